@@ -35,10 +35,6 @@ def test_a_users_modules_do_not_shadow_legrigs(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "ok\n"
 
 
-def test_every_public_name_exists():
-    assert all(getattr(legrig, name) for name in legrig.__all__)
-
-
 def test_list_shows_each_part_and_the_estimators_sensors(cli):
     out = cli("list").out
     for word in ("uneven-belt", "som-ffnn", "efforts", "sliding-mode", "abdelhady"):

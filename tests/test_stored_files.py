@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import legrig
+from legrig.tuning.outcome import load_tuning
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -29,3 +30,17 @@ def test_a_studys_folder(cli, tmp_path):
     folder = shutil.copytree(V1 / "report", tmp_path / "report")
     assert cli("report", folder).status == 0
     assert "fed the true past force" in (folder / "report.html").read_text("utf-8")
+
+
+def test_a_tunings_folder(cli, tmp_path):
+    folder = shutil.copytree(V1 / "tuning", tmp_path / "tuning")
+    (folder / "report.html").unlink()
+    assert cli("report", folder).status == 0
+    assert "objective 0.925 to 0.875" in (folder / "report.html").read_text("utf-8")
+    assert legrig.load_scenario(folder / "tuned.yaml").controller.feedback.thigh == 161.4
+
+    tuning = load_tuning(folder, legrig.load_scenario(folder / "scenario.yaml"), None)
+    assert tuning.scenario.controller.rho == 0.3326
+    assert tuning.stability["delay_margin_s"].tolist() == [0.0005, 0.0005]
+    assert tuning.limits["peak_force_n"] == pytest.approx(2 * 78 * 9.81)
+    assert "0.925 to 0.875" in repr(tuning)
