@@ -2,7 +2,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DATA ?= $(LEGRIG_DATA)
-LIBRARIES := gaitdata simulator controllers estimators scenarios
 
 RESULTS := paper benchmark tuning traps abdelhady guo sugai tham rai walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
@@ -19,12 +18,9 @@ lint: .venv/test-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy and import-linter read the folders as the wheel nests them.
 types: .venv/test-ready
-	rm -rf build/nested && mkdir -p build/nested
-	cp -Rp legrig build/nested/ && cp -Rp $(LIBRARIES) build/nested/legrig/
-	cd build/nested && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache legrig
-	cd build/nested && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+	$(BIN)/mypy legrig
+	$(BIN)/lint-imports --no-cache
 
 docs: .venv/run-ready
 	$(BIN)/python docs/refresh.py

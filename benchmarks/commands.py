@@ -10,7 +10,7 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 
 POLL_S = 0.1
 
@@ -46,7 +46,7 @@ def sweep_cost(runs: int, strides: int, jobs: int) -> tuple[float, float]:
     return cost("run", "paper", "--jobs", str(jobs), *(f"--set={key}" for key in keys))
 
 
-def measure() -> list[Table]:
+def measure() -> list[ReportTable]:
     costs = ["Wall time (s)", "Peak memory (MB)"]
     commands = [
         ("legrig --help", *cost("--help", repeats=5)),
@@ -58,10 +58,10 @@ def measure() -> list[Table]:
     rows = [(*size, *min(both)) for size, *both in zip(sizes, *turns, strict=True)]
     scaling = pd.DataFrame(rows, columns=["Runs", "Strides", "Jobs", *costs])
     return [
-        Table(
+        ReportTable(
             "commands", "Whole commands, on all cores.", pd.DataFrame(commands, columns=["Command", *costs])
         ),
-        Table(
+        ReportTable(
             "scaling",
             "legrig run with NARX at 6 dB, start-up and report included. The faster of two turns.",
             scaling,

@@ -11,10 +11,10 @@ import pandas as pd
 from mujoco_leg import mujoco_leg
 
 import legrig
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 from legrig.gaitdata.speeds import template_at
-from legrig.report.findings import Table
-from legrig.simulator.engines import ScipyEngine
+from legrig.report.findings import ReportTable
+from legrig.simulator.kernel.engines import ScipyEngine
 from legrig.simulator.settings import RobotSettings
 
 REPEATS = 5
@@ -53,7 +53,7 @@ def bare_mujoco(hip_height_m: float, steps: int = 40_000) -> float:
     return float(steps * model.opt.timestep)
 
 
-def measure() -> Table:
+def measure() -> ReportTable:
     works: dict[str, Callable[[], float]] = {
         "compiled, 256 runs": partial(closed_loop, "compiled", 256, 10),
         "compiled, 1 run": partial(closed_loop, "compiled", 1, 10),
@@ -77,4 +77,4 @@ def measure() -> Table:
         f"One core, best of {REPEATS}. legrig's rows are the whole loop (controller, noise, NARX, metrics); "
     )
     caption += "MuJoCo steps 0.5 ms."
-    return Table("engines", caption, frame)
+    return ReportTable("engines", caption, frame)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import legrig
-from legrig.estimators.catalog import BASELINES, ESTIMATORS, make_estimator
-from legrig.gaitdata.arrays import Floats
-from legrig.report.findings import Table
+from legrig.core.arrays import Floats
+from legrig.estimators.registry import BASELINES, ESTIMATORS, make_estimator
+from legrig.report.findings import ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.simulator.protocols import Context
 
@@ -36,9 +36,9 @@ def step_us(name: str, runs: int) -> float:
     return 1e6 * float(np.mean(timed.steps_s[10:]))
 
 
-def measure() -> Table:
+def measure() -> ReportTable:
     rows = [
         (name, step_us(name, 1), step_us(name, 128) / 128) for name in ESTIMATORS if name not in BASELINES
     ]
     frame = pd.DataFrame(rows, columns=["Estimator", "One run (µs)", "Each of 128 runs (µs)"])
-    return Table("estimator-steps", "Mean CPU time of one 10 ms step, in the loop.", frame)
+    return ReportTable("estimator-steps", "Mean CPU time of one 10 ms step, in the loop.", frame)

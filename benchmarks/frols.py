@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.signal import lfilter
 from sysidentpy.model_structure_selection import FROLS
 
-from legrig.estimators.proxy.forward_regression import Dictionary, forward_regression
-from legrig.report.findings import Table
+from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
+from legrig.report.findings import ReportTable
 
 SAMPLES, SIGNALS, LAGS, TERMS = 3000, 6, 18, 64
 
 
-def measure() -> Table:
+def measure() -> ReportTable:
     generator = np.random.default_rng(0)
     signals = lfilter([1], [1, -0.8], generator.normal(size=(SAMPLES + LAGS, SIGNALS)), axis=0)
     regressors = np.column_stack(
@@ -50,7 +50,7 @@ def measure() -> Table:
     frame = pd.DataFrame(
         rows, columns=["Method", "CPU time (s)", "Terms shared with FROLS", "Unexplained (%)"]
     )
-    return Table(
+    return ReportTable(
         "frols",
         f"Choosing {TERMS} of {explicit.shape[1]} terms from {SAMPLES} simulated samples, on one core.",
         frame,

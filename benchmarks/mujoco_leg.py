@@ -2,7 +2,7 @@
 
 import mujoco
 
-from legrig.simulator.dynamics import GRAVITY_M_S2
+from legrig.core.constants import GRAVITY_M_S2
 from legrig.simulator.settings import RobotSettings
 
 

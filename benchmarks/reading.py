@@ -10,10 +10,10 @@ import ezc3d
 import numpy as np
 import pandas as pd
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.speeds import template_at
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 
 MINUTES = (2.5, 5, 10)
 MARKERS = 39
@@ -98,7 +98,7 @@ def write_trials(folder: Path, minutes: float) -> dict[str, list[Path]]:
     }
 
 
-def measure() -> Table:
+def measure() -> ReportTable:
     rows = []
     for minutes in MINUTES:
         with tempfile.TemporaryDirectory() as folder:
@@ -109,4 +109,4 @@ def measure() -> Table:
                 )
     columns = ["Files", "Minutes", "On disk (MB)", "CPU time (s)", "Peak memory (MB)", "Clean strides"]
     caption = "Reading a simulated trial with 1 kHz force and finding its strides, in a new process, imports included."
-    return Table("reading", caption, pd.DataFrame(sorted(rows), columns=columns))
+    return ReportTable("reading", caption, pd.DataFrame(sorted(rows), columns=columns))

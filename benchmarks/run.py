@@ -12,10 +12,10 @@ import frols
 import reading
 from threadpoolctl import threadpool_limits
 
+from legrig.execution.workers import available_cores
 from legrig.report.findings import Findings
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
-from legrig.sweeping.workers import available_cores
 
 
 def processor() -> str:

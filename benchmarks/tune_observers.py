@@ -11,7 +11,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from cmaes import CMA
 
-from legrig.estimators.catalog import make_estimator
+from legrig.estimators.registry import make_estimator
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 import casadi as ca
 
 from legrig.controllers.robust_impedance import RobustImpedance
-from legrig.simulator.dynamics import PARAMETERS
+from legrig.simulator.kernel.scoring import Symbols
+from legrig.simulator.model.dynamics import PARAMETERS
 from legrig.simulator.protocols import Signals
-from legrig.simulator.scoring import Symbols
 
 
 class AdaptiveImpedance(RobustImpedance):

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from legrig.simulator.dynamics import model
+from legrig.simulator.kernel.scoring import Symbols
+from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Signals
-from legrig.simulator.scoring import Symbols
 
 
 class ComputedTorque:

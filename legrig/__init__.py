@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from legrig import _moved  # noqa: F401
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from legrig.api import Simulation, simulate, sweep
-    from legrig.estimators.ekf import ExtendedKalmanFilter
-    from legrig.estimators.tham import imu_angles
-    from legrig.gaitdata.errors import InputError
+    from legrig.core.errors import InputError
+    from legrig.estimators.observers.ekf import ExtendedKalmanFilter
+    from legrig.estimators.orientation.family import imu_angles
     from legrig.gaitdata.read import read_recording
     from legrig.gaitdata.strides import find_strides
     from legrig.learning.estimate import estimate
@@ -17,17 +19,17 @@ if TYPE_CHECKING:
     from legrig.scenarios.loading import load_scenario
     from legrig.scenarios.schema import Scenario
     from legrig.simulator.channels import SENSORS
+    from legrig.simulator.model.robot import Robot
     from legrig.simulator.protocols import Context, Signals
-    from legrig.simulator.robot import Robot
     from legrig.tuning.api import Tuning, check_stability, tune
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "SENSORS": "simulator.channels",
     "Context": "simulator.protocols",
-    "ExtendedKalmanFilter": "estimators.ekf",
-    "InputError": "gaitdata.errors",
-    "Robot": "simulator.robot",
+    "ExtendedKalmanFilter": "estimators.observers.ekf",
+    "InputError": "core.errors",
+    "Robot": "simulator.model.robot",
     "Scenario": "scenarios.schema",
     "Signals": "simulator.protocols",
     "Simulation": "api",
@@ -36,7 +38,7 @@ _HOMES = {
     "check_stability": "tuning.api",
     "estimate": "learning.estimate",
     "find_strides": "gaitdata.strides",
-    "imu_angles": "estimators.tham",
+    "imu_angles": "estimators.orientation.family",
     "load_scenario": "scenarios.loading",
     "read_recording": "gaitdata.read",
     "simulate": "api",

@@ -6,34 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.report.csv_files import read_csv
-from legrig.report.sweep_folder import RUNS
 from legrig.scenarios.assembly import make_run, resolve_estimator, run_together
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.schema import label_and_source
-from legrig.simulator.parts import Baseline
 from legrig.simulator.plugins import checked_sensors
-from legrig.sweeping.sweep import Sweep
+from legrig.simulator.protocols import Baseline
+from legrig.simulator.traces import trace_table
+from legrig.sweeping.results import RUNS
+from legrig.sweeping.sweep import SweepJob
 
-_JOINTS = ("hip{}_m", "thigh{}_rad", "knee{}_rad", "ankle{}_rad")
-_WRENCH = ("fx{}_n", "fz{}_n", "moment{}_nm")
-_TRACE_COLUMNS = {
-    **{name: [name] for name in ("time_s", "phase")},
-    **{f"q{kind}": [name.format(kind) for name in _JOINTS] for kind in ("", "_ref")},
-    **{f"v{kind}": [f"{name.format(f'_velocity{kind}')}_s" for name in _JOINTS] for kind in ("", "_ref")},
-    **{
-        f"wrench{kind}": [name.format(kind) for name in _WRENCH]
-        for kind in ("", "_estimate", "_ref", "_human")
-    },
-    "effort": ["hip_effort_n", "thigh_effort_nm", "knee_effort_nm", "ankle_effort_nm"],
-    **{name: [name] for name in ("belt_height_m", "belt_speed_m_s")},
-}
 _FROM_SCENARIO: Any = object()
 
 
@@ -49,14 +35,6 @@ class Simulation:
     def __repr__(self) -> str:
         figures = self.metrics.to_string(float_format="{:.4g}".format)
         return f"Simulation: {self.status}, {len(self.traces)} samples\n{figures}"
-
-
-def _trace_table(traces: Mapping[str, Floats], sensors: Sequence[str]) -> pd.DataFrame:
-    groups = _TRACE_COLUMNS | {"readings": [f"read_{name}" for name in sensors]}
-    values = np.column_stack([traces[name] for name in groups]) if traces else None
-    return pd.DataFrame(values, columns=[name for names in groups.values() for name in names]).set_index(
-        "time_s"
-    )
 
 
 def _checked_source(estimator: Any) -> Any:
@@ -127,7 +105,9 @@ def simulate(
     )
     run = make_run(settings, settings.noise.snr_db[0], scenario.first_seed)
     (result,) = run_together([run], part, controller=controller, traced=True, recorded=recorded)
-    return Simulation(result.status, pd.Series(result.metrics), _trace_table(result.traces, recorded))
+    return Simulation(
+        result.status, pd.Series(result.metrics), trace_table(result.traces, recorded).set_index("time_s")
+    )
 
 
 def sweep(
@@ -147,13 +127,13 @@ def sweep(
     labels to them. With `out`, it also writes the result folder and its report, and can resume.
     """
     own = {} if estimators is None else labelled_estimators(estimators)
-    job = Sweep(load_scenario(scenario), own, controller, jobs, scheduler, progress=progress)
+    job = SweepJob(load_scenario(scenario), own, controller, jobs, scheduler, progress=progress)
     for warning in (*job.warnings(), *job.gait_remarks()[1]):
         warnings.warn(warning, stacklevel=2)
     if out is None:
         return job.table()
 
-    from legrig.report.sweep import publish_sweep  # needs matplotlib
+    from legrig.sweeping.report.findings import publish_sweep  # needs matplotlib
 
     if not job.write(Path(out), call_text("sweep", own, controller), force=force):
         warnings.warn(f"{out} holds these runs already. force=True runs them again.", stacklevel=2)

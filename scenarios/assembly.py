@@ -3,26 +3,23 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
-from legrig.controllers.catalog import LAWS, law_type
-from legrig.estimators.catalog import BASELINES, make_estimator
+from legrig.controllers.registry import LAWS, law_type
+from legrig.estimators.registry import make_estimator, make_orientation_filter
 from legrig.scenarios.own_gait import own_gait
 from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.sources import split_plugin
+from legrig.simulator.kernel.parameters import Structure, structure_of
+from legrig.simulator.kernel.scoring import METRICS
 from legrig.simulator.loop import Loop
-from legrig.simulator.parameters import Structure, structure_of
-from legrig.simulator.parts import Baseline, PartError, Parts
+from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import Plugin
-from legrig.simulator.protocols import Estimator, ReferenceSource
+from legrig.simulator.protocols import Baseline, Estimator, ReferenceSource
 from legrig.simulator.run import Run, RunResult
-from legrig.simulator.scoring import METRICS
 
 BatchIdentity = tuple[Structure, Hashable]
-
-_ORIENTATION_FILTERS = {"imu-complementary": "ComplementaryLinks", "imu-narx": "NarxLinks"}
 
 
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
@@ -59,14 +56,14 @@ def resolve_estimator(source: Any) -> Estimator | Baseline:
     file, class_name = split_plugin(str(source))
     if class_name:
         return Plugin(load_plugin(file, class_name, {}), "estimator")
-    return Baseline(file) if file in BASELINES else make_estimator(file)
+    return make_estimator(file)
 
 
 def _reference_source(source: str) -> ReferenceSource | None:
     if source == "template":
         return None
-    from legrig.controllers.coordinated_movement import CoordinatedMovement
-    from legrig.estimators.rai import load_predictor
+    from legrig.controllers.references.coordinated_movement import CoordinatedMovement
+    from legrig.estimators.joint_reference.family import load_predictor
 
     return CoordinatedMovement(load_predictor(source))
 
@@ -77,13 +74,10 @@ def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: An
     controller = with_options(controller, scenario.controller.options)
     if controller is None and law not in LAWS:
         controller = load_plugin(*split_plugin(law), scenario.controller.options)
-    orientation = _ORIENTATION_FILTERS.get(scenario.sensors.joints)
     return Parts(
         controller=law_type(law) if controller is None else Plugin(controller, "controller"),
         estimator=estimator,
-        orientation=resolve_name(f"legrig.estimators.link_orientation:{orientation}")()
-        if orientation
-        else None,
+        orientation=make_orientation_filter(scenario.sensors.joints),
         reference=_reference_source(scenario.reference.source),
     )
 

@@ -8,7 +8,7 @@ from itertools import product
 from statistics import NormalDist
 from typing import Any
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
 from legrig.scenarios.sweep_keys import Draw
 from legrig.scenarios.tree import flatten

@@ -6,9 +6,9 @@ from typing import Any, get_origin
 
 from pydantic import BaseModel
 
+from legrig.core.section import NONE_WORDS
+from legrig.core.validation import section_in
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
-from legrig.simulator.section import NONE_WORDS
-from legrig.simulator.validation import section_in
 
 _EXTENDS = "A built-in name or a file, whose keys this scenario starts from"
 

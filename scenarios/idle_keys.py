@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from legrig.controllers.catalog import LAWS, law_type
-from legrig.controllers.gains import ControllerSettings
+from legrig.controllers.registry import LAWS, law_type
+from legrig.controllers.settings import ControllerSettings
 from legrig.scenarios.schema import Scenario
 
 _DEFAULT = ControllerSettings()

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from legrig.gaitdata.errors import InputError, suggest
-from legrig.gaitdata.text import is_guessed, read_text
-from legrig.gaitdata.yaml_text import dump_yaml, parse_yaml
+from legrig.core.errors import InputError, suggest
+from legrig.core.text import is_guessed, read_text
+from legrig.core.validation import validate
+from legrig.core.yaml_text import dump_yaml, parse_yaml
 from legrig.scenarios.builtins import BUILT_IN
 from legrig.scenarios.conditions import check_conditions, conditions_of
 from legrig.scenarios.schema import FORMAT_VERSION, LEADING_KEYS, Scenario
 from legrig.scenarios.sources import resolve_sources
 from legrig.scenarios.spelling import tidy_keys
 from legrig.scenarios.tree import Tree, flatten, merge, nest, without
-from legrig.simulator.validation import validate
 
 MAX_BYTES = 1_000_000
 MAX_EXTENDS_DEPTH = 10

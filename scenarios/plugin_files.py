@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from legrig.gaitdata.errors import InputError, suggest
-from legrig.simulator.cache import digest
+from legrig.core.cache import digest
+from legrig.core.errors import InputError, suggest
 from legrig.simulator.parts import PartError, blame
 
 _FOLDERS: list[str] = []

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from legrig.controllers.catalog import LAWS, law_type
-from legrig.gaitdata.arrays import Floats
+from legrig.controllers.registry import LAWS, law_type
+from legrig.core.arrays import Floats
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import JOINTS
-from legrig.simulator.dynamics import model
-from legrig.simulator.layout import Layout
-from legrig.simulator.parameters import kernel_parameters, structure_of
+from legrig.simulator.codegen.layout import Layout
+from legrig.simulator.codegen.row_function import BufferedFunction
+from legrig.simulator.kernel.parameters import kernel_parameters, structure_of
+from legrig.simulator.kernel.tick import KNOWN_TO_LAWS
+from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Signals
-from legrig.simulator.row_function import BufferedFunction
 from legrig.simulator.run import Run
-from legrig.simulator.tick import KNOWN_TO_LAWS
 
 # Mid-swing. The slide moves, as it does nearly always, so its friction adds no damping.
 _POSE, _VELOCITY = ca.DM([0.9, 0.3, 0.6, 0.0]), ca.DM([0.15, 0.0, 0.0, 0.0])

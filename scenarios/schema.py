@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from legrig.controllers.gains import ControllerSettings
+from legrig.controllers.settings import ControllerSettings
+from legrig.core.section import Count, Section, key
+from legrig.core.validation import validate
 from legrig.scenarios.sources import split_plugin
 from legrig.scenarios.sweep_keys import SweepSettings
 from legrig.scenarios.tree import merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.simulator.channels import POSITIONS, VELOCITIES
-from legrig.simulator.section import Count, Section, key
 from legrig.simulator.settings import RigSettings
-from legrig.simulator.validation import validate
 
 FORMAT_VERSION = 1
 # Shipped models were trained and selected on seeds from here up, so no scenario may use them.

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from legrig.controllers.catalog import LAWS
-from legrig.estimators.catalog import ESTIMATORS
-from legrig.gaitdata.errors import InputError, suggest
+from legrig.controllers.registry import LAWS
+from legrig.core.errors import InputError, suggest
+from legrig.estimators.registry import ESTIMATORS
 from legrig.scenarios.tree import Tree
 
 # Each key, and the names that it takes besides files.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.scenarios.tree import Tree
 
 MAX_VALUES = 200_000

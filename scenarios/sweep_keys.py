@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from legrig.core.section import Number, OneOrMany, Section
 from legrig.scenarios.tree import flatten
-from legrig.simulator.section import Number, OneOrMany, Section
 
 
 class Draw(Section):

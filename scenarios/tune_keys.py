@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
+from legrig.core.section import NONE_WORDS, AnyCase, Count, Number, OneOrMany, Section, key
 from legrig.scenarios.tree import flatten
-from legrig.simulator.section import NONE_WORDS, AnyCase, Count, Number, OneOrMany, Section, key
 
 MAX_TRIALS = 5000
 MAX_RUNS_IN_A_BATCH = 100_000

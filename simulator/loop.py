@@ -4,23 +4,23 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Flags, Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.simulator.channels import JOINTS, SENSORS
-from legrig.simulator.contact import ground_wrench
-from legrig.simulator.engines import engine_type
-from legrig.simulator.kinematics import link_pitches
-from legrig.simulator.knots import SIGNALS
-from legrig.simulator.motion import Motion, motion_identity
-from legrig.simulator.noise import columns, noise_std_per_tick
-from legrig.simulator.parameters import kernel_parameters, structure_of
-from legrig.simulator.parts import Baseline, Parts, blame, checked
-from legrig.simulator.protocols import Context
+from legrig.simulator.kernel.engines import engine_type
+from legrig.simulator.kernel.parameters import kernel_parameters, structure_of
+from legrig.simulator.kernel.scoring import METRICS, metrics_from
+from legrig.simulator.kernel.tick import SAMPLE_STATE, TICK_CHANNELS, build_kernel, controller_signals
+from legrig.simulator.model.contact import ground_wrench
+from legrig.simulator.model.kinematics import link_pitches
+from legrig.simulator.parts import Parts, blame, checked
+from legrig.simulator.protocols import Baseline, Context
 from legrig.simulator.recorder import TraceRecorder
+from legrig.simulator.reference.knots import SIGNALS
+from legrig.simulator.reference.trajectory import Motion, motion_identity
 from legrig.simulator.run import OK, Run, RunResult
-from legrig.simulator.scoring import METRICS, metrics_from
-from legrig.simulator.sensors import Sensors
+from legrig.simulator.sensing.noise import columns, noise_std_per_tick
+from legrig.simulator.sensing.sensors import Sensors
 from legrig.simulator.settings import SAMPLE_PERIOD_S
-from legrig.simulator.tick import SAMPLE_STATE, TICK_CHANNELS, build_kernel, controller_signals
 
 # Noise and knots are made this many samples ahead: enough to spread Python's cost, few enough to stay in cache.
 NOISE_SAMPLES, KNOT_SAMPLES = 20, 200

@@ -5,23 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from enum import Enum
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
-from legrig.simulator.protocols import ControlLaw, Controller, Estimator, OrientationFilter, ReferenceSource
-
-
-class Baseline(Enum):
-    """Sources of the wrench that are no estimators. They reach the controller at every tick."""
-
-    MEASURED = "measured"
-    NONE = "none"
-    REPLAY = "replay"
+from legrig.core.arrays import Floats
+from legrig.simulator.protocols import (
+    Baseline,
+    ControlLaw,
+    Controller,
+    Estimator,
+    OrientationFilter,
+    ReferenceSource,
+)
 
 
 @dataclass(frozen=True)

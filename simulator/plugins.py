@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from legrig.gaitdata.errors import InputError, suggest
+from legrig.core.errors import InputError, suggest
 from legrig.simulator.channels import KNEE_AND_ANKLE, SENSORS
 from legrig.simulator.parts import PartError
 from legrig.simulator.protocols import Context, Signals

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import casadi as ca
 
-    from legrig.gaitdata.arrays import Floats
+    from legrig.core.arrays import Floats
+
+
+class Baseline(Enum):
+    """Sources of the wrench that are no estimators. They reach the controller at every tick."""
+
+    MEASURED = "measured"
+    NONE = "none"
+    REPLAY = "replay"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 
 
 def stream(seed: int, name: str) -> np.random.Generator:

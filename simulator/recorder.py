@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
-from legrig.simulator.engines import Engine
-from legrig.simulator.knots import SIGNALS
-from legrig.simulator.layout import Layout
-from legrig.simulator.noise import columns
+from legrig.core.arrays import Floats
+from legrig.simulator.codegen.layout import Layout
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.reference.knots import SIGNALS
+from legrig.simulator.sensing.noise import columns
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 _FROM_STATE = ("q", "v", "q_ref", "v_ref", "wrench", "wrench_ref", "phase", "belt", "effort_mean")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from legrig.simulator.settings import RigSettings
 
 if TYPE_CHECKING:
-    from legrig.gaitdata.arrays import Floats
+    from legrig.core.arrays import Floats
     from legrig.gaitdata.template import GaitTemplate
 
 OK = "ok"

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from legrig.gaitdata.errors import suggest
+from legrig.core.errors import suggest
+from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, PerJoint, Section, key
 from legrig.simulator import channels
-from legrig.simulator.section import AnyCase, Count, NoneWord, Number, OneOrMany, PerJoint, Section, key
 
 SAMPLE_RATE_HZ = 100
 SAMPLE_PERIOD_S = 1 / SAMPLE_RATE_HZ

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
 from legrig.gaitdata.imu import Imu
-from legrig.gaitdata.recording import GRAVITY_M_S2
 from legrig.gaitdata.segment_frame import FORWARD, RIGHT, UP, plane_rates, stillness
 
 PAPER_CUTOFF_RAD_S = 0.5  # the paper gives no k

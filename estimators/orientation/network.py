@@ -15,15 +15,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from legrig.core.arrays import Floats
+from legrig.estimators.networks.narx import NarxNetwork
+from legrig.estimators.networks.recurrence import Weights
 from legrig.estimators.orientation.complementary import turns_per_sample
-from legrig.estimators.training.levenberg_marquardt import Schedule, levenberg_marquardt
-from legrig.estimators.training.narx_network import NarxNetwork
-from legrig.estimators.training.recurrence import Weights
-from legrig.gaitdata.arrays import Floats
+from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
 
 RATE_HZ = 100.0
 DELAYS = np.array([0, 1, 4, 8, 16])
-PAPER_SCHEDULE = Schedule(damping=0.005, decrease=0.4, increase=10, weight_decay=1e-3, bayesian=True)
+PAPER_SCHEDULE = LmSchedule(damping=0.005, decrease=0.4, increase=10, weight_decay=1e-3, bayesian=True)
 SCORED_EVERY = 4  # free-running errors of neighbouring samples are nearly the same
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, Examples, fit_network, layers
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError
 
 Stretch = tuple[Floats, Floats]
 """Angular velocity and the filter's angle, with no gap."""

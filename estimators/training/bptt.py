@@ -8,7 +8,7 @@ from math import cos, inf, pi
 
 import torch
 
-from legrig.estimators.training.recurrence import Network, Weights, unroll
+from legrig.estimators.networks.recurrence import Network, Weights, unroll
 from legrig.estimators.training.windows import Windows
 
 VALIDATIONS = 20
@@ -22,7 +22,7 @@ OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
 
 
 @dataclass(frozen=True)
-class Schedule:
+class BpttSchedule:
     updates: int = 1000
     learning_rate: float = 0.01
     weight_decay: float = 0.0
@@ -52,7 +52,7 @@ def masked_mean_square(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Te
 def minimise(
     parameters: Sequence[torch.Tensor],
     batch_loss: Callable[[], torch.Tensor],
-    schedule: Schedule,
+    schedule: BpttSchedule,
     validate: Callable[[], float] | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> None:
@@ -89,7 +89,7 @@ def fit_by_bptt(
     run: Callable[[Weights, torch.Tensor], torch.Tensor],
     weights: Weights,
     draw: Callable[[], Windows],
-    schedule: Schedule,
+    schedule: BpttSchedule,
     validation: Windows | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Weights:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LmSchedule:
     iterations: int = 100
     damping: float = 1.0
     decrease: float = 0.4
@@ -37,7 +37,7 @@ def levenberg_marquardt(
     parameters: Floats,
     residuals: Callable[[Floats], Floats],
     linearise: Callable[[Floats], Iterable[tuple[Floats, np.ndarray]]],
-    schedule: Schedule,
+    schedule: LmSchedule,
     validate: Callable[[Floats], float] | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Solution:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from legrig.estimators.series import Series
+from legrig.estimators.models.series import Series
 
 OTHER = "other_"
 """Starts the name of a channel on the side opposite the chosen leg."""

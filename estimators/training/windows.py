@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from legrig.estimators.model_file import Metadata
-from legrig.estimators.series import Series
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
+from legrig.estimators.models.model_file import Metadata
+from legrig.estimators.models.series import Series
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from legrig.gaitdata.atomic import check_output, write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import check_output, write_atomically
+from legrig.core.errors import InputError
 
 
 def _decibels(text: str | None) -> float | None:
@@ -44,7 +44,7 @@ def command(
         raise InputError("--speed: give a number from 0.25 to 2.")
     check_output(out, force=force)
 
-    from legrig.report.sweep_gif import animate_sweep
+    from legrig.sweeping.report.animation import animate_sweep
 
     gif, run = animate_sweep(
         folder, estimator=estimator, snr_db=snr_db, row=row, strides=strides, width_px=width, speed=speed

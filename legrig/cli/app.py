@@ -7,7 +7,7 @@ from importlib import import_module
 
 import typer
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 
 COMMANDS = (
     "run",

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 
 Data = Annotated[
     list[Path] | None,

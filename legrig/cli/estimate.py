@@ -7,8 +7,8 @@ import typer
 
 from legrig.cli.data_options import Data, DataCommand, Force, Leg, Settings, refuse_to_replace
 from legrig.cli.reading import with_reading_flags
-from legrig.estimators.trained import model_path
-from legrig.gaitdata.atomic import check_output
+from legrig.core.atomic import check_output
+from legrig.estimators.registry import model_path
 
 Command = DataCommand
 CSV_DIGITS = 10

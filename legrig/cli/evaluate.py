@@ -9,7 +9,7 @@ import typer
 
 from legrig.cli.data_options import Data, DataCommand, Force, Leg, Settings
 from legrig.cli.reading import with_reading_flags
-from legrig.gaitdata.atomic import check_output
+from legrig.core.atomic import check_output
 
 Command = DataCommand
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from legrig.gaitdata.atomic import check_output, write_atomically
+from legrig.core.atomic import check_output, write_atomically
 
 SCHEMA_FILE = "legrig.schema.json"
 STARTER = f"""\

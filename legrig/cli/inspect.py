@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from legrig.cli.reading import with_reading_flags
-from legrig.gaitdata.atomic import check_output, write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import check_output, write_atomically
+from legrig.core.errors import InputError
 
 PLOT_FORMATS = ("png", "pdf", "svg")
 

@@ -29,8 +29,8 @@ def command(
 
     Example: legrig list
     """
-    from legrig.controllers.catalog import LAWS
-    from legrig.estimators.catalog import ESTIMATORS, describe_sensors
+    from legrig.controllers.registry import LAWS
+    from legrig.estimators.registry import ESTIMATORS, describe_sensors
     from legrig.scenarios.assembly import resolve_estimator
     from legrig.scenarios.builtins import BUILT_IN
     from legrig.scenarios.documentation import json_schema, keys_markdown

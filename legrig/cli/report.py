@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 
 
 def command(
@@ -28,11 +28,11 @@ def command(
             f"'{formats[0]}' is one argument too many. Name one folder, and formats after --export."
         )
     if export:
-        from legrig.report.export import EXPORTS, FORMATS, export_traces
+        from legrig.sweeping.export import EXPORTS, FORMATS, export_traces
 
         print(f"Traces: {len(export_traces(folder, formats or FORMATS))} files in {folder / EXPORTS}")
 
-    from legrig.report.remake import remake_report
+    from legrig.sweeping.report.remake import remake_report
 
     page, source = remake_report(folder, vector=vector)
     print(f"Report: {page} (made from {source})")

@@ -30,9 +30,9 @@ def command(
 
     loaded = load_scenario(scenario, parse_assignments(assignments or ()))
 
-    from legrig.sweeping.sweep import Sweep
+    from legrig.sweeping.sweep import SweepJob
 
-    sweep = Sweep(loaded, jobs=jobs, scheduler=scheduler, all_traces=traces, progress=True)
+    sweep = SweepJob(loaded, jobs=jobs, scheduler=scheduler, all_traces=traces, progress=True)
     for warning in sweep.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
     if loaded.gait.files:
@@ -42,8 +42,8 @@ def command(
         if not sweep.write(folder, options.command_line("run", scenario, assignments), force=force):
             print(f"{folder} holds these runs already. --force runs them again.", file=sys.stderr)
 
-        from legrig.report.sweep import publish_sweep
         from legrig.report.terminal import print_findings
+        from legrig.sweeping.report.findings import publish_sweep
 
         findings = publish_sweep(folder)
     print_findings(findings)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from legrig.gaitdata.atomic import check_output
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import check_output
+from legrig.core.errors import InputError
 from legrig.studies.catalog import STUDIES, find_data, run_study
 from legrig.studies.options import StudyOptions
 

@@ -11,16 +11,16 @@ import typer
 
 from legrig.cli.data_options import Data, DataCommand, Force, Leg, Settings, refuse_to_replace
 from legrig.cli.reading import with_reading_flags
-from legrig.estimators.trained import KINDS, get_kind
-from legrig.gaitdata.atomic import check_output
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import check_output
+from legrig.core.errors import InputError
+from legrig.estimators.registry import FAMILIES, model_family
 
 Command = DataCommand
 
 
 @with_reading_flags
 def command(
-    estimator: Annotated[str, typer.Argument(metavar="ESTIMATOR", help=f"One of: {', '.join(KINDS)}.")],
+    estimator: Annotated[str, typer.Argument(metavar="ESTIMATOR", help=f"One of: {', '.join(FAMILIES)}.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write (.safetensors).")],
     data: Data = None,
     leg: Leg = "right",
@@ -61,9 +61,9 @@ def command(
             raise InputError(f"{option} applies only {'without' if data else 'with'} --data. Leave it out.")
     refuse_to_replace(out, data or [])
     check_output(out, force=force)
-    kind = get_kind(name)
+    kind = model_family(name)
 
-    from legrig.estimators.model_file import save_model
+    from legrig.estimators.models.model_file import save_model
     from legrig.learning.evaluate import training_findings
     from legrig.learning.recordings import Split, train_on_recordings
     from legrig.learning.trials import Source
@@ -101,7 +101,7 @@ def command(
 
 @contextmanager
 def _progress(label: str) -> Iterator[Callable[[float], None]]:
-    from legrig.sweeping.progress import progress_bar
+    from legrig.execution.progress import progress_bar
 
     with progress_bar(label, 100) as advance:
         shown = 0

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from legrig.cli import options
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 
 
 def command(

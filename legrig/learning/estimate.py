@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from legrig.estimators.trained import open_model
+from legrig.estimators.registry import open_model
 from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely
 
 

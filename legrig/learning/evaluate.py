@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Trial
-from legrig.estimators.trained import get_kind, open_model
+from legrig.core.errors import InputError
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Trial
+from legrig.estimators.registry import model_family, open_model
 from legrig.gaitdata import metrics
-from legrig.gaitdata.errors import InputError
 from legrig.gaitdata.recording import MASS_DISAGREES
 from legrig.learning.plots import comparison_plots
-from legrig.learning.scores import SEEN, Comparison, apart_from_training, compare
+from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
 from legrig.learning.trials import Source, reasons_to_doubt, with_channels
 from legrig.report.cells import format_number
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 
 
 def _labels(names: Sequence[str | Path]) -> list[str]:
@@ -28,13 +28,13 @@ def _labels(names: Sequence[str | Path]) -> list[str]:
 
 
 def _table(
-    name: str, caption: str, comparisons: list[Comparison], row: Callable[[Comparison], dict[str, Any]]
-) -> list[Table]:
+    name: str, caption: str, comparisons: list[TrialScore], row: Callable[[TrialScore], dict[str, Any]]
+) -> list[ReportTable]:
     frame = pd.DataFrame([row(one) for one in comparisons])
-    return [Table(name, caption, frame, in_terminal=name == "accuracy")] if comparisons else []
+    return [ReportTable(name, caption, frame, in_terminal=name == "accuracy")] if comparisons else []
 
 
-def summary(comparisons: list[Comparison]) -> list[str]:
+def summary(comparisons: list[TrialScore]) -> list[str]:
     """A sentence for each model: its main output, pooled over all that it had not seen."""
     sentences = []
     for label in dict.fromkeys(one.model for one in comparisons):
@@ -55,7 +55,7 @@ def summary(comparisons: list[Comparison]) -> list[str]:
 def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: bool = True) -> Findings:
     """Each model runs freely over each trial, from its inputs alone."""
     opened = [open_model(name) for name in model_names]
-    comparisons: list[Comparison] = []
+    comparisons: list[TrialScore] = []
     warnings, notes = [], []
     for label, (kind, model) in zip(_labels(model_names), opened, strict=True):
         trials = source.read_for(kind, model)
@@ -83,16 +83,16 @@ def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: b
         title="Estimates against measurements",
         answer=summary(comparisons),
         items=[
-            *_table("accuracy", "Accuracy. BW is body weight.", comparisons, Comparison.accuracy),
+            *_table("accuracy", "Accuracy. BW is body weight.", comparisons, TrialScore.accuracy),
             *_table(
                 "agreement",
                 "Mean and SD of estimate minus measurement, and Bland-Altman 95 % limits.",
                 comparisons,
-                Comparison.agreement,
+                TrialScore.agreement,
             ),
-            *_table("phases", "RMS error by gait phase.", in_strides, Comparison.by_phase),
+            *_table("phases", "RMS error by gait phase.", in_strides, TrialScore.by_phase),
             *_table(
-                "peaks", "Estimated over measured peak, in each half of stance.", forces, Comparison.peaks
+                "peaks", "Estimated over measured peak, in each half of stance.", forces, TrialScore.peaks
             ),
             *(comparison_plots(comparisons) if with_plots else []),
         ],
@@ -101,9 +101,9 @@ def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: b
     )
 
 
-def training_findings(label: str, model: Model, trials: list[Trial]) -> Findings:
+def training_findings(label: str, model: TrainedModel, trials: list[Trial]) -> Findings:
     """How a new model does on its own trials."""
-    kind, metadata = get_kind(model.metadata.kind), model.metadata
+    kind, metadata = model_family(model.metadata.kind), model.metadata
     trials = [with_channels(trial, metadata.sensed, metadata.outputs) for trial in trials]
     comparisons = apart_from_training(
         [one for trial in trials for one in compare(label, kind, model, trial)], model
@@ -112,5 +112,5 @@ def training_findings(label: str, model: Model, trials: list[Trial]) -> Findings
     return Findings(
         title=f"{label}, trained on {len(trials)} trial{'s' * (len(trials) > 1)}",
         answer=notes + summary(comparisons),
-        items=[*_table("accuracy", "Accuracy, running freely.", comparisons, Comparison.accuracy)],
+        items=[*_table("accuracy", "Accuracy, running freely.", comparisons, TrialScore.accuracy)],
     )

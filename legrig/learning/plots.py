@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from legrig.learning.scores import SEEN, TRUE_PAST, Comparison
+from legrig.learning.scores import SEEN, TRUE_PAST, TrialScore
 from legrig.report.findings import Plot
 from legrig.report.plots import bland_altman, cut_strides, estimate_over_measurement, mean_stride
 from legrig.report.style import add_legend, new_figure
@@ -12,12 +12,12 @@ SHOWN_S = 5.0
 _NAMES = {"fz": "Vertical force", "fx": "Fore-aft force", "fy": "Lateral force", "moment": "Ankle moment"}
 
 
-def _axis_label(one: Comparison) -> str:
+def _axis_label(one: TrialScore) -> str:
     stem = one.quantity.stem
     return f"{_NAMES.get(stem, stem.replace('_', ' ').capitalize())} ({one.quantity.unit})"
 
 
-def traces_plot(name: str, comparisons: list[Comparison]) -> Plot:
+def traces_plot(name: str, comparisons: list[TrialScore]) -> Plot:
     """For comparisons on one trial: a row for each output, of the last seconds and of the mean stride."""
     stems = list(dict.fromkeys(one.quantity.stem for one in comparisons))[:MOST_OUTPUTS]
     with_strides = any(one.strides for one in comparisons)
@@ -46,7 +46,7 @@ def traces_plot(name: str, comparisons: list[Comparison]) -> Plot:
     )
 
 
-def _agreement_plot(name: str, comparisons: list[Comparison]) -> Plot:
+def _agreement_plot(name: str, comparisons: list[TrialScore]) -> Plot:
     alike = [one for one in comparisons if one.quantity.stem == comparisons[0].quantity.stem][
         :MOST_AGREEMENT_PANELS
     ]
@@ -58,9 +58,9 @@ def _agreement_plot(name: str, comparisons: list[Comparison]) -> Plot:
     return Plot(name, f"{alike[0].trial.name}: Bland-Altman plot of {alike[0].quantity.stem}.", figure)
 
 
-def comparison_plots(comparisons: list[Comparison]) -> list[Plot]:
+def comparison_plots(comparisons: list[TrialScore]) -> list[Plot]:
     """The first few trials, each model running freely, on what it has not seen where there is any."""
-    by_trial: dict[str, dict[tuple[str, str], Comparison]] = {}
+    by_trial: dict[str, dict[tuple[str, str], TrialScore]] = {}
     for one in sorted(comparisons, key=lambda one: one.caveat == SEEN):
         if one.caveat != TRUE_PAST:
             by_trial.setdefault(one.trial.name, {}).setdefault((one.model, one.quantity.stem), one)

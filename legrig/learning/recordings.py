@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from legrig.estimators.kind import Job
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Series, Trial
-from legrig.estimators.trained import get_kind
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.core.validation import validate
+from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series, Trial
+from legrig.estimators.registry import model_family
 from legrig.learning.trials import Source, bridged, check_rate, fingerprint, with_channels
-from legrig.simulator.validation import validate
 
 SHORT_TRIAL_S = 10.0
 FEWEST_TRAINING_SAMPLES = 30
@@ -62,7 +62,7 @@ def train_on_trials(
     split: Split,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> Model:
+) -> TrainedModel:
     """Learns from the channels that all trials have."""
     first = trials[0].series
     inputs = tuple(n for n in first.input_names if all(n in trial.series.input_names for trial in trials))
@@ -85,7 +85,7 @@ def train_on_trials(
             f"{trials[0].name}: the training part has under {FEWEST_TRAINING_SAMPLES} samples to learn from. "
             "Give more or longer trials, or a larger first share in --split."
         )
-    model = get_kind(name).fit(Job(name, training, validation, settings, seed, progress=progress))
+    model = model_family(name).fit(FitRequest(name, training, validation, settings, seed, progress=progress))
     masses = [trial.mass_kg for trial in trials if trial.mass_kg]
     update = {
         "mass_kg": float(np.mean(masses)) if masses else None,
@@ -100,8 +100,8 @@ def train_on_recordings(
     split: Split = Split(),  # noqa: B008  (immutable)
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> tuple[Model, list[Trial]]:
-    kind = get_kind(name)
+) -> tuple[TrainedModel, list[Trial]]:
+    kind = model_family(name)
     settings = validate(kind.Settings, dict(source.settings), "--set")
     trials = source.read(kind, settings)
     return train_on_trials(name, trials, settings, split, seed, progress), trials

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from legrig.estimators.kind import Job
-from legrig.estimators.model_file import Model
-from legrig.estimators.rai import KIND
-from legrig.estimators.rai_channels import HIP_AND_THIGH, KNEE_AND_ANKLE, RATE_HZ, frame_times_s
-from legrig.estimators.series import Series
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.core.validation import validate
+from legrig.estimators.joint_reference.channels import HIP_AND_THIGH, RATE_HZ, TARGET_ANGLES, frame_times_s
+from legrig.estimators.joint_reference.family import FAMILY
+from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series
 from legrig.learning.rig import SEEDS_PER_TRAINING, VALIDATION_EVERY
 from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings
@@ -19,7 +20,6 @@ from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 from legrig.simulator.run import OK, Run, RunResult
 from legrig.simulator.settings import SAMPLE_PERIOD_S
-from legrig.simulator.validation import validate
 
 SPEEDS_M_S = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8)
 RUNS = 240
@@ -57,7 +57,7 @@ def _series(result: RunResult) -> Series:
     frames_s = frame_times_s(time_s)
     inputs = [np.interp(frames_s, time_s, channel) for channel in traces["readings"].T]
     targets = [np.interp(frames_s - SAMPLE_PERIOD_S / 2, time_s, angle) for angle in traces["q_ref"][:, 2:].T]
-    return Series(np.column_stack(inputs), np.column_stack(targets), HIP_AND_THIGH, KNEE_AND_ANKLE, RATE_HZ)
+    return Series(np.column_stack(inputs), np.column_stack(targets), HIP_AND_THIGH, TARGET_ANGLES, RATE_HZ)
 
 
 def train_reference(
@@ -67,9 +67,9 @@ def train_reference(
     runs: int | None = None,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> Model:
+) -> TrainedModel:
     """Learns from runs that follow `scenario`'s template on the true force, with drawn noise and cadence."""
-    checked = validate(KIND.Settings, DEFAULT_SETTINGS | FIXED_SETTINGS | dict(settings or {}), "--set")
+    checked = validate(FAMILY.Settings, DEFAULT_SETTINGS | FIXED_SETTINGS | dict(settings or {}), "--set")
     for name, value in FIXED_SETTINGS.items():
         if getattr(checked, name) != value:
             raise InputError(f"--set {name}: on the rig this is always {str(value).lower()}. Leave it out.")
@@ -82,7 +82,7 @@ def train_reference(
     # A count that shares no factor with the number of speeds holds out some of each.
     validation = walked[1 :: VALIDATION_EVERY - 1]
     training = [series for place, series in enumerate(walked) if place % (VALIDATION_EVERY - 1) != 1]
-    model = KIND.fit(Job("rai", training, validation, checked, seed, progress=progress))
+    model = FAMILY.fit(FitRequest("rai", training, validation, checked, seed, progress=progress))
     trained_on = {
         "source": RIG_SOURCE,
         "scenario": base.name,
@@ -94,7 +94,7 @@ def train_reference(
     return replace(model, metadata=model.metadata.model_copy(update={"trained_on": trained_on}))
 
 
-def reference_findings(model: Model) -> Findings:
+def reference_findings(model: TrainedModel) -> Findings:
     speeds = ", ".join(f"{speed:g}" for speed in model.metadata.trained_on["speeds_m_s"])
     return Findings(
         title="rai, trained on the simulated rig",

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.kind import Job, RigPlan
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Series
-from legrig.estimators.trained import get_kind
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.core.validation import validate
+from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series
+from legrig.estimators.registry import model_family
 from legrig.learning.rig_conditions import draw_runs
 from legrig.learning.rig_runs import collect, vertical_errors_n
 from legrig.learning.trials import RIG_SOURCE
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
-from legrig.simulator.validation import validate
 
 SEEDS_PER_TRAINING = 1_000_000
 MOST_SELECTION_RUNS = 84
@@ -49,9 +49,9 @@ def train_on_rig(
     plan: RigPlan | None = None,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> Model:
+) -> TrainedModel:
     """`scenario` gives the robot, the controller and the gait; speeds, noise and disturbances are drawn."""
-    kind = get_kind(name)
+    kind = model_family(name)
     if not kind.sensors:
         raise InputError(f"'{name}' learns from recordings, not on the rig. Give them with --data.")
     checked = validate(kind.Settings, {**kind.rig_settings, **(settings or {})}, "--set")
@@ -62,7 +62,7 @@ def train_on_rig(
 
     training: list[Series] = []
     validation: list[Series] = []
-    models: list[Model] = []
+    models: list[TrainedModel] = []
     rounds: list[Round] = []
     for number in range(plan.rounds):
         seeds = range(seeds.stop, seeds.stop + plan.runs)
@@ -76,7 +76,7 @@ def train_on_rig(
         def report(fraction: float, done: int = number) -> None:
             progress((done + fraction) / plan.rounds)
 
-        models.append(kind.fit(Job(name, training, validation, checked, seed + number, start, report)))
+        models.append(kind.fit(FitRequest(name, training, validation, checked, seed + number, start, report)))
         errors_n = vertical_errors_n(
             collect(selection_runs, kind.sensors, plan.seconds, kind.estimator(models[-1]))
         )
@@ -96,7 +96,7 @@ def train_on_rig(
     return replace(models[kept], metadata=models[kept].metadata.model_copy(update=update))
 
 
-def rig_findings(model: Model) -> Findings:
+def rig_findings(model: TrainedModel) -> Findings:
     record = model.metadata.trained_on
     frame = pd.DataFrame(record["rounds"]).set_axis(["Median RMS (N)", "Mean RMS (N)", "Lost runs"], axis=1)
     frame.insert(0, "Round", frame.index + 1)
@@ -105,6 +105,6 @@ def rig_findings(model: Model) -> Findings:
     return Findings(
         title=f"{model.metadata.kind}, trained on the simulated rig",
         answer=[f"Kept round {record['kept_round']}. These runs chose it: score it with `legrig run`."],
-        items=[Table("rounds", caption, frame)],
+        items=[ReportTable("rounds", caption, frame)],
         warnings=[f"It lost control of {lost} runs. Try more --rounds or --runs."] if lost else [],
     )

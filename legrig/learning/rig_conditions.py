@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from legrig.estimators.kind import RigPlan
+from legrig.estimators.models.family import RigPlan
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import CAMERA, EFFORTS, IMUS, POSITIONS
-from legrig.simulator.gait import first_speed_m_s
+from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 

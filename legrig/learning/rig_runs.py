@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from legrig.estimators.series import RigRuns
-from legrig.estimators.wrench_estimator import body_weight_n
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
+from legrig.estimators.models.series import RigRuns
+from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.learning.rig_conditions import speed_class_m_s
 from legrig.scenarios.assembly import assemble, lock_step_groups
 from legrig.simulator.loop import Loop, complete_wrench

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from legrig.estimators.kind import Kind
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Trial
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.estimators.models.family import ModelFamily
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Trial
 from legrig.gaitdata import metrics
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError
 from legrig.learning.trials import Quantity, bridged, fingerprint, quantity, run_freely
 
 TRUE_PAST = "true past fed back (not usable in a device)"
@@ -18,7 +18,7 @@ SEEN = "seen in training"
 
 
 @dataclass(frozen=True)
-class Comparison:
+class TrialScore:
     """`estimate` and `measured` are in `quantity.unit`; `measured` is NaN where it does not count."""
 
     model: str
@@ -30,7 +30,7 @@ class Comparison:
     caveat: str = ""
     """Why this score flatters the model, if it does."""
 
-    def between(self, start: float, stop: float, part: str, caveat: str = "") -> "Comparison":
+    def between(self, start: float, stop: float, part: str, caveat: str = "") -> "TrialScore":
         rows = np.arange(len(self.measured))
         inside = (rows >= round(start * len(rows))) & (rows < round(stop * len(rows)))
         return replace(
@@ -95,8 +95,8 @@ class Comparison:
 
 
 def compare(
-    label: str, kind: Kind, model: Model, trial: Trial, *, true_past: bool = False
-) -> list[Comparison]:
+    label: str, kind: ModelFamily, model: TrainedModel, trial: Trial, *, true_past: bool = False
+) -> list[TrialScore]:
     """One comparison for each output that the trial measures, vertical force first."""
     series = bridged(trial.series)
     values = (
@@ -110,15 +110,15 @@ def compare(
     for column, output in sorted(enumerate(model.metadata.outputs), key=lambda item: item[1] != "fz_bw"):
         shown = quantity(output, trial.mass_kg)
         pair = values[:, column] * shown.factor, targets[:, column] * shown.factor
-        comparisons.append(Comparison(label, trial, shown, *pair, caveat=TRUE_PAST * true_past))
+        comparisons.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST * true_past))
     return scored(comparisons)
 
 
-def scored(comparisons: list[Comparison]) -> list[Comparison]:
+def scored(comparisons: list[TrialScore]) -> list[TrialScore]:
     return [one for one in comparisons if not np.isnan(one.measured).all()]
 
 
-def _seen_share(model: Model, trial: Trial) -> float:
+def _seen_share(model: TrainedModel, trial: Trial) -> float:
     mark = fingerprint(trial.series)
     try:
         records = model.metadata.trained_on.get("trials", [])
@@ -127,7 +127,7 @@ def _seen_share(model: Model, trial: Trial) -> float:
         raise InputError("the model's list of trials in trained_on is damaged. Train it again.") from error
 
 
-def apart_from_training(comparisons: list[Comparison], model: Model) -> list[Comparison]:
+def apart_from_training(comparisons: list[TrialScore], model: TrainedModel) -> list[TrialScore]:
     """If the model learned from a trial, the part that it never saw is scored on its own."""
     parts = []
     for one in comparisons:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from legrig.estimators.kind import Kind, Request
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Series, Trial
-from legrig.estimators.wrench_estimator import body_weight_n
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.core.validation import validate
+from legrig.estimators.models.family import ModelFamily, ReadRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series, Trial
+from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
-from legrig.simulator.validation import validate
 
 RATE_TOLERANCE = 0.01
 LARGEST_SHIFT_SD, SHORTEST_JUDGED_S = 0.5, 4.0
@@ -39,11 +39,11 @@ class Source:
         if self.leg.lower() not in LEGS:
             raise InputError(f"--leg {self.leg}: choose right or left.")
 
-    def read(self, kind: Kind, settings: Any, *, with_targets: bool = True) -> list[Trial]:
-        request = Request(settings, self.leg.lower(), self.reading.resolved(), with_targets)
+    def read(self, kind: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
+        request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
         return kind.read([Path(file) for file in self.files], request)
 
-    def read_for(self, kind: Kind, model: Model, *, with_targets: bool = True) -> list[Trial]:
+    def read_for(self, kind: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
         """Trials with exactly the model's inputs and outputs. Outputs that the files lack are NaN."""
         metadata = model.metadata
         settings = validate(kind.Settings, {**metadata.settings, **self.settings}, "--set")
@@ -90,7 +90,7 @@ def bridged(series: Series) -> Series:
     )
 
 
-def run_freely(kind: Kind, model: Model, series: Series) -> Floats:
+def run_freely(kind: ModelFamily, model: TrainedModel, series: Series) -> Floats:
     """(samples, outputs), NaN where an input is missing."""
     outputs = kind.predict(model, bridged(series).inputs[None])[0]
     return np.where(np.isnan(series.inputs).any(axis=1, keepdims=True), np.nan, outputs)
@@ -123,7 +123,7 @@ def quantity(output: str, mass_kg: float | None) -> Quantity:
     return Quantity(stem, f"{stem}_{ending}", unit, factor)
 
 
-def reasons_to_doubt(label: str, model: Model, trials: list[Trial]) -> list[str]:
+def reasons_to_doubt(label: str, model: TrainedModel, trials: list[Trial]) -> list[str]:
     """Warnings that the trials are unlike what the model learned from. They need no measurement."""
     metadata = model.metadata
     if metadata.trained_on.get("source") == RIG_SOURCE:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from legrig.gaitdata.arrays import Floats
-from legrig.report.traces import Trace
-from legrig.simulator.kinematics import leg_points
+from legrig.core.arrays import Floats
+from legrig.simulator.model.kinematics import leg_points
+from legrig.simulator.traces import Trace
 
 # Hip, knee, ankle, heel, toe and back to the ankle.
 OUTLINE = (0, 1, 2, 3, 4, 2)

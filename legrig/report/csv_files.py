@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.gaitdata.atomic import write_atomically
-from legrig.gaitdata.errors import InputError
-from legrig.gaitdata.text import read_text
+from legrig.core.atomic import write_atomically
+from legrig.core.errors import InputError
+from legrig.core.text import read_text
 from legrig.report.cells import one_line
 
 MAX_BYTES = 1_000_000_000

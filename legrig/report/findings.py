@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`name` is the file stem. Column names carry units; the index is not written."""
 
     name: str
@@ -42,7 +42,7 @@ class Findings:
     title: str
     answer: list[str]
     """The result in a few sentences, shown first."""
-    items: list[Table | Plot]
+    items: list[ReportTable | Plot]
     """In reading order."""
     command: str = ""
     """How to reproduce it."""

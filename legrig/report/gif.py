@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 from legrig.report.clips import ARROW_M_PER_N, BELT_MARK_SPACING_M, VIEW_X_M, VIEW_Z_M, Clip
 from legrig.report.style import add_legend, estimate_colour, keep_text_literal, new_figure, shortened
 

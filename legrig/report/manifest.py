@@ -1,30 +1,25 @@
 """report.json: what a folder's report says, from which its page can be remade."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, field_validator
 
-from legrig.gaitdata.errors import InputError
-from legrig.gaitdata.text import read_text
+from legrig.core.versioned import FileFormat
 
 MANIFEST = "report.json"
-FORMAT_VERSION = 1
-MAX_BYTES = 200_000_000
+MANIFEST_FORMAT = FileFormat()
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf", "svg")
 
-Stored = TypeVar("Stored", bound=BaseModel)
 
-
-class Entry(BaseModel):
+class ReportItem(BaseModel):
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")
     caption: str
     section: str = ""
 
 
-class TableEntry(Entry):
+class TableEntry(ReportItem):
     kind: Literal["table"] = "table"
     rows: list[list[str]] = Field(min_length=1)
     """As shown, header first."""
@@ -40,7 +35,7 @@ class TableEntry(Entry):
         return {suffix: f"tables/{self.name}.{suffix}" for suffix in TABLE_FORMATS}
 
 
-class FigureEntry(Entry):
+class FigureEntry(ReportItem):
     kind: Literal["figure"] = "figure"
 
     def files(self) -> dict[str, str]:
@@ -48,7 +43,7 @@ class FigureEntry(Entry):
 
 
 class Manifest(BaseModel):
-    format_version: int = FORMAT_VERSION
+    format_version: int = MANIFEST_FORMAT.version
     from_runs: bool = False
     """Whether the report is that of the runs.csv beside it."""
     title: str
@@ -62,24 +57,5 @@ class Manifest(BaseModel):
         return {path for item in self.items for path in item.files().values()}
 
 
-def read_versioned(path: Path, model: type[Stored], newest: int) -> Stored:
-    """A JSON file that legrig wrote, with a `format_version` of at most `newest`."""
-    try:
-        content: Any = json.loads(read_text(path, MAX_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: damaged ({error}). Run the command that made it again.") from None
-    version = content.get("format_version") if isinstance(content, dict) else None
-    if not isinstance(version, int):
-        raise InputError(f"{path}: has no format_version, so legrig did not write it.")
-    if version > newest:
-        raise InputError(f"{path}: format_version {version} is newer than this legrig reads. Upgrade legrig.")
-    try:
-        return model.model_validate(content)
-    except ValidationError as error:
-        first = error.errors()[0]
-        field = ".".join(map(str, first["loc"]))
-        raise InputError(f"{path}: {field}: {first['msg']}. Run the command that made it again.") from None
-
-
 def read_manifest(folder: Path) -> Manifest:
-    return read_versioned(folder / MANIFEST, Manifest, FORMAT_VERSION)
+    return MANIFEST_FORMAT.read(folder / MANIFEST, Manifest)

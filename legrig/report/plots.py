@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
+from legrig.core.arrays import Floats
 from legrig.gaitdata import metrics
-from legrig.gaitdata.arrays import Floats
 from legrig.report.style import colour, line_style
 
 MAX_SCATTER_POINTS = 4000

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from legrig.gaitdata.atomic import write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import write_atomically
+from legrig.core.errors import InputError
 from legrig.report.cells import format_rows, one_line
 from legrig.report.csv_files import csv_text
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 from legrig.report.manifest import FIGURE_FORMATS, MANIFEST, FigureEntry, Manifest, TableEntry, read_manifest
 from legrig.report.markup import latex_table, markdown_table
 from legrig.report.page import PAGE, render_page
@@ -65,7 +65,7 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
     figure_stems: set[str] = set()
     for item in findings.items:
         caption, section = one_line(item.caption), one_line(item.section)
-        if isinstance(item, Table):
+        if isinstance(item, ReportTable):
             name = _new_stem(item.name, table_stems)
             table = TableEntry(name=name, caption=caption, section=section, rows=format_rows(item.frame))
             numbers = item.frame if item.numbers is None else item.numbers

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.strides import find_strides, resample_spans

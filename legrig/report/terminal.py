@@ -9,7 +9,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from legrig.report.cells import format_rows, numeric_columns, one_line
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 
 MAX_ROWS = 80
 _GAP = 2
@@ -56,7 +56,7 @@ def _column_groups(widths: list[int], numeric: list[bool], room: int) -> list[li
     return groups
 
 
-def _print_table(table: Table, console: Console) -> None:
+def _print_table(table: ReportTable, console: Console) -> None:
     console.print()
     console.print(Text(_printable(table.caption, console), style="bold"))
     if table.frame.empty:
@@ -85,7 +85,7 @@ def print_findings(findings: Findings, console: Console | None = None) -> None:
     console = console or Console()
     console.print(Text(_printable(findings.title, console), style="bold underline"))
     for item in findings.items:
-        if isinstance(item, Table) and item.in_terminal:
+        if isinstance(item, ReportTable) and item.in_terminal:
             _print_table(item, console)
     console.print()
     for sentence in findings.answer:

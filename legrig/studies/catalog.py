@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from legrig.gaitdata.errors import InputError, suggest
+from legrig.core.errors import InputError, suggest
 from legrig.studies.options import StudyOptions
 
 if TYPE_CHECKING:

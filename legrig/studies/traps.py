@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.kind import RigPlan
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import RigRuns
-from legrig.estimators.trained import get_kind, open_model
-from legrig.estimators.wrench_estimator import body_weight_n
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
+from legrig.estimators.models.family import RigPlan
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import RigRuns
+from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.registry import model_family, open_model
 from legrig.gaitdata.metrics import rms_error
 from legrig.learning.rig import train_on_rig
 from legrig.learning.rig_runs import collect
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.protocols import Estimator
@@ -37,7 +37,7 @@ class Bench:
         self.seeds, self._strides = (2, 1) if quick else (10, 10)
         self._plan = replace(NAIVE_PLAN, runs=7, seconds=2.5) if quick else NAIVE_PLAN
         self._effort = {"iterations": 2 if quick else 60}
-        self.narx = get_kind("narx")
+        self.narx = model_family("narx")
 
     def runs(self, keys: Mapping[str, Any]) -> list[Run]:
         scenario = load_scenario({"strides": self._strides}, keys)
@@ -50,7 +50,7 @@ class Bench:
         means["failed"] = sum(result.status != OK for result in results)
         return means
 
-    def naive_narx(self, feedback: str) -> Model:
+    def naive_narx(self, feedback: str) -> TrainedModel:
         return train_on_rig("narx", {**self._effort, "feedback": feedback}, plan=self._plan)
 
     def recorded(self) -> tuple[RigRuns, float]:
@@ -63,7 +63,7 @@ def _fz_error_n(estimate: Floats, truth: Floats) -> float:
     return rms_error(estimate[:, SETTLING_SAMPLES:].ravel(), truth[:, SETTLING_SAMPLES:].ravel())
 
 
-def true_past(bench: Bench) -> Table:
+def true_past(bench: Bench) -> ReportTable:
     model, (runs, weight_n) = bench.naive_narx("measured"), bench.recorded()
     fz = runs.wrench[..., 1]
     forced = np.array(
@@ -83,10 +83,10 @@ def true_past(bench: Bench) -> Table:
     frame = pd.DataFrame(
         [(name, _fz_error_n(estimate, fz)) for name, estimate in rows], columns=["Predictor", ERROR]
     )
-    return Table("true-past", "Trap 1, the true past force as an input. Open loop, uneven belt.", frame)
+    return ReportTable("true-past", "Trap 1, the true past force as an input. Open loop, uneven belt.", frame)
 
 
-def open_loop(bench: Bench) -> Table:
+def open_loop(bench: Bench) -> ReportTable:
     (runs, weight_n), rows = bench.recorded(), []
     models = {
         "Only runs driven by the true force": bench.naive_narx("own"),
@@ -99,23 +99,25 @@ def open_loop(bench: Bench) -> Table:
         driving = bench.closed_loop(bench.narx.estimator(model), UNEVEN)
         rows.append((name, watching, driving["grf_rms_n"], driving["grf_peak_n"], int(driving["failed"])))
     columns = ["NARX trained on", "Open loop (N RMS)", "Closed loop (N RMS)", "Peak force (N)", "Failed runs"]
-    return Table(
+    return ReportTable(
         "open-loop",
         "Trap 2, scoring in open loop. Fz error on the uneven belt.",
         pd.DataFrame(rows, columns=columns),
     )
 
 
-def clock(bench: Bench) -> Table:
+def clock(bench: Bench) -> ReportTable:
     rows = [
         (name, *(bench.closed_loop(name, belt)["grf_rms_n"] for belt in ({}, UNEVEN)))
         for name in ("replay", "narx", "best", "hybrid")
     ]
     frame = pd.DataFrame(rows, columns=["Estimator", "Steady belt (N RMS)", "Uneven belt (N RMS)"])
-    return Table("clock", "Trap 3, a steady treadmill. Fz error in closed loop; replay has no sensor.", frame)
+    return ReportTable(
+        "clock", "Trap 3, a steady treadmill. Fz error in closed loop; replay has no sensor.", frame
+    )
 
 
-def stiff_joint(bench: Bench) -> Table:
+def stiff_joint(bench: Bench) -> ReportTable:
     columns = {
         "ankle_rms_deg": "Ankle tracking error (deg)",
         "ankle_impedance_rms_deg": "Deviation from the target impedance (deg)",
@@ -128,7 +130,7 @@ def stiff_joint(bench: Bench) -> Table:
         for name, keys in controllers.items()
     ]
     frame = pd.DataFrame(rows, columns=["Controller", *columns.values()])
-    return Table("stiff-joint", "Trap 4, tracking error alone. Measured force, uneven belt.", frame)
+    return ReportTable("stiff-joint", "Trap 4, tracking error alone. Measured force, uneven belt.", frame)
 
 
 def run(options: StudyOptions) -> Findings:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from legrig.execution.tasks import Task, run_task
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.run import OK, Run
-from legrig.sweeping.tasks import Task, run_task
 
 ANGLE_TOLERANCE_DEG, FORCE_TOLERANCE_N = 0.01, 1.0
 

@@ -5,14 +5,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from legrig.execution.tasks import Task, batches_of
 from legrig.scenarios.assembly import BatchIdentity, batch_identity, make_run
 from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.engines import engine_name
-from legrig.sweeping.tasks import Task
 
-# Large enough to hide Python's cost for each sample; small enough that an interruption loses seconds.
-BATCH_RUNS = {"compiled": 128, "interpreted": 16, "scipy": 1}
 MAX_TRACED_RUNS = 60
 MAX_TRACED_STRIDES = 20_000
 
@@ -23,19 +20,6 @@ class PlannedRun(NamedTuple):
     """Which of the condition's `noise.snr_db`."""
     estimator: str
     seed: int
-
-
-def batches_of(keys: Sequence[tuple[str, BatchIdentity]], seeds: Sequence[int]) -> list[Sequence[int]]:
-    """Rows with the same estimator and identity, in batches of even size whatever the number of workers."""
-    groups: dict[tuple[str, BatchIdentity], list[int]] = {}
-    # Runs with one seed share their noise and their disturbances, so they are cheaper side by side.
-    for row in sorted(range(len(keys)), key=seeds.__getitem__):
-        groups.setdefault(keys[row], []).append(row)
-    batches: list[Sequence[int]] = []
-    for (_, (structure, _)), rows in groups.items():
-        size = math.ceil(len(rows) / math.ceil(len(rows) / BATCH_RUNS[engine_name(structure.engine)]))
-        batches += [rows[first : first + size] for first in range(0, len(rows), size)]
-    return batches
 
 
 @dataclass

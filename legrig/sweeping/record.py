@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from legrig.controllers.catalog import LAWS
-from legrig.estimators.catalog import describe_sensors
-from legrig.gaitdata.errors import InputError
+from legrig.controllers.registry import LAWS
+from legrig.core.errors import InputError
+from legrig.estimators.registry import describe_sensors
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.metrics import rms_error
 from legrig.gaitdata.speeds import template_at
-from legrig.report.sweep_folder import FORMAT_VERSION
 from legrig.scenarios.assembly import assemble, make_run, resolve_estimator
 from legrig.scenarios.conditions import Condition
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.engines import engine_name
-from legrig.simulator.gait import first_speed_m_s, reference_at
-from legrig.simulator.motion import Motion
-from legrig.simulator.parts import Baseline
-from legrig.simulator.reference_fit import PHASES
+from legrig.simulator.kernel.engines import engine_name
+from legrig.simulator.protocols import Baseline
+from legrig.simulator.reference.fit import PHASES
+from legrig.simulator.reference.grid import first_speed_m_s, reference_at
+from legrig.simulator.reference.trajectory import Motion
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.sweeping.engine_check import EngineDifference
 from legrig.sweeping.plan import Plan
+from legrig.sweeping.results import RUN_INFO_FORMAT
 
 POOR_FIT_N = 25.0
 DESCRIBED_DRAWS = 200
@@ -122,7 +122,7 @@ def make_record(
                 "The engines disagree: lower max_step_s. If that does not help, the loop is chattering."
             )
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": RUN_INFO_FORMAT.version,
         "name": scenario.name,
         "description": scenario.description,
         "command": command,

@@ -8,10 +8,10 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from legrig.report.traces import Trace
+from legrig.execution.folder import Journal
+from legrig.simulator.kernel.scoring import METRICS
 from legrig.simulator.run import RunResult
-from legrig.simulator.scoring import METRICS
-from legrig.sweeping.folder import Journal
+from legrig.simulator.traces import Trace
 from legrig.sweeping.plan import Plan
 
 TRACE_FIELDS = [field.name for field in fields(Trace)]

@@ -11,33 +11,33 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.gaitdata.atomic import write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import write_atomically
+from legrig.core.errors import InputError
+from legrig.execution.fingerprint import fingerprint
+from legrig.execution.folder import claim_folder
+from legrig.execution.progress import progress_bar
+from legrig.execution.tasks import run_task
+from legrig.execution.workers import check_jobs, open_workers
 from legrig.report.csv_files import write_csv
-from legrig.report.sweep_folder import RUN_INFO, RUNS
-from legrig.report.traces import TRACES
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.idle_keys import idle_key_warnings
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.rate_check import rate_warnings
 from legrig.scenarios.schema import Scenario, label_and_source
-from legrig.simulator.parameters import real_robot, step_rates_hz
+from legrig.simulator.kernel.parameters import real_robot, step_rates_hz
 from legrig.sweeping.engine_check import EngineDifference, compare_engines
-from legrig.sweeping.fingerprint import fingerprint
-from legrig.sweeping.folder import claim_folder
 from legrig.sweeping.plan import MAX_TRACED_STRIDES, Plan, plan_sweep
-from legrig.sweeping.progress import progress_bar
 from legrig.sweeping.record import describe_estimators, gait_remarks, make_record, sample_settings
+from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.store import RunStore, pack_arrays
-from legrig.sweeping.tasks import run_task
-from legrig.sweeping.workers import check_jobs, open_workers
+from legrig.sweeping.trace_archive import TRACES
 
 MOST_WARNINGS = 5
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepJob:
     """A scenario, with the user's objects if any, and where to run it."""
 
     scenario: Scenario

@@ -11,7 +11,7 @@ from legrig.tuning.checks import AS_GIVEN
 from legrig.tuning.objective import main_objective
 from legrig.tuning.outcome import AFTER, BEFORE, Tuning
 from legrig.tuning.selection import pareto_front
-from legrig.tuning.stability import SOUND
+from legrig.tuning.stability.table import SOUND
 from legrig.tuning.tables import (
     ISE,
     as_given,

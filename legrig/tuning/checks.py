@@ -6,13 +6,13 @@ from functools import partial
 
 import pandas as pd
 
+from legrig.execution.runner import Runner
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.gait import SPEED_GRID_M_S, first_speed_m_s
+from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 from legrig.tuning.gains import Values
 from legrig.tuning.objective import weights_of, with_terms
-from legrig.tuning.runner import Runner
 from legrig.tuning.seats import Seat, seat_jobs, shortened, situations_of, stressed
 
 AS_GIVEN = "as given"

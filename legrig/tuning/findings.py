@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from legrig.report.findings import Findings, Plot, Table
+from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.tuning.answer import answer, warnings_of
 from legrig.tuning.objective import weights_of
 from legrig.tuning.outcome import Tuning
-from legrig.tuning.stability import SOUND
+from legrig.tuning.stability.table import SOUND
 from legrig.tuning.tables import comparison_tables, gains_table, pareto_table, stability_report
 
 _STABILITY_NOTE = (
@@ -34,7 +34,7 @@ def _objective_note(tuning: Tuning) -> str:
 
 def tuning_findings(tuning: Tuning, command: str, *, plots: bool = True) -> Findings:
     first, *others = comparison_tables(tuning)
-    items: list[Table | Plot] = [
+    items: list[ReportTable | Plot] = [
         gains_table(tuning),
         replace(first, section="Before and after"),
         *others,

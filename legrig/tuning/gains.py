@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from legrig.controllers.catalog import LAWS, law_type
-from legrig.controllers.gains import ControllerSettings
+from legrig.controllers.registry import LAWS, law_type
 from legrig.controllers.robust_impedance import RobustImpedance
-from legrig.gaitdata.errors import InputError, suggest
+from legrig.controllers.settings import ControllerSettings
+from legrig.core.errors import InputError, suggest
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.tree import flatten

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from legrig.core.constants import GRAVITY_M_S2
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.dynamics import GRAVITY_M_S2
 from legrig.simulator.run import OK
-from legrig.tuning.delay_margin import steady_scenario
 from legrig.tuning.gains import follows_impedance
+from legrig.tuning.stability.delay_margin import steady_scenario
 
 # A term is the mean of (metric / its ordinary size)².
 TERMS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.gaitdata.atomic import write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.core.atomic import write_atomically
+from legrig.core.errors import InputError
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.plugin_files import with_options

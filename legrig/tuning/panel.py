@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.catalog import BASELINES
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError, suggest
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError, suggest
+from legrig.estimators.registry import BASELINES
+from legrig.execution.runner import Runner, is_among
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
-from legrig.tuning.delay_margin import (
+from legrig.tuning.gains import Values
+from legrig.tuning.objective import Limits, main_objective, summarise, weights_of, with_terms
+from legrig.tuning.seats import seat_jobs, shortened, situations_of, stressed
+from legrig.tuning.stability.delay_margin import (
     delay_jobs,
     lightened,
     longest_delay_s,
@@ -20,10 +24,6 @@ from legrig.tuning.delay_margin import (
     steady_scenario,
     with_delay,
 )
-from legrig.tuning.gains import Values
-from legrig.tuning.objective import Limits, main_objective, summarise, weights_of, with_terms
-from legrig.tuning.runner import Runner, is_among
-from legrig.tuning.seats import seat_jobs, shortened, situations_of, stressed
 
 # Clear of every scenario's seeds, and of those that trained the shipped models.
 FIRST_JUDGING_SEED = 3000 * FIRST_TRAINING_SEED

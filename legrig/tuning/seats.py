@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from legrig.execution.runner import LabelledRun
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.gains import Values
-from legrig.tuning.runner import Job
 
 
 class Seat(NamedTuple):
@@ -59,7 +59,7 @@ def shortened(settings: Scenario, strides: int) -> Scenario:
     return settings if has_events else settings.changed({"strides": min(strides, settings.strides)})
 
 
-def seat_jobs(seats: Sequence[Seat], candidates: Sequence[Values]) -> list[Job]:
+def seat_jobs(seats: Sequence[Seat], candidates: Sequence[Values]) -> list[LabelledRun]:
     """Candidate by candidate."""
     texts = [seat.settings.model_dump_json() for seat in seats]
     distinct = dict(zip(texts, (seat.settings for seat in seats), strict=True))
@@ -67,5 +67,5 @@ def seat_jobs(seats: Sequence[Seat], candidates: Sequence[Values]) -> list[Job]:
     for values in candidates:
         changed = {text: settings.changed(values) for text, settings in distinct.items()}
         for text, seat in zip(texts, seats, strict=True):
-            jobs.append(Job(seat.estimator, make_run(changed[text], seat.snr_db, seat.seed)))
+            jobs.append(LabelledRun(seat.estimator, make_run(changed[text], seat.snr_db, seat.seed)))
     return jobs

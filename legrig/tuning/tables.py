@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from legrig.report.cells import MISSING, format_number
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 from legrig.tuning.checks import AS_GIVEN
 from legrig.tuning.objective import TERMS, main_objective
 from legrig.tuning.outcome import AFTER, BEFORE, Tuning
 from legrig.tuning.selection import pareto_front
-from legrig.tuning.stability import MULTIPLIERS
+from legrig.tuning.stability.table import MULTIPLIERS
 
 MOST_LEVELS = 4
 SMALLEST_MULTIPLIER = 1e-6
@@ -82,7 +82,7 @@ def _arrows(means: pd.DataFrame, columns: Mapping[str, str], percents: Mapping[s
     return frame
 
 
-def comparison_tables(tuning: Tuning) -> list[Table]:
+def comparison_tables(tuning: Tuning) -> list[ReportTable]:
     objectives = dict.fromkeys([main_objective(tuning.start.tune.objective), *tuning.start.tune.objective])
     sizes = {name: "Objective" if name == "total" else f"{name.capitalize()} term" for name in objectives}
     percents = {
@@ -104,12 +104,12 @@ def comparison_tables(tuning: Tuning) -> list[Table]:
         ("costs", "Load, effort and force, start → tuned: the scenario as given", estimators, _COSTS, {}),
     )
     return [
-        Table(name, caption, _arrows(means, columns, changes), in_terminal=bool(changes), numbers=means)
+        ReportTable(name, caption, _arrows(means, columns, changes), in_terminal=bool(changes), numbers=means)
         for name, caption, means, columns, changes in layouts
     ]
 
 
-def gains_table(tuning: Tuning) -> Table:
+def gains_table(tuning: Tuning) -> ReportTable:
     gains = tuning.gains
     frame = pd.DataFrame(
         {
@@ -121,7 +121,7 @@ def gains_table(tuning: Tuning) -> Table:
             ],
         }
     )
-    return Table("gains", "Gains, as keys under controller", frame, numbers=gains)
+    return ReportTable("gains", "Gains, as keys under controller", frame, numbers=gains)
 
 
 def margin_text(margin_s: float, is_lower_bound: bool) -> str:
@@ -133,7 +133,7 @@ def _multipliers_text(values: Sequence[float]) -> str:
     return ", ".join(shown) or (MISSING if math.isnan(values[0]) else f"below {SMALLEST_MULTIPLIER:g}")
 
 
-def stability_report(stability: pd.DataFrame) -> Table:
+def stability_report(stability: pd.DataFrame) -> ReportTable:
     frame = stability[[name for name in ("estimator", "gains", "verdict") if name in stability]]
     frame = frame.rename(columns=str.capitalize).assign(
         **{
@@ -145,14 +145,14 @@ def stability_report(stability: pd.DataFrame) -> Table:
             ),
         }
     )
-    return Table("stability", "Stability of the steady, noise-free walk", frame, numbers=stability)
+    return ReportTable("stability", "Stability of the steady, noise-free walk", frame, numbers=stability)
 
 
-def pareto_table(tuning: Tuning) -> Table:
+def pareto_table(tuning: Tuning) -> ReportTable:
     objectives = tuning.start.tune.objective
     gains = [column for column in tuning.trials if column.startswith("controller.")]
     front = pareto_front(tuning.trials, objectives)[["trial", *dict.fromkeys([*objectives, "total"]), *gains]]
     frame = front.rename(columns=lambda name: name.removeprefix("controller."))
-    return Table(
+    return ReportTable(
         "pareto", "The Pareto front, on the search's own runs", frame, in_terminal=False, numbers=front
     )

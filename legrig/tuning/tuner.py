@@ -9,29 +9,29 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.controllers.catalog import LAWS
-from legrig.gaitdata.atomic import write_atomically
-from legrig.gaitdata.errors import InputError
+from legrig.controllers.registry import LAWS
+from legrig.core.atomic import write_atomically
+from legrig.core.errors import InputError
+from legrig.execution.fingerprint import fingerprint
+from legrig.execution.folder import Journal, claim_folder
+from legrig.execution.progress import progress_bar
+from legrig.execution.runner import Runner
+from legrig.execution.workers import open_workers
 from legrig.report.cells import counted, format_number
 from legrig.scenarios.assembly import assemble, resolve_estimator
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, label_and_source
-from legrig.simulator.parts import Baseline
-from legrig.sweeping.fingerprint import fingerprint
-from legrig.sweeping.folder import Journal, claim_folder
-from legrig.sweeping.progress import progress_bar
-from legrig.sweeping.workers import open_workers
+from legrig.simulator.protocols import Baseline
 from legrig.tuning.checks import run_checks
-from legrig.tuning.delay_margin import delay_margins_s, longest_delay_s, steady_scenario
 from legrig.tuning.gains import Gain, Values, gains_to_tune
 from legrig.tuning.objective import Limits, limits_for, main_objective
 from legrig.tuning.outcome import AFTER, BEFORE, Tuning, load_tuning
 from legrig.tuning.panel import Panel, choose_judges
-from legrig.tuning.runner import Runner
 from legrig.tuning.search import SAMPLER_NAMES, batch_size, sampler_name, search, trial_count
 from legrig.tuning.seats import situations_of
 from legrig.tuning.selection import Choice, choose, finalists, importance
-from legrig.tuning.stability import stability_table
+from legrig.tuning.stability.delay_margin import delay_margins_s, longest_delay_s, steady_scenario
+from legrig.tuning.stability.table import stability_table
 
 # Weak gains have a long delay margin because they do not control. Such a start sets no limits.
 POOR_START = 2.0

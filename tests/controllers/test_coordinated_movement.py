@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from legrig.controllers.coordinated_movement import CoordinatedMovement
-from legrig.estimators.trained import open_model
+from legrig.controllers.references.coordinated_movement import CoordinatedMovement
+from legrig.estimators.registry import open_model
 from legrig.learning.reference import train_reference
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario

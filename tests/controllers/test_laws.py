@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from legrig.controllers.catalog import LAWS
+from legrig.controllers.registry import LAWS
 from legrig.scenarios.assembly import assemble, make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
-from legrig.simulator.parts import Baseline
+from legrig.simulator.protocols import Baseline
 
 
 def hanging_leg(keys):

@@ -3,20 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from legrig.estimators.hybrid import KIND, GainNetwork
-from legrig.estimators.model_file import save_model
-from legrig.estimators.physics.features import FEATURES, PhysicsFeatures
-from legrig.estimators.physics.readings import CHANNELS
-from legrig.estimators.trained import load_estimator, open_model
-from legrig.estimators.training.recurrence import unroll
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.estimators.hybrid.family import FAMILY, GainNetwork
+from legrig.estimators.hybrid.features import FEATURES, PhysicsFeatures
+from legrig.estimators.models.model_file import save_model
+from legrig.estimators.networks.recurrence import unroll
+from legrig.estimators.observers.readings import CHANNELS
+from legrig.estimators.registry import load_estimator, open_model
 from legrig.learning.rig import train_on_rig
 from legrig.learning.rig_runs import collect
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.dynamics import PARAMETERS, parameters_of
-from legrig.simulator.parameters import real_robot
+from legrig.simulator.kernel.parameters import real_robot
+from legrig.simulator.model.dynamics import PARAMETERS, parameters_of
 
 
 def runs_of(name, snr_db, changes=None):
@@ -78,7 +78,7 @@ def test_the_network_that_runs_is_the_one_that_is_trained():
 
 
 def test_a_short_training_already_beats_the_plain_filter(tmp_path):
-    plan = replace(KIND.rig_plan, runs=4, rounds=1, seconds=3, noise_free_share=1, disturbance=0.5)
+    plan = replace(FAMILY.rig_plan, runs=4, rounds=1, seconds=3, noise_free_share=1, disturbance=0.5)
     model = train_on_rig(
         "hybrid", {"hidden": 8, "head": 16, "updates": 120}, scenario=Scenario(name="t"), plan=plan
     )

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from legrig.estimators import lstm_channels
-from legrig.estimators.kind import Job, Kind
-from legrig.estimators.lstm import KIND, LstmSettings
-from legrig.estimators.series import Series
+from legrig.estimators.camera_lstm import channels as lstm_channels
+from legrig.estimators.camera_lstm.family import FAMILY, LstmSettings
+from legrig.estimators.models.family import FitRequest, ModelFamily
+from legrig.estimators.models.series import Series
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.read import read_recording
@@ -56,11 +56,11 @@ def test_it_learns_a_delay_and_sees_exactly_its_window():
     inputs = np.random.default_rng(0).normal(size=(700, 1))
     series = Series(inputs[:600], np.roll(inputs, 2, axis=0)[:600], ("a",), ("fz_bw",), 120)
     settings = LstmSettings(units=(12, 8), dropout=0, window=6, updates=120, learning_rate=0.03)
-    model, unseen = KIND.fit(Job("lstm", [series], [], settings)), inputs[None, 600:]
-    outputs = KIND.predict(model, unseen)
+    model, unseen = FAMILY.fit(FitRequest("lstm", [series], [], settings)), inputs[None, 600:]
+    outputs = FAMILY.predict(model, unseen)
     assert np.std(outputs[0, 2:] - unseen[0, :-2]) < 0.4 * unseen.std()
-    np.testing.assert_allclose(Kind.predict(KIND, model, unseen), outputs, atol=1e-5)
-    nudged = KIND.predict(model, unseen + (np.arange(100) == 50)[:, None])
+    np.testing.assert_allclose(ModelFamily.predict(FAMILY, model, unseen), outputs, atol=1e-5)
+    nudged = FAMILY.predict(model, unseen + (np.arange(100) == 50)[:, None])
     assert np.flatnonzero(nudged != outputs).tolist() == list(range(50, 56))
 
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from safetensors.numpy import save_file
 
-from legrig.estimators import model_file
-from legrig.estimators.model_file import load_model, save_model
-from legrig.estimators.trained import load_estimator, model_path, open_model
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.estimators.models import model_file
+from legrig.estimators.models.model_file import load_model, save_model
+from legrig.estimators.registry import load_estimator, model_path, open_model
 from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.protocols import Context
 
@@ -65,7 +65,7 @@ def test_the_shipped_networks_have_the_papers_sizes_and_training_seeds():
 def test_the_loop_needs_no_torch():
     script = f"""
 import sys
-from legrig.estimators.trained import load_estimator
+from legrig.estimators.registry import load_estimator
 for name in {NETWORKS}:
     load_estimator(name)
 sys.exit("torch" in sys.modules)"""

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from legrig.estimators.proxy.forward_regression import Dictionary, forward_regression
-from legrig.estimators.proxy.membership import contact_from_score, contact_score, membership
-from legrig.estimators.proxy.polynomial import fit_polynomials
-from legrig.estimators.trained import open_model
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
+from legrig.estimators.narmax.membership import contact_from_score, contact_score, membership
+from legrig.estimators.narmax.polynomial import fit_polynomials
+from legrig.estimators.registry import open_model
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 

@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chi2
 
-from legrig.estimators.catalog import make_estimator
-from legrig.estimators.momentum import observer_gains
-from legrig.estimators.physics.kalman import UNCERTAIN, WRENCH
-from legrig.estimators.physics.readings import CHANNELS, momentum_std
+from legrig.estimators.observers.kalman import UNCERTAIN, WRENCH
+from legrig.estimators.observers.momentum import observer_gains
+from legrig.estimators.observers.readings import CHANNELS, momentum_std
+from legrig.estimators.registry import make_estimator
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.dynamics import geometry_of, model, parameters_of
+from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
 from legrig.simulator.protocols import Context
 from legrig.simulator.settings import RobotSettings
 

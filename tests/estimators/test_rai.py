@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 import torch
 
-from legrig.estimators import rai_channels
-from legrig.estimators.kind import Job, Request
-from legrig.estimators.model_file import save_model
-from legrig.estimators.rai import KIND, load_predictor
-from legrig.estimators.rai_network import RaiSettings
-from legrig.estimators.series import Series
-from legrig.estimators.trained import open_model
-from legrig.estimators.training.attention_network import AttentionNetwork
+from legrig.core.errors import InputError
+from legrig.estimators.joint_reference import channels as rai_channels
+from legrig.estimators.joint_reference.family import FAMILY, load_predictor
+from legrig.estimators.joint_reference.network import RaiSettings
+from legrig.estimators.models.family import FitRequest, ReadRequest
+from legrig.estimators.models.model_file import save_model
+from legrig.estimators.models.series import Series
+from legrig.estimators.networks.attention import AttentionNetwork
+from legrig.estimators.registry import open_model
 from legrig.estimators.training.mirroring import with_mirror_images
-from legrig.gaitdata.errors import InputError
 from legrig.gaitdata.read import read_recording
 
 
@@ -24,8 +24,8 @@ def swinging(frames=90):
 
 
 def fitted(series, **settings):
-    return KIND.fit(
-        Job("rai", [series], [], RaiSettings(**{"units": 8, "updates": 1, "frames": 4} | settings))
+    return FAMILY.fit(
+        FitRequest("rai", [series], [], RaiSettings(**{"units": 8, "updates": 1, "frames": 4} | settings))
     )
 
 
@@ -51,12 +51,12 @@ def test_no_prediction_sees_the_future_or_its_own_answer(network, lead):
         return np.flatnonzero(predict(replace(series, **changed)) != predict(series))[0]
 
     def true(one):
-        return KIND.predict_with_true_history(model, one)
+        return FAMILY.predict_with_true_history(model, one)
 
     assert first_change(true, targets=series.targets + bump) == 41
     assert first_change(true, inputs=series.inputs + bump) == 40 + lead
     assert (
-        first_change(lambda one: KIND.predict(model, one.inputs[None]), inputs=series.inputs + bump)
+        first_change(lambda one: FAMILY.predict(model, one.inputs[None]), inputs=series.inputs + bump)
         == 40 + lead
     )
 
@@ -64,9 +64,9 @@ def test_no_prediction_sees_the_future_or_its_own_answer(network, lead):
 def test_running_freely_is_reading_its_own_output_as_the_history():
     series = swinging()
     model = fitted(series, lead_frames=1)
-    own = KIND.predict(model, series.inputs[None])[0]
+    own = FAMILY.predict(model, series.inputs[None])[0]
     np.testing.assert_allclose(
-        KIND.predict_with_true_history(model, replace(series, targets=own))[1:], own[1:]
+        FAMILY.predict_with_true_history(model, replace(series, targets=own))[1:], own[1:]
     )
 
 
@@ -76,7 +76,7 @@ def test_it_learns_to_follow_the_thigh_on_its_own_history():
         series.part(0, 0.75), network="lstm", units=16, updates=200, offset_noise=0, learning_rate=0.03
     )
     assert (
-        np.std((KIND.predict(model, series.inputs[None])[0] - series.targets)[300:])
+        np.std((FAMILY.predict(model, series.inputs[None])[0] - series.targets)[300:])
         < 0.15 * series.targets.std()
     )
 
@@ -84,7 +84,7 @@ def test_it_learns_to_follow_the_thigh_on_its_own_history():
 def test_inputs_hold_no_target_and_mirror_into_the_other_leg(data):
     recording = read_recording(data / "cmu" / "02_01.amc")
     settings = RaiSettings(predict="knee-and-ankle")
-    right, left = (KIND.trial(recording, Request(settings, leg)).series for leg in ("right", "left"))
+    right, left = (FAMILY.trial(recording, ReadRequest(settings, leg)).series for leg in ("right", "left"))
     image = with_mirror_images([right], rai_channels.is_lateral)[1]
     np.testing.assert_allclose(
         np.hstack([image.inputs, image.targets]), np.hstack([left.inputs, left.targets])

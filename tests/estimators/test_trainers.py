@@ -5,15 +5,15 @@ from minisom import MiniSom
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from legrig.estimators.ddrnn import LARGEST_STATE_GAIN, DdrnnNetwork
-from legrig.estimators.model_file import Metadata, Scaling
-from legrig.estimators.series import Series
+from legrig.estimators.knee_ankle.ddrnn import LARGEST_STATE_GAIN, DdrnnNetwork
+from legrig.estimators.knee_ankle.self_organising_map import best_matching_units, organise, quantise
+from legrig.estimators.models.model_file import Metadata, Scaling
+from legrig.estimators.models.series import Series
+from legrig.estimators.networks.lstm import LstmNetwork
+from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt
+from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.training import bptt
-from legrig.estimators.training.levenberg_marquardt import Schedule, levenberg_marquardt
-from legrig.estimators.training.lstm_network import LstmNetwork
-from legrig.estimators.training.narx_network import NarxNetwork, fit_by_levenberg_marquardt
-from legrig.estimators.training.recurrence import unroll
-from legrig.estimators.training.self_organising_map import best_matching_units, organise, quantise
+from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
 from legrig.estimators.training.windows import Cutter, Windows
 
 
@@ -33,7 +33,7 @@ def test_levenberg_marquardt_finds_scipys_minimum(generator):
         jacobian = np.exp(-p[1] * time)[:, None] * np.column_stack([np.ones(40), -p[0] * time])
         return [(residuals(p)[rows], jacobian[rows]) for rows in (slice(15), slice(15, None))]
 
-    found = levenberg_marquardt(np.array([1.0, 0.1]), residuals, linearise, Schedule())
+    found = levenberg_marquardt(np.array([1.0, 0.1]), residuals, linearise, LmSchedule())
     np.testing.assert_allclose(found.parameters, least_squares(residuals, [1.0, 0.1]).x, rtol=1e-5)
 
 
@@ -44,7 +44,7 @@ def test_bayesian_regularisation_finds_the_ratio_of_noise_to_prior(generator):
         np.zeros(200),
         lambda p: design @ p - measured,
         lambda p: [(design @ p - measured, design)],
-        Schedule(30, bayesian=True),
+        LmSchedule(30, bayesian=True),
     )
     assert found.weight_decay == pytest.approx(1 / 0.1**2, rel=0.3)
     unregularised = np.linalg.lstsq(design, measured, rcond=None)[0]
@@ -74,9 +74,9 @@ def test_both_trainers_learn_a_system_that_needs_feedback(generator, trainer):
     network = NarxNetwork(1, 1, 3, 1, 1)
     weights = network.random_weights(generator)
     if trainer == "lm":
-        weights = fit_by_levenberg_marquardt(network, weights, windows(), Schedule(30))
+        weights = fit_by_levenberg_marquardt(network, weights, windows(), LmSchedule(30))
     else:
-        weights = bptt.fit_by_bptt(bptt.unrolled(network), weights, windows, bptt.Schedule(150, 0.1))
+        weights = bptt.fit_by_bptt(bptt.unrolled(network), weights, windows, bptt.BpttSchedule(150, 0.1))
     # Without feedback the mean squared error could not fall below 0.25.
     assert windows().score(lambda inputs: unroll(np, network, weights, inputs)) < 0.025
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.gaitdata.formats.acclaim import read_motion
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.trials import read_trials

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.gaitdata.joint_positions import joint_tracks, joints_from_angles, opensim_coordinates
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
-from legrig.simulator.kinematics import leg_points
+from legrig.simulator.model.kinematics import leg_points
 
 
 def test_the_skeletons_leg_is_the_rigs_chain():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.gaitdata.read import read_recording
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.trials import read_trials
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xlrd
 
+from legrig.core.errors import InputError
 from legrig.gaitdata.averaging import template_from_recording
-from legrig.gaitdata.errors import InputError
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.make_templates import measured_template, speed_trend
 from legrig.gaitdata.read import read_recording

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from legrig.gaitdata.errors import InputError
-from legrig.gaitdata.text import read_text
+from legrig.core.errors import InputError
+from legrig.core.text import read_text
 
 TEXT = "time,knee (°),Müller\n0,1,2\n"
 

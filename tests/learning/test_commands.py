@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from legrig.estimators.knee_ankle import as_the_rig_reads
-from legrig.estimators.model_file import load_model, save_model
+from legrig.estimators.knee_ankle.inputs import as_the_rig_reads
+from legrig.estimators.models.model_file import load_model, save_model
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.strides import find_strides

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from legrig.estimators.kind import RigPlan
-from legrig.estimators.model_file import load_model
-from legrig.estimators.trained import load_estimator
+from legrig.estimators.models.family import RigPlan
+from legrig.estimators.models.model_file import load_model
+from legrig.estimators.registry import load_estimator
 from legrig.learning.rig_conditions import SPEED_CLASSES_M_S, draw_runs, speed_class_m_s
 from legrig.learning.rig_runs import collect, vertical_errors_n
 from legrig.scenarios.assembly import make_run, run_together

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from legrig.report.csv_files import write_csv
-from legrig.report.sweep_metrics import METRICS
+from legrig.sweeping.metrics import METRICS
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
-from legrig.report.findings import Findings, Plot, Table
+from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.plots import bland_altman, cut_strides, mean_stride
 from legrig.report.publish import publish
 from legrig.report.style import LOOKS, add_legend, line_style, look, new_figure
@@ -16,7 +16,9 @@ def findings_with_a_plot():
     axes[0, 0].loglog([1, 10], [0.01, 100], **line_style("$\\broken{$"))
     axes[0, 0].set(xlabel="$\\x$")
     add_legend(figure)
-    table = Table("scores", "<i>Scores</i>", pd.DataFrame({"name": ["<b>x</b>"], "RMS (N)": [27.04321]}))
+    table = ReportTable(
+        "scores", "<i>Scores</i>", pd.DataFrame({"name": ["<b>x</b>"], "RMS (N)": [27.04321]})
+    )
     return Findings("Title", ["The answer."], [table, Plot("curve", "A curve", figure)], "legrig x")
 
 
@@ -55,9 +57,9 @@ def test_report_command_remakes_the_page(cli, tmp_path):
 
 def test_stale_tables_go_and_the_users_files_stay(tmp_path):
     frame = pd.DataFrame({"x": [1]})
-    publish(Findings("t", [], [Table("old", "c", frame)]), tmp_path)
+    publish(Findings("t", [], [ReportTable("old", "c", frame)]), tmp_path)
     (tmp_path / "tables/mine.csv").write_text("kept")
-    publish(Findings("t", [], [Table("a/b", "c", frame), Table("A b", "c", frame)]), tmp_path)
+    publish(Findings("t", [], [ReportTable("a/b", "c", frame), ReportTable("A b", "c", frame)]), tmp_path)
     assert {path.stem for path in (tmp_path / "tables").iterdir()} == {"mine", "a-b", "A-b-2"}
 
 

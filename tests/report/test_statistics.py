@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from legrig.report.sweep_answer import answer, warnings
-from legrig.report.sweep_comparison import Comparison
-from legrig.report.sweep_folder import read_sweep
-from legrig.report.sweep_statistics import ranking
-from legrig.report.sweep_tables import break_even_phrase
+from legrig.sweeping.report.answer import answer, warnings
+from legrig.sweeping.report.comparison import SweepComparison
+from legrig.sweeping.report.tables import break_even_phrase
+from legrig.sweeping.results import read_sweep
+from legrig.sweeping.statistics import ranking
 
 INF = np.inf
 DRAWS = np.random.default_rng(0).normal(size=(4, 6))
@@ -17,7 +17,7 @@ DRAWS = np.random.default_rng(0).normal(size=(4, 6))
 
 @pytest.fixture
 def compare(folder_of):
-    return lambda runs, **info: Comparison(read_sweep(folder_of(runs, **info)))
+    return lambda runs, **info: SweepComparison(read_sweep(folder_of(runs, **info)))
 
 
 def test_one_condition_gives_students_interval(runs_of, compare):

@@ -12,14 +12,14 @@ import pytest
 from PIL import Image
 from scipy.io import loadmat
 
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
 from legrig.gaitdata.read import read_recording
-from legrig.report.export import export_traces
 from legrig.report.findings import Plot
 from legrig.report.style import render
-from legrig.report.sweep import publish_sweep, sweep_findings
-from legrig.report.sweep_folder import read_sweep
-from legrig.report.sweep_metrics import METRICS
+from legrig.sweeping.export import export_traces
+from legrig.sweeping.metrics import METRICS
+from legrig.sweeping.report.findings import publish_sweep, sweep_findings
+from legrig.sweeping.results import read_sweep
 
 ERRORS = {"replay": 5, "<b>x</b>": lambda _, seed: 40 + seed, "=1+1": 30, "a_b%</script>": 60}
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")

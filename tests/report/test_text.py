@@ -16,7 +16,7 @@ from rich.console import Console
 
 from legrig.report.cells import format_mean, format_number
 from legrig.report.csv_files import read_csv, write_csv
-from legrig.report.findings import Findings, Table
+from legrig.report.findings import Findings, ReportTable
 from legrig.report.markup import escape_latex, latex_table, markdown_table
 from legrig.report.terminal import print_findings
 
@@ -83,7 +83,7 @@ def test_latex_compiles(tmp_path):
 
 
 def test_terminal_shows_names_as_typed_and_drops_escapes():
-    table = Table("t", "c", pd.DataFrame({"name": [*NAMES, "a\x1b[2Jb"]}))
+    table = ReportTable("t", "c", pd.DataFrame({"name": [*NAMES, "a\x1b[2Jb"]}))
     text = printed(Findings("t", NAMES, [table], warnings=NAMES), 100)
     assert [text.count(name) for name in NAMES] == [3] * len(NAMES)
     assert "\x1b" not in text
@@ -94,7 +94,9 @@ def test_terminal_clips_no_figure_of_a_wide_table(width):
     cells = {f"A long header {n} (N)": [f"{n}23.4 ± {n}.56"] for n in range(1, 14)}
     text = printed(
         Findings(
-            "t", [], [Table("t", "c", pd.DataFrame({"gait.speed": [1.2], "Estimator": ["narx"]} | cells))]
+            "t",
+            [],
+            [ReportTable("t", "c", pd.DataFrame({"gait.speed": [1.2], "Estimator": ["narx"]} | cells))],
         ),
         width,
     )
@@ -104,7 +106,7 @@ def test_terminal_clips_no_figure_of_a_wide_table(width):
 
 
 def test_terminal_without_unicode():
-    table = Table("t", "c", pd.DataFrame({"name": ["漢"], "ISE (deg²)": ["1 ± 2"]}))
+    table = ReportTable("t", "c", pd.DataFrame({"name": ["漢"], "ISE (deg²)": ["1 ± 2"]}))
     assert "1 +- 2" in printed(Findings("t", ["−3°"], [table]), 80, "ascii")
 
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from legrig import InputError, Scenario, load_scenario
+from legrig.core.validation import dotted_keys
 from legrig.scenarios.builtins import BUILT_IN
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import parse_assignments, scenario_yaml
 from legrig.scenarios.tree import flatten
-from legrig.simulator.validation import dotted_keys
 
 PLAIN = "name: café\nstrides: 10\ntreadmill:\n  stiffness_n_m: 37500\n  height_m: 0.001\nnoise:\n  snr_db: [null, 6]\n"
 

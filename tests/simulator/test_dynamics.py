@@ -9,9 +9,9 @@ from mujoco_leg import mujoco_leg
 from scipy.integrate import solve_ivp
 
 import legrig
-from legrig.simulator.contact import SOFT_DEPTH_M, ground_wrench
-from legrig.simulator.dynamics import geometry_of, model, parameters_of
-from legrig.simulator.kinematics import leg_points
+from legrig.simulator.model.contact import SOFT_DEPTH_M, ground_wrench
+from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
+from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.settings import RobotSettings
 
 ROBOT = RobotSettings()

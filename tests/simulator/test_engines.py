@@ -6,14 +6,14 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from legrig.core.cache import cached_file
 from legrig.scenarios.assembly import assemble, make_run, run_together
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator import native
-from legrig.simulator.cache import cached_file
-from legrig.simulator.engines import CompiledEngine, InterpretedEngine
+from legrig.simulator.codegen import compiler as native
+from legrig.simulator.codegen.row_function import RowFunction
+from legrig.simulator.kernel.engines import CompiledEngine, InterpretedEngine
 from legrig.simulator.loop import Loop
-from legrig.simulator.parts import Baseline
-from legrig.simulator.row_function import RowFunction
+from legrig.simulator.protocols import Baseline
 from legrig.sweeping.engine_check import compare_engines
 
 needs_compiler = pytest.mark.skipif(native.find_compiler() is None, reason="needs a C compiler")
@@ -44,7 +44,9 @@ def test_compiled_code_equals_the_interpreter(walk):
 def test_without_a_compiler_the_interpreter_runs(monkeypatch, compiler, walk):
     expected = walk(keys={"strides": 1}).metrics
     monkeypatch.setenv("CC", compiler)
-    monkeypatch.setattr("legrig.simulator.engines._compile", lambda kernel: native.load_library("int x;"))
+    monkeypatch.setattr(
+        "legrig.simulator.kernel.engines._compile", lambda kernel: native.load_library("int x;")
+    )
     assert isinstance(loop_for({"engine": "compiled"}).engine, InterpretedEngine)
     assert walk(keys={"strides": 1}).metrics == pytest.approx(expected, rel=1e-6)
 
@@ -131,7 +133,7 @@ def test_an_unwritable_cache_is_no_obstacle(monkeypatch, tmp_path):
 
 def test_processes_that_share_a_cache_build_once(tmp_path):
     script = (
-        "import os, time\nfrom legrig.simulator.cache import cached_file\n"
+        "import os, time\nfrom legrig.core.cache import cached_file\n"
         "print(cached_file('same', '.txt', lambda: time.sleep(0.5) or b'%d' % os.getpid()).read_text())"
     )
     environment = os.environ | {"LEGRIG_CACHE": str(tmp_path)}

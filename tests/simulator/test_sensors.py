@@ -4,10 +4,10 @@ import pytest
 from legrig.scenarios.assembly import assemble, make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.channels import CAMERA, ENCODERS, IMUS
-from legrig.simulator.kinematics import leg_points
 from legrig.simulator.loop import Loop
-from legrig.simulator.parts import Baseline
-from legrig.simulator.virtual_sensors import imu_readings
+from legrig.simulator.model.kinematics import leg_points
+from legrig.simulator.protocols import Baseline
+from legrig.simulator.sensing.virtual_sensors import imu_readings
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
 

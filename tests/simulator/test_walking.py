@@ -9,11 +9,11 @@ from legrig.gaitdata.metrics import rms_error
 from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.dynamics import geometry_of, model
-from legrig.simulator.knots import SIGNALS, interpolate, knots_from_values
-from legrig.simulator.parameters import real_robot
+from legrig.simulator.kernel.parameters import real_robot
+from legrig.simulator.model.dynamics import geometry_of, model
+from legrig.simulator.model.treadmill import Treadmill
+from legrig.simulator.reference.knots import SIGNALS, interpolate, knots_from_values
 from legrig.simulator.settings import UNCERTAIN_KEYS
-from legrig.simulator.treadmill import Treadmill
 
 
 def scored(result):

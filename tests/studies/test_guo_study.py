@@ -1,6 +1,6 @@
 import pytest
 
-from legrig.estimators.narmax import Settings
+from legrig.estimators.narmax.family import NarmaxSettings
 from legrig.studies.catalog import run_study
 from legrig.studies.guo.cycles import fit_walk, score_model
 from legrig.studies.guo.walks import READERS
@@ -8,7 +8,7 @@ from legrig.studies.options import StudyOptions
 
 
 def cycle_errors(walk, **settings):
-    settings = Settings(timing="force", iterations=0, sensor=walk.places[0], **settings)
+    settings = NarmaxSettings(timing="force", iterations=0, sensor=walk.places[0], **settings)
     return score_model(walk, settings, fit_walk(walk, settings))["Cycle"]
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from legrig.estimators.series import Series
+from legrig.estimators.models.series import Series
 from legrig.studies.catalog import run_study
 from legrig.studies.options import StudyOptions
 from legrig.studies.rai.arimax import Arimax, Orders

@@ -37,7 +37,7 @@ def test_the_examples_are_short_and_work_across_processes():
 
 
 def test_a_python_controller_gives_what_the_compiled_law_gives():
-    from legrig.simulator.dynamics import model
+    from legrig.simulator.model.dynamics import model
 
     class ComputedTorque:
         def reset(self, context):

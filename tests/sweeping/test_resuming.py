@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import legrig
-from legrig.sweeping import folder as folder_module
+from legrig.execution import folder as folder_module
+from legrig.execution.folder import claim_folder
+from legrig.execution.workers import WorkersLostError, open_workers
 from legrig.sweeping import sweep as sweep_module
-from legrig.sweeping.folder import claim_folder
-from legrig.sweeping.workers import WorkersLostError, open_workers
 
 # The plug-in waits while the file `hold` exists, so a test can stop the sweep at a known point.
 PLUGIN = """

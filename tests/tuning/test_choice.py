@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import legrig
+from legrig.execution.runner import Runner
+from legrig.execution.workers import Workers
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
 from legrig.scenarios.tune_keys import TuneSettings
-from legrig.sweeping.workers import Workers
 from legrig.tuning.gains import Gain
 from legrig.tuning.objective import TERMS, Limits, limits_for, weights_of, with_terms
 from legrig.tuning.panel import Panel
-from legrig.tuning.runner import Runner
 from legrig.tuning.search import search
 from legrig.tuning.selection import choose, pareto_front
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import legrig
-from legrig.controllers.catalog import LAWS, law_type
+from legrig.controllers.registry import LAWS, law_type
 from legrig.scenarios.loading import scenario_yaml
 from legrig.tuning.gains import Gain, gains_to_tune
 from legrig.tuning.panel import choose_judges

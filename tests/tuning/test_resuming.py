@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import legrig
+from legrig.execution import folder as folder_module
+from legrig.execution import runner
 from legrig.scenarios.loading import scenario_yaml
-from legrig.sweeping import folder as folder_module
-from legrig.tuning import runner
 
 RESULTS = ("tuned.yaml", "trials.csv", "checks.csv", "stability.csv", "importance.csv", "tuning.json")
 

@@ -5,14 +5,14 @@ import pytest
 from scipy.optimize import brentq
 
 import legrig
+from legrig.execution.runner import Runner
+from legrig.execution.tasks import Task
+from legrig.execution.workers import Workers
 from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.rate_check import fastest_mode, rate_warnings
-from legrig.sweeping.tasks import Task
-from legrig.sweeping.workers import Workers
-from legrig.tuning.delay_margin import delay_margins_s, steady_scenario
-from legrig.tuning.floquet import floquet_multipliers, multipliers_from
-from legrig.tuning.runner import Runner
+from legrig.tuning.stability.delay_margin import delay_margins_s, steady_scenario
+from legrig.tuning.stability.floquet import floquet_multipliers, multipliers_from
 
 STRIDE_S = round(template_at(1.0).period_s, 2)
 

@@ -4,8 +4,9 @@ import pytest
 
 import legrig
 from legrig.scenarios.plugin_files import with_options
-from legrig.tuning import checks, delay_margin, selection
+from legrig.tuning import checks, selection
 from legrig.tuning.findings import tuning_findings
+from legrig.tuning.stability import delay_margin
 
 
 @pytest.fixture(autouse=True)

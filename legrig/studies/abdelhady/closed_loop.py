@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.model_file import Model
-from legrig.estimators.trained import get_kind
-from legrig.report.findings import Table
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.registry import model_family
+from legrig.report.findings import ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.protocols import Estimator
@@ -24,11 +24,11 @@ _COLUMNS = {
 }
 
 
-def closed_loop(models: Mapping[str, Model], options: StudyOptions) -> Table:
+def closed_loop(models: Mapping[str, TrainedModel], options: StudyOptions) -> ReportTable:
     scenario = load_scenario("paper", {"seeds": 1, "strides": 1} if options.size == "quick" else {})
     entries: list[tuple[str, str, Estimator | str]] = []
     for name in IN_THE_LOOP:
-        entries += [(name, PERSON, get_kind(name).estimator(models[name])), (name, RIG, name)]
+        entries += [(name, PERSON, model_family(name).estimator(models[name])), (name, RIG, name)]
     entries += [(name, "(baseline)", name) for name in ("measured", "replay", "none")]
     levels, rows = scenario.noise.snr_db, []
     runs = [make_run(scenario, snr_db, seed) for snr_db in levels for seed in scenario.seed_range]
@@ -59,4 +59,6 @@ def closed_loop(models: Mapping[str, Model], options: StudyOptions) -> Table:
         f"simulated and the human one, and of knee and ankle angle. Means over {scenario.seeds} seeds."
     )
     by_level = [row for level in range(len(levels)) for row in rows[level :: len(levels)]]
-    return Table("closed-loop", caption, pd.DataFrame(by_level), section="In the closed loop, simulated")
+    return ReportTable(
+        "closed-loop", caption, pd.DataFrame(by_level), section="In the closed loop, simulated"
+    )

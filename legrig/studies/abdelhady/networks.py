@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from legrig.estimators.trained import get_kind
-from legrig.simulator.section import Section
+from legrig.core.section import Section
+from legrig.estimators.registry import model_family
 from legrig.studies.options import StudyOptions
 
 SPLIT = (0.6, 0.9)
@@ -15,7 +15,7 @@ class Network(NamedTuple):
     changes: dict[str, Any]
 
     def settings(self, options: StudyOptions, **more: Any) -> Section:
-        section = get_kind(self.kind).Settings
+        section = model_family(self.kind).Settings
         quick = {name: value for name, value in _QUICK.items() if name in section.model_fields}
         return section(**self.changes | more | (quick if options.size == "quick" else {}))
 

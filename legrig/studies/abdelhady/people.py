@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Trial
-from legrig.estimators.trained import get_kind
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Trial
+from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.learning.plots import traces_plot
 from legrig.learning.recordings import Split, train_on_trials
-from legrig.learning.scores import Comparison, compare
+from legrig.learning.scores import TrialScore, compare
 from legrig.learning.trials import Source
-from legrig.report.findings import Plot, Table
+from legrig.report.findings import Plot, ReportTable
 from legrig.studies.abdelhady import networks
 from legrig.studies.abdelhady.networks import NETWORKS, SPLIT, TEACHER_FORCED, Network
 from legrig.studies.options import StudyOptions
@@ -37,7 +37,7 @@ class People:
     def __init__(self, options: StudyOptions) -> None:
         self._options = options
         self.trials: dict[str, Trial] = {
-            name: Source([options.data / file for file in files]).read(get_kind("narx"), None)[0]
+            name: Source([options.data / file for file in files]).read(model_family("narx"), None)[0]
             for name, files in FILES.items()
         }
         self.models = {label: self._train(network) for label, network in (NETWORKS | TOLERANT).items()}
@@ -46,19 +46,19 @@ class People:
         self.true_past = self._test("narx", teacher_forced, true_past=True)
         self.cut_loose = self._test("narx", teacher_forced)
 
-    def _train(self, network: Network, seed: int = 0, **more: int) -> Model:
+    def _train(self, network: Network, seed: int = 0, **more: int) -> TrainedModel:
         settings = network.settings(self._options, **more)
         return train_on_trials(network.kind, [self.trials[LATER]], settings, Split(*SPLIT), seed)
 
-    def _test(self, label: str, model: Model, *, true_past: bool = False) -> dict[str, Comparison]:
-        kind = get_kind(model.metadata.kind)
+    def _test(self, label: str, model: TrainedModel, *, true_past: bool = False) -> dict[str, TrialScore]:
+        kind = model_family(model.metadata.kind)
         tests = {
             name: compare(label, kind, model, trial, true_past=true_past)[0]
             for name, trial in self.trials.items()
         }
         return tests | {LATER: tests[LATER].between(SPLIT[1], 1, LATER)}
 
-    def table_one(self) -> Table:
+    def table_one(self) -> ReportTable:
         rows = [(label, OWN, tests) for label, tests in self.tests.items()]
         rows += [
             ("narx (trained on true past force)", OWN, self.cut_loose),
@@ -78,9 +78,9 @@ class People:
             "RMS error of vertical force on clean strides. Trained on the first 60 % of wang2023 at 1.25 m/s; "
             "the other person is moore2015, at 0.8 m/s."
         )
-        return Table("table-1", caption, frame, section="On recordings")
+        return ReportTable("table-1", caption, frame, section="On recordings")
 
-    def correlations(self) -> Table:
+    def correlations(self) -> ReportTable:
         frame = pd.DataFrame(
             {
                 "Estimator": label,
@@ -90,15 +90,15 @@ class People:
             | {name: metrics.correlation(one.estimate, one.measured) for name, one in tests.items()}
             for label, tests in self.tests.items()
         )
-        return Table(
+        return ReportTable(
             "correlations", "Pearson's r of the same free-running estimates.", frame, in_terminal=False
         )
 
-    def delays(self) -> Table:
+    def delays(self) -> ReportTable:
         rows, seeds = [], range(DELAY_SEEDS[self._options.size])
         for delays in DELAYS[self._options.size]:
             models = [self._train(NETWORKS["narx"], seed, output_delays=delays) for seed in seeds]
-            checks = [compare("narx", get_kind("narx"), model, self.trials[LATER])[0] for model in models]
+            checks = [compare("narx", model_family("narx"), model, self.trials[LATER])[0] for model in models]
             validation = [rms_n(one.between(*SPLIT, "validation")) for one in checks]
             tests = [self._test("narx", model) for model in models]
             rows.append(
@@ -113,7 +113,7 @@ class People:
             f"NARX by the number d of its own outputs fed back: median free-running RMS error over {len(seeds)} "
             "seeds, and the seeds' range in validation."
         )
-        return Table("delays", caption, pd.DataFrame(rows))
+        return ReportTable("delays", caption, pd.DataFrame(rows))
 
     def plots(self) -> list[Plot]:
         captions = {
@@ -132,11 +132,11 @@ class People:
         ]
 
 
-def rms_n(comparison: Comparison) -> float:
+def rms_n(comparison: TrialScore) -> float:
     return metrics.rms_error(comparison.estimate, comparison.measured)
 
 
-def _extrapolated(comparison: Comparison) -> Comparison:
+def _extrapolated(comparison: TrialScore) -> TrialScore:
     """On the same samples, the line through the last two true ones."""
     series = comparison.trial.series
     truth = series.targets[:, series.output_names.index("fz_bw")] * comparison.quantity.factor

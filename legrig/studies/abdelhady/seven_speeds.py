@@ -5,16 +5,16 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
-from legrig.estimators.kind import Job
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Series
-from legrig.estimators.som_ffnn import classes_of
-from legrig.estimators.trained import get_kind
-from legrig.estimators.wrench_estimator import body_weight_n
+from legrig.estimators.knee_ankle.som_ffnn import classes_of
+from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series
+from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.learning.rig_conditions import SHORTEST_STRIDE_S, SPEED_CLASSES_M_S
 from legrig.learning.rig_runs import collect
-from legrig.report.findings import Plot, Table
+from legrig.report.findings import Plot, ReportTable
 from legrig.report.style import new_figure
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
@@ -52,19 +52,21 @@ class SevenSpeeds:
         # The paper's map sees a stride of each speed, without its force. Repeating it balances the classes.
         glimpses = [walk.part(stride_share, stride_share) for walk in walks if walk is not own]
         glimpses *= round(SPLIT[0] / stride_share)
-        self.models: dict[str, Model] = {}
+        self.models: dict[str, TrainedModel] = {}
         for label in networks.IN_THE_LOOP:
             name, settings = NETWORKS[label].kind, NETWORKS[label].settings(options)
             training = [own.part(0, SPLIT[0]), *(glimpses if name == "som-ffnn" else [])]
-            self.models[label] = get_kind(name).fit(Job(name, training, [own.part(*SPLIT)], settings))
+            self.models[label] = model_family(name).fit(
+                FitRequest(name, training, [own.part(*SPLIT)], settings)
+            )
 
-    def table(self) -> Table:
+    def table(self) -> ReportTable:
         inputs = np.array([test.inputs for test in self.tests])
         measured = np.array([test.targets[:, 0] for test in self.tests]) * self._weight_n
         others = np.array([test.group != TRAINING_SPEED_M_S for test in self.tests])
         rows = []
         for label, model in self.models.items():
-            estimate = get_kind(model.metadata.kind).predict(model, inputs)[..., 0] * self._weight_n
+            estimate = model_family(model.metadata.kind).predict(model, inputs)[..., 0] * self._weight_n
             errors = [metrics.rms_error(*pair) for pair in zip(estimate, measured, strict=True)]
             rows.append(
                 {"Estimator": label, "Paper (N)": networks.PAPER_RMS_N.get(label)}
@@ -76,7 +78,7 @@ class SevenSpeeds:
             "Simulated: free-running RMS error of vertical force (N) on the rig, trained on the first 60 % at "
             f"{TRAINING_SPEED_M_S} m/s. That speed is scored on its last 10 %."
         )
-        return Table("seven-speeds", caption, pd.DataFrame(rows), section="At seven speeds, simulated")
+        return ReportTable("seven-speeds", caption, pd.DataFrame(rows), section="At seven speeds, simulated")
 
     def map_plot(self) -> Plot:
         model = self.models["som-ffnn"]

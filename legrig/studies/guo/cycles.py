@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.kind import Request
-from legrig.estimators.narmax import Settings
-from legrig.estimators.proxy.membership import contact_from_force, other_contact
-from legrig.estimators.proxy.model import ProxyModel, fit_proxy
-from legrig.estimators.proxy.trials import Cycle, legs_with_force, proxy_trial, scored_force
-from legrig.estimators.series import Series
+from legrig.core.arrays import Flags, Floats
+from legrig.estimators.models.family import ReadRequest
+from legrig.estimators.models.series import Series
+from legrig.estimators.narmax.family import NarmaxSettings
+from legrig.estimators.narmax.membership import contact_from_force, other_contact
+from legrig.estimators.narmax.model import ProxyModel, fit_proxy
+from legrig.estimators.narmax.trials import Cycle, legs_with_force, proxy_trial, scored_force
 from legrig.gaitdata import metrics
-from legrig.gaitdata.arrays import Flags, Floats
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.recording import Recording
 from legrig.gaitdata.strides import resample_spans
@@ -35,10 +35,10 @@ class Prepared:
     contact: Flags
 
     @classmethod
-    def of(cls, recording: Recording, settings: Settings) -> "Prepared":
+    def of(cls, recording: Recording, settings: NarmaxSettings) -> "Prepared":
         legs = legs_with_force(recording, "right")
         vertical = np.column_stack([recording.require(leg, "fz_n") for leg in legs])
-        series = bridged(proxy_trial(recording, Request(settings), recording.name).series)
+        series = bridged(proxy_trial(recording, ReadRequest(settings), recording.name).series)
         cycles = [
             [one for one in scored_force(recording, leg)[1] if not np.isnan(target[one[0] : one[2]]).any()]
             for leg, target in zip(legs, series.targets.T, strict=True)
@@ -77,13 +77,13 @@ def _rows(prepared: Prepared, estimates: Floats, found: Flags | None) -> Iterato
             }
 
 
-def fit_walk(walk: Walk, settings: Settings) -> ProxyModel:
+def fit_walk(walk: Walk, settings: NarmaxSettings) -> ProxyModel:
     return fit_proxy(
         [Prepared.of(one, settings).series.part(0, TRAINING_SHARE) for one in walk.recordings], settings
     )
 
 
-def score_model(walk: Walk, settings: Settings, model: ProxyModel) -> pd.DataFrame:
+def score_model(walk: Walk, settings: NarmaxSettings, model: ProxyModel) -> pd.DataFrame:
     """One row a held-out cycle."""
     rows: list[dict[str, object]] = []
     for prepared in (Prepared.of(one, settings) for one in walk.recordings):
@@ -92,7 +92,7 @@ def score_model(walk: Walk, settings: Settings, model: ProxyModel) -> pd.DataFra
     return pd.DataFrame(rows)
 
 
-def score_mean_curve(walk: Walk, settings: Settings) -> pd.DataFrame:
+def score_mean_curve(walk: Walk, settings: NarmaxSettings) -> pd.DataFrame:
     """The baseline without a sensor: the first half's mean stance, stretched between the measured events."""
     recordings = [Prepared.of(one, settings) for one in walk.recordings]
     rows: list[dict[str, object]] = []

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.estimators.narmax import Settings
+from legrig.estimators.narmax.family import NarmaxSettings
 from legrig.report.findings import Findings
 from legrig.studies.catalog import needed_data
 from legrig.studies.guo import tables
@@ -48,7 +48,7 @@ def findings(options: StudyOptions) -> Findings:
     for walk in walks:
         first, *others = walk.places
         for timing, method in tables.METHODS.items():
-            settings = Settings(**size.settings, timing=timing, sensor=first)
+            settings = NarmaxSettings(**size.settings, timing=timing, sensor=first)
             models.append(fit_walk(walk, settings))
             main.append(_labelled(score_model(walk, settings, models[-1]), walk, method, first))
             if timing == "force":
@@ -60,7 +60,7 @@ def findings(options: StudyOptions) -> Findings:
                     )
         main.append(_labelled(score_mean_curve(walk, settings), walk, tables.BASELINE, first))
         for place in others:
-            settings = Settings(**size.settings, timing="force", sensor=place)
+            settings = NarmaxSettings(**size.settings, timing="force", sensor=place)
             by_place.append(_labelled(score_model(walk, settings, fit_walk(walk, settings)), walk, "", place))
     cycles = pd.concat(main, ignore_index=True)
     cycles = pd.concat([own for _, own in cycles.groupby("data", sort=False)])

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 
@@ -10,7 +10,7 @@ CONDITIONS = (("paper", None), ("paper", 6.0), ("speed-change", 20.0), ("uneven-
 ESTIMATORS = ("narmax", "replay", "none")
 
 
-def in_the_loop(seeds: int, *, quick: bool) -> Table:
+def in_the_loop(seeds: int, *, quick: bool) -> ReportTable:
     rows = []
     for name, snr_db in CONDITIONS[:1] if quick else CONDITIONS:
         scenario = load_scenario(name, {"strides": 1} if quick else {})
@@ -30,4 +30,4 @@ def in_the_loop(seeds: int, *, quick: bool) -> Table:
                 }
             )
     caption = "The simulated rig, driven by the estimate. replay is the reference force by the clock, with no sensor."
-    return Table("rig", caption, pd.DataFrame(rows), section="On the rig")
+    return ReportTable("rig", caption, pd.DataFrame(rows), section="On the rig")

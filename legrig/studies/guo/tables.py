@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ttest_rel
 
-from legrig.estimators.proxy.model import ProxyModel
-from legrig.report.findings import Plot, Table
+from legrig.estimators.narmax.model import ProxyModel
+from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import mean_stride
 from legrig.report.style import add_legend, new_figure
 from legrig.studies.guo.cycles import EVENTS, PARTS
@@ -20,7 +20,7 @@ PAPER = {
 PAPER_PLACES = {"l5": 3.8, "c7": 4.0, "forehead": 4.2}
 
 
-def accuracy(cycles: pd.DataFrame) -> Table:
+def accuracy(cycles: pd.DataFrame) -> ReportTable:
     rows = [
         {"Data": name, "Method": METHODS["force"], **dict(zip(PARTS, means, strict=True))}
         for name, means in PAPER.items()
@@ -37,10 +37,10 @@ def accuracy(cycles: pd.DataFrame) -> Table:
         "rRMSE (%) on the held-out second half of each walk: mean ± SD over gait cycles. The method without a sensor "
         "stretches the first half's mean stance between the measured events."
     )
-    return Table("accuracy", caption, shown, numbers=numbers)
+    return ReportTable("accuracy", caption, shown, numbers=numbers)
 
 
-def events(cycles: pd.DataFrame) -> Table:
+def events(cycles: pd.DataFrame) -> ReportTable:
     rows = [
         {"Data": data}
         | {
@@ -50,12 +50,12 @@ def events(cycles: pd.DataFrame) -> Table:
         }
         for data, own in cycles[cycles["method"] == METHODS["sensor"]].groupby("data", sort=False)
     ]
-    return Table(
+    return ReportTable(
         "events", "Distance of the events found by the sensor from those in the force.", pd.DataFrame(rows)
     )
 
 
-def places(cycles: pd.DataFrame) -> Table:
+def places(cycles: pd.DataFrame) -> ReportTable:
     rows = []
     for data_set, own in cycles.groupby("data_set", sort=False):
         errors = {place: one["Cycle"].to_numpy() for place, one in own.groupby("place", sort=False)}
@@ -77,16 +77,16 @@ def places(cycles: pd.DataFrame) -> Table:
         "Sensor places, with force events. The t-test pairs gait cycles, so it speaks for these walkers only; the "
         "paper's compares nine people."
     )
-    return Table("places", caption, pd.DataFrame(rows), section="Sensor places")
+    return ReportTable("places", caption, pd.DataFrame(rows), section="Sensor places")
 
 
-def other_speed(cycles: pd.DataFrame) -> Table:
+def other_speed(cycles: pd.DataFrame) -> ReportTable:
     frame = cycles.groupby("method", sort=False)["Cycle"].agg(["size", "mean", "std"]).reset_index()
     frame.columns = pd.Index(["Method", "Cycles", "rRMSE (%)", "SD (%)"])
-    return Table("other_speed", "wang2023: each speed's model, applied to the other speed.", frame)
+    return ReportTable("other_speed", "wang2023: each speed's model, applied to the other speed.", frame)
 
 
-def terms(model: ProxyModel) -> Table:
+def terms(model: ProxyModel) -> ReportTable:
     force = model.forces[0]
     frame = pd.DataFrame(
         {
@@ -99,7 +99,7 @@ def terms(model: ProxyModel) -> Table:
         "The right foot's force in body weights at 1.0 m/s is the sum of these terms, in the order chosen. "
         "Accelerations are in m/s² (x forward, y up, z right) at 100 Hz; own is the right foot's part."
     )
-    return Table("model", caption, frame, section="One model in full", in_terminal=False)
+    return ReportTable("model", caption, frame, section="One model in full", in_terminal=False)
 
 
 def mean_cycles(cycles: pd.DataFrame) -> Plot:

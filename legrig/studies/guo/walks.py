@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from legrig.core.text import read_text
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.text import read_text
 from legrig.gaitdata.trunk_accelerometers import PLACES_M
 
 TAN_RATE_HZ = 100.0

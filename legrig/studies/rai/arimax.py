@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 from scipy.signal import lfilter
 
-from legrig.estimators.rai import hold_last_known
-from legrig.estimators.series import Series
-from legrig.gaitdata.arrays import Floats
+from legrig.core.arrays import Floats
+from legrig.estimators.joint_reference.family import hold_last_known
+from legrig.estimators.models.series import Series
 from legrig.gaitdata.metrics import rms_error
 
 REFITS = 6

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.rai_network import RaiSettings
-from legrig.report.findings import Findings, Table
+from legrig.estimators.joint_reference.network import RaiSettings
+from legrig.report.findings import Findings, ReportTable
 from legrig.simulator.run import OK
 from legrig.studies.options import StudyOptions
 from legrig.studies.rai import figures
@@ -80,7 +80,7 @@ class Bench:
         return {"ATTN+H": self.network(split, **changes)} | self._once(split, changes, True)
 
 
-def _people_table(bench: Bench, people: list[str]) -> Table:
+def _people_table(bench: Bench, people: list[str]) -> ReportTable:
     errors = {
         f"cmu {person}": {name: one.errors_deg("true") for name, one in bench.with_baselines(person).items()}
         for person in people
@@ -100,10 +100,10 @@ def _people_table(bench: Bench, people: list[str]) -> Table:
         "Ankle RMS error with the true history; the paper reports about 1° for ATTN+H. "
         "In wang2023, which has one person, a speed is left out."
     )
-    return Table("people", caption, pd.DataFrame(rows))
+    return ReportTable("people", caption, pd.DataFrame(rows))
 
 
-def _models_table(bench: Bench, places: dict[str, str]) -> Table:
+def _models_table(bench: Bench, places: dict[str, str]) -> ReportTable:
     rows = []
     for label, split in places.items():
         outcomes = {name: bench.network(split, **changes) for name, changes in NETWORKS.items()}
@@ -117,10 +117,10 @@ def _models_table(bench: Bench, places: dict[str, str]) -> Table:
         "Ankle error of every model (paper's Fig. 4). A prosthesis has only its own history; "
         "LSTM and ATTN read none. Taking off the mean error removes a difference in joint zeros."
     )
-    return Table("models", caption, pd.DataFrame(rows))
+    return ReportTable("models", caption, pd.DataFrame(rows))
 
 
-def _knee_table(bench: Bench, places: dict[str, str]) -> Table:
+def _knee_table(bench: Bench, places: dict[str, str]) -> ReportTable:
     rows = [
         {"Data": label, "Model": name}
         | {
@@ -131,14 +131,14 @@ def _knee_table(bench: Bench, places: dict[str, str]) -> Table:
         for label, split in places.items()
         for name, outcome in bench.with_baselines(split, predict="knee-and-ankle").items()
     ]
-    return Table(
+    return ReportTable(
         "knee",
         "RMS error when knee and ankle are both predicted, as for an amputation above the knee.",
         pd.DataFrame(rows),
     )
 
 
-def _departures_table(bench: Bench, person: str) -> Table:
+def _departures_table(bench: Bench, person: str) -> ReportTable:
     plain = {"increments": False, "mirror": False, "offset_noise": 0.0}
     variants = {
         "as above": bench.with_baselines(person),
@@ -153,10 +153,10 @@ def _departures_table(bench: Bench, person: str) -> Table:
         for variant, outcomes in variants.items()
     ]
     caption = f"Choices that the paper leaves open, and our additions: ankle RMS with the true history, cmu {person}."
-    return Table("departures", caption, pd.DataFrame(rows))
+    return ReportTable("departures", caption, pd.DataFrame(rows))
 
 
-def _history_table(bench: Bench, person: str) -> Table:
+def _history_table(bench: Bench, person: str) -> ReportTable:
     rows = [
         {"History (ms)": round(frames * 1000 / figures.RATE_HZ)}
         | {f"{name} (°)": bench.swept(person, frames, name).rms_deg("true") for name in ("LSTM+H", "ATTN+H")}
@@ -166,7 +166,7 @@ def _history_table(bench: Bench, person: str) -> Table:
         f"Ankle RMS by length of window, true history, cmu {person}, "
         "with half the training. The paper's best is 330 ms (its Fig. 3)."
     )
-    return Table("history", caption, pd.DataFrame(rows))
+    return ReportTable("history", caption, pd.DataFrame(rows))
 
 
 def findings(options: StudyOptions) -> Findings:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.rai_channels import RATE_HZ
-from legrig.estimators.rai_network import Examples, RaiNetwork
+from legrig.estimators.joint_reference.channels import RATE_HZ
+from legrig.estimators.joint_reference.network import Examples, RaiNetwork
 from legrig.report.findings import Plot
 from legrig.report.style import PALETTE, add_legend, line_style, new_figure
 from legrig.studies.rai.splits import Outcome

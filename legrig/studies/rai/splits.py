@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from legrig.estimators.kind import Job, Request
-from legrig.estimators.model_file import Model
-from legrig.estimators.rai import KIND, hold_last_known
-from legrig.estimators.rai_network import RaiSettings
-from legrig.estimators.series import Series
-from legrig.gaitdata.arrays import Floats
-from legrig.gaitdata.errors import InputError
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.estimators.joint_reference.family import FAMILY, hold_last_known
+from legrig.estimators.joint_reference.network import RaiSettings
+from legrig.estimators.models.family import FitRequest, ReadRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 from legrig.studies.rai import arimax
@@ -32,11 +32,11 @@ class Split:
     test: list[Recording]
 
     def series(self, settings: RaiSettings) -> tuple[list[Series], list[Series], list[Series]]:
-        request = Request(settings)
+        request = ReadRequest(settings)
 
         def of(recording: Recording) -> Series:
-            inputs = KIND.inputs(recording, request)
-            names, targets = KIND.targets(recording, request, inputs.time_s)
+            inputs = FAMILY.inputs(recording, request)
+            names, targets = FAMILY.targets(recording, request, inputs.time_s)
             return Series(hold_last_known(inputs.values), targets, inputs.names, names, inputs.rate_hz)
 
         training, validation, test = (
@@ -98,7 +98,7 @@ class Outcome:
     test: list[Series]
     true: list[Floats] | None
     own: list[Floats]
-    model: Model | None = None
+    model: TrainedModel | None = None
 
     def errors_deg(self, history: str, joint: int = -1) -> Floats:
         """At every scored frame; NaN if the model has no such result."""
@@ -116,12 +116,12 @@ class Outcome:
 
 def network(split: Split, settings: RaiSettings) -> Outcome:
     training, validation, test = split.series(settings)
-    model = KIND.fit(Job("rai", training, validation, settings))
-    true = [angles for one in test if (angles := KIND.predict_with_true_history(model, one)) is not None]
+    model = FAMILY.fit(FitRequest("rai", training, validation, settings))
+    true = [angles for one in test if (angles := FAMILY.predict_with_true_history(model, one)) is not None]
     # All trials run side by side, padded to the longest.
     longest = max(len(one.inputs) for one in test)
     padded = np.array([np.pad(one.inputs, ((0, longest - len(one.inputs)), (0, 0)), "edge") for one in test])
-    own = [angles[: len(one.inputs)] for angles, one in zip(KIND.predict(model, padded), test, strict=True)]
+    own = [angles[: len(one.inputs)] for angles, one in zip(FAMILY.predict(model, padded), test, strict=True)]
     return Outcome(test, true or None, own, model)
 
 

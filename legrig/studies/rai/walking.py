@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.trained import open_model
-from legrig.report.findings import Plot, Table
+from legrig.estimators.registry import open_model
+from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import estimate_over_measurement
 from legrig.report.style import add_legend, new_figure
 from legrig.scenarios.assembly import make_run, run_together
@@ -23,7 +23,7 @@ def _reference_error_deg(online: RunResult, template: RunResult) -> np.ndarray:
     return np.degrees(np.sqrt(np.mean(error**2, axis=0)))
 
 
-def walk(speeds_m_s: tuple[float, ...]) -> tuple[Table, Plot]:
+def walk(speeds_m_s: tuple[float, ...]) -> tuple[ReportTable, Plot]:
     trained = open_model("rai")[1].metadata.trained_on["speeds_m_s"]
     cases = [(speed, snr_db) for snr_db in SNRS_DB for speed in speeds_m_s if speed not in trained]
     online, template = (
@@ -59,7 +59,7 @@ def walk(speeds_m_s: tuple[float, ...]) -> tuple[Table, Plot]:
         "and load against the human force."
     )
     shown = len(cases) // len(SNRS_DB) // 2
-    return Table("walking", caption, pd.DataFrame(rows)), _plot(
+    return ReportTable("walking", caption, pd.DataFrame(rows)), _plot(
         online[shown], template[shown], cases[shown][0]
     )
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from legrig.estimators.lstm import LstmSettings
-from legrig.report.findings import Findings, Plot, Table
+from legrig.estimators.camera_lstm.family import LstmSettings
+from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.studies.options import StudyOptions
 from legrig.studies.sugai import people, tables
 from legrig.studies.sugai.search import search, validation_error
@@ -34,7 +34,7 @@ SIZES = {
 }
 
 
-def _search_table(walks: list[people.Walk], size: Size) -> Table:
+def _search_table(walks: list[people.Walk], size: Size) -> ReportTable:
     """A quarter of the people are set aside first. The search divides only the others among its folds."""
     seen, unseen = people.split(walks, people.folds_by_person(walks, 4)[0])
     folds = people.folds_by_person(seen, max(size.search_folds, 4))[: size.search_folds]
@@ -53,7 +53,7 @@ def _search_table(walks: list[people.Walk], size: Size) -> Table:
         f"Optuna's search over the paper's Table III ({CAMERA}), with equal arithmetic for each candidate. "
         f"The last column is on {len({walk.person for walk in unseen})} people whom the search never saw."
     )
-    return Table("search", caption, pd.DataFrame(rows), in_terminal=False)
+    return ReportTable("search", caption, pd.DataFrame(rows), in_terminal=False)
 
 
 def findings(options: StudyOptions) -> Findings:
@@ -65,7 +65,7 @@ def findings(options: StudyOptions) -> Findings:
         for source, walks in (("markers", recorded), (CAMERA, filmed))
     }
     scores = {source: people.score_steps(found) for source, found in estimates.items()}
-    items: list[Table | Plot] = [
+    items: list[ReportTable | Plot] = [
         tables.accuracy_table(scores),
         tables.example_plot(estimates[CAMERA], CAMERA),
         tables.spread_plot(scores),

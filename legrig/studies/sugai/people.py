@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.kind import Job
-from legrig.estimators.lstm import KIND, LstmSettings
-from legrig.estimators.model_file import Model
-from legrig.estimators.series import Series
+from legrig.core.arrays import Floats
+from legrig.estimators.camera_lstm.family import FAMILY, LstmSettings
+from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Series
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata import metrics
-from legrig.gaitdata.arrays import Floats
 from legrig.gaitdata.events import whole_contacts
 
 AXES = {"mediolateral": "fy_bw", "anterior-posterior": "fx_bw", "vertical": "fz_bw"}
@@ -37,13 +37,13 @@ def split(walks: list[Walk], held_out: set[str]) -> tuple[list[Walk], list[Walk]
     return [w for w in walks if w.person not in held_out], [w for w in walks if w.person in held_out]
 
 
-def train(walks: list[Walk], settings: LstmSettings) -> Model:
+def train(walks: list[Walk], settings: LstmSettings) -> TrainedModel:
     """For a fixed number of updates: no checkpoint is chosen, so no one is needed for validation."""
-    return KIND.fit(Job("lstm", [walk.series for walk in walks], [], settings))
+    return FAMILY.fit(FitRequest("lstm", [walk.series for walk in walks], [], settings))
 
 
-def estimate(model: Model, walks: list[Walk]) -> list[tuple[Walk, Floats]]:
-    return [(walk, KIND.predict(model, walk.series.inputs[None])[0]) for walk in walks]
+def estimate(model: TrainedModel, walks: list[Walk]) -> list[tuple[Walk, Floats]]:
+    return [(walk, FAMILY.predict(model, walk.series.inputs[None])[0]) for walk in walks]
 
 
 def cross_validate(

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import optuna
 
-from legrig.estimators.lstm import LstmSettings
+from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.gaitdata.metrics import mean_absolute_error
 from legrig.studies.sugai.people import Walk, cross_validate
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from legrig.estimators.lstm import LstmSettings
+from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.read import read_recording
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 from legrig.studies.sugai.people import Walk, estimate, score_steps, train
 from legrig.studies.sugai.statistics import cohens_d
 from legrig.studies.sugai.tables import PAPER_STROKE
@@ -17,7 +17,7 @@ SIDES = {"right": "paretic", "left": "non-paretic"}
 TRAINING_SHARE = 0.6
 
 
-def stroke_table(folder: Path, healthy: list[Walk], settings: LstmSettings, seconds: float) -> Table:
+def stroke_table(folder: Path, healthy: list[Walk], settings: LstmSettings, seconds: float) -> ReportTable:
     recording = read_recording(sorted(folder.glob("*.mot")))
     whole = series_of(recording, joint_tracks(recording))
     whole = whole.part(0, min(1, seconds * whole.rate_hz / len(whole.inputs)))
@@ -44,4 +44,4 @@ def stroke_table(folder: Path, healthy: list[Walk], settings: LstmSettings, seco
         "One stroke survivor's later strides, from joint angles on a generic skeleton. One person's steps are "
         "not independent, so there is an effect size and no test. The paper had 7 patients, and trained on some."
     )
-    return Table("stroke", caption, pd.DataFrame(rows))
+    return ReportTable("stroke", caption, pd.DataFrame(rows))

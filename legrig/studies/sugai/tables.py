@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from legrig.estimators.lstm import LstmSettings
+from legrig.core.arrays import Floats
+from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.estimators.training.mirroring import sides_from
-from legrig.gaitdata.arrays import Floats
-from legrig.report.findings import Plot, Table
+from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import estimate_over_measurement
 from legrig.report.style import PALETTE, add_legend, new_figure
 from legrig.studies.sugai.people import AXES, PEAKS, Walk
@@ -39,7 +39,7 @@ PAPER_PEAKS = {
 }
 
 
-def accuracy_table(scores: dict[str, pd.DataFrame]) -> Table:
+def accuracy_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
     """`scores` holds `people.score_steps` for each source of joint positions."""
     rows = []
     for source, steps in scores.items():
@@ -56,10 +56,10 @@ def accuracy_table(scores: dict[str, pd.DataFrame]) -> Table:
     caption = (
         "Accuracy on people left out of training, over each measured stance and its swing (paper's Table V)."
     )
-    return Table("accuracy", caption, pd.DataFrame(rows))
+    return ReportTable("accuracy", caption, pd.DataFrame(rows))
 
 
-def peak_table(scores: dict[str, pd.DataFrame]) -> Table:
+def peak_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
     rows = []
     for peak, by_side in PAPER_PEAKS.items():
         for side, reported in by_side.items():
@@ -68,10 +68,10 @@ def peak_table(scores: dict[str, pd.DataFrame]) -> Table:
                 ratios = steps[steps.side == side][peak]
                 row |= {f"{source.capitalize()} (%)": ratios.mean(), f"SD, {source} (%)": ratios.std()}
             rows.append(row | {"Paper (%)": reported})
-    return Table("peaks", "Estimated over measured peak (paper's Table VI).", pd.DataFrame(rows))
+    return ReportTable("peaks", "Estimated over measured peak (paper's Table VI).", pd.DataFrame(rows))
 
 
-def statistics_tables(steps: pd.DataFrame, walks: list[Walk], source: str) -> list[Table]:
+def statistics_tables(steps: pd.DataFrame, walks: list[Walk], source: str) -> list[ReportTable]:
     """The groups are the slowest, middle and fastest third of the people, by their slower trial."""
     speeds = pd.DataFrame([(walk.person, walk.speed_m_s) for walk in walks]).groupby(0)[1].min()
     groups = pd.qcut(speeds.rank(method="first"), 3, ["slow", "medium", "fast"]).astype(str)
@@ -93,8 +93,8 @@ def statistics_tables(steps: pd.DataFrame, walks: list[Walk], source: str) -> li
         "for vertical nRMSE and each significant group effect."
     )
     return [
-        Table("anova", anova, pd.DataFrame(anovas), in_terminal=False),
-        Table("tukey", comparisons, pd.DataFrame(pairs), in_terminal=False),
+        ReportTable("anova", anova, pd.DataFrame(anovas), in_terminal=False),
+        ReportTable("tukey", comparisons, pd.DataFrame(pairs), in_terminal=False),
     ]
 
 

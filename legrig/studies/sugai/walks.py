@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from legrig.estimators import lstm_channels as channels
-from legrig.estimators.series import Series
-from legrig.gaitdata.errors import InputError
+from legrig.core.errors import InputError
+from legrig.estimators.camera_lstm import channels
+from legrig.estimators.models.series import Series
 from legrig.gaitdata.joint_positions import JointTracks, joint_tracks
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording

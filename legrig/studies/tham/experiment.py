@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from legrig.core.arrays import Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, planar_filter
+from legrig.estimators.orientation.family import OrientationSettings
 from legrig.estimators.orientation.network import AngleNetwork
 from legrig.estimators.orientation.training import train_network
-from legrig.estimators.tham import Settings
-from legrig.gaitdata.arrays import Floats
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings
 from legrig.studies.options import StudyOptions
@@ -17,8 +17,8 @@ from legrig.studies.tham.sensors import Sensor, healthy_feet, stroke_survivors
 
 @dataclass(frozen=True)
 class Size:
-    iterations: int = Settings().iterations
-    restarts: int = Settings().restarts
+    iterations: int = OrientationSettings().iterations
+    restarts: int = OrientationSettings().restarts
     own_restarts: int = 2
     paper_iterations: int = 1000
     cutoffs_rad_s: tuple[float, ...] = (0.001, 0.01, 0.1, PAPER_CUTOFF_RAD_S, 2.0)
@@ -37,7 +37,7 @@ SIZES = {
 def _train(
     rates: Floats, angles: Floats, iterations: int, restarts: int, *, integrating: bool = True
 ) -> AngleNetwork:
-    stretch, neurons = (rates[:, 0], angles[:, 0]), Settings().neurons
+    stretch, neurons = (rates[:, 0], angles[:, 0]), OrientationSettings().neurons
     return train_network(
         [stretch], integrating=integrating, neurons=neurons, iterations=iterations, restarts=restarts, seed=0
     )

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from legrig.estimators.link_orientation import TURNING_LINKS, ComplementaryLinks, NarxLinks
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S
-from legrig.report.findings import Table
+from legrig.estimators.orientation.links import TURNING_LINKS, ComplementaryLinks, NarxLinks
+from legrig.report.findings import ReportTable
 from legrig.scenarios.assembly import assemble, make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
-from legrig.simulator.parts import Baseline
+from legrig.simulator.protocols import Baseline
 
 GYRO_BIAS_DEG_S = 0.5
 COLUMNS = {
@@ -22,7 +22,7 @@ COLUMNS = {
 }
 
 
-def walking_on_imus(seeds: int, strides: int) -> Table:
+def walking_on_imus(seeds: int, strides: int) -> ReportTable:
     base = load_scenario({"name": "tham", "strides": strides})
     # Alternate signs, or the biases would cancel at the knee and the ankle.
     bias = {f"{link}_gyro": math.radians(GYRO_BIAS_DEG_S) * (-1) ** i for i, link in enumerate(TURNING_LINKS)}
@@ -53,4 +53,4 @@ def walking_on_imus(seeds: int, strides: int) -> Table:
         f"The simulated rig over {strides} strides, with the measured force: RMS error of the true joint angles, and "
         "of the true vertical force against the human's. Means over the runs that finished."
     )
-    return Table("rig", caption, pd.DataFrame(rows), section="On the rig")
+    return ReportTable("rig", caption, pd.DataFrame(rows), section="On the rig")

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from legrig.core.arrays import Flags, Floats
+from legrig.core.errors import InputError
+from legrig.core.text import read_text
 from legrig.estimators.orientation.complementary import coupled_filter
+from legrig.estimators.orientation.family import calibrated
 from legrig.estimators.orientation.network import RATE_HZ
-from legrig.estimators.tham import calibrated
-from legrig.gaitdata.arrays import Flags, Floats
-from legrig.gaitdata.errors import InputError
 from legrig.gaitdata.gaps import bridge_gaps
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.segment_frame import plane_angles, plane_rates
-from legrig.gaitdata.text import read_text
 
 GAITMAP_RATE_HZ = 204.8
 STANDING_SAMPLES = 30

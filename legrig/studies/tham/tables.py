@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from legrig.core.arrays import Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork
 from legrig.gaitdata import metrics
-from legrig.gaitdata.arrays import Floats
 from legrig.gaitdata.segment_frame import PLANES
-from legrig.report.findings import Table
+from legrig.report.findings import ReportTable
 from legrig.studies.tham.sensors import Sensor
 
 Estimates = Mapping[str, Floats]
@@ -45,7 +45,7 @@ def activities(sensor: Sensor) -> dict[str, np.ndarray]:
     return {name: inside for name, inside in rows.items() if inside.sum() >= RATE_HZ}
 
 
-def sagittal(sensors: Sequence[Sensor], estimates: Estimates, personal: Estimates) -> Table:
+def sagittal(sensors: Sequence[Sensor], estimates: Estimates, personal: Estimates) -> ReportTable:
     rows = []
     for sensor in sensors:
         reference, network = sensor.filtered[:, 0], estimates[sensor.name][:, 0]
@@ -66,10 +66,12 @@ def sagittal(sensors: Sequence[Sensor], estimates: Estimates, personal: Estimate
         "learned from the healthy left foot only. An own network learned from the first half of the same sensor's "
         "recording, and is scored on the second."
     )
-    return Table("sagittal", caption, pd.DataFrame(rows), section="Running freely")
+    return ReportTable("sagittal", caption, pd.DataFrame(rows), section="Running freely")
 
 
-def agreement(sensors: Sequence[Sensor], estimates: Estimates, paper_network: AngleNetwork) -> list[Table]:
+def agreement(
+    sensors: Sequence[Sensor], estimates: Estimates, paper_network: AngleNetwork
+) -> list[ReportTable]:
     ours, papers = [], []
     for sensor in sensors:
         planar = planar_filter(sensor.imu)
@@ -106,13 +108,13 @@ def agreement(sensors: Sequence[Sensor], estimates: Estimates, paper_network: An
     )
     our_means["Paper's RMSE (°)"] = paper_means["Paper's RMSE (°)"]
     return [
-        Table(
+        ReportTable(
             "agreement",
             "The network, running freely, minus the coupled filter: means over sensors. gaitmap has no magnetometer, "
             "so its transverse reference is the gyroscope's.",
             our_means,
         ),
-        Table(
+        ReportTable(
             "paper_form",
             f"RMSE of the paper's own network against the paper's own filter (k = {PAPER_CUTOFF_RAD_S:g} rad/s). The "
             "filter's last angle is not available from a gyroscope alone.",
@@ -122,7 +124,7 @@ def agreement(sensors: Sequence[Sensor], estimates: Estimates, paper_network: An
     ]
 
 
-def cutoffs(sensors: Sequence[Sensor], networks: Mapping[float, AngleNetwork]) -> Table:
+def cutoffs(sensors: Sequence[Sensor], networks: Mapping[float, AngleNetwork]) -> ReportTable:
     rows = []
     for cutoff, network in networks.items():
         for sensor in sensors:
@@ -141,10 +143,12 @@ def cutoffs(sensors: Sequence[Sensor], networks: Mapping[float, AngleNetwork]) -
         "The paper gives no k, so here is its method at several: mean sagittal RMSE on ensink2024. A small k makes "
         "the filter a plain integrator, which is easy to imitate and drifts."
     )
-    return Table("cutoffs", caption, pd.DataFrame(rows).groupby("k (rad/s)", sort=False).mean().reset_index())
+    return ReportTable(
+        "cutoffs", caption, pd.DataFrame(rows).groupby("k (rad/s)", sort=False).mean().reset_index()
+    )
 
 
-def independent(sensors: Sequence[Sensor], estimates: Estimates) -> Table:
+def independent(sensors: Sequence[Sensor], estimates: Estimates) -> ReportTable:
     rows = []
     for sensor in sensors:
         methods = {
@@ -162,4 +166,4 @@ def independent(sensors: Sequence[Sensor], estimates: Estimates) -> Table:
     caption = (
         "RMSE against optical markers, or against Xsens' own fusion of the same sensor: means over sensors."
     )
-    return Table("independent", caption, frame, section="Against an independent measure")
+    return ReportTable("independent", caption, frame, section="Against an independent measure")

@@ -1,0 +1,1 @@
+"""Generators that make the knee and ankle references online."""

@@ -1,0 +1,30 @@
+"""The built-in control laws by name, listed without importing them."""
+
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+from legrig.simulator.protocols import ControlLaw
+
+
+class LawEntry(NamedTuple):
+    location: str
+    description: str
+
+
+LAWS = {
+    "robust-impedance": LawEntry(
+        "robust_impedance:RobustImpedance", "Passivity-based robust tracking and impedance"
+    ),
+    "adaptive-impedance": LawEntry(
+        "adaptive_impedance:AdaptiveImpedance", "The same, with adapting parameters"
+    ),
+    "sliding-mode": LawEntry("sliding_mode:SlidingMode", "Independent-joint sliding mode; all joints track"),
+    "computed-torque": LawEntry(
+        "computed_torque:ComputedTorque", "Computed torque with PD; all joints track"
+    ),
+}
+
+
+def law_type(name: str) -> type[ControlLaw]:
+    law: type[ControlLaw] = resolve_name(f"legrig.controllers.{LAWS[name].location}")
+    return law

@@ -1,0 +1,57 @@
+"""The `controller.*` keys. Each law reads the ones that it lists."""
+
+from pydantic import Field
+
+from legrig.core.section import Number, PerJoint, key
+from legrig.simulator.settings import ControlSettings
+
+
+class Slope(PerJoint):
+    hip: Number = key(30.0, 0, 1e4, "Λ: rate at which error decays on the sliding surface, 1/s")
+    thigh: Number = key(30.0, 0, 1e4, "Λ, 1/s")
+    knee: Number = key(20.0, 0, 1e4, "Λ, 1/s")
+    ankle: Number = key(20.0, 0, 1e4, "Λ, 1/s")
+
+
+class Feedback(PerJoint):
+    hip: Number = key(3000.0, 0, 1e7, "K: effort for each unit of distance from that surface, N s/m")
+    thigh: Number = key(200.0, 0, 1e6, "K, N m s")
+    knee: Number = key(10.0, 0, 1e5, "K, N m s")
+    ankle: Number = key(2.0, 0, 1e5, "K, N m s")
+
+
+class Switching(PerJoint):
+    hip: Number = key(600.0, 0, 1e6, "`sliding-mode`: switching effort, N")
+    thigh: Number = key(120.0, 0, 1e5, "`sliding-mode`: switching effort, N m")
+    knee: Number = key(60.0, 0, 1e5, "`sliding-mode`: switching effort, N m")
+    ankle: Number = key(30.0, 0, 1e5, "`sliding-mode`: switching effort, N m")
+
+
+class Boundary(PerJoint):
+    hip: Number = key(0.1, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, m/s")
+    thigh: Number = key(0.5, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, rad/s")
+    knee: Number = key(2.0, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, rad/s")
+    ankle: Number = key(8.0, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, rad/s")
+
+
+class Bandwidth(PerJoint):
+    hip: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
+    thigh: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
+    knee: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
+    ankle: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
+
+
+class ControllerSettings(ControlSettings):
+    law: str = Field("robust-impedance", description="A name from `legrig list`, or `file.py:Class`")
+    slope: Slope = Slope()
+    feedback: Feedback = Feedback()
+    compensator_pole: Number = key(-20.0, -1e4, -1e-3, "A: pole of the impedance compensator, 1/s")
+    rho: Number = key(0.3, 0, 10, "ρ: bound on the relative parameter error; 0 removes the robust term")
+    epsilon: Number = key(1.0, 1e-6, 1e6, "ε: width of the robust term's boundary layer, W")
+    adaptation_rate: Number = key(0.5, 0, 1e4, "`adaptive-impedance`: γ, 1/J")
+    adaptation_limit: Number = key(0.5, 0, 0.95, "`adaptive-impedance`: largest relative parameter change")
+    switching: Switching = Switching()
+    boundary: Boundary = Boundary()
+    bandwidth: Bandwidth = Bandwidth()
+    damping_ratio: Number = key(1.0, 0, 100, "`computed-torque`: damping ratio of the error")
+    options: dict[str, Number] = Field({}, description="Keyword arguments for the class of a plug-in")

@@ -1,0 +1,1 @@
+"""`hybrid`: a self-calibrating Kalman filter, and a network that corrects it."""

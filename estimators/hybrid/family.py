@@ -1,0 +1,134 @@
+"""`hybrid`: a self-calibrating Kalman filter, and a recurrent network that corrects it.
+
+The network outputs gains on what the physics leaves unexplained, rather than a force, so its correction
+stays in proportion for impacts harder than any that it was trained on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.core.section import Count, Section, key
+from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, PhysicsFeatures
+from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
+from legrig.estimators.models.model_file import Metadata, TrainedModel
+from legrig.estimators.models.series import RigRuns, Series, Trial
+from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.networks.lstm import LstmNetwork
+from legrig.estimators.networks.recurrence import Weights, stepper
+from legrig.estimators.observers.readings import CHANNELS, never_pulling
+from legrig.estimators.training.windows import Cutter, validation_windows
+from legrig.simulator.channels import WRENCH
+from legrig.simulator.protocols import Context
+
+INPUTS = tuple(f"{name}_{i}" for name, span in FEATURES.slices.items() for i in range(span.stop - span.start))
+OUTPUTS = tuple(f"{name}_correction" for name in WRENCH)
+FILTERED = FEATURES.slices["wrench"]
+TERMS = sum(EVIDENCE.values())
+WARM_UP, WINDOW, BATCH = 15, 65, 48
+GAIN_UNIT = 0.3  # keeps the first updates from throwing the sum about
+
+
+class HybridSettings(Section):
+    hidden: Count = key(48, 1, 512, "Width of the LSTM")
+    head: Count = key(96, 1, 512, "Width of the layer that makes the gains")
+    updates: Count = key(1500, 1, 1_000_000, "BPTT updates in each round")
+
+
+@dataclass(frozen=True)
+class GainNetwork:
+    """Each output is an offset plus a sum over the evidence, with gains that an LSTM sets."""
+
+    lstm: LstmNetwork
+
+    @classmethod
+    def of(cls, metadata: Metadata) -> "GainNetwork":
+        if metadata.inputs != INPUTS:
+            raise ValueError("its features are not those of this version")
+        settings = HybridSettings(**metadata.settings)
+        return cls(LstmNetwork(len(INPUTS), len(OUTPUTS) * (TERMS + 1), (settings.hidden,), settings.head))
+
+    def random_weights(self, generator: np.random.Generator) -> Weights:
+        weights = self.lstm.random_weights(generator)
+        return weights | {"output_weight": 0.1 * weights["output_weight"]}
+
+    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        return self.lstm.initial_state(xp, first_inputs)
+
+    def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        state, gains = self.lstm.step(xp, weights, state, xp.asinh(inputs))
+        return state, _apply(gains, inputs)
+
+    def run_in_torch(self, weights: Weights, inputs: Any) -> Any:
+        return _apply(self.lstm.run_in_torch(weights, inputs.asinh()), inputs)
+
+
+def _apply(gains: Any, inputs: Any) -> Any:
+    gains = gains.reshape(*inputs.shape[:-1], len(OUTPUTS), TERMS + 1)
+    return (gains[..., 1:] * inputs[..., None, :TERMS]).sum(-1) * GAIN_UNIT + gains[..., 0]
+
+
+class HybridEstimator:
+    sensors = CHANNELS
+
+    def __init__(self, model: TrainedModel) -> None:
+        self.model = model
+
+    def reset(self, context: Context) -> None:
+        if not np.isclose(context.period_s * self.model.metadata.rate_hz, 1):
+            raise InputError(f"this model must be called at {self.model.metadata.rate_hz:g} Hz.")
+        self._physics, self._correct = PhysicsFeatures(context), FAMILY.start(self.model, context.runs)
+
+    def step(self, readings: Floats) -> Floats:
+        features = self._physics.step(readings)
+        return never_pulling(features[:, FILTERED] + self._physics.scale_n * self._correct(features))
+
+
+class Hybrid(ModelFamily):
+    Settings = HybridSettings
+    sensors = CHANNELS
+    rig_plan = RigPlan(runs=256, rounds=2, seconds=6, probing_n=40)
+
+    def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
+        raise InputError(
+            "'hybrid' reads the rig's joint efforts, which recordings do not hold. "
+            "Train it without --data, and score it with `legrig run`."
+        )
+
+    def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        physics = PhysicsFeatures(runs.context)
+        features = np.stack([physics.step(sample) for sample in runs.readings.swapaxes(0, 1)], axis=1)
+        corrections = (runs.wrench - features[..., FILTERED]) / physics.scale_n[:, None]
+        return [
+            Series(inputs, targets, INPUTS, OUTPUTS, 1 / runs.context.period_s, float(speed))
+            for inputs, targets, speed in zip(features, corrections, runs.speed_m_s, strict=True)
+        ]
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
+
+        metadata, generator = job.metadata(), np.random.default_rng(job.seed)
+        network, cutter = GainNetwork.of(metadata), Cutter(job.training, metadata, WINDOW, WARM_UP)
+        weights = fit_by_bptt(
+            network.run_in_torch,
+            job.start.arrays if job.start else network.random_weights(generator),
+            lambda: cutter.draw(BATCH, generator),
+            BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02),
+            validation_windows(job.validation, metadata),
+            job.progress,
+        )
+        return TrainedModel(metadata, weights)
+
+    def start(self, model: TrainedModel, runs: int) -> Step:
+        return stepper(GainNetwork.of(model.metadata), model.arrays, model.metadata)
+
+    def estimator(self, model: TrainedModel) -> HybridEstimator:
+        return HybridEstimator(model)
+
+
+FAMILY = Hybrid()

@@ -1,0 +1,1 @@
+"""Networks on the knee and ankle encoders alone: `narx`, `ddrnn`, `som-ffnn` and `best`."""

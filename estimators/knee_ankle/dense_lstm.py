@@ -1,0 +1,136 @@
+"""`best`: our own causal network from the same four inputs, an LSTM with a dense head.
+
+On recordings it learns from copies at other cadences, with force to match, and with angle offsets, gains and noise.
+
+On the rig it also reads its own last estimate. That estimate drove the controller, so the motion of knee and
+ankle reveals how far the true wrench was from it: the network is an observer, not a memorised stride.
+"""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.section import Count, Number, Section, key
+from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
+from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
+from legrig.estimators.models.series import RigRuns, Series
+from legrig.estimators.models.wrench_estimator import Step, body_weight_n
+from legrig.estimators.networks.lstm import LstmNetwork
+from legrig.estimators.training.windows import Cutter, Windows, validation_windows
+from legrig.gaitdata.events import whole_contacts
+
+WARM_UP, WINDOW, BATCH = 25, 115, 32
+CADENCES = 13
+SINGLE_SUPPORT = (0.15, 0.25, 0.75, 0.85)  # shares of stance over which it begins and ends
+ANGLES, VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
+
+
+class BestSettings(Section):
+    hidden: Count = key(32, 1, 512, "Width of the LSTM and of its head")
+    updates: Count = key(2000, 1, 1_000_000, "BPTT updates")
+    cadence_range: Number = key(0.15, 0, 0.5, "Copies of the data are up to this share faster or slower")
+    offset_deg: Number = key(0.7, 0, 30, "Random offset of each angle, RMS; labs' zeros differ by up to 15°")
+    gain_spread: Number = key(0.04, 0, 0.5, "Random gain on each joint's motion, RMS")
+    noise: Number = key(0.03, 0, 2, "Mean added noise, as a share of each input's spread")
+
+
+class Best(KneeAnkleFamily):
+    Settings = BestSettings
+    rig_plan = RigPlan(runs=280, rounds=4, seconds=7, probing_n=120)
+    # The rig's runs vary in all these ways already.
+    rig_settings: ClassVar[dict[str, Any]] = {
+        "hidden": 64,
+        "updates": 1500,
+        **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
+    }
+
+    def network(self, metadata: Metadata) -> LstmNetwork:
+        hidden = BestSettings(**metadata.settings).hidden
+        return LstmNetwork(len(metadata.inputs), len(metadata.outputs), (hidden,), head=hidden)
+
+    def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        applied = runs.applied / body_weight_n(runs.context.wearer_mass_kg)[:, None, None]
+        return [
+            replace(
+                series,
+                inputs=np.hstack([series.inputs, last]),
+                input_names=series.input_names + tuple(FED_BACK + name for name in series.output_names),
+            )
+            for series, last in zip(super().rig_series(runs, settings), applied, strict=True)
+        ]
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
+
+        metadata, settings, generator = self.metadata(job), job.settings, np.random.default_rng(job.seed)
+        network = self.network(metadata)
+        cadences = np.unique((1 + settings.cadence_range) ** np.linspace(-1, 1, CADENCES))
+        copies = [_at_cadence(series, cadence) for series in job.training for cadence in cadences]
+        cutter = Cutter(copies, metadata, WINDOW, WARM_UP)
+        weights = fit_by_bptt(
+            network.run_in_torch,
+            job.start.arrays if job.start else network.random_weights(generator),
+            lambda: _perturbed(cutter.draw(BATCH, generator), metadata, settings, generator),
+            BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.01, weight_decay=0.01),
+            validation_windows(job.validation, metadata),
+            job.progress,
+        )
+        return TrainedModel(metadata, weights)
+
+    def start(self, model: TrainedModel, runs: int) -> Step:
+        network_step = super().start(model, runs)
+        last = np.zeros((runs, len(model.metadata.inputs) - len(self.sensors)))
+
+        def step(inputs: Floats) -> Floats:
+            outputs = network_step(np.hstack([inputs, last]))
+            last[:] = outputs[:, : last.shape[1]]
+            return outputs
+
+        return step
+
+
+def _at_cadence(series: Series, cadence: float) -> Series:
+    from scipy.interpolate import CubicSpline
+
+    if cadence == 1:
+        return series
+    rows = np.arange(len(series.inputs))
+    places = np.arange(0, rows[-1], cadence)
+    inputs = CubicSpline(rows, series.inputs)(places)
+    inputs[:, VELOCITIES] *= cadence
+    targets = np.column_stack([np.interp(places, rows, column) for column in _forces_at(series, cadence).T])
+    return replace(series, inputs=inputs, targets=targets)
+
+
+def _forces_at(series: Series, cadence: float) -> Floats:
+    """People lengthen their steps as they quicken them. The body's rise and fall grows with the square of
+    step length, so its acceleration (force less weight, in single support) goes as cadence⁴."""
+    forces = series.targets.copy()
+    vertical = forces[:, series.output_names.index("fz_bw")]
+    for start, stop in whole_contacts(np.nan_to_num(vertical), series.rate_hz):
+        alone = np.interp(np.linspace(0, 1, stop - start), SINGLE_SUPPORT, (0, 1, 1, 0))
+        vertical[start:stop] += (cadence**4 - 1) * alone * (vertical[start:stop] - 1)
+    if "fx_bw" in series.output_names:
+        forces[:, series.output_names.index("fx_bw")] *= cadence**2
+    return forces
+
+
+def _perturbed(
+    windows: Windows, metadata: Metadata, settings: BestSettings, generator: np.random.Generator
+) -> Windows:
+    inputs, scale = windows.inputs, np.array(metadata.input_scaling.scale)
+    gains, offsets = generator.normal(size=(2, len(inputs), 1, 2))
+    inputs[..., VELOCITIES] *= 1 + settings.gain_spread * gains
+    inputs[..., ANGLES] *= 1 + settings.gain_spread * gains
+    inputs[..., ANGLES] += np.radians(settings.offset_deg) * offsets / scale[ANGLES]
+    if settings.noise:
+        inputs += generator.uniform(0, 2 * settings.noise, (len(inputs), 1, 1)) * generator.normal(
+            size=inputs.shape
+        )
+    return windows
+
+
+FAMILY = Best()

@@ -1,0 +1,114 @@
+"""The NARX network of Abdelhady et al. (2023): 5 samples of each input, 5 of its own output, 10 neurons."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from legrig.core.arrays import Floats
+from legrig.core.section import AnyCase, Count, Number, Section, key
+from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
+from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.model_file import Metadata, TrainedModel
+from legrig.estimators.models.series import Series
+from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt
+from legrig.estimators.networks.recurrence import Weights
+from legrig.estimators.training.levenberg_marquardt import LmSchedule
+from legrig.estimators.training.windows import Cutter, Windows, validation_windows
+
+WARM_UP, WINDOW = 40, 120
+TEACHER_FORCED_ITERATIONS = 10
+# Fed the exact past force, the network would learn to repeat it and ignore its inputs.
+TEACHER_NOISE = 0.5
+
+
+class NarxSettings(Section):
+    hidden: Count = key(10, 1, 40, "Hidden neurons")
+    input_delays: Count = key(5, 1, 20, "n: samples of each input")
+    output_delays: Count = key(5, 0, 20, "d: samples of its own output fed back")
+    trainer: Annotated[Literal["lm", "bptt"], AnyCase] = Field("lm", description="`lm` or `bptt`")
+    feedback: Annotated[Literal["own", "measured"], AnyCase] = Field(
+        "own",
+        description="`measured` trains on the true past force, which no device has; for comparison only",
+    )
+    iterations: Count = key(100, 1, 10_000, "Most Levenberg-Marquardt steps")
+    updates: Count = key(1000, 1, 1_000_000, "BPTT updates")
+    weight_decay: Number = key(3e-4, 0, 1, "Penalty on squared weights, against the mean squared error")
+
+    @model_validator(mode="after")
+    def _check_trainer(self) -> Self:
+        if self.feedback == "measured" and self.trainer == "bptt":
+            raise ValueError(
+                "feedback=measured leaves no recurrence to backpropagate through. Use trainer=lm."
+            )
+        return self
+
+
+class Narx(KneeAnkleFamily):
+    Settings = NarxSettings
+    rig_plan = RigPlan(runs=40, rounds=4, disturbance=0.6)
+    rig_settings: ClassVar[dict[str, Any]] = {"iterations": 18, "weight_decay": 3e-5}
+
+    def network(self, metadata: Metadata) -> NarxNetwork:
+        settings = NarxSettings(**metadata.settings)
+        return NarxNetwork(
+            len(metadata.inputs),
+            len(metadata.outputs),
+            settings.hidden,
+            settings.input_delays,
+            settings.output_delays,
+        )
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        metadata, settings, generator = self.metadata(job), job.settings, np.random.default_rng(job.seed)
+        network = self.network(metadata)
+        cutter = Cutter(job.training, metadata, WINDOW, WARM_UP)
+        validation = validation_windows(job.validation, metadata)
+        weights = job.start.arrays if job.start else network.random_weights(generator)
+        if settings.trainer == "bptt":
+            from legrig.estimators.training import bptt
+
+            weights = bptt.fit_by_bptt(
+                bptt.unrolled(network),
+                weights,
+                lambda: cutter.draw(32, generator),
+                bptt.BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.02),
+                validation,
+                job.progress,
+            )
+            return TrainedModel(metadata, weights)
+        tiles = cutter.tiles()
+        schedule = LmSchedule(settings.iterations, weight_decay=settings.weight_decay * tiles.count)
+        if settings.feedback == "measured":
+            return TrainedModel(metadata, _fit_to_true_past(network, weights, tiles, tiles.targets, schedule))
+        if not job.start:
+            noisy_past = generator.normal(tiles.targets, TEACHER_NOISE)
+            brief = replace(schedule, iterations=min(TEACHER_FORCED_ITERATIONS, schedule.iterations))
+            weights = _fit_to_true_past(network, weights, tiles, noisy_past, brief)
+        weights = fit_by_levenberg_marquardt(
+            network, weights, tiles, schedule, validation=validation, progress=job.progress
+        )
+        return TrainedModel(metadata, weights)
+
+    def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats | None:
+        metadata = model.metadata
+        if NarxSettings(**metadata.settings).feedback == "own":
+            return None
+        inputs, truth = (
+            metadata.input_scaling.apply(series.inputs),
+            metadata.output_scaling.apply(series.targets),
+        )
+        outputs = self.network(metadata).teacher_forced(model.arrays, inputs[None], truth[None])
+        return metadata.output_scaling.undo(outputs[0])
+
+
+def _fit_to_true_past(
+    network: NarxNetwork, weights: Weights, tiles: Windows, past: Floats, schedule: LmSchedule
+) -> Weights:
+    unknown = np.isnan(network.regressors(tiles.inputs, past)).any(axis=2, keepdims=True)
+    usable = Windows(tiles.inputs, np.where(unknown, np.nan, tiles.targets))
+    return fit_by_levenberg_marquardt(network, weights, usable, schedule, fed_back=np.nan_to_num(past))
+
+
+FAMILY = Narx()

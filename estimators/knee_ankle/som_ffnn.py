@@ -1,0 +1,145 @@
+"""The SOM-FFNN of Abdelhady et al. (2023).
+
+A 15 x 15 map, refined by LVQ, puts each sample in one of seven speed classes. Seven class outputs and the
+four inputs feed a network of 10 neurons.
+
+With `vote_memory_s` = 0 the class outputs are one-hot and nothing has memory, which is how the paper reads.
+A person passes through nearly the same four inputs in stance and in swing, though, so on recordings each
+output is its class's share of the recent samples.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.section import Count, Number, Section, key
+from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
+from legrig.estimators.knee_ankle.self_organising_map import best_matching_units, organise, quantise
+from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.model_file import Metadata, TrainedModel
+from legrig.estimators.models.series import Series
+from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt, layers
+from legrig.estimators.networks.recurrence import Weights, unroll
+from legrig.estimators.training.levenberg_marquardt import LmSchedule
+from legrig.estimators.training.windows import Cutter, Windows
+
+CLASSES = 7
+JITTERED_COPIES = 3
+WINDOW = 20  # only groups the samples
+
+
+class SomFfnnSettings(Section):
+    map_side: Count = key(15, 2, 40, "Units along each side of the map")
+    hidden: Count = key(10, 1, 100, "Hidden neurons")
+    iterations: Count = key(80, 1, 10_000, "Most Levenberg-Marquardt steps")
+    weight_decay: Number = key(2e-6, 0, 1, "Penalty on squared weights, against the mean squared error")
+    vote_memory_s: Number = key(0.1, 0, 2, "Time constant over which the class outputs are averaged")
+    jitter: Number = key(0.05, 0, 1, "Noise on extra copies of the inputs, as a share of their spread")
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """From the inputs to the seven class outputs, followed by the inputs."""
+
+    memory_samples: float
+
+    def initial_state(self, xp: Any, first_inputs: Floats) -> Floats:
+        return np.zeros((len(first_inputs), CLASSES))
+
+    def step(self, xp: Any, weights: Weights, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+        votes = classes_of(weights, inputs)
+        shares = votes + (state - votes) * self.memory_samples / (1 + self.memory_samples)
+        return shares, np.concatenate([shares, inputs], axis=1)
+
+
+@dataclass(frozen=True)
+class SomFfnnNetwork:
+    classifier: Classifier
+    feedforward: NarxNetwork
+
+    def initial_state(self, xp: Any, first_inputs: Floats) -> Any:
+        return self.classifier.initial_state(xp, first_inputs)
+
+    def step(self, xp: Any, weights: Weights, state: Any, inputs: Floats) -> tuple[Any, Floats]:
+        state, features = self.classifier.step(xp, weights, state, inputs)
+        return state, layers(xp, weights, features)[1]
+
+
+def classes_of(weights: Weights, inputs: Floats) -> Floats:
+    """One-hot, for each of (samples, inputs)."""
+    return weights["map_classes"][best_matching_units(weights["map_units"], inputs)]
+
+
+def sample_classes(series: list[Series]) -> np.ndarray:
+    """A class for each sample, or -1 where it is unknown: one class a speed (or trial), in order.
+
+    Neighbours share a class when there are more than seven. With three or fewer, the classes to spare
+    divide each by level of vertical force, or the map would have next to nothing to tell the network.
+    """
+    groups, ranks = np.unique([one.group for one in series], return_inverse=True)
+    speeds = np.repeat(ranks * min(CLASSES, len(groups)) // len(groups), [len(one.inputs) for one in series])
+    force = np.concatenate([one.targets[:, one.output_names.index("fz_bw")] for one in series])
+    levels = max(CLASSES // len(groups), 1)
+    edges = np.linspace(0, np.nanmax(force), levels + 1)[1:-1]
+    return np.where(np.isnan(force) & (levels > 1), -1, speeds * levels + np.digitize(force, edges))
+
+
+class SomFfnn(KneeAnkleFamily):
+    Settings = SomFfnnSettings
+    rig_plan = RigPlan(runs=42, rounds=5, disturbance=0.4)
+    rig_settings: ClassVar[dict[str, Any]] = {"iterations": 30, "jitter": 0, "vote_memory_s": 0}
+
+    def network(self, metadata: Metadata) -> SomFfnnNetwork:
+        settings = SomFfnnSettings(**metadata.settings)
+        return SomFfnnNetwork(
+            Classifier(settings.vote_memory_s * metadata.rate_hz),
+            NarxNetwork(CLASSES + len(metadata.inputs), len(metadata.outputs), settings.hidden, 1, 0),
+        )
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        metadata, generator = self.metadata(job), np.random.default_rng(job.seed)
+        network = self.network(metadata)
+        feedforward, warm_up = network.feedforward, round(5 * network.classifier.memory_samples)
+        if job.settings.jitter:
+            # A sample near the border of two classes must give much the same force in either.
+            spread = job.settings.jitter * np.array(metadata.input_scaling.scale)
+            copies = [
+                replace(one, inputs=generator.normal(one.inputs, spread))
+                for one in job.training * JITTERED_COPIES
+            ]
+            job = replace(job, training=job.training + copies)
+        if job.start:
+            weights = job.start.arrays
+        else:
+            weights = _fit_map(job, metadata, generator) | feedforward.random_weights(generator)
+
+        def classified(series: list[Series]) -> Windows:
+            tiles = Cutter(series, metadata, WINDOW, warm_up).tiles()
+            features = unroll(np, network.classifier, weights, tiles.inputs)
+            return Windows(features[:, warm_up:], tiles.targets[:, warm_up:])
+
+        training = classified(job.training)
+        fitted = fit_by_levenberg_marquardt(
+            feedforward,
+            weights,
+            training,
+            LmSchedule(
+                job.settings.iterations, weight_decay=job.settings.weight_decay * training.count, patience=40
+            ),
+            validation=classified(job.validation) if job.validation else None,
+            progress=job.progress,
+        )
+        return TrainedModel(metadata, weights | fitted)
+
+
+def _fit_map(job: FitRequest, metadata: Metadata, generator: np.random.Generator) -> Weights:
+    samples = metadata.input_scaling.apply(np.concatenate([one.inputs for one in job.training]))
+    classes = sample_classes(job.training)
+    samples, classes = samples[classes >= 0], classes[classes >= 0]
+    units, labels = quantise(organise(samples, job.settings.map_side, generator), samples, classes, generator)
+    return {"map_units": units, "map_classes": np.eye(CLASSES)[labels]}
+
+
+FAMILY = SomFfnn()

@@ -1,0 +1,132 @@
+"""What a kind of model provides to join `legrig train`, `evaluate`, `estimate` and the loop.
+
+A kind is one module, named in `trained.KINDS`, whose `FAMILY` is an instance of a subclass of `ModelFamily`.
+One that learns from gait-lab recordings subclasses `RecordingKind`, which does the reading.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.section import Section
+from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
+from legrig.estimators.models.series import RigRuns, Series, Trial
+from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, WrenchEstimator, body_weight_n
+from legrig.gaitdata.read_options import ReadOptions
+
+if TYPE_CHECKING:
+    from legrig.simulator.protocols import Estimator
+
+
+@dataclass(frozen=True)
+class ReadRequest:
+    """How to read the user's files."""
+
+    settings: Any
+    """An instance of the kind's `Settings`: the model's, with any `--set` on top."""
+    leg: str = "right"
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    """The user's `--mass`, `--rate`, `--mapping` and so on, for `read_recording`."""
+    with_targets: bool = True
+    """False for `legrig estimate`: the files may hold no targets, and `Series.targets` is not used."""
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """One call of `ModelFamily.fit`. All series have the same channels and rate."""
+
+    kind: str
+    training: list[Series]
+    validation: list[Series]
+    """For stopping and selection only."""
+    settings: Any
+    """An instance of the kind's `Settings`."""
+    seed: int = 0
+    start: TrainedModel | None = None
+    """The last round's model, when training goes on with its own closed-loop runs."""
+    progress: Callable[[float], None] = lambda fraction: None
+
+    def metadata(self) -> Metadata:
+        """Names, rate, settings, and the scaling that standardises the training data (or `start`'s)."""
+        if self.start:
+            return self.start.metadata
+        first = self.training[0]
+        return Metadata(
+            kind=self.kind,
+            inputs=first.input_names,
+            outputs=first.output_names,
+            rate_hz=first.rate_hz,
+            input_scaling=Scaling.of(np.concatenate([series.inputs for series in self.training])),
+            output_scaling=Scaling.of(np.concatenate([series.targets for series in self.training])),
+            settings=self.settings.model_dump(mode="json"),
+        )
+
+
+@dataclass(frozen=True)
+class RigPlan:
+    """How much simulated walking a kind learns from. Data accumulate over the rounds."""
+
+    runs: int = 56
+    """In each round. The first is driven by the true force with errors added, the rest by the model."""
+    rounds: int = 4
+    seconds: float = 5.0
+    """Length of each run."""
+    noise_free_share: float = 0.4
+    disturbance: float = 1.0
+    """Scales the range of every disturbance; 1 covers the built-in scenarios."""
+    probing_n: float = 60.0
+    """Largest RMS of the random error added to Fz in the first round and in a third of later runs."""
+
+
+class ModelFamily(ABC):
+    Settings: ClassVar[type[Section]]
+    """The keys of `legrig train --set`, with defaults and bounds. They are stored in the model file."""
+    sensors: tuple[str, ...] = ()
+    """The rig's channels that it reads. None, for a kind that does not estimate force in the loop."""
+    rig_plan = RigPlan()
+    rig_settings: ClassVar[dict[str, Any]] = {}
+    """Defaults that differ when training on the rig."""
+
+    @abstractmethod
+    def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
+        """The trials in the user's files. Inputs are made without looking at the targets."""
+
+    def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        """By default the readings are the inputs, and the wrench in body weights is the target."""
+        targets = runs.wrench / body_weight_n(runs.context.wearer_mass_kg)[:, None, None]
+        return [
+            Series(readings, target, self.sensors, WRENCH_OUTPUTS, 1 / runs.context.period_s, float(speed))
+            for readings, target, speed in zip(runs.readings, targets, runs.speed_m_s, strict=True)
+        ]
+
+    @abstractmethod
+    def fit(self, job: FitRequest) -> TrainedModel:
+        """The same job gives the same model. Import torch in here, so that the loop does without it."""
+
+    @abstractmethod
+    def start(self, model: TrainedModel, runs: int) -> Step:
+        """A fresh stateful function from one sample of (runs, inputs) to (runs, outputs), both unscaled."""
+
+    def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
+        """Run freely over (runs, samples, inputs), giving (runs, samples, outputs)."""
+        step = self.start(model, len(inputs))
+        return np.stack([step(sample) for sample in inputs.swapaxes(0, 1)], axis=1)
+
+    def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats | None:
+        """(samples, outputs) when the true past replaces the model's own; None if it feeds nothing back."""
+        return None
+
+    def estimator(self, model: TrainedModel) -> Estimator:
+        """The model in the loop. By default its inputs are rig channels and its outputs body weights."""
+        return WrenchEstimator(model, self.start)
+
+    def describe(self, model: TrainedModel) -> str:
+        """What `legrig train` prints about the finished model."""
+        return f"{sum(array.size for array in model.arrays.values())} parameters"

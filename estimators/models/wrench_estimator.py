@@ -1,0 +1,50 @@
+"""A trained force model as an `Estimator` in the loop."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.simulator.channels import SENSORS
+from legrig.simulator.protocols import Context
+
+Step = Callable[[Floats], Floats]
+
+WRENCH_OUTPUTS = ("fx_bw", "fz_bw", "moment_bwm")
+
+
+def body_weight_n(mass_kg: Floats | float) -> Floats:
+    return GRAVITY_M_S2 * np.asarray(mass_kg)
+
+
+class WrenchEstimator:
+    """Scales body weights to each run's wearer. A model without the whole wrench gives Fz alone."""
+
+    def __init__(self, model: TrainedModel, start: Callable[[TrainedModel, int], Step]) -> None:
+        self.model, self._start = model, start
+        inputs, outputs = model.metadata.sensed, model.metadata.outputs
+        if "fz_bw" not in outputs:
+            raise InputError(f"this model gives {', '.join(outputs)}, and the loop needs vertical force.")
+        if unknown := [name for name in inputs if name not in SENSORS]:
+            raise InputError(f"this model reads '{unknown[0]}', which the rig does not sense.")
+        wanted = WRENCH_OUTPUTS if set(WRENCH_OUTPUTS) <= set(outputs) else ("fz_bw",)
+        self._columns = np.array([outputs.index(name) for name in wanted])
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        return self.model.metadata.sensed
+
+    def reset(self, context: Context) -> None:
+        rate_hz = self.model.metadata.rate_hz
+        if not np.isclose(context.period_s * rate_hz, 1):
+            raise InputError(
+                f"this model runs at {rate_hz:g} Hz, and the loop calls it at {1 / context.period_s:g} Hz."
+            )
+        self._step = self._start(self.model, context.runs)
+        self._weight_n = body_weight_n(context.wearer_mass_kg)[:, None]
+
+    def step(self, readings: Floats) -> Floats:
+        return self._step(readings).take(self._columns, axis=1) * self._weight_n

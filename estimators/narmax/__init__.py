@@ -1,0 +1,1 @@
+"""`narmax`: vertical force as a polynomial of accelerations (Guo et al. 2017)."""

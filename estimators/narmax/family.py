@@ -1,0 +1,126 @@
+"""NARMAX proxy measurement (Guo et al. 2017): vertical force as a readable polynomial of accelerations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.series import Trial
+from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, ProxyModel, ProxySettings, fit_proxy
+from legrig.estimators.narmax.polynomial import Polynomial
+
+if TYPE_CHECKING:
+    from legrig.simulator.protocols import Estimator
+
+LARGEST_REMOUNTING_RAD = np.radians(45)
+
+
+class NarmaxSettings(ProxySettings):
+    sensor: str | None = Field(None, description="Which accelerometer, or l5, c7 or forehead to derive one.")
+
+
+def proxy_of(model: TrainedModel) -> ProxyModel:
+    metadata, arrays = model.metadata, model.arrays
+    timers = sum(name.startswith("timer") and name.endswith(".factors") for name in arrays)
+    return ProxyModel(
+        metadata.settings["timing"],
+        metadata.inputs,
+        metadata.rate_hz,
+        tuple(Polynomial.from_arrays(arrays, f"timer{number}") for number in range(timers)),
+        tuple(Polynomial.from_arrays(arrays, name) for name in metadata.outputs),
+        arrays.get("input_range"),
+        arrays.get("output_range"),
+    )
+
+
+def _check_mounting(model: TrainedModel, inputs: Floats) -> None:
+    """The polynomial is written on the sensor's own axes, so it is wrong for a sensor worn another way up."""
+    trained, now = np.array(model.metadata.input_scaling.mean[:3]), inputs[:, :3].mean(axis=0)
+    angle = np.arctan2(np.linalg.norm(np.cross(trained, now)), trained @ now)
+    if model.metadata.inputs[:3] == ACCELERATIONS and angle > LARGEST_REMOUNTING_RAD:
+        raise InputError(
+            f"gravity lies {np.degrees(angle):.0f}° from where it lay in training, so this sensor is worn "
+            "another way. Train a model on this mounting."
+        )
+
+
+class Narmax(ModelFamily):
+    Settings = NarmaxSettings
+    # Not the foot's IMU: the foot is so light that it answers an error in the estimate at once, and the
+    # two then oscillate together.
+    sensors = (
+        "slide_acc_z",
+        *(f"{link}_{axis}" for link in ("thigh", "shank") for axis in ("acc_x", "acc_z", "gyro")),
+    )
+    rig_settings: ClassVar[dict[str, Any]] = {
+        "timing": "causal",
+        "lag_step": 2,
+        "iterations": 0,
+        "ridge": 3e-4,
+    }
+    rig_plan = RigPlan(rounds=3, probing_n=100.0)
+
+    def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
+        from legrig.estimators.narmax.trials import read_proxy_trials
+
+        return read_proxy_trials(files, request)
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        if job.training[0].input_names == self.sensors and job.settings.timing != "causal":
+            raise InputError("--set timing: on the rig it must be causal.")
+        # Nothing here stops early or is selected, so the validation part is learned from too.
+        proxy = fit_proxy(job.training + job.validation, job.settings, job.progress)
+        metadata = replace(job, start=None).metadata()
+        named = {f"timer{number}": timer for number, timer in enumerate(proxy.timers)}
+        arrays: dict[str, Floats] = {}
+        for name, polynomial in (named | dict(zip(metadata.outputs, proxy.forces, strict=True))).items():
+            arrays |= polynomial.to_arrays(name)
+        if proxy.input_range is not None and proxy.output_range is not None:
+            arrays |= {"input_range": proxy.input_range, "output_range": proxy.output_range}
+        return TrainedModel(metadata, arrays)
+
+    def start(self, model: TrainedModel, runs: int) -> Step:
+        return proxy_of(model).stepper()
+
+    def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
+        for run in inputs:
+            _check_mounting(model, run)
+        return np.stack(list(map(proxy_of(model), inputs)))
+
+    def estimator(self, model: TrainedModel) -> Estimator:
+        if model.metadata.settings["timing"] != "causal":
+            raise InputError(
+                "this model looks ahead for its gait events. Train one on the rig: `legrig train narmax`."
+            )
+        return super().estimator(model)
+
+    def describe(self, model: TrainedModel) -> str:
+        proxy = proxy_of(model)
+        timers = ("membership",) if proxy.timing == "causal" else CONTACTS
+        return "\n".join(
+            [
+                f"Sample k is at {proxy.rate_hz:.5g} Hz; readings are in m/s² and rad/s, forces in body weights.",
+                "X_own is X times the foot's membership, and X_other is the rest of X.",
+                *(
+                    timer.describe(name, proxy.channels)
+                    for name, timer in zip(timers, proxy.timers, strict=False)
+                ),
+                *(
+                    force.describe(name, proxy.split_channels)
+                    for name, force in zip(model.metadata.outputs, proxy.forces, strict=True)
+                ),
+            ]
+        )
+
+
+FAMILY = Narmax()

@@ -1,0 +1,121 @@
+"""A second-order polynomial in delayed signals (Guo et al. 2017, eq. 10): y(k) = Σ θ u(k-m) v(k-n)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
+
+ONE = -1  # the channel of a factor that is the constant 1
+MAX_LAG = 1000
+MAX_REGRESSORS = 400  # 80,000 candidate terms
+SAMPLES_PER_TERM = 3
+MAX_SAMPLES = 20_000  # more are thinned evenly, which bounds time and memory
+
+
+def _delayed(signals: Floats, factors: np.ndarray, rows: np.ndarray) -> Floats:
+    """The (channel, lag) `factors` at `rows` of (samples, channels). Beyond the ends, signals stand still."""
+    with_one = np.column_stack([signals, np.ones(len(signals))])
+    return with_one[np.clip(rows[:, None] - factors[:, 1], 0, len(signals) - 1), factors[:, 0]]
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    factors: np.ndarray
+    """(terms, 2, 2): the channel and the lag of both factors. A negative lag looks ahead."""
+    coefficients: Floats
+    error_reduction: Floats
+
+    def __call__(self, signals: Floats) -> Floats:
+        """(samples, channels) to (samples,)."""
+        first, second = (_delayed(signals, self.factors[:, i], np.arange(len(signals))) for i in (0, 1))
+        return (first * second) @ self.coefficients
+
+    def term_names(self, channels: Sequence[str]) -> list[str]:
+        return [
+            "·".join(
+                f"{channels[channel]}(k{f'{-lag:+d}' if lag else ''})"
+                for channel, lag in term
+                if channel != ONE
+            )
+            or "1"
+            for term in self.factors.tolist()
+        ]
+
+    def describe(self, output: str, channels: Sequence[str]) -> str:
+        terms = zip(self.coefficients, self.term_names(channels), self.error_reduction, strict=True)
+        lines = [f"  {value:+12.6g}  {name:<56} ERR {100 * share:.4f} %" for value, name, share in terms]
+        return "\n".join([f"{output}(k) =", *lines])
+
+    def to_arrays(self, name: str) -> dict[str, Floats]:
+        return {f"{name}.{part}": np.asarray(array, dtype=float) for part, array in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Floats], name: str) -> Polynomial:
+        factors, coefficients = arrays[f"{name}.factors"], arrays[f"{name}.coefficients"]
+        if factors.shape != (len(coefficients), 2, 2) or np.abs(factors).max(initial=0) > MAX_LAG:
+            raise ValueError(f"the terms of {name} are damaged")
+        return cls(factors.astype(int), coefficients, arrays[f"{name}.error_reduction"])
+
+
+class DelayLine:
+    """Evaluates polynomials without look-ahead one sample at a time, for a batch of runs."""
+
+    def __init__(self, polynomials: Sequence[Polynomial]) -> None:
+        self._channels, self._lags = np.concatenate([one.factors for one in polynomials]).T
+        self._coefficients = block_diag(*(one.coefficients for one in polynomials))
+        self._history, self._now = np.empty(0), 0
+
+    def push(self, sample: Floats) -> Floats:
+        """(runs, channels) to (runs, polynomials)."""
+        if not self._now:
+            self._history = np.ones((self._lags.max() + 1, sample.shape[1] + 1, len(sample)))
+            self._history[:, :-1] = sample.T
+        self._now += 1
+        self._history[self._now % len(self._history), :-1] = sample.T
+        first, second = self._history[(self._now - self._lags) % len(self._history), self._channels]
+        return (self._coefficients @ (first * second)).T
+
+
+def fit_polynomials(
+    signals: Sequence[Floats],
+    targets: Sequence[Floats],
+    lags: Sequence[int],
+    terms: int,
+    *,
+    iterations: int = 0,
+    ridge: float = 0.0,
+) -> list[Polynomial]:
+    """One polynomial for each column of `targets`, from several series. NaN targets are left out."""
+    channels = range(signals[0].shape[1])
+    factors = np.array([(ONE, 0), *((channel, lag) for channel in channels for lag in lags)])
+    if len(factors) > MAX_REGRESSORS:
+        raise InputError(
+            f"{len(channels)} signals at {len(lags)} lags are over the limit of {MAX_REGRESSORS} regressors. "
+            "Lower `lags`, or raise `lag_step`."
+        )
+    polynomials, dictionary, used = [], None, None
+    for target in np.concatenate(targets).T:
+        known = ~np.isnan(target)
+        if known.sum() < SAMPLES_PER_TERM * terms:
+            raise InputError(
+                f"{known.sum()} samples of measured walking are too few for {terms} terms, which need "
+                f"{SAMPLES_PER_TERM * terms}. Give a longer recording, or lower `terms`."
+            )
+        rows = np.flatnonzero(known)
+        known[np.delete(rows, np.linspace(0, len(rows) - 1, MAX_SAMPLES).round().astype(int))] = False
+        if dictionary is None or used is None or not np.array_equal(known, used):
+            parts = map(np.flatnonzero, np.split(known, np.cumsum([len(one) for one in signals])[:-1]))
+            regressors = [_delayed(one, factors, at) for one, at in zip(signals, parts, strict=True)]
+            dictionary, used = Dictionary(np.concatenate(regressors)), known
+        chosen = forward_regression(dictionary, target[known], terms, iterations=iterations, ridge=ridge)
+        polynomials.append(
+            Polynomial(factors[dictionary.pairs[chosen.terms]], chosen.coefficients, chosen.error_reduction)
+        )
+    return polynomials

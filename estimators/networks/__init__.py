@@ -1,0 +1,1 @@
+"""Network architectures, each written once for NumPy and PyTorch."""

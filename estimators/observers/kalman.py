@@ -1,0 +1,143 @@
+"""The Kalman filter on `period_model`. `ekf` and `ukf` differ only in how they carry a covariance through it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.observers.period_model import KNOWN, NOISE, STATE, period_model
+from legrig.estimators.observers.readings import (
+    CHANNELS,
+    EFFORT,
+    MOTION,
+    geometry_for_noise,
+    never_pulling,
+    noise_std,
+)
+from legrig.simulator.protocols import Context
+
+READINGS = MOTION.stop
+UNCERTAIN = STATE.size + NOISE.size
+WRENCH = STATE.slices["wrench"]
+
+_FIRST_STD = STATE.pack(
+    {
+        "q": [0.01, 0.05, 0.05, 0.05],
+        "v": [0.05, 0.5, 0.5, 0.5],
+        "wrench": [50, 200, 10],
+        "wrench_rate": [500, 2000, 100],
+    }
+)
+# How far each encoder's signal moves, in walking, while a dropout holds its reading.
+_HELD_STD = np.array([0.003, 0.03, 0.06, 0.03, 0.03, 0.3, 0.8, 0.8])
+_LOST_ABOVE = 1e9
+_ROUND_OFF = 1e-11
+
+
+@dataclass(frozen=True)
+class KalmanTuning:
+    """Standard deviations for one period. Wrenches are in body weights (and metres), the rest in SI.
+
+    The defaults are from benchmarks/tune_observers.py.
+    """
+
+    rate: tuple[float, ...] = (0.63, 1.2, 0.068)
+    """Lasting change of the wrench's rate, a second."""
+    slope: tuple[float, ...] = (0.16, 0.12, 0.051)
+    """Rate that lasts for the period alone."""
+    jitter: tuple[float, ...] = (0.94, 0.55, 0.14)
+    """More of the same for each rad/s of noise in the knee's velocity, which makes the controller shake the foot."""
+    lever_m: float = 0.0021
+    """Moment that comes with a change of Fz."""
+    rate_decay_s: float = 0.062
+    effort_mean: tuple[float, ...] = (14.0, 0.19, 0.019, 0.26)
+    """Model error, on top of the effort sensors' noise."""
+    effort_tilt: tuple[float, ...] = (47.0, 3.4, 1.4, 1.2)
+    position: tuple[float, ...] = (0.0059, 2e-05)
+    """Error of the hip's encoder and of the others, on top of their noise."""
+    velocity: tuple[float, ...] = (8.3e-05, 0.0033)
+    friction_widening: float = 1.1
+
+
+class KalmanFilter(ABC):
+    """After each step, `state` is the estimate of `period_model.STATE`, and `innovation` the whitened error of the
+    predicted encoders: its entries are independent with unit variance when the model holds."""
+
+    sensors = CHANNELS
+    tuning = KalmanTuning()
+    offsets: Floats
+    """(points, `UNCERTAIN`): where the model is evaluated, in standard deviations from the estimate."""
+
+    def __init__(self, tuning: KalmanTuning | None = None) -> None:
+        self.tuning = tuning or self.tuning
+
+    @abstractmethod
+    def moments(self, images: Floats) -> tuple[Floats, Floats]:
+        """From the model's (runs, points, n) values at `offsets`: the mean, and D with covariance Dᵀ D."""
+
+    def reset(self, context: Context) -> None:
+        tuning, noise = self.tuning, noise_std(context)
+        self._model = period_model(context.period_s)
+        floor = np.repeat([*tuning.position, *tuning.velocity], [1, 3, 1, 3])
+        self._reading_variance = noise[:, MOTION] ** 2 + floor**2
+        self._points = np.zeros((context.runs, len(self.offsets), UNCERTAIN + KNOWN.size))
+        self._points[..., STATE.size : UNCERTAIN] = self.offsets[:, STATE.size :] @ self._noise_root(context)
+        self._known = {name: self._points[..., UNCERTAIN:][..., span] for name, span in KNOWN.slices.items()}
+        self._known["geometry"][:] = geometry_for_noise(context, tuning.friction_widening)[:, None]
+        self._known["rate_memory"][:] = np.exp(-context.period_s / tuning.rate_decay_s)
+        self.use_parameters(context.model_parameters)
+        self.state = np.full((context.runs, STATE.size), np.nan)
+        self.innovation: Floats = np.zeros((context.runs, READINGS))
+        self._root: Floats = np.zeros((context.runs, STATE.size, STATE.size))
+        self._last_encoders = np.full((context.runs, READINGS), np.nan)
+
+    def _noise_root(self, context: Context) -> Floats:
+        """(runs, n, n): its rows are the independent sources of `NOISE`."""
+        tuning, weight_n = self.tuning, body_weight_n(context.wearer_mass_kg)[:, None]
+        sizes = np.hstack(
+            [
+                weight_n * tuning.rate,
+                weight_n
+                * np.hypot(tuning.slope, context.noise_std["knee_velocity"][:, None] * tuning.jitter),
+                np.hypot(tuning.effort_mean, noise_std(context)[:, EFFORT]),
+                np.tile(tuning.effort_tilt, (context.runs, 1)),
+            ]
+        )
+        directions = np.eye(NOISE.size)
+        for name in ("rate", "slope"):
+            fz = NOISE.slices[name].start + 1
+            directions[fz, fz + 1] = tuning.lever_m
+        return sizes[:, :, None] * directions
+
+    def use_parameters(self, theta: Floats) -> None:
+        self._known["theta"][:] = theta[:, None]
+
+    @property
+    def covariance(self) -> Floats:
+        return self._root.mT @ self._root
+
+    def step(self, readings: Floats) -> Floats:
+        encoders = readings[:, MOTION]
+        self._known["effort"][:] = readings[:, None, EFFORT]
+        self._points[..., : STATE.size] = self.state[:, None] + self.offsets[:, : STATE.size] @ self._root
+        with np.errstate(all="ignore"):
+            mean, spread = self.moments(self._model(self._points))
+            joint = spread.mT @ spread
+        variances = np.einsum("rii->ri", joint)
+        # The first reading, or a leg thrown out of control: such a row starts afresh and spares the others.
+        afresh = ~(np.abs(mean).sum(axis=1) + np.sqrt(variances.sum(axis=1)) < _LOST_ABOVE)
+        if afresh.any():
+            mean[afresh], joint[afresh] = 0, np.diag(np.r_[np.ones(READINGS), _FIRST_STD**2])
+            mean[afresh, : 2 * READINGS] = np.tile(encoders[afresh], 2)
+        variances *= 1 + _ROUND_OFF
+        variances[:, :READINGS] += self._reading_variance + (encoders == self._last_encoders) * _HELD_STD**2
+        self._last_encoders = encoders.copy()
+
+        # One factor of the joint covariance of readings and state holds the gain and the posterior's root.
+        root = np.linalg.cholesky(joint).astype(float, copy=False)
+        whitened = np.linalg.solve(root[:, :READINGS, :READINGS], (encoders - mean[:, :READINGS])[..., None])
+        self.state = mean[:, READINGS:] + (root[:, READINGS:, :READINGS] @ whitened)[..., 0]
+        self.innovation, self._root = whitened[..., 0], root[:, READINGS:, READINGS:].mT
+        return never_pulling(self.state[:, WRENCH])

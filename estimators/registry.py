@@ -1,0 +1,178 @@
+"""Every built-in estimator and trainable model by name, and opening one by name or by path.
+
+Nothing that an entry names is imported until it is used, so that the command line starts at once.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from legrig.core.errors import InputError, suggest
+from legrig.simulator import channels
+from legrig.simulator.protocols import Baseline
+
+if TYPE_CHECKING:
+    from legrig.estimators.models.family import ModelFamily
+    from legrig.estimators.models.model_file import TrainedModel
+    from legrig.simulator.protocols import Estimator, OrientationFilter
+
+WEIGHTS = Path(__file__).with_name("weights")
+
+
+class Role(Enum):
+    """What a method estimates."""
+
+    FORCE = "force"
+    ORIENTATION = "orientation"
+    REFERENCE = "reference"
+
+
+class Method(NamedTuple):
+    """One entry of the registry. Locations are `module:name` under `legrig.estimators`."""
+
+    role: Role
+    description: str
+    family: str = ""
+    """Where its `ModelFamily` is, if it learns."""
+    part: str = ""
+    """Where its class is, if the loop runs it without a model file."""
+
+
+METHODS = {
+    "measured": Method(Role.FORCE, "Baseline: the true wrench, from a load cell"),
+    "replay": Method(Role.FORCE, "Baseline: the reference wrench, by the clock"),
+    "none": Method(Role.FORCE, "Baseline: zero"),
+    "narx": Method(Role.FORCE, "NARX network (Abdelhady et al. 2023)", family="knee_ankle.narx:FAMILY"),
+    "ddrnn": Method(
+        Role.FORCE,
+        "Delayed discrete recurrent network (Abdelhady et al. 2023)",
+        family="knee_ankle.ddrnn:FAMILY",
+    ),
+    "som-ffnn": Method(
+        Role.FORCE,
+        "Self-organising map and feedforward network (Abdelhady et al. 2023)",
+        family="knee_ankle.som_ffnn:FAMILY",
+    ),
+    "best": Method(
+        Role.FORCE, "Our best network on the same four inputs", family="knee_ankle.dense_lstm:FAMILY"
+    ),
+    "momentum": Method(
+        Role.FORCE, "Generalised momentum observer", part="observers.momentum:MomentumObserver"
+    ),
+    "ekf": Method(Role.FORCE, "Extended Kalman filter", part="observers.ekf:ExtendedKalmanFilter"),
+    "ukf": Method(Role.FORCE, "Unscented Kalman filter", part="observers.ukf:UnscentedKalmanFilter"),
+    "hybrid": Method(Role.FORCE, "Physics with a learned correction", family="hybrid.family:FAMILY"),
+    "narmax": Method(Role.FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family:FAMILY"),
+    "lstm": Method(
+        Role.FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family:FAMILY"
+    ),
+    "tham": Method(
+        Role.ORIENTATION, "Angles from a gyroscope (Tham et al. 2023)", family="orientation.family:FAMILY"
+    ),
+    "imu-complementary": Method(
+        Role.ORIENTATION, "Complementary filter on each link", part="orientation.links:ComplementaryLinks"
+    ),
+    "imu-narx": Method(
+        Role.ORIENTATION, "The same, with `tham` on the foot", part="orientation.links:NarxLinks"
+    ),
+    "rai": Method(
+        Role.REFERENCE, "Coordinated movement (Rai et al. 2020)", family="joint_reference.family:FAMILY"
+    ),
+}
+ESTIMATORS = {name: method for name, method in METHODS.items() if method.role is Role.FORCE}
+FAMILIES = {name: method for name, method in METHODS.items() if method.family}
+BASELINES = tuple(baseline.value for baseline in Baseline)
+
+_BASELINE_SENSORS = {Baseline.MEASURED: "load cell", Baseline.REPLAY: "none (a clock)", Baseline.NONE: "none"}
+_SENSOR_GROUPS = {
+    "all encoders": channels.ENCODERS,
+    "knee and ankle encoders": channels.KNEE_AND_ANKLE,
+    "efforts": channels.EFFORTS,
+    "depth camera": channels.CAMERA,
+}
+
+
+def _load(location: str) -> Any:
+    return resolve_name(f"legrig.estimators.{location}")
+
+
+def model_family(name: str) -> ModelFamily:
+    """The family that trains and runs models of this name."""
+    if name not in FAMILIES:
+        raise InputError(f"'{name}' is not a kind of model that can be trained. {suggest(name, FAMILIES)}")
+    return _load(FAMILIES[name].family)
+
+
+def model_path(name_or_path: str | Path) -> Path:
+    """A family's name stands for the weights shipped with it."""
+    if isinstance(name_or_path, str) and name_or_path in FAMILIES:
+        return WEIGHTS / f"{name_or_path}.safetensors"
+    return Path(name_or_path)
+
+
+def open_model(name_or_path: str | Path) -> tuple[ModelFamily, TrainedModel]:
+    """Load a model, and prove on a few samples that its arrays fit its kind."""
+    import numpy as np
+
+    from legrig.core.validation import validate
+    from legrig.estimators.models.model_file import load_model
+
+    path = model_path(name_or_path)
+    if not path.suffix and not path.exists():
+        raise InputError(f"{path}: no such model or file. {suggest(path.name, FAMILIES)}")
+    model = load_model(path)
+    metadata = model.metadata
+    try:
+        kind = model_family(metadata.kind)
+        validate(kind.Settings, metadata.settings, "settings")
+        trial = kind.predict(model, np.tile(metadata.input_scaling.mean[: len(metadata.sensed)], (2, 3, 1)))
+        if trial.shape != (2, 3, len(metadata.outputs)):
+            raise ValueError(f"{trial.shape[-1]} outputs where {len(metadata.outputs)} are named")
+    except (ValueError, KeyError, IndexError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: not a usable '{metadata.kind}' model ({error}). Train it again."
+        ) from error
+    return kind, model
+
+
+def load_estimator(name_or_path: str | Path) -> Estimator:
+    """A shipped or trained model, ready for the loop."""
+    kind, model = open_model(name_or_path)
+    try:
+        return kind.estimator(model)
+    except InputError as error:
+        raise InputError(f"{name_or_path}: {error}") from error
+
+
+def make_estimator(name_or_path: str) -> Estimator | Baseline:
+    """A built-in estimator or baseline, or the model in a file."""
+    if name_or_path in BASELINES:
+        return Baseline(name_or_path)
+    if name_or_path in ESTIMATORS and ESTIMATORS[name_or_path].part:
+        return _load(ESTIMATORS[name_or_path].part)()
+    return load_estimator(name_or_path)
+
+
+def make_orientation_filter(name: str) -> OrientationFilter | None:
+    """What `sensors.joints` names; None for the encoders."""
+    return _load(METHODS[name].part)() if name in METHODS else None
+
+
+def describe_sensors(estimator: Estimator | Baseline) -> str:
+    """What it reads, in a few words for a table."""
+    if isinstance(estimator, Baseline):
+        return _BASELINE_SENSORS[estimator]
+    unnamed = list(estimator.sensors)
+    words = []
+    for name, group in _SENSOR_GROUPS.items():
+        if set(group) <= set(unnamed):
+            unnamed = [sensor for sensor in unnamed if sensor not in group]
+            words.append(name)
+    imu_links = {sensor.partition("_")[0] for sensor in unnamed if sensor in channels.IMUS}
+    if imu_links:
+        unnamed = [sensor for sensor in unnamed if sensor not in channels.IMUS]
+        words.append(f"IMU on {', '.join(link for link in channels.LINKS if link in imu_links)}")
+    return ", ".join(words + unnamed) or "none"

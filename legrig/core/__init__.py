@@ -1,0 +1,1 @@
+"""What every layer shares: errors, array types, constants, text, files, settings and the cache."""

@@ -1,0 +1,60 @@
+"""A disk cache, keyed by content, for compiled kernels and fitted references. Safe to share and to delete."""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from filelock import FileLock
+
+from legrig.core.atomic import write_atomically
+
+
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("LEGRIG_CACHE"):
+        return Path(chosen).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "legrig"
+
+
+@functools.cache
+def _private_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="legrig-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
+    checksum = entry.with_suffix(".sha256")
+
+    def is_sound() -> bool:
+        return (
+            entry.is_file()
+            and checksum.is_file()
+            and checksum.read_bytes() == digest(entry.read_bytes()).encode()
+        )
+
+    if not is_sound():
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(entry.with_suffix(".lock")):
+            if not is_sound():
+                content = build()
+                write_atomically(entry, content)
+                write_atomically(checksum, digest(content))
+    return entry
+
+
+def cached_file(inputs: str, suffix: str, build: Callable[[], bytes]) -> Path:
+    """The file that `build` makes from `inputs`, built only if it is missing or damaged."""
+    name, build = digest(inputs)[:32] + suffix, functools.cache(build)
+    try:
+        return _fetch(cache_folder() / name, build)
+    except OSError:  # read-only or full: keep the entry for this process only
+        return _fetch(_private_folder() / name, build)

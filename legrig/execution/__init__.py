@@ -1,0 +1,1 @@
+"""Running batches on workers, resumably. Sweeps and tunings share it."""

@@ -1,0 +1,210 @@
+"""Lines of separated text into cells, and cells into numbers."""
+
+import csv
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from itertools import compress, count, repeat
+from operator import not_
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.gaitdata.formats.table import MAX_COLUMNS, MAX_VALUES
+
+SPACES = " "
+SEPARATORS = ("\t", ";", ",", "|", SPACES)
+COMMENT_MARKS = ("#", "//", "%")
+MISSING = frozenset(
+    ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", ".")
+)
+PROBE_LINES = 400
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?|[-+]?inf", re.IGNORECASE)
+_STARTS_WITH_NUMBER = re.compile(r" *-?\d")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d+:\d\d(:\d\d)?([.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
+_DECIMAL = {mark: re.compile(rf"[-+]?(\d*[{mark}]\d+|\d+[{mark}]?)([eE][-+]?\d+)?") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’ \u00a0\u202f]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    line = line[:100_000]  # the csv module refuses longer cells
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip("()")) or _CLOCK.fullmatch(cell))
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"\u00a0')
+
+
+def _plain_number(cell: str) -> bool:
+    return any(
+        pattern.fullmatch(cell) for pattern in (*_DECIMAL.values(), _GROUPED["."], _GROUPED[","], _CLOCK)
+    )
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that turns most of the text into numbers; the earlier of `SEPARATORS` in a tie."""
+    probe = [line for line in lines[:PROBE_LINES] if not is_blank(line)][-30:]
+
+    def score(separator: str) -> tuple[float, bool]:
+        rows = [split_cells(line, separator) for line in probe]
+        several = [row for row in rows if len(row) > 1]
+        filled = [[cell for cell in row if cell.lower() not in MISSING] for row in several]
+        shares = [sum(map(_plain_number, row)) / len(row) for row in filled if row]
+        if len(shares) < len(rows) / 3 or not any(shares):
+            return 0.0, False
+        # Decimal commas split "0,5;1,5" into numbers too, but leave the true separator inside the cells.
+        stray = any(mark in cell for cell in several[-1] for mark in ";\t" if mark != separator)
+        return (0.01 if stray else round(float(np.median(shares)), 1)), True
+
+    return max(SEPARATORS, key=score)
+
+
+@dataclass
+class Block:
+    """The rows of numbers in a file. `first_line` counts from 1, for messages."""
+
+    path: Path
+    lines: list[str]
+    first_line: int
+    separator: str
+    names: list[str]
+    ragged: bool = False  # the format leaves out empty cells at the end of a row
+
+    def read(self) -> list[Floats | None]:
+        """One array a name; None for a column of text."""
+        # Only a line with no digit near its start needs a closer look, which keeps long files quick.
+        doubtful = compress(count(), map(not_, map(_STARTS_WITH_NUMBER.match, self.lines)))
+        kept = np.ones(len(self.lines), dtype=bool)
+        kept[[row for row in doubtful if is_blank(self.lines[row]) or _is_comment(self.lines[row])]] = False
+        rows, numbers = list(compress(self.lines, kept.tolist())), np.flatnonzero(kept) + self.first_line
+        if not rows:
+            raise InputError(f"{self.path}: there are no rows of numbers. The file may be cut short.")
+        if len(self.names) > MAX_COLUMNS or len(rows) * len(self.names) > MAX_VALUES:
+            raise InputError(
+                f"{self.path}: {len(rows):,} rows of {len(self.names):,} columns is over the limit of "
+                f"{MAX_COLUMNS:,} columns or {MAX_VALUES:,} values. Export fewer."
+            )
+        content = "\n".join(rows).encode()
+        width = self._check_widths(rows, numbers, quoted=b'"' in content)
+        decimal = self._decimal_mark(rows)
+        frame = self._parse(content, width, decimal)
+        if len(frame) != len(rows):
+            raise InputError(f"{self.path}: a quotation mark is not closed on its line.")
+        return [self._numbers(frame[index], name, numbers, decimal) for index, name in enumerate(self.names)]
+
+    def _check_widths(self, rows: list[str], numbers: np.ndarray, *, quoted: bool) -> int:
+        """The widest row's number of cells. Only empty ones may lie beyond the header."""
+        wanted = len(self.names)
+        if quoted:
+            widths = np.array([len(split_cells(row, self.separator)) for row in rows])
+        elif self.separator == SPACES:
+            widths = np.fromiter(map(len, map(str.split, rows)), int)
+        else:
+            widths = np.fromiter(map(str.count, rows, repeat(self.separator)), int) + 1
+        for row in np.flatnonzero(widths > wanted if self.ragged else widths != wanted).tolist():
+            surplus = int(widths[row]) - wanted
+            if surplus < 0:
+                hint = "The file may be cut short."
+            elif self.separator != SPACES and rows[row].endswith(self.separator * surplus):
+                continue
+            elif any(split_cells(rows[row], self.separator)[wanted:]):
+                hint = "Is the decimal mark also the separator?"
+            else:
+                continue
+            raise InputError(
+                f"{self.path}: line {numbers[row]} has {widths[row]} cells, and the header has {wanted}. {hint}"
+            )
+        if widths.max() * len(rows) > MAX_VALUES:
+            raise InputError(
+                f"{self.path}: line {numbers[widths.argmax()]} has {widths.max():,} cells, too many."
+            )
+        return max(wanted, int(widths.max()))
+
+    def _decimal_mark(self, rows: list[str]) -> str:
+        """A comma only if more cells need it than need a point: 1,234 could be either."""
+        probe = rows[:: max(1, len(rows) // 40)]
+        cells = [cell for row in probe for cell in split_cells(row, self.separator)[:200]]
+        fits = {
+            mark: sum(
+                bool(_DECIMAL[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell)) for cell in cells
+            )
+            for mark in ".,"
+        }
+        return "," if fits[","] > fits["."] else "."
+
+    def _parse(self, content: bytes, width: int, decimal: str) -> pd.DataFrame:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+                return pd.read_csv(
+                    io.BytesIO(content),
+                    sep=r"\s+" if self.separator == SPACES else self.separator,
+                    header=None,
+                    names=range(width),
+                    index_col=False,
+                    decimal="." if decimal == self.separator else decimal,
+                    skipinitialspace=True,
+                    na_values=["NaN ", "NAN"],
+                )
+        except ValueError as error:
+            raise InputError(f"{self.path}: the rows cannot be read ({str(error).strip()}).") from None
+
+    def _numbers(self, column: pd.Series, name: str, numbers: np.ndarray, decimal: str) -> Floats | None:
+        if column.dtype.kind in "fiub" and not (
+            decimal == self.separator == "," and column.dtype.kind == "f"
+        ):
+            values = column.to_numpy(dtype=float)
+            return np.where(np.isinf(values), np.nan, values)
+        cells = ["" if pd.isna(cell) else cell for cell in column.tolist()]
+        parsed = [
+            _to_number(cell.strip(), decimal) if isinstance(cell, str) else float(cell) for cell in cells
+        ]
+        bad = [row for row, value in enumerate(parsed) if value is None]
+        if len(bad) >= sum(value is not None and value == value for value in parsed) and bad:
+            return None
+        if bad:
+            raise InputError(
+                f"{self.path}: line {numbers[bad[0]]}, column '{name}': '{cells[bad[0]][:40]}' is not a number "
+                f"with '{decimal}' as its decimal mark. Correct it, or leave the cell empty."
+            )
+        return np.array(parsed, dtype=float)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip('" ').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
+
+
+def _to_number(cell: str, decimal: str) -> float | None:
+    """The slow path, for what spreadsheets and people write: 1 234,5 or −3 or 12:00:01.25."""
+    cell = cell.replace("−", "-").lstrip("'")
+    if cell.startswith("(") and cell.endswith(")"):  # a spreadsheet's accounting format
+        cell = f"-{cell[1:-1]}"
+    if cell.lower() in MISSING:
+        return np.nan
+    if _DECIMAL[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
+    if _GROUPED[decimal].fullmatch(cell):
+        return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
+    if clock := _CLOCK.fullmatch(cell):
+        cell = cell.replace(",", ".")
+        try:
+            if clock[1]:
+                return pd.Timestamp(cell).timestamp()
+            return sum(float(part) * 60**place for place, part in enumerate(reversed(cell.split(":"))))
+        except ValueError:
+            return None
+    return None

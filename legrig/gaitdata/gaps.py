@@ -1,0 +1,29 @@
+"""Missing samples."""
+
+import numpy as np
+
+from legrig.core.arrays import Flags, Floats
+
+
+def runs(flags: Flags) -> list[tuple[int, int]]:
+    """(start, stop) of each unbroken run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def hold_gaps(values: Floats) -> Floats:
+    """Each NaN replaced by the last measured sample. This is causal, so leading NaNs stay."""
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
+
+
+def bridge_gaps(values: Floats) -> Floats:
+    """Each NaN replaced by a straight line between its neighbours. This looks ahead."""
+    measured = np.flatnonzero(~np.isnan(values))
+    if len(measured) in (0, len(values)):
+        return values
+    return np.interp(np.arange(len(values)), measured, values[measured])
+
+
+def longest_gap(values: Floats) -> int:
+    """The most samples missing in a row."""
+    return max((stop - start for start, stop in runs(np.isnan(values))), default=0)

@@ -1,0 +1,117 @@
+"""Finding the inertial sensors among a recording's columns: `Acc_X`, `left gyr_z`, `AccelY_WAIST (g)`."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError, suggest
+from legrig.gaitdata.imu import Imu
+from legrig.gaitdata.inference.names import split_unit
+from legrig.gaitdata.recording import Recording
+
+_QUANTITIES = {
+    word: quantity
+    for quantity, words in {
+        "acceleration": "a acc accel acceleration accelerometer",
+        "gyroscope": "g gyr gyro gyroscope",
+        "magnetometer": "m mag magn magnetometer",
+        "orientation": "q quat quaternion",
+    }.items()
+    for word in words.split()
+}
+_LONG_WORDS = "|".join(sorted((word for word in _QUANTITIES if len(word) > 1), key=len, reverse=True))
+_WORD = re.compile(rf"({_LONG_WORDS}|[agmq])([wxyz]?)")
+_WITHOUT_GRAVITY = {"free", "freeacc", "linear", "user"}
+_AXES = {3: ("xyz", "123", "012"), 4: ("wxyz", "0123", "1234")}
+FASTEST_RAD_S = 17.5  # 1000 °/s: no leg turns faster for long, and every walking leg exceeds 17.5 °/s
+
+
+def _parse(name: str) -> tuple[str, str, str] | None:
+    """The sensor, the quantity and the axis."""
+    name = re.sub(r"[(\[].*[)\]]", "", split_unit(name)[0])
+    words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower())
+    matches = [(place, match) for place, word in enumerate(words) if (match := _WORD.fullmatch(word))]
+    if not matches or _WITHOUT_GRAVITY.intersection(words):
+        return None
+    place, match = max(matches, key=lambda found: len(found[1][1]))
+    rest, axis = [word for word in words[:place] + words[place + 1 :] if word != "q"], match[2]
+    if not axis:
+        letters, digits = ([word for word in rest if word in set(kind)] for kind in ("wxyz", "01234"))
+        if not (letters or digits):
+            return None
+        axis = (letters or digits)[-1]
+        del rest[len(rest) - 1 - rest[::-1].index(axis)]
+    return " ".join(rest), _QUANTITIES[match[1]], axis
+
+
+def _columns(recording: Recording) -> dict[str, dict[str, list[str]]]:
+    """For each sensor with an accelerometer, the column names of each whole quantity."""
+    found: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for name, values in recording.channels.items():
+        if (parsed := _parse(name)) and np.isfinite(values).any():
+            found[parsed[:2]].setdefault(parsed[2], name)
+    sensors: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for (sensor, quantity), names in found.items():
+        for axes in _AXES[4 if quantity == "orientation" else 3]:
+            if names.keys() == set(axes):
+                sensors[sensor][quantity] = [names[axis] for axis in axes]
+    return {sensor: quantities for sensor, quantities in sensors.items() if "acceleration" in quantities}
+
+
+def sensor_names(recording: Recording) -> list[str]:
+    """In lower case. A file's only sensor may have the name ''."""
+    return list(_columns(recording))
+
+
+def _in_m_s2(values: Floats, where: str, notes: list[str]) -> Floats:
+    """An accelerometer on a walker reads about one g for much of the time, whatever its unit."""
+    usual = float(np.nanmedian(np.linalg.norm(values, axis=1)))
+    for unit, factor in (("m/s²", 1.0), ("g", GRAVITY_M_S2), ("mg", GRAVITY_M_S2 / 1000), ("mm/s²", 0.001)):
+        if 0.7 < usual * factor / GRAVITY_M_S2 < 2.5:
+            if factor != 1:
+                notes.append(f"Acceleration is about {usual:.3g}, so its unit is taken as {unit}.")
+            return values * factor
+    raise InputError(
+        f"{where}: acceleration is about {usual:.3g}, which is not gravity. Export it in m/s² or g, with gravity."
+    )
+
+
+def _in_rad_s(values: Floats, unit: str | None, notes: list[str]) -> Floats:
+    if unit == "rad/s":
+        return values
+    fastest = np.nanpercentile(np.abs(values).max(axis=1), 99)
+    in_degrees = fastest > FASTEST_RAD_S
+    notes.append(
+        f"Angular velocity reaches {fastest:.3g}, so its unit is taken as {'°/s' if in_degrees else 'rad/s'}."
+    )
+    return np.radians(values) if in_degrees else values
+
+
+def find_imu(recording: Recording, sensor: str | None = None) -> Imu:
+    """The only sensor, or the one that `sensor` names, wholly or by some of its words."""
+    sensors, words = _columns(recording), re.findall(r"\d+|[^\W\d_]+", (sensor or "").lower())
+    if not sensors:
+        raise InputError(
+            f"{recording.name}: no accelerometer. It needs three columns such as acc_x, acc_y and acc_z."
+        )
+    exact = [name for name in sensors if name.split() == words and sensor is not None]
+    chosen = exact or [name for name in sensors if set(words) <= set(name.split())]
+    if not chosen and list(sensors) != [""]:
+        raise InputError(f"{recording.name}: no sensor is named '{sensor}'. {suggest(sensor or '', sensors)}")
+    if len(chosen) > 1:
+        raise InputError(
+            f"{recording.name}: choose a sensor with --set sensor=NAME, from: {', '.join(chosen)}."
+        )
+    name, notes = (chosen or [""])[0], list[str]()
+    columns, where = sensors[name], f"{recording.name} {name}".strip()
+    values = {
+        key: np.column_stack([recording.channels[one] for one in names]) for key, names in columns.items()
+    }
+    acceleration, gyroscope = _in_m_s2(values["acceleration"], where, notes), values.get("gyroscope")
+    if gyroscope is not None:
+        gyroscope = _in_rad_s(gyroscope, recording.units.get(columns["gyroscope"][0]), notes)
+    others = values.get("magnetometer"), values.get("orientation")
+    return Imu(where, recording.rate_hz, acceleration, gyroscope, *others, notes=tuple(notes))

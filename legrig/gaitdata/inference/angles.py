@@ -1,0 +1,225 @@
+"""Sagittal angles and hip height from columns that hold them."""
+
+import re
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.gaitdata import units
+from legrig.gaitdata.inference.clock import Clock
+from legrig.gaitdata.inference.columns import Column, best_column, plain
+from legrig.gaitdata.read_options import ReadOptions
+from legrig.gaitdata.recording import LEGS
+
+LARGEST_RADIANS = 3.6  # no joint turns farther, even written as the angle between its segments
+WIDEST_HIP_RAD = np.radians(135)
+# The hip joint in the pelvis of OpenSim's gait models (Delp et al. 1990): forward, up, outward.
+HIP_IN_PELVIS_M = (-0.0707, -0.0661, 0.0835)
+_OPENSIM_NAME = re.compile(r"(hipflexion|ankleangle)[rl](value)?$")
+
+
+def _sagittal_columns(columns: list[Column]) -> list[Column]:
+    """Of angles with three components, keep the one about which the knee moves most."""
+    angles = [column for column in columns if column.label.kind == "angle"]
+    knees = [column for column in angles if column.label.part == "knee" and column.label.axis]
+    widest = max(knees, key=lambda column: np.nanstd(column.values)).label.axis if knees else "x"
+    # Beside angles that have no components, a pelvis with an axis is a position.
+    angles = [one for one in angles if knees or one.label.part != "pelvis" or "tilt" in one.label.words]
+    return [column for column in angles if column.label.axis in (None, widest)]
+
+
+def _pick(columns: list[Column], leg: str, part: str, channel: str) -> Column | None:
+    candidates = [column for column in columns if column.label.part == part]
+    sided = [column for column in candidates if column.label.side == leg]
+    if not sided and (leg == "right" or part == "pelvis"):
+        sided = [column for column in candidates if column.label.side is None]
+    return best_column(sided, f"{leg}_{channel}")
+
+
+def _check_one_unit(unstated: list[Column], sizes: dict[Column, float]) -> None:
+    """Beside a knee that swings in degrees, a joint that moves within one unit of zero may be in radians."""
+    knees = [column for column in unstated if column.label.part == "knee" and sizes[column] > 30]
+    for column in unstated if knees else ():
+        if sizes[column] < 1.5 and np.ptp(np.nanpercentile(column.values, [1, 99])) > 0.15:
+            raise InputError(
+                f"{column.path}: '{knees[0].name}' is in degrees, but '{column.name}' only reaches "
+                f"{sizes[column]:.2g}. If it is in radians, end its name with (rad); if not, add --angle-unit deg."
+            )
+
+
+def _unwrapped(column: Column, angle: Floats, notes: list[str]) -> Floats:
+    if np.nanmin(angle) < 0 or not (np.abs(np.diff(angle)) > np.radians(300)).any():
+        return angle
+    notes.append(f"'{column.name}' wraps at 360°, so angles above 180° are taken as negative.")
+    return np.where(angle > np.pi, angle - 2 * np.pi, angle)
+
+
+def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) -> str:
+    """The unit of the columns that state none. A stated unit that the values contradict is an error."""
+    if options.angle_unit:
+        return options.angle_unit
+    sizes = {column: np.nanpercentile(np.abs(column.values), 99) for column in joints}
+    for column, size in sizes.items():
+        swings = column.label.part == "knee" and np.ptp(np.nanpercentile(column.values, [1, 99])) > 0.6
+        too_small = column.unit == "deg" and swings and max(sizes.values()) < LARGEST_RADIANS
+        if (too_small or (column.unit == "rad" and size > 2 * np.pi)) and not column.label.mapped:
+            raise InputError(
+                f"{column.path}: '{column.name}' is said to be in {column.unit}, but reaches {size:.3g}. "
+                "Give the true unit with --angle-unit deg or --angle-unit rad."
+            )
+    _check_one_unit([column for column in joints if column.unit not in units.ANGLES], sizes)
+    unstated = [size for column, size in sizes.items() if column.unit not in units.ANGLES]
+    if not unstated:
+        return joints[0].unit or "rad"
+    unit = "deg" if max(unstated) > LARGEST_RADIANS else "rad"
+    notes.append(f"Angles reach {max(unstated):.3g}, so they are taken as {unit} (--angle-unit).")
+    return unit
+
+
+def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str]) -> Floats:
+    low, high = np.degrees(np.nanpercentile(angle, [1, 99]))
+    sign = column.label.sign or {"positive": 1, "negative": -1, None: None}[options.knee_flexion]
+    if sign is None and low > 60 and high > 150:
+        bends_up = high - 180 > 180 - low
+        notes.append(f"'{column.name}' is 180° with the leg straight, so flexion is its distance from 180°.")
+        return angle - np.pi if bends_up else np.pi - angle
+    if sign is None:
+        if min(-low, high) > 15 and min(-low, high) > 0.6 * max(-low, high):
+            raise InputError(
+                f"{column.path}: '{column.name}' runs from {low:.0f}° to {high:.0f}°, so the direction of "
+                "flexion is unclear. Add --knee-flexion positive or --knee-flexion negative."
+            )
+        sign = -1 if -low > high else 1
+        if sign < 0:
+            notes.append(f"'{column.name}' is negative in flexion, so its sign is changed (--knee-flexion).")
+    return sign * angle
+
+
+def _early_swing_trend(angle: Floats, knee: Floats | None) -> float:
+    """How the angle moves while the knee folds for swing: +1 if it always rises, -1 if it always falls."""
+    if knee is None or not np.isfinite(knee).any():
+        return 0.0
+    low, high = np.nanpercentile(knee, [2, 98])
+    share = (knee[1:] - low) / max(high - low, 1e-9)
+    moves = np.diff(angle)[(np.diff(knee) > 0) & (share > 0.4) & (share < 0.7)]
+    moves = moves[~np.isnan(moves)]
+    if high - low < np.radians(35) or len(moves) < 10 or not moves.any():
+        return 0.0
+    return float(moves.sum() / np.abs(moves).sum())
+
+
+def _signed(column: Column, angle: Floats, knee: Floats | None, notes: list[str]) -> Floats:
+    """Hip, thigh or ankle with flexion or dorsiflexion positive: by the name, or else by the motion."""
+    words, is_ankle = column.label.words, column.label.part == "ankle"
+    if is_ankle and 55 < abs(middle := np.degrees(np.nanmedian(angle))) < 125:
+        notes.append(f"'{column.name}' lies around {middle:.0f}°, so a right angle is taken off.")
+        angle = angle - np.sign(middle) * np.pi / 2
+    if not is_ankle and (flipped := np.abs(angle) > WIDEST_HIP_RAD).any():
+        # Three Euler angles describe each pose twice, and inverse kinematics can jump to the other way.
+        notes.append(
+            f"'{column.name}' is half a turn out in {flipped.mean():.0%} of the samples, and is turned back."
+        )
+        angle = np.where(flipped, (angle + np.pi / 2) % np.pi - np.pi / 2, angle)
+    if column.label.sign:
+        return column.label.sign * angle
+    positive = {"dorsi", "dorsal", "df"} if is_ankle else {"flexion", "flex", "flx"}
+    negative = {"plantar", "pf"} if is_ankle else {"extension", "ext"}
+    if words & positive or _OPENSIM_NAME.search(plain(column.name)):
+        return angle
+    if words & negative:
+        notes.append(f"'{column.name}' is named for the opposite direction, so its sign is changed.")
+        return -angle
+    # As the knee folds for swing, the hip flexes and the ankle plantarflexes.
+    if _early_swing_trend(angle, knee) * (-1 if is_ankle else 1) < -0.7:
+        notes.append(f"'{column.name}' moves the wrong way at push-off, so its sign is changed (--mapping).")
+        return -angle
+    return angle
+
+
+def _opensim_pelvis(columns: list[Column], clock: Clock, tilt: Floats, scale: float) -> tuple[Floats, Floats]:
+    """The pelvis's backward pitch and its roll to the right, whichever way along the lab it faces."""
+    named = {
+        name: scale * column.on(clock)
+        for column in columns
+        for name in ("list", "rotation")
+        if re.search(f"pelvis{name}(value)?$", plain(column.name))
+    }
+    lean = named.get("list", np.zeros(clock.samples))
+    heading = np.round(named.get("rotation", np.zeros(clock.samples)) / (np.pi / 2)) * np.pi / 2
+    cos, sin = np.cos(heading).round(), np.sin(heading).round()
+    return tilt * cos + lean * sin, lean * cos - tilt * sin
+
+
+def _metres(column: Column, clock: Clock, options: ReadOptions, notes: list[str]) -> Floats:
+    unit = column.unit if column.unit in units.LENGTHS else options.length_unit
+    if unit is None:
+        size = np.nanmedian(np.abs(column.values))
+        unit = "mm" if size > 250 else "cm" if size > 25 else "m"
+        if unit != "m":
+            notes.append(f"'{column.name}' lies around {size:.0f}, so it is taken as {unit} (--length-unit).")
+    return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
+
+
+def angles_from_columns(
+    columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]
+) -> dict[str, Floats]:
+    """Channels such as `right_knee_rad`, for the columns that there are."""
+    angles = _sagittal_columns(columns)
+    heights = [column for column in columns if column.label.kind == "height"]
+    sides = {column.label.side for column in angles if column.label.part != "pelvis"}
+    if None in sides:
+        notes.append("Angles whose names give no side are taken as the right leg's.")
+    parts = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh", "pelvis": "thigh"}
+    picked = {
+        (leg, part): column
+        for leg in LEGS
+        for part, channel in parts.items()
+        if (column := _pick(angles, leg, part, channel))
+    }
+    joints = [column for (_, part), column in picked.items() if part != "pelvis"]
+    default_unit = _angle_unit(joints, options, notes) if joints else "rad"
+
+    def scale(column: Column) -> float:
+        stated = column.unit in units.ANGLES and (column.label.mapped or not options.angle_unit)
+        return units.ANGLES[str(column.unit) if stated else default_unit]
+
+    channels: dict[str, Floats] = {}
+    for leg in LEGS:
+        own = {part: column for (side, part), column in picked.items() if side == leg}
+        raw = {part: scale(column) * column.on(clock) for part, column in own.items()}
+        raw = {
+            part: _unwrapped(own[part], angle, notes)
+            for part, angle in raw.items()
+            if np.isfinite(angle).any()
+        }
+        if not raw.keys() - {"pelvis"}:
+            continue
+        used = ", ".join(f"{part} '{own[part].name}'" for part in raw)
+        notes.append(f"The {leg} leg's angles: {used}.")
+        found = {"knee_rad": _knee(own["knee"], raw["knee"], options, notes)} if "knee" in raw else {}
+        for part in ("ankle", "hip", "thigh"):
+            if part in raw:
+                found[f"{parts[part]}_rad"] = _signed(own[part], raw[part], found.get("knee_rad"), notes)
+        pitch = roll = None
+        if "pelvis" in raw and re.search("pelvistilt(value)?$", plain(own["pelvis"].name)):
+            pitch, roll = _opensim_pelvis(columns, clock, raw["pelvis"], scale(own["pelvis"]))
+            how = "hip flexion plus pelvis tilt, which OpenSim counts backward"
+        elif "pelvis" in raw:
+            pitch, how = -raw["pelvis"], "hip flexion less pelvic tilt, taken as positive forward"
+        else:
+            how = "hip flexion, as no pelvic tilt was found: its zero may be off"
+        if "hip" in raw and "thigh" not in raw:
+            found["thigh_rad"] = found["hip_flexion_rad"] + (0 if pitch is None else pitch)
+            notes.append(f"The thigh angle is {how}.")
+        if hip := _pick(heights, leg, "hip", "hip_height"):
+            found["hip_height_m"] = _metres(hip, clock, options, notes)
+        elif pelvis := _pick(heights, leg, "pelvis", "hip_height"):
+            found["hip_height_m"] = _metres(pelvis, clock, options, notes)
+            notes.append(f"Hip height comes from '{pelvis.name}'.")
+            if pitch is not None and roll is not None:
+                forward, up, outward = HIP_IN_PELVIS_M
+                drop = (outward if leg == "right" else -outward) * np.sin(roll)
+                found["hip_height_m"] += forward * np.sin(pitch) + (up * np.cos(roll) - drop) * np.cos(pitch)
+        channels |= {f"{leg}_{quantity}": values for quantity, values in found.items()}
+    return channels

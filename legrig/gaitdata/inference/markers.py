@@ -1,0 +1,208 @@
+"""Markers in metres on legrig's axes, and the sagittal angles that they give."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.gaitdata import units
+from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, walking_frame
+from legrig.gaitdata.inference.clock import Clock
+from legrig.gaitdata.inference.columns import Column
+from legrig.gaitdata.inference.landmarks import hip_centre, name_landmarks, pelvis_axes
+from legrig.gaitdata.read_options import LANDMARKS, ReadOptions
+from legrig.gaitdata.recording import LEGS
+
+SHANK_RANGE_M = (0.12, 0.7)
+HEADING_STEP_RAD = np.radians(15)
+WIDEST_TURN_RAD = np.radians(45)
+
+
+@dataclass
+class Markers:
+    positions: dict[str, Floats] = field(default_factory=dict)
+    landmarks: dict[str, Floats] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)  # the marker behind each landmark
+    frame: Floats | None = None  # see `walking_frame`
+    columns: list[Column] = field(default_factory=list)
+
+
+def _gather(columns: list[Column], clock: Clock, notes: list[str]) -> tuple[dict[str, Floats], list[Column]]:
+    groups: dict[str, dict[str, Column]] = {}
+    for column in columns:
+        if column.label.kind == "marker":
+            groups.setdefault(str(column.label.part), {}).setdefault(str(column.label.axis), column)
+    groups = {name: group for name, group in groups.items() if len(group) > 1}
+    positions, zeroed = {}, 0
+    for name, group in groups.items():
+        position = np.column_stack(
+            [group[axis].on(clock) if axis in group else np.zeros(clock.samples) for axis in "xyz"]
+        )
+        at_origin = ~position.any(axis=1)
+        zeroed += int(at_origin.sum())
+        position[at_origin | np.isnan(position).any(axis=1)] = np.nan
+        positions[name] = position
+    if zeroed:
+        notes.append(f"{zeroed} marker samples are exactly 0, and are taken as missing.")
+    return positions, [column for group in groups.values() for column in group.values()]
+
+
+def _typical(vectors: list[Floats]) -> Floats | None:
+    """The mean of the series' medians."""
+    medians = [np.nanmedian(vector, axis=0) for vector in vectors if np.isfinite(vector).any()]
+    return np.mean(medians, axis=0) if medians else None
+
+
+def _between(points: dict[str, Floats], *pairs: tuple[str, str]) -> list[Floats]:
+    """The vectors from one landmark to another on each leg, for the first pair that there is."""
+    for start, end in pairs:
+        legs = [leg for leg in LEGS if f"{leg}_{start}" in points and f"{leg}_{end}" in points]
+        if legs:
+            return [points[f"{leg}_{end}"] - points[f"{leg}_{start}"] for leg in legs]
+    return []
+
+
+def _extent(positions: list[Floats]) -> Floats:
+    """The usual size of the cloud of markers along each axis."""
+    cloud = np.stack([position[:: max(1, len(position) // 500)] for position in positions])
+    extent = _typical([np.fmax.reduce(cloud) - np.fmin.reduce(cloud)])
+    return np.zeros(3) if extent is None else extent
+
+
+def _scale(
+    points: dict[str, Floats], seen: list[Floats], column: Column, options: ReadOptions, notes: list[str]
+) -> float:
+    if options.length_unit:
+        return units.LENGTHS[options.length_unit]
+    shank = _typical([np.linalg.norm(one, axis=1) for one in _between(points, ("ankle", "knee"))])
+    if shank is not None:
+        fitting = [
+            unit
+            for unit in (column.unit, "m", "mm", "cm")
+            if unit in units.LENGTHS and SHANK_RANGE_M[0] < shank * units.LENGTHS[unit] < SHANK_RANGE_M[1]
+        ]
+        if not fitting:
+            raise InputError(
+                f"{column.path}: the knee and ankle markers are {shank:.3g} apart, which is no shank in m, cm "
+                "or mm. Add --length-unit, or name the markers in a --mapping file."
+            )
+        unit, reason = fitting[0], f"The shank is {shank:.3g} long"
+    else:
+        size = float(_extent(seen).max())
+        unit, reason = column.unit or ("mm" if size > 10 else "m"), f"The markers span {size:.3g}"
+    if unit != column.unit:
+        notes.append(f"{reason}, so markers are taken as {unit} (--length-unit).")
+    return units.LENGTHS[unit]
+
+
+def _up(points: dict[str, Floats], seen: list[Floats]) -> Floats:
+    pairs = [(low, high) for high in ("hip", "asis", "knee") for low in ("ankle", "heel", "toe")]
+    if (along_leg := _typical(_between(points, *pairs))) is not None:
+        return nearest_axis(along_leg)
+    if not any(f"{leg}_{part}" in points for leg in LEGS for part in ("heel", "toe")):
+        return nearest_axis(_extent(seen))
+    # With feet alone, the vertical is the axis along which every marker stays lowest.
+    return nearest_axis(
+        1 / (1e-9 + np.max([np.nanpercentile(np.abs(one), 10, axis=0) for one in seen], axis=0))
+    )
+
+
+def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Floats:
+    level = 1 - np.abs(up)
+    pelvis = pelvis_axes(points)
+    if pelvis and (ahead := _typical([pelvis[1]])) is not None and (ahead * level).any():
+        # Whole steps of heading keep the angles independent of how much of the trial is read.
+        axis = nearest_axis(ahead * level)
+        aside = np.cross(up, axis)
+        heading = np.arctan2(ahead @ aside, ahead @ axis)
+        heading = HEADING_STEP_RAD * round(heading / HEADING_STEP_RAD) * (abs(heading) > HEADING_STEP_RAD)
+        return np.cos(heading) * axis + np.sin(heading) * aside
+    along_foot = _typical(_between(points, ("heel", "toe"), ("ankle", "toe")))
+    if along_foot is not None and (along_foot * level).any():
+        return nearest_axis(along_foot * level)
+    # Markers move fastest when they swing forward, on a treadmill as on the floor.
+    steps = np.concatenate([np.diff(position, axis=0) for position in seen])
+    steps = steps[~np.isnan(steps[:, 0])]
+    if len(steps):
+        limit = np.percentile(np.abs(steps), 99.5)
+        swing = np.mean(np.clip(steps, -limit, limit) ** 3, axis=0) * level
+        if swing.any():
+            return nearest_axis(swing)
+    return nearest_axis(level)
+
+
+def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]) -> Markers:
+    positions, used = _gather(columns, clock, notes)
+    names = name_landmarks(positions, options)
+    seen = [position for position in positions.values() if np.isfinite(position).any()]
+    if not seen:
+        return Markers()
+    points = {landmark: positions[name] for landmark, name in names.items()}
+    first = next((column for column in used if column.label.part in names.values()), used[0])
+    scale = _scale(points, seen, first, options, notes)
+    up = axis_vector(options.up) if options.up else _up(points, seen)
+    forward = axis_vector(options.forward) if options.forward else _forward(points, seen, up)
+    if abs(forward @ up) > 0.5:
+        raise InputError(
+            f"{first.path}: --forward {options.forward} is the markers' vertical. Give --up too."
+        )
+    if not (options.up and options.forward):
+        notes.append(f"Markers: up is {axis_name(up)} and forward is {axis_name(forward)} (--up, --forward).")
+    frame = walking_frame(forward, up)
+    positions = {name: scale * position @ frame.T for name, position in positions.items()}
+    points = {landmark: positions[name] for landmark, name in names.items()}
+    if pelvis := pelvis_axes(points):
+        for leg in LEGS:
+            if f"{leg}_hip" not in points:
+                points[f"{leg}_hip"], names[f"{leg}_hip"] = hip_centre(pelvis, leg), "from the pelvis"
+    return Markers(positions, points, names, frame, used)
+
+
+def angles_from_markers(markers: Markers, known: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
+    """The channels that `known` lacks, from segments projected on the plane of walking."""
+    points = markers.landmarks
+    channels: dict[str, Floats] = {}
+    turned = np.zeros(1, dtype=bool)
+    if pelvis := pelvis_axes(points):
+        turned = np.abs(np.arctan2(pelvis[1][:, 1], pelvis[1][:, 0])) > WIDEST_TURN_RAD
+    for leg in LEGS:
+        hip, knee, ankle, heel, toe = (points.get(f"{leg}_{landmark}") for landmark in LANDMARKS)
+        found = {} if hip is None else {"hip_height_m": hip[:, 2]}
+        thigh, shank = _from_vertical(hip, knee), _from_vertical(knee, ankle)
+        if thigh is not None:
+            found["thigh_rad"] = thigh
+        if thigh is not None and shank is not None:
+            found["knee_rad"] = thigh - shank
+        if shank is not None and (foot := _from_vertical(heel, toe)) is not None:
+            found["ankle_rad"] = (foot - shank + np.pi / 2) % (2 * np.pi) - np.pi
+        new = {
+            f"{leg}_{quantity}": np.where(turned & quantity.endswith("rad"), np.nan, values)
+            for quantity, values in found.items()
+            if f"{leg}_{quantity}" not in known and np.isfinite(values).any()
+        }
+        channels |= new
+        used = ", ".join(
+            f"{one} '{markers.names[f'{leg}_{one}']}'" for one in LANDMARKS if f"{leg}_{one}" in points
+        )
+        if new:
+            what = ", ".join(name.removeprefix(f"{leg}_").rpartition("_")[0] for name in new)
+            notes.append(f"The {leg} leg's {what.replace('_', ' ')}: computed from markers ({used}).")
+        lacking = [one for one in LANDMARKS if f"{leg}_{one}" not in points]
+        if markers.positions and lacking and not {f"{leg}_knee_rad", f"{leg}_ankle_rad"} <= {*known, *new}:
+            notes.append(
+                f"No marker is known as the {leg} {', '.join(lacking)}, so angles are missing. "
+                f"A --mapping file can name them (markers: {leg}_{lacking[0]}: NAME)."
+            )
+    if turned.any() and any(name.endswith("rad") for name in channels):
+        notes.append(
+            f"The walker faces away from forward in {turned.mean():.0%} of the frames, which get no angles."
+        )
+    return channels
+
+
+def _from_vertical(upper: Floats | None, lower: Floats | None) -> Floats | None:
+    """A segment's angle from straight down, positive with its far end forward."""
+    if upper is None or lower is None:
+        return None
+    return np.arctan2(lower[:, 0] - upper[:, 0], upper[:, 2] - lower[:, 2])

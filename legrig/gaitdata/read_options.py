@@ -1,0 +1,122 @@
+"""What a user can tell the reader, as arguments or in a YAML mapping file."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from legrig.core.errors import InputError, suggest
+from legrig.core.text import read_text
+from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS
+from legrig.gaitdata.units import ANGLES, KNOWN, LENGTHS, parse_unit
+
+MAX_MAPPING_BYTES = 100_000
+AXES = ("x", "y", "z", "+x", "+y", "+z", "-x", "-y", "-z")
+LANDMARKS = ("hip", "knee", "ankle", "heel", "toe")
+CHANNELS = ("time", *(f"{leg}_{name.rpartition('_')[0]}" for leg in LEGS for name in KINEMATICS + KINETICS))
+_RANGES = {"mass_kg": (5, 400), "rate_hz": (5, 100_000), "trial": (1, 100_000)}
+_CHOICES: dict[str, Collection[str]] = {
+    "angle_unit": ANGLES,
+    "length_unit": LENGTHS,
+    "up": AXES,
+    "forward": AXES,
+    "knee_flexion": ("positive", "negative"),
+}
+
+
+@dataclass(frozen=True)
+class MappedColumn:
+    """A column that the user named. A unit or sign left out is inferred."""
+
+    column: str
+    unit: str | None = None
+    sign: int | None = None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each None is inferred. docs/recordings.md describes every field."""
+
+    mass_kg: float | None = None
+    rate_hz: float | None = None
+    angle_unit: str | None = None
+    length_unit: str | None = None
+    up: str | None = None
+    forward: str | None = None
+    knee_flexion: str | None = None
+    right_plate: str | None = None
+    left_plate: str | None = None
+    trial: int | None = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    markers: Mapping[str, str] = field(default_factory=dict)
+    mapping: Path | None = None
+    with_force: bool = True  # False leaves force columns uninterpreted, so that they cannot even raise
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
+            kinds = (int,) if name == "trial" else (int, float)
+            if value is not None and not (isinstance(value, kinds) and low <= value <= high):
+                raise InputError(f"{name}: {value!r} is not a number from {low} to {high}.")
+        for name, choices in _CHOICES.items():
+            if isinstance(value := getattr(self, name), str):
+                object.__setattr__(self, name, parse_unit(value) or value.strip().lower())
+            if value is not None:
+                _check_choice(name, getattr(self, name), choices)
+        if self.up and self.forward and self.up[-1] == self.forward[-1]:
+            raise InputError(f"up and forward are both along {self.up[-1]}. They must be different axes.")
+        if self.right_plate is not None and str(self.right_plate) == str(self.left_plate):
+            raise InputError(f"right_plate and left_plate are both '{self.left_plate}'.")
+        landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in LANDMARKS]
+        for name, keys in (("columns", CHANNELS), ("markers", landmarks)):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name}: expected lines such as 'right_knee: NAME'.")
+            for key in getattr(self, name):
+                _check_choice(name, key, keys)
+        self.mapped_columns()
+
+    def mapped_columns(self) -> dict[str, MappedColumn]:
+        return {
+            channel: _mapped_column(f"columns.{channel}", entry) for channel, entry in self.columns.items()
+        }
+
+    def resolved(self) -> "ReadOptions":
+        """These options on top of those in the mapping file."""
+        if self.mapping is None:
+            return self
+        given = {name: value for name, value in vars(self).items() if value not in (None, {})}
+        given["mapping"] = None
+        return replace(_load_mapping(Path(self.mapping)), **given)
+
+
+def _check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}: {value!r} is not known. {suggest(str(value), choices)}")
+
+
+def _mapped_column(name: str, entry: Any) -> MappedColumn:
+    entry = entry if isinstance(entry, Mapping) else {"column": entry}
+    for key in entry:
+        _check_choice(name, key, ("column", "unit", "sign"))
+    if not isinstance(entry.get("column"), str | int):
+        raise InputError(f"{name}: give the column's name.")
+    if entry.get("sign") not in (None, 1, -1):
+        raise InputError(f"{name}.sign: must be 1 or -1.")
+    unit = None if entry.get("unit") is None else parse_unit(str(entry["unit"])) or str(entry["unit"])
+    if unit is not None:
+        _check_choice(f"{name}.unit", unit, sorted(KNOWN))
+    return MappedColumn(str(entry["column"]), unit, entry.get("sign"))
+
+
+def _load_mapping(path: Path) -> ReadOptions:
+    from legrig.core.yaml_text import parse_yaml
+
+    content = parse_yaml(read_text(path, MAX_MAPPING_BYTES), str(path))
+    try:
+        if not isinstance(content, dict):
+            raise InputError("expected lines such as 'angle_unit: deg'.")
+        for key in content:
+            _check_choice("key", key, [one.name for one in fields(ReadOptions)][:-2])
+        return ReadOptions(**content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,73 @@
+"""One trial of one person, on one clock and in legrig's conventions."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError, suggest
+
+MASS_DISAGREES = "force disagrees with"
+LEGS = ("right", "left")
+KINEMATICS = ("hip_height_m", "thigh_rad", "knee_rad", "ankle_rad", "hip_flexion_rad")
+KINETICS = ("fx_n", "fy_n", "fz_n", "moment_nm")
+
+
+def other_leg(leg: str) -> str:
+    return LEGS[1 - LEGS.index(leg)]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Channels are sampled at `time_s`, and NaN marks a sample that was not measured.
+
+    A leg's channels are named `right_knee_rad`, `left_fz_n` and so on, from `KINEMATICS` and `KINETICS`:
+    x is forward, y left and z up; flexion and dorsiflexion are positive; `moment_nm` is the ground's moment
+    about the ankle. The files' own columns follow under their own names, in the unit that `units` gives.
+    Markers are (samples, 3) in metres, on the same axes.
+
+    A kinematic sample depends neither on the force nor on later samples, apart from choices such as unit
+    and sign, which `notes` lists.
+    """
+
+    time_s: Floats
+    rate_hz: float
+    channels: dict[str, Floats]
+    markers: dict[str, Floats] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+    mass_kg: float | None = None  # the one the user gave, or else the first of the next two
+    mass_from_force_kg: float | None = None
+    mass_in_file_kg: float | None = None
+    peak_vertical_n: float | None = None  # on any plate, at the plate's own rate
+    landmarks: dict[str, Floats] = field(default_factory=dict)  # `right_heel`, `left_hip`, ...
+    strikes_off_plates: dict[str, list[int]] = field(default_factory=dict)  # by leg, as sample indices
+
+    @property
+    def duration_s(self) -> float:
+        return (len(self.time_s) - 1) / self.rate_hz
+
+    @property
+    def name(self) -> str:
+        """The files, for messages."""
+        return ", ".join(map(str, self.files)) or "the recording"
+
+    def get(self, leg: str, quantity: str) -> Floats | None:
+        if leg not in LEGS:
+            raise InputError(f"'{leg}' is not a leg. {suggest(leg, LEGS)}")
+        return self.channels.get(f"{leg}_{quantity}")
+
+    def require(self, leg: str, quantity: str) -> Floats:
+        """A leg's channel, or an InputError that says how to supply it."""
+        values = self.get(leg, quantity)
+        if values is not None and np.isfinite(values).any():
+            return values
+        channel = f"{leg}_{quantity.rpartition('_')[0]}"
+        fix = f"Add the file that holds it, or name its column in a --mapping file (columns: {channel}: NAME)"
+        if self.get(other_leg(leg), quantity) is not None:
+            fix = f"Only the {other_leg(leg)} leg has it: choose that with --leg, or gait.leg in a scenario"
+        elif quantity == "fz_n" and self.peak_vertical_n is not None:
+            fix = f"There is force, but not known to be this foot's: name its plate with --{leg}-plate"
+        raise InputError(f"{self.name}: no {channel} channel. {fix}. `legrig inspect` shows what was found.")

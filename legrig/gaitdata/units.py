@@ -1,0 +1,54 @@
+"""The units that gait labs write, and their size in SI."""
+
+import re
+from math import pi
+
+from legrig.core.constants import GRAVITY_M_S2
+
+ANGLES = {"rad": 1.0, "deg": pi / 180}
+LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+FORCES = {"n": 1.0, "kn": 1000.0, "lbf": 4.4482216, "kgf": 9.80665}
+FORCES_PER_KG = {"n/kg": 1.0, "bw": GRAVITY_M_S2, "%bw": GRAVITY_M_S2 / 100}
+MOMENTS = {"nm": 1.0, "nmm": 0.001}
+SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
+ANGULAR_SPEEDS = {"rad/s": 1.0, "deg/s": pi / 180}
+_OTHERS = ("nm/kg", "nmm/kg", "w", "w/kg", "v", "mv", "uv", "g", "m/s2", "mm/s", "mm/s2", "%", "hz", "kg")
+_SI = {
+    "rad": ANGLES,
+    "m": LENGTHS,
+    "s": TIMES,
+    "n": FORCES,
+    "nm": MOMENTS,
+    "m/s": SPEEDS,
+    "rad/s": ANGULAR_SPEEDS,
+}
+KNOWN = frozenset((*(unit for family in _SI.values() for unit in family), *FORCES_PER_KG, *_OTHERS))
+_SPELLINGS = {
+    "deg": "° º degree degrees degs grad",
+    "rad": "radian radians rads",
+    "m": "meter meters metre metres",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "s": "sec secs second seconds",
+    "ms": "msec millis millisecond milliseconds",
+    "us": "µs μs usec microseconds",
+    "n": "newton newtons",
+    "lbf": "lb lbs",
+    "bw": "bodyweight xbw n/bw",
+    "deg/s": "°/s",
+    "km/h": "kmh kph",
+    "m/s2": "m/s² m/s^2",
+}
+_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+
+def parse_unit(text: str) -> str | None:
+    """The unit's name here, such as 'nmm' for '[N.mm]', or None if the text is not a unit."""
+    text = re.sub(r"[\s.*·()\[\]-]", "", text.lower())
+    text = _BY_SPELLING.get(text, text)
+    return text if text in KNOWN else None
+
+
+def to_si(unit: str) -> tuple[float, str]:
+    """The factor to SI and the SI unit. A unit with no such factor stays as it is."""
+    return next(((family[unit], si) for si, family in _SI.items() if unit in family), (1.0, unit))

@@ -1,0 +1,1 @@
+"""A sweep's report: its answer, tables, plots and animation."""

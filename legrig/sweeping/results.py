@@ -1,0 +1,164 @@
+"""Read the folder that `legrig run` writes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from legrig.core.errors import InputError
+from legrig.core.versioned import FileFormat
+from legrig.report.csv_files import read_csv
+from legrig.simulator.traces import Trace
+from legrig.sweeping.metrics import GRF, METRICS
+from legrig.sweeping.trace_archive import TRACES, read_traces, traced_rows
+
+RUN_INFO = "run.json"
+RUNS = "runs.csv"
+RUN_INFO_FORMAT = FileFormat()
+DRAWN_SNR = "noise.snr_db"
+_TEXT_COLUMNS = ("estimator", "case", "status")
+
+
+class EstimatorInfo(BaseModel):
+    sensors: str = ""
+    baseline: bool = False
+
+
+class RunInfo(BaseModel):
+    name: str
+    description: str | None = None
+    command: str = ""
+    versions: dict[str, Any] = {}
+    swept_keys: list[str] = []
+    drawn_keys: list[str] = []
+    estimators: dict[str, EstimatorInfo] = {}
+    steady: bool = False
+    """Every stride of every run meets the same belt with the same gait."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    engine_check: str | None = None
+
+
+def value_label(key: str, value: Any) -> str:
+    """A condition's value as it was typed, with nothing rounded away. Empty where the key is not swept."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if key == "snr_db":
+        return noise_label(value)
+    return "" if math.isnan(value) else f"{value:.12g}"
+
+
+def noise_label(snr_db: float) -> str:
+    return "drawn SNR" if math.isnan(snr_db) else "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
+
+
+@dataclass(frozen=True)
+class SweepResults:
+    folder: Path
+    info: RunInfo
+    runs: pd.DataFrame
+    """runs.csv by condition, estimator and seed, indexed by its row, with four more columns: `failed`, and
+    the numbers of the run's case (`case_number`), case and grid point (`setting`), and those with the noise
+    level (`condition`). `snr_db` is NaN where each seed draws its own, which then is no condition."""
+
+    @cached_property
+    def estimators(self) -> list[str]:
+        return list(self.runs["estimator"].unique())
+
+    @cached_property
+    def setting_keys(self) -> list[str]:
+        return _setting_keys(self.runs, self.info)
+
+    @property
+    def condition_keys(self) -> list[str]:
+        return [*self.setting_keys, "snr_db"]
+
+    def about(self, estimator: str) -> EstimatorInfo:
+        return self.info.estimators.get(estimator, EstimatorInfo())
+
+    def describe(self, run: Mapping[str, Any], *, noise: bool = True) -> str:
+        """A run's condition in a few words, such as "mismatch, gait.speed 1.2, 6 dB"."""
+        values = {key: value_label(key, run[key]) for key in self.setting_keys}
+        parts = [value if key == "case" else f"{key} {value}" for key, value in values.items() if value]
+        return ", ".join([*parts, noise_label(run["snr_db"])] if noise else parts)
+
+    @cached_property
+    def traced(self) -> pd.DataFrame:
+        """The runs that have a trace."""
+        return self.runs[self.runs.index.isin(traced_rows(self.folder / TRACES))]
+
+    def require_traces(self) -> pd.DataFrame:
+        if self.traced.empty:
+            raise InputError(
+                f"{self.folder / TRACES}: missing or empty. Run the scenario again, with --traces."
+            )
+        return self.traced
+
+    def traces(self, runs: pd.DataFrame) -> list[Trace]:
+        return list(read_traces(self.folder / TRACES, runs.index))
+
+
+def _setting_keys(runs: pd.DataFrame, info: RunInfo) -> list[str]:
+    return [key for key in ("case", *info.swept_keys) if key in runs]
+
+
+def _read_runs(path: Path, info: RunInfo) -> pd.DataFrame:
+    runs = read_csv(path, _TEXT_COLUMNS)
+    labels = ["estimator", "snr_db", "seed", "status"]
+    known = {name.lower(): name for name in (*labels, "case", *info.swept_keys, *info.drawn_keys, *METRICS)}
+    runs = runs.rename(columns=lambda name: known.get(name.strip().lower(), name))
+    for column in (*labels, *info.swept_keys, *METRICS):
+        if column not in runs:
+            raise InputError(
+                f"{path}: the column '{column}' is missing. Restore it, or run the scenario again."
+            )
+    if runs.empty:
+        raise InputError(f"{path}: there are no runs in it. Run the scenario again.")
+    for column in ("snr_db", "seed", *METRICS):
+        numbers = pd.to_numeric(runs[column], errors="coerce")
+        if len(wrong := runs[column][numbers.isna() & runs[column].notna()]):
+            line = wrong.index[0] + 2
+            raise InputError(f"{path}: line {line}: {column} is '{wrong.iloc[0]}', which is not a number.")
+        runs[column] = numbers if column == "seed" else numbers.astype(float)
+    finished = runs["status"].astype(str).str.normalize("NFKC").str.strip(" .").str.lower() == "ok"
+    runs["status"] = runs["status"].mask(finished, "ok")
+    for column in (*labels, *METRICS):
+        if len(empty := runs.index[runs[column].isna() & (finished | (column in labels))]):
+            raise InputError(f"{path}: line {empty[0] + 2}: {column} is empty. Run the scenario again.")
+    return runs
+
+
+def _numbered(runs: pd.DataFrame, keys: list[str]) -> Any:
+    return runs.groupby(keys, sort=False, dropna=False).ngroup() if keys else 0
+
+
+def read_sweep(folder: Path) -> SweepResults:
+    if not (folder / RUN_INFO).is_file():
+        problem = f"has no {RUN_INFO}" if folder.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {problem}. Name a folder that `legrig run` wrote.")
+    info = RUN_INFO_FORMAT.read(folder / RUN_INFO, RunInfo)
+    runs = _read_runs(folder / RUNS, info)
+    runs.loc[(runs["status"] == "ok") & ~np.isfinite(runs[GRF]), "status"] = (
+        "its error is not a finite number"
+    )
+    if DRAWN_SNR in runs:
+        is_drawn = runs[DRAWN_SNR].notna()
+        runs[DRAWN_SNR] = runs["snr_db"].where(is_drawn)
+        runs["snr_db"] = runs["snr_db"].mask(is_drawn)
+    runs = runs.assign(
+        failed=runs["status"] != "ok",
+        case_number=_numbered(runs, ["case"] if "case" in runs else []),
+        setting=_numbered(runs, _setting_keys(runs, info)),
+    )
+    estimator_order = pd.factorize(runs["estimator"])[0]
+    runs = runs.iloc[np.lexsort((runs["seed"], estimator_order, -runs["snr_db"], runs["setting"]))]
+    runs = runs.assign(condition=_numbered(runs, ["setting", "snr_db"]))
+    if len(repeated := runs.index[runs.duplicated(["condition", "estimator", "seed"])]):
+        raise InputError(f"{folder / RUNS}: line {repeated[0] + 2} repeats an earlier run. Remove it.")
+    return SweepResults(folder, info, runs)

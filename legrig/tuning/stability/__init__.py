@@ -1,0 +1,1 @@
+"""Whether gains hold: Floquet multipliers and the delay margin."""

@@ -1,0 +1,121 @@
+"""The delay margin: the longest sensor delay with which a noise-free walk does not ring.
+
+Floquet multipliers cannot give it. A leg that rings in one part of the stride and is damped in another
+forgets a disturbance from stride to stride, even while its actuators bang between their limits.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from legrig.core.arrays import Flags, Floats
+from legrig.execution.runner import LabelledRun, Runner
+from legrig.scenarios.assembly import make_run
+from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.schema import MAX_DELAY_TICKS, Scenario
+from legrig.simulator.settings import UNCERTAIN_KEYS, SensorSettings
+
+CHATTER_GROWTH, EFFORT_GROWTH = 2.0, 1.25
+# RMS frequency of the efforts. A gait's is 2 to 4 Hz, and an estimate held for 10 ms at a time adds steps.
+HIGHEST_EFFORT_HZ, HIGHEST_EFFORT_HZ_WITH_STEPS = 7.0, 20.0
+SCAN_S, SCAN_PAST_OWN_DELAY_S = 0.008, 0.004
+LONGEST_DELAY_S = 0.05
+STRIDES = 1
+_INERTIAL_KEYS = [name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_m2"))]
+
+
+def steady_scenario(scenario: Scenario) -> Scenario:
+    """The first condition, less all that is random or differs from one stride to the next."""
+    first, _ = next(conditions_of(scenario)).for_seed(scenario.first_seed)
+    faults = ("noise_std", "drift_per_s", "resolution", "dropout_share")
+    return first.changed(
+        {
+            "strides": STRIDES,
+            "warmup_strides": 1,
+            "noise.channels": {},
+            "plant.mismatch": 0,
+            "sensors": {name: getattr(SensorSettings(), name) for name in faults} | {"camera_jitter_m": 0},
+            "treadmill": {"wander_rms_m": 0, "steps": [], "speed_changes": []},
+            "gait": {"timing_variation": 0, "shape_variation_deg": 0},
+        }
+    )
+
+
+def lightened(steady: Scenario) -> Scenario:
+    """Every mass and inertia low by `tune.mismatch`, which raises the loop's gain."""
+    scale, share = steady.plant.scale, 1 - steady.tune.mismatch
+    return steady.changed({"plant.scale": {n: max(0.05, scale.get(n, 1) * share) for n in _INERTIAL_KEYS}})
+
+
+def longest_delay_s(scenario: Scenario) -> float:
+    """That the simulator takes."""
+    return min(LONGEST_DELAY_S, math.floor(MAX_DELAY_TICKS / scenario.controller.rate_hz * 1e6) / 1e6)
+
+
+def scanned_delays_s(steady: Scenario) -> list[float]:
+    """From 0, in steps of 0.25 ms up to 4 ms, 0.5 ms up to 8 ms, and then 1 ms."""
+    asked_s = steady.tune.limits.delay_margin_s or 0.0
+    end_s = min(max(SCAN_S, steady.sensors.delay_s + SCAN_PAST_OWN_DELAY_S, asked_s), longest_delay_s(steady))
+    grid_s = np.concatenate([np.arange(0, 4, 0.25), np.arange(4, 8, 0.5), np.arange(8, 50)]) / 1000
+    marks_s = (*grid_s.tolist(), steady.sensors.delay_s, asked_s, end_s)
+    return sorted({round(delay_s, 9) for delay_s in marks_s if delay_s <= end_s})
+
+
+def with_delay(settings: Scenario, delay_s: float) -> Scenario:
+    """A nanosecond stands for no delay, so that such runs share a kernel and a batch with delayed ones."""
+    return settings.changed({"sensors.delay_s": max(delay_s, 1e-9)})
+
+
+def delay_jobs(steady: Scenario, estimator: str, delays_s: Sequence[float]) -> list[LabelledRun]:
+    return [LabelledRun(estimator, make_run(with_delay(steady, delay_s))) for delay_s in delays_s]
+
+
+def ringing(
+    runner: Runner,
+    jobs: Sequence[LabelledRun],
+    runs: pd.DataFrame,
+    delays: int,
+    chatter_growth: float = CHATTER_GROWTH,
+) -> Floats:
+    """(walks, `delays`) from several `delay_jobs` that each start with no delay, and their results.
+
+    Above 1, the walk rings: the delay has raised its chatter or its effort too far, or the RMS frequency
+    of its efforts is far above anything in a gait. A failed run gives infinity.
+    """
+    chatter, effort = (
+        runs[name].to_numpy().reshape(-1, delays) for name in ("chatter_share", "effort_share")
+    )
+    chatter, effort = chatter + 1e-12, effort + 1e-12
+    highest_hz = [
+        [HIGHEST_EFFORT_HZ if runner.is_baseline(job.estimator) else HIGHEST_EFFORT_HZ_WITH_STEPS]
+        for job in jobs[::delays]
+    ]
+    rate_hz = jobs[0].run.settings.controller.rate_hz
+    signs = (
+        chatter / chatter[:, :1] / chatter_growth,
+        effort / effort[:, :1] / EFFORT_GROWTH,
+        chatter / effort * rate_hz / (2 * np.pi) / highest_hz,
+    )
+    return np.nan_to_num(np.max(signs, axis=0), nan=np.inf)
+
+
+def _last_before_ringing(delays_s: Sequence[float], rings: Flags) -> float:
+    return [math.nan, *delays_s][int(np.append(rings, True).argmax())]
+
+
+def delay_margins_s(runner: Runner, walks: Sequence[tuple[Scenario, str]]) -> list[float]:
+    """For each steady scenario and estimator, the lesser of its own rig's margin and the lightened rig's.
+
+    NaN where the walk rings or fails with no delay at all.
+    """
+    delays_s = scanned_delays_s(walks[0][0])
+    jobs = [
+        job
+        for steady, estimator in walks
+        for rig in (steady, lightened(steady))
+        for job in delay_jobs(rig, estimator, delays_s)
+    ]
+    rings = ringing(runner, jobs, runner.run(jobs), len(delays_s)).reshape(len(walks), 2, -1).max(axis=1) > 1
+    return [_last_before_ringing(delays_s, row) for row in rings]

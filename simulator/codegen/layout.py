@@ -1,0 +1,40 @@
+"""Named fields in a flat vector, shared by the symbolic kernel and the arrays that feed it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from legrig.core.arrays import Floats
+
+
+class Layout:
+    def __init__(self, sizes: Mapping[str, int]) -> None:
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, size in sizes.items():
+            self.slices[name] = slice(self.size, self.size + size)
+            self.size += size
+
+    def symbols(self) -> tuple[ca.SX, dict[str, ca.SX]]:
+        vector = ca.SX.sym("x", self.size)
+        return vector, {name: vector[span, :] for name, span in self.slices.items()}
+
+    def join(self, fields: Mapping[str, ca.SX]) -> ca.SX:
+        return ca.densify(ca.vertcat(*(fields[name] for name in self.slices)))
+
+    def zeros(self, runs: int) -> tuple[Floats, dict[str, Floats]]:
+        """A (runs, size) array, and a view of each field."""
+        array = np.zeros((runs, self.size))
+        return array, self.split(array)
+
+    def split(self, rows: Floats) -> dict[str, Floats]:
+        return {name: rows[:, span] for name, span in self.slices.items()}
+
+    def pack(self, fields: Mapping[str, Any]) -> Floats:
+        """Fields that are not given are zero."""
+        row = np.zeros(self.size)
+        for name, value in fields.items():
+            row[self.slices[name]] = value
+        return row

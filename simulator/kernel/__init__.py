@@ -1,0 +1,1 @@
+"""One control tick in CasADi symbols, its parameters and scores, and the engines that run it."""

@@ -1,0 +1,1 @@
+"""The physics: kinematics, dynamics, contact and the treadmill."""

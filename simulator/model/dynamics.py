@@ -1,0 +1,160 @@
+"""The one model of the leg, derived from its energies.
+
+    M(q) q'' + C(q, q') q' + g(q) + R(q') = u + J(q)ᵀ w
+
+q is hip height, thigh angle, knee flexion and ankle dorsiflexion; w is Fx, Fz and the moment about
+the ankle. The left side is linear in the 13 `PARAMETERS`.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import casadi as ca
+
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.simulator.model.kinematics import chain_points, joint_angles, link_pitches, rotate
+from legrig.simulator.settings import RobotSettings
+
+# First moments and inertias are about the link's own joint.
+PARAMETERS = (
+    "slide_mass",
+    "thigh_mass",
+    "thigh_first_moment",
+    "thigh_inertia",
+    "shank_mass",
+    "shank_first_moment",
+    "shank_inertia",
+    "foot_mass",
+    "foot_first_moment_x",
+    "foot_first_moment_z",
+    "foot_inertia",
+    "slide_friction",
+    "thigh_damping",
+)
+GEOMETRY = ("thigh_length_m", "shank_length_m", "heel_x_m", "toe_x_m", "sole_z_m", "slide_friction_speed_m_s")
+
+
+def parameters_of(robot: RobotSettings) -> list[float]:
+    def link(mass: float, inertia: float, *centre: float) -> list[float]:
+        return [mass, *(mass * offset for offset in centre), inertia + mass * sum(x * x for x in centre)]
+
+    return [
+        robot.slide_mass_kg,
+        *link(robot.thigh_mass_kg, robot.thigh_inertia_kg_m2, robot.thigh_com_m),
+        *link(robot.shank_mass_kg, robot.shank_inertia_kg_m2, robot.shank_com_m),
+        *link(robot.foot_mass_kg, robot.foot_inertia_kg_m2, robot.foot_com_x_m, robot.foot_com_z_m),
+        robot.slide_friction_n,
+        robot.thigh_damping_nm_s,
+    ]
+
+
+def geometry_of(robot: RobotSettings) -> list[float]:
+    return [getattr(robot, name) for name in GEOMETRY]
+
+
+def smooth_sign(value: Any, width: Any) -> Any:
+    """Slope 1 / width at zero, like tanh, but with no transcendental function to slow the kernel."""
+    return value / ca.sqrt(value**2 + width**2)
+
+
+@dataclass(frozen=True)
+class LegDynamics:
+    """CasADi functions, for symbols or numbers. θ is `PARAMETERS` and `shape` is `GEOMETRY`."""
+
+    energy: ca.Function
+    """(q, q', θ, shape) to kinetic and potential energy."""
+    mass: ca.Function
+    """(q, θ, shape) to M."""
+    coriolis: ca.Function
+    """(q, q', θ, shape) to C, from Christoffel symbols, so that M' - 2C is skew."""
+    gravity: ca.Function
+    """(q, θ, shape) to g."""
+    friction: ca.Function
+    """(q', θ, shape) to R."""
+    jacobian: ca.Function
+    """(q, shape) to J, 3 by 4: of ankle x, ankle z and foot pitch."""
+    effort: ca.Function
+    """(q, q', v, a, θ, shape) to M a + C(q, q') v + g + R(v)."""
+    regressor: ca.Function
+    """(q, q', v, a, shape) to Y, 4 by 13, with Y θ equal to `effort`."""
+    acceleration: ca.Function
+    """(q, q', u, w, θ, shape) to q''."""
+
+
+def _energies(pose: ca.SX, rate: ca.SX, theta: ca.SX, shape: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Kinetic and potential energy, from the hip height and the three link pitches.
+
+    Each link carries the mass beyond it at its far end. That leaves no sin² + cos² for CasADi to miss.
+    """
+    links = (
+        (shape[0], theta[4] + theta[7], 0, -theta[2], theta[3]),
+        (shape[1], theta[7], 0, -theta[5], theta[6]),
+        (0, 0, theta[8], theta[9], theta[10]),
+    )
+    total_mass = theta[0] + theta[1] + theta[4] + theta[7]
+    kinetic, mass_times_height = total_mass * rate[0] ** 2 / 2, total_mass * pose[0]
+    joint_x_rate, joint_z_rate = 0, rate[0]
+    for (length, mass_beyond, first_moment_x, first_moment_z, inertia), pitch, spin in zip(
+        links, ca.vertsplit(pose[1:]), ca.vertsplit(rate[1:]), strict=True
+    ):
+        moment_x, moment_z = rotate((first_moment_x, first_moment_z - mass_beyond * length), pitch, ca)
+        kinetic += (inertia + mass_beyond * length**2) * spin**2 / 2
+        kinetic += spin * (moment_x * joint_z_rate - moment_z * joint_x_rate)
+        mass_times_height += moment_z
+        reach_x, reach_z = rotate((0, -length), pitch, ca)
+        joint_x_rate, joint_z_rate = joint_x_rate - spin * reach_z, joint_z_rate + spin * reach_x
+    return kinetic, GRAVITY_M_S2 * mass_times_height
+
+
+def _pose(q: ca.SX) -> ca.SX:
+    return ca.vertcat(q[0], *link_pitches(q))
+
+
+def _acceleration(q: ca.SX, rate: ca.SX, force: ca.SX, theta: ca.SX, shape: ca.SX) -> ca.SX:
+    """q'' under the generalised `force`. Lagrange's equation is solved for the pitches, where it is shortest."""
+    pose, pose_rate = ca.SX.sym("pose", 4), ca.SX.sym("pose_rate", 4)
+    kinetic, potential = _energies(pose, pose_rate, theta, shape)
+    momentum = ca.gradient(kinetic, pose_rate)
+    to_joints = ca.jacobian(ca.vertcat(pose[0], *joint_angles(pose[1:])), pose)
+    net = to_joints.T @ force - ca.jtimes(momentum, pose, pose_rate) + ca.gradient(kinetic - potential, pose)
+    mass = ca.jacobian(momentum, pose_rate, {"symmetric": True})
+    acceleration = to_joints @ ca.ldl_solve(net, *ca.ldl(mass, False))
+    return ca.substitute(acceleration, ca.vertcat(pose, pose_rate), ca.vertcat(_pose(q), _pose(rate)))
+
+
+@cache
+def model() -> LegDynamics:
+    q, rate, v, a, u = (ca.SX.sym(name, 4) for name in ("q", "rate", "v", "a", "u"))
+    wrench = ca.SX.sym("w", 3)
+    theta, shape = ca.SX.sym("theta", len(PARAMETERS)), ca.SX.sym("shape", len(GEOMETRY))
+
+    kinetic, potential = _energies(_pose(q), _pose(rate), theta, shape)
+    momentum = ca.cse(ca.gradient(kinetic, rate))
+    mass = ca.cse(ca.jacobian(momentum, rate, {"symmetric": True}))
+    gravity = ca.gradient(potential, q)
+    # The Christoffel sum in matrix form, with N = ∂(M q')/∂q.
+    momentum_slope = ca.jacobian(momentum, q)
+    mass_rate = ca.reshape(ca.jtimes(ca.vec(mass), q, rate), 4, 4)
+    coriolis = (mass_rate + momentum_slope - momentum_slope.T) / 2
+    friction = ca.vertcat(theta[11] * smooth_sign(v[0], shape[5]), theta[12] * v[1], 0, 0)
+    jacobian = ca.jacobian(ca.vertcat(*chain_points(q, shape, ca)[2], link_pitches(q)[2]), q)
+    effort = mass @ a + coriolis @ v + gravity + friction
+    acceleration = _acceleration(
+        q, rate, u + jacobian.T @ wrench - ca.substitute(friction, v, rate), theta, shape
+    )
+
+    def function(name: str, inputs: list[ca.SX], *outputs: ca.SX) -> ca.Function:
+        return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
+
+    return LegDynamics(
+        energy=function("energy", [q, rate, theta, shape], kinetic, potential),
+        mass=function("mass", [q, theta, shape], mass),
+        coriolis=function("coriolis", [q, rate, theta, shape], coriolis),
+        gravity=function("gravity", [q, theta, shape], gravity),
+        friction=function("friction", [v, theta, shape], friction),
+        jacobian=function("jacobian", [q, shape], jacobian),
+        effort=function("effort", [q, rate, v, a, theta, shape], effort),
+        regressor=function("regressor", [q, rate, v, a, shape], ca.jacobian(effort, theta)),
+        acceleration=function("acceleration", [q, rate, u, wrench, theta, shape], acceleration),
+    )

@@ -1,0 +1,162 @@
+"""Fits a human gait template to the rig.
+
+Human angles replayed on a stiff belt give nothing like human forces. IPOPT therefore moves the Fourier
+coefficients until both the angles and the contact model's wrench are near the human ones.
+"""
+
+import io
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.cache import cached_file
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError
+from legrig.gaitdata import fourier
+from legrig.gaitdata.fourier import differentiate, evaluate_series, fit_series, fourier_basis
+from legrig.gaitdata.template import HARMONICS, GaitTemplate
+from legrig.simulator.codegen.layout import Layout
+from legrig.simulator.model import contact, dynamics, kinematics
+from legrig.simulator.model.contact import ground_wrench, soft_ramp
+from legrig.simulator.model.dynamics import GEOMETRY
+
+# The contact's wrench is sharper than the motion that makes it.
+SERIES_HARMONICS = 2 * HARMONICS
+PHASES = np.arange(160) / 160
+DENSE_PHASES = np.arange(640) / 640
+
+# Errors that cost the same.
+WRENCH_SCALE_PER_WEIGHT = np.array([0.012, 0.006, 0.008])
+JOINT_SCALE = np.array([0.008, *np.radians([1.0, 1.0, 1.0])])
+CLEARANCE_SCALE_M = 0.002
+# Changes above these harmonics are charged for their acceleration, which keeps the efforts smooth.
+SMOOTH_HARMONIC = np.array([2, 4, 4, 5])
+SWING_CLEARANCE_M = 0.015
+
+_POINT = Layout(
+    {"wrench": 3, "weight": 3, "clearance": 1, "belt_speed": 1, "surface": 4, "geometry": len(GEOMETRY)}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """One stride. The series' columns are the 4 joints, the rig's wrench and the human wrench."""
+
+    period_s: float
+    series: Floats
+
+
+def _point_cost() -> tuple[ca.Function, ca.Function]:
+    """The cost of one instant, and its Gauss-Newton Hessian."""
+    motion, (data, point) = ca.SX.sym("motion", 8), _POINT.symbols()
+    belt = ca.vertcat(0, 0, point["belt_speed"])
+    wrench = ground_wrench()(motion[:4], motion[4:], belt, point["surface"], point["geometry"])
+    heights = ca.vertcat(*(z for _, z in kinematics.chain_points(motion, point["geometry"], ca)[3:]))
+    scuff = (point["clearance"] > 0) * soft_ramp(point["clearance"] - heights, CLEARANCE_SCALE_M)
+    residual = ca.vertcat((wrench - point["wrench"]) * point["weight"], scuff / CLEARANCE_SCALE_M)
+    slope = ca.jacobian(residual, motion)
+    return (
+        ca.Function("cost", [motion, data], [ca.sumsqr(residual)]),
+        ca.Function("curvature", [motion, data], [ca.densify(2 * slope.T @ slope)]),
+    )
+
+
+@cache
+def _solver() -> ca.Function:
+    count, size = len(PHASES), 4 * (2 * HARMONICS + 1)
+    basis = fourier_basis(PHASES, HARMONICS)
+    both = np.stack([basis, basis @ differentiate(np.eye(len(basis.T)))], axis=1)
+    to_stride = ca.sparsify(ca.DM(np.kron(both.reshape(2 * count, -1), np.eye(4))))
+
+    x, human, stiffness = (ca.MX.sym(name, size) for name in ("x", "human", "stiffness"))
+    data, cadence = ca.MX.sym("data", _POINT.size, count), ca.MX.sym("cadence")
+    per_second = ca.repmat(ca.vertcat(ca.DM.ones(4), ca.repmat(cadence, 4)), count)
+    motion = ca.reshape(per_second * (to_stride @ x), 8, count)
+    cost, curvature = (function.map(count)(motion, data) for function in _point_cost())
+    objective = ca.sum2(cost) / count + ca.dot(stiffness, (x - human) ** 2)
+    blocks = ca.diag(per_second) @ ca.diagcat(*ca.horzsplit(curvature, 8)) @ ca.diag(per_second)
+    hessian = to_stride.T @ (blocks @ to_stride) / count + 2 * ca.diag(stiffness)
+
+    known, factor = ca.vertcat(ca.vec(data), human, stiffness, cadence), ca.MX.sym("factor")
+    hess_lag = ca.Function("hessian", [x, known, factor, ca.MX.sym("none", 0)], [ca.triu(factor * hessian)])
+    ipopt = {"print_level": 0, "sb": "yes", "max_iter": 150, "tol": 1e-4, "nlp_scaling_method": "none"}
+    ipopt |= {"acceptable_tol": 1e3, "acceptable_dual_inf_tol": 1e3, "acceptable_obj_change_tol": 1e-5}
+    options = {"hess_lag": hess_lag, "print_time": False, "ipopt": ipopt | {"acceptable_iter": 3}}
+    return ca.nlpsol("fit", "ipopt", {"x": x, "p": known, "f": objective}, options)
+
+
+def _first_guess(template: GaitTemplate, geometry: Floats) -> Floats:
+    """The human angles, with a hip height that presses the foot on the belt all through stance."""
+    q = evaluate_series(template.joints, PHASES)
+    q[:, 0] = 0
+    sole = kinematics.leg_points(q, geometry)[:, 3:, 1].min(axis=1)
+    load = evaluate_series(template.wrench_per_weight, PHASES)[:, 1]
+    guess = template.joints.copy()
+    guess[:, :1] = fit_series(
+        PHASES, (-sole + np.interp(load, [0, 0.1, 1], [0.02, -0.003, -0.015]))[:, None], HARMONICS
+    )
+    return guess
+
+
+def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floats) -> Floats:
+    weight_n = mass_kg * GRAVITY_M_S2
+    known = np.array([template.has_fx, True, template.has_moment])
+    # Without a measured Fx, a weak pull toward zero keeps the foot from skidding.
+    trust = np.where(known, 1.0, [0.1, 1.0, 0.0])
+    swing = (PHASES - template.stance_share) / (1 - template.stance_share)
+    data, point = _POINT.zeros(len(PHASES))
+    point["wrench"][:] = weight_n * evaluate_series(template.wrench_per_weight, PHASES)
+    point["weight"][:] = trust / (weight_n * WRENCH_SCALE_PER_WEIGHT)
+    point["clearance"][:, 0] = SWING_CLEARANCE_M * np.interp(swing, [0.05, 0.25, 0.75, 0.95], [0, 1, 1, 0])
+    point["belt_speed"][:], point["surface"][:], point["geometry"][:] = template.speed_m_s, surface, geometry
+
+    harmonic = (np.arange(2 * HARMONICS + 1)[:, None] + 1) // 2
+    mean_square = np.where(harmonic == 0, 1, 0.5) * (1 + (harmonic / SMOOTH_HARMONIC) ** 4)
+    stiffness = mean_square / JOINT_SCALE**2
+    stiffness[0, 0] = 0  # the rig's legs are not the walker's, so the mean hip height is free
+    if not template.has_hip_height:
+        stiffness[:5, 0] *= 0.02
+
+    arguments = np.concatenate(
+        [data.ravel(), template.joints.ravel(), stiffness.ravel(), [1 / template.period_s]]
+    )
+    joints = _solver()(x0=_first_guess(template, geometry).ravel(), p=arguments)["x"].full().reshape(-1, 4)
+    # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.
+    if (
+        not (status := _solver().stats())["success"]
+        and status["return_status"] != "Maximum_Iterations_Exceeded"
+    ):
+        raise InputError(
+            f"The gait cannot be fitted to this rig (IPOPT: {status['return_status']}). "
+            "Check the lengths under robot, the contact under treadmill, and gait.speed."
+        )
+
+    q, rate = (evaluate_series(joints, DENSE_PHASES, order) for order in (0, 1))
+    belt = [0, 0, template.speed_m_s]
+    wrench = ground_wrench()(q.T, rate.T / template.period_s, belt, surface, geometry).full().T
+    human = weight_n * evaluate_series(template.wrench_per_weight, DENSE_PHASES)
+    return fit_series(DENSE_PHASES, np.hstack([q, wrench, human]), SERIES_HARMONICS)
+
+
+@cache
+def _method() -> str:
+    """The code that decides a fit: a cached fit must not outlive it."""
+    files = [__file__, *(str(module.__file__) for module in (contact, dynamics, fourier, kinematics))]
+    return "".join(Path(file).read_text("utf-8") for file in files)
+
+
+@lru_cache(maxsize=512)
+def fit_reference(
+    template: GaitTemplate, mass_kg: float, geometry: tuple[float, ...], surface: tuple[float, ...]
+) -> Reference:
+    def build() -> bytes:
+        stream = io.BytesIO()
+        np.save(stream, _fit(template, mass_kg, np.array(geometry), np.array(surface)))
+        return stream.getvalue()
+
+    inputs = f"{_method()}{template.to_json()}{mass_kg!r}{geometry}{surface}"
+    return Reference(template.period_s, np.load(cached_file(inputs, ".npy", build)))

@@ -1,0 +1,1 @@
+"""What the rig measures: noise levels, virtual IMUs and camera, and the readings of estimators."""
