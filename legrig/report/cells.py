@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,71 +19,72 @@ def one_line(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
-def decimals(value: float, digits: int = 3) -> int:
-    """How many decimals show `digits` significant ones."""
-    return max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))) if value else 0
+def _needs_no_exponent(value: float) -> bool:
+    return 1e-4 <= abs(value) < 1e7
+
+
+def _format_beside(value: float, mean: float) -> str:
+    """`value` to the decimal place at which `mean` shows three significant digits."""
+    if math.isnan(value):
+        return MISSING
+    if not _needs_no_exponent(mean):
+        return f"{value:.3g}"
+    exponent = int(f"{mean:.2e}".partition("e")[2])  # after rounding, so that 9.997 counts as 10.0
+    return f"{value:.{max(0, 2 - exponent)}f}"
 
 
 def format_number(value: float) -> str:
     """Three significant digits, and all those before the point. A short exact value (14.22) stays whole."""
-    if math.isnan(value):
-        return MISSING
-    if math.isinf(value) or value == 0:
-        return f"{value + 0.0:g}"
-    if not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.3g}"
-    if float(f"{value:.4g}") == value:
+    if value == 0:
+        return "0"
+    if _needs_no_exponent(value) and float(f"{value:.4g}") == value:
         return f"{value:.7g}"
-    near_one = 0.99 < abs(value) < 1  # a correlation must not round up to 1.00
-    return f"{value:.{4 if near_one else decimals(value)}f}"
+    return _format_beside(value, value)
 
 
-def format_cell(value: Any) -> str:
+def _format_cell(value: Any, is_correlation: bool) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, Integral):
-        return str(value)
-    if isinstance(value, Real):
-        return format_number(float(value))
-    return MISSING if value is None or value is pd.NA else one_line(str(value))
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return MISSING if value is None or value is pd.NA else one_line(str(value))
+    if is_correlation and 0.99 < abs(float(value)) < 1:  # it must not round up to 1.00
+        return f"{value:.4f}"
+    return format_number(float(value))
 
 
-def format_rows(frame: pd.DataFrame) -> list[list[str]]:
-    """The header, then each row."""
+def format_rows(frame: pd.DataFrame, correlations: Collection[str] = ()) -> list[list[str]]:
+    """The header, then each row. The columns named in `correlations` get a fourth decimal near ±1."""
+    is_correlation = [name in correlations for name in frame.columns]
     header = [one_line(str(name)) for name in frame.columns]
-    return [header, *([format_cell(cell) for cell in row] for row in frame.itertuples(index=False))]
+    return [header, *(list(map(_format_cell, row, is_correlation)) for row in frame.itertuples(index=False))]
 
 
 def numeric_columns(rows: list[list[str]]) -> list[bool]:
-    """Which columns are mostly numbers, and so are set flush right."""
-    filled = (
-        [cell for cell in column[1:] if cell not in ("", MISSING)] for column in zip(*rows, strict=True)
-    )
-    return [2 * sum(bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells) >= len(cells) for cells in filled]
-
-
-def format_beside(value: float, mean: float) -> str:
-    """A spread or an interval's end, to the same decimal place as its mean."""
-    if not (math.isfinite(value) and 1e-4 <= abs(mean) < 1e7):
-        return f"{value:.3g}" if math.isfinite(value) else format_number(value)
-    return f"{value:.{decimals(mean)}f}"
+    """Which columns are mostly numbers, and so are set flush right. `rows` starts with the header."""
+    numeric = []
+    for _, *cells in zip(*rows, strict=True):
+        is_number = [bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells if cell not in ("", MISSING)]
+        numeric.append(2 * sum(is_number) >= len(is_number))
+    return numeric
 
 
 def format_mean(mean: float, spread: float = math.nan) -> str:
-    """As in 3.14 ± 0.20, or the mean alone where there is no spread."""
-    text = format_beside(mean, mean)
-    if math.isnan(spread) or mean == spread == 0:
-        return text
-    beside = format_beside(spread, mean)
-    return f"{text} ± {beside if float(beside) else 0}"
+    """As in 3.14 ± 0.20, or the mean alone where there is no spread in the digits shown."""
+    mean_text = _format_beside(mean, mean)
+    spread_text = _format_beside(spread, mean)
+    if spread_text == MISSING or float(spread_text) == 0:
+        return mean_text
+    return f"{mean_text} ± {spread_text}"
 
 
 def format_interval(low: float, high: float) -> str:
+    """As in 9.3 to 10.0: both ends to the decimal place of the larger."""
     if math.isnan(low):
         return MISSING
     largest = max(abs(low), abs(high))
-    return f"{format_beside(low, largest)} to {format_beside(high, largest)}"
+    return f"{_format_beside(low, largest)} to {_format_beside(high, largest)}"
 
 
 def counted(count: int, noun: str) -> str:
+    """As in "1 seed" and "2 seeds"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
