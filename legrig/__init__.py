@@ -1,78 +1,57 @@
 """A prosthesis test robot in closed loop with ground reaction force estimators."""
 
+import ast as _ast
 from importlib import import_module
+from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
 from legrig import _moved  # noqa: F401
 
 __version__ = "0.1.0"
 
+# The one list of public names. Editors and type checkers read it as it stands (`as` marks an export). At run time
+# each name is imported on first use, so that the command line starts at once.
 if TYPE_CHECKING:
-    from legrig.api import Simulation, simulate, sweep
-    from legrig.core.errors import InputError
-    from legrig.estimators.observers.ekf import ExtendedKalmanFilter
-    from legrig.estimators.orientation.family import imu_angles
-    from legrig.gaitdata.read import read_recording
-    from legrig.gaitdata.strides import find_strides
-    from legrig.learning.estimate import estimate
-    from legrig.learning.trials import Source
-    from legrig.scenarios.loading import load_scenario
-    from legrig.scenarios.schema import Scenario
-    from legrig.simulator.channels import SENSORS
-    from legrig.simulator.model.robot import Robot
-    from legrig.simulator.protocols import Context, Signals
-    from legrig.tuning.api import Tuning, check_stability, tune
+    from legrig.api import Simulation as Simulation
+    from legrig.api import simulate as simulate
+    from legrig.api import sweep as sweep
+    from legrig.core.errors import InputError as InputError
+    from legrig.estimators.observers.ekf import ExtendedKalmanFilter as ExtendedKalmanFilter
+    from legrig.estimators.observers.kalman import KalmanTuning as KalmanTuning
+    from legrig.estimators.orientation.family import imu_angles as imu_angles
+    from legrig.gaitdata.gaps import hold_gaps as hold_gaps
+    from legrig.gaitdata.read import read_recording as read_recording
+    from legrig.gaitdata.read_options import ReadOptions as ReadOptions
+    from legrig.gaitdata.recording import Recording as Recording
+    from legrig.gaitdata.strides import Strides as Strides
+    from legrig.gaitdata.strides import find_strides as find_strides
+    from legrig.learning.estimate import estimate as estimate
+    from legrig.learning.trials import Source as Source
+    from legrig.scenarios.loading import load_scenario as load_scenario
+    from legrig.scenarios.schema import Scenario as Scenario
+    from legrig.simulator.channels import SENSORS as SENSORS
+    from legrig.simulator.model.robot import Robot as Robot
+    from legrig.simulator.protocols import Context as Context
+    from legrig.simulator.protocols import Controller as Controller
+    from legrig.simulator.protocols import Estimator as Estimator
+    from legrig.simulator.protocols import Signals as Signals
+    from legrig.tuning.api import Tuning as Tuning
+    from legrig.tuning.api import check_stability as check_stability
+    from legrig.tuning.api import tune as tune
+else:  # hidden from checkers, so that they report a misspelt name
+    _HOMES = {
+        alias.asname: statement.module
+        for statement in _ast.walk(_ast.parse(_Path(__file__).read_bytes()))
+        if isinstance(statement, _ast.ImportFrom)
+        for alias in statement.names
+        if alias.asname == alias.name
+    }
+    __all__ = sorted(_HOMES)
 
-# Imported on first use, so that the command line starts at once.
-_HOMES = {
-    "SENSORS": "simulator.channels",
-    "Context": "simulator.protocols",
-    "ExtendedKalmanFilter": "estimators.observers.ekf",
-    "InputError": "core.errors",
-    "Robot": "simulator.model.robot",
-    "Scenario": "scenarios.schema",
-    "Signals": "simulator.protocols",
-    "Simulation": "api",
-    "Source": "learning.trials",
-    "Tuning": "tuning.api",
-    "check_stability": "tuning.api",
-    "estimate": "learning.estimate",
-    "find_strides": "gaitdata.strides",
-    "imu_angles": "estimators.orientation.family",
-    "load_scenario": "scenarios.loading",
-    "read_recording": "gaitdata.read",
-    "simulate": "api",
-    "sweep": "api",
-    "tune": "tuning.api",
-}
-__all__ = [
-    "SENSORS",
-    "Context",
-    "ExtendedKalmanFilter",
-    "InputError",
-    "Robot",
-    "Scenario",
-    "Signals",
-    "Simulation",
-    "Source",
-    "Tuning",
-    "check_stability",
-    "estimate",
-    "find_strides",
-    "imu_angles",
-    "load_scenario",
-    "read_recording",
-    "simulate",
-    "sweep",
-    "tune",
-]
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'legrig' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name]), name)
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'legrig' has no attribute '{name}'")
-    return getattr(import_module(f"legrig.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -26,6 +27,18 @@ def test_help_and_a_bad_scenario_import_nothing_heavy(arguments):
     )
     assert result.returncode == (0 if arguments == ["--help"] else 2)
     assert not {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}.intersection(HEAVY)
+
+
+def test_the_version_is_that_of_the_installed_package(cli):
+    result = cli("--version")
+    assert (result.status, result.out) == (0, f"legrig {version('legrig')}\n")
+
+
+def test_the_types_that_users_must_name_are_public():
+    needed = {"ReadOptions", "Recording", "Strides", "KalmanTuning", "hold_gaps", "Estimator", "Controller"}
+    assert needed <= set(legrig.__all__) <= set(dir(legrig))
+    assert {getattr(legrig, name).__name__ for name in needed} == needed
+    assert not hasattr(legrig, "simulat")
 
 
 def test_a_users_modules_do_not_shadow_legrigs(tmp_path):

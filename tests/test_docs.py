@@ -1,13 +1,18 @@
 """The manual's commands run, its links lead somewhere, and its tables are the current ones."""
 
+import inspect
 import re
 import runpy
 import shlex
 import shutil
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import pytest
+from api_reference import api_markdown
 from refresh import PAGES, ROOT, refreshed
+
+import legrig
 
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -29,6 +34,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], (
                 link
             )
+
+
+def test_the_reference_has_every_public_name_with_its_arguments_and_fields():
+    entries = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^##|\Z)", api_markdown(), re.S | re.M))
+    assert sorted(entries) == sorted(legrig.__all__)
+    for name, text in entries.items():
+        thing = getattr(legrig, name)
+        if inspect.isfunction(thing) or is_dataclass(thing):
+            public = [word for word in inspect.signature(thing).parameters if not word.startswith("_")]
+            assert [word for word in public if f"{word}:" not in text] == [], name
+            assert inspect.getdoc(thing) in text or not inspect.isfunction(thing)
 
 
 def expand(word):

@@ -4,9 +4,11 @@ import io
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from legrig import __version__
 from legrig.core.errors import InputError
 
 COMMANDS = (
@@ -24,13 +26,24 @@ COMMANDS = (
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"legrig {__version__}")
+        raise typer.Exit
+
+
 def build_app() -> typer.Typer:
+    """Each name in `COMMANDS` is a module of this folder, whose `command` function is the sub-command."""
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
 
     @app.callback()
-    def legrig() -> None:
+    def legrig(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+        ] = False,
+    ) -> None:
         """Simulate a prosthesis test robot in closed loop with ground reaction force estimators.
 
         Example: legrig run paper
@@ -43,6 +56,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    """Exits with 2 for bad input and 1 for a fault of the system, each with a message and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode must not stop a command
