@@ -46,6 +46,7 @@ def walk(minutes: float, rate_hz: int) -> tuple[Floats, list[Floats], list[Float
 
 
 def write_table(path: Path, names: list[str], columns: list[Floats]) -> Path:
+    """The columns as a CSV, or as an OpenSim file if the name ends in .mot."""
     separator, header = ("\t", "endheader\n") if path.suffix == ".mot" else (",", "")
     np.savetxt(
         path, np.column_stack(columns), "%.6f", separator, header=header + separator.join(names), comments=""
@@ -54,6 +55,7 @@ def write_table(path: Path, names: list[str], columns: list[Floats]) -> Path:
 
 
 def write_c3d(path: Path, minutes: float, plates: list[Floats]) -> Path:
+    """The two plates of `walk` as type 2, with `MARKERS` random markers."""
     c3d = ezc3d.c3d()
     settings = {
         "POINT": {"RATE": [100], "LABELS": [f"M{index}" for index in range(MARKERS)]},
@@ -76,6 +78,7 @@ def write_c3d(path: Path, minutes: float, plates: list[Floats]) -> Path:
 
 
 def write_trials(folder: Path, minutes: float) -> dict[str, list[Path]]:
+    """The files of one simulated trial in each format, by the format's description."""
     time_s, joints, plates = walk(minutes, 1000)
     angles = [np.degrees(leg[:, 1:]) for leg in joints]
     angle_names = [f"{joint}_{leg}" for leg in "rl" for joint in ("hip_flexion", "knee_angle", "ankle_angle")]
@@ -99,6 +102,7 @@ def write_trials(folder: Path, minutes: float) -> dict[str, list[Path]]:
 
 
 def measure() -> ReportTable:
+    """One row for each format and length, each read in a process of its own."""
     rows = []
     for minutes in MINUTES:
         with tempfile.TemporaryDirectory() as folder:

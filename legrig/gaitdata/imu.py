@@ -35,13 +35,13 @@ class Imu:
 
     @property
     def time_s(self) -> Floats:
+        """(samples,) in seconds from the first sample."""
         return np.arange(len(self.acceleration)) / self.rate_hz
 
     def require_gyroscope(self) -> Floats:
+        """`gyroscope`, or an InputError that names the columns it needs."""
         if self.gyroscope is None:
-            raise InputError(
-                f"{self.name}: no gyroscope. Angles need columns such as gyr_x, gyr_y and gyr_z."
-            )
+            raise InputError(f"{self.name}: no gyroscope. Angles need columns such as gyr_x, gyr_y, gyr_z.")
         return self.gyroscope
 
     def _changed(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
@@ -60,11 +60,11 @@ class Imu:
                 f"than {LONGEST_GAP_S:g} s. Split the file at the gap."
             )
         up, down = Fraction(rate_hz / self.rate_hz).limit_denominator(1000).as_integer_ratio()
-        vectors = self._changed(
-            lambda values: resample_poly(
-                np.apply_along_axis(bridge_gaps, 0, values), up, down, padtype="edge"
-            )
-        )
+
+        def resampled(values: Floats) -> Floats:
+            return resample_poly(np.apply_along_axis(bridge_gaps, 0, values), up, down, padtype="edge")
+
+        vectors = self._changed(resampled)
         orientation = self.orientation
         if orientation is not None:
             known = np.flatnonzero(np.linalg.norm(orientation, axis=1) > 0)

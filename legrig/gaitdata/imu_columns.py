@@ -12,16 +12,13 @@ from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.inference.names import split_unit
 from legrig.gaitdata.recording import Recording
 
-_QUANTITIES = {
-    word: quantity
-    for quantity, words in {
-        "acceleration": "a acc accel acceleration accelerometer",
-        "gyroscope": "g gyr gyro gyroscope",
-        "magnetometer": "m mag magn magnetometer",
-        "orientation": "q quat quaternion",
-    }.items()
-    for word in words.split()
+_SPELLINGS = {
+    "acceleration": "a acc accel acceleration accelerometer",
+    "gyroscope": "g gyr gyro gyroscope",
+    "magnetometer": "m mag magn magnetometer",
+    "orientation": "q quat quaternion",
 }
+_QUANTITIES = {word: quantity for quantity, words in _SPELLINGS.items() for word in words.split()}
 _LONG_WORDS = "|".join(sorted((word for word in _QUANTITIES if len(word) > 1), key=len, reverse=True))
 _WORD = re.compile(rf"({_LONG_WORDS}|[agmq])([wxyz]?)")
 _WITHOUT_GRAVITY = {"free", "freeacc", "linear", "user"}
@@ -37,7 +34,8 @@ def _parse(name: str) -> tuple[str, str, str] | None:
     if not matches or _WITHOUT_GRAVITY.intersection(words):
         return None
     place, match = max(matches, key=lambda found: len(found[1][1]))
-    rest, axis = [word for word in words[:place] + words[place + 1 :] if word != "q"], match[2]
+    rest = [word for word in words[:place] + words[place + 1 :] if word != "q"]
+    axis = match[2]
     if not axis:
         letters, digits = ([word for word in rest if word in set(kind)] for kind in ("wxyz", "01234"))
         if not (letters or digits):
@@ -83,35 +81,31 @@ def _in_rad_s(values: Floats, unit: str | None, notes: list[str]) -> Floats:
     if unit == "rad/s":
         return values
     fastest = np.nanpercentile(np.abs(values).max(axis=1), 99)
-    in_degrees = fastest > FASTEST_RAD_S
-    notes.append(
-        f"Angular velocity reaches {fastest:.3g}, so its unit is taken as {'°/s' if in_degrees else 'rad/s'}."
-    )
-    return np.radians(values) if in_degrees else values
+    unit = "°/s" if fastest > FASTEST_RAD_S else "rad/s"
+    notes.append(f"Angular velocity reaches {fastest:.3g}, so its unit is taken as {unit}.")
+    return values if unit == "rad/s" else np.radians(values)
 
 
 def find_imu(recording: Recording, sensor: str | None = None) -> Imu:
     """The only sensor, or the one that `sensor` names, wholly or by some of its words."""
-    sensors, words = _columns(recording), re.findall(r"\d+|[^\W\d_]+", (sensor or "").lower())
+    sensors = _columns(recording)
     if not sensors:
-        raise InputError(
-            f"{recording.name}: no accelerometer. It needs three columns such as acc_x, acc_y and acc_z."
-        )
+        raise InputError(f"{recording.name}: no accelerometer. It needs columns such as acc_x, acc_y, acc_z.")
+    words = re.findall(r"\d+|[^\W\d_]+", (sensor or "").lower())
     exact = [name for name in sensors if name.split() == words and sensor is not None]
     chosen = exact or [name for name in sensors if set(words) <= set(name.split())]
     if not chosen and list(sensors) != [""]:
         raise InputError(f"{recording.name}: no sensor is named '{sensor}'. {suggest(sensor or '', sensors)}")
     if len(chosen) > 1:
-        raise InputError(
-            f"{recording.name}: choose a sensor with --set sensor=NAME, from: {', '.join(chosen)}."
-        )
-    name, notes = (chosen or [""])[0], list[str]()
-    columns, where = sensors[name], f"{recording.name} {name}".strip()
-    values = {
-        key: np.column_stack([recording.channels[one] for one in names]) for key, names in columns.items()
-    }
-    acceleration, gyroscope = _in_m_s2(values["acceleration"], where, notes), values.get("gyroscope")
-    if gyroscope is not None:
-        gyroscope = _in_rad_s(gyroscope, recording.units.get(columns["gyroscope"][0]), notes)
-    others = values.get("magnetometer"), values.get("orientation")
-    return Imu(where, recording.rate_hz, acceleration, gyroscope, *others, notes=tuple(notes))
+        raise InputError(f"{recording.name}: choose with --set sensor=NAME, from: {', '.join(chosen)}.")
+    name = chosen[0] if chosen else ""
+    where = f"{recording.name} {name}".strip()
+    notes: list[str] = []
+    vectors = {}
+    for quantity, names in sensors[name].items():
+        vectors[quantity] = np.column_stack([recording.channels[one] for one in names])
+    vectors["acceleration"] = _in_m_s2(vectors["acceleration"], where, notes)
+    if "gyroscope" in vectors:
+        unit = recording.units.get(sensors[name]["gyroscope"][0])
+        vectors["gyroscope"] = _in_rad_s(vectors["gyroscope"], unit, notes)
+    return Imu(where, recording.rate_hz, **vectors, notes=tuple(notes))

@@ -1,10 +1,9 @@
 """Joint centres, as a depth camera's skeleton names them, from markers or from joint angles."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,13 @@ _COORDINATE = re.compile(
     r"(pelvis_(tilt|list|rotation)|lumbar_(extension|bending|rotation)"
     r"|(hip_(flexion|adduction|rotation)|arm_(flex|add|rot)|elbow_flex)_[rl])(?![a-z])"
 )
+# Hip flexion comes after the thigh, and so replaces it.
+_SAGITTAL_COORDINATES = {
+    "thigh": "hip_flexion",
+    "hip_flexion": "hip_flexion",
+    "knee": "knee_angle",
+    "ankle": "ankle_angle",
+}
 
 # The markers whose mean stands for a joint, best first. {s} is r or l and {side} right or left, without case
 # or punctuation: skeleton trackers, ISB landmarks, Plug-in Gait, and the usual OpenSim and D-Flow sets.
@@ -96,10 +102,9 @@ def joint_tracks(recording: Recording) -> JointTracks:
     needed = ("pelvis", *_LEG_JOINTS)
     seen = np.flatnonzero(np.isfinite([joints[joint] for joint in needed]).all(axis=(0, 2)))
     if len(seen) < max(SHORTEST_TRACK_S * recording.rate_hz, 4):
-        raise InputError(
-            f"{recording.name}: both legs are in view for under {SHORTEST_TRACK_S} s. Leave this trial out."
-        )
-    span, bridged = slice(seen[0], seen[-1] + 1), {}
+        raise InputError(f"{recording.name}: both legs are in view for under {SHORTEST_TRACK_S} s. Omit it.")
+    span = slice(seen[0], seen[-1] + 1)
+    bridged = {}
     for joint, track in joints.items():
         if (gap_s := longest_gap(track[span].sum(axis=1)) / recording.rate_hz) <= LONGEST_GAP_S:
             bridged[joint] = np.apply_along_axis(bridge_gaps, 0, track[span])
@@ -122,15 +127,9 @@ def opensim_coordinates(recording: Recording) -> dict[str, Floats]:
     }
     for side in LEGS:
         s = side[0]
-        sources = {
-            "hip_flexion": ("thigh", "hip_flexion"),
-            "knee_angle": ("knee",),
-            "ankle_angle": ("ankle",),
-        }
-        for coordinate, quantities in sources.items():
-            for quantity in quantities:  # the last one found is kept
-                if (values := recording.get(side, f"{quantity}_rad")) is not None:
-                    angles[f"{coordinate}_{s}"] = values
+        for quantity, coordinate in _SAGITTAL_COORDINATES.items():
+            if (values := recording.get(side, f"{quantity}_rad")) is not None:
+                angles[f"{coordinate}_{s}"] = values
         if {f"hip_adduction_{s}", f"hip_rotation_{s}"} <= set(angles):
             # Where inverse kinematics jumped to the other set of Euler angles; the reader mends flexion.
             adduction, rotation = angles[f"hip_adduction_{s}"], angles[f"hip_rotation_{s}"]
@@ -175,28 +174,30 @@ def joints_from_angles(angles: Mapping[str, Floats]) -> dict[str, Floats]:
         columns = [angles.get(name, zero) for name in (flexion, adduction, rotation)]
         return Rotation.from_euler("YXZ", np.column_stack(columns) * [-1, -outward, -outward])
 
-    def offset(joint: str, outward: float = 1.0) -> Floats:
-        return np.multiply(_OFFSETS_M[joint], (1, outward, 1))
-
     pelvis = turn("pelvis_tilt", "pelvis_list", "pelvis_rotation")
     trunk = pelvis * turn("lumbar_extension", "lumbar_bending", "lumbar_rotation")
-    back = pelvis.apply(offset("back"))
+    back = pelvis.apply(np.array(_OFFSETS_M["back"]))
     joints = {"pelvis": np.zeros((len(zero), 3))}
     if "lumbar_extension" in angles:
-        joints |= {joint: back + trunk.apply(offset(joint)) for joint in ("neck", "chest")}
+        joints |= {joint: back + trunk.apply(np.array(_OFFSETS_M[joint])) for joint in ("neck", "chest")}
     for side, outward in zip(LEGS, (-1.0, 1.0), strict=True):
         s = side[0]
-        limbs = {}
         if {f"hip_flexion_{s}", f"knee_angle_{s}", f"ankle_angle_{s}"} <= set(angles):
             thigh = pelvis * turn(f"hip_flexion_{s}", f"hip_adduction_{s}", f"hip_rotation_{s}", outward)
             shank = thigh * turn(f"knee_angle_{s}").inv()
             foot = shank * turn(f"ankle_angle_{s}")
-            limbs["pelvis"] = {"hip": pelvis, "knee": thigh, "ankle": shank, "foot": foot}
+            joints |= _limb(side, joints["pelvis"], hip=pelvis, knee=thigh, ankle=shank, foot=foot)
         if {f"arm_flex_{s}", f"elbow_flex_{s}"} <= set(angles):
             arm = trunk * turn(f"arm_flex_{s}", f"arm_add_{s}", f"arm_rot_{s}", outward)
-            limbs["back"] = {"shoulder": trunk, "elbow": arm, "wrist": arm * turn(f"elbow_flex_{s}")}
-        for root, chain in limbs.items():
-            place = back if root == "back" else joints["pelvis"]
-            for joint, parent in chain.items():
-                joints[f"{side}_{joint}"] = place = place + parent.apply(offset(joint, outward))
+            joints |= _limb(side, back, shoulder=trunk, elbow=arm, wrist=arm * turn(f"elbow_flex_{s}"))
+    return joints
+
+
+def _limb(side: str, place: Floats, **parents: Any) -> dict[str, Floats]:
+    """A chain of joints from `place` outward, given the Rotation of the segment that leads to each."""
+    mirror = (1, -1 if side == "right" else 1, 1)
+    joints = {}
+    for joint, parent in parents.items():
+        place = place + parent.apply(np.multiply(_OFFSETS_M[joint], mirror))
+        joints[f"{side}_{joint}"] = place
     return joints

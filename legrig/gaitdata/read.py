@@ -12,7 +12,6 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.formats.detect import read_tables
-from legrig.gaitdata.formats.table import MAX_VALUES, RawTable
 from legrig.gaitdata.gaps import longest_gap
 from legrig.gaitdata.imu_columns import sensor_names
 from legrig.gaitdata.inference.angles import angles_from_columns
@@ -25,6 +24,7 @@ from legrig.gaitdata.inference.mass import mass_from_force
 from legrig.gaitdata.inference.plates import read_plates
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, MASS_DISAGREES, Recording
+from legrig.gaitdata.table import MAX_VALUES, RawTable
 
 FileName = str | PathLike[str]
 MASS_MISMATCH = 0.1
@@ -39,21 +39,18 @@ def _choose_clock(columns: list[Column], where: str, notes: list[str]) -> Clock:
     clock = leader.clock
     if clock.samples * len(columns) > MAX_VALUES:
         raise InputError(f"{where}: together these are over the limit of {MAX_VALUES:,} values.")
+    used = f"{clock.start_s:g} to {clock.time_s[-1]:g} s"
     for other, path in dict.fromkeys((column.clock, column.path) for column in columns):
         first, last = other.time_s[[0, -1]]
         if first > clock.time_s[-1] or last < clock.start_s:
-            raise InputError(
-                f"{path} covers {first:g} to {last:g} s, and {leader.path} {clock.start_s:g} to "
-                f"{clock.time_s[-1]:g} s. The files of one trial must share a clock."
-            )
+            spans = f"{path} covers {first:g} to {last:g} s, and {leader.path} {used}"
+            raise InputError(f"{spans}. The files of one trial must share a clock.")
         if other.rate_hz != clock.rate_hz:
             notes.append(
                 f"{path.name}: signals at {other.rate_hz:g} Hz are resampled to {clock.rate_hz:g} Hz."
             )
         if max(clock.start_s - first, last - clock.time_s[-1]) > 0.1:
-            notes.append(
-                f"{path.name}: only {clock.start_s:g} to {clock.time_s[-1]:g} s is used, as in '{leader.name}'."
-            )
+            notes.append(f"{path.name}: only {used} is used, as in '{leader.name}'.")
     return clock
 
 
@@ -71,7 +68,8 @@ def _own_columns(
             name = f"{column.path.name}: {column.name}" if taken else column.name
             factor, unit = units.to_si(column.unit or "")
             values = column.on(clock, causal=column.label.kind not in ("force", "torque"))
-            channels[name], stated[name] = values if factor == 1 else factor * values, unit
+            channels[name] = values if factor == 1 else factor * values
+            stated[name] = unit
     return channels, {name: unit for name, unit in stated.items() if unit}
 
 
@@ -176,6 +174,5 @@ def read_recording(
     paths = tuple(dict.fromkeys(map(Path, listed)))
     if not paths:
         raise InputError("Name at least one file to read.")
-    return assemble_recording(
-        [table for path in paths for table in read_tables(path, options.trial)], options
-    )
+    tables = [table for path in paths for table in read_tables(path, options.trial)]
+    return assemble_recording(tables, options)

@@ -35,36 +35,57 @@ class MappedColumn:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each None is inferred. docs/recordings.md describes every field."""
+    """What to believe in reading a recording. Each field that is None is inferred from the files."""
 
     mass_kg: float | None = None
+    """Body mass, 5 to 400 kg. By default it comes from the force, or else from the file."""
     rate_hz: float | None = None
+    """The sample rate of signals that have no usable time."""
     angle_unit: str | None = None
+    """`deg` or `rad`, for the angle columns."""
     length_unit: str | None = None
+    """`m`, `cm`, `mm` or `in`, for the markers and a hip height."""
     up: str | None = None
+    """The markers' upward axis, such as `y` or `-z`."""
     forward: str | None = None
+    """The direction of walking, such as `x` or `-y`."""
     knee_flexion: str | None = None
+    """`positive` or `negative`: the sign of the knee column in flexion."""
     right_plate: str | None = None
+    """The name of the plate under the right foot; several as `1,3`."""
     left_plate: str | None = None
+    """The name of the plate under the left foot."""
     trial: int | None = None
+    """Which of a file's trials to read, counted from 1."""
     columns: Mapping[str, Any] = field(default_factory=dict)
+    """A column's name, or its `column`, `unit` and `sign`, for channels such as `time` and `right_knee`."""
     markers: Mapping[str, str] = field(default_factory=dict)
+    """A marker's name, for landmarks such as `left_heel`."""
     mapping: Path | None = None
-    with_force: bool = True  # False leaves force columns uninterpreted, so that they cannot even raise
+    """A YAML file that holds any of the fields above. A field given here wins over the file."""
+    with_force: bool = True
+    """False leaves the force columns uninterpreted, so that they cannot even raise."""
 
     def __post_init__(self) -> None:
+        self._check_values()
+        self._check_names()
+
+    def _check_values(self) -> None:
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             kinds = (int,) if name == "trial" else (int, float)
             if value is not None and not (isinstance(value, kinds) and low <= value <= high):
                 raise InputError(f"{name}: {value!r} is not a number from {low} to {high}.")
         for name, choices in _CHOICES.items():
-            if isinstance(value := getattr(self, name), str):
+            value = getattr(self, name)
+            if isinstance(value, str):
                 object.__setattr__(self, name, parse_unit(value) or value.strip().lower())
             if value is not None:
                 _check_choice(name, getattr(self, name), choices)
         if self.up and self.forward and self.up[-1] == self.forward[-1]:
             raise InputError(f"up and forward are both along {self.up[-1]}. They must be different axes.")
+
+    def _check_names(self) -> None:
         if self.right_plate is not None and str(self.right_plate) == str(self.left_plate):
             raise InputError(f"right_plate and left_plate are both '{self.left_plate}'.")
         landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in LANDMARKS]
@@ -76,9 +97,8 @@ class ReadOptions:
         self.mapped_columns()
 
     def mapped_columns(self) -> dict[str, MappedColumn]:
-        return {
-            channel: _mapped_column(f"columns.{channel}", entry) for channel, entry in self.columns.items()
-        }
+        """`columns`, checked, with each plain name spelt out as a `MappedColumn`."""
+        return {name: _mapped_column(f"columns.{name}", entry) for name, entry in self.columns.items()}
 
     def resolved(self) -> "ReadOptions":
         """These options on top of those in the mapping file."""
@@ -115,8 +135,9 @@ def _load_mapping(path: Path) -> ReadOptions:
     try:
         if not isinstance(content, dict):
             raise InputError("expected lines such as 'angle_unit: deg'.")
+        keys = [one.name for one in fields(ReadOptions) if one.name not in ("mapping", "with_force")]
         for key in content:
-            _check_choice("key", key, [one.name for one in fields(ReadOptions)][:-2])
+            _check_choice("key", key, keys)
         return ReadOptions(**content)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -38,16 +38,15 @@ def stillness(imu: Imu, rate_rad_s: float) -> Floats:
 
 
 def _upward(imu: Imu) -> tuple[Floats, str]:
-    rest, window = stillness(imu, RESTING_RATE_RAD_S), round(STANDING_S * imu.rate_hz)
-    standing = uniform_filter1d(rest, window, mode="constant") > 0.9
+    weights = stillness(imu, RESTING_RATE_RAD_S)
+    window = round(STANDING_S * imu.rate_hz)
+    standing = uniform_filter1d(weights, window, mode="constant") > 0.9
+    source = f"the stillest moments, as there are not {STANDING_S:g} s of quiet standing"
     if standing.any():
-        weights, source = rest * maximum_filter1d(standing, window), "quiet standing"
-    else:
-        weights, source = rest, f"the stillest moments, as there are not {STANDING_S:g} s of quiet standing"
+        weights *= maximum_filter1d(standing, window)
+        source = "quiet standing"
     if weights.sum() < STILLNESS_WINDOW_S * imu.rate_hz:
-        raise InputError(
-            f"{imu.name}: the sensor never rests, so up is unknown. Record a few seconds of standing."
-        )
+        raise InputError(f"{imu.name}: the sensor never rests, so up is unknown. Record some standing.")
     up = weights @ imu.acceleration
     return up / np.linalg.norm(up), f"Zero angle is taken from {source}."
 
@@ -68,9 +67,7 @@ def _faces_forward(imu: Imu) -> bool:
 def to_segment_frame(imu: Imu) -> Imu:
     """Y is gravity at rest, and Z the axis square to it about which the segment turns most."""
     if imu.time_s[-1] < MIN_DURATION_S:
-        raise InputError(
-            f"{imu.name}: calibration needs at least {MIN_DURATION_S:g} s of standing and walking."
-        )
+        raise InputError(f"{imu.name}: calibration needs at least {MIN_DURATION_S:g} s of movement and rest.")
     up, note = _upward(imu)
     level = imu.require_gyroscope() @ (np.eye(3) - np.outer(up, up))
     variances, directions = np.linalg.eigh(np.cov(level.T))
@@ -84,8 +81,9 @@ def to_segment_frame(imu: Imu) -> Imu:
 def plane_angles(orientation: Floats) -> Floats:
     """(samples, `PLANES`) of a segment with these `Imu.orientation`s. The heading starts at zero."""
     matrices = Rotation.from_quat(orientation, scalar_first=True).as_matrix()
-    up, right = matrices[:, 2], matrices[:, :, RIGHT]
-    heading = np.unwrap(np.arctan2(right[:, 1], right[:, 0]))
-    return np.column_stack(
-        [np.arctan2(up[:, FORWARD], up[:, UP]), -np.arcsin(up[:, RIGHT].clip(-1, 1)), heading - heading[0]]
-    )
+    _, _, up = matrices.swapaxes(0, 1)  # the lab's vertical, on the segment's axes
+    right_x, right_y, _ = matrices[:, :, RIGHT].T  # the segment's Z, on the lab's axes
+    sagittal = np.arctan2(up[:, FORWARD], up[:, UP])
+    frontal = -np.arcsin(up[:, RIGHT].clip(-1, 1))
+    heading = np.unwrap(np.arctan2(right_y, right_x))
+    return np.column_stack([sagittal, frontal, heading - heading[0]])

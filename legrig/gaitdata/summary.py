@@ -31,12 +31,11 @@ def _extremes(recording: Recording, leg: str, quantity: str) -> tuple[float, flo
 def _leg_summary(recording: Recording, leg: str, strides: Strides) -> dict[str, Any]:
     clean = strides.clean
     knee, vertical = (_extremes(recording, leg, quantity) for quantity in ("knee_rad", "fz_n"))
+    samples = sum(stride.samples for stride in clean)
     return {
         "strides": len(clean),
         "rejected": strides.rejected,
-        "stride_time_s": float(np.mean([one.samples for one in clean])) / recording.rate_hz
-        if clean
-        else None,
+        "stride_time_s": samples / len(clean) / recording.rate_hz if clean else None,
         "stance_share": float(np.mean([one.stance_share for one in clean])) if clean else None,
         "peak_vertical_n": vertical[1] if vertical else None,
         "knee_max_deg": knee[1] if knee else None,
@@ -90,10 +89,8 @@ def describe(recording: Recording) -> str:
         timing = f" ({own['stride_time_s']:.3f} s, stance {own['stance_share']:.0%})" if strides.clean else ""
         lines.append(f"{leg.capitalize()} strides{timing}: {strides.describe()}")
     canonical = {f"{leg}_{quantity}" for leg in LEGS for quantity in KINEMATICS + KINETICS}
-    listed = {
-        "Markers": list(recording.markers),
-        "Columns": [one for one in recording.channels if one not in canonical],
-    }
+    own_columns = [name for name in recording.channels if name not in canonical]
+    listed = {"Markers": list(recording.markers), "Columns": own_columns}
     lines += [f"{title}: {_some(names)}" for title, names in listed.items() if names]
     if recording.notes:
         lines += ["", "Inferred or corrected (the flag in brackets overrides it):"]

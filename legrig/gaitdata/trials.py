@@ -4,20 +4,19 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from legrig.gaitdata.formats.detect import read_tables
-from legrig.gaitdata.formats.table import RawTable
 from legrig.gaitdata.inference.columns import describe_columns
 from legrig.gaitdata.read import FileName, assemble_recording
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import Recording
+from legrig.gaitdata.table import RawTable
 
 Contents = frozenset[tuple[str, str | None]]
 
 
 def _contents(tables: list[RawTable], options: ReadOptions) -> Contents:
     """What a file adds to a trial, such as ('angle', 'right') or ('force', '2')."""
-    labels = [
-        label for table in tables for label, _ in describe_columns(table, options.mapped_columns()).values()
-    ]
+    mapped = options.mapped_columns()
+    labels = [label for table in tables for label, _ in describe_columns(table, mapped).values()]
     held = frozenset(
         (label.kind, label.part if label.kind == "force" else label.side)
         for label in labels
@@ -54,7 +53,5 @@ def read_trials(files: Iterable[FileName], options: ReadOptions | None = None) -
     # A file without samples, such as a skeleton, only serves another file.
     sampled = {path: own for path, own in tables.items() if any(map(len, own))} or tables
     groups = _group({path: _contents(own, options) for path, own in sampled.items()})
-    return [
-        assemble_recording([table for path in paths for table in tables.pop(path)], options)
-        for paths in groups
-    ]
+    trials = ([table for path in paths for table in tables.pop(path)] for paths in groups)
+    return [assemble_recording(trial, options) for trial in trials]

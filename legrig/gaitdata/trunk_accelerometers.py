@@ -28,6 +28,7 @@ PLACES_M = {"l5": (-0.17, 0.06, 0.0), "c7": (-0.05, 0.45, 0.0), "forehead": (0.1
 
 
 def has_pelvis(recording: Recording) -> bool:
+    """Whether OpenSim's six pelvis coordinates are there, which the sensor at L5 needs."""
     return {*TRANSLATION, *PELVIS} <= {name.lower() for name in recording.channels}
 
 
@@ -41,27 +42,24 @@ def _coordinates(recording: Recording, names: tuple[str, ...]) -> Floats:
 def _rotation(recording: Recording, names: tuple[str, ...], angles: Floats) -> Rotation:
     stated = {name.lower(): unit for name, unit in recording.units.items()}.get(names[0]) == "rad"
     # A walking trunk sways by more than 1°, and never by 1 rad.
-    return Rotation.from_euler(
-        "ZXY", angles, degrees=bool(not stated and np.ptp(angles[:, :2], axis=0).max() > 1)
-    )
+    sway = np.ptp(angles[:, :2], axis=0).max()
+    return Rotation.from_euler("ZXY", angles, degrees=bool(not stated and sway > 1))
 
 
 def trunk_accelerometer(recording: Recording, place: str = "l5") -> Imu:
     """Its axes are the segment's: x forward, y up, z right. The smoothing looks ahead."""
     if place not in PLACES_M:
-        raise InputError(
-            f"{recording.name}: no sensor can be derived at '{place}'. {suggest(place, PLACES_M)}"
-        )
+        raise InputError(f"{recording.name}: no sensor is derived at '{place}'. {suggest(place, PLACES_M)}")
     if recording.duration_s < SHORTEST_S or recording.rate_hz <= 2 * CUTOFF_HZ:
-        raise InputError(
-            f"{recording.name}: deriving acceleration needs {SHORTEST_S:g} s at over {2 * CUTOFF_HZ:g} Hz."
-        )
+        needed = f"{SHORTEST_S:g} s at over {2 * CUTOFF_HZ:g} Hz"
+        raise InputError(f"{recording.name}: deriving acceleration needs {needed}.")
     measured = _coordinates(recording, TRANSLATION + PELVIS + (LUMBAR if place != "l5" else ()))
-    values = np.apply_along_axis(bridge_gaps, 0, measured)
-    origin, segment = values[:, :3], _rotation(recording, PELVIS, values[:, 3:6])
+    bridged = np.apply_along_axis(bridge_gaps, 0, measured)
+    origin, pelvis, lumbar = np.hsplit(bridged, [len(TRANSLATION), len(TRANSLATION + PELVIS)])
+    segment = _rotation(recording, PELVIS, pelvis)
     if place != "l5":
         origin = origin + segment.apply(np.array(LUMBAR_JOINT_M))
-        segment = segment * _rotation(recording, LUMBAR, values[:, 6:])
+        segment = segment * _rotation(recording, LUMBAR, lumbar)
     position = origin + segment.apply(np.array(PLACES_M[place]))
     smooth = sosfiltfilt(butter(4, CUTOFF_HZ, fs=recording.rate_hz, output="sos"), position, axis=0)
     acceleration = np.pad(np.diff(smooth, 2, axis=0), ((1, 1), (0, 0)), mode="edge") * recording.rate_hz**2

@@ -14,16 +14,9 @@ MOMENTS = {"nm": 1.0, "nmm": 0.001}
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 ANGULAR_SPEEDS = {"rad/s": 1.0, "deg/s": pi / 180}
 _OTHERS = ("nm/kg", "nmm/kg", "w", "w/kg", "v", "mv", "uv", "g", "m/s2", "mm/s", "mm/s2", "%", "hz", "kg")
-_SI = {
-    "rad": ANGLES,
-    "m": LENGTHS,
-    "s": TIMES,
-    "n": FORCES,
-    "nm": MOMENTS,
-    "m/s": SPEEDS,
-    "rad/s": ANGULAR_SPEEDS,
-}
-KNOWN = frozenset((*(unit for family in _SI.values() for unit in family), *FORCES_PER_KG, *_OTHERS))
+_FAMILIES = (ANGLES, LENGTHS, TIMES, FORCES, MOMENTS, SPEEDS, ANGULAR_SPEEDS)  # each starts with its SI unit
+_TO_SI = {unit: (size, next(iter(family))) for family in _FAMILIES for unit, size in family.items()}
+KNOWN = frozenset((*_TO_SI, *FORCES_PER_KG, *_OTHERS))
 _SPELLINGS = {
     "deg": "° º degree degrees degs grad",
     "rad": "radian radians rads",
@@ -51,4 +44,4 @@ def parse_unit(text: str) -> str | None:
 
 def to_si(unit: str) -> tuple[float, str]:
     """The factor to SI and the SI unit. A unit with no such factor stays as it is."""
-    return next(((family[unit], si) for si, family in _SI.items() if unit in family), (1.0, unit))
+    return _TO_SI.get(unit, (1.0, unit))

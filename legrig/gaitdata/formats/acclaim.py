@@ -9,7 +9,8 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.text import read_text
-from legrig.gaitdata.formats.table import MAX_COLUMNS, MAX_VALUES, RawTable
+from legrig.gaitdata.formats.cells import stated_rate
+from legrig.gaitdata.table import MAX_COLUMNS, RawTable, check_size
 
 MOTION = re.compile(r"\s*(:fully-specified|#!oml:asf)", re.IGNORECASE)
 SKELETON = re.compile(r"\s*:bonedata", re.IGNORECASE)
@@ -22,6 +23,8 @@ _SAGITTAL = {"femur": ("hip_flexion", -1), "tibia": ("knee_flexion", 1), "foot":
 
 @dataclass(frozen=True)
 class Skeleton:
+    """What an .asf file says about the numbers in its motions."""
+
     channels: dict[str, list[str]]
     """For each bone that moves, what the numbers on its line are."""
     angle_unit: str
@@ -33,25 +36,28 @@ def _words(line: str) -> list[str]:
 
 
 def parse_skeleton(path: Path, lines: list[str]) -> Skeleton:
+    """The channels of each bone in an .asf file. Lengths and limits are not needed, and not read."""
     channels: dict[str, list[str]] = {}
-    section, bone, unit, root_axes = "", "", "deg", "xyz"
+    settings: dict[tuple[str, str], str] = {}  # the first value of each (section, keyword)
+    section = bone = ""
     for number, line in enumerate(lines, 1):
         keyword, *values = _words(line) or [""]
         if keyword.startswith(":"):
-            section, bone = keyword, "root" * (keyword == ":root")
-        elif (section, keyword) == (":units", "angle") and values:
-            unit = "rad" if values[0].startswith("rad") else "deg"
-        elif (section, keyword) == (":root", "axis") and values and sorted(values[0]) == list("xyz"):
-            root_axes = values[0]
-        elif (section, keyword) == (":bonedata", "name") and values:
-            bone = values[0]
+            section = keyword
+            bone = "root" if keyword == ":root" else ""
         elif (section, keyword) in ((":root", "order"), (":bonedata", "dof")):
             if not bone or not set(values) <= set(_CHANNELS):
                 raise InputError(f"{path}, line {number}: expected a named bone's {', '.join(_CHANNELS)}.")
             channels[bone] = values
+        elif (section, keyword) == (":bonedata", "name") and values:
+            bone = values[0]
+        elif values:
+            settings[section, keyword] = values[0]
     if not 0 < sum(map(len, channels.values())) <= MAX_COLUMNS:
         raise InputError(f"{path}: a skeleton needs 1 to {MAX_COLUMNS} channels (`order` and `dof` lines).")
-    return Skeleton(channels, unit, root_axes)
+    unit = "rad" if settings.get((":units", "angle"), "").startswith("rad") else "deg"
+    root_axes = settings.get((":root", "axis"), "")
+    return Skeleton(channels, unit, root_axes if sorted(root_axes) == list("xyz") else "xyz")
 
 
 def find_skeleton(motion: Path) -> Path:
@@ -65,49 +71,43 @@ def find_skeleton(motion: Path) -> Path:
     return max(named or beside, key=lambda path: len(path.stem))
 
 
-def _parse_frames(
-    path: Path, lines: list[str], skeleton: Skeleton
-) -> tuple[dict[str, Floats], dict[str, list[str]]]:
-    """Each bone's (frames, channels), NaN where a frame or a line is absent, and the header's keywords."""
+def _bone_values(where: str, bone: str, cells: list[str], skeleton: Skeleton) -> list[float]:
+    wanted = len(skeleton.channels.get(bone, ()))
+    if not cells or len(cells) != wanted:
+        raise InputError(
+            f"{where}: '{bone[:40]}' has {len(cells)} numbers, and its skeleton gives it {wanted}. "
+            "The file is cut short, or belongs to another .asf."
+        )
+    try:
+        return [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        raise InputError(f"{where}: expected numbers after '{bone}'.") from None
+
+
+def _parse_frames(path: Path, lines: list[str], skeleton: Skeleton) -> dict[str, Floats]:
+    """Each bone's (frames, channels), NaN where a frame or a line is absent."""
     frames: list[int] = []
     rows: dict[str, dict[int, list[float]]] = {bone: {} for bone in skeleton.channels}
-    keywords = {}
     for number, line in enumerate(lines, 1):
-        first, *values = _words(line) or [""]
+        first, *cells = _words(line) or [":"]
         where = f"{path}, line {number}"
-        if not first or first.startswith(":"):
-            keywords[first] = values
-        elif first.isdecimal() and len(first) < 10 and not values:
+        if first.isdecimal() and len(first) < 10 and not cells:
             if frames and int(first) <= frames[-1]:
-                raise InputError(
-                    f"{where}: frame {first} follows frame {frames[-1]}. Frames must count upward."
-                )
+                raise InputError(f"{where}: frame {first} follows frame {frames[-1]}. Frames must count up.")
             frames.append(int(first))
-        elif not frames:
-            continue  # a title
-        elif len(values) != len(skeleton.channels.get(first, ())) or not values:
-            raise InputError(
-                f"{where}: '{first[:40]}' has {len(values)} numbers, and its skeleton gives it "
-                f"{len(skeleton.channels.get(first, ()))}. The file is cut short, or belongs to another .asf."
-            )
-        else:
-            try:
-                rows[first][frames[-1] - frames[0]] = [float(value.replace(",", ".")) for value in values]
-            except ValueError:
-                raise InputError(f"{where}: expected numbers after '{first}'.") from None
+        elif frames and not first.startswith(":"):  # above the first frame there are only titles
+            rows[first][frames[-1] - frames[0]] = _bone_values(where, first, cells, skeleton)
     if len(frames) < 2 or not any(rows.values()):
         raise InputError(f"{path}: a motion needs at least two frames, each a number and then a line a bone.")
     count = frames[-1] - frames[0] + 1
-    if count > 2 * len(frames) or count * sum(map(len, skeleton.channels.values())) > MAX_VALUES:
-        raise InputError(
-            f"{path}: frames run from {frames[0]} to {frames[-1]}: too many, or most are absent."
-        )
-    bones = {}
-    for bone, found in rows.items():
-        if found:
-            bones[bone] = np.full((count, len(skeleton.channels[bone])), np.nan)
-            bones[bone][list(found)] = list(found.values())
-    return {bone: np.where(np.isinf(values), np.nan, values) for bone, values in bones.items()}, keywords
+    if count > 2 * len(frames):
+        raise InputError(f"{path}: frames run from {frames[0]} to {frames[-1]}, and most are absent.")
+    check_size(path, count, sum(map(len, skeleton.channels.values())))
+    bones = {bone: np.full((count, len(skeleton.channels[bone])), np.nan) for bone in rows if rows[bone]}
+    for bone, values in bones.items():
+        values[list(rows[bone])] = list(rows[bone].values())
+        values[np.isinf(values)] = np.nan
+    return bones
 
 
 def _backward_pitch(angles: Floats, axes: str, degrees: bool) -> Floats:
@@ -126,12 +126,12 @@ def read_motion(path: Path, lines: list[str]) -> RawTable:
     """
     source = find_skeleton(path)
     skeleton = parse_skeleton(source, read_text(source, MAX_SKELETON_BYTES).split("\n"))
-    bones, keywords = _parse_frames(path, lines, skeleton)
+    bones = _parse_frames(path, lines, skeleton)
+    headings = (_words(line) for line in lines if line.lstrip().startswith(":"))
+    keywords = {keyword: " ".join(values) for keyword, *values in headings}
     unit = "rad" if ":radians" in keywords else "deg" if ":degrees" in keywords else skeleton.angle_unit
-    table = RawTable(path, usual_rate_hz=USUAL_RATE_HZ)
-    stated = " ".join(keywords.get(":samples-per-second", ()))
-    if re.fullmatch(r"[1-9]\d{0,4}(\.\d*)?", stated):
-        table.rate_hz = float(stated)
+    rate_hz = stated_rate(keywords.get(":samples-per-second", ""))
+    table = RawTable(path, rate_hz=rate_hz, usual_rate_hz=USUAL_RATE_HZ)
     table.notes.append(f"read with the skeleton {source.name}. Bone angles have no anatomical zero.")
     for bone, values in bones.items():
         for channel, column in zip(skeleton.channels[bone], values.T, strict=True):
@@ -143,7 +143,6 @@ def read_motion(path: Path, lines: list[str]) -> RawTable:
                 table.add(f"{name}_{side}", sign * angle, unit)
     root = [table.columns[name] for axis in skeleton.root_axes if (name := f"root_r{axis}") in table.columns]
     if len(root) == 3:
-        table.add(
-            "pelvis_tilt", _backward_pitch(np.column_stack(root), skeleton.root_axes, unit == "deg"), unit
-        )
+        pitch = _backward_pitch(np.column_stack(root), skeleton.root_axes, unit == "deg")
+        table.add("pelvis_tilt", pitch, unit)
     return table

@@ -14,7 +14,7 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.table import MAX_COLUMNS, MAX_VALUES
+from legrig.gaitdata.table import MAX_VALUES, check_size
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -35,6 +35,7 @@ _GROUPED = {
 
 
 def split_cells(line: str, separator: str) -> list[str]:
+    """A line's cells, without their quotation marks and the spaces around them."""
     line = line[:100_000]  # the csv module refuses longer cells
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
@@ -42,17 +43,35 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number or a time of day, in any country's spelling."""
     return bool(_NUMBER.fullmatch(cell.strip("()")) or _CLOCK.fullmatch(cell))
 
 
 def is_blank(line: str) -> bool:
+    """Whether a line has nothing but separators, as a spreadsheet's empty row does."""
     return not line.strip(' \t,;|"\u00a0')
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells up to the last one that is not empty."""
+    last = max((index for index, cell in enumerate(cells) if cell), default=-1)
+    return cells[: last + 1]
+
+
+def stated_rate(text: str) -> float | None:
+    """The positive number in a header's cell, with either decimal mark, or None."""
+    if not re.fullmatch(r"\d+([.,]\d*)?", text):
+        return None
+    return float(text.replace(",", ".")) or None
+
+
+def _has_mark(cell: str, decimal: str) -> bool:
+    """Whether a cell is a number if `decimal` is the decimal mark."""
+    return bool(_DECIMAL[decimal].fullmatch(cell) or _GROUPED[decimal].fullmatch(cell))
+
+
 def _plain_number(cell: str) -> bool:
-    return any(
-        pattern.fullmatch(cell) for pattern in (*_DECIMAL.values(), _GROUPED["."], _GROUPED[","], _CLOCK)
-    )
+    return _has_mark(cell, ".") or _has_mark(cell, ",") or bool(_CLOCK.fullmatch(cell))
 
 
 def find_separator(lines: list[str]) -> str:
@@ -74,7 +93,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 @dataclass
-class Block:
+class TextRows:
     """The rows of numbers in a file. `first_line` counts from 1, for messages."""
 
     path: Path
@@ -90,23 +109,28 @@ class Block:
         doubtful = compress(count(), map(not_, map(_STARTS_WITH_NUMBER.match, self.lines)))
         kept = np.ones(len(self.lines), dtype=bool)
         kept[[row for row in doubtful if is_blank(self.lines[row]) or _is_comment(self.lines[row])]] = False
-        rows, numbers = list(compress(self.lines, kept.tolist())), np.flatnonzero(kept) + self.first_line
+        rows = list(compress(self.lines, kept.tolist()))
+        line_numbers = np.flatnonzero(kept) + self.first_line
         if not rows:
             raise InputError(f"{self.path}: there are no rows of numbers. The file may be cut short.")
-        if len(self.names) > MAX_COLUMNS or len(rows) * len(self.names) > MAX_VALUES:
-            raise InputError(
-                f"{self.path}: {len(rows):,} rows of {len(self.names):,} columns is over the limit of "
-                f"{MAX_COLUMNS:,} columns or {MAX_VALUES:,} values. Export fewer."
-            )
+        check_size(self.path, len(rows), len(self.names))
         content = "\n".join(rows).encode()
-        width = self._check_widths(rows, numbers, quoted=b'"' in content)
+        width = self._check_widths(rows, line_numbers, quoted=b'"' in content)
         decimal = self._decimal_mark(rows)
         frame = self._parse(content, width, decimal)
         if len(frame) != len(rows):
             raise InputError(f"{self.path}: a quotation mark is not closed on its line.")
-        return [self._numbers(frame[index], name, numbers, decimal) for index, name in enumerate(self.names)]
+        return [self._numbers(frame[at], name, line_numbers, decimal) for at, name in enumerate(self.names)]
 
-    def _check_widths(self, rows: list[str], numbers: np.ndarray, *, quoted: bool) -> int:
+    def check_last_row(self) -> None:
+        """Where rows may be short, a cut shows as a short last row with no line end."""
+        if len(self.lines) > 1 and not is_blank(self.lines[-1]):
+            previous, last = (len(split_cells(line.rstrip(), self.separator)) for line in self.lines[-2:])
+            if last < min(previous, len(self.names)):
+                line = self.first_line + len(self.lines) - 1
+                raise InputError(f"{self.path}: the file is cut short in line {line}.")
+
+    def _check_widths(self, rows: list[str], line_numbers: np.ndarray, *, quoted: bool) -> int:
         """The widest row's number of cells. Only empty ones may lie beyond the header."""
         wanted = len(self.names)
         if quoted:
@@ -125,25 +149,17 @@ class Block:
                 hint = "Is the decimal mark also the separator?"
             else:
                 continue
-            raise InputError(
-                f"{self.path}: line {numbers[row]} has {widths[row]} cells, and the header has {wanted}. {hint}"
-            )
+            where = f"{self.path}: line {line_numbers[row]}"
+            raise InputError(f"{where} has {widths[row]} cells, and the header has {wanted}. {hint}")
         if widths.max() * len(rows) > MAX_VALUES:
-            raise InputError(
-                f"{self.path}: line {numbers[widths.argmax()]} has {widths.max():,} cells, too many."
-            )
+            raise InputError(f"{self.path}: line {line_numbers[widths.argmax()]} has too many cells.")
         return max(wanted, int(widths.max()))
 
     def _decimal_mark(self, rows: list[str]) -> str:
         """A comma only if more cells need it than need a point: 1,234 could be either."""
         probe = rows[:: max(1, len(rows) // 40)]
         cells = [cell for row in probe for cell in split_cells(row, self.separator)[:200]]
-        fits = {
-            mark: sum(
-                bool(_DECIMAL[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell)) for cell in cells
-            )
-            for mark in ".,"
-        }
+        fits = {mark: sum(_has_mark(cell, mark) for cell in cells) for mark in ".,"}
         return "," if fits[","] > fits["."] else "."
 
     def _parse(self, content: bytes, width: int, decimal: str) -> pd.DataFrame:
@@ -163,25 +179,24 @@ class Block:
         except ValueError as error:
             raise InputError(f"{self.path}: the rows cannot be read ({str(error).strip()}).") from None
 
-    def _numbers(self, column: pd.Series, name: str, numbers: np.ndarray, decimal: str) -> Floats | None:
-        if column.dtype.kind in "fiub" and not (
-            decimal == self.separator == "," and column.dtype.kind == "f"
-        ):
+    def _numbers(self, column: pd.Series, name: str, line_numbers: np.ndarray, decimal: str) -> Floats | None:
+        # Where commas do both jobs the numbers are quoted, and a point that pandas read groups thousands.
+        misread = decimal == self.separator == "," and column.dtype.kind == "f"
+        if column.dtype.kind in "fiub" and not misread:
             values = column.to_numpy(dtype=float)
             return np.where(np.isinf(values), np.nan, values)
         cells = ["" if pd.isna(cell) else cell for cell in column.tolist()]
-        parsed = [
-            _to_number(cell.strip(), decimal) if isinstance(cell, str) else float(cell) for cell in cells
-        ]
+        parsed = [_to_number(cell, decimal) if isinstance(cell, str) else float(cell) for cell in cells]
         bad = [row for row, value in enumerate(parsed) if value is None]
-        if len(bad) >= sum(value is not None and value == value for value in parsed) and bad:
+        values = np.array(parsed, dtype=float)
+        if bad and len(bad) >= np.count_nonzero(~np.isnan(values)):
             return None
         if bad:
             raise InputError(
-                f"{self.path}: line {numbers[bad[0]]}, column '{name}': '{cells[bad[0]][:40]}' is not a number "
+                f"{self.path}: line {line_numbers[bad[0]]}, column '{name}': '{cells[bad[0]][:40]}' is not a number "
                 f"with '{decimal}' as its decimal mark. Correct it, or leave the cell empty."
             )
-        return np.array(parsed, dtype=float)
+        return values
 
 
 def _is_comment(line: str) -> bool:
@@ -190,7 +205,7 @@ def _is_comment(line: str) -> bool:
 
 def _to_number(cell: str, decimal: str) -> float | None:
     """The slow path, for what spreadsheets and people write: 1 234,5 or −3 or 12:00:01.25."""
-    cell = cell.replace("−", "-").lstrip("'")
+    cell = cell.strip().replace("−", "-").lstrip("'")
     if cell.startswith("(") and cell.endswith(")"):  # a spreadsheet's accounting format
         cell = f"-{cell[1:-1]}"
     if cell.lower() in MISSING:

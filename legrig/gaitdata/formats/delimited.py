@@ -9,13 +9,14 @@ from legrig.gaitdata.formats.cells import (
     MISSING,
     PROBE_LINES,
     SPACES,
-    Block,
+    TextRows,
     find_separator,
     is_blank,
     is_number,
     split_cells,
+    trimmed,
 )
-from legrig.gaitdata.formats.table import RawTable
+from legrig.gaitdata.table import RawTable
 from legrig.gaitdata.units import parse_unit
 
 _RATE = re.compile(
@@ -23,12 +24,6 @@ _RATE = re.compile(
     r"(\d+(?:\.\d+|,\d+)?)\s*(khz)?",
     re.IGNORECASE | re.MULTILINE,
 )
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells = cells[:-1]
-    return cells
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
@@ -56,10 +51,11 @@ def _is_units_row(row: list[str]) -> bool:
 
 def join_header(upper: list[str], lower: list[str]) -> list[str]:
     """Names from two rows, where the upper one names a group once, above its first column."""
-    names, group = [], ""
-    for index, cell in enumerate(lower):
-        group = (upper[index] if index < len(upper) else "") or group
-        names.append(f"{group} {cell}".strip() if cell or upper[index : index + 1] == [group] else "")
+    names = []
+    group = ""
+    for above, cell in zip(upper + [""] * len(lower), lower, strict=False):
+        group = above or group
+        names.append(f"{group} {cell}".strip() if above or cell else "")
     return names
 
 
@@ -67,15 +63,14 @@ def _header(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """Names and units from the rows above the numbers. Title rows are too short to be either."""
     rows = [row for row in rows if any(row)]
     units = rows.pop() if len(rows) > 1 and _is_units_row(rows[-1]) else []
-    while rows and len(_trimmed(rows[-1])) < min(2, width):
+    while rows and len(trimmed(rows[-1])) < min(2, width):
         rows.pop()
     if not rows:
         return [], []
     names = rows[-1]
     filled = [name.lower() for name in names if name]
-    in_groups = len(set(filled)) < len(filled) or all(
-        re.fullmatch(r"[xyz]\d*", name) for name in filled[2:] or "-"
-    )
+    only_axes = len(filled) > 2 and all(re.fullmatch(r"[xyz]\d*", name) for name in filled[2:])
+    in_groups = only_axes or len(set(filled)) < len(filled)
     # Of the rows above X, Y, Z, the one that varies most holds the names; others give a type or a file.
     uppers = [row for row in rows[-6:-1] if any(row[1:]) and len(row) >= width - 2]
     if in_groups and uppers:
@@ -83,7 +78,7 @@ def _header(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     return names, units
 
 
-def fill_table(table: RawTable, block: Block, units: list[str]) -> RawTable:
+def fill_table(table: RawTable, block: TextRows, units: list[str]) -> RawTable:
     """Add a block's columns of numbers to `table`."""
     units = units + [""] * len(block.names)
     for index, (name, values) in enumerate(zip(block.names, block.read(), strict=True)):
@@ -100,20 +95,17 @@ def read_delimited(path: Path, lines: list[str], first_line: int = 1) -> RawTabl
     rows = [split_cells(line, separator) for line in lines[:PROBE_LINES]]
     start = _first_data_row(rows)
     if start is None:
-        raise InputError(
-            f"{path}: no table of numbers starts in the first {PROBE_LINES} lines. "
-            "Is this a recording, and is it whole?"
-        )
+        raise InputError(f"{path}: no table of numbers starts in the first {PROBE_LINES} lines. Is it whole?")
     table = RawTable(path)
     above = [split_cells(re.sub(r"^\s*(#|//|%)+ *", "", line), separator) for line in lines[:start]]
-    width = max(len(_trimmed(row)) for row in rows[start : start + 20])
+    width = max(len(trimmed(row)) for row in rows[start : start + 20])
     names, units = _header(above, width)
     if separator == SPACES:
         names = _attach_units(names)
     if not names:
         names = [""] * len(rows[start])
         table.notes.append("There is no header row, so the columns are 'column 1', 'column 2' and so on.")
-    names = _trimmed(names) + [""] * (min(len(names), width) - len(_trimmed(names)))
+    names = trimmed(names) + [""] * (min(len(names), width) - len(trimmed(names)))
     if rate := _RATE.search("\n".join(lines[:start])):
         table.rate_hz = float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) or None
     stop = len(lines)
@@ -121,7 +113,7 @@ def read_delimited(path: Path, lines: list[str], first_line: int = 1) -> RawTabl
         stop -= 1
         if not is_blank(lines[stop]):
             table.notes.append(f"Line {stop + first_line} is a footer, and is left out.")
-    return fill_table(table, Block(path, lines[start:stop], start + first_line, separator, names), units)
+    return fill_table(table, TextRows(path, lines[start:stop], start + first_line, separator, names), units)
 
 
 def _is_footer(line: str, separator: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.table import MAX_COLUMNS, MAX_VALUES, RawTable
+from legrig.gaitdata.table import RawTable, check_size
 
 NAME_ATTRIBUTES = ("columns", "column_names", "labels")
 RATE_ATTRIBUTES = ("rate_hz", "sampling_rate", "sample_rate", "rate", "fs")
@@ -32,21 +32,27 @@ def _column_names(array: Any) -> list[str] | None:
 
 
 def _table(path: Path, array: Any, names: list[str]) -> RawTable:
-    if array.size > MAX_VALUES or len(names) > MAX_COLUMNS:
-        raise InputError(
-            f"{path}: {array.name} is over the limit of {MAX_COLUMNS:,} columns or {MAX_VALUES:,} values."
-        )
-    values, rate_hz = array[()].astype(float), _attribute(array, RATE_ATTRIBUTES)
+    check_size(f"{path}, {array.name}", array.size // len(names), len(names))
+    values = array[()].astype(float)
+    rate_hz = _attribute(array, RATE_ATTRIBUTES)
     table = RawTable(path, rate_hz=None if rate_hz is None else float(np.ravel(rate_hz)[0]))
     if values.ndim == 3:
         values[~values.any(axis=2)] = np.nan
         values = np.pad(values, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        table.notes.append(
-            f"The {len(values)} steps of {array.name} are laid end to end, with gaps between them."
-        )
+        table.notes.append(f"The {len(values)} steps of {array.name} are laid end to end, with gaps between.")
     for name, column in zip(names, values.reshape(-1, len(names)).T, strict=True):
         table.add(name, column)
     return table
+
+
+def _named_arrays(file: Any) -> list[tuple[Any, list[str]]]:
+    """Each array of numbers whose columns have names, with those names."""
+    items: list[Any] = []
+    file.visititems(lambda _, item: items.append(item))
+    arrays = [one for one in items if getattr(one, "ndim", 0) in (2, 3) and one.dtype.kind in "fiu"]
+    # External and virtual arrays are other files' contents.
+    own = [array for array in arrays if array.size and not (array.external or array.is_virtual)]
+    return [(array, names) for array in own if (names := _column_names(array))]
 
 
 def read_hdf5(path: Path, trial: int | None) -> list[RawTable]:
@@ -55,32 +61,17 @@ def read_hdf5(path: Path, trial: int | None) -> list[RawTable]:
         import h5py
     except ImportError:
         raise InputError(f"{path}: reading HDF5 needs one more package: pip install h5py") from None
-    arrays = []
-
-    def visit(_: str, item: Any) -> None:
-        is_table = (
-            isinstance(item, h5py.Dataset) and item.ndim in (2, 3) and item.size and item.dtype.kind in "fiu"
-        )
-        # External and virtual arrays are other files' contents.
-        if is_table and not (item.external or item.is_virtual) and (names := _column_names(item)):
-            arrays.append((item, names))
-
     try:
         with h5py.File(path, "r") as file:
-            file.visititems(visit)
+            arrays = _named_arrays(file)
             if not arrays:
-                raise InputError(
-                    f"{path}: no array has its column names in an attribute called {NAME_ATTRIBUTES[0]}. "
-                    "Add one, or export the trial as CSV."
-                )
+                raise InputError(f"{path}: no array names its columns in an attribute 'columns'. Add one.")
             if (trial or 1) > len(arrays):
                 raise InputError(f"{path}: --trial is {trial}, and the file holds {len(arrays)}.")
             array, names = arrays[(trial or 1) - 1]
             table = _table(path, array, names)
             if len(arrays) > 1:
-                table.notes.append(
-                    f"The file holds {len(arrays)} trials, and only {array.name} is read (--trial)."
-                )
+                table.notes.append(f"Of {len(arrays)} trials, only {array.name} is read (--trial).")
             return [table]
     except InputError:
         raise

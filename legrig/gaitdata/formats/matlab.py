@@ -13,8 +13,8 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.table import MAX_COLUMNS, MAX_VALUES, RawTable
 from legrig.gaitdata.inference.names import label_of, split_unit
+from legrig.gaitdata.table import MAX_COLUMNS, MAX_VALUES, RawTable
 
 LEAST_SAMPLES = 10
 LONGEST_LOAD_S = 120
@@ -37,7 +37,7 @@ def _crashes_scipy(path: Path) -> bool:
     return os.waitpid(child, 0)[1] != 0
 
 
-def load_matlab(path: Path) -> dict[str, Any]:
+def _load(path: Path) -> dict[str, Any]:
     """The variables, with structs as dicts and struct arrays as lists."""
     try:
         with warnings.catch_warnings():
@@ -52,9 +52,7 @@ def load_matlab(path: Path) -> dict[str, Any]:
     except Exception as error:  # SciPy raises a dozen kinds on a damaged file
         raise InputError(f"{path}: this MATLAB file is cut short or cannot be read ({error}).") from None
     if "__function_workspace__" in variables and len(variables) <= 5:
-        raise InputError(
-            f"{path}: this holds a MATLAB table or object. Save it with writetable, or as a struct."
-        )
+        raise InputError(f"{path}: this holds a MATLAB table or object. Use writetable, or save a struct.")
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
@@ -89,13 +87,13 @@ def _columns(leaves: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
         yield from zip(names[:MAX_COLUMNS], rows, strict=False)
 
 
+def _is_time(name: str) -> bool:
+    return label_of(split_unit(name)[0]).kind == "time"
+
+
 def _give_rates(tables: list[RawTable], rates: list[float]) -> list[RawTable]:
     """Signals of one trial last equally long, so the longer arrays have the higher rates."""
-    untimed = [
-        table
-        for table in tables
-        if all(label_of(split_unit(name)[0]).kind != "time" for name in table.columns)
-    ]
+    untimed = [table for table in tables if not any(map(_is_time, table.columns))]
     longest = max(map(len, tables))
     short = [table for table in untimed if len(table) < min(100, longest)]  # events and the like
     untimed = [table for table in untimed if len(table) >= min(100, longest)]
@@ -116,8 +114,9 @@ def _give_rates(tables: list[RawTable], rates: list[float]) -> list[RawTable]:
 
 
 def read_matlab(path: Path, trial: int | None) -> list[RawTable]:
+    """One table for each length of array. `trial` counts from 1."""
     counts: list[int] = []
-    variables = load_matlab(path)
+    variables = _load(path)
     while len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
         variables = only
     content = next(iter(variables.values())) if len(variables) == 1 else None
@@ -129,16 +128,11 @@ def read_matlab(path: Path, trial: int | None) -> list[RawTable]:
         by_length.setdefault(len(values), RawTable(path)).add(name, values.astype(float))
     if not by_length:
         raise InputError(f"{path}: no variable is an array of {LEAST_SAMPLES} numbers or more.")
-    scalars = {
-        name: float(value) for name, value in leaves.items() if value.ndim == 0 and value.dtype.kind in "fiu"
-    }
+    scalars = {name: float(one) for name, one in leaves.items() if one.ndim == 0 and one.dtype.kind in "fiu"}
     rates = sorted({value for name, value in scalars.items() if _RATE_NAME.search(name) and value > 0})
     tables = _give_rates(sorted(by_length.values(), key=len), rates)
-    tables[0].mass_kg = next(
-        (value for name, value in scalars.items() if _MASS_NAME.search(name) and 5 < value < 400), None
-    )
+    masses = (value for name, value in scalars.items() if _MASS_NAME.search(name) and 5 < value < 400)
+    tables[0].mass_kg = next(masses, None)
     if counts:
-        tables[0].notes.append(
-            f"The file holds {counts[0]} trials, and only trial {trial or 1} is read (--trial)."
-        )
+        tables[0].notes.append(f"Of {counts[0]} trials, only trial {trial or 1} is read (--trial).")
     return tables

@@ -4,9 +4,17 @@ import re
 from pathlib import Path
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.cells import SPACES, Block, find_separator, is_blank, is_number, split_cells
+from legrig.gaitdata.formats.cells import (
+    SPACES,
+    TextRows,
+    find_separator,
+    is_blank,
+    split_cells,
+    stated_rate,
+    trimmed,
+)
 from legrig.gaitdata.formats.delimited import fill_table, read_delimited
-from legrig.gaitdata.formats.table import RawTable
+from legrig.gaitdata.table import RawTable
 from legrig.gaitdata.units import parse_unit
 
 _SETTING = re.compile(r"\W*(nrows|datarows|indegrees)[\s=,;\"]+(\w+)\W*", re.IGNORECASE)
@@ -26,6 +34,7 @@ def _check_length(table: RawTable, declared: str | None, setting: str) -> None:
 
 
 def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
+    """A .mot or .sto file. `end_of_header` is the index of the line `endheader`."""
     matches = filter(None, map(_SETTING.fullmatch, lines[:end_of_header]))
     settings = {match[1].lower(): match[2].lower() for match in matches}
     table = read_delimited(path, lines[end_of_header + 1 :], end_of_header + 2)
@@ -42,34 +51,23 @@ def read_trc(path: Path, lines: list[str], start: int) -> RawTable:
     filled = [number for number in range(start, min(start + 50, len(lines))) if not is_blank(lines[number])]
     if len(filled) < 6:
         raise InputError(f"{path}: the .trc header is not followed by frames. The file is cut short.")
-    separator = "\t" if "\t" in lines[filled[5]] else find_separator(lines[filled[5] :])
-    keys, values, labels = (split_cells(lines[number], separator) for number in filled[1:4])
+    _, key_line, value_line, label_line, _, *frames = filled
+    first = frames[0]
+    separator = "\t" if "\t" in lines[first] else find_separator(lines[first:])
+    keys, values, labels = (split_cells(lines[at], separator) for at in (key_line, value_line, label_line))
     settings = dict(zip(map(str.lower, keys), values, strict=False))
     markers = [label.rpartition(":")[2] for label in labels[2:]]
     # Names stand above their X column, but some writers leave out the empty cells between them.
     spaced = separator != SPACES and not any(markers[1::3]) and not any(markers[2::3])
-    markers = markers[::3] if spaced else [marker for marker in markers if marker]
-    while markers and not markers[-1]:
-        markers.pop()
-    width = max(len(split_cells(lines[number].rstrip(), separator)) for number in filled[5:])
+    markers = trimmed(markers[::3]) if spaced else list(filter(None, markers))
+    width = max(len(split_cells(lines[number].rstrip(), separator)) for number in frames)
     markers += [""] * ((width - 2) // 3 - len(markers))
-    names = [
-        f"{marker or f'unnamed{index}'} {axis}" for index, marker in enumerate(markers, 1) for axis in "xyz"
-    ]
+    markers = [marker or f"unnamed{number}" for number, marker in enumerate(markers, 1)]
+    names = [f"{marker} {axis}" for marker in markers for axis in "xyz"]
     unit = parse_unit(settings.get("units", "")) or ""
-    block = Block(path, lines[filled[5] :], filled[5] + 1, separator, ["frame", "time", *names], ragged=True)
+    block = TextRows(path, lines[first:], first + 1, separator, ["frame", "time", *names], ragged=True)
     table = fill_table(RawTable(path, holds_markers=True), block, ["", "s", *[unit] * len(names)])
     _check_length(table, settings.get("numframes"), "NumFrames")
-    check_last_row(block)
-    if is_number(rate := settings.get("datarate", "")) and re.fullmatch(r"\d+([.,]\d*)?", rate):
-        table.rate_hz = float(rate.replace(",", ".")) or None
+    block.check_last_row()
+    table.rate_hz = stated_rate(settings.get("datarate", ""))
     return table
-
-
-def check_last_row(block: Block) -> None:
-    """Where rows may be short, a cut shows as a short last row with no line end."""
-    if len(block.lines) > 1 and not is_blank(block.lines[-1]):
-        previous, last = (len(split_cells(line.rstrip(), block.separator)) for line in block.lines[-2:])
-        if last < min(previous, len(block.names)):
-            line = block.first_line + len(block.lines) - 1
-            raise InputError(f"{block.path}: the file is cut short in line {line}.")

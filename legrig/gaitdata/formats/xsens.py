@@ -7,7 +7,7 @@ import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.formats.delimited import read_delimited
-from legrig.gaitdata.formats.table import RawTable
+from legrig.gaitdata.table import RawTable
 
 HEADER = re.compile(r"^(?=.*packet[\W_]?counter).*(acc|gyr)[\W_]?x", re.IGNORECASE)
 COUNTER_WRAPS_AT = 2**16
@@ -41,15 +41,13 @@ def _rate_from_velocity_steps(table: RawTable) -> float | None:
 def read_xsens(path: Path, lines: list[str]) -> RawTable:
     """Lost packets become gaps. Without any sign of the rate, `RawTable.rate_hz` stays None."""
     table = read_delimited(path, lines)
-    packets, ticks = _steps(table, "packetcounter", COUNTER_WRAPS_AT), _steps(table, "sampletimefine", 2**32)
+    packets = _steps(table, "packetcounter", COUNTER_WRAPS_AT)
+    ticks = _steps(table, "sampletimefine", 2**32)
     if packets is None or not len(packets):
-        raise InputError(
-            f"{path}: PacketCounter is empty in some rows, or there is only one. Export it again."
-        )
-    if len(wrong := np.flatnonzero((packets == 0) | (packets > COUNTER_WRAPS_AT // 2))):
-        raise InputError(
-            f"{path}: PacketCounter repeats or falls at data row {wrong[0] + 2}. Export it again."
-        )
+        raise InputError(f"{path}: PacketCounter is empty in some rows, or has one row. Export it again.")
+    wrong = np.flatnonzero((packets == 0) | (packets > COUNTER_WRAPS_AT // 2))
+    if len(wrong):
+        raise InputError(f"{path}: PacketCounter repeats or falls at data row {wrong[0] + 2}. Export again.")
     if not table.rate_hz and ticks is not None and ticks.any():
         table.rate_hz = float(round(FINE_TICKS_PER_S * packets.sum() / ticks.sum()))
     if not table.rate_hz and (rate_hz := _rate_from_velocity_steps(table)):

@@ -14,12 +14,15 @@ CATCH_UP_S = 0.5  # a late stamp is followed within this time by stamps that are
 
 @dataclass(frozen=True)
 class Clock:
+    """Evenly spaced samples: sample k is at start_s + k / rate_hz."""
+
     start_s: float
     rate_hz: float
     samples: int
 
     @cached_property
     def time_s(self) -> Floats:
+        """(samples,) in seconds."""
         return self.start_s + np.arange(self.samples) / self.rate_hz
 
 
@@ -44,15 +47,18 @@ def _resolution(stamps: Floats) -> float:
 
 def _slots(stamps: Floats) -> np.ndarray:
     """Each row's sample number. A long step is a gap if the stamps stay late, and jitter if they catch up."""
-    rows, steps = np.arange(len(stamps)), np.diff(stamps)
-    mean, resolution = steps.mean(), _resolution(stamps)
+    rows = np.arange(len(stamps))
+    steps = np.diff(stamps)
+    mean = steps.mean()
+    resolution = _resolution(stamps)
     rounded = resolution < 0.9 * mean or np.mean(steps == 0) > 0.05
     if rounded and np.abs(stamps - stamps[0] - rows * mean).max() <= 1.01 * resolution:
         return rows
     median = np.median(steps[steps > 0])
     period = steps[np.abs(steps - median) <= 0.6 * median].mean()
     jitters = np.mean(np.abs(steps / period - 1) > 0.01) > 0.25
-    late, reach = stamps - rows * period, max(2, round(CATCH_UP_S / period)) if jitters else 1
+    late = stamps - rows * period
+    reach = max(2, round(CATCH_UP_S / period)) if jitters else 1
     skipped = np.zeros(len(stamps), dtype=int)
     for row in np.flatnonzero(steps > 1.6 * period) + 1:
         if row + reach <= len(stamps) or steps[row - 1] > CATCH_UP_S:
@@ -62,57 +68,66 @@ def _slots(stamps: Floats) -> np.ndarray:
     return rows + np.cumsum(skipped)
 
 
-def steady_clock(
-    stamps: Floats, declared_hz: float | None, where: str, max_samples: int, notes: list[str]
-) -> tuple[Clock, np.ndarray | None]:
-    """A clock, and the row for each of its samples (-1 for none), or None where the rows are the samples."""
+def _fit_period(stamps: Floats, slots: np.ndarray) -> tuple[float, float, float | None]:
+    """The period of the line through the stamps, its relative tolerance, and the worst stamp's error in s.
+
+    Stamps that fit no line give their usual step, and None for the error.
+    """
     steps = np.diff(stamps)
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
-    if usual == 0 or steps.min() < -usual:
+    resolution = _resolution(stamps)
+    centred = slots - slots.mean()
+    period = centred @ (stamps - stamps[0]) / (centred @ centred)
+    error = stamps - stamps[0] - slots * period
+    distance = np.abs(error - np.median(error))
+    spread = float(np.percentile(distance, 90))
+    on_the_line = spread <= max(period, resolution) and np.mean(steps == 0) * period <= resolution
+    if not on_the_line or np.median(np.abs(np.diff(error))) > max(0.4 * period, resolution):
+        return float(np.median(steps[steps > 0])), 0.05, None
+    least_tolerance = 2e-4 if spread > 1e-4 else 1e-7
+    return period, np.clip(4 * spread / (stamps[-1] - stamps[0]), least_tolerance, 0.01), distance.max()
+
+
+def _check_order(stamps: Floats, where: str) -> None:
+    """Time may step back by less than a usual step, which is jitter."""
+    steps = np.diff(stamps)
+    if steps.max() <= 0 or steps.min() < -np.median(steps[steps > 0]):
         row = int(np.argmin(steps))
         raise InputError(
             f"{where}: time goes from {stamps[row]:g} to {stamps[row + 1]:g} at data row {row + 2}. "
             "Sort the rows, or save each trial in a file of its own."
         )
+
+
+def steady_clock(
+    stamps: Floats, declared_hz: float | None, where: str, max_samples: int, notes: list[str]
+) -> tuple[Clock, np.ndarray | None]:
+    """A clock, and the row for each of its samples (-1 for none), or None where the rows are the samples."""
+    _check_order(stamps, where)
     slots = _slots(stamps)
-    span = stamps[-1] - stamps[0]
-    centred = slots - slots.mean()
-    period = centred @ (stamps - stamps[0]) / (centred @ centred)
-    error = stamps - stamps[0] - slots * period
-    spread = float(np.percentile(np.abs(error - np.median(error)), 90))
-    steady = spread <= max(period, _resolution(stamps)) and np.mean(steps == 0) * period <= _resolution(
-        stamps
-    )
-    if not steady or np.median(np.abs(np.diff(error))) > max(0.4 * period, _resolution(stamps)):
-        period, steady = usual, False
-    tolerance = min(max(4 * spread / span, 2e-4 if spread > 1e-4 else 1e-7), 0.01) if steady else 0.05
+    period, tolerance, jitter_s = _fit_period(stamps, slots)
     rate_hz = _roundest_rate(1 / period, tolerance)
     if declared_hz and abs(declared_hz * period - 1) <= max(tolerance, 1e-3):
         rate_hz = declared_hz
     elif declared_hz:
-        notes.append(
-            f"The time stamps give {rate_hz:g} Hz, not the {declared_hz:g} Hz stated, and are believed."
-        )
-    samples = int(slots[-1] if steady else span * rate_hz + 1e-6) + 1
+        notes.append(f"The time stamps give {rate_hz:g} Hz, which is used, not the {declared_hz:g} stated.")
+    samples = 1 + int((stamps[-1] - stamps[0]) * rate_hz + 1e-6 if jitter_s is None else slots[-1])
     if not RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
         raise InputError(
             f"{where}: the time stamps give {rate_hz:.4g} samples a second, which is not a recording of gait. "
             "Give the true rate with --rate, or the time's unit in a --mapping file."
         )
     if samples > min(max_samples, 20 * len(stamps)):
-        row = int(np.argmax(steps))
-        raise InputError(
-            f"{where}: time jumps by {steps[row]:g} s at data row {row + 2}. Split the file there."
-        )
+        steps = np.diff(stamps)
+        row = steps.argmax() + 2
+        raise InputError(f"{where}: time jumps by {steps.max():g} s at data row {row}. Split the file there.")
     clock = Clock(float(stamps[0]), rate_hz, samples)
-    if not steady:
+    if jitter_s is None:
         notes.append(f"Samples are unevenly spaced: each is held until the next, at {rate_hz:g} Hz.")
         rows = np.searchsorted(np.maximum.accumulate(stamps), clock.time_s + 1e-9, side="right") - 1
         return clock, np.where(clock.time_s - stamps[rows] > max(0.05, 3 * period), -1, rows)
-    if (worst := np.abs(error - np.median(error)).max()) > 0.005 * period:
-        notes.append(
-            f"Time stamps are rounded or jitter by up to {1000 * worst:.3g} ms: a steady {rate_hz:g} Hz is used."
-        )
+    if jitter_s > 0.005 * period:
+        size = f"up to {1000 * jitter_s:.3g} ms"
+        notes.append(f"Time stamps are rounded or jitter by {size}: a steady {rate_hz:g} Hz is used.")
     if samples == len(stamps):
         return clock, None
     notes.append(f"The time stamps skip {samples - len(stamps)} samples, which are marked as missing.")

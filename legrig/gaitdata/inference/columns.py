@@ -1,6 +1,7 @@
 """From the files' tables to labelled columns, each with a steady clock."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,20 +10,18 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.gaitdata import units
-from legrig.gaitdata.formats.table import MAX_VALUES, RawTable
 from legrig.gaitdata.inference.clock import RATE_RANGE_HZ, Clock, resample, steady_clock
-from legrig.gaitdata.inference.missing_codes import without_codes
 from legrig.gaitdata.inference.names import PLATE_WORDS, Label, label_of, marker_label, split_unit
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions
+from legrig.gaitdata.table import MAX_VALUES, RawTable
 
 LARGEST_VALUE = 1e30  # some systems write the largest float for a missing sample
-_MAPPED_KINDS = {
-    "hip_height": "height",
-    "moment": "joint_moment",
-    "fx": "force",
-    "fy": "force",
-    "fz": "force",
-}
+MISSING_CODES = np.array([999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999])
+# A real signal passes through the values on its way to a peak; a code stands well clear of them.
+CODE_CLEARANCE = 1.25
+_MAPPED_KINDS = {"hip_height": "height", "moment": "joint_moment"} | dict.fromkeys(
+    ("fx", "fy", "fz"), "force"
+)
 _MAPPED_UNITS = {
     "time": units.TIMES,
     "angle": units.ANGLES,
@@ -31,8 +30,13 @@ _MAPPED_UNITS = {
 }
 
 
+Described = dict[str, tuple[Label, str | None]]  # the label and unit of each column of a table
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One signal of a file: (clock.samples,) `values` in `unit`, and what its name says it holds."""
+
     name: str
     values: Floats
     unit: str | None
@@ -41,6 +45,7 @@ class Column:
     path: Path
 
     def on(self, clock: Clock, *, causal: bool = True) -> Floats:
+        """The values on another clock. See `resample`."""
         return resample(self.values, self.clock, clock, causal=causal)
 
 
@@ -60,7 +65,7 @@ def _mapped_label(channel: str, entry: MappedColumn) -> Label:
     return Label(kind, side, part, sign=entry.sign, mapped=True)
 
 
-def describe_columns(table: RawTable, mapped: dict[str, MappedColumn]) -> dict[str, tuple[Label, str | None]]:
+def describe_columns(table: RawTable, mapped: dict[str, MappedColumn]) -> Described:
     """The label and unit of each column."""
     described = {}
     for name in table.columns:
@@ -74,11 +79,8 @@ def describe_columns(table: RawTable, mapped: dict[str, MappedColumn]) -> dict[s
     # C7_x reads like a plate's centre of pressure, but there is no plate 7.
     plates = {label.part for label, _ in described.values() if label.kind == "force"}
     for name, (label, unit) in described.items():
-        if (
-            label.kind in ("point", "torque")
-            and label.part not in plates
-            and label.words.isdisjoint(PLATE_WORDS)
-        ):
+        lacks_plate = label.kind in ("point", "torque") and label.part not in plates
+        if lacks_plate and label.words.isdisjoint(PLATE_WORDS):
             described[name] = marker_label(split_unit(name)[0], unit), unit
     return described
 
@@ -91,10 +93,9 @@ def _seconds(name: str, stamps: Floats, unit: str | None, notes: list[str]) -> F
             return None
         step = steps.mean() if np.median(steps) == 0 else np.median(steps)
         # Seconds, or else the one smaller unit that gives a rate at which gait is recorded.
-        fitting = (
-            one for one in ("ms", "us", "ns") if 1 / 2500 <= step * units.TIMES[one] <= 1 / RATE_RANGE_HZ[0]
-        )
-        unit = next(fitting, "s") if step > 1 / RATE_RANGE_HZ[0] else "s"
+        longest_s = 1 / RATE_RANGE_HZ[0]
+        fitting = (one for one in ("ms", "us", "ns") if 1 / 2500 <= step * units.TIMES[one] <= longest_s)
+        unit = next(fitting, "s") if step > longest_s else "s"
         if unit != "s":
             notes.append(f"'{name}' rises by {step:.4g} a row, so its unit is taken as {unit}.")
     seconds = stamps * units.TIMES.get(unit or "s", 1.0)
@@ -111,45 +112,28 @@ def _misleads(stamps: Floats, rate_hz: float) -> bool:
     return not in_seconds and all(abs(step * size * rate_hz - 1) > 0.2 for size in units.TIMES.values())
 
 
-def _ticks(values: Floats, label: Label) -> bool:
-    """Whether a column of unknown name rises as time in seconds would."""
+def _ticks(values: Floats) -> bool:
+    """Whether a column rises as time in seconds would."""
     steps = np.diff(values)
-    return (
-        label.kind == "other"
-        and len(steps) > 10
-        and bool(0 < steps.min() <= steps.max() < min(0.2, 2.1 * steps.min()))
-    )
+    return len(steps) > 10 and bool(0 < steps.min() <= steps.max() < min(0.2, 2.1 * steps.min()))
 
 
-def _find_clock(
-    table: RawTable, described: dict[str, tuple[Label, str | None]], rate_hz: float | None, notes: list[str]
-) -> tuple[Clock, np.ndarray | None]:
-    def named(kind: str) -> list[str]:
-        found = [name for name, (label, _) in described.items() if label.kind == kind]
-        found = [name for name in found if np.isfinite(table.columns[name]).any()]
-        return sorted(found, key=lambda name: (not described[name][0].mapped, described[name][0].doubt))
+def _counter(table: RawTable, described: Described, kind: str) -> str | None:
+    """The name of the likeliest column of time or of frames. It must have a value in every row."""
+    labels = {name: label for name, (label, _) in described.items() if label.kind == kind}
+    found = [name for name in labels if np.isfinite(table.columns[name]).any()]
+    if not found or len(table) < 2:
+        return None
+    name = min(found, key=lambda name: _rank(labels[name]))
+    missing = np.flatnonzero(np.isnan(table.columns[name]))
+    if missing.size:
+        raise InputError(f"{table.path}: '{name}' is empty in data row {missing[0] + 1}. Remove that row.")
+    return name
 
-    def complete(name: str) -> Floats:
-        if (missing := np.flatnonzero(np.isnan(table.columns[name]))).size:
-            raise InputError(
-                f"{table.path}: '{name}' is empty in data row {missing[0] + 1}. Remove that row."
-            )
-        return table.columns[name]
 
-    limit = MAX_VALUES // len(table.columns)
-    for name in named("time")[:1] if len(table) > 1 else []:
-        if rate_hz and described[name][1] not in units.TIMES and _misleads(complete(name), rate_hz):
-            notes.append(f"'{name}' does not run at the {rate_hz:g} Hz given in any unit, and is ignored.")
-            return Clock(0.0, rate_hz, len(table)), None
-        stamps = _seconds(name, complete(name), described[name][1], notes)
-        if stamps is not None:
-            return steady_clock(stamps, table.rate_hz or rate_hz, f"{table.path}, '{name}'", limit, notes)
-    rate_hz = table.rate_hz or rate_hz
-    first = next(iter(table.columns))
-    if rate_hz is None and not table.usual_rate_hz and _ticks(table.columns[first], described[first][0]):
-        notes.append(f"'{first}' rises evenly, so it is taken as the time in seconds (--rate).")
-        return steady_clock(table.columns[first], None, f"{table.path}, '{first}'", limit, notes)
-    if rate_hz is None and (rate_hz := table.usual_rate_hz):
+def _rate_without_stamps(table: RawTable, rate_hz: float | None, notes: list[str]) -> float:
+    if rate_hz is None and table.usual_rate_hz:
+        rate_hz = table.usual_rate_hz
         notes.append(f"No rate is stated, so the format's usual {rate_hz:g} Hz is assumed (--rate).")
     if rate_hz is None and len(table) < 2:
         raise InputError(f"{table.path}: one row is too few for a recording. The file may be cut short.")
@@ -159,76 +143,103 @@ def _find_clock(
             "or name the column in a --mapping file (columns: time: {column: NAME, unit: ms})."
         )
     if not RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
-        raise InputError(
-            f"{table.path}: the stated rate, {rate_hz:g} Hz, is not that of a recording of gait."
-        )
-    for name in named("frame")[:1] if len(table) > 1 else []:
-        frames = complete(name)
+        raise InputError(f"{table.path}: the stated rate, {rate_hz:g} Hz, is not a gait recording's.")
+    return rate_hz
+
+
+def _find_clock(
+    table: RawTable, described: Described, given_hz: float | None, notes: list[str]
+) -> tuple[Clock, np.ndarray | None]:
+    """As `steady_clock`: from the time stamps, or else from the rate and any frame numbers."""
+    rate_hz = table.rate_hz or given_hz
+    limit = MAX_VALUES // len(table.columns)
+    if name := _counter(table, described, "time"):
+        _, unit = described[name]
+        if given_hz and unit not in units.TIMES and _misleads(table.columns[name], given_hz):
+            notes.append(f"'{name}' does not run at the {given_hz:g} Hz given in any unit, and is ignored.")
+            return Clock(0.0, given_hz, len(table)), None
+        stamps = _seconds(name, table.columns[name], unit, notes)
+        if stamps is not None:
+            return steady_clock(stamps, rate_hz, f"{table.path}, '{name}'", limit, notes)
+    first, (label, _) = next(iter(described.items()))
+    if not (rate_hz or table.usual_rate_hz) and label.kind == "other" and _ticks(table.columns[first]):
+        notes.append(f"'{first}' rises evenly, so it is taken as the time in seconds (--rate).")
+        return steady_clock(table.columns[first], None, f"{table.path}, '{first}'", limit, notes)
+    rate_hz = _rate_without_stamps(table, rate_hz, notes)
+    if name := _counter(table, described, "frame"):
+        frames = table.columns[name] - table.columns[name][0]
         if np.all(np.diff(frames) >= 1) and np.median(np.diff(frames)) == 1:
-            return steady_clock(
-                (frames - frames[0]) / rate_hz, rate_hz, f"{table.path}, '{name}'", limit, notes
-            )
+            return steady_clock(frames / rate_hz, rate_hz, f"{table.path}, '{name}'", limit, notes)
     return Clock(table.start_s, rate_hz, len(table)), None
+
+
+def _without_codes(values: Floats, name: str, notes: list[str]) -> Floats:
+    """NaN for the numbers, such as -999, that some programs write for a missing sample."""
+    for sign in (1, -1):
+        signed = sign * values
+        highest = np.fmax.reduce(signed, initial=0)
+        coded = signed == highest
+        if highest in MISSING_CODES and highest > CODE_CLEARANCE * np.fmax.reduce(signed[~coded], initial=0):
+            notes.append(f"'{name}' is {sign * highest:g} in {coded.sum()} samples, taken as missing.")
+            values = np.where(coded, np.nan, values)
+    return values
+
+
+def _table_columns(table: RawTable, options: ReadOptions, notes: list[str]) -> Iterator[Column]:
+    described = describe_columns(table, options.mapped_columns())
+    own_notes = list(table.notes)
+    clock, rows = _find_clock(table, described, options.rate_hz, own_notes)
+    notes += [f"{table.path.name}: {note}" for note in own_notes]
+    for name, (label, unit) in described.items():
+        values = table.columns[name]
+        if (np.abs(values) > LARGEST_VALUE).any():
+            values = np.where(np.abs(values) > LARGEST_VALUE, np.nan, values)
+        if label.kind in ("angle", "force"):
+            values = _without_codes(values, name, notes)
+        if rows is not None:
+            values = np.where(rows < 0, np.nan, values[rows])
+        empty = label.kind != "marker" and np.isnan(values).all()
+        if empty and label.kind in ("angle", "force"):
+            notes.append(f"{table.path.name}: column '{name}' is empty.")
+        if label.kind not in ("time", "frame"):
+            yield Column(name, values, unit, Label() if empty else label, clock, table.path)
 
 
 def label_columns(tables: list[RawTable], options: ReadOptions, notes: list[str]) -> list[Column]:
     """Every column but time. Empty columns are kept, labelled as other."""
-    mapped = options.mapped_columns()
     names = [name for table in tables for name in table.columns]
     known = {plain(form) for name in names for form in (name, split_unit(name)[0])}
-    for channel, entry in mapped.items():
+    for channel, entry in options.mapped_columns().items():
         unread = not options.with_force and _mapped_label(channel, entry).kind in ("force", "joint_moment")
         if plain(entry.column) not in known and not unread:
-            raise InputError(
-                f"columns.{channel}: no column is named '{entry.column}'. {suggest(entry.column, names[:300])}"
-            )
-    columns = []
-    for table in tables:
-        if not table.columns:
-            continue
-        described, own_notes = describe_columns(table, mapped), list(table.notes)
-        clock, rows = _find_clock(table, described, options.rate_hz, own_notes)
-        notes += [note for own in own_notes if (note := f"{table.path.name}: {own}") not in notes]
-        for name, (label, unit) in described.items():
-            values = table.columns[name]
-            if (np.abs(values) > LARGEST_VALUE).any():
-                values = np.where(np.abs(values) > LARGEST_VALUE, np.nan, values)
-            if label.kind in ("angle", "force"):
-                values = without_codes(values, name, notes)
-            if rows is not None:
-                values = np.where(rows < 0, np.nan, values[rows])
-            if label.kind not in ("time", "frame"):
-                empty = label.kind != "marker" and np.isnan(values).all()
-                if empty and label.kind in ("angle", "force"):
-                    notes.append(f"{table.path.name}: column '{name}' is empty.")
-                columns.append(Column(name, values, unit, Label() if empty else label, clock, table.path))
-    if any(column.label.mapped and column.label.kind == "force" for column in columns):
-        # Half-mapped forces would be counted twice.
-        return [
-            replace(column, label=Label())
-            if column.label.kind == "force" and not column.label.mapped
-            else column
-            for column in columns
-        ]
-    return columns
+            hint = suggest(entry.column, names[:300])
+            raise InputError(f"columns.{channel}: no column is named '{entry.column}'. {hint}")
+    columns = [one for table in tables if table.columns for one in _table_columns(table, options, notes)]
+    forces = {column for column in columns if column.label.kind == "force"}
+    unmapped = {column for column in forces if not column.label.mapped}
+    if unmapped == forces:
+        return columns
+    # Half-mapped forces would be counted twice.
+    return [replace(column, label=Label()) if column in unmapped else column for column in columns]
+
+
+def _rank(label: Label) -> tuple[bool, int]:
+    """Lowest for the user's own choice, and then for the name that is best understood."""
+    return not label.mapped, label.doubt
 
 
 def best_column(candidates: list[Column], channel: str) -> Column | None:
     """The column whose name fits best, or an InputError when two different ones fit equally."""
-
-    def rank(column: Column) -> tuple[bool, int]:
-        return not column.label.mapped, column.label.doubt
-
-    ranked = sorted(candidates, key=rank)
-    for rival in ranked[1:]:
-        first = ranked[0]
-        if rank(rival) == rank(first) and not np.array_equal(rival.values, first.values, equal_nan=True):
-            if first.path != rival.path and first.name == rival.name:
-                raise InputError(
-                    f"{first.path} and {rival.path} both hold '{first.name}'. Give the files of one trial only."
-                )
-            raise InputError(
-                f"{first.path}: both '{first.name}' and '{rival.name}' could be {channel}. "
-                f"Choose in a --mapping file (columns: {channel}: NAME)."
-            )
-    return ranked[0] if ranked else None
+    best = min(candidates, key=lambda column: _rank(column.label), default=None)
+    for rival in candidates:
+        if best is None or rival is best or _rank(rival.label) != _rank(best.label):
+            continue
+        if np.array_equal(rival.values, best.values, equal_nan=True):
+            continue
+        if best.path != rival.path and best.name == rival.name:
+            raise InputError(f"{best.path} and {rival.path} both hold '{best.name}'. Give one trial's files.")
+        raise InputError(
+            f"{best.path}: both '{best.name}' and '{rival.name}' could be {channel}. "
+            f"Choose in a --mapping file (columns: {channel}: NAME)."
+        )
+    return best
