@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ class ReportTable:
     in_terminal: bool = True
     numbers: pd.DataFrame | None = None
     """What the CSV holds, where `frame` is laid out for reading (cells such as "3.1 ± 0.2")."""
+    correlations: Collection[str] = ()
+    """The columns that hold correlations, which get a fourth decimal near ±1."""
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
         caption, section = one_line(item.caption), one_line(item.section)
         if isinstance(item, ReportTable):
             name = _new_stem(item.name, table_stems)
-            table = TableEntry(name=name, caption=caption, section=section, rows=format_rows(item.frame))
+            rows = format_rows(item.frame, item.correlations)
+            table = TableEntry(name=name, caption=caption, section=section, rows=rows)
             numbers = item.frame if item.numbers is None else item.numbers
             files[table.files()["csv"]] = csv_text(numbers, digits=CSV_DIGITS).encode(errors="replace")
             files |= _marked_up(table)

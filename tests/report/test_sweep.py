@@ -35,7 +35,7 @@ def findings(folder):
     return publish_sweep(folder)
 
 
-def item(findings, name, kind="Table"):
+def item(findings, name, kind="ReportTable"):
     return next(each for each in findings.items if each.name == name and type(each).__name__ == kind)
 
 
@@ -137,8 +137,8 @@ def test_cases_with_their_own_swept_and_drawn_keys(runs_of, folder_of):
     folder = folder_of(pd.concat([*grid, drawn]), swept_keys=["gait.speed", "law"], drawn_keys=["mass"])
     findings = sweep_findings(folder)
     assert item(findings, "grf-error-by-case").frame.to_numpy().tolist() == [
-        ["a", "12.5 ± 0", "30.0 ± 0"],
-        ["b", "failed", "40.0 ± 0"],
+        ["a", "12.5", "30.0"],
+        ["b", "failed", "40.0"],
     ]
     assert "with a: GRF error is lowest at 1 (10.0 N) and highest at 1.5 (15.0 N);" in findings.answer[-1]
     plots = {each.name: each.figure for each in findings.items if isinstance(each, Plot)}

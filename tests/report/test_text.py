@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from legrig.report.cells import format_mean, format_number
+from legrig.report.cells import format_mean, format_number, format_rows
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.markup import escape_latex, latex_table, markdown_table
@@ -117,7 +117,8 @@ def test_terminal_without_unicode():
         (27.04321, "27.0"),
         (14.22, "14.22"),
         (9.9971, "10.0"),
-        (0.99961, "0.9996"),
+        (0.99681, "0.997"),
+        (np.inf, "inf"),
         (-0.0, "0"),
         (2.346e-7, "2.35e-07"),
         (np.nan, "–"),
@@ -125,6 +126,16 @@ def test_terminal_without_unicode():
 )
 def test_numbers_are_rounded_for_reading(value, text):
     assert format_number(value) == text
+
+
+def test_only_a_correlation_gets_a_fourth_decimal():
+    frame = pd.DataFrame({"r": [0.99961, -0.99681, 0.51234], "Ankle (deg)": [0.99961, 0.99681, 0.51234]})
+    assert format_rows(frame, ["r"])[1:] == [["0.9996", "1.00"], ["-0.9968", "0.997"], ["0.512", "0.512"]]
+
+
+@pytest.mark.parametrize(("spread", "text"), [(0, "23.6"), (0.04, "23.6"), (0.06, "23.6 ± 0.1")])
+def test_a_spread_that_rounds_to_nothing_is_left_out(spread, text):
+    assert format_mean(23.6, spread) == text
 
 
 @given(st.floats(-1e12, 1e12, allow_subnormal=False))
