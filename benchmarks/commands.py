@@ -42,11 +42,13 @@ def cost(*arguments: str, cold: bool = False, repeats: int = 1) -> tuple[float, 
 
 
 def sweep_cost(runs: int, strides: int, jobs: int) -> tuple[float, float]:
+    """`cost` of a NARX sweep of this size."""
     keys = ("estimators=[narx]", "noise.snr_db=[6]", f"seeds={runs}", f"strides={strides}")
     return cost("run", "paper", "--jobs", str(jobs), *(f"--set={key}" for key in keys))
 
 
 def measure() -> list[ReportTable]:
+    """The tables of start-up and of scaling."""
     costs = ["Wall time (s)", "Peak memory (MB)"]
     commands = [
         ("legrig --help", *cost("--help", repeats=5)),

@@ -54,6 +54,7 @@ def bare_mujoco(hip_height_m: float, steps: int = 40_000) -> float:
 
 
 def measure() -> ReportTable:
+    """The table of engines, fastest first."""
     works: dict[str, Callable[[], float]] = {
         "compiled, 256 runs": partial(closed_loop, "compiled", 256, 10),
         "compiled, 1 run": partial(closed_loop, "compiled", 1, 10),

@@ -18,6 +18,7 @@ SAMPLES, SIGNALS, LAGS, TERMS = 3000, 6, 18, 64
 
 
 def measure() -> ReportTable:
+    """Our term selection against SysIdentPy's, on the same regressors."""
     generator = np.random.default_rng(0)
     signals = lfilter([1], [1, -0.8], generator.normal(size=(SAMPLES + LAGS, SIGNALS)), axis=0)
     regressors = np.column_stack(

@@ -19,12 +19,14 @@ from legrig.report.terminal import print_findings
 
 
 def processor() -> str:
+    """This machine's processor, as the system names it."""
     listing = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
     return found[1] if found else platform.processor()
 
 
 def main(folder: str = "runs/performance") -> None:
+    """Measure, and write the report into `folder`."""
     with threadpool_limits(1):
         tables = [engines.measure(), estimator_steps.measure(), frols.measure()]
     findings = Findings(

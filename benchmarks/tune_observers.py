@@ -43,6 +43,7 @@ class Population:
         self.members, self.sensors = members, members[0].sensors
 
     def reset(self, context):
+        """Give each member the context of its own rows."""
         rows = slice(context.runs // len(self.members))  # every member gets the same runs
         arrays = {name: value[rows] for name, value in vars(context).items() if isinstance(value, np.ndarray)}
         noise_std = {name: std[rows] for name, std in context.noise_std.items()}
@@ -50,6 +51,7 @@ class Population:
             member.reset(replace(context, runs=rows.stop, noise_std=noise_std, **arrays))
 
     def step(self, readings):
+        """Each member's estimate for its own rows."""
         shares = readings.reshape(len(self.members), -1, readings.shape[1])
         return np.vstack([member.step(share) for member, share in zip(self.members, shares, strict=True)])
 
@@ -62,6 +64,7 @@ def errors_n(estimators, runs):
 
 
 def scaled(tuning, exponents):
+    """`tuning` with each constant times e to its exponent, to two figures."""
     factors = iter(np.exp(exponents))
 
     def scale(value):
@@ -71,6 +74,7 @@ def scaled(tuning, exponents):
 
 
 def main(name, generations=30):
+    """Search by CMA-ES, and print the constants found."""
     shipped = make_estimator(name)
     search = CMA(np.zeros(len(np.hstack(list(asdict(shipped.tuning).values())))), sigma=0.5, seed=0)
     for generation in range(int(generations)):

@@ -7,20 +7,23 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from legrig.simulator.kernel.scoring import Symbols
+from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Signals
 
 
 class ComputedTorque:
+    """The law above, as a `ControlLaw` with no memory."""
+
     gains: Mapping[str, int] = {"bandwidth": 4, "damping_ratio": 1}
     memory_size = 0
 
-    def command(self, signals: Signals, known: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
-        bandwidth, geometry = known["bandwidth"], known["geometry"]
-        pull = 2 * known["damping_ratio"] * (signals.v - signals.v_ref) + bandwidth * (
-            signals.q - signals.q_ref
-        )
+    def command(self, signals: Signals, parameters: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """The four efforts u."""
+        bandwidth = parameters["bandwidth"]
+        geometry = parameters["geometry"]
+        damping = 2 * parameters["damping_ratio"] * (signals.v - signals.v_ref)
+        pull = damping + bandwidth * (signals.q - signals.q_ref)
         acceleration = signals.a_ref - bandwidth * pull
-        effort = model().effort(signals.q, signals.v, signals.v, acceleration, known["theta"], geometry)
+        effort = model().effort(signals.q, signals.v, signals.v, acceleration, parameters["theta"], geometry)
         return effort - model().jacobian(signals.q, geometry).T @ signals.wrench, memory

@@ -7,6 +7,8 @@ from legrig.simulator.protocols import ControlLaw
 
 
 class LawEntry(NamedTuple):
+    """`location` is the law's `module:Class` under `legrig.controllers`."""
+
     location: str
     description: str
 
@@ -26,5 +28,5 @@ LAWS = {
 
 
 def law_type(name: str) -> type[ControlLaw]:
-    law: type[ControlLaw] = resolve_name(f"legrig.controllers.{LAWS[name].location}")
-    return law
+    """Import a built-in law."""
+    return resolve_name(f"legrig.controllers.{LAWS[name].location}")

@@ -7,6 +7,8 @@ from legrig.simulator.settings import ControlSettings
 
 
 class Slope(PerJoint):
+    """Λ in the sliding surface e' + Λ e."""
+
     hip: Number = key(30.0, 0, 1e4, "Λ: rate at which error decays on the sliding surface, 1/s")
     thigh: Number = key(30.0, 0, 1e4, "Λ, 1/s")
     knee: Number = key(20.0, 0, 1e4, "Λ, 1/s")
@@ -14,6 +16,8 @@ class Slope(PerJoint):
 
 
 class Feedback(PerJoint):
+    """K in the feedback -K r."""
+
     hip: Number = key(3000.0, 0, 1e7, "K: effort for each unit of distance from that surface, N s/m")
     thigh: Number = key(200.0, 0, 1e6, "K, N m s")
     knee: Number = key(10.0, 0, 1e5, "K, N m s")
@@ -21,6 +25,8 @@ class Feedback(PerJoint):
 
 
 class Switching(PerJoint):
+    """η in the switching effort -η sat(s / φ)."""
+
     hip: Number = key(600.0, 0, 1e6, "`sliding-mode`: switching effort, N")
     thigh: Number = key(120.0, 0, 1e5, "`sliding-mode`: switching effort, N m")
     knee: Number = key(60.0, 0, 1e5, "`sliding-mode`: switching effort, N m")
@@ -28,6 +34,8 @@ class Switching(PerJoint):
 
 
 class Boundary(PerJoint):
+    """φ in the switching effort."""
+
     hip: Number = key(0.1, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, m/s")
     thigh: Number = key(0.5, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, rad/s")
     knee: Number = key(2.0, 1e-6, 1e3, "`sliding-mode`: half-width of the boundary layer, rad/s")
@@ -35,6 +43,8 @@ class Boundary(PerJoint):
 
 
 class Bandwidth(PerJoint):
+    """ω in the error's equation e'' + 2 ζ ω e' + ω² e = 0."""
+
     hip: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
     thigh: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
     knee: Number = key(45.0, 0, 1e4, "`computed-torque`: natural frequency of the error, rad/s")
@@ -42,6 +52,8 @@ class Bandwidth(PerJoint):
 
 
 class ControllerSettings(ControlSettings):
+    """The choice of law, and the gains of every built-in one."""
+
     law: str = Field("robust-impedance", description="A name from `legrig list`, or `file.py:Class`")
     slope: Slope = Slope()
     feedback: Feedback = Feedback()

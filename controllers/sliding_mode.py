@@ -8,22 +8,25 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from legrig.simulator.kernel.scoring import Symbols
-from legrig.simulator.model.dynamics import model
+from legrig.simulator.codegen.layout import Symbols
+from legrig.simulator.model.dynamics import clip, model
 from legrig.simulator.protocols import Signals
 
 
 class SlidingMode:
+    """The law above, as a `ControlLaw` with no memory."""
+
     gains: Mapping[str, int] = {"slope": 4, "switching": 4, "boundary": 4}
     memory_size = 0
 
-    def command(self, signals: Signals, known: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
-        leg, theta, geometry = model(), known["theta"], known["geometry"]
+    def command(self, signals: Signals, parameters: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """The four efforts u."""
+        leg = model()
+        rig = parameters["theta"], parameters["geometry"]
         error_rate = signals.v - signals.v_ref
-        surface = error_rate + known["slope"] * (signals.q - signals.q_ref)
-        inertial = ca.diag(leg.mass(signals.q, theta, geometry)) * (
-            signals.a_ref - known["slope"] * error_rate
-        )
-        passive = leg.gravity(signals.q, theta, geometry) + leg.friction(signals.v_ref, theta, geometry)
-        switching = known["switching"] * ca.fmax(-1, ca.fmin(1, surface / known["boundary"]))
-        return inertial + passive - switching - leg.jacobian(signals.q, geometry).T @ signals.wrench, memory
+        surface = error_rate + parameters["slope"] * (signals.q - signals.q_ref)
+        inertial = ca.diag(leg.mass(signals.q, *rig)) * (signals.a_ref - parameters["slope"] * error_rate)
+        passive = leg.gravity(signals.q, *rig) + leg.friction(signals.v_ref, *rig)
+        switching = parameters["switching"] * clip(surface / parameters["boundary"], 1)
+        load = leg.jacobian(signals.q, parameters["geometry"]).T @ signals.wrench
+        return inertial + passive - switching - load, memory

@@ -1,6 +1,7 @@
 """Names of everything the rig can sense. All readings are SI, with angles in radians."""
 
 JOINTS = ("hip", "thigh", "knee", "ankle")
+PROSTHESIS = slice(2, 4)  # knee and ankle; hip and thigh are the rig's
 WRENCH = ("fx", "fz", "moment")
 
 POSITIONS = ("hip_position", "thigh_angle", "knee_angle", "ankle_angle")
@@ -23,6 +24,7 @@ CAMERA_POINTS = ("hip", "knee", "ankle", "toe")
 CAMERA = tuple(f"{point}_camera_{axis}" for point in CAMERA_POINTS for axis in "xz")
 
 SENSORS = ENCODERS + EFFORTS + IMUS + CAMERA
+"""Every channel that an estimator can ask for: encoders, efforts, IMUs and the camera, in SI units."""
 
 # Read by the `measured` baseline alone: no estimator can ask for it.
 LOAD_CELL = tuple(f"load_{component}" for component in WRENCH)

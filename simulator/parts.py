@@ -24,33 +24,48 @@ from legrig.simulator.protocols import (
 
 @dataclass(frozen=True)
 class Parts:
+    """What one batch runs with. `controller` is a law's class, which is compiled, or a Python object."""
+
     controller: type[ControlLaw] | Controller
     estimator: Estimator | Baseline
     orientation: OrientationFilter | None = None
     reference: ReferenceSource | None = None
+
+    @property
+    def law(self) -> type[ControlLaw] | None:
+        """The controller, if it runs inside the kernel."""
+        return self.controller if isinstance(self.controller, type) else None
+
+    @property
+    def python_controller(self) -> Controller | None:
+        """The controller, if the loop calls it at every tick."""
+        return None if isinstance(self.controller, type) else self.controller
 
 
 class PartError(Exception):
     """A part raised or returned the wrong shape. The message is the status of its runs."""
 
 
+def _place_in_users_code(error: BaseException) -> str:
+    frames = [frame for frame in extract_tb(error.__traceback__) if not _is_library(frame.filename)]
+    return f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+
+
+def _is_library(file: str) -> bool:
+    here = Path(__file__).parent
+    return "site-packages" in file or file.startswith((str(here), str(here.with_name("scenarios"))))
+
+
 @contextmanager
 def blame(role: str) -> Iterator[None]:
+    """Turn what a part raises into a `PartError` that names its `role` and the user's line."""
     try:
         yield
     except (PartError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
-        libraries = (
-            "site-packages",
-            str(Path(__file__).parent),
-            str(Path(__file__).parents[1] / "scenarios"),
-        )
-        frames = [
-            one for one in extract_tb(error.__traceback__) if not any(x in one.filename for x in libraries)
-        ]
         message = " ".join(str(error).split())[:200]
-        where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        where = _place_in_users_code(error)
         raise PartError(f"{role} raised {type(error).__name__}: {message}{where}") from error
 
 

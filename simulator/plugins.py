@@ -14,17 +14,24 @@ from legrig.simulator.channels import KNEE_AND_ANKLE, SENSORS
 from legrig.simulator.parts import PartError
 from legrig.simulator.protocols import Context, Signals
 
+_SIGNAL_WIDTHS = [3 if "wrench" in field.name else 4 for field in fields(Signals)]
 _PROBE_STEPS = 3
+_PROBE_OWN_INPUT = 0.1
 # Inputs for the other runs: of both signs and several sizes, since an output may be clamped.
 _PROBE_INPUTS = (0.3, -2.0, 300.0, -300.0)
 
 
 def checked_sensors(names: Iterable[str] | str, where: str) -> tuple[str, ...]:
+    """`names` as a tuple, or an InputError, starting with `where`, for one that the rig lacks."""
     sensors = (names,) if isinstance(names, str) else tuple(names)
     for sensor in sensors:
         if sensor not in SENSORS:
             raise InputError(f"{where}: the rig has no sensor {sensor!r}. {suggest(str(sensor), SENSORS)}")
     return sensors
+
+
+def _is_torch(part: Any) -> bool:
+    return "torch" in sys.modules and isinstance(part, sys.modules["torch"].nn.Module)
 
 
 def _torch_step(module: Any) -> Callable[[Any], Any]:
@@ -48,20 +55,18 @@ class Plugin:
     """Works on a copy of the user's object, so that one batch leaves nothing behind for the next."""
 
     def __init__(self, original: Any, role: str) -> None:
-        original = original() if isinstance(original, type) else original
-        self._original, self._role = original, role
-        if not (callable(getattr(original, "step", None)) or self._is_torch(original)):
+        if isinstance(original, type):
+            original = original()
+        self._original = original
+        self._role = role
+        if not (callable(getattr(original, "step", None)) or _is_torch(original)):
             raise InputError(f"The {role} {type(original).__name__} has no `step` method. Add one.")
         wanted = getattr(original, "sensors", KNEE_AND_ANKLE) if role == "estimator" else ()
         self.sensors = checked_sensors(wanted, f"{type(original).__name__}.sensors")
 
-    @staticmethod
-    def _is_torch(part: Any) -> bool:
-        return "torch" in sys.modules and isinstance(part, sys.modules["torch"].nn.Module)
-
     def _start(self, context: Context) -> Callable[[Any], Any]:
         part = copy.deepcopy(self._original)
-        if self._is_torch(part):
+        if _is_torch(part):
             part.eval()
         if hasattr(part, "reset"):
             part.reset(copy.deepcopy(context))
@@ -74,30 +79,32 @@ class Plugin:
 
         return call
 
-    def _mixes_runs(self, context: Context) -> bool:
-        """Whether the middle run's output follows the others' inputs. Such a part is run one run at a time."""
+    def _probe(self, context: Context, others: float) -> Any:
+        """The middle run's output after a few steps in which every input of the other runs is `others`."""
         middle = context.runs // 2
+        column = np.full((context.runs, 1), others)
+        column[middle] = _PROBE_OWN_INPUT
+        step = self._start(context)
+        for _ in range(_PROBE_STEPS):
+            if self._role == "estimator":
+                result = step(column.repeat(len(self.sensors), axis=1))
+            else:
+                result = step(Signals(*(column.repeat(width, axis=1) for width in _SIGNAL_WIDTHS)))
+        return np.asarray(result, dtype=float)[middle]
 
-        def output(others: float) -> Any:
-            def values(width: int) -> Any:
-                rows = np.full((context.runs, width), others)
-                rows[middle] = 0.1
-                return rows
-
-            step = self._start(context)
-            for _ in range(_PROBE_STEPS):
-                signals = Signals(*(values(3 if "wrench" in field.name else 4) for field in fields(Signals)))
-                result = step(values(len(self.sensors)) if self._role == "estimator" else signals)
-            return np.asarray(result, dtype=float)[middle]
-
+    def _mixes_runs(self, context: Context) -> bool:
+        """Whether one run's output follows the others' inputs. Such a part is run one run at a time."""
         with np.errstate(all="ignore"):
-            usual = output(0.1)
-            return not all(np.allclose(usual, output(x), rtol=1e-6, equal_nan=True) for x in _PROBE_INPUTS)
+            usual = self._probe(context, _PROBE_OWN_INPUT)
+            outputs = (self._probe(context, others) for others in _PROBE_INPUTS)
+            return not all(np.allclose(usual, output, rtol=1e-6, equal_nan=True) for output in outputs)
 
     def reset(self, context: Context) -> None:
+        """Start a fresh copy. Raises PartError for a batch that the part cannot keep apart."""
         if context.runs > 1 and self._mixes_runs(context):
             raise PartError(f"{self._role} mixes the runs of a batch")
         self._step = self._start(context)
 
     def step(self, values: Any) -> Any:
+        """The copy's answer to an estimator's readings or a controller's signals, unchecked."""
         return self._step(values)

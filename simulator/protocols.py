@@ -26,12 +26,13 @@ class Context:
     """All that a part may know before a run: nothing of the plant, the gait or the time."""
 
     runs: int
+    """Rows in the batch."""
     period_s: float
     """Time between two calls of `step`."""
     model_parameters: Floats
-    """(runs, 13): the controller's estimate θ0, in the order of `simulator.dynamics.PARAMETERS`."""
+    """(runs, 13): the controller's estimate θ0, in the order of `simulator.model.dynamics.PARAMETERS`."""
     geometry: Floats
-    """(runs, n): lengths and smoothing widths, in the order of `simulator.dynamics.GEOMETRY`."""
+    """(runs, n): lengths and smoothing widths, in the order of `simulator.model.dynamics.GEOMETRY`."""
     wearer_mass_kg: Floats
     """(runs,): the mass that the rig emulates, for models that work in body weights."""
     noise_std: dict[str, Floats]
@@ -43,7 +44,7 @@ class Estimator(Protocol):
 
     @property
     def sensors(self) -> tuple[str, ...]:
-        """The columns of `readings`, from `simulator.channels.SENSORS`."""
+        """The columns of `readings`, from `legrig.SENSORS`."""
 
     def reset(self, context: Context) -> None:
         """Forget the past and get ready for `context.runs` runs."""
@@ -71,7 +72,7 @@ class ReferenceSource(Protocol):
 
     @property
     def sensors(self) -> tuple[str, ...]:
-        """The columns of `readings`, from `simulator.channels.SENSORS`."""
+        """The columns of `readings`, from `legrig.SENSORS`."""
 
     def reset(self, context: Context, motion: Floats) -> None:
         """Start from the initial (runs, 3, 4) position, velocity and acceleration of the joints."""
@@ -82,28 +83,32 @@ class ReferenceSource(Protocol):
 
 @dataclass(frozen=True)
 class Signals:
-    """What a controller sees at one tick, in joint order: hip, thigh, knee, ankle."""
+    """What a controller sees at one tick. Motion is (runs, 4): hip in m, then thigh, knee and ankle in rad."""
 
     q: Any
     """Measured positions, after the sensor filter."""
     v: Any
     """Measured velocities, after the sensor filter."""
     q_ref: Any
+    """The reference's positions."""
     v_ref: Any
+    """The reference's velocities."""
     a_ref: Any
+    """The reference's accelerations."""
     wrench: Any
-    """The estimated Fx, Fz and moment about the ankle."""
+    """(runs, 3): the estimated Fx and Fz in N, and moment about the ankle in N m."""
     wrench_ref: Any
-    """The wrench that the reference expects; zero in the classic form of the impedance law."""
+    """(runs, 3): the wrench that the reference expects; zero in the classic form of the impedance law."""
 
 
 class Controller(Protocol):
     """A controller in Python, called at every tick."""
 
-    def reset(self, context: Context) -> None: ...
+    def reset(self, context: Context) -> None:
+        """Forget the past and get ready for `context.runs` runs. `context.period_s` is one tick."""
 
     def step(self, signals: Signals) -> Floats:
-        """(runs, 4) efforts, held until the next tick."""
+        """(runs, 4) efforts in N and N m, held until the next tick."""
 
 
 class ControlLaw(Protocol):
@@ -114,5 +119,7 @@ class ControlLaw(Protocol):
     memory_size: int
     """Numbers carried from tick to tick, starting at zero."""
 
-    def command(self, signals: Signals, known: Mapping[str, ca.SX], memory: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """The efforts and the next memory. `known` holds the gains and `tick.KNOWN_TO_LAWS`."""
+    def command(
+        self, signals: Signals, parameters: Mapping[str, ca.SX], memory: ca.SX
+    ) -> tuple[ca.SX, ca.SX]:
+        """The efforts and the next memory. `parameters` holds the gains and `tick.KNOWN_TO_LAWS`."""

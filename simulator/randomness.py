@@ -9,6 +9,7 @@ from legrig.core.arrays import Floats
 
 
 def stream(seed: int, name: str) -> np.random.Generator:
+    """The generator for one source of randomness in one run."""
     return np.random.Generator(np.random.SFC64([zlib.crc32(name.encode()), seed]))
 
 

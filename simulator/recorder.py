@@ -22,37 +22,40 @@ class TraceRecorder:
     """
 
     def __init__(self, engine: Engine, rows: Sequence[int], samples: int, channels: tuple[str, ...]) -> None:
-        spans = engine.kernel.state.slices
-        self._engine, self._rows, self._channels = engine, list(rows), columns(channels)
-        self._state_columns = np.r_[tuple(spans[name] for name in _FROM_STATE)]
-        sizes = {name: spans[name].stop - spans[name].start for name in _FROM_STATE}
+        self._engine = engine
+        self._rows = list(rows)
+        self._channels = columns(channels)
+        self._state_columns = np.r_[tuple(engine.kernel.state.slices[name] for name in _FROM_STATE)]
+        sizes = {name: engine.state[name].shape[1] for name in _FROM_STATE}
         self._layout = Layout(sizes | {"wrench_human": 3, "readings": len(channels), "wrench_estimate": 3})
+        self._estimate = self._layout.slices["wrench_estimate"]
         self._table = np.full((samples, len(self._rows), self._layout.size), np.nan)
 
     def before_period(self, sample: int, readings: Floats) -> None:
-        rows, engine = self._rows, self._engine
-        state, human = (
-            engine.state_rows[rows],
-            engine.inputs["start_knot"][rows, SIGNALS.slices["wrench_human"]],
-        )
-        self._table[sample, :, :-3] = np.hstack(
-            [state[:, self._state_columns], human, readings[rows][:, self._channels]]
-        )
+        """Keep the state at `sample`, and the (runs, channels) readings of the period that ended there."""
+        if rows := self._rows:
+            state = self._engine.state_rows[rows][:, self._state_columns]
+            human = self._engine.inputs["start_knot"][rows, SIGNALS.slices["wrench_human"]]
+            read = readings[rows][:, self._channels]
+            self._table[sample, :, : self._estimate.start] = np.hstack([state, human, read])
 
     def after_period(self, sample: int) -> None:
-        self._table[sample, :, -3:] = self._engine.state["applied_estimate"][self._rows]
+        """Keep the estimate that the controller was given at `sample`."""
+        if self._rows:
+            self._table[sample, :, self._estimate] = self._engine.state["applied_estimate"][self._rows]
 
     def traces(self, row: int, samples: int) -> dict[str, Floats]:
+        """The fields of `traces.TRACE_COLUMNS` for one run, up to its last sample; none if it is not traced."""
         if row not in self._rows:
             return {}
         table = self._table[1:samples, self._rows.index(row)]
-        traces = {name: table[:, span].copy() for name, span in self._layout.slices.items()}
-        belt, effort = traces.pop("belt"), traces.pop("effort_mean")
+        traces = {name: field.copy() for name, field in self._layout.split(table).items()}
+        belt_height_m, _, belt_speed_m_s = traces.pop("belt").T
+        traces["effort"] = traces.pop("effort_mean")
         return traces | {
             "time_s": np.arange(1, len(table) + 1) * SAMPLE_PERIOD_S,
             "phase": traces["phase"][:, 0],
-            "effort": effort,
-            "belt_height_m": belt[:, 0],
-            "belt_speed_m_s": belt[:, 2],
+            "belt_height_m": belt_height_m,
+            "belt_speed_m_s": belt_speed_m_s,
             "geometry": self._engine.parameters["geometry"][row, :5].copy(),
         }

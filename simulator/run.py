@@ -16,6 +16,8 @@ OK = "ok"
 
 @dataclass(frozen=True)
 class Run:
+    """One walk: the rig, a noise level (None for no noise) and the seed of all that is random."""
+
     settings: RigSettings
     snr_db: float | None = None
     seed: int = 0
@@ -25,9 +27,13 @@ class Run:
 
 @dataclass(frozen=True)
 class RunResult:
+    """How a run ended, and what was measured on it."""
+
     status: str
     """`ok`, or why the run stopped."""
     metrics: dict[str, float]
     """All NaN for a run that stopped early."""
     traces: dict[str, Floats] = field(default_factory=dict)
     """One row a sample, if asked for: see `recorder.TraceRecorder`."""
+    engine: str = ""
+    """The engine that really ran it; empty if it failed before or outside any."""

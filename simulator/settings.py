@@ -14,6 +14,8 @@ SLOWEST_M_S, FASTEST_M_S = 0.75, 1.9
 
 
 class EffortLimits(PerJoint):
+    """The largest effort that each drive gives, either way."""
+
     hip: Number = key(3000.0, 1, 1e6, "Largest slide force, N")
     thigh: Number = key(400.0, 1, 1e5, "Largest thigh torque, N m")
     knee: Number = key(145.0, 1, 1e5, "Largest knee torque, N m (the Open-Source Leg's peak)")
@@ -80,12 +82,16 @@ class PlantSettings(Section):
 
 
 class HeightStep(Section):
+    """A minimum-jerk change of belt height."""
+
     at_s: Number = key(..., 0, 1e4, "Start, from the beginning of the run")
     height_m: Number = key(..., -0.1, 0.1, "New belt height")
     ramp_s: Number = key(0.2, 0.05, 1e3, "Time that the change takes")
 
 
 class SpeedChange(Section):
+    """A minimum-jerk change of belt speed."""
+
     at_s: Number = key(..., 0, 1e4, "Start, from the beginning of the run")
     speed_m_s: Number = key(..., SLOWEST_M_S, FASTEST_M_S, "New belt speed")
     ramp_s: Number = key(2.0, 0.05, 1e3, "Time that the change takes")
@@ -200,16 +206,22 @@ class FilterSettings(Section):
 
 
 class TargetInertia(PerJoint):
+    """I in the target impedance I e'' + b e' + k e = T."""
+
     knee: Number = key(1.0, 1e-3, 1e3, "Target inertia I, kg m²")
     ankle: Number = key(0.3, 1e-3, 1e3, "Target inertia I, kg m²")
 
 
 class TargetDamping(PerJoint):
+    """b in the target impedance."""
+
     knee: Number = key(40.0, 0, 1e4, "Target damping b, N m s")
     ankle: Number = key(15.0, 0, 1e4, "Target damping b, N m s")
 
 
 class TargetStiffness(PerJoint):
+    """k in the target impedance."""
+
     knee: Number = key(600.0, 0, 1e6, "Target stiffness k, N m/rad")
     ankle: Number = key(400.0, 0, 1e6, "Target stiffness k, N m/rad")
 
@@ -232,6 +244,8 @@ class ControlSettings(Section):
 
 
 class RigSettings(Section):
+    """All that the simulator needs for a run, apart from its noise level and seed."""
+
     strides: Count = key(10, 1, 1000, "Strides scored in each run")
     warmup_strides: Count = key(1, 0, 100, "Strides walked first and not scored")
     engine: Annotated[Literal["auto", "compiled", "interpreted", "scipy"], AnyCase] = Field(

@@ -10,21 +10,27 @@ import numpy as np
 from scipy.linalg import expm
 
 from legrig.core.arrays import Floats
+from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.protocols import Context
 
 CLOSING_RATE_PER_S = 60.0
 _KNOTS = 4
 
 
-class Predictor(Protocol):
-    @property
-    def sensors(self) -> tuple[str, ...]: ...
+class AnglePredictor(Protocol):
+    """Gives the knee and ankle angles a little ahead, from frames of other channels."""
 
     @property
-    def rate_hz(self) -> float: ...
+    def sensors(self) -> tuple[str, ...]:
+        """The columns of a frame."""
 
     @property
-    def lead_frames(self) -> int: ...
+    def rate_hz(self) -> float:
+        """Frames a second."""
+
+    @property
+    def lead_frames(self) -> int:
+        """How far ahead it predicts."""
 
     def reset(self, angles: Floats) -> None:
         """Start from (runs, `lead_frames`, 2): knee and ankle in the first frames."""
@@ -42,7 +48,7 @@ def _derivatives_of_powers(time_s: float, count: int) -> Floats:
 class CoordinatedMovement:
     """A `ReferenceSource`. It sees the predictor's sensors and its own past: no clock, phase or template."""
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: AnglePredictor) -> None:
         self._predictor = predictor
         self._frame_s = 1 / predictor.rate_hz
         self._knot_times_s = np.arange(1 - _KNOTS, 1) * self._frame_s
@@ -50,15 +56,18 @@ class CoordinatedMovement:
 
     @property
     def sensors(self) -> tuple[str, ...]:
+        """Those of the predictor."""
         return self._predictor.sensors
 
     def reset(self, context: Context, motion: Floats) -> None:
-        self._period_s, lead = context.period_s, self._predictor.lead_frames
+        """Start from the (runs, 3, 4) position, velocity and acceleration of the joints."""
+        self._period_s = context.period_s
+        lead = self._predictor.lead_frames
         self._samples = self._frames = 0
         self._last_readings: Floats | None = None
 
         def from_start(time_s: float) -> Floats:
-            return _derivatives_of_powers(time_s, 3) * [1, 1, 0.5] @ motion[:, :, 2:]
+            return _derivatives_of_powers(time_s, 3) * [1, 1, 0.5] @ motion[..., PROSTHESIS]
 
         # Frame 0 is the first reading, a mean whose middle lies half a period into the run.
         first_s = self._period_s / 2
@@ -71,13 +80,15 @@ class CoordinatedMovement:
         self._decay = expm(triple_pole * self._period_s)
 
     def step(self, readings: Floats) -> Floats:
+        """(runs, 3, 2): knee and ankle one period on. Their distance from the goal decays with a triple pole."""
         reading_s = self._samples * self._period_s
         before = readings if self._last_readings is None else self._last_readings
         while (age_s := reading_s - self._frames * self._frame_s) > -1e-9:
             angles = self._predictor.step(readings + (before - readings) * (age_s / self._period_s))
             self._knots = np.concatenate([self._knots[:, 1:], angles[:, None]], axis=1)
             self._frames += 1
-        self._samples, self._last_readings = self._samples + 1, readings.copy()
+        self._samples += 1
+        self._last_readings = readings.copy()
 
         newest_knot_s = (self._frames - 1 + self._predictor.lead_frames) * self._frame_s
         now_s = reading_s + self._period_s / 2 - newest_knot_s

@@ -1,4 +1,5 @@
 /* Arithmetic on one vector register of doubles, a run in each lane. Needs GCC or Clang. */
+#include <math.h>
 #if defined(__AVX__)
 #include <immintrin.h>
 #endif
@@ -25,6 +26,13 @@ INLINE real lanes_lt(real a, real b) { return lanes_keep((bits)(a < b), lanes_al
 INLINE real lanes_le(real a, real b) { return lanes_keep((bits)(a <= b), lanes_all(1)); }
 INLINE real lanes_eq(real a, real b) { return lanes_keep((bits)(a == b), lanes_all(1)); }
 INLINE real lanes_if_else_zero(real test, real x) { return lanes_keep((bits)(test != lanes_all(0)), x); }
+INLINE real lanes_ne(real a, real b) { return lanes_keep((bits)(a != b), lanes_all(1)); }
+INLINE real lanes_not(real x) { return lanes_eq(x, lanes_all(0)); }
+INLINE real lanes_and(real a, real b) { return lanes_not(lanes_not(a) + lanes_not(b)); }
+INLINE real lanes_or(real a, real b) { return lanes_not(lanes_not(a) * lanes_not(b)); }
+INLINE real lanes_sign(real x) {
+  return lanes_lt(lanes_all(0), x) - lanes_lt(x, lanes_all(0)) + lanes_keep((bits)(x != x), x);
+}
 INLINE real lanes_fabs(real x) { return lanes_keep(~(bits)lanes_all(-0.0), x); }
 
 #ifdef NATIVE
@@ -36,6 +44,17 @@ INLINE real lanes_sqrt(real x) { EACH_LANE x[lane] = __builtin_sqrt(x[lane]); re
 INLINE real lanes_fmin(real a, real b) { bits m = (bits)(a < b); return (real)((m & (bits)a) | (~m & (bits)b)); }
 INLINE real lanes_fmax(real a, real b) { return -lanes_fmin(-a, -b); }
 #endif
+
+INLINE real each_of_one(double (*f)(double), real x) { EACH_LANE x[lane] = f(x[lane]); return x; }
+INLINE real each_of_two(double (*f)(double, double), real a, real b) { EACH_LANE a[lane] = f(a[lane], b[lane]); return a; }
+
+/* The C library has none. Newton's method on log(erfc), which is concave, so it converges from any start. */
+static inline double erfinv(double y) {
+  if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
+  double tail = 1 - fabs(y), x = sqrt(-log(tail));
+  for (int step = 0; step < 8; step++) x += log(erfc(x) / tail) * erfc(x) * exp(x * x) * 0.886226925452758;
+  return copysign(x, y);
+}
 
 /* Adding 1.5 * 2^52 leaves the nearest integer in the low bits. */
 #define ROUNDER 6755399441055744.0

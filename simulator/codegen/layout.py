@@ -8,8 +8,17 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 
+Symbols = Mapping[str, ca.SX]
+
+
+def dense_function(name: str, inputs: list[ca.SX], *outputs: ca.SX) -> ca.Function:
+    """A function whose outputs have no structural zeros, and in which nothing is computed twice."""
+    return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
+
 
 class Layout:
+    """Fields laid end to end, in the order given. `slices` has each one's place, and `size` their total."""
+
     def __init__(self, sizes: Mapping[str, int]) -> None:
         self.slices: dict[str, slice] = {}
         self.size = 0
@@ -18,10 +27,12 @@ class Layout:
             self.size += size
 
     def symbols(self) -> tuple[ca.SX, dict[str, ca.SX]]:
+        """A fresh symbolic vector, and its fields."""
         vector = ca.SX.sym("x", self.size)
         return vector, {name: vector[span, :] for name, span in self.slices.items()}
 
-    def join(self, fields: Mapping[str, ca.SX]) -> ca.SX:
+    def join(self, fields: Symbols) -> ca.SX:
+        """The dense vector of these fields: the inverse of `symbols`."""
         return ca.densify(ca.vertcat(*(fields[name] for name in self.slices)))
 
     def zeros(self, runs: int) -> tuple[Floats, dict[str, Floats]]:
@@ -30,10 +41,11 @@ class Layout:
         return array, self.split(array)
 
     def split(self, rows: Floats) -> dict[str, Floats]:
-        return {name: rows[:, span] for name, span in self.slices.items()}
+        """A (..., field size) view of each field of (..., size) `rows`."""
+        return {name: rows[..., span] for name, span in self.slices.items()}
 
     def pack(self, fields: Mapping[str, Any]) -> Floats:
-        """Fields that are not given are zero."""
+        """One (size,) row. Fields that are not given are zero."""
         row = np.zeros(self.size)
         for name, value in fields.items():
             row[self.slices[name]] = value

@@ -9,6 +9,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.simulator.codegen.c_printer import print_function, print_program
 from legrig.simulator.codegen.compiler import load_library
+from legrig.simulator.codegen.layout import dense_function
 
 
 class BufferedFunction:
@@ -33,11 +34,13 @@ class RowFunction:
     """
 
     def __init__(self, input: ca.SX, output: ca.SX) -> None:
-        self._function = ca.Function("row", [input], [ca.densify(ca.vec(output))], {"cse": True})
+        self._function = dense_function("row", [input], ca.vec(output))
         self._sizes = {"INPUTS": input.numel(), "OUTPUTS": output.numel()}
-        self._library = load_library(
-            print_program([print_function(self._function)], self._sizes, Path(__file__).with_name("rows.c"))
+        program = print_program(
+            [print_function(self._function)], self._sizes, Path(__file__).with_name("rows.c")
         )
+        self._library = load_library(program)
+        self.is_compiled = self._library is not None
         if self._library:
             self._library.apply.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
 

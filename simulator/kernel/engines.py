@@ -18,6 +18,8 @@ SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
 class Engine:
     """Holds a batch's arrays, one row a run, and advances the rows that are `active`."""
 
+    name: str
+
     def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
         self.kernel = kernel
         self.state_rows, self.state = kernel.state.zeros(runs)
@@ -27,15 +29,13 @@ class Engine:
         self.active = np.ones(runs, dtype=bool)
 
     def advance(self, first_tick: int, ticks: int) -> None:
-        """`first_tick` indexes `noise`."""
+        """Run `ticks` control ticks in place. `first_tick` is their place in the (runs, channels, ticks) `noise`."""
         raise NotImplementedError
 
 
 @cache
 def _compile(kernel: Kernel) -> ctypes.CDLL | None:
-    stages = [
-        print_function(stage, in_place=True) for stage in (kernel.command, kernel.substep, kernel.observe)
-    ]
+    stages = [print_function(stage, in_place=True) for stage in kernel.stages]
     sizes = {
         "STATE": kernel.state.size,
         "INPUTS": kernel.inputs.size,
@@ -43,12 +43,17 @@ def _compile(kernel: Kernel) -> ctypes.CDLL | None:
         "NOISE": len(TICK_CHANNELS),
         "STEPS_LEFT": kernel.state.slices["steps_left"].start,
     }
-    if library := load_library(print_program(stages, sizes, Path(__file__).with_name("ticks.c"))):
+    library = load_library(print_program(stages, sizes, Path(__file__).with_name("ticks.c")))
+    if library:
         library.advance.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_long] * 3
     return library
 
 
 class CompiledEngine(Engine):
+    """RK4 in generated C, with several runs in each vector register."""
+
+    name = "compiled"
+
     def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
         super().__init__(kernel, runs, noise_ticks)
         library = _compile(kernel)
@@ -58,6 +63,7 @@ class CompiledEngine(Engine):
         self._addresses = [array.ctypes.data for array in arrays]
 
     def advance(self, first_tick: int, ticks: int) -> None:
+        """One call into C for all runs and ticks."""
         state, inputs, parameters, noise, active = self._addresses
         runs, _, noise_ticks = self.noise.shape
         assert 0 <= first_tick <= noise_ticks - ticks
@@ -66,11 +72,13 @@ class CompiledEngine(Engine):
 
 
 class InterpretedEngine(Engine):
+    """The same steps in CasADi's interpreter, for machines without a C compiler."""
+
+    name = "interpreted"
+
     def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
         super().__init__(kernel, runs, noise_ticks)
-        self._command, self._substep, self._observe = (
-            BufferedFunction(stage.map(runs)) for stage in (kernel.command, kernel.substep, kernel.observe)
-        )
+        self._command, self._substep, self._observe = (BufferedFunction(s.map(runs)) for s in kernel.stages)
         self._next = np.empty_like(self.state_rows)
 
     def _apply(self, stage: BufferedFunction, noise: Floats) -> None:
@@ -78,6 +86,7 @@ class InterpretedEngine(Engine):
         np.copyto(self.state_rows, self._next, where=self.active[:, None])
 
     def advance(self, first_tick: int, ticks: int) -> None:
+        """Each stage is mapped over the runs."""
         for tick in range(first_tick, first_tick + ticks):
             noise = np.ascontiguousarray(self.noise[:, :, tick])
             self._apply(self._command, noise)
@@ -89,37 +98,37 @@ class InterpretedEngine(Engine):
 class ScipyEngine(Engine):
     """The reference: `solve_ivp` across each tick, with the effort held."""
 
+    name = "scipy"
+
     def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
         super().__init__(kernel, runs, noise_ticks)
-        self._command, self._observe = BufferedFunction(kernel.command), BufferedFunction(kernel.observe)
+        self._command = BufferedFunction(kernel.command)
+        self._observe = BufferedFunction(kernel.observe)
         self._derivative = BufferedFunction(kernel.derivative)
 
     def derivative(self, time_s: float, motion: Floats, state: Floats, parameters: Floats) -> Floats:
+        """[q', q''] of one run, `time_s` into the tick."""
         slope = np.empty(8)
         self._derivative(slope, np.array([time_s]), np.ascontiguousarray(motion), state, parameters)
         return slope
 
     def advance(self, first_tick: int, ticks: int) -> None:
+        """One run at a time."""
         from scipy.integrate import solve_ivp
 
         fields = self.kernel.state.slices
-        motion, held = slice(fields["q"].start, fields["v"].stop), np.empty(self.kernel.state.size)
+        motion = slice(fields["q"].start, fields["v"].stop)
+        held = np.empty(self.kernel.state.size)
         for run in np.flatnonzero(self.active):
             state, inputs, parameters = self.state_rows[run], self.input_rows[run], self.parameter_rows[run]
             tick_s = self.parameters["tick_s"][run, 0]
+            options = {"args": (held, parameters), "first_step": tick_s, **SCIPY_TOLERANCES}
             for noise in self.noise[run, :, first_tick : first_tick + ticks].T.copy():
                 self._command(held, state, inputs, parameters, noise)
                 if not np.isfinite(held).all():
                     state[motion] = np.nan
                     break
-                solution = solve_ivp(
-                    self.derivative,
-                    (0, tick_s),
-                    held[motion],
-                    args=(held, parameters),
-                    first_step=tick_s,
-                    **SCIPY_TOLERANCES,
-                )
+                solution = solve_ivp(self.derivative, (0, tick_s), held[motion], **options)
                 held[motion] = solution.y[:, -1] if solution.success else np.nan
                 self._observe(state, held, inputs, parameters, noise)
 
@@ -132,6 +141,7 @@ def engine_name(setting: str) -> str:
 
 
 def engine_type(name: str, kernel: Kernel) -> type[Engine]:
+    """The engine that the `engine` key asks for, or the interpreter where `kernel` cannot be compiled."""
     if name == "scipy":
         return ScipyEngine
     return CompiledEngine if name != "interpreted" and _compile(kernel) else InterpretedEngine

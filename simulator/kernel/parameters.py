@@ -1,7 +1,7 @@
 """From a run's settings to the numbers that the kernel takes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,10 @@ from legrig.simulator.settings import (
 )
 
 # For the default rig: RK4 steps a second in the air, and for each newton on the foot.
-_FREE_STEP_RATE_HZ, _LOADED_STEP_RATE_HZ_PER_N = 1000, 2.8
-_DEFAULT_ROBOT, _DEFAULT_TREADMILL = RobotSettings(), TreadmillSettings()
+_FREE_STEP_RATE_HZ = 1000
+_LOADED_STEP_RATE_HZ_PER_N = 2.8
+_DEFAULT_ROBOT = RobotSettings()
+_DEFAULT_TREADMILL = TreadmillSettings()
 _DISTAL_KEYS = [name for name in UNCERTAIN_KEYS if name.startswith(("shank", "foot"))]
 
 
@@ -52,30 +54,42 @@ def step_rates_hz(rig: RigSettings, plant: RobotSettings) -> tuple[float, float]
 
 
 def structure_of(rig: RigSettings) -> Structure:
+    """Its engine, its ticks in a sample period, and the length of delay line that it needs."""
     rate_hz = rig.controller.rate_hz
     # Rounded up, so that nearby delays share a kernel.
     delay_line_ticks = 8 * math.ceil(rig.sensors.delay_s * rate_hz / 8 - 1e-9)
     return Structure(rig.engine, rate_hz // SAMPLE_RATE_HZ, delay_line_ticks)
 
 
+def shared_structure(runs: Sequence[Run]) -> Structure:
+    """The one structure of a batch."""
+    distinct_rigs = {id(run.settings): run.settings for run in runs}.values()
+    structures = {structure_of(rig) for rig in distinct_rigs}
+    if len(structures) != 1:
+        raise ValueError(f"the runs of a batch must share one structure, not {structures}")
+    return structures.pop()
+
+
 def real_robot(run: Run) -> RobotSettings:
-    robot, plant = run.settings.robot, run.settings.plant
+    """The simulated rig: `robot` times `plant.scale`, with this seed's draw of `plant.mismatch`."""
+    robot = run.settings.robot
+    plant = run.settings.plant
     if not (plant.mismatch or plant.scale):
         return robot
     draws = stream(run.seed, "plant").uniform(-1, 1, len(UNCERTAIN_KEYS))
     factors = 1 + plant.mismatch * (np.sign(draws) if plant.mismatch_draw == "corners" else draws)
-    return robot.model_copy(
-        update={
-            name: getattr(robot, name) * plant.scale.get(name, 1.0) * factor
-            for name, factor in zip(UNCERTAIN_KEYS, factors.tolist(), strict=True)
-        }
-    )
+    changed = {}
+    for name, factor in zip(UNCERTAIN_KEYS, factors.tolist(), strict=True):
+        changed[name] = getattr(robot, name) * plant.scale.get(name, 1.0) * factor
+    return robot.model_copy(update=changed)
 
 
 def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> dict[str, Any]:
     """All but the noise level and the baseline's weights, which `Sensors` and the loop fill in."""
-    rig, control = run.settings, run.settings.controller
-    tick_s, plant = 1 / control.rate_hz, real_robot(run)
+    rig = run.settings
+    control = rig.controller
+    tick_s = 1 / control.rate_hz
+    plant = real_robot(run)
     fewest_hz, per_newton_hz = step_rates_hz(rig, plant)
 
     def filter_gain(corner_hz: float) -> float:
@@ -88,10 +102,9 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
     tap_distance = np.abs(np.arange(structure.delay_line_ticks + 1) - rig.sensors.delay_s * control.rate_hz)
     return {
         **{name: numbers(name) for name in gains},
-        **{
-            f"target_{name}": getattr(control.impedance, name).values()
-            for name in ("inertia", "damping", "stiffness")
-        },
+        "target_inertia": control.impedance.inertia.values(),
+        "target_damping": control.impedance.damping.values(),
+        "target_stiffness": control.impedance.stiffness.values(),
         "tick_s": tick_s,
         "fewest_steps": math.ceil(fewest_hz * tick_s - 1e-9),
         "steps_per_newton": per_newton_hz * tick_s,

@@ -12,10 +12,10 @@ from typing import Any
 import casadi as ca
 
 from legrig.simulator.channels import ENCODERS, LOAD_CELL
-from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.kernel.scoring import SCORE_STATE, Symbols, score_tick
+from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
+from legrig.simulator.kernel.scoring import SCORE_STATE, score_tick
 from legrig.simulator.model.contact import ground_wrench
-from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
+from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, clip, model
 from legrig.simulator.protocols import ControlLaw, Signals
 from legrig.simulator.reference.knots import KNOT_SIZE, interpolate
 
@@ -83,6 +83,11 @@ _STATE = {
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
+    """The layouts of one run's three vectors, and the stages of a tick.
+
+    A tick is `command`, then `substep` until `steps_left` is zero, then `observe`.
+    """
+
     state: Layout
     inputs: Layout
     parameters: Layout
@@ -92,22 +97,25 @@ class Kernel:
     derivative: ca.Function
     """(time since the tick, [q, q'], state, parameters) to the plant's [q', q'']."""
 
+    @property
+    def stages(self) -> tuple[ca.Function, ca.Function, ca.Function]:
+        """In the order in which they run."""
+        return self.command, self.substep, self.observe
+
 
 def controller_signals(
     state: Mapping[str, Any], inputs: Mapping[str, Any], parameters: Mapping[str, Any]
 ) -> Signals:
     """For symbols or arrays. The load cell and the replayed wrench are fresh at every tick."""
-    direct = (
-        parameters["load_cell_weight"] * state["load_cell"]
-        + parameters["replay_weight"] * state["wrench_ref"]
-    )
+    measured = parameters["load_cell_weight"] * state["load_cell"]
+    replayed = parameters["replay_weight"] * state["wrench_ref"]
     return Signals(
         q=state["q_ref"] + state["q_deviation"],
         v=state["v_ref"] + state["v_deviation"],
         q_ref=state["q_ref"],
         v_ref=state["v_ref"],
         a_ref=state["a_ref"],
-        wrench=inputs["estimate"] + direct,
+        wrench=inputs["estimate"] + (measured + replayed),
         wrench_ref=parameters["wrench_ref_weight"] * state["wrench_ref"],
     )
 
@@ -116,13 +124,12 @@ def _command(
     law: ControlLaw | None, state: Symbols, inputs: Symbols, parameters: Symbols
 ) -> dict[str, ca.SX]:
     signals = controller_signals(state, inputs, parameters)
-    demand, memory = inputs["external_effort"], state["law_memory"]
-    if law is not None:
-        demand, memory = law.command(
-            signals, {name: parameters[name] for name in [*KNOWN_TO_LAWS, *law.gains]}, memory
-        )
-    limit = parameters["effort_limit"]
-    effort = ca.fmax(-limit, ca.fmin(limit, demand))
+    if law is None:
+        demand, memory = inputs["external_effort"], state["law_memory"]
+    else:
+        visible = {name: parameters[name] for name in [*KNOWN_TO_LAWS, *law.gains]}
+        demand, memory = law.command(signals, visible, state["law_memory"])
+    effort = clip(demand, parameters["effort_limit"])
     loaded_steps = ca.floor(state["wrench"][1] * parameters["steps_per_newton"] + _STEPS_WITH_NO_LOAD)
     steps = ca.fmin(ca.fmax(loaded_steps, parameters["fewest_steps"]), MOST_STEPS)
     return {
@@ -141,58 +148,57 @@ def _belt_after(belt: ca.SX, time_s: Any) -> ca.SX:
 
 
 def _derivative(time_s: Any, motion: ca.SX, state: Symbols, parameters: Symbols) -> ca.SX:
-    q, v, geometry = motion[:4], motion[4:], parameters["geometry"]
+    q, v = ca.vertsplit(motion, 4)
+    geometry = parameters["geometry"]
     wrench = ground_wrench()(q, v, _belt_after(state["belt"], time_s), parameters["surface"], geometry)
     return ca.vertcat(v, model().acceleration(q, v, state["effort"], wrench, parameters["plant"], geometry))
 
 
 def _rk4_step(state: Symbols, parameters: Symbols) -> dict[str, ca.SX]:
     """A run with no steps left stands still, so its result does not depend on the runs beside it."""
-    step, start = (state["steps_left"] > 0) * state["step_s"], ca.vertcat(state["q"], state["v"])
+    step = (state["steps_left"] > 0) * state["step_s"]
+    start = ca.vertcat(state["q"], state["v"])
     slopes = [_derivative(0, start, state, parameters)]
     for reach in (step * 0.5, step * 0.5, step):
         slopes.append(_derivative(reach, start + reach * slopes[-1], state, parameters))
     end = start + step * (1 / 6) * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
-    return {
-        "q": end[:4],
-        "v": end[4:],
-        "belt": _belt_after(state["belt"], step),
-        "steps_left": state["steps_left"] - 1,
-    }
+    q, v = ca.vertsplit(end, 4)
+    return {"q": q, "v": v, "belt": _belt_after(state["belt"], step), "steps_left": state["steps_left"] - 1}
 
 
 def _sense(
     truth: ca.SX, state: Symbols, inputs: Symbols, parameters: Symbols, noise: ca.SX
 ) -> dict[str, ca.SX]:
     """Delay, noise, offset, quantisation and dropout, in that order."""
-    history = ca.horzcat(
-        truth, ca.reshape(state["delay_line"], _CHANNELS, parameters["delay_taps"].numel() - 1)
-    )
+    history = ca.horzcat(truth, ca.reshape(state["delay_line"], _CHANNELS, -1))
     memory = parameters["noise_memory"]
     coloured = memory * state["coloured_noise"] + ca.sqrt(1 - memory**2) * noise[:_ENCODERS]
     error = parameters["noise_std"] * ca.vertcat(coloured, noise[_ENCODERS:]) + inputs["sensor_offset"]
     raw = history @ parameters["delay_taps"] + error
-    encoders, step = raw[:_ENCODERS], parameters["resolution"]
-    encoders = ca.if_else(step > 0, step * ca.floor(encoders / step + 0.5), encoders)
+    smooth, load_cell = ca.vertsplit(raw, _ENCODERS)
+    step = parameters["resolution"]
+    encoders = ca.if_else(step > 0, step * ca.floor(smooth / step + 0.5), smooth)
     return {
         "delay_line": ca.vec(history[:, :-1]),
         "coloured_noise": coloured,
         "encoders": ca.if_else(inputs["dropped"], state["encoders"], encoders),
-        "load_cell": raw[_ENCODERS:],
+        "load_cell": load_cell,
     }
 
 
 def _filter(deviation: ca.SX, state: Symbols, parameters: Symbols) -> dict[str, ca.SX]:
     """Complementary filter for position, low-pass for velocity. Gains of 1 pass the measurement through."""
-    predicted, previous = state["q_deviation"] + parameters["tick_s"] * deviation[4:], state["v_deviation"]
+    position, velocity = ca.vertsplit(deviation, 4)
+    predicted = state["q_deviation"] + parameters["tick_s"] * velocity
     return {
-        "q_deviation": predicted + parameters["position_gain"] * (deviation[:4] - predicted),
-        "v_deviation": previous + parameters["velocity_gain"] * (deviation[4:] - previous),
+        "q_deviation": predicted + parameters["position_gain"] * (position - predicted),
+        "v_deviation": state["v_deviation"] + parameters["velocity_gain"] * (velocity - state["v_deviation"]),
     }
 
 
 def _observe(state: Symbols, inputs: Symbols, parameters: Symbols, noise: ca.SX) -> dict[str, ca.SX]:
-    tick, tick_share = state["tick"] + 1, 1 / parameters["ticks_per_sample"]
+    tick = state["tick"] + 1
+    tick_share = 1 / parameters["ticks_per_sample"]
     value, slope, curvature = interpolate(inputs["start_knot"], inputs["end_knot"], tick * tick_share)
     belt = ca.vertcat(value["belt_height"], slope["belt_height"], value["belt_speed"])
     wrench = ground_wrench()(state["q"], state["v"], belt, parameters["surface"], parameters["geometry"])
@@ -219,24 +225,27 @@ def build_kernel(law_type: type[ControlLaw] | None, delay_line_ticks: int) -> Ke
     law = law_type() if law_type else None
     memory = {"law_memory": law.memory_size if law else 0, "delay_line": _CHANNELS * delay_line_ticks}
     gains = {**(law.gains if law else {}), "delay_taps": delay_line_ticks + 1}
-    layouts = (
-        Layout({**SAMPLE_STATE, **_STATE, **memory, **SCORE_STATE}),
-        Layout(_INPUTS),
-        Layout({**KNOWN_TO_LAWS, **_PARAMETERS, **gains}),
-    )
-    vectors, (state, inputs, parameters) = zip(*(layout.symbols() for layout in layouts), strict=True)
-    noise, time_s, motion = ca.SX.sym("noise", _CHANNELS), ca.SX.sym("time_s"), ca.SX.sym("motion", 8)
+    state_layout = Layout({**SAMPLE_STATE, **_STATE, **memory, **SCORE_STATE})
+    input_layout = Layout(_INPUTS)
+    parameter_layout = Layout({**KNOWN_TO_LAWS, **_PARAMETERS, **gains})
+    state_vector, state = state_layout.symbols()
+    input_vector, inputs = input_layout.symbols()
+    parameter_vector, parameters = parameter_layout.symbols()
+    noise = ca.SX.sym("noise", _CHANNELS)
+    time_s = ca.SX.sym("time_s")
+    motion = ca.SX.sym("motion", 8)
 
     def stage(name: str, changes: Symbols) -> ca.Function:
-        return ca.Function(name, [*vectors, noise], [layouts[0].join({**state, **changes})], {"cse": True})
+        next_state = state_layout.join({**state, **changes})
+        return dense_function(name, [state_vector, input_vector, parameter_vector, noise], next_state)
 
     derivative = _derivative(time_s, motion, state, parameters)
     return Kernel(
-        *layouts,
+        state_layout,
+        input_layout,
+        parameter_layout,
         command=stage("command", _command(law, state, inputs, parameters)),
         substep=stage("substep", _rk4_step(state, parameters)),
         observe=stage("observe", _observe(state, inputs, parameters, noise)),
-        derivative=ca.Function(
-            "derivative", [time_s, motion, vectors[0], vectors[2]], [derivative], {"cse": True}
-        ),
+        derivative=dense_function("derivative", [time_s, motion, state_vector, parameter_vector], derivative),
     )

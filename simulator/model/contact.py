@@ -17,10 +17,12 @@ SOFT_DAMPING = 0.2
 
 
 def nominal_surface(treadmill: TreadmillSettings) -> list[float]:
+    """Stiffness k in N/m, damping c in s/m, friction μ and slip speed s0 in m/s, as the reference expects them."""
     return [treadmill.stiffness_n_m, treadmill.damping_s_m, treadmill.friction, treadmill.slip_speed_m_s]
 
 
 def real_surface(treadmill: TreadmillSettings) -> list[float]:
+    """The same four, for the belt that is simulated."""
     stiffness, damping, friction, slip = nominal_surface(treadmill)
     return [stiffness * treadmill.stiffness_scale, damping, friction * treadmill.friction_scale, slip]
 
@@ -33,19 +35,21 @@ def soft_ramp(value: Any, width: float) -> Any:
 
 @cache
 def ground_wrench() -> ca.Function:
-    """(q, q', belt, surface, shape) to the wrench on the foot.
+    """(q, q', belt, surface, geometry) to the wrench on the foot.
 
     `belt` is its height, its upward speed and its backward speed; `surface` is as `nominal_surface` gives.
+    At depth δ and slip s, each point has Fz = k ramp(δ) ramp(1 + c δ') and Fx = -μ Fz s / √(s² + s0²).
     """
-    q, rate = ca.SX.sym("q", 4), ca.SX.sym("rate", 4)
-    belt, surface, shape = ca.SX.sym("belt", 3), ca.SX.sym("surface", 4), ca.SX.sym("shape", len(GEOMETRY))
+    sizes = {"q": 4, "rate": 4, "belt": 3, "surface": 4, "geometry": len(GEOMETRY)}
+    q, rate, belt, surface, geometry = (ca.SX.sym(name, size) for name, size in sizes.items())
+    belt_height, belt_rise, belt_speed = ca.vertsplit(belt)
     stiffness, damping, friction, slip_speed = ca.vertsplit(surface)
-    _, _, ankle, *contacts = chain_points(q, shape, ca)
+    _, _, (ankle_x, ankle_z), *contacts = chain_points(q, geometry, ca)
     wrench = ca.SX.zeros(3)
     for x, z in contacts:
         x_rate, z_rate = ca.vertsplit(ca.jtimes(ca.vertcat(x, z), q, rate))
-        squeeze = soft_ramp(1 + SOFT_DAMPING / 2 + damping * (belt[1] - z_rate), SOFT_DAMPING)
-        fz = stiffness * soft_ramp(belt[0] - z, SOFT_DEPTH_M) * squeeze
-        fx = -friction * fz * smooth_sign(x_rate + belt[2], slip_speed)
-        wrench += ca.vertcat(fx, fz, (x - ankle[0]) * fz - (z - ankle[1]) * fx)
-    return ca.Function("ground_wrench", [q, rate, belt, surface, shape], [wrench], {"cse": True})
+        squeeze = soft_ramp(1 + SOFT_DAMPING / 2 + damping * (belt_rise - z_rate), SOFT_DAMPING)
+        fz = stiffness * soft_ramp(belt_height - z, SOFT_DEPTH_M) * squeeze
+        fx = -friction * fz * smooth_sign(x_rate + belt_speed, slip_speed)
+        wrench += ca.vertcat(fx, fz, (x - ankle_x) * fz - (z - ankle_z) * fx)
+    return ca.Function("ground_wrench", [q, rate, belt, surface, geometry], [wrench], {"cse": True})

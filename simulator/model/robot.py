@@ -19,7 +19,10 @@ class Robot:
         self.settings = validate(RobotSettings, keys, "Robot")
 
     def inverse_dynamics(self, q: ArrayLike, v: ArrayLike, a: ArrayLike, friction: bool = False) -> Floats:
-        """Joint efforts (N, then N m) for positions, velocities and accelerations of shape (..., 4)."""
+        """Joint efforts (N, then N m) for positions, velocities and accelerations of shape (..., 4).
+
+        u = M(q) a + C(q, v) v + g(q), and R(v) too with `friction`. The hip is in m and the angles in rad.
+        """
         motion = [np.asarray(value, dtype=float) for value in (q, v, a)]
         if any(value.shape[-1:] != (4,) for value in motion):
             raise InputError("inverse_dynamics: q, v and a each need 4 values: hip, thigh, knee, ankle.")

@@ -52,10 +52,12 @@ class Reference:
 
 def _point_cost() -> tuple[ca.Function, ca.Function]:
     """The cost of one instant, and its Gauss-Newton Hessian."""
-    motion, (data, point) = ca.SX.sym("motion", 8), _POINT.symbols()
+    motion = ca.SX.sym("motion", 8)
+    data, point = _POINT.symbols()
     belt = ca.vertcat(0, 0, point["belt_speed"])
     wrench = ground_wrench()(motion[:4], motion[4:], belt, point["surface"], point["geometry"])
-    heights = ca.vertcat(*(z for _, z in kinematics.chain_points(motion, point["geometry"], ca)[3:]))
+    *_, (_, heel_z), (_, toe_z) = kinematics.chain_points(motion, point["geometry"], ca)
+    heights = ca.vertcat(heel_z, toe_z)
     scuff = (point["clearance"] > 0) * soft_ramp(point["clearance"] - heights, CLEARANCE_SCALE_M)
     residual = ca.vertcat((wrench - point["wrench"]) * point["weight"], scuff / CLEARANCE_SCALE_M)
     slope = ca.jacobian(residual, motion)
@@ -67,7 +69,9 @@ def _point_cost() -> tuple[ca.Function, ca.Function]:
 
 @cache
 def _solver() -> ca.Function:
-    count, size = len(PHASES), 4 * (2 * HARMONICS + 1)
+    """IPOPT over the joints' Fourier coefficients: the mean cost of the instants, plus a pull to the human ones."""
+    count = len(PHASES)
+    size = 4 * (2 * HARMONICS + 1)
     basis = fourier_basis(PHASES, HARMONICS)
     both = np.stack([basis, basis @ differentiate(np.eye(len(basis.T)))], axis=1)
     to_stride = ca.sparsify(ca.DM(np.kron(both.reshape(2 * count, -1), np.eye(4))))
@@ -95,15 +99,14 @@ def _first_guess(template: GaitTemplate, geometry: Floats) -> Floats:
     q[:, 0] = 0
     sole = kinematics.leg_points(q, geometry)[:, 3:, 1].min(axis=1)
     load = evaluate_series(template.wrench_per_weight, PHASES)[:, 1]
+    height = -sole + np.interp(load, [0, 0.1, 1], [0.02, -0.003, -0.015])
     guess = template.joints.copy()
-    guess[:, :1] = fit_series(
-        PHASES, (-sole + np.interp(load, [0, 0.1, 1], [0.02, -0.003, -0.015]))[:, None], HARMONICS
-    )
+    guess[:, :1] = fit_series(PHASES, height[:, None], HARMONICS)
     return guess
 
 
-def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floats) -> Floats:
-    weight_n = mass_kg * GRAVITY_M_S2
+def _point_data(template: GaitTemplate, weight_n: float, geometry: Floats, surface: Floats) -> Floats:
+    """(phases, `_POINT`): what each instant of the stride should look like."""
     known = np.array([template.has_fx, True, template.has_moment])
     # Without a measured Fx, a weak pull toward zero keeps the foot from skidding.
     trust = np.where(known, 1.0, [0.1, 1.0, 0.0])
@@ -112,24 +115,33 @@ def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floa
     point["wrench"][:] = weight_n * evaluate_series(template.wrench_per_weight, PHASES)
     point["weight"][:] = trust / (weight_n * WRENCH_SCALE_PER_WEIGHT)
     point["clearance"][:, 0] = SWING_CLEARANCE_M * np.interp(swing, [0.05, 0.25, 0.75, 0.95], [0, 1, 1, 0])
-    point["belt_speed"][:], point["surface"][:], point["geometry"][:] = template.speed_m_s, surface, geometry
+    point["belt_speed"][:] = template.speed_m_s
+    point["surface"][:] = surface
+    point["geometry"][:] = geometry
+    return data
 
+
+def _pull_to_human(template: GaitTemplate) -> Floats:
+    """(coefficients, 4): the cost of a unit change in each of the template's coefficients."""
     harmonic = (np.arange(2 * HARMONICS + 1)[:, None] + 1) // 2
     mean_square = np.where(harmonic == 0, 1, 0.5) * (1 + (harmonic / SMOOTH_HARMONIC) ** 4)
     stiffness = mean_square / JOINT_SCALE**2
     stiffness[0, 0] = 0  # the rig's legs are not the walker's, so the mean hip height is free
     if not template.has_hip_height:
         stiffness[:5, 0] *= 0.02
+    return stiffness
 
-    arguments = np.concatenate(
-        [data.ravel(), template.joints.ravel(), stiffness.ravel(), [1 / template.period_s]]
-    )
-    joints = _solver()(x0=_first_guess(template, geometry).ravel(), p=arguments)["x"].full().reshape(-1, 4)
+
+def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floats) -> Floats:
+    weight_n = mass_kg * GRAVITY_M_S2
+    data = _point_data(template, weight_n, geometry, surface)
+    known = np.r_[
+        data.ravel(), template.joints.ravel(), _pull_to_human(template).ravel(), 1 / template.period_s
+    ]
+    joints = _solver()(x0=_first_guess(template, geometry).ravel(), p=known)["x"].full().reshape(-1, 4)
+    status = _solver().stats()
     # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.
-    if (
-        not (status := _solver().stats())["success"]
-        and status["return_status"] != "Maximum_Iterations_Exceeded"
-    ):
+    if not status["success"] and status["return_status"] != "Maximum_Iterations_Exceeded":
         raise InputError(
             f"The gait cannot be fitted to this rig (IPOPT: {status['return_status']}). "
             "Check the lengths under robot, the contact under treadmill, and gait.speed."
@@ -153,6 +165,8 @@ def _method() -> str:
 def fit_reference(
     template: GaitTemplate, mass_kg: float, geometry: tuple[float, ...], surface: tuple[float, ...]
 ) -> Reference:
+    """The stride that this rig can walk nearest to `template`, for a wearer of `mass_kg`. Cached on disk."""
+
     def build() -> bytes:
         stream = io.BytesIO()
         np.save(stream, _fit(template, mass_kg, np.array(geometry), np.array(surface)))

@@ -30,6 +30,7 @@ def _neighbours(value: float, spacing: float) -> list[tuple[float, float]]:
 
 
 def first_speed_m_s(run: Run) -> float:
+    """The belt's speed at the start: the recording's, or `gait.speed`."""
     return run.template.speed_m_s if run.template else run.settings.gait.speed
 
 
@@ -44,9 +45,8 @@ def _blend(
     if own:
         templates = [(own, 1.0)]
     else:
-        templates = [
-            (_built_in_template(node), share) for node, share in _neighbours(speed_m_s, SPEED_GRID_M_S)
-        ]
+        speeds = _neighbours(speed_m_s, SPEED_GRID_M_S)
+        templates = [(_built_in_template(node), share) for node, share in speeds]
     parts = [
         (fit_reference(template, mass_node, geometry, surface), speed_share * mass_share)
         for template, speed_share in templates
@@ -59,5 +59,7 @@ def _blend(
 
 
 def reference_at(run: Run, speed_m_s: float) -> Reference:
-    robot, surface = run.settings.robot, nominal_surface(run.settings.treadmill)
+    """The stride for this run's wearer, rig and nominal belt at any speed."""
+    robot = run.settings.robot
+    surface = nominal_surface(run.settings.treadmill)
     return _blend(run.template, speed_m_s, robot.wearer_mass_kg, tuple(geometry_of(robot)), tuple(surface))

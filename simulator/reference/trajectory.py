@@ -21,35 +21,39 @@ def motion_identity(run: Run) -> Hashable:
     """Equal for runs that can share one `Motion`."""
     rig = run.settings
     is_random = rig.treadmill.wander_rms_m or rig.gait.timing_variation or rig.gait.shape_variation_deg
-    return (
-        rig.gait,
-        rig.robot,
-        rig.treadmill,
-        rig.strides,
-        rig.warmup_strides,
-        run.template,
-        is_random and run.seed + 1,
-    )
+    seed = run.seed if is_random else None
+    return rig.gait, rig.robot, rig.treadmill, rig.strides, rig.warmup_strides, run.template, seed
+
+
+def _speeds_to_fit(speeds: set[float]) -> list[float]:
+    """These speeds and the grid's between them, in rising order."""
+    low, high = min(speeds), max(speeds)
+    return sorted(speeds | {node for node in grid_between(low, high, SPEED_GRID_M_S) if low < node < high})
 
 
 class Motion:
-    """Phase counts strides, and is 0 where the warm-up ends."""
+    """One run's reference and belt as functions of time. Phase counts strides, and is 0 where the warm-up ends."""
 
     def __init__(self, run: Run) -> None:
-        rig, speed_m_s = run.settings, first_speed_m_s(run)
+        rig = run.settings
+        speed_m_s = first_speed_m_s(run)
         self._gait = rig.gait
         self._treadmill = Treadmill(rig.treadmill, speed_m_s, run.seed)
         self._shape = (
             Wander(run.seed, "shape", VARIATION_CUTOFF_HZ, 3) if rig.gait.shape_variation_deg else None
         )
         self.first_stride = reference_at(run, speed_m_s)
-        speeds = {speed_m_s, *(change.speed_m_s for change in rig.treadmill.speed_changes)}
-        low, high = min(speeds), max(speeds)
-        self._speeds = sorted(
-            speeds | {node for node in grid_between(low, high, SPEED_GRID_M_S) if low < node < high}
+        self._speeds = _speeds_to_fit(
+            {speed_m_s, *(change.speed_m_s for change in rig.treadmill.speed_changes)}
         )
         self._strides = [reference_at(run, speed) for speed in self._speeds]
+        self._phase = self._phase_at_samples(run)
+        self.samples = int(np.searchsorted(self._phase[MARGIN:], rig.strides))
+        """Sample periods until the last stride ends."""
 
+    def _phase_at_samples(self, run: Run) -> Floats:
+        """The integral of the cadence, from `MARGIN` samples before the start to past the latest possible end."""
+        rig = run.settings
         periods_s = [stride.period_s for stride in self._strides]
         slowest_share = 1 - np.sqrt(2 * Wander.TONES) * rig.gait.timing_variation
         longest_s = (rig.strides + rig.warmup_strides) * max(periods_s) / slowest_share
@@ -59,9 +63,7 @@ class Motion:
             wander = Wander(run.seed, "timing", VARIATION_CUTOFF_HZ)
             cadence_hz *= 1 + rig.gait.timing_variation * wander.at(time_s)[:, 0]
         phase = np.cumsum(cadence_hz) * SAMPLE_PERIOD_S
-        self._phase = phase - phase[MARGIN] - rig.warmup_strides
-        self.samples = int(np.searchsorted(self._phase[MARGIN:], rig.strides))
-        """Sample periods until the last stride ends."""
+        return phase - phase[MARGIN] - rig.warmup_strides
 
     def _gait_speed_m_s(self, time_s: Floats) -> Floats:
         return self._treadmill.speed_m_s(time_s - self._gait.follow_delay_s)
@@ -69,19 +71,19 @@ class Motion:
     def _follow_gait(self, time_s: Floats, phase: Floats) -> Floats:
         if len(self._strides) == 1:
             return evaluate_series(self.first_stride.series, phase)
-        speed_m_s, values = (
-            self._gait_speed_m_s(time_s),
-            np.zeros((len(phase), self.first_stride.series.shape[1])),
-        )
+        speed_m_s = self._gait_speed_m_s(time_s)
+        values = np.zeros((len(phase), self.first_stride.series.shape[1]))
         for stride, only_this in zip(self._strides, np.eye(len(self._strides)), strict=True):
-            if (share := np.interp(speed_m_s, self._speeds, only_this)).any():
+            share = np.interp(speed_m_s, self._speeds, only_this)
+            if share.any():
                 values += share[:, None] * evaluate_series(stride.series, phase)
         return values
 
     def knots(self, first_sample: int, count: int) -> Floats:
         """(count, 3, signals). Past the run's end, the pose is held."""
         index = np.arange(first_sample - MARGIN, first_sample + count + MARGIN)
-        time_s, phase = index * SAMPLE_PERIOD_S, self._phase.take(index + MARGIN, mode="clip")
+        time_s = index * SAMPLE_PERIOD_S
+        phase = self._phase.take(index + MARGIN, mode="clip")
         values, signals = SIGNALS.zeros(len(index))
         values[:, : SIGNALS.slices["wrench_human"].stop] = self._follow_gait(time_s, phase)
         if self._shape:

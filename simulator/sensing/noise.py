@@ -19,6 +19,7 @@ COLUMN = {name: index for index, name in enumerate(CHANNELS)}
 
 
 def columns(names: tuple[str, ...]) -> list[int]:
+    """Where these channels are in `CHANNELS`."""
     return [COLUMN[name] for name in names]
 
 
@@ -37,12 +38,10 @@ def _signal_size(stride: Reference, geometry: tuple[float, ...], power: str) -> 
             [evaluate_series(joints, phase), evaluate_series(joints, phase, 1) / stride.period_s]
         )
 
-    before, now, shape = (
-        motion_at(PHASES - SAMPLE_PERIOD_S / stride.period_s),
-        motion_at(PHASES),
-        np.array(geometry),
-    )
-    signals = np.hstack([now, imu_readings(before, now, shape), camera_readings(now, shape)])
+    before = motion_at(PHASES - SAMPLE_PERIOD_S / stride.period_s)
+    now = motion_at(PHASES)
+    lengths = np.array(geometry)
+    signals = np.hstack([now, imu_readings(before, now, lengths), camera_readings(now, lengths)])
     size = signals.std(axis=0) if power == "variance" else np.sqrt(np.mean(signals**2, axis=0))
     return by_channel(dict(zip(ENCODERS + IMUS + CAMERA, size, strict=True)))
 

@@ -1,28 +1,36 @@
 """A batch's sensors: it feeds the kernel its noise and faults, and makes the readings that estimators get."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import CAMERA, EFFORTS, ENCODERS, IMU_AXES, IMUS, LOAD_CELL
+from legrig.simulator.channels import CAMERA, EFFORTS, ENCODERS, IMU_AXES, IMUS, POSITIONS, VELOCITIES
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.tick import TICK_CHANNELS
 from legrig.simulator.model.kinematics import joint_angles, link_pitches
 from legrig.simulator.protocols import OrientationFilter
 from legrig.simulator.randomness import BatchStream
+from legrig.simulator.reference.fit import Reference
 from legrig.simulator.run import Run
-from legrig.simulator.sensing.noise import CHANNELS, by_channel, columns
+from legrig.simulator.sensing.noise import CHANNELS, by_channel, columns, noise_std_per_tick
 from legrig.simulator.sensing.virtual_sensors import camera_readings, imu_readings
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
+
+def _span(group: tuple[str, ...]) -> slice:
+    return slice(columns(group)[0], columns(group)[-1] + 1)
+
+
 _TICK = columns(TICK_CHANNELS)
-_ENCODERS, _EFFORTS, _IMUS, _CAMERA, _LOAD_CELL = (
-    slice(columns(group)[0], columns(group)[-1] + 1) for group in (ENCODERS, EFFORTS, IMUS, CAMERA, LOAD_CELL)
-)
-_ANGLES, _ANGLE_RATES = slice(1, 4), slice(5, 8)
+_ENCODERS, _EFFORTS, _IMUS, _CAMERA = map(_span, (ENCODERS, EFFORTS, IMUS, CAMERA))
+_ANGLES = _span(POSITIONS[1:])
+_ANGLE_RATES = _span(VELOCITIES[1:])
 _GYRO = IMU_AXES.index("gyro")
+# Read once a sample, outside the kernel. The names are those of their random streams.
+_SAMPLED_GROUPS = {"efforts": EFFORTS, "imus": IMUS, "camera": CAMERA}
+_TICK_GROUPS = {"encoders": slice(len(ENCODERS)), "load cell": slice(len(ENCODERS), len(TICK_CHANNELS))}
 
 
 class Dropouts:
@@ -34,71 +42,80 @@ class Dropouts:
 
         rows = []
         for run in runs:
-            share, length_s = run.settings.sensors.dropout_share, run.settings.sensors.dropout_s
-            returns = SAMPLE_PERIOD_S / length_s
+            share = run.settings.sensors.dropout_share
+            returns = SAMPLE_PERIOD_S / run.settings.sensors.dropout_s
             rows.append([threshold(returns * share / (1 - share)), threshold(1 - returns)])
         self._drops, self._stays = np.array(rows).T[:, :, None]
         self._draws = BatchStream([run.seed for run in runs], "dropouts", len(ENCODERS))
 
     def update(self, dropped: Floats) -> None:
+        """Step the (runs, encoders) flags in place."""
         dropped[:] = self._draws.row() < np.where(dropped, self._stays, self._drops)
 
 
 class Sensors:
+    """`readings` is the latest sample, (runs, `noise.CHANNELS`), and `reading_std` the white noise in it.
+
+    Only `wanted` channels and the encoders are computed, and the load cell's columns stay zero. `strides` are
+    the references whose size sets the noise.
+    """
+
     def __init__(
         self,
         runs: Sequence[Run],
+        strides: Sequence[Reference],
         engine: Engine,
-        noise_std: Floats,
-        wanted: Iterable[str],
+        wanted: set[str],
         orientation: OrientationFilter | None,
     ) -> None:
-        """`noise_std` is (runs, `noise.CHANNELS`), for one tick. Only `wanted` channels are computed."""
-        settings, seeds, wanted = (
-            [run.settings.sensors for run in runs],
-            [run.seed for run in runs],
-            set(wanted),
-        )
-        self._engine, self._orientation = engine, orientation
+        self._engine = engine
+        self._orientation = orientation
+        self._seeds = [run.seed for run in runs]
+        noise_std = np.array(list(map(noise_std_per_tick, runs, strides)))
         self.reading_std = noise_std / np.sqrt(engine.parameters["ticks_per_sample"])
+        self.readings = np.zeros((len(runs), len(CHANNELS)))
+        self._before = self._true_motion()
+        self._set_faults(runs)
+        self._set_tick_noise(noise_std[:, _TICK])
+        if orientation:
+            wanted = wanted | set(IMUS)
+        self._sample_noise = {
+            name: BatchStream(self._seeds, name, len(group))
+            for name, group in _SAMPLED_GROUPS.items()
+            if wanted.intersection(group)
+        }
+
+    def _set_faults(self, runs: Sequence[Run]) -> None:
+        settings = [run.settings.sensors for run in runs]
         self._bias = np.array([by_channel(sensors.bias) for sensors in settings])
         self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
-        self._has_offset = bool(self._bias.any() or self._drift.any() or orientation)
+        self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
+        self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation)
         self._dropouts = Dropouts(runs) if any(sensors.dropout_share for sensors in settings) else None
         self._frame_rate_hz = np.array([sensors.camera_rate_hz for sensors in settings])
         jitter_m = np.array([[sensors.camera_jitter_m] for sensors in settings])
         self.reading_std[:, _CAMERA] = np.hypot(self.reading_std[:, _CAMERA], jitter_m)
-        self._groups = {
-            name: (span, BatchStream(seeds, name, len(group)) if self.reading_std[:, span].any() else None)
-            for name, group, span in (
-                ("efforts", EFFORTS, _EFFORTS),
-                ("imus", IMUS, _IMUS),
-                ("camera", CAMERA, _CAMERA),
-            )
-            if wanted.intersection(group) or (orientation and name == "imus")
-        }
+
+    def _set_tick_noise(self, noise_std: Floats) -> None:
         self._tick_noise = [
-            (place, BatchStream(seeds, name))
-            for name, span, place in (
-                ("encoders", _ENCODERS, _ENCODERS),
-                ("load cell", _LOAD_CELL, slice(len(ENCODERS), len(TICK_CHANNELS))),
-            )
+            (span, BatchStream(self._seeds, name))
+            for name, span in _TICK_GROUPS.items()
             if noise_std[:, span].any()
         ]
-        engine.parameters["noise_std"][:] = noise_std[:, _TICK]
-        if engine.parameters["noise_memory"].any():
-            engine.state["coloured_noise"][:] = BatchStream(seeds, "first coloured", len(ENCODERS)).row()
-        if orientation:
-            engine.parameters["noise_std"][:, _ANGLES] = engine.parameters["noise_std"][:, _ANGLE_RATES] = 0
-        self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
-        self._before = self._true_motion()
-        self.readings = np.zeros((len(runs), len(CHANNELS)))
-        """The latest sample, in the columns of `noise.CHANNELS`; the load cell's stay zero."""
+        parameters = self._engine.parameters
+        parameters["noise_std"][:] = noise_std
+        if self._orientation:
+            parameters["noise_std"][:, _ANGLES] = parameters["noise_std"][:, _ANGLE_RATES] = 0
+        if parameters["noise_memory"].any():
+            self._engine.state["coloured_noise"][:] = BatchStream(
+                self._seeds, "first coloured", len(ENCODERS)
+            ).row()
 
     def _true_motion(self) -> Floats:
         return np.hstack([self._engine.state["q"], self._engine.state["v"]])
 
     def draw_tick_noise(self) -> None:
+        """Refill the engine's buffer of standard normal draws."""
         for place, draws in self._tick_noise:
             draws.fill(self._engine.noise[:, place])
 
@@ -110,29 +127,38 @@ class Sensors:
         if self._dropouts:
             self._dropouts.update(self._engine.inputs["dropped"])
 
-    def _spoil(self, group: str, ideal: Floats, sample: int) -> Floats:
-        span, draws = self._groups[group]
-        noisy = ideal + self.reading_std[:, span] * draws.row() if draws else ideal
+    def _add_errors(self, group: str, span: slice, ideal: Floats, sample: int) -> Floats:
+        noise_std = self.reading_std[:, span]
+        noisy = ideal + noise_std * self._sample_noise[group].row() if noise_std.any() else ideal
         return noisy + self._bias[:, span] + self._drift[:, span] * (sample * SAMPLE_PERIOD_S)
 
     def read(self, sample: int) -> None:
         """Take the readings of the period that ends at `sample`."""
-        state, geometry = self._engine.state, self._engine.parameters["geometry"]
+        state = self._engine.state
         self.readings[:, _ENCODERS] = state["encoder_mean"]
-        if "efforts" in self._groups:
-            self.readings[:, _EFFORTS] = self._spoil("efforts", state["effort_mean"], sample)
-        if "imus" in self._groups:
-            now = self._true_motion()
-            ideal, self._before = imu_readings(self._before, now, geometry), now
-            self.readings[:, _IMUS] = self._spoil("imus", ideal, sample)
-            if self._orientation:
-                self._replace_encoders(self._orientation, ideal)
-        if "camera" in self._groups:
-            frame = self._spoil("camera", camera_readings(self._true_motion(), geometry), sample)
-            last, this = (
-                np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (sample - 2, sample - 1)
-            )
-            np.copyto(self.readings[:, _CAMERA], frame, where=(this > last)[:, None])
+        if "efforts" in self._sample_noise:
+            self.readings[:, _EFFORTS] = self._add_errors("efforts", _EFFORTS, state["effort_mean"], sample)
+        if "imus" in self._sample_noise:
+            self._read_imus(sample)
+        if "camera" in self._sample_noise:
+            self._read_camera(sample)
+
+    def _read_imus(self, sample: int) -> None:
+        now = self._true_motion()
+        ideal = imu_readings(self._before, now, self._engine.parameters["geometry"])
+        self._before = now
+        self.readings[:, _IMUS] = self._add_errors("imus", _IMUS, ideal, sample)
+        if self._orientation:
+            self._replace_encoders(self._orientation, ideal)
+
+    def _read_camera(self, sample: int) -> None:
+        """A run keeps its last frame until its camera's next one is due."""
+        ideal = camera_readings(self._true_motion(), self._engine.parameters["geometry"])
+        frame = self._add_errors("camera", _CAMERA, ideal, sample)
+        last, this = (
+            np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (sample - 2, sample - 1)
+        )
+        np.copyto(self.readings[:, _CAMERA], frame, where=(this > last)[:, None])
 
     def _replace_encoders(self, orientation: OrientationFilter, ideal: Floats) -> None:
         """The IMUs' errors are held until the next sample: between samples, the gyros carry the angles."""

@@ -9,13 +9,16 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 MAGNETIC_DIP_RAD = np.radians(60)
 _COMPLEX_STEP = 1e-20
+_HIP, _KNEE, _ANKLE, _HEEL, _TOE = range(5)  # as `leg_points` orders them
 
 
 def _imu_velocity(motion: Floats, geometry: Floats) -> Floats:
     """(runs, 4, 2): of the hip, and of the middle of thigh, shank and foot (ankle to toe)."""
     # A complex step differentiates the kinematics exactly, with no second set of equations.
     points = leg_points(motion[:, :4] + 1j * _COMPLEX_STEP * motion[:, 4:], geometry).imag / _COMPLEX_STEP
-    return (points[:, [0, 0, 1, 2]] + points[:, [0, 1, 2, 4]]) / 2
+    link_starts = points[:, [_HIP, _HIP, _KNEE, _ANKLE]]
+    link_ends = points[:, [_HIP, _KNEE, _ANKLE, _TOE]]
+    return (link_starts + link_ends) / 2
 
 
 def _pitches(motion: Floats) -> Floats:
@@ -33,5 +36,5 @@ def imu_readings(before: Floats, now: Floats, geometry: Floats) -> Floats:
 
 
 def camera_readings(now: Floats, geometry: Floats) -> Floats:
-    """`channels.CAMERA`."""
-    return leg_points(now[:, :4], geometry)[:, [0, 1, 2, 4]].reshape(len(now), -1)
+    """`channels.CAMERA` in m, from (runs, 8) positions and velocities."""
+    return leg_points(now[:, :4], geometry)[:, [_HIP, _KNEE, _ANKLE, _TOE]].reshape(len(now), -1)
