@@ -116,6 +116,25 @@ def test_a_flat_foot_held_still_on_the_moving_belt():
     assert moment == pytest.approx(fz * (0.15 - 0.06) / 2 + 0.07 * fx)
 
 
+@pytest.mark.parametrize(
+    ("belt_rise", "foot_rise"), [(0.2, 0), (-0.2, 0), (0, -0.3), (0.25, 0.25), (0.1, 0.4)]
+)
+def test_contact_damping_follows_the_rate_at_which_foot_and_belt_close(belt_rise, foot_rise):
+    wrench = ground_wrench()(
+        [STANDING_M - 0.0105, 0, 0, 0], [foot_rise, 0, 0, 0], [0, belt_rise, 0], SURFACE, SHAPE
+    )
+    assert float(wrench[1]) == pytest.approx(2 * 37e3 * 0.01 * (1 + 1.0 * (belt_rise - foot_rise)))
+
+
+def test_in_a_run_the_contact_is_damped_by_the_rate_of_its_own_depth(walk_by_ticks):
+    _, ticks = walk_by_ticks(keys={"treadmill.steps": [{"at_s": 0.2, "height_m": 0.006, "ramp_s": 0.1}]})
+    rising = slice(200, 300)
+    depth = ticks["belt"][:, :1] - leg_points(ticks["q"], SHAPE)[:, 3:, 1]
+    assert (depth[rising] > SOFT_DEPTH_M).all()
+    fz = 37e3 * (depth - SOFT_DEPTH_M / 2) * (1 + np.gradient(depth, 0.001, axis=0))
+    np.testing.assert_allclose(ticks["wrench"][rising, 1], fz[rising].sum(axis=1), rtol=2e-3)
+
+
 def test_contact_stiffness_has_no_jump():
     heights = STANDING_M + np.linspace(-0.003, 0.001, 4001)
     fz = ground_wrench()(np.outer([1, 0, 0, 0], heights), 0, [0, 0, 0], SURFACE, SHAPE).full()[1]

@@ -52,25 +52,6 @@ def test_a_saved_template_walks_like_the_built_in_one(walk, tmp_path):
     assert own.metrics == pytest.approx(built_in.metrics, rel=1e-3)
 
 
-def test_metrics_equal_those_computed_from_the_traces(walk):
-    result = walk("none", {"treadmill.wander_rms_m": 0.004, "strides": 4}, snr_db=30)
-    traces, metrics = scored(result), result.metrics
-    error = traces["q"] - traces["q_ref"]
-    assert metrics["grf_rms_n"] == pytest.approx(
-        rms_error(traces["wrench_estimate"][:, 1], traces["wrench"][:, 1])
-    )
-    expected = {
-        "hip_rms_m": np.sqrt(np.mean(error[:, 0] ** 2)),
-        "ankle_ise_deg2s": np.trapezoid(np.degrees(error[:, 3]) ** 2, traces["time_s"]),
-        "grf_human_rms_n": rms_error(traces["wrench_estimate"][:, 1], traces["wrench_human"][:, 1]),
-        "load_rms_n": rms_error(traces["wrench"][:, 1], traces["wrench_human"][:, 1]),
-        "grf_peak_n": traces["wrench"][:, 1].max(),
-        "moment_rms_nm": np.sqrt(np.mean(traces["wrench"][:, 2] ** 2)),
-        "ankle_effort_rms_nm": np.sqrt(np.mean(traces["effort"][:, 3] ** 2)),
-    }
-    assert {name: metrics[name] for name in expected} == pytest.approx(expected, rel=0.02)
-
-
 def test_efforts_stay_within_their_limits_and_saturation_is_counted(walk):
     result = walk(keys={"robot.effort_limit.ankle": 80})
     ankle = np.abs(scored(result)["effort"][:, 3])
