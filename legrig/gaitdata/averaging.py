@@ -11,9 +11,9 @@ from legrig.gaitdata import units
 from legrig.gaitdata.events import TOUCH_SHARE, usual_peak
 from legrig.gaitdata.fourier import fit_series, fourier_basis
 from legrig.gaitdata.gaps import bridge_gaps
-from legrig.gaitdata.inference.feet import foot_point
+from legrig.gaitdata.inference.landmarks import foot_point
 from legrig.gaitdata.inference.names import label_of, split_unit
-from legrig.gaitdata.recording import Recording
+from legrig.gaitdata.recording import ANGLES, Recording
 from legrig.gaitdata.strides import Stride, find_strides, resample_spans
 from legrig.gaitdata.template import HARMONICS, GaitTemplate
 
@@ -27,6 +27,10 @@ SPEED_RANGE_M_S = (0.1, 6.0)
 # Usual lengths as shares of the hip's height, and an adult's hip height.
 THIGH_SHARE, SHANK_SHARE, SOLE_SHARE, HEEL_SHARE, BALL_SHARE = 0.462, 0.464, 0.074, 0.06, 0.16
 USUAL_HIP_HEIGHT_M = 0.9
+# The columns of a template.
+JOINTS = ("hip_height_m", *ANGLES)
+WRENCH = ("fx_n", "fz_n", "moment_nm")
+THIGH, KNEE, ANKLE = map(JOINTS.index, ANGLES)
 
 
 def _crossings(vertical: Floats, samples: Floats) -> Floats:
@@ -89,9 +93,8 @@ def _walking_speed(
     height, thigh, knee, ankle = joints.T
     size = float(height.max()) if 0.4 < height.max() < 1.3 else USUAL_HIP_HEIGHT_M
     pitch = thigh - knee + ankle
-    under_ankle = (
-        THIGH_SHARE * np.sin(thigh) + SHANK_SHARE * np.sin(thigh - knee) + SOLE_SHARE * np.sin(pitch)
-    )
+    to_ankle = THIGH_SHARE * np.sin(thigh) + SHANK_SHARE * np.sin(thigh - knee)
+    under_ankle = to_ankle + SOLE_SHARE * np.sin(pitch)
     # The point that stands still is the heel while the toes are up, and the ball of the foot after that.
     sole = under_ankle + np.where(pitch > 0, -HEEL_SHARE, BALL_SHARE) * (np.cos(pitch) - 1)
     # Over a whole step the hip's own surging averages out.
@@ -102,13 +105,28 @@ def _walking_speed(
 
 def _level_foot(joints: Floats, thigh_is_hip_flexion: bool, stance_share: float, notes: list[str]) -> None:
     """Labs put an angle's zero in different places, but a standing foot is flat in all of them."""
-    pitch = float(np.mean((joints[:, 1] - joints[:, 2] + joints[:, 3])[_foot_flat(stance_share)]))
+    pitch = float(np.mean((joints[:, THIGH] - joints[:, KNEE] + joints[:, ANKLE])[_foot_flat(stance_share)]))
     if abs(pitch) > LARGEST_FOOT_PITCH_RAD:
-        column, name = (1, "thigh") if thigh_is_hip_flexion else (3, "ankle")
+        column, name = (THIGH, "thigh") if thigh_is_hip_flexion else (ANKLE, "ankle")
         joints[:, column] -= pitch
         notes.append(
             f"The {name} angle's zero is moved by {-np.degrees(pitch):.1f}°, to lay the stance foot flat."
         )
+
+
+def _chosen_speed(given_m_s: float | None, found_m_s: float, how: str, trial: str, notes: list[str]) -> float:
+    if given_m_s is None:
+        if not SPEED_RANGE_M_S[0] < found_m_s < SPEED_RANGE_M_S[1]:
+            raise InputError(f"{trial}: the speed comes out as {found_m_s:.2f} m/s ({how}). Give it.")
+        notes.append(f"The speed is taken as {found_m_s:.2f} m/s: {how}.")
+        return found_m_s
+    if abs(found_m_s / given_m_s - 1) > SPEED_DOUBT:
+        notes.append(
+            f"The speed given, {given_m_s:g} m/s, is used, but the recording suggests {found_m_s:.2f} m/s. "
+            "If that is right, the foot will slip: leave gait.speed out."
+        )
+        warnings.warn(notes[-1], stacklevel=3)
+    return given_m_s
 
 
 def template_from_recording(
@@ -116,7 +134,7 @@ def template_from_recording(
 ) -> GaitTemplate:
     """The mean of one leg's clean strides. What was inferred on the way is in the template's `notes`."""
     vertical = recording.require(leg, "fz_n")
-    angles = [recording.require(leg, quantity) for quantity in ("thigh_rad", "knee_rad", "ankle_rad")]
+    thigh, *_ = [recording.require(leg, quantity) for quantity in ANGLES]
     strides = find_strides(recording, leg)
     if not strides.clean:
         raise InputError(
@@ -128,46 +146,27 @@ def template_from_recording(
     events = _events(vertical, strides.clean)
     stance_share = float(np.mean((events[1] - events[0]) / (events[2] - events[0])))
     notes = [f"Strides of the {leg} leg: {strides.describe()}."]
-    height, fx, moment = (
-        _mean_stride(recording.get(leg, quantity), events)
-        for quantity in ("hip_height_m", "fx_n", "moment_nm")
-    )
-    means = [_mean_stride(values, events) for values in (*angles, vertical)]
-    if any(mean is None for mean in means):
+    means = {quantity: _mean_stride(recording.get(leg, quantity), events) for quantity in JOINTS + WRENCH}
+    if any(means[quantity] is None for quantity in (*ANGLES, "fz_n")):
         raise InputError(f"{recording.name}: over a fifth of the samples are missing in every {leg} stride.")
-    columns = [
-        np.zeros(POINTS + 1) if one is None else one for one in (height, *means[:3], fx, means[3], moment)
-    ]
-    joints, wrench = np.column_stack(columns[:4]), np.column_stack(columns[4:])[:-1]
+    curves = np.column_stack([np.zeros(POINTS + 1) if mean is None else mean for mean in means.values()])
+    joints, wrench = np.hsplit(curves, [len(JOINTS)])
     # A stride never ends quite where it began, and a step in the series would ring.
     joints = joints[:-1] - np.outer(PHASE - 0.5, joints[-1] - joints[0])
     hip_flexion = recording.get(leg, "hip_flexion_rad")
-    _level_foot(
-        joints, hip_flexion is not None and np.array_equal(hip_flexion, angles[0], True), stance_share, notes
-    )
+    thigh_is_hip_flexion = hip_flexion is not None and np.array_equal(hip_flexion, thigh, equal_nan=True)
+    _level_foot(joints, thigh_is_hip_flexion, stance_share, notes)
     found_m_s, how = _walking_speed(recording, leg, events, joints, stance_share)
-    if speed_m_s is not None and abs(found_m_s / speed_m_s - 1) > SPEED_DOUBT:
-        notes.append(
-            f"The speed given, {speed_m_s:g} m/s, is used, but the recording suggests {found_m_s:.2f} m/s. "
-            "If that is right, the foot will slip: leave gait.speed out."
-        )
-        warnings.warn(notes[-1], stacklevel=2)
-    if speed_m_s is None:
-        speed_m_s = found_m_s
-        if not SPEED_RANGE_M_S[0] < speed_m_s < SPEED_RANGE_M_S[1]:
-            raise InputError(
-                f"{recording.name}: the speed comes out as {speed_m_s:.2f} m/s ({how}). Give it."
-            )
-        notes.append(f"The speed is taken as {speed_m_s:.2f} m/s: {how}.")
+    speed_m_s = _chosen_speed(speed_m_s, found_m_s, how, recording.name, notes)
     return GaitTemplate(
         period_s=float(np.mean(events[2] - events[0]) / recording.rate_hz),
         speed_m_s=speed_m_s,
         joints=fit_series(PHASE, joints, HARMONICS),
-        wrench_per_weight=fit_wrench(wrench / (recording.mass_kg * GRAVITY_M_S2), stance_share),
+        wrench_per_weight=fit_wrench(wrench[:-1] / (recording.mass_kg * GRAVITY_M_S2), stance_share),
         source=f"{', '.join(path.name for path in recording.files)}, {leg} leg",
-        has_hip_height=height is not None,
-        has_moment=moment is not None,
-        has_fx=fx is not None,
+        has_hip_height=means["hip_height_m"] is not None,
+        has_moment=means["moment_nm"] is not None,
+        has_fx=means["fx_n"] is not None,
         stance_share=stance_share,
         notes=tuple(notes),
     )

@@ -12,7 +12,7 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
 
 
 def hold_gaps(values: Floats) -> Floats:
-    """Each NaN replaced by the last measured sample. This is causal, so leading NaNs stay."""
+    """(samples,): each NaN replaced by the last measured sample. This is causal, so leading NaNs stay."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
@@ -27,3 +27,14 @@ def bridge_gaps(values: Floats) -> Floats:
 def longest_gap(values: Floats) -> int:
     """The most samples missing in a row."""
     return max((stop - start for start, stop in runs(np.isnan(values))), default=0)
+
+
+def note_gaps(channels: dict[str, Floats], rate_hz: float, notes: list[str]) -> None:
+    """Say how many samples the channels lack. Those with like gaps share one note."""
+    alike: dict[tuple[int, int], list[str]] = {}
+    for name, values in channels.items():
+        if missing := int(np.isnan(values).sum()):
+            alike.setdefault((missing, longest_gap(values)), []).append(name)
+    for (missing, longest), names in alike.items():
+        gap_s = longest / rate_hz
+        notes.append(f"{missing} samples are missing from {', '.join(names)} (longest gap {gap_s:.3g} s).")

@@ -13,9 +13,9 @@ from legrig.core.errors import InputError
 from legrig.gaitdata.averaging import template_from_recording
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import LEGS
-from legrig.gaitdata.speeds import FOLDER, TREND_FILE, template_file, to_vector
+from legrig.gaitdata.speeds import FOLDER, TREND_FILE, TREND_FORMAT, template_file, to_vector
 from legrig.gaitdata.strides import find_strides
-from legrig.gaitdata.template import FORMAT_VERSION, GaitTemplate
+from legrig.gaitdata.template import GaitTemplate
 
 MEASURED_TRIALS = {1.0: "walk36", 1.25: "walk45"}
 MEASURED_SOURCE = "subject 06 of Wang et al. (2023), doi 10.5281/zenodo.6457662"
@@ -23,6 +23,7 @@ TREND_SOURCE = "Schreiber and Moissenet (2019), doi 10.6084/m9.figshare.7734767"
 
 
 def measured_template(data: Path, speed_m_s: float) -> GaitTemplate:
+    """The mean clean right stride of the treadmill trial at one of the speeds in `MEASURED_TRIALS`."""
     folder = data / "wang2023" / MEASURED_TRIALS[speed_m_s]
     recording = read_recording(folder / name for name in ("ik.sto", "XLD.mot", "id.sto"))
     return replace(template_from_recording(recording, "right", speed_m_s), source=MEASURED_SOURCE)
@@ -31,9 +32,8 @@ def measured_template(data: Path, speed_m_s: float) -> GaitTemplate:
 def _stride_vectors(path: Path) -> list[Floats]:
     """Log speed, then `to_vector`, for each leg that has a clean stride with every channel."""
     recording = read_recording(path)
-    templates = [
-        template_from_recording(recording, leg) for leg in LEGS if find_strides(recording, leg).clean
-    ]
+    legs = [leg for leg in LEGS if find_strides(recording, leg).clean]
+    templates = [template_from_recording(recording, leg) for leg in legs]
     whole = [one for one in templates if one.has_hip_height and one.has_fx and one.has_moment]
     return [np.concatenate([[np.log(one.speed_m_s)], to_vector(one)]) for one in whole]
 
@@ -51,7 +51,7 @@ def speed_trend(data: Path) -> dict[str, object]:
     rows = np.vstack(people)
     return {
         "format": "legrig-speed-trend",
-        "format_version": FORMAT_VERSION,
+        "format_version": TREND_FORMAT.version,
         "source": TREND_SOURCE,
         "people": len(people),
         "change_per_log_speed": (rows[:, 0] @ rows[:, 1:] / (rows[:, 0] @ rows[:, 0])).round(8).tolist(),
@@ -59,6 +59,7 @@ def speed_trend(data: Path) -> dict[str, object]:
 
 
 def main() -> None:
+    """Write the measured templates and the speed trend, from the data sets named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds wang2023 and schreiber2019")
     parser.add_argument("out", type=Path, nargs="?", default=FOLDER)

@@ -40,10 +40,12 @@ def _ratio(numerator: float, denominator: float) -> float:
 
 
 def rms_error(estimate: Floats, measured: Floats) -> float:
+    """√mean(error²), in the unit of the series."""
     return float(np.sqrt(np.mean(_errors(estimate, measured) ** 2)))
 
 
 def mean_absolute_error(estimate: Floats, measured: Floats) -> float:
+    """mean(|error|), in the unit of the series."""
     return float(np.mean(np.abs(_errors(estimate, measured))))
 
 
@@ -52,9 +54,8 @@ def correlation(estimate: Floats, measured: Floats) -> float:
     estimate, measured = _scored(estimate, measured)
     if np.ptp(estimate) == 0 or np.ptp(measured) == 0:
         return nan
-    return float(np.mean((estimate - estimate.mean()) * (measured - measured.mean()))) / float(
-        estimate.std() * measured.std()
-    )
+    covariance = float(np.mean((estimate - estimate.mean()) * (measured - measured.mean())))
+    return covariance / float(estimate.std() * measured.std())
 
 
 def nrmse_percent(estimate: Floats, measured: Floats) -> float:

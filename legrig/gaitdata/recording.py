@@ -10,43 +10,56 @@ from legrig.core.errors import InputError, suggest
 
 MASS_DISAGREES = "force disagrees with"
 LEGS = ("right", "left")
-KINEMATICS = ("hip_height_m", "thigh_rad", "knee_rad", "ankle_rad", "hip_flexion_rad")
+ANGLES = ("thigh_rad", "knee_rad", "ankle_rad")
+KINEMATICS = ("hip_height_m", *ANGLES, "hip_flexion_rad")
 KINETICS = ("fx_n", "fy_n", "fz_n", "moment_nm")
 
 
 def other_leg(leg: str) -> str:
+    """'left' for 'right', and 'right' for 'left'."""
     return LEGS[1 - LEGS.index(leg)]
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Channels are sampled at `time_s`, and NaN marks a sample that was not measured.
+    """One trial of one person, on one clock. NaN marks a sample that was not measured.
 
-    A leg's channels are named `right_knee_rad`, `left_fz_n` and so on, from `KINEMATICS` and `KINETICS`:
-    x is forward, y left and z up; flexion and dorsiflexion are positive; `moment_nm` is the ground's moment
-    about the ankle. The files' own columns follow under their own names, in the unit that `units` gives.
-    Markers are (samples, 3) in metres, on the same axes.
-
-    A kinematic sample depends neither on the force nor on later samples, apart from choices such as unit
-    and sign, which `notes` lists.
+    x is forward, y left and z up; flexion and dorsiflexion are positive. A kinematic sample depends neither on
+    the force nor on later samples, apart from choices such as unit and sign, which `notes` lists.
     """
 
     time_s: Floats
+    """(samples,), evenly spaced."""
     rate_hz: float
+    """Samples a second."""
     channels: dict[str, Floats]
+    """Each is (samples,). A leg's are named `right_` or `left_`, then `hip_height_m`, `thigh_rad`, `knee_rad`,
+    `ankle_rad`, `hip_flexion_rad`, `fx_n`, `fy_n`, `fz_n` or `moment_nm` (the ground's moment about the ankle).
+    The files' own columns follow under their own names."""
     markers: dict[str, Floats] = field(default_factory=dict)
+    """Each is (samples, 3) in metres, under its name in the file."""
     units: dict[str, str] = field(default_factory=dict)
+    """The unit of each of the files' own columns that states one."""
     files: tuple[Path, ...] = ()
+    """The files that it was read from."""
     notes: tuple[str, ...] = ()
-    mass_kg: float | None = None  # the one the user gave, or else the first of the next two
+    """What was inferred, corrected or left out, in sentences."""
+    mass_kg: float | None = None
+    """The mass that the user gave, or else the first of the next two."""
     mass_from_force_kg: float | None = None
+    """The mean vertical force over whole steps, divided by g."""
     mass_in_file_kg: float | None = None
-    peak_vertical_n: float | None = None  # on any plate, at the plate's own rate
-    landmarks: dict[str, Floats] = field(default_factory=dict)  # `right_heel`, `left_hip`, ...
-    strikes_off_plates: dict[str, list[int]] = field(default_factory=dict)  # by leg, as sample indices
+    """The mass that a file states."""
+    peak_vertical_n: float | None = None
+    """The highest vertical force on any plate, at the plate's own rate."""
+    landmarks: dict[str, Floats] = field(default_factory=dict)
+    """The markers that stand for `right_heel`, `left_hip`, `sacrum` and so on."""
+    strikes_off_plates: dict[str, list[int]] = field(default_factory=dict)
+    """Each leg's heel strikes beside the plates, as sample indices."""
 
     @property
     def duration_s(self) -> float:
+        """From the first sample to the last."""
         return (len(self.time_s) - 1) / self.rate_hz
 
     @property
@@ -55,6 +68,7 @@ class Recording:
         return ", ".join(map(str, self.files)) or "the recording"
 
     def get(self, leg: str, quantity: str) -> Floats | None:
+        """A leg's channel, such as `get('left', 'knee_rad')`, or None if the recording lacks it."""
         if leg not in LEGS:
             raise InputError(f"'{leg}' is not a leg. {suggest(leg, LEGS)}")
         return self.channels.get(f"{leg}_{quantity}")

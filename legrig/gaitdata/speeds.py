@@ -9,11 +9,13 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
+from legrig.core.versioned import FileFormat
 from legrig.gaitdata.fourier import evaluate_series, fit_series
-from legrig.gaitdata.template import HARMONICS, GaitTemplate
+from legrig.gaitdata.template import COLUMNS, HARMONICS, GaitTemplate
 
 FOLDER = Path(__file__).with_name("templates")
 TREND_FILE = "speed_trend.json"
+TREND_FORMAT = FileFormat()
 MEASURED_SPEEDS_M_S = (1.0, 1.25)
 SPEED_RANGE_M_S = (0.75, 1.9)
 ALIGNED_TOE_OFF = 0.63
@@ -22,6 +24,7 @@ _PHASE = np.arange(256) / 256
 
 
 def template_file(speed_m_s: float) -> str:
+    """The name, in `FOLDER`, of the template that was measured at this speed."""
     return f"walk_{speed_m_s:.2f}.json"
 
 
@@ -34,9 +37,8 @@ def _bent_phase(toe_off: float) -> Floats:
 def to_vector(template: GaitTemplate) -> Floats:
     """A form in which strides can be added: log period, stance share, then the series with toe-off aligned."""
     series = np.hstack([template.joints, template.wrench_per_weight])
-    aligned = fit_series(
-        _PHASE, evaluate_series(series, _bent_phase(template.stance_share)), ALIGNED_HARMONICS
-    )
+    at_aligned_phases = evaluate_series(series, _bent_phase(template.stance_share))
+    aligned = fit_series(_PHASE, at_aligned_phases, ALIGNED_HARMONICS)
     return np.concatenate([[np.log(template.period_s), template.stance_share], aligned.ravel()])
 
 
@@ -50,7 +52,8 @@ def _measured(speed_m_s: float) -> GaitTemplate:
 
 @cache
 def _anchors() -> tuple[Floats, Floats, Floats, str]:
-    trend = json.loads((FOLDER / TREND_FILE).read_text(encoding="utf-8"))
+    """The slow and the fast stride and the trend, each as `to_vector` lays it out, and the trend's source."""
+    trend = TREND_FORMAT.upgrade(json.loads((FOLDER / TREND_FILE).read_text(encoding="utf-8")), TREND_FILE)
     slow, fast = (to_vector(_measured(speed)) for speed in MEASURED_SPEEDS_M_S)
     return slow, fast, np.array(trend["change_per_log_speed"]), trend["source"]
 
@@ -70,17 +73,19 @@ def template_at(speed_m_s: float) -> GaitTemplate:
     share = np.clip(past_slow / (past_slow - past_fast), 0, 1)
     share = share**2 * (3 - 2 * share)
     vector = (1 - share) * (slow + past_slow * trend) + share * (fast + past_fast * trend)
-    aligned = evaluate_series(vector[2:].reshape(2 * ALIGNED_HARMONICS + 1, -1), _PHASE)
-    series = fit_series(_bent_phase(vector[1]), aligned, HARMONICS)
+    log_period, stance_share, *coefficients = vector
+    aligned = evaluate_series(np.reshape(coefficients, (2 * ALIGNED_HARMONICS + 1, -1)), _PHASE)
+    series = fit_series(_bent_phase(stance_share), aligned, HARMONICS)
+    joints, wrench_per_weight = np.hsplit(series, [COLUMNS["joints"]])
     measured = _measured(MEASURED_SPEEDS_M_S[0])
     return replace(
         measured,
-        period_s=float(np.exp(vector[0])),
+        period_s=float(np.exp(log_period)),
         speed_m_s=speed_m_s,
-        joints=series[:, :4],
-        wrench_per_weight=series[:, 4:],
+        joints=joints,
+        wrench_per_weight=wrench_per_weight,
         source=f"{measured.source}, extrapolated with the speed trend of {trend_source}",
         extrapolated=True,
-        stance_share=float(vector[1]),
+        stance_share=float(stance_share),
         notes=(),
     )

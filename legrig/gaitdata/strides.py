@@ -11,7 +11,7 @@ from legrig.core.arrays import Flags, Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.gaitdata.events import TOUCH_SHARE, contacts, usual_peak
 from legrig.gaitdata.gaps import bridge_gaps, longest_gap
-from legrig.gaitdata.recording import KINEMATICS, Recording, other_leg
+from legrig.gaitdata.recording import ANGLES, Recording, other_leg
 
 STRIDE_RANGE_S = (0.4, 4.0)
 STANCE_SHARE_RANGE = (0.2, 0.88)
@@ -26,6 +26,7 @@ SHAPE_LIMITS = (0.08, 0.25)
 STANCE_SHARE_LIMITS = (0.025, 0.08)
 DURATION_LIMITS = (0.12, 0.25)
 ANGLE_LIMITS_RAD = (0.3, 0.5)
+MID_STANCE_PERCENT = slice(20, 85)
 SWING_LIMIT = 0.06
 DOUBLE_SUPPORT_LIMITS = (0.02, 0.15)  # of the stride: with a misshapen force, and without
 
@@ -39,19 +40,23 @@ class Stride(NamedTuple):
 
     @property
     def samples(self) -> int:
+        """The stride's length, from heel strike to heel strike."""
         return self.stop - self.start
 
     @property
     def stance_share(self) -> float:
+        """The phase of toe-off: stance time over stride time."""
         return (self.toe_off - self.start) / self.samples
 
 
 @dataclass(frozen=True)
 class Strides:
-    """The clean strides, and how many were rejected as partial, crossover, irregular or gap."""
+    """What `find_strides` found for one leg."""
 
     clean: list[Stride]
+    """Each holds three sample indices: `start` (heel strike), `toe_off` and `stop` (the next heel strike)."""
     rejected: dict[str, int]
+    """How many were rejected as partial, crossover, irregular or gap."""
 
     def phase(self, samples: int) -> Floats:
         """From 0 at heel strike towards 1; NaN outside the clean strides."""
@@ -61,9 +66,11 @@ class Strides:
         return phase
 
     def mask(self, samples: int) -> Flags:
+        """(samples,): true within the clean strides."""
         return ~np.isnan(self.phase(samples))
 
     def describe(self) -> str:
+        """The counts in words, such as '41 clean; rejected: 9 crossover'."""
         reasons = ", ".join(f"{count} {reason}" for reason, count in self.rejected.items())
         return f"{len(self.clean)} clean" + (f"; rejected: {reasons}" if reasons else "")
 
@@ -76,9 +83,8 @@ def resample_spans(values: Floats, starts: Floats, stops: Floats, points: int) -
 def _from_neighbours(values: Floats) -> Floats:
     """Each row less the median of the rows around it, which lets the speed change during a trial."""
     width = min(2 * NEIGHBOURS + 1, len(values))
-    medians = np.sort(sliding_window_view(values, width, axis=0))[..., [(width - 1) // 2, width // 2]].mean(
-        axis=-1
-    )
+    ranked = np.sort(sliding_window_view(values, width, axis=0))
+    medians = (ranked[..., (width - 1) // 2] + ranked[..., width // 2]) / 2
     return values - medians[np.clip(np.arange(len(values)) - NEIGHBOURS, 0, len(values) - width)]
 
 
@@ -95,19 +101,18 @@ def _beyond(deviations: Floats, limits: tuple[float, float]) -> Flags:
 
 def _outliers(
     strides: list[Stride], vertical: Floats, opposite: Floats | None, angles: list[Floats]
-) -> list[str | None]:
-    """Why each stride is unlike its neighbours, if it is."""
+) -> list[str]:
+    """Why each stride is unlike its neighbours, or '' if it is not."""
     if len(strides) < 3:
-        return [None] * len(strides)
+        return [""] * len(strides)
     starts, toe_offs, stops = np.array(strides, dtype=float).T
     vertical = bridge_gaps(vertical) / usual_peak(vertical)
     stance = _from_neighbours(resample_spans(vertical, starts, toe_offs, 100))
     swing = _from_neighbours(resample_spans(vertical, toe_offs, stops - 1, 50))
     share = _from_neighbours((toe_offs - starts) / (stops - starts))
     # The steep edges of a stance move with its timing, which the stance share already judges.
-    misshapen = _beyond(_held(stance[:, 20:85], 10), SHAPE_LIMITS) | _beyond(
-        np.abs(share), STANCE_SHARE_LIMITS
-    )
+    misshapen = _beyond(_held(stance[:, MID_STANCE_PERCENT], 10), SHAPE_LIMITS)
+    misshapen |= _beyond(np.abs(share), STANCE_SHARE_LIMITS)
     misshapen |= _held(swing, 5) > SWING_LIMIT
     crossover = misshapen
     if opposite is not None:
@@ -119,10 +124,7 @@ def _outliers(
     for angle in angles:
         curves = _from_neighbours(resample_spans(bridge_gaps(angle), starts, stops, 100))
         irregular |= _beyond(np.abs(curves).max(axis=1), ANGLE_LIMITS_RAD)
-    return [
-        "crossover" if crossed else "irregular" if odd else None
-        for crossed, odd in zip(crossover, irregular, strict=True)
-    ]
+    return np.select([crossover, irregular], ["crossover", "irregular"], "").tolist()
 
 
 def _fault(stride: Stride, recording: Recording, vertical: Floats, angles: list[Floats]) -> str | None:
@@ -132,16 +134,14 @@ def _fault(stride: Stride, recording: Recording, vertical: Floats, angles: list[
         return "partial"
     if any(longest_gap(one[span]) > LONGEST_GAP_S * recording.rate_hz for one in (vertical, *angles)):
         return "gap"
-    if not STRIDE_RANGE_S[0] <= stride.samples / recording.rate_hz <= STRIDE_RANGE_S[1]:
+    duration_s = stride.samples / recording.rate_hz
+    if not STRIDE_RANGE_S[0] <= duration_s <= STRIDE_RANGE_S[1]:
         return "irregular"
     if stride.stance_share > STANCE_SHARE_RANGE[1]:
         return "crossover"
     least_peak_n = LEAST_PEAK_PER_WEIGHT * GRAVITY_M_S2 * (recording.mass_from_force_kg or 0)
-    walks = stride.samples / recording.rate_hz > LONGEST_RUNNING_STRIDE_S
-    if (
-        stride.stance_share < (0.5 if walks else STANCE_SHARE_RANGE[0])
-        or np.nanmax(vertical[span]) < least_peak_n
-    ):
+    least_share = 0.5 if duration_s > LONGEST_RUNNING_STRIDE_S else STANCE_SHARE_RANGE[0]
+    if stride.stance_share < least_share or np.nanmax(vertical[span]) < least_peak_n:
         return "partial"
     return None
 
@@ -153,7 +153,7 @@ def find_strides(recording: Recording, leg: str = "right") -> Strides:
         return Strides([], {})
     found = contacts(vertical, recording.rate_hz)
     strikes = np.sort([*(start for start, _ in found), *recording.strikes_off_plates.get(leg, [])])
-    angles = [one for quantity in KINEMATICS[1:4] if (one := recording.get(leg, quantity)) is not None]
+    angles = [recording.channels[f"{leg}_{name}"] for name in ANGLES if f"{leg}_{name}" in recording.channels]
     usual_samples = np.median(np.diff(strikes)) if len(strikes) > 3 else np.inf
     rejected: Counter[str] = Counter()
     candidates = []
@@ -172,5 +172,5 @@ def find_strides(recording: Recording, leg: str = "right") -> Strides:
             candidates.append(stride)
     reasons = _outliers(candidates, vertical, recording.get(other_leg(leg), "fz_n"), angles)
     rejected.update(filter(None, reasons))
-    clean = [stride for stride, reason in zip(candidates, reasons, strict=True) if reason is None]
+    clean = [stride for stride, reason in zip(candidates, reasons, strict=True) if not reason]
     return Strides(clean, dict(sorted(rejected.items())))

@@ -10,12 +10,13 @@ from legrig.core.arrays import Floats
 from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
 from legrig.core.text import read_text
+from legrig.core.versioned import FileFormat
 
-FORMAT = "legrig-gait-template"
-FORMAT_VERSION = 1
+FORMAT_NAME = "legrig-gait-template"
+FORMAT = FileFormat()
 HARMONICS = 20
 MAX_BYTES = 1_000_000
-_COLUMNS = {"joints": 4, "wrench_per_weight": 3}
+COLUMNS = {"joints": 4, "wrench_per_weight": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +41,27 @@ class GaitTemplate:
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> str:
-        fields = asdict(self) | {name: getattr(self, name).round(8).tolist() for name in _COLUMNS}
-        fields = {"format": FORMAT, "format_version": FORMAT_VERSION} | fields
+        """The stored form: one field a line, with coefficients rounded to 8 decimals."""
+        fields = asdict(self) | {name: getattr(self, name).round(8).tolist() for name in COLUMNS}
+        fields = {"format": FORMAT_NAME, "format_version": FORMAT.version} | fields
         lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: Path) -> None:
+        """Write `to_json` to `path`, whole or not at all."""
         write_atomically(path, self.to_json())
 
     @classmethod
     def load(cls, path: Path) -> "GaitTemplate":
+        """A template that this legrig or an earlier one saved. Any other file raises an InputError."""
         text = read_text(path, MAX_BYTES)
         try:
             fields = dict(json.loads(text))
-            if fields.pop("format", None) != FORMAT:
-                raise ValueError(f"'format' is not '{FORMAT}'")
-            if (version := fields.pop("format_version", None)) != FORMAT_VERSION:
-                raise ValueError(f"format version {version} needs a newer legrig")
-            for name, columns in _COLUMNS.items():
+            if fields.pop("format", None) != FORMAT_NAME:
+                raise ValueError(f"'format' is not '{FORMAT_NAME}'")
+            fields = FORMAT.upgrade(fields, path)
+            del fields["format_version"]
+            for name, columns in COLUMNS.items():
                 series = fields[name] = np.array(fields.get(name), dtype=float)
                 if series.shape != (2 * HARMONICS + 1, columns) or not np.isfinite(series).all():
                     raise ValueError(f"'{name}' must be {2 * HARMONICS + 1} rows of {columns} numbers")
@@ -66,6 +70,8 @@ class GaitTemplate:
             for name in ("period_s", "speed_m_s", "stance_share"):
                 if not 0 < getattr(template, name) < np.inf:
                     raise ValueError(f"'{name}' must be positive")
+        except InputError:
+            raise
         except (ValueError, TypeError, RecursionError) as error:
             raise InputError(f"{path}: not a usable gait template: {error}.") from None
         return template

@@ -16,7 +16,12 @@ LARGEST_RADIANS = 3.6  # no joint turns farther, even written as the angle betwe
 WIDEST_HIP_RAD = np.radians(135)
 # The hip joint in the pelvis of OpenSim's gait models (Delp et al. 1990): forward, up, outward.
 HIP_IN_PELVIS_M = (-0.0707, -0.0661, 0.0835)
+_CHANNELS = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh", "pelvis": "thigh"}
 _OPENSIM_NAME = re.compile(r"(hipflexion|ankleangle)[rl](value)?$")
+
+Angle = tuple[Column, Floats]  # a column, and its values in radians on the recording's clock
+Pose = tuple[Floats, Floats]  # pitch and roll
+Scales = dict[Column, float]
 
 
 def _sagittal_columns(columns: list[Column]) -> list[Column]:
@@ -30,6 +35,7 @@ def _sagittal_columns(columns: list[Column]) -> list[Column]:
 
 
 def _pick(columns: list[Column], leg: str, part: str, channel: str) -> Column | None:
+    """The column for a leg's joint. One that names no side is the right leg's, or either's for the pelvis."""
     candidates = [column for column in columns if column.label.part == part]
     sided = [column for column in candidates if column.label.side == leg]
     if not sided and (leg == "right" or part == "pelvis"):
@@ -37,11 +43,15 @@ def _pick(columns: list[Column], leg: str, part: str, channel: str) -> Column | 
     return best_column(sided, f"{leg}_{channel}")
 
 
+def _swing(column: Column) -> float:
+    return float(np.ptp(np.nanpercentile(column.values, [1, 99])))
+
+
 def _check_one_unit(unstated: list[Column], sizes: dict[Column, float]) -> None:
     """Beside a knee that swings in degrees, a joint that moves within one unit of zero may be in radians."""
     knees = [column for column in unstated if column.label.part == "knee" and sizes[column] > 30]
     for column in unstated if knees else ():
-        if sizes[column] < 1.5 and np.ptp(np.nanpercentile(column.values, [1, 99])) > 0.15:
+        if sizes[column] < 1.5 and _swing(column) > 0.15:
             raise InputError(
                 f"{column.path}: '{knees[0].name}' is in degrees, but '{column.name}' only reaches "
                 f"{sizes[column]:.2g}. If it is in radians, end its name with (rad); if not, add --angle-unit deg."
@@ -61,39 +71,40 @@ def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) ->
         return options.angle_unit
     sizes = {column: np.nanpercentile(np.abs(column.values), 99) for column in joints}
     for column, size in sizes.items():
-        swings = column.label.part == "knee" and np.ptp(np.nanpercentile(column.values, [1, 99])) > 0.6
+        swings = column.label.part == "knee" and _swing(column) > 0.6
         too_small = column.unit == "deg" and swings and max(sizes.values()) < LARGEST_RADIANS
         if (too_small or (column.unit == "rad" and size > 2 * np.pi)) and not column.label.mapped:
             raise InputError(
                 f"{column.path}: '{column.name}' is said to be in {column.unit}, but reaches {size:.3g}. "
                 "Give the true unit with --angle-unit deg or --angle-unit rad."
             )
-    _check_one_unit([column for column in joints if column.unit not in units.ANGLES], sizes)
-    unstated = [size for column, size in sizes.items() if column.unit not in units.ANGLES]
+    unstated = [column for column in joints if column.unit not in units.ANGLES]
     if not unstated:
-        return joints[0].unit or "rad"
-    unit = "deg" if max(unstated) > LARGEST_RADIANS else "rad"
-    notes.append(f"Angles reach {max(unstated):.3g}, so they are taken as {unit} (--angle-unit).")
+        return str(joints[0].unit) if joints else "rad"
+    _check_one_unit(unstated, sizes)
+    largest = max(sizes[column] for column in unstated)
+    unit = "deg" if largest > LARGEST_RADIANS else "rad"
+    notes.append(f"Angles reach {largest:.3g}, so they are taken as {unit} (--angle-unit).")
     return unit
 
 
 def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str]) -> Floats:
+    """Flexion. A knee bends far one way and hardly at all the other, which shows its sign."""
+    if sign := column.label.sign or {"positive": 1, "negative": -1, None: None}[options.knee_flexion]:
+        return sign * angle
     low, high = np.degrees(np.nanpercentile(angle, [1, 99]))
-    sign = column.label.sign or {"positive": 1, "negative": -1, None: None}[options.knee_flexion]
-    if sign is None and low > 60 and high > 150:
-        bends_up = high - 180 > 180 - low
+    if low > 60 and high > 150:
         notes.append(f"'{column.name}' is 180° with the leg straight, so flexion is its distance from 180°.")
-        return angle - np.pi if bends_up else np.pi - angle
-    if sign is None:
-        if min(-low, high) > 15 and min(-low, high) > 0.6 * max(-low, high):
-            raise InputError(
-                f"{column.path}: '{column.name}' runs from {low:.0f}° to {high:.0f}°, so the direction of "
-                "flexion is unclear. Add --knee-flexion positive or --knee-flexion negative."
-            )
-        sign = -1 if -low > high else 1
-        if sign < 0:
-            notes.append(f"'{column.name}' is negative in flexion, so its sign is changed (--knee-flexion).")
-    return sign * angle
+        return angle - np.pi if high - 180 > 180 - low else np.pi - angle
+    if min(-low, high) > max(15, 0.6 * max(-low, high)):
+        raise InputError(
+            f"{column.path}: '{column.name}' runs from {low:.0f}° to {high:.0f}°, so the direction of "
+            "flexion is unclear. Add --knee-flexion positive or --knee-flexion negative."
+        )
+    if -low > high:
+        notes.append(f"'{column.name}' is negative in flexion, so its sign is changed (--knee-flexion).")
+        return -angle
+    return angle
 
 
 def _early_swing_trend(angle: Floats, knee: Floats | None) -> float:
@@ -109,18 +120,26 @@ def _early_swing_trend(angle: Floats, knee: Floats | None) -> float:
     return float(moves.sum() / np.abs(moves).sum())
 
 
+def _about_zero(column: Column, angle: Floats, notes: list[str]) -> Floats:
+    """An ankle that counts from a right angle, or a hip that is half a turn out, brought back."""
+    if column.label.part == "ankle":
+        middle_deg = np.degrees(np.nanmedian(angle))
+        if 55 < abs(middle_deg) < 125:
+            notes.append(f"'{column.name}' lies around {middle_deg:.0f}°, so a right angle is taken off.")
+            return angle - np.sign(middle_deg) * np.pi / 2
+    elif (flipped := np.abs(angle) > WIDEST_HIP_RAD).any():
+        # Three Euler angles describe each pose twice, and inverse kinematics can jump to the other way.
+        share = flipped.mean()
+        notes.append(f"'{column.name}' is half a turn out in {share:.0%} of the samples, and is turned back.")
+        return np.where(flipped, (angle + np.pi / 2) % np.pi - np.pi / 2, angle)
+    return angle
+
+
 def _signed(column: Column, angle: Floats, knee: Floats | None, notes: list[str]) -> Floats:
     """Hip, thigh or ankle with flexion or dorsiflexion positive: by the name, or else by the motion."""
-    words, is_ankle = column.label.words, column.label.part == "ankle"
-    if is_ankle and 55 < abs(middle := np.degrees(np.nanmedian(angle))) < 125:
-        notes.append(f"'{column.name}' lies around {middle:.0f}°, so a right angle is taken off.")
-        angle = angle - np.sign(middle) * np.pi / 2
-    if not is_ankle and (flipped := np.abs(angle) > WIDEST_HIP_RAD).any():
-        # Three Euler angles describe each pose twice, and inverse kinematics can jump to the other way.
-        notes.append(
-            f"'{column.name}' is half a turn out in {flipped.mean():.0%} of the samples, and is turned back."
-        )
-        angle = np.where(flipped, (angle + np.pi / 2) % np.pi - np.pi / 2, angle)
+    words = column.label.words
+    is_ankle = column.label.part == "ankle"
+    angle = _about_zero(column, angle, notes)
     if column.label.sign:
         return column.label.sign * angle
     positive = {"dorsi", "dorsal", "df"} if is_ankle else {"flexion", "flex", "flx"}
@@ -137,16 +156,17 @@ def _signed(column: Column, angle: Floats, knee: Floats | None, notes: list[str]
     return angle
 
 
-def _opensim_pelvis(columns: list[Column], clock: Clock, tilt: Floats, scale: float) -> tuple[Floats, Floats]:
-    """The pelvis's backward pitch and its roll to the right, whichever way along the lab it faces."""
-    named = {
-        name: scale * column.on(clock)
-        for column in columns
-        for name in ("list", "rotation")
-        if re.search(f"pelvis{name}(value)?$", plain(column.name))
-    }
-    lean = named.get("list", np.zeros(clock.samples))
-    heading = np.round(named.get("rotation", np.zeros(clock.samples)) / (np.pi / 2)) * np.pi / 2
+def _opensim_pelvis(pelvis: Angle, scale: float, columns: list[Column], clock: Clock) -> Pose | None:
+    """If it is OpenSim's pelvis: its backward pitch and its roll to the right, whichever way it faces."""
+    own, tilt = pelvis
+    if not re.search("pelvistilt(value)?$", plain(own.name)):
+        return None
+    lean = heading = np.zeros(clock.samples)
+    for column in columns:
+        if re.search("pelvislist(value)?$", plain(column.name)):
+            lean = scale * column.on(clock)
+        elif re.search("pelvisrotation(value)?$", plain(column.name)):
+            heading = np.round(scale * column.on(clock) / (np.pi / 2)) * np.pi / 2
     cos, sin = np.cos(heading).round(), np.sin(heading).round()
     return tilt * cos + lean * sin, lean * cos - tilt * sin
 
@@ -161,65 +181,79 @@ def _metres(column: Column, clock: Clock, options: ReadOptions, notes: list[str]
     return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
 
 
+def _joint_angles(
+    leg: str, raw: dict[str, Angle], options: ReadOptions, notes: list[str]
+) -> dict[str, Floats]:
+    """One leg's angles with legrig's signs. The knee comes first, as its motion shows the others' signs."""
+    used = ", ".join(f"{part} '{column.name}'" for part, (column, _) in raw.items())
+    notes.append(f"The {leg} leg's angles: {used}.")
+    found = {"knee_rad": _knee(*raw["knee"], options, notes)} if "knee" in raw else {}
+    for part in (part for part in ("ankle", "hip", "thigh") if part in raw):
+        found[f"{_CHANNELS[part]}_rad"] = _signed(*raw[part], found.get("knee_rad"), notes)
+    return found
+
+
+def _thigh(hip_flexion: Floats, pelvis: Angle | None, opensim: Pose | None, notes: list[str]) -> Floats:
+    if opensim:
+        notes.append("The thigh angle is hip flexion plus pelvis tilt, which OpenSim counts backward.")
+        return hip_flexion + opensim[0]
+    if pelvis:
+        notes.append("The thigh angle is hip flexion less pelvic tilt, taken as positive forward.")
+        return hip_flexion - pelvis[1]
+    notes.append("The thigh angle is hip flexion, as no pelvic tilt was found: its zero may be off.")
+    return hip_flexion.copy()
+
+
+def _above_pelvis(leg: str, pitch: Floats, roll: Floats) -> Floats:
+    """The height of a hip joint over the origin of OpenSim's pelvis."""
+    forward, up, outward = HIP_IN_PELVIS_M
+    drop = (outward if leg == "right" else -outward) * np.sin(roll)
+    return forward * np.sin(pitch) + (up * np.cos(roll) - drop) * np.cos(pitch)
+
+
+def _leg_channels(
+    leg: str, scales: Scales, columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]
+) -> dict[str, Floats]:
+    """`scales` holds this leg's angle columns, each with its factor to radians."""
+    raw = {}
+    for column, scale in scales.items():
+        if np.isfinite(angle := scale * column.on(clock)).any():
+            raw[str(column.label.part)] = column, _unwrapped(column, angle, notes)
+    if not raw.keys() - {"pelvis"}:
+        return {}
+    found = _joint_angles(leg, raw, options, notes)
+    pelvis = raw.get("pelvis")
+    opensim = _opensim_pelvis(pelvis, scales[pelvis[0]], columns, clock) if pelvis else None
+    if "hip" in raw and "thigh" not in raw:
+        found["thigh_rad"] = _thigh(found["hip_flexion_rad"], pelvis, opensim, notes)
+    heights = [column for column in columns if column.label.kind == "height"]
+    if hip := _pick(heights, leg, "hip", "hip_height"):
+        found["hip_height_m"] = _metres(hip, clock, options, notes)
+    elif origin := _pick(heights, leg, "pelvis", "hip_height"):
+        offset_m = _above_pelvis(leg, *opensim) if opensim else 0
+        found["hip_height_m"] = _metres(origin, clock, options, notes) + offset_m
+        notes.append(f"Hip height comes from '{origin.name}'.")
+    return {f"{leg}_{quantity}": values for quantity, values in found.items()}
+
+
+def _radians(column: Column, default_unit: str, options: ReadOptions) -> float:
+    """The factor to radians. --angle-unit overrides a unit in the file, but not one in a mapping."""
+    stated = column.unit in units.ANGLES and (column.label.mapped or not options.angle_unit)
+    return units.ANGLES[str(column.unit) if stated else default_unit]
+
+
 def angles_from_columns(
     columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]
 ) -> dict[str, Floats]:
     """Channels such as `right_knee_rad`, for the columns that there are."""
     angles = _sagittal_columns(columns)
-    heights = [column for column in columns if column.label.kind == "height"]
-    sides = {column.label.side for column in angles if column.label.part != "pelvis"}
-    if None in sides:
+    if any(column.label.side is None and column.label.part != "pelvis" for column in angles):
         notes.append("Angles whose names give no side are taken as the right leg's.")
-    parts = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh", "pelvis": "thigh"}
-    picked = {
-        (leg, part): column
-        for leg in LEGS
-        for part, channel in parts.items()
-        if (column := _pick(angles, leg, part, channel))
-    }
-    joints = [column for (_, part), column in picked.items() if part != "pelvis"]
-    default_unit = _angle_unit(joints, options, notes) if joints else "rad"
-
-    def scale(column: Column) -> float:
-        stated = column.unit in units.ANGLES and (column.label.mapped or not options.angle_unit)
-        return units.ANGLES[str(column.unit) if stated else default_unit]
-
+    picked = {leg: [one for pair in _CHANNELS.items() if (one := _pick(angles, leg, *pair))] for leg in LEGS}
+    joints = [column for own in picked.values() for column in own if column.label.part != "pelvis"]
+    default_unit = _angle_unit(joints, options, notes)
     channels: dict[str, Floats] = {}
-    for leg in LEGS:
-        own = {part: column for (side, part), column in picked.items() if side == leg}
-        raw = {part: scale(column) * column.on(clock) for part, column in own.items()}
-        raw = {
-            part: _unwrapped(own[part], angle, notes)
-            for part, angle in raw.items()
-            if np.isfinite(angle).any()
-        }
-        if not raw.keys() - {"pelvis"}:
-            continue
-        used = ", ".join(f"{part} '{own[part].name}'" for part in raw)
-        notes.append(f"The {leg} leg's angles: {used}.")
-        found = {"knee_rad": _knee(own["knee"], raw["knee"], options, notes)} if "knee" in raw else {}
-        for part in ("ankle", "hip", "thigh"):
-            if part in raw:
-                found[f"{parts[part]}_rad"] = _signed(own[part], raw[part], found.get("knee_rad"), notes)
-        pitch = roll = None
-        if "pelvis" in raw and re.search("pelvistilt(value)?$", plain(own["pelvis"].name)):
-            pitch, roll = _opensim_pelvis(columns, clock, raw["pelvis"], scale(own["pelvis"]))
-            how = "hip flexion plus pelvis tilt, which OpenSim counts backward"
-        elif "pelvis" in raw:
-            pitch, how = -raw["pelvis"], "hip flexion less pelvic tilt, taken as positive forward"
-        else:
-            how = "hip flexion, as no pelvic tilt was found: its zero may be off"
-        if "hip" in raw and "thigh" not in raw:
-            found["thigh_rad"] = found["hip_flexion_rad"] + (0 if pitch is None else pitch)
-            notes.append(f"The thigh angle is {how}.")
-        if hip := _pick(heights, leg, "hip", "hip_height"):
-            found["hip_height_m"] = _metres(hip, clock, options, notes)
-        elif pelvis := _pick(heights, leg, "pelvis", "hip_height"):
-            found["hip_height_m"] = _metres(pelvis, clock, options, notes)
-            notes.append(f"Hip height comes from '{pelvis.name}'.")
-            if pitch is not None and roll is not None:
-                forward, up, outward = HIP_IN_PELVIS_M
-                drop = (outward if leg == "right" else -outward) * np.sin(roll)
-                found["hip_height_m"] += forward * np.sin(pitch) + (up * np.cos(roll) - drop) * np.cos(pitch)
-        channels |= {f"{leg}_{quantity}": values for quantity, values in found.items()}
+    for leg, own in picked.items():
+        scales = {column: _radians(column, default_unit, options) for column in own}
+        channels |= _leg_channels(leg, scales, columns, clock, options, notes)
     return channels

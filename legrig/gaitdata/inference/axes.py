@@ -3,6 +3,8 @@
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.gaitdata.inference.clock import Clock
+from legrig.gaitdata.inference.columns import Column
 
 
 def axis_vector(name: str) -> Floats:
@@ -11,11 +13,13 @@ def axis_vector(name: str) -> Floats:
 
 
 def nearest_axis(vector: Floats) -> Floats:
+    """The unit vector along plus or minus x, y or z that is closest to `vector`."""
     index = int(np.argmax(np.abs(vector)))
     return np.eye(3)[index] * (-1 if vector[index] < 0 else 1)
 
 
 def axis_name(vector: Floats) -> str:
+    """A unit vector in words, such as '-y' or '15° off +x'."""
     index = int(np.argmax(np.abs(vector)))
     off_deg = np.degrees(np.arccos(min(1.0, abs(vector[index]))))
     name = f"{'-' if vector[index] < 0 else '+'}{'xyz'[index]}"
@@ -25,3 +29,10 @@ def axis_name(vector: Floats) -> str:
 def walking_frame(forward: Floats, up: Floats) -> Floats:
     """Rows forward, left and up: `vectors @ frame.T` is in legrig's axes."""
     return np.array([forward, np.cross(up, forward), up])
+
+
+def stack_axes(axes: dict[str, Column], clock: Clock, *, causal: bool) -> Floats:
+    """(samples, 3) from the columns for x, y and z, with 0 along an axis that has none."""
+    absent = np.zeros(clock.samples)
+    components = [axes[axis].on(clock, causal=causal) if axis in axes else absent for axis in "xyz"]
+    return np.column_stack(components)

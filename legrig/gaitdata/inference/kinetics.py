@@ -1,33 +1,35 @@
 """Each leg's force and ankle moment on the recording's clock."""
 
+from dataclasses import replace
+from itertools import zip_longest
+
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.constants import GRAVITY_M_S2
 from legrig.gaitdata.events import LOAD_SHARE, contacts, farthest_reaches, usual_peak, whole_contacts
+from legrig.gaitdata.gaps import note_gaps
 from legrig.gaitdata.inference.clock import Clock, resample
 from legrig.gaitdata.inference.columns import Column, best_column
-from legrig.gaitdata.inference.feet import Share, foot_point
+from legrig.gaitdata.inference.feet import Share, assign_plates
+from legrig.gaitdata.inference.landmarks import foot_point
 from legrig.gaitdata.inference.markers import Markers
-from legrig.gaitdata.inference.plates import Plate
-from legrig.gaitdata.recording import other_leg
+from legrig.gaitdata.inference.mass import with_mass
+from legrig.gaitdata.inference.plates import Plate, read_plates
+from legrig.gaitdata.read_options import ReadOptions
+from legrig.gaitdata.recording import Recording, other_leg
 
 # How far ahead of the ankle the force acts at push-off, on any human foot.
 LEVER_RANGE_M = (0.03, 0.25)
 
 
 def _summed(shares: list[Share], signals: list[Floats], clock: Clock) -> Floats:
+    """(samples, 3) on `clock`: the sum of one foot's part of each plate's signal."""
     total = np.zeros((clock.samples, 3))
     for (plate, own), signal in zip(shares, signals, strict=True):
-        signal = signal if own is None else signal * own[:, None]
+        if own is not None:
+            signal = signal * own[:, None]
         total += np.column_stack([resample(one, plate.clock, clock, causal=False) for one in signal.T])
     return total
-
-
-def leg_force(shares: list[Share], clock: Clock) -> dict[str, Floats]:
-    force = _summed(shares, [plate.force for plate, _ in shares], clock)
-    named = zip(("fx_n", "fy_n", "fz_n"), force.T, strict=True)
-    return {quantity: values.copy() for quantity, values in named if np.isfinite(values).any()}
 
 
 def _in_plane(plate: Plate) -> Floats:
@@ -52,41 +54,39 @@ def _is_foot_sized(lever_m: float) -> bool:
     return LEVER_RANGE_M[0] < lever_m < LEVER_RANGE_M[1]
 
 
-def ankle_moment(
-    leg: str,
-    shares: list[Share],
-    vertical: Floats,
-    markers: Markers,
-    columns: list[Column],
-    clock: Clock,
-    mass_kg: float | None,
-    notes: list[str],
+def _moment_from_plates(
+    leg: str, shares: list[Share], recording: Recording, frame: Floats | None, clock: Clock, notes: list[str]
 ) -> Floats | None:
-    """The ground's moment about the ankle: from the plates and the ankle marker, or from a joint moment."""
-    candidates = [
-        column
-        for column in columns
-        if column.label.kind == "joint_moment" and (column.label.side or "right") == leg
-    ]
-    ankle = markers.landmarks.get(f"{leg}_ankle")
-    mapped = any(column.label.mapped for column in candidates)
-    moments = [_about_origin(plate, markers.frame) for plate, _ in shares if markers.frame is not None]
-    known = [moment for moment in moments if moment is not None]
-    if ankle is not None and len(known) == len(shares) and not mapped:
-        force = _summed(shares, [_in_plane(plate) for plate, _ in shares], clock)
-        moment = (np.cross(ankle, force) - _summed(shares, known, clock))[:, 1]
-        if _is_foot_sized(_push_off_lever(moment, vertical, clock.rate_hz)):
-            notes.append(f"The {leg} ankle moment comes from the plate and the ankle marker.")
-            return moment
-        notes.append(f"The centre of pressure is not found under the {leg} foot, and is not used.")
-    if any(column.label.axis for column in candidates) and not mapped:
+    """The y component of ankle × force - the plates' moment about the origin."""
+    ankle = recording.landmarks.get(f"{leg}_ankle")
+    if ankle is None or frame is None:
+        return None
+    moments = [moment for plate, _ in shares if (moment := _about_origin(plate, frame)) is not None]
+    if len(moments) < len(shares):
+        return None
+    force = _summed(shares, [_in_plane(plate) for plate, _ in shares], clock)
+    moment = (np.cross(ankle, force) - _summed(shares, moments, clock))[:, 1]
+    if _is_foot_sized(_push_off_lever(moment, recording.channels[f"{leg}_fz_n"], clock.rate_hz)):
+        notes.append(f"The {leg} ankle moment comes from the plate and the ankle marker.")
+        return moment
+    notes.append(f"The centre of pressure is not found under the {leg} foot, and is not used.")
+    return None
+
+
+def _moment_from_columns(
+    leg: str, candidates: list[Column], recording: Recording, clock: Clock, notes: list[str]
+) -> Floats | None:
+    """A gait model's ankle moment, in the unit and with the sign that put the force under the forefoot."""
+    if any(one.label.axis for one in candidates) and not any(one.label.mapped for one in candidates):
         candidates = [max(candidates, key=lambda column: np.nanstd(column.values))]
-    if (column := best_column(candidates, f"{leg}_moment")) is None:
+    column = best_column(candidates, f"{leg}_moment")
+    if column is None:
         return None
     values = column.on(clock, causal=False)
-    lever = _push_off_lever(values, vertical, clock.rate_hz)
-    per_kg = mass_kg or usual_peak(vertical) / GRAVITY_M_S2
-    scales = {"nm": 1.0, "nmm": 0.001} | ({"nm/kg": per_kg, "nmm/kg": per_kg / 1000} if mass_kg else {})
+    lever = _push_off_lever(values, recording.channels[f"{leg}_fz_n"], clock.rate_hz)
+    scales = {"nm": 1.0, "nmm": 0.001}
+    if recording.mass_kg:
+        scales |= {"nm/kg": recording.mass_kg, "nmm/kg": recording.mass_kg / 1000}
     for unit, scale in scales.items():
         if column.unit in (None, unit, unit.removesuffix("/kg")) and _is_foot_sized(abs(lever) * scale):
             notes.append(f"The ground's moment about the {leg} ankle is taken to balance '{column.name}'.")
@@ -95,12 +95,14 @@ def ankle_moment(
     return None
 
 
-def _reach(leg: str, channels: dict[str, Floats], landmarks: dict[str, Floats]) -> Floats | None:
+def _reach(leg: str, recording: Recording) -> Floats | None:
     """How far the foot is ahead of the body, on any scale."""
+    landmarks = recording.landmarks
     foot = foot_point(landmarks, leg)
     bodies = (landmarks.get("sacrum"), landmarks.get(f"{leg}_hip"), foot_point(landmarks, other_leg(leg)))
     options = [foot[:, 0] - body[:, 0] for body in bodies if foot is not None and body is not None]
-    thigh, knee = channels.get(f"{leg}_thigh_rad"), channels.get(f"{leg}_knee_rad")
+    thigh = recording.get(leg, "thigh_rad")
+    knee = recording.get(leg, "knee_rad")
     if thigh is not None and knee is not None:
         options.append(np.sin(thigh) + np.sin(thigh - knee))
     return next((reach for reach in options if np.isfinite(reach).sum() > 20), None)
@@ -108,7 +110,8 @@ def _reach(leg: str, channels: dict[str, Floats], landmarks: dict[str, Floats]) 
 
 def _next_strike(reach: Floats, peaks: np.ndarray, start: int, stop: int) -> int | None:
     """One cycle of the reach after the strike at `start`."""
-    own, later = peaks[np.abs(peaks - start) < (stop - start) / 3], peaks[peaks > stop]
+    own = peaks[np.abs(peaks - start) < (stop - start) / 3]
+    later = peaks[peaks > stop]
     if not len(later):
         return None
     if len(own):
@@ -121,32 +124,109 @@ def _next_strike(reach: Floats, peaks: np.ndarray, start: int, stop: int) -> int
     return int(later[0] + back[0] - lag) if len(back) else None
 
 
-def steps_off_plates(
-    leg: str, vertical: Floats, channels: dict[str, Floats], landmarks: dict[str, Floats], rate_hz: float
+def _steps_off_plates(
+    vertical: Floats, reach: Floats | None, rate_hz: float
 ) -> tuple[list[int], list[slice]]:
     """The heel strikes that follow a measured stance but miss the plates, and the spans with no measurement.
 
     A plate reads zero while the foot stands beside it, and that zero is not the foot's force.
     """
     found = contacts(vertical, rate_hz)
-    reach = _reach(leg, channels, landmarks)
-    peaks = np.array(farthest_reaches(reach) if reach is not None else [], dtype=int)
     if not found:
         return [], []
+    peaks = np.array([] if reach is None else farthest_reaches(reach), dtype=int)
     stance = int(np.percentile([stop - start for start, stop in found], 75))
+    shortest_swing = stance // 2
     # With a few contacts this is a walkway, where a long wait at either end means steps beside the plates.
     walkway = len(found) <= 3
     longest_wait = (0.8 if walkway else 3) * stance
-    strikes, unmeasured = [], [slice(0, found[0][0] - stance // 2)] if found[0][0] > longest_wait else []
-    for (start, stop), following in zip(found, [*(start for start, _ in found[1:]), None], strict=True):
-        resumes = None if following is None else following - stance // 2
-        latest = resumes if resumes is not None else len(vertical) - (0 if walkway else stance // 2)
-        if following is None and vertical[-1] > LOAD_SHARE / 2 * usual_peak(vertical):
-            continue  # the record ends in a contact too short to count
+    strikes = []
+    unmeasured = [slice(0, found[0][0] - shortest_swing)] if found[0][0] > longest_wait else []
+    for (start, stop), following in zip_longest(found, found[1:]):
+        if following:
+            resumes = latest = following[0] - shortest_swing
+            waits_long = following[0] - stop > 3 * stance
+        elif vertical[-1] > LOAD_SHARE / 2 * usual_peak(vertical):
+            break  # the record ends in a contact too short to count
+        else:
+            resumes = len(vertical)
+            latest = resumes if walkway else resumes - shortest_swing
+            waits_long = resumes - stop > longest_wait
         strike = None if reach is None else _next_strike(reach, peaks, start, stop)
         if strike is not None and stop < strike < latest:
             strikes.append(strike)
             unmeasured.append(slice(strike, resumes))
-        elif (len(vertical) - stop > longest_wait) if following is None else (following - stop > 3 * stance):
-            unmeasured.append(slice(stop + stance // 2, resumes))  # no walker's swing is much shorter
+        elif waits_long:
+            unmeasured.append(slice(stop + shortest_swing, resumes))
     return strikes, unmeasured
+
+
+def _add_force(recording: Recording, leg: str, shares: list[Share], clock: Clock, notes: list[str]) -> None:
+    """Add one leg's force channels, and its heel strikes beside the plates."""
+    force = _summed(shares, [plate.force for plate, _ in shares], clock)
+    if np.isnan(force[:, 2]).all():
+        return
+    known = np.flatnonzero(np.isfinite(force).any(axis=0))
+    note_gaps({f"{leg}_fz_n": force[:, 2]}, clock.rate_hz, notes)
+    strikes, unmeasured = _steps_off_plates(force[:, 2], _reach(leg, recording), clock.rate_hz)
+    recording.strikes_off_plates[leg] = strikes
+    for span in unmeasured:
+        force[span] = np.nan
+        notes.append("Steps beside the plates have no measured force, and are marked as missing, not as 0.")
+    for axis in known:
+        recording.channels[f"{leg}_f{'xyz'[axis]}_n"] = force[:, axis].copy()
+
+
+def with_force(
+    motion: Recording,
+    columns: list[Column],
+    markers: Markers,
+    clock: Clock,
+    options: ReadOptions,
+    notes: list[str],
+) -> Recording:
+    """The recording of the `motion`, with each leg's force and ankle moment and the walker's mass."""
+    plates = read_plates(columns, markers.frame, options, notes)
+    shares = assign_plates(plates, motion, options, notes)
+    recording = replace(motion, channels=dict(motion.channels), strikes_off_plates={})
+    for leg, own in shares.items():
+        _add_force(recording, leg, own, clock, notes)
+    recording = with_mass(recording, plates, options.mass_kg, notes)
+    moments = [column for column in columns if column.label.kind == "joint_moment"]
+    for leg in recording.strikes_off_plates:
+        candidates = [column for column in moments if (column.label.side or "right") == leg]
+        moment = None
+        if not any(column.label.mapped for column in candidates):
+            moment = _moment_from_plates(leg, shares[leg], recording, markers.frame, clock, notes)
+        if moment is None:
+            moment = _moment_from_columns(leg, candidates, recording, clock, notes)
+        if moment is not None:
+            unmeasured = np.isnan(recording.channels[f"{leg}_fz_n"])
+            recording.channels[f"{leg}_moment_nm"] = np.where(unmeasured, np.nan, moment)
+    peak_n = max((float(np.nanmax(plate.vertical)) for plate in plates), default=None)
+    return replace(recording, peak_vertical_n=peak_n)
+
+
+# The three below serve read.py until it calls `with_force`.
+def leg_force(shares: list[Share], clock: Clock) -> dict[str, Floats]:
+    """The components that are known."""
+    force = _summed(shares, [plate.force for plate, _ in shares], clock)
+    named = zip(("fx_n", "fy_n", "fz_n"), force.T, strict=True)
+    return {quantity: values.copy() for quantity, values in named if np.isfinite(values).any()}
+
+
+def steps_off_plates(leg, vertical, channels, landmarks, rate_hz):  # type: ignore[no-untyped-def]
+    """See `_steps_off_plates`."""
+    recording = Recording(vertical, rate_hz, channels, landmarks=landmarks)
+    return _steps_off_plates(vertical, _reach(leg, recording), rate_hz)
+
+
+def ankle_moment(leg, shares, vertical, markers, columns, clock, mass_kg, notes):  # type: ignore[no-untyped-def]
+    """See `with_force`."""
+    force = {f"{leg}_fz_n": vertical}
+    recording = Recording(vertical, clock.rate_hz, force, mass_kg=mass_kg, landmarks=markers.landmarks)
+    own = [one for one in columns if one.label.kind == "joint_moment" and (one.label.side or "right") == leg]
+    moment = None
+    if not any(column.label.mapped for column in own):
+        moment = _moment_from_plates(leg, shares, recording, markers.frame, clock, notes)
+    return _moment_from_columns(leg, own, recording, clock, notes) if moment is None else moment

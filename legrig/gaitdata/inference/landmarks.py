@@ -1,6 +1,7 @@
 """Finding the hip, knee, ankle, heel and toe in a marker set."""
 
-import re
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,34 +27,34 @@ _SACRUM = ("sacr", "sacrum", "sacral", "vsacral", "s2", "s1")
 LEAST_SEEN_SHARE = 0.5  # of the frames in which the best-seen candidate is seen
 
 
-def _without_side(name: str, leg: str) -> list[str]:
-    """The ways to read a plain name as this leg's: 'rasis' gives 'asis'."""
-    name = re.sub("study$", "", name)
+class Pelvis(NamedTuple):
+    """Each is (samples, 3): the point between the front markers, and two vectors of the pelvis's own size."""
+
+    front: Floats
+    ahead: Floats  # from the back markers to `front`
+    rightward: Floats  # from the left front marker to the right one
+
+
+def _spellings(bare: str, leg: str) -> list[str]:
+    """The plain names under which this leg's marker may stand: 'asis' gives 'rasis', 'asisright', ..."""
     marks = (leg, leg[0], leg[0] + "t")
-    return [name.removeprefix(mark) for mark in marks if name.startswith(mark)] + [
-        name.removesuffix(mark) for mark in marks if name.endswith(mark)
-    ]
-
-
-def _seen(marker: Floats) -> int:
-    return int(np.isfinite(marker[:, 0]).sum())
+    return [mark + bare for mark in marks] + [bare + mark for mark in marks]
 
 
 def name_landmarks(markers: dict[str, Floats], options: ReadOptions) -> dict[str, str]:
     """The marker for each landmark found: `right_knee`, `left_asis`, `sacrum` and so on."""
-    by_plain_name = {plain(name): name for name in markers if _seen(markers[name])}
-    sacrum = next((by_plain_name[name] for name in _SACRUM if name in by_plain_name), None)
-    chosen = {"sacrum": sacrum} if sacrum else {}
-    for leg in LEGS:
-        own: dict[str, str] = {}
-        for name, original in by_plain_name.items():
-            own |= {bare: original for bare in _without_side(name, leg) if bare not in own}
-        for landmark, names in _NAMES.items():
-            candidates = [own[name] for name in names.split() if name in own]
-            most = max((_seen(markers[name]) for name in candidates), default=0)
-            for name in candidates:
-                if _seen(markers[name]) >= LEAST_SEEN_SHARE * most:
-                    chosen.setdefault(f"{leg}_{landmark}", name)
+    frames_seen = {name: np.isfinite(position[:, 0]).sum() for name, position in markers.items()}
+    by_plain_name = {plain(name): name for name in markers if frames_seen[name]}
+    wanted = {"sacrum": list(_SACRUM)}
+    for leg, (landmark, names) in product(LEGS, _NAMES.items()):
+        wanted[f"{leg}_{landmark}"] = [one for bare in names.split() for one in _spellings(bare, leg)]
+    # OpenCap adds 'study' to each name.
+    known = {name.removesuffix("study"): marker for name, marker in reversed(by_plain_name.items())}
+    chosen = {}
+    for landmark, spellings in wanted.items():
+        if candidates := [known[name] for name in spellings if name in known]:
+            enough = LEAST_SEEN_SHARE * max(frames_seen[name] for name in candidates)
+            chosen[landmark] = next(name for name in candidates if frames_seen[name] >= enough)
     for landmark, name in options.markers.items():
         if plain(str(name)) not in by_plain_name:
             hint = suggest(str(name), markers) if markers else "There are no markers."
@@ -62,32 +63,32 @@ def name_landmarks(markers: dict[str, Floats], options: ReadOptions) -> dict[str
     return chosen
 
 
-def pelvis_axes(points: dict[str, Floats]) -> tuple[Floats, Floats, Floats] | None:
-    """The point between the front markers, the vector to it from the back ones, and that from left to right."""
-    if "right_asis" not in points or "left_asis" not in points:
-        return None
+def foot_point(landmarks: dict[str, Floats], leg: str) -> Floats | None:
+    """(samples, 3): the hindmost of the foot's landmarks that there is."""
+    names = (f"{leg}_{part}" for part in ("heel", "ankle", "foot", "toe"))
+    return next((landmarks[name] for name in names if name in landmarks), None)
+
+
+def pelvis_axes(points: dict[str, Floats]) -> Pelvis | None:
+    """From both anterior iliac spines, and both posterior ones or the sacrum. None without those."""
+    back = points.get("sacrum")
     if "right_psis" in points and "left_psis" in points:
         back = (points["right_psis"] + points["left_psis"]) / 2
-    elif "sacrum" in points:
-        back = points["sacrum"]
-    else:
+    if back is None or "right_asis" not in points or "left_asis" not in points:
         return None
     front = (points["right_asis"] + points["left_asis"]) / 2
-    return front, front - back, points["right_asis"] - points["left_asis"]
+    return Pelvis(front, front - back, points["right_asis"] - points["left_asis"])
 
 
-def hip_centre(pelvis: tuple[Floats, Floats, Floats], leg: str) -> Floats:
-    """The regression of Harrington et al. (2007), frame by frame. Lengths are in metres."""
-    front, ahead, across = pelvis
-    depth, width = (np.linalg.norm(vector, axis=1, keepdims=True) for vector in (ahead, across))
+def hip_centre(pelvis: Pelvis, leg: str) -> Floats:
+    """(samples, 3) in metres, by the regression of Harrington et al. (2007), frame by frame."""
+    depth = np.linalg.norm(pelvis.ahead, axis=1, keepdims=True)
+    width = np.linalg.norm(pelvis.rightward, axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
-        right = across / width
-        up = np.cross(right, ahead)
+        right = pelvis.rightward / width
+        up = np.cross(right, pelvis.ahead)
         up /= np.linalg.norm(up, axis=1, keepdims=True)
-    outward = right if leg == "right" else -right
-    return (
-        front
-        - (0.24 * depth + 0.0099) * np.cross(up, right)
-        - (0.30 * width + 0.0109) * up
-        + (0.33 * width + 0.0073) * outward
-    )
+    backward = (0.24 * depth + 0.0099) * np.cross(up, right)
+    downward = (0.30 * width + 0.0109) * up
+    outward = (0.33 * width + 0.0073) * (right if leg == "right" else -right)
+    return pelvis.front - backward - downward + outward

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
-from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, walking_frame
+from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, stack_axes, walking_frame
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column
 from legrig.gaitdata.inference.landmarks import hip_centre, name_landmarks, pelvis_axes
 from legrig.gaitdata.read_options import LANDMARKS, ReadOptions
-from legrig.gaitdata.recording import LEGS
+from legrig.gaitdata.recording import ANGLES, LEGS
 
 SHANK_RANGE_M = (0.12, 0.7)
 HEADING_STEP_RAD = np.radians(15)
@@ -21,6 +21,8 @@ WIDEST_TURN_RAD = np.radians(45)
 
 @dataclass
 class Markers:
+    """Positions are (samples, 3) in metres on legrig's axes: by the files' names, and by landmark."""
+
     positions: dict[str, Floats] = field(default_factory=dict)
     landmarks: dict[str, Floats] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)  # the marker behind each landmark
@@ -34,15 +36,12 @@ def _gather(columns: list[Column], clock: Clock, notes: list[str]) -> tuple[dict
         if column.label.kind == "marker":
             groups.setdefault(str(column.label.part), {}).setdefault(str(column.label.axis), column)
     groups = {name: group for name, group in groups.items() if len(group) > 1}
-    positions, zeroed = {}, 0
-    for name, group in groups.items():
-        position = np.column_stack(
-            [group[axis].on(clock) if axis in group else np.zeros(clock.samples) for axis in "xyz"]
-        )
+    positions = {name: stack_axes(group, clock, causal=True) for name, group in groups.items()}
+    zeroed = 0
+    for position in positions.values():
         at_origin = ~position.any(axis=1)
         zeroed += int(at_origin.sum())
         position[at_origin | np.isnan(position).any(axis=1)] = np.nan
-        positions[name] = position
     if zeroed:
         notes.append(f"{zeroed} marker samples are exactly 0, and are taken as missing.")
     return positions, [column for group in groups.values() for column in group.values()]
@@ -76,21 +75,20 @@ def _scale(
     if options.length_unit:
         return units.LENGTHS[options.length_unit]
     shank = _typical([np.linalg.norm(one, axis=1) for one in _between(points, ("ankle", "knee"))])
-    if shank is not None:
-        fitting = [
-            unit
-            for unit in (column.unit, "m", "mm", "cm")
-            if unit in units.LENGTHS and SHANK_RANGE_M[0] < shank * units.LENGTHS[unit] < SHANK_RANGE_M[1]
-        ]
-        if not fitting:
-            raise InputError(
-                f"{column.path}: the knee and ankle markers are {shank:.3g} apart, which is no shank in m, cm "
-                "or mm. Add --length-unit, or name the markers in a --mapping file."
-            )
-        unit, reason = fitting[0], f"The shank is {shank:.3g} long"
-    else:
+    if shank is None:
         size = float(_extent(seen).max())
-        unit, reason = column.unit or ("mm" if size > 10 else "m"), f"The markers span {size:.3g}"
+        unit = column.unit or ("mm" if size > 10 else "m")
+        reason = f"The markers span {size:.3g}"
+    else:
+        tried = [unit for unit in (column.unit, "m", "mm", "cm") if unit in units.LENGTHS]
+        shortest_m, longest_m = SHANK_RANGE_M
+        unit = next((one for one in tried if shortest_m < shank * units.LENGTHS[one] < longest_m), "")
+        reason = f"The shank is {shank:.3g} long"
+    if not unit:
+        raise InputError(
+            f"{column.path}: the knee and ankle markers are {shank:.3g} apart, which is no shank in m, cm "
+            "or mm. Add --length-unit, or name the markers in a --mapping file."
+        )
     if unit != column.unit:
         notes.append(f"{reason}, so markers are taken as {unit} (--length-unit).")
     return units.LENGTHS[unit]
@@ -103,15 +101,15 @@ def _up(points: dict[str, Floats], seen: list[Floats]) -> Floats:
     if not any(f"{leg}_{part}" in points for leg in LEGS for part in ("heel", "toe")):
         return nearest_axis(_extent(seen))
     # With feet alone, the vertical is the axis along which every marker stays lowest.
-    return nearest_axis(
-        1 / (1e-9 + np.max([np.nanpercentile(np.abs(one), 10, axis=0) for one in seen], axis=0))
-    )
+    lowest = np.max([np.nanpercentile(np.abs(position), 10, axis=0) for position in seen], axis=0)
+    return np.eye(3)[np.argmin(lowest)]
 
 
 def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Floats:
     level = 1 - np.abs(up)
     pelvis = pelvis_axes(points)
-    if pelvis and (ahead := _typical([pelvis[1]])) is not None and (ahead * level).any():
+    ahead = _typical([pelvis.ahead] if pelvis else [])
+    if ahead is not None and (ahead * level).any():
         # Whole steps of heading keep the angles independent of how much of the trial is read.
         axis = nearest_axis(ahead * level)
         aside = np.cross(up, axis)
@@ -133,6 +131,7 @@ def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Float
 
 
 def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]) -> Markers:
+    """Every marker, with the unit, the vertical and the walking direction inferred for the whole trial."""
     positions, used = _gather(columns, clock, notes)
     names = name_landmarks(positions, options)
     seen = [position for position in positions.values() if np.isfinite(position).any()]
@@ -152,44 +151,49 @@ def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, note
     frame = walking_frame(forward, up)
     positions = {name: scale * position @ frame.T for name, position in positions.items()}
     points = {landmark: positions[name] for landmark, name in names.items()}
-    if pelvis := pelvis_axes(points):
-        for leg in LEGS:
-            if f"{leg}_hip" not in points:
-                points[f"{leg}_hip"], names[f"{leg}_hip"] = hip_centre(pelvis, leg), "from the pelvis"
+    pelvis = pelvis_axes(points)
+    for leg in LEGS:
+        if pelvis and f"{leg}_hip" not in points:
+            points[f"{leg}_hip"] = hip_centre(pelvis, leg)
+            names[f"{leg}_hip"] = "from the pelvis"
     return Markers(positions, points, names, frame, used)
+
+
+def _from_vertical(upper: Floats, lower: Floats) -> Floats:
+    """A segment's angle from straight down, positive with its far end forward."""
+    return np.arctan2(lower[:, 0] - upper[:, 0], upper[:, 2] - lower[:, 2])
+
+
+def _leg_channels(points: dict[str, Floats], leg: str, turned: Flags) -> dict[str, Floats]:
+    """The channels that this leg's landmarks give. Angles are NaN in the frames that are `turned`."""
+    unseen = np.full((len(turned), 3), np.nan)
+    hip, knee, ankle, heel, toe = (points.get(f"{leg}_{landmark}", unseen) for landmark in LANDMARKS)
+    thigh = _from_vertical(hip, knee)
+    shank = _from_vertical(knee, ankle)
+    dorsiflexion = (_from_vertical(heel, toe) - shank + np.pi / 2) % (2 * np.pi) - np.pi
+    angles = np.where(turned, np.nan, [thigh, thigh - shank, dorsiflexion])
+    found = zip(("hip_height_m", *ANGLES), (hip[:, 2].copy(), *angles), strict=True)
+    return {f"{leg}_{quantity}": values for quantity, values in found if np.isfinite(values).any()}
 
 
 def angles_from_markers(markers: Markers, known: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
     """The channels that `known` lacks, from segments projected on the plane of walking."""
+    if not markers.positions:
+        return {}
     points = markers.landmarks
-    channels: dict[str, Floats] = {}
-    turned = np.zeros(1, dtype=bool)
+    turned = np.zeros(len(next(iter(markers.positions.values()))), dtype=bool)
     if pelvis := pelvis_axes(points):
-        turned = np.abs(np.arctan2(pelvis[1][:, 1], pelvis[1][:, 0])) > WIDEST_TURN_RAD
+        turned = np.abs(np.arctan2(pelvis.ahead[:, 1], pelvis.ahead[:, 0])) > WIDEST_TURN_RAD
+    channels: dict[str, Floats] = {}
     for leg in LEGS:
-        hip, knee, ankle, heel, toe = (points.get(f"{leg}_{landmark}") for landmark in LANDMARKS)
-        found = {} if hip is None else {"hip_height_m": hip[:, 2]}
-        thigh, shank = _from_vertical(hip, knee), _from_vertical(knee, ankle)
-        if thigh is not None:
-            found["thigh_rad"] = thigh
-        if thigh is not None and shank is not None:
-            found["knee_rad"] = thigh - shank
-        if shank is not None and (foot := _from_vertical(heel, toe)) is not None:
-            found["ankle_rad"] = (foot - shank + np.pi / 2) % (2 * np.pi) - np.pi
-        new = {
-            f"{leg}_{quantity}": np.where(turned & quantity.endswith("rad"), np.nan, values)
-            for quantity, values in found.items()
-            if f"{leg}_{quantity}" not in known and np.isfinite(values).any()
-        }
+        new = {name: one for name, one in _leg_channels(points, leg, turned).items() if name not in known}
         channels |= new
-        used = ", ".join(
-            f"{one} '{markers.names[f'{leg}_{one}']}'" for one in LANDMARKS if f"{leg}_{one}" in points
-        )
-        if new:
-            what = ", ".join(name.removeprefix(f"{leg}_").rpartition("_")[0] for name in new)
-            notes.append(f"The {leg} leg's {what.replace('_', ' ')}: computed from markers ({used}).")
+        used = [f"{one} '{markers.names[f'{leg}_{one}']}'" for one in LANDMARKS if f"{leg}_{one}" in points]
         lacking = [one for one in LANDMARKS if f"{leg}_{one}" not in points]
-        if markers.positions and lacking and not {f"{leg}_knee_rad", f"{leg}_ankle_rad"} <= {*known, *new}:
+        if new:
+            what = ", ".join(" ".join(name.split("_")[1:-1]) for name in new)
+            notes.append(f"The {leg} leg's {what}: computed from markers ({', '.join(used)}).")
+        if lacking and not {f"{leg}_knee_rad", f"{leg}_ankle_rad"} <= {*known, *channels}:
             notes.append(
                 f"No marker is known as the {leg} {', '.join(lacking)}, so angles are missing. "
                 f"A --mapping file can name them (markers: {leg}_{lacking[0]}: NAME)."
@@ -199,10 +203,3 @@ def angles_from_markers(markers: Markers, known: dict[str, Floats], notes: list[
             f"The walker faces away from forward in {turned.mean():.0%} of the frames, which get no angles."
         )
     return channels
-
-
-def _from_vertical(upper: Floats | None, lower: Floats | None) -> Floats | None:
-    """A segment's angle from straight down, positive with its far end forward."""
-    if upper is None or lower is None:
-        return None
-    return np.arctan2(lower[:, 0] - upper[:, 0], upper[:, 2] - lower[:, 2])

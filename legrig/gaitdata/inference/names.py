@@ -13,11 +13,9 @@ def _words(text: str) -> frozenset[str]:
 
 _SIDES = dict.fromkeys(("r", "rt", "right"), "right") | dict.fromkeys(("l", "lt", "left"), "left")
 _PARTS = {part: part for part in ("hip", "knee", "ankle", "thigh", "pelvis")} | {"pelvic": "pelvis"}
-_DIRECTIONS = (
-    dict.fromkeys(("vertical", "vert", "up", "normal"), "z")
-    | dict.fromkeys(("ap", "anterior", "posterior", "antero", "fore", "aft", "forward", "horizontal"), "x")
-    | dict.fromkeys(("ml", "lateral", "medial", "medio"), "y")
-)
+_DIRECTIONS = dict.fromkeys(_words("vertical vert up normal"), "z")
+_DIRECTIONS |= dict.fromkeys(_words("ap anterior posterior antero fore aft forward horizontal"), "x")
+_DIRECTIONS |= dict.fromkeys(_words("ml lateral medial medio"), "y")
 _ANGLE = _words("angle angles ang flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf")
 _FORCE = _words("force forces for grf load")
 _MOMENT = _words("moment moments mom torque grm")
@@ -40,6 +38,10 @@ _LETTERS = _words("x y z f m v p c t")
 _VOCABULARY = frozenset(
     (*_SIDES, *_PARTS, *_DIRECTIONS, *_ANGLE, *_FORCE, *_MOMENT, *_POINT, *_FILLER, *_OTHER, *_LETTERS)
 )
+_FORCE_UNITS = (None, *units.FORCES, *units.FORCES_PER_KG, "kg")
+_SECONDS = _words("s sec secs seconds zeit temps tiempo")
+_UNIT_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
+_UNIT_AT_END = re.compile(r"(.+?)(?:[ _,]+|[ _]in[ _]| ?/ ?)([^ _,]+)")
 _MARKER = re.compile(r"(.*?[^\W_])[\W_]*(?:pos(?:ition)?)?[\W_]*([xyz])", re.IGNORECASE)
 
 
@@ -59,9 +61,7 @@ class Label:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """'knee (deg)' and 'knee_deg' both give ('knee', 'deg')."""
-    match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*", name) or re.fullmatch(
-        r"(.+?)(?:[ _,]+|[ _]in[ _]| ?/ ?)([^ _,]+)", name
-    )
+    match = _UNIT_IN_BRACKETS.fullmatch(name) or _UNIT_AT_END.fullmatch(name)
     unit = units.parse_unit(match[2]) if match else None
     # After an underscore, v is likelier to mean vertical than volts.
     if match is None or unit is None or (unit in ("v", "in") and not name.endswith((")", "]"))):
@@ -92,14 +92,29 @@ def _split_words(name: str) -> list[str]:
     return words
 
 
-def _plate_kind(words: frozenset[str], axis: str | None, doubt: int, letters: frozenset[str]) -> str | None:
-    if axis and (words & _POINT or letters & {"c", "p"} or {"p", "force"} <= words):
+def _plate_kind(words: frozenset[str], axis: str | None, doubt: int, letters: list[str]) -> str | None:
+    if axis and (words & _POINT or letters in (["c"], ["p"]) or {"p", "force"} <= words):
         return "point"
-    if axis and (words & _MOMENT or letters & {"m", "t"}):
+    if axis and (words & _MOMENT or letters in (["m"], ["t"])):
         return "torque"
-    if axis and (words & _FORCE or "f" in letters or ("v" in words and words & _PLATES)):
+    if axis and (words & _FORCE or letters == ["f"] or ("v" in words and words & _PLATES)):
         return "force"
     return "force" if words & _FORCE and (not doubt or words & {"grf", "ground"}) else None
+
+
+def _plate_label(ordered: list[str], side: str | None, axis: str | None, unit: str | None) -> Label | None:
+    words = frozenset(ordered)
+    unknown = [word for word in ordered if word not in _VOCABULARY]
+    doubt = sum(not word.isdigit() for word in unknown)
+    directions = [_DIRECTIONS[word] for word in ordered if word in _DIRECTIONS]
+    direction = axis or next(iter(directions), "z" if "v" in words else None)
+    # Fz1 and RMx are a plate's signals, but RMT5_x and R_FCC_x are markers.
+    telling = not doubt and sum(word in _SIDES for word in ordered) < 2
+    letters = [word for word in ordered if telling and word in ("f", "m", "c", "p", "t")]
+    kind = _plate_kind(words, direction, doubt, letters)
+    if kind is None or unit in ("v", "mv") or (kind == "force" and unit not in _FORCE_UNITS):
+        return None
+    return Label(kind, side, " ".join(filter(None, (side, *unknown))), direction or "z", words, doubt)
 
 
 def _joint_kind(
@@ -122,53 +137,44 @@ def _joint_kind(
 
 
 def marker_label(name: str, unit: str | None) -> Label:
+    """The label of a column that is a marker's coordinate if its name ends in an axis: 'Ann:RHEE_x'."""
     match = _MARKER.fullmatch(name.rpartition(":")[2] if not re.search(r":\s*[xyzXYZ]$", name) else name)
     if match and unit in (None, *units.LENGTHS):
         return Label("marker", part=match[1].strip(), axis=match[2].lower())
     return Label()
 
 
-def label_of(name: str, unit: str | None = None) -> Label:
-    """`name` is without its unit."""
-    # OpenSim 4 writes paths: /jointset/knee_r/knee_angle_r/value.
-    ordered = _split_words("/".join(name.split("/")[-2:]) if name.startswith("/") else name)
+def _counter_label(name: str, ordered: list[str], of_a_limb: bool) -> Label | None:
+    """Time or the frame's number."""
     words = frozenset(ordered)
-    unknown = [word for word in ordered if word not in _VOCABULARY]
-    doubt = sum(not word.isdigit() for word in unknown)
-    sides = {_SIDES[word] for word in words & _SIDES.keys()}
-    side = sides.pop() if len(sides) == 1 else None
-    parts = {_PARTS[word] for word in words & _PARTS.keys()}
-    axes = [word for word in ordered if word in ("x", "y", "z")]
-    axis = axes[-1] if axes else None
-
-    if (words & {"time", "timestamp"} and not parts and not side) or ordered == ["t"]:
-        return Label("time", doubt=len(unknown) + len(words & _OTHER))
-    if not parts and not side and name.lower() in ("s", "sec", "secs", "seconds", "zeit", "temps", "tiempo"):
+    if (words & {"time", "timestamp"} and not of_a_limb) or ordered == ["t"]:
+        return Label("time", doubt=sum(word not in _VOCABULARY for word in ordered) + len(words & _OTHER))
+    if name.lower() in _SECONDS:
         return Label("time")
     if words & {"frame", "frames", "sample", "samples", "index", "item"} and words <= _FILLER:
         return Label("frame")
+    return None
+
+
+def label_of(name: str, unit: str | None = None) -> Label:
+    """What a column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
+    # OpenSim 4 writes paths: /jointset/knee_r/knee_angle_r/value.
+    ordered = _split_words("/".join(name.split("/")[-2:]) if name.startswith("/") else name)
+    words = frozenset(ordered)
+    sides = {_SIDES[word] for word in words & _SIDES.keys()}
+    side = sides.pop() if len(sides) == 1 else None
+    parts = [*{_PARTS[word] for word in words & _PARTS.keys()}]
+    axis = next((word for word in reversed(ordered) if word in ("x", "y", "z")), None)
+    if counter := _counter_label(name, ordered, bool(parts or side)):
+        return counter
     if words & {"belt", "treadmill"} and words & {"speed", "velocity", "vel"}:
         return Label("belt_speed", side)
     if side and ordered == [side, "moment"]:  # legrig's own name
         return Label("joint_moment", side, "ankle")
     if words & _OTHER or len(parts) > 1:
         return Label()
-    if parts:
-        part = parts.pop()
-        if kind := _joint_kind(words, part, axis, doubt, unit):
-            return Label(kind, side, part, axis, words, len(unknown))
-    else:
-        directions = [_DIRECTIONS[word] for word in ordered if word in _DIRECTIONS]
-        direction = axis or (directions[0] if directions else "z" if "v" in words else None)
-        # Fz1 and RMx are a plate's signals, but RMT5_x and R_FCC_x are markers.
-        letters = [word for word in ordered if word in ("f", "m", "c", "p", "t")]
-        telling = len(letters) == 1 and not doubt and sum(word in _SIDES for word in ordered) < 2
-        kind = _plate_kind(words, direction, doubt, frozenset(letters if telling else ()))
-        if kind == "force" and unit not in (None, *units.FORCES, *units.FORCES_PER_KG, "kg"):
-            kind = None
-        if unit in ("v", "mv"):
-            kind = None
-        if kind:
-            plate = " ".join(filter(None, (side, *unknown)))
-            return Label(kind, side, plate, direction or "z", words, doubt)
-    return marker_label(name, unit)
+    if not parts:
+        return _plate_label(ordered, side, axis, unit) or marker_label(name, unit)
+    unknown = [word for word in ordered if word not in _VOCABULARY]
+    kind = _joint_kind(words, parts[0], axis, sum(not word.isdigit() for word in unknown), unit)
+    return Label(kind, side, parts[0], axis, words, len(unknown)) if kind else marker_label(name, unit)
