@@ -37,10 +37,11 @@ def command(
 
     Example: legrig animate runs/uneven --estimator narx --snr 20 --out walk.gif
     """
-    out, snr_db = out or folder / "animation.gif", _decibels(snr)
+    out = out or folder / "animation.gif"
+    snr_db = _decibels(snr)
     if out.suffix.lower() != ".gif":
         raise InputError(f"{out}: the animation is a GIF. Give --out a name that ends in .gif.")
-    if not speed > 0:
+    if not speed > 0:  # NaN passes the option's own range
         raise InputError("--speed: give a number from 0.25 to 2.")
     check_output(out, force=force)
 

@@ -19,7 +19,7 @@ VIEW_Z_M = (-0.1, 1.1)
 
 @dataclass(frozen=True)
 class Clip:
-    """Every array has one row a sample. Points are (x, z) in metres, and forces (fore-aft, vertical)."""
+    """What is drawn of a run, with one row a sample. Points are (x, z) in metres; forces (fore-aft, vertical)."""
 
     time_s: Floats
     leg: Floats
@@ -34,7 +34,8 @@ class Clip:
     @property
     def view_scale(self) -> float:
         """1 for an adult's leg; larger where a longer one would leave the view."""
-        return max(1.0, float(np.median(self.ghost[:, 0, 1])))
+        hip_height_m = self.ghost[:, 0, 1]
+        return max(1.0, float(np.median(hip_height_m)))
 
 
 def cut_clip(trace: Trace, strides: int) -> Clip | None:
@@ -43,12 +44,13 @@ def cut_clip(trace: Trace, strides: int) -> Clip | None:
     The end is what shows a drift or a fall.
     """
     signals = np.column_stack([trace.phase, trace.q, trace.wrench, trace.wrench_estimate])
-    usable = int(np.argmin(np.append(np.isfinite(signals).all(axis=1), False)))
+    usable = [*np.isfinite(signals).all(axis=1), False].index(False)
     if usable < 2:
         return None
-    start = min(usable - 2, int(np.argmax(trace.phase[:usable] >= trace.phase[usable - 1] - strides)))
-    period_s = (trace.time_s[usable - 1] - trace.time_s[0]) / (usable - 1)
-    kept = slice(start, usable)
+    last = usable - 1
+    start = int(np.argmax(trace.phase >= trace.phase[last] - strides))
+    kept = slice(min(start, last - 1), usable)
+    period_s = (trace.time_s[last] - trace.time_s[0]) / last
     return Clip(
         time_s=trace.time_s[kept],
         leg=leg_points(trace.q[kept], trace.geometry)[:, OUTLINE],

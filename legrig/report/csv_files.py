@@ -47,6 +47,7 @@ def csv_text(frame: pd.DataFrame, *, digits: int | None = None, header: bool = T
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, digits: int | None = None) -> None:
+    """Write `csv_text` atomically, so that a stop leaves the earlier file whole."""
     write_atomically(path, csv_text(frame, digits=digits))
 
 

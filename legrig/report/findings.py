@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`name` is the file stem. Column names carry units; the index is not written."""
+    """A table of a report. `name` is the file stem. Column names carry units; the index is not written."""
 
     name: str
     caption: str
@@ -29,7 +29,7 @@ class ReportTable:
 
 @dataclass(frozen=True)
 class Plot:
-    """`name` is the file stem."""
+    """A figure of a report. `name` is the file stem."""
 
     name: str
     caption: str
@@ -40,7 +40,7 @@ class Plot:
 
 @dataclass
 class Findings:
-    """All text is plain text, escaped by each writer."""
+    """A command's whole report. All text is plain text, escaped by each writer."""
 
     title: str
     answer: list[str]

@@ -17,7 +17,9 @@ from legrig.report.style import add_legend, estimate_colour, keep_text_literal, 
 FRAME_RATE_HZ = 25
 _SIZE_IN = (7.6, 3.5)
 _COLOURS = 64
-_LEG, _GHOST, _BELT = "#6f879f", "#dcdfe3", "#8a9097"
+_LEG = "#6f879f"
+_GHOST = "#dcdfe3"
+_BELT = "#8a9097"
 _GAP = (np.nan, np.nan)
 
 Shape = Callable[[int], Floats]
@@ -28,13 +30,16 @@ def _arrow(start: Floats, force_n: Floats) -> Floats:
     shaft = force_n * ARROW_M_PER_N
     if (length := np.hypot(*shaft)) < 0.004:
         return np.array([_GAP])
-    tip, back = start + shaft, shaft * min(0.05 / length, 0.5)
+    tip = start + shaft
+    back = shaft * min(0.05 / length, 0.5)
     side = np.array([back[1], -back[0]]) / 2
     return np.array([start, tip, _GAP, tip - back + side, tip, tip - back - side])
 
 
-def _belt(left: float, right: float, height: float, travel_m: float) -> Floats:
-    marks = np.arange(right - travel_m % BELT_MARK_SPACING_M, left, -BELT_MARK_SPACING_M)
+def _belt(clip: Clip, sample: int) -> Floats:
+    left, right = clip.view_scale * np.array(VIEW_X_M)
+    _, height = clip.contact[sample]
+    marks = np.arange(right - clip.belt_travel_m[sample] % BELT_MARK_SPACING_M, left, -BELT_MARK_SPACING_M)
     strokes = [point for x in marks for point in (_GAP, (x, height), (x - 0.03, height - 0.04))]
     return np.array([(left, height), (right, height), *strokes])
 
@@ -49,9 +54,7 @@ def _scene(panel: Axes, clip: Clip, colour: str) -> dict[Line2D, Shape]:
     panel.set_axis_off()
     panel.plot([0, 0], [0.7 * top, top], color=_GHOST, lw=1.5)
     return {
-        _moving(panel, _BELT, 1.2): lambda at: _belt(
-            left, right, clip.contact[at, 1], clip.belt_travel_m[at]
-        ),
+        _moving(panel, _BELT, 1.2): lambda at: _belt(clip, at),
         _moving(panel, _GHOST, 7, label="reference"): lambda at: clip.ghost[at],
         _moving(panel, _LEG, 2.5, marker="o", markevery=[0, 1, 2]): lambda at: clip.leg[at],
         _moving(panel, "black", 2.6): lambda at: _arrow(clip.contact[at], clip.force_n[at]),
@@ -61,15 +64,14 @@ def _scene(panel: Axes, clip: Clip, colour: str) -> dict[Line2D, Shape]:
 
 def _frames(clip: Clip, estimator: str, title: str, width_px: int, speed: float) -> Iterator[Image.Image]:
     figure, axes = new_figure(1, 2, size_in=_SIZE_IN)
-    (scene, chart), colour = axes[0], estimate_colour(estimator)
+    scene, chart = axes.flat
+    colour = estimate_colour(estimator)
     shapes = _scene(scene, clip, colour)
+    label = f"{shortened(estimator)} estimate"
     chart.plot(clip.time_s, clip.force_n[:, 1], color="black", lw=1.6, label="true force")
-    chart.plot(
-        clip.time_s, clip.estimate_n[:, 1], color=colour, lw=1.3, label=f"{shortened(estimator)} estimate"
-    )
-    chart.set(
-        xlabel="Time (s)", ylabel="Vertical force (N)", xlim=clip.time_s[[0, -1]], ylim=chart.get_ylim()
-    )
+    chart.plot(clip.time_s, clip.estimate_n[:, 1], color=colour, lw=1.3, label=label)
+    chart.set(xlabel="Time (s)", ylabel="Vertical force (N)")
+    chart.set(xlim=clip.time_s[[0, -1]], ylim=chart.get_ylim())
     chart.set_title(shortened(title, 48), fontsize=9)
     shapes[_moving(chart, _BELT, 1)] = lambda at: np.column_stack([[clip.time_s[at]] * 2, chart.get_ylim()])
     add_legend(figure)
@@ -91,7 +93,7 @@ def _frames(clip: Clip, estimator: str, title: str, width_px: int, speed: float)
 
 
 def render_gif(clip: Clip, estimator: str, title: str, width_px: int, speed: float) -> bytes:
-    """`speed` is 1 for real time."""
+    """The GIF file, which loops. `speed` is 1 for real time."""
     images = _frames(clip, estimator, title, width_px, speed)
     first = next(images)
     # One palette and no dithering, so that only what moves is stored from frame to frame.

@@ -14,12 +14,16 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 class ReportItem(BaseModel):
+    """A table or a figure. `name` is its files' stem, and `section` a heading that starts at it."""
+
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")
     caption: str
     section: str = ""
 
 
 class TableEntry(ReportItem):
+    """A table with its cells as text, from which its Markdown and LaTeX are remade."""
+
     kind: Literal["table"] = "table"
     rows: list[list[str]] = Field(min_length=1)
     """As shown, header first."""
@@ -32,17 +36,23 @@ class TableEntry(ReportItem):
         return rows
 
     def files(self) -> dict[str, str]:
+        """The path inside the folder, for each suffix."""
         return {suffix: f"tables/{self.name}.{suffix}" for suffix in TABLE_FORMATS}
 
 
 class FigureEntry(ReportItem):
+    """A figure, whose picture lives in its files alone."""
+
     kind: Literal["figure"] = "figure"
 
     def files(self) -> dict[str, str]:
+        """The path inside the folder, for each suffix."""
         return {suffix: f"figures/{self.name}.{suffix}" for suffix in FIGURE_FORMATS}
 
 
 class Manifest(BaseModel):
+    """`Findings` as they are stored. The text fields mean the same there."""
+
     format_version: int = MANIFEST_FORMAT.version
     from_runs: bool = False
     """Whether the report is that of the runs.csv beside it."""
@@ -54,8 +64,10 @@ class Manifest(BaseModel):
     items: list[Annotated[TableEntry | FigureEntry, Field(discriminator="kind")]]
 
     def files(self) -> set[str]:
+        """The path of every table and figure file that the report may own, inside its folder."""
         return {path for item in self.items for path in item.files().values()}
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """The folder's report.json, of any version. A missing or damaged one is an InputError."""
     return MANIFEST_FORMAT.read(folder / MANIFEST, Manifest)

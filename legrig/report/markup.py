@@ -7,6 +7,7 @@ from legrig.report.cells import numeric_columns
 
 # An underscore inside a word and a lone < or > mean nothing in Markdown, and read better bare.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|~$]|^[#>]|(?<![^\W_])_|_(?![^\W_])")
+_STARTS_A_LIST = re.compile(r"^(\d*)([-+.)])(?=[ -]|$)")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\ these would be its arguments
@@ -45,6 +46,7 @@ _LATEX = {
 
 
 def escape_markdown(text: str) -> str:
+    """Text that CommonMark, with tables and strikethrough, renders as it was typed."""
     text = re.sub(r"<(?! )", "&lt;", re.sub(r"&(?=[\w#])", "&amp;", text))
     return _MARKDOWN_SPECIAL.sub(lambda match: f"\\{match[0]}", text)
 
@@ -60,6 +62,7 @@ def _latex_letter(letter: str) -> str:
 
 
 def escape_latex(text: str) -> str:
+    """Text that pdfLaTeX sets as it was typed."""
     pieces = ("".join(map(_latex_letter, piece)) for piece in re.split("(?<=-)(?=-)", text))
     return "{}".join(pieces)  # two hyphens would join into a dash
 
@@ -69,9 +72,7 @@ def markdown_table(caption: str, rows: list[list[str]]) -> str:
     header, *body = ([escape_markdown(cell) for cell in row] for row in rows)
     rule = ["---:" if numeric else "---" for numeric in numeric_columns(rows)]
     lines = (f"| {' | '.join(row)} |\n" for row in (header, rule, *body))
-    paragraph = re.sub(
-        r"^(\d*)([-+.)])(?=[ -]|$)", r"\1\\\2", escape_markdown(caption)
-    )  # or it starts a list
+    paragraph = _STARTS_A_LIST.sub(r"\1\\\2", escape_markdown(caption))
     return f"{paragraph}\n\n{''.join(lines)}"
 
 

@@ -1,19 +1,25 @@
 """Write findings into a folder: report.html, report.json, tables/ and figures/."""
 
+import base64
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
-from legrig.report.cells import format_rows, one_line
+from legrig.report.cells import format_rows, numeric_columns, one_line
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.manifest import FIGURE_FORMATS, MANIFEST, FigureEntry, Manifest, TableEntry, read_manifest
 from legrig.report.markup import latex_table, markdown_table
-from legrig.report.page import PAGE, render_page
 
+PAGE = "report.html"
 CSV_DIGITS = 6
+MAX_PAGE_ROWS = 300
+FOLDED_ROWS = 45
 
 
 def file_stem(name: str) -> str:
@@ -39,6 +45,27 @@ def _marked_up(table: TableEntry) -> dict[str, bytes]:
     }
 
 
+def _page(manifest: Manifest, files: Mapping[str, bytes], animation: dict[str, Any] | None) -> str:
+    """One file that opens offline. `files` holds each figure's PNG, by its path in the folder."""
+    environment = Environment(
+        loader=PackageLoader("legrig.report", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("report.html.j2").render(
+        report=manifest,
+        animation=animation,
+        png=lambda figure: base64.b64encode(files[figure.files()["png"]]).decode(),
+        numeric_columns=numeric_columns,
+        max_rows=MAX_PAGE_ROWS,
+        folded_rows=FOLDED_ROWS,
+    )
+
+
 def _write(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         path = folder / name
@@ -54,7 +81,7 @@ def _earlier_files(folder: Path) -> set[str]:
 
 
 def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs: bool = False) -> Path:
-    """Returns the page's path. `vector` adds PDF and SVG to each figure's PNG.
+    """Write the report, and return the page's path. `vector` adds PDF and SVG to each figure's PNG.
 
     Everything is made before anything is written. The files of an earlier report that this one lacks are
     removed, so that no stale table is left; other files are left alone.
@@ -64,7 +91,8 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
     table_stems: set[str] = set()
     figure_stems: set[str] = set()
     for item in findings.items:
-        caption, section = one_line(item.caption), one_line(item.section)
+        caption = one_line(item.caption)
+        section = one_line(item.section)
         if isinstance(item, ReportTable):
             name = _new_stem(item.name, table_stems)
             rows = format_rows(item.frame, item.correlations)
@@ -89,7 +117,7 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
         command="\n".join(map(one_line, findings.command.splitlines())),
         items=entries,
     )
-    files[PAGE] = render_page(manifest, files, findings.animation).encode()
+    files[PAGE] = _page(manifest, files, findings.animation).encode()
     files[MANIFEST] = f"{manifest.model_dump_json(indent=1)}\n".encode()
     for stale in _earlier_files(folder) - files.keys():
         (folder / stale).unlink(missing_ok=True)
@@ -109,6 +137,6 @@ def republish(folder: Path) -> Path:
         if not (folder / png).is_file():
             raise InputError(f"{folder / png}: missing. Restore it, or run again: {manifest.command}")
         files[png] = (folder / png).read_bytes()
-    files[PAGE] = render_page(manifest, files, None).encode()
+    files[PAGE] = _page(manifest, files, None).encode()
     _write(folder, files)
     return folder / PAGE

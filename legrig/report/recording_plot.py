@@ -28,10 +28,9 @@ def _plot_other_columns(recording: Recording) -> Figure:
     """With no leg's channel known, the columns that vary most help the user to name them."""
     series = recording.channels | {f"{name} height (m)": one[:, 2] for name, one in recording.markers.items()}
     seen = {name: values for name, values in series.items() if np.isfinite(values).any()}
-    names = sorted(seen, key=lambda name: ("force" not in name.lower(), -np.nanstd(seen[name])))[
-        :MOST_OTHER_PANELS
-    ]
-    figure, axes = new_figure(max(len(names), 1), size_in=(9, 1 + 1.4 * max(len(names), 1)), sharex=True)
+    names = sorted(seen, key=lambda name: ("force" not in name.lower(), -np.nanstd(seen[name])))
+    rows = max(1, min(len(names), MOST_OTHER_PANELS))
+    figure, axes = new_figure(rows, size_in=(9, 1 + 1.4 * rows), sharex=True)
     for panel, name in zip(axes[:, 0], names, strict=False):
         _trace(panel, recording.time_s, seen[name])
         panel.set_title(shortened(name, 60), fontsize=9, loc="left")
@@ -39,20 +38,25 @@ def _plot_other_columns(recording: Recording) -> Figure:
     return figure
 
 
+def _shade_unclean(panel: Axes, time_s: Floats, clean: np.ndarray, leg: str) -> None:
+    """Shade the samples outside the mask `clean`: the right leg's in the panel's upper half."""
+    half = (0.5, 1) if leg == "right" else (0, 0.5)
+    label = f"no clean {leg} stride"
+    for start, stop in runs(~clean):
+        panel.axvspan(
+            time_s[start], time_s[stop - 1], *half, color=_COLOURS[leg], alpha=0.2, lw=0, label=label
+        )
+
+
 def plot_recording(recording: Recording) -> Figure:
+    """A row for each quantity that a leg has: against time, and as the mean of its clean strides."""
     quantities = [one for one in SHOWN if any(recording.get(leg, one) is not None for leg in LEGS)]
     if not quantities:
         return _plot_other_columns(recording)
     strides = {leg: find_strides(recording, leg) for leg in LEGS}
     ratios = [3, 1] if any(own.clean for own in strides.values()) else [1]
-    figure, axes = new_figure(
-        len(quantities),
-        len(ratios),
-        size_in=(12, 1 + 1.5 * len(quantities)),
-        sharex="col",
-        sharey="row",
-        width_ratios=ratios,
-    )
+    layout: dict[str, Any] = {"sharex": "col", "sharey": "row", "width_ratios": ratios}
+    figure, axes = new_figure(len(quantities), len(ratios), size_in=(12, 1 + 1.5 * len(quantities)), **layout)
     time_s = recording.time_s
     for row, quantity in zip(axes, quantities, strict=True):
         label, factor = SHOWN[quantity]
@@ -66,17 +70,7 @@ def plot_recording(recording: Recording) -> Figure:
                 curves = resample_spans(factor * values, starts, stops - 1, 101)
                 mean_stride(row[1], curves, leg, "", color=colour, linestyle="-")
             if quantity == "fz_n":
-                for start, stop in runs(~strides[leg].mask(len(time_s))):
-                    band = (0.5, 1) if leg == "right" else (0, 0.5)
-                    row[0].axvspan(
-                        time_s[start],
-                        time_s[stop - 1],
-                        *band,
-                        color=colour,
-                        alpha=0.2,
-                        lw=0,
-                        label=f"no clean {leg} stride",
-                    )
+                _shade_unclean(row[0], time_s, strides[leg].mask(len(time_s)), leg)
     for panel in axes[:-1].flat:
         panel.set_xlabel("")
     axes[-1, 0].set_xlabel("time (s)")

@@ -1,6 +1,7 @@
 """The look of every figure, and one colour for each estimator. Nothing here touches pyplot's state."""
 
 import io
+import math
 import warnings
 import zlib
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogFormatter
 
+from legrig.estimators.registry import BASELINES
 from legrig.report.cells import one_line
 
 PNG_DPI = 130
@@ -21,6 +23,8 @@ WIDTH_IN = 9.0
 
 
 class Look(NamedTuple):
+    """How one estimator is drawn in every figure, in matplotlib's terms."""
+
     colour: str
     marker: str
     dashes: Any
@@ -67,6 +71,13 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
 }
+_LEGEND: dict[str, Any] = {
+    "loc": "outside upper center",
+    "frameon": False,
+    "fontsize": 9,
+    "handlelength": 2.6,
+    "columnspacing": 1.2,
+}
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 4}},
     "pdf": {"metadata": {"CreationDate": None}},
@@ -83,19 +94,17 @@ def look(name: str) -> Look:
     return Look(*(cycle[code % len(cycle)] for cycle in cycles))
 
 
-def colour(name: str) -> str:
-    return look(name).colour
-
-
 def estimate_colour(name: str) -> str:
     """For an estimate drawn over the true force, which is black as `measured` is."""
-    return colour("none" if name == "measured" else name)
+    return look("none" if name == "measured" else name).colour
 
 
 def shortened(text: str, length: int = 32) -> str:
     """A user's long name, such as a path, cut in the middle to fit a figure."""
     text = one_line(text)
-    return text if len(text) <= length else f"{text[: length // 3]}…{text[length // 3 - length + 1 :]}"
+    head = length // 3
+    tail = length - head - 1
+    return text if len(text) <= length else f"{text[:head]}…{text[-tail:]}"
 
 
 def line_style(name: str, *, markers: bool = False, variant: int = 0, **changes: Any) -> dict[str, Any]:
@@ -103,7 +112,7 @@ def line_style(name: str, *, markers: bool = False, variant: int = 0, **changes:
     found = look(name)
     dashes = _DASHES[(_DASHES.index(found.dashes) + variant) % len(_DASHES)]
     style: dict[str, Any] = {"color": found.colour, "linestyle": dashes, "linewidth": 1.4, "label": name}
-    style["zorder"] = 1.9 if name in ("measured", "none", "replay") else 2  # baselines lie underneath
+    style["zorder"] = 1.9 if name in BASELINES else 2  # baselines lie underneath
     if markers:
         style |= {"marker": found.marker, "markersize": 5}
     return style | changes
@@ -129,33 +138,23 @@ def add_legend(figure: Figure, handles: Iterable[Artist] | None = None) -> int:
         return 0
     labels = [shortened(label, 60) for label in by_label]
     entry_in = 0.6 + 0.075 * max(map(len, labels))
-    rows = -(-len(by_label) // max(1, int(figure.get_figwidth() / entry_in)))
-    figure.legend(
-        by_label.values(),
-        labels,
-        loc="outside upper center",
-        ncols=-(-len(by_label) // rows),
-        frameon=False,
-        fontsize=9,
-        handlelength=2.6,
-        columnspacing=1.2,
-    )
+    rows = math.ceil(len(labels) / max(1, figure.get_figwidth() // entry_in))
+    figure.legend(by_label.values(), labels, ncols=math.ceil(len(labels) / rows), **_LEGEND)
     return rows
 
 
 def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, titles: bool = False) -> None:
-    """Set the margins outright, which halves the time to draw: the automatic layout draws twice."""
+    """Set the margins outright, in inches, which halves the time to draw: the automatic layout draws twice."""
     grid = figure.axes[0].get_gridspec()
     assert grid is not None
     legend_in = 0.21 * legend_rows + 0.08 * bool(legend_rows)
-    width, height = figure.get_figwidth(), figure.get_figheight() + legend_in
-    top, bottom, right, row_gap, column_gap = (
-        0.12 + legend_in + 0.2 * titles,
-        0.55,
-        0.2,
-        0.45 if titles else 0.6,
-        0.8,
-    )
+    width = figure.get_figwidth()
+    height = figure.get_figheight() + legend_in
+    top = 0.12 + legend_in + 0.2 * titles
+    bottom = 0.55
+    right = 0.2
+    row_gap = 0.45 if titles else 0.6
+    column_gap = 0.8
     panel_width = (width - left_in - right - column_gap * (grid.ncols - 1)) / grid.ncols
     panel_height = (height - top - bottom - row_gap * (grid.nrows - 1)) / grid.nrows
     figure.set_layout_engine(None)

@@ -19,6 +19,7 @@ from legrig.sweeping.results import read_sweep
 from legrig.sweeping.trace_archive import TRACES, read_traces
 
 EXPORTS = "traces"
+_LONGEST_NAME = 30
 _DIGITS = 7  # all that float32 holds
 _MAT_BANNER = b"MATLAB 5.0 MAT-file, written by legrig".ljust(116)  # in place of SciPy's, which is dated
 
@@ -80,11 +81,11 @@ def export_traces(folder: Path | str, formats: Iterable[str] = tuple(FORMATS)) -
             raise InputError(f"there is no export format '{name}'. {suggest(name, FORMATS)}")
     sweep = read_sweep(folder)
     runs = sweep.require_traces().sort_index()
-    stems, written = [], []
+    stems = []
+    written = []
     for (row, run), trace in zip(runs.iterrows(), read_traces(folder / TRACES, runs.index), strict=True):
-        stems.append(
-            file_stem(f"{row}-{run['estimator'][-30:]}-{sweep.describe(run)[-30:]}-seed{run['seed']}")
-        )
+        words = [text[-_LONGEST_NAME:] for text in (run["estimator"], sweep.describe(run))]
+        stems.append(file_stem(f"{row}-{'-'.join(words)}-seed{run['seed']}"))
         for name in dict.fromkeys(names):
             for ending, content in FORMATS[name](trace).items():
                 written.append(folder / EXPORTS / f"{stems[-1]}{ending}")

@@ -6,6 +6,8 @@ from legrig.simulator.channels import JOINTS
 
 
 class Metric(NamedTuple):
+    """A column of runs.csv as the report names it. docs/results.md defines each."""
+
     name: str
     unit: str
     scale: float = 1.0
@@ -13,6 +15,7 @@ class Metric(NamedTuple):
 
     @property
     def label(self) -> str:
+        """As in "Hip RMS (mm)", for a header or an axis."""
         return f"{self.name} ({self.unit})"
 
 

@@ -23,14 +23,20 @@ RUNS = "runs.csv"
 RUN_INFO_FORMAT = FileFormat()
 DRAWN_SNR = "noise.snr_db"
 _TEXT_COLUMNS = ("estimator", "case", "status")
+_LABELS = ("estimator", "snr_db", "seed", "status")
+_FIRST_LINE = 2  # of runs.csv, under its header
 
 
 class EstimatorInfo(BaseModel):
+    """What run.json says of one label in the column `estimator`."""
+
     sensors: str = ""
     baseline: bool = False
 
 
 class RunInfo(BaseModel):
+    """The part of run.json that the report reads. `sweeping.record` writes it."""
+
     name: str
     description: str | None = None
     command: str = ""
@@ -55,11 +61,16 @@ def value_label(key: str, value: Any) -> str:
 
 
 def noise_label(snr_db: float) -> str:
-    return "drawn SNR" if math.isnan(snr_db) else "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
+    """As in "6 dB". Infinity is no noise, and NaN a level that each seed draws."""
+    if math.isnan(snr_db):
+        return "drawn SNR"
+    return "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
 
 
 @dataclass(frozen=True)
 class SweepResults:
+    """A finished sweep, as `read_sweep` finds it in its folder."""
+
     folder: Path
     info: RunInfo
     runs: pd.DataFrame
@@ -69,17 +80,21 @@ class SweepResults:
 
     @cached_property
     def estimators(self) -> list[str]:
+        """The labels, in the scenario's order."""
         return list(self.runs["estimator"].unique())
 
     @cached_property
     def setting_keys(self) -> list[str]:
+        """The columns that name a case and a grid point."""
         return _setting_keys(self.runs, self.info)
 
     @property
     def condition_keys(self) -> list[str]:
+        """The columns that name a condition: a setting and a noise level."""
         return [*self.setting_keys, "snr_db"]
 
     def about(self, estimator: str) -> EstimatorInfo:
+        """An estimator that run.json does not know reads no named sensor and is no baseline."""
         return self.info.estimators.get(estimator, EstimatorInfo())
 
     def describe(self, run: Mapping[str, Any], *, noise: bool = True) -> str:
@@ -94,13 +109,13 @@ class SweepResults:
         return self.runs[self.runs.index.isin(traced_rows(self.folder / TRACES))]
 
     def require_traces(self) -> pd.DataFrame:
+        """`traced`, or an InputError where no run has a trace."""
         if self.traced.empty:
-            raise InputError(
-                f"{self.folder / TRACES}: missing or empty. Run the scenario again, with --traces."
-            )
+            raise InputError(f"{self.folder / TRACES}: missing or empty. Run again, with --traces.")
         return self.traced
 
     def traces(self, runs: pd.DataFrame) -> list[Trace]:
+        """One for each row of `runs`, which is a part of `traced`."""
         return list(read_traces(self.folder / TRACES, runs.index))
 
 
@@ -108,29 +123,41 @@ def _setting_keys(runs: pd.DataFrame, info: RunInfo) -> list[str]:
     return [key for key in ("case", *info.swept_keys) if key in runs]
 
 
-def _read_runs(path: Path, info: RunInfo) -> pd.DataFrame:
-    runs = read_csv(path, _TEXT_COLUMNS)
-    labels = ["estimator", "snr_db", "seed", "status"]
-    known = {name.lower(): name for name in (*labels, "case", *info.swept_keys, *info.drawn_keys, *METRICS)}
-    runs = runs.rename(columns=lambda name: known.get(name.strip().lower(), name))
-    for column in (*labels, *info.swept_keys, *METRICS):
-        if column not in runs:
-            raise InputError(
-                f"{path}: the column '{column}' is missing. Restore it, or run the scenario again."
-            )
+def _read_columns(path: Path, info: RunInfo) -> pd.DataFrame:
+    """runs.csv with its columns under their own names, whatever their letter case."""
+    required = (*_LABELS, *info.swept_keys, *METRICS)
+    known = {name.lower(): name for name in (*required, "case", *info.drawn_keys)}
+    runs = read_csv(path, _TEXT_COLUMNS).rename(columns=lambda name: known.get(name.strip().lower(), name))
+    if missing := [column for column in required if column not in runs]:
+        raise InputError(
+            f"{path}: the column '{missing[0]}' is missing. Restore it, or run the scenario again."
+        )
     if runs.empty:
         raise InputError(f"{path}: there are no runs in it. Run the scenario again.")
+    return runs
+
+
+def _refuse_first(path: Path, wrong: pd.Series, problem: str) -> None:
+    """Name the line of the first row that the mask `wrong` marks, if any."""
+    if wrong.any():
+        raise InputError(f"{path}: line {wrong.idxmax() + _FIRST_LINE}{problem}")
+
+
+def _read_runs(path: Path, info: RunInfo) -> pd.DataFrame:
+    runs = _read_columns(path, info)
     for column in ("snr_db", "seed", *METRICS):
         numbers = pd.to_numeric(runs[column], errors="coerce")
-        if len(wrong := runs[column][numbers.isna() & runs[column].notna()]):
-            line = wrong.index[0] + 2
-            raise InputError(f"{path}: line {line}: {column} is '{wrong.iloc[0]}', which is not a number.")
+        is_text = numbers.isna() & runs[column].notna()
+        _refuse_first(
+            path, is_text, f": {column} is '{runs[column][is_text.idxmax()]}', which is not a number."
+        )
         runs[column] = numbers if column == "seed" else numbers.astype(float)
     finished = runs["status"].astype(str).str.normalize("NFKC").str.strip(" .").str.lower() == "ok"
-    runs["status"] = runs["status"].mask(finished, "ok")
-    for column in (*labels, *METRICS):
-        if len(empty := runs.index[runs[column].isna() & (finished | (column in labels))]):
-            raise InputError(f"{path}: line {empty[0] + 2}: {column} is empty. Run the scenario again.")
+    for column in (*_LABELS, *METRICS):
+        is_needed = finished | (column in _LABELS)
+        _refuse_first(path, runs[column].isna() & is_needed, f": {column} is empty. Run the scenario again.")
+    runs.loc[finished, "status"] = "ok"
+    runs.loc[finished & ~np.isfinite(runs[GRF]), "status"] = "its error is not a finite number"
     return runs
 
 
@@ -139,14 +166,12 @@ def _numbered(runs: pd.DataFrame, keys: list[str]) -> Any:
 
 
 def read_sweep(folder: Path) -> SweepResults:
+    """Read run.json and runs.csv, also after a spreadsheet has saved it. Damage is an InputError."""
     if not (folder / RUN_INFO).is_file():
         problem = f"has no {RUN_INFO}" if folder.is_dir() else "no such folder"
         raise InputError(f"{folder}: {problem}. Name a folder that `legrig run` wrote.")
     info = RUN_INFO_FORMAT.read(folder / RUN_INFO, RunInfo)
     runs = _read_runs(folder / RUNS, info)
-    runs.loc[(runs["status"] == "ok") & ~np.isfinite(runs[GRF]), "status"] = (
-        "its error is not a finite number"
-    )
     if DRAWN_SNR in runs:
         is_drawn = runs[DRAWN_SNR].notna()
         runs[DRAWN_SNR] = runs["snr_db"].where(is_drawn)
@@ -159,6 +184,6 @@ def read_sweep(folder: Path) -> SweepResults:
     estimator_order = pd.factorize(runs["estimator"])[0]
     runs = runs.iloc[np.lexsort((runs["seed"], estimator_order, -runs["snr_db"], runs["setting"]))]
     runs = runs.assign(condition=_numbered(runs, ["setting", "snr_db"]))
-    if len(repeated := runs.index[runs.duplicated(["condition", "estimator", "seed"])]):
-        raise InputError(f"{folder / RUNS}: line {repeated[0] + 2} repeats an earlier run. Remove it.")
+    repeated = runs.duplicated(["condition", "estimator", "seed"])
+    _refuse_first(folder / RUNS, repeated, " repeats an earlier run. Remove it.")
     return SweepResults(folder, info, runs)

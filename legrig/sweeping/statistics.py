@@ -1,7 +1,8 @@
 """Means, intervals, ranks and paired differences of a sweep's runs.
 
 Seeds are the independent samples: one seed gives every estimator and condition the same noise, so the runs
-of a seed count once in an interval however many conditions are averaged.
+of a seed count once in an interval however many conditions are averaged. `runs` is always `SweepResults.runs`,
+or some of its rows.
 """
 
 from collections.abc import Sequence
@@ -16,59 +17,57 @@ from legrig.core.arrays import Floats
 from legrig.sweeping.metrics import GRF
 
 STATISTICS = ("mean", "sd", "low", "high", "worst")
-REPLAY = "replay"
 DIFFERENCE = "difference_n"
 _ROUND_OFF_N = 1e-9
+_RELATIVE_ROUND_OFF = 1e-12
 
 
-def _codes(*columns: Any) -> np.ndarray:
-    """One number for each distinct combination, in order of first appearance."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        own, distinct = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
+class _Groups:
+    """Rows that agree in every given column, numbered as they first appear. Quicker than pandas' groupby."""
+
+    def __init__(self, *columns: Any) -> None:
+        self.of_row = np.zeros(len(columns[0]), dtype=np.int64)
+        for column in columns:
+            codes, distinct = pd.factorize(column, use_na_sentinel=False)
+            self.of_row = pd.factorize(self.of_row * len(distinct) + codes)[0]
+        _, self.first_rows, self.sizes = np.unique(self.of_row, return_index=True, return_counts=True)
+
+    def reduce(self, values: np.ndarray, operation: np.ufunc = np.add, start: float = 0.0) -> Floats:
+        """(rows, ...) to (groups, ...), by default as each group's sum."""
+        result = np.full((len(self.sizes), *values.shape[1:]), start)
+        operation.at(result, self.of_row, values)
+        return result
+
+    def count(self, parts: "_Groups") -> np.ndarray:
+        """(groups,): how many of the finer groups `parts` each one holds."""
+        return np.bincount(self.of_row[parts.first_rows])
 
 
-def _first_rows(codes: np.ndarray) -> np.ndarray:
-    return np.unique(codes, return_index=True)[1]
+@np.errstate(invalid="ignore")
+def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list[Floats]:
+    """The `STATISTICS` of (runs, metrics) `values`, each (groups, metrics). `summarise` has the equations."""
+    cases = _Groups(groups.of_row, finished["case_number"])
+    conditions = _Groups(groups.of_row, finished["condition"])
+    seeds = _Groups(groups.of_row, finished["seed"])
 
+    cases_in_group = groups.count(cases)[groups.of_row, None]
+    conditions_in_case = cases.count(conditions)[cases.of_row, None]
+    runs_in_condition = conditions.sizes[conditions.of_row, None]
+    weight = 1 / (cases_in_group * conditions_in_case * runs_in_condition)
+    mean = groups.reduce(weight * values)
 
-def _members(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
-    """For each row, how many distinct `inner` codes its `outer` code holds."""
-    return np.bincount(outer[_first_rows(inner)])[outer]
+    residual = values - conditions.reduce(values / runs_in_condition)[conditions.of_row]
+    bessel = np.sqrt(runs_in_condition / np.maximum(runs_in_condition - 1, 1))
+    seed_residual = seeds.reduce(weight * bessel * residual)
+    standard_error = np.sqrt(_Groups(groups.of_row[seeds.first_rows]).reduce(seed_residual**2))
+    standard_error[standard_error < _RELATIVE_ROUND_OFF * np.abs(mean)] = 0
 
-
-def _reduce(operation: np.ufunc, codes: np.ndarray, values: Floats, size: int, start: float) -> Floats:
-    result = np.full((size, *values.shape[1:]), start)
-    with np.errstate(invalid="ignore"):
-        operation.at(result, codes, values)
-    return result
-
-
-def _statistics(finished: pd.DataFrame, values: Floats, group: np.ndarray, groups: int) -> list[Floats]:
-    """`STATISTICS`, each (groups, metrics). With whole seeds this is Student's interval of the seeds' means."""
-    case, cell, cluster = (_codes(group, finished[key]) for key in ("case_number", "condition", "seed"))
-    in_cell = np.bincount(cell)[cell]
-    weight = 1 / (_members(case, group) * _members(cell, case) * in_cell)
-    mean = _reduce(np.add, group, weight[:, None] * values, groups, 0.0)
-
-    cell_mean = _reduce(np.add, cell, values / in_cell[:, None], cell.max() + 1, 0.0)
-    bessel = np.sqrt(in_cell / np.maximum(in_cell - 1, 1))
-    deviation = (weight * bessel)[:, None] * (values - cell_mean[cell])
-    by_seed, seed_group = (
-        _reduce(np.add, cluster, deviation, cluster.max() + 1, 0.0),
-        group[_first_rows(cluster)],
-    )
-    fewest = _reduce(np.minimum, group, in_cell, groups, np.inf)
-    error = np.sqrt(_reduce(np.add, seed_group, by_seed**2, groups, 0.0))
-    error[error < 1e-12 * np.abs(mean)] = 0
-    error[fewest < 2] = nan
-    mean[np.isinf(fewest)] = error[np.isinf(fewest)] = nan
-
-    half_width = stdtrit(np.clip(fewest - 1, 1, 1e9), 0.975)[:, None] * error
-    spread = error * np.sqrt(np.bincount(seed_group, minlength=groups))[:, None]
-    return [mean, spread, mean - half_width, mean + half_width, _reduce(np.fmax, group, values, groups, nan)]
+    # With one seed there are no degrees of freedom, and so no spread and no interval.
+    degrees_of_freedom = groups.reduce(runs_in_condition, np.minimum, np.inf) - 1
+    standard_error = np.where(degrees_of_freedom > 0, standard_error, nan)
+    half_width = stdtrit(degrees_of_freedom, 0.975) * standard_error
+    spread = standard_error * np.sqrt(groups.count(seeds))[:, None]
+    return [mean, spread, mean - half_width, mean + half_width, groups.reduce(values, np.fmax, nan)]
 
 
 def summarise(
@@ -76,44 +75,54 @@ def summarise(
 ) -> pd.DataFrame:
     """One row a group: `by`, `runs`, `failed`, and METRIC_STATISTIC over the runs that finished.
 
-    Cases weigh the same, and so do the conditions within a case. Unless the metrics are `signed`, an interval
-    stops at zero.
+    Take a group with K cases and S seeds. Its run i has the value x_i, and lies in a condition with n_i runs
+    and mean m_i, in a case with C_i conditions. Cases weigh the same, and so do the conditions of a case:
+
+        w_i       = 1 / (K C_i n_i)
+        mean      = Σ_i w_i x_i
+        r_s       = Σ_{i of seed s} w_i √(n_i / (n_i − 1)) (x_i − m_i)
+        SE        = √(Σ_s r_s²)
+        sd        = SE √S
+        low, high = mean ∓ t(0.975, min n_i − 1) SE
+        worst     = max x_i
+
+    SE is the standard error clustered by seed. Where every condition has every seed, sd is the sample standard
+    deviation of the seeds' means, and the interval is Student's. Unless `signed`, an interval stops at zero.
     """
-    group, finished = _codes(*(runs[key] for key in by)), ~runs["failed"].to_numpy()
-    counts = np.bincount(group)
-    results = [np.full((len(counts), len(metrics)), nan)] * len(STATISTICS)
+    groups = _Groups(*(runs[key] for key in by))
+    finished = ~runs["failed"].to_numpy()
+    results = np.full((len(STATISTICS), len(groups.sizes), len(metrics)), nan)
     if finished.any():
-        labels = runs.loc[finished, ["case_number", "condition", "seed"]]
         values = runs[list(metrics)].to_numpy(float)[finished]
-        results = _statistics(labels, values, group[finished], len(counts))
+        group = groups.of_row[finished]
+        results[:, pd.unique(group)] = _statistics(runs[finished], values, _Groups(group))
     if not signed:
-        results = [np.maximum(result, 0) for result in results]
-    columns = {key: runs[key].to_numpy()[_first_rows(group)] for key in by}
-    columns |= {"runs": counts, "failed": np.bincount(group[~finished], minlength=len(counts))}
-    for index, metric in enumerate(metrics):
-        columns |= {
-            f"{metric}_{name}": result[:, index] for name, result in zip(STATISTICS, results, strict=True)
-        }
+        results = np.maximum(results, 0)
+    columns = {key: runs[key].to_numpy()[groups.first_rows] for key in by}
+    columns |= {"runs": groups.sizes, "failed": groups.reduce(~finished).astype(int)}
+    for metric, of_metric in zip(metrics, np.moveaxis(results, -1, 0), strict=True):
+        columns |= {f"{metric}_{name}": column for name, column in zip(STATISTICS, of_metric, strict=True)}
     return pd.DataFrame(columns)
 
 
 def common_runs(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs at those conditions and seeds that every estimator was given."""
-    trial = _codes(runs["condition"], runs["seed"])
-    return runs[np.bincount(trial)[trial] == runs["estimator"].nunique()]
+    trials = _Groups(runs["condition"], runs["seed"])
+    return runs[trials.sizes[trials.of_row] == runs["estimator"].nunique()]
 
 
 def ranking(runs: pd.DataFrame) -> pd.DataFrame:
-    """`summarise` by estimator, best first: by share of failures, then by `charged_n`.
+    """`summarise` by estimator, best first: by `failure_rate` = failed / runs, then by `charged_n`.
 
-    That is the GRF error with each failed run charged the worst error in its condition, so that of two
+    That is the mean GRF error with each failed run charged the worst error in its condition, so that of two
     estimators which fail equally often, neither gains by failing where the errors are large.
     """
     table = summarise(runs, [GRF], ["estimator"])
-    worst = runs[GRF].mask(runs["failed"]).groupby(runs["condition"]).transform("max").fillna(0)
-    charged = runs.assign(**{GRF: runs[GRF].mask(runs["failed"], worst)}, failed=False)
+    error_n = runs[GRF].mask(runs["failed"])
+    worst_n = error_n.groupby(runs["condition"]).transform("max").fillna(0)
+    charged = runs.assign(charged_n=error_n.fillna(worst_n), failed=False)
     table["failure_rate"] = table["failed"] / table["runs"]
-    table["charged_n"] = summarise(charged, [GRF], ["estimator"])[f"{GRF}_mean"]
+    table["charged_n"] = summarise(charged, ["charged_n"], ["estimator"])["charged_n_mean"]
     return table.sort_values(["failure_rate", "charged_n"], kind="stable", ignore_index=True)
 
 
@@ -122,68 +131,71 @@ def _verdict(extra_failures: int, mean: float, low: float, high: float) -> str:
         return "fails more" if extra_failures > 0 else "fails less"
     if not isfinite(mean):
         return "both fail"
-    if not isfinite(low):
-        return "same" if abs(mean) < _ROUND_OFF_N else "lower, untested" if mean < 0 else "higher, untested"
-    if max(abs(low), abs(high)) < _ROUND_OFF_N:
+    if np.nanmax(np.abs([mean, low, high])) < _ROUND_OFF_N:
         return "same"
-    return "better" if high < 0 else "worse" if low > 0 else "unclear"
+    if not isfinite(low):
+        return "lower, untested" if mean < 0 else "higher, untested"
+    if low <= 0 <= high:
+        return "unclear"
+    return "better" if mean < 0 else "worse"
 
 
 def paired_differences(runs: pd.DataFrame, other: str, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Each estimator's GRF error less `other`'s at the same condition and seed, summarised with a verdict.
+    """`summarise` of d = an estimator's GRF error − `other`'s at the same condition and seed, in N.
 
-    `failed` counts the pairs in which either run failed, and `extra_failures` how many more were its own.
+    In one condition this is the paired t test. `failed` counts the pairs in which either run failed, and
+    `extra_failures` how many more were the estimator's own. Those settle the `verdict` first; otherwise it is
+    "better" or "worse" where the interval of d excludes zero.
     """
+    keys = [*by, "estimator"]
     is_other = runs["estimator"] == other
-    own = list(dict.fromkeys([*by, "estimator", "case_number", "condition", "seed", "failed", GRF]))
+    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", GRF]]
     theirs = runs.loc[is_other, ["condition", "seed", "failed", GRF]]
-    pairs = runs.loc[~is_other, own].merge(theirs, on=["condition", "seed"], suffixes=("", "_other"))
-    extra = pairs["failed"].to_numpy(int) - pairs["failed_other"].to_numpy(int)
+    pairs = own.merge(theirs, on=["condition", "seed"], suffixes=("", "_other"))
+    extra_failures = pairs["failed"].to_numpy(int) - pairs["failed_other"].to_numpy(int)
     pairs[DIFFERENCE] = pairs[GRF] - pairs[f"{GRF}_other"]
     pairs["failed"] |= pairs["failed_other"]
-    keys = [*by, "estimator"]
+
     table = summarise(pairs, [DIFFERENCE], keys, signed=True)
     table.insert(len(keys), "other", other)
-    table["extra_failures"] = np.bincount(_codes(*(pairs[key] for key in keys)), extra).astype(int)
-    evidence = table[["extra_failures", *(f"{DIFFERENCE}_{name}" for name in ("mean", "low", "high"))]]
+    table["extra_failures"] = _Groups(*(pairs[key] for key in keys)).reduce(extra_failures).astype(int)
+    evidence = table[["extra_failures", f"{DIFFERENCE}_mean", f"{DIFFERENCE}_low", f"{DIFFERENCE}_high"]]
     return table.assign(verdict=[_verdict(*row) for row in evidence.itertuples(index=False)])
 
 
-def _crossing(levels: list[dict[str, Any]]) -> dict[str, Any]:
-    gaps = [level[f"{DIFFERENCE}_mean"] for level in levels]
-    ahead = [
-        level["extra_failures"] < 0 or (level["extra_failures"] == 0 and gap < -_ROUND_OFF_N)
-        for level, gap in zip(levels, gaps, strict=True)
-    ]
+def _crossing(levels: pd.DataFrame) -> dict[str, Any]:
+    """One estimator's row of `break_even`, from its differences in order of falling SNR."""
+    snr_db = levels["snr_db"].to_numpy()
+    gap_n = levels[f"{DIFFERENCE}_mean"].to_numpy()
+    extra_failures = levels["extra_failures"].to_numpy()
+    ahead = np.where(extra_failures == 0, gap_n < -_ROUND_OFF_N, extra_failures < 0)
     streak = [*ahead, False].index(False)
-    last_ahead = levels[streak - 1]["snr_db"] if streak else nan
-    first_behind = levels[streak]["snr_db"] if streak < len(levels) else nan
-    crossing = nan
-    if isfinite(last_ahead + first_behind) and not any(
-        level["failed"] for level in levels[streak - 1 : streak + 1]
-    ):
-        crossing = float(np.interp(0, gaps[streak - 1 : streak + 1], [last_ahead, first_behind]))
-    again = [level["snr_db"] for level, wins in zip(levels[streak:], ahead[streak:], strict=True) if wins]
+    last_ahead_db = snr_db[streak - 1] if streak else nan
+    first_behind_db = snr_db[streak] if streak < len(levels) else nan
+    around = slice(streak - 1, streak + 1)
+    has_crossing = isfinite(last_ahead_db + first_behind_db) and not levels["failed"].iloc[around].any()
     return {
-        "last_ahead_db": last_ahead,
-        "first_behind_db": first_behind,
-        "crossing_db": crossing,
-        "also_ahead_db": again,
+        "last_ahead_db": last_ahead_db,
+        "first_behind_db": first_behind_db,
+        "crossing_db": np.interp(0, gap_n[around], snr_db[around]) if has_crossing else nan,
+        "also_ahead_db": snr_db[streak:][ahead[streak:]].tolist(),
     }
 
 
 def break_even(differences: pd.DataFrame, keys: Sequence[str]) -> list[dict[str, Any]]:
     """Where, as noise grows, each estimator's mean error first stops being below the other's.
 
-    `differences` is `paired_differences` by `keys` and `snr_db`. Settings with one noise level are left out.
+    `differences` is `paired_differences` by `keys` and `snr_db`. With the mean difference d₁ < 0 at the last
+    level ahead, s₁, and d₂ ≥ 0 at the first behind, s₂:
+
+        crossing_db = s₁ + (s₂ − s₁) d₁ / (d₁ − d₂)
+
+    It is NaN unless both levels are finite and no run failed at either. `also_ahead_db` lists the noisier levels
+    at which the estimator leads again. Settings with one noise level are left out.
     """
-    series: dict[int, list[dict[str, Any]]] = {}
-    codes = _codes(*(differences[key] for key in (*keys, "estimator")))
-    for code, level in zip(codes, differences.to_dict("records"), strict=True):
-        series.setdefault(code, []).append(level)
+    names = [*keys, "estimator"]
     return [
-        {key: levels[0][key] for key in (*keys, "estimator")}
-        | _crossing(sorted(levels, key=lambda level: -level["snr_db"]))
-        for levels in series.values()
+        dict(zip(names, labels, strict=True)) | _crossing(levels.sort_values("snr_db", ascending=False))
+        for labels, levels in differences.groupby(names, sort=False, dropna=False)
         if len(levels) > 1
     ]

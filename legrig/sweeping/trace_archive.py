@@ -34,6 +34,7 @@ def traced_rows(path: Path) -> set[int]:
 
 
 def read_traces(path: Path, rows: Iterable[int]) -> Iterator[Trace]:
+    """The traces of these rows of runs.csv, in double precision. Each field is stored as ROW/FIELD."""
     with _archive(path) as archive:
         for row in rows:
             yield Trace(*(archive[f"{row}/{field.name}"].astype(float) for field in fields(Trace)))

@@ -19,43 +19,40 @@ def choose_run(
     if row is not None:
         runs = runs[runs.index == row]
         if runs.empty:
-            raise InputError(
-                f"--row: row {row} of runs.csv has no trace. Run with --traces to keep every run's."
-            )
+            raise InputError(f"--row: row {row} of runs.csv has no trace. Run with --traces to keep all.")
     if estimator is not None:
-        if estimator not in (names := list(runs["estimator"].unique())):
+        names = list(runs["estimator"].unique())
+        if estimator not in names:
             raise InputError(f"--estimator: there is no trace of '{estimator}'. {suggest(estimator, names)}")
         runs = runs[runs["estimator"] == estimator]
     if snr_db is not None:
-        if snr_db not in (levels := list(runs["snr_db"].dropna().unique())):
-            choices = ", ".join(f"{level:g}".replace("inf", "none") for level in levels)
-            raise InputError(
-                f"--snr: there is no trace with {noise_label(snr_db)}. Choose from: {choices or '--row'}."
-            )
+        levels = list(runs["snr_db"].dropna().unique())
+        if snr_db not in levels:
+            choices = ", ".join(f"{level:g}".replace("inf", "none") for level in levels) or "--row"
+            raise InputError(f"--snr: there is no trace with {noise_label(snr_db)}. Choose from: {choices}.")
         runs = runs[runs["snr_db"] == snr_db]
-    order = list(SweepComparison(sweep).ranking.sort_values("baseline", kind="stable")["estimator"])
-    runs = runs.assign(place=runs["estimator"].map(order.index))
+    runs = runs.assign(place=runs["estimator"].map(SweepComparison(sweep).best_first.index))
     return runs.sort_values(["failed", "place"], kind="stable").head(1)
 
 
 def animate_sweep(
     folder: Path,
     *,
-    estimator: str | None = None,
-    snr_db: float | None = None,
-    row: int | None = None,
-    strides: int = 2,
-    width_px: int = 760,
-    speed: float = 1.0,
+    estimator: str | None,
+    snr_db: float | None,
+    row: int | None,
+    strides: int,
+    width_px: int,
+    speed: float,
 ) -> tuple[bytes, str]:
-    """The GIF, and which run it shows."""
+    """The GIF of the last `strides` of the run that `choose_run` picks, and that run in words."""
     sweep = read_sweep(folder)
     chosen = choose_run(sweep, estimator, snr_db, row)
-    run, [trace] = chosen.iloc[0], sweep.traces(chosen)
+    run = chosen.iloc[0]
+    [trace] = sweep.traces(chosen)
     title = f"{sweep.describe(run)}, seed {run['seed']}{', failed' * bool(run['failed'])}"
+    which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
-        raise InputError(
-            f"{folder}: {run['estimator']} ({title}) ended at once: {run['status']}. Choose another run."
-        )
+        raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")
     gif = render_gif(clip, run["estimator"], f"Simulated: {sweep.info.name}, {title}", width_px, speed)
-    return gif, f"{run['estimator']}, {title}"
+    return gif, which

@@ -1,194 +1,207 @@
-"""What a sweep showed, in a few sentences."""
+"""What a sweep showed, in a few sentences. A builder with nothing to say returns an empty one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from legrig.estimators.registry import BASELINES, METHODS
 from legrig.report.cells import MISSING, counted, format_interval, format_mean
 from legrig.sweeping.metrics import GRF, METRICS
 from legrig.sweeping.report.comparison import SweepComparison
-from legrig.sweeping.report.tables import break_even_phrase
-from legrig.sweeping.results import value_label
-from legrig.sweeping.statistics import DIFFERENCE, REPLAY, summarise
+from legrig.sweeping.report.tables import NEVER_AHEAD, break_even_phrase
+from legrig.sweeping.results import SweepResults, value_label
+from legrig.sweeping.statistics import DIFFERENCE, summarise
 
 SATURATION_WORTH_A_WARNING = 0.001
-_MAX_BREAK_EVEN_SENTENCES = 2
+_MAX_BREAK_EVEN_SETTINGS = 2
 _MAX_KEY_SENTENCES = 3
 _EFFECT_METRICS = (GRF, "hip_rms_m", "knee_rms_deg")
-_BASELINES = {
-    "measured": "the load cell",
-    REPLAY: "the reference force by the clock",
-    "none": "no force feedback",
-}
 _AGAINST_REPLAY = {
-    "better": "Better than replay",
-    "fails less": "Fewer failures than replay",
-    "lower, untested": "Lower than replay, with too few seeds to test",
-    "same": "The same as replay",
-    "unclear": "Not told apart from replay",
-    "higher, untested": "Higher than replay, with too few seeds to test",
-    "worse": "Worse than replay",
-    "fails more": "More failures than replay",
+    "better": "Better than {}",
+    "fails less": "Fewer failures than {}",
+    "lower, untested": "Lower than {}, with too few seeds to test",
+    "same": "The same as {}",
+    "unclear": "Not told apart from {}",
+    "higher, untested": "Higher than {}, with too few seeds to test",
+    "worse": "Worse than {}",
+    "fails more": "More failures than {}",
 }
+
+SummaryRow = Mapping[str, Any]
 
 
 def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
-def _newtons(row: Mapping[str, Any], metric: str, sign: int = 1) -> str:
-    interval = format_interval(*sorted(sign * row[f"{metric}_{end}"] for end in ("low", "high")))
-    mean = f"{format_mean(sign * row[f'{metric}_mean'])} N"
+def _newtons(row: SummaryRow, metric: str) -> str:
+    mean = f"{format_mean(row[f'{metric}_mean'])} N"
+    interval = format_interval(row[f"{metric}_low"], row[f"{metric}_high"])
     return mean if interval == MISSING else f"{mean} (95 % interval {interval})"
 
 
-def _lead(comparison: SweepComparison, first: str, second: str) -> str:
-    pair = comparison.pair(first, second)
-    assert pair is not None
-    if pair["verdict"] == "fails less":
+def _lead(behind: SummaryRow) -> str:
+    """`behind` is the second estimator's paired difference from the first."""
+    second = behind["estimator"]
+    if behind["verdict"] == "fails more":
         return f"It fails less often than {second}, which is next."
-    if pair["verdict"] == "same":
+    if behind["verdict"] == "same":
         return f"It ties with {second}."
-    if pair["failed"]:
+    if behind["failed"]:
         return f"It fails as often as {second}, which is next."
-    gap = _newtons(pair, DIFFERENCE, -1)
-    if pair["verdict"] == "unclear":
-        return f"Its lead over {second}, {gap}, could be chance: more seeds would tell."
-    return f"It leads {second} by {gap} on the same seeds."
+    if behind["verdict"] == "unclear":
+        return (
+            f"Its lead over {second}, {_newtons(behind, DIFFERENCE)}, could be chance: more seeds would tell."
+        )
+    return f"It leads {second} by {_newtons(behind, DIFFERENCE)} on the same seeds."
 
 
-def _winner(comparison: SweepComparison, ranked: list[dict[str, Any]]) -> str:
-    best, runs = ranked[0], comparison.pooled_runs
-    scope = counted(runs["seed"].nunique(), "seed")
-    if (conditions := runs["condition"].nunique()) > 1:
+def _winner(comparison: SweepComparison, best: SummaryRow, *others: SummaryRow) -> str:
+    scope = counted(comparison.pooled_runs["seed"].nunique(), "seed")
+    if (conditions := comparison.pooled_runs["condition"].nunique()) > 1:
         scope = f"{conditions} conditions and {scope}"
     if best["failed"]:
         scope = f"the {best['runs'] - best['failed']} of its {best['runs']} runs that finished"
     error = f"RMS vertical force error of {_newtons(best, GRF)} over {scope}"
-    if len(ranked) == 1:
+    if not others:
         return f"{best['estimator']} has an {error}."
-    lead = _lead(comparison, best["estimator"], ranked[1]["estimator"])
+    lead = _lead(comparison.pair(others[0]["estimator"], best["estimator"]))
     return f"{best['estimator']} ranks first, with an {error}. {lead}"
 
 
-def _baselines(rows: list[dict[str, Any]]) -> str:
-    parts = []
-    for row in rows:
-        name, error = row["estimator"], f"{format_mean(row[f'{GRF}_mean'])} N"
-        if row["failed"]:
-            error = "failed" if row["failed"] == row["runs"] else f"{error} where it finished"
-        parts.append(f"{name} ({_BASELINES[name]}) {error}" if name in _BASELINES else f"{name} {error}")
-    return f"Baselines: {'; '.join(parts)}."
+def _baseline(row: SummaryRow) -> str:
+    name = row["estimator"]
+    if name in BASELINES:
+        name += f" ({METHODS[name].description.removeprefix('Baseline: ')})"
+    if row["failed"] == row["runs"]:
+        return f"{name} failed"
+    error = f"{name} {format_mean(row[f'{GRF}_mean'])} N"
+    return f"{error} where it finished" if row["failed"] else error
 
 
-def _against_replay(comparison: SweepComparison, names: list[str]) -> list[str]:
-    pairs = {name: pair for name in names if (pair := comparison.pair(name, REPLAY))}
-    groups = {
-        text: [name for name, pair in pairs.items() if pair["verdict"] == verdict]
-        for verdict, text in _AGAINST_REPLAY.items()
-    }
-    verdicts = {pair["verdict"] for pair in pairs.values()}
-    if not verdicts & {"worse", "higher, untested"} or verdicts - {"worse", "higher, untested", "fails more"}:
-        sentence = " ".join(f"{text}: {_listed(group)}." for text, group in groups.items() if group)
-        return [sentence] if sentence else []
-    loss = "No estimator beats replay" + " on average" * (comparison.pooled_runs["condition"].nunique() > 1)
+def _against_replay(comparison: SweepComparison, names: list[str]) -> str:
+    """The estimators by verdict, or why replay wins where it beats them all."""
+    replay = comparison.replay
+    verdicts = {name: comparison.pair(name, replay).get("verdict") for name in names}
+    not_failing = set(verdicts.values()) - {"fails more"}
+    if not (not_failing and not_failing <= {"worse", "higher, untested"}):
+        return " ".join(
+            f"{heading.format(replay)}: {_listed([name for name in names if verdicts[name] == verdict])}."
+            for verdict, heading in _AGAINST_REPLAY.items()
+            if verdict in verdicts.values()
+        )
+    loss = f"No estimator beats {replay}"
+    if comparison.pooled_runs["condition"].nunique() > 1:
+        loss += " on average"
     if comparison.sweep.info.steady:
-        return [
+        return (
             f"{loss}. It reads no sensor, and wins because the treadmill is steady: every "
             "stride repeats the reference, so a clock predicts the force. Only a disturbed scenario, such as "
             "uneven-belt, shows whether an estimator measures anything."
-        ]
-    return [
+        )
+    return (
         f"{loss}, though it reads no sensor: the force strays less from the "
         "reference here than the estimates do from the force."
-    ]
-
-
-def _break_even(comparison: SweepComparison, name: str) -> list[str]:
-    rows = [row for row in comparison.break_even if row["estimator"] == name]
-    if len(rows) > _MAX_BREAK_EVEN_SENTENCES:
-        return []
-    sentences = []
-    for row in rows:
-        if (phrase := break_even_phrase(row)) != "at no level":
-            setting = comparison.sweep.describe(row, noise=False)
-            sentences.append(f"{name} is ahead of replay {phrase}{f' ({setting})' if setting else ''}.")
-    return [" ".join(sentences)] if sentences else []
-
-
-def _extremes(summary: pd.DataFrame, key: str, column: str) -> str:
-    means, metric = summary[f"{column}_mean"] * METRICS[column].scale, METRICS[column]
-    low, high = (
-        f"{value_label(key, summary[key][row])} ({format_mean(means[row])} {metric.unit})"
-        for row in (means.idxmin(), means.idxmax())
     )
-    return f"{metric.name} is lowest at {low} and highest at {high}" if means.min() < means.max() else ""
 
 
-def _effects(comparison: SweepComparison, name: str) -> list[str]:
-    """What the swept keys do to one estimator, among the values at which it never failed."""
-    sweep, sentences = comparison.sweep, []
-    for key in sweep.info.swept_keys[:_MAX_KEY_SENTENCES]:
-        runs = sweep.runs[(sweep.runs["estimator"] == name) & sweep.runs[key].notna()]
-        summary = summarise(runs, _EFFECT_METRICS, [key])
-        if len(whole := summary[summary["failed"] == 0]) < 2:
-            continue
-        if parts := list(filter(None, (_extremes(whole, key, column) for column in _EFFECT_METRICS))):
-            omitted = " Values at which it failed are left out." * (len(whole) < len(summary))
-            sentences.append(f"Across {key}, with {name}: {'; '.join(parts)}.{omitted}")
-    return sentences
+def _break_even(comparison: SweepComparison, name: str) -> str:
+    rows = [row for row in comparison.break_even if row["estimator"] == name]
+    phrases = []
+    for row in rows:
+        phrase = break_even_phrase(row)
+        setting = comparison.sweep.describe(row, noise=False)
+        if phrase != NEVER_AHEAD:
+            phrases.append(f"{phrase} ({setting})" if setting else phrase)
+    if not phrases or len(rows) > _MAX_BREAK_EVEN_SETTINGS:
+        return ""
+    return f"{name} is ahead of {comparison.replay} {'; and '.join(phrases)}."
+
+
+def _extremes(summary: pd.DataFrame, key: str) -> Iterator[str]:
+    for column in _EFFECT_METRICS:
+        metric = METRICS[column]
+        means = summary[f"{column}_mean"] * metric.scale
+        if means.min() < means.max():
+            lowest, highest = (
+                f"{value_label(key, summary[key][row])} ({format_mean(means[row])} {metric.unit})"
+                for row in (means.idxmin(), means.idxmax())
+            )
+            yield f"{metric.name} is lowest at {lowest} and highest at {highest}"
+
+
+def _effect(sweep: SweepResults, name: str, key: str) -> str:
+    """What a swept key does to one estimator, among the values at which it never failed."""
+    runs = sweep.runs[(sweep.runs["estimator"] == name) & sweep.runs[key].notna()]
+    summary = summarise(runs, _EFFECT_METRICS, [key])
+    extremes = "; ".join(_extremes(summary[summary["failed"] == 0], key))
+    omitted = " Values at which it failed are left out." if summary["failed"].any() else ""
+    return f"Across {key}, with {name}: {extremes}.{omitted}" if extremes else ""
 
 
 def answer(comparison: SweepComparison) -> list[str]:
-    sweep, ranking = comparison.sweep, comparison.ranking
+    """The winner, the baselines, the verdicts against replay, and what the swept keys do."""
+    sweep = comparison.sweep
     if sweep.runs["failed"].all():
         return [f"No run finished ({len(sweep.runs)} failed), so there is nothing to rank."]
     if not comparison.comparable:
         return ["The estimators share no condition and seed, so they cannot be ranked against each other."]
+    rows = comparison.ranking.to_dict("records")
+    ranked = [row for row in rows if pd.notna(row["rank"])]
+    baselines = [_baseline(row) for row in rows if row["baseline"]]
+    best = (ranked or rows)[0]["estimator"]
     sentences = []
-    if ranked := ranking[ranking["rank"].notna()].to_dict("records"):
-        sentences.append(_winner(comparison, ranked))
-    elif not ranking["baseline"].all():
-        sentences.append("Every estimator failed all its runs. Only baselines finished.")
-    if ranking["baseline"].any():
-        sentences.append(_baselines(ranking[ranking["baseline"]].to_dict("records")))
     if ranked:
-        sentences += _against_replay(comparison, [row["estimator"] for row in ranked])
-        sentences += _break_even(comparison, ranked[0]["estimator"])
-    return sentences + _effects(comparison, ranked[0]["estimator"] if ranked else ranking["estimator"][0])
+        sentences.append(_winner(comparison, *ranked))
+    elif len(baselines) < len(rows):
+        sentences.append("Every estimator failed all its runs. Only baselines finished.")
+    if baselines:
+        sentences.append(f"Baselines: {'; '.join(baselines)}.")
+    sentences.append(_against_replay(comparison, [row["estimator"] for row in ranked]))
+    sentences.append(_break_even(comparison, best))
+    sentences += [_effect(sweep, best, key) for key in sweep.info.swept_keys[:_MAX_KEY_SENTENCES]]
+    return list(filter(None, sentences))
 
 
-def _failure_warning(comparison: SweepComparison) -> str:
-    runs = comparison.sweep.runs
-    failed = runs[runs["failed"]]
+def _failure_warning(sweep: SweepResults) -> str:
+    failed = sweep.runs[sweep.runs["failed"]]
     counts = [f"{name} {count}" for name, count in failed.groupby("estimator", sort=False).size().items()]
     first = failed.iloc[0]
     return (
-        f"{len(failed)} of {counted(len(runs), 'run')} failed ({', '.join(counts)}). An estimator ranks below "
-        f"all that fail less. The first was {first['estimator']}, {comparison.sweep.describe(first)}, "
+        f"{len(failed)} of {counted(len(sweep.runs), 'run')} failed ({', '.join(counts)}). An estimator ranks "
+        f"below all that fail less. The first was {first['estimator']}, {sweep.describe(first)}, "
         f"seed {first['seed']}: {first['status'].rstrip('.')}."
     )
 
 
+def _saturation_warning(sweep: SweepResults, saturated: pd.DataFrame) -> str:
+    names = list(saturated["estimator"].unique())
+    which = "every estimator" if len(names) == len(sweep.estimators) > 1 else _listed(names)
+    worst = saturated.loc[saturated["saturation_share"].idxmax()]
+    return (
+        f"An actuator was at its limit for at least {100 * SATURATION_WORTH_A_WARNING:g} % of the time in "
+        f"{len(saturated)} of {counted(len(sweep.runs), 'run')} ({which}); at most "
+        f"{format_mean(100 * worst['saturation_share'])} %, with {worst['estimator']}, {sweep.describe(worst)}."
+    )
+
+
 def warnings(comparison: SweepComparison) -> list[str]:
-    sweep, runs, found = comparison.sweep, comparison.sweep.runs, []
+    """What limits the answer: failures, saturation, too few seeds, and the warnings of the run itself."""
+    sweep = comparison.sweep
+    runs = sweep.runs
+    found = []
     if runs["failed"].any():
-        found.append(_failure_warning(comparison))
+        found.append(_failure_warning(sweep))
     saturated = runs[~runs["failed"] & (runs["saturation_share"] >= SATURATION_WORTH_A_WARNING)]
     if len(saturated):
-        worst = saturated.loc[saturated["saturation_share"].idxmax()]
-        found.append(
-            f"An actuator was at its limit for at least {100 * SATURATION_WORTH_A_WARNING:g} % of the time in "
-            f"{len(saturated)} of {counted(len(runs), 'run')} ({_listed(list(saturated['estimator'].unique()))}); "
-            f"at most {format_mean(100 * worst['saturation_share'])} %, with {worst['estimator']}, "
-            f"{sweep.describe(worst)}."
-        )
+        found.append(_saturation_warning(sweep, saturated))
     if runs["seed"].nunique() == 1:
         found.append("With one seed there are no intervals, and a difference may be chance. Run more seeds.")
-    if 0 < len(comparison.common) < len(runs):
+    if len(comparison.pooled_runs) < len(runs):
         found.append(
             "Not every estimator ran everywhere. The ranking uses only the conditions and seeds that all "
-            f"share: {len(comparison.common)} of {len(runs)} runs."
+            f"share: {len(comparison.pooled_runs)} of {len(runs)} runs."
         )
     return found + sweep.info.warnings

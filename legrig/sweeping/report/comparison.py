@@ -1,40 +1,40 @@
 """The comparisons of one sweep, each worked out once for the answer, the tables and the plots."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from legrig.simulator.protocols import Baseline
 from legrig.sweeping import statistics
 from legrig.sweeping.metrics import METRICS
 from legrig.sweeping.results import SweepResults
-from legrig.sweeping.statistics import REPLAY
 
 
-@dataclass(frozen=True)
 class SweepComparison:
-    sweep: SweepResults
+    """A sweep's estimators set against each other. `sweeping.statistics` defines the tables' columns.
 
-    @cached_property
-    def common(self) -> pd.DataFrame:
-        return statistics.common_runs(self.sweep.runs)
+    Attributes:
+        comparable: Whether all the estimators share a condition and seed.
+        pooled_runs: What a figure for a whole estimator is taken over: those shared runs, or else all.
+        replay: The label of the baseline that replays the reference force, if it ran.
+    """
 
-    @property
-    def comparable(self) -> bool:
-        return not self.common.empty
-
-    @property
-    def pooled_runs(self) -> pd.DataFrame:
-        """What a figure for a whole estimator is taken over."""
-        return self.common if self.comparable else self.sweep.runs
+    def __init__(self, sweep: SweepResults) -> None:
+        common = statistics.common_runs(sweep.runs)
+        self.sweep = sweep
+        self.comparable = not common.empty
+        self.pooled_runs = common if self.comparable else sweep.runs
+        self.replay = Baseline.REPLAY.value if Baseline.REPLAY.value in sweep.estimators else None
 
     @cached_property
     def by_condition(self) -> pd.DataFrame:
+        """Every metric, with one row for each condition and estimator."""
         return statistics.summarise(self.sweep.runs, list(METRICS), [*self.sweep.condition_keys, "estimator"])
 
     @cached_property
     def by_estimator(self) -> pd.DataFrame:
+        """Every metric over `pooled_runs`, with one row an estimator."""
         return statistics.summarise(self.pooled_runs, list(METRICS), ["estimator"])
 
     @cached_property
@@ -44,39 +44,39 @@ class SweepComparison:
         table["baseline"] = [self.sweep.about(name).baseline for name in table["estimator"]]
         ranked = table[~table["baseline"] & (table["failed"] < table["runs"]) & self.comparable]
         scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
-        table.insert(
-            0, "rank", pd.Series([scores.index(score) + 1 for score in scores], ranked.index, "Int64")
-        )
+        ranks = [scores.index(score) + 1 for score in scores]
+        table.insert(0, "rank", pd.Series(ranks, ranked.index, "Int64"))
         return table
+
+    @property
+    def best_first(self) -> list[str]:
+        """The labels in the order of the ranking, but with the baselines last."""
+        return list(self.ranking.sort_values("baseline", kind="stable")["estimator"])
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """Every estimator against every other, in the order of the ranking."""
-        order = {name: place for place, name in enumerate(self.ranking["estimator"])}
-        table = pd.concat([statistics.paired_differences(self.pooled_runs, other) for other in order])
-        return table.sort_values(
-            ["estimator", "other"], key=lambda names: names.map(order), ignore_index=True
-        )
+        place = {name: place for place, name in enumerate(self.ranking["estimator"])}
+        table = pd.concat([statistics.paired_differences(self.pooled_runs, other) for other in place])
+        return table.sort_values(["estimator", "other"], key=lambda names: names.map(place))
 
-    def pair(self, estimator: str, other: str) -> dict[str, Any] | None:
-        return self._pair_records.get((estimator, other))
-
-    @cached_property
-    def _pair_records(self) -> dict[tuple[str, str], dict[str, Any]]:
-        return {(pair["estimator"], pair["other"]): pair for pair in self.pairs.to_dict("records")}
+    def pair(self, estimator: str, other: str | None) -> dict[str, Any]:
+        """One row of `pairs`, or nothing where the two share no run."""
+        rows = self.pairs[(self.pairs["estimator"] == estimator) & (self.pairs["other"] == other)]
+        return rows.iloc[0].to_dict() if len(rows) else {}
 
     @property
     def yardstick(self) -> str:
         """`replay`, or without it the first of the ranking."""
-        return REPLAY if REPLAY in self.sweep.estimators else self.ranking["estimator"].iloc[0]
+        return self.replay or self.ranking["estimator"].iloc[0]
 
     @cached_property
     def against_yardstick(self) -> pd.DataFrame:
+        """Paired differences from the `yardstick`, with one row for each condition and other estimator."""
         return statistics.paired_differences(self.sweep.runs, self.yardstick, self.sweep.condition_keys)
 
     @cached_property
     def break_even(self) -> list[dict[str, Any]]:
-        if self.yardstick != REPLAY:
-            return []
-        found = statistics.break_even(self.against_yardstick, self.sweep.setting_keys)
+        """The SNR at which each estimator stops beating `replay`, in each setting. Baselines are left out."""
+        found = statistics.break_even(self.against_yardstick, self.sweep.setting_keys) if self.replay else []
         return [row for row in found if not self.sweep.about(row["estimator"]).baseline]

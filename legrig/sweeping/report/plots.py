@@ -1,6 +1,7 @@
 """A sweep's errors: the ranking, and error against noise, swept keys and drawn keys."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,17 @@ from legrig.sweeping.statistics import summarise
 MAX_NOISE_PLOTS = 3
 MAX_KEY_PLOTS = 6
 MAX_DRAWN_PANELS = 9
+_MAX_MARKERS = 30
 _CHARACTERS_ACROSS = 21
+_KEY_LABELS = {"gait.speed": "gait.speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
 _PANELS = (GRF, *TRACKING_RMS, "knee_impedance_rms_deg")
 _FAILURE_RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "linestyle": "none"}
 
 
 def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
     """Linear from zero, or logarithmic (but linear near zero) where the largest value dwarfs a quantile."""
-    panel, name = axis.axes, axis.axis_name  # type: ignore[attr-defined]
+    panel = axis.axes
+    name = axis.axis_name  # type: ignore[attr-defined]
     positive = values[np.isfinite(values) & (values > 0)]
     positive = np.maximum(positive, positive.max(initial=0) / 1000)
     if not len(positive) or positive.max() < 15 * np.quantile(positive, quantile):
@@ -48,9 +52,11 @@ def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
 
 
 def ranking_plot(comparison: SweepComparison) -> Plot:
+    """Each estimator's mean GRF error with its interval, best at the top."""
     rows = comparison.ranking.to_dict("records")
     figure, axes = new_figure(size_in=(7.5, 0.9 + 0.3 * len(rows)))
-    panel, labels = axes[0, 0], []
+    [panel] = axes.flat
+    labels = []
     for place, row in enumerate(rows):
         colour, marker, _ = look(row["estimator"])
         panel.plot([row[f"{GRF}_low"], row[f"{GRF}_high"]], [place] * 2, color=colour, lw=2, marker="|")
@@ -83,14 +89,16 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     """Ticks stand at the values, as far as their labels fit. No noise lies a step past the highest SNR."""
     places = values.to_numpy(float, copy=True)
     finite = np.unique(places[np.isfinite(places)])
-    places[places == np.inf] = finite[-1] + (np.ptp(finite) / min(max(len(finite) - 1, 1), 4) or 1)
+    step = np.ptp(finite) / np.clip(len(finite) - 1, 1, 4) or 1
+    places[places == np.inf] = finite[-1] + step
     is_log = key != "snr_db" and finite[0] > 0 and finite[-1] >= 30 * finite[0]
     if is_log:
         panel.set_xscale("log")
         panel.xaxis.set_minor_locator(NullLocator())
-    labels = dict(sorted(zip(places, (_tick_label(key, value) for value in values.tolist()), strict=True)))
+    labels = {place: _tick_label(key, value) for place, value in sorted(zip(places, values, strict=True))}
     spots = np.log(list(labels)) if is_log else np.array(list(labels))
-    ticks, free_from = [], -np.inf
+    ticks = []
+    free_from = -np.inf
     for (place, label), spot in zip(labels.items(), spots * _CHARACTERS_ACROSS / np.ptp(spots), strict=True):
         if spot - len(label) / 2 >= free_from:
             ticks.append(place)
@@ -99,31 +107,33 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     return places
 
 
-def _against(name: str, caption: str, runs: pd.DataFrame, key: str, label: str) -> Plot:
+def _draw_trend(panel: Axes, summary: pd.DataFrame, key: str, metric: str) -> None:
+    """A line and a band for each estimator, and a ring on each point at which some runs failed."""
+    places = (_place_names if _are_names(summary[key]) else _place_numbers)(panel, key, summary[key])
+    statistics = summary[[f"{metric}_mean", f"{metric}_low", f"{metric}_high"]]
+    mean, low, high = statistics.to_numpy().T * METRICS[metric].scale
+    rows_of = summary.groupby("estimator", sort=False).indices
+    opacity = band_opacity(len(rows_of))
+    for estimator in summary["estimator"].unique():
+        own = sorted(rows_of[estimator], key=places.take)
+        style = line_style(estimator, markers=len(own) <= _MAX_MARKERS)
+        panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
+        panel.plot(places[own], mean[own], **style)
+    some_failed = (summary["failed"] > 0) & (summary["failed"] < summary["runs"])
+    if some_failed.any():
+        panel.plot(places[some_failed], mean[some_failed], "k", label="some failed", **_FAILURE_RING)
+    panel.set(xlabel=_key_label(key), ylabel=METRICS[metric].label)
+    panel.xaxis.set_inverted(key == "snr_db")
+    _fit_scale(panel.yaxis, mean, 0.0 if metric == GRF else 0.75)
+
+
+def _against(name: str, caption: str, runs: pd.DataFrame, key: str) -> Plot:
     summary = summarise(runs, _PANELS, [key, "estimator"])
-    by_name, names = _are_names(summary[key]), summary["estimator"].to_numpy()
+    by_name = _are_names(summary[key])
     figure, axes = new_figure(2, 3, size_in=(WIDTH_IN, 7.0 if by_name else 5.6))
-    failed = ((summary["failed"] > 0) & (summary["failed"] < summary["runs"])).to_numpy()
-    handles, opacity = {}, band_opacity(len(set(names)))
     for panel, metric in zip(axes.flat, _PANELS, strict=True):
-        places = (_place_names if by_name else _place_numbers)(panel, key, summary[key])
-        mean, low, high = (
-            summary[f"{metric}_{part}"].to_numpy() * METRICS[metric].scale for part in ("mean", "low", "high")
-        )
-        for estimator in dict.fromkeys(names):
-            own = np.flatnonzero(names == estimator)
-            own = own[np.argsort(places[own])]
-            style = line_style(estimator, markers=len(own) <= 30)
-            panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
-            [handles[estimator]] = panel.plot(places[own], mean[own], **style)
-        if failed.any():
-            [handles[""]] = panel.plot(
-                places[failed], mean[failed], "k", label="some failed", **_FAILURE_RING
-            )
-        panel.set(xlabel=label, ylabel=METRICS[metric].label)
-        panel.xaxis.set_inverted(key == "snr_db")
-        _fit_scale(panel.yaxis, mean, 0.0 if metric == GRF else 0.75)
-    legend_rows = add_legend(figure, handles.values())
+        _draw_trend(panel, summary, key, metric)
+    legend_rows = add_legend(figure, axes[0, 0].lines)
     if not by_name:  # names need the room that the automatic layout gives them
         fix_layout(figure, legend_rows)
     caption += " Means with 95 % intervals."
@@ -137,60 +147,63 @@ def noise_plots(sweep: SweepResults) -> Iterator[Plot]:
     cases = [runs for _, runs in sweep.runs.groupby("case_number") if runs["snr_db"].nunique() > 1]
     cases.sort(key=lambda runs: -runs["snr_db"].nunique())
     for runs in cases[:MAX_NOISE_PLOTS]:
-        name, caption = "error-against-snr", "Error as sensor noise grows"
+        name = "error-against-snr"
+        caption = "Error as sensor noise grows"
         if "case" in runs:
-            name, caption = f"{name}-{runs['case'].iloc[0]}", f"{caption}, in {runs['case'].iloc[0]}"
+            name += f"-{runs['case'].iloc[0]}"
+            caption += f", in {runs['case'].iloc[0]}"
         caption += ", averaged over the swept keys." if runs["setting"].nunique() > 1 else "."
-        yield _against(name, caption, runs, "snr_db", "SNR (dB)")
+        yield _against(name, caption, runs, "snr_db")
 
 
 def key_plots(sweep: SweepResults) -> Iterator[Plot]:
+    """Errors against each swept key that takes several values."""
     for key in [key for key in sweep.info.swept_keys if sweep.runs[key].nunique() > 1][:MAX_KEY_PLOTS]:
         runs = sweep.runs[sweep.runs[key].notna()]
-        averaged = ", averaged over the other conditions" * (
-            runs["condition"].nunique() > runs[key].nunique()
-        )
-        yield _against(f"error-against-{key}", f"Error against {key}{averaged}.", runs, key, _key_label(key))
+        is_average = runs["condition"].nunique() > runs[key].nunique()
+        averaged = ", averaged over the other conditions" if is_average else ""
+        yield _against(f"error-against-{key}", f"Error against {key}{averaged}.", runs, key)
 
 
 def _key_label(key: str) -> str:
     """Most keys end in their unit."""
-    return {"gait.speed": "gait.speed (m/s)", DRAWN_SNR: "SNR (dB)"}.get(key, shortened(key, 34))
+    return _KEY_LABELS.get(key, shortened(key, 34))
+
+
+def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
+    """A dot for each run, thinned where there are many. Failed runs lie on the top edge."""
+    runs = sweep.runs[sweep.runs[key].notna()]
+    places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
+    errors_n = runs[GRF].to_numpy()
+    failed = runs["failed"].to_numpy()
+    top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+    for estimator in sweep.estimators:
+        own = (runs["estimator"] == estimator).to_numpy()
+        shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
+        style = line_style(
+            estimator, markers=True, linestyle="none", markersize=3.5, alpha=0.6, rasterized=True
+        )
+        panel.plot(places[shown], errors_n[shown], **style)
+        if (lost := own & failed).any():
+            panel.plot(places[lost], np.ones(lost.sum()), **style, **top_edge)
+    panel.set(xlabel=_key_label(key), ylabel=METRICS[GRF].label)
+    _fit_scale(panel.yaxis, errors_n[~failed])
 
 
 def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
+    """One figure, if any key is drawn: each run's GRF error against its draw, with a panel a key."""
     keys = [key for key in sweep.info.drawn_keys if key in sweep.runs and sweep.runs[key].nunique() > 1]
-    if not (keys := keys[:MAX_DRAWN_PANELS]):
+    if not keys:
         return
-    figure, axes = new_figure(-(-len(keys) // 3), min(3, len(keys)))
-    for panel in axes.flat[len(keys) :]:
+    panels = min(len(keys), MAX_DRAWN_PANELS)
+    figure, axes = new_figure(ceil(panels / 3), min(3, panels))
+    for panel in axes.flat[panels:]:
         panel.remove()
-    handles = {}
     for panel, key in zip(axes.flat, keys, strict=False):
-        runs = sweep.runs[sweep.runs[key].notna()]
-        places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
-        errors, failed = runs[GRF].to_numpy(), runs["failed"].to_numpy()
-        for estimator in sweep.estimators:
-            own = (runs["estimator"] == estimator).to_numpy()
-            shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
-            style = line_style(estimator, markers=True, linestyle="none")
-            handles[estimator] = Line2D([], [], **style)
-            style |= {"markersize": 3.5, "alpha": 0.6, "rasterized": True}
-            panel.plot(places[shown], errors[shown], **style)
-            if (lost := own & failed).any():
-                panel.plot(
-                    places[lost],
-                    np.ones(lost.sum()),
-                    transform=panel.get_xaxis_transform(),
-                    clip_on=False,
-                    **style,
-                )
-        panel.set(xlabel=_key_label(key), ylabel=METRICS[GRF].label)
-        _fit_scale(panel.yaxis, errors[~failed])
-    add_legend(figure, handles.values())
+        _draw_runs(panel, sweep, key)
+    styles = [line_style(name, markers=True, linestyle="none") for name in sweep.estimators]
+    add_legend(figure, [Line2D([], [], **style) for style in styles])
     caption = "GRF error of single runs against each drawn key."
-    yield Plot(
-        "error-against-draws",
-        caption + " Failed runs lie on the top edge." * bool(sweep.runs["failed"].any()),
-        figure,
-    )
+    if sweep.runs["failed"].any():
+        caption += " Failed runs lie on the top edge."
+    yield Plot("error-against-draws", caption, figure)

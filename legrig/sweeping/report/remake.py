@@ -4,8 +4,7 @@ from pathlib import Path
 
 from legrig.core.errors import InputError
 from legrig.report.manifest import MANIFEST, read_manifest
-from legrig.report.page import PAGE
-from legrig.report.publish import republish
+from legrig.report.publish import PAGE, republish
 from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.trace_archive import TRACES
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 
 from legrig.core.arrays import Floats
@@ -20,70 +21,65 @@ _EFFORT_UNITS = ("N", "N·m", "N·m", "N·m")
 _UNDERLAY: dict[str, Any] = {"color": "#cccccc", "linestyle": "-", "linewidth": 4.5, "zorder": 1}
 _BANDS = " Mean of one run's strides, with a band of one standard deviation."
 
-Signal = Callable[[Trace], Floats]
+TraceSignal = Callable[[Trace], Floats]
+"""From a trace to (samples, panels)."""
 
 
-class Shown(NamedTuple):
-    """One condition, with a finished run of each estimator."""
+class TracedCondition(NamedTuple):
+    """One condition in words, with the trace of a finished run of each estimator."""
 
     condition: str
     traces: dict[str, Trace]
 
 
-class Row(NamedTuple):
-    """A row of panels, one for each column of the signal."""
+class _PanelRow(NamedTuple):
+    """A row of panels, one for each column of the signal. A named `underlay` is drawn beneath in grey."""
 
-    shown: Shown
+    shown: TracedCondition
     labels: Sequence[str]
-    signal: Signal
-    underlay: tuple[str, Signal] | None = None
+    signal: TraceSignal
+    underlay: tuple[str, TraceSignal] | None = None
 
 
-def shown_conditions(sweep: SweepResults) -> list[Shown]:
-    """The first traced condition, and the noisiest (or else the last)."""
+def shown_conditions(sweep: SweepResults) -> list[TracedCondition]:
+    """The first traced condition, and the noisiest (or else the last), of those that most estimators finished."""
     runs = sweep.traced[~sweep.traced["failed"]].drop_duplicates(["condition", "estimator"])
     if runs.empty:
         return []
-    sizes = runs["condition"].value_counts()
-    candidates = runs[runs["condition"].isin(sizes.index[2 * sizes > sizes.max()])]
-    noisiest = candidates[~(candidates["snr_db"] > candidates["snr_db"].min())]
+    estimators = runs.groupby("condition")["estimator"].transform("size")
+    candidates = runs[2 * estimators > estimators.max()]
+    noisiest = candidates[~(candidates["snr_db"] > candidates["snr_db"].min())]  # a drawn SNR is NaN
     shown = []
     for condition in dict.fromkeys([candidates["condition"].iloc[0], noisiest["condition"].iloc[-1]]):
         chosen = runs[runs["condition"] == condition]
         traces = dict(zip(chosen["estimator"], sweep.traces(chosen), strict=True))
-        shown.append(Shown(sweep.describe(chosen.iloc[0]), traces))
+        shown.append(TracedCondition(sweep.describe(chosen.iloc[0]), traces))
     return shown
 
 
-def _plot(name: str, caption: str, rows: Sequence[Row]) -> Plot:
+def _draw_row(panels: Sequence[Axes], row: _PanelRow) -> None:
+    def draw(name: str, signal: TraceSignal, trace: Trace, **style: Any) -> None:
+        by_panel = np.moveaxis(cut_strides(signal(trace), trace.phase), -1, 0)
+        for panel, label, strides in zip(panels, row.labels, by_panel, strict=False):
+            mean_stride(panel, strides, name, label, **style)
+
+    for estimator, trace in row.shown.traces.items():
+        draw(estimator, row.signal, trace, bands=len(row.shown.traces), linewidth=1.1)
+    if row.underlay:
+        draw(*row.underlay, trace, bands=0, **_UNDERLAY)
+    panels[0].set_title(shortened(row.shown.condition, 90), loc="left", fontsize=10, fontweight="bold", y=1)
+
+
+def _plot(name: str, caption: str, rows: Sequence[_PanelRow]) -> Plot:
     figure, axes = new_figure(len(rows), len(rows[0].labels), size_in=(WIDTH_IN, 1.0 + 2.0 * len(rows)))
     for panels, row in zip(axes, rows, strict=True):
-        for estimator, trace in row.shown.traces.items():
-            strides = cut_strides(row.signal(trace), trace.phase)
-            for column, panel in enumerate(panels):
-                mean_stride(
-                    panel,
-                    strides[..., column],
-                    estimator,
-                    row.labels[column],
-                    bands=len(row.shown.traces),
-                    linewidth=1.1,
-                )
-        if row.underlay:
-            label, signal = row.underlay
-            strides = cut_strides(signal(trace), trace.phase)
-            for column in range(strides.shape[-1] if len(strides) else 0):
-                mean = strides[..., column].mean(axis=0, keepdims=True)
-                mean_stride(panels[column], mean, label, row.labels[column], **_UNDERLAY)
+        _draw_row(panels, row)
         for panel in panels:
             panel.set_xlabel("Stride (%)", visible=row is rows[-1])
             panel.xaxis.set_major_locator(FixedLocator([0, 50, 100]))
             if row is not rows[-1]:
                 panel.xaxis.set_major_formatter(NullFormatter())
             panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        panels[0].set_title(
-            shortened(row.shown.condition, 90), loc="left", fontsize=10, fontweight="bold", y=1
-        )
     fix_layout(figure, add_legend(figure), titles=True)
     return Plot(name, caption + _BANDS, figure)
 
@@ -92,29 +88,32 @@ def _joint_labels(quantity: str, units: Sequence[str]) -> list[str]:
     return [f"{joint.title()}{quantity} ({unit})" for joint, unit in zip(JOINTS, units, strict=True)]
 
 
+def _joint_errors(trace: Trace) -> Floats:
+    return (trace.q - trace.q_ref) * _JOINT_SCALE
+
+
 def _forces(trace: Trace) -> Floats:
-    true, estimated = trace.wrench[:, 1], trace.wrench_estimate[:, 1]
-    return np.column_stack([true, estimated, estimated - true])
+    _, true_n, _ = trace.wrench.T
+    _, estimated_n, _ = trace.wrench_estimate.T
+    return np.column_stack([true_n, estimated_n, estimated_n - true_n])
 
 
-def stride_plots(conditions: Sequence[Shown]) -> Iterator[Plot]:
+def stride_plots(conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
+    """The figures `joints`, `force` and `effort`, each with a row of panels for every condition."""
+    if not conditions:
+        return
+    labels = _joint_labels("", _JOINT_UNITS)
     reference = ("reference", lambda trace: trace.q_ref * _JOINT_SCALE)
-    motion = Row(
-        conditions[0], _joint_labels("", _JOINT_UNITS), lambda trace: trace.q * _JOINT_SCALE, reference
-    )
-    labels = _joint_labels(" error", _JOINT_UNITS)
-    errors = [
-        Row(shown, labels, lambda trace: (trace.q - trace.q_ref) * _JOINT_SCALE) for shown in conditions
-    ]
+    motion = _PanelRow(conditions[0], labels, lambda trace: trace.q * _JOINT_SCALE, reference)
+    errors = [_PanelRow(shown, _joint_labels(" error", _JOINT_UNITS), _joint_errors) for shown in conditions]
     caption = "Hip height and joint angles from heel strike (top), and their deviation from the reference."
     yield _plot("joints", caption, [motion, *errors])
 
     labels = ["Simulated force (N)", "Estimated force (N)", "Estimate − simulated (N)"]
-    human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])
+    human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
     caption = "Vertical ground reaction force with each estimator in the loop, over the human stride."
-    yield _plot("force", caption, [Row(shown, labels, _forces, human) for shown in conditions])
+    yield _plot("force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])
 
     labels = _joint_labels("", _EFFORT_UNITS)
-    yield _plot(
-        "effort", "Actuator effort.", [Row(shown, labels, lambda trace: trace.effort) for shown in conditions]
-    )
+    efforts = [_PanelRow(shown, labels, lambda trace: trace.effort) for shown in conditions]
+    yield _plot("effort", "Actuator effort.", efforts)
