@@ -44,7 +44,7 @@ def cut_clip(trace: Trace, strides: int) -> Clip | None:
     The end is what shows a drift or a fall.
     """
     signals = np.column_stack([trace.phase, trace.q, trace.wrench, trace.wrench_estimate])
-    usable = [*np.isfinite(signals).all(axis=1), False].index(False)
+    usable = int(np.logical_and.accumulate(np.isfinite(signals).all(axis=1)).sum())
     if usable < 2:
         return None
     last = usable - 1

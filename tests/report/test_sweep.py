@@ -16,6 +16,7 @@ from legrig.core.errors import InputError
 from legrig.gaitdata.read import read_recording
 from legrig.report.findings import Plot
 from legrig.report.style import render
+from legrig.report.terminal import print_findings
 from legrig.sweeping.export import export_traces
 from legrig.sweeping.metrics import METRICS
 from legrig.sweeping.report.findings import publish_sweep, sweep_findings
@@ -119,10 +120,20 @@ def test_report_command_works_from_the_runs_alone(cli, runs_of, folder_of):
     assert "| 1 | narx | 10.0 | – | 0/1 | knee, ankle |" in (folder / "tables/ranking.md").read_text("utf-8")
 
 
-def test_all_runs_failed(runs_of, folder_of):
+def test_the_terminal_shows_the_ranking_alone(findings, capsys):
+    print_findings(findings, one_table=True)
+    text = capsys.readouterr().out
+    assert len(re.findall("─+", text)) == 1
+    assert "Ranking by failures" in text
+    assert "ranks first" in text
+
+
+def test_all_runs_failed(runs_of, folder_of, capsys):
     findings = publish_sweep(folder_of(runs_of({"narx": None, "replay": None})))
     assert findings.answer == ["No run finished (16 failed), so there is nothing to rank."]
     assert list(item(findings, "failures").frame["Why it failed"]) == ["diverged at 1.2 s"] * 4
+    print_findings(findings, one_table=True)
+    assert "Why it failed" in capsys.readouterr().out
 
 
 def test_cases_with_their_own_swept_and_drawn_keys(runs_of, folder_of):

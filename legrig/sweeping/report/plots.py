@@ -27,7 +27,7 @@ _MAX_MARKERS = 30
 _CHARACTERS_ACROSS = 21
 _KEY_LABELS = {"gait.speed": "gait.speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
 _PANELS = (GRF, *TRACKING_RMS, "knee_impedance_rms_deg")
-_FAILURE_RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "linestyle": "none"}
+_FAILURE_RING: dict[str, Any] = {"marker": "o", "ms": 11, "markerfacecolor": "none", "linestyle": "none"}
 
 
 def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
