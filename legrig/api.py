@@ -25,6 +25,8 @@ _FROM_SCENARIO: Any = object()
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
+    """One run, as `simulate` returns it."""
+
     status: str
     """`ok`, or why the run stopped."""
     metrics: pd.Series
@@ -44,17 +46,17 @@ def _checked_source(estimator: Any) -> Any:
     return label_and_source(load_scenario({"estimators": [str(estimator)]}).estimators[0])[1]
 
 
+def _name_of(part: Any) -> str:
+    return getattr(part, "__name__", type(part).__name__)
+
+
 def labelled_estimators(estimators: Any) -> dict[str, Any]:
     """From one estimator, a list, or a mapping of labels. Each is a name, a path or an object."""
     if isinstance(estimators, Mapping):
         return {str(label): _checked_source(source) for label, source in estimators.items()}
     labelled = {}
     for source in map(_checked_source, estimators if isinstance(estimators, list | tuple) else [estimators]):
-        label = (
-            label_and_source(source)[0]
-            if isinstance(source, str)
-            else getattr(source, "__name__", type(source).__name__)
-        )
+        label = label_and_source(source)[0] if isinstance(source, str) else _name_of(source)
         if label in labelled:
             raise InputError(f"estimators: two are called '{label}'. Give a mapping of labels to estimators.")
         labelled[label] = source
@@ -64,11 +66,8 @@ def labelled_estimators(estimators: Any) -> dict[str, Any]:
 def call_text(function: str, estimators: Mapping[str, Any], controller: Any) -> str:
     """How a report says that it was made from Python."""
     objects = f", estimators={list(estimators)}" if estimators else ""
-    objects += (
-        f", controller={getattr(controller, '__name__', type(controller).__name__)}"
-        if controller is not None
-        else ""
-    )
+    if controller is not None:
+        objects += f", controller={_name_of(controller)}"
     return f"legrig.{function}('scenario.yaml'{objects})"
 
 
@@ -86,28 +85,23 @@ def simulate(
     `estimator` is a name, a model's path or your own object, and `controller` your own object.
     `snr_db=None` is no noise. `sensors` chooses the readings to record; the estimator's by default.
     """
-    changes = {} if snr_db is _FROM_SCENARIO else {"noise.snr_db": [snr_db]}
-    scenario = load_scenario(scenario, changes | ({} if seed is None else {"first_seed": seed}))
+    changes: dict[str, Any] = {} if snr_db is _FROM_SCENARIO else {"noise.snr_db": [snr_db]}
+    if seed is not None:
+        changes["first_seed"] = seed
+    scenario = load_scenario(scenario, changes)
     condition, *others = conditions_of(scenario)
     if others:
-        raise InputError(
-            f"{scenario.name}: has {1 + len(others)} cases or grid points. Use `sweep`, or set those keys."
-        )
+        problem = f"has {1 + len(others)} cases or grid points"
+        raise InputError(f"{scenario.name}: {problem}. Use `sweep`, or set those keys.")
     settings, _ = condition.for_seed(scenario.first_seed)
     source = label_and_source(scenario.estimators[0])[1] if estimator is None else _checked_source(estimator)
     part = resolve_estimator(source)
-    recorded = (
-        checked_sensors(sensors, "sensors")
-        if sensors
-        else ()
-        if isinstance(part, Baseline)
-        else tuple(part.sensors)
-    )
+    own_sensors = () if isinstance(part, Baseline) else tuple(part.sensors)
+    recorded = checked_sensors(sensors, "sensors") if sensors else own_sensors
     run = make_run(settings, settings.noise.snr_db[0], scenario.first_seed)
     (result,) = run_together([run], part, controller=controller, traced=True, recorded=recorded)
-    return Simulation(
-        result.status, pd.Series(result.metrics), trace_table(result.traces, recorded).set_index("time_s")
-    )
+    traces = trace_table(result.traces, recorded).set_index("time_s")
+    return Simulation(result.status, pd.Series(result.metrics), traces)
 
 
 def sweep(

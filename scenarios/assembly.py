@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from legrig.controllers.registry import LAWS, law_type
 from legrig.estimators.registry import make_estimator, make_orientation_filter
-from legrig.scenarios.own_gait import own_gait
+from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.sources import split_plugin
@@ -22,14 +24,43 @@ from legrig.simulator.run import Run, RunResult
 BatchIdentity = tuple[Structure, Hashable]
 
 
+@lru_cache(maxsize=32)
+def _read_gait(
+    files: tuple[str, ...], mapping: str | None, leg: str, speed_m_s: float | None, _version: Hashable
+) -> tuple[GaitTemplate, float | None]:
+    """The template in a user's `gait.files`, and the walker's mass if they tell it."""
+    if len(files) == 1 and files[0].lower().endswith(".json"):
+        template = GaitTemplate.load(Path(files[0]))
+        return replace(template, speed_m_s=speed_m_s or template.speed_m_s), None
+    from legrig.gaitdata.averaging import template_from_recording
+    from legrig.gaitdata.read import read_recording
+
+    recording = read_recording(*files, mapping=Path(mapping) if mapping else None)
+    template = template_from_recording(recording, leg, speed_m_s)
+    return replace(template, notes=(*recording.notes, *template.notes)), recording.mass_kg
+
+
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
-    """With `gait.files`, the wearer is the recorded person unless the scenario states a mass."""
-    template, mass_kg = own_gait(scenario.gait)
+    """One run of the scenario's settings, where `snr_db=None` is no noise.
+
+    With `gait.files`, the wearer is the recorded person unless the scenario states a mass.
+    """
+    gait = scenario.gait
+    if not gait.files:
+        return Run(scenario, snr_db, seed)
+    speed_m_s = gait.speed if scenario.states("gait.speed") else None
+    version = tuple(Path(file).stat().st_mtime_ns for file in (*gait.files, gait.mapping) if file)
+    template, mass_kg = _read_gait(gait.files, gait.mapping, gait.leg, speed_m_s, version)
     if mass_kg and not scenario.states("robot.wearer_mass_kg"):
-        scenario = scenario.changed(
-            {"robot.wearer_mass_kg": mass_kg}, f"{scenario.name}: the mass in gait.files"
-        )
+        source = f"{scenario.name}: the mass in gait.files"
+        scenario = scenario.changed({"robot.wearer_mass_kg": mass_kg}, source)
     return Run(scenario, snr_db, seed, template)
+
+
+def scenario_of(run: Run) -> Scenario:
+    """The scenario from which `make_run` made it. The simulator knows only the rig's part of that."""
+    assert isinstance(run.settings, Scenario)
+    return run.settings
 
 
 def batch_identity(scenario: Scenario) -> BatchIdentity:
@@ -43,8 +74,7 @@ def lock_step_groups(runs: Sequence[Run], indices: Iterable[int]) -> list[tuple[
     """Those runs by `batch_identity`, each group with a scenario from which to assemble its parts."""
     groups: dict[BatchIdentity, tuple[Scenario, list[int]]] = {}
     for index in indices:
-        scenario = runs[index].settings
-        assert isinstance(scenario, Scenario)
+        scenario = scenario_of(runs[index])
         groups.setdefault(batch_identity(scenario), (scenario, []))[1].append(index)
     return list(groups.values())
 
@@ -69,7 +99,7 @@ def _reference_source(source: str) -> ReferenceSource | None:
 
 
 def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: Any = None) -> Parts:
-    """`controller` is the user's object, in place of `controller.law`."""
+    """Fresh parts for one batch. `controller` is the user's object, in place of `controller.law`."""
     law = scenario.controller.law
     controller = with_options(controller, scenario.controller.options)
     if controller is None and law not in LAWS:
@@ -91,7 +121,10 @@ def _run_batch(
         if len(runs) == 1:
             return [RunResult(str(error), dict.fromkeys(METRICS, math.nan))]
     # One run's exception must not cost the others their results.
-    return [_run_batch([run], parts, [0] * (row in traced), recorded)[0] for row, run in enumerate(runs)]
+    results = []
+    for row, run in enumerate(runs):
+        results += _run_batch([run], parts, [0] if row in traced else [], recorded)
+    return results
 
 
 def run_together(
@@ -108,12 +141,11 @@ def run_together(
     `recorded`, or else of the estimator's own.
     """
     resolved = resolve_estimator(estimator) if isinstance(estimator, str) else estimator
-    kept = set(range(len(runs) * traced) if isinstance(traced, bool) else traced)
+    kept = set(range(len(runs)) if traced is True else traced or ())
     results: dict[int, RunResult] = {}
     for scenario, members in lock_step_groups(runs, range(len(runs))):
         rows = [row for row, index in enumerate(members) if index in kept]
         parts = assemble(scenario, resolved, controller)
-        results.update(
-            zip(members, _run_batch([runs[i] for i in members], parts, rows, recorded), strict=True)
-        )
+        batch = _run_batch([runs[index] for index in members], parts, rows, recorded)
+        results.update(zip(members, batch, strict=True))
     return [results[index] for index in range(len(runs))]

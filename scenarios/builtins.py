@@ -1,5 +1,5 @@
 """The scenarios that ship with legrig."""
 
-from pathlib import Path
+from legrig.scenarios.loading import BUILT_IN
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.yaml"))}
+__all__ = ["BUILT_IN"]

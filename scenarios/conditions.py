@@ -9,8 +9,7 @@ from statistics import NormalDist
 from typing import Any
 
 from legrig.core.errors import InputError
-from legrig.scenarios.schema import LEADING_KEYS, Scenario
-from legrig.scenarios.sweep_keys import Draw
+from legrig.scenarios.schema import LEADING_KEYS, Draw, Scenario
 from legrig.scenarios.tree import flatten
 
 MAX_RUNS = 1_000_000
@@ -25,11 +24,12 @@ def _draw(draw: Draw, key: str, seed: int) -> Any:
     if draw.choice:
         return draw.choice[int(share * len(draw.choice))]
     if draw.normal:
-        return draw.normal[0] + draw.normal[1] * NormalDist().inv_cdf(max(share, 1e-16))
-    if draw.log_uniform:
-        return draw.log_uniform[0] * (draw.log_uniform[1] / draw.log_uniform[0]) ** share
-    assert draw.uniform is not None
-    return draw.uniform[0] + (draw.uniform[1] - draw.uniform[0]) * share
+        mean, deviation = draw.normal
+        return mean + deviation * NormalDist().inv_cdf(max(share, 1e-16))
+    span = draw.log_uniform or draw.uniform
+    assert span is not None
+    low, high = span
+    return low * (high / low) ** share if draw.log_uniform else low + (high - low) * share
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +40,14 @@ class Condition:
     """Its columns in runs.csv."""
     scenario: Scenario
     source: str
+    """How an error names it."""
 
     def for_seed(self, seed: int) -> tuple[Scenario, dict[str, Any]]:
         """The settings and the values drawn for them."""
         drawn = {key: _draw(draw, key, seed) for key, draw in self.scenario.sweep.draw.items()}
-        return self.scenario.changed(
-            drawn, f"{self.source}: sweep.draw, seed {seed}"
-        ) if drawn else self.scenario, drawn
+        if not drawn:
+            return self.scenario, drawn
+        return self.scenario.changed(drawn, f"{self.source}: sweep.draw, seed {seed}"), drawn
 
 
 def _grid_points(scenario: Scenario, labels: dict[str, Any], source: str) -> Iterator[Condition]:
@@ -58,10 +59,10 @@ def _grid_points(scenario: Scenario, labels: dict[str, Any], source: str) -> Ite
             raise InputError(f"{source}: sweep: {key} is in both grid and draw. Keep one.")
     if SNR_KEY in grid:
         scenario = scenario.changed({SNR_KEY: grid.pop(SNR_KEY)}, f"{source}: sweep.grid")
-    if (count := math.prod(map(len, grid.values()))) > MAX_GRID_POINTS:
-        raise InputError(
-            f"{source}: sweep.grid has {count} points; the limit is {MAX_GRID_POINTS}. Use sweep.draw."
-        )
+    count = math.prod(map(len, grid.values()))
+    if count > MAX_GRID_POINTS:
+        problem = f"has {count} points; the limit is {MAX_GRID_POINTS}"
+        raise InputError(f"{source}: sweep.grid {problem}. Use sweep.draw.")
     seen = set()
     for values in product(*grid.values()):
         point = scenario.changed(dict(zip(grid, values, strict=True)), f"{source}: sweep.grid")
@@ -77,6 +78,7 @@ def _overlap(key: str, other: str) -> bool:
 
 
 def conditions_of(scenario: Scenario, source: str | None = None) -> Iterator[Condition]:
+    """Each case at each of its grid points, in the order of runs.csv. Errors start with `source`."""
     source = source or scenario.name
     if not scenario.cases:
         yield from _grid_points(scenario, {}, source)
@@ -93,18 +95,14 @@ def conditions_of(scenario: Scenario, source: str | None = None) -> Iterator[Con
 
 def check_conditions(scenario: Scenario, source: str, fixed: Iterable[str] = ()) -> None:
     """Refuse a bad grid point, a bad first draw, too many runs, or a condition that undoes a `fixed` key."""
-    runs, wanted = (
-        0,
-        {key: scenario.value_of(key) for key in fixed if key.partition(".")[0] not in _NOT_SWEPT},
-    )
+    wanted = {key: scenario.value_of(key) for key in fixed if key.partition(".")[0] not in _NOT_SWEPT}
+    runs = 0
     for condition in conditions_of(scenario, source):
         settings, _ = condition.for_seed(scenario.first_seed)
         for key, value in wanted.items():
             if settings is not scenario and settings.value_of(key) != value:
-                raise InputError(
-                    f"{condition.source}: {key} is also set by a case or the sweep. Change it there."
-                )
-        levels = settings.noise.snr_db
-        runs += len(levels) * scenario.seeds * len(scenario.estimators)
+                problem = f"{key} is also set by a case or the sweep"
+                raise InputError(f"{condition.source}: {problem}. Change it there.")
+        runs += len(settings.noise.snr_db) * scenario.seeds * len(scenario.estimators)
         if runs > MAX_RUNS:
             raise InputError(f"{source}: more than {MAX_RUNS} runs. Lower seeds, or split the sweep.")

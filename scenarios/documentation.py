@@ -11,6 +11,7 @@ from legrig.core.validation import section_in
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
 
 _EXTENDS = "A built-in name or a file, whose keys this scenario starts from"
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
 def _allow_short_forms(node: Any) -> Any:
@@ -20,12 +21,7 @@ def _allow_short_forms(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     node = {name: _allow_short_forms(value) for name, value in node.items()}
-    for bound, name in (
-        ("ge", "minimum"),
-        ("le", "maximum"),
-        ("gt", "exclusiveMinimum"),
-        ("lt", "exclusiveMaximum"),
-    ):
+    for bound, name in _BOUNDS.items():
         if isinstance(node.get(bound), int | float):
             node[name] = node.pop(bound)
     if node.get("type") == "null":
@@ -38,11 +34,11 @@ def _allow_short_forms(node: Any) -> Any:
 
 
 def json_schema() -> str:
+    """A JSON Schema of a scenario file, from which editors complete and check its keys."""
     schema = _allow_short_forms(Scenario.model_json_schema())
     schema["properties"]["extends"] = {"type": "string", "description": _EXTENDS}
-    schema["properties"]["cases"]["additionalProperties"] = {
-        "anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]
-    }
+    name_or_keys = {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]}
+    schema["properties"]["cases"]["additionalProperties"] = name_or_keys
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=1) + "\n"
 
 
@@ -64,20 +60,20 @@ def _rows(section: type[BaseModel], prefix: str) -> Iterator[str]:
     defaults = section.model_construct().model_dump(mode="json")
     for name in sorted(section.model_fields, key=lambda name: name not in LEADING_KEYS):
         field = section.model_fields[name]
-        inner, default = (
-            section_in(field.annotation),
-            "required" if field.is_required() else _shown(defaults[name]),
-        )
-        if inner is None or inner is not field.annotation:
-            yield f"| `{prefix}{name}` | {default} | {_allowed(schema[name])} | {field.description} |"
-        if inner and (prefix or inner is not field.annotation):
-            member = (
-                "" if inner is field.annotation else "[]" if get_origin(field.annotation) is tuple else ".KEY"
-            )
+        inner = section_in(field.annotation)
+        if inner is not None and inner is field.annotation:
+            if prefix:  # a top-level block has a table of its own
+                yield from _rows(inner, f"{prefix}{name}.")
+            continue
+        default = "required" if field.is_required() else _shown(defaults[name])
+        yield f"| `{prefix}{name}` | {default} | {_allowed(schema[name])} | {field.description} |"
+        if inner:
+            member = "[]" if get_origin(field.annotation) is tuple else ".KEY"
             yield from _rows(inner, f"{prefix}{name}{member}.")
 
 
 def keys_markdown() -> str:
+    """One table a block, with each key's default, limits and meaning."""
     header = ["| key | default | allowed | meaning |", "|---|---|---|---|"]
     lines = ["### Top level", "", *header, f"| `extends` | | | {_EXTENDS} |", *_rows(Scenario, "")]
     for name, field in Scenario.model_fields.items():

@@ -8,14 +8,15 @@ from typing import Any
 from legrig.core.errors import InputError, suggest
 from legrig.core.text import is_guessed, read_text
 from legrig.core.validation import validate
+from legrig.core.versioned import FileFormat
 from legrig.core.yaml_text import dump_yaml, parse_yaml
-from legrig.scenarios.builtins import BUILT_IN
 from legrig.scenarios.conditions import check_conditions, conditions_of
-from legrig.scenarios.schema import FORMAT_VERSION, LEADING_KEYS, Scenario
+from legrig.scenarios.schema import LEADING_KEYS, MAX_NAME_LENGTH, Scenario
 from legrig.scenarios.sources import resolve_sources
-from legrig.scenarios.spelling import tidy_keys
-from legrig.scenarios.tree import Tree, flatten, merge, nest, without
+from legrig.scenarios.tree import Tree, flatten, merge, nest, tidy_keys, without
 
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.yaml"))}
+SCENARIO_FORMAT = FileFormat()
 MAX_BYTES = 1_000_000
 MAX_EXTENDS_DEPTH = 10
 # A scenario joined as a case brings its conditions, not its own list of runs.
@@ -33,43 +34,45 @@ def _locate(name: str, folder: Path) -> Path:
     return path
 
 
-def _stated(tree: Tree, source: str) -> Tree:
-    """The keys that `tree` states, checked, and in one spelling so that they merge."""
-    stated = validate(Scenario, tree, source).model_dump(exclude_unset=True)
-    return tidy_keys(stated, source)
+def _up_to_date(keys: Mapping[str, Any], source: str) -> Tree:
+    """The user's keys, in one spelling and in the newest format. Without a format_version, theirs is 1."""
+    tree = tidy_keys(keys, source)
+    if tree.get("format_version", 1) == 1:
+        tree["format_version"] = 1
+    return without(SCENARIO_FORMAT.upgrade(tree, source), {"format_version": None})
 
 
 def _read(path: Path, depth: int) -> Tree:
+    """The keys that a file states or inherits. `depth` counts the files that led here by `extends`."""
     if depth > MAX_EXTENDS_DEPTH:
         raise InputError(f"{path}: scenarios extend each other in a circle. Remove one `extends`.")
-    tree = parse_yaml(read_text(path, MAX_BYTES), str(path))
-    if not isinstance(tree, dict):
-        raise InputError(
-            f"{path}: a scenario is a YAML file of `key: value` lines. `legrig init` writes one."
-        )
+    keys = parse_yaml(read_text(path, MAX_BYTES), str(path))
+    if not isinstance(keys, dict):
+        problem = "a scenario is a YAML file of `key: value` lines"
+        raise InputError(f"{path}: {problem}. `legrig init` writes one.")
     if is_guessed(path):
         warnings.warn(f"{path}: read as Windows-1252. If names look wrong, save it as UTF-8.", stacklevel=2)
-    return _resolve(
-        merge({"name": path.stem[:200]}, tidy_keys(tree, str(path))), {}, path.parent, str(path), depth
-    )
+    tree = {"name": path.stem[:MAX_NAME_LENGTH]} | _up_to_date(keys, str(path))
+    return _resolve(tree, {}, path.parent, str(path), depth)
 
 
 def _resolve(tree: Tree, base: Tree, folder: Path, source: str, depth: int) -> Tree:
+    """`tree` laid over `base` and over what it extends, checked, with its paths taken from `folder`."""
     tree = dict(tree)
-    if isinstance(version := tree.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{source}: format_version {version} needs a newer legrig. Upgrade it.")
     if "extends" in tree:
         parent = _read(_locate(str(tree.pop("extends")), folder), depth + 1)
         base = merge(base, without(parent, {"description": None}))
-    if isinstance(cases := tree.get("cases"), dict):
-        tree["cases"] = {
-            name: _case(case, folder, f"{source}: cases.{name}", depth) for name, case in cases.items()
-        }
+    cases = tree.get("cases")
+    if isinstance(cases, dict):
+        tree["cases"] = {name: _case(cases[name], folder, f"{source}: cases.{name}", depth) for name in cases}
     tree = resolve_sources(tree, folder, source)
-    return _stated(merge(_yield_to(base, tree), tree) if tree else base, source)
+    merged = merge(_yield_to(base, tree), tree) if tree else base
+    # Checking gives short forms their full one, so that later changes merge with them.
+    return tidy_keys(validate(Scenario, merged, source).model_dump(exclude_unset=True), source)
 
 
 def _case(case: Any, folder: Path, source: str, depth: int) -> Any:
+    """The keys of one case, which is a mapping or the name of another scenario."""
     case = {"extends": case} if isinstance(case, str) else case or {}
     if not isinstance(case, dict):
         return case
@@ -80,9 +83,10 @@ def _case(case: Any, folder: Path, source: str, depth: int) -> Any:
 
 def _yield_to(base: Tree, changes: Tree) -> Tree:
     """A key that is set later holds everywhere: the base's sweep and cases may no longer vary it."""
-    base, plain = dict(base), without(changes, {"sweep": None, "cases": None})
-    if "sweep" in base:
-        base = without(base, {"sweep": {"grid": plain, "draw": plain}}) if plain else base
+    base = dict(base)
+    plain = without(changes, {"sweep": None, "cases": None})
+    if plain and "sweep" in base:
+        base = without(base, {"sweep": {"grid": plain, "draw": plain}})
     if "cases" in base:
         base["cases"] = {name: without(_yield_to(case, plain), plain) for name, case in base["cases"].items()}
     return base
@@ -106,23 +110,24 @@ def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] |
 
     Paths in a file are relative to it. Raises InputError, naming the key, for anything invalid.
     """
-    here, changes = Path(), {}
     if isinstance(source, Scenario):
-        label, tree = source.name, tidy_keys(source.model_dump(exclude_unset=True), source.name)
+        label = source.name
+        tree = tidy_keys(source.model_dump(exclude_unset=True), label)
     elif isinstance(source, Mapping):
-        label, tree = "scenario", _resolve(tidy_keys(source, "scenario"), {}, here, "scenario", 0)
+        label = "scenario"
+        tree = _resolve(_up_to_date(source, label), {}, Path(), label, 0)
     else:
-        label, tree = str(source), _read(_locate(str(source), here), 0)
+        label = str(source)
+        tree = _read(_locate(label, Path()), 0)
+    fixed_keys: Tree = {}
     if overrides:
         label = f"{label}, as changed"
-        changes = tidy_keys(overrides, label)
-        tree = _resolve(changes, tree, here, label, 0)
+        changes = _up_to_date(overrides, label)
+        tree = _resolve(changes, tree, Path(), label, 0)
+        if not {"sweep", "cases"} & changes.keys():
+            fixed_keys = flatten(without(changes, {"extends": None}))
     scenario = validate(Scenario, tree, label)
-    check_conditions(
-        scenario,
-        label,
-        () if {"sweep", "cases"} & set(changes) else flatten(without(changes, {"extends": None})),
-    )
+    check_conditions(scenario, label, fixed_keys)
     return scenario
 
 

@@ -20,10 +20,8 @@ def _prefer_siblings_in(folder: Path) -> None:
     """Lets a plug-in import the files beside it, even where another plug-in's have the same names."""
     others = [other for other in _FOLDERS if other != str(folder)]
     for name, module in list(sys.modules.items()):
-        top, file = (
-            name.partition(".")[0],
-            str(vars(module).get("__file__")) if isinstance(module, ModuleType) else "",
-        )
+        top = name.partition(".")[0]
+        file = str(vars(module).get("__file__")) if isinstance(module, ModuleType) else ""
         is_anothers = any(file.startswith(str(Path(other) / top)) for other in others)
         if is_anothers and top != "legrig" and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
             del sys.modules[name]

@@ -7,19 +7,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from legrig.controllers.settings import ControllerSettings
-from legrig.core.section import Count, Section, key
+from legrig.core.section import Count, Number, OneOrMany, Section, key
 from legrig.core.validation import validate
 from legrig.scenarios.sources import split_plugin
-from legrig.scenarios.sweep_keys import SweepSettings
-from legrig.scenarios.tree import merge, nest
+from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.simulator.channels import POSITIONS, VELOCITIES
 from legrig.simulator.settings import RigSettings
 
-FORMAT_VERSION = 1
 # Shipped models were trained and selected on seeds from here up, so no scenario may use them.
 FIRST_TRAINING_SEED = 1_000_000
 MAX_DELAY_TICKS = 128
+MAX_NAME_LENGTH = 200
 
 LEADING_KEYS = ("format_version", "name", "description", "estimators", "seeds", "first_seed")
 
@@ -27,12 +26,10 @@ Listed = str | dict[str, str]
 
 
 def _check_listed(value: Any) -> Listed:
-    if (
-        isinstance(value, Mapping)
-        and len(value) == 1
-        and isinstance(source := next(iter(value.values())), str)
-    ):
-        return {str(next(iter(value))): source}
+    if isinstance(value, Mapping) and len(value) == 1:
+        ((label, source),) = value.items()
+        if isinstance(source, str):
+            return {str(label): source}
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"should be a name, a path, or one `label: name or path` pair, not {value!r}")
     return value.strip()
@@ -51,7 +48,55 @@ def label_and_source(listed: Listed) -> tuple[str, str]:
     return split_plugin(listed)[1] or PurePath(listed).stem, listed
 
 
+class Draw(Section):
+    """The distribution from which one key is drawn for each seed."""
+
+    uniform: tuple[Number, Number] | None = Field(None, description="Lowest and highest value")
+    log_uniform: tuple[Number, Number] | None = Field(None, description="The same, even in the logarithm")
+    normal: tuple[Number, Number] | None = Field(None, description="Mean and standard deviation")
+    choice: tuple[Any, ...] | None = Field(None, min_length=1, description="Values that are equally likely")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(value is not None for value in self.__dict__.values()) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(type(self).model_fields)}")
+        span = self.uniform or self.log_uniform
+        if span and span[0] > span[1]:
+            raise ValueError("needs its lowest value first")
+        if (self.log_uniform and self.log_uniform[0] <= 0) or (self.normal and self.normal[1] < 0):
+            raise ValueError("needs a positive range or standard deviation")
+        return self
+
+
+def _is_draw(value: Mapping[str, Any]) -> bool:
+    return not any(isinstance(item, Mapping) for item in value.values())
+
+
+def _dotted_grid(value: Any) -> Any:
+    return flatten(value) if isinstance(value, Mapping) else value
+
+
+def _dotted_draws(value: Any) -> Any:
+    return flatten(value, _is_draw) if isinstance(value, Mapping) else value
+
+
+Values = Annotated[tuple[Any, ...], OneOrMany, Field(min_length=1, max_length=10_000)]
+
+
+class SweepSettings(Section):
+    """The keys that vary from run to run, by their dotted names."""
+
+    grid: Annotated[dict[str, Values], BeforeValidator(_dotted_grid)] = Field(
+        {}, description="Keys and their values, run in every combination: `{gait.speed: [0.8, 1.2]}`"
+    )
+    draw: Annotated[dict[str, Draw], BeforeValidator(_dotted_draws)] = Field(
+        {}, description="Keys drawn anew for each seed: `{robot.wearer_mass_kg: {uniform: [60, 90]}}`"
+    )
+
+
 class ReferenceSettings(Section):
+    """Where the knee and ankle get the motion that they track."""
+
     source: str = Field(
         "template",
         description="`template`, or `rai` or a model file to make the knee and ankle references online",
@@ -59,9 +104,16 @@ class ReferenceSettings(Section):
 
 
 class Scenario(RigSettings):
+    """The rig's settings, and which runs to make with them. `load_scenario` makes one, and it cannot be changed.
+
+    Its fields are the keys in docs/scenario-keys.md: `scenario.gait.speed` is `gait.speed`.
+    """
+
     format_version: Literal[1] = Field(1, description="Version of the scenario format")
     name: str = Field(
-        "scenario", max_length=200, description="Title of the report; the file's name if not given"
+        "scenario",
+        max_length=MAX_NAME_LENGTH,
+        description="Title of the report; the file's name if not given",
     )
     description: str = Field("", max_length=2000, description="A line shown in the report")
     estimators: Annotated[
@@ -94,16 +146,17 @@ class Scenario(RigSettings):
                 hint = "Remove one, or write `label: source`" if name == "estimators" else "Remove one"
                 raise ValueError(f"{name} lists {repeated[0]} twice. {hint}.")
         noisy = {*self.noise.channels, *self.sensors.noise_std}
-        if self.sensors.joints != "encoders" and (unread := noisy & set(POSITIONS[1:] + VELOCITIES[1:])):
-            raise ValueError(
-                f"sensors.joints replaces the encoder {min(unread)}. Give its noise to the IMUs."
-            )
+        unread = noisy & set(POSITIONS[1:] + VELOCITIES[1:])  # the hip keeps its encoder
+        if unread and self.sensors.joints != "encoders":
+            fix = "Give its noise to the IMUs."
+            raise ValueError(f"sensors.joints replaces the encoder {min(unread)}. {fix}")
         if self.sensors.delay_s * self.controller.rate_hz > MAX_DELAY_TICKS:
             raise ValueError(f"sensors.delay_s may span {MAX_DELAY_TICKS} control ticks at most. Shorten it.")
         return self
 
     @property
     def seed_range(self) -> range:
+        """The seeds that each estimator meets in each condition."""
         return range(self.first_seed, self.first_seed + self.seeds)
 
     def states(self, dotted: str) -> bool:
@@ -119,10 +172,16 @@ class Scenario(RigSettings):
         return validate(Scenario, {**kept, **merge(touched, tree)} if tree else kept, source or self.name)
 
     def value_of(self, dotted: str) -> Any:
+        """A key's value as plain lists and mappings. A number indexes a list: `treadmill.steps.0.at_s`."""
         head, *rest = dotted.split(".")
         value = self.model_dump(include={head}, mode="json")[head]
         for name in rest:
             if isinstance(value, list):
-                value = dict(zip(map(str, range(len(value))), value, strict=True))
+                value = {str(index): item for index, item in enumerate(value)}
             value = value.get(name) if isinstance(value, dict) else None
         return value
+
+
+def listed_estimators(scenario: Scenario) -> dict[str, str]:
+    """Each estimator's label, and its name, path or `file.py:Class`."""
+    return dict(map(label_and_source, scenario.estimators))

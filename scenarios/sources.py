@@ -67,7 +67,7 @@ def resolve_sources(tree: Tree, folder: Path, where: str) -> Tree:
 
 
 def files_named_in(tree: Tree) -> list[Path]:
-    """Of a resolved scenario and its cases."""
+    """The model, plug-in and gait files of a resolved scenario, its sweep and its cases."""
     found = []
 
     def note(key: str, text: str) -> str:

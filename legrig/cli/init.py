@@ -36,12 +36,11 @@ treadmill:
 """
 
 
-def command(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The scenario to write.")] = Path(
-        "scenario.yaml"
-    ),
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
-) -> None:
+File = Annotated[Path, typer.Argument(metavar="[FILE]", help="The scenario to write.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+
+
+def command(file: File = Path("scenario.yaml"), force: Force = False) -> None:
     """Write a short commented scenario, and beside it a JSON Schema for your editor's completion.
 
     Example: legrig init mine.yaml

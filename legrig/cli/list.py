@@ -17,14 +17,11 @@ def _print(title: str, header: tuple[str, ...], rows: Iterable[tuple[str, ...]])
     Console(markup=False, highlight=False).print(table, "")
 
 
-def command(
-    keys: Annotated[
-        bool, typer.Option("--keys", help="List every scenario key instead, as Markdown.")
-    ] = False,
-    schema: Annotated[
-        bool, typer.Option("--schema", help="Print the JSON Schema of a scenario instead.")
-    ] = False,
-) -> None:
+Keys = Annotated[bool, typer.Option("--keys", help="List every scenario key instead, as Markdown.")]
+Schema = Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of a scenario instead.")]
+
+
+def command(keys: Keys = False, schema: Schema = False) -> None:
     """List the built-in scenarios, estimators, controllers and studies.
 
     Example: legrig list
@@ -32,26 +29,21 @@ def command(
     from legrig.controllers.registry import LAWS
     from legrig.estimators.registry import ESTIMATORS, describe_sensors
     from legrig.scenarios.assembly import resolve_estimator
-    from legrig.scenarios.builtins import BUILT_IN
     from legrig.scenarios.documentation import json_schema, keys_markdown
-    from legrig.scenarios.loading import load_scenario
+    from legrig.scenarios.loading import BUILT_IN, load_scenario
     from legrig.studies.catalog import STUDIES
 
     if keys or schema:
         print(keys_markdown() if keys else json_schema(), end="")
         return
-    _print(
-        "Scenarios", ("legrig run ...", ""), ((name, load_scenario(name).description) for name in BUILT_IN)
-    )
-    estimators = (
-        (name, entry.description, describe_sensors(resolve_estimator(name)))
-        for name, entry in ESTIMATORS.items()
-    )
+    scenarios = [(name, load_scenario(name).description) for name in BUILT_IN]
+    _print("Scenarios", ("legrig run ...", ""), scenarios)
+    sensors = {name: describe_sensors(resolve_estimator(name)) for name in ESTIMATORS}
+    estimators = [(name, method.description, sensors[name]) for name, method in ESTIMATORS.items()]
     _print("Estimators", ("estimators: [...]", "", "sensors"), estimators)
-    _print(
-        "Controllers", ("controller.law: ...", ""), ((name, law.description) for name, law in LAWS.items())
-    )
-    studies = (
-        (name, study.description, ", ".join(study.data_sets) or "none") for name, study in STUDIES.items()
-    )
+    laws = [(name, law.description) for name, law in LAWS.items()]
+    _print("Controllers", ("controller.law: ...", ""), laws)
+    studies = [
+        (name, each.description, ", ".join(each.data_sets) or "none") for name, each in STUDIES.items()
+    ]
     _print("Studies", ("legrig study ...", "", "data"), studies)

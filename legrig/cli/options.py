@@ -11,18 +11,10 @@ import typer
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `legrig list`, or a YAML file.")
 ]
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR", help="Where the results go. [default: a folder in runs/ named for the scenario]"
-    ),
-]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a scenario key; the value is YAML. May be repeated."
-    ),
-]
+_OUT_HELP = "Where the results go. [default: a folder in runs/ named for the scenario]"
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)]
+_SET_HELP = "Change a scenario key; the value is YAML. May be repeated."
+Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET_HELP)]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. [default: all cores]")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")

@@ -15,10 +15,12 @@ from legrig.core.atomic import write_atomically
 
 
 def digest(content: str | bytes) -> str:
+    """SHA-256 as 64 hexadecimal digits. Text is taken as UTF-8."""
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
 def cache_folder() -> Path:
+    """`LEGRIG_CACHE`, or else `legrig` in the user's cache folder. It may not exist yet."""
     if chosen := os.environ.get("LEGRIG_CACHE"):
         return Path(chosen).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "legrig"
@@ -35,11 +37,8 @@ def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
     checksum = entry.with_suffix(".sha256")
 
     def is_sound() -> bool:
-        return (
-            entry.is_file()
-            and checksum.is_file()
-            and checksum.read_bytes() == digest(entry.read_bytes()).encode()
-        )
+        is_there = entry.is_file() and checksum.is_file()
+        return is_there and checksum.read_bytes() == digest(entry.read_bytes()).encode()
 
     if not is_sound():
         entry.parent.mkdir(parents=True, exist_ok=True)
@@ -53,7 +52,8 @@ def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
 
 def cached_file(inputs: str, suffix: str, build: Callable[[], bytes]) -> Path:
     """The file that `build` makes from `inputs`, built only if it is missing or damaged."""
-    name, build = digest(inputs)[:32] + suffix, functools.cache(build)
+    name = digest(inputs)[:32] + suffix
+    build = functools.cache(build)
     try:
         return _fetch(cache_folder() / name, build)
     except OSError:  # read-only or full: keep the entry for this process only

@@ -40,6 +40,8 @@ def key(default: Any, low: float, high: float, description: str) -> Any:
 
 
 class Section(BaseModel):
+    """A block of keys. It cannot be changed, and refuses unknown keys, NaN and infinity."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
@@ -56,4 +58,5 @@ class PerJoint(Section):
         return value
 
     def values(self) -> list[float]:
+        """In joint order."""
         return list(self.__dict__.values())

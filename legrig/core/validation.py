@@ -20,6 +20,7 @@ def section_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def dotted_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    """Every key of `section` and of the blocks within it, such as `gait` and `gait.speed`."""
     for name, field in section.model_fields.items():
         yield prefix + name
         if inner := section_in(field.annotation):
@@ -27,8 +28,9 @@ def dotted_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 
 def _unknown_key(root: type[BaseModel], path: list[str]) -> str:
-    section, name = root, path[-1]
-    for part in path[:-1]:
+    *blocks, name = path
+    section = root
+    for part in blocks:
         if part in section.model_fields:
             section = section_in(section.model_fields[part].annotation) or section
     longer = [key for key in section.model_fields if key.startswith(f"{name}_")]
@@ -48,7 +50,8 @@ def _describe(root: type[BaseModel], problem: Mapping[str, Any]) -> str:
     elif problem["type"] in ("model_type", "dict_type"):
         message = f"should hold keys and values, not {reprlib.repr(problem['input'])}."
     elif problem["type"] != "value_error":
-        message = f"{message.replace('Tuple', 'list').replace('tuple', 'list')}, not {reprlib.repr(problem['input'])}."
+        in_yaml_words = message.replace("Tuple", "list").replace("tuple", "list")
+        message = f"{in_yaml_words}, not {reprlib.repr(problem['input'])}."
     return f"{'.'.join(path)} {message}".strip()
 
 

@@ -42,6 +42,7 @@ _Loader.add_constructor(f"{_TAG}int", lambda _, node: int(node.value.replace("_"
 
 
 def parse_yaml(text: str, source: str) -> Any:
+    """Plain lists, mappings and scalars. Errors start with `source` and name the line."""
     try:
         return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except yaml.MarkedYAMLError as error:
@@ -53,6 +54,6 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def dump_yaml(tree: Mapping[str, Any]) -> str:
-    return yaml.dump(
-        dict(tree), Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
-    )
+    """Text that `parse_yaml` reads back as `tree`, with the keys in their order."""
+    style: dict[str, Any] = {"allow_unicode": True, "default_flow_style": None, "width": 100}
+    return yaml.dump(dict(tree), Dumper=_Dumper, sort_keys=False, **style)

@@ -17,22 +17,14 @@ from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.sources import files_named_in, split_plugin
 
-_PACKAGES = (
-    "core",
-    "execution",
-    "gaitdata",
-    "simulator",
-    "controllers",
-    "estimators",
-    "scenarios",
-    "sweeping",
-    "tuning",
-)
+_RIG_PACKAGES = ("core", "gaitdata", "simulator", "controllers", "estimators")
+_PACKAGES = (*_RIG_PACKAGES, "scenarios", "execution", "sweeping", "tuning")
 _SUFFIXES = (".py", ".c", ".json", ".safetensors")
 
 
 @cache
 def code_digest() -> str:
+    """Of the code, gaits and weights in legrig that can change a number."""
     folders = [Path(str(files(f"legrig.{package}"))) for package in _PACKAGES]
     paths = (path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in _SUFFIXES)
     return digest("".join(digest(path.read_bytes()) for path in paths))
@@ -51,13 +43,13 @@ class _Describer(cloudpickle.Pickler):
 
 
 def _object_digest(part: Any) -> str:
+    stream = io.BytesIO()
     try:
-        _Describer(stream := io.BytesIO()).dump(part)
-        return digest(stream.getvalue())
+        _Describer(stream).dump(part)
     except Exception as error:
-        raise InputError(
-            f"{type(part).__name__} cannot be copied ({error}). Open its resources in `reset`."
-        ) from None
+        fix = "Open its resources in `reset`."
+        raise InputError(f"{type(part).__name__} cannot be copied ({error}). {fix}") from None
+    return digest(stream.getvalue())
 
 
 def _part_digest(part: Any) -> str:

@@ -8,13 +8,11 @@ from rich.progress import MofNCompleteColumn, Progress
 
 
 @contextmanager
-def progress_bar(
-    label: str, total: int, done: int = 0, *, shown: bool = True
-) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, *, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields a function that adds to the count."""
     console = Console(stderr=True)
     shown = shown and (console.is_terminal or console.is_jupyter)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
-        task = bar.add_task(label, total=total, completed=done)
+        task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)

@@ -1,90 +1,126 @@
-"""Runs any list of runs on the workers, and keeps each finished batch in the journal."""
+"""The resumable batch runner: it hands batches to the workers, and keeps each result in the journal."""
 
-import json
-import operator
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from legrig.core.cache import digest
 from legrig.estimators.registry import BASELINES
-from legrig.execution.folder import Journal
-from legrig.execution.tasks import Task, batches_of, run_task
+from legrig.execution.journal import Journal
+from legrig.execution.tasks import RunSummary, Task, batches_of, summarise_task
 from legrig.execution.workers import Workers
-from legrig.scenarios.assembly import batch_identity
-from legrig.scenarios.schema import Scenario
+from legrig.scenarios.assembly import batch_identity, scenario_of
 from legrig.simulator.kernel.scoring import METRICS
 from legrig.simulator.run import Run
 
+Work = Callable[[Task], Any]
+
 
 class LabelledRun(NamedTuple):
+    """A run, and which of the runner's estimators is in its loop."""
+
     estimator: str
     """Its label."""
     run: Run
 
 
-def scenario_of(run: Run) -> Scenario:
-    assert isinstance(run.settings, Scenario)
-    return run.settings
+class Piece(NamedTuple):
+    """Work that is done whole or not at all: `work(make_task())`."""
+
+    name: str
+    """Its name in the journal, which no other work in the same folder has."""
+    work: Work
+    """Runs on a worker. It returns JSON values and NumPy arrays."""
+    make_task: Callable[[], Task]
+    """Called only when a worker is nearly free, so that a long sweep's tasks are never all in memory."""
+
+
+class RunTable:
+    """Gathers the summaries of `count` runs, which arrive batch by batch in any order."""
+
+    def __init__(self, count: int) -> None:
+        self._statuses = [""] * count
+        self._metrics = np.full((count, len(METRICS)), np.nan)
+        self.traces: dict[str, np.ndarray] = {}
+        """By `row/field`, as in traces.npz."""
+
+    def add(self, rows: Sequence[int], summaries: Sequence[RunSummary]) -> None:
+        """Take one batch, whose runs belong in these rows."""
+        for row, summary in zip(rows, summaries, strict=True):
+            self._statuses[row] = summary["status"]
+            self._metrics[row] = summary["metrics"]
+            self.traces |= {f"{row}/{name}": values for name, values in summary["traces"].items()}
+
+    def frame(self) -> pd.DataFrame:
+        """One row a run, with `status` and then the metrics."""
+        return pd.DataFrame({"status": self._statuses} | dict(zip(METRICS, self._metrics.T, strict=True)))
 
 
 def is_among(source: Any, names: Collection[str]) -> bool:
-    """For a source that may be the user's object."""
+    """`source in names`, for a source that may be the user's object."""
     return isinstance(source, str) and source in names
 
 
-def _status_and_metrics(task: Task) -> list[list[Any]]:
-    return [[result.status, *(result.metrics[name] for name in METRICS)] for result in run_task(task)]
+def _name_by_content(work: Work, batch: Sequence[LabelledRun]) -> str:
+    """The same for the same runs, so a tuning resumes by repeating its search and finding them done."""
+    runs = [labelled.run for labelled in batch]
+    settings = {id(run.settings): run.settings for run in runs}
+    digests = {address: digest(each.model_dump_json()) for address, each in settings.items()}
+    rows = [(digests[id(run.settings)], run.snr_db, run.seed) for run in runs]
+    return digest(f"{work.__name__} {batch[0].estimator} {rows}")[:32]
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Pieces are named by their content, so a tuning resumes by repeating its search and finding them there."""
+    """Does each piece of work once. With a journal, that holds across interruptions too."""
 
     workers: Workers
     estimators: Mapping[str, Any]
+    """Label to name, path or object."""
     controller: Any = None
+    """The user's object, in place of `controller.law`."""
     journal: Journal | None = None
 
     def is_baseline(self, label: str) -> bool:
+        """Whether the label stands for `measured`, `replay` or `none`, whatever it is called."""
         return is_among(self.estimators[label], BASELINES)
 
-    def _piece_name(self, work: Callable[[Task], Any], jobs: Sequence[LabelledRun]) -> str:
-        runs = [job.run for job in jobs]
-        settings = {id(run.settings): run.settings for run in runs}
-        texts = {place: digest(each.model_dump_json()) for place, each in settings.items()}
-        rows = [(texts[id(run.settings)], run.snr_db, run.seed) for run in runs]
-        return digest(f"{work.__name__} {jobs[0].estimator} {rows}")[:32]
-
-    def map(self, work: Callable[[Task], Any], batches: Sequence[Sequence[LabelledRun]]) -> list[Any]:
-        """`work` on each batch, whose jobs share an estimator and options. Its results must fit in JSON."""
-        results: dict[int, Any] = {}
-
-        def calls() -> Iterator[tuple[tuple[int, str], Callable[[], Any]]]:
-            for number, jobs in enumerate(batches):
-                name = self._piece_name(work, jobs) if self.journal else ""
-                if self.journal and (content := self.journal.load(name)):
-                    results[number] = json.loads(content)
-                    continue
-                task = Task([job.run for job in jobs], self.estimators[jobs[0].estimator], self.controller)
-                yield (number, name), partial(work, task)
-
-        for (number, name), result in self.workers.map(operator.call, calls()):
-            results[number] = result
+    def complete(self, pieces: Sequence[Piece]) -> Iterator[tuple[int, Any]]:
+        """Yield each piece's index and result: those in the journal first, then the rest as they finish."""
+        pending = {}
+        for index, piece in enumerate(pieces):
+            stored = self.journal.load(piece.name) if self.journal else None
+            if stored is None:
+                pending[index] = piece
+            else:
+                yield index, stored
+        calls = ((index, partial(piece.work, piece.make_task())) for index, piece in pending.items())
+        for index, result in self.workers.map(calls):
             if self.journal:
-                self.journal.save(name, json.dumps(result).encode())
-        return [results[number] for number in range(len(batches))]
+                self.journal.save(pieces[index].name, result)
+            yield index, result
 
-    def run(self, jobs: Sequence[LabelledRun]) -> pd.DataFrame:
-        """The status and metrics of each job, in order."""
-        keys = [(estimator, batch_identity(scenario_of(run))) for estimator, run in jobs]
-        batches = batches_of(keys, [job.run.seed for job in jobs])
-        results = self.map(_status_and_metrics, [[jobs[row] for row in batch] for batch in batches])
-        return pd.DataFrame(
-            [line for lines in results for line in lines],
-            index=[row for batch in batches for row in batch],
-            columns=["status", *METRICS],
-        ).sort_index()
+    def map(self, work: Work, batches: Sequence[Sequence[LabelledRun]]) -> list[Any]:
+        """The result of `work` on each batch, in order. A batch's runs share their estimator and parts."""
+        pieces = []
+        for batch in batches:
+            name = _name_by_content(work, batch) if self.journal else ""
+            runs = [labelled.run for labelled in batch]
+            estimator = self.estimators[batch[0].estimator]
+            pieces.append(Piece(name, work, partial(Task, runs, estimator, self.controller)))
+        results = dict(self.complete(pieces))
+        return [results[index] for index in range(len(pieces))]
+
+    def run(self, runs: Sequence[LabelledRun]) -> pd.DataFrame:
+        """The status and metrics of each run, in order, from as few batches as the runs allow."""
+        keys = [(estimator, batch_identity(scenario_of(run))) for estimator, run in runs]
+        batches = batches_of(keys, [labelled.run.seed for labelled in runs])
+        results = self.map(summarise_task, [[runs[row] for row in rows] for rows in batches])
+        table = RunTable(len(runs))
+        for rows, summaries in zip(batches, results, strict=True):
+            table.add(rows, summaries)
+        return table.frame()

@@ -5,8 +5,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -14,11 +14,12 @@ from legrig.core.errors import InputError
 from legrig.execution.fingerprint import code_digest
 
 Key = TypeVar("Key")
-Result = TypeVar("Result")
+Call = Callable[[], Any]
 
 MAX_JOBS = 1024
 MAX_RESTARTS = 3
-PATIENCE_S, WAIT_FOR_WORKERS_S = 5, 60
+PATIENCE_S = 5
+WAIT_FOR_WORKERS_S = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -29,61 +30,66 @@ class WorkersLostError(OSError):
 class Workers:
     """One worker: this process."""
 
-    def map(
-        self, function: Callable[[Any], Result], tasks: Iterable[tuple[Key, Any]]
-    ) -> Iterator[tuple[Key, Result]]:
-        """Yield (key, function(task)) in any order. Tasks are taken from the iterable only as needed."""
-        for key, task in tasks:
-            yield key, function(task)
+    def map(self, calls: Iterable[tuple[Key, Call]]) -> Iterator[tuple[Key, Any]]:
+        """Yield (key, call()) in any order. Calls are taken from the iterable only as needed."""
+        for key, call in calls:
+            yield key, call()
 
     def close(self) -> None:
-        pass
+        """Stop whatever is still running."""
 
 
 class _Pool(Workers):
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._executor: Executor | None = None
+    """Several workers behind an executor. When one is lost, the unfinished calls are made again."""
+
+    _count = 1
+    _executor: Executor | None = None
 
     def _start(self) -> Executor:
         raise NotImplementedError
 
-    def _is_lost_worker(self, error: BaseException) -> bool:
-        return isinstance(error, BrokenExecutor)
+    def _recover_from(self, error: Exception) -> bool:
+        """If `error` means a lost worker, get ready to go on, and say so."""
+        raise NotImplementedError
 
     def _count_workers(self) -> None:
         """Called when nothing has finished for a while."""
 
-    def _recover(self) -> None:
-        self.close()
+    def map(self, calls: Iterable[tuple[Key, Call]]) -> Iterator[tuple[Key, Any]]:
+        waiting = iter(calls)
+        unfinished: dict[Key, Call] = {}
+        for _ in range(MAX_RESTARTS + 1):
+            try:
+                yield from self._until_done(waiting, unfinished)
+                return
+            except Exception as error:
+                if not self._recover_from(error):
+                    raise
+                last_loss = error
+        cause = "from lack of memory, a crashing plug-in or a lost cluster"
+        raise WorkersLostError(f"workers were lost {MAX_RESTARTS + 1} times, perhaps {cause}") from last_loss
 
-    def map(
-        self, function: Callable[[Any], Result], tasks: Iterable[tuple[Key, Any]]
-    ) -> Iterator[tuple[Key, Result]]:
-        waiting, losses = enumerate(tasks), 0
-        unfinished: dict[int, tuple[Key, Any]] = {}
-        futures: dict[Future[Result], int] = {}
+    def _until_done(
+        self, waiting: Iterator[tuple[Key, Call]], unfinished: dict[Key, Call]
+    ) -> Iterator[tuple[Key, Any]]:
+        """Keeps two calls a worker under way. They stay in `unfinished` until they have a result."""
+        futures: dict[Future[Any], Key] = {}
         while True:
             unfinished.update(islice(waiting, max(0, 2 * self._count - len(unfinished))))
             if not unfinished:
                 return
-            try:
-                self._executor = self._executor or self._start()
-                for number in sorted(unfinished.keys() - futures.values()):
-                    futures[self._executor.submit(function, unfinished[number][1])] = number
-                if not (done := wait(futures, PATIENCE_S, FIRST_COMPLETED).done):
-                    self._count_workers()
-                for future in done:
-                    result = future.result()
-                    yield unfinished.pop(futures.pop(future))[0], result
-            except Exception as error:
-                if not self._is_lost_worker(error):
-                    raise
-                if (losses := losses + 1) > MAX_RESTARTS:
-                    cause = "from lack of memory, a crashing plug-in or a lost cluster"
-                    raise WorkersLostError(f"workers were lost {losses} times, perhaps {cause}") from error
-                futures.clear()
-                self._recover()
+            self._executor = self._executor or self._start()
+            for key, call in unfinished.items():
+                if key not in futures.values():
+                    futures[self._executor.submit(call)] = key
+            done = wait(futures, PATIENCE_S, FIRST_COMPLETED).done
+            if not done:
+                self._count_workers()
+            for future in done:
+                result = future.result()
+                key = futures.pop(future)
+                del unfinished[key]
+                yield key, result
 
 
 def _follow_parent(parent_id: int) -> None:
@@ -99,14 +105,19 @@ def _follow_parent(parent_id: int) -> None:
 
 
 class _Processes(_Pool):
+    def __init__(self, count: int) -> None:
+        self._count = count
+
     def _start(self) -> Executor:
         # Unlike multiprocessing, loky can send classes made in a notebook and needs no `__main__` guard.
         from loky import ProcessPoolExecutor
 
-        executor: Executor = ProcessPoolExecutor(
-            self._count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        return executor
+        parent = (os.getpid(),)
+        return ProcessPoolExecutor(self._count, initializer=_follow_parent, initargs=parent, env=_ONE_THREAD)
+
+    def _recover_from(self, error: Exception) -> bool:
+        self.close()
+        return isinstance(error, BrokenExecutor)
 
     def close(self) -> None:
         if self._executor:
@@ -123,19 +134,16 @@ class _Cluster(_Pool):
         try:
             self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {address}: no Dask scheduler answers ({error}). Check the address."
-            ) from None
+            problem = f"no Dask scheduler answers ({error})"
+            raise InputError(f"--scheduler {address}: {problem}. Check the address.") from None
         try:
-            super().__init__(1)
             self._count_workers()
             if set(self._client.run(code_digest).values()) != {code_digest()}:
                 raise ImportError("their code differs")
         except (ImportError, WorkersLostError) as error:
             self.close()
-            raise InputError(
-                f"--scheduler {address}: it needs workers with this same legrig ({error})."
-            ) from None
+            problem = f"it needs workers with this same legrig ({error})"
+            raise InputError(f"--scheduler {address}: {problem}.") from None
 
     def _count_workers(self) -> None:
         try:
@@ -145,34 +153,30 @@ class _Cluster(_Pool):
         self._count = max(1, sum(self._client.nthreads().values()))
 
     def _start(self) -> Executor:
-        executor: Executor = self._client.get_executor(pure=False)
-        return executor
+        return self._client.get_executor(pure=False)
 
-    def _is_lost_worker(self, error: BaseException) -> bool:
-        from concurrent.futures import CancelledError
-
+    def _recover_from(self, error: Exception) -> bool:
+        """The scheduler replaces workers itself."""
         from distributed import KilledWorker
 
         return isinstance(error, KilledWorker | CancelledError) or self._client.status != "running"
-
-    def _recover(self) -> None:
-        """The scheduler replaces workers itself."""
 
     def close(self) -> None:
         self._client.close()
 
 
 def available_cores() -> int:
+    """The cores within this process's affinity and its container's quota."""
     from loky import cpu_count
 
-    return int(cpu_count())  # within this process's affinity and container quota
+    return int(cpu_count())
 
 
 def check_jobs(jobs: int | None) -> None:
+    """Refuse a `--jobs` that is out of range."""
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(
-            f"--jobs {jobs}: give a number from 1 to {MAX_JOBS}, or leave it out to use every core."
-        )
+        fix = f"give a number from 1 to {MAX_JOBS}, or leave it out to use every core"
+        raise InputError(f"--jobs {jobs}: {fix}.")
 
 
 @contextmanager
@@ -180,8 +184,6 @@ def open_workers(jobs: int | None, scheduler: str | None = None, tasks: int = MA
     """`jobs=None` uses every core. No more processes start than there are `tasks`."""
     check_jobs(jobs)
     count = min(jobs or available_cores(), tasks)
-    workers = _Cluster(scheduler) if scheduler else _Processes(count) if count > 1 else Workers()
-    try:
+    local = _Processes(count) if count > 1 else Workers()
+    with closing(_Cluster(scheduler) if scheduler else local) as workers:
         yield workers
-    finally:
-        workers.close()

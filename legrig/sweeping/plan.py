@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from legrig.core.errors import InputError
 from legrig.execution.tasks import Task, batches_of
 from legrig.scenarios.assembly import BatchIdentity, batch_identity, make_run
 from legrig.scenarios.conditions import Condition, conditions_of
@@ -15,25 +19,42 @@ MAX_TRACED_STRIDES = 20_000
 
 
 class PlannedRun(NamedTuple):
+    """One row of runs.csv before it is run: small, since a sweep holds up to a million."""
+
     condition: Condition
     level: int
     """Which of the condition's `noise.snr_db`."""
     estimator: str
     seed: int
 
+    def labels(self) -> dict[str, Any]:
+        """The columns of runs.csv before `status`."""
+        scenario, drawn = self.condition.for_seed(self.seed)
+        snr_db = _levels_db(scenario)[self.level]
+        labels = {"estimator": self.estimator, "snr_db": snr_db, "seed": self.seed}
+        for name, value in (self.condition.labels | drawn).items():
+            labels[name] = value if isinstance(value, int | float | str) else str(value)
+        return labels
+
+
+def _levels_db(scenario: Scenario) -> list[float]:
+    return [math.inf if level is None else level for level in scenario.noise.snr_db]
+
 
 @dataclass
 class Plan:
-    """`runs` is in the order of runs.csv, and `batches` lists rows of it."""
+    """`runs` is in the order of runs.csv. `batches` and `traced` list rows of it."""
 
+    scenario: Scenario
     estimators: Mapping[str, Any]
     controller: Any
     conditions: list[Condition]
     runs: list[PlannedRun]
-    batches: list[Sequence[int]]
-    traced: set[int]
+    batches: list[list[int]]
+    traced: set[int] = field(default_factory=set)
 
     def task(self, rows: Sequence[int]) -> Task:
+        """One of `batches`, ready for a worker."""
         runs = []
         for planned in (self.runs[row] for row in rows):
             scenario, _ = planned.condition.for_seed(planned.seed)
@@ -41,62 +62,50 @@ class Plan:
         traced = tuple(index for index, row in enumerate(rows) if row in self.traced)
         return Task(runs, self.estimators[self.runs[rows[0]].estimator], self.controller, traced)
 
-    def labels(self, row: int) -> dict[str, Any]:
-        """The columns of runs.csv before `status`."""
-        planned = self.runs[row]
-        scenario, drawn = planned.condition.for_seed(planned.seed)
-        snr_db = scenario.noise.snr_db[planned.level]
-        keys = {**planned.condition.labels, **drawn}
-        return {
-            "estimator": planned.estimator,
-            "snr_db": math.inf if snr_db is None else snr_db,
-            "seed": planned.seed,
-            **{
-                name: value if isinstance(value, int | float | str) else str(value)
-                for name, value in keys.items()
-            },
-        }
+    def labelled(self, results: pd.DataFrame) -> pd.DataFrame:
+        """runs.csv, from each run's status and metrics."""
+        return pd.concat([pd.DataFrame([run.labels() for run in self.runs]), results], axis=1)
+
+    def all_rows_to_trace(self) -> set[int]:
+        """Every row, unless their traces would not fit in memory."""
+        strides = sum(run.condition.scenario.strides for run in self.runs)
+        if strides > MAX_TRACED_STRIDES:
+            problem = f"{strides} strides is over the limit of {MAX_TRACED_STRIDES}"
+            raise InputError(f"--traces: {problem}. Lower seeds.")
+        return set(range(len(self.runs)))
+
+    def some_rows_to_trace(self) -> set[int]:
+        """Every estimator's first seed, in as many conditions as fit: the cleanest, the noisiest, a spread."""
+        groups: dict[Hashable, list[int]] = {}
+        for row, run in enumerate(self.runs):
+            if run.seed == self.scenario.first_seed:
+                groups.setdefault((run.condition, run.level), []).append(row)
+        most_strides = max(condition.scenario.strides for condition in self.conditions)
+        most_runs = min(MAX_TRACED_RUNS, MAX_TRACED_STRIDES // (10 * most_strides))
+        most_groups = max(1, most_runs // len(self.estimators))
+        first = self.conditions[0]
+        levels_db = _levels_db(first.scenario)
+        extremes = [(first, levels_db.index(pick(levels_db))) for pick in (max, min)]
+        spread = list(groups)[:: math.ceil(len(groups) / most_groups)]
+        chosen = [key for key in dict.fromkeys([*extremes, *spread]) if key in groups][:most_groups]
+        return {row for key in chosen for row in groups[key]}
 
 
-def _rows_to_trace(runs: list[PlannedRun], scenario: Scenario) -> set[int]:
-    """The first seed of every estimator, in as many conditions as fit: the cleanest, the noisiest, then a spread."""
-    groups: dict[Hashable, list[int]] = {}
-    for row, run in enumerate(runs):
-        if run.seed == scenario.first_seed:
-            groups.setdefault((run.condition, run.level), []).append(row)
-    longest = max(condition.scenario.strides for condition in {run.condition for run in runs})
-    first, (rows, *_) = runs[0].condition, groups.values()
-    room = max(1, min(MAX_TRACED_RUNS, MAX_TRACED_STRIDES // (10 * longest)) // len(rows))
-    levels_db = [math.inf if level is None else level for level in first.scenario.noise.snr_db]
-    extremes = [(first, levels_db.index(pick(levels_db))) for pick in (max, min)]
-    spread = list(groups)[:: math.ceil(len(groups) / room)]
-    chosen = [key for key in dict.fromkeys([*extremes, *spread]) if key in groups][:room]
-    return {row for key in chosen for row in groups[key]}
-
-
-def plan_sweep(scenario: Scenario, estimators: Mapping[str, Any], controller: Any, traces: str) -> Plan:
-    """`traces` is `none`, `some` or `all`."""
+def plan_sweep(scenario: Scenario, estimators: Mapping[str, Any], controller: Any) -> Plan:
+    """Conditions, then noise levels, then estimators, then seeds. No run is traced yet."""
     conditions = list(conditions_of(scenario))
     runs: list[PlannedRun] = []
     keys: list[tuple[str, BatchIdentity]] = []
-    identities: dict[BatchIdentity, BatchIdentity] = {}
+    shared: dict[BatchIdentity, BatchIdentity] = {}  # equal identities are stored once
     for condition in conditions:
-        by_seed = []
+        identities = {}
+        # Seeds differ in their settings only where keys are drawn.
         for seed in scenario.seed_range if condition.scenario.sweep.draw else [scenario.first_seed]:
             settings, _ = condition.for_seed(seed)
             identity = batch_identity(settings)
-            by_seed.append(identities.setdefault(identity, identity))
-        for level in range(len(settings.noise.snr_db)):
-            for label in estimators:
-                for index, seed in enumerate(scenario.seed_range):
-                    keys.append((label, by_seed[index % len(by_seed)]))
-                    runs.append(PlannedRun(condition, level, label, seed))
+            identities[seed] = shared.setdefault(identity, identity)
+        for level, label, seed in product(range(len(settings.noise.snr_db)), estimators, scenario.seed_range):
+            keys.append((label, identities.get(seed, identity)))
+            runs.append(PlannedRun(condition, level, label, seed))
     batches = batches_of(keys, [run.seed for run in runs])
-    traced = (
-        set(range(len(runs)))
-        if traces == "all"
-        else _rows_to_trace(runs, scenario)
-        if traces == "some"
-        else set()
-    )
-    return Plan(estimators, controller, conditions, runs, batches, traced)
+    return Plan(scenario, estimators, controller, conditions, runs, batches)

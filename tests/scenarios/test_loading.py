@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 from legrig import InputError, Scenario, load_scenario
 from legrig.core.validation import dotted_keys
-from legrig.scenarios.builtins import BUILT_IN
 from legrig.scenarios.conditions import conditions_of
-from legrig.scenarios.loading import parse_assignments, scenario_yaml
+from legrig.scenarios.loading import BUILT_IN, parse_assignments, scenario_yaml
 from legrig.scenarios.tree import flatten
 
 PLAIN = "name: café\nstrides: 10\ntreadmill:\n  stiffness_n_m: 37500\n  height_m: 0.001\nnoise:\n  snr_db: [null, 6]\n"
@@ -90,6 +89,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(load_text):
         ("sensors.joints: imu-narx\nnoise.channels.knee_angle: 3", ["knee_angle", "IMUs"]),
         ("extends: mine.yaml", ["circle"]),
         ("format_version: 2", ["format_version", "newer"]),
+        ("format_version: old", ["format_version"]),
         ("gait:\n\tspeed: 1", ["line 2", "tabs"]),
         ("name: !!python/object/apply:os.getcwd []", ["line 1"]),
         ("a: &a [*a]", ["nested too deeply"]),

@@ -5,15 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import legrig
-from legrig.execution import folder as folder_module
+from legrig.execution import journal as journal_module
+from legrig.execution import tasks
 from legrig.execution.folder import claim_folder
 from legrig.execution.workers import WorkersLostError, open_workers
-from legrig.sweeping import sweep as sweep_module
+from legrig.sweeping.sweep import SweepJob
 
 # The plug-in waits while the file `hold` exists, so a test can stop the sweep at a known point.
 PLUGIN = """
@@ -32,20 +34,20 @@ def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mon projét")
     (folder / "held.py").write_text(PLUGIN)
     (folder / "mine.yaml").write_text(SCENARIO)
-    sweep_module.Sweep(legrig.load_scenario(folder / "mine.yaml"), jobs=1).write(folder / "unbroken", "")
+    SweepJob(legrig.load_scenario(folder / "mine.yaml"), jobs=1).write(folder / "unbroken", "")
     return folder
 
 
 @pytest.fixture
 def executed(monkeypatch):
     """The estimators whose batches run in this process."""
-    seen, run_task = [], sweep_module.run_task
-    monkeypatch.setattr(sweep_module, "run_task", lambda task: seen.append(task.estimator) or run_task(task))
+    seen, run_task = [], tasks.run_task
+    monkeypatch.setattr(tasks, "run_task", lambda task: seen.append(task.estimator) or run_task(task))
     return seen
 
 
 def resume(project, out):
-    sweep_module.Sweep(legrig.load_scenario(project / "mine.yaml"), jobs=1).write(out, "")
+    SweepJob(legrig.load_scenario(project / "mine.yaml"), jobs=1).write(out, "")
     for name in ("runs.csv", "traces.npz"):
         assert (out / name).read_bytes() == (project / "unbroken" / name).read_bytes()
     assert not (out / ".progress").exists()
@@ -64,7 +66,7 @@ def test_a_stopped_sweep_resumes_to_the_same_results(project, tmp_path, executed
     )
     try:
         deadline = time.monotonic() + 120
-        while len(list(tmp_path.glob(".progress/*.piece"))) < 2:
+        while len(list(tmp_path.glob(".progress/runs-*.piece"))) < 2:
             assert process.poll() is None
             assert time.monotonic() < deadline
             time.sleep(0.05)
@@ -85,19 +87,19 @@ def test_a_stopped_sweep_resumes_to_the_same_results(project, tmp_path, executed
 def test_a_full_disk_and_a_damaged_piece_cost_only_their_own_runs(
     project, tmp_path, cli, monkeypatch, executed
 ):
-    write = folder_module.write_atomically
+    write = journal_module.write_atomically
 
     def until_full(path, content):
-        if len(list(path.parent.glob("*.piece"))) == 2:
+        if len(list(path.parent.glob("runs-*.piece"))) == 2:
             raise OSError(errno.ENOSPC, "No space left on device")
         write(path, content)
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder_module, "write_atomically", until_full)
+        patch.setattr(journal_module, "write_atomically", until_full)
         result = cli("run", project / "mine.yaml", "--out", "out", "--jobs", 1)
     assert result.status == 1
     assert "No space left" in result.err
-    first = min((tmp_path / "out").glob(".progress/*.piece"))
+    first = min((tmp_path / "out").glob(".progress/runs-*.piece"))
     first.write_bytes(first.read_bytes()[:-9])
     executed.clear()
     resume(project, tmp_path / "out")
@@ -125,7 +127,7 @@ def test_an_edited_plugin_is_a_different_sweep(tmp_path, monkeypatch, given):
             importlib.import_module("held").Held() if given == "as an object" else f"{tmp_path}/held.py:Held"
         )
         keys, own = ({"estimators": source}, {}) if given == "in the scenario" else ({}, {"mine": source})
-        return sweep_module.Sweep(legrig.load_scenario(keys), own).fingerprint()
+        return SweepJob(legrig.load_scenario(keys), own).fingerprint()
 
     assert fingerprint(PLUGIN) == fingerprint(PLUGIN) != fingerprint(PLUGIN.replace("0 *", "1 *"))
 
@@ -151,16 +153,14 @@ def dies_once(marker):
             os._exit(1)
         return 2 * number
 
-    return double
+    return [(number, partial(double, number)) for number in range(8)]
 
 
 def test_a_lost_worker_is_replaced(tmp_path):
     with open_workers(2) as workers:
-        assert dict(workers.map(dies_once(tmp_path / "died"), enumerate(range(8)))) == {
-            n: 2 * n for n in range(8)
-        }
+        assert dict(workers.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
         with pytest.raises(WorkersLostError):
-            list(workers.map(os._exit, [(0, 1)]))
+            list(workers.map([(0, partial(os._exit, 1))]))
     assert (tmp_path / "died").exists()
 
 
@@ -175,16 +175,14 @@ def test_a_dask_cluster_gives_the_same_runs_and_survives_a_lost_worker(project, 
             legrig.sweep(scenario, scheduler=address), legrig.sweep(scenario, jobs=1)
         )
         with open_workers(None, address) as workers:
-            assert dict(workers.map(dies_once(tmp_path / "died"), enumerate(range(8)))) == {
-                n: 2 * n for n in range(8)
-            }
+            assert dict(workers.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
     assert (tmp_path / "died").exists()
 
 
 def test_a_scripts_own_object_is_recognised_in_the_next_process():
     script = """
 import legrig, torch
-from legrig.sweeping.sweep import Sweep
+from legrig.sweeping.sweep import SweepJob
 
 class Mine(torch.nn.Module):
     def __init__(self, gain):
@@ -192,9 +190,9 @@ class Mine(torch.nn.Module):
         self.gain = torch.nn.Parameter(torch.tensor(gain))
 
 for gain in (1.0, 2.0):
-    print(Sweep(legrig.load_scenario(), {"mine": Mine(gain)}).fingerprint())
+    print(SweepJob(legrig.load_scenario(), {"mine": Mine(gain)}).fingerprint())
 Mine.forward = lambda self, x: x
-print(Sweep(legrig.load_scenario(), {"mine": Mine(1.0)}).fingerprint())
+print(SweepJob(legrig.load_scenario(), {"mine": Mine(1.0)}).fingerprint())
 """
     first, second = (subprocess.check_output([sys.executable, "-c", script]).split() for _ in "12")
     assert first == second

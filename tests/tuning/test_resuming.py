@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import legrig
-from legrig.execution import folder as folder_module
-from legrig.execution import runner
+from legrig.execution import journal as journal_module
+from legrig.execution import tasks
 from legrig.scenarios.loading import scenario_yaml
 
 RESULTS = ("tuned.yaml", "trials.csv", "checks.csv", "stability.csv", "importance.csv", "tuning.json")
@@ -27,8 +27,8 @@ def project(tmp_path_factory, small):
 @pytest.fixture
 def executed(monkeypatch):
     """The batches that run in this process."""
-    seen, run_task = [], runner.run_task
-    monkeypatch.setattr(runner, "run_task", lambda task: seen.append(task) or run_task(task))
+    seen, run_task = [], tasks.run_task
+    monkeypatch.setattr(tasks, "run_task", lambda task: seen.append(task) or run_task(task))
     return seen
 
 
@@ -67,7 +67,7 @@ def stop_after_pieces(project, out, count, stop, jobs):
 
 
 def test_a_tuning_survives_a_kill_an_interrupt_and_a_full_disk(project, tmp_path, cli, monkeypatch, executed):
-    out, write = tmp_path / "out", folder_module.write_atomically
+    out, write = tmp_path / "out", journal_module.write_atomically
     stop_after_pieces(project, out, 2, signal.SIGKILL, "2")
     message = stop_after_pieces(
         project, out, len(list(out.glob(".progress/*.piece"))) + 1, signal.SIGINT, "1"
@@ -81,7 +81,7 @@ def test_a_tuning_survives_a_kill_an_interrupt_and_a_full_disk(project, tmp_path
         write(path, content)
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder_module, "write_atomically", until_full)
+        patch.setattr(journal_module, "write_atomically", until_full)
         result = cli("tune", project / "mine.yaml", "--out", out, "--jobs", 1)
     assert (result.status, "No space left" in result.err) == (1, True)
     assert not (out / "tuned.yaml").exists()

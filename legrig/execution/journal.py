@@ -1,0 +1,71 @@
+"""The finished pieces of a sweep or a tuning, kept on disk so that it can resume."""
+
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from legrig.core.atomic import write_atomically
+from legrig.core.cache import digest
+
+_DIGEST_LENGTH = 64
+
+
+def pack_arrays(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The bytes of an .npz file. The same arrays in the same order give the same bytes."""
+    stream = io.BytesIO()
+    np.savez(stream, allow_pickle=False, **arrays)
+    return stream.getvalue()
+
+
+def _encode(result: Any) -> bytes:
+    """An .npz file of the arrays in `result`, and of the rest as JSON that refers to them by name."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def set_aside(array: np.ndarray) -> dict[str, str]:
+        name = str(len(arrays))
+        arrays[name] = array
+        return {"$array": name}
+
+    text = json.dumps(result, default=set_aside)
+    return pack_arrays({"json": np.array(text.encode()), **arrays})
+
+
+def _decode(content: bytes) -> Any:
+    arrays = np.load(io.BytesIO(content))
+    text = arrays["json"].item()
+    return json.loads(text, object_hook=lambda node: arrays[node["$array"]] if "$array" in node else node)
+
+
+class Journal:
+    """Named results, made of JSON values and NumPy arrays, one a file.
+
+    Each is written whole or not at all, after its checksum, so a damaged one reads as missing.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def save(self, name: str, result: Any) -> None:
+        """Keep `result`, which must not be None. It is on the disk when this returns."""
+        content = _encode(result)
+        write_atomically(self._folder / f"{name}.piece", digest(content).encode() + content)
+
+    def load(self, name: str) -> Any:
+        """What was saved under `name`, with tuples as lists. None if it is missing or damaged."""
+        path = self._folder / f"{name}.piece"
+        stored = path.read_bytes() if path.is_file() else b""
+        content = stored[_DIGEST_LENGTH:]
+        return _decode(content) if stored[:_DIGEST_LENGTH] == digest(content).encode() else None
+
+    def is_empty(self) -> bool:
+        """Whether there is nothing to resume from."""
+        return not any(self._folder.glob("*.piece"))
+
+    def clear(self) -> None:
+        """Delete the pieces, and leave the folder's lock."""
+        for path in list(self._folder.glob("*.piece")):
+            path.unlink()
