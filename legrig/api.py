@@ -32,7 +32,7 @@ class Simulation:
     metrics: pd.Series
     """The figures of a row of runs.csv."""
     traces: pd.DataFrame
-    """At 100 Hz, in SI units, indexed by time. The warm-up has `phase` below 0."""
+    """At 100 Hz, in SI units, indexed by time. The warm-up has `phase` below 0. docs/results.md names the columns."""
 
     def __repr__(self) -> str:
         figures = self.metrics.to_string(float_format="{:.4g}".format)
@@ -118,7 +118,11 @@ def sweep(
     """Every run of a scenario, one a row, with the columns of runs.csv.
 
     `estimators` replaces the scenario's: a list of names, paths and your own objects, or a mapping from
-    labels to them. With `out`, it also writes the result folder and its report, and can resume.
+    labels to them. With `out`, it also writes the result folder and its report, and can resume;
+    `force` replaces other results there. `controller` is your own object, in place of `controller.law`.
+
+    `jobs` is the number of processes, one a core by default. `scheduler` is a Dask scheduler's address, whose
+    workers are used instead. Neither changes the results. `progress` shows a bar in a terminal or a notebook.
     """
     own = {} if estimators is None else labelled_estimators(estimators)
     job = SweepJob(load_scenario(scenario), own, controller, jobs, scheduler, progress=progress)

@@ -98,6 +98,6 @@ def without(tree: Any, removed: Any) -> Any:
         if name not in removed:
             kept[name] = value
         elif isinstance(removed[name], Mapping) and removed[name]:
-            if rest := without(value, removed[name]):
-                kept[name] = rest
+            rest = without(value, removed[name])
+            kept |= {name: rest} if rest else {}
     return kept

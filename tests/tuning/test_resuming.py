@@ -100,11 +100,9 @@ def test_a_finished_tuning_is_read_back_and_another_is_refused(project, cli, exe
     before = (out / "tuned.yaml").read_text()
     assert scenario_yaml(legrig.tune(project / "mine.yaml", out=out).scenario) == before
     result = cli("tune", project / "mine.yaml", "--out", out)
-    assert (result.status, "holds this tuning already" in result.err, "Floquet" in result.out) == (
-        0,
-        True,
-        True,
-    )
+    assert (result.status, "holds this tuning already" in result.err) == (0, True)
+    assert "feedback.thigh" in result.out
+    assert "Floquet" in (out / "report.html").read_text()
     for other in (["tune", "--trials", 10], ["tune", "--set", "gait.speed=1.25"], ["run"]):
         result = cli(*other, project / "mine.yaml", "--out", out)
         reason = "holds a tuning" if other == ["run"] else "different scenario"
