@@ -27,59 +27,65 @@ _POSE, _VELOCITY = ca.DM([0.9, 0.3, 0.6, 0.0]), ca.DM([0.15, 0.0, 0.0, 0.0])
 # Slower or lower modes than these are left to the run itself to show: a swing is over before they grow.
 LEAST_GROWTH_PER_S, LOWEST_HZ = 5.0, 2.0
 _FASTEST_RATE_HZ = 10_000
+_JOINTS = len(JOINTS)
+
+Numbers = tuple[float, ...]
 
 
 class Mode(NamedTuple):
+    """An oscillation that goes as exp(growth · t), and the joint whose velocity is largest in it."""
+
     growth_per_s: float
     frequency_hz: float
     joint: str
 
 
 @cache
-def _linearised(name: str) -> tuple[Layout, BufferedFunction, int]:
-    """The Jacobian of the efforts, the law's next memory and q'', by q, q', the law's memory and the efforts."""
+def _linearised(name: str) -> tuple[Layout, Layout, BufferedFunction]:
+    """The layouts of the parameters and of a point, and the Jacobian of [efforts, next memory, q''] there."""
     law = law_type(name)()
     layout = Layout({**KNOWN_TO_LAWS, **law.gains, "plant": KNOWN_TO_LAWS["theta"]})
     vector, known = layout.symbols()
-    point = ca.SX.sym("point", 12 + law.memory_size)
-    q, v, memory, effort = _POSE + point[:4], _VELOCITY + point[4:8], point[8:-4, :], point[-4:]
+    point_layout = Layout({"q": _JOINTS, "v": _JOINTS, "memory": law.memory_size, "effort": _JOINTS})
+    point, offset = point_layout.symbols()
+    q, v = _POSE + offset["q"], _VELOCITY + offset["v"]
     unloaded = ca.DM.zeros(3)
     signals = Signals(q, v, _POSE, _VELOCITY, ca.DM.zeros(4), unloaded, unloaded)
     rig = known["plant"], known["geometry"]
     holding = model().effort(_POSE, _VELOCITY, _VELOCITY, ca.DM.zeros(4), *rig)
-    acceleration = model().acceleration(q, v, holding + effort, unloaded, *rig)
-    jacobian = ca.jacobian(ca.vertcat(*law.command(signals, known, memory), acceleration), point)
+    acceleration = model().acceleration(q, v, holding + offset["effort"], unloaded, *rig)
+    jacobian = ca.jacobian(ca.vertcat(*law.command(signals, known, offset["memory"]), acceleration), point)
     function = ca.Function("linearised", [point, vector], [ca.densify(jacobian.T)])
-    return layout, BufferedFunction(function), law.memory_size
+    return layout, point_layout, BufferedFunction(function)
 
 
-def _tick_matrix(
-    name: str, known: Floats, filter_gains: tuple[float, ...], taps: tuple[float, ...]
-) -> Floats:
-    """One tick of q, q', the filter, the law's memory and past commands.
+def _tick_matrix(name: str, known: Floats, filter_gains: Numbers, taps: Numbers) -> Floats:
+    """A in x_next = A x, for x = [q, q', filtered q, filtered q', the law's memory, past commands].
 
-    A linear loop does not care where its delay is, so it is on the 4 efforts and not the 8 encoders.
+    Each quantity below is the rows that give it from x. A linear loop does not care where its delay is, so it
+    is on the 4 efforts and not the 8 encoders.
     """
-    layout, function, memory_size = _linearised(name)
-    jacobian = np.empty((8 + memory_size, 12 + memory_size))
-    function(jacobian, np.zeros(12 + memory_size), known)
-    tick_s, (position_gain, velocity_gain) = known[layout.slices["tick_s"]], filter_gains
-    identity = np.eye(16 + memory_size + 4 * (len(taps) - 1))
-    motion, law_inputs, past = np.split(identity, [8, 16 + memory_size])
-    command, memory = np.split(jacobian[:-4, :-4] @ law_inputs, [4])
+    layout, point, function = _linearised(name)
+    jacobian = np.empty((point.size - _JOINTS, point.size))
+    function(jacobian, np.zeros(point.size), known)
+    of_law, of_plant = np.split(jacobian, [-_JOINTS])
+    tick_s = known[layout.slices["tick_s"]]
+    position_gain, velocity_gain = filter_gains
+    x = np.eye(point.size + _JOINTS * len(taps))
+    q, v, law_inputs, past = np.split(x, [_JOINTS, 2 * _JOINTS, _JOINTS + point.size])
+    command, memory = np.split(of_law[:, :-_JOINTS] @ law_inputs, [_JOINTS])
     commands = np.vstack([command, past])
-    effort = np.tensordot(taps, commands.reshape(len(taps), 4, -1), 1)
-    change = tick_s * (jacobian[-4:, :8] @ motion + jacobian[-4:, -4:] @ effort)
-    q, v = motion[:4] + tick_s * (motion[4:] + change / 2), motion[4:] + change
-    filtered_q = (1 - position_gain) * (law_inputs[:4] + tick_s * v) + position_gain * q
-    filtered_v = (1 - velocity_gain) * law_inputs[4:8] + velocity_gain * v
-    return np.vstack([q, v, filtered_q, filtered_v, memory, commands[:-4]])
+    effort = np.tensordot(taps, commands.reshape(len(taps), _JOINTS, -1), 1)
+    slope = point.split(of_plant)
+    v_change = tick_s * (slope["q"] @ q + slope["v"] @ v + slope["effort"] @ effort)
+    q, v = q + tick_s * (v + v_change / 2), v + v_change
+    filtered_q = (1 - position_gain) * (law_inputs[point.slices["q"]] + tick_s * v) + position_gain * q
+    filtered_v = (1 - velocity_gain) * law_inputs[point.slices["v"]] + velocity_gain * v
+    return np.vstack([q, v, filtered_q, filtered_v, memory, commands[:-_JOINTS]])
 
 
 @lru_cache(maxsize=1024)
-def _fastest_mode(
-    name: str, known: bytes, filter_gains: tuple[float, ...], taps: tuple[float, ...], rate_hz: int
-) -> Mode:
+def _fastest_mode(name: str, known: bytes, filter_gains: Numbers, taps: Numbers, rate_hz: int) -> Mode:
     try:
         roots, shapes = np.linalg.eig(_tick_matrix(name, np.frombuffer(known).copy(), filter_gains, taps))
     except np.linalg.LinAlgError:  # a law with no slope here; a warning must never stop a run
@@ -87,7 +93,8 @@ def _fastest_mode(
     frequency_hz = np.abs(np.angle(roots)) * rate_hz / (2 * np.pi)
     growth_per_s = np.log(np.abs(roots) * (frequency_hz >= LOWEST_HZ) + 1e-300) * rate_hz
     worst = growth_per_s.argmax()
-    return Mode(growth_per_s[worst], frequency_hz[worst], JOINTS[np.abs(shapes[4:8, worst]).argmax()])
+    velocities = shapes[_JOINTS : 2 * _JOINTS, worst]
+    return Mode(growth_per_s[worst], frequency_hz[worst], JOINTS[np.abs(velocities).argmax()])
 
 
 def fastest_mode(scenario: Scenario) -> Mode:
@@ -105,7 +112,7 @@ def fastest_mode(scenario: Scenario) -> Mode:
 
 
 def rate_warnings(scenario: Scenario) -> list[str]:
-    """Nothing for a plug-in controller, whose equations are not known."""
+    """One sentence with the cause and the cure, if a mode grows. None for a plug-in, whose law is not known."""
     control, delay_s = scenario.controller, scenario.sensors.delay_s
     if control.law not in LAWS:
         return []

@@ -124,6 +124,11 @@ class TuneSettings(Section):
     )
     seed: Count = key(0, 0, 100_000, "Seed of the search and of the runs that judge it")
 
+    @property
+    def main_objective(self) -> str:
+        """The one score by which candidates are ranked: `total` settles between two objectives."""
+        return self.objective[0] if len(self.objective) == 1 else "total"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.batch or 1) * self.runs > MAX_RUNS_IN_A_BATCH:

@@ -44,8 +44,9 @@ def command(
 
     from legrig.report.terminal import print_findings
     from legrig.scenarios.rate_check import rate_warnings
-    from legrig.tuning.findings import stability_findings, tuning_findings
-    from legrig.tuning.outcome import TUNED
+    from legrig.tuning.api import tune_into
+    from legrig.tuning.outcome import TUNED_FILE
+    from legrig.tuning.report.findings import short_findings, stability_findings
     from legrig.tuning.tuner import Tuner
 
     tuner = Tuner(loaded, jobs=jobs, scheduler=scheduler, progress=True)
@@ -53,14 +54,13 @@ def command(
         print_findings(stability_findings(loaded.name, tuner.check(), rate_warnings(loaded)))
         return
     folder = out or options.default_folder(f"{loaded.name}-tuned", tuner.fingerprint())
-    line = options.command_line(
-        "tune", scenario, assignments, *([] if trials is None else ["--trials", str(trials)])
-    )
+    flags = [] if trials is None else ["--trials", str(trials)]
+    line = options.command_line("tune", scenario, assignments, *flags)
     with options.resumable(folder):
-        tuning, is_new = tuner.write(folder, line, force=force)
+        tuning, is_new = tune_into(folder, tuner, line, force)
     if not is_new:
         print(f"{folder} holds this tuning already. --force does it again.", file=sys.stderr)
-    print_findings(tuning_findings(tuning, line, plots=False))
-    print(f"\nReport: {folder / 'report.html'}\nTuned scenario: {folder / TUNED}")
+    print_findings(short_findings(tuning))
+    print(f"\nReport: {folder / 'report.html'}\nTuned scenario: {folder / TUNED_FILE}")
     if tuning.broken_limits:
         raise typer.Exit(1)

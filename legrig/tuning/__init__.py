@@ -1,1 +1,1 @@
-"""Searching for gains, and checking their stability."""
+"""Searching for gains, and checking their stability. `tuner.py` has the steps in order."""

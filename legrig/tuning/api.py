@@ -8,28 +8,39 @@ from typing import Any
 import pandas as pd
 
 from legrig.api import call_text, labelled_estimators
-from legrig.scenarios.loading import ScenarioLike, load_scenario
+from legrig.core.atomic import write_atomically
+from legrig.execution.folder import claim_folder
+from legrig.report.publish import publish
+from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.schema import Scenario
-from legrig.tuning.answer import warnings_of
-from legrig.tuning.outcome import Tuning
+from legrig.tuning.outcome import Tuning, load_tuning
+from legrig.tuning.report.answer import warnings_of
+from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.tuner import Tuner
-
-__all__ = ["Tuning", "check_stability", "tune"]
 
 
 def _starting_from(scenario: Scenario, controller: Any) -> Scenario:
     """An option that `tune.gains` names, and `controller.options` does not, starts at the object's attribute."""
-    names = [key.partition("options.")[2] for key in scenario.tune.gains]
-    found = {
-        name: getattr(controller, name, None) for name in names if name not in scenario.controller.options
-    }
-    return scenario.changed(
-        {
-            f"controller.options.{name}": float(value)
-            for name, value in found.items()
-            if isinstance(value, Real)
-        }
-    )
+    changes = {}
+    for key in scenario.tune.gains:
+        name = key.partition("options.")[2]
+        value = getattr(controller, name, None)
+        if name not in scenario.controller.options and isinstance(value, Real):
+            changes[f"controller.options.{name}"] = float(value)
+    return scenario.changed(changes)
+
+
+def tune_into(folder: Path, tuner: Tuner, command: str, force: bool) -> tuple[Tuning, bool]:
+    """Fill `folder`, going on from where the same tuning stopped. The flag is False if it was full already."""
+    with claim_folder(folder, tuner.fingerprint(), force=force, tuning=True) as journal:
+        if finished := load_tuning(folder, tuner.scenario, tuner.controller):
+            return finished, False
+        write_atomically(folder / "scenario.yaml", scenario_yaml(tuner.scenario))
+        tuning = tuner.run(journal)
+        tuning.save_tables(folder)
+        publish(tuning_findings(tuning, command), folder)
+        tuning.save_scenario(folder)  # last, since it marks the folder as finished
+    return tuning, True
 
 
 def tune(
@@ -50,15 +61,13 @@ def tune(
     attributes or arguments are the `controller.options`. With `out`, it also writes tuned.yaml and the
     report, and can resume.
     """
-    loaded = _starting_from(
-        load_scenario(scenario, {} if trials is None else {"tune.trials": trials}), controller
-    )
+    loaded = load_scenario(scenario, {} if trials is None else {"tune.trials": trials})
     own = {} if estimators is None else labelled_estimators(estimators)
-    tuner = Tuner(loaded, own, controller, jobs, scheduler, progress)
+    tuner = Tuner(_starting_from(loaded, controller), own, controller, jobs, scheduler, progress)
     if out is None:
         tuning = tuner.run()
     else:
-        tuning, _ = tuner.write(Path(out), call_text("tune", own, controller), force=force)
+        tuning, _ = tune_into(Path(out), tuner, call_text("tune", own, controller), force)
     if tuning.broken_limits:
         warnings.warn(warnings_of(tuning)[0], stacklevel=2)
     return tuning
@@ -72,6 +81,10 @@ def check_stability(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """The delay margin and the largest Floquet multipliers of the scenario's gains, one row an estimator."""
+    """The delay margin and the largest Floquet multipliers of the scenario's gains, one row an estimator.
+
+    The columns are `estimator`, `verdict`, `delay_margin_s` (NaN if the walk rings with no delay),
+    `margin_is_lower_bound` (it held to the end of the scan) and `multiplier_1` to `multiplier_3` (moduli).
+    """
     own = {} if estimators is None else labelled_estimators(estimators)
     return Tuner(load_scenario(scenario), own, controller, jobs, scheduler).check()

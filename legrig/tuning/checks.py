@@ -1,8 +1,9 @@
 """Before and after, on the scenario's own seeds, which the search never saw."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import product
 
 import pandas as pd
 
@@ -11,13 +12,14 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.tuning.evaluation import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
 from legrig.tuning.gains import Values
 from legrig.tuning.objective import weights_of, with_terms
-from legrig.tuning.seats import Seat, seat_jobs, shortened, situations_of, stressed
 
+BEFORE, AFTER = "start", "tuned"  # the names of the two sets of gains, in every table
 AS_GIVEN = "as given"
-MOST_SEEDS, MOST_SITUATIONS = 10, 60
-VARIANT_SEEDS, VARIANT_SITUATIONS, VARIANT_STRIDES = 5, 4, 5
+MOST_SEEDS, MOST_CONDITIONS = 10, 60
+VARIANT_SEEDS, VARIANT_CONDITIONS, VARIANT_STRIDES = 5, 4, 5
 OTHER_SPEED_SHARES = (0.8, 1.25, 1.5)
 WANDER_RMS_M = 0.006
 
@@ -48,38 +50,29 @@ def _variants(first: Scenario) -> dict[str, Variant]:
     return variants
 
 
-def _seats(scenario: Scenario, estimators: Sequence[str], situations: int, seeds: int) -> list[Seat]:
-    return [
-        situation.seat(estimator, seed)
-        for situation in situations_of(scenario, situations)
-        for estimator in estimators
-        for seed in scenario.seed_range[:seeds]
-    ]
+def _cases(
+    scenario: Scenario, estimators: Iterable[str], conditions: int, seeds: int
+) -> list[EvaluationCase]:
+    every = product(noisy_conditions(scenario, conditions), estimators, scenario.seed_range[:seeds])
+    return [condition.case(estimator, seed) for condition, estimator, seed in every]
+
+
+def _labels(case: EvaluationCase) -> dict[str, float | str]:
+    snr_db = math.inf if case.snr_db is None else case.snr_db
+    own = {key: value if isinstance(value, int | float) else str(value) for key, value in case.labels.items()}
+    return {"estimator": case.estimator, "snr_db": snr_db, "seed": case.seed, **own}
 
 
 def run_checks(
-    scenario: Scenario, runner: Runner, judges: Sequence[str], sets: Mapping[str, Values]
+    scenario: Scenario, runner: Runner, judges: Sequence[str], compared: Mapping[str, Values]
 ) -> pd.DataFrame:
-    """One row a run: the scenario as given with every estimator, then its variants with the judges."""
-    given = _seats(scenario, list(runner.estimators), MOST_SITUATIONS, MOST_SEEDS)
-    checks = [(AS_GIVEN, seat) for seat in given]
+    """One row a run, for each named set of gains: as given with every estimator, then variants with the judges."""
+    given = _cases(scenario, runner.estimators, MOST_CONDITIONS, MOST_SEEDS)
+    checks = [(AS_GIVEN, case) for case in given]
     for name, variant in _variants(given[0].settings).items():
-        for seat in _seats(scenario, judges, VARIANT_SITUATIONS, VARIANT_SEEDS):
-            checks.append((name, seat._replace(settings=shortened(variant(seat.settings), VARIANT_STRIDES))))
-    labels = pd.DataFrame(
-        {
-            "check": check,
-            "gains": name,
-            "estimator": seat.estimator,
-            "snr_db": math.inf if seat.snr_db is None else seat.snr_db,
-            "seed": seat.seed,
-            **{
-                key: value if isinstance(value, int | float) else str(value)
-                for key, value in seat.labels.items()
-            },
-        }
-        for name in sets
-        for check, seat in checks
-    )
-    runs = runner.run(seat_jobs([seat for _, seat in checks], list(sets.values())))
-    return with_terms(pd.concat([labels, runs], axis=1), weights_of(scenario, runner.controller))
+        for case in _cases(scenario, judges, VARIANT_CONDITIONS, VARIANT_SEEDS):
+            checks.append((name, case._replace(settings=shortened(variant(case.settings), VARIANT_STRIDES))))
+    labels = [{"check": check, "gains": name, **_labels(case)} for name in compared for check, case in checks]
+    results = runner.run(runs_of([case for _, case in checks], list(compared.values())))
+    runs = pd.concat([pd.DataFrame(labels), results], axis=1)
+    return with_terms(runs, weights_of(scenario, runner.controller))

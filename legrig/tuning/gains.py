@@ -26,32 +26,34 @@ _USUAL_RANGES = {
     "filter.velocity_hz": (5.0, 300.0),
 }
 _ON_REQUEST = ("impedance", "adaptation_limit")
-_END_SHARE = 0.15
-_CENTRAL_LOG_SLOPE = 1.2
+_END_SHARE = 0.15  # of a range, that lies on each side of the search's centre at least
+_CENTRAL_LOG_SLOPE = 1.2  # the most that log(value) changes with `reach`, at the centre
 
 
 @dataclass(frozen=True)
 class Gain:
+    """One number that the search varies, and its range, in the units of its scenario key."""
+
     name: str
     """The key, less `controller.`."""
     start: float
     low: float
     high: float
-    usual: float
+    default: float
     """legrig's default, or the start where there is none."""
 
     @property
     def key(self) -> str:
+        """The whole scenario key, by which `Values` holds it."""
         return PREFIX + self.name
 
     @property
     def is_logarithmic(self) -> bool:
+        """Whether it is searched by ratios, as any range that does not hold 0 is."""
         return self.low * self.high > 0
 
-    def holds(self, value: float) -> bool:
-        return self.low <= value <= self.high
-
     def clip(self, value: float) -> float:
+        """The nearest value in the range."""
         return min(max(value, self.low), self.high)
 
     def share_of(self, value: float) -> float:
@@ -64,21 +66,22 @@ class Gain:
         """The inverse of `share_of`, rounded so that the value can be typed."""
         low, high = self.low, self.high
         value = low * (high / low) ** share if self.is_logarithmic else low + (high - low) * share
-        digits = 4 + max(0, math.floor(math.log10(min(abs(low), abs(high)) / (high - low) or 1)))
+        narrowness = min(abs(low), abs(high)) / (high - low)
+        digits = 4 + math.floor(math.log10(max(narrowness, 1)))
         return self.clip(float(f"{value:.{digits}g}"))
 
     def at(self, position: float, centre: float) -> float:
         """Positions 0, 0.5 and 1 are the low end, `centre` and the high end.
 
         Steps are finer near the centre, so that a wide range does not make the first candidates wild.
+        With reach r = 2 · position - 1, the value lies slope · r + (1 - slope) · r³ of the way to an end.
         """
         middle = min(max(self.share_of(centre), _END_SHARE), 1 - _END_SHARE)
-        side, reach = middle if position < 0.5 else 1 - middle, 2 * position - 1
-        slope = (
-            min(1, _CENTRAL_LOG_SLOPE / (side * abs(math.log(self.high / self.low))))
-            if self.is_logarithmic
-            else 1
-        )
+        side = middle if position < 0.5 else 1 - middle
+        reach = 2 * position - 1
+        slope = 1.0
+        if self.is_logarithmic:
+            slope = min(1, _CENTRAL_LOG_SLOPE / (side * abs(math.log(self.high / self.low))))
         return self.at_share(middle + side * (slope * reach + (1 - slope) * reach**3))
 
 
@@ -91,6 +94,7 @@ def _is_under(name: str, group: str) -> bool:
 
 
 def follows_impedance(scenario: Scenario, has_own_controller: bool) -> bool:
+    """Whether the law aims for `controller.impedance` at the knee and ankle."""
     law = scenario.controller.law
     return not has_own_controller and law in LAWS and issubclass(law_type(law), RobustImpedance)
 
@@ -107,6 +111,7 @@ def _keys_in_use(scenario: Scenario, has_own_controller: bool) -> Values:
 
 
 def allows(scenario: Scenario, name: str, value: float) -> bool:
+    """Whether the schema takes `value` for the gain `name`."""
     try:
         scenario.changed({PREFIX + name: value})
     except InputError:
@@ -114,11 +119,12 @@ def allows(scenario: Scenario, name: str, value: float) -> bool:
     return True
 
 
-def _usual_range(scenario: Scenario, name: str, start: float, usual: float) -> tuple[float, float]:
+def _usual_range(scenario: Scenario, name: str, start: float, default: float) -> tuple[float, float]:
     """Around the default, and widened to hold the start."""
-    low, high = _USUAL_RANGES.get(name) or sorted((usual / SPAN, usual * SPAN))
-    around_start = [value for value in (start / 3, start * 3) if allows(scenario, name, value)]
-    ends = [low, high] if low <= start <= high or not start else [low, high, start, *around_start]
+    low, high = _USUAL_RANGES.get(name) or sorted((default / SPAN, default * SPAN))
+    ends = [low, high]
+    if start and not low <= start <= high:
+        ends += [start, *(value for value in (start / 3, start * 3) if allows(scenario, name, value))]
     if not any(ends):
         raise InputError(
             f"{scenario.name}: tune.gains: {name} starts at 0. Give it a range, such as [0, 10]."
@@ -126,22 +132,29 @@ def _usual_range(scenario: Scenario, name: str, start: float, usual: float) -> t
     return min(ends), max(ends)
 
 
+def _named_gains(group: str, in_use: Values, where: str) -> list[str]:
+    """The gains that one entry of `tune.gains` stands for: `slope` is all four of `slope.*`."""
+    if _is_under(group, "controller"):
+        group = group[len(PREFIX) :]
+    names = [group] if group in in_use else [name for name in in_use if _is_under(name, group)]
+    if not names and _is_under(group, "options"):
+        raise InputError(f"{where} needs a plug-in controller and a start value in controller.options.")
+    if not names:
+        known = dict.fromkeys([*(name.partition(".")[0] for name in in_use), *in_use])
+        raise InputError(f"{where} is not a gain that this controller reads. {suggest(group, known)}")
+    return names
+
+
 def _requested(scenario: Scenario, in_use: Values) -> dict[str, tuple[float, float] | None]:
+    """Each gain that `tune.gains` names, with its range if one is given."""
     chosen: dict[str, tuple[float, float] | None] = {}
     for given, span in scenario.tune.gains.items():
-        group = given.strip()[len(PREFIX) :] if _is_under(given.strip(), "controller") else given.strip()
-        names = [group] if group in in_use else [name for name in in_use if _is_under(name, group)]
         where = f"{scenario.name}: tune.gains: {given}"
-        if not names and _is_under(group, "options"):
-            raise InputError(f"{where} needs a plug-in controller and a start value in controller.options.")
-        if not names:
-            known = dict.fromkeys([*(name.partition(".")[0] for name in in_use), *in_use])
-            raise InputError(f"{where} is not a gain that this controller reads. {suggest(group, known)}")
-        for name in names:
+        for name in _named_gains(given.strip(), in_use, where):
             if name in chosen:
                 raise InputError(f"{where} names {name} a second time. Keep one.")
             for end in span or ():
-                scenario.changed({PREFIX + name: end}, where)
+                scenario.changed({PREFIX + name: end}, where)  # refuses an end that the key does not take
             chosen[name] = span
     return chosen
 
@@ -159,8 +172,9 @@ def _check_not_swept(scenario: Scenario, names: list[str]) -> None:
 
 
 def gains_to_tune(scenario: Scenario, has_own_controller: bool = False) -> list[Gain]:
-    """A gain that starts at 0 has been switched off, and stays so unless `tune.gains` names it."""
-    in_use, defaults = _keys_in_use(scenario, has_own_controller), _numbers(ControllerSettings())
+    """Those that `tune.gains` names, or else the law's and the filter's, less any that a 0 has switched off."""
+    in_use = _keys_in_use(scenario, has_own_controller)
+    defaults = _numbers(ControllerSettings())
     chosen = _requested(scenario, in_use) or {
         name: None for name, value in in_use.items() if value and name.partition(".")[0] not in _ON_REQUEST
     }
@@ -170,6 +184,7 @@ def gains_to_tune(scenario: Scenario, has_own_controller: bool = False) -> list[
     gains = []
     for name, span in chosen.items():
         start = in_use[name]
-        usual = defaults.get(name, start)
-        gains.append(Gain(name, start, *(span or _usual_range(scenario, name, start, usual)), usual))
+        default = defaults.get(name, start)
+        low, high = span or _usual_range(scenario, name, start, default)
+        gains.append(Gain(name, start, low, high, default))
     return gains

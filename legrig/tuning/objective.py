@@ -1,7 +1,7 @@
 """From the metrics of runs to the objective and the limits."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,15 +25,11 @@ TERMS = {
 NEGLIGIBLE_SATURATION = 0.001
 ORDINARY_PEAK_WEIGHTS = 2.0
 WANTED_SPARE_DELAY_S = 0.002
-
-
-def main_objective(objectives: Sequence[str]) -> str:
-    """`total` settles between two."""
-    return objectives[0] if len(objectives) == 1 else "total"
+_FAILURE_PENALTY = 1e5  # so that any failure ranks below every other fault
 
 
 def weights_of(scenario: Scenario, own_controller: Any) -> dict[str, float]:
-    """By default, a law is not held to a target impedance that it does not aim for."""
+    """Each term's weight. By default, a law is not held to a target impedance that it does not aim for."""
     weights = dict(scenario.tune.weights)
     if weights["impedance"] is None:
         weights["impedance"] = float(follows_impedance(scenario, own_controller is not None))
@@ -41,7 +37,7 @@ def weights_of(scenario: Scenario, own_controller: Any) -> dict[str, float]:
 
 
 def with_terms(runs: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame:
-    """Adds each term, `total` and `failed`. The terms of a failed run are NaN."""
+    """`runs` with each term, `total` = Σ weight · term / Σ weight, and `failed`. A failed run's terms are NaN."""
     terms = {
         name: sum((runs[metric] / size) ** 2 for metric, size in sizes.items()) / len(sizes)
         for name, sizes in TERMS.items()
@@ -50,7 +46,7 @@ def with_terms(runs: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame
     return runs.assign(total=total, **terms, failed=runs["status"] != OK)
 
 
-def summarise(runs: pd.DataFrame, by: Any) -> pd.DataFrame:
+def summarise(runs: pd.DataFrame, by: str) -> pd.DataFrame:
     """Of each group of `with_terms` rows: means over the runs that finished, and the highest force."""
     groups = runs.groupby(by, sort=False, dropna=False)
     means = groups[["total", *TERMS, "effort_share", "saturation_share"]].mean()
@@ -59,23 +55,39 @@ def summarise(runs: pd.DataFrame, by: Any) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Limits:
+    """What a candidate must keep to."""
+
     highest: dict[str, float]
-    """For columns of `summarise`."""
+    """The highest value allowed, for columns of `summarise`."""
     margin_s: float
+    """The least delay margin allowed."""
     wanted_margin_s: float
     """What the search aims for; more than `margin_s` where the start has little."""
 
     def excess(self, score: Mapping[str, float]) -> dict[str, float]:
         """The limits that `score` breaks, the delay margin apart, each with its excess as a share."""
-        found = {
+        return {
             name: (score[name] - limit) / max(limit, NEGLIGIBLE_SATURATION)
             for name, limit in self.highest.items()
+            if score[name] > limit
         }
-        return {name: share for name, share in found.items() if share > 0}
+
+    def penalty(self, score: Mapping[str, float]) -> float:
+        """Σ (0.1 + log(1 + excess) / 2) over the broken limits and ringing, and far more for a failed run.
+
+        It is 0 within the limits, and its growth outside them shows the sampler the way back.
+        """
+        excesses = [*self.excess(score).values(), score["ringing"] - 1]
+        costs = [0.1 + 0.5 * math.log1p(excess) for excess in excesses if excess > 0]
+        return _FAILURE_PENALTY * score["failed_share"] + sum(costs)
+
+    def by_name(self) -> dict[str, float]:
+        """Every limit in one mapping, as tuning.json holds them."""
+        return self.highest | {"delay_margin_s": self.margin_s, "wanted_delay_margin_s": self.wanted_margin_s}
 
 
 def limits_for(scenario: Scenario, start: Mapping[str, float]) -> Limits:
-    """`start` is the start's score on the runs that the limits are for, with its `margin_s`."""
+    """`tune.limits`, with each `auto` taken from `start`: a score on the runs to be judged, with its `margin_s`."""
     given = scenario.tune.limits
 
     def no_worse(name: str, harmless: float) -> float:
@@ -88,8 +100,9 @@ def limits_for(scenario: Scenario, start: Mapping[str, float]) -> Limits:
         "failed_share": 0.0,
         "saturation_share": no_worse("saturation_share", NEGLIGIBLE_SATURATION),
         "peak_force_n": no_worse("peak_force_n", ORDINARY_PEAK_WEIGHTS * weight_n),
-        **({} if given.effort_share is None else {"effort_share": given.effort_share}),
     }
+    if given.effort_share is not None:
+        highest["effort_share"] = given.effort_share
     if given.delay_margin_s is not None:
         return Limits(highest, given.delay_margin_s, given.delay_margin_s)
     margin_s = 0.0 if math.isnan(start["margin_s"]) else float(start["margin_s"])

@@ -1,55 +1,52 @@
-"""What a tuning found, and its files."""
+"""The result that users get, and its files."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import BaseModel
 
 from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.versioned import FileFormat
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.plugin_files import with_options
 from legrig.scenarios.schema import Scenario
+from legrig.tuning.checks import AFTER
+from legrig.tuning.comparison import TuningData, before_and_after
 from legrig.tuning.gains import PREFIX
+from legrig.tuning.report.answer import answer, warnings_of
 
-FORMAT_VERSION = 1
-TUNED, RECORD = "tuned.yaml", "tuning.json"
-BEFORE, AFTER = "start", "tuned"
+TUNED_FILE = "tuned.yaml"
+RECORD_FILE = "tuning.json"
+RECORD_FORMAT = FileFormat()
 _TABLES = ("gains", "trials", "checks", "stability", "importance")
-_FACTS = ("judges", "limits", "broken_limits", "warnings", "notes")
 _TEXT_COLUMNS = ("estimator", "case", "check", "gain", "failure")
 
 
-@dataclass(frozen=True, repr=False)
-class Tuning:
-    start: Scenario
-    gains: pd.DataFrame
-    """Each gain's `start`, `tuned`, `low` and `high`."""
-    trials: pd.DataFrame
-    """Each candidate's gains, score and penalty."""
-    checks: pd.DataFrame
-    """Runs on fresh seeds before and after, with the columns of runs.csv and the objective's terms."""
-    stability: pd.DataFrame
-    """Floquet multipliers and delay margins, before and after."""
-    importance: pd.DataFrame
-    """The objective with each gain halved and doubled."""
+class TuningRecord(BaseModel):
+    """The schema of tuning.json: the fields of a `Tuning` that no table or scenario file holds."""
+
     judges: list[str]
-    """The estimators that judged the candidates."""
     limits: dict[str, float]
     broken_limits: list[str]
-    """Empty unless no candidate kept every limit. The tuned gains are then the nearest found."""
     warnings: list[str]
     notes: list[str]
-    own_controller: Any = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Tuning(TuningData):
+    """What `tune` found: the tuned `scenario`, and pandas tables. Printing it gives the answer in words."""
 
     @property
     def scenario(self) -> Scenario:
         """The start, with the tuned gains."""
         values = dict(zip(PREFIX + self.gains["gain"], self.gains[AFTER].tolist(), strict=True))
-        return self.start.changed({**values, "name": f"{self.start.name.removesuffix('-tuned')[:190]}-tuned"})
+        stem = self.start.name.removesuffix("-tuned")[:190]  # a name has 200 characters at most
+        return self.start.changed({**values, "name": f"{stem}-tuned"})
 
     @property
     def controller(self) -> Any:
@@ -59,37 +56,35 @@ class Tuning:
     @property
     def summary(self) -> pd.DataFrame:
         """The means of `checks` before and after, for each check, estimator and noise level."""
-        from legrig.tuning.tables import before_and_after
-
         return before_and_after(self.checks, ["check", "estimator", "snr_db"])
 
     def __repr__(self) -> str:
-        from legrig.tuning.answer import answer, warnings_of
-
-        lines = [*answer(self), *(f"Warning: {text}" for text in warnings_of(self))]
-        return "\n".join([*lines, self.gains.to_string(index=False)])
+        warnings = [f"Warning: {text}" for text in warnings_of(self)]
+        return "\n".join([*answer(self), *warnings, self.gains.to_string(index=False)])
 
     def save_tables(self, folder: Path) -> None:
+        """Write the five tables as CSV files, in full precision, and tuning.json."""
         for name in _TABLES:
             write_csv(getattr(self, name), folder / f"{name}.csv")
-        record = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in _FACTS}
-        write_atomically(folder / RECORD, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+        facts = {name: getattr(self, name) for name in TuningRecord.model_fields}
+        text = json.dumps({"format_version": RECORD_FORMAT.version, **facts}, indent=1, ensure_ascii=False)
+        write_atomically(folder / RECORD_FILE, text + "\n")
 
     def save_scenario(self, folder: Path) -> None:
-        caution = f"# CAUTION: these gains break the limits on {', '.join(self.broken_limits)}.\n"
-        write_atomically(folder / TUNED, caution * bool(self.broken_limits) + scenario_yaml(self.scenario))
+        """Write tuned.yaml. Its first line is a caution if the gains break a limit."""
+        text = scenario_yaml(self.scenario)
+        if self.broken_limits:
+            text = f"# CAUTION: these gains break the limits on {', '.join(self.broken_limits)}.\n{text}"
+        write_atomically(folder / TUNED_FILE, text)
 
 
 def load_tuning(folder: Path, start: Scenario, own_controller: Any) -> Tuning | None:
-    """None unless the folder holds a finished tuning, whole."""
-    try:
-        record = json.loads((folder / RECORD).read_bytes())
-        tables = {name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS) for name in _TABLES}
-        facts = {name: record[name] for name in _FACTS}
-    except (OSError, InputError, ValueError, KeyError, TypeError):
+    """The tuning in `folder`, or None if it is unfinished or one of its files is missing or damaged."""
+    if not (folder / TUNED_FILE).is_file():
         return None
-    return (
-        Tuning(start, **tables, **facts, own_controller=own_controller)
-        if (folder / TUNED).is_file()
-        else None
-    )
+    try:
+        record = RECORD_FORMAT.read(folder / RECORD_FILE, TuningRecord)
+        tables = {name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS) for name in _TABLES}
+    except (OSError, InputError, pd.errors.EmptyDataError):
+        return None
+    return Tuning(start, **tables, **record.model_dump(), own_controller=own_controller)

@@ -1,8 +1,13 @@
-"""Optuna's samplers, asked and told a batch at a time."""
+"""Optuna's samplers, asked and told a batch at a time.
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+A sampler works on positions from 0 to 1, one a gain, which `Gain.at` turns into values. It minimises
+
+    log(objective) + penalty + margin_cost + tracking_cost
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import optuna
@@ -13,32 +18,24 @@ from legrig.tuning.gains import Gain, Values
 from legrig.tuning.objective import Limits
 
 TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 640
-SAMPLER_NAMES = {"cmaes": "CMA-ES", "tpe": "TPE"}
-# A sampler is told log(objective) plus penalties. Any failure ranks below every other fault.
-_FAILED = 1e5
-_FIRST_SPREAD = 1 / 6
+_FIRST_SPREAD = 1 / 6  # of the positions in TPE's first batch, as in CMA-ES's
 
 
-def trial_count(tune: TuneSettings, gains: int) -> int:
-    return tune.trials or min(TRIALS_PER_GAIN * gains, MOST_DEFAULT_TRIALS)
+class SearchPlan(NamedTuple):
+    """`tune.sampler`, `tune.trials` and `tune.batch`, with no `auto` left."""
+
+    sampler: str
+    trials: int
+    batch: int
 
 
-def batch_size(tune: TuneSettings, gains: int) -> int:
-    """A multiple of the engine's vector width."""
-    return tune.batch or (8 if gains <= 6 else 16)
-
-
-def sampler_name(tune: TuneSettings, gains: int) -> str:
-    if tune.sampler != "auto":
-        return tune.sampler
-    return "cmaes" if len(tune.objective) == 1 and gains > 1 else "tpe"
-
-
-def penalty(score: Mapping[str, float], limits: Limits) -> float:
-    """0 within the limits. It grows with the excess, which shows the sampler the way back."""
-    excesses = [*limits.excess(score).values(), score["ringing"] - 1]
-    return _FAILED * score["failed_share"] + sum(
-        0.1 + 0.5 * math.log1p(excess) for excess in excesses if excess > 0
+def plan_search(tune: TuneSettings, gains: Sequence[Gain]) -> SearchPlan:
+    """Settle what the scenario leaves to `auto`. Batches are multiples of the engine's vector width."""
+    suited = "cmaes" if len(tune.objective) == 1 and len(gains) > 1 else "tpe"
+    return SearchPlan(
+        sampler=suited if tune.sampler == "auto" else tune.sampler,
+        trials=tune.trials or min(TRIALS_PER_GAIN * len(gains), MOST_DEFAULT_TRIALS),
+        batch=tune.batch or (8 if len(gains) <= 6 else 16),
     )
 
 
@@ -52,21 +49,19 @@ def _quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _new_study(tune: TuneSettings, gains: Sequence[Gain], batch: int) -> optuna.Study:
+def _new_study(tune: TuneSettings, plan: SearchPlan, names: Sequence[str]) -> optuna.Study:
     """Both samplers start around the middle of every position, where the first guess lies."""
-    is_cmaes = sampler_name(tune, len(gains)) == "cmaes"
-    sampler = (
-        optuna.samplers.CmaEsSampler(seed=tune.seed, popsize=batch)
-        if is_cmaes
-        else optuna.samplers.TPESampler(seed=tune.seed, n_startup_trials=batch, constant_liar=True)
-    )
+    first_positions = [[0.5] * len(names)]
+    sampler: optuna.samplers.BaseSampler
+    if plan.sampler == "cmaes":
+        sampler = optuna.samplers.CmaEsSampler(seed=tune.seed, popsize=plan.batch)
+    else:
+        sampler = optuna.samplers.TPESampler(seed=tune.seed, n_startup_trials=plan.batch, constant_liar=True)
+        scattered = np.random.default_rng(tune.seed).normal(0.5, _FIRST_SPREAD, (plan.batch, len(names)))
+        first_positions += scattered.clip(0, 1).tolist()
     study = optuna.create_study(sampler=sampler, directions=["minimize"] * len(tune.objective))
-    study.enqueue_trial({gain.name: 0.5 for gain in gains})
-    if not is_cmaes:
-        for row in (
-            np.random.default_rng(tune.seed).normal(0.5, _FIRST_SPREAD, (batch, len(gains))).clip(0, 1)
-        ):
-            study.enqueue_trial({gain.name: float(x) for gain, x in zip(gains, row, strict=True)})
+    for positions in first_positions:
+        study.enqueue_trial(dict(zip(names, positions, strict=True)))
     return study
 
 
@@ -75,28 +70,33 @@ def search(
     gains: Sequence[Gain],
     guess: Values,
     limits: Limits,
-    judge: Callable[[list[Values]], pd.DataFrame],
+    judge: Callable[[list[Values], Limits], pd.DataFrame],
+    advance: Callable[[int], None] = lambda count: None,
 ) -> pd.DataFrame:
-    """One row a trial: its batch, gains, score and penalty."""
-    batch, left = batch_size(tune, len(gains)), trial_count(tune, len(gains))
+    """One row a trial: its batch, gains, score and penalty.
+
+    `judge` scores a batch, as `EvaluationSet.judge` does. `advance` is told the size of each finished batch.
+    """
+    plan = plan_search(tune, gains)
     space = {gain.name: optuna.distributions.FloatDistribution(0, 1) for gain in gains}
+    # CMA-ES learns the space from one finished trial, so the first goes alone.
+    batch_sizes = np.diff([0, *range(1, plan.trials, plan.batch), plan.trials]).tolist()
     rows: list[dict[str, float]] = []
     with _quiet_optuna():
-        study = _new_study(tune, gains, batch)
-        # CMA-ES learns the space from one finished trial, so the first goes alone.
-        for number, size in enumerate([1, *np.diff([*range(1, left, batch), left])]):
+        study = _new_study(tune, plan, list(space))
+        for batch, size in enumerate(batch_sizes):
             trials = [study.ask(dict(space)) for _ in range(size)]
-            candidates = [
-                {gain.key: gain.at(trial.params[gain.name], guess[gain.key]) for gain in gains}
-                for trial in trials
-            ]
-            for trial, values, score in zip(
-                trials, candidates, judge(candidates).to_dict("records"), strict=True
-            ):
-                cost = penalty(score, limits)
-                sizes = np.nan_to_num([score[name] for name in tune.objective], nan=1.0).clip(1e-300)
-                study.tell(
-                    trial, (np.log(sizes) + cost + score["margin_cost"] + score["tracking_cost"]).tolist()
-                )
-                rows.append({"trial": len(rows) + 1, "batch": number, **values, **score, "penalty": cost})
+            candidates = [_values_at(trial.params, gains, guess) for trial in trials]
+            scores = judge(candidates, limits).to_dict("records")
+            for trial, values, score in zip(trials, candidates, scores, strict=True):
+                penalty = limits.penalty(score)
+                objectives = np.nan_to_num([score[name] for name in tune.objective], nan=1.0).clip(1e-300)
+                costs = np.log(objectives) + penalty + score["margin_cost"] + score["tracking_cost"]
+                study.tell(trial, costs.tolist())
+                rows.append({"trial": len(rows) + 1, "batch": batch, **values, **score, "penalty": penalty})
+            advance(size)
     return pd.DataFrame(rows)
+
+
+def _values_at(positions: dict[str, float], gains: Sequence[Gain], guess: Values) -> Values:
+    return {gain.key: gain.at(positions[gain.name], guess[gain.key]) for gain in gains}

@@ -11,9 +11,9 @@ from legrig.execution.runner import Runner
 from legrig.execution.workers import Workers
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
 from legrig.scenarios.tune_keys import TuneSettings
+from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain
 from legrig.tuning.objective import TERMS, Limits, limits_for, weights_of, with_terms
-from legrig.tuning.panel import Panel
 from legrig.tuning.search import search
 from legrig.tuning.selection import choose, pareto_front
 
@@ -85,7 +85,7 @@ def test_the_front_is_what_nothing_allowed_dominates(rows):
 def test_each_sampler_finds_a_known_optimum_on_a_limit(sampler):
     gains, sizes = [Gain("a", 10, 1, 100, 10), Gain("b", -1, -10, -0.1, -1)], []
 
-    def judge(candidates):
+    def judge(candidates, limits):
         sizes.append(len(candidates))
         a, b = pd.DataFrame(candidates).to_numpy().T
         return pd.DataFrame(
@@ -101,18 +101,20 @@ def test_each_sampler_finds_a_known_optimum_on_a_limit(sampler):
 
 def test_every_judge_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_own():
     scenario, judges = legrig.load_scenario("paper"), ["a", "b", "c"]
-    seats, final = (Panel(scenario, IDLE, judges, {}, final=final).seats for final in (False, True))
-    kinds = {(seat.estimator, seat.snr_db, seat.settings.plant.mismatch) for seat in seats}
+    cases, final = (EvaluationSet(scenario, IDLE, judges, {}, final=final).cases for final in (False, True))
+    kinds = {(case.estimator, case.snr_db, case.settings.plant.mismatch) for case in cases}
     assert len(kinds) == 3 * 3 * 2
-    assert all(seat.settings.sensors.delay_s == 0.001 for seat in seats if seat.settings.plant.mismatch)
-    seeds = [seat.seed for seat in seats + final]
+    assert all(case.settings.sensors.delay_s == 0.001 for case in cases if case.settings.plant.mismatch)
+    seeds = [case.seed for case in cases + final]
     assert len(set(seeds)) == len(seeds)
     assert min(seeds) > FIRST_TRAINING_SEED
 
 
 def test_judging_runs_are_long_enough_for_timed_events():
     scenario = legrig.load_scenario("speed-change")
-    assert {seat.settings.strides for seat in Panel(scenario, IDLE, ["a"], {}).seats} == {scenario.strides}
+    assert {case.settings.strides for case in EvaluationSet(scenario, IDLE, ["a"], {}).cases} == {
+        scenario.strides
+    }
 
 
 def test_only_an_impedance_law_is_held_to_the_target_by_default():
@@ -128,7 +130,7 @@ def test_tracking_worse_than_the_starts_costs_and_much_better_tracking_does_not(
     weak, firm = ({"controller.slope.hip": slope} for slope in (1.0, 30.0))
     runner = Runner(Workers(), {"none": "none"})
     costs = [
-        Panel(small(), runner, ["none"], start).judge([candidate])["tracking_cost"].item()
+        EvaluationSet(small(), runner, ["none"], start).judge([candidate])["tracking_cost"].item()
         for start, candidate in ((weak, firm), (firm, weak))
     ]
     assert costs[0] == 0 < 1 < costs[1]

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 import legrig
 from legrig.controllers.registry import LAWS, law_type
 from legrig.scenarios.loading import scenario_yaml
+from legrig.tuning.evaluation import choose_judges
 from legrig.tuning.gains import Gain, gains_to_tune
-from legrig.tuning.panel import choose_judges
 
 
 def gains(changes, **keywords):

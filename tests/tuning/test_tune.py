@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +8,8 @@ import pytest
 import legrig
 from legrig.scenarios.plugin_files import with_options
 from legrig.tuning import checks, selection
-from legrig.tuning.findings import tuning_findings
+from legrig.tuning.outcome import load_tuning
+from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.stability import delay_margin
 
 
@@ -41,6 +45,9 @@ def test_an_unreachable_limit_is_flagged_in_the_file_and_the_exit_status(cli, tm
     result = cli("tune", "mine.yaml", "--trials", 2, "--out", "out", "--jobs", 1)
     assert result.status == 1
     assert "NO CANDIDATE KEPT THE LIMITS" in result.out
+    assert "Gains, as keys" in result.out
+    assert "Start → tuned" not in result.out
+    assert "Start → tuned" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert (
         (tmp_path / "out" / "tuned.yaml")
         .read_text()
@@ -59,7 +66,7 @@ def test_two_objectives_give_a_front_and_an_estimator_object_can_judge(small):
     assert tuning.judges == ["Blind"]
     assert set(tuning.checks["estimator"]) == {"Blind", "replay"}
     items = {(type(item).__name__, item.name): item for item in tuning_findings(tuning, "").items}
-    front = items["Table", "pareto"].numbers
+    front = items["ReportTable", "pareto"].numbers
     assert len(front) > 1
     assert front["tracking"].is_monotonic_increasing
     assert front["chatter"].is_monotonic_decreasing
@@ -96,11 +103,27 @@ def test_options_reach_a_class_as_arguments_and_unknown_ones_are_refused():
             with_options(controller, {"gian": 3.0})
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("tuning.json", '{"format_version": 1, "judges": "measured"}'),
+        ("tuning.json", "[1"),
+        ("trials.csv", ""),
+    ],
+)
+def test_a_folder_with_a_damaged_file_holds_no_finished_tuning(tmp_path, name, content):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "v1" / "tuning", tmp_path / "tuning")
+    start = legrig.load_scenario(folder / "scenario.yaml")
+    assert load_tuning(folder, start, None).judges == ["measured"]
+    (folder / name).write_text(content)
+    assert load_tuning(folder, start, None) is None
+
+
 class Broken:
     def step(self, readings):
-        raise KeyError("oops")
+        raise KeyError("my filter diverged to NaN")
 
 
-def test_a_part_that_always_raises_is_refused_before_the_search(small):
+def test_a_part_that_always_raises_is_refused_before_the_search_whatever_its_message(small):
     with pytest.raises(legrig.InputError, match="every run fails: estimator raised KeyError"):
         legrig.tune(small(), Broken(), jobs=1)

@@ -6,11 +6,12 @@ forgets a disturbance from stride to stride, even while its actuators bang betwe
 
 import math
 from collections.abc import Sequence
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
 
-from legrig.core.arrays import Flags, Floats
+from legrig.core.arrays import Floats
 from legrig.execution.runner import LabelledRun, Runner
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import conditions_of
@@ -22,7 +23,6 @@ CHATTER_GROWTH, EFFORT_GROWTH = 2.0, 1.25
 HIGHEST_EFFORT_HZ, HIGHEST_EFFORT_HZ_WITH_STEPS = 7.0, 20.0
 SCAN_S, SCAN_PAST_OWN_DELAY_S = 0.008, 0.004
 LONGEST_DELAY_S = 0.05
-STRIDES = 1
 _INERTIAL_KEYS = [name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_m2"))]
 
 
@@ -32,7 +32,7 @@ def steady_scenario(scenario: Scenario) -> Scenario:
     faults = ("noise_std", "drift_per_s", "resolution", "dropout_share")
     return first.changed(
         {
-            "strides": STRIDES,
+            "strides": 1,
             "warmup_strides": 1,
             "noise.channels": {},
             "plant.mismatch": 0,
@@ -45,12 +45,13 @@ def steady_scenario(scenario: Scenario) -> Scenario:
 
 def lightened(steady: Scenario) -> Scenario:
     """Every mass and inertia low by `tune.mismatch`, which raises the loop's gain."""
-    scale, share = steady.plant.scale, 1 - steady.tune.mismatch
-    return steady.changed({"plant.scale": {n: max(0.05, scale.get(n, 1) * share) for n in _INERTIAL_KEYS}})
+    share = 1 - steady.tune.mismatch
+    scale = {name: max(0.05, steady.plant.scale.get(name, 1) * share) for name in _INERTIAL_KEYS}
+    return steady.changed({"plant.scale": scale})
 
 
 def longest_delay_s(scenario: Scenario) -> float:
-    """That the simulator takes."""
+    """The longest sensor delay that the simulator takes at this control rate, rounded down to 1 µs."""
     return min(LONGEST_DELAY_S, math.floor(MAX_DELAY_TICKS / scenario.controller.rate_hz * 1e6) / 1e6)
 
 
@@ -68,54 +69,42 @@ def with_delay(settings: Scenario, delay_s: float) -> Scenario:
     return settings.changed({"sensors.delay_s": max(delay_s, 1e-9)})
 
 
-def delay_jobs(steady: Scenario, estimator: str, delays_s: Sequence[float]) -> list[LabelledRun]:
-    return [LabelledRun(estimator, make_run(with_delay(steady, delay_s))) for delay_s in delays_s]
+def delayed_runs(walks: Sequence[tuple[Scenario, str]], delays_s: Sequence[float]) -> list[LabelledRun]:
+    """The first steady scenario and estimator at each delay, then the second, and so on."""
+    every = product(walks, delays_s)
+    return [LabelledRun(label, make_run(with_delay(steady, delay_s))) for (steady, label), delay_s in every]
 
 
 def ringing(
-    runner: Runner,
-    jobs: Sequence[LabelledRun],
-    runs: pd.DataFrame,
-    delays: int,
-    chatter_growth: float = CHATTER_GROWTH,
+    runner: Runner, runs: Sequence[LabelledRun], results: pd.DataFrame, delays: int, chatter_growth: float
 ) -> Floats:
-    """(walks, `delays`) from several `delay_jobs` that each start with no delay, and their results.
+    """(walks, `delays`) from `delayed_runs` whose first delay is 0, and their results. Above 1, a walk rings.
 
-    Above 1, the walk rings: the delay has raised its chatter or its effort too far, or the RMS frequency
-    of its efforts is far above anything in a gait. A failed run gives infinity.
+    It is the largest of three ratios to their thresholds: the growth of chatter with the delay, that of
+    effort, and the RMS frequency of the efforts, chatter / effort · rate / 2π. A failed run gives infinity.
     """
-    chatter, effort = (
-        runs[name].to_numpy().reshape(-1, delays) for name in ("chatter_share", "effort_share")
-    )
-    chatter, effort = chatter + 1e-12, effort + 1e-12
-    highest_hz = [
-        [HIGHEST_EFFORT_HZ if runner.is_baseline(job.estimator) else HIGHEST_EFFORT_HZ_WITH_STEPS]
-        for job in jobs[::delays]
-    ]
-    rate_hz = jobs[0].run.settings.controller.rate_hz
+    chatter = results["chatter_share"].to_numpy().reshape(-1, delays) + 1e-12
+    effort = results["effort_share"].to_numpy().reshape(-1, delays) + 1e-12
+    is_smooth = [[runner.is_baseline(run.estimator)] for run in runs[::delays]]
+    highest_hz = np.where(is_smooth, HIGHEST_EFFORT_HZ, HIGHEST_EFFORT_HZ_WITH_STEPS)
+    effort_hz = chatter / effort * runs[0].run.settings.controller.rate_hz / (2 * np.pi)
     signs = (
         chatter / chatter[:, :1] / chatter_growth,
         effort / effort[:, :1] / EFFORT_GROWTH,
-        chatter / effort * rate_hz / (2 * np.pi) / highest_hz,
+        effort_hz / highest_hz,
     )
     return np.nan_to_num(np.max(signs, axis=0), nan=np.inf)
 
 
-def _last_before_ringing(delays_s: Sequence[float], rings: Flags) -> float:
-    return [math.nan, *delays_s][int(np.append(rings, True).argmax())]
-
-
 def delay_margins_s(runner: Runner, walks: Sequence[tuple[Scenario, str]]) -> list[float]:
-    """For each steady scenario and estimator, the lesser of its own rig's margin and the lightened rig's.
+    """For each steady scenario and estimator, the last delay before its own rig or the lightened one rings.
 
     NaN where the walk rings or fails with no delay at all.
     """
     delays_s = scanned_delays_s(walks[0][0])
-    jobs = [
-        job
-        for steady, estimator in walks
-        for rig in (steady, lightened(steady))
-        for job in delay_jobs(rig, estimator, delays_s)
-    ]
-    rings = ringing(runner, jobs, runner.run(jobs), len(delays_s)).reshape(len(walks), 2, -1).max(axis=1) > 1
-    return [_last_before_ringing(delays_s, row) for row in rings]
+    on_both_rigs = [(rig, estimator) for steady, estimator in walks for rig in (steady, lightened(steady))]
+    runs = delayed_runs(on_both_rigs, delays_s)
+    signs = ringing(runner, runs, runner.run(runs), len(delays_s), CHATTER_GROWTH)
+    is_quiet = signs.reshape(len(walks), 2, -1).max(axis=1) <= 1
+    quiet_so_far = np.logical_and.accumulate(is_quiet, axis=1)
+    return [max(compress(delays_s, row), default=math.nan) for row in quiet_so_far]

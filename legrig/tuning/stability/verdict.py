@@ -1,7 +1,8 @@
-"""The stability table: Floquet multipliers and the delay margin, for each set of gains and each estimator."""
+"""The verdict on a set of gains, from its delay margin and its Floquet multipliers."""
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import product, zip_longest
 
 import pandas as pd
 
@@ -13,12 +14,14 @@ from legrig.tuning.stability.delay_margin import delay_margins_s, scanned_delays
 from legrig.tuning.stability.floquet import floquet_multipliers
 
 MULTIPLIERS = ("multiplier_1", "multiplier_2", "multiplier_3")
+# The verdicts that need no warning.
 SOUND = ("stable", "does not ring", "neutral (adapting)")
 # Adapting parameters that the gait does not excite stay where they are put.
 _NEUTRAL_WITHIN = 0.01
 
 
 def _verdict(multipliers: list[float] | None, margin_s: float, steady: Scenario) -> str:
+    """`multipliers` is None where they were not sought. A NaN margin counts as ringing."""
     if not margin_s >= round(steady.sensors.delay_s, 9):
         return "rings or fails"
     if multipliers is None:
@@ -31,29 +34,21 @@ def _verdict(multipliers: list[float] | None, margin_s: float, steady: Scenario)
 
 
 def stability_table(
-    scenario: Scenario, runner: Runner, sets: Mapping[str, Values], with_multipliers: Collection[str]
+    scenario: Scenario, runner: Runner, compared: Mapping[str, Values], with_multipliers: Collection[str]
 ) -> pd.DataFrame:
-    """`with_multipliers` lists the estimators that get more than a delay margin."""
+    """A row for each estimator and each named set of gains. Only `with_multipliers` get more than a margin."""
     steady = steady_scenario(scenario)
-    names = [(estimator, name) for estimator in runner.estimators for name in sets]
-    walks = [(steady.changed(sets[name]), estimator) for estimator, name in names]
-    margins_s, longest_s = delay_margins_s(runner, walks), scanned_delays_s(steady)[-1]
-    batches = [
-        [LabelledRun(estimator, make_run(rig))] for rig, estimator in walks if estimator in with_multipliers
-    ]
-    found, rows = iter(runner.map(floquet_multipliers, batches)), []
-    for (estimator, name), margin_s in zip(names, margins_s, strict=True):
+    longest_s = scanned_delays_s(steady)[-1]
+    pairs = list(product(runner.estimators, compared))
+    walks = [(steady.changed(compared[name]), estimator) for estimator, name in pairs]
+    margins_s = delay_margins_s(runner, walks)
+    batches = [[LabelledRun(label, make_run(rig))] for rig, label in walks if label in with_multipliers]
+    found = iter(runner.map(floquet_multipliers, batches))
+    rows = []
+    for (estimator, name), margin_s in zip(pairs, margins_s, strict=True):
         multipliers = next(found) if estimator in with_multipliers else None
-        rows.append(
-            {
-                "estimator": estimator,
-                "gains": name,
-                "verdict": _verdict(multipliers, margin_s, steady),
-                "delay_margin_s": margin_s,
-                "margin_is_lower_bound": margin_s == longest_s,
-                **dict(
-                    zip(MULTIPLIERS, [*(multipliers or ()), *[math.nan] * len(MULTIPLIERS)], strict=False)
-                ),
-            }
-        )
+        largest = (multipliers or [])[: len(MULTIPLIERS)]
+        row = {"estimator": estimator, "gains": name, "verdict": _verdict(multipliers, margin_s, steady)}
+        row |= {"delay_margin_s": margin_s, "margin_is_lower_bound": margin_s == longest_s}
+        rows.append(row | dict(zip_longest(MULTIPLIERS, largest, fillvalue=math.nan)))
     return pd.DataFrame(rows)

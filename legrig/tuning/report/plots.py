@@ -7,8 +7,9 @@ from matplotlib.patches import Patch
 
 from legrig.report.findings import Plot
 from legrig.report.style import PALETTE, add_legend, new_figure, shortened
-from legrig.tuning.objective import main_objective
-from legrig.tuning.outcome import Tuning
+from legrig.tuning.checks import AFTER
+from legrig.tuning.comparison import TuningData
+from legrig.tuning.gains import PREFIX
 from legrig.tuning.selection import is_allowed, pareto_front
 
 _BLUE, _RED, _GREY = PALETTE[0], PALETTE[1], PALETTE[-1]
@@ -18,31 +19,26 @@ _WIDEST_RATIO = 8.0
 _LONGEST_BAR_PERCENT = 100.0
 
 
+def _log_limits(scores: pd.Series) -> tuple[float, float]:
+    top = max(_WIDEST_RATIO * scores.min(), scores.median())
+    return scores.min() / 1.05, min(scores.max(), top) * 1.05
+
+
 def _scatter(panel: Axes, trials: pd.DataFrame, x: str, y: str) -> None:
+    """The trials with no failed run. An objective gets a logarithmic axis if it is never 0."""
     finished = trials[trials["failed_share"] == 0]
     allowed = is_allowed(finished)
-    panel.plot(
-        *finished[~allowed][[x, y]].to_numpy().T, "x", color=_GREY, markersize=3, alpha=0.6, label=_OUTSIDE
-    )
-    panel.plot(
-        *finished[allowed][[x, y]].to_numpy().T,
-        "o",
-        color=_BLUE,
-        markersize=2.5,
-        alpha=0.6,
-        label="within the limits",
-    )
-    for name, set_scale, set_limits in (
-        (x, panel.set_xscale, panel.set_xlim),
-        (y, panel.set_yscale, panel.set_ylim),
-    ):
-        if name != "trial" and (least := finished[name].min()) > 0:
-            top = max(_WIDEST_RATIO * least, finished[name].median())
-            set_scale("log")
-            set_limits(least / 1.05, min(finished[name].max(), top) * 1.05)
+    inside, outside = finished[allowed], finished[~allowed]
+    panel.plot(outside[x], outside[y], "x", color=_GREY, markersize=3, alpha=0.6, label=_OUTSIDE)
+    panel.plot(inside[x], inside[y], "o", color=_BLUE, markersize=2.5, alpha=0.6, label="within the limits")
+    if x != "trial" and finished[x].min() > 0:
+        panel.set(xscale="log", xlim=_log_limits(finished[x]))
+    if finished[y].min() > 0:
+        panel.set(yscale="log", ylim=_log_limits(finished[y]))
 
 
-def history_plot(tuning: Tuning) -> Plot:
+def history_plot(tuning: TuningData) -> Plot:
+    """Each objective against the trial's number, with the best so far."""
     trials, objectives = tuning.trials, tuning.start.tune.objective
     figure, axes = new_figure(len(objectives), sharex=True)
     for panel, name in zip(axes[:, 0], objectives, strict=True):
@@ -57,35 +53,40 @@ def history_plot(tuning: Tuning) -> Plot:
     return Plot("history", caption, figure)
 
 
-def importance_plot(tuning: Tuning) -> Plot:
-    table = tuning.importance.assign(
-        length=tuning.importance["objective_percent"].fillna(np.inf).clip(upper=_LONGEST_BAR_PERCENT)
-    )
+def importance_plot(tuning: TuningData) -> Plot:
+    """Two bars a gain, the gain that matters most on top. A change that fails a run gets the longest bar."""
+    lengths = tuning.importance["objective_percent"].fillna(np.inf).clip(upper=_LONGEST_BAR_PERCENT)
+    table = tuning.importance.assign(length=lengths)
     order = table.groupby("gain", sort=False)["length"].max().sort_values(kind="stable").index
     figure, axes = new_figure(size_in=(7.5, 1.5 + 0.3 * len(order)))
-    panel, colours = axes[0, 0], {"halved": _BLUE, "doubled": _RED}
+    panel = axes[0, 0]
+    colours = {"halved": _BLUE, "doubled": _RED}
     for (change, colour), offset in zip(colours.items(), (0.2, -0.2), strict=True):
         rows = table[table["change"] == change].set_index("gain").loc[order]
-        places, breaks = np.arange(len(order)) + offset, ~rows["within_limits"].to_numpy(dtype=bool)
+        places = np.arange(len(order)) + offset
+        breaks = ~rows["within_limits"].to_numpy(dtype=bool)
         panel.barh(places, rows["length"], height=0.38, color=colour)
         (marks,) = panel.plot(rows["length"][breaks], places[breaks], "kx", markersize=6, label=_OUTSIDE)
     panel.set_yticks(range(len(order)), [shortened(name) for name in order])
     panel.axvline(0, color="black", linewidth=0.8)
-    objective = main_objective(tuning.start.tune.objective)
-    panel.set_xlabel(f"Change in {objective} (%; bars stop at {_LONGEST_BAR_PERCENT:g})")
+    panel.set_xlabel(
+        f"Change in {tuning.start.tune.main_objective} (%; bars stop at {_LONGEST_BAR_PERCENT:g})"
+    )
     add_legend(figure, [*(Patch(color=colour, label=change) for change, colour in colours.items()), marks])
     caption = "Importance: the objective with one tuned gain halved or doubled, on the search's own runs."
     return Plot("importance", caption, figure)
 
 
-def pareto_plot(tuning: Tuning) -> Plot:
+def pareto_plot(tuning: TuningData) -> Plot:
+    """One objective against the other, with the front and the tuned gains' place on it."""
     x, y = objectives = tuning.start.tune.objective
     figure, axes = new_figure(size_in=(7.5, 4.8))
-    panel, front = axes[0, 0], pareto_front(tuning.trials, objectives)
+    panel = axes[0, 0]
+    front = pareto_front(tuning.trials, objectives)
     _scatter(panel, tuning.trials, x, y)
     panel.step(front[x], front[y], "o-", where="post", color=_RED, markersize=4, label="Pareto front")
-    gains = tuning.gains
-    chosen = front[(front[("controller." + gains["gain"]).tolist()] == gains["tuned"].to_numpy()).all(axis=1)]
+    front_gains = front[list(PREFIX + tuning.gains["gain"])]
+    chosen = front[(front_gains == tuning.gains[AFTER].to_numpy()).all(axis=1)]
     if len(chosen):
         panel.plot(chosen[x], chosen[y], "k*", markersize=13, label="tuned")
     if len(front):

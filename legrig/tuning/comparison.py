@@ -1,0 +1,88 @@
+"""A tuning's data, and the means by which its start and its answer are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from legrig.scenarios.schema import Scenario
+from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
+from legrig.tuning.objective import TERMS
+
+# The metrics that are compared besides the objective, with their headings.
+ISE = {
+    "hip_ise_m2s": "Hip (m² s)",
+    "thigh_ise_deg2s": "Thigh (deg² s)",
+    "knee_ise_deg2s": "Knee (deg² s)",
+    "ankle_ise_deg2s": "Ankle (deg² s)",
+}
+COSTS = {
+    "load_rms_n": "Load RMS (N)",
+    "effort_share": "Effort share",
+    "chatter_share": "Chatter share",
+    "saturation_share": "Saturated share",
+    "grf_peak_n": "Peak force (N)",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class TuningData:
+    """The fields of a `Tuning`, which are all that its report reads."""
+
+    start: Scenario
+    """The scenario as it was given."""
+    gains: pd.DataFrame
+    """Each gain's `start`, `tuned`, `low` and `high`."""
+    trials: pd.DataFrame
+    """Each candidate's gains, score and penalty."""
+    checks: pd.DataFrame
+    """Runs on fresh seeds before and after, with the columns of runs.csv and the objective's terms."""
+    stability: pd.DataFrame
+    """Floquet multipliers and delay margins, before and after."""
+    importance: pd.DataFrame
+    """The objective with each gain halved and doubled."""
+    judges: list[str]
+    """The estimators that judged the candidates."""
+    limits: dict[str, float]
+    """The limits that the answer was held to, named as in `tune.limits`."""
+    broken_limits: list[str]
+    """Empty unless no candidate kept every limit. The tuned gains are then the nearest found."""
+    warnings: list[str]
+    """About the start and the request. Printing a `Tuning` adds those that follow from its tables."""
+    notes: list[str]
+    """How the search was made."""
+    own_controller: Any = field(default=None, compare=False)
+    """The user's controller object, untuned."""
+
+
+def judged(tuning: TuningData) -> pd.DataFrame:
+    """The rows of `checks` whose estimator is a judge."""
+    return tuning.checks[tuning.checks["estimator"].isin(tuning.judges)]
+
+
+def as_given(checks: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `checks` that ran the scenario itself, and no variant of it."""
+    return checks[checks["check"] == AS_GIVEN]
+
+
+def before_and_after(checks: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Columns such as `total_start` and `total_tuned`: means over the runs that finished, and failures."""
+    how = dict.fromkeys(("total", *TERMS, *ISE, *COSTS), "mean") | {"failed": "sum"}
+    before, after = (
+        checks[checks["gains"] == side].groupby(list(by), sort=False).agg(how).add_suffix(f"_{side}")
+        for side in (BEFORE, AFTER)
+    )
+    return before.join(after)[[f"{name}_{side}" for name in how for side in (BEFORE, AFTER)]].reset_index()
+
+
+def by_level(checks: pd.DataFrame, label: str, most_levels: int = 4) -> pd.DataFrame:
+    """`before_and_after` for each value of the column `label`, and for each noise level if they are few."""
+    has_few_levels = checks["snr_db"].nunique() <= most_levels
+    return before_and_after(checks, [label, "snr_db"] if has_few_levels else [label])
+
+
+def change_percent(means: pd.DataFrame, column: str) -> pd.Series:
+    """100 (tuned / start - 1). NaN where runs failed, since the two means are then over different runs."""
+    paired = means[f"failed_{BEFORE}"] + means[f"failed_{AFTER}"] == 0
+    return (100 * (means[f"{column}_{AFTER}"] / means[f"{column}_{BEFORE}"] - 1)).where(paired)

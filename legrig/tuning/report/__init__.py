@@ -1,0 +1,1 @@
+"""A tuning in words, tables and plots."""
