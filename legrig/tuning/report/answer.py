@@ -147,9 +147,8 @@ def _loss_warnings(tuning: TuningData) -> Iterator[str]:
     for column, name in (("tracking", "Tracking ISE"), ("effort_share", "Effort")):
         if column in rises:
             yield f"{name} rose by {rises[column]:.0f} % over the whole scenario. Raise its weight in tune.weights."
-    joints = [
-        f"{joint} ({rises[ise]:+.0f} %)" for joint, ise in zip(JOINTS, ISE, strict=True) if ise in rises
-    ]
+    joint_of = dict(zip(ISE, JOINTS, strict=True))
+    joints = [f"{joint_of[column]} ({rises[column]:+.0f} %)" for column in ISE if column in rises]
     if joints:
         yield f"Tracking ISE rose at: {_listed(joints)}. To keep a joint as it was, leave its gains out of tune.gains."
 

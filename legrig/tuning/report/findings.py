@@ -41,14 +41,12 @@ def tuning_findings(tuning: TuningData, command: str) -> Findings:
     """For the report: `short_findings`, then the comparisons, stability, the search and the method."""
     from legrig.tuning.report import plots  # matplotlib is slow to import
 
-    findings = short_findings(tuning)
     first, *others = tables.comparison_tables(tuning)
-    findings.items += [replace(first, section="Before and after"), *others]
-    findings.items += [replace(tables.stability_report(tuning.stability), section="Stability")]
-    findings.items += [
-        replace(plots.history_plot(tuning), section="The search"),
-        plots.importance_plot(tuning),
-    ]
+    stability = replace(tables.stability_report(tuning.stability), section="Stability")
+    history = replace(plots.history_plot(tuning), section="The search")
+    findings = short_findings(tuning)
+    findings.items += [replace(first, section="Before and after"), *others, stability]
+    findings.items += [history, plots.importance_plot(tuning)]
     if len(tuning.start.tune.objective) > 1:
         findings.items += [plots.pareto_plot(tuning), tables.pareto_table(tuning)]
     return replace(findings, command=command, notes=[_objective_note(tuning), *tuning.notes, _STABILITY_NOTE])

@@ -69,9 +69,8 @@ def importance_plot(tuning: TuningData) -> Plot:
         (marks,) = panel.plot(rows["length"][breaks], places[breaks], "kx", markersize=6, label=_OUTSIDE)
     panel.set_yticks(range(len(order)), [shortened(name) for name in order])
     panel.axvline(0, color="black", linewidth=0.8)
-    panel.set_xlabel(
-        f"Change in {tuning.start.tune.main_objective} (%; bars stop at {_LONGEST_BAR_PERCENT:g})"
-    )
+    objective = tuning.start.tune.main_objective
+    panel.set_xlabel(f"Change in {objective} (%; bars stop at {_LONGEST_BAR_PERCENT:g})")
     add_legend(figure, [*(Patch(color=colour, label=change) for change, colour in colours.items()), marks])
     caption = "Importance: the objective with one tuned gain halved or doubled, on the search's own runs."
     return Plot("importance", caption, figure)

@@ -29,18 +29,17 @@ _INERTIAL_KEYS = [name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_
 def steady_scenario(scenario: Scenario) -> Scenario:
     """The first condition, less all that is random or differs from one stride to the next."""
     first, _ = next(conditions_of(scenario)).for_seed(scenario.first_seed)
-    faults = ("noise_std", "drift_per_s", "resolution", "dropout_share")
-    return first.changed(
-        {
-            "strides": 1,
-            "warmup_strides": 1,
-            "noise.channels": {},
-            "plant.mismatch": 0,
-            "sensors": {name: getattr(SensorSettings(), name) for name in faults} | {"camera_jitter_m": 0},
-            "treadmill": {"wander_rms_m": 0, "steps": [], "speed_changes": []},
-            "gait": {"timing_variation": 0, "shape_variation_deg": 0},
-        }
-    )
+    ideal = SensorSettings().model_dump(include={"noise_std", "drift_per_s", "resolution", "dropout_share"})
+    changes = {
+        "strides": 1,
+        "warmup_strides": 1,
+        "noise.channels": {},
+        "plant.mismatch": 0,
+        "sensors": ideal | {"camera_jitter_m": 0},
+        "treadmill": {"wander_rms_m": 0, "steps": [], "speed_changes": []},
+        "gait": {"timing_variation": 0, "shape_variation_deg": 0},
+    }
+    return first.changed(changes)
 
 
 def lightened(steady: Scenario) -> Scenario:
