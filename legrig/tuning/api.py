@@ -85,6 +85,7 @@ def check_stability(
 
     The columns are `estimator`, `verdict`, `delay_margin_s` (NaN if the walk rings with no delay),
     `margin_is_lower_bound` (it held to the end of the scan) and `multiplier_1` to `multiplier_3` (moduli).
+    With every multiplier below 1, a small disturbance dies out from stride to stride.
     """
     own = {} if estimators is None else labelled_estimators(estimators)
     return Tuner(load_scenario(scenario), own, controller, jobs, scheduler).check()

@@ -39,7 +39,7 @@ REPEATS_WITHIN = np.array([2e-4, *np.radians([0.2, 0.2, 0.2])])  # for each of q
 _ABOVE_ROUND_OFF = 30.0  # times its error that a response must be, to be trusted
 _SMALLEST_SHARE = 1e-4  # of the strongest direction of a response, for another direction to count
 _HEAVIEST_LOAD_WEIGHTS = 1.4
-_SPARE_STEPS_PER_TICK = 0.65  # as the kernel adds when it picks its own step
+_SPARE_STEPS_PER_TICK = 0.65  # the kernel's own allowance, when it picks the step
 
 
 @lru_cache(maxsize=8)
@@ -79,8 +79,7 @@ def _walk(run: Run, parts: Parts, nudges: Floats, columns: list[int], units: Flo
 
 def _nudged_walks(run: Run, parts: Parts) -> Floats:
     """`_walk` with one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
-    law = parts.controller if isinstance(parts.controller, type) else None
-    layout = build_kernel(law, structure_of(run.settings).delay_line_ticks).state
+    layout = build_kernel(parts.law, structure_of(run.settings).delay_line_ticks).state
     columns = [column for name in NUDGES for column in range(layout.size)[layout.slices[name]]]
     units = layout.pack(NUDGES)[columns]
     each_state = np.eye(len(columns))

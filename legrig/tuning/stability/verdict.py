@@ -48,7 +48,8 @@ def stability_table(
     for (estimator, name), margin_s in zip(pairs, margins_s, strict=True):
         multipliers = next(found) if estimator in with_multipliers else None
         largest = (multipliers or [])[: len(MULTIPLIERS)]
-        row = {"estimator": estimator, "gains": name, "verdict": _verdict(multipliers, margin_s, steady)}
-        row |= {"delay_margin_s": margin_s, "margin_is_lower_bound": margin_s == longest_s}
-        rows.append(row | dict(zip_longest(MULTIPLIERS, largest, fillvalue=math.nan)))
+        verdict = _verdict(multipliers, margin_s, steady)
+        margin = {"delay_margin_s": margin_s, "margin_is_lower_bound": margin_s == longest_s}
+        moduli = dict(zip_longest(MULTIPLIERS, largest, fillvalue=math.nan))
+        rows.append({"estimator": estimator, "gains": name, "verdict": verdict, **margin, **moduli})
     return pd.DataFrame(rows)
