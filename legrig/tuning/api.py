@@ -13,7 +13,7 @@ from legrig.execution.folder import claim_folder
 from legrig.report.publish import publish
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.schema import Scenario
-from legrig.tuning.outcome import Tuning, load_tuning
+from legrig.tuning.outcome import TUNED_FILE, Tuning, load_tuning
 from legrig.tuning.report.answer import warnings_of
 from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.tuner import Tuner
@@ -32,7 +32,7 @@ def _starting_from(scenario: Scenario, controller: Any) -> Scenario:
 
 def tune_into(folder: Path, tuner: Tuner, command: str, force: bool) -> tuple[Tuning, bool]:
     """Fill `folder`, going on from where the same tuning stopped. The flag is False if it was full already."""
-    with claim_folder(folder, tuner.fingerprint(), force=force, tuning=True) as journal:
+    with claim_folder(folder, tuner.fingerprint(), force=force, own_files=[TUNED_FILE]) as journal:
         if finished := load_tuning(folder, tuner.scenario, tuner.controller):
             return finished, False
         write_atomically(folder / "scenario.yaml", scenario_yaml(tuner.scenario))

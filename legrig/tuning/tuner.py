@@ -14,7 +14,7 @@ from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Runner
 from legrig.execution.workers import open_workers
 from legrig.scenarios.assembly import assemble, resolve_estimator
-from legrig.scenarios.schema import Scenario, label_and_source
+from legrig.scenarios.schema import Scenario, listed_estimators
 from legrig.simulator.protocols import Baseline
 from legrig.tuning.checks import AFTER, BEFORE, run_checks
 from legrig.tuning.evaluation import EvaluationSet, choose_judges
@@ -42,7 +42,7 @@ class Tuner:
     @cached_property
     def estimators(self) -> Mapping[str, Any]:
         """Label to source. Builds every part once, so that a bad model or plug-in is refused before any run."""
-        estimators = self.own_estimators or dict(map(label_and_source, self.scenario.estimators))
+        estimators = self.own_estimators or listed_estimators(self.scenario)
         for source in estimators.values():
             resolve_estimator(source)
         assemble(self.scenario, Baseline.NONE, self.controller)
