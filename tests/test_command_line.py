@@ -8,7 +8,7 @@ import pytest
 import legrig
 from legrig.cli.app import COMMANDS
 from legrig.core.yaml_text import parse_yaml
-from legrig.scenarios.builtins import BUILT_IN
+from legrig.scenarios.loading import BUILT_IN
 
 HEAVY = ("casadi", "matplotlib", "numpy", "pandas", "scipy", "torch")
 

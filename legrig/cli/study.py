@@ -7,8 +7,7 @@ import typer
 
 from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
-from legrig.studies.catalog import STUDIES, find_data, run_study
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import STUDIES, StudyOptions, find_data, run_study
 
 
 def command(
@@ -38,9 +37,8 @@ def command(
     data = find_data(name, data, open_data_only)
     out = out or Path("runs") / name
     check_output(out, force=force, folder=True)
-    findings = run_study(
-        name, StudyOptions(data, "quick" if quick else "full" if full else "default", open_data_only)
-    )
+    options = StudyOptions(data, "quick" if quick else "full" if full else "default", open_data_only)
+    findings = run_study(name, options)
 
     from legrig.report.publish import publish
     from legrig.report.terminal import print_findings

@@ -4,17 +4,28 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Literal
 
 from legrig.core.errors import InputError, suggest
-from legrig.studies.options import StudyOptions
+from legrig.report.findings import Findings
 
-if TYPE_CHECKING:
-    from legrig.report.findings import Findings
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """What every study's `run` is given."""
+
+    data: Path
+    """One folder a data set."""
+    size: Literal["quick", "default", "full"] = "default"
+    """`quick` only proves that the study runs; `full` is the paper's whole search."""
+    open_data_only: bool = False
+    """Leave out data sets whose terms do not allow derived figures to be redistributed."""
 
 
 @dataclass(frozen=True)
 class DataSet:
+    """Public recordings that the user fetches: what they hold, whom to credit, and where they are."""
+
     contents: str
     credit: str
     where: str
@@ -26,6 +37,8 @@ class DataSet:
 
 @dataclass(frozen=True)
 class Study:
+    """A study's line in `legrig list`, its keys in `DATA_SETS`, and what it needs from the `studies` extra."""
+
     description: str
     data_sets: tuple[str, ...]
     packages: tuple[str, ...] = ()
@@ -111,6 +124,7 @@ STUDIES = {
 
 
 def needed_data(name: str, open_data_only: bool) -> list[str]:
+    """The keys in `DATA_SETS` that the study reads. An unknown study raises InputError."""
     if name not in STUDIES:
         raise InputError(f"there is no study '{name}'. {suggest(name, STUDIES)}")
     return [folder for folder in STUDIES[name].data_sets if DATA_SETS[folder].is_open or not open_data_only]
@@ -120,11 +134,8 @@ def _where_to_get(folders: list[str], data: Path) -> str:
     lines = []
     for folder in folders:
         source = DATA_SETS[folder]
-        lines += [
-            f"  {data / folder}: {source.contents}",
-            f"      by {source.credit}",
-            f"      {source.where}",
-        ]
+        lines.append(f"  {data / folder}: {source.contents}")
+        lines += [f"      by {source.credit}", f"      {source.where}"]
     if restricted := [folder for folder in folders if not DATA_SETS[folder].is_open]:
         lines.append(f"With --open-data-only the study runs without {', '.join(restricted)}.")
     return "\n".join(lines)
@@ -149,18 +160,19 @@ def find_data(name: str, data: Path | None, open_data_only: bool) -> Path:
     return data
 
 
-def run_study(name: str, options: StudyOptions) -> "Findings":
+def run_study(name: str, options: StudyOptions) -> Findings:
     """The study's findings, with its command and the credits for its data."""
     find_data(name, options.data, options.open_data_only)
-    findings: Findings = import_module(f"legrig.studies.{name}").run(options)
-    size = "" if options.size == "default" else f" --{options.size}"
-    # The user's own path stays out of a report that is meant to be passed on.
-    data = " --data DIR" if STUDIES[name].data_sets else ""
-    findings.command = f"legrig study {name}{data}{size}{' --open-data-only' * options.open_data_only}"
+    findings: Findings = import_module(f"legrig.studies.{name}.experiment").run(options)
+    flags = {
+        "--data DIR": STUDIES[name].data_sets,  # the user's own path stays out of a report to be passed on
+        f"--{options.size}": options.size != "default",
+        "--open-data-only": options.open_data_only,
+    }
+    findings.command = " ".join(["legrig study", name, *(flag for flag, given in flags.items() if given)])
     if options.size == "quick":
-        findings.warnings.insert(
-            0, "Made with --quick, which only shows that the study runs. Do not quote it."
-        )
+        warning = "Made with --quick, which only shows that the study runs. Do not quote it."
+        findings.warnings.insert(0, warning)
     for folder in needed_data(name, options.open_data_only):
         source = DATA_SETS[folder]
         terms = "" if source.is_open else " Check its terms before you publish figures from it."

@@ -11,7 +11,7 @@ from legrig.studies.catalog import DATA_SETS, STUDIES
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_listed_study_can_be_called(name):
-    assert len(signature(import_module(f"legrig.studies.{name}").run).parameters) == 1
+    assert len(signature(import_module(f"legrig.studies.{name}.experiment").run).parameters) == 1
 
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if STUDIES[name].data_sets])
@@ -26,7 +26,7 @@ def calls(monkeypatch, tmp_path):
     """`guo` replaced by a study that notes its options, beside a folder with the open data set only."""
     seen = []
     study = SimpleNamespace(run=lambda options: seen.append(options) or Findings("Guo", ["It ran."], []))
-    monkeypatch.setitem(sys.modules, "legrig.studies.guo", study)
+    monkeypatch.setitem(sys.modules, "legrig.studies.guo.experiment", study)
     (tmp_path / "data/wang2023/walk36").mkdir(parents=True)
     return seen
 

@@ -1,10 +1,9 @@
 import pytest
 
 from legrig.estimators.narmax.family import NarmaxSettings
-from legrig.studies.catalog import run_study
+from legrig.studies.catalog import StudyOptions, run_study
 from legrig.studies.guo.cycles import fit_walk, score_model
 from legrig.studies.guo.walks import READERS
-from legrig.studies.options import StudyOptions
 
 
 def cycle_errors(walk, **settings):

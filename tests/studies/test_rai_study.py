@@ -2,9 +2,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from legrig.estimators.models.series import Series
-from legrig.studies.catalog import run_study
-from legrig.studies.options import StudyOptions
-from legrig.studies.rai.arimax import Arimax, Orders
+from legrig.studies.catalog import StudyOptions, run_study
+from legrig.studies.rai.arimax import Arimax, ArimaxOrders
 from legrig.studies.rai.splits import cmu_splits
 
 
@@ -13,7 +12,7 @@ def test_arimax_recovers_a_known_process_and_its_innovations():
     driven = lfilter([0.8], [1, -0.6, 0.2], inputs)
     angle = driven + lfilter([1, 0.5], [1, -0.6, 0.2], 0.3 * noise)
     series = Series(np.cumsum(inputs)[:, None], np.cumsum(angle)[:, None], ("x",), ("y",), 30)
-    model = Arimax.fit([series], Orders(2, 1, 1, 1, ridge=0))
+    model = Arimax.fit([series], ArimaxOrders(2, 1, 1, 1, ridge=0))
     np.testing.assert_allclose(
         [*model.coefficients, *model.moving_average], [0.6, -0.2, 0, 0.8, 0.5], atol=0.03
     )

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from legrig.studies.catalog import run_study
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import StudyOptions, run_study
 from legrig.studies.sugai import people, search
 from legrig.studies.sugai.statistics import mixed_anova, tukey
 

@@ -1,5 +1,4 @@
-from legrig.studies.catalog import run_study
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import StudyOptions, run_study
 
 
 def test_the_quick_study(data):

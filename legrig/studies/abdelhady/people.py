@@ -15,25 +15,40 @@ from legrig.learning.scores import TrialScore, compare
 from legrig.learning.trials import Source
 from legrig.report.findings import Plot, ReportTable
 from legrig.studies.abdelhady import networks
-from legrig.studies.abdelhady.networks import NETWORKS, SPLIT, TEACHER_FORCED, Network
-from legrig.studies.options import StudyOptions
+from legrig.studies.abdelhady.networks import (
+    NETWORKS,
+    TEACHER_FORCED,
+    TRAINING_END,
+    VALIDATION_END,
+    NetworkVariant,
+)
+from legrig.studies.catalog import StudyOptions
 
-LATER, SLOWER, OTHER = "Last 10 %", "1.0 m/s", "Other person"
+LATER = "Last 10 %"
+SLOWER = "1.0 m/s"
+OTHER = "Other person"
 FILES = {
     LATER: ("wang2023/walk45/ik.sto", "wang2023/walk45/XLD.mot"),
     SLOWER: ("wang2023/walk36/ik.sto", "wang2023/walk36/XLD.mot"),
     OTHER: ("moore2015/UnpertPre_data.csv",),
 }
-OWN, TRUE_PAST = "free-running", "true past force (not usable in a device)"
+OWN = "free-running"
+TRUE_PAST = "true past force (not usable in a device)"
 # Made to cope with another lab's angle zeros, at some cost on its own recording.
 TOLERANT = {
-    "best (8° offsets)": Network("best", {"offset_deg": 8, "gain_spread": 0.15, "cadence_range": 0.3})
+    "best (8° offsets)": NetworkVariant("best", {"offset_deg": 8, "gain_spread": 0.15, "cadence_range": 0.3})
 }
 DELAYS = {"quick": (0,), "default": (0, 2, 5, 10, 15), "full": tuple(range(21))}
 DELAY_SEEDS = {"quick": 1, "default": 3, "full": 10}
 
 
-class People:
+class RecordedPeople:
+    """Trains every network on the start of one trial, and scores it on each test in `FILES`.
+
+    `models` and `tests` go by the network's label. `true_past` and `cut_loose` are the tests of one NARX that was
+    trained on the true past force: given that force, and given its own past output.
+    """
+
     def __init__(self, options: StudyOptions) -> None:
         self._options = options
         self.trials: dict[str, Trial] = {
@@ -46,28 +61,26 @@ class People:
         self.true_past = self._test("narx", teacher_forced, true_past=True)
         self.cut_loose = self._test("narx", teacher_forced)
 
-    def _train(self, network: Network, seed: int = 0, **more: int) -> TrainedModel:
+    def _train(self, network: NetworkVariant, seed: int = 0, **more: int) -> TrainedModel:
         settings = network.settings(self._options, **more)
-        return train_on_trials(network.kind, [self.trials[LATER]], settings, Split(*SPLIT), seed)
+        split = Split(TRAINING_END, VALIDATION_END)
+        return train_on_trials(network.kind, [self.trials[LATER]], settings, split, seed)
 
     def _test(self, label: str, model: TrainedModel, *, true_past: bool = False) -> dict[str, TrialScore]:
-        kind = model_family(model.metadata.kind)
-        tests = {
-            name: compare(label, kind, model, trial, true_past=true_past)[0]
-            for name, trial in self.trials.items()
-        }
-        return tests | {LATER: tests[LATER].between(SPLIT[1], 1, LATER)}
+        family = model_family(model.metadata.kind)
+        tests = {}
+        for name, trial in self.trials.items():
+            tests[name] = compare(label, family, model, trial, true_past=true_past)[0]
+        return tests | {LATER: tests[LATER].between(VALIDATION_END, 1, LATER)}
 
     def table_one(self) -> ReportTable:
-        rows = [(label, OWN, tests) for label, tests in self.tests.items()]
-        rows += [
+        """RMS error in N, one row a network and one column a test, beside the paper's Table I."""
+        straight_line = {name: _extrapolated(one) for name, one in self.true_past.items()}
+        rows = [
+            *((label, OWN, tests) for label, tests in self.tests.items()),
             ("narx (trained on true past force)", OWN, self.cut_loose),
             ("narx (trained on true past force)", TRUE_PAST, self.true_past),
-            (
-                "straight line, no network",
-                TRUE_PAST,
-                {n: _extrapolated(one) for n, one in self.true_past.items()},
-            ),
+            ("straight line, no network", TRUE_PAST, straight_line),
         ]
         frame = pd.DataFrame(
             {"Estimator": label, "Run": how, "Paper (N)": networks.PAPER_RMS_N.get(label)}
@@ -81,34 +94,30 @@ class People:
         return ReportTable("table-1", caption, frame, section="On recordings")
 
     def correlations(self) -> ReportTable:
+        """The same rows and tests by Pearson's r, beside the paper's local and overall values."""
         frame = pd.DataFrame(
-            {
-                "Estimator": label,
-                "Paper, local": networks.PAPER_R_LOCAL.get(label),
-                "Paper, overall": networks.PAPER_R_OVERALL.get(label),
-            }
+            {"Estimator": label}
+            | {column: reported.get(label) for column, reported in networks.PAPER_R.items()}
             | {name: metrics.correlation(one.estimate, one.measured) for name, one in tests.items()}
             for label, tests in self.tests.items()
         )
-        return ReportTable(
-            "correlations", "Pearson's r of the same free-running estimates.", frame, in_terminal=False
-        )
+        caption = "Pearson's r of the same free-running estimates."
+        return ReportTable("correlations", caption, frame, in_terminal=False, correlations=list(frame))
 
     def delays(self) -> ReportTable:
-        rows, seeds = [], range(DELAY_SEEDS[self._options.size])
+        """Trains a NARX for each number of output delays and each seed, to repeat the paper's choice of d."""
+        seeds = range(DELAY_SEEDS[self._options.size])
+        rows = []
         for delays in DELAYS[self._options.size]:
             models = [self._train(NETWORKS["narx"], seed, output_delays=delays) for seed in seeds]
             checks = [compare("narx", model_family("narx"), model, self.trials[LATER])[0] for model in models]
-            validation = [rms_n(one.between(*SPLIT, "validation")) for one in checks]
+            validation = [rms_n(one.between(TRAINING_END, VALIDATION_END, "validation")) for one in checks]
             tests = [self._test("narx", model) for model in models]
-            rows.append(
-                {"d": delays, "Validation (N)": np.median(validation)}
-                | {"Lowest (N)": min(validation), "Highest (N)": max(validation)}
-                | {
-                    f"{name} (N)": np.median([rms_n(test[name]) for test in tests])
-                    for name in (LATER, SLOWER)
-                }
-            )
+            row = {"d": delays, "Validation (N)": np.median(validation)}
+            row |= {"Lowest (N)": min(validation), "Highest (N)": max(validation)}
+            for name in (LATER, SLOWER):
+                row[f"{name} (N)"] = np.median([rms_n(test[name]) for test in tests])
+            rows.append(row)
         caption = (
             f"NARX by the number d of its own outputs fed back: median free-running RMS error over {len(seeds)} "
             "seeds, and the seeds' range in validation."
@@ -116,28 +125,26 @@ class People:
         return ReportTable("delays", caption, pd.DataFrame(rows))
 
     def plots(self) -> list[Plot]:
-        captions = {
-            LATER: "The last 10 % at 1.25 m/s",
-            SLOWER: "The same person at 1.0 m/s",
-            OTHER: "Another person in another lab, at 0.8 m/s",
-        }
-        return [
-            replace(
-                traces_plot(stem, [self.tests[label][name] for label in networks.IN_THE_LOOP]),
-                caption=f"{caption}: estimate over measurement, and the mean stride with a band of one SD.",
-            )
-            for stem, (name, caption) in zip(
-                ("later", "slower", "other-person"), captions.items(), strict=True
-            )
-        ]
+        """One figure a test, of the networks that also go into the loop."""
+        plots = []
+        for name, stem, subject in (
+            (LATER, "later", "The last 10 % at 1.25 m/s"),
+            (SLOWER, "slower", "The same person at 1.0 m/s"),
+            (OTHER, "other-person", "Another person in another lab, at 0.8 m/s"),
+        ):
+            plot = traces_plot(stem, [self.tests[label][name] for label in networks.IN_THE_LOOP])
+            caption = f"{subject}: estimate over measurement, and the mean stride with a band of one SD."
+            plots.append(replace(plot, caption=caption))
+        return plots
 
 
 def rms_n(comparison: TrialScore) -> float:
+    """RMS error of vertical force in N, over the samples that are scored."""
     return metrics.rms_error(comparison.estimate, comparison.measured)
 
 
 def _extrapolated(comparison: TrialScore) -> TrialScore:
-    """On the same samples, the line through the last two true ones."""
+    """On the same samples, the line through the last two true ones: F[k] = 2 F[k-1] - F[k-2]."""
     series = comparison.trial.series
     truth = series.targets[:, series.output_names.index("fz_bw")] * comparison.quantity.factor
     line = np.r_[np.nan, np.nan, 2 * truth[1:-1] - truth[:-2]]

@@ -19,10 +19,10 @@ from legrig.report.style import new_figure
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
-from legrig.simulator.channels import KNEE_AND_ANKLE
+from legrig.simulator.channels import KNEE_AND_ANKLE, WRENCH
 from legrig.studies.abdelhady import networks
-from legrig.studies.abdelhady.networks import NETWORKS, SPLIT
-from legrig.studies.options import StudyOptions
+from legrig.studies.abdelhady.networks import NETWORKS, TRAINING_END, VALIDATION_END
+from legrig.studies.catalog import StudyOptions
 
 TRAINING_SPEED_M_S = 1.3
 TRIAL_S = {"quick": 5, "default": 42, "full": 42}  # the paper's trials have 4200 samples
@@ -30,37 +30,42 @@ FIRST_STRIDE_SAMPLES = 140  # one stride at the slowest speed
 VARIATION = {"gait.timing_variation": 0.02, "gait.shape_variation_deg": 0.5}
 
 
+def _simulated_walks(seconds: int) -> tuple[list[Series], float]:
+    """One series a speed, with vertical force in body weights, and that weight in N."""
+    base = load_scenario({"strides": round(seconds / SHORTEST_STRIDE_S)}, VARIATION)
+    weight_n = float(body_weight_n(base.robot.wearer_mass_kg))
+    runs = [
+        make_run(base.changed({"gait.speed": float(speed)}), None, seed)
+        for seed, speed in enumerate(SPEED_CLASSES_M_S, FIRST_TRAINING_SEED)
+    ]
+    walks = [
+        Series(readings, wrench[:, [WRENCH.index("fz")]] / weight_n, KNEE_AND_ANKLE, ("fz_bw",), 100, speed)
+        for batch in collect(runs, KNEE_AND_ANKLE, seconds)
+        for readings, wrench, speed in zip(batch.readings, batch.wrench, batch.speed_m_s, strict=True)
+    ]
+    return walks, weight_n
+
+
 class SevenSpeeds:
+    """Trains each network at `TRAINING_SPEED_M_S`. `tests` has one series a speed, scored only where unseen."""
+
     def __init__(self, options: StudyOptions) -> None:
-        seconds = TRIAL_S[options.size]
-        base = load_scenario({"strides": round(seconds / SHORTEST_STRIDE_S)})
-        self._weight_n = float(body_weight_n(base.robot.wearer_mass_kg))
-        runs = [
-            make_run(
-                base.changed({"gait.speed": float(speed), **VARIATION}), None, FIRST_TRAINING_SEED + place
-            )
-            for place, speed in enumerate(SPEED_CLASSES_M_S)
-        ]
-        walks = [
-            Series(readings, wrench[:, 1:2] / self._weight_n, KNEE_AND_ANKLE, ("fz_bw",), 100, speed)
-            for batch in collect(runs, KNEE_AND_ANKLE, seconds)
-            for readings, wrench, speed in zip(batch.readings, batch.wrench, batch.speed_m_s, strict=True)
-        ]
+        walks, self._weight_n = _simulated_walks(TRIAL_S[options.size])
         own = next(walk for walk in walks if walk.group == TRAINING_SPEED_M_S)
         stride_share = FIRST_STRIDE_SAMPLES / len(own.inputs)
-        self.tests = [walk.part(SPLIT[1] if walk is own else stride_share, 1) for walk in walks]
+        self.tests = [walk.part(VALIDATION_END if walk is own else stride_share, 1) for walk in walks]
         # The paper's map sees a stride of each speed, without its force. Repeating it balances the classes.
         glimpses = [walk.part(stride_share, stride_share) for walk in walks if walk is not own]
-        glimpses *= round(SPLIT[0] / stride_share)
+        glimpses *= round(TRAINING_END / stride_share)
+        validation = [own.part(TRAINING_END, VALIDATION_END)]
         self.models: dict[str, TrainedModel] = {}
-        for label in networks.IN_THE_LOOP:
-            name, settings = NETWORKS[label].kind, NETWORKS[label].settings(options)
-            training = [own.part(0, SPLIT[0]), *(glimpses if name == "som-ffnn" else [])]
-            self.models[label] = model_family(name).fit(
-                FitRequest(name, training, [own.part(*SPLIT)], settings)
-            )
+        for name in networks.IN_THE_LOOP:
+            training = [own.part(0, TRAINING_END), *(glimpses if name == "som-ffnn" else [])]
+            request = FitRequest(name, training, validation, NETWORKS[name].settings(options))
+            self.models[name] = model_family(name).fit(request)
 
     def table(self) -> ReportTable:
+        """RMS error in N at each speed, and pooled with its r over the speeds that were not trained on."""
         inputs = np.array([test.inputs for test in self.tests])
         measured = np.array([test.targets[:, 0] for test in self.tests]) * self._weight_n
         others = np.array([test.group != TRAINING_SPEED_M_S for test in self.tests])
@@ -78,12 +83,15 @@ class SevenSpeeds:
             "Simulated: free-running RMS error of vertical force (N) on the rig, trained on the first 60 % at "
             f"{TRAINING_SPEED_M_S} m/s. That speed is scored on its last 10 %."
         )
-        return ReportTable("seven-speeds", caption, pd.DataFrame(rows), section="At seven speeds, simulated")
+        section = "At seven speeds, simulated"
+        return ReportTable("seven-speeds", caption, pd.DataFrame(rows), section, correlations=["r"])
 
     def map_plot(self) -> Plot:
+        """The trained map's distances and classes, and how often it names the right speed."""
         model = self.models["som-ffnn"]
         side = model.metadata.settings["map_side"]
-        units, classes = model.arrays["map_units"].reshape(side, side, -1), len(SPEED_CLASSES_M_S)
+        classes = len(SPEED_CLASSES_M_S)
+        units = model.arrays["map_units"].reshape(side, side, -1)
         distances = np.linalg.norm(np.gradient(units, axis=(0, 1)), axis=-1).mean(axis=0)
         figure, ((left, right),) = new_figure(1, 2, size_in=(9, 3.5))
         figure.colorbar(left.imshow(distances, cmap="Greys_r"), label="Distance between neighbours (SD)")
@@ -97,15 +105,12 @@ class SevenSpeeds:
         bar.minorticks_off()
         for panel in (left, right):
             panel.grid(False)
-            panel.set(
-                xlabel="Lattice column", ylabel="Lattice row", xticks=[0, side - 1], yticks=[0, side - 1]
-            )
-        right_class = [
-            classes_of(model.arrays, model.metadata.input_scaling.apply(test.inputs[FIRST_STRIDE_SAMPLES:]))[
-                :, place
-            ].mean()
-            for place, test in enumerate(self.tests)
-        ]
+            panel.set(xlabel="Lattice column", xticks=[0, side - 1])
+            panel.set(ylabel="Lattice row", yticks=[0, side - 1])
+        right_class = []
+        for place, test in enumerate(self.tests):
+            unseen = model.metadata.input_scaling.apply(test.inputs[FIRST_STRIDE_SAMPLES:])
+            right_class.append(classes_of(model.arrays, unseen)[:, place].mean())
         caption = (
             "Simulated: the self-organising map. Left: dark units are close to their neighbours. Right: the speed "
             f"that each stands for. It names the right speed for {100 * np.mean(right_class):.0f} % of samples; "

@@ -16,9 +16,8 @@ from legrig.estimators.narmax.trials import Cycle, legs_with_force, proxy_trial,
 from legrig.gaitdata import metrics
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.strides import resample_spans
 from legrig.learning.trials import bridged
-from legrig.studies.guo.walks import Walk
+from legrig.studies.guo.walks import SensorWalk
 
 TRAINING_SHARE = 0.5
 PARTS = ("Cycle", "Single support", "Double support", "First peak", "Trough", "Second peak")
@@ -27,7 +26,7 @@ CURVE_POINTS = 101
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedRecording:
     """A recording as a model sees it, with each foot's cycles and measured contact."""
 
     series: Series
@@ -35,19 +34,29 @@ class Prepared:
     contact: Flags
 
     @classmethod
-    def of(cls, recording: Recording, settings: NarmaxSettings) -> "Prepared":
+    def of(cls, recording: Recording, settings: NarmaxSettings) -> "PreparedRecording":
+        """Cycles in which some force is unknown are left out."""
         legs = legs_with_force(recording, "right")
         vertical = np.column_stack([recording.require(leg, "fz_n") for leg in legs])
         series = bridged(proxy_trial(recording, ReadRequest(settings), recording.name).series)
-        cycles = [
-            [one for one in scored_force(recording, leg)[1] if not np.isnan(target[one[0] : one[2]]).any()]
-            for leg, target in zip(legs, series.targets.T, strict=True)
-        ]
+        cycles = []
+        for leg, target in zip(legs, series.targets.T, strict=True):
+            _, found = scored_force(recording, leg)
+            cycles.append(
+                [(start, off, stop) for start, off, stop in found if not np.isnan(target[start:stop]).any()]
+            )
         return cls(series, cycles, contact_from_force(vertical, recording.rate_hz))
 
     def cycles_of(self, foot: int, *, held_out: bool) -> list[Cycle]:
+        """The cycles that lie wholly in the held-out half, or wholly in the training half."""
         boundary = round(TRAINING_SHARE * len(self.contact))
-        return [one for one in self.cycles[foot] if (one[0] >= boundary if held_out else one[2] <= boundary)]
+        if held_out:
+            return [(start, off, stop) for start, off, stop in self.cycles[foot] if start >= boundary]
+        return [(start, off, stop) for start, off, stop in self.cycles[foot] if stop <= boundary]
+
+
+def _stretched(values: Floats, points: int = CURVE_POINTS) -> Floats:
+    return np.interp(np.linspace(0, len(values) - 1, points), np.arange(len(values)), values)
 
 
 def _event_errors_ms(found: Flags, cycle: Cycle, rate_hz: float) -> dict[str, float]:
@@ -56,58 +65,61 @@ def _event_errors_ms(found: Flags, cycle: Cycle, rate_hz: float) -> dict[str, fl
     return dict(zip(EVENTS, errors, strict=True))
 
 
-def _rows(prepared: Prepared, estimates: Floats, found: Flags | None) -> Iterator[dict[str, object]]:
+def _rows(prepared: PreparedRecording, estimates: Floats, found: Flags | None) -> Iterator[dict[str, object]]:
     """rRMSE in each part of each held-out cycle, always over that whole cycle's ranges."""
     for foot in range(len(prepared.cycles)):
         other = other_contact(np.roll(prepared.contact, -foot, axis=1))
         for cycle in prepared.cycles_of(foot, held_out=True):
             start, toe_off, stop = cycle
-            pair = estimates[start:stop, foot], prepared.series.targets[start:stop, foot]
-            stance, shared = np.arange(toe_off - start), other[start:toe_off]
-            landmarks = [np.array([row]) for row in metrics.stance_landmarks(pair[1][stance])]
-            parts = dict(zip(PARTS, (None, stance[~shared], stance[shared], *landmarks), strict=True))
-            curves = [
-                resample_spans(one, np.zeros(1), np.array([len(one) - 1]), CURVE_POINTS)[0] for one in pair
-            ]
-            yield {
+            estimate = estimates[start:stop, foot]
+            measured = prepared.series.targets[start:stop, foot]
+            stance = np.arange(toe_off - start)
+            is_shared = other[start:toe_off]
+            landmarks = [np.array([sample]) for sample in metrics.stance_landmarks(measured[stance])]
+            parts = (None, stance[~is_shared], stance[is_shared], *landmarks)
+            row: dict[str, object] = {
                 "foot": foot,
-                **{name: metrics.rrmse_percent(*pair, within=rows) for name, rows in parts.items()},
-                **({} if found is None else _event_errors_ms(found[:, foot], cycle, prepared.series.rate_hz)),
-                **dict(zip(("estimate", "measured"), curves, strict=True)),
+                "estimate": _stretched(estimate),
+                "measured": _stretched(measured),
             }
+            for name, samples in zip(PARTS, parts, strict=True):
+                row[name] = metrics.rrmse_percent(estimate, measured, within=samples)
+            if found is not None:
+                row |= _event_errors_ms(found[:, foot], cycle, prepared.series.rate_hz)
+            yield row
 
 
-def fit_walk(walk: Walk, settings: NarmaxSettings) -> ProxyModel:
-    return fit_proxy(
-        [Prepared.of(one, settings).series.part(0, TRAINING_SHARE) for one in walk.recordings], settings
-    )
+def fit_walk(walk: SensorWalk, settings: NarmaxSettings) -> ProxyModel:
+    """One model for the walk, from the first half of each of its recordings."""
+    whole = [PreparedRecording.of(one, settings).series for one in walk.recordings]
+    return fit_proxy([series.part(0, TRAINING_SHARE) for series in whole], settings)
 
 
-def score_model(walk: Walk, settings: NarmaxSettings, model: ProxyModel) -> pd.DataFrame:
-    """One row a held-out cycle."""
+def score_model(walk: SensorWalk, settings: NarmaxSettings, model: ProxyModel) -> pd.DataFrame:
+    """One row a held-out cycle: `foot`, rRMSE in % for each of `PARTS`, and both curves in body weights.
+
+    A model that finds the events from its sensor also gets their errors in ms, under `EVENTS`.
+    """
     rows: list[dict[str, object]] = []
-    for prepared in (Prepared.of(one, settings) for one in walk.recordings):
+    for prepared in (PreparedRecording.of(one, settings) for one in walk.recordings):
         inputs = prepared.series.inputs
         rows += _rows(prepared, model(inputs), model.contact(inputs) if model.timing == "sensor" else None)
     return pd.DataFrame(rows)
 
 
-def score_mean_curve(walk: Walk, settings: NarmaxSettings) -> pd.DataFrame:
+def score_mean_curve(walk: SensorWalk, settings: NarmaxSettings) -> pd.DataFrame:
     """The baseline without a sensor: the first half's mean stance, stretched between the measured events."""
-    recordings = [Prepared.of(one, settings) for one in walk.recordings]
+    recordings = [PreparedRecording.of(one, settings) for one in walk.recordings]
     rows: list[dict[str, object]] = []
     for prepared in recordings:
         estimates = np.zeros(prepared.contact.shape)
         for foot in range(len(prepared.cycles)):
             stances = [
-                resample_spans(
-                    one.series.targets[:, foot], np.array([start]), np.array([toe_off - 1]), CURVE_POINTS
-                )[0]
+                _stretched(one.series.targets[start:toe_off, foot])
                 for one in recordings
                 for start, toe_off, _ in one.cycles_of(foot, held_out=False)
             ]
             for start, stop in runs(prepared.contact[:, foot]):
-                ends = np.zeros(1), np.array([CURVE_POINTS - 1])
-                estimates[start:stop, foot] = resample_spans(np.mean(stances, axis=0), *ends, stop - start)[0]
+                estimates[start:stop, foot] = _stretched(np.mean(stances, axis=0), stop - start)
         rows += _rows(prepared, estimates, None)
     return pd.DataFrame(rows)

@@ -21,6 +21,7 @@ PAPER_PLACES = {"l5": 3.8, "c7": 4.0, "forehead": 4.2}
 
 
 def accuracy(cycles: pd.DataFrame) -> ReportTable:
+    """rRMSE in % for each part of the cycle, one row a data set and method, under the paper's own rows."""
     rows = [
         {"Data": name, "Method": METHODS["force"], **dict(zip(PARTS, means, strict=True))}
         for name, means in PAPER.items()
@@ -32,7 +33,7 @@ def accuracy(cycles: pd.DataFrame) -> ReportTable:
     shown = numbers[["Data", "Method"]].assign(Cycles=numbers["Cycles"].astype("Int64"))
     for part in PARTS:
         pairs = numbers[[part, f"{part} SD"]].to_numpy()
-        shown[part] = [f"{mean:.1f}" + (f" ± {sd:.1f}" if np.isfinite(sd) else "") for mean, sd in pairs]
+        shown[part] = [f"{mean:.1f}" + (f" ± {sd:.1f}" if round(sd, 1) > 0 else "") for mean, sd in pairs]
     caption = (
         "rRMSE (%) on the held-out second half of each walk: mean ± SD over gait cycles. The method without a sensor "
         "stretches the first half's mean stance between the measured events."
@@ -41,38 +42,36 @@ def accuracy(cycles: pd.DataFrame) -> ReportTable:
 
 
 def events(cycles: pd.DataFrame) -> ReportTable:
-    rows = [
-        {"Data": data}
-        | {
-            f"{event}, {name} (ms)": own[event].agg(how)
-            for event in EVENTS
-            for name, how in (("mean", "mean"), ("worst", "max"))
-        }
-        for data, own in cycles[cycles["method"] == METHODS["sensor"]].groupby("data", sort=False)
-    ]
-    return ReportTable(
-        "events", "Distance of the events found by the sensor from those in the force.", pd.DataFrame(rows)
-    )
+    """The mean and the worst error of heel strike and toe-off in ms, one row a data set."""
+    by_data = cycles[cycles["method"] == METHODS["sensor"]].groupby("data", sort=False)
+    columns = {}
+    for event in EVENTS:
+        columns[f"{event}, mean (ms)"] = by_data[event].mean()
+        columns[f"{event}, worst (ms)"] = by_data[event].max()
+    caption = "Distance of the events found by the sensor from those in the force."
+    return ReportTable("events", caption, pd.DataFrame(columns).reset_index(names="Data"))
 
 
 def places(cycles: pd.DataFrame) -> ReportTable:
+    """rRMSE in % by sensor place, with a paired t-test against the first. Needs two places in a data set."""
     rows = []
     for data_set, own in cycles.groupby("data_set", sort=False):
         errors = {place: one["Cycle"].to_numpy() for place, one in own.groupby("place", sort=False)}
         first, *others = errors
-        for place in errors if others else ():
-            rows.append(
-                {
-                    "Data": data_set,
-                    "Sensor": ("derived " if place in PAPER_PLACES else "real ") + place,
-                    "rRMSE (%)": errors[place].mean(),
-                    "SD (%)": errors[place].std(ddof=1),
-                    "p against the first": np.nan
-                    if place == first
-                    else ttest_rel(errors[place], errors[first]).pvalue,
-                    "Paper (%)": PAPER_PLACES.get(place, np.nan),
-                }
-            )
+        if not others:
+            continue
+        p_values = {place: ttest_rel(errors[place], errors[first]).pvalue for place in others}
+        rows += [
+            {
+                "Data": data_set,
+                "Sensor": ("derived " if place in PAPER_PLACES else "real ") + place,
+                "rRMSE (%)": error.mean(),
+                "SD (%)": error.std(ddof=1),
+                "p against the first": p_values.get(place, np.nan),
+                "Paper (%)": PAPER_PLACES.get(place, np.nan),
+            }
+            for place, error in errors.items()
+        ]
     caption = (
         "Sensor places, with force events. The t-test pairs gait cycles, so it speaks for these walkers only; the "
         "paper's compares nine people."
@@ -81,12 +80,14 @@ def places(cycles: pd.DataFrame) -> ReportTable:
 
 
 def other_speed(cycles: pd.DataFrame) -> ReportTable:
+    """rRMSE in % by method, from cycles that were scored by the model of another speed."""
     frame = cycles.groupby("method", sort=False)["Cycle"].agg(["size", "mean", "std"]).reset_index()
     frame.columns = pd.Index(["Method", "Cycles", "rRMSE (%)", "SD (%)"])
     return ReportTable("other_speed", "wang2023: each speed's model, applied to the other speed.", frame)
 
 
 def terms(model: ProxyModel) -> ReportTable:
+    """The right foot's polynomial, with each term's error reduction ratio (ERR)."""
     force = model.forces[0]
     frame = pd.DataFrame(
         {
@@ -103,6 +104,7 @@ def terms(model: ProxyModel) -> ReportTable:
 
 
 def mean_cycles(cycles: pd.DataFrame) -> Plot:
+    """Measured and estimated force over the cycle: one row of panels a data set, one column a method."""
     cycles = cycles[cycles["method"] != BASELINE]
     figure, axes = new_figure(cycles["data"].nunique(), len(METHODS), sharex=True, sharey=True)
     for row, (data, own) in zip(axes, cycles.groupby("data", sort=False), strict=True):

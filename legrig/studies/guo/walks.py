@@ -15,12 +15,15 @@ from legrig.gaitdata.trunk_accelerometers import PLACES_M
 
 TAN_RATE_HZ = 100.0
 TAN_PEOPLE = 2
+TAN_PLACES = ("waist", "chest", "r thigh", "r shank", "r foot")
 FASTEST_WALK_KM_H = 6.0
 MAX_LISTING_BYTES = 100_000
 
 
 @dataclass(frozen=True)
-class Walk:
+class SensorWalk:
+    """The recordings that one model is fitted to and scored on, and where accelerometers sat in them."""
+
     data_set: str
     recordings: list[Recording]
     places: tuple[str | None, ...]
@@ -31,18 +34,19 @@ class Walk:
     """Labels that keep the right foot's cycles apart from the left's, where they differ."""
 
 
-def _wang(folder: Path) -> Iterator[Walk]:
+def _wang(folder: Path) -> Iterator[SensorWalk]:
     for speed in ("walk36", "walk45"):
         recording = read_recording(folder / speed / "ik.sto", folder / speed / "XLD.mot")
-        yield Walk(folder.name, [recording], tuple(PLACES_M), "derived L5")
+        yield SensorWalk(folder.name, [recording], tuple(PLACES_M), "derived L5")
 
 
-def _stroke(folder: Path) -> Iterator[Walk]:
+def _stroke(folder: Path) -> Iterator[SensorWalk]:
     recording = read_recording(sorted(folder.glob("*.mot")))
-    yield Walk(folder.name, [recording], ("l5",), "derived L5", ("paretic", "non-paretic"))
+    yield SensorWalk(folder.name, [recording], ("l5",), "derived L5", ("paretic", "non-paretic"))
 
 
-def _bach(folder: Path) -> Iterator[Walk]:
+def _bach(folder: Path) -> Iterator[SensorWalk]:
+    signals = folder / "walk+run.mat"
     listing = read_text(folder / "walk+run_INFO.csv", MAX_LISTING_BYTES)
     # Its rows trail off into empty cells, so only the trial, mass, height and speed are read.
     rows = pd.read_csv(io.StringIO(listing), usecols=[0, 2, 3, 4]).dropna().to_numpy(dtype=float)
@@ -51,17 +55,15 @@ def _bach(folder: Path) -> Iterator[Walk]:
         if speed <= FASTEST_WALK_KM_H:
             trials.setdefault((mass_kg, height, speed), []).append(round(number))
     for (mass_kg, *_), numbers in trials.items():
-        recordings = [
-            read_recording(folder / "walk+run.mat", trial=number, mass_kg=mass_kg) for number in numbers
-        ]
-        yield Walk(folder.name, recordings, (None,), "real shank")
+        recordings = [read_recording(signals, trial=number, mass_kg=mass_kg) for number in numbers]
+        yield SensorWalk(folder.name, recordings, (None,), "real shank")
 
 
-def _tan(folder: Path) -> Iterator[Walk]:
+def _tan(folder: Path) -> Iterator[SensorWalk]:
     for person in range(1, TAN_PEOPLE + 1):
         recording = read_recording(folder / "example_data.h5", trial=person, rate_hz=TAN_RATE_HZ)
         recording = replace(recording, mass_kg=float(np.nanmedian(recording.channels["body weight"])))
-        yield Walk(folder.name, [recording], ("waist", "chest", "r thigh", "r shank", "r foot"), "real waist")
+        yield SensorWalk(folder.name, [recording], TAN_PLACES, "real waist")
 
 
 READERS = {"wang2023": _wang, "nmsm_stroke": _stroke, "bach2022": _bach, "tan2022": _tan}

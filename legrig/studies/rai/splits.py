@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,14 +25,16 @@ UNSCORED_FRAMES = 10
 VALIDATION_SHARE = 0.15
 
 
-@dataclass(frozen=True)
-class Split:
+class RecordingSplit(NamedTuple):
+    """The recordings that train, those that choose checkpoints and orders, and those that are scored."""
+
     training: list[Recording]
     validation: list[Recording]
     """If there are none, the end of each training recording serves."""
     test: list[Recording]
 
     def series(self, settings: RaiSettings) -> tuple[list[Series], list[Series], list[Series]]:
+        """The three parts as a model with these settings reads them."""
         request = ReadRequest(settings)
 
         def of(recording: Recording) -> Series:
@@ -39,60 +42,54 @@ class Split:
             names, targets = FAMILY.targets(recording, request, inputs.time_s)
             return Series(hold_last_known(inputs.values), targets, inputs.names, names, inputs.rate_hz)
 
-        training, validation, test = (
-            [of(one) for one in part] for part in (self.training, self.validation, self.test)
-        )
+        training, validation, test = (list(map(of, part)) for part in self)
         if validation:
             return training, validation, test
-        ends = [round(len(one.inputs) * (1 - VALIDATION_SHARE)) for one in training]
-        later = [
-            replace(s, inputs=s.inputs[end:], targets=s.targets[end:])
-            for s, end in zip(training, ends, strict=True)
-        ]
-        return [one.part(0, 1 - VALIDATION_SHARE) for one in training], later, test
+        for one in training:
+            end = round(len(one.inputs) * (1 - VALIDATION_SHARE))
+            validation.append(replace(one, inputs=one.inputs[end:], targets=one.targets[end:]))
+        return [one.part(0, 1 - VALIDATION_SHARE) for one in training], validation, test
 
-    def shortened(self, seconds: float) -> "Split":
+    def shortened(self, seconds: float) -> "RecordingSplit":
+        """With only the start of each recording."""
+
         def start_of(recording: Recording) -> Recording:
             rows = slice(round(seconds * recording.rate_hz))
             channels = {name: values[rows] for name, values in recording.channels.items()}
             return replace(recording, time_s=recording.time_s[rows], channels=channels)
 
-        return Split(*(list(map(start_of, part)) for part in (self.training, self.validation, self.test)))
+        return RecordingSplit(*(list(map(start_of, part)) for part in self))
 
 
-def cmu_splits(folder: Path, most_trials: int | None) -> dict[str, Split]:
+def cmu_splits(folder: Path, most_trials: int | None) -> dict[str, RecordingSplit]:
     """Each subject left out in turn, the one with the most recording first."""
     paths: dict[str, list[Path]] = defaultdict(list)
     for path in sorted(folder.glob("*.amc")):
         paths[path.stem.partition("_")[0]].append(path)
     people = {person: [read_recording(path) for path in own[:most_trials]] for person, own in paths.items()}
     seconds = {person: sum(trial.duration_s for trial in trials) for person, trials in people.items()}
-    scored = sorted(
-        (person for person in people if seconds[person] >= SHORTEST_SCORED_S), key=lambda p: -seconds[p]
-    )
+    longest_first = sorted(people, key=lambda person: -seconds[person])
+    scored = [person for person in longest_first if seconds[person] >= SHORTEST_SCORED_S]
     if len(scored) < 2:
         raise InputError(
             f"{folder}: the study needs two subjects with {SHORTEST_SCORED_S:g} s each, as 03_01.amc and so on."
         )
     validation = [trial for person, trials in people.items() if person not in scored for trial in trials]
-    return {
-        person: Split(
-            [trial for other in scored if other != person for trial in people[other]],
-            validation,
-            people[person],
-        )
-        for person in scored
-    }
+    splits = {}
+    for person in scored:
+        training = [trial for other in scored if other != person for trial in people[other]]
+        splits[person] = RecordingSplit(training, validation, people[person])
+    return splits
 
 
-def wang_split(folder: Path) -> Split:
+def wang_split(folder: Path) -> RecordingSplit:
     """One person only, so another speed stands in for another person."""
     slow, fast = (read_recording(folder / trial / "ik.sto") for trial in ("walk36", "walk45"))
-    return Split([slow], [], [fast])
+    return RecordingSplit([slow], [], [fast])
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PredictedAngles:
     """For each test series, (frames, joints) in radians. `true` is None for a model that reads no history."""
 
     test: list[Series]
@@ -111,38 +108,42 @@ class Outcome:
         return np.degrees(np.concatenate(known)[~np.isnan(measured)])
 
     def rms_deg(self, history: str, joint: int = -1) -> float:
+        """The RMS of `errors_deg`. `history` is `true` or `own`, and the last joint is the ankle."""
         return float(np.sqrt(np.mean(self.errors_deg(history, joint) ** 2)))
 
 
-def network(split: Split, settings: RaiSettings) -> Outcome:
+def network(split: RecordingSplit, settings: RaiSettings) -> PredictedAngles:
+    """Trains one network on the split, and predicts the test trials with each kind of history."""
     training, validation, test = split.series(settings)
     model = FAMILY.fit(FitRequest("rai", training, validation, settings))
-    true = [angles for one in test if (angles := FAMILY.predict_with_true_history(model, one)) is not None]
+    forced = [FAMILY.predict_with_true_history(model, one) for one in test]
+    true = [angles for angles in forced if angles is not None]
     # All trials run side by side, padded to the longest.
     longest = max(len(one.inputs) for one in test)
     padded = np.array([np.pad(one.inputs, ((0, longest - len(one.inputs)), (0, 0)), "edge") for one in test])
     own = [angles[: len(one.inputs)] for angles, one in zip(FAMILY.predict(model, padded), test, strict=True)]
-    return Outcome(test, true or None, own, model)
+    return PredictedAngles(test, true or None, own, model)
 
 
-def baselines(split: Split, settings: RaiSettings) -> dict[str, Outcome]:
+def _only(joint: int, series: list[Series]) -> list[Series]:
+    return [replace(one, targets=one.targets[:, [joint]]) for one in series]
+
+
+def baselines(split: RecordingSplit, settings: RaiSettings) -> dict[str, PredictedAngles]:
     """On its own history, each starts from the mean training angle, as the networks do."""
     training, validation, test = split.series(settings)
     means = np.nanmean(np.concatenate([one.targets for one in training]), axis=0)
-    true, own = [], []
+    true = [np.empty_like(one.targets) for one in test]
+    own = [np.empty_like(one.targets) for one in test]
     for joint, mean in enumerate(means):
-        parts = [
-            [replace(one, targets=one.targets[:, [joint]]) for one in part]
-            for part in (training, validation, test)
-        ]
-        for_true, for_own = arimax.select(parts[0], parts[1], settings.frames, settings.lead_frames)
-        true.append([for_true.with_true_history(one) for one in parts[2]])
-        own.append([for_own.with_own_history(one, mean) for one in parts[2]])
-    true_angles, own_angles = (
-        [np.hstack(joints) for joints in zip(*each, strict=True)] for each in (true, own)
-    )
+        fitted_on = _only(joint, training), _only(joint, validation)
+        for_true, for_own = arimax.select(*fitted_on, settings.frames, settings.lead_frames)
+        for trial, one in enumerate(_only(joint, test)):
+            true[trial][:, [joint]] = for_true.with_true_history(one)
+            own[trial][:, [joint]] = for_own.with_own_history(one, mean)
     last = [np.roll(hold_last_known(one.targets), 1, axis=0) for one in test]
+    constant = [np.broadcast_to(means, one.targets.shape) for one in test]
     return {
-        "ARIMAX": Outcome(test, true_angles, own_angles),
-        "hold last value": Outcome(test, last, [np.broadcast_to(means, one.targets.shape) for one in test]),
+        "ARIMAX": PredictedAngles(test, true, own),
+        "hold last value": PredictedAngles(test, last, constant),
     }

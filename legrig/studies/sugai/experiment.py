@@ -6,7 +6,7 @@ import pandas as pd
 
 from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.report.findings import Findings, Plot, ReportTable
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import StudyOptions
 from legrig.studies.sugai import people, tables
 from legrig.studies.sugai.search import search, validation_error
 from legrig.studies.sugai.stroke import stroke_table
@@ -16,7 +16,9 @@ CAMERA = "simulated camera"
 
 
 @dataclass(frozen=True)
-class Size:
+class SugaiSize:
+    """How much the study trains: the network, the folds by person, the search, and how much data is read."""
+
     network: LstmSettings
     folds: int
     candidates: int
@@ -28,13 +30,13 @@ class Size:
 
 
 SIZES = {
-    "quick": Size(LstmSettings(units=(16, 8), window=9, updates=25), 2, 2, 1, 25, people=6, stroke_s=10),
-    "default": Size(LstmSettings(updates=200), 10, 10, 1, 70),
-    "full": Size(LstmSettings(updates=600), 10, 70, 10, 600),
+    "quick": SugaiSize(LstmSettings(units=(16, 8), window=9, updates=25), 2, 2, 1, 25, people=6, stroke_s=10),
+    "default": SugaiSize(LstmSettings(updates=200), 10, 10, 1, 70),
+    "full": SugaiSize(LstmSettings(updates=600), 10, 70, 10, 600),
 }
 
 
-def _search_table(walks: list[people.Walk], size: Size) -> ReportTable:
+def _search_table(walks: list[people.WalkingTrial], size: SugaiSize) -> ReportTable:
     """A quarter of the people are set aside first. The search divides only the others among its folds."""
     seen, unseen = people.split(walks, people.folds_by_person(walks, 4)[0])
     folds = people.folds_by_person(seen, max(size.search_folds, 4))[: size.search_folds]
@@ -43,9 +45,19 @@ def _search_table(walks: list[people.Walk], size: Size) -> ReportTable:
     entries = [("paper's Table IV", validation_error(seen, folds, paper), paper)]
     entries += [(f"rank {rank}", *entry) for rank, entry in enumerate(ranked, 1)]
     rows = []
-    for place, (name, error, settings) in enumerate(entries):
-        row = {"Network": name, **tables.settings_row(settings), "Validation MAE (BW)": error}
-        if place < 2:
+    for name, error, settings in entries:
+        row = {
+            "Network": name,
+            "Units": "/".join(map(str, settings.units)),
+            "Dropout": "/".join(f"{rate:g}" for rate in settings.dropout),
+            "Window": settings.window,
+            "Batch": settings.batch,
+            "Learning rate": settings.learning_rate,
+            "Optimiser": settings.optimiser,
+            "Updates": settings.updates,
+            "Validation MAE (BW)": error,
+        }
+        if name in ("paper's Table IV", "rank 1"):
             steps = people.score_steps(people.estimate(people.train(seen, settings), unseen))
             row["Unseen vertical nRMSE (%)"] = steps[steps.axis == "vertical"]["nRMSE (%)"].mean()
         rows.append(row)
@@ -56,14 +68,13 @@ def _search_table(walks: list[people.Walk], size: Size) -> ReportTable:
     return ReportTable("search", caption, pd.DataFrame(rows), in_terminal=False)
 
 
-def findings(options: StudyOptions) -> Findings:
+def run(options: StudyOptions) -> Findings:
+    """Every score is on people, or for the stroke survivor on strides, that the network never saw."""
     size = SIZES[options.size]
     recorded, filmed = read_walkers(options.data / "schreiber2019", size.people)
     folds = people.folds_by_person(recorded, size.folds)
-    estimates = {
-        source: people.cross_validate(walks, folds, size.network)
-        for source, walks in (("markers", recorded), (CAMERA, filmed))
-    }
+    sources = {"markers": recorded, CAMERA: filmed}
+    estimates = {name: people.cross_validate(walks, folds, size.network) for name, walks in sources.items()}
     scores = {source: people.score_steps(found) for source, found in estimates.items()}
     items: list[ReportTable | Plot] = [
         tables.accuracy_table(scores),

@@ -19,7 +19,7 @@ PEAKS = {"anterior-posterior": ("braking", "propulsion"), "vertical": ("first pe
 
 
 @dataclass(frozen=True)
-class Walk:
+class WalkingTrial:
     """A trial, seen from the right leg."""
 
     person: str
@@ -27,28 +27,33 @@ class Walk:
     series: Series
 
 
-def folds_by_person(walks: list[Walk], count: int) -> list[set[str]]:
+Estimates = list[tuple[WalkingTrial, Floats]]
+"""Trials, each with its estimated forces: (samples, outputs) in body weights."""
+
+
+def folds_by_person(walks: list[WalkingTrial], count: int) -> list[set[str]]:
     """People dealt out in the order of their names."""
     people = sorted({walk.person for walk in walks})
     return [set(people[fold::count]) for fold in range(min(count, len(people)))]
 
 
-def split(walks: list[Walk], held_out: set[str]) -> tuple[list[Walk], list[Walk]]:
-    return [w for w in walks if w.person not in held_out], [w for w in walks if w.person in held_out]
+def split(walks: list[WalkingTrial], held_out: set[str]) -> tuple[list[WalkingTrial], list[WalkingTrial]]:
+    """The trials of everyone else, then those of the people in `held_out`."""
+    kept = [walk for walk in walks if walk.person not in held_out]
+    return kept, [walk for walk in walks if walk.person in held_out]
 
 
-def train(walks: list[Walk], settings: LstmSettings) -> TrainedModel:
+def train(walks: list[WalkingTrial], settings: LstmSettings) -> TrainedModel:
     """For a fixed number of updates: no checkpoint is chosen, so no one is needed for validation."""
     return FAMILY.fit(FitRequest("lstm", [walk.series for walk in walks], [], settings))
 
 
-def estimate(model: TrainedModel, walks: list[Walk]) -> list[tuple[Walk, Floats]]:
+def estimate(model: TrainedModel, walks: list[WalkingTrial]) -> Estimates:
+    """Each trial is run from its own start, with no state carried over from another."""
     return [(walk, FAMILY.predict(model, walk.series.inputs[None])[0]) for walk in walks]
 
 
-def cross_validate(
-    walks: list[Walk], folds: list[set[str]], settings: LstmSettings
-) -> list[tuple[Walk, Floats]]:
+def cross_validate(walks: list[WalkingTrial], folds: list[set[str]], settings: LstmSettings) -> Estimates:
     """Each fold's walks with the estimate of a network that never saw those people."""
     estimates = []
     for held_out in folds:
@@ -60,13 +65,12 @@ def cross_validate(
 def steps(vertical: Floats, rate_hz: float) -> list[tuple[slice, slice]]:
     """Each whole measured stance, alone and with as much of its swing as is known."""
     stances = whole_contacts(vertical, rate_hz)
-    ends = np.r_[[start for start, _ in stances], np.flatnonzero(np.isnan(vertical)), len(vertical)].astype(
-        int
-    )
+    strikes = [start for start, _ in stances]
+    ends = np.array([*strikes, *np.flatnonzero(np.isnan(vertical)), len(vertical)])
     return [(slice(start, stop), slice(start, ends[ends >= stop].min())) for start, stop in stances]
 
 
-def score_steps(estimates: list[tuple[Walk, Floats]]) -> pd.DataFrame:
+def score_steps(estimates: Estimates) -> pd.DataFrame:
     """One row for each step and axis: r and nRMSE over stance and swing, and the two peak ratios."""
     rows = []
     for walk, forces in estimates:
@@ -76,10 +80,10 @@ def score_steps(estimates: list[tuple[Walk, Floats]]) -> pd.DataFrame:
             for stance, stride in steps(vertical, series.rate_hz):
                 for axis, name in AXES.items():
                     column = series.output_names.index(prefix + name)
-                    pair = forces[:, column], series.targets[:, column]
+                    estimated, measured = forces[:, column], series.targets[:, column]
                     row = {"person": walk.person, "side": side, "axis": axis, "strike": stance.start}
-                    row["r"] = metrics.correlation(*(values[stride] for values in pair))
-                    row["nRMSE (%)"] = metrics.nrmse_percent(*(values[stride] for values in pair))
-                    ratios = metrics.peak_ratios_percent(*pair, [stance])[0]
+                    row["r"] = metrics.correlation(estimated[stride], measured[stride])
+                    row["nRMSE (%)"] = metrics.nrmse_percent(estimated[stride], measured[stride])
+                    ratios = metrics.peak_ratios_percent(estimated, measured, [stance])[0]
                     rows.append(row | dict(zip(PEAKS.get(axis, ()), ratios, strict=False)))
     return pd.DataFrame(rows)

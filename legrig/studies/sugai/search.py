@@ -7,24 +7,21 @@ import optuna
 
 from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.gaitdata.metrics import mean_absolute_error
-from legrig.studies.sugai.people import Walk, cross_validate
+from legrig.studies.sugai.people import WalkingTrial, cross_validate
 
+LEARNING_RATES = (1e-4, 5e-4, 1e-3, 5e-3, 1e-2, 5e-2, 0.1)
 FEWEST_UPDATES = 10
 DRAWS_PER_CANDIDATE = 200
 
 
-def suggest(trial: optuna.Trial) -> dict[str, object]:
+def _draw_settings(trial: optuna.Trial) -> dict[str, object]:
     layers = range(trial.suggest_int("layers", 1, 3))
     return {
         "units": [trial.suggest_int(f"units {layer}", 8, 256, step=4) for layer in layers],
-        "dropout": [
-            round(trial.suggest_float(f"dropout {layer}", 0.2, 0.5, step=0.05), 2) for layer in layers
-        ],
+        "dropout": [round(trial.suggest_float(f"dropout {n}", 0.2, 0.5, step=0.05), 2) for n in layers],
         "window": trial.suggest_int("window", 1, 50),
         "batch": trial.suggest_categorical("batch", [64, 128, 256, 512, 1024, 2048]),
-        "learning_rate": trial.suggest_categorical(
-            "learning rate", [1e-4, 5e-4, 1e-3, 5e-3, 1e-2, 5e-2, 0.1]
-        ),
+        "learning_rate": trial.suggest_categorical("learning rate", LEARNING_RATES),
         "optimiser": trial.suggest_categorical("optimiser", ["sgd", "adagrad", "rmsprop", "adam"]),
     }
 
@@ -35,17 +32,19 @@ def update_cost(settings: LstmSettings, inputs: int) -> int:
     return settings.batch * settings.window * (gates + 40_000)
 
 
-def validation_error(walks: list[Walk], folds: list[set[str]], settings: LstmSettings) -> float:
+def validation_error(walks: list[WalkingTrial], folds: list[set[str]], settings: LstmSettings) -> float:
     """The paper's eq. 8: mean absolute error in body weights, averaged over the folds."""
     errors = []
     for fold in folds:
-        pairs = [(forces, walk.series.targets) for walk, forces in cross_validate(walks, [fold], settings)]
-        errors.append(mean_absolute_error(*map(np.concatenate, zip(*pairs, strict=True))))
+        estimates = cross_validate(walks, [fold], settings)
+        estimated = np.concatenate([forces for _, forces in estimates])
+        measured = np.concatenate([walk.series.targets for walk, _ in estimates])
+        errors.append(mean_absolute_error(estimated, measured))
     return float(np.mean(errors))
 
 
 def search(
-    walks: list[Walk], folds: list[set[str]], candidates: int, like: LstmSettings
+    walks: list[WalkingTrial], folds: list[set[str]], candidates: int, like: LstmSettings
 ) -> list[tuple[float, LstmSettings]]:
     """(error, settings), best first. Each training costs what one with the settings `like` does.
 
@@ -53,11 +52,12 @@ def search(
     """
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.TPESampler(seed=0, n_startup_trials=min(10, candidates // 2 + 1))
-    study, inputs = optuna.create_study(sampler=sampler), len(walks[0].series.input_names)
+    study = optuna.create_study(sampler=sampler)
+    inputs = len(walks[0].series.input_names)
     tried: list[tuple[float, LstmSettings]] = []
     for _ in range(candidates * DRAWS_PER_CANDIDATE):
         trial = study.ask()
-        settings = LstmSettings.model_validate(suggest(trial))
+        settings = LstmSettings.model_validate(_draw_settings(trial))
         updates = like.updates * update_cost(like, inputs) // update_cost(settings, inputs)
         if updates < FEWEST_UPDATES:
             study.tell(trial, state=optuna.trial.TrialState.FAIL)

@@ -23,12 +23,17 @@ def _effect(name: str, table: pd.DataFrame, term: str) -> dict[str, object]:
     }
 
 
+def _means_by_side(frame: pd.DataFrame, value: str) -> pd.DataFrame:
+    """One row a person and one column a side. People who lack a side are left out."""
+    return frame.pivot_table(value, ["person", "group"], "side").dropna()
+
+
 def mixed_anova(frame: pd.DataFrame, value: str) -> pd.DataFrame:
     """The paper's design: `group` differs between people, and `side` within each `person`.
 
-    A person's trials are averaged first, since they are not independent. People who lack a side are left out.
+    A person's trials are averaged first, since they are not independent.
     """
-    means = frame.pivot_table(value, ["person", "group"], "side").dropna().stack().rename("y").reset_index()
+    means = _means_by_side(frame, value).stack().rename("y").reset_index()
     people = means.groupby(["person", "group"], as_index=False).y.mean()
     between = anova_lm(ols("y ~ C(group)", people).fit())
     # Group's own effect is part of person's, so only its interaction with side gets columns here.
@@ -49,14 +54,11 @@ def cohens_d(first: pd.Series, second: pd.Series) -> float:
 
 def tukey(frame: pd.DataFrame, value: str) -> pd.DataFrame:
     """Each pair of groups, on people's means. Differences are the second group's less the first's."""
-    people = (
-        frame.pivot_table(value, ["person", "group"], "side").dropna().mean(axis=1).rename("y").reset_index()
-    )
+    people = _means_by_side(frame, value).mean(axis=1).rename("y").reset_index()
     test = pairwise_tukeyhsd(people.y, people.group, alpha=SIGNIFICANCE)
+    pairs = combinations(test.groupsunique, 2)
     rows = []
-    for pair, difference, p in zip(
-        combinations(test.groupsunique, 2), test.meandiffs, test.pvalues, strict=True
-    ):
+    for pair, difference, p in zip(pairs, test.meandiffs, test.pvalues, strict=True):
         d = cohens_d(*(people.y[people.group == group] for group in pair))
         rows.append({"first": pair[0], "second": pair[1], "difference": difference, "p": p, "Cohen's d": d})
     return pd.DataFrame(rows)

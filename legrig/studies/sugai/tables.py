@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from legrig.core.arrays import Floats
-from legrig.estimators.camera_lstm.family import LstmSettings
 from legrig.estimators.training.mirroring import sides_from
 from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import estimate_over_measurement
 from legrig.report.style import PALETTE, add_legend, new_figure
-from legrig.studies.sugai.people import AXES, PEAKS, Walk
+from legrig.studies.sugai.people import AXES, PEAKS, Estimates, WalkingTrial
 from legrig.studies.sugai.statistics import SIGNIFICANCE, mixed_anova, tukey
 
 SCORES = ("r", "nRMSE (%)")
@@ -47,19 +45,18 @@ def accuracy_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
             own = steps[(steps.axis == axis) & (steps.side == side)]
             row = {"Input": source, "Axis": axis, "Side": side, "Steps": len(own)}
             for score, reported in zip(SCORES, paper, strict=True):
-                row |= {
-                    score: own[score].mean(),
-                    f"SD of {score}": own[score].std(),
-                    f"Paper {score}": reported,
-                }
+                row[score] = own[score].mean()
+                row[f"SD of {score}"] = own[score].std()
+                row[f"Paper {score}"] = reported
             rows.append(row)
     caption = (
         "Accuracy on people left out of training, over each measured stance and its swing (paper's Table V)."
     )
-    return ReportTable("accuracy", caption, pd.DataFrame(rows))
+    return ReportTable("accuracy", caption, pd.DataFrame(rows), correlations=["r", "Paper r"])
 
 
 def peak_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
+    """Mean and SD of each peak's ratio in %, by side and source of joint positions."""
     rows = []
     for peak, by_side in PAPER_PEAKS.items():
         for side, reported in by_side.items():
@@ -71,15 +68,17 @@ def peak_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
     return ReportTable("peaks", "Estimated over measured peak (paper's Table VI).", pd.DataFrame(rows))
 
 
-def statistics_tables(steps: pd.DataFrame, walks: list[Walk], source: str) -> list[ReportTable]:
+def statistics_tables(steps: pd.DataFrame, walks: list[WalkingTrial], source: str) -> list[ReportTable]:
     """The groups are the slowest, middle and fastest third of the people, by their slower trial."""
-    speeds = pd.DataFrame([(walk.person, walk.speed_m_s) for walk in walks]).groupby(0)[1].min()
+    trials = pd.DataFrame({"person": walk.person, "speed": walk.speed_m_s} for walk in walks)
+    speeds = trials.groupby("person")["speed"].min()
     groups = pd.qcut(speeds.rank(method="first"), 3, ["slow", "medium", "fast"]).astype(str)
     steps = steps.assign(group=steps.person.map(groups))
     anovas, pairs = [], []
     for axis in AXES:
+        own = steps[steps.axis == axis]
         for measure in (*SCORES, *PEAKS.get(axis, ())):
-            own, labels = steps[steps.axis == axis], {"Axis": axis, "Measure": measure}
+            labels = {"Axis": axis, "Measure": measure}
             effects = mixed_anova(own, measure)
             anovas += [labels | row for row in effects.to_dict("records")]
             if effects.p[0] < SIGNIFICANCE or (axis, measure) == ("vertical", "nRMSE (%)"):
@@ -98,31 +97,19 @@ def statistics_tables(steps: pd.DataFrame, walks: list[Walk], source: str) -> li
     ]
 
 
-def settings_row(settings: LstmSettings) -> dict[str, object]:
-    return {
-        "Units": "/".join(map(str, settings.units)),
-        "Dropout": "/".join(f"{rate:g}" for rate in settings.dropout),
-        "Window": settings.window,
-        "Batch": settings.batch,
-        "Learning rate": settings.learning_rate,
-        "Optimiser": settings.optimiser,
-        "Updates": settings.updates,
-    }
-
-
-def example_plot(estimates: list[tuple[Walk, Floats]], source: str) -> Plot:
+def example_plot(estimates: Estimates, source: str) -> Plot:
     """The trial whose error is the median, so that the picture is typical."""
     errors = [np.nanmean(np.abs(forces - walk.series.targets)) for walk, forces in estimates]
     walk, forces = estimates[np.argsort(errors)[len(errors) // 2]]
     series = walk.series
+    time_s = np.arange(len(forces)) / series.rate_hz
     figure, axes = new_figure(3, 2, sharex=True, sharey="row")
     for panels, (axis, name) in zip(axes, AXES.items(), strict=True):
+        label = f"{axis.capitalize()} (BW)"
         for panel, (prefix, side) in zip(panels, sides_from("right").items(), strict=True):
-            column, time_s = series.output_names.index(prefix + name), np.arange(len(forces)) / series.rate_hz
-            label = f"{axis.capitalize()} (BW)"
-            estimate_over_measurement(
-                panel, time_s, series.targets[:, column], {"lstm": forces[:, column]}, label
-            )
+            column = series.output_names.index(prefix + name)
+            estimate = {"lstm": forces[:, column]}
+            estimate_over_measurement(panel, time_s, series.targets[:, column], estimate, label)
             panel.set_title(f"{side.capitalize()} leg" if axis == "mediolateral" else "")
             panel.label_outer()
     add_legend(figure)
@@ -131,6 +118,7 @@ def example_plot(estimates: list[tuple[Walk, Floats]], source: str) -> Plot:
 
 
 def spread_plot(scores: dict[str, pd.DataFrame]) -> Plot:
+    """Box plots of r and nRMSE over single steps, for each axis and source, beside the paper's means."""
     figure, axes = new_figure(1, 2)
     for column, (panel, score) in enumerate(zip(axes[0], SCORES, strict=True)):
         for place, (source, steps) in enumerate(scores.items()):

@@ -11,7 +11,7 @@ from legrig.gaitdata.joint_positions import JointTracks, joint_tracks
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 from legrig.report.csv_files import read_csv
-from legrig.studies.sugai.people import Walk
+from legrig.studies.sugai.people import WalkingTrial
 
 CAMERA_RATE_HZ = 30.0
 CAMERA_JITTER_M = 0.02
@@ -29,12 +29,13 @@ def as_depth_camera(tracks: JointTracks, generator: np.random.Generator) -> Join
 
 
 def series_of(recording: Recording, tracks: JointTracks) -> Series:
+    """Joint positions in the pelvis's frame as inputs, and both legs' forces in body weights as targets."""
     inputs = channels.pelvis_frame_inputs(tracks, "right")
     names, forces = channels.forces_bw(recording, "right", inputs.time_s)
     return Series(inputs.values, forces, inputs.names, names, inputs.rate_hz)
 
 
-def read_walkers(folder: Path, most_people: int | None) -> tuple[list[Walk], list[Walk]]:
+def read_walkers(folder: Path, most_people: int | None) -> tuple[list[WalkingTrial], list[WalkingTrial]]:
     """The walking trials from the markers, and the same from the simulated camera."""
     table = folder / "anthropometrics.csv"
     if not table.is_file():
@@ -46,13 +47,16 @@ def read_walkers(folder: Path, most_people: int | None) -> tuple[list[Walk], lis
         raise InputError(
             f"{folder}: the study needs at least 6 people's trials, as ID/ID_C4_01.c3d and so on."
         )
-    generator, recorded, filmed = np.random.default_rng(0), [], []
+    generator = np.random.default_rng(0)
+    recorded, filmed = [], []
     for person in people:
         for path in trials[person]:
             recording = read_recording(path, mass_kg=float(masses[person]))
             tracks = joint_tracks(recording)
-            travel_m = np.linalg.norm((tracks.joints["pelvis"][-1] - tracks.joints["pelvis"][0])[:2])
-            speed_m_s = float(travel_m / np.ptp(tracks.time_s))
-            recorded.append(Walk(person, speed_m_s, series_of(recording, tracks)))
-            filmed.append(Walk(person, speed_m_s, series_of(recording, as_depth_camera(tracks, generator))))
+            forward_m, left_m, _ = tracks.joints["pelvis"][-1] - tracks.joints["pelvis"][0]
+            speed_m_s = float(np.hypot(forward_m, left_m) / np.ptp(tracks.time_s))
+            recorded.append(WalkingTrial(person, speed_m_s, series_of(recording, tracks)))
+            filmed.append(
+                WalkingTrial(person, speed_m_s, series_of(recording, as_depth_camera(tracks, generator)))
+            )
     return recorded, filmed

@@ -9,14 +9,16 @@ from legrig.estimators.orientation.network import AngleNetwork
 from legrig.estimators.orientation.training import train_network
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import StudyOptions
 from legrig.studies.tham import figures, tables
 from legrig.studies.tham.rig import walking_on_imus
-from legrig.studies.tham.sensors import Sensor, healthy_feet, stroke_survivors
+from legrig.studies.tham.sensors import WornImu, healthy_feet, stroke_survivors
 
 
 @dataclass(frozen=True)
-class Size:
+class ThamSize:
+    """How much the study trains and runs. `own_` is for each sensor's own network, `paper_` for the published form."""
+
     iterations: int = OrientationSettings().iterations
     restarts: int = OrientationSettings().restarts
     own_restarts: int = 2
@@ -28,51 +30,50 @@ class Size:
 
 
 SIZES = {
-    "quick": Size(1, 1, 1, 10, (PAPER_CUTOFF_RAD_S,), 1, 1, 1),
-    "default": Size(),
-    "full": Size(iterations=200, restarts=20, own_restarts=6, paper_iterations=75_000, seeds=20),
+    "quick": ThamSize(1, 1, 1, 10, (PAPER_CUTOFF_RAD_S,), 1, 1, 1),
+    "default": ThamSize(),
+    "full": ThamSize(iterations=200, restarts=20, own_restarts=6, paper_iterations=75_000, seeds=20),
 }
 
 
 def _train(
     rates: Floats, angles: Floats, iterations: int, restarts: int, *, integrating: bool = True
 ) -> AngleNetwork:
-    stretch, neurons = (rates[:, 0], angles[:, 0]), OrientationSettings().neurons
+    stretch = rates[:, tables.SAGITTAL], angles[:, tables.SAGITTAL]
+    neurons = OrientationSettings().neurons
     return train_network(
         [stretch], integrating=integrating, neurons=neurons, iterations=iterations, restarts=restarts, seed=0
     )
 
 
-def _second_half_by_own_network(sensor: Sensor, size: Size) -> Floats:
+def _second_half_by_own_network(sensor: WornImu, size: ThamSize) -> Floats:
     half = len(sensor.rates) // 2
     network = _train(sensor.rates[:half], sensor.filtered[:half], size.iterations, size.own_restarts)
-    return network.run(sensor.rates[:, :1])[half:, 0]
+    return network.run(sensor.rates[:, [tables.SAGITTAL]])[half:].ravel()
 
 
-def findings(options: StudyOptions) -> Findings:
+def run(options: StudyOptions) -> Findings:
+    """Our network and the published form, against the filters, against independent measures, and on the rig."""
     size = SIZES[options.size]
     teacher, other_foot = healthy_feet(options.data / "gaitmap")
     stroke = stroke_survivors(options.data / "ensink2024")[: size.stroke_sensors]
     tested = [other_foot, *stroke]
 
     network = _train(teacher.rates, teacher.filtered, size.iterations, size.restarts)
-    as_published = {
-        cutoff: _train(
-            teacher.rates, planar_filter(teacher.imu, cutoff), size.paper_iterations, 1, integrating=False
-        )
-        for cutoff in size.cutoffs_rad_s
-    }
+    as_published = {}
+    for cutoff in size.cutoffs_rad_s:
+        planar = planar_filter(teacher.imu, cutoff)
+        as_published[cutoff] = _train(teacher.rates, planar, size.paper_iterations, 1, integrating=False)
     estimates = {sensor.name: network.run(sensor.rates) for sensor in tested}
-    sagittal = tables.sagittal(
-        tested, estimates, {one.name: _second_half_by_own_network(one, size) for one in tested}
-    )
-    agreement, paper_form = tables.agreement(tested, estimates, as_published[PAPER_CUTOFF_RAD_S])
+    personal = {sensor.name: _second_half_by_own_network(sensor, size) for sensor in tested}
+    sagittal = tables.sagittal(tested, estimates, personal)
+    paper_form = tables.paper_form(tested, as_published[PAPER_CUTOFF_RAD_S])
 
     def span(column: str) -> str:
-        values = sagittal.frame[column][1:].abs()
+        values = sagittal.frame.set_index("Sensor")[column].drop(other_foot.name).abs()
         return f"{format_number(values.min())} to {format_number(values.max())}"
 
-    given_past = paper_form.frame.query("Plane == 'sagittal'")["Given the filter's last angle (°)"]
+    given_past = paper_form.frame.query("Plane == 'sagittal'")[tables.GIVEN_PAST]
     return Findings(
         title="Orientation from the gyroscope alone (Tham et al. 2023)",
         answer=[
@@ -85,7 +86,7 @@ def findings(options: StudyOptions) -> Findings:
         items=[
             sagittal,
             figures.drift(stroke, estimates),
-            agreement,
+            tables.agreement(tested, estimates),
             *figures.bland_altman_plots(tested, estimates),
             paper_form,
             tables.cutoffs(stroke, as_published),

@@ -1,5 +1,6 @@
 """The study's figures."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,43 +11,41 @@ from legrig.gaitdata.segment_frame import PLANES
 from legrig.report.findings import Plot
 from legrig.report.plots import bland_altman
 from legrig.report.style import PALETTE, add_legend, new_figure
-from legrig.studies.tham.sensors import Sensor
-from legrig.studies.tham.tables import Estimates, activities
+from legrig.studies.tham.sensors import WornImu
+from legrig.studies.tham.tables import SAGITTAL, Estimates
 
 
-def drift(sensors: Sequence[Sensor], estimates: Estimates) -> Plot:
-    figure, axes = new_figure(-(-len(sensors) // 3), 3, sharex=True, sharey=True)
+def drift(sensors: Sequence[WornImu], estimates: Estimates) -> Plot:
+    """The error of the network and of plain integration over time, one panel a sensor."""
+    figure, axes = new_figure(math.ceil(len(sensors) / 3), 3, sharex=True, sharey=True)
     second = round(RATE_HZ)
     for panel, sensor in zip(axes.flat, sensors, strict=False):
         methods = {"network": estimates[sensor.name], "integration": integrate_gyroscope(sensor.imu)}
         for (name, angles), colour in zip(methods.items(), PALETTE, strict=False):
-            error = np.degrees(angles - sensor.filtered)[: len(angles) // second * second, 0].reshape(
-                -1, second
-            )
+            error = np.degrees(angles - sensor.filtered)[:, SAGITTAL]
+            error = error[: len(error) // second * second].reshape(-1, second)  # one row a whole second
             time_s = np.arange(len(error)) + 0.5
             panel.fill_between(time_s, error.min(axis=1), error.max(axis=1), color=colour, alpha=0.25, lw=0)
             panel.plot(time_s, error.mean(axis=1), color=colour, label=name)
         panel.set(title=sensor.name, xlabel="Time (s)", ylabel="Error (°)")
         panel.label_outer()
     add_legend(figure)
-    return Plot(
-        "drift", "Sagittal angle minus the coupled filter's: the mean and range of each second.", figure
-    )
+    caption = "Sagittal angle minus the coupled filter's: the mean and range of each second."
+    return Plot("drift", caption, figure)
 
 
-def bland_altman_plots(sensors: Sequence[Sensor], estimates: Estimates) -> list[Plot]:
+def bland_altman_plots(sensors: Sequence[WornImu], estimates: Estimates) -> list[Plot]:
+    """One figure for straight walking and one for turns, with a panel for each segment and plane."""
     plots = []
     for activity in ("straight", "turning"):
-        chosen = [(one, activities(one)[activity]) for one in sensors if activity in activities(one)]
-        segments = sorted({one.group.split()[-1] for one, _ in chosen})
+        chosen = [(one, one.activities[activity]) for one in sensors if activity in one.activities]
+        segments = sorted({one.segment for one, _ in chosen})
         if not segments:
             continue
         figure, axes = new_figure(len(segments), len(PLANES))
         for row, segment in zip(axes, segments, strict=True):
             pairs = [
-                (estimates[one.name][at], one.filtered[at])
-                for one, at in chosen
-                if one.group.endswith(segment)
+                (estimates[one.name][at], one.filtered[at]) for one, at in chosen if one.segment == segment
             ]
             network, reference = np.degrees(np.concatenate(pairs, axis=1))
             for column, (panel, plane) in enumerate(zip(row, PLANES, strict=True)):

@@ -12,9 +12,11 @@ from legrig.scenarios.assembly import assemble, make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
 from legrig.simulator.protocols import Baseline
+from legrig.studies.closed_loop import closed_loop_row
 
 GYRO_BIAS_DEG_S = 0.5
-COLUMNS = {
+HEADINGS = {
+    "finished": "Finished",
     "thigh_rms_deg": "Thigh (°)",
     "knee_rms_deg": "Knee (°)",
     "ankle_rms_deg": "Ankle (°)",
@@ -23,6 +25,7 @@ COLUMNS = {
 
 
 def walking_on_imus(seeds: int, strides: int) -> ReportTable:
+    """One row for each source of joint angles, with ideal, noisy and biased sensors."""
     base = load_scenario({"name": "tham", "strides": strides})
     # Alternate signs, or the biases would cancel at the knee and the ankle.
     bias = {f"{link}_gyro": math.radians(GYRO_BIAS_DEG_S) * (-1) ** i for i, link in enumerate(TURNING_LINKS)}
@@ -45,10 +48,8 @@ def walking_on_imus(seeds: int, strides: int) -> ReportTable:
         parts = replace(assemble(scenario, Baseline.MEASURED), orientation=orientation)
         for condition, (changes, snr_db) in conditions.items():
             runs = [make_run(scenario.changed(changes), snr_db, seed) for seed in range(seeds)]
-            results = Loop(runs, parts).run()
-            means = pd.DataFrame([result.metrics for result in results])[list(COLUMNS)].mean().rename(COLUMNS)
-            finished = f"{sum(result.status == 'ok' for result in results)} of {seeds}"
-            rows.append({"Angles from": label, "Sensors": condition, "Finished": finished, **means})
+            figures = closed_loop_row(Loop(runs, parts).run(), HEADINGS)
+            rows.append({"Angles from": label, "Sensors": condition} | figures)
     caption = (
         f"The simulated rig over {strides} strides, with the measured force: RMS error of the true joint angles, and "
         "of the true vertical force against the human's. Means over the runs that finished."

@@ -1,20 +1,30 @@
 """The study's tables on recordings. Angles arrive in radians and leave in degrees."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork
 from legrig.gaitdata import metrics
 from legrig.gaitdata.segment_frame import PLANES
 from legrig.report.findings import ReportTable
-from legrig.studies.tham.sensors import Sensor
+from legrig.studies.tham.sensors import WornImu
 
 Estimates = Mapping[str, Floats]
 """(samples, planes) by sensor name."""
+
+SAGITTAL = PLANES.index("sagittal")
+GIVEN_PAST = "Given the filter's last angle (°)"
+FREE = "Running freely (°)"
+AGREEMENT = {
+    "Bias (°)": metrics.bias,
+    "Precision (°)": metrics.precision,
+    "RMSE (°)": metrics.rms_error,
+    "r": metrics.correlation,
+}
 
 # Overall RMSE in degrees, by plane, from the paper's Tables 3 to 8.
 PAPER_RMSE = {
@@ -25,42 +35,46 @@ PAPER_RMSE = {
 }
 
 
-def rmse_deg(estimate: Floats, reference: Floats) -> float:
+def _rmse_deg(estimate: Floats, reference: Floats) -> float:
     return float(np.degrees(metrics.rms_error(estimate, reference)))
 
 
-def drift_deg_min(estimate: Floats, reference: Floats) -> float:
+def _drift_deg_min(estimate: Floats, reference: Floats) -> float:
     """The slope of a straight line through the error."""
-    return float(
-        np.polyfit(np.arange(len(estimate)) / (60 * RATE_HZ), np.degrees(estimate - reference), 1)[0]
-    )
+    time_min = np.arange(len(estimate)) / (60 * RATE_HZ)
+    slope, _ = np.polyfit(time_min, np.degrees(estimate - reference), 1)
+    return float(slope)
 
 
-def one_step(network: AngleNetwork, sensor: Sensor, reference: Floats) -> Floats:
+def _given_last_angle(network: AngleNetwork, sensor: WornImu, reference: Floats) -> Floats:
     return network.one_step(sensor.rates, np.pad(reference, ((1, 0), (0, 0)))[:-1])
 
 
-def activities(sensor: Sensor) -> dict[str, np.ndarray]:
-    rows = {"straight": ~sensor.turning, "turning": sensor.turning}
-    return {name: inside for name, inside in rows.items() if inside.sum() >= RATE_HZ}
+def _means(rows: Sequence[Mapping[str, object]], *by: str) -> pd.DataFrame:
+    return pd.DataFrame(rows).groupby(list(by), sort=False).mean().reset_index()
 
 
-def sagittal(sensors: Sequence[Sensor], estimates: Estimates, personal: Estimates) -> ReportTable:
+def _cases(sensor: WornImu) -> Iterator[tuple[dict[str, object], tuple[Flags, int], float]]:
+    """For each activity and plane: its labels, its index into (samples, planes), and the paper's RMSE."""
+    for activity, samples in sensor.activities.items():
+        for column, plane in enumerate(PLANES):
+            labels: dict[str, object] = {"Data": sensor.group, "Walking": activity, "Plane": plane}
+            yield labels, (samples, column), PAPER_RMSE[sensor.segment, activity][column]
+
+
+def sagittal(sensors: Sequence[WornImu], estimates: Estimates, personal: Estimates) -> ReportTable:
+    """RMSE and drift, one row a sensor. `personal` holds each one's second half by its own network, (samples,)."""
     rows = []
     for sensor in sensors:
-        reference, network = sensor.filtered[:, 0], estimates[sensor.name][:, 0]
-        integral, own = integrate_gyroscope(sensor.imu)[:, 0], personal[sensor.name]
-        rows.append(
-            {
-                "Sensor": sensor.name,
-                "Length (s)": sensor.imu.time_s[-1],
-                "Network RMSE (°)": rmse_deg(network, reference),
-                "Network drift (°/min)": drift_deg_min(network, reference),
-                "Integration RMSE (°)": rmse_deg(integral, reference),
-                "Integration drift (°/min)": drift_deg_min(integral, reference),
-                "Own network RMSE (°)": rmse_deg(own, reference[-len(own) :]),
-            }
-        )
+        reference = sensor.filtered[:, SAGITTAL]
+        row = {"Sensor": sensor.name, "Length (s)": sensor.imu.time_s[-1]}
+        methods = {"Network": estimates[sensor.name], "Integration": integrate_gyroscope(sensor.imu)}
+        for method, angles in methods.items():
+            row[f"{method} RMSE (°)"] = _rmse_deg(angles[:, SAGITTAL], reference)
+            row[f"{method} drift (°/min)"] = _drift_deg_min(angles[:, SAGITTAL], reference)
+        second_half = personal[sensor.name]
+        row["Own network RMSE (°)"] = _rmse_deg(second_half, reference[-len(second_half) :])
+        rows.append(row)
     caption = (
         "Sagittal angle from the gyroscope alone, running freely from zero, against the coupled filter. The network "
         "learned from the healthy left foot only. An own network learned from the first half of the same sensor's "
@@ -69,86 +83,61 @@ def sagittal(sensors: Sequence[Sensor], estimates: Estimates, personal: Estimate
     return ReportTable("sagittal", caption, pd.DataFrame(rows), section="Running freely")
 
 
-def agreement(
-    sensors: Sequence[Sensor], estimates: Estimates, paper_network: AngleNetwork
-) -> list[ReportTable]:
-    ours, papers = [], []
+def agreement(sensors: Sequence[WornImu], estimates: Estimates) -> ReportTable:
+    """The paper's four scores, one row a data set, activity and plane."""
+    rows = []
+    for sensor in sensors:
+        for labels, at, reported in _cases(sensor):
+            network_deg = np.degrees(estimates[sensor.name][at])
+            filter_deg = np.degrees(sensor.filtered[at])
+            scores = {name: score(network_deg, filter_deg) for name, score in AGREEMENT.items()}
+            rows.append(labels | scores | {"Paper's RMSE (°)": reported})
+    caption = (
+        "The network, running freely, minus the coupled filter: means over sensors. gaitmap has no magnetometer, "
+        "so its transverse reference is the gyroscope's."
+    )
+    return ReportTable("agreement", caption, _means(rows, "Data", "Walking", "Plane"), correlations=["r"])
+
+
+def paper_form(sensors: Sequence[WornImu], network: AngleNetwork) -> ReportTable:
+    """The rows of `agreement` for the network as published, with and without the filter's last angle."""
+    rows = []
     for sensor in sensors:
         planar = planar_filter(sensor.imu)
-        given_past, free = one_step(paper_network, sensor, planar), paper_network.run(sensor.rates)
-        for activity, rows in activities(sensor).items():
-            for column, plane in enumerate(PLANES):
-                labels = {"Data": sensor.group, "Walking": activity, "Plane": plane}
-                pair = (
-                    np.degrees(estimates[sensor.name][rows, column]),
-                    np.degrees(sensor.filtered[rows, column]),
-                )
-                ours.append(
-                    labels
-                    | {
-                        "Bias (°)": metrics.bias(*pair),
-                        "Precision (°)": metrics.precision(*pair),
-                        "RMSE (°)": metrics.rms_error(*pair),
-                        "r": metrics.correlation(*pair),
-                    }
-                )
-                papers.append(
-                    labels
-                    | {
-                        "Paper's RMSE (°)": PAPER_RMSE[sensor.group.split()[-1], activity][column],
-                        "Given the filter's last angle (°)": rmse_deg(
-                            given_past[rows, column], planar[rows, column]
-                        ),
-                        "Running freely (°)": rmse_deg(free[rows, column], planar[rows, column]),
-                    }
-                )
-    our_means, paper_means = (
-        pd.DataFrame(rows).groupby(["Data", "Walking", "Plane"], sort=False).mean().reset_index()
-        for rows in (ours, papers)
+        methods = {GIVEN_PAST: _given_last_angle(network, sensor, planar), FREE: network.run(sensor.rates)}
+        for labels, at, reported in _cases(sensor):
+            errors = {name: _rmse_deg(angles[at], planar[at]) for name, angles in methods.items()}
+            rows.append(labels | {"Paper's RMSE (°)": reported} | errors)
+    caption = (
+        f"RMSE of the paper's own network against the paper's own filter (k = {PAPER_CUTOFF_RAD_S:g} rad/s). The "
+        "filter's last angle is not available from a gyroscope alone."
     )
-    our_means["Paper's RMSE (°)"] = paper_means["Paper's RMSE (°)"]
-    return [
-        ReportTable(
-            "agreement",
-            "The network, running freely, minus the coupled filter: means over sensors. gaitmap has no magnetometer, "
-            "so its transverse reference is the gyroscope's.",
-            our_means,
-        ),
-        ReportTable(
-            "paper_form",
-            f"RMSE of the paper's own network against the paper's own filter (k = {PAPER_CUTOFF_RAD_S:g} rad/s). The "
-            "filter's last angle is not available from a gyroscope alone.",
-            paper_means,
-            section="The method exactly as published",
-        ),
-    ]
+    frame = _means(rows, "Data", "Walking", "Plane")
+    return ReportTable("paper_form", caption, frame, section="The method exactly as published")
 
 
-def cutoffs(sensors: Sequence[Sensor], networks: Mapping[float, AngleNetwork]) -> ReportTable:
+def cutoffs(sensors: Sequence[WornImu], networks: Mapping[float, AngleNetwork]) -> ReportTable:
+    """One row for each cut-off k in rad/s, with the network as published that was trained at that k."""
     rows = []
     for cutoff, network in networks.items():
         for sensor in sensors:
             planar = planar_filter(sensor.imu, cutoff)
-            rows.append(
-                {
-                    "k (rad/s)": f"{cutoff:g}",
-                    "Given the filter's last angle (°)": rmse_deg(
-                        one_step(network, sensor, planar)[:, 0], planar[:, 0]
-                    ),
-                    "Running freely (°)": rmse_deg(network.run(sensor.rates[:, :1])[:, 0], planar[:, 0]),
-                    "Filter against Xsens (°)": rmse_deg(planar[:, 0], sensor.independent[:, 0]),
-                }
-            )
+            pairs = {
+                GIVEN_PAST: (_given_last_angle(network, sensor, planar), planar),
+                FREE: (network.run(sensor.rates[:, [SAGITTAL]]), planar),
+                "Filter against Xsens (°)": (planar, sensor.independent),
+            }
+            errors = {name: _rmse_deg(*(one[:, SAGITTAL] for one in pair)) for name, pair in pairs.items()}
+            rows.append({"k (rad/s)": f"{cutoff:g}", **errors})
     caption = (
         "The paper gives no k, so here is its method at several: mean sagittal RMSE on ensink2024. A small k makes "
         "the filter a plain integrator, which is easy to imitate and drifts."
     )
-    return ReportTable(
-        "cutoffs", caption, pd.DataFrame(rows).groupby("k (rad/s)", sort=False).mean().reset_index()
-    )
+    return ReportTable("cutoffs", caption, _means(rows, "k (rad/s)"))
 
 
-def independent(sensors: Sequence[Sensor], estimates: Estimates) -> ReportTable:
+def independent(sensors: Sequence[WornImu], estimates: Estimates) -> ReportTable:
+    """Each method against a measure that it did not learn from. Planes that the measure lacks are left out."""
     rows = []
     for sensor in sensors:
         methods = {
@@ -158,11 +147,10 @@ def independent(sensors: Sequence[Sensor], estimates: Estimates) -> ReportTable:
             "Paper's filter (°)": planar_filter(sensor.imu),
         }
         for column, plane in enumerate(PLANES):
-            errors = {
-                name: rmse_deg(one[:, column], sensor.independent[:, column]) for name, one in methods.items()
-            }
-            rows.append({"Data": sensor.group, "Against": sensor.source, "Plane": plane} | errors)
-    frame = pd.DataFrame(rows).groupby(["Data", "Against", "Plane"], sort=False).mean().dropna().reset_index()
+            measured = sensor.independent[:, column]
+            errors = {name: _rmse_deg(one[:, column], measured) for name, one in methods.items()}
+            rows.append({"Data": sensor.group, "Against": sensor.source, "Plane": plane, **errors})
+    frame = _means(rows, "Data", "Against", "Plane").dropna()
     caption = (
         "RMSE against optical markers, or against Xsens' own fusion of the same sensor: means over sensors."
     )

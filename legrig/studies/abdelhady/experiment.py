@@ -1,28 +1,27 @@
 """The study's three parts, and what they show."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
-import pandas as pd
+import numpy as np
 
 from legrig.report.findings import Findings
-from legrig.studies.abdelhady.closed_loop import PERSON, RIG, closed_loop
 from legrig.studies.abdelhady.networks import PAPER_RMS_N
-from legrig.studies.abdelhady.people import LATER, OTHER, SLOWER, People, rms_n
+from legrig.studies.abdelhady.people import FILES, LATER, OTHER, SLOWER, RecordedPeople, rms_n
+from legrig.studies.abdelhady.rig import PERSON, RIG, closed_loop
 from legrig.studies.abdelhady.seven_speeds import VARIATION, SevenSpeeds
-from legrig.studies.options import StudyOptions
+from legrig.studies.catalog import StudyOptions
 
 
-def _span(values: Iterable[float]) -> str:
-    errors = pd.Series(list(values))
-    return f"{errors.min():.0f} to {errors.max():.0f} N"
+def _span(errors_n: Collection[float]) -> str:
+    return f"{np.nanmin(list(errors_n)):.0f} to {np.nanmax(list(errors_n)):.0f} N"
 
 
-def study(options: StudyOptions) -> Findings:
-    people, speeds = People(options), SevenSpeeds(options)
+def run(options: StudyOptions) -> Findings:
+    """On recordings, at the paper's seven speeds on the simulated rig, and in the closed loop."""
+    people = RecordedPeople(options)
+    speeds = SevenSpeeds(options)
     loop = closed_loop(people.models, options)
-    papers = {
-        test: _span([rms_n(people.tests[name][test]) for name in PAPER_RMS_N]) for test in people.trials
-    }
+    papers = {test: _span([rms_n(people.tests[name][test]) for name in PAPER_RMS_N]) for test in FILES}
     best = {test: rms_n(one) for test, one in people.tests["best"].items()}
     quiet = loop.frame.query("Noise == 'none'").set_index("Trained on")["Against simulated (N)"]
     failed = loop.frame["Failed runs"].sum()

@@ -1,0 +1,1 @@
+"""Four ways to misjudge a force estimator, each shown on the simulated rig."""
