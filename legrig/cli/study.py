@@ -44,5 +44,5 @@ def command(
     from legrig.report.terminal import print_findings
 
     page = publish(findings, out)
-    print_findings(findings)
+    print_findings(findings, one_table=True)
     print(f"\nReport: {page}")

@@ -102,7 +102,7 @@ class RecordedPeople:
             for label, tests in self.tests.items()
         )
         caption = "Pearson's r of the same free-running estimates."
-        return ReportTable("correlations", caption, frame, in_terminal=False, correlations=list(frame))
+        return ReportTable("correlations", caption, frame, in_terminal=False, correlations=list(FILES))
 
     def delays(self) -> ReportTable:
         """Trains a NARX for each number of output delays and each seed, to repeat the paper's choice of d."""

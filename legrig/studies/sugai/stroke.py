@@ -45,4 +45,4 @@ def stroke_table(
         "One stroke survivor's later strides, from joint angles on a generic skeleton. One person's steps are "
         "not independent, so there is an effect size and no test. The paper had 7 patients, and trained on some."
     )
-    return ReportTable("stroke", caption, pd.DataFrame(rows), correlations=["r", "Paper r"])
+    return ReportTable("stroke", caption, pd.DataFrame(rows), correlations=["r"])

@@ -52,7 +52,7 @@ def accuracy_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
     caption = (
         "Accuracy on people left out of training, over each measured stance and its swing (paper's Table V)."
     )
-    return ReportTable("accuracy", caption, pd.DataFrame(rows), correlations=["r", "Paper r"])
+    return ReportTable("accuracy", caption, pd.DataFrame(rows), correlations=["r"])
 
 
 def peak_table(scores: dict[str, pd.DataFrame]) -> ReportTable:
