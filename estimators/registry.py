@@ -31,56 +31,43 @@ class Role(Enum):
 
 
 class Method(NamedTuple):
-    """One entry of the registry. Locations are `module:name` under `legrig.estimators`."""
+    """One entry of the registry. Its modules are under `legrig.estimators`."""
 
     role: Role
     description: str
     family: str = ""
-    """Where its `ModelFamily` is, if it learns."""
+    """If it learns: the module whose `FAMILY` is its `ModelFamily`."""
     part: str = ""
-    """Where its class is, if the loop runs it without a model file."""
+    """If the loop runs it without a model file: `module:Class`."""
 
 
+FORCE, ORIENTATION, REFERENCE = Role.FORCE, Role.ORIENTATION, Role.REFERENCE
 METHODS = {
-    "measured": Method(Role.FORCE, "Baseline: the true wrench, from a load cell"),
-    "replay": Method(Role.FORCE, "Baseline: the reference wrench, by the clock"),
-    "none": Method(Role.FORCE, "Baseline: zero"),
-    "narx": Method(Role.FORCE, "NARX network (Abdelhady et al. 2023)", family="knee_ankle.narx:FAMILY"),
+    "measured": Method(FORCE, "Baseline: the true wrench, from a load cell"),
+    "replay": Method(FORCE, "Baseline: the reference wrench, by the clock"),
+    "none": Method(FORCE, "Baseline: zero"),
+    "narx": Method(FORCE, "NARX network (Abdelhady et al. 2023)", family="knee_ankle.narx"),
     "ddrnn": Method(
-        Role.FORCE,
-        "Delayed discrete recurrent network (Abdelhady et al. 2023)",
-        family="knee_ankle.ddrnn:FAMILY",
+        FORCE, "Delayed discrete recurrent network (Abdelhady et al. 2023)", family="knee_ankle.ddrnn"
     ),
     "som-ffnn": Method(
-        Role.FORCE,
+        FORCE,
         "Self-organising map and feedforward network (Abdelhady et al. 2023)",
-        family="knee_ankle.som_ffnn:FAMILY",
+        family="knee_ankle.som_ffnn",
     ),
-    "best": Method(
-        Role.FORCE, "Our best network on the same four inputs", family="knee_ankle.dense_lstm:FAMILY"
-    ),
-    "momentum": Method(
-        Role.FORCE, "Generalised momentum observer", part="observers.momentum:MomentumObserver"
-    ),
-    "ekf": Method(Role.FORCE, "Extended Kalman filter", part="observers.ekf:ExtendedKalmanFilter"),
-    "ukf": Method(Role.FORCE, "Unscented Kalman filter", part="observers.ukf:UnscentedKalmanFilter"),
-    "hybrid": Method(Role.FORCE, "Physics with a learned correction", family="hybrid.family:FAMILY"),
-    "narmax": Method(Role.FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family:FAMILY"),
-    "lstm": Method(
-        Role.FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family:FAMILY"
-    ),
-    "tham": Method(
-        Role.ORIENTATION, "Angles from a gyroscope (Tham et al. 2023)", family="orientation.family:FAMILY"
-    ),
+    "best": Method(FORCE, "Our best network on the same four inputs", family="knee_ankle.dense_lstm"),
+    "momentum": Method(FORCE, "Generalised momentum observer", part="observers.momentum:MomentumObserver"),
+    "ekf": Method(FORCE, "Extended Kalman filter", part="observers.ekf:ExtendedKalmanFilter"),
+    "ukf": Method(FORCE, "Unscented Kalman filter", part="observers.ukf:UnscentedKalmanFilter"),
+    "hybrid": Method(FORCE, "Physics with a learned correction", family="hybrid.family"),
+    "narmax": Method(FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family"),
+    "lstm": Method(FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family"),
+    "tham": Method(ORIENTATION, "Angles from a gyroscope (Tham et al. 2023)", family="orientation.family"),
     "imu-complementary": Method(
-        Role.ORIENTATION, "Complementary filter on each link", part="orientation.links:ComplementaryLinks"
+        ORIENTATION, "Complementary filter on each link", part="orientation.links:ComplementaryLinks"
     ),
-    "imu-narx": Method(
-        Role.ORIENTATION, "The same, with `tham` on the foot", part="orientation.links:NarxLinks"
-    ),
-    "rai": Method(
-        Role.REFERENCE, "Coordinated movement (Rai et al. 2020)", family="joint_reference.family:FAMILY"
-    ),
+    "imu-narx": Method(ORIENTATION, "The same, with `tham` on the foot", part="orientation.links:NarxLinks"),
+    "rai": Method(REFERENCE, "Coordinated movement (Rai et al. 2020)", family="joint_reference.family"),
 }
 ESTIMATORS = {name: method for name, method in METHODS.items() if method.role is Role.FORCE}
 FAMILIES = {name: method for name, method in METHODS.items() if method.family}
@@ -103,7 +90,7 @@ def model_family(name: str) -> ModelFamily:
     """The family that trains and runs models of this name."""
     if name not in FAMILIES:
         raise InputError(f"'{name}' is not a kind of model that can be trained. {suggest(name, FAMILIES)}")
-    return _load(FAMILIES[name].family)
+    return _load(f"{FAMILIES[name].family}:FAMILY")
 
 
 def model_path(name_or_path: str | Path) -> Path:
@@ -113,8 +100,11 @@ def model_path(name_or_path: str | Path) -> Path:
     return Path(name_or_path)
 
 
-def open_model(name_or_path: str | Path) -> tuple[ModelFamily, TrainedModel]:
-    """Load a model, and prove on a few samples that its arrays fit its kind."""
+def open_model(name_or_path: str | Path, role: Role | None = None) -> tuple[ModelFamily, TrainedModel]:
+    """Load a model, and prove on a few samples that its arrays fit its family.
+
+    Given a `role`, a model of any other role is refused.
+    """
     import numpy as np
 
     from legrig.core.validation import validate
@@ -126,23 +116,27 @@ def open_model(name_or_path: str | Path) -> tuple[ModelFamily, TrainedModel]:
     model = load_model(path)
     metadata = model.metadata
     try:
-        kind = model_family(metadata.kind)
-        validate(kind.Settings, metadata.settings, "settings")
-        trial = kind.predict(model, np.tile(metadata.input_scaling.mean[: len(metadata.sensed)], (2, 3, 1)))
-        if trial.shape != (2, 3, len(metadata.outputs)):
-            raise ValueError(f"{trial.shape[-1]} outputs where {len(metadata.outputs)} are named")
+        family = model_family(metadata.kind)
+        validate(family.Settings, metadata.settings, "settings")
+        mean_inputs = metadata.input_scaling.mean[: len(metadata.sensed)]
+        outputs = family.predict(model, np.tile(mean_inputs, (2, 3, 1)))
+        if outputs.shape != (2, 3, len(metadata.outputs)):
+            raise ValueError(f"{outputs.shape[-1]} outputs where {len(metadata.outputs)} are named")
     except (ValueError, KeyError, IndexError, RuntimeError) as error:
+        raise InputError(f"{path}: not a usable '{metadata.kind}' model ({error}). Train it again.") from None
+    if role and FAMILIES[metadata.kind].role is not role:
+        needed = " or ".join(f"'{name}'" for name, method in FAMILIES.items() if method.role is role)
         raise InputError(
-            f"{path}: not a usable '{metadata.kind}' model ({error}). Train it again."
-        ) from error
-    return kind, model
+            f"{name_or_path}: this is a '{metadata.kind}' model, and a {needed} model is needed."
+        )
+    return family, model
 
 
 def load_estimator(name_or_path: str | Path) -> Estimator:
     """A shipped or trained model, ready for the loop."""
-    kind, model = open_model(name_or_path)
+    family, model = open_model(name_or_path)
     try:
-        return kind.estimator(model)
+        return family.estimator(model)
     except InputError as error:
         raise InputError(f"{name_or_path}: {error}") from error
 
@@ -172,7 +166,7 @@ def describe_sensors(estimator: Estimator | Baseline) -> str:
             unnamed = [sensor for sensor in unnamed if sensor not in group]
             words.append(name)
     imu_links = {sensor.partition("_")[0] for sensor in unnamed if sensor in channels.IMUS}
+    unnamed = [sensor for sensor in unnamed if sensor not in channels.IMUS]
     if imu_links:
-        unnamed = [sensor for sensor in unnamed if sensor not in channels.IMUS]
         words.append(f"IMU on {', '.join(link for link in channels.LINKS if link in imu_links)}")
     return ", ".join(words + unnamed) or "none"

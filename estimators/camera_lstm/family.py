@@ -23,7 +23,7 @@ from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import stepper, unroll
 from legrig.estimators.training.mirroring import with_mirror_images
-from legrig.estimators.training.windows import Cutter, validation_windows
+from legrig.estimators.training.windows import WindowSampler, validation_windows
 from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.simulator.channels import CAMERA
 
@@ -101,18 +101,20 @@ class Lstm(RecordingFamily):
         # Scoring the later part of each window, not only its end, learns as much from far fewer windows.
         warm_up = 0 if settings.carry_state else settings.window // 3
         length = settings.window - warm_up
-        cutter = Cutter(job.training, metadata, length, warm_up)
+        sampler = WindowSampler(job.training, metadata, length, warm_up)
         offset_scale = settings.offset_noise_m / np.array(metadata.input_scaling.scale)
         dropout = (settings.dropout + settings.dropout[-1:] * 2)[: len(settings.units)]
 
         def draw() -> Any:
-            windows = cutter.draw(settings.batch, generator)
+            windows = sampler.draw(settings.batch, generator)
             offsets = offset_scale * generator.standard_normal(windows.inputs[:, :1].shape)
             return replace(windows, inputs=windows.inputs + offsets)
 
         validation = validation_windows(job.validation, metadata) if job.validation else None
         if validation and not settings.carry_state:
-            validation = Cutter(job.validation, metadata, length, warm_up).draw(2 * settings.batch, generator)
+            validation = WindowSampler(job.validation, metadata, length, warm_up).draw(
+                2 * settings.batch, generator
+            )
         weights = fit_by_bptt(
             lambda weights, inputs: network.run_in_torch(weights, inputs, dropout),
             job.start.arrays if job.start else network.random_weights(generator),

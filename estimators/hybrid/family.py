@@ -22,7 +22,7 @@ from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import Weights, stepper
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
-from legrig.estimators.training.windows import Cutter, validation_windows
+from legrig.estimators.training.windows import WindowSampler, validation_windows
 from legrig.simulator.channels import WRENCH
 from legrig.simulator.protocols import Context
 
@@ -113,11 +113,11 @@ class Hybrid(ModelFamily):
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         metadata, generator = job.metadata(), np.random.default_rng(job.seed)
-        network, cutter = GainNetwork.of(metadata), Cutter(job.training, metadata, WINDOW, WARM_UP)
+        network, sampler = GainNetwork.of(metadata), WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         weights = fit_by_bptt(
             network.run_in_torch,
             job.start.arrays if job.start else network.random_weights(generator),
-            lambda: cutter.draw(BATCH, generator),
+            lambda: sampler.draw(BATCH, generator),
             BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02),
             validation_windows(job.validation, metadata),
             job.progress,

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.joint_reference import channels
-from legrig.estimators.joint_reference.network import Examples, RaiNetwork, RaiSettings
-from legrig.estimators.models.family import FitRequest, ReadRequest
+from legrig.estimators.joint_reference.network import RaiNetwork, RaiSettings
+from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
 from legrig.estimators.models.series import Channels, Series
 from legrig.estimators.models.wrench_estimator import Step
-from legrig.estimators.registry import open_model
+from legrig.estimators.registry import Role, open_model
 from legrig.estimators.training.mirroring import with_mirror_images
+from legrig.estimators.training.windows import Windows
 
 if TYPE_CHECKING:
     from legrig.gaitdata.recording import Recording
@@ -28,7 +30,7 @@ MAX_VALIDATION_WINDOWS = 300
 WINDOWS_AT_ONCE = 1000
 
 
-class Predictor:
+class RaiPredictor:
     """A model running on its own history, one frame at a time, for a batch of runs."""
 
     def __init__(self, model: TrainedModel) -> None:
@@ -48,23 +50,18 @@ class Predictor:
         if self._inputs is None:
             self._inputs = newest.repeat(self._history.shape[1], axis=1)
         self._inputs = np.concatenate([self._inputs[:, 1:], newest], axis=1)
-        angles = self._network.predict(self._arrays, self._inputs, self._history)
+        angles = self._network.predict(self._arrays, np.dstack([self._inputs, self._history]))
         self._history = np.concatenate([self._history[:, 1:], angles[:, None]], axis=1)
         return self._metadata.output_scaling.undo(angles)
 
 
-def load_predictor(name_or_path: str | Path = "rai") -> Predictor:
-    """The shipped model or the user's, for `controllers.coordinated_movement.CoordinatedMovement`."""
-    kind, model = open_model(name_or_path)
+def load_predictor(name_or_path: str | Path = "rai") -> RaiPredictor:
+    """The shipped model or the user's, for the reference generator `CoordinatedMovement`."""
+    _, model = open_model(name_or_path, Role.REFERENCE)
     metadata = model.metadata
-    if kind is not FAMILY:
-        raise InputError(
-            f"{name_or_path}: this is a '{metadata.kind}' model, and a reference needs a 'rai' one."
-        )
-    predictor = Predictor(model)
-    fits_the_rig = metadata.outputs == channels.TARGET_ANGLES and set(metadata.inputs) <= set(
-        channels.HIP_AND_THIGH
-    )
+    predictor = RaiPredictor(model)
+    sensed = set(metadata.inputs) <= set(channels.HIP_AND_THIGH)
+    fits_the_rig = sensed and metadata.outputs == channels.TARGET_ANGLES
     if not fits_the_rig or not predictor.lead_frames or metadata.settings.get("history") == "measured":
         raise InputError(
             f"{name_or_path}: the rig needs knee and ankle made ahead of time from hip, thigh and the model's own "
@@ -76,6 +73,22 @@ def load_predictor(name_or_path: str | Path = "rai") -> Predictor:
 
 class Rai(RecordingFamily):
     Settings = RaiSettings
+    rig_plan = RigPlan(runs=240, rounds=1)
+    rig_settings: ClassVar[dict[str, Any]] = {
+        "lead_frames": 2,
+        "input_noise": 0.0,
+        "offset_noise": 0.02,
+        "history_noise": 0.1,
+        "increments": False,
+        "weight_decay": 0.0,
+        "updates": 2000,
+        "learning_rate": 0.01,
+    }
+    rig_fixed_settings: ClassVar[dict[str, Any]] = {
+        "joints": "hip-and-thigh",
+        "predict": "knee-and-ankle",
+        "cutoff_hz": None,
+    }
 
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
         return channels.other_joints(recording, request.leg, request.settings)
@@ -88,52 +101,45 @@ class Rai(RecordingFamily):
     def fit(self, job: FitRequest) -> TrainedModel:
         import torch
 
-        from legrig.estimators.training import bptt
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         settings: RaiSettings = job.settings
         if settings.mirror:
             job = replace(job, training=with_mirror_images(job.training, channels.is_lateral))
         metadata, generator = job.metadata(), np.random.default_rng(job.seed)
-        network, examples = RaiNetwork(metadata), Examples.of(job.training, metadata, settings).complete()
-        if not len(examples.targets):
+        network = RaiNetwork(metadata)
+        training = _complete(network.windows(job.training))
+        if not training.count:
             raise InputError(f"no {settings.frames + 1} frames in a row have all joints. Lower --set frames.")
-        constants = network.fit_constants(examples)
-        weights = {
-            name: torch.tensor(array, dtype=torch.float32, requires_grad=True)
-            for name, array in network.random_weights(generator).items()
-        }
+        constants = network.fit_constants(training)
+        weights = network.core.random_weights(generator)
 
-        def loss(batch: Examples, inputs: Floats, history: Floats) -> torch.Tensor:
-            wanted = (batch.targets - network.linear_part(constants, batch.history)) / constants[
-                "residual_scale"
-            ]
-            *features, residual = (
-                torch.tensor(array, dtype=torch.float32)
-                for array in (*network.features(constants, inputs, history), wanted)
-            )
-            return (network.residual(torch, weights, *features) - residual).square().mean()
+        def lesson(clean: Windows, shown: Floats) -> Windows:
+            """The network reads `shown`, and must give what the linear part misses on the clean windows."""
+            missed = clean.targets - network.linear_part(constants, clean.inputs)
+            return Windows(network.features(constants, shown), missed / constants["residual_scale"])
 
-        def batch_loss() -> torch.Tensor:
-            batch = examples.take(generator.integers(len(examples.targets), size=settings.batch))
-            return loss(batch, *_disturb(batch, settings, generator))
+        def draw() -> Windows:
+            batch = training.take(generator.integers(len(training.targets), size=settings.batch))
+            return lesson(batch, _with_errors(network, batch.inputs, generator))
 
-        validate = None
-        if job.validation and len(
-            (held := Examples.of(job.validation, metadata, settings).complete()).targets
-        ):
-            held = held.take(generator.permutation(len(held.targets))[:MAX_VALIDATION_WINDOWS])
+        validation = None
+        if job.validation and (checks := _complete(network.windows(job.validation))).count:
+            checks = checks.take(generator.permutation(len(checks.targets))[:MAX_VALIDATION_WINDOWS])
+            shown = checks.inputs.copy()
             # Judged on a clean past, a model for its own history would be picked for leaning on it.
-            past = _disturb(held, settings, generator)[1] if settings.history == "own" else held.history
-            validate = lambda: float(loss(held, held.inputs, past))  # noqa: E731
-        schedule = bptt.BpttSchedule(settings.updates, settings.learning_rate, settings.weight_decay)
-        with bptt.repeatable(job.seed):
-            bptt.minimise(list(weights.values()), batch_loss, schedule, validate, job.progress)
-        trained = {name: tensor.detach().double().numpy() for name, tensor in weights.items()}
-        return TrainedModel(metadata, constants | trained)
+            if settings.history == "own":
+                shown[..., network.history] = _with_errors(network, shown, generator)[..., network.history]
+            validation = lesson(checks, shown)
+        schedule = BpttSchedule(settings.updates, settings.learning_rate, settings.weight_decay)
+        weights = fit_by_bptt(
+            partial(network.residual, torch), weights, draw, schedule, validation, job.progress
+        )
+        return TrainedModel(metadata, constants | weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
         """The first frames, for which there is no input yet, are the mean angles of the training data."""
-        predictor = Predictor(model)
+        predictor = RaiPredictor(model)
         first = np.tile(model.metadata.output_scaling.mean, (runs, 1, 1))
         predictor.reset(first)
         due = deque([first[:, 0]] * predictor.lead_frames)
@@ -145,15 +151,13 @@ class Rai(RecordingFamily):
         return step
 
     def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats | None:
-        metadata, network = model.metadata, RaiNetwork(model.metadata)
+        network = RaiNetwork(model.metadata)
         if network.settings.history == "none":
             return None
-        examples = Examples.of(
-            [replace(series, targets=hold_last_known(series.targets))], metadata, network.settings
-        )
-        parts = np.array_split(np.arange(len(series.inputs)), len(series.inputs) // WINDOWS_AT_ONCE + 1)
-        angles = [network.predict(model.arrays, examples.inputs[at], examples.history[at]) for at in parts]
-        return metadata.output_scaling.undo(np.concatenate(angles))
+        windows = network.windows([replace(series, targets=hold_last_known(series.targets))])
+        parts = np.array_split(windows.inputs, len(series.inputs) // WINDOWS_AT_ONCE + 1)
+        angles = [network.predict(model.arrays, part) for part in parts]
+        return model.metadata.output_scaling.undo(np.concatenate(angles))
 
 
 def hold_last_known(values: Floats) -> Floats:
@@ -162,18 +166,24 @@ def hold_last_known(values: Floats) -> Floats:
     return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
 
 
-def _disturb(batch: Examples, settings: RaiSettings, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """Inputs and history as another person's zeros, noisy sensors and the model's own errors leave them."""
+def _complete(windows: Windows) -> Windows:
+    return windows.take(~np.isnan(windows.inputs.sum((1, 2)) + windows.targets.sum(1)))
 
-    def noisy(windows: Floats, offset: float, white: float) -> Floats:
-        shift = offset * generator.standard_normal(windows[:, :1].shape)
-        return windows + shift + white * generator.standard_normal(windows.shape)
 
-    inputs = noisy(batch.inputs, settings.offset_noise, settings.input_noise)
+def _with_errors(network: RaiNetwork, inputs: Floats, generator: np.random.Generator) -> Floats:
+    """Windows as another person's zeros, noisy sensors and the model's own errors leave them."""
+
+    def noisy(channels: slice, offset: float, white: float) -> Floats:
+        clean = inputs[..., channels]
+        shift = offset * generator.standard_normal(clean[:, :1].shape)
+        return clean + shift + white * generator.standard_normal(clean.shape)
+
+    settings = network.settings
+    joints = noisy(network.joints, settings.offset_noise, settings.input_noise)
     if settings.history == "own":
-        return inputs, noisy(batch.history, settings.history_noise, settings.history_noise / 2)
+        return np.dstack([joints, noisy(network.history, settings.history_noise, settings.history_noise / 2)])
     # Without the linear recurrence, the network itself must carry the history's level over.
-    return inputs, noisy(batch.history, settings.offset_noise * settings.increments, 0.0)
+    return np.dstack([joints, noisy(network.history, settings.offset_noise * settings.increments, 0.0)])
 
 
 FAMILY = Rai()

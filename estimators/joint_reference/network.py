@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from legrig.estimators.models.series import Series
 from legrig.estimators.networks.attention import AttentionNetwork
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import Weights, unroll
+from legrig.estimators.training.windows import Windows
 
 # Standard deviations. A joint far outside the training range would otherwise swamp the others.
 FEATURE_LIMIT = 4.0
@@ -52,93 +52,103 @@ class RaiSettings(Section):
     weight_decay: Number = key(0.05, 0, 1, "Weight decay")
 
 
-@dataclass(frozen=True)
-class Examples:
-    """Scaled (windows, frames, channels) of inputs and history, and the (windows, outputs) that follow."""
-
-    inputs: Floats
-    history: Floats
-    targets: Floats
-
-    @classmethod
-    def of(cls, series: list[Series], metadata: Metadata, settings: RaiSettings) -> Examples:
-        """One window for each frame. Before the first frame, the first frame is held."""
-        inputs, history, targets = [], [], []
-        for one in series:
-            rows = np.arange(len(one.inputs))[:, None] + np.arange(1 - settings.frames, 1)
-            inputs.append(metadata.input_scaling.apply(one.inputs)[(rows - settings.lead_frames).clip(0)])
-            targets.append(metadata.output_scaling.apply(one.targets))
-            history.append(targets[-1][(rows - 1).clip(0)])
-        return cls(np.concatenate(inputs), np.concatenate(history), np.concatenate(targets))
-
-    def take(self, rows: np.ndarray) -> Examples:
-        return Examples(self.inputs[rows], self.history[rows], self.targets[rows])
-
-    def complete(self) -> Examples:
-        return self.take(~np.isnan(self.inputs.sum((1, 2)) + self.history.sum((1, 2)) + self.targets.sum(1)))
-
-
 class RaiNetwork:
+    """The angles that follow a window: y = A h + s N(u, h), kept near the range seen in training.
+
+    u are the other joints and h the targets' own past, both scaled. A is a linear recurrence, N the trained
+    network and s its scale. A batch of windows is (windows, frames, channels), with u's channels before h's.
+    """
+
     def __init__(self, metadata: Metadata) -> None:
         self.settings = settings = RaiSettings.model_validate(metadata.settings)
-        self._inputs, self._outputs = len(metadata.inputs), len(metadata.outputs)
+        self._metadata = metadata
+        self.joints = slice(len(metadata.inputs))
+        self.history = slice(len(metadata.inputs), None)
+        outputs = len(metadata.outputs)
         views = 1 + settings.increments
-        inputs, history = views * self._inputs, views * self._outputs * (settings.history != "none")
-        self._core = (
-            AttentionNetwork(inputs, history, self._outputs, settings.frames, settings.units)
+        self._joint_features = views * len(metadata.inputs)
+        history_features = 0 if settings.history == "none" else views * outputs
+        self.core = (
+            AttentionNetwork(self._joint_features, history_features, outputs, settings.frames, settings.units)
             if settings.network == "attention"
-            else LstmNetwork(inputs + history, self._outputs, (settings.units,))
+            else LstmNetwork(self._joint_features + history_features, outputs, (settings.units,))
         )
 
-    def random_weights(self, generator: np.random.Generator) -> Weights:
-        return self._core.random_weights(generator)
+    def windows(self, series: list[Series]) -> Windows:
+        """A window for each frame, whose angles are its target. The first frame stands in for earlier ones."""
+        inputs, targets = [], []
+        for one in series:
+            joints = self._metadata.input_scaling.apply(one.inputs)
+            angles = self._metadata.output_scaling.apply(one.targets)
+            rows = np.arange(len(joints))[:, None] + np.arange(1 - self.settings.frames, 1)
+            joint_rows = (rows - self.settings.lead_frames).clip(0)
+            inputs.append(np.dstack([joints[joint_rows], angles[(rows - 1).clip(0)]]))
+            targets.append(angles)
+        return Windows(np.concatenate(inputs), np.concatenate(targets))
 
-    def fit_constants(self, examples: Examples) -> Weights:
+    def fit_constants(self, windows: Windows) -> Weights:
         """What is set by the data and not trained: scales, limits and the linear recurrence."""
-        past = examples.history.reshape(len(examples.history), -1)
-        recurrence: np.ndarray = np.zeros((past.shape[1], self._outputs))
+        past, targets = self._flat_history(windows.inputs), windows.targets
+        recurrence: np.ndarray = np.zeros((past.shape[1], targets.shape[1]))
         # Fed its own output, a recurrence fitted to the truth would ring or drift.
         if self.settings.increments and self.settings.history == "measured":
-            recurrence = np.linalg.lstsq(past, examples.targets, rcond=None)[0]
-        steps = np.diff(np.concatenate([examples.inputs, examples.history], axis=2), axis=1)
-        margin = 0.25 * np.ptp(examples.targets, axis=0)
+            recurrence = np.linalg.lstsq(past, targets, rcond=None)[0]
+        margin = 0.25 * np.ptp(targets, axis=0)
         return {
             "recurrence": recurrence,
-            "residual_scale": (examples.targets - past @ recurrence).std(axis=0).clip(1e-3),
-            "increment_scale": steps.std(axis=(0, 1)).clip(1e-3),
-            "limits": np.array([examples.targets.min(0) - margin, examples.targets.max(0) + margin]),
+            "residual_scale": (targets - past @ recurrence).std(axis=0).clip(1e-3),
+            "increment_scale": np.diff(windows.inputs, axis=1).std(axis=(0, 1)).clip(1e-3),
+            "limits": np.array([targets.min(0) - margin, targets.max(0) + margin]),
         }
 
-    def features(self, constants: Weights, inputs: Floats, history: Floats) -> tuple[Floats, Floats]:
-        """What the network reads of the inputs and of the history."""
-        views = [np.concatenate([inputs, history], axis=2)]
+    def features(self, constants: Weights, inputs: Floats) -> Floats:
+        """What N reads of the windows: the joints, then any history, each with its increments if they are on."""
+        views = [inputs]
         if self.settings.increments:
-            views.append(np.diff(views[0], axis=1, prepend=views[0][:, :1]) / constants["increment_scale"])
-        past = slice(self._inputs, self._inputs if self.settings.history == "none" else None)
-        of_inputs = np.concatenate([view[..., : self._inputs] for view in views], axis=2)
-        of_history = np.concatenate([view[..., past] for view in views], axis=2)
-        return of_inputs.clip(-FEATURE_LIMIT, FEATURE_LIMIT), of_history
+            views.append(np.diff(inputs, axis=1, prepend=inputs[:, :1]) / constants["increment_scale"])
+        features = [view[..., self.joints].clip(-FEATURE_LIMIT, FEATURE_LIMIT) for view in views]
+        if self.settings.history != "none":
+            features += [view[..., self.history] for view in views]
+        return np.dstack(features)
 
-    @staticmethod
-    def linear_part(constants: Weights, history: Floats) -> Floats:
-        return history.reshape(len(history), -1) @ constants["recurrence"]
+    def _flat_history(self, inputs: Floats) -> Floats:
+        return np.ascontiguousarray(inputs[..., self.history]).reshape(len(inputs), -1)
 
-    def residual(self, xp: Any, weights: Weights, inputs: Any, history: Any) -> Any:
-        """The trained part, from `features` to (windows, outputs) in units of `residual_scale`."""
-        if isinstance(self._core, AttentionNetwork):
-            return self._core.run(xp, weights, inputs, history)[0]
-        both = xp.concatenate([inputs, history], axis=2)
-        return (
-            unroll(np, self._core, weights, both) if xp is np else self._core.run_in_torch(weights, both)
-        )[:, -1]
+    def linear_part(self, constants: Weights, inputs: Floats) -> Floats:
+        """A h: (windows, outputs)."""
+        return self._flat_history(inputs) @ constants["recurrence"]
 
-    def predict(self, arrays: Weights, inputs: Floats, history: Floats) -> Floats:
-        """Scaled windows to scaled (windows, outputs), kept near the range seen in training."""
-        residual = self.residual(np, arrays, *self.features(arrays, inputs, history))
-        angles = self.linear_part(arrays, history) + arrays["residual_scale"] * residual
+    def _attend(self, xp: Any, weights: Weights, features: Any) -> tuple[Any, Any]:
+        assert isinstance(self.core, AttentionNetwork)
+        first_past = self._joint_features
+        return self.core.run(xp, weights, features[..., :first_past], features[..., first_past:])
+
+    def residual(self, xp: Any, weights: Weights, features: Any) -> Any:
+        """N, from `features` to (windows, outputs)."""
+        if isinstance(self.core, AttentionNetwork):
+            return self._attend(xp, weights, features)[0]
+        if xp is np:
+            return unroll(np, self.core, weights, features)[:, -1]
+        return self.core.run_in_torch(weights, features)[:, -1]
+
+    def predict(self, arrays: Weights, inputs: Floats) -> Floats:
+        """y: scaled windows to scaled (windows, outputs)."""
+        residual = self.residual(np, arrays, self.features(arrays, inputs))
+        angles = self.linear_part(arrays, inputs) + arrays["residual_scale"] * residual
         return angles.clip(*arrays["limits"])
 
-    def attention(self, arrays: Weights, inputs: Floats, history: Floats) -> Floats:
+    def attention(self, arrays: Weights, *inputs: Floats) -> Floats:
         """(windows, frames): the decoder's weight on each frame of the window, oldest first."""
-        assert isinstance(self._core, AttentionNetwork)
-        return self._core.run(np, arrays, *self.features(arrays, inputs, history))[1]
+        return self._attend(np, arrays, self.features(arrays, np.dstack(inputs)))[1]
+
+
+class Examples(Windows):
+    """Windows as the study's figure asks for them."""
+
+    @classmethod
+    def of(cls, series: list[Series], metadata: Metadata, settings: RaiSettings) -> Any:
+        """See `RaiNetwork.windows`."""
+        from types import SimpleNamespace
+
+        inputs = RaiNetwork(metadata).windows(series).inputs
+        return SimpleNamespace(take=lambda at: SimpleNamespace(inputs=inputs[at], history=inputs[at, :, :0]))

@@ -17,7 +17,7 @@ from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.networks.recurrence import Weights, unroll
-from legrig.estimators.training.windows import Cutter, validation_windows
+from legrig.estimators.training.windows import WindowSampler, validation_windows
 
 WARM_UP, WINDOW, BATCH = 25, 45, 96
 LARGEST_STATE_GAIN = 0.95
@@ -87,11 +87,11 @@ class Ddrnn(KneeAnkleFamily):
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         metadata, generator = self.metadata(job), np.random.default_rng(job.seed)
-        network, cutter = self.network(metadata), Cutter(job.training, metadata, WINDOW, WARM_UP)
+        network, sampler = self.network(metadata), WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         weights = fit_by_bptt(
             lambda tensors, inputs: unroll(torch, network, network.contract(torch, tensors), inputs),
             job.start.arrays if job.start else network.first_weights(generator),
-            lambda: cutter.draw(BATCH, generator),
+            lambda: sampler.draw(BATCH, generator),
             BpttSchedule(job.settings.updates, learning_rate=0.004 if job.start else 0.01),
             validation_windows(job.validation, metadata),
             job.progress,

@@ -19,7 +19,7 @@ from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series
 from legrig.estimators.models.wrench_estimator import Step, body_weight_n
 from legrig.estimators.networks.lstm import LstmNetwork
-from legrig.estimators.training.windows import Cutter, Windows, validation_windows
+from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.events import whole_contacts
 
 WARM_UP, WINDOW, BATCH = 25, 115, 32
@@ -69,11 +69,11 @@ class Best(KneeAnkleFamily):
         network = self.network(metadata)
         cadences = np.unique((1 + settings.cadence_range) ** np.linspace(-1, 1, CADENCES))
         copies = [_at_cadence(series, cadence) for series in job.training for cadence in cadences]
-        cutter = Cutter(copies, metadata, WINDOW, WARM_UP)
+        sampler = WindowSampler(copies, metadata, WINDOW, WARM_UP)
         weights = fit_by_bptt(
             network.run_in_torch,
             job.start.arrays if job.start else network.random_weights(generator),
-            lambda: _perturbed(cutter.draw(BATCH, generator), metadata, settings, generator),
+            lambda: _perturbed(sampler.draw(BATCH, generator), metadata, settings, generator),
             BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.01, weight_decay=0.01),
             validation_windows(job.validation, metadata),
             job.progress,

@@ -10,7 +10,7 @@ from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
 from legrig.estimators.models.series import Channels
 from legrig.estimators.models.wrench_estimator import Step
-from legrig.estimators.networks.recurrence import Network, stepper
+from legrig.estimators.networks.recurrence import RecurrentNetwork, stepper
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
@@ -41,7 +41,7 @@ class KneeAnkleFamily(RecordingFamily):
     sensors = KNEE_AND_ANKLE
 
     @abstractmethod
-    def network(self, metadata: Metadata) -> Network: ...
+    def network(self, metadata: Metadata) -> RecurrentNetwork: ...
 
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
         angles = [recording.require(request.leg, quantity) for quantity in ("knee_rad", "ankle_rad")]

@@ -12,10 +12,11 @@ from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import Series
-from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt
+from legrig.estimators.networks.narx import NarxNetwork
 from legrig.estimators.networks.recurrence import Weights
 from legrig.estimators.training.levenberg_marquardt import LmSchedule
-from legrig.estimators.training.windows import Cutter, Windows, validation_windows
+from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
+from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 
 WARM_UP, WINDOW = 40, 120
 TEACHER_FORCED_ITERATIONS = 10
@@ -63,7 +64,7 @@ class Narx(KneeAnkleFamily):
     def fit(self, job: FitRequest) -> TrainedModel:
         metadata, settings, generator = self.metadata(job), job.settings, np.random.default_rng(job.seed)
         network = self.network(metadata)
-        cutter = Cutter(job.training, metadata, WINDOW, WARM_UP)
+        sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         validation = validation_windows(job.validation, metadata)
         weights = job.start.arrays if job.start else network.random_weights(generator)
         if settings.trainer == "bptt":
@@ -72,13 +73,13 @@ class Narx(KneeAnkleFamily):
             weights = bptt.fit_by_bptt(
                 bptt.unrolled(network),
                 weights,
-                lambda: cutter.draw(32, generator),
+                lambda: sampler.draw(32, generator),
                 bptt.BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.02),
                 validation,
                 job.progress,
             )
             return TrainedModel(metadata, weights)
-        tiles = cutter.tiles()
+        tiles = sampler.tiles()
         schedule = LmSchedule(settings.iterations, weight_decay=settings.weight_decay * tiles.count)
         if settings.feedback == "measured":
             return TrainedModel(metadata, _fit_to_true_past(network, weights, tiles, tiles.targets, schedule))

@@ -20,10 +20,11 @@ from legrig.estimators.knee_ankle.self_organising_map import best_matching_units
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import Series
-from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt, layers
+from legrig.estimators.networks.narx import NarxNetwork, layers
 from legrig.estimators.networks.recurrence import Weights, unroll
 from legrig.estimators.training.levenberg_marquardt import LmSchedule
-from legrig.estimators.training.windows import Cutter, Windows
+from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
+from legrig.estimators.training.windows import Windows, WindowSampler
 
 CLASSES = 7
 JITTERED_COPIES = 3
@@ -116,7 +117,7 @@ class SomFfnn(KneeAnkleFamily):
             weights = _fit_map(job, metadata, generator) | feedforward.random_weights(generator)
 
         def classified(series: list[Series]) -> Windows:
-            tiles = Cutter(series, metadata, WINDOW, warm_up).tiles()
+            tiles = WindowSampler(series, metadata, WINDOW, warm_up).tiles()
             features = unroll(np, network.classifier, weights, tiles.inputs)
             return Windows(features[:, warm_up:], tiles.targets[:, warm_up:])
 

@@ -1,7 +1,8 @@
-"""What a kind of model provides to join `legrig train`, `evaluate`, `estimate` and the loop.
+"""What a family of models provides to join `legrig train`, `evaluate`, `estimate` and the loop.
 
-A kind is one module, named in `trained.KINDS`, whose `FAMILY` is an instance of a subclass of `ModelFamily`.
-One that learns from gait-lab recordings subclasses `RecordingKind`, which does the reading.
+A family is one module, named in `registry.METHODS`, whose `FAMILY` is an instance of a `ModelFamily`.
+One that learns from gait-lab recordings subclasses `RecordingFamily`, which does the reading.
+The manual and the model file call a family's name the model's `kind`.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ class ReadRequest:
     """How to read the user's files."""
 
     settings: Any
-    """An instance of the kind's `Settings`: the model's, with any `--set` on top."""
+    """An instance of the family's `Settings`: the model's, with any `--set` on top."""
     leg: str = "right"
     reading: ReadOptions = field(default_factory=ReadOptions)
     """The user's `--mass`, `--rate`, `--mapping` and so on, for `read_recording`."""
@@ -43,11 +44,12 @@ class FitRequest:
     """One call of `ModelFamily.fit`. All series have the same channels and rate."""
 
     kind: str
+    """The family's name in the registry."""
     training: list[Series]
     validation: list[Series]
     """For stopping and selection only."""
     settings: Any
-    """An instance of the kind's `Settings`."""
+    """An instance of the family's `Settings`."""
     seed: int = 0
     start: TrainedModel | None = None
     """The last round's model, when training goes on with its own closed-loop runs."""
@@ -71,7 +73,7 @@ class FitRequest:
 
 @dataclass(frozen=True)
 class RigPlan:
-    """How much simulated walking a kind learns from. Data accumulate over the rounds."""
+    """How much simulated walking a family learns from. Data accumulate over the rounds."""
 
     runs: int = 56
     """In each round. The first is driven by the true force with errors added, the rest by the model."""
@@ -89,10 +91,12 @@ class ModelFamily(ABC):
     Settings: ClassVar[type[Section]]
     """The keys of `legrig train --set`, with defaults and bounds. They are stored in the model file."""
     sensors: tuple[str, ...] = ()
-    """The rig's channels that it reads. None, for a kind that does not estimate force in the loop."""
+    """The rig's channels that it reads. Empty for a family that does not estimate force in the loop."""
     rig_plan = RigPlan()
     rig_settings: ClassVar[dict[str, Any]] = {}
     """Defaults that differ when training on the rig."""
+    rig_fixed_settings: ClassVar[dict[str, Any]] = {}
+    """Settings that the loop depends on, so that training on the rig refuses any other value."""
 
     @abstractmethod
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
@@ -129,4 +133,4 @@ class ModelFamily(ABC):
 
     def describe(self, model: TrainedModel) -> str:
         """What `legrig train` prints about the finished model."""
-        return f"{sum(array.size for array in model.arrays.values())} parameters"
+        return f"The model has {sum(array.size for array in model.arrays.values())} parameters."

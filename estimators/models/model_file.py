@@ -17,8 +17,9 @@ from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
 from legrig.core.section import Section
 from legrig.core.validation import validate
+from legrig.core.versioned import FileFormat
 
-FORMAT_VERSION = 1
+FORMAT = FileFormat()
 METADATA_KEY = "legrig"
 MAX_FILE_BYTES = 64 * 2**20
 MAX_CHANNELS = 1000
@@ -50,7 +51,7 @@ class Scaling(Section):
 class Metadata(Section):
     """An output's name ends in its unit: `_bw` body weights, `_bwm` body weight metres, `_rad`."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = FORMAT.version
     kind: str
     inputs: Names
     outputs: Names
@@ -80,6 +81,10 @@ class TrainedModel:
     metadata: Metadata
     arrays: dict[str, Floats] = field(repr=False)
 
+    def with_metadata(self, **changes: Any) -> TrainedModel:
+        """The same arrays, with those fields of the metadata replaced."""
+        return TrainedModel(self.metadata.model_copy(update=changes), self.arrays)
+
 
 def save_model(model: TrainedModel, path: Path) -> None:
     """Arrays that single precision holds exactly are stored in it, which halves the file."""
@@ -98,7 +103,7 @@ def load_model(path: Path) -> TrainedModel:
         raise InputError(f"{path}: a model file may be at most {MAX_FILE_BYTES // 2**20} MiB.")
     try:
         with safe_open(path, framework="numpy") as stored:
-            metadata = _parse_metadata(path, (stored.metadata() or {}).get(METADATA_KEY))
+            metadata = _parse_metadata(path, (stored.metadata() or {}).get(METADATA_KEY, ""))
             arrays = {name: stored.get_tensor(name).astype(float) for name in stored.keys()}  # noqa: SIM118
     except (SafetensorError, TypeError, AttributeError) as error:  # the last two: types that numpy lacks
         raise InputError(
@@ -110,16 +115,11 @@ def load_model(path: Path) -> TrainedModel:
     return TrainedModel(metadata, arrays)
 
 
-def _parse_metadata(path: Path, text: str | None) -> Metadata:
+def _parse_metadata(path: Path, text: str) -> Metadata:
     try:
-        fields = json.loads(text or "")
-        version = fields["format_version"]
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: a safetensors file without legrig's metadata. Make a model with `legrig train`."
         ) from error
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: model format {version!r}, and this legrig reads {FORMAT_VERSION}. Upgrade legrig."
-        )
-    return validate(Metadata, fields, f"{path}: damaged metadata")
+    return validate(Metadata, FORMAT.upgrade(fields, path), f"{path}: damaged metadata")

@@ -62,12 +62,8 @@ class Narmax(ModelFamily):
         "slide_acc_z",
         *(f"{link}_{axis}" for link in ("thigh", "shank") for axis in ("acc_x", "acc_z", "gyro")),
     )
-    rig_settings: ClassVar[dict[str, Any]] = {
-        "timing": "causal",
-        "lag_step": 2,
-        "iterations": 0,
-        "ridge": 3e-4,
-    }
+    rig_settings: ClassVar[dict[str, Any]] = {"lag_step": 2, "iterations": 0, "ridge": 3e-4}
+    rig_fixed_settings: ClassVar[dict[str, Any]] = {"timing": "causal"}
     rig_plan = RigPlan(rounds=3, probing_n=100.0)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
@@ -76,8 +72,6 @@ class Narmax(ModelFamily):
         return read_proxy_trials(files, request)
 
     def fit(self, job: FitRequest) -> TrainedModel:
-        if job.training[0].input_names == self.sensors and job.settings.timing != "causal":
-            raise InputError("--set timing: on the rig it must be causal.")
         # Nothing here stops early or is selected, so the validation part is learned from too.
         proxy = fit_proxy(job.training + job.validation, job.settings, job.progress)
         metadata = replace(job, start=None).metadata()

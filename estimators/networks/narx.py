@@ -1,11 +1,10 @@
-"""The NARX network, and fitting it by Levenberg-Marquardt.
+"""The NARX network, and its sensitivity to its weights.
 
     y(k) = W₂ tanh(W₁ [u(k-n+1) .. u(k), y(k-d) .. y(k-1)] + b₁) + b₂
 
 With n = 1 and d = 0 it is a plain feedforward network. Everything here is in scaled units.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from legrig.core.arrays import Floats
-from legrig.estimators.networks.recurrence import Weights, unroll
-from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
-from legrig.estimators.training.windows import Windows
-
-BLOCK_ELEMENTS = 2**21  # of the Jacobian at a time, so that memory does not grow with the data
+from legrig.estimators.networks.recurrence import Weights
 
 
 @dataclass(frozen=True)
@@ -112,50 +107,3 @@ def layers(xp: Any, weights: Weights, regressors: Any) -> tuple[Any, Any]:
     """The hidden neurons and the outputs."""
     hidden = xp.tanh(regressors @ weights["hidden_weight"] + weights["hidden_bias"])
     return hidden, hidden @ weights["output_weight"] + weights["output_bias"]
-
-
-def fit_by_levenberg_marquardt(
-    network: NarxNetwork,
-    weights: Weights,
-    training: Windows,
-    schedule: LmSchedule,
-    *,
-    fed_back: Floats | None = None,
-    validation: Windows | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> Weights:
-    """Minimise the free-running error or, given past outputs in `fed_back`, the teacher-forced one."""
-
-    def run(parameters: Floats, inputs: Floats, truth: Floats | None = None) -> Floats:
-        current = network.unflatten(parameters)
-        if truth is None:
-            return unroll(np, network, current, inputs)
-        return network.teacher_forced(current, inputs, truth)
-
-    def linearise(parameters: Floats) -> Iterator[tuple[Floats, np.ndarray]]:
-        outputs = run(parameters, training.inputs, fed_back)
-        past = outputs if fed_back is None else fed_back
-        block = max(BLOCK_ELEMENTS // (outputs[0].size * len(parameters)), 8)
-        for first in range(0, len(outputs), block):
-            rows = slice(first, first + block)
-            regressors = network.regressors(training.inputs[rows], past[rows])
-            jacobian = network.jacobian(
-                network.unflatten(parameters), regressors, free_running=fed_back is None
-            )
-            errors = outputs[rows] - training.targets[rows]
-            known = ~np.isnan(training.targets[rows])
-            yield errors[known], jacobian[known]
-
-    def validate(parameters: Floats) -> float:
-        assert validation is not None
-        return validation.score(lambda inputs: run(parameters, inputs))
-
-    solution = levenberg_marquardt(
-        network.flatten(weights),
-        lambda parameters: training.errors(run(parameters, training.inputs, fed_back)),
-        linearise,
-        schedule,
-        validate if validation else None,
-        progress,
-    )
-    return network.unflatten(solution.parameters)

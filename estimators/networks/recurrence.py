@@ -14,14 +14,14 @@ from legrig.estimators.models.wrench_estimator import Step
 Weights = dict[str, Any]
 
 
-class Network(Protocol):
+class RecurrentNetwork(Protocol):
     def initial_state(self, xp: Any, first_inputs: Any) -> Any: ...
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
         """One sample of (runs, inputs) to the next state and (runs, outputs)."""
 
 
-def unroll(xp: Any, network: Network, weights: Weights, inputs: Any) -> Any:
+def unroll(xp: Any, network: RecurrentNetwork, weights: Weights, inputs: Any) -> Any:
     """Run freely over (windows, samples, inputs)."""
     state, outputs = network.initial_state(xp, inputs[:, 0]), []
     for sample in inputs.swapaxes(0, 1):
@@ -30,7 +30,7 @@ def unroll(xp: Any, network: Network, weights: Weights, inputs: Any) -> Any:
     return xp.stack(outputs, 1)
 
 
-def stepper(network: Network, weights: Weights, metadata: Metadata) -> Step:
+def stepper(network: RecurrentNetwork, weights: Weights, metadata: Metadata) -> Step:
     """The network as `Kind.start` returns it."""
     state = None
 

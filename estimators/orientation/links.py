@@ -11,7 +11,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.estimators.orientation.complementary import correction, tilt
 from legrig.estimators.orientation.family import network_of
-from legrig.estimators.registry import open_model
+from legrig.estimators.registry import Role, open_model
 from legrig.simulator.channels import IMU_AXES, LINKS
 from legrig.simulator.protocols import Context
 from legrig.simulator.sensing.virtual_sensors import MAGNETIC_DIP_RAD
@@ -61,11 +61,7 @@ class NarxLinks:
     """
 
     def __init__(self, model: str | Path = "tham", links: Collection[str] = ("foot",)) -> None:
-        trained = open_model(model)[1]
-        if trained.metadata.kind != "tham":
-            raise InputError(
-                f"{model}: this is a '{trained.metadata.kind}' model, and a 'tham' model is needed."
-            )
+        _, trained = open_model(model, Role.ORIENTATION)
         if unknown := sorted(set(links) - set(TURNING_LINKS)):
             raise InputError(f"'{unknown[0]}' is not a link that turns. {suggest(unknown[0], TURNING_LINKS)}")
         self._network, self._by_network = network_of(trained), np.isin(TURNING_LINKS, list(links))

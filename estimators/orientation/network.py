@@ -20,6 +20,7 @@ from legrig.estimators.networks.narx import NarxNetwork
 from legrig.estimators.networks.recurrence import Weights
 from legrig.estimators.orientation.complementary import turns_per_sample
 from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
+from legrig.estimators.training.windows import Windows
 
 RATE_HZ = 100.0
 DELAYS = np.array([0, 1, 4, 8, 16])
@@ -92,19 +93,15 @@ class AngleNetwork:
         return jacobian
 
 
-@dataclass(frozen=True)
-class Examples:
-    """`previous` is `angles` one sample earlier. A free run uses only its first row."""
+def fit_network(network: AngleNetwork, windows: Windows, iterations: int) -> AngleNetwork:
+    """Levenberg-Marquardt with Bayesian regularisation, on the schedule of the paper's Table 2.
 
-    rates: Floats
-    previous: Floats
-    angles: Floats
-
-
-def fit_network(
-    network: AngleNetwork, examples: Examples, iterations: int, *, free_running: bool
-) -> AngleNetwork:
-    """Levenberg-Marquardt with Bayesian regularisation, on the schedule of the paper's Table 2."""
+    The windows' inputs are the rate and the angle one sample earlier, and their target is the angle. The
+    integrating form runs freely, from each window's first earlier angle. The paper's form is given them all.
+    """
+    rates, true_previous = windows.inputs.T
+    (true_angles,) = windows.targets.T
+    free_running = network.integrating
     static = layers(len(network.weights["hidden_bias"]))
     scored = slice(None, None, SCORED_EVERY if free_running else 1)
 
@@ -113,16 +110,16 @@ def fit_network(
 
     def outputs(parameters: Floats) -> Floats:
         if free_running:
-            return with_weights(parameters).run(examples.rates, examples.previous[0])
-        return with_weights(parameters).one_step(examples.rates, examples.previous)
+            return with_weights(parameters).run(rates, true_previous[0])
+        return with_weights(parameters).one_step(rates, true_previous)
 
     def errors(angles: Floats) -> Floats:
-        return (angles - examples.angles)[scored].ravel()
+        return (angles - true_angles)[scored].ravel()
 
     def linearise(parameters: Floats) -> Iterator[tuple[Floats, np.ndarray]]:
         angles = outputs(parameters)
-        previous = np.concatenate([examples.previous[:1], angles[:-1]]) if free_running else examples.previous
-        jacobian = with_weights(parameters).jacobian(examples.rates, previous, free_running=free_running)
+        previous = np.concatenate([true_previous[:1], angles[:-1]]) if free_running else true_previous
+        jacobian = with_weights(parameters).jacobian(rates, previous, free_running=free_running)
         yield errors(angles), jacobian[scored].reshape(-1, len(parameters))
 
     solution = levenberg_marquardt(

@@ -7,7 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, Examples, fit_network, layers
+from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, fit_network, layers
+from legrig.estimators.training.windows import Windows
 
 Stretch = tuple[Floats, Floats]
 """Angular velocity and the filter's angle, with no gap."""
@@ -23,7 +24,7 @@ SELECTION_WINDOW_S = 20.0
 MIN_STRETCH_S = 2.0
 
 
-def _varied(stretches: Sequence[Stretch], seconds: float, generator: np.random.Generator) -> Examples:
+def _varied(stretches: Sequence[Stretch], seconds: float, generator: np.random.Generator) -> Windows:
     lengths = np.array([len(rates) for rates, _ in stretches])
     samples = min(round(seconds * RATE_HZ), int((lengths.max() - 2) / TEMPO[1]))
     room = np.maximum(lengths - 1 - samples * TEMPO[1], 0)
@@ -32,22 +33,24 @@ def _varied(stretches: Sequence[Stretch], seconds: float, generator: np.random.G
     for index in generator.choice(len(stretches), WINDOWS, p=room / room.sum()):
         tempo, amplitude = generator.uniform(*TEMPO), np.exp(generator.uniform(*np.log(AMPLITUDE)))
         first = generator.uniform(0, lengths[index] - 1 - samples * tempo)
-        windows.append(
-            splines[index](first + tempo * np.arange(samples + 1)) * (amplitude * tempo, amplitude)
-        )
-    rates, angles = np.transpose(windows)
-    return Examples(
-        rates[1:] + generator.normal(0, BIAS_RAD_S, WINDOWS),
-        angles[:-1] + generator.normal(0, START_ERROR_RAD, WINDOWS),
-        angles[1:],
-    )
+        replayed = splines[index](first + tempo * np.arange(samples + 1))
+        windows.append(replayed * (amplitude * tempo, amplitude))
+    rates, angles = np.moveaxis(windows, -1, 0)
+    biased_rates = rates[:, 1:] + generator.normal(0, BIAS_RAD_S, (WINDOWS, 1))
+    wrong_previous = angles[:, :-1] + generator.normal(0, START_ERROR_RAD, (WINDOWS, 1))
+    return Windows(np.dstack([biased_rates, wrong_previous]), angles[:, 1:, None])
 
 
-def _as_recorded(stretches: Sequence[Stretch]) -> Examples:
-    rows = np.concatenate(
-        [np.column_stack([rates[1:], angles[:-1], angles[1:]]) for rates, angles in stretches]
-    )
-    return Examples(*rows.T[:, :, None])
+def _as_recorded(stretches: Sequence[Stretch]) -> Windows:
+    """The stretches end to end, as one window."""
+    inputs = np.concatenate([np.column_stack([rates[1:], angles[:-1]]) for rates, angles in stretches])
+    targets = np.concatenate([angles[1:] for _, angles in stretches])
+    return Windows(inputs[None], targets[None, :, None])
+
+
+def _free_running_error(network: AngleNetwork, windows: Windows) -> float:
+    rates, previous = windows.inputs.T
+    return windows.score(lambda _: network.run(rates, previous[0]).T[..., None])
 
 
 def train_network(
@@ -66,20 +69,16 @@ def train_network(
         raise InputError(f"training needs at least {MIN_STRETCH_S:g} s of unbroken walking.")
     generator = np.random.default_rng(seed)
     if integrating:
-        examples, check = (
-            _varied(stretches, seconds, generator) for seconds in (WINDOW_S, SELECTION_WINDOW_S)
-        )
+        training = _varied(stretches, WINDOW_S, generator)
+        check = _varied(stretches, SELECTION_WINDOW_S, generator)
     else:
-        examples, check = _as_recorded(stretches), _as_recorded([max(stretches, key=lambda one: len(one[0]))])
+        training = _as_recorded(stretches)
+        check = _as_recorded([max(stretches, key=lambda one: len(one[0]))])
     networks = []
     for restart in range(restarts):
         weights = layers(neurons).random_weights(generator)
         weights["output_weight"] *= 0.01
         weights["output_bias"] *= 0.01
-        networks.append(
-            fit_network(AngleNetwork(weights, integrating), examples, iterations, free_running=integrating)
-        )
+        networks.append(fit_network(AngleNetwork(weights, integrating), training, iterations))
         progress((restart + 1) / restarts)
-    return min(
-        networks, key=lambda one: np.mean((one.run(check.rates, check.previous[0]) - check.angles) ** 2)
-    )
+    return min(networks, key=lambda network: _free_running_error(network, check))

@@ -8,7 +8,7 @@ from math import cos, inf, pi
 
 import torch
 
-from legrig.estimators.networks.recurrence import Network, Weights, unroll
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights, unroll
 from legrig.estimators.training.windows import Windows
 
 VALIDATIONS = 20
@@ -81,7 +81,7 @@ def minimise(
             parameter.detach().copy_(value)
 
 
-def unrolled(network: Network) -> Callable[[Weights, torch.Tensor], torch.Tensor]:
+def unrolled(network: RecurrentNetwork) -> Callable[[Weights, torch.Tensor], torch.Tensor]:
     return lambda weights, inputs: unroll(torch, network, weights, inputs)
 
 

@@ -17,6 +17,10 @@ class Windows:
     inputs: Floats
     targets: Floats
 
+    def take(self, rows: np.ndarray) -> "Windows":
+        """The windows that an array of indices or of flags picks."""
+        return Windows(self.inputs[rows], self.targets[rows])
+
     @property
     def count(self) -> int:
         return int(np.sum(~np.isnan(self.targets)))
@@ -28,7 +32,7 @@ class Windows:
         return float(np.mean(self.errors(run(self.inputs)) ** 2))
 
 
-class Cutter:
+class WindowSampler:
     """Windows of `warm_up` samples that only settle the state, then `length` samples that count."""
 
     def __init__(self, series: list[Series], metadata: Metadata, length: int, warm_up: int = 0) -> None:
@@ -68,4 +72,4 @@ def validation_windows(series: list[Series], metadata: Metadata) -> Windows | No
     if all(np.isnan(one.targets).all() for one in series):
         return None
     length = min(max(len(one.inputs) for one in series), round(6 * metadata.rate_hz))
-    return Cutter(series, metadata, length, warm_up=round(metadata.rate_hz)).tiles()
+    return WindowSampler(series, metadata, length, warm_up=round(metadata.rate_hz)).tiles()

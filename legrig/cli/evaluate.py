@@ -35,7 +35,7 @@ def command(
     if out:
         check_output(out, force=force, folder=True)
 
-    from legrig.learning.evaluate import evaluate
+    from legrig.learning.evaluate import evaluate, first_notes
     from legrig.learning.trials import Source
     from legrig.report.publish import publish
     from legrig.report.terminal import print_findings
@@ -44,6 +44,6 @@ def command(
     source = Source(data or [], leg, reading, parse_assignments(settings or []))
     findings = evaluate(models, source, with_plots=out is not None)
     findings.command = shlex.join(["legrig", *sys.argv[1:]])
-    print(*findings.notes, "", sep="\n")
-    print_findings(findings)
+    print(*first_notes(findings), "", sep="\n")
+    print_findings(findings, one_table=True)
     print(f"\nReport: {publish(findings, out)}" if out else "\nAdd --out DIR for more tables, and plots.")

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,42 +60,35 @@ def command(
             raise InputError(f"{option} applies only {'without' if data else 'with'} --data. Leave it out.")
     refuse_to_replace(out, data or [])
     check_output(out, force=force)
-    kind = model_family(name)
+    family = model_family(name)
 
     from legrig.estimators.models.model_file import save_model
-    from legrig.learning.evaluate import training_findings
-    from legrig.learning.recordings import Split, train_on_recordings
+    from legrig.learning.evaluate import first_notes
+    from legrig.learning.recordings import SplitShares
+    from legrig.learning.train import train
     from legrig.learning.trials import Source
     from legrig.report.terminal import print_findings
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
-    changes = parse_assignments(settings or [])
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
-    base = None if data else load_scenario(scenario or {"name": "default"}, wearer)
     with _progress(f"Training {name}") as progress:
-        if data:
-            shares = Split.parse(split) if split else Split()
-            model, trials = train_on_recordings(
-                name, Source(data, leg, reading, changes), shares, seed, progress
-            )
-            report = partial(training_findings, name, trials=trials)
-        elif name == "rai":  # it learns a reference, not a force
-            from legrig.learning.reference import reference_findings, train_reference
-
-            if rounds:
-                raise InputError("rai is trained in one round. Leave out --rounds.")
-            model = train_reference(changes, scenario=base, runs=runs, seed=seed, progress=progress)
-            report = partial(reference_findings)
-        else:
-            from legrig.learning.rig import rig_findings, train_on_rig
-
-            usual = kind.rig_plan
-            plan = replace(usual, rounds=rounds or usual.rounds, runs=runs or usual.runs)
-            model = train_on_rig(name, changes, scenario=base, plan=plan, seed=seed, progress=progress)
-            report = partial(rig_findings)
-    save_model(model, out)
-    print_findings(report(model))
-    print(f"\n{kind.describe(model)}\nModel: {out}")
+        result = train(
+            name,
+            None if data else load_scenario(scenario or {"name": "default"}, wearer),
+            data=Source(data, leg, reading) if data else None,
+            settings=parse_assignments(settings or []),
+            split=SplitShares.parse(split) if split else None,
+            rounds=rounds,
+            runs=runs,
+            seed=seed,
+            progress=progress,
+        )
+    save_model(result.model, out)
+    findings = result.findings()
+    # A description can be long, so the answer comes after it and stays on the screen.
+    print(*first_notes(findings), family.describe(result.model), "", sep="\n")
+    print_findings(findings)
+    print(f"\nModel: {out}")
 
 
 @contextmanager

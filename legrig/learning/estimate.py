@@ -5,16 +5,16 @@ from pathlib import Path
 import pandas as pd
 
 from legrig.estimators.registry import open_model
-from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely
+from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely, trial_notes
 
 
 def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list[str]]:
     """The estimates at the model's rate, and notes for the user. No force in the files is ever used."""
-    kind, model = open_model(model_name)
+    family, model = open_model(model_name)
     given_kg = source.reading.resolved().mass_kg
     outputs, mass_kg = model.metadata.outputs, given_kg or model.metadata.mass_kg
-    trials = source.read_for(kind, model, with_targets=False)
-    notes = [f"{trial.name}: {note}" for trial in trials for note in trial.notes]
+    trials = source.read_for(family, model, with_targets=False)
+    notes = trial_notes(trials)
     notes += [f"Warning: {reason}" for reason in reasons_to_doubt(str(model_name), model, trials)]
     order = sorted(range(len(outputs)), key=lambda column: outputs[column] != "fz_bw")
     in_body_weights = [column for column in order if outputs[column].endswith("_bw")]
@@ -24,7 +24,7 @@ def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list
         )
     frames = []
     for trial in trials:
-        values, columns = run_freely(kind, model, trial.series), {"time_s": trial.time_s}
+        values, columns = run_freely(family, model, trial.series), {"time_s": trial.time_s}
         for column in order:
             shown = quantity(outputs[column], mass_kg)
             columns[shown.column] = values[:, column] * shown.factor

@@ -1,8 +1,7 @@
 """Scoring models against measurements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,12 @@ from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
 from legrig.learning.plots import comparison_plots
 from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
-from legrig.learning.trials import Source, reasons_to_doubt, with_channels
+from legrig.learning.trials import Source, reasons_to_doubt, trial_notes, with_channels
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, ReportTable
+
+MOST_ROWS_SHOWN = 12
+MOST_NOTES_SHOWN = 6
 
 
 def _labels(names: Sequence[str | Path]) -> list[str]:
@@ -27,27 +29,63 @@ def _labels(names: Sequence[str | Path]) -> list[str]:
     return [stem if stems.count(stem) == 1 else str(name) for name, stem in zip(names, stems, strict=True)]
 
 
-def _table(
-    name: str, caption: str, comparisons: list[TrialScore], row: Callable[[TrialScore], dict[str, Any]]
-) -> list[ReportTable]:
-    frame = pd.DataFrame([row(one) for one in comparisons])
-    return [ReportTable(name, caption, frame, in_terminal=name == "accuracy")] if comparisons else []
+def _accuracy_tables(scores: list[TrialScore]) -> list[ReportTable]:
+    """A row for each score. If they would fill the screen, the terminal gets their means over the trials."""
+    frame = pd.DataFrame([one.accuracy() for one in scores])
+    fits = len(frame) <= MOST_ROWS_SHOWN or frame["Trial"].nunique() == 1
+    caption = "Accuracy. BW is body weight."
+    each = ReportTable("accuracy", caption, frame, in_terminal=fits, correlations=["r"])
+    if fits:
+        return [each]
+    groups = frame.drop(columns="Trial").groupby(["Model", "Part", "Output"], sort=False)
+    means = groups.agg(lambda column: column.mean(skipna=False))
+    means.insert(0, "Trials", groups.size())
+    caption += " Each figure is a mean over the trials."
+    return [each, ReportTable("mean-accuracy", caption, means.reset_index(), correlations=["r"])]
 
 
-def summary(comparisons: list[TrialScore]) -> list[str]:
+def _detail_tables(scores: list[TrialScore]) -> list[ReportTable]:
+    in_strides = [one for one in scores if one.strides]
+    agreement = [one.agreement() for one in scores]
+    phases = [one.by_phase() for one in in_strides]
+    peaks = [one.peaks() for one in in_strides if one.quantity.stem in ("fz", "fx")]
+    tables = (
+        ("agreement", "Mean and SD of estimate minus measurement, and Bland-Altman 95 % limits.", agreement),
+        ("phases", "RMS error by gait phase.", phases),
+        ("peaks", "Estimated over measured peak, in each half of stance.", peaks),
+    )
+    return [
+        ReportTable(name, caption, pd.DataFrame(rows), in_terminal=False)
+        for name, caption, rows in tables
+        if rows
+    ]
+
+
+def first_notes(findings: Findings) -> list[str]:
+    """As many of the notes on how the files were read as leave room on the screen for the answer."""
+    more = len(findings.notes) - MOST_NOTES_SHOWN
+    if more <= 1:
+        return findings.notes
+    rest = f"{more} more notes on the files are in the report of `legrig evaluate --out DIR`."
+    return [*findings.notes[:MOST_NOTES_SHOWN], rest]
+
+
+def summary(scores: list[TrialScore]) -> list[str]:
     """A sentence for each model: its main output, pooled over all that it had not seen."""
     sentences = []
-    for label in dict.fromkeys(one.model for one in comparisons):
-        own = [one for one in comparisons if one.model == label]
+    for label in dict.fromkeys(one.model for one in scores):
+        own = [one for one in scores if one.model == label]
         fair = [one for one in own if not one.caveat and one.quantity.column == own[0].quantity.column]
         if not fair:
             sentences.append(f"{label} was trained on all of this, so there is no fair score.")
             continue
-        pair = np.concatenate([one.estimate for one in fair]), np.concatenate([one.measured for one in fair])
-        seconds = sum(np.sum(~np.isnan(one.measured)) / one.trial.series.rate_hz for one in fair)
+        estimate = np.concatenate([one.estimate for one in fair])
+        measured = np.concatenate([one.measured for one in fair])
+        seconds = sum(one.samples / one.trial.series.rate_hz for one in fair)
+        error = f"{format_number(metrics.rms_error(estimate, measured))} {fair[0].quantity.unit}"
         sentences.append(
-            f"{label}: {fair[0].quantity.stem} is {format_number(metrics.rms_error(*pair))} {fair[0].quantity.unit} "
-            f"RMS off (r = {metrics.correlation(*pair):.3f}), on {seconds:.3g} s that it was not trained on."
+            f"{label}: {fair[0].quantity.stem} is {error} RMS off (r = {metrics.correlation(estimate, measured):.3f}), "
+            f"on {seconds:.3g} s that it was not trained on."
         )
     return sentences
 
@@ -55,47 +93,31 @@ def summary(comparisons: list[TrialScore]) -> list[str]:
 def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: bool = True) -> Findings:
     """Each model runs freely over each trial, from its inputs alone."""
     opened = [open_model(name) for name in model_names]
-    comparisons: list[TrialScore] = []
+    scores: list[TrialScore] = []
     warnings, notes = [], []
-    for label, (kind, model) in zip(_labels(model_names), opened, strict=True):
-        trials = source.read_for(kind, model)
+    for label, (family, model) in zip(_labels(model_names), opened, strict=True):
+        trials = source.read_for(family, model)
         warnings += reasons_to_doubt(label, model, trials)
         for trial in trials:
-            free = compare(label, kind, model, trial)
+            free = compare(label, family, model, trial)
             if not free:
                 raise InputError(
                     f"{trial.name}: nothing here measures {', '.join(model.metadata.outputs)}, so {label} "
                     "cannot be scored. `legrig estimate` needs no measurement."
                 )
-            comparisons += apart_from_training(
-                free + compare(label, kind, model, trial, true_past=True), model
-            )
-            notes += [f"{trial.name}: {note}" for note in trial.notes]
-    warnings += [
-        f"{one.model} was trained on {one.trial.name}. The rows marked '{SEEN}' flatter it."
-        for one in comparisons
-        if one.caveat == SEEN
-    ]
+            scores += apart_from_training(free + compare(label, family, model, trial, true_past=True), model)
+        if seen := dict.fromkeys(
+            one.trial.name for one in scores if one.model == label and one.caveat == SEEN
+        ):
+            which = ", ".join(seen) if len(seen) <= 3 else f"{len(seen)} of these trials"
+            warnings.append(f"{label} was trained on {which}. The rows marked '{SEEN}' flatter it.")
+        notes += trial_notes(trials)
     warnings += [note for note in notes if MASS_DISAGREES in note]
-    in_strides = [one for one in comparisons if one.strides]
-    forces = [one for one in in_strides if one.quantity.stem in ("fz", "fx")]
+    plots = comparison_plots(scores) if with_plots else []
     return Findings(
         title="Estimates against measurements",
-        answer=summary(comparisons),
-        items=[
-            *_table("accuracy", "Accuracy. BW is body weight.", comparisons, TrialScore.accuracy),
-            *_table(
-                "agreement",
-                "Mean and SD of estimate minus measurement, and Bland-Altman 95 % limits.",
-                comparisons,
-                TrialScore.agreement,
-            ),
-            *_table("phases", "RMS error by gait phase.", in_strides, TrialScore.by_phase),
-            *_table(
-                "peaks", "Estimated over measured peak, in each half of stance.", forces, TrialScore.peaks
-            ),
-            *(comparison_plots(comparisons) if with_plots else []),
-        ],
+        answer=summary(scores),
+        items=[*_accuracy_tables(scores), *_detail_tables(scores), *plots],
         warnings=list(dict.fromkeys(warnings)),
         notes=list(dict.fromkeys(notes)),
     )
@@ -103,14 +125,14 @@ def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: b
 
 def training_findings(label: str, model: TrainedModel, trials: list[Trial]) -> Findings:
     """How a new model does on its own trials."""
-    kind, metadata = model_family(model.metadata.kind), model.metadata
-    trials = [with_channels(trial, metadata.sensed, metadata.outputs) for trial in trials]
-    comparisons = apart_from_training(
-        [one for trial in trials for one in compare(label, kind, model, trial)], model
-    )
-    notes = [f"{trial.name}: {note}" for trial in trials for note in trial.notes]
+    family = model_family(model.metadata.kind)
+    trials = [with_channels(trial, model.metadata.sensed, model.metadata.outputs) for trial in trials]
+    scores = [one for trial in trials for one in compare(label, family, model, trial)]
+    scores = apart_from_training(scores, model)
     return Findings(
         title=f"{label}, trained on {len(trials)} trial{'s' * (len(trials) > 1)}",
-        answer=notes + summary(comparisons),
-        items=[*_table("accuracy", "Accuracy, running freely.", comparisons, TrialScore.accuracy)],
+        answer=summary(scores),
+        items=[*_accuracy_tables(scores)],
+        warnings=[note for note in trial_notes(trials) if MASS_DISAGREES in note],
+        notes=trial_notes(trials),
     )

@@ -17,16 +17,16 @@ def _axis_label(one: TrialScore) -> str:
     return f"{_NAMES.get(stem, stem.replace('_', ' ').capitalize())} ({one.quantity.unit})"
 
 
-def traces_plot(name: str, comparisons: list[TrialScore]) -> Plot:
-    """For comparisons on one trial: a row for each output, of the last seconds and of the mean stride."""
-    stems = list(dict.fromkeys(one.quantity.stem for one in comparisons))[:MOST_OUTPUTS]
-    with_strides = any(one.strides for one in comparisons)
+def traces_plot(name: str, scores: list[TrialScore]) -> Plot:
+    """For scores on one trial: a row for each output, of the last seconds and of the mean stride."""
+    stems = list(dict.fromkeys(one.quantity.stem for one in scores))[:MOST_OUTPUTS]
+    with_strides = any(one.strides for one in scores)
     figure, axes = new_figure(
         len(stems), 1 + with_strides, width_ratios=[2, 1][: 1 + with_strides], sharey="row"
     )
     for stem, panels in zip(stems, axes, strict=True):
-        alike = [one for one in comparisons if one.quantity.stem == stem]
-        first = min(alike, key=lambda one: np.sum(~np.isnan(one.measured)))
+        alike = [one for one in scores if one.quantity.stem == stem]
+        first = min(alike, key=lambda one: one.samples)
         time_s = first.trial.time_s
         scored_s = time_s[~np.isnan(first.measured)]
         shown = (time_s >= max(scored_s[0], scored_s[-1] - SHOWN_S)) & (time_s <= scored_s[-1])
@@ -40,16 +40,14 @@ def traces_plot(name: str, comparisons: list[TrialScore]) -> Plot:
                 estimate = np.interp(time_s, one.trial.time_s, one.estimate)
                 mean_stride(panels[1], cut_strides(estimate, first.phase), one.model, "")
     add_legend(figure)
-    caption = f"{comparisons[0].trial.name}: estimate over measurement"
+    caption = f"{scores[0].trial.name}: estimate over measurement"
     return Plot(
         name, caption + (", and the mean stride with a band of one SD." if with_strides else "."), figure
     )
 
 
-def _agreement_plot(name: str, comparisons: list[TrialScore]) -> Plot:
-    alike = [one for one in comparisons if one.quantity.stem == comparisons[0].quantity.stem][
-        :MOST_AGREEMENT_PANELS
-    ]
+def _agreement_plot(name: str, scores: list[TrialScore]) -> Plot:
+    alike = [one for one in scores if one.quantity.stem == scores[0].quantity.stem][:MOST_AGREEMENT_PANELS]
     figure, axes = new_figure(1, len(alike), sharey=True)
     for one, panel in zip(alike, axes[0], strict=True):
         bland_altman(panel, one.estimate, one.measured, one.model, one.quantity.unit)
@@ -58,10 +56,10 @@ def _agreement_plot(name: str, comparisons: list[TrialScore]) -> Plot:
     return Plot(name, f"{alike[0].trial.name}: Bland-Altman plot of {alike[0].quantity.stem}.", figure)
 
 
-def comparison_plots(comparisons: list[TrialScore]) -> list[Plot]:
+def comparison_plots(scores: list[TrialScore]) -> list[Plot]:
     """The first few trials, each model running freely, on what it has not seen where there is any."""
     by_trial: dict[str, dict[tuple[str, str], TrialScore]] = {}
-    for one in sorted(comparisons, key=lambda one: one.caveat == SEEN):
+    for one in sorted(scores, key=lambda one: one.caveat == SEEN):
         if one.caveat != TRUE_PAST:
             by_trial.setdefault(one.trial.name, {}).setdefault((one.model, one.quantity.stem), one)
     plots = []

@@ -7,30 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.core.validation import validate
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.registry import model_family
-from legrig.learning.trials import Source, bridged, check_rate, fingerprint, with_channels
+from legrig.learning.trials import bridged, check_rate, fingerprint, with_channels
 
 SHORT_TRIAL_S = 10.0
+FEWEST_WHOLE_TRIALS = 4
 FEWEST_TRAINING_SAMPLES = 30
 
 
-class Split(NamedTuple):
+class SplitShares(NamedTuple):
     """Where training ends and where validation ends, as fractions. What follows is held out."""
 
     training: float = 0.7
     validation: float = 0.9
 
     @classmethod
-    def parse(cls, text: str) -> "Split":
+    def parse(cls, text: str) -> "SplitShares":
         try:
             training, validation, test = map(float, text.replace(",", "/").split("/"))
-            valid = (
-                training > 0 and min(validation, test) >= 0 and abs(training + validation + test - 100) < 1e-6
-            )
+            adds_up = abs(training + validation + test - 100) < 1e-6
+            valid = adds_up and training > 0 and min(validation, test) >= 0
         except ValueError:
             valid = False
         if not valid:
@@ -40,15 +39,22 @@ class Split(NamedTuple):
             )
         return cls(training / 100, (100 - test) / 100)
 
-    def of_each(self, trials: list[Trial]) -> list["Split"]:
+    def of_each(self, trials: list[Trial]) -> list["SplitShares"]:
         """Each trial is split in time. Four or more short ones are shared out whole, in the order given."""
-        if len(trials) < 4 or np.median([np.ptp(trial.time_s) for trial in trials]) >= SHORT_TRIAL_S:
-            return [self] * len(trials)
-        seen = len(trials) - max(round(len(trials) * (1 - self.validation)), self.validation < 1)
-        checked = max(round(len(trials) * (self.validation - self.training)), self.validation > self.training)
-        return [
-            Split(float(place < max(seen - checked, 1)), float(place < seen)) for place in range(len(trials))
-        ]
+        count = len(trials)
+        duration_s = np.median([np.ptp(trial.time_s) for trial in trials])
+        if count < FEWEST_WHOLE_TRIALS or duration_s >= SHORT_TRIAL_S:
+            return [self] * count
+
+        def trials_for(share: float) -> int:
+            return max(round(count * share), 1) if share > 0 else 0
+
+        seen = count - trials_for(1 - self.validation)
+        learned = max(seen - trials_for(self.validation - self.training), 1)
+        return [SplitShares(float(place < learned), float(place < seen)) for place in range(count)]
+
+
+Split = SplitShares
 
 
 def _known(series: Series) -> int:
@@ -59,7 +65,7 @@ def train_on_trials(
     name: str,
     trials: list[Trial],
     settings: object,
-    split: Split,
+    split: SplitShares,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> TrainedModel:
@@ -73,9 +79,8 @@ def train_on_trials(
     for number, (trial, shares) in enumerate(zip(trials, split.of_each(trials), strict=True)):
         check_rate(trial, first.rate_hz, f"{trials[0].name} at")
         series = with_channels(trial, inputs, outputs).series
-        record.append(
-            {"name": trial.name, "fingerprint": fingerprint(series), "seen_share": shares.validation}
-        )
+        mark = fingerprint(series)
+        record.append({"name": trial.name, "fingerprint": mark, "seen_share": shares.validation})
         series = replace(bridged(series), group=number)
         training.append(series.part(0, shares.training))
         validation.append(series.part(*shares))
@@ -87,21 +92,5 @@ def train_on_trials(
         )
     model = model_family(name).fit(FitRequest(name, training, validation, settings, seed, progress=progress))
     masses = [trial.mass_kg for trial in trials if trial.mass_kg]
-    update = {
-        "mass_kg": float(np.mean(masses)) if masses else None,
-        "trained_on": {"source": "recordings", "trials": record, "split": list(split), "seed": seed},
-    }
-    return replace(model, metadata=model.metadata.model_copy(update=update))
-
-
-def train_on_recordings(
-    name: str,
-    source: Source,
-    split: Split = Split(),  # noqa: B008  (immutable)
-    seed: int = 0,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> tuple[TrainedModel, list[Trial]]:
-    kind = model_family(name)
-    settings = validate(kind.Settings, dict(source.settings), "--set")
-    trials = source.read(kind, settings)
-    return train_on_trials(name, trials, settings, split, seed, progress), trials
+    trained_on = {"source": "recordings", "trials": record, "split": list(split), "seed": seed}
+    return model.with_metadata(mass_kg=float(np.mean(masses)) if masses else None, trained_on=trained_on)

@@ -5,98 +5,90 @@ drive the controller, and can lose the leg. So each round adds the last model's 
 data (dataset aggregation: Ross et al. 2011), and the round that does best in closed loop is kept.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from legrig.core.errors import InputError
-from legrig.core.validation import validate
+from legrig.core.arrays import Floats
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
-from legrig.learning.rig_conditions import draw_runs
+from legrig.learning.rig_conditions import draw_runs, training_seeds
 from legrig.learning.rig_runs import collect, vertical_errors_n
 from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings, ReportTable
-from legrig.scenarios.loading import load_scenario
-from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
+from legrig.scenarios.schema import Scenario
 
-SEEDS_PER_TRAINING = 1_000_000
 MOST_SELECTION_RUNS = 84
 VALIDATION_EVERY = 8
-LOST_RUN_ERROR_N = 1000.0
+PROBED_EVERY = 3  # once a model drives, so that most runs show only its own errors
+LOST_RUN_ERROR_N = 1000.0  # what a run that went out of control counts as
 
 
-@dataclass(frozen=True)
-class Round:
-    """A round's model in closed loop, on runs that no round learns from."""
+def learn_in_rounds(request: FitRequest, base: Scenario, plan: RigPlan) -> TrainedModel:
+    """Fill an empty `request` with runs on `base`'s rig, round by round, and keep the best round's model.
 
-    median_rms_n: float
-    mean_rms_n: float
-    """A lost run counts as `LOST_RUN_ERROR_N`."""
-    lost_runs: int
-
-
-def train_on_rig(
-    name: str,
-    settings: Mapping[str, Any] | None = None,
-    *,
-    scenario: Scenario | None = None,
-    plan: RigPlan | None = None,
-    seed: int = 0,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> TrainedModel:
-    """`scenario` gives the robot, the controller and the gait; speeds, noise and disturbances are drawn."""
-    kind = model_family(name)
-    if not kind.sensors:
-        raise InputError(f"'{name}' learns from recordings, not on the rig. Give them with --data.")
-    checked = validate(kind.Settings, {**kind.rig_settings, **(settings or {})}, "--set")
-    base, plan = scenario or load_scenario({"name": "default"}), plan or kind.rig_plan
-    first_seed = FIRST_TRAINING_SEED + seed * SEEDS_PER_TRAINING
-    seeds = range(first_seed, first_seed + min(2 * plan.runs, MOST_SELECTION_RUNS))
-    selection_runs = draw_runs(base, plan, seeds)
-
+    The first seeds make the runs that choose among the rounds, and no round learns from those.
+    """
+    family = model_family(request.kind)
+    selection_seeds = training_seeds(request.seed, min(2 * plan.runs, MOST_SELECTION_RUNS))
+    selection_runs = draw_runs(base, plan, selection_seeds)
+    seeds = selection_seeds
     training: list[Series] = []
     validation: list[Series] = []
     models: list[TrainedModel] = []
-    rounds: list[Round] = []
+    scores = []
     for number in range(plan.rounds):
         seeds = range(seeds.stop, seeds.stop + plan.runs)
         start = models[-1] if models else None
-        probing_n = [plan.probing_n * (not start or place % 3 == 0) for place in range(plan.runs)]
-        pupil = kind.estimator(start) if start else None
-        batches = collect(draw_runs(base, plan, seeds), kind.sensors, plan.seconds, pupil, probing_n)
-        for place, series in enumerate(one for batch in batches for one in kind.rig_series(batch, checked)):
-            (validation if place % VALIDATION_EVERY == 1 else training).append(series)
+        driver = family.estimator(start) if start else None
+        probing_n = [plan.probing_n * (not start or place % PROBED_EVERY == 0) for place in range(plan.runs)]
+        batches = collect(draw_runs(base, plan, seeds), family.sensors, plan.seconds, driver, probing_n)
+        walked = [series for batch in batches for series in family.rig_series(batch, request.settings)]
+        training += [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
+        validation += walked[1::VALIDATION_EVERY]
 
-        def report(fraction: float, done: int = number) -> None:
-            progress((done + fraction) / plan.rounds)
+        def progress(fraction: float, done: int = number) -> None:
+            request.progress((done + fraction) / plan.rounds)
 
-        models.append(kind.fit(FitRequest(name, training, validation, checked, seed + number, start, report)))
-        errors_n = vertical_errors_n(
-            collect(selection_runs, kind.sensors, plan.seconds, kind.estimator(models[-1]))
-        )
-        counted = np.nan_to_num(errors_n, nan=LOST_RUN_ERROR_N)
-        rounds.append(Round(float(np.median(counted)), float(counted.mean()), int(np.isnan(errors_n).sum())))
+        job = replace(request, training=training, validation=validation, start=start, progress=progress)
+        models.append(family.fit(replace(job, seed=request.seed + number)))
+        judged = collect(selection_runs, family.sensors, plan.seconds, family.estimator(models[-1]))
+        scores.append(_round_score(vertical_errors_n(judged)))
 
-    kept = int(np.argmin([one.mean_rms_n for one in rounds]))
+    kept = int(np.argmin([score["mean_rms_n"] for score in scores]))
     trained_on = {
         "source": RIG_SOURCE,
         "scenario": base.name,
-        "seeds": [first_seed, seeds.stop - 1],
+        "seeds": [selection_seeds[0], seeds[-1]],
         "plan": asdict(plan),
-        "rounds": [asdict(one) for one in rounds],
+        "rounds": scores,
         "kept_round": kept + 1,
     }
-    update = {"mass_kg": base.robot.wearer_mass_kg, "trained_on": trained_on}
-    return replace(models[kept], metadata=models[kept].metadata.model_copy(update=update))
+    return models[kept].with_metadata(mass_kg=base.robot.wearer_mass_kg, trained_on=trained_on)
 
 
-def rig_findings(model: TrainedModel) -> Findings:
+def _round_score(errors_n: Floats) -> dict[str, float]:
+    counted_n = np.nan_to_num(errors_n, nan=LOST_RUN_ERROR_N)
+    return {
+        "median_rms_n": float(np.median(counted_n)),
+        "mean_rms_n": float(counted_n.mean()),
+        "lost_runs": int(np.isnan(errors_n).sum()),
+    }
+
+
+def train_on_rig(name: str, settings: Any = None, **options: Any) -> TrainedModel:
+    """The model that `train` gives."""
+    from pkgutil import resolve_name
+
+    return resolve_name("legrig.learning.train:train")(name, settings=settings, **options).model
+
+
+def rounds_findings(model: TrainedModel) -> Findings:
+    """Each round's error in closed loop, and which round was kept."""
     record = model.metadata.trained_on
     frame = pd.DataFrame(record["rounds"]).set_axis(["Median RMS (N)", "Mean RMS (N)", "Lost runs"], axis=1)
     frame.insert(0, "Round", frame.index + 1)

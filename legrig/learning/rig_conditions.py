@@ -7,11 +7,13 @@ import numpy as np
 
 from legrig.estimators.models.family import RigPlan
 from legrig.scenarios.assembly import make_run
-from legrig.scenarios.schema import Scenario
+from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 from legrig.simulator.channels import CAMERA, EFFORTS, IMUS, POSITIONS
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+
+SEEDS_PER_TRAINING = 1_000_000
 
 # The speeds of Abdelhady et al. (2023). Each stands for the band of speeds nearest to it.
 SPEED_CLASSES_M_S = np.array([0.75, 0.8, 1.25, 1.3, 1.44, 1.63, 1.9])
@@ -28,6 +30,12 @@ _BIAS = {
     **dict.fromkeys(CAMERA, 0.004),
 }
 _EFFORT_NOISE = dict(zip(EFFORTS, (25, 3, 1.5, 1.5), strict=True))
+
+
+def training_seeds(seed: int, count: int) -> range:
+    """The first run seeds of a training. No scenario may use them, and no training with another `seed` does."""
+    first = FIRST_TRAINING_SEED + seed * SEEDS_PER_TRAINING
+    return range(first, first + count)
 
 
 def speed_class_m_s(run: Run) -> float:

@@ -22,13 +22,13 @@ MAX_BATCH = 128
 
 
 class Driver:
-    """Stands where the estimator does, and records. It applies the pupil's estimate, or the truth if there
-    is no pupil yet, plus the probing error. The pupil itself sees only the readings."""
+    """Stands where the estimator does, and records. It applies the estimator's estimate, or the truth if there
+    is no estimator yet, plus the probing error. The estimator itself sees only the readings."""
 
     loop: Loop
 
-    def __init__(self, sensors: tuple[str, ...], pupil: Estimator | None, probing: Floats) -> None:
-        self.sensors, self._pupil, self._probing = sensors, pupil, probing
+    def __init__(self, sensors: tuple[str, ...], estimator: Estimator | None, probing: Floats) -> None:
+        self.sensors, self._pupil, self._probing = sensors, estimator, probing
         self.rows: list[tuple[Floats, Floats, Floats]] = []
 
     def reset(self, context: Context) -> None:
@@ -61,7 +61,7 @@ def collect(
     runs: Sequence[Run],
     sensors: tuple[str, ...],
     seconds: float,
-    pupil: Estimator | None = None,
+    estimator: Estimator | None = None,
     probing_n: Sequence[float] | float = 0.0,
 ) -> list[RigRuns]:
     """One `RigRuns` a lock-step batch. The wrench is NaN from where a run went out of control."""
@@ -71,7 +71,7 @@ def collect(
     batches = []
     for scenario, members in groups:
         driver = Driver(
-            sensors, pupil, np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
+            sensors, estimator, np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
         )
         driver.loop = Loop([runs[i] for i in members], assemble(scenario, driver))
         while len(driver.rows) < samples:

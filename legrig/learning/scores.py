@@ -38,6 +38,11 @@ class TrialScore:
         )
 
     @property
+    def samples(self) -> int:
+        """How many samples count."""
+        return int(np.sum(~np.isnan(self.measured)))
+
+    @property
     def strides(self) -> list[tuple[int, int, int]]:
         """Those whose stance counts whole."""
         return [
@@ -71,7 +76,7 @@ class TrialScore:
         pair, unit = (self.estimate, self.measured), self.quantity.unit
         lower, upper = metrics.limits_of_agreement(*pair)
         return self._labels() | {
-            "Samples": int(np.sum(~np.isnan(self.measured))),
+            "Samples": self.samples,
             f"Bias ({unit})": metrics.bias(*pair),
             f"Precision ({unit})": metrics.precision(*pair),
             f"Lower limit ({unit})": lower,
@@ -95,27 +100,29 @@ class TrialScore:
 
 
 def compare(
-    label: str, kind: ModelFamily, model: TrainedModel, trial: Trial, *, true_past: bool = False
+    label: str, family: ModelFamily, model: TrainedModel, trial: Trial, *, true_past: bool = False
 ) -> list[TrialScore]:
     """One comparison for each output that the trial measures, vertical force first."""
     series = bridged(trial.series)
     values = (
-        kind.predict_with_true_history(model, series) if true_past else run_freely(kind, model, trial.series)
+        family.predict_with_true_history(model, series)
+        if true_past
+        else run_freely(family, model, trial.series)
     )
     if values is None:
         return []
     # Where the true past is unknown there is no such prediction. Running freely, NaN is a failure.
     targets = np.where(np.isnan(values), np.nan, series.targets) if true_past else series.targets
-    comparisons = []
+    scores = []
     for column, output in sorted(enumerate(model.metadata.outputs), key=lambda item: item[1] != "fz_bw"):
         shown = quantity(output, trial.mass_kg)
         pair = values[:, column] * shown.factor, targets[:, column] * shown.factor
-        comparisons.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST * true_past))
-    return scored(comparisons)
+        scores.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST * true_past))
+    return scored(scores)
 
 
-def scored(comparisons: list[TrialScore]) -> list[TrialScore]:
-    return [one for one in comparisons if not np.isnan(one.measured).all()]
+def scored(scores: list[TrialScore]) -> list[TrialScore]:
+    return [one for one in scores if one.samples]
 
 
 def _seen_share(model: TrainedModel, trial: Trial) -> float:
@@ -127,10 +134,10 @@ def _seen_share(model: TrainedModel, trial: Trial) -> float:
         raise InputError("the model's list of trials in trained_on is damaged. Train it again.") from error
 
 
-def apart_from_training(comparisons: list[TrialScore], model: TrainedModel) -> list[TrialScore]:
+def apart_from_training(scores: list[TrialScore], model: TrainedModel) -> list[TrialScore]:
     """If the model learned from a trial, the part that it never saw is scored on its own."""
     parts = []
-    for one in comparisons:
+    for one in scores:
         seen = _seen_share(model, one.trial)
         if not seen:
             parts.append(one)

@@ -39,15 +39,15 @@ class Source:
         if self.leg.lower() not in LEGS:
             raise InputError(f"--leg {self.leg}: choose right or left.")
 
-    def read(self, kind: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
+    def read(self, family: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
         request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
-        return kind.read([Path(file) for file in self.files], request)
+        return family.read([Path(file) for file in self.files], request)
 
-    def read_for(self, kind: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
+    def read_for(self, family: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
         """Trials with exactly the model's inputs and outputs. Outputs that the files lack are NaN."""
         metadata = model.metadata
-        settings = validate(kind.Settings, {**metadata.settings, **self.settings}, "--set")
-        found = self.read(kind, settings, with_targets=with_targets)
+        settings = validate(family.Settings, {**metadata.settings, **self.settings}, "--set")
+        found = self.read(family, settings, with_targets=with_targets)
         trials = [with_channels(trial, metadata.sensed, metadata.outputs) for trial in found]
         for trial in trials:
             check_rate(trial, metadata.rate_hz, "the model runs at")
@@ -90,10 +90,15 @@ def bridged(series: Series) -> Series:
     )
 
 
-def run_freely(kind: ModelFamily, model: TrainedModel, series: Series) -> Floats:
+def run_freely(family: ModelFamily, model: TrainedModel, series: Series) -> Floats:
     """(samples, outputs), NaN where an input is missing."""
-    outputs = kind.predict(model, bridged(series).inputs[None])[0]
+    outputs = family.predict(model, bridged(series).inputs[None])[0]
     return np.where(np.isnan(series.inputs).any(axis=1, keepdims=True), np.nan, outputs)
+
+
+def trial_notes(trials: list[Trial]) -> list[str]:
+    """All that was inferred in reading the trials, each note under its trial's name."""
+    return [f"{trial.name}: {note}" for trial in trials for note in trial.notes]
 
 
 def fingerprint(series: Series) -> str:

@@ -10,8 +10,8 @@ from legrig.estimators.models.model_file import save_model
 from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.observers.readings import CHANNELS
 from legrig.estimators.registry import load_estimator, open_model
-from legrig.learning.rig import train_on_rig
 from legrig.learning.rig_runs import collect
+from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
@@ -79,9 +79,8 @@ def test_the_network_that_runs_is_the_one_that_is_trained():
 
 def test_a_short_training_already_beats_the_plain_filter(tmp_path):
     plan = replace(FAMILY.rig_plan, runs=4, rounds=1, seconds=3, noise_free_share=1, disturbance=0.5)
-    model = train_on_rig(
-        "hybrid", {"hidden": 8, "head": 16, "updates": 120}, scenario=Scenario(name="t"), plan=plan
-    )
+    settings = {"hidden": 8, "head": 16, "updates": 120}
+    model = train("hybrid", Scenario(name="t"), settings=settings, plan=plan).model
     save_model(model, tmp_path / "mine.safetensors")
     runs = runs_of("uneven-belt", None)
     assert error_n(runs, str(tmp_path / "mine.safetensors")) < error_n(runs, "ekf")

@@ -10,11 +10,12 @@ from legrig.estimators.knee_ankle.self_organising_map import best_matching_units
 from legrig.estimators.models.model_file import Metadata, Scaling
 from legrig.estimators.models.series import Series
 from legrig.estimators.networks.lstm import LstmNetwork
-from legrig.estimators.networks.narx import NarxNetwork, fit_by_levenberg_marquardt
+from legrig.estimators.networks.narx import NarxNetwork
 from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.training import bptt
 from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
-from legrig.estimators.training.windows import Cutter, Windows
+from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
+from legrig.estimators.training.windows import Windows, WindowSampler
 
 
 @pytest.fixture
@@ -127,8 +128,8 @@ def test_windows_count_each_target_once_and_never_join_two_series(generator):
     )
     ramps = [first + np.arange(length, dtype=float)[:, None] for first, length in ((0, 53), (1000, 7))]
     series = [Series(ramp, ramp, ("u",), ("y",), 100).part(0.3, 1) for ramp in ramps]
-    cutter = Cutter(series, metadata, length=10, warm_up=4)
-    tiles, drawn = cutter.tiles(), cutter.draw(200, generator)
+    sampler = WindowSampler(series, metadata, length=10, warm_up=4)
+    tiles, drawn = sampler.tiles(), sampler.draw(200, generator)
     assert sorted(tiles.targets[~np.isnan(tiles.targets)]) == [*range(16, 53), *range(1002, 1007)]
     for windows in (tiles, drawn):
         assert not windows.errors(windows.inputs).any()

@@ -10,8 +10,9 @@ from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.strides import find_strides
 from legrig.learning.estimate import estimate
-from legrig.learning.evaluate import evaluate, training_findings
-from legrig.learning.recordings import Split, train_on_recordings
+from legrig.learning.evaluate import evaluate
+from legrig.learning.recordings import SplitShares
+from legrig.learning.train import train
 from legrig.learning.trials import Source
 
 MASS_KG = 70.0
@@ -58,7 +59,7 @@ def walk(tmp_path_factory):
 def models(walk):
     paths = {name: walk.with_name(f"{name}.safetensors") for name in QUICK}
     for name, path in paths.items():
-        save_model(train_on_recordings(name, Source([walk], settings=QUICK[name]))[0], path)
+        save_model(train(name, data=Source([walk]), settings=QUICK[name]).model, path)
     return paths
 
 
@@ -115,9 +116,9 @@ def test_the_held_out_part_does_not_reach_the_model(walk, tmp_path):
     frame.iloc[1270:, 1:3] *= 0.9
     frame.iloc[1270:, 4] *= 0.5
     first, second = (
-        train_on_recordings(
-            "narx", Source([path], reading=ReadOptions(mass_kg=MASS_KG), settings={"iterations": 2})
-        )[0]
+        train(
+            "narx", data=Source([path], reading=ReadOptions(mass_kg=MASS_KG)), settings={"iterations": 2}
+        ).model
         for path in (walk, saved(frame, tmp_path / "other.csv"))
     )
     np.testing.assert_equal(first.arrays, second.arrays)
@@ -157,16 +158,24 @@ def test_train_then_evaluate_then_walk_the_rig(cli, tmp_path):
     }
 
 
+def test_many_trials_fit_on_a_screen_as_their_means(models, cli, tmp_path):
+    files = [saved(walking(3, stride_s=1 + n / 50), tmp_path / f"{n}.csv") for n in range(7)]
+    assert len(cli("evaluate", models["narx"], "--data", *files).out.splitlines()) < 30
+    each, means = evaluate([models["narx"]], Source(files), with_plots=False).items[:2]
+    assert (each.in_terminal, means.in_terminal, list(means.frame["Trials"])) == (False, True, [7, 7])
+    assert means.frame["RMS (N)"][0] == pytest.approx(each.frame.query("Output == 'fz'")["RMS (N)"].mean())
+
+
 def test_short_trials_are_shared_out_whole(tmp_path):
     files = [saved(walking(4, stride_s=1 + n / 50), tmp_path / f"{n}.csv") for n in range(5)]
-    model, _ = train_on_recordings("narx", Source(files, settings={"iterations": 1}))
+    model = train("narx", data=Source(files, settings={"iterations": 1})).model
     assert [trial["seen_share"] for trial in model.metadata.trained_on["trials"]] == [1, 1, 1, 1, 0]
 
 
 @pytest.mark.parametrize("text", ["60/40", "0/50/50", "50/30/30", "110/-10/0", "nan/0/0", "most"])
 def test_a_bad_split_is_refused(text):
     with pytest.raises(ValueError, match="--split"):
-        Split.parse(text)
+        SplitShares.parse(text)
 
 
 @pytest.mark.parametrize(
@@ -178,6 +187,10 @@ def test_a_bad_split_is_refused(text):
         ("train narx --data WALK --mass -70 --out m", "mass"),
         ("train narx --data WALK --leg middle --out m", "right or left"),
         ("train narx --data WALK --rounds 2 --out m", "only without --data"),
+        ("train rai --rounds 2 --out m", "one round"),
+        ("train rai --set joints=legs --out m", "always hip-and-thigh"),
+        ("train narmax --set timing=force --out m", "always causal"),
+        ("train tham --out m", "learns from recordings"),
         ("train narx --data angles.csv --out m", "right_fz"),
         ("train narx --data WALK --out angles.csv", "already exists"),
         ("train narx --data missing.csv --out m", "missing.csv"),
@@ -208,7 +221,7 @@ def test_another_labs_angle_zero_is_warned_of_without_any_force(models, tmp_path
 
 def test_narx_on_a_real_recording_runs_freely_under_60_n(data):
     files = [data / "wang2023/walk45" / name for name in ("ik.sto", "XLD.mot")]
-    model, trials = train_on_recordings("narx", Source(files, settings={"iterations": 15}), Split(0.6, 0.9))
-    held_out = training_findings("narx", model, trials).items[0].frame.iloc[0]
+    result = train("narx", data=Source(files), settings={"iterations": 15}, split=SplitShares(0.6, 0.9))
+    held_out = result.findings().items[0].frame.iloc[0]
     assert (held_out["Part"], held_out["Output"]) == ("last 10 %", "fz")
     assert held_out["RMS (N)"] < 60
