@@ -43,9 +43,9 @@ class Method(NamedTuple):
 
 FORCE, ORIENTATION, REFERENCE = Role.FORCE, Role.ORIENTATION, Role.REFERENCE
 METHODS = {
-    "measured": Method(FORCE, "Baseline: the true wrench, from a load cell"),
-    "replay": Method(FORCE, "Baseline: the reference wrench, by the clock"),
-    "none": Method(FORCE, "Baseline: zero"),
+    "measured": Method(FORCE, "Baseline: the load cell"),
+    "replay": Method(FORCE, "Baseline: the reference force by the clock"),
+    "none": Method(FORCE, "Baseline: no force feedback"),
     "narx": Method(FORCE, "NARX network (Abdelhady et al. 2023)", family="knee_ankle.narx"),
     "ddrnn": Method(
         FORCE, "Delayed discrete recurrent network (Abdelhady et al. 2023)", family="knee_ankle.ddrnn"

@@ -1,26 +1,19 @@
 """Inputs and targets of the `lstm` on recordings, prepared as Sugai et al. (2023) prepare them.
 
 Everything is seen from the chosen leg: for the left one the body is mirrored, so a model serves both.
-Lateral is positive from the chosen leg towards the other.
+Lateral is positive from the chosen leg towards the other. The filters and the heading look both ways in time.
 """
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.core.errors import InputError
-from legrig.estimators.models.series import Channels
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.recording_family import walker_weight_n
+from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata.events import contacts
 from legrig.gaitdata.gaps import bridge_gaps
-
-if TYPE_CHECKING:
-    from legrig.gaitdata.joint_positions import JointTracks
-    from legrig.gaitdata.recording import Recording
+from legrig.gaitdata.joint_positions import JointTracks
+from legrig.gaitdata.recording import Recording
 
 RATE_HZ = 120.0
 POSITION_CUTOFF_HZ = 6.0
@@ -32,6 +25,7 @@ PAIRED_JOINTS = ("shoulder", "elbow", "wrist", *LEG_JOINTS)
 
 
 def is_lateral(name: str) -> bool:
+    """Whether the channel changes sign in a mirror."""
     return name.endswith(("_y_m", "fy_bw"))
 
 
@@ -53,19 +47,16 @@ def pelvis_frame_inputs(tracks: JointTracks, leg: str, upper_body: bool = True) 
     from scipy.interpolate import CubicSpline
     from scipy.ndimage import uniform_filter1d
 
-    names = {"neck": "neck", "chest": "chest"} | {
-        prefix + joint: f"{side}_{joint}"
-        for prefix, side in sides_from(leg).items()
-        for joint in PAIRED_JOINTS
-    }
-    names = {
-        name: joint
-        for name, joint in names.items()
-        if joint in tracks.joints and (upper_body or name.endswith(LEG_JOINTS))
-    }
     joints = tracks.joints
+    wanted = {"neck": "neck", "chest": "chest"} if upper_body else {}
+    for prefix, side in sides_from(leg).items():
+        wanted |= {
+            prefix + joint: f"{side}_{joint}" for joint in (PAIRED_JOINTS if upper_body else LEG_JOINTS)
+        }
+    names = {name: joint for name, joint in wanted.items() if joint in joints}
     relative = np.stack([joints[joint] - joints["pelvis"] for joint in names.values()], axis=1)
     across = joints["left_hip"] - joints["right_hip"]
+    # Horizontal vectors are complex numbers here, so that a product turns them.
     left = uniform_filter1d(across[:, :2], round(HEADING_SPAN_S * tracks.rate_hz), axis=0) @ [1, 1j]
     level = relative[..., :2] @ [1, 1j] * np.exp(-1j * (np.angle(left) - np.pi / 2))[:, None]
     positions = np.stack([level.real, level.imag * _lateral_sign(leg), relative[..., 2]], axis=-1)
@@ -75,16 +66,14 @@ def pelvis_frame_inputs(tracks: JointTracks, leg: str, upper_body: bool = True) 
     return Channels(time_s, RATE_HZ, columns, CubicSpline(tracks.time_s, smooth)(time_s))
 
 
-def forces_bw(recording: Recording, leg: str, time_s: Floats) -> tuple[tuple[str, ...], Floats]:
+def forces_bw(recording: Recording, leg: str, time_s: Floats) -> NamedColumns:
     """Both feet's force, filtered, and exactly zero in swing. NaN where a foot is beside or across the plates."""
     recording.require(leg, "fz_n")
-    if recording.mass_kg is None:
-        raise InputError(
-            f"{recording.name}: neither file nor force gives the walker's mass. Give it with --mass."
-        )
+    weight_n = walker_weight_n(recording)
     columns = {}
     for prefix, side in sides_from(leg).items():
-        if (vertical := recording.get(side, "fz_n")) is None:
+        vertical = recording.get(side, "fz_n")
+        if vertical is None:
             continue
         loaded = np.zeros(len(vertical))
         for start, stop in contacts(vertical, recording.rate_hz):
@@ -92,10 +81,11 @@ def forces_bw(recording: Recording, leg: str, time_s: Floats) -> tuple[tuple[str
         loaded[np.isnan(vertical) | _between_clean_strides(recording, side)] = np.nan
         stance = np.round(np.interp(time_s, recording.time_s, loaded))
         for axis, sign in (("x", 1.0), ("y", _lateral_sign(leg)), ("z", 1.0)):
-            if (force := recording.get(side, f"f{axis}_n")) is not None and np.isfinite(force).any():
+            force = recording.get(side, f"f{axis}_n")
+            if force is not None and np.isfinite(force).any():
                 smooth = _low_pass(bridge_gaps(force), FORCE_CUTOFF_HZ, recording.rate_hz)
                 columns[f"{prefix}f{axis}_bw"] = sign * stance * np.interp(time_s, recording.time_s, smooth)
-    return tuple(columns), np.column_stack(list(columns.values())) / body_weight_n(recording.mass_kg)
+    return tuple(columns), np.column_stack(list(columns.values())) / weight_n
 
 
 def _between_clean_strides(recording: Recording, side: str) -> Flags:

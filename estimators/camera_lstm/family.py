@@ -4,10 +4,8 @@ On recordings each estimate comes from a fresh pass over the last `window` sampl
 On the rig the state is carried from sample to sample, which costs one step in place of a window.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,17 +16,15 @@ from legrig.estimators.camera_lstm import channels
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.series import Channels
+from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import stepper, unroll
 from legrig.estimators.training.mirroring import with_mirror_images
-from legrig.estimators.training.windows import WindowSampler, validation_windows
+from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.joint_positions import joint_tracks
+from legrig.gaitdata.recording import Recording
 from legrig.simulator.channels import CAMERA
-
-if TYPE_CHECKING:
-    from legrig.gaitdata.recording import Recording
 
 WINDOWS_AT_ONCE = 256
 
@@ -69,6 +65,8 @@ def _network(metadata: Metadata) -> tuple[LstmNetwork, LstmSettings]:
 
 
 class Lstm(RecordingFamily):
+    """`lstm`: joint positions in metres to force in body weights."""
+
     Settings = LstmSettings
     sensors = CAMERA
     rig_plan = RigPlan(runs=96, rounds=4)
@@ -84,19 +82,21 @@ class Lstm(RecordingFamily):
     }
 
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
+        """Joint positions in the pelvis's frame, at 120 Hz. Their filter looks both ways in time."""
         return channels.pelvis_frame_inputs(joint_tracks(recording), request.leg, request.settings.upper_body)
 
-    def targets(
-        self, recording: Recording, request: ReadRequest, time_s: Floats
-    ) -> tuple[tuple[str, ...], Floats]:
+    def targets(self, recording: Recording, request: ReadRequest, time_s: Floats) -> NamedColumns:
+        """Both feet's force in body weights, on each axis that was measured."""
         return channels.forces_bw(recording, request.leg, time_s)
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """BPTT on windows whose joints are shifted at random, as another build would shift them."""
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         if job.settings.mirror:
             job = replace(job, training=with_mirror_images(job.training, channels.is_lateral))
-        metadata, generator = job.metadata(), np.random.default_rng(job.seed)
+        metadata = job.metadata()
+        generator = np.random.default_rng(job.seed)
         network, settings = _network(metadata)
         # Scoring the later part of each window, not only its end, learns as much from far fewer windows.
         warm_up = 0 if settings.carry_state else settings.window // 3
@@ -105,16 +105,15 @@ class Lstm(RecordingFamily):
         offset_scale = settings.offset_noise_m / np.array(metadata.input_scaling.scale)
         dropout = (settings.dropout + settings.dropout[-1:] * 2)[: len(settings.units)]
 
-        def draw() -> Any:
+        def draw() -> Windows:
             windows = sampler.draw(settings.batch, generator)
             offsets = offset_scale * generator.standard_normal(windows.inputs[:, :1].shape)
             return replace(windows, inputs=windows.inputs + offsets)
 
-        validation = validation_windows(job.validation, metadata) if job.validation else None
+        validation = validation_windows(job.validation, metadata)
         if validation and not settings.carry_state:
-            validation = WindowSampler(job.validation, metadata, length, warm_up).draw(
-                2 * settings.batch, generator
-            )
+            checks = WindowSampler(job.validation, metadata, length, warm_up)
+            validation = checks.draw(2 * settings.batch, generator)
         weights = fit_by_bptt(
             lambda weights, inputs: network.run_in_torch(weights, inputs, dropout),
             job.start.arrays if job.start else network.random_weights(generator),
@@ -126,6 +125,7 @@ class Lstm(RecordingFamily):
         return TrainedModel(metadata, weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step that carries the state or, without `carry_state`, runs afresh over the last window."""
         network, settings = _network(model.metadata)
         if settings.carry_state:
             return stepper(network, model.arrays, model.metadata)
@@ -151,11 +151,8 @@ class Lstm(RecordingFamily):
         weights = {name: torch.tensor(array, dtype=torch.float32) for name, array in model.arrays.items()}
         rows = (torch.arange(samples)[:, None] + torch.arange(1 - settings.window, 1)).clip(0)
         with torch.no_grad():
-            ends = [
-                network.run_in_torch(weights, run[part])[:, -1]
-                for run in scaled
-                for part in rows.split(WINDOWS_AT_ONCE)
-            ]
+            batches = (run[part] for run in scaled for part in rows.split(WINDOWS_AT_ONCE))
+            ends = [network.run_in_torch(weights, batch)[:, -1] for batch in batches]
         return model.metadata.output_scaling.undo(torch.cat(ends).double().numpy().reshape(runs, samples, -1))
 
 

@@ -18,7 +18,7 @@ from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, PhysicsFeature
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series, Trial
-from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.models.wrench_estimator import Step, check_loop_rate
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import Weights, stepper
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
@@ -35,6 +35,8 @@ GAIN_UNIT = 0.3  # keeps the first updates from throwing the sum about
 
 
 class HybridSettings(Section):
+    """The `--set` keys of `hybrid`."""
+
     hidden: Count = key(48, 1, 512, "Width of the LSTM")
     head: Count = key(96, 1, 512, "Width of the layer that makes the gains")
     updates: Count = key(1500, 1, 1_000_000, "BPTT updates in each round")
@@ -48,23 +50,28 @@ class GainNetwork:
 
     @classmethod
     def of(cls, metadata: Metadata) -> "GainNetwork":
+        """The network that a model's settings describe. Raises ValueError if its features differ."""
         if metadata.inputs != INPUTS:
             raise ValueError("its features are not those of this version")
         settings = HybridSettings(**metadata.settings)
         return cls(LstmNetwork(len(INPUTS), len(OUTPUTS) * (TERMS + 1), (settings.hidden,), settings.head))
 
     def random_weights(self, generator: np.random.Generator) -> Weights:
+        """First weights with small gains, so that training starts near the plain filter."""
         weights = self.lstm.random_weights(generator)
         return weights | {"output_weight": 0.1 * weights["output_weight"]}
 
     def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """The LSTM at rest, for each row of `first_inputs`."""
         return self.lstm.initial_state(xp, first_inputs)
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """(runs, `FEATURES`) to the next state and the scaled (runs, 3) correction."""
         state, gains = self.lstm.step(xp, weights, state, xp.asinh(inputs))
         return state, _apply(gains, inputs)
 
     def run_in_torch(self, weights: Weights, inputs: Any) -> Any:
+        """`step` over whole (windows, samples, `FEATURES`), in torch's fused kernel."""
         return _apply(self.lstm.run_in_torch(weights, inputs.asinh()), inputs)
 
 
@@ -74,33 +81,41 @@ def _apply(gains: Any, inputs: Any) -> Any:
 
 
 class HybridEstimator:
+    """The model in the loop: w = the filter's wrench + `scale_n` × the network's correction."""
+
     sensors = CHANNELS
 
     def __init__(self, model: TrainedModel) -> None:
         self.model = model
 
     def reset(self, context: Context) -> None:
-        if not np.isclose(context.period_s * self.model.metadata.rate_hz, 1):
-            raise InputError(f"this model must be called at {self.model.metadata.rate_hz:g} Hz.")
-        self._physics, self._correct = PhysicsFeatures(context), FAMILY.start(self.model, context.runs)
+        """Start the filter, the identification and the network afresh for a batch of runs."""
+        check_loop_rate(self.model, context)
+        self._physics = PhysicsFeatures(context)
+        self._correct = FAMILY.start(self.model, context.runs)
 
     def step(self, readings: Floats) -> Floats:
+        """(runs, `sensors`) to (runs, 3): Fx and Fz in N, and the moment in N m."""
         features = self._physics.step(readings)
         return never_pulling(features[:, FILTERED] + self._physics.scale_n * self._correct(features))
 
 
 class Hybrid(ModelFamily):
+    """`hybrid`: learns, on the rig only, what the Kalman filter gets wrong."""
+
     Settings = HybridSettings
     sensors = CHANNELS
     rig_plan = RigPlan(runs=256, rounds=2, seconds=6, probing_n=40)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
+        """Always refuses, since recordings hold no efforts."""
         raise InputError(
             "'hybrid' reads the rig's joint efforts, which recordings do not hold. "
             "Train it without --data, and score it with `legrig run`."
         )
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        """The physics' features as inputs, and the filter's error in units of `scale_n` as targets."""
         physics = PhysicsFeatures(runs.context)
         features = np.stack([physics.step(sample) for sample in runs.readings.swapaxes(0, 1)], axis=1)
         corrections = (runs.wrench - features[..., FILTERED]) / physics.scale_n[:, None]
@@ -110,10 +125,13 @@ class Hybrid(ModelFamily):
         ]
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """BPTT of the gain network on random windows."""
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
-        metadata, generator = job.metadata(), np.random.default_rng(job.seed)
-        network, sampler = GainNetwork.of(metadata), WindowSampler(job.training, metadata, WINDOW, WARM_UP)
+        metadata = job.metadata()
+        generator = np.random.default_rng(job.seed)
+        network = GainNetwork.of(metadata)
+        sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         weights = fit_by_bptt(
             network.run_in_torch,
             job.start.arrays if job.start else network.random_weights(generator),
@@ -125,9 +143,11 @@ class Hybrid(ModelFamily):
         return TrainedModel(metadata, weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step from features to the correction. `HybridEstimator` makes the features."""
         return stepper(GainNetwork.of(model.metadata), model.arrays, model.metadata)
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
+        """The physics and the network together."""
         return HybridEstimator(model)
 
 

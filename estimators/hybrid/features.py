@@ -72,6 +72,7 @@ FILTER_TUNING = KalmanTuning(
 )
 _BEND_USABLE_BELOW = 2e-6  # position noise, m or rad
 _LARGEST_BEND = 1000.0
+_SLIDE, _FZ = slice(0, 1), slice(1, 2)  # columns of the joints and of the wrench
 
 
 @cache
@@ -89,18 +90,24 @@ def _balance() -> RowFunction:
 
 
 class PhysicsFeatures:
+    """Turns each sample of readings into `FEATURES`, for a batch of runs.
+
+    It holds the Kalman filter, the identifier that feeds it parameters, and the foot's springs.
+    """
+
     def __init__(self, context: Context) -> None:
-        self.scale_n = np.sqrt(100 + 1000 * momentum_std(context)[:, :1])
+        self.scale_n = np.sqrt(100 + 1000 * momentum_std(context)[:, _SLIDE])
         """(runs, 1): roughly the size of a correction at this noise, from 10 N with none to 40 N at 0 dB."""
-        self._context, self._filter = context, ExtendedKalmanFilter(FILTER_TUNING)
+        self._context = context
+        self._filter = ExtendedKalmanFilter(FILTER_TUNING)
         self._filter.reset(context)
-        self.identifier, self._springs = SwingIdentifier(context), FootSprings(context.geometry, self.scale_n)
+        self.identifier = SwingIdentifier(context)
+        self._springs = FootSprings(context.geometry, self.scale_n)
         self._geometry = geometry_for_noise(context, FILTER_TUNING.friction_widening)
         self._bend_trust = 1 / (1 + (noise_std(context)[:, POSITION] / _BEND_USABLE_BELOW) ** 2)
         noise = context.noise_std
-        self._noise = np.log(
-            np.column_stack([self.scale_n, noise["knee_velocity"] + 1e-3, noise["hip_effort"] + 1])
-        )
+        noise_levels = [self.scale_n, noise["knee_velocity"] + 1e-3, noise["hip_effort"] + 1]
+        self._noise = np.log(np.column_stack(noise_levels))
         self._last: tuple[Floats, Floats] | None = None
 
     def _inverse_dynamics(
@@ -118,10 +125,10 @@ class PhysicsFeatures:
         needed = (regressor @ identifier.theta[..., None])[..., 0] + identifier.effort_offset
         nominal = (regressor @ self._context.model_parameters[..., None])[..., 0]
         identifier.add(regressor, effort)
-        return (needed - effort)[:, :1], {
+        return (needed - effort)[:, _SLIDE], {
             "residual": needed - effort - filtered,
             "bend": np.clip(self._bend_trust * bend, -_LARGEST_BEND, _LARGEST_BEND),
-            "learned": (needed - nominal)[:, :1],
+            "learned": (needed - nominal)[:, _SLIDE],
         }
 
     def step(self, readings: Floats) -> Floats:
@@ -131,24 +138,26 @@ class PhysicsFeatures:
         self._filter.use_parameters(self.identifier.theta)
         self._filter.step(corrected)
         state, springs = self._filter.state, self._springs
-        (last_readings, last_state), self._last = self._last or (readings, state), (readings.copy(), state)
+        last_readings, last_state = self._last or (readings, state)
+        self._last = readings.copy(), state
 
-        middle, change, wrench = (readings + last_readings) / 2, readings - last_readings, state[:, WRENCH]
+        middle, change = (readings + last_readings) / 2, readings - last_readings
+        wrench = state[:, WRENCH]
         last_fz, evidence = self._inverse_dynamics(middle, change, last_state)
-        springs.step(state[:, MOTION], last_fz, np.minimum(wrench, last_state[:, WRENCH])[:, 1:2])
+        springs.step(state[:, MOTION], last_fz, np.minimum(wrench, last_state[:, WRENCH])[:, _FZ])
         evidence |= {
             "filter_change": wrench - last_state[:, WRENCH],
             "filter_rate": state[:, STATE.slices["wrench_rate"]] * self._context.period_s,
             "effort_change": change[:, EFFORT],
             "spring_change": springs.change_n,
-            "spring_excess": springs.force_n.sum(axis=1, keepdims=True) - wrench[:, 1:2],
+            "spring_excess": springs.force_n.sum(axis=1, keepdims=True) - wrench[:, _FZ],
             "spring_misfit": springs.misfit_n,
             "relative_wrench": wrench,
         }
         hip_velocity = np.column_stack([values[:, VELOCITY.start] for values in (state, middle)])
         fields = {name: value / self.scale_n for name, value in evidence.items()} | {
             "wrench": wrench,
-            "angles": state[:, POSITION][:, 1:],
+            "angles": state[:, POSITION][:, _SLIDE.stop :],
             "velocities": state[:, VELOCITY],
             "effort": corrected[:, EFFORT],
             "innovation": np.arcsinh(self._filter.innovation),

@@ -30,10 +30,17 @@ def _heel_and_toe() -> RowFunction:
 
 
 class FootSprings:
-    """`scale_n` is (runs, 1): the size of the load's error, which sets how fast the level follows it."""
+    """Heel and toe springs, f = k d (1 - c z'), where d is the depth below the inferred level.
+
+    `scale_n` is (runs, 1): the size of the load's error, which sets how fast the level follows it. After a
+    step, `force_n`, `change_n` and `nearness` are (runs, 2), `misfit_n` is (runs, 1) and `velocity_m_s` is
+    (runs, 4).
+    """
 
     def __init__(self, geometry: Floats, scale_n: Floats) -> None:
-        self._geometry, self._loaded_n, self._gain = geometry, LOADED_SCALES * scale_n, 5 / scale_n
+        self._geometry = geometry
+        self._loaded_n = LOADED_SCALES * scale_n
+        self._gain = 5 / scale_n
         self._last: Floats | None = None
 
     def _force_n(self, foot: Floats) -> Floats:
@@ -52,11 +59,11 @@ class FootSprings:
         before_n = self._force_n(last)
         self.misfit_n = last_fz_n - before_n.sum(axis=1, keepdims=True)
         touching = (before_n > 0).sum(axis=1, keepdims=True)
-        self.level_m += (
-            self._gain * self.misfit_n * (touching > 0) / (STIFFNESS_N_M * np.maximum(touching, 1))
-        )
+        stiffness_n_m = STIFFNESS_N_M * np.maximum(touching, 1)
+        self.level_m += self._gain * self.misfit_n * (touching > 0) / stiffness_n_m
 
-        self._last, self.force_n = foot, self._force_n(foot)
+        self._last = foot
+        self.force_n = self._force_n(foot)
         self.change_n = self.force_n - self._force_n(last)
         self.nearness = np.tanh((foot[:, _HEIGHT] - self.level_m) / NEAR_M)
         self.velocity_m_s = foot[:, _VELOCITY]

@@ -53,9 +53,8 @@ class SwingIdentifier:
         self._forgetting = self._covariance * (block_s / FORGETTING_S)
         from_motion = 2 * (momentum_std(context) / block_s) ** 2
         others = np.square(MODEL_ERROR_STD) + noise_std(context)[:, EFFORT] ** 2 / BLOCK_SAMPLES
-        self._noise, self._learning_noise = (
-            (others + factor * from_motion)[:, :, None] * np.eye(4) for factor in (1, CAUTION)
-        )
+        self._noise = (others + from_motion)[:, :, None] * np.eye(4)
+        self._learning_noise = (others + CAUTION * from_motion)[:, :, None] * np.eye(4)
         self._block: list[Floats] = []
         self._last_equation = np.zeros((context.runs, 4, self._unknowns.shape[1] + 1))
         self._airborne_blocks = np.zeros(context.runs)
@@ -66,7 +65,8 @@ class SwingIdentifier:
         self._block.append(np.concatenate([regressor, offsets, effort[..., None]], axis=2))
         if len(self._block) < BLOCK_SAMPLES:
             return
-        equation, self._block = np.mean(self._block, axis=0), []
+        equation = np.mean(self._block, axis=0)
+        self._block = []
         surprise = self._whitened(equation, self._noise)[..., -1]
         self._airborne_blocks = (self._airborne_blocks + 1) * ((surprise**2).sum(axis=1) < AIRBORNE_BELOW)
         flanked = (self._airborne_blocks >= 3)[:, None, None]
@@ -76,7 +76,8 @@ class SwingIdentifier:
     def _whitened(self, equation: Floats, noise: Floats) -> Floats:
         """L⁻¹ [H P, residual], where L Lᵀ = H P Hᵀ + R is the residual's covariance."""
         slopes = equation[..., :-1]
-        residual, spread = equation[..., -1:] - slopes @ self._unknowns[..., None], slopes @ self._covariance
+        residual = equation[..., -1:] - slopes @ self._unknowns[..., None]
+        spread = slopes @ self._covariance
         root = np.linalg.cholesky(spread @ slopes.mT + noise)
         return np.linalg.solve(root, np.concatenate([spread, residual], axis=2))
 

@@ -8,7 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.joint_reference.network import RaiSettings
-from legrig.estimators.models.series import Channels
+from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.joint_positions import opensim_coordinates
@@ -20,8 +20,8 @@ TARGET_ANGLES = ("knee_angle_rad", "ankle_angle_rad")
 # No ankle or knee moves this fast: such a step is the tracker finding a lost marker again.
 JUMP_RAD_S = np.radians(1500)
 
-# Beyond the sagittal leg angles: OpenSim's coordinates, then Acclaim's bones.
-_LEG_COORDINATES = ("hip_adduction", "hip_rotation")
+# OpenSim's coordinates, then Acclaim's bones.
+_LEG_COORDINATES = ("hip_flexion", "knee_angle", "ankle_angle", "hip_adduction", "hip_rotation")
 _ARM_COORDINATES = ("arm_flex", "arm_add", "arm_rot", "elbow_flex")
 _TRUNK_COORDINATES = ("lumbar_extension", "lumbar_bending", "lumbar_rotation")
 _LEG_BONES = ("femur_ry", "femur_rz")
@@ -39,15 +39,9 @@ def is_lateral(name: str) -> bool:
 
 def _body_angles(recording: Recording, leg: str, with_upper_body: bool) -> dict[str, Floats]:
     available = recording.channels | opensim_coordinates(recording)
-    found: dict[str, tuple[str, float]] = {}
+    found: dict[str, tuple[str, float]] = {}  # each input's name, to its channel and its sign
     for prefix, side in sides_from(leg).items():
-        for name in (
-            "hip_flexion",
-            "knee_angle",
-            "ankle_angle",
-            *_LEG_COORDINATES,
-            *_ARM_COORDINATES * with_upper_body,
-        ):
+        for name in _LEG_COORDINATES + _ARM_COORDINATES * with_upper_body:
             found[f"{prefix}{name}_rad"] = f"{name}_{side[0]}", 1
         for name in _LEG_BONES + _ARM_BONES * with_upper_body:
             found[f"{prefix}{name}_rad"] = side[0] + name, 1 if side == "right" or name.endswith("x") else -1
@@ -66,6 +60,7 @@ def _hip_and_thigh(recording: Recording, leg: str) -> dict[str, Floats]:
 
 
 def frame_times_s(time_s: Floats) -> Floats:
+    """Times at 30 Hz that span `time_s`."""
     return np.arange(time_s[0], time_s[-1] + 1e-9, 1 / RATE_HZ)
 
 
@@ -93,13 +88,13 @@ def _target_names(settings: RaiSettings) -> tuple[str, ...]:
 
 
 def other_joints(recording: Recording, leg: str, settings: RaiSettings) -> Channels:
+    """The inputs that `settings.joints` asks for, as far as the recording has them, and never a target."""
     if settings.joints == "hip-and-thigh":
         channels = _hip_and_thigh(recording, leg)
     else:
         channels = _body_angles(recording, leg, settings.joints == "body")
-    names = tuple(
-        name for name in channels if name not in _target_names(settings) and np.isfinite(channels[name]).any()
-    )
+    measured = [name for name, values in channels.items() if np.isfinite(values).any()]
+    names = tuple(name for name in measured if name not in _target_names(settings))
     if not names:
         raise InputError(
             f"{recording.name}: no joint angles to predict the {settings.predict} from. "
@@ -109,7 +104,7 @@ def other_joints(recording: Recording, leg: str, settings: RaiSettings) -> Chann
     return Channels(frame_times_s(recording.time_s), RATE_HZ, names, values)
 
 
-def target_joints(recording: Recording, leg: str, settings: RaiSettings) -> tuple[tuple[str, ...], Floats]:
+def target_joints(recording: Recording, leg: str, settings: RaiSettings) -> NamedColumns:
     """NaN for a tenth of a second after a tracking jump."""
     names, columns = _target_names(settings), []
     for name in names:

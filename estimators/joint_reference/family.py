@@ -1,12 +1,10 @@
 """Coordinated Movement (Rai et al. 2020): ankle and knee angles predicted from the other joints."""
 
-from __future__ import annotations
-
 from collections import deque
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,14 +15,12 @@ from legrig.estimators.joint_reference.network import RaiNetwork, RaiSettings
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.series import Channels, Series
+from legrig.estimators.models.series import Channels, NamedColumns, Series
 from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.registry import Role, open_model
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows
-
-if TYPE_CHECKING:
-    from legrig.gaitdata.recording import Recording
+from legrig.gaitdata.recording import Recording
 
 MAX_VALIDATION_WINDOWS = 300
 WINDOWS_AT_ONCE = 1000
@@ -34,7 +30,8 @@ class RaiPredictor:
     """A model running on its own history, one frame at a time, for a batch of runs."""
 
     def __init__(self, model: TrainedModel) -> None:
-        self._metadata, self._arrays, self._network = model.metadata, model.arrays, RaiNetwork(model.metadata)
+        self._metadata, self._arrays = model.metadata, model.arrays
+        self._network = RaiNetwork(model.metadata)
         self.sensors, self.rate_hz = model.metadata.inputs, model.metadata.rate_hz
         self.lead_frames = self._network.settings.lead_frames
 
@@ -72,6 +69,8 @@ def load_predictor(name_or_path: str | Path = "rai") -> RaiPredictor:
 
 
 class Rai(RecordingFamily):
+    """`rai`: the other joints' angles to the ankle's, or the knee's and the ankle's, in radians."""
+
     Settings = RaiSettings
     rig_plan = RigPlan(runs=240, rounds=1)
     rig_settings: ClassVar[dict[str, Any]] = {
@@ -91,14 +90,15 @@ class Rai(RecordingFamily):
     }
 
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
+        """The other joints at 30 Hz, filtered causally."""
         return channels.other_joints(recording, request.leg, request.settings)
 
-    def targets(
-        self, recording: Recording, request: ReadRequest, time_s: Floats
-    ) -> tuple[tuple[str, ...], Floats]:
+    def targets(self, recording: Recording, request: ReadRequest, time_s: Floats) -> NamedColumns:
+        """The predicted joints' angles, on the same frames as the inputs."""
         return channels.target_joints(recording, request.leg, request.settings)
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """Fit the linear part by least squares, then train the network on what that misses."""
         import torch
 
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
@@ -106,7 +106,8 @@ class Rai(RecordingFamily):
         settings: RaiSettings = job.settings
         if settings.mirror:
             job = replace(job, training=with_mirror_images(job.training, channels.is_lateral))
-        metadata, generator = job.metadata(), np.random.default_rng(job.seed)
+        metadata = job.metadata()
+        generator = np.random.default_rng(job.seed)
         network = RaiNetwork(metadata)
         training = _complete(network.windows(job.training))
         if not training.count:
@@ -151,6 +152,7 @@ class Rai(RecordingFamily):
         return step
 
     def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats | None:
+        """Each frame from the measured angles before it; None for a model without history."""
         network = RaiNetwork(model.metadata)
         if network.settings.history == "none":
             return None

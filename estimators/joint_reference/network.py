@@ -1,7 +1,5 @@
 """The four networks of Rai et al. (2020): a window of frames in, the target joints' next angles out."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -21,6 +19,8 @@ FEATURE_LIMIT = 4.0
 
 
 class RaiSettings(Section):
+    """The `--set` keys of `rai`. `network` and `history` choose among the paper's four networks."""
+
     network: Annotated[Literal["attention", "lstm"], AnyCase] = Field(
         "attention", description="Dual-stage attention (ATTN) or a single LSTM layer"
     )

@@ -24,6 +24,8 @@ LARGEST_STATE_GAIN = 0.95
 
 
 class DdrnnSettings(Section):
+    """The `--set` keys of `ddrnn`."""
+
     states: Count = key(10, 1, 100, "Length of the state vector")
     hidden: Count = key(10, 1, 100, "Neurons")
     delays: Count = key(4, 0, 20, "h: past samples of the neurons fed back")
@@ -32,13 +34,16 @@ class DdrnnSettings(Section):
 
 @dataclass(frozen=True)
 class DdrnnNetwork:
+    """The equations at the top of this file, with their sizes. `delays` is h."""
+
     inputs: int
     outputs: int
     states: int
     hidden: int
     delays: int
 
-    def first_weights(self, generator: np.random.Generator) -> Weights:
+    def random_weights(self, generator: np.random.Generator) -> Weights:
+        """Random neurons, and N = [I 0]."""
         seen = self.states + self.inputs
         linear = np.zeros((seen + self.hidden * (self.delays + 1), self.states + self.outputs))
         linear[: self.states, : self.states] = np.eye(self.states)
@@ -58,39 +63,47 @@ class DdrnnNetwork:
         return {**weights, "linear_weight": linear}
 
     def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """Zero x and zero past neurons, for each row of `first_inputs`."""
         widths = (self.states, self.hidden * self.delays)
         return tuple(xp.zeros((len(first_inputs), width), dtype=first_inputs.dtype) for width in widths)
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """Scaled (runs, inputs) to the next (x, past neurons) and scaled (runs, outputs)."""
         x, delayed = state
         seen = xp.concatenate([x, inputs], axis=1)
         neurons = xp.tanh(seen @ weights["hidden_weight"] + weights["hidden_bias"])
         stacked = xp.concatenate([seen, delayed, neurons], axis=1)
         mapped = stacked @ weights["linear_weight"] + weights["linear_bias"]
-        return (mapped[:, : self.states], stacked[:, seen.shape[1] + self.hidden :]), mapped[:, self.states :]
+        without_oldest = stacked[:, seen.shape[1] + self.hidden :]
+        return (mapped[:, : self.states], without_oldest), mapped[:, self.states :]
 
 
 class Ddrnn(KneeAnkleFamily):
+    """`ddrnn`: knee and ankle motion to force, through a linear state space around delayed neurons."""
+
     Settings = DdrnnSettings
     rig_plan = RigPlan(runs=84, rounds=4, disturbance=0.7)
     rig_settings: ClassVar[dict[str, Any]] = {"updates": 700}
 
     def network(self, metadata: Metadata) -> DdrnnNetwork:
+        """The network of the sizes in the model's settings."""
         settings = DdrnnSettings(**metadata.settings)
-        return DdrnnNetwork(
-            len(metadata.inputs), len(metadata.outputs), settings.states, settings.hidden, settings.delays
-        )
+        inputs, outputs = len(metadata.inputs), len(metadata.outputs)
+        return DdrnnNetwork(inputs, outputs, settings.states, settings.hidden, settings.delays)
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """BPTT through the contracted weights, which are also the ones stored."""
         import torch
 
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
-        metadata, generator = self.metadata(job), np.random.default_rng(job.seed)
-        network, sampler = self.network(metadata), WindowSampler(job.training, metadata, WINDOW, WARM_UP)
+        metadata = self.metadata(job)
+        generator = np.random.default_rng(job.seed)
+        network = self.network(metadata)
+        sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         weights = fit_by_bptt(
             lambda tensors, inputs: unroll(torch, network, network.contract(torch, tensors), inputs),
-            job.start.arrays if job.start else network.first_weights(generator),
+            job.start.arrays if job.start else network.random_weights(generator),
             lambda: sampler.draw(BATCH, generator),
             BpttSchedule(job.settings.updates, learning_rate=0.004 if job.start else 0.01),
             validation_windows(job.validation, metadata),

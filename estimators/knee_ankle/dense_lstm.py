@@ -17,7 +17,7 @@ from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series
-from legrig.estimators.models.wrench_estimator import Step, body_weight_n
+from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.events import whole_contacts
@@ -29,6 +29,8 @@ ANGLES, VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
 
 
 class BestSettings(Section):
+    """The `--set` keys of `best`."""
+
     hidden: Count = key(32, 1, 512, "Width of the LSTM and of its head")
     updates: Count = key(2000, 1, 1_000_000, "BPTT updates")
     cadence_range: Number = key(0.15, 0, 0.5, "Copies of the data are up to this share faster or slower")
@@ -38,6 +40,8 @@ class BestSettings(Section):
 
 
 class Best(KneeAnkleFamily):
+    """`best`: knee and ankle motion to force, through an LSTM."""
+
     Settings = BestSettings
     rig_plan = RigPlan(runs=280, rounds=4, seconds=7, probing_n=120)
     # The rig's runs vary in all these ways already.
@@ -48,24 +52,25 @@ class Best(KneeAnkleFamily):
     }
 
     def network(self, metadata: Metadata) -> LstmNetwork:
+        """One LSTM layer and a head, both `hidden` wide."""
         hidden = BestSettings(**metadata.settings).hidden
         return LstmNetwork(len(metadata.inputs), len(metadata.outputs), (hidden,), head=hidden)
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        """The usual series, with the wrench that was last applied as three more inputs."""
         applied = runs.applied / body_weight_n(runs.context.wearer_mass_kg)[:, None, None]
+        names = self.sensors + tuple(FED_BACK + name for name in WRENCH_OUTPUTS)
         return [
-            replace(
-                series,
-                inputs=np.hstack([series.inputs, last]),
-                input_names=series.input_names + tuple(FED_BACK + name for name in series.output_names),
-            )
+            replace(series, inputs=np.hstack([series.inputs, last]), input_names=names)
             for series, last in zip(super().rig_series(runs, settings), applied, strict=True)
         ]
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """BPTT on windows of copies at other cadences, each with its own offsets, gains and noise."""
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
-        metadata, settings, generator = self.metadata(job), job.settings, np.random.default_rng(job.seed)
+        metadata, settings = self.metadata(job), job.settings
+        generator = np.random.default_rng(job.seed)
         network = self.network(metadata)
         cadences = np.unique((1 + settings.cadence_range) ** np.linspace(-1, 1, CADENCES))
         copies = [_at_cadence(series, cadence) for series in job.training for cadence in cadences]
@@ -81,6 +86,7 @@ class Best(KneeAnkleFamily):
         return TrainedModel(metadata, weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step that feeds its last outputs back, if the model was trained to read them."""
         network_step = super().start(model, runs)
         last = np.zeros((runs, len(model.metadata.inputs) - len(self.sensors)))
 
@@ -121,15 +127,15 @@ def _forces_at(series: Series, cadence: float) -> Floats:
 def _perturbed(
     windows: Windows, metadata: Metadata, settings: BestSettings, generator: np.random.Generator
 ) -> Windows:
-    inputs, scale = windows.inputs, np.array(metadata.input_scaling.scale)
+    inputs = windows.inputs
+    scale = np.array(metadata.input_scaling.scale)
     gains, offsets = generator.normal(size=(2, len(inputs), 1, 2))
     inputs[..., VELOCITIES] *= 1 + settings.gain_spread * gains
     inputs[..., ANGLES] *= 1 + settings.gain_spread * gains
     inputs[..., ANGLES] += np.radians(settings.offset_deg) * offsets / scale[ANGLES]
     if settings.noise:
-        inputs += generator.uniform(0, 2 * settings.noise, (len(inputs), 1, 1)) * generator.normal(
-            size=inputs.shape
-        )
+        levels = generator.uniform(0, 2 * settings.noise, (len(inputs), 1, 1))
+        inputs += levels * generator.normal(size=inputs.shape)
     return windows
 
 

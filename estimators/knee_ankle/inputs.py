@@ -38,12 +38,16 @@ def as_the_rig_reads(angle: Floats, rate_hz: float, elapsed_s: Floats) -> Floats
 
 
 class KneeAnkleFamily(RecordingFamily):
+    """A family that reads those four channels. A subclass gives `network` and `fit`."""
+
     sensors = KNEE_AND_ANKLE
 
     @abstractmethod
-    def network(self, metadata: Metadata) -> RecurrentNetwork: ...
+    def network(self, metadata: Metadata) -> RecurrentNetwork:
+        """The architecture that a model's settings describe."""
 
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
+        """The four channels at 100 Hz in rad and rad/s, as the rig's sensors would give them."""
         angles = [recording.require(request.leg, quantity) for quantity in ("knee_rad", "ankle_rad")]
         samples = int((len(recording.time_s) - 1) / recording.rate_hz * SAMPLE_RATE_HZ + 1e-6) + 1
         elapsed_s = np.arange(samples) / SAMPLE_RATE_HZ
@@ -55,9 +59,9 @@ class KneeAnkleFamily(RecordingFamily):
         metadata = job.metadata()
         vertical = metadata.output_scaling.scale[metadata.outputs.index("fz_bw")]
         scale = tuple(vertical * (LEVER_M if name.endswith("_bwm") else 1) for name in metadata.outputs)
-        return metadata.model_copy(
-            update={"output_scaling": Scaling(mean=metadata.output_scaling.mean, scale=scale)}
-        )
+        scaling = Scaling(mean=metadata.output_scaling.mean, scale=scale)
+        return metadata.model_copy(update={"output_scaling": scaling})
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step of `network` that carries its state and does the scaling."""
         return stepper(self.network(model.metadata), model.arrays, model.metadata)

@@ -18,13 +18,15 @@ from legrig.estimators.training.levenberg_marquardt import LmSchedule
 from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 
-WARM_UP, WINDOW = 40, 120
+WARM_UP, WINDOW, BATCH = 40, 120, 32
 TEACHER_FORCED_ITERATIONS = 10
 # Fed the exact past force, the network would learn to repeat it and ignore its inputs.
 TEACHER_NOISE = 0.5
 
 
 class NarxSettings(Section):
+    """The `--set` keys of `narx`. The default sizes are the paper's."""
+
     hidden: Count = key(10, 1, 40, "Hidden neurons")
     input_delays: Count = key(5, 1, 20, "n: samples of each input")
     output_delays: Count = key(5, 0, 20, "d: samples of its own output fed back")
@@ -47,22 +49,22 @@ class NarxSettings(Section):
 
 
 class Narx(KneeAnkleFamily):
+    """`narx`: knee and ankle motion, and its own past outputs, to force."""
+
     Settings = NarxSettings
     rig_plan = RigPlan(runs=40, rounds=4, disturbance=0.6)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 18, "weight_decay": 3e-5}
 
     def network(self, metadata: Metadata) -> NarxNetwork:
+        """The network of the sizes and delays in the model's settings."""
         settings = NarxSettings(**metadata.settings)
-        return NarxNetwork(
-            len(metadata.inputs),
-            len(metadata.outputs),
-            settings.hidden,
-            settings.input_delays,
-            settings.output_delays,
-        )
+        inputs, outputs = len(metadata.inputs), len(metadata.outputs)
+        return NarxNetwork(inputs, outputs, settings.hidden, settings.input_delays, settings.output_delays)
 
     def fit(self, job: FitRequest) -> TrainedModel:
-        metadata, settings, generator = self.metadata(job), job.settings, np.random.default_rng(job.seed)
+        """Levenberg-Marquardt on the free-running error after a brief teacher-forced start, or BPTT."""
+        metadata, settings = self.metadata(job), job.settings
+        generator = np.random.default_rng(job.seed)
         network = self.network(metadata)
         sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
         validation = validation_windows(job.validation, metadata)
@@ -73,7 +75,7 @@ class Narx(KneeAnkleFamily):
             weights = bptt.fit_by_bptt(
                 bptt.unrolled(network),
                 weights,
-                lambda: sampler.draw(32, generator),
+                lambda: sampler.draw(BATCH, generator),
                 bptt.BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.02),
                 validation,
                 job.progress,
@@ -93,13 +95,12 @@ class Narx(KneeAnkleFamily):
         return TrainedModel(metadata, weights)
 
     def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats | None:
+        """One step ahead from the measured force; None unless it was trained that way."""
         metadata = model.metadata
         if NarxSettings(**metadata.settings).feedback == "own":
             return None
-        inputs, truth = (
-            metadata.input_scaling.apply(series.inputs),
-            metadata.output_scaling.apply(series.targets),
-        )
+        inputs = metadata.input_scaling.apply(series.inputs)
+        truth = metadata.output_scaling.apply(series.targets)
         outputs = self.network(metadata).teacher_forced(model.arrays, inputs[None], truth[None])
         return metadata.output_scaling.undo(outputs[0])
 

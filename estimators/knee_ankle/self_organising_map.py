@@ -22,9 +22,8 @@ def organise(samples: Floats, side: int, generator: np.random.Generator, updates
     lattice = np.indices((side, side)).reshape(2, -1).T
     squared_distance = np.sum((lattice[:, None] - lattice) ** 2, axis=-1)
     codebook = samples[generator.integers(len(samples), size=side**2)]
-    for radius, rate in zip(
-        np.geomspace(side / 2, 0.4, updates), np.geomspace(0.9, 0.1, updates), strict=True
-    ):
+    radii = np.geomspace(side / 2, 0.4, updates)
+    for radius, rate in zip(radii, np.geomspace(0.9, 0.1, updates), strict=True):
         batch = samples[generator.integers(len(samples), size=BATCH)]
         pull = np.exp(-squared_distance[best_matching_units(codebook, batch)] / (2 * radius**2))
         total = pull.sum(axis=0)[:, None]

@@ -32,6 +32,8 @@ WINDOW = 20  # only groups the samples
 
 
 class SomFfnnSettings(Section):
+    """The `--set` keys of `som-ffnn`."""
+
     map_side: Count = key(15, 2, 40, "Units along each side of the map")
     hidden: Count = key(10, 1, 100, "Hidden neurons")
     iterations: Count = key(80, 1, 10_000, "Most Levenberg-Marquardt steps")
@@ -47,9 +49,11 @@ class Classifier:
     memory_samples: float
 
     def initial_state(self, xp: Any, first_inputs: Floats) -> Floats:
+        """No class has a share yet: (runs, `CLASSES`) zeros."""
         return np.zeros((len(first_inputs), CLASSES))
 
     def step(self, xp: Any, weights: Weights, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+        """Each share moves towards this sample's one-hot vote, with a time constant of `memory_samples`."""
         votes = classes_of(weights, inputs)
         shares = votes + (state - votes) * self.memory_samples / (1 + self.memory_samples)
         return shares, np.concatenate([shares, inputs], axis=1)
@@ -57,13 +61,17 @@ class Classifier:
 
 @dataclass(frozen=True)
 class SomFfnnNetwork:
+    """The classifier, and the feedforward network that reads it. It runs in numpy only."""
+
     classifier: Classifier
     feedforward: NarxNetwork
 
     def initial_state(self, xp: Any, first_inputs: Floats) -> Any:
+        """The classifier's, since nothing else has memory."""
         return self.classifier.initial_state(xp, first_inputs)
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Floats) -> tuple[Any, Floats]:
+        """Scaled (runs, inputs) to the class shares and scaled (runs, outputs)."""
         state, features = self.classifier.step(xp, weights, state, inputs)
         return state, layers(xp, weights, features)[1]
 
@@ -88,11 +96,14 @@ def sample_classes(series: list[Series]) -> np.ndarray:
 
 
 class SomFfnn(KneeAnkleFamily):
+    """`som-ffnn`: knee and ankle motion to force, by way of a speed class."""
+
     Settings = SomFfnnSettings
     rig_plan = RigPlan(runs=42, rounds=5, disturbance=0.4)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 30, "jitter": 0, "vote_memory_s": 0}
 
     def network(self, metadata: Metadata) -> SomFfnnNetwork:
+        """The feedforward part is a NARX network without delays."""
         settings = SomFfnnSettings(**metadata.settings)
         return SomFfnnNetwork(
             Classifier(settings.vote_memory_s * metadata.rate_hz),
@@ -100,16 +111,17 @@ class SomFfnn(KneeAnkleFamily):
         )
 
     def fit(self, job: FitRequest) -> TrainedModel:
-        metadata, generator = self.metadata(job), np.random.default_rng(job.seed)
+        """Organise the map in the first round only, then fit the network by Levenberg-Marquardt."""
+        metadata, settings = self.metadata(job), job.settings
+        generator = np.random.default_rng(job.seed)
         network = self.network(metadata)
-        feedforward, warm_up = network.feedforward, round(5 * network.classifier.memory_samples)
-        if job.settings.jitter:
+        feedforward = network.feedforward
+        warm_up = round(5 * network.classifier.memory_samples)
+        if settings.jitter:
             # A sample near the border of two classes must give much the same force in either.
-            spread = job.settings.jitter * np.array(metadata.input_scaling.scale)
-            copies = [
-                replace(one, inputs=generator.normal(one.inputs, spread))
-                for one in job.training * JITTERED_COPIES
-            ]
+            spread = settings.jitter * np.array(metadata.input_scaling.scale)
+            originals = job.training * JITTERED_COPIES
+            copies = [replace(one, inputs=generator.normal(one.inputs, spread)) for one in originals]
             job = replace(job, training=job.training + copies)
         if job.start:
             weights = job.start.arrays
@@ -122,15 +134,12 @@ class SomFfnn(KneeAnkleFamily):
             return Windows(features[:, warm_up:], tiles.targets[:, warm_up:])
 
         training = classified(job.training)
+        validation = classified(job.validation) if job.validation else None
+        schedule = LmSchedule(
+            settings.iterations, weight_decay=settings.weight_decay * training.count, patience=40
+        )
         fitted = fit_by_levenberg_marquardt(
-            feedforward,
-            weights,
-            training,
-            LmSchedule(
-                job.settings.iterations, weight_decay=job.settings.weight_decay * training.count, patience=40
-            ),
-            validation=classified(job.validation) if job.validation else None,
-            progress=job.progress,
+            feedforward, weights, training, schedule, validation=validation, progress=job.progress
         )
         return TrainedModel(metadata, weights | fitted)
 

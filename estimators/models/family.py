@@ -5,13 +5,11 @@ One that learns from gait-lab recordings subclasses `RecordingFamily`, which doe
 The manual and the model file call a family's name the model's `kind`.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,9 +19,7 @@ from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, WrenchEstimator, body_weight_n
 from legrig.gaitdata.read_options import ReadOptions
-
-if TYPE_CHECKING:
-    from legrig.simulator.protocols import Estimator
+from legrig.simulator.protocols import Estimator
 
 
 @dataclass(frozen=True)
@@ -88,6 +84,11 @@ class RigPlan:
 
 
 class ModelFamily(ABC):
+    """How one kind of model reads its data, learns and runs.
+
+    A family holds no state: all that is learned is in the `TrainedModel` that `fit` returns.
+    """
+
     Settings: ClassVar[type[Section]]
     """The keys of `legrig train --set`, with defaults and bounds. They are stored in the model file."""
     sensors: tuple[str, ...] = ()

@@ -42,9 +42,11 @@ class Scaling(Section):
         return cls(mean=tuple(np.nanmean(samples, axis=0)), scale=tuple(np.where(spread > 1e-9, spread, 1.0)))
 
     def apply(self, values: Floats) -> Floats:
+        """(..., channels) in their own units to what the network sees."""
         return (values - np.array(self.mean)) / np.array(self.scale)
 
     def undo(self, values: Floats) -> Floats:
+        """The inverse of `apply`."""
         return values * np.array(self.scale) + np.array(self.mean)
 
 
@@ -78,6 +80,8 @@ class Metadata(Section):
 
 @dataclass(frozen=True)
 class TrainedModel:
+    """All that a model file holds: what the model is, and its named arrays."""
+
     metadata: Metadata
     arrays: dict[str, Floats] = field(repr=False)
 

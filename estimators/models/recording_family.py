@@ -1,6 +1,4 @@
-"""Kinds of model that learn from what `read_recording` opens."""
-
-from __future__ import annotations
+"""Families of models that learn from what `read_recording` opens."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -12,8 +10,9 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ModelFamily, ReadRequest
-from legrig.estimators.models.series import Channels, Series, Trial
+from legrig.estimators.models.series import Channels, NamedColumns, Series, Trial
 from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import Recording
 
 
@@ -27,26 +26,41 @@ def distinct_names(files: Sequence[Path]) -> list[str]:
     return names
 
 
+def named_recordings(
+    files: Sequence[Path], reading: ReadOptions, with_force: bool
+) -> list[tuple[str, Recording]]:
+    """The trials in the files, each with the distinct name of its first file."""
+    from legrig.gaitdata.trials import read_trials
+
+    recordings = read_trials(files, replace(reading, with_force=with_force))
+    return list(zip(distinct_names([one.files[0] for one in recordings]), recordings, strict=True))
+
+
+def walker_weight_n(recording: Recording) -> Floats:
+    """What turns the recording's newtons into body weights."""
+    if recording.mass_kg is None:
+        raise InputError(
+            f"{recording.name}: neither file nor force gives the walker's mass. Give it with --mass, "
+            "and check that the files are of one trial."
+        )
+    return body_weight_n(recording.mass_kg)
+
+
 class RecordingFamily(ModelFamily):
+    """A family that makes one trial of each `Recording`. A subclass gives `inputs`, and may give
+    `targets`.
+    """
+
     @abstractmethod
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
         """The model's inputs at its own rate, made without looking at the targets."""
 
-    def targets(
-        self, recording: Recording, request: ReadRequest, time_s: Floats
-    ) -> tuple[tuple[str, ...], Floats]:
+    def targets(self, recording: Recording, request: ReadRequest, time_s: Floats) -> NamedColumns:
         """Names, and values at those times (NaN where unknown). By default, one foot's force on clean strides."""
         from legrig.gaitdata.strides import find_strides
 
-        forces = {
-            "fz_bw": recording.require(request.leg, "fz_n"),
-            "fx_bw": recording.get(request.leg, "fx_n"),
-        }
-        if recording.mass_kg is None:
-            raise InputError(
-                f"{recording.name}: the force does not give the walker's mass. Give it with --mass, "
-                "and check that the files are of one trial."
-            )
+        vertical = recording.require(request.leg, "fz_n")
+        weight_n = walker_weight_n(recording)
         strides = find_strides(recording, request.leg)
         if not strides.clean:
             raise InputError(
@@ -54,26 +68,23 @@ class RecordingFamily(ModelFamily):
                 "`legrig inspect` shows what was found."
             )
         clean = strides.mask(len(recording.time_s))
-        measured = {
-            name: np.where(clean, force, np.nan) for name, force in forces.items() if force is not None
-        }
-        measured = {name: force for name, force in measured.items() if np.isfinite(force).any()}
-        values = [np.interp(time_s, recording.time_s, force) for force in measured.values()]
-        return tuple(measured), np.column_stack(values) / body_weight_n(recording.mass_kg)
+        columns = {}
+        for name, force in (("fz_bw", vertical), ("fx_bw", recording.get(request.leg, "fx_n"))):
+            if force is not None and np.isfinite(force[clean]).any():
+                columns[name] = np.interp(time_s, recording.time_s, np.where(clean, force, np.nan))
+        return tuple(columns), np.column_stack(list(columns.values())) / weight_n
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
-        from legrig.gaitdata.trials import read_trials
-
-        recordings = read_trials(files, replace(request.reading, with_force=request.with_targets))
-        names = distinct_names([recording.files[0] for recording in recordings])
-        return [
-            self.trial(recording, request, name) for recording, name in zip(recordings, names, strict=True)
-        ]
+        """Files that belong together, such as angles and forces, make one trial."""
+        recordings = named_recordings(files, request.reading, request.with_targets)
+        return [self.trial(recording, request, name) for name, recording in recordings]
 
     def trial(self, recording: Recording, request: ReadRequest, name: str | None = None) -> Trial:
+        """The recording's series at the model's rate, with its clean strides and notes for the user."""
         from legrig.gaitdata.strides import find_strides
 
-        inputs, notes = self.inputs(recording, request), list(recording.notes)
+        inputs = self.inputs(recording, request)
+        notes = list(recording.notes)
         if len(recording.files) > 1:
             notes.insert(0, f"{', '.join(path.name for path in recording.files)} are read as one trial.")
         if inputs.rate_hz != recording.rate_hz:
@@ -90,11 +101,6 @@ class RecordingFamily(ModelFamily):
             strides = tuple(map(tuple, np.searchsorted(inputs.time_s, events_s - 1e-9).tolist()))
             if found.clean:
                 notes.append(f"Strides of the {request.leg} leg: {found.describe()}.")
-        return Trial(
-            name or (recording.files[0].name if recording.files else recording.name),
-            inputs.time_s,
-            Series(inputs.values, targets, inputs.names, names, inputs.rate_hz),
-            recording.mass_kg,
-            strides,
-            tuple(notes),
-        )
+        series = Series(inputs.values, targets, inputs.names, names, inputs.rate_hz)
+        name = name or (recording.files[0].name if recording.files else recording.name)
+        return Trial(name, inputs.time_s, series, recording.mass_kg, strides, tuple(notes))

@@ -1,16 +1,14 @@
 """The data that models learn from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.simulator.protocols import Context
 
-if TYPE_CHECKING:
-    from legrig.simulator.protocols import Context
+NamedColumns = tuple[tuple[str, ...], Floats]
+"""Channel names, and their (samples, channels) values."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Series:
     group: float = 0.0
     """Shared by series of one condition: the speed on the rig, the trial's number in recordings."""
 
-    def part(self, start: float, stop: float) -> Series:
+    def part(self, start: float, stop: float) -> "Series":
         """Only the targets between two fractions of the length. Earlier inputs stay, to warm a state up."""
         first, last = round(start * len(self.inputs)), round(stop * len(self.inputs))
         targets = self.targets[:last].copy()
@@ -63,7 +61,7 @@ class RigRuns:
     """A batch of simulated runs, as (runs, samples, channels). Row k is one call of `Estimator.step`."""
 
     readings: Floats
-    """What the call was given: the kind's `sensors`."""
+    """What the call was given: the family's `sensors`."""
     wrench: Floats
     """What it should have returned."""
     applied: Floats

@@ -1,11 +1,9 @@
 """NARMAX proxy measurement (Guo et al. 2017): vertical force as a readable polynomial of accelerations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -14,22 +12,24 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.recording_family import named_recordings
 from legrig.estimators.models.series import Trial
 from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, ProxyModel, ProxySettings, fit_proxy
 from legrig.estimators.narmax.polynomial import Polynomial
-
-if TYPE_CHECKING:
-    from legrig.simulator.protocols import Estimator
+from legrig.simulator.protocols import Estimator
 
 LARGEST_REMOUNTING_RAD = np.radians(45)
 
 
 class NarmaxSettings(ProxySettings):
+    """The `--set` keys of `narmax`."""
+
     sensor: str | None = Field(None, description="Which accelerometer, or l5, c7 or forehead to derive one.")
 
 
 def proxy_of(model: TrainedModel) -> ProxyModel:
+    """The polynomials that a model's arrays hold."""
     metadata, arrays = model.metadata, model.arrays
     timers = sum(name.startswith("timer") and name.endswith(".factors") for name in arrays)
     return ProxyModel(
@@ -45,9 +45,11 @@ def proxy_of(model: TrainedModel) -> ProxyModel:
 
 def _check_mounting(model: TrainedModel, inputs: Floats) -> None:
     """The polynomial is written on the sensor's own axes, so it is wrong for a sensor worn another way up."""
-    trained, now = np.array(model.metadata.input_scaling.mean[:3]), inputs[:, :3].mean(axis=0)
+    axes = slice(len(ACCELERATIONS))
+    trained = np.array(model.metadata.input_scaling.mean[axes])
+    now = inputs[:, axes].mean(axis=0)
     angle = np.arctan2(np.linalg.norm(np.cross(trained, now)), trained @ now)
-    if model.metadata.inputs[:3] == ACCELERATIONS and angle > LARGEST_REMOUNTING_RAD:
+    if model.metadata.inputs[axes] == ACCELERATIONS and angle > LARGEST_REMOUNTING_RAD:
         raise InputError(
             f"gravity lies {np.degrees(angle):.0f}° from where it lay in training, so this sensor is worn "
             "another way. Train a model on this mounting."
@@ -55,6 +57,8 @@ def _check_mounting(model: TrainedModel, inputs: Floats) -> None:
 
 
 class Narmax(ModelFamily):
+    """`narmax`: one accelerometer on a person, or three IMUs on the rig, to force in body weights."""
+
     Settings = NarmaxSettings
     # Not the foot's IMU: the foot is so light that it answers an error in the estimate at once, and the
     # two then oscillate together.
@@ -67,11 +71,15 @@ class Narmax(ModelFamily):
     rig_plan = RigPlan(rounds=3, probing_n=100.0)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
-        from legrig.estimators.narmax.trials import read_proxy_trials
+        """Timing by `force` needs the measured force even where no target is asked for."""
+        from legrig.estimators.narmax.trials import proxy_trial
 
-        return read_proxy_trials(files, request)
+        with_force = request.with_targets or request.settings.timing == "force"
+        recordings = named_recordings(files, request.reading, with_force)
+        return [proxy_trial(recording, request, name) for name, recording in recordings]
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """Forward regression from scratch, in every round."""
         # Nothing here stops early or is selected, so the validation part is learned from too.
         proxy = fit_proxy(job.training + job.validation, job.settings, job.progress)
         metadata = replace(job, start=None).metadata()
@@ -84,14 +92,17 @@ class Narmax(ModelFamily):
         return TrainedModel(metadata, arrays)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step of a model with `causal` timing."""
         return proxy_of(model).stepper()
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
+        """Each whole run at once, since `sensor` timing looks ahead. Refuses a sensor worn another way up."""
         for run in inputs:
             _check_mounting(model, run)
         return np.stack(list(map(proxy_of(model), inputs)))
 
     def estimator(self, model: TrainedModel) -> Estimator:
+        """Only a model with `causal` timing can run in the loop."""
         if model.metadata.settings["timing"] != "causal":
             raise InputError(
                 "this model looks ahead for its gait events. Train one on the rig: `legrig train narmax`."
@@ -99,22 +110,18 @@ class Narmax(ModelFamily):
         return super().estimator(model)
 
     def describe(self, model: TrainedModel) -> str:
+        """Every polynomial written out, a term to a line."""
         proxy = proxy_of(model)
         timers = ("membership",) if proxy.timing == "causal" else CONTACTS
-        return "\n".join(
-            [
-                f"Sample k is at {proxy.rate_hz:.5g} Hz; readings are in m/s² and rad/s, forces in body weights.",
-                "X_own is X times the foot's membership, and X_other is the rest of X.",
-                *(
-                    timer.describe(name, proxy.channels)
-                    for name, timer in zip(timers, proxy.timers, strict=False)
-                ),
-                *(
-                    force.describe(name, proxy.split_channels)
-                    for name, force in zip(model.metadata.outputs, proxy.forces, strict=True)
-                ),
-            ]
-        )
+        lines = [
+            f"Sample k is at {proxy.rate_hz:.5g} Hz; readings are in m/s² and rad/s, forces in body weights.",
+            "X_own is X times the foot's membership, and X_other is the rest of X.",
+        ]
+        for name, timer in zip(timers, proxy.timers, strict=False):
+            lines.append(timer.describe(name, proxy.channels))
+        for name, force in zip(model.metadata.outputs, proxy.forces, strict=True):
+            lines.append(force.describe(name, proxy.split_channels))
+        return "\n".join(lines)
 
 
 FAMILY = Narmax()

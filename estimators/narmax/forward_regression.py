@@ -52,8 +52,10 @@ def _select(
     dictionary: Dictionary, correlations: Floats, count: int, ridge: float, first: int | None
 ) -> Selection:
     """One forward pass, for a target of unit energy."""
-    left, floor = dictionary.energies * (1 + ridge), dictionary.energies * DEPENDENT
-    correlations, factor = correlations.copy(), np.empty((count, len(left)))
+    left = dictionary.energies * (1 + ridge)
+    floor = dictionary.energies * DEPENDENT
+    correlations = correlations.copy()
+    factor = np.empty((count, len(left)))
     terms: list[int] = []
     gains: list[float] = []
     for step in range(count):

@@ -63,4 +63,5 @@ def contact_score(contact: Flags, known: Flags, rate_hz: float) -> Floats:
 
 
 def contact_from_score(score: Floats, rate_hz: float) -> Flags:
+    """(samples, feet): where the score is positive, with brief flickers removed."""
     return median_filter(score > 0, size=(2 * round(FLICKER_S * rate_hz) + 1, 1), mode="nearest")

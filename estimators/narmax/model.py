@@ -5,10 +5,9 @@ them with a first polynomial that looks both ways in time. `causal` has a first 
 give the membership itself, since a ramp through double support needs the toe-off that is still to come.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,27 +15,22 @@ import numpy as np
 from legrig.core.arrays import Flags, Floats
 from legrig.core.section import AnyCase, Count, Number, Section, key
 from legrig.estimators.models.series import Series
-from legrig.estimators.narmax.membership import (
-    contact_from_force,
-    contact_from_score,
-    contact_score,
-    membership,
-    split,
-)
+from legrig.estimators.narmax import membership as feet
 from legrig.estimators.narmax.polynomial import DelayLine, Polynomial, fit_polynomials
 
 ACCELERATIONS: tuple[str, ...] = ("acc_x", "acc_y", "acc_z")
 CONTACTS = ("contact", "other_contact")
 VERTICALS = ("fz_bw", "other_fz_bw")
-EVENT_WINDOW_S = 0.4
-EVENT_LAGS = 31
-PAST_WINDOW_S = 0.6
-PAST_LAGS = 16
+EVENT_LAGS_S = np.linspace(-1, 1, 31) * 0.4
+# Long enough to tell one step from the next, and densest in the recent past.
+PAST_LAGS_S = np.linspace(0, 1, 16) ** 1.6 * 0.6
 EVENT_RIDGE = 1e-5
 CLIPPED_PERCENT = 0.2  # of the training readings at each end: impacts, which a square would magnify
 
 
 class ProxySettings(Section):
+    """How the gait events are found, and the size of each polynomial."""
+
     timing: Annotated[Literal["sensor", "force", "causal"], AnyCase] = "sensor"
     lags: Count = key(18, 0, 200, "Longest delay, in samples.")
     lag_step: Count = key(1, 1, 50, "Use every nth delay.")
@@ -45,23 +39,15 @@ class ProxySettings(Section):
     ridge: Number = key(1e-6, 0, 1, "Penalty on each term's energy; the paper has none.")
 
 
-def _events_window(rate_hz: float) -> list[int]:
-    return np.unique(np.round(np.linspace(-1, 1, EVENT_LAGS) * EVENT_WINDOW_S * rate_hz).astype(int)).tolist()
-
-
-def _past_window(rate_hz: float) -> list[int]:
-    """Long enough to tell one step from the next, and densest in the recent past."""
-    return np.unique(
-        np.round(np.linspace(0, 1, PAST_LAGS) ** 1.6 * PAST_WINDOW_S * rate_hz).astype(int)
-    ).tolist()
+def _lags(times_s: Floats, rate_hz: float) -> list[int]:
+    return np.unique(np.round(times_s * rate_hz).astype(int)).tolist()
 
 
 def _measured_contact(series: Series) -> tuple[Flags, Flags]:
     """Contact by the force that is being learned, and where that is known."""
-    vertical = series.targets[
-        :, [series.output_names.index(name) for name in VERTICALS if name in series.output_names]
-    ]
-    contact = contact_from_force(np.nan_to_num(vertical), series.rate_hz)
+    columns = [series.output_names.index(name) for name in VERTICALS if name in series.output_names]
+    vertical = series.targets[:, columns]
+    contact = feet.contact_from_force(np.nan_to_num(vertical), series.rate_hz)
     # Between separately recorded steps the readings are held, and no foot is down.
     between_steps = ~np.diff(series.inputs, axis=0, prepend=np.nan).any(axis=1) & ~contact.any(axis=1)
     return contact, ~np.isnan(vertical) | np.reshape(between_steps, (-1, 1))
@@ -82,27 +68,32 @@ class ProxyModel:
 
     @property
     def channels(self) -> list[str]:
+        """The inputs that are readings, not contacts."""
         return [name for name in self.inputs if name not in CONTACTS]
 
     @property
     def split_channels(self) -> list[str]:
+        """The names of the columns of `split_readings`."""
         return [f"{name}_{foot}" for foot in ("own", "other") for name in self.channels]
 
     def readings(self, inputs: Floats) -> Floats:
+        """The (samples, `channels`) part of the inputs, kept within `input_range`."""
         return _within(inputs[:, : len(self.channels)], self.input_range)
 
     def contact(self, inputs: Floats) -> Flags:
         """(samples, feet), with `force` or `sensor` timing."""
         if self.timing == "force":
             return inputs[:, len(self.channels) :] > 0.5
-        return contact_from_score(np.column_stack([timer(inputs) for timer in self.timers]), self.rate_hz)
+        return feet.contact_from_score(
+            np.column_stack([timer(inputs) for timer in self.timers]), self.rate_hz
+        )
 
     def split_readings(self, inputs: Floats) -> Floats:
+        """(samples, 2 × `channels`): each reading's part for this foot, then for the other (eq. 8)."""
         readings = self.readings(inputs)
-        causal = self.timing == "causal"
-        return split(
-            readings, self.timers[0](readings).clip(0, 1) if causal else membership(self.contact(inputs))
-        )
+        if self.timing == "causal":
+            return feet.split(readings, self.timers[0](readings).clip(0, 1))
+        return feet.split(readings, feet.membership(self.contact(inputs)))
 
     def __call__(self, inputs: Floats) -> Floats:
         """(samples, inputs) to (samples, outputs)."""
@@ -116,7 +107,7 @@ class ProxyModel:
         def step(inputs: Floats) -> Floats:
             readings = self.readings(inputs)
             share = past_readings.push(readings)[:, 0].clip(0, 1)
-            return _within(past_parts.push(split(readings, share)), self.output_range)
+            return _within(past_parts.push(feet.split(readings, share)), self.output_range)
 
         return step
 
@@ -131,36 +122,27 @@ def fit_proxy(
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> ProxyModel:
     """The force polynomials learn from the timing that they will get in use, errors included."""
-    first, lags = training[0], range(0, settings.lags + 1, settings.lag_step)
-    inputs, targets = [one.inputs for one in training], [one.targets for one in training]
-    model = ProxyModel(settings.timing, first.input_names, first.rate_hz)
+    rate_hz = training[0].rate_hz
+    inputs = [one.inputs for one in training]
+    targets = [one.targets for one in training]
+    fit = partial(fit_polynomials, terms=settings.terms, ridge=settings.ridge)
+    model = ProxyModel(settings.timing, training[0].input_names, rate_hz)
     timers: list[Polynomial] = []
     if settings.timing == "sensor":
-        scores = [contact_score(*_measured_contact(one), first.rate_hz) for one in training]
-        timers = fit_polynomials(
-            inputs, scores, _events_window(first.rate_hz), settings.terms, ridge=EVENT_RIDGE
-        )
+        scores = [feet.contact_score(*_measured_contact(one), rate_hz) for one in training]
+        timers = fit(inputs, scores, _lags(EVENT_LAGS_S, rate_hz), ridge=EVENT_RIDGE)
     elif settings.timing == "causal":
-        model = replace(
-            model,
-            input_range=np.percentile(
-                np.concatenate(inputs), [CLIPPED_PERCENT, 100 - CLIPPED_PERCENT], axis=0
-            ),
-            output_range=np.nanpercentile(np.concatenate(targets), [0, 100 - CLIPPED_PERCENT], axis=0),
-        )
+        input_range = np.percentile(np.concatenate(inputs), [CLIPPED_PERCENT, 100 - CLIPPED_PERCENT], axis=0)
+        output_range = np.nanpercentile(np.concatenate(targets), [0, 100 - CLIPPED_PERCENT], axis=0)
+        model = replace(model, input_range=input_range, output_range=output_range)
         shares = [
-            np.where(known.all(axis=1), membership(contact), np.nan)[:, None]
+            np.where(known.all(axis=1), feet.membership(contact), np.nan)[:, None]
             for contact, known in map(_measured_contact, training)
         ]
-        readings = list(map(model.readings, inputs))
-        timers = fit_polynomials(
-            readings, shares, _past_window(first.rate_hz), settings.terms, ridge=settings.ridge
-        )
+        timers = fit(list(map(model.readings, inputs)), shares, _lags(PAST_LAGS_S, rate_hz))
     model = replace(model, timers=tuple(timers))
     progress(0.3)
-    signals = list(map(model.split_readings, inputs))
-    forces = fit_polynomials(
-        signals, targets, lags, settings.terms, iterations=settings.iterations, ridge=settings.ridge
-    )
+    lags = range(0, settings.lags + 1, settings.lag_step)
+    forces = fit(list(map(model.split_readings, inputs)), targets, lags, iterations=settings.iterations)
     progress(1.0)
     return replace(model, forces=tuple(forces))

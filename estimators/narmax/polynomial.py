@@ -27,6 +27,8 @@ def _delayed(signals: Floats, factors: np.ndarray, rows: np.ndarray) -> Floats:
 
 @dataclass(frozen=True)
 class Polynomial:
+    """A sum of terms, each a coefficient times two delayed signals, with its error reduction ratio."""
+
     factors: np.ndarray
     """(terms, 2, 2): the channel and the lag of both factors. A negative lag looks ahead."""
     coefficients: Floats
@@ -38,26 +40,27 @@ class Polynomial:
         return (first * second) @ self.coefficients
 
     def term_names(self, channels: Sequence[str]) -> list[str]:
-        return [
-            "·".join(
-                f"{channels[channel]}(k{f'{-lag:+d}' if lag else ''})"
-                for channel, lag in term
-                if channel != ONE
-            )
-            or "1"
-            for term in self.factors.tolist()
-        ]
+        """Each term as text, such as `acc_z(k-3)·acc_x(k)`."""
+
+        def factor_name(channel: int, lag: int) -> str:
+            return f"{channels[channel]}(k{-lag:+d})" if lag else f"{channels[channel]}(k)"
+
+        terms = [[factor_name(*one) for one in term if one[0] != ONE] for term in self.factors.tolist()]
+        return ["·".join(factors) or "1" for factors in terms]
 
     def describe(self, output: str, channels: Sequence[str]) -> str:
+        """The equation for `output`, a term to a line."""
         terms = zip(self.coefficients, self.term_names(channels), self.error_reduction, strict=True)
         lines = [f"  {value:+12.6g}  {name:<56} ERR {100 * share:.4f} %" for value, name, share in terms]
         return "\n".join([f"{output}(k) =", *lines])
 
     def to_arrays(self, name: str) -> dict[str, Floats]:
+        """Its fields for a model file, each under `name.field`."""
         return {f"{name}.{part}": np.asarray(array, dtype=float) for part, array in vars(self).items()}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Floats], name: str) -> Polynomial:
+        """The inverse of `to_arrays`. Raises ValueError for damaged terms."""
         factors, coefficients = arrays[f"{name}.factors"], arrays[f"{name}.coefficients"]
         if factors.shape != (len(coefficients), 2, 2) or np.abs(factors).max(initial=0) > MAX_LAG:
             raise ValueError(f"the terms of {name} are damaged")
@@ -115,7 +118,6 @@ def fit_polynomials(
             regressors = [_delayed(one, factors, at) for one, at in zip(signals, parts, strict=True)]
             dictionary, used = Dictionary(np.concatenate(regressors)), known
         chosen = forward_regression(dictionary, target[known], terms, iterations=iterations, ridge=ridge)
-        polynomials.append(
-            Polynomial(factors[dictionary.pairs[chosen.terms]], chosen.coefficients, chosen.error_reduction)
-        )
+        pairs = dictionary.pairs[chosen.terms]
+        polynomials.append(Polynomial(factors[pairs], chosen.coefficients, chosen.error_reduction))
     return polynomials

@@ -1,17 +1,14 @@
 """An accelerometer, and the vertical force of one foot or both, from the user's files."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ReadRequest
-from legrig.estimators.models.recording_family import distinct_names
+from legrig.estimators.models.recording_family import walker_weight_n
 from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.estimators.narmax.membership import contact_from_force
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, VERTICALS
 from legrig.gaitdata.events import whole_contacts
@@ -20,7 +17,6 @@ from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.recording import Recording, other_leg
 from legrig.gaitdata.strides import find_strides
-from legrig.gaitdata.trials import read_trials
 from legrig.gaitdata.trunk_accelerometers import has_pelvis, trunk_accelerometer
 
 Cycle = tuple[int, int, int]
@@ -42,17 +38,18 @@ def legs_with_force(recording: Recording, leg: str) -> list[str]:
 def scored_force(recording: Recording, leg: str) -> tuple[Floats, list[Cycle]]:
     """The force where it can be trusted, and the cycles there: clean strides, or else single steps."""
     vertical, strides = recording.require(leg, "fz_n"), find_strides(recording, leg)
-    if (other := recording.get(other_leg(leg), "fz_n")) is not None:
+    other = recording.get(other_leg(leg), "fz_n")
+    if other is not None:
         # If the other plate never empties during a stance, this foot was partly on it.
         loaded = contact_from_force(other[:, None], recording.rate_hz)[:, 0] & ~np.isnan(other)
-        strides = replace(
-            strides, clean=[one for one in strides.clean if not loaded[one.start : one.toe_off].all()]
-        )
+        alone = [one for one in strides.clean if not loaded[one.start : one.toe_off].all()]
+        strides = replace(strides, clean=alone)
     if strides.clean:
         return np.where(strides.mask(len(vertical)), vertical, np.nan), list(strides.clean)
     trusted, cycles = np.full(len(vertical), np.nan), []
     for first, last in runs(~np.isnan(vertical)):
-        if len(found := whole_contacts(vertical[first:last], recording.rate_hz)) == 1:
+        found = whole_contacts(vertical[first:last], recording.rate_hz)
+        if len(found) == 1:
             trusted[first:last] = vertical[first:last]
             cycles.append((first + found[0][0], first + found[0][1], last))
     if not cycles:
@@ -63,8 +60,10 @@ def scored_force(recording: Recording, leg: str) -> tuple[Floats, list[Cycle]]:
 
 
 def proxy_trial(recording: Recording, request: ReadRequest, name: str) -> Trial:
+    """Accelerations in m/s² as inputs, and each measured foot's vertical force in body weights as targets."""
     imu = _accelerometer(recording, request.settings.sensor)
-    inputs, input_names, notes = imu.acceleration, ACCELERATIONS, [*recording.notes, *imu.notes]
+    inputs, input_names = imu.acceleration, ACCELERATIONS
+    notes = [*recording.notes, *imu.notes]
     legs = legs_with_force(recording, request.leg)
     if request.settings.timing == "force":
         vertical = np.column_stack([recording.require(leg, "fz_n") for leg in legs])
@@ -74,17 +73,7 @@ def proxy_trial(recording: Recording, request: ReadRequest, name: str) -> Trial:
     targets, cycles = np.empty((len(inputs), 0)), []
     if request.with_targets:
         forces, each_legs_cycles = zip(*(scored_force(recording, leg) for leg in legs), strict=True)
-        if recording.mass_kg is None:
-            raise InputError(
-                f"{recording.name}: the force does not give the walker's mass. Give it with --mass."
-            )
-        targets, cycles = np.column_stack(forces) / body_weight_n(recording.mass_kg), each_legs_cycles[0]
+        targets = np.column_stack(forces) / walker_weight_n(recording)
+        cycles = each_legs_cycles[0]
     series = Series(inputs, targets, input_names, VERTICALS[: targets.shape[1]], recording.rate_hz)
     return Trial(name, recording.time_s, series, recording.mass_kg, tuple(cycles), tuple(notes))
-
-
-def read_proxy_trials(files: Sequence[Path], request: ReadRequest) -> list[Trial]:
-    with_force = request.with_targets or request.settings.timing == "force"
-    recordings = read_trials(files, replace(request.reading, with_force=with_force))
-    names = distinct_names([recording.files[0] for recording in recordings])
-    return [proxy_trial(recording, request, name) for recording, name in zip(recordings, names, strict=True)]

@@ -15,6 +15,8 @@ from legrig.estimators.networks.recurrence import Weights
 
 @dataclass(frozen=True)
 class AttentionNetwork:
+    """The sizes of the network. It reads whole windows of `frames`, and has no step."""
+
     inputs: int
     history: int
     """Channels of the target's past; may be 0."""
@@ -23,6 +25,7 @@ class AttentionNetwork:
     units: int
 
     def random_weights(self, generator: np.random.Generator) -> Weights:
+        """First weights for the two LSTMs, the two attention stages and the output."""
         weights = lstm_weights(generator, "encoder", self.inputs, self.units)
         weights |= lstm_weights(generator, "decoder", self.units + self.history, self.units)
         for stage, width in (("input", self.frames), ("time", self.units)):

@@ -11,6 +11,7 @@ from legrig.estimators.networks.recurrence import Weights
 
 
 def dense(generator: np.random.Generator, rows: int, columns: int) -> Floats:
+    """A (rows, columns) weight matrix, uniform within ±1 / √rows."""
     return generator.uniform(-1, 1, (rows, columns)) / np.sqrt(rows)
 
 
@@ -27,9 +28,8 @@ def lstm_cell(xp: Any, weights: Weights, prefix: str, state: Any, inputs: Any) -
     """The next (hidden, cell)."""
     hidden, cell = state
     gates = inputs @ weights[f"{prefix}_input_weight"] + hidden @ weights[f"{prefix}_state_weight"]
-    admit, keep, candidate, emit = (
-        (gates + weights[f"{prefix}_bias"]).reshape(len(inputs), 4, -1).swapaxes(0, 1)
-    )
+    gates = (gates + weights[f"{prefix}_bias"]).reshape(len(inputs), 4, -1)
+    admit, keep, candidate, emit = gates.swapaxes(0, 1)
     cell = _sigmoid(xp, keep) * cell + _sigmoid(xp, admit) * xp.tanh(candidate)
     return _sigmoid(xp, emit) * xp.tanh(cell), cell
 
@@ -40,6 +40,8 @@ def _sigmoid(xp: Any, values: Any) -> Any:
 
 @dataclass(frozen=True)
 class LstmNetwork:
+    """LSTM layers of the widths in `layers`, then a linear output."""
+
     inputs: int
     outputs: int
     layers: tuple[int, ...]
@@ -47,6 +49,7 @@ class LstmNetwork:
     """Width of a rectified layer before the output, which also sees the inputs; 0 for none."""
 
     def random_weights(self, generator: np.random.Generator) -> Weights:
+        """First weights, with the forget gates biased open."""
         weights: Weights = {}
         for layer, (below, width) in enumerate(pairwise((self.inputs, *self.layers))):
             weights |= lstm_weights(generator, f"lstm{layer}", below, width)
@@ -57,9 +60,11 @@ class LstmNetwork:
         return weights | {"output_bias": np.zeros(self.outputs)}
 
     def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """Zero (hidden, cell) for each layer, each (runs, width)."""
         return [xp.zeros((2, len(first_inputs), width), dtype=first_inputs.dtype) for width in self.layers]
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """(runs, inputs) to the next state and (runs, outputs)."""
         below, next_state = inputs, []
         for layer, layer_state in enumerate(state):
             next_state.append(lstm_cell(xp, weights, f"lstm{layer}", layer_state, below))

@@ -17,6 +17,8 @@ from legrig.estimators.networks.recurrence import Weights
 
 @dataclass(frozen=True)
 class NarxNetwork:
+    """The equation at the top of this file, with its sizes."""
+
     inputs: int
     outputs: int
     hidden: int
@@ -27,6 +29,7 @@ class NarxNetwork:
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each weight array, in the order of `flatten`."""
         regressors = self.inputs * self.input_delays + self.outputs * self.output_delays
         return {
             "hidden_weight": (regressors, self.hidden),
@@ -36,18 +39,19 @@ class NarxNetwork:
         }
 
     def random_weights(self, generator: np.random.Generator) -> Weights:
+        """First weights, small enough to keep the neurons out of saturation."""
         return {
             name: generator.normal(0, 0.5 / np.sqrt(shape[0]), shape) for name, shape in self.shapes.items()
         }
 
     def initial_state(self, xp: Any, first_inputs: Any) -> Any:
         """As if the first inputs had always stood, with the outputs at their mean."""
-        past_outputs = xp.zeros(
-            (len(first_inputs), self.outputs * self.output_delays), dtype=first_inputs.dtype
-        )
+        width = self.outputs * self.output_delays
+        past_outputs = xp.zeros((len(first_inputs), width), dtype=first_inputs.dtype)
         return xp.tile(first_inputs, (1, self.input_delays)), past_outputs
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """(runs, inputs) to the next (past inputs, past outputs) and (runs, outputs)."""
         past_inputs, past_outputs = state
         regressors = xp.concatenate([past_inputs[:, self.inputs :], inputs, past_outputs], axis=1)
         outputs = layers(xp, weights, regressors)[1]
@@ -74,7 +78,8 @@ class NarxNetwork:
         weights = {name: array.astype(np.float32) for name, array in weights.items()}
         regressors = regressors.astype(np.float32)
         windows, samples, _ = regressors.shape
-        hidden, delays = layers(np, weights, regressors)[0], self.output_delays
+        hidden, _ = layers(np, weights, regressors)
+        delays = self.output_delays
         by_preactivation = (1 - hidden**2)[:, :, None, :] * weights["output_weight"].T
         identity = np.eye(self.outputs, dtype=np.float32)
         direct = (
@@ -83,9 +88,8 @@ class NarxNetwork:
             np.einsum("wsh,op->wsohp", hidden, identity),
             np.broadcast_to(identity, (windows, samples, *identity.shape)),
         )
-        jacobian = np.concatenate(
-            [part.reshape(windows, samples, self.outputs, -1) for part in direct], axis=3
-        )
+        flat = [part.reshape(windows, samples, self.outputs, -1) for part in direct]
+        jacobian = np.concatenate(flat, axis=3)
         if free_running and delays:
             by_past_output = by_preactivation @ weights["hidden_weight"][-delays * self.outputs :].T
             for now in range(1, samples):
@@ -94,13 +98,14 @@ class NarxNetwork:
         return jacobian
 
     def flatten(self, weights: Weights) -> Floats:
+        """All weights as one vector, in the order of `jacobian`'s last axis."""
         return np.concatenate([weights[name].ravel() for name in self.shapes])
 
     def unflatten(self, parameters: Floats) -> Weights:
-        parts = np.split(parameters, np.cumsum([np.prod(shape) for shape in self.shapes.values()])[:-1])
-        return {
-            name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
-        }
+        """The inverse of `flatten`."""
+        ends = np.cumsum([np.prod(shape) for shape in self.shapes.values()])
+        parts = zip(self.shapes.items(), np.split(parameters, ends[:-1]), strict=True)
+        return {name: part.reshape(shape) for (name, shape), part in parts}
 
 
 def layers(xp: Any, weights: Weights, regressors: Any) -> tuple[Any, Any]:

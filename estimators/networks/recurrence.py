@@ -15,7 +15,10 @@ Weights = dict[str, Any]
 
 
 class RecurrentNetwork(Protocol):
-    def initial_state(self, xp: Any, first_inputs: Any) -> Any: ...
+    """An architecture that holds no weights and no state: both are passed in."""
+
+    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """The state before the first sample, which is (runs, inputs)."""
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
         """One sample of (runs, inputs) to the next state and (runs, outputs)."""
@@ -31,7 +34,7 @@ def unroll(xp: Any, network: RecurrentNetwork, weights: Weights, inputs: Any) ->
 
 
 def stepper(network: RecurrentNetwork, weights: Weights, metadata: Metadata) -> Step:
-    """The network as `Kind.start` returns it."""
+    """The network as `ModelFamily.start` returns it."""
     state = None
 
     def step(inputs: Floats) -> Floats:

@@ -40,6 +40,7 @@ _ROUND_OFF = 1e-11
 class KalmanTuning:
     """Standard deviations for one period. Wrenches are in body weights (and metres), the rest in SI.
 
+    A tuple of three is for Fx, Fz and the moment; one of four is for the hip slide, thigh, knee and ankle.
     The defaults are from benchmarks/tune_observers.py.
     """
 
@@ -52,13 +53,17 @@ class KalmanTuning:
     lever_m: float = 0.0021
     """Moment that comes with a change of Fz."""
     rate_decay_s: float = 0.062
+    """Time constant with which the wrench's rate fades."""
     effort_mean: tuple[float, ...] = (14.0, 0.19, 0.019, 0.26)
     """Model error, on top of the effort sensors' noise."""
     effort_tilt: tuple[float, ...] = (47.0, 3.4, 1.4, 1.2)
+    """Unseen change of each effort from the middle of the period to its end."""
     position: tuple[float, ...] = (0.0059, 2e-05)
     """Error of the hip's encoder and of the others, on top of their noise."""
     velocity: tuple[float, ...] = (8.3e-05, 0.0033)
+    """The same for their velocities."""
     friction_widening: float = 1.1
+    """Slide friction is smoothed over this many standard deviations of the hip velocity's noise."""
 
 
 class KalmanFilter(ABC):
@@ -78,6 +83,7 @@ class KalmanFilter(ABC):
         """From the model's (runs, points, n) values at `offsets`: the mean, and D with covariance Dᵀ D."""
 
     def reset(self, context: Context) -> None:
+        """Start afresh for a batch of runs, with the noise and the model that `context` gives."""
         tuning, noise = self.tuning, noise_std(context)
         self._model = period_model(context.period_s)
         floor = np.repeat([*tuning.position, *tuning.velocity], [1, 3, 1, 3])
@@ -95,16 +101,12 @@ class KalmanFilter(ABC):
 
     def _noise_root(self, context: Context) -> Floats:
         """(runs, n, n): its rows are the independent sources of `NOISE`."""
-        tuning, weight_n = self.tuning, body_weight_n(context.wearer_mass_kg)[:, None]
-        sizes = np.hstack(
-            [
-                weight_n * tuning.rate,
-                weight_n
-                * np.hypot(tuning.slope, context.noise_std["knee_velocity"][:, None] * tuning.jitter),
-                np.hypot(tuning.effort_mean, noise_std(context)[:, EFFORT]),
-                np.tile(tuning.effort_tilt, (context.runs, 1)),
-            ]
-        )
+        tuning = self.tuning
+        weight_n = body_weight_n(context.wearer_mass_kg)[:, None]
+        slope = np.hypot(tuning.slope, context.noise_std["knee_velocity"][:, None] * tuning.jitter)
+        effort_mean = np.hypot(tuning.effort_mean, noise_std(context)[:, EFFORT])
+        effort_tilt = np.tile(tuning.effort_tilt, (context.runs, 1))
+        sizes = np.hstack([weight_n * tuning.rate, weight_n * slope, effort_mean, effort_tilt])
         directions = np.eye(NOISE.size)
         for name in ("rate", "slope"):
             fz = NOISE.slices[name].start + 1
@@ -112,13 +114,16 @@ class KalmanFilter(ABC):
         return sizes[:, :, None] * directions
 
     def use_parameters(self, theta: Floats) -> None:
+        """Model the leg with these (runs, 13) parameters from the next step on."""
         self._known["theta"][:] = theta[:, None]
 
     @property
     def covariance(self) -> Floats:
+        """(runs, 14, 14): the covariance of `state`'s error, where the model holds."""
         return self._root.mT @ self._root
 
     def step(self, readings: Floats) -> Floats:
+        """One period's (runs, `sensors`) to the (runs, 3) wrench at its end, in N and N m."""
         encoders = readings[:, MOTION]
         self._known["effort"][:] = readings[:, None, EFFORT]
         self._points[..., : STATE.size] = self.state[:, None] + self.offsets[:, : STATE.size] @ self._root
@@ -129,7 +134,8 @@ class KalmanFilter(ABC):
         # The first reading, or a leg thrown out of control: such a row starts afresh and spares the others.
         afresh = ~(np.abs(mean).sum(axis=1) + np.sqrt(variances.sum(axis=1)) < _LOST_ABOVE)
         if afresh.any():
-            mean[afresh], joint[afresh] = 0, np.diag(np.r_[np.ones(READINGS), _FIRST_STD**2])
+            mean[afresh] = 0
+            joint[afresh] = np.diag(np.r_[np.ones(READINGS), _FIRST_STD**2])
             mean[afresh, : 2 * READINGS] = np.tile(encoders[afresh], 2)
         variances *= 1 + _ROUND_OFF
         variances[:, :READINGS] += self._reading_variance + (encoders == self._last_encoders) * _HELD_STD**2
@@ -139,5 +145,6 @@ class KalmanFilter(ABC):
         root = np.linalg.cholesky(joint).astype(float, copy=False)
         whitened = np.linalg.solve(root[:, :READINGS, :READINGS], (encoders - mean[:, :READINGS])[..., None])
         self.state = mean[:, READINGS:] + (root[:, READINGS:, :READINGS] @ whitened)[..., 0]
-        self.innovation, self._root = whitened[..., 0], root[:, READINGS:, READINGS:].mT
+        self.innovation = whitened[..., 0]
+        self._root = root[:, READINGS:, READINGS:].mT
         return never_pulling(self.state[:, WRENCH])

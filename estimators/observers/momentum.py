@@ -54,7 +54,8 @@ class MomentumTuning:
 def _balance() -> RowFunction:
     """Rows of q, q', θ and the geometry to p, and to p' - u - τ."""
     row, at = Layout({"q": 4, "v": 4, **_KNOWN}).symbols()
-    leg, q, v, known = model(), at["q"], at["v"], (at["theta"], at["geometry"])
+    leg = model()
+    q, v, *known = (at[name] for name in ("q", "v", *_KNOWN))
     drift = leg.coriolis(q, v, *known).T @ v - leg.gravity(q, *known) - leg.friction(v, *known)
     return RowFunction(row, ca.vertcat(leg.mass(q, *known) @ v, drift))
 
@@ -71,24 +72,27 @@ def _least_squares() -> RowFunction:
 
 def observer_gains(bandwidth: Floats, damping_ratio: float) -> Floats:
     """Gains on p, τ T and τ' T², for a real pole and a damped pair of `bandwidth` radians a sample."""
-    real, pair = (
-        np.exp(-bandwidth),
-        np.exp(-bandwidth * (damping_ratio + np.emath.sqrt(damping_ratio**2 - 1))),
-    )
+    real = np.exp(-bandwidth)
+    pair = np.exp(-bandwidth * (damping_ratio + np.emath.sqrt(damping_ratio**2 - 1)))
     other = np.exp(-2 * bandwidth * damping_ratio) / pair
-    first, third = 1 - real * pair * other, (1 - real) * (1 - pair) * (1 - other)
+    first = 1 - real * pair * other
+    third = (1 - real) * (1 - pair) * (1 - other)
     return np.real([first, 3 - (real + pair + other) - first - third / 2, third])
 
 
 class MomentumObserver:
+    """The observer at the top of this file, for a batch of runs."""
+
     sensors = CHANNELS
 
     def __init__(self, tuning: MomentumTuning | None = None) -> None:
         self.tuning = tuning or MomentumTuning()
 
     def reset(self, context: Context) -> None:
+        """Start afresh, with each joint's bandwidth set by its noise: ω = (agility / error of p)^(1/3)."""
         tuning, period_s = self.tuning, context.period_s
-        self._period_s, self._geometry = period_s, geometry_for_noise(context, tuning.friction_widening)
+        self._period_s = period_s
+        self._geometry = geometry_for_noise(context, tuning.friction_widening)
         self._known = np.hstack([context.model_parameters, self._geometry])
         variance = momentum_std(context) ** 2 + (period_s * noise_std(context)[:, EFFORT]) ** 2
         error = np.sqrt(variance + np.square(tuning.momentum_error))
@@ -104,6 +108,7 @@ class MomentumObserver:
         self._v: Floats = velocity.copy()
 
     def step(self, readings: Floats) -> Floats:
+        """One period's (runs, `sensors`) to the (runs, 3) wrench at its end, in N and N m."""
         period_s = self._period_s
         self._samples += 1
         self._smooth_position(readings[:, POSITION], readings[:, VELOCITY])

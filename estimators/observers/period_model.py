@@ -43,6 +43,5 @@ def period_model(period_s: float) -> RowFunction:
     end = start + (stages[0] + 2 * (stages[1] + stages[2]) + stages[3]) / 6
     mean = start + (stages[0] + stages[1] + stages[2]) / 6  # the same Runge-Kutta step, on the integral
     readings = mean + (end - start) * (ENCODER_LEAD_S / period_s)
-    return RowFunction(
-        ca.vertcat(*vectors), ca.vertcat(readings, end, wrench_at(1), known["rate_memory"] * rate)
-    )
+    next_state = ca.vertcat(end, wrench_at(1), known["rate_memory"] * rate)
+    return RowFunction(ca.vertcat(*vectors), ca.vertcat(readings, next_state))

@@ -15,7 +15,7 @@ ENCODER_LEAD_S = 0.0005
 
 
 def noise_std(context: Context) -> Floats:
-    """(runs, `CHANNELS`)."""
+    """(runs, `CHANNELS`): each reading's white noise, in its own SI unit."""
     return np.column_stack([context.noise_std[name] for name in CHANNELS])
 
 
@@ -33,4 +33,5 @@ def geometry_for_noise(context: Context, widening: float) -> Floats:
 
 
 def never_pulling(wrench: Floats) -> Floats:
+    """The (runs, 3) wrench with a negative Fz raised to zero."""
     return np.maximum(wrench, (-np.inf, 0, -np.inf))

@@ -17,9 +17,12 @@ ALPHA_SQUARED, BETA = REACH**2 / UNCERTAIN, 2
 
 
 class UnscentedKalmanFilter(KalmanFilter):
+    """The Kalman filter with its covariance carried by sigma points, `REACH` out along each axis."""
+
     offsets = REACH * np.vstack([np.zeros(UNCERTAIN), np.eye(UNCERTAIN), -np.eye(UNCERTAIN)])
 
     def moments(self, images: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance's root, by the equations at the top of this file."""
         spread = (images - images[:, :1]) * np.sqrt(WEIGHT)
         shift = np.full(len(self.offsets), np.sqrt(WEIGHT)) @ spread
         spread[:, 0] = np.sqrt(BETA - ALPHA_SQUARED) * shift

@@ -91,11 +91,9 @@ def coupled_filter(imu: Imu) -> Floats:
     for weight, (about_right, about_forward, about_up), force, field in samples:
         to_roll, about_up = _undo(pitch + about_right / 2, about_forward, about_up)
         to_heading = about_up / max(cos(roll), MIN_COSINE)
-        pitch, roll, heading = (
-            pitch + about_right + to_heading * sin(roll),
-            roll + to_roll,
-            heading + to_heading,
-        )
+        pitch = pitch + about_right + to_heading * sin(roll)
+        roll += to_roll
+        heading += to_heading
         forward, right = _level(pitch, roll, *force)
         pitch, roll = pitch + weight * forward, roll - weight * right
         if field:

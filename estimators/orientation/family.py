@@ -1,10 +1,8 @@
 """Segment angles from a gyroscope alone (Tham et al. 2023): a small NARX that imitates a complementary filter."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +12,7 @@ from legrig.core.errors import InputError
 from legrig.core.section import AnyCase, Count, Number, Section, key
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
+from legrig.estimators.models.recording_family import distinct_names
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, coupled_filter, planar_filter
@@ -23,9 +22,7 @@ from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.recording import Recording
 from legrig.gaitdata.segment_frame import PLANES, plane_rates, to_segment_frame
-
-if TYPE_CHECKING:
-    from legrig.simulator.protocols import Estimator
+from legrig.simulator.protocols import Estimator
 
 RATES = tuple(f"{plane}_rad_s" for plane in PLANES)
 ANGLES = tuple(f"{plane}_rad" for plane in PLANES)
@@ -36,6 +33,8 @@ LIMITS = (
 
 
 class OrientationSettings(Section):
+    """The `--set` keys of `tham`."""
+
     form: Annotated[Literal["integrating", "paper"], AnyCase] = "integrating"
     cutoff_rad_s: Number = key(PAPER_CUTOFF_RAD_S, 1e-4, 100, "The filter's k, in the paper's form.")
     neurons: Count = key(3, 1, 30, "In the hidden layer.")
@@ -45,6 +44,7 @@ class OrientationSettings(Section):
 
 
 def network_of(model: TrainedModel) -> AngleNetwork:
+    """The network that a model's arrays hold. Raises ValueError if they do not fit its settings."""
     settings = OrientationSettings(**model.metadata.settings)
     if {name: array.shape for name, array in model.arrays.items()} != layers(settings.neurons).shapes:
         raise ValueError("its weights do not fit its settings")
@@ -57,7 +57,11 @@ def calibrated(imu: Imu) -> Imu:
 
 
 def imu_angles(recording: Recording, sensor: str | None = None) -> Floats:
-    """The coupled filter's sagittal, frontal and transverse angles in radians, (samples, 3) at 100 Hz."""
+    """An IMU's sagittal, frontal and transverse angles in radians, (samples, 3) at 100 Hz.
+
+    `sensor` names the IMU, where the recording has several. The angles are the coupled complementary
+    filter's, and start at zero. The transverse one is NaN without a magnetometer.
+    """
     return reference_angles(calibrated(find_imu(recording, sensor)), OrientationSettings())
 
 
@@ -70,13 +74,16 @@ def reference_angles(imu: Imu, settings: OrientationSettings) -> Floats:
 
 
 class Tham(ModelFamily):
+    """`tham`: angular velocity in rad/s to angle in radians, with one network for all three planes."""
+
     Settings = OrientationSettings
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
-        from legrig.estimators.models.recording_family import distinct_names
+        """One trial for each IMU of each file, with the complementary filter's angles as targets."""
         from legrig.gaitdata.read import read_recording
 
-        settings, trials = request.settings, list[Trial]()
+        settings = request.settings
+        trials: list[Trial] = []
         for file, name in zip(files, distinct_names(files), strict=True):
             recording = read_recording(file, options=request.reading, with_force=False)
             sensors = sensor_names(recording)
@@ -89,15 +96,18 @@ class Tham(ModelFamily):
         return trials
 
     def fit(self, job: FitRequest) -> TrainedModel:
+        """Learn the sagittal plane. Nothing stops early, so the validation part is learned from too."""
         from legrig.estimators.orientation.training import train_network
 
         settings = job.settings
+        sagittal = PLANES.index("sagittal")
+        stretches = [
+            (series.inputs[start:stop, sagittal], series.targets[start:stop, sagittal])
+            for series in job.training + job.validation
+            for start, stop in runs(~np.isnan(series.targets[:, sagittal]))
+        ]
         network = train_network(
-            [
-                (series.inputs[start:stop, 0], series.targets[start:stop, 0])
-                for series in job.training + job.validation
-                for start, stop in runs(~np.isnan(series.targets[:, 0]))
-            ],
+            stretches,
             integrating=settings.form == "integrating",
             neurons=settings.neurons,
             iterations=settings.iterations,
@@ -120,15 +130,19 @@ class Tham(ModelFamily):
         return TrainedModel(metadata, network.weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step that starts from zero angles."""
         return network_of(model).stepper(np.zeros((runs, len(PLANES))))
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
+        """Each whole run at once, from zero angles."""
         return np.stack(list(map(network_of(model).run, inputs)))
 
     def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats:
+        """Each angle from the filter's angle one sample earlier."""
         return network_of(model).one_step(series.inputs, np.pad(series.targets, ((1, 0), (0, 0)))[:-1])
 
     def estimator(self, model: TrainedModel) -> Estimator:
+        """Always refuses, since the loop needs force."""
         raise InputError(
             "this model gives angles, not force. The scenario key sensors.joints: imu-narx uses it."
         )

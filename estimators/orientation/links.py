@@ -1,7 +1,5 @@
 """Thigh, shank and foot angles from the rig's IMUs, in place of its encoders (Tham et al. 2023)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from pathlib import Path
 
@@ -34,21 +32,20 @@ class ComplementaryLinks:
         self._share, self._cutoff_rad_s = accelerometer_share, cutoff_rad_s
 
     def reset(self, context: Context, pitch_rad: Floats) -> None:
+        """Start from the (runs, links) pitch."""
         self._pitch, self._period_s = pitch_rad.copy(), context.period_s
         self._weight = -np.expm1(-self._cutoff_rad_s * context.period_s)
 
     def step(self, imus: Floats) -> Floats:
+        """One period's (runs, links, `IMU_AXES`) to the (runs, links) pitch at its end, in radians."""
         axes = _axes(imus)
         turn = axes["gyro"] * self._period_s
         midway = self._pitch + turn / 2  # readings are means over the period
         by_gravity = tilt(axes["acc_x"], axes["acc_z"])
         by_field = -np.arctan2(axes["mag_z"], axes["mag_x"]) - MAGNETIC_DIP_RAD
-        self._pitch = (
-            self._pitch
-            + turn
-            + correction(midway, by_gravity, self._weight * self._share)
-            + correction(midway, by_field, self._weight * (1 - self._share))
-        )
+        gravity_pull = correction(midway, by_gravity, self._weight * self._share)
+        field_pull = correction(midway, by_field, self._weight * (1 - self._share))
+        self._pitch = self._pitch + turn + gravity_pull + field_pull
         return self._pitch
 
 
@@ -64,13 +61,16 @@ class NarxLinks:
         _, trained = open_model(model, Role.ORIENTATION)
         if unknown := sorted(set(links) - set(TURNING_LINKS)):
             raise InputError(f"'{unknown[0]}' is not a link that turns. {suggest(unknown[0], TURNING_LINKS)}")
-        self._network, self._by_network = network_of(trained), np.isin(TURNING_LINKS, list(links))
+        self._network = network_of(trained)
+        self._by_network = np.isin(TURNING_LINKS, list(links))
 
     def reset(self, context: Context, pitch_rad: Floats) -> None:
+        """Start from the (runs, links) pitch."""
         self._integral, self._period_s = pitch_rad.copy(), context.period_s
         self._step: Callable[[Floats], Floats] | None = None
 
     def step(self, imus: Floats) -> Floats:
+        """One period's (runs, links, `IMU_AXES`) to the (runs, links) pitch at its end, in radians."""
         # A mean over the period is the rate at its middle, so the network runs half a period behind.
         rates = _axes(imus)["gyro"]
         turn = rates * self._period_s

@@ -8,8 +8,6 @@
 Angles are in rad and rates in rad/s, at 100 Hz. Series are (samples, runs).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -39,6 +37,8 @@ def _delayed(rates: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class AngleNetwork:
+    """The weights of N, in the integrating form or the paper's."""
+
     weights: Weights
     integrating: bool
 
@@ -52,11 +52,11 @@ class AngleNetwork:
 
     def run(self, rates: Floats, start: Floats | float = 0.0) -> Floats:
         """Free-running: the angle fed back is its own."""
-        angles, angle = np.empty_like(rates), np.broadcast_to(start, rates.shape[1:])
-        for now, (drive, turn) in enumerate(
-            zip(self._drive(_delayed(rates)), turns_per_sample(rates, RATE_HZ), strict=True)
-        ):
-            angle = angles[now] = self._advance(drive, turn, angle)
+        angles = np.empty_like(rates)
+        angle = np.broadcast_to(start, rates.shape[1:])
+        turns = turns_per_sample(rates, RATE_HZ)
+        for now, drive in enumerate(self._drive(_delayed(rates))):
+            angle = angles[now] = self._advance(drive, turns[now], angle)
         return angles
 
     def one_step(self, rates: Floats, previous: Floats) -> Floats:
@@ -82,9 +82,8 @@ class AngleNetwork:
         regressors = np.concatenate([_delayed(rates), previous[..., None]], axis=-1)
         static = layers(len(self.weights["hidden_bias"]))
         scale = 1 / RATE_HZ if self.integrating else 1.0
-        jacobian = scale * static.jacobian(self.weights, regressors, free_running=False)[:, :, 0].astype(
-            float
-        )
+        direct = static.jacobian(self.weights, regressors, free_running=False)
+        jacobian = scale * direct[:, :, 0].astype(float)
         if free_running:
             by_drive = jacobian[..., self.weights["hidden_weight"].size :][..., : static.hidden]
             carried = self.integrating + by_drive @ self.weights["hidden_weight"][-1]
@@ -122,10 +121,7 @@ def fit_network(network: AngleNetwork, windows: Windows, iterations: int) -> Ang
         jacobian = with_weights(parameters).jacobian(rates, previous, free_running=free_running)
         yield errors(angles), jacobian[scored].reshape(-1, len(parameters))
 
-    solution = levenberg_marquardt(
-        static.flatten(network.weights),
-        lambda parameters: errors(outputs(parameters)),
-        linearise,
-        replace(PAPER_SCHEDULE, iterations=iterations),
-    )
+    first = static.flatten(network.weights)
+    schedule = replace(PAPER_SCHEDULE, iterations=iterations)
+    solution = levenberg_marquardt(first, lambda parameters: errors(outputs(parameters)), linearise, schedule)
     return with_weights(solution.parameters)

@@ -1,1 +1,1 @@
-"""Optimisers shared by the trainable models."""
+"""Optimisers, and the windows of data that they learn from."""

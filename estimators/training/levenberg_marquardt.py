@@ -14,6 +14,8 @@ from legrig.core.arrays import Floats
 
 @dataclass(frozen=True)
 class LmSchedule:
+    """The damping is multiplied by `decrease` after a step that lowers the cost, and else by `increase`."""
+
     iterations: int = 100
     damping: float = 1.0
     decrease: float = 0.4
@@ -28,9 +30,20 @@ class LmSchedule:
 
 @dataclass(frozen=True)
 class Solution:
+    """The best parameters, the step that found them, and the last λ."""
+
     parameters: Floats
     iterations: int
     weight_decay: float
+
+
+def _normal_equations(blocks: Iterable[tuple[Floats, np.ndarray]], size: int) -> tuple[Floats, Floats]:
+    """Jᵀ J and Jᵀ r, summed over blocks of (r, J)."""
+    curvature, gradient = np.zeros((size, size)), np.zeros(size)
+    for errors, jacobian in blocks:
+        curvature += jacobian.T @ jacobian
+        gradient += errors.astype(jacobian.dtype) @ jacobian
+    return curvature, gradient
 
 
 def levenberg_marquardt(
@@ -45,22 +58,19 @@ def levenberg_marquardt(
 
     With `validate`, the result is the iterate that scored lowest on it.
     """
-    damping, decay, effective = schedule.damping, schedule.weight_decay, float(len(parameters))
-    best, best_score, best_iteration = parameters, validate(parameters) if validate else np.inf, 0
+    damping, decay = schedule.damping, schedule.weight_decay
+    best, best_iteration = parameters, 0
+    best_score = validate(parameters) if validate else np.inf
     errors = residuals(parameters)
     for iteration in range(1, schedule.iterations + 1):
-        curvature, gradient = np.zeros((len(parameters),) * 2), np.zeros(len(parameters))
-        for block, jacobian in linearise(parameters):
-            curvature += jacobian.T @ jacobian
-            gradient += block.astype(jacobian.dtype) @ jacobian
+        curvature, gradient = _normal_equations(linearise(parameters), len(parameters))
         if not np.isfinite(curvature).all():
             break
         # One eigendecomposition serves every trial damping, and gives γ.
         eigenvalues, vectors = np.linalg.eigh(curvature)
         eigenvalues = np.maximum(eigenvalues, 0)
-        if decay:
-            effective = float(np.sum(eigenvalues / (eigenvalues + decay)))
         if schedule.bayesian and iteration > 1:
+            effective = float(np.sum(eigenvalues / (eigenvalues + decay))) if decay else len(parameters)
             noise_variance = errors @ errors / max(len(errors) - effective, 1)
             decay = float(effective * noise_variance / (parameters @ parameters))
         cost = errors @ errors + decay * parameters @ parameters
@@ -73,7 +83,8 @@ def levenberg_marquardt(
             damping *= schedule.increase
         else:
             break
-        parameters, errors, damping = trial, trial_errors, max(damping * schedule.decrease, 1e-20)
+        parameters, errors = trial, trial_errors
+        damping = max(damping * schedule.decrease, 1e-20)
         progress(iteration / schedule.iterations)
         score = validate(parameters) if validate else -iteration
         if score < best_score:

@@ -16,7 +16,8 @@ def with_mirror_images(series: list[Series], is_lateral: Callable[[str], bool]) 
 
     Series that lack one side's channels have no mirror image.
     """
-    names, count = series[0].input_names + series[0].output_names, len(series[0].input_names)
+    names = series[0].input_names + series[0].output_names
+    count = len(series[0].input_names)
     twins = {name: name.removeprefix(OTHER) for name in names if name.startswith(OTHER)}
     twins |= {own: other for other, own in twins.items()}
     if not set(series[0].output_names) <= set(twins) <= set(names):

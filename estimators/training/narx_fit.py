@@ -1,6 +1,7 @@
 """Fitting a NARX network to windows by Levenberg-Marquardt."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -40,20 +41,12 @@ def fit_by_levenberg_marquardt(
             rows = slice(first, first + block)
             regressors = network.regressors(training.inputs[rows], past[rows])
             jacobian = network.jacobian(current, regressors, free_running=fed_back is None)
-            errors = outputs[rows] - training.targets[rows]
             known = ~np.isnan(training.targets[rows])
-            yield errors[known], jacobian[known]
+            yield (outputs[rows] - training.targets[rows])[known], jacobian[known]
 
-    def validate(parameters: Floats) -> float:
-        assert validation is not None
-        return validation.score(lambda inputs: run(parameters, inputs))
+    def errors(parameters: Floats) -> Floats:
+        return training.errors(run(parameters, training.inputs, fed_back))
 
-    solution = levenberg_marquardt(
-        network.flatten(weights),
-        lambda parameters: training.errors(run(parameters, training.inputs, fed_back)),
-        linearise,
-        schedule,
-        validate if validation else None,
-        progress,
-    )
+    validate = (lambda parameters: validation.score(partial(run, parameters))) if validation else None
+    solution = levenberg_marquardt(network.flatten(weights), errors, linearise, schedule, validate, progress)
     return network.unflatten(solution.parameters)

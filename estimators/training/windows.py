@@ -23,12 +23,15 @@ class Windows:
 
     @property
     def count(self) -> int:
+        """How many target values count."""
         return int(np.sum(~np.isnan(self.targets)))
 
     def errors(self, outputs: Floats) -> Floats:
+        """Output minus target, as one vector over the targets that count."""
         return (outputs - self.targets)[~np.isnan(self.targets)]
 
     def score(self, run: Callable[[Floats], Floats]) -> float:
+        """The mean squared error of `run(inputs)`."""
         return float(np.mean(self.errors(run(self.inputs)) ** 2))
 
 
@@ -37,13 +40,13 @@ class WindowSampler:
 
     def __init__(self, series: list[Series], metadata: Metadata, length: int, warm_up: int = 0) -> None:
         self._warm_up, self._offsets = warm_up, np.arange(warm_up + length)
-        inputs, targets, tiles, known, first = [], [], [], [], 0
+        padding = ((warm_up, length), (0, 0))
+        inputs, targets, tiles, known = [], [], [], []
+        first = 0
         for one in series:
-            padding = ((warm_up, length), (0, 0))
             inputs.append(np.pad(metadata.input_scaling.apply(one.inputs), padding, mode="edge"))
-            targets.append(
-                np.pad(metadata.output_scaling.apply(one.targets), padding, constant_values=np.nan)
-            )
+            scaled = metadata.output_scaling.apply(one.targets)
+            targets.append(np.pad(scaled, padding, constant_values=np.nan))
             scored = np.flatnonzero(~np.isnan(one.targets).all(axis=1))
             if len(scored):
                 tiles.append(first + scored[0] + length * np.unique((scored - scored[0]) // length))

@@ -23,6 +23,7 @@ class DataCommand(TyperCommand):
     """Reads `--data A B` as `--data A --data B`, so that a shell pattern can follow the option."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Repeat `--data` before each further file, but leave the last word if the command needs it."""
         flags = {name for option in self.params if getattr(option, "is_flag", False) for name in option.opts}
         spread: list[str] = []
         option, values, has_argument, last_added = "", 0, False, None
@@ -43,5 +44,6 @@ class DataCommand(TyperCommand):
 
 
 def refuse_to_replace(out: Path, inputs: list[Path]) -> None:
+    """Stop an output from overwriting one of the command's own inputs, even with `--force`."""
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"{out}: this is one of the inputs. Choose another --out.")

@@ -9,10 +9,17 @@ from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freel
 
 
 def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list[str]]:
-    """The estimates at the model's rate, and notes for the user. No force in the files is ever used."""
+    """Run a shipped model or a model file on recordings. They need no measured force.
+
+    Returns a table at the model's rate, and notes for the user. Its columns are `time_s`, then each output
+    in newtons, newton metres or degrees (`fz_n`, `fx_n`, `ankle_angle_deg`), then the forces in body
+    weights (`fz_bw`), and `trial` if there are several. Newtons are for the mass in `source`, or else for
+    the mass in training. An estimate is NaN where an input is missing.
+    """
     family, model = open_model(model_name)
     given_kg = source.reading.resolved().mass_kg
-    outputs, mass_kg = model.metadata.outputs, given_kg or model.metadata.mass_kg
+    outputs = model.metadata.outputs
+    mass_kg = given_kg or model.metadata.mass_kg
     trials = source.read_for(family, model, with_targets=False)
     notes = trial_notes(trials)
     notes += [f"Warning: {reason}" for reason in reasons_to_doubt(str(model_name), model, trials)]
@@ -24,7 +31,8 @@ def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list
         )
     frames = []
     for trial in trials:
-        values, columns = run_freely(family, model, trial.series), {"time_s": trial.time_s}
+        values = run_freely(family, model, trial.series)
+        columns = {"time_s": trial.time_s}
         for column in order:
             shown = quantity(outputs[column], mass_kg)
             columns[shown.column] = values[:, column] * shown.factor

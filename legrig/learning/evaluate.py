@@ -1,6 +1,7 @@
 """Scoring models against measurements."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from legrig.report.cells import format_number
 from legrig.report.findings import Findings, ReportTable
 
 MOST_ROWS_SHOWN = 12
-MOST_NOTES_SHOWN = 6
+MOST_NOTES_SHOWN = 14  # all those of an ordinary trial
 
 
 def _labels(names: Sequence[str | Path]) -> list[str]:
@@ -32,16 +33,20 @@ def _labels(names: Sequence[str | Path]) -> list[str]:
 def _accuracy_tables(scores: list[TrialScore]) -> list[ReportTable]:
     """A row for each score. If they would fill the screen, the terminal gets their means over the trials."""
     frame = pd.DataFrame([one.accuracy() for one in scores])
-    fits = len(frame) <= MOST_ROWS_SHOWN or frame["Trial"].nunique() == 1
     caption = "Accuracy. BW is body weight."
-    each = ReportTable("accuracy", caption, frame, in_terminal=fits, correlations=["r"])
-    if fits:
+    each = ReportTable("accuracy", caption, frame, numbers=frame, correlations=["r"])
+    if frame["Trial"].nunique() == 1:
+        return [
+            replace(each, caption=f"{scores[0].trial.name}: {caption}", frame=frame.drop(columns="Trial"))
+        ]
+    if len(frame) <= MOST_ROWS_SHOWN:
         return [each]
     groups = frame.drop(columns="Trial").groupby(["Model", "Part", "Output"], sort=False)
     means = groups.agg(lambda column: column.mean(skipna=False))
     means.insert(0, "Trials", groups.size())
     caption += " Each figure is a mean over the trials."
-    return [each, ReportTable("mean-accuracy", caption, means.reset_index(), correlations=["r"])]
+    overall = ReportTable("mean-accuracy", caption, means.reset_index(), correlations=["r"])
+    return [replace(each, in_terminal=False), overall]
 
 
 def _detail_tables(scores: list[TrialScore]) -> list[ReportTable]:

@@ -21,9 +21,8 @@ def traces_plot(name: str, scores: list[TrialScore]) -> Plot:
     """For scores on one trial: a row for each output, of the last seconds and of the mean stride."""
     stems = list(dict.fromkeys(one.quantity.stem for one in scores))[:MOST_OUTPUTS]
     with_strides = any(one.strides for one in scores)
-    figure, axes = new_figure(
-        len(stems), 1 + with_strides, width_ratios=[2, 1][: 1 + with_strides], sharey="row"
-    )
+    widths = [2, 1] if with_strides else [2]
+    figure, axes = new_figure(len(stems), len(widths), width_ratios=widths, sharey="row")
     for stem, panels in zip(stems, axes, strict=True):
         alike = [one for one in scores if one.quantity.stem == stem]
         first = min(alike, key=lambda one: one.samples)
@@ -41,9 +40,8 @@ def traces_plot(name: str, scores: list[TrialScore]) -> Plot:
                 mean_stride(panels[1], cut_strides(estimate, first.phase), one.model, "")
     add_legend(figure)
     caption = f"{scores[0].trial.name}: estimate over measurement"
-    return Plot(
-        name, caption + (", and the mean stride with a band of one SD." if with_strides else "."), figure
-    )
+    caption += ", and the mean stride with a band of one SD." if with_strides else "."
+    return Plot(name, caption, figure)
 
 
 def _agreement_plot(name: str, scores: list[TrialScore]) -> Plot:

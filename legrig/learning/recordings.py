@@ -26,6 +26,7 @@ class SplitShares(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "SplitShares":
+        """From per cents for training, validation and test, such as `70/20/10`."""
         try:
             training, validation, test = map(float, text.replace(",", "/").split("/"))
             adds_up = abs(training + validation + test - 100) < 1e-6
@@ -69,7 +70,10 @@ def train_on_trials(
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> TrainedModel:
-    """Learns from the channels that all trials have."""
+    """Split the trials, and learn from the channels that all of them have.
+
+    The held-out part never reaches `fit`. The model records how much of each trial it saw.
+    """
     first = trials[0].series
     inputs = tuple(n for n in first.input_names if all(n in trial.series.input_names for trial in trials))
     outputs = tuple(n for n in first.output_names if all(n in trial.series.output_names for trial in trials))

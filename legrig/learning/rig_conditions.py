@@ -1,6 +1,7 @@
 """The random speeds, noise and disturbances that models learn from on the rig."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def training_seeds(seed: int, count: int) -> range:
 
 
 def speed_class_m_s(run: Run) -> float:
+    """The one of the paper's seven speeds that is nearest to the run's first speed."""
     return float(SPEED_CLASSES_M_S[np.argmin(np.abs(SPEED_CLASSES_M_S - first_speed_m_s(run)))])
 
 
@@ -48,11 +50,8 @@ def draw_runs(base: Scenario, plan: RigPlan, seeds: range) -> list[Run]:
     for place, seed in enumerate(seeds):
         generator = np.random.default_rng(seed)
         snr_db = _snr_db(plan, generator)
-        changes: dict[str, Any] = {
-            "strides": math.ceil(plan.seconds / SHORTEST_STRIDE_S),
-            "warmup_strides": 0,
-        }
-        changes |= _disturbances(base, plan, snr_db, generator)
+        changes = _disturbances(base, plan, snr_db, generator)
+        changes |= {"strides": math.ceil(plan.seconds / SHORTEST_STRIDE_S), "warmup_strides": 0}
         if base.gait.files:
             recorded = first_speed_m_s(make_run(base))
             speed = recorded * (1 + OWN_GAIT_SPEED_RANGE * generator.uniform(-1, 1))
@@ -77,38 +76,42 @@ def _snr_db(plan: RigPlan, generator: np.random.Generator) -> float | None:
     return generator.uniform(0, 12) if generator.random() < 0.55 else generator.uniform(12, 50)
 
 
+def _up_to(plan: RigPlan, generator: np.random.Generator, largest: float) -> float:
+    return generator.uniform(0, largest * plan.disturbance)
+
+
 def _disturbances(
     base: Scenario, plan: RigPlan, snr_db: float | None, generator: np.random.Generator
 ) -> dict[str, Any]:
-    def happens(chance: float) -> bool:
-        return generator.random() < chance
-
-    def up_to(largest: float) -> float:
-        return generator.uniform(0, largest * plan.disturbance)
-
+    up_to = partial(_up_to, plan, generator)
     changes: dict[str, Any] = {}
-    if happens(0.7):
+    if generator.random() < 0.7:
         changes["treadmill.wander_rms_m"] = up_to(0.01)
         changes["treadmill.wander_cutoff_hz"] = generator.uniform(0.2, 0.7)
-    if happens(0.5):
+    if generator.random() < 0.5:
         changes["gait.timing_variation"], changes["gait.shape_variation_deg"] = up_to(0.04), up_to(0.8)
-    if happens(0.25):
+    if generator.random() < 0.25:
         changes["plant.mismatch"] = min(up_to(0.4), 0.33)
-    if happens(0.15):
+    if generator.random() < 0.15:
         changes["treadmill.stiffness_scale"] = math.exp(up_to(0.6) - up_to(0.6))
         changes["treadmill.friction_scale"] = math.exp(up_to(0.3) - up_to(0.3))
-    if happens(0.15 * plan.disturbance):
-        changes["robot.wearer_mass_kg"] = min(
-            max(base.robot.wearer_mass_kg * generator.choice(OTHER_WEARERS), 18), 180
-        )
-    if happens(0.15):
-        severity = up_to(1.5)
-        changes["sensors"] = {
-            "bias": {name: severity * size * generator.normal() for name, size in _BIAS.items()},
-            "noise_std": {name: severity * size for name, size in _EFFORT_NOISE.items()},
-            "delay_s": up_to(0.0012),  # the default gains ring beyond this, whatever the estimator
-            "dropout_share": up_to(0.02),
-        }
-        if snr_db is not None and snr_db > LOUDEST_COLOURED_DB:
-            changes["noise.correlation_s"] = up_to(0.015)
+    if generator.random() < 0.15 * plan.disturbance:
+        mass_kg = base.robot.wearer_mass_kg * generator.choice(OTHER_WEARERS)
+        changes["robot.wearer_mass_kg"] = min(max(mass_kg, 18), 180)
+    if generator.random() < 0.15:
+        changes |= _sensor_faults(plan, snr_db, generator)
     return changes
+
+
+def _sensor_faults(plan: RigPlan, snr_db: float | None, generator: np.random.Generator) -> dict[str, Any]:
+    up_to = partial(_up_to, plan, generator)
+    severity = up_to(1.5)
+    sensors = {
+        "bias": {name: severity * size * generator.normal() for name, size in _BIAS.items()},
+        "noise_std": {name: severity * size for name, size in _EFFORT_NOISE.items()},
+        "delay_s": up_to(0.0012),  # the default gains ring beyond this, whatever the estimator
+        "dropout_share": up_to(0.02),
+    }
+    if snr_db is not None and snr_db > LOUDEST_COLOURED_DB:
+        return {"sensors": sensors, "noise.correlation_s": up_to(0.015)}
+    return {"sensors": sensors}

@@ -18,33 +18,43 @@ from legrig.simulator.settings import SAMPLE_RATE_HZ
 
 PROBING_SHAPE = np.array([0.3, 1.0, 0.08])  # Fx, Fz and moment, for each newton of Fz
 LOST_BODY_WEIGHTS = 4.0
+FULL_PROBING_N = 400
 MAX_BATCH = 128
+FZ = 1  # its column in a wrench
 
 
-class Driver:
-    """Stands where the estimator does, and records. It applies the estimator's estimate, or the truth if there
-    is no estimator yet, plus the probing error. The estimator itself sees only the readings."""
+class LoggingEstimator:
+    """Stands where the estimator does, and logs each call's readings, truth and last applied wrench.
+
+    It applies `estimator`'s wrench, or the truth if there is none, plus the (runs, samples, 3) `probing` error.
+    The estimator itself sees only the readings.
+    """
 
     loop: Loop
 
     def __init__(self, sensors: tuple[str, ...], estimator: Estimator | None, probing: Floats) -> None:
-        self.sensors, self._pupil, self._probing = sensors, estimator, probing
+        self.sensors = sensors
+        self._estimator = estimator
+        self._probing = probing
         self.rows: list[tuple[Floats, Floats, Floats]] = []
 
     def reset(self, context: Context) -> None:
-        self.context, self._applied = context, np.zeros((context.runs, 3))
-        if self._pupil:
-            self._pupil.reset(context)
+        """Keep the context, which the data need, and pass it on."""
+        self.context = context
+        self._applied = np.zeros((context.runs, 3))
+        if self._estimator:
+            self._estimator.reset(context)
 
     def step(self, readings: Floats) -> Floats:
+        """Log the call, and give the (runs, 3) wrench that drives the controller."""
         engine = self.loop.engine
         truth = np.where(engine.active[:, None], engine.state["wrench"], np.nan)
         self.rows.append((readings.copy(), truth, self._applied))
-        estimate = self._pupil.step(readings) if self._pupil else engine.state["wrench"]
+        estimate = self._estimator.step(readings) if self._estimator else engine.state["wrench"]
         if estimate.shape[1] == 1:
             estimate = complete_wrench(estimate, engine.state["wrench_ref"])
         # Estimates err most in stance, and a free foot is thrown about by an error that a loaded one absorbs.
-        share = np.clip(estimate[:, 1:2] / 400, 0.25, 1)
+        share = np.clip(estimate[:, FZ, None] / FULL_PROBING_N, 0.25, 1)
         self._applied = estimate + share * self._probing[:, len(self.rows) - 1]
         return self._applied
 
@@ -65,26 +75,26 @@ def collect(
     probing_n: Sequence[float] | float = 0.0,
 ) -> list[RigRuns]:
     """One `RigRuns` a lock-step batch. The wrench is NaN from where a run went out of control."""
-    samples, sizes = round(seconds * SAMPLE_RATE_HZ), np.broadcast_to(probing_n, len(runs))
+    samples = round(seconds * SAMPLE_RATE_HZ)
+    sizes = np.broadcast_to(probing_n, len(runs))
     chunks = (range(len(runs))[first : first + MAX_BATCH] for first in range(0, len(runs), MAX_BATCH))
     groups = [group for chunk in chunks for group in lock_step_groups(runs, chunk)]
     batches = []
     for scenario, members in groups:
-        driver = Driver(
-            sensors, estimator, np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
-        )
-        driver.loop = Loop([runs[i] for i in members], assemble(scenario, driver))
-        while len(driver.rows) < samples:
-            driver.loop.step()
-        readings, wrench, applied = (np.stack(columns, axis=1) for columns in zip(*driver.rows, strict=True))
+        probing = np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
+        log = LoggingEstimator(sensors, estimator, probing)
+        log.loop = Loop([runs[i] for i in members], assemble(scenario, log))
+        while len(log.rows) < samples:
+            log.loop.step()
+        readings, wrench, applied = (np.stack(columns, axis=1) for columns in zip(*log.rows, strict=True))
         speeds = np.array([speed_class_m_s(runs[i]) for i in members])
-        batches.append(_without_lost_parts(RigRuns(readings, wrench, applied, speeds, driver.context)))
+        batches.append(_without_lost_parts(RigRuns(readings, wrench, applied, speeds, log.context)))
     return batches
 
 
 def _without_lost_parts(runs: RigRuns) -> RigRuns:
     limit_n = LOST_BODY_WEIGHTS * body_weight_n(runs.context.wearer_mass_kg)[:, None]
-    lost = np.logical_or.accumulate(~(runs.wrench[..., 1] < limit_n), axis=1)[..., None]
+    lost = np.logical_or.accumulate(~(runs.wrench[..., FZ] < limit_n), axis=1)[..., None]
     return replace(
         runs,
         readings=np.where(lost, runs.readings[:, :1], runs.readings),
@@ -96,7 +106,5 @@ def _without_lost_parts(runs: RigRuns) -> RigRuns:
 def vertical_errors_n(batches: Sequence[RigRuns], settling_s: float = 1.0) -> Floats:
     """Each run's RMS error of the applied Fz, or NaN for a run that went out of control."""
     first = round(settling_s * SAMPLE_RATE_HZ)
-    errors = np.concatenate(
-        [runs.applied[:, first + 1 :, 1] - runs.wrench[:, first:-1, 1] for runs in batches]
-    )
-    return np.sqrt(np.mean(errors**2, axis=1))
+    errors_n = [runs.applied[:, first + 1 :, FZ] - runs.wrench[:, first:-1, FZ] for runs in batches]
+    return np.sqrt(np.mean(np.concatenate(errors_n) ** 2, axis=1))

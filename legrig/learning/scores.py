@@ -31,11 +31,11 @@ class TrialScore:
     """Why this score flatters the model, if it does."""
 
     def between(self, start: float, stop: float, part: str, caveat: str = "") -> "TrialScore":
+        """Only the samples between two fractions of the trial count, under the label `part`."""
         rows = np.arange(len(self.measured))
         inside = (rows >= round(start * len(rows))) & (rows < round(stop * len(rows)))
-        return replace(
-            self, measured=np.where(inside, self.measured, np.nan), part=part, caveat=caveat or self.caveat
-        )
+        measured = np.where(inside, self.measured, np.nan)
+        return replace(self, measured=measured, part=part, caveat=caveat or self.caveat)
 
     @property
     def samples(self) -> int:
@@ -45,9 +45,8 @@ class TrialScore:
     @property
     def strides(self) -> list[tuple[int, int, int]]:
         """Those whose stance counts whole."""
-        return [
-            stride for stride in self.trial.strides if not np.isnan(self.measured[slice(*stride[:2])]).any()
-        ]
+        unknown = np.isnan(self.measured)
+        return [(start, off, stop) for start, off, stop in self.trial.strides if not unknown[start:off].any()]
 
     @property
     def phase(self) -> Floats:
@@ -62,6 +61,7 @@ class TrialScore:
         return {"Model": self.model, "Trial": self.trial.name, "Part": part, "Output": self.quantity.stem}
 
     def accuracy(self) -> dict[str, Any]:
+        """Its row of RMS errors and correlation."""
         pair, unit = (self.estimate, self.measured), self.quantity.unit
         rms = metrics.rms_error(*pair)
         return self._labels() | {
@@ -73,6 +73,7 @@ class TrialScore:
         }
 
     def agreement(self) -> dict[str, Any]:
+        """Its row of bias, precision and Bland-Altman limits."""
         pair, unit = (self.estimate, self.measured), self.quantity.unit
         lower, upper = metrics.limits_of_agreement(*pair)
         return self._labels() | {
@@ -84,12 +85,13 @@ class TrialScore:
         }
 
     def by_phase(self) -> dict[str, Any]:
+        """Its row of RMS errors in each phase of the stride."""
         errors = metrics.error_by_phase(self.estimate, self.measured, self.phase % 1)
-        return self._labels() | {
-            f"{name.capitalize()} ({self.quantity.unit})": rms for name, rms in errors.items()
-        }
+        unit = self.quantity.unit
+        return self._labels() | {f"{name.capitalize()} ({unit})": rms for name, rms in errors.items()}
 
     def peaks(self) -> dict[str, Any]:
+        """Its row of estimated over measured peak, in each half of stance."""
         stances = [slice(start, toe_off) for start, toe_off, _ in self.strides]
         ratios = metrics.peak_ratios_percent(self.estimate, self.measured, stances)
         row = self._labels() | {"Strides": len(stances)}
@@ -102,26 +104,26 @@ class TrialScore:
 def compare(
     label: str, family: ModelFamily, model: TrainedModel, trial: Trial, *, true_past: bool = False
 ) -> list[TrialScore]:
-    """One comparison for each output that the trial measures, vertical force first."""
+    """One score for each output that the trial measures, vertical force first."""
     series = bridged(trial.series)
-    values = (
-        family.predict_with_true_history(model, series)
-        if true_past
-        else run_freely(family, model, trial.series)
-    )
-    if values is None:
-        return []
-    # Where the true past is unknown there is no such prediction. Running freely, NaN is a failure.
-    targets = np.where(np.isnan(values), np.nan, series.targets) if true_past else series.targets
+    targets = series.targets
+    if true_past:
+        values = family.predict_with_true_history(model, series)
+        if values is None:
+            return []
+        # Where the true past is unknown there is no such prediction. Running freely, NaN is a failure.
+        targets = np.where(np.isnan(values), np.nan, targets)
+    else:
+        values = run_freely(family, model, trial.series)
     scores = []
     for column, output in sorted(enumerate(model.metadata.outputs), key=lambda item: item[1] != "fz_bw"):
         shown = quantity(output, trial.mass_kg)
         pair = values[:, column] * shown.factor, targets[:, column] * shown.factor
-        scores.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST * true_past))
-    return scored(scores)
+        scores.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST if true_past else ""))
+    return _with_samples(scores)
 
 
-def scored(scores: list[TrialScore]) -> list[TrialScore]:
+def _with_samples(scores: list[TrialScore]) -> list[TrialScore]:
     return [one for one in scores if one.samples]
 
 
@@ -145,4 +147,4 @@ def apart_from_training(scores: list[TrialScore], model: TrainedModel) -> list[T
         parts.append(one.between(seen, 1, f"last {100 * (1 - seen):.3g} %"))
         if not one.caveat:
             parts.append(one.between(0, seen, f"first {100 * seen:.3g} %" if seen < 1 else "all", SEEN))
-    return scored(parts)
+    return _with_samples(parts)

@@ -29,9 +29,13 @@ class Source:
     """The user's files, and how to read them."""
 
     files: Sequence[str | Path]
+    """Any number of trials. Files that belong to one trial are read together."""
     leg: str = "right"
+    """`right` or `left`."""
     reading: ReadOptions = field(default_factory=ReadOptions)
+    """What the files do not say, such as the mass or the rate."""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    """Changes to the model's `--set` keys, such as which sensor to read."""
 
     def __post_init__(self) -> None:
         if not self.files:
@@ -40,6 +44,7 @@ class Source:
             raise InputError(f"--leg {self.leg}: choose right or left.")
 
     def read(self, family: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
+        """The trials as `family` reads them, with whatever channels the files have."""
         request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
         return family.read([Path(file) for file in self.files], request)
 
@@ -55,6 +60,7 @@ class Source:
 
 
 def check_rate(trial: Trial, rate_hz: float, whose: str) -> None:
+    """Refuse a trial whose rate is not `rate_hz`. `whose` says in the message where that rate is from."""
     if abs(trial.series.rate_hz / rate_hz - 1) > RATE_TOLERANCE:
         raise InputError(
             f"{trial.name}: sampled at {trial.series.rate_hz:.5g} Hz, and {whose} {rate_hz:.5g} Hz. "
@@ -63,6 +69,7 @@ def check_rate(trial: Trial, rate_hz: float, whose: str) -> None:
 
 
 def with_channels(trial: Trial, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> Trial:
+    """The trial with exactly those channels, in that order. An output that it lacks is NaN."""
     series = trial.series
     if missing := [name for name in inputs if name not in series.input_names]:
         raise InputError(
@@ -85,9 +92,8 @@ def bridged(series: Series) -> Series:
     held = np.apply_along_axis(hold_gaps, 0, series.inputs)
     first_known = series.inputs[np.argmin(missing, axis=0), np.arange(missing.shape[1])]
     inputs = np.nan_to_num(np.where(np.isnan(held), first_known, held))
-    return replace(
-        series, inputs=inputs, targets=np.where(missing.any(axis=1, keepdims=True), np.nan, series.targets)
-    )
+    targets = np.where(missing.any(axis=1, keepdims=True), np.nan, series.targets)
+    return replace(series, inputs=inputs, targets=targets)
 
 
 def run_freely(family: ModelFamily, model: TrainedModel, series: Series) -> Floats:
@@ -117,14 +123,15 @@ class Quantity:
 
 
 def quantity(output: str, mass_kg: float | None) -> Quantity:
+    """How to show the output of that name. Without a mass, body weights stay body weights."""
     stem, _, suffix = output.rpartition("_")
     weight_n = float(body_weight_n(mass_kg)) if mass_kg else np.nan
     shown = {"bw": ("n", "N", weight_n), "bwm": ("nm", "N m", weight_n), "rad": ("deg", "°", np.degrees(1))}
-    if suffix not in shown or np.isnan(shown[suffix][2]):
-        return Quantity(
-            stem or output, output, suffix.upper() if suffix in shown else suffix * bool(stem), 1.0
-        )
+    if suffix not in shown:
+        return Quantity(stem or output, output, suffix if stem else "", 1.0)
     ending, unit, factor = shown[suffix]
+    if np.isnan(factor):
+        return Quantity(stem or output, output, suffix.upper(), 1.0)
     return Quantity(stem, f"{stem}_{ending}", unit, factor)
 
 
@@ -133,11 +140,9 @@ def reasons_to_doubt(label: str, model: TrainedModel, trials: list[Trial]) -> li
     metadata = model.metadata
     if metadata.trained_on.get("source") == RIG_SOURCE:
         return [f"{label} was trained on the simulated rig. For people, train on recordings of people."]
-    warnings, count = [], len(metadata.sensed)
-    mean, scale = (
-        np.array(metadata.input_scaling.mean[:count]),
-        np.array(metadata.input_scaling.scale[:count]),
-    )
+    warnings = []
+    mean = np.array(metadata.input_scaling.mean[: len(metadata.sensed)])
+    scale = np.array(metadata.input_scaling.scale[: len(metadata.sensed)])
     for trial in trials:
         if np.ptp(trial.time_s) < SHORTEST_JUDGED_S:
             continue

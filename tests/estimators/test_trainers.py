@@ -94,7 +94,7 @@ def test_the_numpy_lstm_is_torchs(generator):
 def test_ddrnn_stays_bounded_whatever_its_weights(generator):
     network = DdrnnNetwork(inputs=2, outputs=1, states=4, hidden=3, delays=2)
     wild = {
-        name: generator.normal(0, 2, array.shape) for name, array in network.first_weights(generator).items()
+        name: generator.normal(0, 2, array.shape) for name, array in network.random_weights(generator).items()
     }
     weights = network.contract(np, wild)
     assert np.linalg.norm(weights["linear_weight"][:4, :4], 2) == pytest.approx(LARGEST_STATE_GAIN)

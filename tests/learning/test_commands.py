@@ -160,7 +160,7 @@ def test_train_then_evaluate_then_walk_the_rig(cli, tmp_path):
 
 def test_many_trials_fit_on_a_screen_as_their_means(models, cli, tmp_path):
     files = [saved(walking(3, stride_s=1 + n / 50), tmp_path / f"{n}.csv") for n in range(7)]
-    assert len(cli("evaluate", models["narx"], "--data", *files).out.splitlines()) < 30
+    assert len(cli("evaluate", models["narx"], "--data", *files).out.splitlines()) < 35
     each, means = evaluate([models["narx"]], Source(files), with_plots=False).items[:2]
     assert (each.in_terminal, means.in_terminal, list(means.frame["Trials"])) == (False, True, [7, 7])
     assert means.frame["RMS (N)"][0] == pytest.approx(each.frame.query("Output == 'fz'")["RMS (N)"].mean())
