@@ -10,7 +10,7 @@ from legrig.estimators.models.series import Trial
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.learning.plots import traces_plot
-from legrig.learning.recordings import Split, train_on_trials
+from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.scores import TrialScore, compare
 from legrig.learning.trials import Source
 from legrig.report.findings import Plot, ReportTable
@@ -63,7 +63,7 @@ class RecordedPeople:
 
     def _train(self, network: NetworkVariant, seed: int = 0, **more: int) -> TrainedModel:
         settings = network.settings(self._options, **more)
-        split = Split(TRAINING_END, VALIDATION_END)
+        split = SplitShares(TRAINING_END, VALIDATION_END)
         return train_on_trials(network.kind, [self.trials[LATER]], settings, split, seed)
 
     def _test(self, label: str, model: TrainedModel, *, true_past: bool = False) -> dict[str, TrialScore]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from legrig.estimators.joint_reference.channels import RATE_HZ
-from legrig.estimators.joint_reference.network import Examples, RaiNetwork
+from legrig.estimators.joint_reference.network import RaiNetwork
 from legrig.report.findings import Plot
 from legrig.report.style import PALETTE, add_legend, line_style, new_figure
 from legrig.studies.rai.splits import PredictedAngles
@@ -58,8 +58,7 @@ def attention(outcome: PredictedAngles, person: str) -> Plot:
     trial, rows = _excerpt(outcome)
     series = outcome.test[trial]
     network = RaiNetwork(outcome.model.metadata)
-    windows = Examples.of([series], outcome.model.metadata, network.settings).take(rows)
-    weights = network.attention(outcome.model.arrays, windows.inputs, windows.history)
+    weights = network.attention(outcome.model.arrays, network.windows([series]).inputs[rows])
     figure, ((heat, angle),) = new_figure(1, 2, size_in=(8, 5), sharey=True, width_ratios=(3, 1))
     age_ms = (np.arange(1 - weights.shape[1], 1) - network.settings.lead_frames) * 1000 / RATE_HZ
     heat.grid(False)

@@ -13,8 +13,8 @@ from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.estimators.registry import model_family, open_model
 from legrig.gaitdata.metrics import rms_error
-from legrig.learning.rig import train_on_rig
 from legrig.learning.rig_runs import collect
+from legrig.learning.train import train
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
@@ -53,7 +53,7 @@ class NoiseFreeRig:
     def naive_narx(self, feedback: str) -> TrainedModel:
         """Trained by `NAIVE_PLAN`, with its `own` past output fed back, or the `measured` past force."""
         settings = {"iterations": self._iterations, "feedback": feedback}
-        return train_on_rig("narx", settings, plan=self._plan)
+        return train("narx", settings=settings, plan=self._plan).model
 
     def error_n(self, estimate_n: Floats) -> float:
         """RMS error of a (runs, samples) estimate of Fz in `recorded`, once it has settled."""
