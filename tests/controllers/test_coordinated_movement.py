@@ -5,7 +5,7 @@ import pytest
 
 from legrig.controllers.references.coordinated_movement import CoordinatedMovement
 from legrig.estimators.registry import open_model
-from legrig.learning.reference import train_reference
+from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 
@@ -59,7 +59,7 @@ def test_it_walks_ten_strides_at_speeds_it_was_not_trained_on():
 
 
 def test_training_on_the_rig_keeps_to_training_seeds_and_gives_both_joints():
-    metadata = train_reference({"updates": 2, "units": 4}, runs=2).metadata
+    metadata = train("rai", settings={"updates": 2, "units": 4}, runs=2).model.metadata
     assert metadata.trained_on["seeds"][0] >= FIRST_TRAINING_SEED
     assert metadata.trained_on["speeds_m_s"] == [0.8, 1.0]
     assert metadata.outputs == ("knee_angle_rad", "ankle_angle_rad")
