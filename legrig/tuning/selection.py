@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.errors import InputError
-from legrig.execution.runner import scenario_of
 from legrig.execution.tasks import Task, exclusively
-from legrig.scenarios.assembly import assemble, resolve_estimator
+from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError

@@ -9,7 +9,7 @@ import pandas as pd
 
 from legrig.core.errors import InputError
 from legrig.execution.fingerprint import fingerprint
-from legrig.execution.folder import Journal
+from legrig.execution.journal import Journal
 from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Runner
 from legrig.execution.workers import open_workers

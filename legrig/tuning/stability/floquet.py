@@ -18,11 +18,10 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.execution.runner import scenario_of
 from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.speeds import template_at
 from legrig.gaitdata.template import GaitTemplate
-from legrig.scenarios.assembly import assemble, resolve_estimator
+from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
 from legrig.simulator.kernel.parameters import real_robot, step_rates_hz, structure_of
 from legrig.simulator.kernel.tick import build_kernel
 from legrig.simulator.loop import Loop

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from itertools import product, zip_longest
+from itertools import chain, product, repeat
 
 import pandas as pd
 
@@ -47,9 +47,8 @@ def stability_table(
     rows = []
     for (estimator, name), margin_s in zip(pairs, margins_s, strict=True):
         multipliers = next(found) if estimator in with_multipliers else None
-        largest = (multipliers or [])[: len(MULTIPLIERS)]
         verdict = _verdict(multipliers, margin_s, steady)
         margin = {"delay_margin_s": margin_s, "margin_is_lower_bound": margin_s == longest_s}
-        moduli = dict(zip_longest(MULTIPLIERS, largest, fillvalue=math.nan))
+        moduli = dict(zip(MULTIPLIERS, chain(multipliers or (), repeat(math.nan)), strict=False))
         rows.append({"estimator": estimator, "gains": name, "verdict": verdict, **margin, **moduli})
     return pd.DataFrame(rows)
