@@ -78,13 +78,19 @@ def _bullet(code: str, docstring: str) -> str:
     return f"- `{code}`" + (f"<br>\n{textwrap.indent(docstring, '  ')}" if docstring else "")
 
 
+def _with_plain_default(code: str) -> str:
+    """A dataclass's `field(...)` as the default value that it gives."""
+    code = re.sub(r"field\(default=([^,)]+).*", r"\1", code)
+    code = re.sub(r"field\(default_factory=(\w+).*", r"\1()", code)
+    return code.replace("= dict()", "= {}")
+
+
 def _fields(cls: type, body: list[ast.stmt]) -> Iterator[tuple[str, str]]:
     if issubclass(cls, BaseModel):  # the keys of a scenario have their own page
         return
     for name, statement, docstring in _assignments(body):
         if docstring or isinstance(statement, ast.AnnAssign):
-            code = re.sub(r"field\(default_factory=(\w+)\)", r"\1()", ast.unparse(statement))
-            yield name, _bullet(code, docstring)
+            yield name, _bullet(_with_plain_default(ast.unparse(statement)), docstring)
 
 
 def _methods(body: list[ast.stmt]) -> Iterator[tuple[str, str]]:
