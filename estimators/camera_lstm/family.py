@@ -5,6 +5,7 @@ On the rig the state is carried from sample to sample, which costs one step in p
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -114,15 +115,10 @@ class Lstm(RecordingFamily):
         if validation and not settings.carry_state:
             checks = WindowSampler(job.validation, metadata, length, warm_up)
             validation = checks.draw(2 * settings.batch, generator)
-        weights = fit_by_bptt(
-            lambda weights, inputs: network.run_in_torch(weights, inputs, dropout),
-            job.start.arrays if job.start else network.random_weights(generator),
-            draw,
-            BpttSchedule(settings.updates, settings.learning_rate, optimiser=settings.optimiser),
-            validation,
-            job.progress,
-        )
-        return TrainedModel(metadata, weights)
+        first = job.start.arrays if job.start else network.random_weights(generator)
+        schedule = BpttSchedule(settings.updates, settings.learning_rate, optimiser=settings.optimiser)
+        run = partial(network.run_in_torch, dropout=dropout)
+        return TrainedModel(metadata, fit_by_bptt(run, first, draw, schedule, validation, job.progress))
 
     def start(self, model: TrainedModel, runs: int) -> Step:
         """A step that carries the state or, without `carry_state`, runs afresh over the last window."""

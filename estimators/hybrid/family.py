@@ -6,6 +6,7 @@ stays in proportion for impacts harder than any that it was trained on.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,15 +132,11 @@ class Hybrid(ModelFamily):
         metadata = job.metadata()
         generator = np.random.default_rng(job.seed)
         network = GainNetwork.of(metadata)
-        sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
-        weights = fit_by_bptt(
-            network.run_in_torch,
-            job.start.arrays if job.start else network.random_weights(generator),
-            lambda: sampler.draw(BATCH, generator),
-            BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02),
-            validation_windows(job.validation, metadata),
-            job.progress,
-        )
+        first = job.start.arrays if job.start else network.random_weights(generator)
+        draw = partial(WindowSampler(job.training, metadata, WINDOW, WARM_UP).draw, BATCH, generator)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02)
+        validation = validation_windows(job.validation, metadata)
+        weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:

@@ -75,14 +75,14 @@ class Best(KneeAnkleFamily):
         cadences = np.unique((1 + settings.cadence_range) ** np.linspace(-1, 1, CADENCES))
         copies = [_at_cadence(series, cadence) for series in job.training for cadence in cadences]
         sampler = WindowSampler(copies, metadata, WINDOW, WARM_UP)
-        weights = fit_by_bptt(
-            network.run_in_torch,
-            job.start.arrays if job.start else network.random_weights(generator),
-            lambda: _perturbed(sampler.draw(BATCH, generator), metadata, settings, generator),
-            BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.01, weight_decay=0.01),
-            validation_windows(job.validation, metadata),
-            job.progress,
-        )
+
+        def draw() -> Windows:
+            return _perturbed(sampler.draw(BATCH, generator), metadata, settings, generator)
+
+        first = job.start.arrays if job.start else network.random_weights(generator)
+        schedule = BpttSchedule(settings.updates, 0.005 if job.start else 0.01, weight_decay=0.01)
+        validation = validation_windows(job.validation, metadata)
+        weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)
 
     def start(self, model: TrainedModel, runs: int) -> Step:

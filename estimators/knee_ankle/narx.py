@@ -1,6 +1,7 @@
 """The NARX network of Abdelhady et al. (2023): 5 samples of each input, 5 of its own output, 10 neurons."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -42,9 +43,7 @@ class NarxSettings(Section):
     @model_validator(mode="after")
     def _check_trainer(self) -> Self:
         if self.feedback == "measured" and self.trainer == "bptt":
-            raise ValueError(
-                "feedback=measured leaves no recurrence to backpropagate through. Use trainer=lm."
-            )
+            raise ValueError("feedback=measured leaves no recurrence for BPTT. Use trainer=lm.")
         return self
 
 
@@ -70,16 +69,11 @@ class Narx(KneeAnkleFamily):
         validation = validation_windows(job.validation, metadata)
         weights = job.start.arrays if job.start else network.random_weights(generator)
         if settings.trainer == "bptt":
-            from legrig.estimators.training import bptt
+            from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt, unrolled
 
-            weights = bptt.fit_by_bptt(
-                bptt.unrolled(network),
-                weights,
-                lambda: sampler.draw(BATCH, generator),
-                bptt.BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.02),
-                validation,
-                job.progress,
-            )
+            updates = BpttSchedule(settings.updates, learning_rate=0.005 if job.start else 0.02)
+            draw = partial(sampler.draw, BATCH, generator)
+            weights = fit_by_bptt(unrolled(network), weights, draw, updates, validation, job.progress)
             return TrainedModel(metadata, weights)
         tiles = sampler.tiles()
         schedule = LmSchedule(settings.iterations, weight_decay=settings.weight_decay * tiles.count)

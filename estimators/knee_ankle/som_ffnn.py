@@ -135,9 +135,8 @@ class SomFfnn(KneeAnkleFamily):
 
         training = classified(job.training)
         validation = classified(job.validation) if job.validation else None
-        schedule = LmSchedule(
-            settings.iterations, weight_decay=settings.weight_decay * training.count, patience=40
-        )
+        decay = settings.weight_decay * training.count
+        schedule = LmSchedule(settings.iterations, weight_decay=decay, patience=40)
         fitted = fit_by_levenberg_marquardt(
             feedforward, weights, training, schedule, validation=validation, progress=job.progress
         )

@@ -35,7 +35,7 @@ def _varied(stretches: Sequence[Stretch], seconds: float, generator: np.random.G
         first = generator.uniform(0, lengths[index] - 1 - samples * tempo)
         replayed = splines[index](first + tempo * np.arange(samples + 1))
         windows.append(replayed * (amplitude * tempo, amplitude))
-    rates, angles = np.moveaxis(windows, -1, 0)
+    rates, angles = np.moveaxis(np.array(windows), -1, 0)
     biased_rates = rates[:, 1:] + generator.normal(0, BIAS_RAD_S, (WINDOWS, 1))
     wrong_previous = angles[:, :-1] + generator.normal(0, START_ERROR_RAD, (WINDOWS, 1))
     return Windows(np.dstack([biased_rates, wrong_previous]), angles[:, 1:, None])

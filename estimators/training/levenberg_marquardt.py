@@ -30,10 +30,9 @@ class LmSchedule:
 
 @dataclass(frozen=True)
 class Solution:
-    """The best parameters, the step that found them, and the last λ."""
+    """The best parameters, and the last λ."""
 
     parameters: Floats
-    iterations: int
     weight_decay: float
 
 
@@ -91,4 +90,4 @@ def levenberg_marquardt(
             best, best_score, best_iteration = parameters, score, iteration
         elif iteration - best_iteration >= schedule.patience:
             break
-    return Solution(best, best_iteration, decay)
+    return Solution(best, decay)

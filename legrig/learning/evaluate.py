@@ -36,9 +36,8 @@ def _accuracy_tables(scores: list[TrialScore]) -> list[ReportTable]:
     caption = "Accuracy. BW is body weight."
     each = ReportTable("accuracy", caption, frame, numbers=frame, correlations=["r"])
     if frame["Trial"].nunique() == 1:
-        return [
-            replace(each, caption=f"{scores[0].trial.name}: {caption}", frame=frame.drop(columns="Trial"))
-        ]
+        caption = f"{scores[0].trial.name}: {caption}"
+        return [replace(each, caption=caption, frame=frame.drop(columns="Trial"))]
     if len(frame) <= MOST_ROWS_SHOWN:
         return [each]
     groups = frame.drop(columns="Trial").groupby(["Model", "Part", "Output"], sort=False)
@@ -111,10 +110,9 @@ def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: b
                     "cannot be scored. `legrig estimate` needs no measurement."
                 )
             scores += apart_from_training(free + compare(label, family, model, trial, true_past=True), model)
-        if seen := dict.fromkeys(
-            one.trial.name for one in scores if one.model == label and one.caveat == SEEN
-        ):
-            which = ", ".join(seen) if len(seen) <= 3 else f"{len(seen)} of these trials"
+        seen = {one.trial.name for one in scores if one.model == label and one.caveat == SEEN}
+        if seen:
+            which = ", ".join(sorted(seen)) if len(seen) <= 3 else f"{len(seen)} of these trials"
             warnings.append(f"{label} was trained on {which}. The rows marked '{SEEN}' flatter it.")
         notes += trial_notes(trials)
     warnings += [note for note in notes if MASS_DISAGREES in note]

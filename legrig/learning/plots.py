@@ -30,9 +30,8 @@ def traces_plot(name: str, scores: list[TrialScore]) -> Plot:
         scored_s = time_s[~np.isnan(first.measured)]
         shown = (time_s >= max(scored_s[0], scored_s[-1] - SHOWN_S)) & (time_s <= scored_s[-1])
         estimates = {one.model: np.interp(time_s[shown], one.trial.time_s, one.estimate) for one in alike}
-        estimate_over_measurement(
-            panels[0], time_s[shown], first.measured[shown], estimates, _axis_label(first)
-        )
+        label = _axis_label(first)
+        estimate_over_measurement(panels[0], time_s[shown], first.measured[shown], estimates, label)
         if with_strides:
             mean_stride(panels[1], cut_strides(first.measured, first.phase), "measured", "")
             for one in alike:
