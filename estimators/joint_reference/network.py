@@ -137,18 +137,6 @@ class RaiNetwork:
         angles = self.linear_part(arrays, inputs) + arrays["residual_scale"] * residual
         return angles.clip(*arrays["limits"])
 
-    def attention(self, arrays: Weights, *inputs: Floats) -> Floats:
+    def attention(self, arrays: Weights, inputs: Floats) -> Floats:
         """(windows, frames): the decoder's weight on each frame of the window, oldest first."""
-        return self._attend(np, arrays, self.features(arrays, np.dstack(inputs)))[1]
-
-
-class Examples(Windows):
-    """Windows as the study's figure asks for them."""
-
-    @classmethod
-    def of(cls, series: list[Series], metadata: Metadata, settings: RaiSettings) -> Any:
-        """See `RaiNetwork.windows`."""
-        from types import SimpleNamespace
-
-        inputs = RaiNetwork(metadata).windows(series).inputs
-        return SimpleNamespace(take=lambda at: SimpleNamespace(inputs=inputs[at], history=inputs[at, :, :0]))
+        return self._attend(np, arrays, self.features(arrays, inputs))[1]

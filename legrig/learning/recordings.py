@@ -55,9 +55,6 @@ class SplitShares(NamedTuple):
         return [SplitShares(float(place < learned), float(place < seen)) for place in range(count)]
 
 
-Split = SplitShares
-
-
 def _known(series: Series) -> int:
     return int(np.sum(~np.isnan(series.targets).all(axis=1)))
 

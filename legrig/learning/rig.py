@@ -6,7 +6,6 @@ data (dataset aggregation: Ross et al. 2011), and the round that does best in cl
 """
 
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,13 +77,6 @@ def _round_score(errors_n: Floats) -> dict[str, float]:
         "mean_rms_n": float(counted_n.mean()),
         "lost_runs": int(np.isnan(errors_n).sum()),
     }
-
-
-def train_on_rig(name: str, settings: Any = None, **options: Any) -> TrainedModel:
-    """The model that `train` gives."""
-    from pkgutil import resolve_name
-
-    return resolve_name("legrig.learning.train:train")(name, settings=settings, **options).model
 
 
 def rounds_findings(model: TrainedModel) -> Findings:
