@@ -6,28 +6,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.formats.detect import read_tables
-from legrig.gaitdata.gaps import longest_gap
+from legrig.gaitdata.gaps import note_gaps
 from legrig.gaitdata.imu_columns import sensor_names
 from legrig.gaitdata.inference.angles import angles_from_columns
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column, label_columns
-from legrig.gaitdata.inference.feet import assign_plates
-from legrig.gaitdata.inference.kinetics import ankle_moment, leg_force, steps_off_plates
+from legrig.gaitdata.inference.kinetics import with_force
 from legrig.gaitdata.inference.markers import Markers, angles_from_markers, read_markers
-from legrig.gaitdata.inference.mass import mass_from_force
-from legrig.gaitdata.inference.plates import read_plates
 from legrig.gaitdata.read_options import ReadOptions
-from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, MASS_DISAGREES, Recording
+from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
 from legrig.gaitdata.table import MAX_VALUES, RawTable
 
 FileName = str | PathLike[str]
-MASS_MISMATCH = 0.1
 
 
 def _choose_clock(columns: list[Column], where: str, notes: list[str]) -> Clock:
@@ -73,60 +67,6 @@ def _own_columns(
     return channels, {name: unit for name, unit in stated.items() if unit}
 
 
-def _note_gaps(channels: dict[str, Floats], rate_hz: float, notes: list[str]) -> None:
-    alike: dict[tuple[int, int], list[str]] = {}
-    for name, values in channels.items():
-        if missing := int(np.isnan(values).sum()):
-            alike.setdefault((missing, longest_gap(values)), []).append(name)
-    for (missing, longest), names in alike.items():
-        notes.append(
-            f"{missing} samples are missing from {', '.join(names)} (longest gap {longest / rate_hz:.3g} s)."
-        )
-
-
-def _with_force(
-    recording: Recording,
-    columns: list[Column],
-    markers: Markers,
-    clock: Clock,
-    options: ReadOptions,
-    notes: list[str],
-) -> Recording:
-    plates = read_plates(columns, markers.frame, options, notes)
-    kinematics, channels, strikes = recording.channels, dict(recording.channels), {}
-    shares = assign_plates(plates, recording, options, notes)
-    for leg, own in shares.items():
-        force = leg_force(own, clock)
-        if "fz_n" not in force:
-            continue
-        _note_gaps({f"{leg}_fz_n": force["fz_n"]}, clock.rate_hz, notes)
-        strikes[leg], unmeasured = steps_off_plates(
-            leg, force["fz_n"], kinematics, markers.landmarks, clock.rate_hz
-        )
-        for quantity, values in force.items():
-            for span in unmeasured:
-                values[span] = np.nan
-            channels[f"{leg}_{quantity}"] = values
-        if unmeasured:
-            notes.append(
-                "Steps beside the plates have no measured force, and are marked as missing, not as 0."
-            )
-    recording = replace(recording, channels=channels, strikes_off_plates=strikes)
-    measured_kg = mass_from_force(plates, recording, notes)
-    mass_kg = options.mass_kg or measured_kg or recording.mass_in_file_kg
-    if measured_kg and abs(measured_kg / (recording.mass_in_file_kg or measured_kg) - 1) > MASS_MISMATCH:
-        notes.append(f"The {MASS_DISAGREES} the mass in the file. Choose with --mass.")
-    if mass_kg and measured_kg and abs(measured_kg / mass_kg - 1) > MASS_MISMATCH:
-        notes.append(f"The mass given, {mass_kg:g} kg, is used, but the {MASS_DISAGREES} it.")
-    for leg in strikes:
-        vertical = channels[f"{leg}_fz_n"]
-        moment = ankle_moment(leg, shares[leg], vertical, markers, columns, clock, mass_kg, notes)
-        if moment is not None:
-            channels[f"{leg}_moment_nm"] = np.where(np.isnan(vertical), np.nan, moment)
-    peak_n = max((float(np.nanmax(plate.vertical)) for plate in plates), default=None)
-    return replace(recording, mass_kg=mass_kg, mass_from_force_kg=measured_kg, peak_vertical_n=peak_n)
-
-
 def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recording:
     """One trial from its tables. `options` are resolved already."""
     paths = tuple(dict.fromkeys(table.path for table in tables))
@@ -137,7 +77,7 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
     markers = read_markers(columns, clock, options, notes)
     channels = angles_from_columns(columns, clock, options, notes)
     channels |= angles_from_markers(markers, channels, notes)
-    _note_gaps(channels, clock.rate_hz, notes)
+    note_gaps(channels, clock.rate_hz, notes)
     recording = Recording(
         clock.time_s,
         clock.rate_hz,
@@ -149,7 +89,7 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
         landmarks=markers.landmarks,
     )
     if options.with_force:
-        recording = _with_force(recording, columns, markers, clock, options, notes)
+        recording = with_force(recording, columns, markers, clock, options, notes)
     has_gait = recording.channels or markers.positions or recording.peak_vertical_n is not None
     own, stated = _own_columns(columns, markers, clock)
     channels = dict(sorted(recording.channels.items(), key=lambda item: item[0].startswith("left")))
