@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Estimate force (or whatever the model learned) from a recording that need not contain it.
 
-    Newtons are for --mass or else the mass in training: force in the files is never looked at.
+    Newtons are for --mass or else the mass in training, never for the force in the files.
 
     Example: legrig estimate mine.safetensors --data angles.mot --mass 72 --out force.csv
     """

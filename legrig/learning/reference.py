@@ -66,13 +66,6 @@ def learn_reference(request: FitRequest, base: Scenario, plan: RigPlan) -> Train
     return model.with_metadata(trained_on=trained_on | {"speeds_m_s": sorted(speeds_m_s)})
 
 
-def train_reference(settings: Any = None, **options: Any) -> TrainedModel:
-    """The model that `train` gives."""
-    from pkgutil import resolve_name
-
-    return resolve_name("legrig.learning.train:train")("rai", settings=settings, **options).model
-
-
 def reference_findings(model: TrainedModel) -> Findings:
     """The speeds that the model has seen, and how to walk with it."""
     speeds = ", ".join(f"{speed:g}" for speed in model.metadata.trained_on["speeds_m_s"])

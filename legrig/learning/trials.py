@@ -43,16 +43,16 @@ class Source:
         if self.leg.lower() not in LEGS:
             raise InputError(f"--leg {self.leg}: choose right or left.")
 
-    def read(self, family: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
-        """The trials as `family` reads them, with whatever channels the files have."""
+    def read(self, kind: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
+        """The trials as the family `kind` reads them, with whatever channels the files have."""
         request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
-        return family.read([Path(file) for file in self.files], request)
+        return kind.read([Path(file) for file in self.files], request)
 
-    def read_for(self, family: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
+    def read_for(self, kind: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
         """Trials with exactly the model's inputs and outputs. Outputs that the files lack are NaN."""
         metadata = model.metadata
-        settings = validate(family.Settings, {**metadata.settings, **self.settings}, "--set")
-        found = self.read(family, settings, with_targets=with_targets)
+        settings = validate(kind.Settings, {**metadata.settings, **self.settings}, "--set")
+        found = self.read(kind, settings, with_targets=with_targets)
         trials = [with_channels(trial, metadata.sensed, metadata.outputs) for trial in found]
         for trial in trials:
             check_rate(trial, metadata.rate_hz, "the model runs at")
