@@ -205,28 +205,3 @@ def with_force(
             recording.channels[f"{leg}_moment_nm"] = np.where(unmeasured, np.nan, moment)
     peak_n = max((float(np.nanmax(plate.vertical)) for plate in plates), default=None)
     return replace(recording, peak_vertical_n=peak_n)
-
-
-# The three below serve read.py until it calls `with_force`.
-def leg_force(shares: list[Share], clock: Clock) -> dict[str, Floats]:
-    """The components that are known."""
-    force = _summed(shares, [plate.force for plate, _ in shares], clock)
-    named = zip(("fx_n", "fy_n", "fz_n"), force.T, strict=True)
-    return {quantity: values.copy() for quantity, values in named if np.isfinite(values).any()}
-
-
-def steps_off_plates(leg, vertical, channels, landmarks, rate_hz):  # type: ignore[no-untyped-def]
-    """See `_steps_off_plates`."""
-    recording = Recording(vertical, rate_hz, channels, landmarks=landmarks)
-    return _steps_off_plates(vertical, _reach(leg, recording), rate_hz)
-
-
-def ankle_moment(leg, shares, vertical, markers, columns, clock, mass_kg, notes):  # type: ignore[no-untyped-def]
-    """See `with_force`."""
-    force = {f"{leg}_fz_n": vertical}
-    recording = Recording(vertical, clock.rate_hz, force, mass_kg=mass_kg, landmarks=markers.landmarks)
-    own = [one for one in columns if one.label.kind == "joint_moment" and (one.label.side or "right") == leg]
-    moment = None
-    if not any(column.label.mapped for column in own):
-        moment = _moment_from_plates(leg, shares, recording, markers.frame, clock, notes)
-    return _moment_from_columns(leg, own, recording, clock, notes) if moment is None else moment

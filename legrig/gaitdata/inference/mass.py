@@ -118,8 +118,3 @@ def with_mass(
     if given_kg and abs(measured_kg / given_kg - 1) > MISMATCH:
         notes.append(f"The mass given, {given_kg:g} kg, is used, but the {MASS_DISAGREES} it.")
     return replace(recording, mass_kg=given_kg or measured_kg, mass_from_force_kg=measured_kg)
-
-
-def mass_from_force(plates: list[Plate], recording: Recording, notes: list[str]) -> float | None:
-    """Serves read.py until it calls `kinetics.with_force`."""
-    return _mass_from_force(plates, recording, notes) if plates else None
