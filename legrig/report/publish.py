@@ -13,8 +13,9 @@ from legrig.core.errors import InputError
 from legrig.report.cells import format_rows, numeric_columns, one_line
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings, ReportTable
+from legrig.report.latex import latex_table
 from legrig.report.manifest import FIGURE_FORMATS, MANIFEST, FigureEntry, Manifest, TableEntry, read_manifest
-from legrig.report.markup import latex_table, markdown_table
+from legrig.report.markdown import markdown_table
 
 PAGE = "report.html"
 CSV_DIGITS = 6

@@ -2,8 +2,6 @@
 
 import csv
 import io
-import shutil
-import subprocess
 from html import unescape
 
 import numpy as np
@@ -17,7 +15,7 @@ from rich.console import Console
 from legrig.report.cells import format_mean, format_number, format_rows
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.report.findings import Findings, ReportTable
-from legrig.report.markup import escape_latex, latex_table, markdown_table
+from legrig.report.markdown import markdown_table
 from legrig.report.terminal import print_findings
 
 NAMES = ["<b>x</b>", "=1+1", "a_b%", "[red]x[/red]", "$\\x$ & #1", "a|b *c* _d_", ":smile:", "{~^}"]
@@ -61,25 +59,6 @@ def test_markdown_renders_as_the_same_text(text):
         inside = html[html.index(">", html.index(start)) + 1 : html.index(end)]
         assert "<" not in inside
         assert unescape(inside) == text
-
-
-def test_latex_escapes():
-    assert (
-        escape_latex("a_b% <b> --x 3° ± ρ")
-        == r"a\_b\% \textless{}b\textgreater{} -{}-x 3$^\circ$ $\pm$ $\rho$"
-    )
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles(tmp_path):
-    rows = [["Name", "ISE (deg²·s)"], *([name, "1 ± 2 †"] for name in [*NAMES, "*", "é θ₀ Δλ √2 ‖ 漢 −1–2"])]
-    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-    table = latex_table("a_b", " ".join(NAMES), rows)
-    (tmp_path / "t.tex").write_text(f"{preamble}\n{table}\\end{{document}}", encoding="utf-8")
-    done = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "t.tex"], cwd=tmp_path, capture_output=True
-    )
-    assert done.returncode == 0, done.stdout.decode(errors="replace")
 
 
 def test_terminal_shows_names_as_typed_and_drops_escapes():
