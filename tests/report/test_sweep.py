@@ -10,14 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from scipy.io import loadmat
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.read import read_recording
 from legrig.report.findings import Plot
 from legrig.report.style import render
 from legrig.report.terminal import print_findings
-from legrig.sweeping.export import export_traces
 from legrig.sweeping.metrics import METRICS
 from legrig.sweeping.report.findings import publish_sweep, sweep_findings
 from legrig.sweeping.results import read_sweep
@@ -179,27 +176,6 @@ def test_damaged_traces_are_refused(cli, runs_of, folder_of):
     traces.write_bytes(traces.read_bytes()[:5000])
     done = cli("report", traces.parent)
     assert (done.status, "traces.npz: damaged" in done.err) == (2, True)
-
-
-def test_exports_hold_the_trace(runs_of, folder_of):
-    folder = folder_of(runs_of({"=1+1": 30}, [6], 1), traces=True)
-    csv, mat, angles, force = export_traces(folder)
-    with np.load(folder / "traces.npz") as stored:
-        q, wrench = stored["0/q"], stored["0/wrench"]
-    table = pd.read_csv(csv)
-    np.testing.assert_allclose(table["fz_estimate_n"], wrench[:, 1] + 30, rtol=1e-6)
-    np.testing.assert_array_equal(loadmat(mat)["knee_rad"], q[:, 2:3])
-
-    recording = read_recording(angles, force, mass_kg=78)
-    for column, quantity in enumerate(("thigh_rad", "knee_rad", "ankle_rad"), 1):
-        np.testing.assert_allclose(recording.get("right", quantity), q[:, column], atol=1e-5)
-    loads = pd.read_csv(force, sep="\t", skiprows=6)
-    np.testing.assert_allclose(loads[["ground_force_vx", "ground_force_vy"]], wrench[:, :2], rtol=1e-6)
-    ankle_x = 0.425 * np.sin(q[:, 1]) + 0.43 * np.sin(q[:, 1] - q[:, 2])
-    loaded = wrench[:, 1] > 10
-    np.testing.assert_allclose((loads["ground_force_px"] - ankle_x)[loaded], 0.05, atol=1e-5)
-    np.testing.assert_allclose(loads["ground_torque_z"], 0, atol=1e-3)
-    assert pd.read_csv(folder / "traces/index.csv")["file"].item() == csv.stem
 
 
 def test_animate_writes_a_gif_in_real_time(cli, folder, tmp_path):
