@@ -1,5 +1,6 @@
 """CSV that a spreadsheet opens without running anything in it."""
 
+import csv
 import io
 import re
 from collections.abc import Iterable
@@ -55,22 +56,25 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
     """Read back `write_csv`, also after a spreadsheet has saved it with semicolons or tabs.
 
     Only an empty cell is missing, so names such as `none` and `NA` survive. `text_columns` stay text even
-    where they look like numbers.
+    where they look like numbers, in whatever letter case their header is.
     """
     text = read_text(path, MAX_BYTES).lstrip("\n")
-    separator = max(",;\t", key=text.partition("\n")[0].count)
+    header = text.partition("\n")[0]
+    separator = max(",;\t", key=header.count)
+    wanted = {name.lower() for name in text_columns}
     decimal_comma = separator != "," and re.search(rf"\d,\d+(e.\d+)?({separator}|$)", text, re.I | re.M)
     try:
+        names = next(csv.reader([header], delimiter=separator, skipinitialspace=True), [])
         frame = pd.read_csv(
             io.BytesIO(text.encode()),
             sep=separator,
             decimal="," if decimal_comma else ".",
-            dtype=dict.fromkeys(text_columns, str),
+            dtype={name: str for name in names if name.strip().lower() in wanted},
             skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
         )
-    except pd.errors.ParserError as error:
+    except (csv.Error, pd.errors.ParserError) as error:
         raise InputError(f"{path}: not a readable table ({str(error).strip()}).") from None
     return _map_text(frame.dropna(how="all"), _unguard)

@@ -12,7 +12,7 @@ from PIL import Image
 
 from legrig.core.arrays import Floats
 from legrig.report.clips import ARROW_M_PER_N, BELT_MARK_SPACING_M, VIEW_X_M, VIEW_Z_M, Clip
-from legrig.report.style import add_legend, estimate_colour, keep_text_literal, new_figure, shortened
+from legrig.report.style import add_legend, keep_text_literal, new_figure, shortened
 
 FRAME_RATE_HZ = 25
 _SIZE_IN = (7.6, 3.5)
@@ -62,10 +62,11 @@ def _scene(panel: Axes, clip: Clip, colour: str) -> dict[Line2D, Shape]:
     }
 
 
-def _frames(clip: Clip, estimator: str, title: str, width_px: int, speed: float) -> Iterator[Image.Image]:
+def _frames(
+    clip: Clip, estimator: str, colour: str, title: str, width_px: int, speed: float
+) -> Iterator[Image.Image]:
     figure, axes = new_figure(1, 2, size_in=_SIZE_IN)
     scene, chart = axes.flat
-    colour = estimate_colour(estimator)
     shapes = _scene(scene, clip, colour)
     label = f"{shortened(estimator)} estimate"
     chart.plot(clip.time_s, clip.force_n[:, 1], color="black", lw=1.6, label="true force")
@@ -92,9 +93,9 @@ def _frames(clip: Clip, estimator: str, title: str, width_px: int, speed: float)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def render_gif(clip: Clip, estimator: str, title: str, width_px: int, speed: float) -> bytes:
-    """The GIF file, which loops. `speed` is 1 for real time."""
-    images = _frames(clip, estimator, title, width_px, speed)
+def render_gif(clip: Clip, estimator: str, colour: str, title: str, width_px: int, speed: float) -> bytes:
+    """The GIF file, which loops. The estimate is drawn in `colour`, and `speed` is 1 for real time."""
+    images = _frames(clip, estimator, colour, title, width_px, speed)
     first = next(images)
     # One palette and no dithering, so that only what moves is stored from frame to frame.
     palette = first.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)

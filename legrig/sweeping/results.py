@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from legrig.core.errors import InputError
 from legrig.core.versioned import FileFormat
+from legrig.estimators.registry import BASELINES, describe_sensors
 from legrig.report.csv_files import read_csv
+from legrig.simulator.protocols import Baseline
 from legrig.simulator.traces import Trace
 from legrig.sweeping.metrics import GRF, METRICS
 from legrig.sweeping.trace_archive import TRACES, read_traces, traced_rows
@@ -32,6 +34,8 @@ class EstimatorInfo(BaseModel):
 
     sensors: str = ""
     baseline: bool = False
+    baseline_kind: Baseline | None = None
+    """Which baseline it is, whatever its label."""
 
 
 class RunInfo(BaseModel):
@@ -48,7 +52,20 @@ class RunInfo(BaseModel):
     """Every stride of every run meets the same belt with the same gait."""
     notes: list[str] = []
     warnings: list[str] = []
+    engine: str = ""
+    engines: dict[str, int] = {}
+    """How many runs each engine really ran."""
     engine_check: str | None = None
+
+    @model_validator(mode="after")
+    def _name_the_baselines(self) -> "RunInfo":
+        """A folder without `baseline_kind` shows by its sensors which baseline a label is, or else by the label."""
+        by_sensors = {describe_sensors(baseline): baseline for baseline in Baseline}
+        by_label = {baseline.value: baseline for baseline in Baseline}
+        for label, about in self.estimators.items():
+            if about.baseline and not about.baseline_kind:
+                about.baseline_kind = by_sensors.get(about.sensors, by_label.get(label))
+        return self
 
 
 def value_label(key: str, value: Any) -> str:
@@ -96,6 +113,18 @@ class SweepResults:
     def about(self, estimator: str) -> EstimatorInfo:
         """An estimator that run.json does not know reads no named sensor and is no baseline."""
         return self.info.estimators.get(estimator, EstimatorInfo())
+
+    def label_of(self, baseline: Baseline) -> str | None:
+        """The label under which a baseline ran, if it did. Of several, its own name comes first."""
+        labels = [label for label in self.estimators if self.about(label).baseline_kind is baseline]
+        return baseline.value if baseline.value in labels else next(iter(labels), None)
+
+    def drawn_as(self, label: str) -> str:
+        """The name for `report.style.look`. A baseline's look goes to that baseline, and never to a namesake."""
+        baseline = self.about(label).baseline_kind
+        if baseline and self.label_of(baseline) == label:
+            return baseline.value
+        return f"{label}'s namesake" if label.lower() in BASELINES else label
 
     def describe(self, run: Mapping[str, Any], *, noise: bool = True) -> str:
         """A run's condition in a few words, such as "mismatch, gait.speed 1.2, 6 dB"."""

@@ -7,6 +7,7 @@ import pandas as pd
 from legrig.core.errors import InputError, suggest
 from legrig.report.clips import cut_clip
 from legrig.report.gif import render_gif
+from legrig.report.style import estimate_colour
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import SweepResults, noise_label, read_sweep
 
@@ -54,5 +55,8 @@ def animate_sweep(
     which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
         raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")
-    gif = render_gif(clip, run["estimator"], f"Simulated: {sweep.info.name}, {title}", width_px, speed)
+    colour = estimate_colour(sweep.drawn_as(run["estimator"]))
+    gif = render_gif(
+        clip, run["estimator"], colour, f"Simulated: {sweep.info.name}, {title}", width_px, speed
+    )
     return gif, which

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.estimators.registry import BASELINES, METHODS
+from legrig.estimators.registry import METHODS
 from legrig.report.cells import MISSING, counted, format_interval, format_mean
 from legrig.sweeping.metrics import GRF, METRICS
 from legrig.sweeping.report.comparison import SweepComparison
@@ -71,10 +71,10 @@ def _winner(comparison: SweepComparison, best: SummaryRow, *others: SummaryRow) 
     return f"{best['estimator']} ranks first, with an {error}. {lead}"
 
 
-def _baseline(row: SummaryRow) -> str:
+def _baseline(sweep: SweepResults, row: SummaryRow) -> str:
     name = row["estimator"]
-    if name in BASELINES:
-        name += f" ({METHODS[name].description.removeprefix('Baseline: ')})"
+    if baseline := sweep.about(name).baseline_kind:
+        name += f" ({METHODS[baseline.value].description.removeprefix('Baseline: ')})"
     if row["failed"] == row["runs"]:
         return f"{name} failed"
     error = f"{name} {format_mean(row[f'{GRF}_mean'])} N"
@@ -150,7 +150,7 @@ def answer(comparison: SweepComparison) -> list[str]:
         return ["The estimators share no condition and seed, so they cannot be ranked against each other."]
     rows = comparison.ranking.to_dict("records")
     ranked = [row for row in rows if pd.notna(row["rank"])]
-    baselines = [_baseline(row) for row in rows if row["baseline"]]
+    baselines = [_baseline(sweep, row) for row in rows if row["baseline"]]
     best = (ranked or rows)[0]["estimator"]
     sentences = []
     if ranked:

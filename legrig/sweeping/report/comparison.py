@@ -25,7 +25,7 @@ class SweepComparison:
         self.sweep = sweep
         self.comparable = not common.empty
         self.pooled_runs = common if self.comparable else sweep.runs
-        self.replay = Baseline.REPLAY.value if Baseline.REPLAY.value in sweep.estimators else None
+        self.replay = sweep.label_of(Baseline.REPLAY)
 
     @cached_property
     def by_condition(self) -> pd.DataFrame:

@@ -41,7 +41,7 @@ def _items(comparison: SweepComparison, shown: list[TracedCondition]) -> list[Re
     return [
         *_section("Ranking", ranking, plots.ranking_plot(comparison), *failures),
         *_section("Trends", *plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)),
-        *_section("The mean stride", *stride_plots(shown)),
+        *_section("The mean stride", *stride_plots(sweep, shown)),
         *_section("Tracking", *tables.tracking_tables(comparison)),
         *_section("Force error", *tables.force_tables(comparison)),
         *_section("Paired differences", *tables.difference_tables(comparison)),
@@ -51,7 +51,7 @@ def _items(comparison: SweepComparison, shown: list[TracedCondition]) -> list[Re
 
 def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dict[str, Any] | None:
     clips = [
-        (f"{name}, {condition}", estimate_colour(name), clip)
+        (f"{name}, {condition}", estimate_colour(comparison.sweep.drawn_as(name)), clip)
         for name in comparison.best_first
         for condition, traces in shown
         if name in traces and (clip := cut_clip(traces[name], _CLIP_STRIDES))
@@ -67,6 +67,9 @@ def _notes(sweep: SweepResults) -> Iterator[str]:
         "runs.csv has one row a run, and scenario.yaml every setting."
     )
     yield from (*sweep.info.notes, *_METHOD_NOTES)
+    engines = [f"{name} for {counted(count, 'run')}" for name, count in sweep.info.engines.items()]
+    if sweep.info.engine:
+        yield f"Engine: {', '.join(engines) if len(engines) > 1 else sweep.info.engine}."
     if versions := sweep.info.versions:
         yield f"Versions: {', '.join(f'{package} {version}' for package, version in versions.items())}."
 

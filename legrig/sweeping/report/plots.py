@@ -58,7 +58,7 @@ def ranking_plot(comparison: SweepComparison) -> Plot:
     [panel] = axes.flat
     labels = []
     for place, row in enumerate(rows):
-        colour, marker, _ = look(row["estimator"])
+        colour, marker, _ = look(comparison.sweep.drawn_as(row["estimator"]))
         panel.plot([row[f"{GRF}_low"], row[f"{GRF}_high"]], [place] * 2, color=colour, lw=2, marker="|")
         panel.plot(row[f"{GRF}_mean"], place, color=colour, marker=marker, markersize=7, clip_on=False)
         failures = f" ({row['failed']} failed)" if row["failed"] else ""
@@ -107,7 +107,7 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     return places
 
 
-def _draw_trend(panel: Axes, summary: pd.DataFrame, key: str, metric: str) -> None:
+def _draw_trend(panel: Axes, sweep: SweepResults, summary: pd.DataFrame, key: str, metric: str) -> None:
     """A line and a band for each estimator, and a ring on each point at which some runs failed."""
     places = (_place_names if _are_names(summary[key]) else _place_numbers)(panel, key, summary[key])
     statistics = summary[[f"{metric}_mean", f"{metric}_low", f"{metric}_high"]]
@@ -116,7 +116,7 @@ def _draw_trend(panel: Axes, summary: pd.DataFrame, key: str, metric: str) -> No
     opacity = band_opacity(len(rows_of))
     for estimator in summary["estimator"].unique():
         own = sorted(rows_of[estimator], key=places.take)
-        style = line_style(estimator, markers=len(own) <= _MAX_MARKERS)
+        style = line_style(sweep.drawn_as(estimator), label=estimator, markers=len(own) <= _MAX_MARKERS)
         panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
         panel.plot(places[own], mean[own], **style)
     some_failed = (summary["failed"] > 0) & (summary["failed"] < summary["runs"])
@@ -127,12 +127,12 @@ def _draw_trend(panel: Axes, summary: pd.DataFrame, key: str, metric: str) -> No
     _fit_scale(panel.yaxis, mean, 0.0 if metric == GRF else 0.75)
 
 
-def _against(name: str, caption: str, runs: pd.DataFrame, key: str) -> Plot:
+def _against(sweep: SweepResults, name: str, caption: str, runs: pd.DataFrame, key: str) -> Plot:
     summary = summarise(runs, _PANELS, [key, "estimator"])
     by_name = _are_names(summary[key])
     figure, axes = new_figure(2, 3, size_in=(WIDTH_IN, 7.0 if by_name else 5.6))
     for panel, metric in zip(axes.flat, _PANELS, strict=True):
-        _draw_trend(panel, summary, key, metric)
+        _draw_trend(panel, sweep, summary, key, metric)
     legend_rows = add_legend(figure, axes[0, 0].lines)
     if not by_name:  # names need the room that the automatic layout gives them
         fix_layout(figure, legend_rows)
@@ -153,7 +153,7 @@ def noise_plots(sweep: SweepResults) -> Iterator[Plot]:
             name += f"-{runs['case'].iloc[0]}"
             caption += f", in {runs['case'].iloc[0]}"
         caption += ", averaged over the swept keys." if runs["setting"].nunique() > 1 else "."
-        yield _against(name, caption, runs, "snr_db")
+        yield _against(sweep, name, caption, runs, "snr_db")
 
 
 def key_plots(sweep: SweepResults) -> Iterator[Plot]:
@@ -162,12 +162,16 @@ def key_plots(sweep: SweepResults) -> Iterator[Plot]:
         runs = sweep.runs[sweep.runs[key].notna()]
         is_average = runs["condition"].nunique() > runs[key].nunique()
         averaged = ", averaged over the other conditions" if is_average else ""
-        yield _against(f"error-against-{key}", f"Error against {key}{averaged}.", runs, key)
+        yield _against(sweep, f"error-against-{key}", f"Error against {key}{averaged}.", runs, key)
 
 
 def _key_label(key: str) -> str:
     """Most keys end in their unit."""
     return _KEY_LABELS.get(key, shortened(key, 34))
+
+
+def _dot_style(sweep: SweepResults, estimator: str, **changes: Any) -> dict[str, Any]:
+    return line_style(sweep.drawn_as(estimator), label=estimator, markers=True, linestyle="none", **changes)
 
 
 def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
@@ -180,9 +184,7 @@ def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
     for estimator in sweep.estimators:
         own = (runs["estimator"] == estimator).to_numpy()
         shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
-        style = line_style(
-            estimator, markers=True, linestyle="none", markersize=3.5, alpha=0.6, rasterized=True
-        )
+        style = _dot_style(sweep, estimator, markersize=3.5, alpha=0.6, rasterized=True)
         panel.plot(places[shown], errors_n[shown], **style)
         if (lost := own & failed).any():
             panel.plot(places[lost], np.ones(lost.sum()), **style, **top_edge)
@@ -201,8 +203,7 @@ def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
         panel.remove()
     for panel, key in zip(axes.flat, keys, strict=False):
         _draw_runs(panel, sweep, key)
-    styles = [line_style(name, markers=True, linestyle="none") for name in sweep.estimators]
-    add_legend(figure, [Line2D([], [], **style) for style in styles])
+    add_legend(figure, [Line2D([], [], **_dot_style(sweep, name)) for name in sweep.estimators])
     caption = "GRF error of single runs against each drawn key."
     if sweep.runs["failed"].any():
         caption += " Failed runs lie on the top edge."

@@ -57,23 +57,24 @@ def shown_conditions(sweep: SweepResults) -> list[TracedCondition]:
     return shown
 
 
-def _draw_row(panels: Sequence[Axes], row: _PanelRow) -> None:
+def _draw_row(sweep: SweepResults, panels: Sequence[Axes], row: _PanelRow) -> None:
     def draw(name: str, signal: TraceSignal, trace: Trace, **style: Any) -> None:
         by_panel = np.moveaxis(cut_strides(signal(trace), trace.phase), -1, 0)
         for panel, label, strides in zip(panels, row.labels, by_panel, strict=False):
             mean_stride(panel, strides, name, label, **style)
 
+    bands = len(row.shown.traces)
     for estimator, trace in row.shown.traces.items():
-        draw(estimator, row.signal, trace, bands=len(row.shown.traces), linewidth=1.1)
+        draw(sweep.drawn_as(estimator), row.signal, trace, label=estimator, bands=bands, linewidth=1.1)
     if row.underlay:
         draw(*row.underlay, trace, bands=0, **_UNDERLAY)
     panels[0].set_title(shortened(row.shown.condition, 90), loc="left", fontsize=10, fontweight="bold", y=1)
 
 
-def _plot(name: str, caption: str, rows: Sequence[_PanelRow]) -> Plot:
+def _plot(sweep: SweepResults, name: str, caption: str, rows: Sequence[_PanelRow]) -> Plot:
     figure, axes = new_figure(len(rows), len(rows[0].labels), size_in=(WIDTH_IN, 1.0 + 2.0 * len(rows)))
     for panels, row in zip(axes, rows, strict=True):
-        _draw_row(panels, row)
+        _draw_row(sweep, panels, row)
         for panel in panels:
             panel.set_xlabel("Stride (%)", visible=row is rows[-1])
             panel.xaxis.set_major_locator(FixedLocator([0, 50, 100]))
@@ -98,7 +99,7 @@ def _forces(trace: Trace) -> Floats:
     return np.column_stack([true_n, estimated_n, estimated_n - true_n])
 
 
-def stride_plots(conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
+def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
     """The figures `joints`, `force` and `effort`, each with a row of panels for every condition."""
     if not conditions:
         return
@@ -107,13 +108,13 @@ def stride_plots(conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
     motion = _PanelRow(conditions[0], labels, lambda trace: trace.q * _JOINT_SCALE, reference)
     errors = [_PanelRow(shown, _joint_labels(" error", _JOINT_UNITS), _joint_errors) for shown in conditions]
     caption = "Hip height and joint angles from heel strike (top), and their deviation from the reference."
-    yield _plot("joints", caption, [motion, *errors])
+    yield _plot(sweep, "joints", caption, [motion, *errors])
 
     labels = ["Simulated force (N)", "Estimated force (N)", "Estimate − simulated (N)"]
     human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
     caption = "Vertical ground reaction force with each estimator in the loop, over the human stride."
-    yield _plot("force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])
+    yield _plot(sweep, "force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])
 
     labels = _joint_labels("", _EFFORT_UNITS)
     efforts = [_PanelRow(shown, labels, lambda trace: trace.effort) for shown in conditions]
-    yield _plot("effort", "Actuator effort.", efforts)
+    yield _plot(sweep, "effort", "Actuator effort.", efforts)
