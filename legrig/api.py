@@ -136,4 +136,4 @@ def sweep(
     if not job.write(Path(out), call_text("sweep", own, controller), force=force):
         warnings.warn(f"{out} holds these runs already. force=True runs them again.", stacklevel=2)
     publish_sweep(Path(out))
-    return read_csv(Path(out) / RUNS, ("estimator", "case"))
+    return read_csv(Path(out) / RUNS, ("estimator", "case", "status"))

@@ -16,7 +16,8 @@ _NAMED_BY_USER = ("cases", "estimators", "options")
 
 def _nested_key(name: Any, value: Any, path: tuple[str, ...]) -> tuple[str, Any]:
     """A key's first part in lower case, and its value under the rest: `Gait.speed: 1` is `gait: {speed: 1}`."""
-    if path and path[-1] in _NAMED_BY_USER:
+    is_case_name = path[-2:-1] == ("cases",)  # a case may be called `options`
+    if path and path[-1] in _NAMED_BY_USER and not is_case_name:
         return str(name), value
     head, dot, rest = str(name).strip().partition(".")
     if dot and head.lower() == "cases":
