@@ -12,6 +12,7 @@ from legrig.estimators.registry import make_estimator, make_orientation_filter
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario
+from legrig.scenarios.snapshot import copies_of, current_snapshot
 from legrig.scenarios.sources import split_plugin
 from legrig.simulator.kernel.parameters import Structure, structure_of
 from legrig.simulator.kernel.scoring import METRICS
@@ -30,14 +31,23 @@ def _read_gait(
 ) -> tuple[GaitTemplate, float | None]:
     """The template in a user's `gait.files`, and the walker's mass if they tell it."""
     if len(files) == 1 and files[0].lower().endswith(".json"):
-        template = GaitTemplate.load(Path(files[0]))
+        with copies_of(*files) as (file,):
+            template = GaitTemplate.load(Path(file))
         return replace(template, speed_m_s=speed_m_s or template.speed_m_s), None
     from legrig.gaitdata.averaging import template_from_recording
     from legrig.gaitdata.read import read_recording
 
-    recording = read_recording(*files, mapping=Path(mapping) if mapping else None)
+    with copies_of(*files, mapping or "") as (*copies, mapping_copy):
+        recording = read_recording(*copies, mapping=Path(mapping_copy) if mapping else None)
+    recording = replace(recording, files=tuple(dict.fromkeys(map(Path, files))))
     template = template_from_recording(recording, leg, speed_m_s)
     return replace(template, notes=(*recording.notes, *template.notes)), recording.mass_kg
+
+
+def _version_of(file: str) -> Hashable:
+    """Changes when the bytes that a reader would get do."""
+    snapshot = current_snapshot()
+    return snapshot.version if Path(file) in snapshot.files else Path(file).stat().st_mtime_ns
 
 
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
@@ -49,7 +59,7 @@ def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> 
     if not gait.files:
         return Run(scenario, snr_db, seed)
     speed_m_s = gait.speed if scenario.states("gait.speed") else None
-    version = tuple(Path(file).stat().st_mtime_ns for file in (*gait.files, gait.mapping) if file)
+    version = tuple(_version_of(file) for file in (*gait.files, gait.mapping) if file)
     template, mass_kg = _read_gait(gait.files, gait.mapping, gait.leg, speed_m_s, version)
     if mass_kg and not scenario.states("robot.wearer_mass_kg"):
         source = f"{scenario.name}: the mass in gait.files"
@@ -86,7 +96,8 @@ def resolve_estimator(source: Any) -> Estimator | Baseline:
     file, class_name = split_plugin(str(source))
     if class_name:
         return Plugin(load_plugin(file, class_name, {}), "estimator")
-    return make_estimator(file)
+    with copies_of(file) as (name_or_copy,):
+        return make_estimator(name_or_copy)
 
 
 def _reference_source(source: str) -> ReferenceSource | None:
@@ -95,7 +106,8 @@ def _reference_source(source: str) -> ReferenceSource | None:
     from legrig.controllers.references.coordinated_movement import CoordinatedMovement
     from legrig.estimators.joint_reference.family import load_predictor
 
-    return CoordinatedMovement(load_predictor(source))
+    with copies_of(source) as (name_or_copy,):
+        return CoordinatedMovement(load_predictor(name_or_copy))
 
 
 def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: Any = None) -> Parts:

@@ -1,52 +1,46 @@
 """Making a user's part: from `file.py:Class`, or from their own class or object and its options."""
 
 import copy
-import importlib.util
 import sys
 from collections.abc import Mapping
 from functools import lru_cache
+from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from legrig.core.cache import digest
 from legrig.core.errors import InputError, suggest
+from legrig.scenarios.plugin_imports import IMPORTER, ModuleSource, Sources, spec_of
+from legrig.scenarios.snapshot import current_snapshot, take_snapshot
 from legrig.simulator.parts import PartError, blame
-
-_FOLDERS: list[str] = []
-
-
-def _prefer_siblings_in(folder: Path) -> None:
-    """Lets a plug-in import the files beside it, even where another plug-in's have the same names."""
-    others = [other for other in _FOLDERS if other != str(folder)]
-    for name, module in list(sys.modules.items()):
-        top = name.partition(".")[0]
-        file = str(vars(module).get("__file__")) if isinstance(module, ModuleType) else ""
-        is_anothers = any(file.startswith(str(Path(other) / top)) for other in others)
-        if is_anothers and top != "legrig" and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
-            del sys.modules[name]
-    _FOLDERS[:] = [str(folder), *others]
-    first_other = next((place for place, entry in enumerate(sys.path) if entry in others), len(sys.path))
-    if str(folder) not in sys.path[:first_other]:
-        sys.path.insert(first_other, str(folder))
 
 
 @lru_cache(maxsize=32)
-def _run_file(path: Path, code: bytes) -> ModuleType:
+def _run_file(path: Path, code: bytes, siblings: Sources, _is_pinned: bool) -> ModuleType:
     # A name of its own keeps the file from replacing a module that has the same name.
-    spec = importlib.util.spec_from_file_location(f"legrig_plugin_{digest(bytes(path) + code)[:16]}", path)
-    assert spec is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    _prefer_siblings_in(path.parent)
+    name = f"legrig_plugin_{digest(bytes(path) + code + repr(siblings).encode())[:16]}"
+    module = sys.modules[name] = module_from_spec(spec_of(ModuleSource(name, path, code)))
     exec(compile(code, str(path), "exec"), module.__dict__)
     return module
+
+
+def _module_in(path: Path) -> ModuleType:
+    """From the snapshot in use, or else as the file and the modules beside it are at this moment."""
+    is_pinned = path in current_snapshot().files
+    snapshot = current_snapshot() if is_pinned else take_snapshot([path])
+    folder = path.absolute().parent
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # for what is not Python source, such as a compiled extension
+    IMPORTER.serve(snapshot.siblings[folder], keep_imported=not is_pinned)
+    return _run_file(path, snapshot.files[path], snapshot.siblings[folder], is_pinned)
 
 
 def load_plugin(file: str, name: str, options: dict[str, float]) -> Any:
     """Runs the file, and calls its class or function `name` with `options`."""
     try:
         with blame("the plug-in"):
-            module = _run_file(Path(file), Path(file).read_bytes())
+            module = _module_in(Path(file))
             if hasattr(module, name):
                 return getattr(module, name)(**options)
     except PartError as error:

@@ -1,20 +1,26 @@
-"""A digest of everything that decides a sweep's numbers, so that runs of different origin never mix."""
+"""Everything that decides a sweep's numbers, read once and digested, so that runs of different origin never mix."""
 
 import inspect
 import io
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from legrig.core.cache import digest
 from legrig.core.errors import InputError
+from legrig.estimators.registry import ESTIMATORS
 from legrig.scenarios.loading import scenario_yaml
+from legrig.scenarios.plugin_imports import Sources, is_installed, read_modules
 from legrig.scenarios.schema import Scenario
+from legrig.scenarios.snapshot import take_snapshot
 from legrig.scenarios.sources import files_named_in, split_plugin
 
 _RIG_PACKAGES = ("core", "gaitdata", "simulator", "controllers", "estimators")
@@ -33,7 +39,17 @@ def code_digest() -> str:
 class _Describer(cloudpickle.Pickler):
     """Writes an object's code and state without the ids that change from one process to the next. Not loadable."""
 
+    def __init__(self) -> None:
+        self.stream = io.BytesIO()
+        self.module_names: set[str] = set()
+        """Of every class, function and module that the object refers to."""
+        super().__init__(self.stream)
+
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            self.module_names.add(value.__name__)
+        elif isinstance(value, type | FunctionType):
+            self.module_names.add(value.__module__)
         if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):
             return list, (value.detach().cpu().numpy(),)
         if isinstance(value, type) and (value.__module__ == "__main__" or "<locals>" in value.__qualname__):
@@ -42,28 +58,62 @@ class _Describer(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _object_digest(part: Any) -> str:
-    stream = io.BytesIO()
+def _part_digest(part: Any) -> str:
+    """A name or a path stands for itself, and an object for its state and its class's module."""
+    if isinstance(part, str):
+        return part
+    describer = _Describer()
     try:
-        _Describer(stream).dump(part)
+        describer.dump(part)
     except Exception as error:
         fix = "Open its resources in `reset`."
         raise InputError(f"{type(part).__name__} cannot be copied ({error}). {fix}") from None
-    return digest(stream.getvalue())
-
-
-def _part_digest(part: Any) -> str:
-    """A part that is named stands for its file, and an object for its state and its class's module."""
-    if isinstance(part, str):
-        file = Path(split_plugin(part)[0])
-        return part + (digest(file.read_bytes()) if file.is_absolute() else "")
     module = inspect.getmodule(part if isinstance(part, type) else type(part))
-    source = getattr(module, "__file__", None) if module and module.__name__ != "__main__" else None
-    return _object_digest(part) + (digest(Path(source).read_bytes()) if source else "")
+    file = getattr(module, "__file__", None) or ""
+    library_code = Path(file).read_bytes() if is_installed(file) else b""
+    return digest(describer.stream.getvalue() + library_code)
+
+
+def _modules_behind(objects: list[Any]) -> Iterator[Sources]:
+    """The user's own modules that a worker must import to receive these objects, folder by folder."""
+    describer = _Describer()
+    for part in objects:
+        with suppress(Exception):  # an object that cannot be copied can still run in this process
+            describer.dump(part)
+    by_folder: dict[Path, list[str]] = {}
+    for name in describer.module_names & sys.modules.keys() - {"__main__"}:
+        file = getattr(sys.modules[name], "__file__", None)
+        if file and not is_installed(file):
+            depth = name.count(".") + hasattr(sys.modules[name], "__path__")
+            with suppress(IndexError):  # a module that was loaded under a made-up name
+                by_folder.setdefault(Path(file).absolute().parents[depth], []).append(name)
+    for folder, names in sorted(by_folder.items()):
+        if sources := read_modules(folder, names):
+            yield sources
+
+
+class FrozenInputs:
+    """A scenario and the user's own parts, with every file behind them as it is when this is made."""
+
+    def __init__(self, scenario: Scenario, estimators: Mapping[str, Any], controller: Any) -> None:
+        self._scenario = scenario
+        self._parts = [*estimators.items(), ("", controller)]
+        named = [part for part in estimators.values() if isinstance(part, str) and part not in ESTIMATORS]
+        paths = files_named_in(scenario.model_dump(mode="json"))
+        paths += [Path(split_plugin(source)[0]) for source in named]
+        objects = [part for _, part in self._parts if not isinstance(part, str | None)]
+        self._snapshot = replace(take_snapshot(paths), object_modules=tuple(_modules_behind(objects)))
+
+    def fingerprint(self, extra: str) -> str:
+        """Of the scenario, those files, the user's objects, legrig's code and weights, and `extra`."""
+        parts = [(label, _part_digest(part)) for label, part in self._parts]
+        return digest(f"{scenario_yaml(self._scenario)}{self._snapshot.version}{parts}{code_digest()}{extra}")
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """Within this, every run reads the fingerprinted bytes, also on the workers of a `Runner`."""
+        return self._snapshot.in_use()
 
 
 def fingerprint(scenario: Scenario, estimators: Mapping[str, Any], controller: Any, extra: str) -> str:
-    """Of the scenario, the files that it names, the user's own parts, and legrig's code and weights."""
-    contents = [digest(path.read_bytes()) for path in files_named_in(scenario.model_dump(mode="json"))]
-    parts = [(label, _part_digest(part)) for label, part in (*estimators.items(), ("", controller))]
-    return digest(f"{scenario_yaml(scenario)}{contents}{parts}{code_digest()}{extra}")
+    """Of the inputs as they are on the disk."""
+    return FrozenInputs(scenario, estimators, controller).fingerprint(extra)

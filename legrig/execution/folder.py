@@ -53,14 +53,13 @@ def _start_afresh(folder: Path, fingerprint: str, own_files: Sequence[str]) -> N
 
 @contextmanager
 def claim_folder(
-    folder: Path, fingerprint: str, *, force: bool, own_files: Sequence[str] = (), tuning: bool = False
+    folder: Path, fingerprint: str, *, force: bool, own_files: Sequence[str] = ()
 ) -> Iterator[Journal]:
     """Lock `folder` for the work with this fingerprint. The journal outlives any exception, and only that.
 
     A folder that holds anything else is refused, unless `force` is set. Then the usual result files are
     deleted, and with them `own_files`, the further ones that mark this kind of work as finished.
     """
-    own_files = ["tuned.yaml"] if tuning else own_files
     check_output(folder, force=True, folder=True)
     if not _owner(folder) and (folder / SCENARIO).exists():
         problem = f"its {SCENARIO} would be replaced, and is not legrig's"

@@ -1,5 +1,6 @@
 """The resumable batch runner: it hands batches to the workers, and keeps each result in the journal."""
 
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,13 +12,12 @@ import pandas as pd
 from legrig.core.cache import digest
 from legrig.estimators.registry import BASELINES
 from legrig.execution.journal import Journal
-from legrig.execution.tasks import RunSummary, Task, batches_of, summarise_task
+from legrig.execution.tasks import Call, RunSummary, Task, Work, batches_of, summarise_task
 from legrig.execution.workers import Workers
 from legrig.scenarios.assembly import batch_identity, scenario_of
+from legrig.scenarios.snapshot import current_snapshot
 from legrig.simulator.kernel.scoring import METRICS
 from legrig.simulator.run import Run
-
-Work = Callable[[Task], Any]
 
 
 class LabelledRun(NamedTuple):
@@ -45,6 +45,10 @@ class RunTable:
     def __init__(self, count: int) -> None:
         self._statuses = [""] * count
         self._metrics = np.full((count, len(METRICS)), np.nan)
+        self.engines = [""] * count
+        """The engine that really ran each row."""
+        self.fallen_back = 0
+        """How many runs used the interpreter in place of the compiled engine."""
         self.traces: dict[str, np.ndarray] = {}
         """By `row/field`, as in traces.npz."""
 
@@ -52,6 +56,8 @@ class RunTable:
         """Take one batch, whose runs belong in these rows."""
         for row, summary in zip(rows, summaries, strict=True):
             self._statuses[row] = summary["status"]
+            self.engines[row] = sys.intern(summary["engine"])
+            self.fallen_back += summary["fell_back"]
             self._metrics[row] = summary["metrics"]
             self.traces |= {f"{row}/{name}": values for name, values in summary["traces"].items()}
 
@@ -76,7 +82,10 @@ def _name_by_content(work: Work, batch: Sequence[LabelledRun]) -> str:
 
 @dataclass(frozen=True)
 class Runner:
-    """Does each piece of work once. With a journal, that holds across interruptions too."""
+    """Does each piece of work once. With a journal, that holds across interruptions too.
+
+    Use it within `FrozenInputs.in_use`, and its workers read the user's files as they were fingerprinted.
+    """
 
     workers: Workers
     estimators: Mapping[str, Any]
@@ -98,7 +107,8 @@ class Runner:
                 pending[index] = piece
             else:
                 yield index, stored
-        calls = ((index, partial(piece.work, piece.make_task())) for index, piece in pending.items())
+        snapshot = current_snapshot()
+        calls = ((index, Call(piece.work, piece.make_task(), snapshot)) for index, piece in pending.items())
         for index, result in self.workers.map(calls):
             if self.journal:
                 self.journal.save(pieces[index].name, result)

@@ -2,15 +2,21 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
 from typing import Any, TypedDict
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from legrig.scenarios.assembly import BatchIdentity, resolve_estimator, run_together
+from legrig.scenarios.assembly import BatchIdentity, resolve_estimator, run_together, scenario_of
+from legrig.scenarios.plugin_imports import IMPORTER
+from legrig.scenarios.snapshot import Snapshot
+from legrig.scenarios.sources import split_plugin
 from legrig.simulator.kernel.engines import engine_name
 from legrig.simulator.kernel.scoring import METRICS
 from legrig.simulator.run import Run, RunResult
@@ -19,7 +25,7 @@ from legrig.simulator.traces import Trace
 # Large enough to hide Python's cost for each sample; small enough that an interruption loses seconds.
 BATCH_RUNS = {"compiled": 128, "interpreted": 16, "scipy": 1}
 # CasADi builds expressions on shared, unlocked state, and a Dask worker may have several threads.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,51 @@ class Task:
     traced: tuple[int, ...] = ()
     """Which of `runs` keep their traces."""
 
+    def files(self) -> set[Path]:
+        """The plug-ins and models that it may name. A gait is in each run already."""
+        scenarios = [scenario_of(run) for run in self.runs]
+        sources = {source for each in scenarios for source in (each.controller.law, each.reference.source)}
+        if isinstance(self.estimator, str):
+            sources.add(self.estimator)
+        return {Path(split_plugin(source)[0]) for source in sources}
+
+
+Work = Callable[[Task], Any]
+
+
+@dataclass(frozen=True)
+class Call:
+    """`work(task)`, in the process that uses `snapshot` or in another one, which is then sent the files too."""
+
+    work: Work
+    task: Task
+    snapshot: Snapshot
+
+    def __call__(self) -> Any:
+        """Here, where the snapshot is in use already."""
+        return self.work(self.task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickling the user's objects imports their modules, so it must wait until those are in place.
+        pickled = cloudpickle.dumps(partial(self.work, self.task))
+        return partial, (_call_on_worker, self.snapshot.only(self.task.files()), pickled)
+
+
+def _call_on_worker(snapshot: Snapshot, pickled: bytes) -> Any:
+    with _ONE_AT_A_TIME, snapshot.in_use():
+        for sources in snapshot.object_modules:
+            IMPORTER.serve(sources)
+        return cloudpickle.loads(pickled)()
+
 
 class RunSummary(TypedDict):
     """What is kept of one run, in a form that the journal can hold."""
 
     status: str
+    engine: str
+    """The one that really ran it. Empty if the run failed outside any."""
+    fell_back: bool
+    """Whether that is the interpreter, in place of the compiled engine."""
     metrics: list[float]
     """In the order of `METRICS`."""
     traces: dict[str, np.ndarray]
@@ -76,9 +122,18 @@ def run_task(task: Task) -> list[RunResult]:
 def summarise_task(task: Task) -> list[RunSummary]:
     """Run the task, and keep of each result what a table and traces.npz need."""
     summaries = []
-    for result in run_task(task):
+    for run, result in zip(task.runs, run_task(task), strict=True):
         kept = fields(Trace) if len(result.traces.get("time_s", ())) else ()
         traces = {field.name: result.traces[field.name].astype(np.float32) for field in kept}
         metrics = [result.metrics[name] for name in METRICS]
-        summaries.append(RunSummary(status=result.status, metrics=metrics, traces=traces))
+        fell_back = result.engine == "interpreted" and run.settings.engine != "interpreted"
+        summaries.append(
+            RunSummary(
+                status=result.status,
+                engine=result.engine,
+                fell_back=fell_back,
+                metrics=metrics,
+                traces=traces,
+            )
+        )
     return summaries

@@ -14,7 +14,7 @@ from legrig.core.errors import InputError
 from legrig.execution.fingerprint import code_digest
 
 Key = TypeVar("Key")
-Call = Callable[[], Any]
+AnyCall = Callable[[], Any]
 
 MAX_JOBS = 1024
 MAX_RESTARTS = 3
@@ -30,7 +30,7 @@ class WorkersLostError(OSError):
 class Workers:
     """One worker: this process."""
 
-    def map(self, calls: Iterable[tuple[Key, Call]]) -> Iterator[tuple[Key, Any]]:
+    def map(self, calls: Iterable[tuple[Key, AnyCall]]) -> Iterator[tuple[Key, Any]]:
         """Yield (key, call()) in any order. Calls are taken from the iterable only as needed."""
         for key, call in calls:
             yield key, call()
@@ -55,9 +55,9 @@ class _Pool(Workers):
     def _count_workers(self) -> None:
         """Called when nothing has finished for a while."""
 
-    def map(self, calls: Iterable[tuple[Key, Call]]) -> Iterator[tuple[Key, Any]]:
+    def map(self, calls: Iterable[tuple[Key, AnyCall]]) -> Iterator[tuple[Key, Any]]:
         waiting = iter(calls)
-        unfinished: dict[Key, Call] = {}
+        unfinished: dict[Key, AnyCall] = {}
         for _ in range(MAX_RESTARTS + 1):
             try:
                 yield from self._until_done(waiting, unfinished)
@@ -70,7 +70,7 @@ class _Pool(Workers):
         raise WorkersLostError(f"workers were lost {MAX_RESTARTS + 1} times, perhaps {cause}") from last_loss
 
     def _until_done(
-        self, waiting: Iterator[tuple[Key, Call]], unfinished: dict[Key, Call]
+        self, waiting: Iterator[tuple[Key, AnyCall]], unfinished: dict[Key, AnyCall]
     ) -> Iterator[tuple[Key, Any]]:
         """Keeps two calls a worker under way. They stay in `unfinished` until they have a result."""
         futures: dict[Future[Any], Key] = {}

@@ -24,6 +24,8 @@ class EngineDifference(NamedTuple):
 
     angle_deg: float
     force_n: float
+    engine: str
+    """The fast one, as it really ran."""
 
     @property
     def is_large(self) -> bool:
@@ -41,10 +43,10 @@ def _difference(task: Task) -> EngineDifference:
     fast, reference = run_task(task)
     if fast.status != OK or reference.status != OK:
         size = np.inf if OK in (fast.status, reference.status) else np.nan
-        return EngineDifference(size, size)
+        return EngineDifference(size, size, fast.engine)
     angles_rad = np.abs(fast.traces["q"] - reference.traces["q"])[:, _ROTARY_JOINTS]
     forces_n = np.abs(fast.traces["wrench"] - reference.traces["wrench"])[:, _FORCES]
-    return EngineDifference(float(np.degrees(angles_rad.max())), float(forces_n.max()))
+    return EngineDifference(float(np.degrees(angles_rad.max())), float(forces_n.max()), fast.engine)
 
 
 def compare_engines(run: Run, strides: int = 1, controller: Any = None) -> EngineDifference:

@@ -2,16 +2,17 @@
 
 import math
 import platform
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from legrig.controllers.registry import LAWS
 from legrig.core.errors import InputError
 from legrig.estimators.registry import describe_sensors
+from legrig.execution.runner import RunTable
 from legrig.scenarios.assembly import assemble, resolve_estimator
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.kernel.engines import engine_name
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping.engine_check import EngineDifference
 from legrig.sweeping.plan import Plan
@@ -33,7 +34,8 @@ def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
     described = {}
     for label, source in plan.estimators.items():
         part = resolve_estimator(source)
-        described[label] = {"sensors": describe_sensors(part), "baseline": isinstance(part, Baseline)}
+        kind = part.value if isinstance(part, Baseline) else None
+        described[label] = {"sensors": describe_sensors(part), "baseline": bool(kind), "baseline_kind": kind}
     return described
 
 
@@ -45,8 +47,31 @@ def _is_steady(scenario: Scenario) -> bool:
     return not (belt_changes or gait_changes) and belt.stiffness_scale == belt.friction_scale == 1
 
 
+def engine_warnings(finished: RunTable) -> list[str]:
+    """One, if any run did not get the engine that it asked for."""
+    if not finished.fallen_back:
+        return []
+    return [
+        f"{finished.fallen_back} of {len(finished.engines)} runs used the slower interpreter, not the compiled "
+        "engine. Every worker needs a working C compiler (CC), and a LEGRIG_CACHE from which code may run."
+    ]
+
+
+def _describe_engines(engines: Sequence[str]) -> dict[str, Any]:
+    """The engines that really ran, each with its count of runs and its spans of rows, first and last."""
+    counts = dict(sorted(Counter(filter(None, engines)).items()))
+    spans: dict[str, list[list[int]]] = {name: [] for name in counts}
+    for row, name in enumerate(engines):
+        if name and row and name == engines[row - 1]:
+            spans[name][-1][1] = row
+        elif name:
+            spans[name].append([row, row])
+    return {"engine": " and ".join(counts) or "none", "engines": counts, "engine_rows": spans}
+
+
 def make_record(
     plan: Plan,
+    finished: RunTable,
     estimators: Mapping[str, Any],
     difference: EngineDifference | None,
     command: str,
@@ -56,11 +81,13 @@ def make_record(
     scenario = plan.scenario
     settings = sample_settings(scenario)
     notes, gait_warnings = gait_remarks(settings)
-    warnings = [*warnings, *gait_warnings]
+    warnings = [*warnings, *gait_warnings, *engine_warnings(finished)]
     check = None
     if difference and not math.isnan(difference.force_n):
         gap = f"{difference.angle_deg:.1g}° and {difference.force_n:.2g} N"
-        check = f"Over one stride, the {engine_name(scenario.engine)} engine is within {gap} of SciPy's solve_ivp."
+        check = (
+            f"Over one stride, the {difference.engine or 'fast'} engine is within {gap} of SciPy's solve_ivp."
+        )
         if difference.is_large:
             fix = "lower max_step_s. If that does not help, the loop is chattering."
             warnings.append(f"The engines disagree: {fix}")
@@ -72,7 +99,7 @@ def make_record(
         "description": scenario.description,
         "command": command,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
-        "engine": engine_name(scenario.engine),
+        **_describe_engines(finished.engines),
         "seeds": {"first": scenario.first_seed, "count": scenario.seeds},
         "swept_keys": list(dict.fromkeys(swept_keys)),
         "drawn_keys": list(dict.fromkeys(drawn_keys)),

@@ -2,9 +2,10 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
-from legrig.execution.fingerprint import fingerprint
+from legrig.execution.fingerprint import FrozenInputs
 from legrig.execution.folder import SCENARIO, claim_folder
 from legrig.execution.journal import Journal, pack_arrays
 from legrig.execution.progress import progress_bar
@@ -24,7 +25,7 @@ from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, listed_estimators
 from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
-from legrig.sweeping.record import describe_estimators, make_record
+from legrig.sweeping.record import describe_estimators, engine_warnings, make_record
 from legrig.sweeping.remarks import gait_remarks, sample_settings, settings_warnings
 from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.trace_archive import TRACES
@@ -47,34 +48,44 @@ class SweepJob:
     def __post_init__(self) -> None:
         check_jobs(self.jobs)
 
+    @cached_property
+    def _inputs(self) -> FrozenInputs:
+        return FrozenInputs(self.scenario, self.estimators, self.controller)
+
     def fingerprint(self) -> str:
         """Equal for two jobs only if they give the same result folder."""
-        return fingerprint(self.scenario, self.estimators, self.controller, f"traces {self.all_traces}")
+        return self._inputs.fingerprint(f"traces {self.all_traces}")
 
     def warnings(self) -> list[str]:
         """What can be told from the keys, before any run."""
-        return settings_warnings(self.scenario, own_controller=self.controller is not None)
+        with self._inputs.in_use():
+            return settings_warnings(self.scenario, own_controller=self.controller is not None)
 
     def gait_remarks(self) -> tuple[list[str], list[str]]:
         """Notes and warnings, which a result folder records by itself."""
-        return gait_remarks(sample_settings(self.scenario))
+        with self._inputs.in_use():
+            return gait_remarks(sample_settings(self.scenario))
 
     def table(self) -> pd.DataFrame:
         """The rows of runs.csv, with nothing written."""
         plan = self._plan()
-        describe_estimators(plan)
-        finished, _ = self._execute(plan, None, [])
+        with self._inputs.in_use():
+            describe_estimators(plan)
+            finished, _ = self._execute(plan, None, [])
+        for warning in engine_warnings(finished):
+            warnings.warn(warning, stacklevel=3)
         return plan.labelled(finished.frame())
 
     def write(self, folder: Path, command: str, *, force: bool = False) -> bool:
         """Fill `folder`, going on from where the same sweep stopped. False if it was complete already."""
         plan = self._plan()
         plan.traced = plan.all_rows_to_trace() if self.all_traces else plan.some_rows_to_trace()
-        estimators = describe_estimators(plan)
+        with self._inputs.in_use():
+            estimators = describe_estimators(plan)
         if (folder / "tuned.yaml").exists():
             problem = "holds a tuning, which a sweep must not replace"
             raise InputError(f"{folder}: {problem}. Choose another --out.")
-        with claim_folder(folder, self.fingerprint(), force=force) as journal:
+        with self._inputs.in_use(), claim_folder(folder, self.fingerprint(), force=force) as journal:
             if all((folder / name).is_file() for name in (RUN_INFO, RUNS, TRACES)):
                 return False
             write_atomically(folder / SCENARIO, scenario_yaml(self.scenario))
@@ -82,7 +93,7 @@ class SweepJob:
             plan.batches = journal.load("batches") or plan.batches
             journal.save("batches", plan.batches)
             finished, difference = self._execute(plan, journal, engine_check_pieces(plan))
-            record = make_record(plan, estimators, difference, command, self.warnings())
+            record = make_record(plan, finished, estimators, difference, command, self.warnings())
             write_csv(plan.labelled(finished.frame()), folder / RUNS)
             write_atomically(folder / TRACES, pack_arrays(dict(sorted(finished.traces.items()))))
             write_atomically(folder / RUN_INFO, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
