@@ -112,8 +112,3 @@ class FrozenInputs:
     def in_use(self) -> AbstractContextManager[None]:
         """Within this, every run reads the fingerprinted bytes, also on the workers of a `Runner`."""
         return self._snapshot.in_use()
-
-
-def fingerprint(scenario: Scenario, estimators: Mapping[str, Any], controller: Any, extra: str) -> str:
-    """Of the inputs as they are on the disk."""
-    return FrozenInputs(scenario, estimators, controller).fingerprint(extra)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from legrig.core.errors import InputError
-from legrig.execution.fingerprint import fingerprint
+from legrig.execution.fingerprint import FrozenInputs
 from legrig.execution.journal import Journal
 from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Runner
@@ -40,12 +40,17 @@ class Tuner:
     progress: bool = False
 
     @cached_property
+    def _inputs(self) -> FrozenInputs:
+        return FrozenInputs(self.scenario, self.own_estimators, self.controller)
+
+    @cached_property
     def estimators(self) -> Mapping[str, Any]:
         """Label to source. Builds every part once, so that a bad model or plug-in is refused before any run."""
         estimators = self.own_estimators or listed_estimators(self.scenario)
-        for source in estimators.values():
-            resolve_estimator(source)
-        assemble(self.scenario, Baseline.NONE, self.controller)
+        with self._inputs.in_use():
+            for source in estimators.values():
+                resolve_estimator(source)
+            assemble(self.scenario, Baseline.NONE, self.controller)
         longest_s = longest_delay_s(self.scenario)
         if (self.scenario.tune.limits.delay_margin_s or 0) > longest_s:
             raise InputError(
@@ -68,13 +73,13 @@ class Tuner:
 
     def fingerprint(self) -> str:
         """A digest of all that decides the result, by which a folder is known to hold this tuning."""
-        purpose = f"tune {self._gains} {self._judges}"
-        return fingerprint(self.scenario, self.own_estimators, self.controller, purpose)
+        return self._inputs.fingerprint(f"tune {self._gains} {self._judges}")
 
     def run(self, journal: Journal | None = None) -> Tuning:
         """Tune. Batches that `journal` holds are read from it, and new ones are added to it."""
         plan = plan_search(self.scenario.tune, self._gains)
         with (
+            self._inputs.in_use(),
             open_workers(self.jobs, self.scheduler, plan.batch * len(self._judges)) as workers,
             progress_bar("Candidates", plan.trials, shown=self.progress) as advance,
         ):
@@ -109,7 +114,7 @@ class Tuner:
 
     def check(self) -> pd.DataFrame:
         """The `stability_table` of the gains as they are, with every estimator."""
-        with open_workers(self.jobs, self.scheduler, len(self.estimators)) as workers:
+        with self._inputs.in_use(), open_workers(self.jobs, self.scheduler, len(self.estimators)) as workers:
             runner = Runner(workers, self.estimators, self.controller)
             table = stability_table(self._simulated, runner, {BEFORE: {}}, self.estimators)
         return table.drop(columns="gains")

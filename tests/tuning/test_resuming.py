@@ -12,6 +12,7 @@ import legrig
 from legrig.execution import journal as journal_module
 from legrig.execution import tasks
 from legrig.scenarios.loading import scenario_yaml
+from legrig.tuning.tuner import Tuner
 
 RESULTS = ("tuned.yaml", "trials.csv", "checks.csv", "stability.csv", "importance.csv", "tuning.json")
 
@@ -109,6 +110,15 @@ def test_a_finished_tuning_is_read_back_and_another_is_refused(project, cli, exe
         assert (result.status, reason in result.err) == (2, True)
     assert not executed
     assert (out / "tuned.yaml").read_text() == before
+
+
+def test_a_tuning_keeps_to_the_plugin_that_it_began_with(small, tmp_path):
+    code = "class Mine:\n    def step(self, readings):\n        return 0 * readings[:, :3]"
+    (tmp_path / "mine.py").write_text(code)
+    tuner = Tuner(small(), {"mine": f"{tmp_path}/mine.py:Mine"}, jobs=1)
+    tuner.fingerprint()
+    (tmp_path / "mine.py").write_text("saved half way (")
+    assert tuner.run().checks["total"].notna().all()
 
 
 def test_a_dask_cluster_gives_the_same_tuning(project):
