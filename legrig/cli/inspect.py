@@ -25,7 +25,8 @@ def command(
 ) -> None:
     """Show what a recording holds, and each thing inferred in reading it.
 
-    Reads CSV and other text, OpenSim .mot, .sto and .trc, C3D, D-Flow, Vicon Nexus CSV and .mat.
+    Reads CSV and other text, Excel, MATLAB, C3D, OpenSim .mot, .sto and .trc, and the exports of Vicon, Qualisys,
+    Visual3D, D-Flow, Delsys and Xsens.
 
     Example: legrig inspect ik.mot grf.mot --plot trial.png
     """

@@ -19,7 +19,7 @@ _FLAGS: dict[str, tuple[str, type, str, str]] = {
     "knee_flexion": ("--knee-flexion", str, "positive|negative", "Sign of the knee column in flexion."),
     "right_plate": ("--right-plate", str, "NAME", "The plate under the right foot; several as 1,3."),
     "left_plate": ("--left-plate", str, "NAME", "The plate under the left foot."),
-    "trial": ("--trial", int, "N", "Which trial of a .mat file, from 1."),
+    "trial": ("--trial", int, "N", "Which trial of a file that holds several, from 1."),
     "mapping": ("--mapping", Path, "YAML", "A file that names columns and markers, or holds these options."),
 }
 

@@ -22,6 +22,7 @@ _QUANTITIES = {word: quantity for quantity, words in _SPELLINGS.items() for word
 _LONG_WORDS = "|".join(sorted((word for word in _QUANTITIES if len(word) > 1), key=len, reverse=True))
 _WORD = re.compile(rf"({_LONG_WORDS}|[agmq])([wxyz]?)")
 _WITHOUT_GRAVITY = {"free", "freeacc", "linear", "user"}
+_ANGULAR = re.compile(r"ang(ular)?[\W_]?acc", re.IGNORECASE)
 _AXES = {3: ("xyz", "123", "012"), 4: ("wxyz", "0123", "1234")}
 FASTEST_RAD_S = 17.5  # 1000 °/s: no leg turns faster for long, and every walking leg exceeds 17.5 °/s
 
@@ -31,7 +32,7 @@ def _parse(name: str) -> tuple[str, str, str] | None:
     name = re.sub(r"[(\[].*[)\]]", "", split_unit(name)[0])
     words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower())
     matches = [(place, match) for place, word in enumerate(words) if (match := _WORD.fullmatch(word))]
-    if not matches or _WITHOUT_GRAVITY.intersection(words):
+    if not matches or _WITHOUT_GRAVITY.intersection(words) or _ANGULAR.search(name):
         return None
     place, match = max(matches, key=lambda found: len(found[1][1]))
     rest = [word for word in words[:place] + words[place + 1 :] if word != "q"]

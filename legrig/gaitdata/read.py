@@ -9,8 +9,8 @@ from typing import Any
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
-from legrig.gaitdata.formats.detect import read_tables
 from legrig.gaitdata.gaps import note_gaps
+from legrig.gaitdata.grouping import trial_tables
 from legrig.gaitdata.imu_columns import sensor_names
 from legrig.gaitdata.inference.angles import angles_from_columns
 from legrig.gaitdata.inference.clock import Clock
@@ -114,5 +114,5 @@ def read_recording(
     paths = tuple(dict.fromkeys(map(Path, listed)))
     if not paths:
         raise InputError("Name at least one file to read.")
-    tables = [table for path in paths for table in read_tables(path, options.trial)]
+    tables = [table for path in paths for table in trial_tables(path, options)]
     return assemble_recording(tables, options)

@@ -40,7 +40,7 @@ class ReadOptions:
     mass_kg: float | None = None
     """Body mass, 5 to 400 kg. By default it comes from the force, or else from the file."""
     rate_hz: float | None = None
-    """The sample rate of signals that have no usable time."""
+    """The sample rate of signals that have no usable time. In a file with several rates, that of the motion."""
     angle_unit: str | None = None
     """`deg` or `rad`, for the angle columns."""
     length_unit: str | None = None
@@ -60,7 +60,7 @@ class ReadOptions:
     columns: Mapping[str, Any] = field(default_factory=dict)
     """A column's name, or its `column`, `unit` and `sign`, for channels such as `time` and `right_knee`."""
     markers: Mapping[str, str] = field(default_factory=dict)
-    """A marker's name, for landmarks such as `left_heel`."""
+    """A marker's name, for landmarks such as `left_heel`, `right_asis` and `sacrum`."""
     mapping: Path | None = None
     """A YAML file that holds any of the fields above. A field given here wins over the file."""
     with_force: bool = True
@@ -88,8 +88,8 @@ class ReadOptions:
     def _check_names(self) -> None:
         if self.right_plate is not None and str(self.right_plate) == str(self.left_plate):
             raise InputError(f"right_plate and left_plate are both '{self.left_plate}'.")
-        landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in LANDMARKS]
-        for name, keys in (("columns", CHANNELS), ("markers", landmarks)):
+        landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in (*LANDMARKS, "asis", "psis")]
+        for name, keys in (("columns", CHANNELS), ("markers", [*landmarks, "sacrum"])):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name}: expected lines such as 'right_knee: NAME'.")
             for key in getattr(self, name):

@@ -6,6 +6,7 @@ import numpy as np
 
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
 from legrig.gaitdata.strides import Strides, find_strides
+from legrig.gaitdata.table import some_names
 
 MOST_NAMES_SHOWN = 12
 # Quantity: its label, and the factor to the unit in the label.
@@ -61,9 +62,9 @@ def summarise(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _some(names: list[str]) -> str:
-    rest = len(names) - MOST_NAMES_SHOWN
-    return ", ".join(names[:MOST_NAMES_SHOWN]) + (f" and {rest} more (--json lists all)" if rest > 0 else "")
+def _listed(names: list[str]) -> str:
+    hint = " (--json lists all)" if len(names) > MOST_NAMES_SHOWN else ""
+    return some_names(names, MOST_NAMES_SHOWN) + hint
 
 
 def describe(recording: Recording) -> str:
@@ -91,7 +92,7 @@ def describe(recording: Recording) -> str:
     canonical = {f"{leg}_{quantity}" for leg in LEGS for quantity in KINEMATICS + KINETICS}
     own_columns = [name for name in recording.channels if name not in canonical]
     listed = {"Markers": list(recording.markers), "Columns": own_columns}
-    lines += [f"{title}: {_some(names)}" for title, names in listed.items() if names]
+    lines += [f"{title}: {_listed(names)}" for title, names in listed.items() if names]
     if recording.notes:
         lines += ["", "Inferred or corrected (the flag in brackets overrides it):"]
         lines += [f"- {note}" for note in recording.notes]

@@ -10,7 +10,7 @@ LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 FORCES = {"n": 1.0, "kn": 1000.0, "lbf": 4.4482216, "kgf": 9.80665}
 FORCES_PER_KG = {"n/kg": 1.0, "bw": GRAVITY_M_S2, "%bw": GRAVITY_M_S2 / 100}
-MOMENTS = {"nm": 1.0, "nmm": 0.001}
+MOMENTS = {"nm": 1.0, "ncm": 0.01, "nmm": 0.001}
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 ANGULAR_SPEEDS = {"rad/s": 1.0, "deg/s": pi / 180}
 _OTHERS = ("nm/kg", "nmm/kg", "w", "w/kg", "v", "mv", "uv", "g", "m/s2", "mm/s", "mm/s2", "%", "hz", "kg")
@@ -26,6 +26,8 @@ _SPELLINGS = {
     "ms": "msec millis millisecond milliseconds",
     "us": "µs μs usec microseconds",
     "n": "newton newtons",
+    "nm": "ntm",
+    "nmm": "ntmm",
     "lbf": "lb lbs",
     "bw": "bodyweight xbw n/bw",
     "deg/s": "°/s",

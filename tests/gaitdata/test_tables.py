@@ -33,6 +33,7 @@ VARIANTS = {
     "padded title": lambda text: "Walk 1,,,,\n,,,,\n" + text,
     "commented header": lambda text: "# made in 2024\n# " + text,
     "units row": lambda text: after_header(text, "s,deg,deg,deg,N"),
+    "a row of dashes": lambda text: after_header(text, "-,-,-,-,-"),
     "upper case": str.upper,
     "blank rows": lambda text: text.replace("\n0.1", "\n\n,,,,\n0.1") + "\n\n",
     "trailing separators": lambda text: text.replace("\n", ",\n"),
@@ -75,6 +76,7 @@ def test_numbers_survive_any_dialect(save, rows, dialect, style):
         ("a;b\n0,5;1.234,5\n1,5;999,5\n", [1234.5, 999.5]),
         ("a;b\n0,5;1.234\n1,5;999\n", [1234, 999]),
         ("a,b\n0,00:01:02.5\n1,00:01:03\n", [62.5, 63]),
+        ("a,b\n0,1.5\n1,2.5-\n2,3.5-\n3,４．５\n", [1.5, -2.5, -3.5, 4.5]),
         ("a,b\n0,1\n1,n/a\n2,\n3,inf\n", [1, np.nan, np.nan, np.nan]),
     ],
 )
@@ -141,10 +143,38 @@ def test_damage_is_named(walker, save, text_of, damage, message):
         read_recording(save(damage(text_of(walker.simple()))))
 
 
-def test_a_mot_file_cut_between_rows_is_refused(walker, save):
-    lines = save(walker.simple(), "ik.mot").read_text().splitlines(keepends=True)
-    with pytest.raises(InputError, match="nRows=800, and there are 394"):
-        read_recording(save("".join(lines[:400]), "cut.mot"))
+@pytest.mark.parametrize("line_end", ["\n", ""])
+def test_a_stale_row_count_is_noted(walker, save, line_end):
+    lines = save(walker.simple(), "ik.mot").read_text().splitlines()
+    recording = read_recording(save("\n".join(lines[:400]) + line_end, "cropped.mot"))
+    np.testing.assert_allclose(recording.get("right", "fz_n"), walker.truth["right_fz_n"][:394], atol=1e-5)
+    assert any("nRows=800, and there are 394" in note for note in recording.notes)
+
+
+def test_a_mot_file_cut_inside_its_last_number_is_refused(walker, save):
+    lines = save(walker.simple(), "ik.mot").read_text().splitlines()
+    with pytest.raises(InputError, match=r"nRows=800, and there are 394.*cut short"):
+        read_recording(save("\n".join(lines[:400])[:-3], "cut.mot"))
+
+
+@pytest.mark.parametrize("name", ["a.mot", "a.csv"])
+@pytest.mark.parametrize("blank", ["\n", "\t\t\t\t\n"])
+def test_empty_lines_around_a_short_table(make_walker, save, name, blank):
+    short = make_walker(seconds=1)
+    text = save(short.simple(), name).read_text()
+    recording = read_recording(save(blank * 500 * name.endswith("csv") + text + blank * 3000, name))
+    np.testing.assert_allclose(recording.get("right", "knee_rad"), short.truth["right_knee_rad"], atol=1e-6)
+
+
+def test_repeated_names_keep_their_columns_and_units(save):
+    recording = read_recording(save("time,gap (mm),gap (mm)\n0,1,2\n0.01,1,2\n"))
+    assert recording.channels["gap (mm) (repeat 2)"][0] == 0.002
+    assert any("Names repeat" in note for note in recording.notes)
+
+
+def test_surplus_cells_are_not_blamed_on_the_decimal_mark(save):
+    with pytest.raises(InputError, match=r"line 3 has 3 cells.*Name every column"):
+        read_tables(save("time,knee\n0.00,1.5\n0.01,1.5,2.5\n0.02,1.5\n"))
 
 
 def trc_text(walker, text_of):
@@ -178,6 +208,40 @@ def test_trc(walker, save, text_of):
     for cut in (100, len(text) // 2, len(text) - 40):
         with pytest.raises(InputError, match="cut short"):
             read_recording(save(text[:cut], "a.trc"))
+
+
+@pytest.mark.parametrize("last_line_end", ["\n", ""])
+def test_unnamed_markers_that_come_and_go(walker, save, text_of, last_line_end):
+    lines = trc_text(walker, text_of).splitlines()
+    for row in (500, 501, -2):
+        lines[row] += "\t1.0\t2.0\t3.0" * 2
+    recording = read_recording(save("\n".join(lines) + last_line_end, "a.trc"))
+    np.testing.assert_allclose(recording.get("left", "knee_rad"), walker.truth["left_knee_rad"], atol=1e-6)
+    assert np.isfinite(recording.markers["unnamed12"]).all(axis=1).sum() == 3
+
+
+def test_a_mapping_names_the_pelvis(walker, save):
+    pelvis = {"SACR": (-0.12, 0, 0.1), "RASI": (0.05, -0.12, 0.09), "LASI": (0.05, 0.12, 0.09)}
+    middle = (walker.points["right_hip"] + walker.points["left_hip"]) / 2
+    legs = {name: values for name, values in walker.markers().items() if "GTR" not in name}
+
+    def trial(names):
+        places = zip(names, pelvis.values(), strict=True)
+        own = {f"{name}_{'xyz'[at]}": (middle + place)[:, at] for name, place in places for at in range(3)}
+        return save({"time": walker.time} | legs | own)
+
+    mapping = save("markers: {sacrum: Q1, right_asis: Q2, left_asis: Q3}", "lab.yaml")
+    mapped = read_recording(trial(["Q1", "Q2", "Q3"]), mapping=mapping).require("left", "knee_rad")
+    np.testing.assert_array_equal(mapped, read_recording(trial(pelvis)).require("left", "knee_rad"))
+
+
+def test_nexus_model_outputs_are_not_plates(walker, save, text_of, make_walker):
+    loads = {"a": np.arange(800) + 11.0, "b": 0 * walker.time} | walker.vectors({"f": "left_force"})
+    outputs = "\nModel Outputs\n100\n,,Ann:SocketForce,,\nFrame,Sub Frame,X,Y,Z\n,,N,N,N\n"
+    text = nexus_text(walker, text_of, make_walker) + outputs + text_of(loads).partition("\n")[2]
+    recording = read_recording(save(text))
+    assert recording.get("left", "fz_n") is None
+    assert any("not taken for plates: SocketForce" in note for note in recording.notes)
 
 
 @pytest.mark.parametrize("dialect", [str, with_decimal_commas, str.upper])

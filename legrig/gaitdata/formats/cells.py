@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from dataclasses import dataclass
-from itertools import compress, count, repeat
+from itertools import compress, count, filterfalse, islice, repeat
 from operator import not_
 from pathlib import Path
 
@@ -76,7 +77,7 @@ def _plain_number(cell: str) -> bool:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that turns most of the text into numbers; the earlier of `SEPARATORS` in a tie."""
-    probe = [line for line in lines[:PROBE_LINES] if not is_blank(line)][-30:]
+    probe = list(islice(filterfalse(is_blank, lines), PROBE_LINES))[-30:]
 
     def score(separator: str) -> tuple[float, bool]:
         rows = [split_cells(line, separator) for line in probe]
@@ -122,11 +123,14 @@ class TextRows:
             raise InputError(f"{self.path}: a quotation mark is not closed on its line.")
         return [self._numbers(frame[at], name, line_numbers, decimal) for at, name in enumerate(self.names)]
 
-    def check_last_row(self) -> None:
-        """Where rows may be short, a cut shows as a short last row with no line end."""
+    def check_last_row(self, may_lack: int = 0) -> None:
+        """Where rows may be short, a cut shows as a short last row with no line end.
+
+        `may_lack` is the number of last columns that any row may be without.
+        """
         if len(self.lines) > 1 and not is_blank(self.lines[-1]):
             previous, last = (len(split_cells(line.rstrip(), self.separator)) for line in self.lines[-2:])
-            if last < min(previous, len(self.names)):
+            if last < min(previous, len(self.names) - may_lack):
                 line = self.first_line + len(self.lines) - 1
                 raise InputError(f"{self.path}: the file is cut short in line {line}.")
 
@@ -146,7 +150,8 @@ class TextRows:
             elif self.separator != SPACES and rows[row].endswith(self.separator * surplus):
                 continue
             elif any(split_cells(rows[row], self.separator)[wanted:]):
-                hint = "Is the decimal mark also the separator?"
+                only_digits = self.separator == "," and not re.search("[.a-zA-Z]", rows[row])
+                hint = "Is the decimal mark also the separator?" if only_digits else "Name every column."
             else:
                 continue
             where = f"{self.path}: line {line_numbers[row]}"
@@ -205,7 +210,8 @@ def _is_comment(line: str) -> bool:
 
 def _to_number(cell: str, decimal: str) -> float | None:
     """The slow path, for what spreadsheets and people write: 1 234,5 or −3 or 12:00:01.25."""
-    cell = cell.strip().replace("−", "-").lstrip("'")
+    cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").lstrip("'")
+    cell = re.sub(r"^(\d[^-]*)-$", r"-\1", cell)  # some business programs put the sign last
     if cell.startswith("(") and cell.endswith(")"):  # a spreadsheet's accounting format
         cell = f"-{cell[1:-1]}"
     if cell.lower() in MISSING:

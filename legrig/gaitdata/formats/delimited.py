@@ -21,14 +21,15 @@ from legrig.gaitdata.units import parse_unit
 
 _RATE = re.compile(
     r"(?:\b(?:sampl\w*|frame|data|update)[ _]?(?:rate|freq\w*)|^\W*(?:frequency|rate|fs))\W{1,9}(?:hz\W+)?"
-    r"(\d+(?:\.\d+|,\d+)?)\s*(khz)?",
+    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)\s*(khz)?",
     re.IGNORECASE | re.MULTILINE,
 )
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
     """The first row with numbers, and no words, in the columns where most rows have numbers."""
-    counts = Counter(index for row in rows[-60:] for index, cell in enumerate(row) if is_number(cell))
+    last_rows = [row for row in rows if any(row)][-60:]
+    counts = Counter(index for row in last_rows for index, cell in enumerate(row) if is_number(cell))
     numeric = [index for index, count in counts.items() if count > max(counts.values()) / 2]
     below_names = False
     for position, row in enumerate(rows):
@@ -61,7 +62,7 @@ def join_header(upper: list[str], lower: list[str]) -> list[str]:
 
 def _header(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """Names and units from the rows above the numbers. Title rows are too short to be either."""
-    rows = [row for row in rows if any(row)]
+    rows = [row for row in rows if any(cell.strip("-=[]() ") for cell in row)]  # nor is a row of dashes
     units = rows.pop() if len(rows) > 1 and _is_units_row(rows[-1]) else []
     while rows and len(trimmed(rows[-1])) < min(2, width):
         rows.pop()
@@ -91,6 +92,9 @@ def fill_table(table: RawTable, block: TextRows, units: list[str]) -> RawTable:
 
 def read_delimited(path: Path, lines: list[str], first_line: int = 1) -> RawTable:
     """A table with any title rows, one or two rows of names, and perhaps a row of units."""
+    blanks = next((number for number, line in enumerate(lines) if not is_blank(line)), 0)
+    lines = lines[blanks:]
+    first_line += blanks
     separator = find_separator(lines)
     rows = [split_cells(line, separator) for line in lines[:PROBE_LINES]]
     start = _first_data_row(rows)

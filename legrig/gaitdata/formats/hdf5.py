@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError
+from legrig.gaitdata.formats.conventions import optional_module, pick_trial
 from legrig.gaitdata.table import RawTable, check_size
 
 NAME_ATTRIBUTES = ("columns", "column_names", "labels")
@@ -57,21 +58,15 @@ def _named_arrays(file: Any) -> list[tuple[Any, list[str]]]:
 
 def read_hdf5(path: Path, trial: int | None) -> list[RawTable]:
     """Each array is a trial, counted from 1 in the order of their names. Rows of zeros are padding."""
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(f"{path}: reading HDF5 needs one more package: pip install h5py") from None
+    h5py = optional_module("h5py", path, "HDF5")
     try:
         with h5py.File(path, "r") as file:
             arrays = _named_arrays(file)
             if not arrays:
                 raise InputError(f"{path}: no array names its columns in an attribute 'columns'. Add one.")
-            if (trial or 1) > len(arrays):
-                raise InputError(f"{path}: --trial is {trial}, and the file holds {len(arrays)}.")
-            array, names = arrays[(trial or 1) - 1]
-            table = _table(path, array, names)
-            if len(arrays) > 1:
-                table.notes.append(f"Of {len(arrays)} trials, only {array.name} is read (--trial).")
+            index, notes = pick_trial(path, [array.name for array, _ in arrays], trial)
+            table = _table(path, *arrays[index])
+            table.notes += notes
             return [table]
     except InputError:
         raise

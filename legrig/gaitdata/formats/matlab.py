@@ -1,138 +1,232 @@
-"""MATLAB files: named vectors, at any depth of structs. A struct array holds one trial an element."""
+"""MATLAB files as tables: named vectors and matrices at any depth of structs, and the rate of each."""
 
-import faulthandler
-import os
 import re
-import signal
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.inference.names import label_of, split_unit
-from legrig.gaitdata.table import MAX_COLUMNS, MAX_VALUES, RawTable
+from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial, whole_ratio
+from legrig.gaitdata.formats.matlab_file import MatlabObject, load_variables
+from legrig.gaitdata.formats.matlab_trials import (
+    LEAST_SAMPLES,
+    FieldPath,
+    find_trials,
+    is_signal,
+    is_time,
+    unwrapped,
+)
+from legrig.gaitdata.formats.visual3d import MODEL_TYPES
+from legrig.gaitdata.inference.names import split_unit
+from legrig.gaitdata.table import RawTable, check_size, some_names
 
-LEAST_SAMPLES = 10
-LONGEST_LOAD_S = 120
+SHORTEST_SIGNAL = 100  # beside longer arrays, a shorter one without a time holds events or the like
 _RATE_NAME = re.compile(r"rate|freq|(^|[\W_])(fs|hz|fps)([\W_]|$)", re.IGNORECASE)
+_OTHER_RATE = re.compile(
+    r"cut_?off|filter_?f|(low|high|band)_?pass|(stride|step|heart)_?(rate|freq)", re.IGNORECASE
+)
 _MASS_NAME = re.compile(r"(^|\.)(body_?)?mass(_?kg)?$", re.IGNORECASE)
+_MARKER_STRUCT = re.compile(r"target(data|s)?|markers?(data)?", re.IGNORECASE)
+_LEADING_KINDS = ("angle", "marker")  # what --rate speaks of, in a file with several rates
 
 
-def _crashes_scipy(path: Path) -> bool:
-    """SciPy's reader can end the whole process on damaged bytes, so a copy of the process tries first."""
-    if not hasattr(os, "fork"):
+def _matrix_names(path: FieldPath, count: int, leaves: dict[FieldPath, Any]) -> list[str]:
+    """From a list of `count` texts: the only one in the same struct, or else the only one in the trial."""
+    lists = {
+        where: [text.strip() for text in value]
+        for where, value in leaves.items()
+        if isinstance(value, list) and len(value) == count and all(isinstance(text, str) for text in value)
+    }
+    beside = [names for where, names in lists.items() if where[:-1] == path[:-1]] or list(lists.values())
+    if len(beside) == 1:
+        return beside[0]
+    suffixes = [f"column {number + 1}" for number in range(count)]
+    # A marker's coordinates may be followed by its residual and its cameras.
+    if count == 3 or (count in (4, 5) and any(map(_MARKER_STRUCT.fullmatch, path[:-1]))):
+        suffixes[:3] = "xyz"
+    return [f"{'.'.join(path)} {suffix}".strip() for suffix in suffixes]
+
+
+def _columns(file: Path, leaves: dict[FieldPath, Any]) -> Iterator[tuple[FieldPath, str, np.ndarray]]:
+    """Each column, with the struct that holds it and its name. A matrix's longer axis is time."""
+    for path, value in leaves.items():
+        if is_signal(value) and value.ndim == 1:
+            yield path[:-1], ".".join(path) or "column 1", value
+        elif is_signal(value) and value.ndim == 2:
+            rows = value if value.shape[0] < value.shape[1] else value.T
+            check_size(f"{file}, {'.'.join(path)}", rows.shape[1], len(rows))
+            for name, row in zip(_matrix_names(path, len(rows), leaves), rows, strict=True):
+                yield path[:-1], name, row
+
+
+def _tables(file: Path, leaves: dict[FieldPath, Any], rates: dict[FieldPath, float]) -> list[RawTable]:
+    """Columns of one length share a table, unless their structs have time vectors of their own."""
+    columns = list(_columns(file, leaves))
+    timed = {(struct, len(values)) for struct, name, values in columns if is_time(name)}
+    lengths: dict[FieldPath, set[int]] = {}
+    for struct, _, values in columns:
+        if len(values) >= SHORTEST_SIGNAL:
+            lengths.setdefault(struct, set()).add(len(values))
+    tables: dict[tuple[FieldPath | None, int], RawTable] = {}
+    for struct, name, values in columns:
+        owners = sorted(owner for owner, length in timed if length == len(values))
+        around = [owner for owner in owners if struct[: len(owner)] == owner]
+        owner = around[-1] if around else next(iter(owners), None)
+        table = tables.setdefault((owner, len(values)), RawTable(file))
+        table.add(name, values.astype(float))
+        if is_time(name):
+            table.read_as[name], _ = split_unit(name.rpartition(".")[2])
+        beside = {rate_hz for path, rate_hz in rates.items() if path[:-1] == struct}
+        if owner is None and struct and len(beside) == 1 and lengths.get(struct) == {len(values)}:
+            table.rate_hz = beside.pop()
+    return sorted(tables.values(), key=len)
+
+
+def _kinds(table: RawTable) -> set[str]:
+    return {kind_of(table.read_as.get(name, name)) for name in table.columns}
+
+
+def _time_vector_rate(table: RawTable) -> float | None:
+    """The rate of a table's time in seconds."""
+    for name, values in table.columns.items():
+        step = (values[-1] - values[0]) / (len(values) - 1)
+        if is_time(name) and 0 < step < 0.2:
+            return float(f"{1 / step:.6g}")
+    return None
+
+
+def _last_equally_long(tables: list[RawTable], rates: list[float]) -> bool:
+    if len(tables) != len(rates):
         return False
-    if (child := os.fork()) == 0:
-        try:
-            faulthandler.disable()
-            signal.signal(signal.SIGALRM, signal.SIG_DFL)
-            signal.alarm(LONGEST_LOAD_S)
-            loadmat(path)
-        finally:
-            os._exit(0)
-    return os.waitpid(child, 0)[1] != 0
+    durations = [len(table) / rate_hz for table, rate_hz in zip(tables, rates, strict=True)]
+    return max(durations) < 1.1 * min(durations)
 
 
-def _load(path: Path) -> dict[str, Any]:
-    """The variables, with structs as dicts and struct arrays as lists."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)) > MAX_VALUES:
-                raise ValueError(f"over the limit of {MAX_VALUES:,} values")
-            if _crashes_scipy(path):
-                raise ValueError("its bytes are damaged")
-            variables = loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(f"{path}: this is a -v7.3 file. Save it again with save(name, '-v7').") from None
-    except Exception as error:  # SciPy raises a dozen kinds on a damaged file
-        raise InputError(f"{path}: this MATLAB file is cut short or cannot be read ({error}).") from None
-    if "__function_workspace__" in variables and len(variables) <= 5:
-        raise InputError(f"{path}: this holds a MATLAB table or object. Use writetable, or save a struct.")
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
+def _spread_rate(untimed: list[RawTable], given_hz: float) -> None:
+    """Give the motion `given_hz`, and every other table the rate at which it lasts as long."""
+    leaders = [table for kind in _LEADING_KINDS for table in untimed if kind in _kinds(table)]
+    leader = (leaders or untimed)[0]
+    for table in untimed:
+        faster = whole_ratio(len(table), len(leader))
+        slower = whole_ratio(len(leader), len(table))
+        tens_hz = round(given_hz * len(table) / len(leader), -1)
+        first = next(iter(table.columns))
+        if faster or slower:
+            table.rate_hz = given_hz * faster if faster else given_hz / (slower or 1)
+        elif (
+            len(table) > 2 * len(leader) and abs(len(table) * given_hz - len(leader) * tens_hz) <= 2 * tens_hz
+        ):
+            table.rate_hz = tens_hz
+        elif _kinds(table) & {"angle", "force"}:
+            raise InputError(
+                f"{table.path}: '{first}' has {len(table)} samples and '{next(iter(leader.columns))}' "
+                f"{len(leader)}, which are not one duration at two rates. Save a time vector with each."
+            )
+        else:
+            leader.notes.append(f"Left out, as their length fits no rate: {some_names(table.columns)}.")
+            table.columns = {}
+        if table.rate_hz and table is not leader:
+            table.notes.append(f"'{first}' and the like last as long at {table.rate_hz:g} Hz, which is used.")
 
 
-def _leaves(name: str, value: Any, trial: int | None, counts: list[int]) -> Iterator[tuple[str, np.ndarray]]:
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        counts.append(len(value))
-        value = value[min(trial or 1, len(value)) - 1]
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _leaves(f"{name}.{key}" if name else key, item, trial, counts)
-    elif isinstance(value, np.ndarray | int | float | str):
-        yield name, np.asarray(value)
-
-
-def _columns(leaves: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
-    """A matrix takes its column names from a list of strings of the right length, if there is just one."""
-    lists = [
-        [str(item).strip() for item in value]
-        for value in leaves.values()
-        if value.ndim == 1 and all(isinstance(item, str) for item in value[:MAX_COLUMNS])
-    ]
-    for name, value in leaves.items():
-        if value.dtype.kind not in "fiub" or value.ndim not in (1, 2) or max(value.shape) < LEAST_SAMPLES:
-            continue
-        if value.ndim == 1:
-            yield name, value
-            continue
-        rows = value if value.shape[0] < value.shape[1] else value.T
-        fitting = [labels for labels in lists if len(labels) == len(rows)]
-        suffixes = "xyz" if len(rows) == 3 else [f"column {number + 1}" for number in range(len(rows))]
-        names = fitting[0] if len(fitting) == 1 else [f"{name} {suffix}" for suffix in suffixes]
-        yield from zip(names[:MAX_COLUMNS], rows, strict=False)
-
-
-def _is_time(name: str) -> bool:
-    return label_of(split_unit(name)[0]).kind == "time"
-
-
-def _give_rates(tables: list[RawTable], rates: list[float]) -> list[RawTable]:
-    """Signals of one trial last equally long, so the longer arrays have the higher rates."""
-    untimed = [table for table in tables if not any(map(_is_time, table.columns))]
-    longest = max(map(len, tables))
-    short = [table for table in untimed if len(table) < min(100, longest)]  # events and the like
-    untimed = [table for table in untimed if len(table) >= min(100, longest)]
-    if len(untimed) == len(rates):
-        for table, rate_hz in zip(untimed, rates, strict=True):
-            table.rate_hz = rate_hz
-    elif len(untimed) > 1 or (untimed and len(rates) > 1):
-        lengths = ", ".join(f"'{next(iter(table.columns))}' has {len(table)}" for table in untimed[:4])
-        raise InputError(
-            f"{tables[0].path}: {len(rates)} rates are stated for arrays of {len(untimed)} lengths ({lengths} "
-            "samples). Save a time vector with each array."
+def _give_rates(tables: list[RawTable], stated: list[float], given_hz: float | None) -> None:
+    """Rates for the tables that have none. Signals of one trial last equally long, so longer means faster."""
+    untimed = [table for table in tables if not table.rate_hz and "time" not in _kinds(table)]
+    stated = sorted(set(stated) - {table.rate_hz for table in tables}) or sorted(set(stated))
+    # A time vector that is as long as no signal was not cut with them, but still tells their rate.
+    spare = [table for table in tables if _kinds(table) <= {"time", "frame"}]
+    for table in spare:
+        table.rate_hz = _time_vector_rate(table)
+    implied = sorted(table.rate_hz for table in spare if table.rate_hz)
+    if (
+        len(untimed) > 1
+        and not stated
+        and given_hz in (None, *implied)
+        and _last_equally_long(untimed, implied)
+    ):
+        stated = implied
+        rates = " and ".join(f"{rate_hz:g}" for rate_hz in implied)
+        untimed[0].notes.append(
+            f"No time vector is as long as a signal. Their rates, {rates} Hz, are used (--rate)."
         )
-    kept = [table for table in tables if not any(table is other for other in short)]
+    if not untimed or (len(untimed) == 1 and not stated):
+        return
+    if _last_equally_long(untimed, stated):
+        for table, rate_hz in zip(untimed, stated, strict=True):
+            table.rate_hz = rate_hz
+    elif given_hz:
+        _spread_rate(untimed, given_hz)
+    else:
+        lengths = ", ".join(f"'{next(iter(table.columns))}' has {len(table)}" for table in untimed[:4])
+        rates = some_names([f"{rate_hz:g} Hz" for rate_hz in stated]) or "none"
+        raise InputError(
+            f"{tables[0].path}: the arrays' lengths ({lengths} samples) do not tell which rate each has "
+            f"(stated: {rates}). Give the motion's with --rate HZ, or save a time vector with each array."
+        )
+
+
+def _follow_visual3d(tables: list[RawTable]) -> None:
+    """In a struct that Visual3D exported, the outer names are its types of signal."""
+    types = {name: set(name.lower().split(".")[:-1]) for table in tables for name in table.columns}
+    if not any(own.intersection(MODEL_TYPES) for own in types.values()):
+        return
+    for table in tables:
+        hide_joint_loads(table, [name for name in table.columns if types[name].intersection(MODEL_TYPES)])
+        no_markers = [name for name in table.columns if types[name] & {"analog", *MODEL_TYPES}]
+        table.read_as |= {name: "" for name in no_markers if kind_of(name) == "marker"}
+
+
+def _scalars(leaves: dict[FieldPath, Any]) -> dict[FieldPath, float]:
+    arrays = {
+        path: np.asarray(one) for path, one in leaves.items() if isinstance(one, int | float | np.ndarray)
+    }
+    return {path: float(one) for path, one in arrays.items() if one.ndim == 0 and one.dtype.kind in "fiu"}
+
+
+def _names_a_rate(name: str) -> bool:
+    return bool(_RATE_NAME.search(name)) and not _OTHER_RATE.search(name)
+
+
+def _left_out(leaves: dict[FieldPath, Any]) -> list[str]:
+    """Notes on the values that may be signals, and cannot be read as columns."""
+    objects = [".".join(path) for path, value in leaves.items() if isinstance(value, MatlabObject)]
+    cubes = [".".join(path) for path, value in leaves.items() if is_signal(value) and value.ndim > 2]
+    reasons = {
+        "A MATLAB table or object cannot be read. Use writetable, or save a struct": objects,
+        "An array with three axes is not read. Save each signal under its own name": cubes,
+    }
+    return [f"{reason} ({some_names(names)})." for reason, names in reasons.items() if names]
+
+
+def read_matlab(path: Path, start: bytes, trial: int | None, rate_hz: float | None) -> list[RawTable]:
+    """One trial's tables. `start` is the file's first bytes, `trial` counts from 1, and `rate_hz` is the user's."""
+    trials = find_trials(unwrapped(load_variables(path, start)))
+    index, notes = pick_trial(path, [one.name for one in trials], trial)
+    leaves = trials[index].leaves
+    scalars = _scalars(leaves)
+    rates = {where: value for where, value in scalars.items() if value > 0 and _names_a_rate(".".join(where))}
+    tables = _tables(path, leaves, rates)
+    unread = _left_out(leaves)
+    if not tables:
+        raise InputError(
+            " ".join([f"{path}: no variable is an array of {LEAST_SAMPLES} numbers or more.", *unread])
+        )
+    shortest = min(SHORTEST_SIGNAL, len(tables[-1]))
+    short = [table for table in tables if len(table) < shortest and "time" not in _kinds(table)]
     if short:
-        names = ", ".join(name for table in short for name in table.columns)
-        kept[0].notes.append(f"Too short to be signals, and left out: {names}.")
-    return kept
-
-
-def read_matlab(path: Path, trial: int | None) -> list[RawTable]:
-    """One table for each length of array. `trial` counts from 1."""
-    counts: list[int] = []
-    variables = _load(path)
-    while len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
-        variables = only
-    content = next(iter(variables.values())) if len(variables) == 1 else None
-    leaves = dict(_leaves("", content if isinstance(content, list) else variables, trial, counts))
-    if (trial or 1) > min(counts, default=1):
-        raise InputError(f"{path}: --trial is {trial}, and the file holds {min(counts, default=1)}.")
-    by_length: dict[int, RawTable] = {}
-    for name, values in _columns(leaves):
-        by_length.setdefault(len(values), RawTable(path)).add(name, values.astype(float))
-    if not by_length:
-        raise InputError(f"{path}: no variable is an array of {LEAST_SAMPLES} numbers or more.")
-    scalars = {name: float(one) for name, one in leaves.items() if one.ndim == 0 and one.dtype.kind in "fiu"}
-    rates = sorted({value for name, value in scalars.items() if _RATE_NAME.search(name) and value > 0})
-    tables = _give_rates(sorted(by_length.values(), key=len), rates)
-    masses = (value for name, value in scalars.items() if _MASS_NAME.search(name) and 5 < value < 400)
+        notes.append(
+            f"Too short to be signals, and left out: {some_names([name for one in short for name in one.columns])}."
+        )
+    tables = [table for table in tables if table not in short]
+    _follow_visual3d(tables)
+    _give_rates(tables, list(rates.values()), rate_hz)
+    tables = [table for table in tables if table.columns]
+    masses = (
+        value for where, value in scalars.items() if _MASS_NAME.search(".".join(where)) and 5 < value < 400
+    )
     tables[0].mass_kg = next(masses, None)
-    if counts:
-        tables[0].notes.append(f"Of {counts[0]} trials, only trial {trial or 1} is read (--trial).")
+    for table in tables:
+        table.notes += notes + unread
     return tables

@@ -7,6 +7,7 @@ import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.formats.cells import TextRows, is_blank, split_cells, stated_rate, trimmed
+from legrig.gaitdata.formats.conventions import hide_joint_loads
 from legrig.gaitdata.formats.delimited import fill_table, join_header
 from legrig.gaitdata.table import RawTable
 
@@ -29,9 +30,11 @@ def _read_section(path: Path, lines: list[str], start: int, stop: int) -> RawTab
     table = RawTable(path, rate_hz=rate_hz, holds_markers=title.lower() == "trajectories")
     fill_table(table, block, units)
     block.check_last_row()
-    if [name.lower() for name in list(table.columns)[:2]] != ["frame", "sub frame"]:
+    if [" ".join(name.lower().split()) for name in list(table.columns)[:2]] != ["frame", "sub frame"]:
         raise InputError(f"{path}: section '{title}' does not start with the columns Frame and Sub Frame.")
     frame, sub_frame = (table.columns.pop(name) for name in list(table.columns)[:2])
+    if title.lower() in ("model outputs", "joints", "segments"):
+        hide_joint_loads(table, table.columns)
     sub_frame = np.nan_to_num(sub_frame)  # empty in frames where the model has no output
     # Frames count from 1 at the cameras' rate in every section, which is what lines the sections up.
     sample = (frame - 1) * (np.max(sub_frame) + 1) + sub_frame

@@ -24,13 +24,22 @@ _NOT_A_ROTATION = re.compile(
 )
 
 
-def _check_length(table: RawTable, declared: str | None, setting: str) -> None:
-    # Some exporters count one row too many.
-    if declared and declared.isdecimal() and len(table) < int(declared) - 1:
-        raise InputError(
-            f"{table.path}: the header gives {setting}={declared}, and there are {len(table)} rows. "
-            f"The file is cut short. If you shortened it yourself, correct {setting}."
-        )
+def _ends_whole(lines: list[str]) -> bool:
+    """Whether the last row has its line end, or else ends with as many decimals as the row before it."""
+    if is_blank(lines[-1]):
+        return True
+    previous, last = (re.search(r"[.,](\d+)\s*$", line) for line in lines[-2:])
+    return bool(previous and last and len(last[1]) >= len(previous[1]))
+
+
+def _check_length(table: RawTable, lines: list[str], declared: str | None, setting: str) -> None:
+    """Programs that crop a file often leave its header as it was, and some count one row too many."""
+    if not declared or not declared.isdecimal() or len(table) >= int(declared[:18]) - 1:
+        return
+    counts = f"the header gives {setting}={declared}, and there are {len(table)} rows"
+    if not _ends_whole(lines):
+        raise InputError(f"{table.path}: {counts}, the last of them unfinished. The file is cut short.")
+    table.notes.append(f"{counts}. The last is whole, so they are read: check that none is lost.")
 
 
 def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
@@ -38,7 +47,7 @@ def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
     matches = filter(None, map(_SETTING.fullmatch, lines[:end_of_header]))
     settings = {match[1].lower(): match[2].lower() for match in matches}
     table = read_delimited(path, lines[end_of_header + 1 :], end_of_header + 2)
-    _check_length(table, settings.get("nrows", settings.get("datarows")), "nRows")
+    _check_length(table, lines, settings.get("nrows", settings.get("datarows")), "nRows")
     if unit := {"yes": "deg", "no": "rad"}.get(settings.get("indegrees", "")):
         for name in table.columns:
             if not _NOT_A_ROTATION.search(name):
@@ -51,8 +60,7 @@ def read_trc(path: Path, lines: list[str], start: int) -> RawTable:
     filled = [number for number in range(start, min(start + 50, len(lines))) if not is_blank(lines[number])]
     if len(filled) < 6:
         raise InputError(f"{path}: the .trc header is not followed by frames. The file is cut short.")
-    _, key_line, value_line, label_line, _, *frames = filled
-    first = frames[0]
+    _, key_line, value_line, label_line, _, first, *_ = filled
     separator = "\t" if "\t" in lines[first] else find_separator(lines[first:])
     keys, values, labels = (split_cells(lines[at], separator) for at in (key_line, value_line, label_line))
     settings = dict(zip(map(str.lower, keys), values, strict=False))
@@ -60,14 +68,20 @@ def read_trc(path: Path, lines: list[str], start: int) -> RawTable:
     # Names stand above their X column, but some writers leave out the empty cells between them.
     spaced = separator != SPACES and not any(markers[1::3]) and not any(markers[2::3])
     markers = trimmed(markers[::3]) if spaced else list(filter(None, markers))
-    width = max(len(split_cells(lines[number].rstrip(), separator)) for number in frames)
-    markers += [""] * ((width - 2) // 3 - len(markers))
+    # Markers that were never labelled come and go, so any row may be the widest.
+    width = max(line.rstrip(f' "{separator}').count(separator) + 1 for line in lines[first:])
+    if separator == SPACES or '"' in lines[first]:
+        width = max(len(trimmed(split_cells(line, separator))) for line in lines[first:])
+    unnamed = max((width - 2) // 3 - len(markers), 0)
+    markers += [""] * unnamed
     markers = [marker or f"unnamed{number}" for number, marker in enumerate(markers, 1)]
     names = [f"{marker} {axis}" for marker in markers for axis in "xyz"]
     unit = parse_unit(settings.get("units", "")) or ""
     block = TextRows(path, lines[first:], first + 1, separator, ["frame", "time", *names], ragged=True)
     table = fill_table(RawTable(path, holds_markers=True), block, ["", "s", *[unit] * len(names)])
-    _check_length(table, settings.get("numframes"), "NumFrames")
-    block.check_last_row()
+    block.check_last_row(may_lack=3 * unnamed)
+    _check_length(table, lines, settings.get("numframes"), "NumFrames")
+    if unnamed:
+        table.notes.append(f"{unnamed} markers have no name, and are called 'unnamed' with their number.")
     table.rate_hz = stated_rate(settings.get("datarate", ""))
     return table

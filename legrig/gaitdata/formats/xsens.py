@@ -38,7 +38,7 @@ def _rate_from_velocity_steps(table: RawTable) -> float | None:
     return float(round(np.median(ratios))) if len(ratios) else None
 
 
-def read_xsens(path: Path, lines: list[str]) -> RawTable:
+def read_xsens(path: Path, lines: list[str], _names_line: int) -> RawTable:
     """Lost packets become gaps. Without any sign of the rate, `RawTable.rate_hz` stays None."""
     table = read_delimited(path, lines)
     packets = _steps(table, "packetcounter", COUNTER_WRAPS_AT)
