@@ -55,6 +55,7 @@ class RawTable:
     sheet: str = ""  # in a workbook
     # Where the format says more than a column's name: a name that says it, or '' for a signal not to interpret.
     read_as: dict[str, str] = field(default_factory=dict)
+    superseded: set[str] = field(default_factory=set)  # columns that the reader has added in another form
     plate_corners: dict[str, Floats] = field(default_factory=dict)  # by force column: (4, 3), in m in the lab
 
     @property

@@ -175,6 +175,23 @@ def test_a_visual3d_struct_at_two_rates(walker, make_walker, tmp_path, extra, se
     assert recording.mass_kg == pytest.approx(70, rel=0.015)
 
 
+@pytest.mark.parametrize("settings", [{}, {"rate_hz": 100}, {"rate_hz": 500}])
+def test_faster_force_beside_timed_angles(walker, make_walker, tmp_path, settings):
+    force = make_walker(rate_hz=500).truth["right_fz_n"]
+    variables = {"time": walker.time, "knee": walker.degrees("knee"), "Fz": force, "mean_cycle": np.ones(101)}
+    savemat(tmp_path / "a.mat", variables)
+    read = read_recording(tmp_path / "a.mat", **settings).get("right", "fz_n")
+    np.testing.assert_allclose(read, walker.truth["right_fz_n"], atol=5)
+
+
+def test_a_signal_that_one_trial_lacks_is_not_borrowed(walker, tmp_path):
+    knees = {f"trial{number}": walker.degrees("knee") for number in (1, 2, 3)}
+    forces = {"trial1": walker.truth["right_fz_n"], "trial3": walker.truth["right_fz_n"] / 2}
+    savemat(path := tmp_path / "a.mat", {"knee": knees, "Fz": forces, "fs": 100})
+    masses = [read_recording(path, trial=number).mass_kg for number in (1, 2, 3)]
+    assert masses == [pytest.approx(70, rel=0.02), None, pytest.approx(35, rel=0.02)]
+
+
 def test_lengths_that_are_not_one_duration_are_refused(walker, tmp_path):
     savemat(tmp_path / "a.mat", {"knee": walker.degrees("knee"), "Fz": walker.truth["right_fz_n"][:555]})
     with pytest.raises(InputError, match="not one duration"):

@@ -120,6 +120,11 @@ def test_variants_of_a_mot_file(walker, save, variant):
     )
 
 
+def test_in_degrees_does_not_speak_of_a_plate(walker, save):
+    columns = {"time": walker.time} | walker.vectors({"FP1_For": "right_force"}, pattern="{}{}")
+    assert read_recording(save(columns, "a.mot")).mass_kg == pytest.approx(70, rel=0.02)
+
+
 def test_two_header_rows_are_joined(save):
     (table,) = read_tables(save(",RKNE,,,RANK,,\ntime,X,Y,Z,X,Y,Z\n0,1,2,3,4,5,6\n0.01,1,2,3,4,5,6\n"))
     assert list(table.columns)[:5] == ["time", "RKNE X", "RKNE Y", "RKNE Z", "RANK X"]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial, whole_ratio
+from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial
 from legrig.gaitdata.formats.matlab_file import MatlabObject, load_variables
+from legrig.gaitdata.formats.matlab_rates import give_rates, kinds_in
 from legrig.gaitdata.formats.matlab_trials import (
     LEAST_SAMPLES,
     FieldPath,
@@ -29,7 +30,6 @@ _OTHER_RATE = re.compile(
 )
 _MASS_NAME = re.compile(r"(^|\.)(body_?)?mass(_?kg)?$", re.IGNORECASE)
 _MARKER_STRUCT = re.compile(r"target(data|s)?|markers?(data)?", re.IGNORECASE)
-_LEADING_KINDS = ("angle", "marker")  # what --rate speaks of, in a file with several rates
 
 
 def _matrix_names(path: FieldPath, count: int, leaves: dict[FieldPath, Any]) -> list[str]:
@@ -84,87 +84,12 @@ def _tables(file: Path, leaves: dict[FieldPath, Any], rates: dict[FieldPath, flo
     return sorted(tables.values(), key=len)
 
 
-def _kinds(table: RawTable) -> set[str]:
-    return {kind_of(table.read_as.get(name, name)) for name in table.columns}
-
-
-def _time_vector_rate(table: RawTable) -> float | None:
-    """The rate of a table's time in seconds."""
-    for name, values in table.columns.items():
-        step = (values[-1] - values[0]) / (len(values) - 1)
-        if is_time(name) and 0 < step < 0.2:
-            return float(f"{1 / step:.6g}")
-    return None
-
-
-def _last_equally_long(tables: list[RawTable], rates: list[float]) -> bool:
-    if len(tables) != len(rates):
+def _is_no_signal(table: RawTable, longest: int) -> bool:
+    """Whether arrays beside longer ones are events, or a cycle in percent."""
+    if len(table) == longest or "time" in kinds_in(table):
         return False
-    durations = [len(table) / rate_hz for table, rate_hz in zip(tables, rates, strict=True)]
-    return max(durations) < 1.1 * min(durations)
-
-
-def _spread_rate(untimed: list[RawTable], given_hz: float) -> None:
-    """Give the motion `given_hz`, and every other table the rate at which it lasts as long."""
-    leaders = [table for kind in _LEADING_KINDS for table in untimed if kind in _kinds(table)]
-    leader = (leaders or untimed)[0]
-    for table in untimed:
-        faster = whole_ratio(len(table), len(leader))
-        slower = whole_ratio(len(leader), len(table))
-        tens_hz = round(given_hz * len(table) / len(leader), -1)
-        first = next(iter(table.columns))
-        if faster or slower:
-            table.rate_hz = given_hz * faster if faster else given_hz / (slower or 1)
-        elif (
-            len(table) > 2 * len(leader) and abs(len(table) * given_hz - len(leader) * tens_hz) <= 2 * tens_hz
-        ):
-            table.rate_hz = tens_hz
-        elif _kinds(table) & {"angle", "force"}:
-            raise InputError(
-                f"{table.path}: '{first}' has {len(table)} samples and '{next(iter(leader.columns))}' "
-                f"{len(leader)}, which are not one duration at two rates. Save a time vector with each."
-            )
-        else:
-            leader.notes.append(f"Left out, as their length fits no rate: {some_names(table.columns)}.")
-            table.columns = {}
-        if table.rate_hz and table is not leader:
-            table.notes.append(f"'{first}' and the like last as long at {table.rate_hz:g} Hz, which is used.")
-
-
-def _give_rates(tables: list[RawTable], stated: list[float], given_hz: float | None) -> None:
-    """Rates for the tables that have none. Signals of one trial last equally long, so longer means faster."""
-    untimed = [table for table in tables if not table.rate_hz and "time" not in _kinds(table)]
-    stated = sorted(set(stated) - {table.rate_hz for table in tables}) or sorted(set(stated))
-    # A time vector that is as long as no signal was not cut with them, but still tells their rate.
-    spare = [table for table in tables if _kinds(table) <= {"time", "frame"}]
-    for table in spare:
-        table.rate_hz = _time_vector_rate(table)
-    implied = sorted(table.rate_hz for table in spare if table.rate_hz)
-    if (
-        len(untimed) > 1
-        and not stated
-        and given_hz in (None, *implied)
-        and _last_equally_long(untimed, implied)
-    ):
-        stated = implied
-        rates = " and ".join(f"{rate_hz:g}" for rate_hz in implied)
-        untimed[0].notes.append(
-            f"No time vector is as long as a signal. Their rates, {rates} Hz, are used (--rate)."
-        )
-    if not untimed or (len(untimed) == 1 and not stated):
-        return
-    if _last_equally_long(untimed, stated):
-        for table, rate_hz in zip(untimed, stated, strict=True):
-            table.rate_hz = rate_hz
-    elif given_hz:
-        _spread_rate(untimed, given_hz)
-    else:
-        lengths = ", ".join(f"'{next(iter(table.columns))}' has {len(table)}" for table in untimed[:4])
-        rates = some_names([f"{rate_hz:g} Hz" for rate_hz in stated]) or "none"
-        raise InputError(
-            f"{tables[0].path}: the arrays' lengths ({lengths} samples) do not tell which rate each has "
-            f"(stated: {rates}). Give the motion's with --rate HZ, or save a time vector with each array."
-        )
+    is_cycle = len(table) in (100, 101) and not kinds_in(table) & {"angle", "force"}
+    return is_cycle or len(table) < SHORTEST_SIGNAL
 
 
 def _follow_visual3d(tables: list[RawTable]) -> None:
@@ -213,16 +138,16 @@ def read_matlab(path: Path, start: bytes, trial: int | None, rate_hz: float | No
         raise InputError(
             " ".join([f"{path}: no variable is an array of {LEAST_SAMPLES} numbers or more.", *unread])
         )
-    shortest = min(SHORTEST_SIGNAL, len(tables[-1]))
-    short = [table for table in tables if len(table) < shortest and "time" not in _kinds(table)]
+    short = [table for table in tables if _is_no_signal(table, len(tables[-1]))]
     if short:
         notes.append(
             f"Too short to be signals, and left out: {some_names([name for one in short for name in one.columns])}."
         )
     tables = [table for table in tables if table not in short]
     _follow_visual3d(tables)
-    _give_rates(tables, list(rates.values()), rate_hz)
-    tables = [table for table in tables if table.columns]
+    give_rates(tables, list(rates.values()), rate_hz)
+    timeless = [table for table in tables if kinds_in(table) <= {"time", "frame"} and not table.rate_hz]
+    tables = [table for table in tables if table not in timeless] or tables
     masses = (
         value for where, value in scalars.items() if _MASS_NAME.search(".".join(where)) and 5 < value < 400
     )

@@ -137,14 +137,20 @@ def _alternatives(values: dict[str, Any], paths: dict[str, FieldPath]) -> list[M
 
 
 def _together(parts: list[list[MatlabTrial]]) -> list[MatlabTrial]:
-    """The nth trial of each part that has several, with all of each part that has one."""
-    count = min((len(part) for part in parts if len(part) > 1), default=1)
-    trials = []
-    for index in range(count):
-        chosen = [part[index % len(part)] for part in parts]
-        name = next((one.name for one in chosen if one.name), "")
-        trials.append(MatlabTrial(name, {path: leaf for one in chosen for path, leaf in one.leaves.items()}))
-    return trials
+    """Like trials of the parts that have several, each with all of the parts that have one.
+
+    Trials are alike by the numbers in their names or, where any part's names do not tell, by their places.
+    """
+    shared = {path: leaf for part in parts if len(part) == 1 for path, leaf in part[0].leaves.items()}
+    several = [part for part in parts if len(part) > 1]
+    numbers = [[tuple(map(int, re.findall(r"\d+", trial.name))) for trial in part] for part in several]
+    if len(several) == 1 or any(len(set(own)) < len(own) for own in numbers):
+        numbers = [[(place,) for place in range(len(part))] for part in several]
+    trials: dict[tuple[int, ...], MatlabTrial] = {}
+    for part, own in zip(several, numbers, strict=True):
+        for trial, number in zip(part, own, strict=True):
+            trials.setdefault(number, MatlabTrial(trial.name, dict(shared))).leaves |= trial.leaves
+    return [trials[number] for number in sorted(trials)] or [MatlabTrial("", shared)]
 
 
 def _struct_trials(struct: dict[str, Any], path: FieldPath) -> list[MatlabTrial]:

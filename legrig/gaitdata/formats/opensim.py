@@ -13,8 +13,9 @@ from legrig.gaitdata.formats.cells import (
     stated_rate,
     trimmed,
 )
+from legrig.gaitdata.formats.conventions import kind_of
 from legrig.gaitdata.formats.delimited import fill_table, read_delimited
-from legrig.gaitdata.table import RawTable
+from legrig.gaitdata.table import RawTable, without_repeat
 from legrig.gaitdata.units import parse_unit
 
 _SETTING = re.compile(r"\W*(nrows|datarows|indegrees)[\s=,;\"]+(\w+)\W*", re.IGNORECASE)
@@ -50,7 +51,7 @@ def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
     _check_length(table, lines, settings.get("nrows", settings.get("datarows")), "nRows")
     if unit := {"yes": "deg", "no": "rad"}.get(settings.get("indegrees", "")):
         for name in table.columns:
-            if not _NOT_A_ROTATION.search(name):
+            if not _NOT_A_ROTATION.search(without_repeat(name)) and kind_of(name) in ("angle", "other"):
                 table.units.setdefault(name, unit + "/s" * name.lower().endswith(("_u", "/speed")))
     return table
 

@@ -70,7 +70,7 @@ def _add_plate(table: RawTable, header: Header) -> None:
             table.notes.append(
                 "The force is turned from the plate's axes to the lab's, by the plate's corners."
             )
-    table.read_as |= {own[name.lower()]: "" for name in _PLATE_COLUMNS if name.lower() in own}
+    table.superseded = {own[name.lower()] for name in _PLATE_COLUMNS if name.lower() in own}
     plate = _plate_name(table.path, header)
     table.add_vectors(f"{plate} force", force, "n")
     if centre_mm is not None:

@@ -86,7 +86,7 @@ def describe_columns(table: RawTable, mapped: dict[str, MappedColumn]) -> Descri
             label = marker_label(bare, unit)
         elif name != own_name and label.kind != "time" and name not in table.read_as:
             label = label_of(bare, unit)
-        described[name] = label, unit
+        described[name] = Label("superseded") if name in table.superseded else label, unit
         for channel, entry in mapped.items():
             if plain(entry.column) in (plain(name), plain(bare)):
                 described[name] = _mapped_label(channel, entry), entry.unit or unit
