@@ -61,22 +61,27 @@ def blame(role: str) -> Iterator[None]:
     """Turn what a part raises into a `PartError` that names its `role` and the user's line."""
     try:
         yield
-    except (PartError, MemoryError):
+    except (PartError, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         message = " ".join(str(error).split())[:200]
         where = _place_in_users_code(error)
         raise PartError(f"{role} raised {type(error).__name__}: {message}{where}") from error
 
 
 def checked(role: str, result: Any, *shapes: tuple[int, ...]) -> Floats:
-    """`result` as an array of one of the shapes."""
+    """`result` as an array of real numbers, of one of the shapes. A masked value becomes NaN."""
+    if isinstance(result, np.ma.MaskedArray):
+        result = np.where(result.mask, np.nan, result.data)
     try:
-        array = np.asarray(result, dtype=float)
-    except (TypeError, ValueError):
-        array = None
-    if result is None or array is None:
-        raise PartError(f"{role} returned {type(result).__name__}, not an array of numbers")
+        array = np.asarray(result)
+        if array.dtype.kind == "c":
+            raise PartError(f"{role} returned complex numbers, not real ones")
+        if result is None:
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        raise PartError(f"{role} returned {type(result).__name__}, not an array of numbers") from None
     if array.shape not in shapes:
         wanted = " or ".join(f"(runs, {shape[1]})" for shape in shapes)
         raise PartError(f"{role} returned shape {array.shape} for {shapes[0][0]} run, not {wanted}")

@@ -34,19 +34,22 @@ def _is_torch(part: Any) -> bool:
     return "torch" in sys.modules and isinstance(part, sys.modules["torch"].nn.Module)
 
 
-def _torch_step(module: Any) -> Callable[[Any], Any]:
-    """`forward(x)`. A module that returns (output, state) gets that state back as its second argument."""
+def _torch_step(module: Any, in_double: bool) -> Callable[[Any], Any]:
+    """`forward(x)`, in the module's precision. A module that returns (output, state) gets that state back."""
     import torch
 
-    module = module.double()
+    if in_double:
+        module.double()
+    tensors = (tensor for tensor in (*module.parameters(), *module.buffers()) if tensor.is_floating_point())
+    precision = next(tensors, torch.empty(0, dtype=torch.float64)).dtype
     state: list[Any] = []
 
     def step(values: Any) -> Any:
-        inputs = torch.from_numpy(np.hstack(astuple(values)) if isinstance(values, Signals) else values)
-        result = module(inputs, *state)
+        inputs = np.hstack(astuple(values)) if isinstance(values, Signals) else values
+        result = module(torch.from_numpy(inputs).to(precision), *state)
         if isinstance(result, tuple):
             result, *state[:] = result
-        return result
+        return result.double() if torch.is_tensor(result) and result.is_floating_point() else result
 
     return step
 
@@ -59,6 +62,7 @@ class Plugin:
             original = original()
         self._original = original
         self._role = role
+        self._in_double = True
         if not (callable(getattr(original, "step", None)) or _is_torch(original)):
             raise InputError(f"The {role} {type(original).__name__} has no `step` method. Add one.")
         wanted = getattr(original, "sensors", KNEE_AND_ANKLE) if role == "estimator" else ()
@@ -70,7 +74,7 @@ class Plugin:
             part.eval()
         if hasattr(part, "reset"):
             part.reset(copy.deepcopy(context))
-        step = part.step if hasattr(part, "step") else _torch_step(part)
+        step = part.step if hasattr(part, "step") else _torch_step(part, self._in_double)
         no_gradients = sys.modules["torch"].no_grad if "torch" in sys.modules else nullcontext
 
         def call(values: Any) -> Any:
@@ -90,7 +94,7 @@ class Plugin:
                 result = step(column.repeat(len(self.sensors), axis=1))
             else:
                 result = step(Signals(*(column.repeat(width, axis=1) for width in _SIGNAL_WIDTHS)))
-        return np.asarray(result, dtype=float)[middle]
+        return np.asarray(result)[middle]
 
     def _mixes_runs(self, context: Context) -> bool:
         """Whether one run's output follows the others' inputs. Such a part is run one run at a time."""
@@ -99,8 +103,18 @@ class Plugin:
             outputs = (self._probe(context, others) for others in _PROBE_INPUTS)
             return not all(np.allclose(usual, output, rtol=1e-6, equal_nan=True) for output in outputs)
 
+    def _choose_precision(self, context: Context) -> None:
+        """A module runs in float64, unless it makes tensors of its own precision and so cannot."""
+        self._in_double = True
+        try:
+            self._probe(context, _PROBE_OWN_INPUT)
+        except (RuntimeError, ValueError):
+            self._in_double = False
+
     def reset(self, context: Context) -> None:
         """Start a fresh copy. Raises PartError for a batch that the part cannot keep apart."""
+        if not hasattr(self._original, "step"):
+            self._choose_precision(context)
         if context.runs > 1 and self._mixes_runs(context):
             raise PartError(f"{self._role} mixes the runs of a batch")
         self._step = self._start(context)

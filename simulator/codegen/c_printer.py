@@ -4,7 +4,8 @@ CasADi's own generator writes scalar code, which compilers do not vectorise acro
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 
 import casadi as ca
@@ -86,8 +87,17 @@ def print_function(function: ca.Function, *, in_place: bool = False) -> str:
     return "\n".join([header, *statements, *stores, "}"])
 
 
-def print_program(functions: Iterable[str], sizes: Mapping[str, int], driver: Path) -> str:
-    """Printed functions, between the vector arithmetic and the C file that calls them."""
-    arithmetic = Path(__file__).with_name("lanes.c").read_text()
-    defines = (f"#define {name} {size}" for name, size in sizes.items())
-    return "\n".join([arithmetic, *defines, *functions, driver.read_text()])
+def _print_rows_entry(function: ca.Function, in_place: bool) -> str:
+    """`NAME_rows`, which applies the function to each row of an array that has its arguments side by side."""
+    sizes = [function.numel_in(index) for index in range(function.n_in())]
+    arguments = ", ".join(f"input + {start}" for start in accumulate(sizes[:-1], initial=0))
+    result = "input" if in_place else "output"
+    return f"ROWS_ENTRY({function.name()}, {sum(sizes)}, {function.numel_out()}, {result}, {arguments})"
+
+
+def print_program(functions: Iterable[ca.Function], driver: str, *, in_place: bool = False) -> str:
+    """The vector arithmetic, each function with its entry for rows, and then the C source `driver`."""
+    parts = [Path(__file__).with_name("lanes.c").read_text()]
+    for function in functions:
+        parts += [print_function(function, in_place=in_place), _print_rows_entry(function, in_place)]
+    return "\n".join([*parts, driver])

@@ -1,4 +1,4 @@
-"""Compiles C for this processor and loads it."""
+"""Compiles CasADi functions for this processor, checks them against the interpreter, and loads them."""
 
 import ctypes
 import os
@@ -6,12 +6,34 @@ import shlex
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from legrig.core.cache import cached_file
+import casadi as ca
+import numpy as np
 
-FLAGS = ("-O2", "-fno-math-errno", "-fno-tree-vectorize", "-shared", "-fPIC")
+from legrig.core.arrays import Floats
+from legrig.core.cache import cache_folder, cached_file
+from legrig.simulator.codegen.c_printer import UnprintableError, print_program
+
+# lanes.c rounds by adding and subtracting a constant, and the loop looks for NaN. Fast maths undoes both.
+SAFE_MATHS = ("-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only")
+FLAGS = ("-O2", *SAFE_MATHS, "-fno-math-errno", "-fno-tree-vectorize", "-shared", "-fPIC")
+# Dropped from CC, since a later flag does not undo all that they do.
+_UNSAFE_FLAGS = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations", "-fsingle-precision-constant")
+_CHECKED_ROWS = 19  # several vectors of any width, and part of one more
+_CHECK_TOLERANCE = 1e-5  # the interpreter's own erfinv is off by 1e-6
+_ROUND_OFF = 1e-13
+
+
+class Compiler(NamedTuple):
+    """A working GCC or Clang."""
+
+    command: list[str]
+    macros: str
+    """Its predefined macros, which tell apart the machines that share a cache."""
 
 
 class _BuildError(Exception):
@@ -19,43 +41,79 @@ class _BuildError(Exception):
 
 
 @cache
-def _probe(command: str) -> tuple[list[str], str] | None:
+def _probe(command_line: str) -> Compiler | None:
     for tuning in (["-march=native"], []):
-        compiler = [*shlex.split(command), *tuning]
         try:
-            macros = subprocess.run([*compiler, "-dM", "-E", "-x", "c", os.devnull], capture_output=True)
-        except OSError:
+            command = [word for word in shlex.split(command_line) if word not in _UNSAFE_FLAGS] + tuning
+            macros = subprocess.run([*command, "-dM", "-E", "-x", "c", os.devnull], capture_output=True)
+        except (OSError, ValueError):
             return None
         if macros.returncode == 0 and b"__GNUC__" in macros.stdout:
-            return compiler, str(sorted(macros.stdout.splitlines()))
+            return Compiler(command, str(sorted(macros.stdout.splitlines())))
     return None
 
 
-def find_compiler() -> tuple[list[str], str] | None:
-    """The command, and its predefined macros: they tell apart the machines that share a cache."""
+def find_compiler() -> Compiler | None:
+    """The one that `CC` names, or else the first of the usual ones that works."""
     commands = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
     return next(filter(None, map(_probe, commands)), None)
 
 
-def _build(compiler: list[str], source: str) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="legrig-") as folder:
-        library = Path(folder) / "kernel.so"
-        command = [*compiler, *FLAGS, "-x", "c", "-", "-o", str(library), "-lm"]
+def apply_to_rows(library: ctypes.CDLL, name: str, rows: Floats, result: Floats, count: int) -> None:
+    """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
+    addresses = ctypes.c_void_p(rows.ctypes.data), ctypes.c_void_p(result.ctypes.data)
+    getattr(library, f"{name}_rows")(*addresses, ctypes.c_long(count))
+
+
+def _interpret(function: ca.Function, rows: Floats) -> Floats:
+    starts = np.cumsum([function.numel_in(index) for index in range(function.n_in())])
+    return function.map(len(rows))(*np.split(rows.T, starts[:-1])).full().T
+
+
+def _check(library: ctypes.CDLL, function: ca.Function) -> None:
+    """On random rows, the two may differ by no more than round-off in the inputs would make them."""
+    generator = np.random.default_rng(0)
+    rows = generator.uniform(0.1, 0.9, (_CHECKED_ROWS, function.numel_in()))
+    expected = _interpret(function, rows)
+    nudged = _interpret(function, rows * (1 + _ROUND_OFF * generator.normal(size=rows.shape)))
+    found = np.full(expected.shape, np.nan)
+    apply_to_rows(library, function.name(), rows, found, _CHECKED_ROWS)
+    with np.errstate(invalid="ignore"):
+        sensitivity = np.fmax.reduce(np.abs(nudged - expected), axis=0)
+        allowed = _CHECK_TOLERANCE * (1 + np.abs(expected)) + sensitivity
+        agrees = (np.abs(found - expected) <= allowed) | ~np.isfinite(allowed)
+    if not agrees.all():
+        raise _BuildError("its code gives other numbers than the interpreter. Check CC and its flags")
+
+
+def _build(compiler: Compiler, source: str, functions: Sequence[ca.Function]) -> bytes:
+    # Beside the cache where possible: some clusters do not let code run from the temporary folder.
+    parent = cache_folder() if os.access(cache_folder(), os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="legrig-", dir=parent, ignore_cleanup_errors=True) as folder:
+        path = Path(folder) / "kernel.so"
+        command = [*compiler.command, *FLAGS, "-x", "c", "-", "-o", str(path), "-lm"]
         result = subprocess.run(command, input=source, capture_output=True, text=True, errors="replace")
         if result.returncode:
             raise _BuildError(result.stderr.strip()[:300])
-        return library.read_bytes()
+        library = ctypes.CDLL(str(path))
+        for function in functions:
+            _check(library, function)
+        return path.read_bytes()
 
 
-def load_library(source: str) -> ctypes.CDLL | None:
-    """`source` compiled, or None where there is no working compiler."""
-    if (found := find_compiler()) is None:
+def load_library(
+    functions: Sequence[ca.Function], driver: str = "", *, in_place: bool = False
+) -> ctypes.CDLL | None:
+    """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly."""
+    compiler = find_compiler()
+    if compiler is None:
         return None
-    compiler, macros = found
     try:
-        return ctypes.CDLL(
-            str(cached_file(f"{FLAGS}{macros}{source}", ".so", lambda: _build(compiler, source)))
+        source = print_program(functions, driver, in_place=in_place)
+        inputs = f"{compiler.command}{FLAGS}{compiler.macros}{source}"
+        return ctypes.CDLL(str(cached_file(inputs, ".so", lambda: _build(compiler, source, functions))))
+    except (_BuildError, UnprintableError, OSError) as error:
+        warnings.warn(
+            f"{compiler.command[0]} failed, so the slower interpreter is used: {error}", stacklevel=2
         )
-    except (_BuildError, OSError) as error:
-        warnings.warn(f"{compiler[0]} failed, so the slower interpreter is used: {error}", stacklevel=2)
         return None

@@ -111,3 +111,16 @@ INLINE void gather(real *to, const double *rows, long width, long stride, long c
 INLINE void scatter(double *row, const real *from, long width, int lane) {
   for (long column = 0; column < width; column++) row[column] = from[column][lane];
 }
+
+/* Defines NAME_rows. The arguments after RESULT are those of NAME, as places in `input`. */
+#define ROWS_ENTRY(NAME, INPUTS, OUTPUTS, RESULT, ...)                                   \
+  void NAME##_rows(const double *inputs, double *outputs, long rows) {                   \
+    real input[INPUTS], output[OUTPUTS];                                                 \
+    for (long first = 0; first < rows; first += LANES) {                                 \
+      long count = rows - first < LANES ? rows - first : LANES;                          \
+      gather(input, inputs + first * INPUTS, INPUTS, 1, count);                          \
+      NAME(__VA_ARGS__, RESULT);                                                         \
+      for (int lane = 0; lane < count; lane++)                                           \
+        scatter(outputs + (first + lane) * OUTPUTS, RESULT, OUTPUTS, lane);              \
+    }                                                                                    \
+  }

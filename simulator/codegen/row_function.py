@@ -1,14 +1,10 @@
 """Fast calls of CasADi functions on NumPy arrays."""
 
-import ctypes
-from pathlib import Path
-
 import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.codegen.c_printer import print_function, print_program
-from legrig.simulator.codegen.compiler import load_library
+from legrig.simulator.codegen.compiler import apply_to_rows, load_library
 from legrig.simulator.codegen.layout import dense_function
 
 
@@ -35,24 +31,20 @@ class RowFunction:
 
     def __init__(self, input: ca.SX, output: ca.SX) -> None:
         self._function = dense_function("row", [input], ca.vec(output))
-        self._sizes = {"INPUTS": input.numel(), "OUTPUTS": output.numel()}
-        program = print_program(
-            [print_function(self._function)], self._sizes, Path(__file__).with_name("rows.c")
-        )
-        self._library = load_library(program)
+        self._inputs = input.numel()
+        self._outputs = output.numel()
+        self._library = load_library([self._function])
         self.is_compiled = self._library is not None
-        if self._library:
-            self._library.apply.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
 
     def __call__(self, rows: Floats) -> Floats:
         """(..., inputs) to (..., outputs); a matrix output comes column by column."""
         rows = np.ascontiguousarray(rows, dtype=float)
-        if rows.shape[-1] != self._sizes["INPUTS"]:
-            raise ValueError(f"rows have {rows.shape[-1]} columns, not {self._sizes['INPUTS']}")
-        result = np.empty((*rows.shape[:-1], self._sizes["OUTPUTS"]))
-        count = rows.size // rows.shape[-1]
+        if rows.shape[-1] != self._inputs:
+            raise ValueError(f"rows have {rows.shape[-1]} columns, not {self._inputs}")
+        result = np.empty((*rows.shape[:-1], self._outputs))
+        count = rows.size // self._inputs
         if self._library:
-            self._library.apply(rows.ctypes.data, result.ctypes.data, count)
+            apply_to_rows(self._library, "row", rows, result, count)
         elif count:
             BufferedFunction(self._function.map(count))(result, rows)
         return result

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.codegen.c_printer import print_function, print_program
 from legrig.simulator.codegen.compiler import find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.tick import TICK_CHANNELS, Kernel
@@ -35,7 +34,6 @@ class Engine:
 
 @cache
 def _compile(kernel: Kernel) -> ctypes.CDLL | None:
-    stages = [print_function(stage, in_place=True) for stage in kernel.stages]
     sizes = {
         "STATE": kernel.state.size,
         "INPUTS": kernel.inputs.size,
@@ -43,7 +41,10 @@ def _compile(kernel: Kernel) -> ctypes.CDLL | None:
         "NOISE": len(TICK_CHANNELS),
         "STEPS_LEFT": kernel.state.slices["steps_left"].start,
     }
-    library = load_library(print_program(stages, sizes, Path(__file__).with_name("ticks.c")))
+    defines = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
+    library = load_library(
+        kernel.stages, defines + Path(__file__).with_name("ticks.c").read_text(), in_place=True
+    )
     if library:
         library.advance.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_long] * 3
     return library

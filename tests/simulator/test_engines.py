@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -11,7 +12,8 @@ from legrig.scenarios.assembly import assemble, make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.codegen import compiler as native
 from legrig.simulator.codegen.row_function import RowFunction
-from legrig.simulator.kernel.engines import CompiledEngine, InterpretedEngine
+from legrig.simulator.kernel import engines
+from legrig.simulator.kernel.engines import CompiledEngine
 from legrig.simulator.loop import Loop
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping.engine_check import compare_engines
@@ -40,15 +42,55 @@ def test_compiled_code_equals_the_interpreter(walk):
     assert compiled.metrics == pytest.approx(interpreted.metrics, rel=1e-7)
 
 
-@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
-def test_without_a_compiler_the_interpreter_runs(monkeypatch, compiler, walk):
+@pytest.fixture
+def use_compiler(monkeypatch, tmp_path):
+    """Sets CC, with nothing cached."""
+
+    def use(command):
+        monkeypatch.setenv("CC", command)
+        monkeypatch.setattr(native, "cached_file", partial(cached_in, tmp_path / "cache"))
+        engines._compile.cache_clear()
+
+    def cached_in(folder, *arguments):
+        with monkeypatch.context() as inner:
+            inner.setenv("LEGRIG_CACHE", str(folder))
+            return cached_file(*arguments)
+
+    yield use
+    engines._compile.cache_clear()
+
+
+@pytest.mark.parametrize("compiler", ["no-such-compiler", "false", "cc 'unclosed"])
+def test_without_a_compiler_the_interpreter_runs(use_compiler, compiler, walk):
     expected = walk(keys={"strides": 1}).metrics
-    monkeypatch.setenv("CC", compiler)
-    monkeypatch.setattr(
-        "legrig.simulator.kernel.engines._compile", lambda kernel: native.load_library("int x;")
-    )
-    assert isinstance(loop_for({"engine": "compiled"}).engine, InterpretedEngine)
-    assert walk(keys={"strides": 1}).metrics == pytest.approx(expected, rel=1e-6)
+    use_compiler(compiler)
+    result = walk(keys={"strides": 1, "engine": "compiled"})
+    assert result.engine == "interpreted"
+    assert result.metrics == pytest.approx(expected, rel=1e-6)
+
+
+@needs_compiler
+def test_fast_maths_in_cc_changes_no_result(use_compiler, walk):
+    expected = walk(keys={"strides": 1}).metrics
+    use_compiler("cc -Ofast -ffast-math -fassociative-math -fno-signed-zeros -fno-trapping-math")
+    result = walk(keys={"strides": 1})
+    assert result.engine == "compiled"
+    assert result.metrics == pytest.approx(expected, rel=1e-6)
+    assert np.float64(1e-310) * 2 > 0  # loading it has not made this process flush tiny numbers to zero
+
+
+@needs_compiler
+def test_a_kernel_that_gives_wrong_numbers_is_neither_used_nor_cached(use_compiler, tmp_path, walk):
+    expected = walk(keys={"strides": 1}).metrics
+    wrapper = tmp_path / "wrapper"
+    wrapper.write_text('#!/bin/sh\nexec cc "$@" -fassociative-math -fno-signed-zeros -fno-trapping-math\n')
+    wrapper.chmod(0o755)
+    use_compiler(str(wrapper))
+    with pytest.warns(UserWarning, match="other numbers than the interpreter"):
+        result = walk(keys={"strides": 1})
+    assert result.engine == "interpreted"
+    assert result.metrics == pytest.approx(expected, rel=1e-6)
+    assert not list(tmp_path.glob("cache/*.so"))
 
 
 def test_rk4_is_of_fourth_order():
