@@ -15,6 +15,7 @@ from legrig.simulator.protocols import Context
 
 class Timed:
     """A built-in estimator that keeps the CPU time of each step."""
+
     def __init__(self, name: str) -> None:
         self._estimator = make_estimator(name)
         self.sensors = self._estimator.sensors

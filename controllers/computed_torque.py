@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import casadi as ca
 
+from legrig.controllers.drive_compensation import armature_of, through_drives
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Signals
@@ -26,4 +27,6 @@ class ComputedTorque:
         pull = damping + bandwidth * (signals.q - signals.q_ref)
         acceleration = signals.a_ref - bandwidth * pull
         effort = model().effort(signals.q, signals.v, signals.v, acceleration, parameters["theta"], geometry)
-        return effort - model().jacobian(signals.q, geometry).T @ signals.wrench, memory
+        effort += armature_of(parameters["drives"]) * acceleration
+        effort -= model().jacobian(signals.q, geometry).T @ signals.wrench
+        return through_drives(parameters["drives"], effort, signals.v_ref), memory

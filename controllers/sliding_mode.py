@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import casadi as ca
 
+from legrig.controllers.drive_compensation import armature_of, through_drives
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.model.dynamics import clip, model
 from legrig.simulator.protocols import Signals
@@ -25,8 +26,11 @@ class SlidingMode:
         rig = parameters["theta"], parameters["geometry"]
         error_rate = signals.v - signals.v_ref
         surface = error_rate + parameters["slope"] * (signals.q - signals.q_ref)
-        inertial = ca.diag(leg.mass(signals.q, *rig)) * (signals.a_ref - parameters["slope"] * error_rate)
+        inertia = ca.diag(leg.mass(signals.q, *rig)) + armature_of(parameters["drives"])
+        inertial = inertia * (signals.a_ref - parameters["slope"] * error_rate)
         passive = leg.gravity(signals.q, *rig) + leg.friction(signals.v_ref, *rig)
         switching = parameters["switching"] * clip(surface / parameters["boundary"], 1)
         load = leg.jacobian(signals.q, parameters["geometry"]).T @ signals.wrench
-        return inertial + passive - switching - load, memory
+        return through_drives(
+            parameters["drives"], inertial + passive - switching - load, signals.v_ref
+        ), memory

@@ -1,3 +1,5 @@
+"""`python -m legrig`."""
+
 from legrig.cli.app import main
 
 main()

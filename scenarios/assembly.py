@@ -14,9 +14,9 @@ from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.snapshot import copies_of, current_snapshot
 from legrig.scenarios.sources import split_plugin
-from legrig.simulator.kernel.parameters import Structure, structure_of
-from legrig.simulator.kernel.scoring import METRICS
+from legrig.simulator.kernel.structure import Structure, structure_of
 from legrig.simulator.loop import Loop
+from legrig.simulator.metrics import METRICS
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, Estimator, ReferenceSource

@@ -61,8 +61,8 @@ def _rows(section: type[BaseModel], prefix: str) -> Iterator[str]:
     for name in sorted(section.model_fields, key=lambda name: name not in LEADING_KEYS):
         field = section.model_fields[name]
         inner = section_in(field.annotation)
-        is_block = inner is field.annotation
-        if inner and is_block:
+        is_block = inner == field.annotation
+        if inner is not None and is_block:
             if prefix:  # a top-level block has a table of its own
                 yield from _rows(inner, f"{prefix}{name}.")
             continue

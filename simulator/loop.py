@@ -6,12 +6,14 @@ import numpy as np
 
 from legrig.core.arrays import Flags, Floats
 from legrig.simulator.channels import JOINTS, PROSTHESIS, SENSORS
-from legrig.simulator.kernel.parameters import shared_structure
-from legrig.simulator.kernel.scoring import METRICS, metrics_from
 from legrig.simulator.kernel.start import load_engine, place_on_reference
-from legrig.simulator.kernel.tick import SAMPLE_STATE, controller_signals
+from legrig.simulator.kernel.structure import shared_structure
+from legrig.simulator.kernel.tick import controller_signals
+from legrig.simulator.metrics import finished_status, metrics_of
+from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
-from legrig.simulator.parts import Parts, blame, checked
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Controller, Estimator
 from legrig.simulator.recorder import TraceRecorder
 from legrig.simulator.reference.batch import BatchReference
@@ -25,7 +27,6 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 NOISE_SAMPLES = 20
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")
-_SAMPLE_STATE = slice(sum(SAMPLE_STATE.values()))
 
 
 def complete_wrench(fz: Floats, wrench_ref: Floats) -> Floats:
@@ -61,8 +62,8 @@ class Loop:
         self.last_sample = np.array([motion.samples for motion in self._reference.motions])
         self._ending_samples = set(self.last_sample.tolist())
 
-        noise_ticks = NOISE_SAMPLES * self._structure.ticks_per_sample
-        self.engine = load_engine(runs, parts, self._structure, noise_ticks)
+        buffer_slots = NOISE_SAMPLES * self._structure.slots_per_sample
+        self.engine = load_engine(runs, parts, self._structure, buffer_slots)
         place_on_reference(self.engine, self._reference.knot(0))
         self._connect_sensors(traced, recorded)
         self._reset_parts()
@@ -76,10 +77,13 @@ class Loop:
         self._reference_columns = columns(for_reference)
         strides = [motion.first_stride for motion in self._reference.motions]
         wanted = {*for_estimator, *for_reference, *recorded}
-        self.sensors = Sensors(self._runs, strides, self.engine, wanted, self._parts.orientation)
+        self.sensors = Sensors(
+            self._runs, strides, self.engine, self._structure, wanted, self._parts.orientation
+        )
         self._recorder = TraceRecorder(self.engine, traced, self.last_sample.max(), recorded)
 
     def _context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
+        drives = np.array([nominal_drives(run.settings) for run in self._runs])
         return Context(
             runs=len(self._runs),
             period_s=period_s,
@@ -87,6 +91,7 @@ class Loop:
             geometry=self.engine.parameters["geometry"].copy(),
             wearer_mass_kg=np.array([run.settings.robot.wearer_mass_kg for run in self._runs]),
             noise_std=dict(zip(SENSORS, self.sensors.reading_std.T.copy(), strict=False)),
+            drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
         )
 
     def _reset_parts(self) -> None:
@@ -96,24 +101,26 @@ class Loop:
             with blame("estimator"):
                 self._estimator.reset(self._context())
         if parts.python_controller:
+            if self._structure.has_random_ticks and len(self._runs) > 1:
+                raise PartError("controller steps all runs at once, but each has its own jitter")
             with blame("controller"):
-                parts.python_controller.reset(
-                    self._context(SAMPLE_PERIOD_S / self._structure.ticks_per_sample)
-                )
+                parts.python_controller.reset(self._context(1 / self._structure.rate_hz))
         if parts.orientation:
             parts.orientation.reset(self._context(), np.column_stack(link_pitches(first_motion[:, 0].T)))
         if parts.reference:
             parts.reference.reset(self._context(), first_motion)
 
     def run(self) -> list[RunResult]:
-        """Walk every run to its end. One that stops early has its reason as status, and NaN for metrics."""
+        """Walk every run to its end. One that stops early has NaN for metrics; one that rings keeps them."""
         while self.engine.active.any():
             self.step()
-        metrics = metrics_from(self.engine.state, self.engine.parameters)
-        metrics[[status != OK for status in self.statuses]] = np.nan
         results = []
-        for row, status in enumerate(self.statuses):
-            named = dict(zip(METRICS, metrics[row].tolist(), strict=True))
+        for row, named in enumerate(metrics_of(self._runs, self.engine, self.sensors.encoder_sizes)):
+            status = self.statuses[row]
+            if status == OK:
+                status = finished_status(self.engine, row, named)
+            else:
+                named = dict.fromkeys(named, np.nan)
             traces = self._recorder.traces(row, self.last_sample[row])
             results.append(RunResult(status, named, traces, self.engine.name))
         return results
@@ -144,7 +151,7 @@ class Loop:
     def _load_period(self) -> None:
         """Give the engine the coming period's noise, faults and reference."""
         if self.sample % NOISE_SAMPLES == 0:
-            self.sensors.draw_tick_noise()
+            self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
         self.sensors.apply_faults(self.sample)
         knot = self._reference.knot(self.sample + 1)
         if self._parts.reference and self.sample:
@@ -155,16 +162,18 @@ class Loop:
         inputs["end_knot"][:] = knot.reshape(len(knot), -1)
 
     def _advance(self) -> None:
-        ticks = self._structure.ticks_per_sample
-        first_tick = self.sample % NOISE_SAMPLES * ticks
-        self.engine.state_rows[:, _SAMPLE_STATE] = 0
+        engine = self.engine
+        slots = self._structure.slots_per_sample
+        first_slot = self.sample % NOISE_SAMPLES * slots
+        engine.state_rows[:, engine.kernel.sample_state] = 0
         controller = self._parts.python_controller
         if controller is None:
-            self.engine.advance(first_tick, ticks)
+            engine.advance(first_slot, slots)
             return
-        for tick in range(first_tick, first_tick + ticks):
-            self._command_from_python(controller)
-            self.engine.advance(tick, 1)
+        for slot in range(first_slot, first_slot + slots):
+            if not self._structure.form.skips_slots or engine.state["tick_due"][engine.active].any():
+                self._command_from_python(controller)
+            engine.advance(slot, 1)
 
     def _command_from_python(self, controller: Controller) -> None:
         engine = self.engine

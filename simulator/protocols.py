@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -37,6 +37,8 @@ class Context:
     """(runs,): the mass that the rig emulates, for models that work in body weights."""
     noise_std: dict[str, Floats]
     """For each channel, (runs,): the white noise in one reading, as a data sheet would give it."""
+    drives: Mapping[str, Floats] = field(default_factory=dict)
+    """For each field of `simulator.model.actuators.Drive`, (runs, 4): the nominal drives, at the joints."""
 
 
 class Estimator(Protocol):
@@ -122,4 +124,8 @@ class ControlLaw(Protocol):
     def command(
         self, signals: Signals, parameters: Mapping[str, ca.SX], memory: ca.SX
     ) -> tuple[ca.SX, ca.SX]:
-        """The efforts and the next memory. `parameters` holds the gains and `tick.KNOWN_TO_LAWS`."""
+        """The efforts and the next memory.
+
+        `parameters` holds the gains and `kernel.fields.KNOWN_TO_LAWS`. It also has `drives`, each joint's nominal
+        `Drive`; `yields`, 1 for each joint that should follow its target impedance; and `hip_target`, its m, b and k.
+        """

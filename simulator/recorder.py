@@ -11,14 +11,25 @@ from legrig.simulator.reference.knots import SIGNALS
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
-_FROM_STATE = ("q", "v", "q_ref", "v_ref", "wrench", "wrench_ref", "phase", "belt", "effort_mean")
+_FROM_STATE = (
+    "q",
+    "v",
+    "q_ref",
+    "v_ref",
+    "wrench",
+    "wrench_ref",
+    "phase",
+    "belt",
+    "effort_mean",
+    "command_mean",
+)
 
 
 class TraceRecorder:
     """Row k is the instant (k + 1) sample periods into the run.
 
-    `readings` and `effort` are means over the period before it. `wrench` is the truth at that instant,
-    and `wrench_estimate` what the controller was given for it. Only rows with `phase` ≥ 0 are scored.
+    `readings`, `command` and the applied `effort` are means over the period before it. `wrench` is the truth at
+    that instant, and `wrench_estimate` what the controller was given for it. Rows with `phase` ≥ 0 are scored.
     """
 
     def __init__(self, engine: Engine, rows: Sequence[int], samples: int, channels: tuple[str, ...]) -> None:
@@ -52,6 +63,7 @@ class TraceRecorder:
         traces = {name: field.copy() for name, field in self._layout.split(table).items()}
         belt_height_m, _, belt_speed_m_s = traces.pop("belt").T
         traces["effort"] = traces.pop("effort_mean")
+        traces["command"] = traces.pop("command_mean")
         return traces | {
             "time_s": np.arange(1, len(table) + 1) * SAMPLE_PERIOD_S,
             "phase": traces["phase"][:, 0],

@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from legrig.gaitdata.template import GaitTemplate
 
 OK = "ok"
+RINGING = "ringing"
+
+
+def reached_its_end(status: str) -> bool:
+    """Whether a run with this status has metrics and whole traces. One that rings has, and has failed too."""
+    return status == OK or status.startswith(RINGING)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class RunResult:
     """How a run ended, and what was measured on it."""
 
     status: str
-    """`ok`, or why the run stopped."""
+    """`ok`, `ringing: JOINT, frequency`, or why the run stopped."""
     metrics: dict[str, float]
     """All NaN for a run that stopped early."""
     traces: dict[str, Floats] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from legrig.core.errors import suggest
 from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, PerJoint, Section, key
 from legrig.simulator import channels
+from legrig.simulator.actuator_settings import ActuatorSettings
 
 SAMPLE_RATE_HZ = 100
 SAMPLE_PERIOD_S = 1 / SAMPLE_RATE_HZ
@@ -58,6 +59,17 @@ UNCERTAIN_KEYS = tuple(
     for name in RobotSettings.model_fields
     if name.endswith(("_kg", "_kg_m2", "_n", "_nm_s")) and not name.startswith("wearer")
 )
+UNCERTAIN_DRIVE_KEYS = (
+    "rotor_inertia",
+    "viscous_friction",
+    "coulomb_friction",
+    "load_friction",
+    "bandwidth",
+    "torque_gain",
+)
+_SCALED_KEYS = UNCERTAIN_KEYS + tuple(
+    f"{joint}_{name}" for joint in channels.JOINTS for name in UNCERTAIN_DRIVE_KEYS
+)
 
 
 def _one_of(names: tuple[str, ...]) -> AfterValidator:
@@ -72,12 +84,19 @@ def _one_of(names: tuple[str, ...]) -> AfterValidator:
 class PlantSettings(Section):
     """How the simulated rig differs from `robot`, unknown to the controller and the estimators."""
 
-    mismatch: Number = key(0.0, 0, 0.9, "Share by which each mass, inertia and friction is off, by seed")
+    mismatch: Number = key(
+        0.0,
+        0,
+        0.9,
+        "Share by which each mass, inertia, friction, bandwidth and torque gain is off, by seed",
+    )
     mismatch_draw: Annotated[Literal["corners", "uniform"], AnyCase] = Field(
         "corners", description="`corners`: each is off by the whole share, up or down; `uniform`: by up to it"
     )
-    scale: dict[Annotated[str, _one_of(UNCERTAIN_KEYS)], Annotated[Number, Field(ge=0.05, le=20)]] = Field(
-        {}, description="Fixed factors on masses, inertias and frictions, such as `{slide_mass_kg: 1.3}`"
+    scale: dict[Annotated[str, _one_of(_SCALED_KEYS)], Annotated[Number, Field(ge=0.05, le=20)]] = Field(
+        {},
+        description="Fixed factors on those, such as `{slide_mass_kg: 1.3, knee_torque_gain: 0.9}`. "
+        f"A drive's is its joint, then one of {', '.join(UNCERTAIN_DRIVE_KEYS)}",
     )
 
 
@@ -154,6 +173,7 @@ class GaitSettings(Section):
 
 Snr = Annotated[Annotated[Number, Field(ge=-40, le=300)] | None, NoneWord]
 Encoder = Annotated[str, _one_of(channels.ENCODERS)]
+Effort = Annotated[str, _one_of(channels.EFFORTS)]
 Channel = Annotated[str, _one_of(channels.SENSORS + channels.LOAD_CELL)]
 Signed = Annotated[Number, Field(ge=-1e4, le=1e4)]
 Unsigned = Annotated[Number, Field(ge=0, le=1e4)]
@@ -171,17 +191,31 @@ class NoiseSettings(Section):
     power: Annotated[Literal["variance", "total"], AnyCase] = Field(
         "variance", description="Signal power: the reference's variance, or its mean square"
     )
+    rate_hz: Annotated[Annotated[Count, Field(ge=SAMPLE_RATE_HZ, le=10_000)] | None, NoneWord] = Field(
+        None,
+        description="Noise is drawn at this rate and held; at 100, estimators get `snr_db` itself. "
+        "`none` draws at every tick, and their 10 ms means then have less",
+    )
     correlation_s: Number = key(0.0, 0, 10, "Time constant of coloured encoder noise; 0 is white")
 
 
 class SensorSettings(Section):
     """Sensor faults, by channel name and in the channel's SI unit (radians for angles)."""
 
-    noise_std: dict[Channel, Unsigned] = Field({}, description="White noise each tick, added to the SNR's")
+    noise_std: dict[Channel, Unsigned] = Field({}, description="White noise in each draw, added to the SNR's")
     bias: dict[Channel, Signed] = Field({}, description="Constant error, such as `{load_fz: 20}`")
     drift_per_s: dict[Channel, Signed] = Field({}, description="Error that grows from the start of the run")
     resolution: dict[Encoder, Unsigned] = Field({}, description="Quantisation step")
-    delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders and the load cell")
+    gain_error: dict[Effort, Annotated[Number, Field(ge=-0.9, le=9)]] = Field(
+        {}, description="Share by which an effort reads too high, such as `{knee_effort: 0.05}`"
+    )
+    velocity: Annotated[Literal["sensor", "differenced"], AnyCase] = Field(
+        "sensor", description="A sensor of its own, or the encoder's change since the last tick"
+    )
+    effort: Annotated[Literal["applied", "current"], AnyCase] = Field(
+        "applied", description="The true effort, or motor current times the nominal torque constant"
+    )
+    delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
     dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")
     dropout_s: Number = key(0.02, SAMPLE_PERIOD_S, 1, "Mean length of a dropout")
     camera_rate_hz: Number = key(30.0, 1, SAMPLE_RATE_HZ, "Frame rate of the depth camera")
@@ -226,21 +260,48 @@ class TargetStiffness(PerJoint):
     ankle: Number = key(400.0, 0, 1e6, "Target stiffness k, N m/rad")
 
 
+class HipTarget(PerJoint):
+    """m e'' + b e' + k e = F̂z - Fz_d, for `controller.hip: yielding`."""
+
+    mass_kg: Number = key(30.0, 1, 1e3, "A yielding hip's target mass m")
+    damping_n_s_m: Number = key(600.0, 0, 1e5, "A yielding hip's target damping b")
+    stiffness_n_m: Number = key(3000.0, 0, 1e7, "A yielding hip's target stiffness k")
+
+
 class ImpedanceSettings(Section):
-    """How knee and ankle should yield."""
+    """How knee and ankle should yield, and the hip if it does."""
 
     inertia: TargetInertia = TargetInertia()
     damping: TargetDamping = TargetDamping()
     stiffness: TargetStiffness = TargetStiffness()
+    hip: HipTarget = HipTarget()
     reference_wrench: bool = Field(True, description="False is the classic form: yield to the whole load")
 
 
 class ControlSettings(Section):
     """What the loop needs of any control law."""
 
-    rate_hz: Count = Field(1000, ge=100, le=10_000, multiple_of=SAMPLE_RATE_HZ, description="Control rate")
+    rate_hz: Count = key(1000, 100, 10_000, "Control rate")
+    command_delay_s: Number = key(
+        0.0, 0, 0.05, "Delay from a command to the drive, on top of `sensors.delay_s`"
+    )
+    jitter_s: Number = key(0.0, 0, 0.01, "Standard deviation of the time between two ticks")
+    missed_share: Number = key(0.0, 0, 0.9, "Share of ticks that are missed, so that the last command stands")
+    hip: Annotated[Literal["tracking", "yielding"], AnyCase] = Field(
+        "tracking",
+        description="The hip holds its reference, or gives way to the estimated load as a wearer's does",
+    )
     filter: FilterSettings = FilterSettings()
     impedance: ImpedanceSettings = ImpedanceSettings()
+
+    @model_validator(mode="after")
+    def _check_hip(self) -> Self:
+        if self.hip == "yielding" and not self.impedance.reference_wrench:
+            raise ValueError(
+                "has a yielding hip, which would sink under the whole load. "
+                "Set controller.hip to tracking, or controller.impedance.reference_wrench to true."
+            )
+        return self
 
 
 class RigSettings(Section):
@@ -256,6 +317,7 @@ class RigSettings(Section):
     )
     gait: GaitSettings = GaitSettings()
     robot: RobotSettings = RobotSettings()
+    actuators: ActuatorSettings = ActuatorSettings()
     plant: PlantSettings = PlantSettings()
     treadmill: TreadmillSettings = TreadmillSettings()
     noise: NoiseSettings = NoiseSettings()

@@ -32,6 +32,7 @@ TRACE_COLUMNS = {
     "wrench_ref": _wrench_columns("_ref"),
     "wrench_human": _wrench_columns("_human"),
     "effort": ["hip_effort_n", "thigh_effort_nm", "knee_effort_nm", "ankle_effort_nm"],
+    "command": ["hip_command_n", "thigh_command_nm", "knee_command_nm", "ankle_command_nm"],
     "belt_height_m": ["belt_height_m"],
     "belt_speed_m_s": ["belt_speed_m_s"],
 }

@@ -16,7 +16,7 @@ from legrig.execution.tasks import Call, RunSummary, Task, Work, batches_of, sum
 from legrig.execution.workers import Workers
 from legrig.scenarios.assembly import batch_identity, scenario_of
 from legrig.scenarios.snapshot import current_snapshot
-from legrig.simulator.kernel.scoring import METRICS
+from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
 from legrig.simulator.run import Run
 
 
@@ -44,7 +44,7 @@ class RunTable:
 
     def __init__(self, count: int) -> None:
         self._statuses = [""] * count
-        self._metrics = np.full((count, len(METRICS)), np.nan)
+        self._metrics = np.full((count, len(METRICS + OPTIONAL_METRICS)), np.nan)
         self.engines = [""] * count
         """The engine that really ran each row."""
         self.fallen_back = 0
@@ -62,8 +62,10 @@ class RunTable:
             self.traces |= {f"{row}/{name}": values for name, values in summary["traces"].items()}
 
     def frame(self) -> pd.DataFrame:
-        """One row a run, with `status` and then the metrics."""
-        return pd.DataFrame({"status": self._statuses} | dict(zip(METRICS, self._metrics.T, strict=True)))
+        """One row a run, with `status` and then the metrics. An optional one that no run has is left out."""
+        metrics = pd.DataFrame(self._metrics, columns=METRICS + OPTIONAL_METRICS)
+        metrics.insert(0, "status", self._statuses)
+        return metrics.drop(columns=[name for name in OPTIONAL_METRICS if metrics[name].isna().all()])
 
 
 def is_among(source: Any, names: Collection[str]) -> bool:

@@ -18,7 +18,7 @@ from legrig.scenarios.plugin_imports import IMPORTER
 from legrig.scenarios.snapshot import Snapshot
 from legrig.scenarios.sources import split_plugin
 from legrig.simulator.kernel.engines import engine_name
-from legrig.simulator.kernel.scoring import METRICS
+from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
 from legrig.simulator.run import Run, RunResult
 from legrig.simulator.traces import Trace
 
@@ -86,7 +86,7 @@ class RunSummary(TypedDict):
     fell_back: bool
     """Whether that is the interpreter, in place of the compiled engine."""
     metrics: list[float]
-    """In the order of `METRICS`."""
+    """In the order of `METRICS`, then `OPTIONAL_METRICS`."""
     traces: dict[str, np.ndarray]
     """The fields of `Trace` as float32, one row a sample. Empty unless the run was traced."""
 
@@ -125,7 +125,7 @@ def summarise_task(task: Task) -> list[RunSummary]:
     for run, result in zip(task.runs, run_task(task), strict=True):
         kept = fields(Trace) if len(result.traces.get("time_s", ())) else ()
         traces = {field.name: result.traces[field.name].astype(np.float32) for field in kept}
-        metrics = [result.metrics[name] for name in METRICS]
+        metrics = [result.metrics.get(name, math.nan) for name in METRICS + OPTIONAL_METRICS]
         fell_back = result.engine == "interpreted" and run.settings.engine != "interpreted"
         summaries.append(
             RunSummary(

@@ -9,7 +9,7 @@ import numpy as np
 from legrig.execution.runner import Piece
 from legrig.execution.tasks import Task, run_task
 from legrig.scenarios.assembly import make_run, scenario_of
-from legrig.simulator.kernel.parameters import real_robot, step_rates_hz
+from legrig.simulator.kernel.parameters import step_rates_hz
 from legrig.simulator.run import OK, Run
 from legrig.sweeping.plan import Plan
 
@@ -61,7 +61,7 @@ def engine_check_pieces(plan: Plan) -> list[Piece]:
     fast = [scenario for scenario in scenarios if scenario.engine != "scipy"]
     if not fast:
         return []
-    stiffest = max(fast, key=lambda each: step_rates_hz(each, real_robot(make_run(each))))
+    stiffest = max(fast, key=lambda each: step_rates_hz(make_run(each)))
     snr_db = min((level for level in stiffest.noise.snr_db if level is not None), default=None)
     make_task = partial(_on_both_engines, make_run(stiffest, snr_db, seed), 1, plan.controller)
     return [Piece("engine-check", _difference, make_task)]

@@ -9,7 +9,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.simulator.codegen.compiler import find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
-from legrig.simulator.kernel.tick import TICK_CHANNELS, Kernel
+from legrig.simulator.kernel.tick import Kernel
 
 SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
 
@@ -19,16 +19,16 @@ class Engine:
 
     name: str
 
-    def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
+    def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
         self.kernel = kernel
         self.state_rows, self.state = kernel.state.zeros(runs)
         self.input_rows, self.inputs = kernel.inputs.zeros(runs)
         self.parameter_rows, self.parameters = kernel.parameters.zeros(runs)
-        self.noise = np.zeros((runs, len(TICK_CHANNELS), noise_ticks))
+        self.draws = np.zeros((runs, kernel.draws.size, buffer_slots))
         self.active = np.ones(runs, dtype=bool)
 
-    def advance(self, first_tick: int, ticks: int) -> None:
-        """Run `ticks` control ticks in place. `first_tick` is their place in the (runs, channels, ticks) `noise`."""
+    def advance(self, first_slot: int, slots: int) -> None:
+        """Run `slots` slots in place. `first_slot` is their place in the (runs, draws, slots) buffer."""
         raise NotImplementedError
 
 
@@ -38,7 +38,7 @@ def _compile(kernel: Kernel) -> ctypes.CDLL | None:
         "STATE": kernel.state.size,
         "INPUTS": kernel.inputs.size,
         "PARAMETERS": kernel.parameters.size,
-        "NOISE": len(TICK_CHANNELS),
+        "DRAWS": kernel.draws.size,
         "STEPS_LEFT": kernel.state.slices["steps_left"].start,
     }
     defines = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
@@ -55,21 +55,21 @@ class CompiledEngine(Engine):
 
     name = "compiled"
 
-    def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
-        super().__init__(kernel, runs, noise_ticks)
+    def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
+        super().__init__(kernel, runs, buffer_slots)
         library = _compile(kernel)
         assert library is not None
         self._advance = library.advance
-        arrays = (self.state_rows, self.input_rows, self.parameter_rows, self.noise, self.active)
+        arrays = (self.state_rows, self.input_rows, self.parameter_rows, self.draws, self.active)
         self._addresses = [array.ctypes.data for array in arrays]
 
-    def advance(self, first_tick: int, ticks: int) -> None:
-        """One call into C for all runs and ticks."""
-        state, inputs, parameters, noise, active = self._addresses
-        runs, _, noise_ticks = self.noise.shape
-        assert 0 <= first_tick <= noise_ticks - ticks
-        noise += first_tick * self.noise.strides[2]
-        self._advance(state, inputs, parameters, noise, active, runs, noise_ticks, ticks)
+    def advance(self, first_slot: int, slots: int) -> None:
+        """One call into C for all runs and slots."""
+        state, inputs, parameters, draws, active = self._addresses
+        runs, _, buffer_slots = self.draws.shape
+        assert 0 <= first_slot <= buffer_slots - slots
+        draws += first_slot * self.draws.strides[2]
+        self._advance(state, inputs, parameters, draws, active, runs, buffer_slots, slots)
 
 
 class InterpretedEngine(Engine):
@@ -77,43 +77,43 @@ class InterpretedEngine(Engine):
 
     name = "interpreted"
 
-    def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
-        super().__init__(kernel, runs, noise_ticks)
+    def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
+        super().__init__(kernel, runs, buffer_slots)
         self._command, self._substep, self._observe = (BufferedFunction(s.map(runs)) for s in kernel.stages)
         self._next = np.empty_like(self.state_rows)
 
-    def _apply(self, stage: BufferedFunction, noise: Floats) -> None:
-        stage(self._next, self.state_rows, self.input_rows, self.parameter_rows, noise)
+    def _apply(self, stage: BufferedFunction, draws: Floats) -> None:
+        stage(self._next, self.state_rows, self.input_rows, self.parameter_rows, draws)
         np.copyto(self.state_rows, self._next, where=self.active[:, None])
 
-    def advance(self, first_tick: int, ticks: int) -> None:
+    def advance(self, first_slot: int, slots: int) -> None:
         """Each stage is mapped over the runs."""
-        for tick in range(first_tick, first_tick + ticks):
-            noise = np.ascontiguousarray(self.noise[:, :, tick])
-            self._apply(self._command, noise)
+        for slot in range(first_slot, first_slot + slots):
+            draws = np.ascontiguousarray(self.draws[:, :, slot])
+            self._apply(self._command, draws)
             while (self.state["steps_left"] > 0).any():
-                self._apply(self._substep, noise)
-            self._apply(self._observe, noise)
+                self._apply(self._substep, draws)
+            self._apply(self._observe, draws)
 
 
 class ScipyEngine(Engine):
-    """The reference: `solve_ivp` across each tick, with the effort held."""
+    """The reference: `solve_ivp` across each slot, with the effort held."""
 
     name = "scipy"
 
-    def __init__(self, kernel: Kernel, runs: int, noise_ticks: int) -> None:
-        super().__init__(kernel, runs, noise_ticks)
+    def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
+        super().__init__(kernel, runs, buffer_slots)
         self._command = BufferedFunction(kernel.command)
         self._observe = BufferedFunction(kernel.observe)
         self._derivative = BufferedFunction(kernel.derivative)
 
     def derivative(self, time_s: float, motion: Floats, state: Floats, parameters: Floats) -> Floats:
-        """[q', q''] of one run, `time_s` into the tick."""
+        """[q', q''] of one run, `time_s` into the slot."""
         slope = np.empty(8)
         self._derivative(slope, np.array([time_s]), np.ascontiguousarray(motion), state, parameters)
         return slope
 
-    def advance(self, first_tick: int, ticks: int) -> None:
+    def advance(self, first_slot: int, slots: int) -> None:
         """One run at a time."""
         from scipy.integrate import solve_ivp
 
@@ -122,16 +122,16 @@ class ScipyEngine(Engine):
         held = np.empty(self.kernel.state.size)
         for run in np.flatnonzero(self.active):
             state, inputs, parameters = self.state_rows[run], self.input_rows[run], self.parameter_rows[run]
-            tick_s = self.parameters["tick_s"][run, 0]
-            options = {"args": (held, parameters), "first_step": tick_s, **SCIPY_TOLERANCES}
-            for noise in self.noise[run, :, first_tick : first_tick + ticks].T.copy():
-                self._command(held, state, inputs, parameters, noise)
+            slot_s = self.parameters["slot_s"][run, 0]
+            options = {"args": (held, parameters), "first_step": slot_s, **SCIPY_TOLERANCES}
+            for draws in self.draws[run, :, first_slot : first_slot + slots].T.copy():
+                self._command(held, state, inputs, parameters, draws)
                 if not np.isfinite(held).all():
                     state[motion] = np.nan
                     break
-                solution = solve_ivp(self.derivative, (0, tick_s), held[motion], **options)
+                solution = solve_ivp(self.derivative, (0, slot_s), held[motion], **options)
                 held[motion] = solution.y[:, -1] if solution.success else np.nan
-                self._observe(state, held, inputs, parameters, noise)
+                self._observe(state, held, inputs, parameters, draws)
 
 
 def engine_name(setting: str) -> str:

@@ -1,37 +1,17 @@
-"""A run's metrics. They are summed inside the kernel, so a sweep need keep no trace."""
-
-from collections.abc import Mapping
+"""The sums from which a run's metrics follow. They are kept inside the kernel, so a sweep need keep no trace."""
 
 import casadi as ca
-import numpy as np
 
-from legrig.core.arrays import Floats
-from legrig.simulator.channels import JOINTS, PROSTHESIS
+from legrig.simulator.channels import ENCODERS, PROSTHESIS
 from legrig.simulator.codegen.layout import Symbols
-from legrig.simulator.model.dynamics import yielding_torque
+from legrig.simulator.kernel.fields import Sizes, Slot
+from legrig.simulator.kernel.ringing import RINGING_STATE, watch_for_ringing
+from legrig.simulator.kernel.structure import KernelForm
+from legrig.simulator.model.dynamics import yielding_effort
 from legrig.simulator.protocols import Signals
 
-_JOINT_UNITS = dict(zip(JOINTS, ("m", "deg", "deg", "deg"), strict=True))
-_SQUARED_TO_UNITS = np.array([1, *[np.degrees(1) ** 2] * 3])
-_TRACKING_RMS = tuple(f"{joint}_rms_{unit}" for joint, unit in _JOINT_UNITS.items())
-_TRACKING_ISE = tuple(f"{joint}_ise_{unit}2s" for joint, unit in _JOINT_UNITS.items())
-_FORCES = (
-    "grf_rms_n",
-    "grf_human_rms_n",
-    "load_rms_n",
-    "grf_peak_n",
-    "grf_held_rms_n",
-    "fx_rms_n",
-    "moment_rms_nm",
-)
-_EFFORTS = ("hip_effort_rms_n", "thigh_effort_rms_nm", "knee_effort_rms_nm", "ankle_effort_rms_nm")
-_SHARES = ("effort_share", "chatter_share", "saturation_share")
-_IMPEDANCE = ("knee_impedance_rms_deg", "ankle_impedance_rms_deg")
-METRICS = _TRACKING_RMS + _TRACKING_ISE + _FORCES + _EFFORTS + _SHARES + _IMPEDANCE
-SCORE_STATE = {
-    "target_deviation": 2,
-    "target_rate": 2,
-    "sum_ticks": 1,
+_SUMS = {
+    "sum_slots": 1,
     "sum_samples": 1,
     "sum_tracking": 4,
     "sum_estimate": 3,
@@ -41,75 +21,95 @@ SCORE_STATE = {
     "sum_effort": 4,
     "sum_chatter": 1,
     "sum_saturated": 1,
-    "sum_impedance": 2,
+    "sum_reading_error": len(ENCODERS),
     "peak_fz": 1,
 }
 
 
-def _target_response(state: Symbols, parameters: Symbols, wrench_ref: ca.SX) -> dict[str, ca.SX]:
-    """One tick of I e'' + b e' + k e = T under the true wrench, by the trapezoidal rule: stable for any target."""
-    damping = parameters["target_damping"]
-    stiffness = parameters["target_stiffness"]
-    period = parameters["tick_s"]
+def score_state(form: KernelForm) -> Sizes:
+    """Knee and ankle have a target impedance, after the hip if it yields. Each real drive has sums of its own."""
+    targets = 2 + form.hip_yields
+    sizes = (
+        _SUMS | RINGING_STATE | dict.fromkeys(("target_deviation", "target_rate", "sum_impedance"), targets)
+    )
+    if form.driven:
+        sizes |= dict.fromkeys(("sum_power", "sum_at_stop", "sum_speed_limited"), len(form.driven))
+    return sizes
+
+
+def _is_scored(slot: Slot) -> ca.SX:
+    return (slot.state["phase"] >= 0) * (slot.state["phase"] < slot.parameters["strides"])
+
+
+def _with_hip(slot: Slot, hip: ca.SX, knee_and_ankle: ca.SX) -> ca.SX:
+    return ca.vertcat(hip, knee_and_ankle) if slot.form.hip_yields else knee_and_ankle
+
+
+def _target_response(slot: Slot, wrench_ref: ca.SX) -> dict[str, ca.SX]:
+    """One slot of I e'' + b e' + k e = T under the true wrench, by the trapezoidal rule: stable for any target."""
+    state, parameters = slot.state, slot.parameters
+    hip_target = parameters.get("hip_target", ca.SX.zeros(3))
+    inertia = _with_hip(slot, hip_target[0], parameters["target_inertia"])
+    damping = _with_hip(slot, hip_target[1], parameters["target_damping"])
+    stiffness = _with_hip(slot, hip_target[2], parameters["target_stiffness"])
+    efforts = yielding_effort(state["q"], state["wrench"], wrench_ref, parameters["geometry"])
+    torque = _with_hip(slot, efforts[0], efforts[PROSTHESIS])
+    period = parameters["slot_s"]
     deviation = state["target_deviation"]
     rate = state["target_rate"]
-    torque = yielding_torque(state["q"], state["wrench"], wrench_ref, parameters["geometry"])
     impulse = period * (torque - damping * rate - stiffness * (deviation + period * rate * 0.5))
-    change = impulse / (parameters["target_inertia"] + period * 0.5 * (damping + period * 0.5 * stiffness))
+    change = impulse / (inertia + period * 0.5 * (damping + period * 0.5 * stiffness))
     return {"target_deviation": deviation + period * (rate + change * 0.5), "target_rate": rate + change}
 
 
-def score_tick(state: Symbols, parameters: Symbols, signals: Signals, effort: ca.SX) -> dict[str, ca.SX]:
-    """The new `SCORE_STATE`, for the tick at which `effort` replaces the state's."""
-    scored = (state["phase"] >= 0) * (state["phase"] < parameters["strides"])
-    sampled = scored * (state["tick"] == 0)
+def _drive_terms(slot: Slot, changes: Symbols) -> dict[str, ca.SX]:
+    """Power drawn from the supply, which takes none back, and whether each drive is at a stop or its speed limit."""
+    terms = []
+    for joint in slot.form.driven:
+        drive = slot.drive(joint)
+        effort = changes["effort"][joint]
+        position = slot.state["q"][joint]
+        heat_w = drive.copper_loss * (effort / drive.torque_gain) ** 2
+        power_w = ca.fmax(0, effort * slot.state["v"][joint] + heat_w)
+        at_stop = (position < drive.lowest) + (position > drive.highest)
+        terms.append(ca.horzcat(power_w, at_stop, effort != changes["drive_effort"][joint]))
+    names = ("sum_power", "sum_at_stop", "sum_speed_limited")
+    return dict(zip(names, ca.horzsplit(ca.vertcat(*terms)), strict=True)) if terms else {}
+
+
+def score_slot(slot: Slot, signals: Signals, changes: Symbols) -> dict[str, ca.SX]:
+    """The new sums, for the slot whose `command`, `drive_effort` and `effort` are in `changes`."""
+    state = slot.state
+    scored = _is_scored(slot)
+    sampled = scored * (state["slot"] == 0)
     error = state["q"] - state["q_ref"]
     fz = state["wrench"][1]
-    limit = parameters["effort_limit"]
+    limit = slot.parameters["effort_limit"]
+    off_target = _with_hip(slot, error[0], error[PROSTHESIS]) - state["target_deviation"]
     terms = {
-        "sum_ticks": scored,
+        "sum_slots": scored,
         "sum_samples": sampled,
         "sum_tracking": scored * error**2,
         "sum_estimate": sampled * (signals.wrench - state["wrench"]) ** 2,
         "sum_estimate_human": sampled * (signals.wrench[1] - state["fz_human"]) ** 2,
         "sum_estimate_held": scored * (signals.wrench[1] - fz) ** 2,
         "sum_load": scored * (fz - state["fz_human"]) ** 2,
-        "sum_effort": scored * effort**2,
-        "sum_chatter": scored * ca.sumsqr((effort - state["effort"]) / limit),
-        "sum_saturated": scored * (ca.mmax(ca.fabs(effort) - limit) >= 0),
-        "sum_impedance": scored * (error[PROSTHESIS] - state["target_deviation"]) ** 2,
+        "sum_effort": scored * changes["effort"] ** 2,
+        "sum_chatter": scored * ca.sumsqr((changes["command"] - state["command"]) / limit),
+        "sum_saturated": scored * (ca.mmax(ca.fabs(changes["command"]) - limit) >= 0),
+        "sum_impedance": scored * off_target**2,
+        **{name: scored * term for name, term in _drive_terms(slot, changes).items()},
     }
     return {
         **{name: state[name] + term for name, term in terms.items()},
-        **_target_response(state, parameters, signals.wrench_ref),
+        **_target_response(slot, signals.wrench_ref),
+        **watch_for_ringing(slot, scored),
         "peak_fz": ca.fmax(state["peak_fz"], scored * fz),
     }
 
 
-def metrics_from(state: Mapping[str, Floats], parameters: Mapping[str, Floats]) -> Floats:
-    """(runs, `METRICS`), from the sums. docs/results.md defines each."""
-    ticks = np.maximum(state["sum_ticks"], 1)
-    samples = np.maximum(state["sum_samples"], 1)
-    tracking = state["sum_tracking"] * _SQUARED_TO_UNITS
-    fx_error, fz_error, moment_error = np.hsplit(np.sqrt(state["sum_estimate"] / samples), 3)
-    effort = np.sqrt(state["sum_effort"] / ticks)
-    columns = {
-        _TRACKING_RMS: np.sqrt(tracking / ticks),
-        _TRACKING_ISE: tracking * parameters["tick_s"],
-        ("grf_rms_n",): fz_error,
-        ("grf_human_rms_n",): np.sqrt(state["sum_estimate_human"] / samples),
-        ("load_rms_n",): np.sqrt(state["sum_load"] / ticks),
-        ("grf_peak_n",): state["peak_fz"],
-        ("grf_held_rms_n",): np.sqrt(state["sum_estimate_held"] / ticks),
-        ("fx_rms_n",): fx_error,
-        ("moment_rms_nm",): moment_error,
-        _EFFORTS: effort,
-        ("effort_share",): np.sqrt(
-            np.mean((effort / parameters["effort_limit"]) ** 2, axis=1, keepdims=True)
-        ),
-        ("chatter_share",): np.sqrt(state["sum_chatter"] / ticks / len(JOINTS)),
-        ("saturation_share",): state["sum_saturated"] / ticks,
-        _IMPEDANCE: np.degrees(np.sqrt(state["sum_impedance"] / ticks)),
-    }
-    assert sum(columns, ()) == METRICS
-    return np.hstack(list(columns.values()))
+def score_readings(slot: Slot, error_mean: ca.SX) -> dict[str, ca.SX]:
+    """In the last slot of a sample period, add the squared error of the encoder readings that estimators get."""
+    share = slot.parameters["slot_share"]
+    is_last = (slot.state["slot"] + 1.5) * share > 1
+    return {"sum_reading_error": slot.state["sum_reading_error"] + _is_scored(slot) * is_last * error_mean**2}

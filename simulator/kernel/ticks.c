@@ -4,10 +4,10 @@ INLINE int any_positive(real x) {
   return any;
 }
 
-/* Advances every active run by some ticks. Follows the generated stages and their sizes. */
-void advance(double *states, const double *inputs, const double *parameters, const double *noises,
-             const char *active, long runs, long noise_ticks, long ticks) {
-  real state[STATE], input[INPUTS], parameter[PARAMETERS], noise[NOISE];
+/* Advances every active run by some slots. Follows the generated stages and their sizes. */
+void advance(double *states, const double *inputs, const double *parameters, const double *draws,
+             const char *active, long runs, long buffer_slots, long slots) {
+  real state[STATE], input[INPUTS], parameter[PARAMETERS], draw[DRAWS];
   for (long first = 0; first < runs; first += LANES) {
     long count = runs - first < LANES ? runs - first : LANES;
     int any_active = 0;
@@ -16,11 +16,11 @@ void advance(double *states, const double *inputs, const double *parameters, con
     gather(state, states + first * STATE, STATE, 1, count);
     gather(input, inputs + first * INPUTS, INPUTS, 1, count);
     gather(parameter, parameters + first * PARAMETERS, PARAMETERS, 1, count);
-    for (long tick = 0; tick < ticks; tick++) {
-      gather(noise, noises + first * NOISE * noise_ticks + tick, NOISE, noise_ticks, count);
-      command(state, input, parameter, noise, state);
-      while (any_positive(state[STEPS_LEFT])) substep(state, input, parameter, noise, state);
-      observe(state, input, parameter, noise, state);
+    for (long slot = 0; slot < slots; slot++) {
+      gather(draw, draws + first * DRAWS * buffer_slots + slot, DRAWS, buffer_slots, count);
+      command(state, input, parameter, draw, state);
+      while (any_positive(state[STEPS_LEFT])) substep(state, input, parameter, draw, state);
+      observe(state, input, parameter, draw, state);
     }
     for (int lane = 0; lane < count; lane++)
       if (active[first + lane]) scatter(states + (first + lane) * STATE, state, STATE, lane);

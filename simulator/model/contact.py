@@ -33,6 +33,12 @@ def soft_ramp(value: Any, width: float) -> Any:
     return bend * (value - bend * 0.5) * (1 / width)
 
 
+def pressing_force(depth: Any, depth_rate: Any, stiffness: Any, damping: Any, soft_depth: float) -> Any:
+    """k ramp(δ) ramp(1 + c δ'): Hunt and Crossley's force, which never pulls."""
+    squeeze = soft_ramp(1 + SOFT_DAMPING / 2 + damping * depth_rate, SOFT_DAMPING)
+    return stiffness * soft_ramp(depth, soft_depth) * squeeze
+
+
 @cache
 def ground_wrench() -> ca.Function:
     """(q, q', belt, surface, geometry) to the wrench on the foot.
@@ -48,8 +54,7 @@ def ground_wrench() -> ca.Function:
     wrench = ca.SX.zeros(3)
     for x, z in contacts:
         x_rate, z_rate = ca.vertsplit(ca.jtimes(ca.vertcat(x, z), q, rate))
-        squeeze = soft_ramp(1 + SOFT_DAMPING / 2 + damping * (belt_rise - z_rate), SOFT_DAMPING)
-        fz = stiffness * soft_ramp(belt_height - z, SOFT_DEPTH_M) * squeeze
+        fz = pressing_force(belt_height - z, belt_rise - z_rate, stiffness, damping, SOFT_DEPTH_M)
         fx = -friction * fz * smooth_sign(x_rate + belt_speed, slip_speed)
         wrench += ca.vertcat(fx, fz, (x - ankle_x) * fz - (z - ankle_z) * fx)
     return ca.Function("ground_wrench", [q, rate, belt, surface, geometry], [wrench], {"cse": True})

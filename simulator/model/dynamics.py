@@ -14,7 +14,6 @@ from typing import Any
 import casadi as ca
 
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.codegen.layout import dense_function
 from legrig.simulator.model.kinematics import chain_points, joint_angles, link_pitches, rotate
 from legrig.simulator.settings import RobotSettings
@@ -91,6 +90,8 @@ class LegDynamics:
     """(q, q', v, a, geometry) to Y, 4 by 13, with Y θ equal to `effort`."""
     acceleration: ca.Function
     """(q, q', u, w, θ, geometry) to q''."""
+    geared_acceleration: ca.Function
+    """(q, q', u, w, θ, geometry, A) to q'', with the rotors' armature A added to the diagonal of M."""
 
 
 def _named(names: tuple[str, ...], vector: ca.SX) -> SimpleNamespace:
@@ -130,14 +131,15 @@ def _pose(q: ca.SX) -> ca.SX:
     return ca.vertcat(q[0], *link_pitches(q))
 
 
-def _acceleration(q: ca.SX, rate: ca.SX, force: ca.SX, theta: ca.SX, geometry: ca.SX) -> ca.SX:
+def _acceleration(q: ca.SX, rate: ca.SX, force: ca.SX, theta: ca.SX, geometry: ca.SX, armature: Any) -> ca.SX:
     """q'' under the generalised `force`. Lagrange's equation is solved for the pitches, where it is shortest."""
     pose, pose_rate = ca.SX.sym("pose", 4), ca.SX.sym("pose_rate", 4)
     kinetic, potential = _energies(pose, pose_rate, theta, geometry)
     momentum = ca.gradient(kinetic, pose_rate)
     to_joints = ca.jacobian(ca.vertcat(pose[0], *joint_angles(pose[1:])), pose)
     net = to_joints.T @ force - ca.jtimes(momentum, pose, pose_rate) + ca.gradient(kinetic - potential, pose)
-    mass = ca.jacobian(momentum, pose_rate, {"symmetric": True})
+    rotors = to_joints.T @ ca.diag(armature) @ to_joints
+    mass = ca.jacobian(momentum, pose_rate, {"symmetric": True}) + rotors
     acceleration = to_joints @ ca.ldl_solve(net, *ca.ldl(mass, False))
     return ca.substitute(acceleration, ca.vertcat(pose, pose_rate), ca.vertcat(_pose(q), _pose(rate)))
 
@@ -145,7 +147,7 @@ def _acceleration(q: ca.SX, rate: ca.SX, force: ca.SX, theta: ca.SX, geometry: c
 @cache
 def model() -> LegDynamics:
     """Derive the leg's functions from its energies, once in a process."""
-    q, rate, v, a, u = (ca.SX.sym(name, 4) for name in ("q", "rate", "v", "a", "u"))
+    q, rate, v, a, u, armature = (ca.SX.sym(name, 4) for name in ("q", "rate", "v", "a", "u", "armature"))
     wrench = ca.SX.sym("w", 3)
     theta, geometry = ca.SX.sym("theta", len(PARAMETERS)), ca.SX.sym("geometry", len(GEOMETRY))
 
@@ -165,7 +167,8 @@ def model() -> LegDynamics:
     jacobian = ca.jacobian(ca.vertcat(*ankle, foot_pitch), q)
     effort = mass @ a + coriolis @ v + gravity + friction
     net_force = u + jacobian.T @ wrench - ca.substitute(friction, v, rate)
-    acceleration = _acceleration(q, rate, net_force, theta, geometry)
+    acceleration = _acceleration(q, rate, net_force, theta, geometry, ca.SX(4, 1))
+    geared = _acceleration(q, rate, net_force, theta, geometry, armature)
     return LegDynamics(
         energy=dense_function("energy", [q, rate, theta, geometry], kinetic, potential),
         mass=dense_function("mass", [q, theta, geometry], mass),
@@ -176,9 +179,10 @@ def model() -> LegDynamics:
         effort=dense_function("effort", [q, rate, v, a, theta, geometry], effort),
         regressor=dense_function("regressor", [q, rate, v, a, geometry], ca.jacobian(effort, theta)),
         acceleration=dense_function("acceleration", [q, rate, u, wrench, theta, geometry], acceleration),
+        geared_acceleration=dense_function("geared", [q, rate, u, wrench, theta, geometry, armature], geared),
     )
 
 
-def yielding_torque(q: ca.SX, wrench: ca.SX, wrench_ref: ca.SX, geometry: ca.SX) -> ca.SX:
-    """T = Jᵀ (w - w_d) on knee and ankle, in N m. It drives the target impedance I e'' + b e' + k e = T."""
-    return (model().jacobian(q, geometry).T @ (wrench - wrench_ref))[PROSTHESIS]
+def yielding_effort(q: ca.SX, wrench: ca.SX, wrench_ref: ca.SX, geometry: ca.SX) -> ca.SX:
+    """T = Jᵀ (w - w_d) on the four joints. It drives the target impedance I e'' + b e' + k e = T."""
+    return model().jacobian(q, geometry).T @ (wrench - wrench_ref)

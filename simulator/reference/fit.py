@@ -5,9 +5,11 @@ coefficients until both the angles and the contact model's wrench are near the h
 """
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,6 +23,7 @@ from legrig.gaitdata.fourier import differentiate, evaluate_series, fit_series, 
 from legrig.gaitdata.template import HARMONICS, GaitTemplate
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model import contact, dynamics, kinematics
+from legrig.simulator.model.actuators import UNLIMITED, Drive
 from legrig.simulator.model.contact import ground_wrench, soft_ramp
 from legrig.simulator.model.dynamics import GEOMETRY
 
@@ -37,9 +40,42 @@ CLEARANCE_SCALE_M = 0.002
 SMOOTH_HARMONIC = np.array([2, 4, 4, 5])
 SWING_CLEARANCE_M = 0.015
 
+# The reference leaves the drives this much for feedback, and the fit holds it to about these errors.
+SPEED_SHARE = 0.9
+STOP_MARGIN = np.array([0.005, *np.radians([2.0, 2.0, 2.0])])
+_LIMIT_SCALE = np.array([1e-4, 5e-4, 5e-4, 5e-4, 1e-3, 5e-3, 5e-3, 5e-3])  # for q, then q'
+
 _POINT = Layout(
-    {"wrench": 3, "weight": 3, "clearance": 1, "belt_speed": 1, "surface": 4, "geometry": len(GEOMETRY)}
+    {
+        "wrench": 3,
+        "weight": 3,
+        "clearance": 1,
+        "belt_speed": 1,
+        "surface": 4,
+        "geometry": len(GEOMETRY),
+        "lowest": 8,
+        "highest": 8,
+    }
 )
+
+
+class FittedRig(NamedTuple):
+    """What a fit needs to know of the rig."""
+
+    geometry: tuple[float, ...]
+    surface: tuple[float, ...]
+    bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    """The lowest and the highest [q, q'] that the reference may ask for, if the drives set any."""
+
+
+def motion_bounds(drives: Sequence[Drive]) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+    """`FittedRig.bounds`: inside the stops by `STOP_MARGIN`, and up to `SPEED_SHARE` of the no-load speed."""
+    if not any(drive.stop_stiffness or drive.back_emf for drive in drives):
+        return None
+    speeds = np.minimum([SPEED_SHARE * drive.no_load_speed for drive in drives], UNLIMITED)
+    lowest = np.r_[[drive.lowest for drive in drives] + STOP_MARGIN, -speeds]
+    highest = np.r_[[drive.highest for drive in drives] - STOP_MARGIN, speeds]
+    return tuple(lowest.tolist()), tuple(highest.tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +86,7 @@ class Reference:
     series: Floats
 
 
-def _point_cost() -> tuple[ca.Function, ca.Function]:
+def _point_cost(is_bounded: bool) -> tuple[ca.Function, ca.Function]:
     """The cost of one instant, and its Gauss-Newton Hessian."""
     motion = ca.SX.sym("motion", 8)
     data, point = _POINT.symbols()
@@ -60,6 +96,9 @@ def _point_cost() -> tuple[ca.Function, ca.Function]:
     heights = ca.vertcat(heel_z, toe_z)
     scuff = (point["clearance"] > 0) * soft_ramp(point["clearance"] - heights, CLEARANCE_SCALE_M)
     residual = ca.vertcat((wrench - point["wrench"]) * point["weight"], scuff / CLEARANCE_SCALE_M)
+    if is_bounded:
+        excess = ca.fmax(motion - point["highest"], point["lowest"] - motion) / _LIMIT_SCALE
+        residual = ca.vertcat(residual, soft_ramp(excess, 1))
     slope = ca.jacobian(residual, motion)
     return (
         ca.Function("cost", [motion, data], [ca.sumsqr(residual)]),
@@ -68,7 +107,7 @@ def _point_cost() -> tuple[ca.Function, ca.Function]:
 
 
 @cache
-def _solver() -> ca.Function:
+def _solver(is_bounded: bool) -> ca.Function:
     """IPOPT over the joints' Fourier coefficients: the mean cost of the instants, plus a pull to the human ones."""
     count = len(PHASES)
     size = 4 * (2 * HARMONICS + 1)
@@ -80,7 +119,7 @@ def _solver() -> ca.Function:
     data, cadence = ca.MX.sym("data", _POINT.size, count), ca.MX.sym("cadence")
     per_second = ca.repmat(ca.vertcat(ca.DM.ones(4), ca.repmat(cadence, 4)), count)
     motion = ca.reshape(per_second * (to_stride @ x), 8, count)
-    cost, curvature = (function.map(count)(motion, data) for function in _point_cost())
+    cost, curvature = (function.map(count)(motion, data) for function in _point_cost(is_bounded))
     objective = ca.sum2(cost) / count + ca.dot(stiffness, (x - human) ** 2)
     blocks = ca.diag(per_second) @ ca.diagcat(*ca.horzsplit(curvature, 8)) @ ca.diag(per_second)
     hessian = to_stride.T @ (blocks @ to_stride) / count + 2 * ca.diag(stiffness)
@@ -105,7 +144,7 @@ def _first_guess(template: GaitTemplate, geometry: Floats) -> Floats:
     return guess
 
 
-def _point_data(template: GaitTemplate, weight_n: float, geometry: Floats, surface: Floats) -> Floats:
+def _point_data(template: GaitTemplate, weight_n: float, rig: FittedRig) -> Floats:
     """(phases, `_POINT`): what each instant of the stride should look like."""
     known = np.array([template.has_fx, True, template.has_moment])
     # Without a measured Fx, a weak pull toward zero keeps the foot from skidding.
@@ -116,8 +155,10 @@ def _point_data(template: GaitTemplate, weight_n: float, geometry: Floats, surfa
     point["weight"][:] = trust / (weight_n * WRENCH_SCALE_PER_WEIGHT)
     point["clearance"][:, 0] = SWING_CLEARANCE_M * np.interp(swing, [0.05, 0.25, 0.75, 0.95], [0, 1, 1, 0])
     point["belt_speed"][:] = template.speed_m_s
-    point["surface"][:] = surface
-    point["geometry"][:] = geometry
+    point["surface"][:] = rig.surface
+    point["geometry"][:] = rig.geometry
+    if rig.bounds:
+        point["lowest"][:], point["highest"][:] = rig.bounds
     return data
 
 
@@ -132,14 +173,17 @@ def _pull_to_human(template: GaitTemplate) -> Floats:
     return stiffness
 
 
-def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floats) -> Floats:
+def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
     weight_n = mass_kg * GRAVITY_M_S2
-    data = _point_data(template, weight_n, geometry, surface)
+    data = _point_data(template, weight_n, rig)
     known = np.r_[
         data.ravel(), template.joints.ravel(), _pull_to_human(template).ravel(), 1 / template.period_s
     ]
-    joints = _solver()(x0=_first_guess(template, geometry).ravel(), p=known)["x"].full().reshape(-1, 4)
-    status = _solver().stats()
+    solver = _solver(is_bounded=rig.bounds is not None)
+    joints = (
+        solver(x0=_first_guess(template, np.array(rig.geometry)).ravel(), p=known)["x"].full().reshape(-1, 4)
+    )
+    status = solver.stats()
     # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.
     if not status["success"] and status["return_status"] != "Maximum_Iterations_Exceeded":
         raise InputError(
@@ -149,7 +193,7 @@ def _fit(template: GaitTemplate, mass_kg: float, geometry: Floats, surface: Floa
 
     q, rate = (evaluate_series(joints, DENSE_PHASES, order) for order in (0, 1))
     belt = [0, 0, template.speed_m_s]
-    wrench = ground_wrench()(q.T, rate.T / template.period_s, belt, surface, geometry).full().T
+    wrench = ground_wrench()(q.T, rate.T / template.period_s, belt, rig.surface, rig.geometry).full().T
     human = weight_n * evaluate_series(template.wrench_per_weight, DENSE_PHASES)
     return fit_series(DENSE_PHASES, np.hstack([q, wrench, human]), SERIES_HARMONICS)
 
@@ -162,15 +206,13 @@ def _method() -> str:
 
 
 @lru_cache(maxsize=512)
-def fit_reference(
-    template: GaitTemplate, mass_kg: float, geometry: tuple[float, ...], surface: tuple[float, ...]
-) -> Reference:
+def fit_reference(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Reference:
     """The stride that this rig can walk nearest to `template`, for a wearer of `mass_kg`. Cached on disk."""
 
     def build() -> bytes:
         stream = io.BytesIO()
-        np.save(stream, _fit(template, mass_kg, np.array(geometry), np.array(surface)))
+        np.save(stream, _fit(template, mass_kg, rig))
         return stream.getvalue()
 
-    inputs = f"{_method()}{template.to_json()}{mass_kg!r}{geometry}{surface}"
+    inputs = f"{_method()}{template.to_json()}{mass_kg!r}{rig}"
     return Reference(template.period_s, np.load(cached_file(inputs, ".npy", build)))

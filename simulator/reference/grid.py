@@ -10,7 +10,8 @@ from legrig.gaitdata.speeds import template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.simulator.model.contact import nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
-from legrig.simulator.reference.fit import Reference, fit_reference
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.reference.fit import FittedRig, Reference, fit_reference, motion_bounds
 from legrig.simulator.run import Run
 
 SPEED_GRID_M_S = 0.05
@@ -35,20 +36,14 @@ def first_speed_m_s(run: Run) -> float:
 
 
 @lru_cache(maxsize=512)
-def _blend(
-    own: GaitTemplate | None,
-    speed_m_s: float,
-    mass_kg: float,
-    geometry: tuple[float, ...],
-    surface: tuple[float, ...],
-) -> Reference:
+def _blend(own: GaitTemplate | None, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
     if own:
         templates = [(own, 1.0)]
     else:
         speeds = _neighbours(speed_m_s, SPEED_GRID_M_S)
         templates = [(_built_in_template(node), share) for node, share in speeds]
     parts = [
-        (fit_reference(template, mass_node, geometry, surface), speed_share * mass_share)
+        (fit_reference(template, mass_node, rig), speed_share * mass_share)
         for template, speed_share in templates
         for mass_node, mass_share in _neighbours(mass_kg, MASS_GRID_KG)
     ]
@@ -58,8 +53,12 @@ def _blend(
     return Reference(stretch * sum(fit.period_s * share for fit, share in parts), series)
 
 
-def reference_at(run: Run, speed_m_s: float) -> Reference:
-    """The stride for this run's wearer, rig and nominal belt at any speed."""
-    robot = run.settings.robot
-    surface = nominal_surface(run.settings.treadmill)
-    return _blend(run.template, speed_m_s, robot.wearer_mass_kg, tuple(geometry_of(robot)), tuple(surface))
+def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> Reference:
+    """The stride for this run's wearer, rig and nominal belt at any speed.
+
+    `within_limits=False` ignores the drives' speed and range, which shows what they cost.
+    """
+    settings = run.settings
+    bounds = motion_bounds(nominal_drives(settings)) if within_limits else None
+    rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)
+    return _blend(run.template, speed_m_s, settings.robot.wearer_mass_kg, rig)

@@ -6,6 +6,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
+from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.treadmill import Treadmill
 from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s, grid_between, reference_at
@@ -22,7 +23,16 @@ def motion_identity(run: Run) -> Hashable:
     rig = run.settings
     is_random = rig.treadmill.wander_rms_m or rig.gait.timing_variation or rig.gait.shape_variation_deg
     seed = run.seed if is_random else None
-    return rig.gait, rig.robot, rig.treadmill, rig.strides, rig.warmup_strides, run.template, seed
+    return (
+        rig.gait,
+        rig.robot,
+        nominal_drives(rig),
+        rig.treadmill,
+        rig.strides,
+        rig.warmup_strides,
+        run.template,
+        seed,
+    )
 
 
 def _speeds_to_fit(speeds: set[float]) -> list[float]:

@@ -46,7 +46,12 @@ def _signal_size(stride: Reference, geometry: tuple[float, ...], power: str) -> 
     return by_channel(dict(zip(ENCODERS + IMUS + CAMERA, size, strict=True)))
 
 
-def noise_std_per_tick(run: Run, stride: Reference) -> Floats:
+def signal_sizes(run: Run, stride: Reference) -> Floats:
+    """For each of `CHANNELS`, the standard deviation or the RMS of its reference; zero for efforts and the load."""
+    return _signal_size(stride, tuple(geometry_of(run.settings.robot)), run.settings.noise.power)
+
+
+def noise_std_per_draw(run: Run, sizes: Floats) -> Floats:
     """For each of `CHANNELS`. Efforts and the load cell have only the noise of `sensors.noise_std`."""
 
     def share(snr_db: float | None) -> float:
@@ -56,5 +61,4 @@ def noise_std_per_tick(run: Run, stride: Reference) -> Floats:
     shares = np.full(len(CHANNELS), share(run.snr_db))
     for name, snr_db in rig.noise.channels.items():
         shares[COLUMN[name]] = share(snr_db)
-    size = _signal_size(stride, tuple(geometry_of(rig.robot)), rig.noise.power)
-    return np.hypot(shares * size, by_channel(rig.sensors.noise_std))
+    return np.hypot(shares * sizes, by_channel(rig.sensors.noise_std))

@@ -8,15 +8,17 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.simulator.channels import CAMERA, EFFORTS, ENCODERS, IMU_AXES, IMUS, POSITIONS, VELOCITIES
 from legrig.simulator.kernel.engines import Engine
-from legrig.simulator.kernel.tick import TICK_CHANNELS
+from legrig.simulator.kernel.fields import TICK_CHANNELS
+from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.kinematics import joint_angles, link_pitches
 from legrig.simulator.protocols import OrientationFilter
 from legrig.simulator.randomness import BatchStream
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.run import Run
-from legrig.simulator.sensing.noise import CHANNELS, by_channel, columns, noise_std_per_tick
+from legrig.simulator.sensing.draws import SlotDraws
+from legrig.simulator.sensing.noise import CHANNELS, by_channel, columns, noise_std_per_draw, signal_sizes
 from legrig.simulator.sensing.virtual_sensors import camera_readings, imu_readings
-from legrig.simulator.settings import SAMPLE_PERIOD_S
+from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 
 def _span(group: tuple[str, ...]) -> slice:
@@ -25,12 +27,12 @@ def _span(group: tuple[str, ...]) -> slice:
 
 _TICK = columns(TICK_CHANNELS)
 _ENCODERS, _EFFORTS, _IMUS, _CAMERA = map(_span, (ENCODERS, EFFORTS, IMUS, CAMERA))
+_POSITIONS = _span(POSITIONS)
 _ANGLES = _span(POSITIONS[1:])
 _ANGLE_RATES = _span(VELOCITIES[1:])
 _GYRO = IMU_AXES.index("gyro")
 # Read once a sample, outside the kernel. The names are those of their random streams.
 _SAMPLED_GROUPS = {"efforts": EFFORTS, "imus": IMUS, "camera": CAMERA}
-_TICK_GROUPS = {"encoders": slice(len(ENCODERS)), "load cell": slice(len(ENCODERS), len(TICK_CHANNELS))}
 
 
 class Dropouts:
@@ -65,18 +67,23 @@ class Sensors:
         runs: Sequence[Run],
         strides: Sequence[Reference],
         engine: Engine,
+        structure: Structure,
         wanted: set[str],
         orientation: OrientationFilter | None,
     ) -> None:
         self._engine = engine
         self._orientation = orientation
         self._seeds = [run.seed for run in runs]
-        noise_std = np.array(list(map(noise_std_per_tick, runs, strides)))
-        self.reading_std = noise_std / np.sqrt(engine.parameters["ticks_per_sample"])
+        sizes = np.array(list(map(signal_sizes, runs, strides)))
+        self.encoder_sizes = sizes[:, _ENCODERS]
+        noise_std = np.array(list(map(noise_std_per_draw, runs, sizes)))
+        draws_per_sample = (structure.noise_rate_hz or structure.rate_hz) / SAMPLE_RATE_HZ
+        self.reading_std = noise_std / np.sqrt(draws_per_sample)
+        self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
         self.readings = np.zeros((len(runs), len(CHANNELS)))
         self._before = self._true_motion()
         self._set_faults(runs)
-        self._set_tick_noise(noise_std[:, _TICK])
+        self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
         self._sample_noise = {
@@ -89,6 +96,7 @@ class Sensors:
         settings = [run.settings.sensors for run in runs]
         self._bias = np.array([by_channel(sensors.bias) for sensors in settings])
         self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
+        self._effort_gain = 1 + np.array([by_channel(sensors.gain_error)[_EFFORTS] for sensors in settings])
         self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
         self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation)
         self._dropouts = Dropouts(runs) if any(sensors.dropout_share for sensors in settings) else None
@@ -96,14 +104,14 @@ class Sensors:
         jitter_m = np.array([[sensors.camera_jitter_m] for sensors in settings])
         self.reading_std[:, _CAMERA] = np.hypot(self.reading_std[:, _CAMERA], jitter_m)
 
-    def _set_tick_noise(self, noise_std: Floats) -> None:
-        self._tick_noise = [
-            (span, BatchStream(self._seeds, name))
-            for name, span in _TICK_GROUPS.items()
-            if noise_std[:, span].any()
-        ]
+    def _set_tick_noise(self, runs: Sequence[Run], noise_std: Floats) -> None:
         parameters = self._engine.parameters
         parameters["noise_std"][:] = noise_std
+        if "encoder_noise_share" in parameters:
+            own_std = np.array([by_channel(run.settings.sensors.noise_std)[_POSITIONS] for run in runs])
+            np.divide(
+                own_std, noise_std[:, _POSITIONS], out=parameters["encoder_noise_share"], where=own_std > 0
+            )
         if self._orientation:
             parameters["noise_std"][:, _ANGLES] = parameters["noise_std"][:, _ANGLE_RATES] = 0
         if parameters["noise_memory"].any():
@@ -113,11 +121,6 @@ class Sensors:
 
     def _true_motion(self) -> Floats:
         return np.hstack([self._engine.state["q"], self._engine.state["v"]])
-
-    def draw_tick_noise(self) -> None:
-        """Refill the engine's buffer of standard normal draws."""
-        for place, draws in self._tick_noise:
-            draws.fill(self._engine.noise[:, place])
 
     def apply_faults(self, sample: int) -> None:
         """For the period that starts at `sample`."""
@@ -137,7 +140,8 @@ class Sensors:
         state = self._engine.state
         self.readings[:, _ENCODERS] = state["encoder_mean"]
         if "efforts" in self._sample_noise:
-            self.readings[:, _EFFORTS] = self._add_errors("efforts", _EFFORTS, state["effort_mean"], sample)
+            efforts = self._effort_gain * state.get("current_mean", state["effort_mean"])
+            self.readings[:, _EFFORTS] = self._add_errors("efforts", _EFFORTS, efforts, sample)
         if "imus" in self._sample_noise:
             self._read_imus(sample)
         if "camera" in self._sample_noise:

@@ -32,7 +32,7 @@ def test_knee_and_ankle_realise_the_target_second_order_response(law, filtered, 
     )
     time_s, deviation = np.arange(1, 41) / 100, []
     for _ in time_s:
-        engine.state["tick"][:] = 0
+        engine.state["slot"][:] = 0
         engine.advance(0, 100)
         deviation.append((engine.state["q"] - engine.state["q_ref"])[0])
     for joint, torque, inertia, damping, stiffness in (

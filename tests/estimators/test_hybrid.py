@@ -15,8 +15,8 @@ from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.kernel.parameters import real_robot
 from legrig.simulator.model.dynamics import PARAMETERS, parameters_of
+from legrig.simulator.model.plant import real_robot
 
 
 def runs_of(name, snr_db, changes=None):

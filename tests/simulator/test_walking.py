@@ -9,8 +9,8 @@ from legrig.gaitdata.metrics import rms_error
 from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.kernel.parameters import real_robot
 from legrig.simulator.model.dynamics import geometry_of, model
+from legrig.simulator.model.plant import real_robot
 from legrig.simulator.model.treadmill import Treadmill
 from legrig.simulator.reference.knots import SIGNALS, interpolate, knots_from_values
 from legrig.simulator.settings import UNCERTAIN_KEYS

@@ -22,7 +22,8 @@ from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.speeds import template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
-from legrig.simulator.kernel.parameters import real_robot, step_rates_hz, structure_of
+from legrig.simulator.kernel.parameters import step_rates_hz
+from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import build_kernel
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
@@ -50,7 +51,7 @@ def _in_whole_samples(template: GaitTemplate | None, speed_m_s: float) -> GaitTe
 def periodic_run(run: Run) -> Run:
     """With a stride of whole samples and a fixed RK4 step, so that the sampled loop is periodic and smooth."""
     rig = scenario_of(run)
-    fewest_hz, per_newton_hz = step_rates_hz(rig, real_robot(run))
+    fewest_hz, per_newton_hz = step_rates_hz(run)
     load_n = _HEAVIEST_LOAD_WEIGHTS * rig.robot.wearer_mass_kg * GRAVITY_M_S2
     loaded_hz = load_n * per_newton_hz + _SPARE_STEPS_PER_TICK * rig.controller.rate_hz
     step_s = max(1e-5, 1 / max(fewest_hz, loaded_hz))
@@ -78,7 +79,7 @@ def _walk(run: Run, parts: Parts, nudges: Floats, columns: list[int], units: Flo
 
 def _nudged_walks(run: Run, parts: Parts) -> Floats:
     """`_walk` with one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
-    layout = build_kernel(parts.law, structure_of(run.settings).delay_line_ticks).state
+    layout = build_kernel(parts.law, structure_of(run.settings).form).state
     columns = [column for name in NUDGES for column in range(layout.size)[layout.slices[name]]]
     units = layout.pack(NUDGES)[columns]
     each_state = np.eye(len(columns))

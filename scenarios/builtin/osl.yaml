@@ -1,0 +1,47 @@
+# docs/hardware.md gives the source of each figure, and marks those that are assumed.
+description: The Open-Source Leg on the rig at 500 Hz with 3 ms of delay, a yielding hip and the uneven belt
+estimators: [narx, best, momentum, ekf, hybrid, measured, replay, none]
+seeds: 10
+robot:  # 5.4 kg from the knee down
+  shank_mass_kg: 3.6
+  shank_com_m: 0.17
+  shank_inertia_kg_m2: 0.09
+  foot_mass_kg: 1.8
+  foot_inertia_kg_m2: 0.02
+actuators:
+  knee: &drive
+    gear: 41.5
+    rotor_inertia_kg_m2: 1.2135e-4  # 0.209 at the joint
+    viscous_friction: 1.29
+    coulomb_friction: 0.79
+    load_friction: 0.082
+    bandwidth_hz: 60
+    no_load_speed: 6.13
+    torque_constant_nm_a: 0.111
+    resistance_ohm: 0.376
+    supply_v: 33.3
+    range_deg: [0, 120]
+  ankle:
+    <<: *drive
+    range_deg: [-30, 30]
+treadmill:
+  wander_rms_m: 0.006
+  wander_cutoff_hz: 0.4
+noise:
+  snr_db: [none]
+  rate_hz: 100
+sensors:
+  delay_s: 0.001
+  velocity: differenced
+  effort: current
+  resolution: {hip_position: 1.0e-5, thigh_angle: 3.835e-4, knee_angle: 3.835e-4, ankle_angle: 3.835e-4}  # 14 bits
+  noise_std: {knee_effort: 0.5, ankle_effort: 0.5, load_fx: 1.2, load_fz: 1.2, load_moment: 0.05}
+controller:
+  rate_hz: 500
+  command_delay_s: 0.002
+  hip: yielding
+  feedback: [1700, 35, 12, 8]
+  slope: [30, 15, 15, 15]
+  rho: 0.05
+  epsilon: 100
+  filter: {position_hz: 25, velocity_hz: 80}

@@ -1,0 +1,89 @@
+"""The `actuators.*` keys. The defaults are an ideal source of effort, with no inertia, friction or limit."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from legrig.core.section import NoneWord, Number, Section, key
+
+Positive = Annotated[Annotated[Number, Field(ge=1e-6, le=1e7)] | None, NoneWord]
+Range = Annotated[tuple[Number, Number] | None, NoneWord]
+
+
+def _optional(description: str) -> Any:
+    return Field(None, description=description)
+
+
+class HeatSettings(Section):
+    """A winding inside a case in still air. The defaults are the Open-Source Leg's motor."""
+
+    winding_j_k: Number = key(16.29, 1e-3, 1e6, "Heat capacity of the winding")
+    case_j_k: Number = key(512.2, 1e-3, 1e7, "Heat capacity of the case")
+    winding_to_case_k_w: Number = key(1.070, 1e-4, 1e3, "Thermal resistance between them")
+    case_to_air_k_w: Number = key(1.941, 1e-4, 1e3, "Thermal resistance from the case to the air")
+    air_c: Number = key(25.0, -50, 100, "Temperature of the air, and of the motor at the start")
+    resistance_at_c: Number = key(65.0, -50, 300, "Temperature at which `resistance_ohm` holds")
+    resistance_rise_per_k: Number = key(0.00393, 0, 0.005, "Relative rise of the resistance; copper's")
+    winding_limit_c: Number = key(110.0, 0, 1000, "Highest safe temperature of the winding")
+    case_limit_c: Number = key(80.0, 0, 1000, "Highest safe temperature of the case")
+
+
+class DriveSettings(Section):
+    """One joint's motor and gear. Efforts and speeds are at the joint: N m and rad/s, or N and m/s on the slide."""
+
+    gear: Number = key(
+        1.0, 1e-3, 1e5, "Rotor radians for each radian of the joint, or each metre of the slide"
+    )
+    rotor_inertia_kg_m2: Number = key(0.0, 0, 100, "At the rotor; the joint feels gear² times this")
+    viscous_friction: Number = key(0.0, 0, 1e4, "At the joint, N m s/rad (slide: N s/m)")
+    coulomb_friction: Number = key(0.0, 0, 2000, "At the joint, N m (slide: N)")
+    load_friction: Number = key(0.0, 0, 0.5, "Further Coulomb friction, as a share of the motor's effort")
+    friction_speed: Number = key(0.05, 1e-3, 1, "Speed over which those two are smoothed, rad/s (slide: m/s)")
+    bandwidth_hz: Positive = _optional("First-order lag of the effort behind its command")
+    no_load_speed: Positive = _optional(
+        "Joint speed at which no driving effort is left, rad/s (slide: m/s); from `supply_v` if not given"
+    )
+    torque_constant_nm_a: Positive = _optional("At the rotor")
+    resistance_ohm: Positive = _optional(
+        "Of the winding. With it, heat is reported and counts as energy used"
+    )
+    supply_v: Positive = _optional(
+        "Sets the stall effort of the torque-speed limit; else that is the effort limit"
+    )
+    heat: HeatSettings = HeatSettings()
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.resistance_ohm and not self.torque_constant_nm_a:
+            raise ValueError("has resistance_ohm, which needs torque_constant_nm_a too. Add it.")
+        if self.supply_v and not self.resistance_ohm:
+            raise ValueError(
+                "has supply_v, which needs resistance_ohm and torque_constant_nm_a too. Add them."
+            )
+        span = getattr(self, "range_deg", None) or getattr(self, "range_m", None)
+        if span and span[0] >= span[1]:
+            raise ValueError("needs the lowest value of its range first, and a higher one second")
+        return self
+
+
+class RotaryDriveSettings(DriveSettings):
+    """The drive of thigh, knee or ankle."""
+
+    range_deg: Range = _optional("Angles of the two joint stops, such as `[0, 120]`")
+    stop_stiffness_nm_rad: Number = key(3000.0, 10, 1e6, "Stiffness of those stops")
+
+
+class SlideDriveSettings(DriveSettings):
+    """The drive of the hip's slide."""
+
+    range_m: Range = _optional("Hip heights of the two end stops")
+    stop_stiffness_n_m: Number = key(1e6, 1e3, 1e8, "Stiffness of those stops")
+
+
+class ActuatorSettings(Section):
+    """Each joint's drive, as the controller and the estimators know it."""
+
+    hip: SlideDriveSettings = SlideDriveSettings()
+    thigh: RotaryDriveSettings = RotaryDriveSettings()
+    knee: RotaryDriveSettings = RotaryDriveSettings()
+    ankle: RotaryDriveSettings = RotaryDriveSettings()

@@ -1,0 +1,162 @@
+"""The named fields of a kernel's four vectors: state, inputs, parameters and each slot's draws."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from legrig.simulator.channels import ENCODERS, JOINTS, LOAD_CELL
+from legrig.simulator.codegen.layout import Symbols
+from legrig.simulator.kernel.structure import KernelForm
+from legrig.simulator.model.actuators import IDEAL, Drive
+from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
+from legrig.simulator.reference.knots import KNOT_SIZE
+
+Sizes = dict[str, int]
+
+TICK_CHANNELS = ENCODERS + LOAD_CELL
+DRIVE_SIZE = len(Drive._fields)
+_ENCODERS = len(ENCODERS)
+_CHANNELS = len(TICK_CHANNELS)
+
+KNOWN_TO_LAWS = {
+    "tick_s": 1,
+    "theta": len(PARAMETERS),
+    "geometry": len(GEOMETRY),
+    "effort_limit": 4,
+    "target_inertia": 2,
+    "target_damping": 2,
+    "target_stiffness": 2,
+}
+"""The parameters that every law gets, besides its gains and `drives`, `yields` and `hip_target`."""
+
+INPUTS = {
+    "start_knot": KNOT_SIZE,
+    "end_knot": KNOT_SIZE,
+    "estimate": 3,
+    "sensor_offset": _CHANNELS,
+    "dropped": _ENCODERS,
+    "external_effort": 4,
+}
+_PARAMETERS = {
+    "plant": len(PARAMETERS),
+    "surface": 4,
+    "fewest_steps": 1,
+    "steps_per_newton": 1,
+    "slot_s": 1,
+    "slot_share": 1,  # of a sample period
+    "strides": 1,
+    "noise_std": _CHANNELS,
+    "noise_memory": 1,
+    "resolution": _ENCODERS,
+    "position_gain": 1,
+    "velocity_gain": 1,
+    "load_cell_weight": 1,
+    "replay_weight": 1,
+    "wrench_ref_weight": 1,
+}
+_REFERENCE = {"q_ref": 4, "v_ref": 4, "a_ref": 4, "wrench_ref": 3, "fz_human": 1, "belt": 3, "phase": 1}
+
+
+def _kept(sizes: Sizes) -> Sizes:
+    """A part that a kernel lacks has its sizes multiplied by False, and so has no fields."""
+    return {name: size for name, size in sizes.items() if size}
+
+
+def sample_state(form: KernelForm) -> Sizes:
+    """The state that is zeroed at the start of each sample period."""
+    sizes = {
+        "slot": 1,
+        "ticks_seen": 1 * form.skips_slots,
+        "encoder_mean": _ENCODERS,
+        "encoder_error_mean": _ENCODERS,
+        "command_mean": 4,
+        "effort_mean": 4,
+        "current_mean": 4 * form.reads_current,
+        "applied_estimate": 3,
+    }
+    return _kept(sizes)
+
+
+def loop_state(form: KernelForm, law_memory: int) -> Sizes:
+    """The state through which one slot acts on the next: what a stability check must disturb."""
+    sizes = {
+        "q": 4,
+        "v": 4,
+        "q_deviation": 4,
+        "v_deviation": 4,
+        "law_memory": law_memory,
+        "load_cell": 3,
+        "command": 4,
+        "command_line": 4 * form.command_delay_slots,
+        "lagged_effort": len(form.driven),
+        "delay_line": _CHANNELS * form.sensor_delay_slots,
+        "last_counts": 4 * form.differences_velocity,
+    }
+    return _kept(sizes) | {"law_memory": law_memory}
+
+
+def other_state(form: KernelForm) -> Sizes:
+    """What follows from the loop's state, the reference or the draws."""
+    sizes = {
+        "wrench": 3,
+        "drive_effort": 4,  # before the torque-speed limit
+        "effort": 4,
+        "steps_left": 1,
+        "step_s": 1,
+        "coloured_noise": _ENCODERS,
+        "encoders": _ENCODERS,
+        "last_exact": 4 * form.differences_velocity,
+        "current_line": 4 * form.sensor_delay_slots * form.reads_current,
+        "tick_due": 1 * form.skips_slots,
+        "since_tick_s": 1 * form.skips_slots,
+    }
+    return _kept(sizes | _REFERENCE)
+
+
+def parameter_sizes(form: KernelForm) -> Sizes:
+    """All but the law's gains."""
+    sizes = {
+        "delay_taps": form.sensor_delay_slots + 1,
+        "command_taps": (form.command_delay_slots + 1) * bool(form.command_delay_slots),
+        "encoder_noise_share": 4 * form.differences_velocity,
+        "hip_target": 3 * form.hip_yields,
+    }
+    for joint in form.driven:
+        sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}
+        sizes |= {f"{JOINTS[joint]}_lag": 2}
+    return _kept(KNOWN_TO_LAWS | _PARAMETERS | sizes)
+
+
+def draw_sizes(form: KernelForm) -> Sizes:
+    """What is new in every slot: standard normal noise, whether it is a fresh draw, and whether a tick follows."""
+    return _kept({"noise": _CHANNELS, "is_fresh": 1 * form.holds_noise, "tick_follows": 1 * form.skips_slots})
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The symbols from which a stage works out the next state."""
+
+    form: KernelForm
+    state: Symbols
+    inputs: Symbols
+    parameters: Symbols
+    draws: Symbols
+
+    def drive(self, joint: int, kind: str = "real_drive") -> Drive:
+        """The real or the nominal (`kind="drive"`) drive. An ideal one is plain numbers, which CasADi folds away."""
+        if joint not in self.form.driven:
+            return IDEAL
+        return Drive(*ca.vertsplit(self.parameters[f"{JOINTS[joint]}_{kind}"]))
+
+    def only_at_ticks(self, is_tick: ca.SX | None, changes: Symbols) -> dict[str, ca.SX]:
+        """`changes`, or the state as it is in a slot without a tick. None stands for every slot."""
+        if is_tick is None:
+            return dict(changes)
+        return {name: ca.if_else(is_tick, value, self.state[name]) for name, value in changes.items()}
+
+
+def delayed(newest: ca.SX, line: ca.SX | None, taps: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """A signal some slots ago, blended between two by `taps`, and the delay line moved on by one slot."""
+    past = ca.SX(0, 1) if line is None else line
+    history = ca.horzcat(newest, ca.reshape(past, newest.numel(), taps.numel() - 1))
+    return history @ taps, ca.vec(history[:, :-1])

@@ -1,0 +1,143 @@
+"""A run's metrics, from the sums that the kernel keeps. docs/results.md defines each."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.ringing import describe_ringing, ringing_shares
+from legrig.simulator.model.heat import steady_winding_c, temperatures_c, time_to_overheat_s
+from legrig.simulator.model.plant import real_drives
+from legrig.simulator.run import OK, RINGING, Run
+
+_JOINT_UNITS = dict(zip(JOINTS, ("m", "deg", "deg", "deg"), strict=True))
+_SQUARED_TO_UNITS = np.array([1, *[np.degrees(1) ** 2] * 3])
+_TRACKING_RMS = tuple(f"{joint}_rms_{unit}" for joint, unit in _JOINT_UNITS.items())
+_TRACKING_ISE = tuple(f"{joint}_ise_{unit}2s" for joint, unit in _JOINT_UNITS.items())
+_FORCES = (
+    "grf_rms_n",
+    "grf_human_rms_n",
+    "load_rms_n",
+    "grf_peak_n",
+    "grf_held_rms_n",
+    "fx_rms_n",
+    "moment_rms_nm",
+)
+_EFFORTS = ("hip_effort_rms_n", "thigh_effort_rms_nm", "knee_effort_rms_nm", "ankle_effort_rms_nm")
+_SHARES = ("effort_share", "chatter_share", "saturation_share")
+_IMPEDANCE = ("knee_impedance_rms_deg", "ankle_impedance_rms_deg")
+_OF_EACH_DRIVE = (
+    "stop_share",
+    "speed_limit_share",
+    "energy_j",
+    "winding_c",
+    "steady_winding_c",
+    "overheats_after_s",
+)
+
+METRICS = (
+    *_TRACKING_RMS,
+    *_TRACKING_ISE,
+    *_FORCES,
+    *_EFFORTS,
+    *_SHARES,
+    *_IMPEDANCE,
+    "snr_seen_db",
+    "ringing_share",
+)
+"""Every run has these."""
+OPTIONAL_METRICS = (
+    "hip_impedance_rms_m",
+    *(f"{joint}_{name}" for name in _OF_EACH_DRIVE for joint in JOINTS),
+)
+"""A run has these only where its rig has the part, so that a finished run never has NaN for a metric."""
+
+
+def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
+    """(runs,) for each name."""
+    state, parameters = engine.state, engine.parameters
+    slots = np.maximum(state["sum_slots"], 1)
+    ticks = slots * (parameters["slot_s"] / parameters["tick_s"])
+    samples = np.maximum(state["sum_samples"], 1)
+    tracking = state["sum_tracking"] * _SQUARED_TO_UNITS
+    effort = np.sqrt(state["sum_effort"] / slots)
+    off_target = np.sqrt(state["sum_impedance"] / slots)
+    noise_to_signal = np.mean(state["sum_reading_error"] / samples / encoder_sizes**2, axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        snr_seen_db = -10 * np.log10(noise_to_signal)
+    groups = {
+        _TRACKING_RMS: np.sqrt(tracking / slots),
+        _TRACKING_ISE: tracking * parameters["slot_s"],
+        ("fx_rms_n", "grf_rms_n", "moment_rms_nm"): np.sqrt(state["sum_estimate"] / samples),
+        ("grf_human_rms_n",): np.sqrt(state["sum_estimate_human"] / samples),
+        ("load_rms_n",): np.sqrt(state["sum_load"] / slots),
+        ("grf_peak_n",): state["peak_fz"],
+        ("grf_held_rms_n",): np.sqrt(state["sum_estimate_held"] / slots),
+        _EFFORTS: effort,
+        ("effort_share",): np.sqrt(
+            np.mean((effort / parameters["effort_limit"]) ** 2, axis=1, keepdims=True)
+        ),
+        ("chatter_share",): np.sqrt(state["sum_chatter"] / ticks / len(JOINTS)),
+        ("saturation_share",): state["sum_saturated"] / slots,
+        _IMPEDANCE: np.degrees(off_target[:, -2:]),
+        ("snr_seen_db",): snr_seen_db,
+        ("ringing_share",): ringing_shares(state).max(axis=1, keepdims=True),
+    }
+    if engine.kernel.form.hip_yields:
+        groups["hip_impedance_rms_m",] = off_target[:, :1]
+    return {
+        name: column for names, block in groups.items() for name, column in zip(names, block.T, strict=True)
+    }
+
+
+def _drive_metrics(
+    run: Run, driven: Sequence[int], sums: Mapping[str, Floats], slot_s: float
+) -> dict[str, float]:
+    """From one run's row of each sum."""
+    rig = run.settings
+    slots = max(sums["sum_slots"].item(), 1)
+    walked_s = slots * slot_s * (1 + rig.warmup_strides / rig.strides)
+    metrics: dict[str, float] = {}
+    for place, joint in enumerate(driven):
+        drive = real_drives(run)[joint]
+        found = {"energy_j": sums["sum_power"][place] * slot_s / rig.strides}
+        if drive.stop_stiffness:
+            found["stop_share"] = sums["sum_at_stop"][place] / slots
+        if drive.back_emf:
+            found["speed_limit_share"] = sums["sum_speed_limited"][place] / slots
+        loss_w = drive.copper_loss * sums["sum_effort"][joint] / slots / drive.torque_gain**2
+        if drive.copper_loss and np.isfinite(loss_w):
+            heat = getattr(rig.actuators, JOINTS[joint]).heat
+            found["winding_c"] = temperatures_c(heat, loss_w, walked_s)[0]
+            found["steady_winding_c"] = steady_winding_c(heat, loss_w)
+            found["overheats_after_s"] = time_to_overheat_s(heat, loss_w)
+        metrics |= {f"{JOINTS[joint]}_{name}": float(value) for name, value in found.items()}
+    return metrics
+
+
+def metrics_of(runs: Sequence[Run], engine: Engine, encoder_sizes: Floats) -> list[dict[str, float]]:
+    """Each run's `METRICS`, then those of `OPTIONAL_METRICS` that it has.
+
+    `encoder_sizes` is (runs, 8): the size of each encoder's signal, against which the SNR is set.
+    """
+    columns = {name: values.tolist() for name, values in _common_metrics(engine, encoder_sizes).items()}
+    driven = engine.kernel.form.driven
+    rows = []
+    for row, run in enumerate(runs):
+        found = {name: values[row] for name, values in columns.items()}
+        if driven:
+            sums = engine.kernel.state.split(engine.state_rows[row])
+            found |= _drive_metrics(run, driven, sums, engine.parameters["slot_s"][row, 0])
+        rows.append({name: found[name] for name in METRICS + OPTIONAL_METRICS if name in found})
+    return rows
+
+
+def finished_status(engine: Engine, row: int, metrics: Mapping[str, float]) -> str:
+    """`ok`, or `ringing: JOINT, frequency`, for a run that reached its end."""
+    if not metrics["ringing_share"]:
+        return OK
+    state = engine.kernel.state.split(engine.state_rows[row])
+    ringing = describe_ringing(state, engine.parameters["slot_s"][row, 0], metrics["snr_seen_db"])
+    return f"{RINGING}: {ringing}" if ringing else OK

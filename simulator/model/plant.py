@@ -1,0 +1,82 @@
+"""The rig as its controller knows it, and as it really is for one seed."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from legrig.simulator.actuator_settings import ActuatorSettings
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
+from legrig.simulator.randomness import stream
+from legrig.simulator.run import Run
+from legrig.simulator.settings import (
+    UNCERTAIN_DRIVE_KEYS,
+    UNCERTAIN_KEYS,
+    EffortLimits,
+    PlantSettings,
+    RigSettings,
+    RobotSettings,
+)
+
+
+def _factors(plant: PlantSettings, seed: int, stream_name: str, count: int) -> list[float]:
+    if not plant.mismatch:
+        return [1.0] * count
+    draws = stream(seed, stream_name).uniform(-1, 1, count)
+    if plant.mismatch_draw == "corners":
+        draws = np.sign(draws)
+    return (1 + plant.mismatch * draws).tolist()
+
+
+def real_robot(run: Run) -> RobotSettings:
+    """The simulated links: `robot` times `plant.scale`, with this seed's draw of `plant.mismatch`."""
+    robot = run.settings.robot
+    plant = run.settings.plant
+    if not (plant.mismatch or plant.scale):
+        return robot
+    changed = {}
+    for name, factor in zip(
+        UNCERTAIN_KEYS, _factors(plant, run.seed, "plant", len(UNCERTAIN_KEYS)), strict=True
+    ):
+        changed[name] = getattr(robot, name) * plant.scale.get(name, 1.0) * factor
+    return robot.model_copy(update=changed)
+
+
+@lru_cache(maxsize=64)
+def drives_of(actuators: ActuatorSettings, limits: EffortLimits) -> tuple[Drive, ...]:
+    """One drive a joint."""
+    return tuple(drive_of(getattr(actuators, joint), getattr(limits, joint)) for joint in JOINTS)
+
+
+def nominal_drives(rig: RigSettings) -> tuple[Drive, ...]:
+    """The four drives as `actuators` gives them."""
+    return drives_of(rig.actuators, rig.robot.effort_limit)
+
+
+def real_drives(run: Run) -> tuple[Drive, ...]:
+    """The four simulated drives. The torque gain is drawn only where a torque constant is given."""
+    rig = run.settings
+    if not (rig.plant.mismatch or rig.plant.scale):
+        return nominal_drives(rig)
+    draws = iter(_factors(rig.plant, run.seed, "drives", len(JOINTS) * len(UNCERTAIN_DRIVE_KEYS)))
+    drives = []
+    for joint, drive in zip(JOINTS, nominal_drives(rig), strict=True):
+        drawn = {name: next(draws) for name in UNCERTAIN_DRIVE_KEYS}
+        if not getattr(rig.actuators, joint).torque_constant_nm_a:
+            drawn["torque_gain"] = 1.0
+        factors = {
+            name: factor * rig.plant.scale.get(f"{joint}_{name}", 1.0) for name, factor in drawn.items()
+        }
+        drives.append(_scaled(drive, factors))
+    return tuple(drives)
+
+
+def _scaled(drive: Drive, factors: dict[str, float]) -> Drive:
+    return drive._replace(
+        armature=drive.armature * factors["rotor_inertia"],
+        viscous_friction=drive.viscous_friction * factors["viscous_friction"],
+        coulomb_friction=drive.coulomb_friction * factors["coulomb_friction"],
+        load_friction=drive.load_friction * factors["load_friction"],
+        lag_rate=drive.lag_rate * factors["bandwidth"] if drive.lag_rate < UNLIMITED else UNLIMITED,
+        torque_gain=factors["torque_gain"],
+    )

@@ -1,0 +1,92 @@
+"""What is new in each slot of a batch: noise, held or fresh, and whether the controller ticks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.simulator.channels import ENCODERS
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.fields import TICK_CHANNELS
+from legrig.simulator.kernel.structure import Structure
+from legrig.simulator.randomness import BatchStream, stream
+from legrig.simulator.run import Run
+from legrig.simulator.settings import SAMPLE_RATE_HZ
+
+# The names are those of their random streams.
+_NOISE_GROUPS = {"encoders": slice(len(ENCODERS)), "load cell": slice(len(ENCODERS), len(TICK_CHANNELS))}
+_PERIODS_AT_A_TIME = 256
+
+
+class TickClock:
+    """When one run's controller ticks. With jitter, the times between ticks are gamma-distributed.
+
+    That keeps them positive at any spread, and gives the occasional long stall that real loops have.
+    """
+
+    def __init__(self, run: Run, slots_hz: int) -> None:
+        self._control = run.settings.controller
+        self._slots_per_tick = slots_hz / self._control.rate_hz
+        self._periods = stream(run.seed, "jitter")
+        self._misses = stream(run.seed, "missed ticks")
+        self._scheduled_ticks = 0.0
+        self._coming_slots = np.empty(0, dtype=int)
+
+    def _schedule_more(self) -> None:
+        spread = self._control.jitter_s * self._control.rate_hz
+        periods = np.ones(_PERIODS_AT_A_TIME)
+        if spread:
+            periods = self._periods.gamma(1 / spread**2, spread**2, _PERIODS_AT_A_TIME)
+        ticks = self._scheduled_ticks + np.cumsum(periods)
+        self._scheduled_ticks = ticks[-1]
+        happens = self._misses.random(_PERIODS_AT_A_TIME) >= self._control.missed_share
+        slots = np.floor(ticks[happens] * self._slots_per_tick + 0.5).astype(int)
+        self._coming_slots = np.concatenate([self._coming_slots, slots])
+
+    def fill(self, first_slot: int, follows: Floats) -> None:
+        """Set `follows[n]` to whether slot `first_slot + n` ends in a tick. Ask for slots in order."""
+        end = first_slot + len(follows)
+        while self._scheduled_ticks * self._slots_per_tick <= end + 1:
+            self._schedule_more()
+        follows[:] = np.isin(np.arange(first_slot + 1, end + 1), self._coming_slots)
+        self._coming_slots = self._coming_slots[self._coming_slots > end]
+
+
+class SlotDraws:
+    """Refills the engine's (runs, draws, slots) buffer. Noise is drawn only for sensors that have any."""
+
+    def __init__(self, runs: Sequence[Run], engine: Engine, structure: Structure, noise_std: Floats) -> None:
+        self._draws = {name: engine.draws[:, span] for name, span in engine.kernel.draws.slices.items()}
+        self._slots_hz = structure.slots_per_sample * SAMPLE_RATE_HZ
+        self._noise_rate_hz = structure.noise_rate_hz
+        seeds = [run.seed for run in runs]
+        noisy = {name: span for name, span in _NOISE_GROUPS.items() if noise_std[:, span].any()}
+        self._streams = [
+            (self._draws["noise"][:, span], BatchStream(seeds, name)) for name, span in noisy.items()
+        ]
+        clocked = runs if structure.has_random_ticks else runs[:1]
+        self._clocks = (
+            [TickClock(run, self._slots_hz) for run in clocked] if structure.form.skips_slots else []
+        )
+
+    def refill(self, first_slot: int) -> None:
+        """For the slots from `first_slot` on, as many as the buffer holds."""
+        if self._noise_rate_hz:
+            self._draw_and_hold(first_slot, self._noise_rate_hz)
+        else:
+            for noise, source in self._streams:
+                source.fill(noise)
+        for row, clock in enumerate(self._clocks):
+            clock.fill(first_slot, self._draws["tick_follows"][row, 0])
+        if len(self._clocks) == 1:
+            self._draws["tick_follows"][1:] = self._draws["tick_follows"][0]
+
+    def _draw_and_hold(self, first_slot: int, rate_hz: int) -> None:
+        slots = first_slot + np.arange(-1, self._draws["noise"].shape[-1])
+        draw_numbers = slots * rate_hz // self._slots_hz
+        self._draws["is_fresh"][:] = np.diff(draw_numbers) > 0
+        # Place 0 is the draw still held from the last buffer.
+        places = draw_numbers[1:] - draw_numbers[0]
+        for noise, source in self._streams:
+            fresh = source.fill(np.empty((*noise.shape[:2], places[-1])))
+            noise[:] = np.concatenate([noise[..., -1:], fresh], axis=-1)[..., places]
