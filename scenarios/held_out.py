@@ -1,0 +1,60 @@
+"""What no shipped model may learn from or be chosen by: some people, some rigs, and five kinds of disturbance.
+
+`osl-benchmark` tests on these, so they were fixed before any model was trained for `osl`.
+"""
+
+from legrig.scenarios.schema import Scenario
+
+# The 18 people of Schreiber and Moissenet (2019), numbered in the order of their codes in that data set.
+PEOPLE = tuple(f"p{number:02d}" for number in range(1, 19))
+# Every third one: a rule that looks at no gait and no score.
+HELD_OUT_PEOPLE = PEOPLE[2::3]
+TRAINING_PEOPLE = tuple(person for person in PEOPLE if person not in HELD_OUT_PEOPLE)
+
+_FRICTIONS = ("viscous_friction", "coulomb_friction", "load_friction")
+
+# The lowest and highest value that training may give each key, around `osl`.
+TRAINING_RANGES: dict[str, tuple[float, float]] = {
+    "plant.mismatch": (0.0, 0.2),
+    **{f"plant.scale.{joint}_{name}": (0.7, 1.5) for joint in ("knee", "ankle") for name in _FRICTIONS},
+    "controller.rate_hz": (400, 1000),
+    "controller.command_delay_s": (0.0, 0.003),
+    "controller.jitter_s": (0.0, 0.0005),
+    "sensors.delay_s": (0.0, 0.002),
+    "treadmill.stiffness_scale": (0.55, 1.85),
+    "treadmill.friction_scale": (0.7, 1.4),
+    "treadmill.wander_rms_m": (0.0, 0.01),
+    "treadmill.wander_cutoff_hz": (0.2, 0.7),
+}
+
+# The key of each kind of disturbance. Training leaves them all at their defaults, which are off.
+UNSEEN_DISTURBANCES = {
+    "scuff": "treadmill.bumps",
+    "drop": "treadmill.drops",
+    "slip": "treadmill.slips",
+    "standing": "treadmill.stops",
+    "torque drift": "plant.torque_drift",
+}
+# A belt step that is faster than this would teach a model the sudden drop.
+SHORTEST_TRAINING_STEP_S = 0.5
+
+
+def unseen_in(scenario: Scenario) -> dict[str, list[str]]:
+    """The keys that put one run's settings outside training, under `person`, `rig` or `disturbance`.
+
+    It is empty for a run that a shipped model may be trained on.
+    """
+    found = {
+        "person": ["gait.person"] if scenario.value_of("gait.person") in HELD_OUT_PEOPLE else [],
+        "rig": [key for key in TRAINING_RANGES if not _is_in_range(scenario, key)],
+        "disturbance": [key for key in UNSEEN_DISTURBANCES.values() if scenario.value_of(key)],
+    }
+    if any(step.ramp_s < SHORTEST_TRAINING_STEP_S for step in scenario.treadmill.steps):
+        found["disturbance"].append("treadmill.steps")
+    return {way: keys for way, keys in found.items() if keys}
+
+
+def _is_in_range(scenario: Scenario, key: str) -> bool:
+    value = scenario.value_of(key)
+    lowest, highest = TRAINING_RANGES[key]
+    return value is None or lowest <= value <= highest
