@@ -11,10 +11,10 @@ from legrig.gaitdata import units
 from legrig.gaitdata.events import TOUCH_SHARE, usual_peak
 from legrig.gaitdata.fourier import fit_series, fourier_basis
 from legrig.gaitdata.gaps import bridge_gaps
-from legrig.gaitdata.inference.landmarks import foot_point
 from legrig.gaitdata.inference.names import label_of, split_unit
 from legrig.gaitdata.recording import ANGLES, Recording
 from legrig.gaitdata.strides import Stride, find_strides, resample_spans
+from legrig.gaitdata.swings import foot_point
 from legrig.gaitdata.template import HARMONICS, GaitTemplate
 
 POINTS = 200

@@ -45,13 +45,15 @@ def contacts(vertical: Floats, rate_hz: float) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in found if stop - start >= SHORTEST_CONTACT_S * rate_hz]
 
 
+def is_whole(contact: tuple[int, int], vertical: Floats) -> bool:
+    """Whether the samples on both sides of a contact were measured."""
+    start, stop = contact
+    return start > 0 and stop < len(vertical) and bool(np.isfinite(vertical[[start - 1, stop]]).all())
+
+
 def whole_contacts(vertical: Floats, rate_hz: float) -> list[tuple[int, int]]:
     """The contacts whose heel strike and toe-off were both measured."""
-    return [
-        (start, stop)
-        for start, stop in contacts(vertical, rate_hz)
-        if start > 0 and stop < len(vertical) and np.isfinite(vertical[[start - 1, stop]]).all()
-    ]
+    return [contact for contact in contacts(vertical, rate_hz) if is_whole(contact, vertical)]
 
 
 def farthest_reaches(reach: Floats) -> list[int]:

@@ -80,7 +80,9 @@ class Recording:
             return values
         channel = f"{leg}_{quantity.rpartition('_')[0]}"
         fix = f"Add the file that holds it, or name its column in a --mapping file (columns: {channel}: NAME)"
-        if self.get(other_leg(leg), quantity) is not None:
+        if values is not None:
+            fix = "All its samples are missing, and the notes say why"
+        elif self.get(other_leg(leg), quantity) is not None:
             fix = f"Only the {other_leg(leg)} leg has it: choose that with --leg, or gait.leg in a scenario"
         elif quantity == "fz_n" and self.peak_vertical_n is not None:
             fix = f"There is force, but not known to be this foot's: name its plate with --{leg}-plate"

@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.gaitdata.events import TOUCH_SHARE, contacts, usual_peak
+from legrig.gaitdata.events import TOUCH_SHARE, contacts, farthest_reaches, usual_peak
 from legrig.gaitdata.gaps import bridge_gaps, longest_gap
 from legrig.gaitdata.recording import ANGLES, Recording, other_leg
+from legrig.gaitdata.swings import foot_reach
 
 STRIDE_RANGE_S = (0.4, 4.0)
 STANCE_SHARE_RANGE = (0.2, 0.88)
@@ -146,6 +147,12 @@ def _fault(stride: Stride, recording: Recording, vertical: Floats, angles: list[
     return None
 
 
+def _holds_two_cycles(stride: Stride, reaches: np.ndarray) -> bool:
+    """Whether the foot reaches forward twice in one stride of the force, which has then missed a step."""
+    first, last = np.searchsorted(reaches, np.array([stride.start, stride.stop]) + stride.samples / 4)
+    return last - first > 1 and stride.samples > 1.3 * np.median(np.diff(reaches))
+
+
 def find_strides(recording: Recording, leg: str = "right") -> Strides:
     """The strides of one leg, from its vertical force. Without force there are none."""
     vertical = recording.get(leg, "fz_n")
@@ -155,6 +162,8 @@ def find_strides(recording: Recording, leg: str = "right") -> Strides:
     strikes = np.sort([*(start for start, _ in found), *recording.strikes_off_plates.get(leg, [])])
     angles = [recording.channels[f"{leg}_{name}"] for name in ANGLES if f"{leg}_{name}" in recording.channels]
     usual_samples = np.median(np.diff(strikes)) if len(strikes) > 3 else np.inf
+    reach = foot_reach(recording, leg)
+    reaches = np.array([] if reach is None else farthest_reaches(reach))
     rejected: Counter[str] = Counter()
     candidates = []
     for start, toe_off in found:
@@ -168,6 +177,8 @@ def find_strides(recording: Recording, leg: str = "right") -> Strides:
             rejected["crossover"] += max(2, round(stride.samples / usual_samples))
         elif fault := _fault(stride, recording, vertical, angles):
             rejected[fault] += 1
+        elif _holds_two_cycles(stride, reaches):
+            rejected["irregular"] += 1
         else:
             candidates.append(stride)
     reasons = _outliers(candidates, vertical, recording.get(other_leg(leg), "fz_n"), angles)

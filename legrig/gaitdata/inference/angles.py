@@ -7,28 +7,30 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
+from legrig.gaitdata.inference.angle_signs import Angle, is_plug_in_gait, signed_angles
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column, best_column, plain
+from legrig.gaitdata.inference.left_out import note_unused_joints
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
 
 LARGEST_RADIANS = 3.6  # no joint turns farther, even written as the angle between its segments
-WIDEST_HIP_RAD = np.radians(135)
+FARTHEST_TURN_RAD = np.radians(400)  # beyond this a column is a motor's angle, or an encoder's counts
 # The hip joint in the pelvis of OpenSim's gait models (Delp et al. 1990): forward, up, outward.
 HIP_IN_PELVIS_M = (-0.0707, -0.0661, 0.0835)
 _CHANNELS = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh", "pelvis": "thigh"}
-_OPENSIM_NAME = re.compile(r"(hipflexion|ankleangle)[rl](value)?$")
 
-Angle = tuple[Column, Floats]  # a column, and its values in radians on the recording's clock
 Pose = tuple[Floats, Floats]  # pitch and roll
 Scales = dict[Column, float]
 
 
 def _sagittal_columns(columns: list[Column]) -> list[Column]:
-    """Of angles with three components, keep the one about which the knee moves most."""
+    """Of angles with three components, keep Plug-in Gait's first, or that about which the knee moves most."""
     angles = [column for column in columns if column.label.kind == "angle"]
     knees = [column for column in angles if column.label.part == "knee" and column.label.axis]
     widest = max(knees, key=lambda column: np.nanstd(column.values)).label.axis if knees else "x"
+    if any(map(is_plug_in_gait, knees)):
+        widest = "x"
     # Beside angles that have no components, a pelvis with an axis is a position.
     angles = [one for one in angles if knees or one.label.part != "pelvis" or "tilt" in one.label.words]
     return [column for column in angles if column.label.axis in (None, widest)]
@@ -88,74 +90,6 @@ def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) ->
     return unit
 
 
-def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str]) -> Floats:
-    """Flexion. A knee bends far one way and hardly at all the other, which shows its sign."""
-    if sign := column.label.sign or {"positive": 1, "negative": -1, None: None}[options.knee_flexion]:
-        return sign * angle
-    low, high = np.degrees(np.nanpercentile(angle, [1, 99]))
-    if low > 60 and high > 150:
-        notes.append(f"'{column.name}' is 180° with the leg straight, so flexion is its distance from 180°.")
-        return angle - np.pi if high - 180 > 180 - low else np.pi - angle
-    if min(-low, high) > max(15, 0.6 * max(-low, high)):
-        raise InputError(
-            f"{column.path}: '{column.name}' runs from {low:.0f}° to {high:.0f}°, so the direction of "
-            "flexion is unclear. Add --knee-flexion positive or --knee-flexion negative."
-        )
-    if -low > high:
-        notes.append(f"'{column.name}' is negative in flexion, so its sign is changed (--knee-flexion).")
-        return -angle
-    return angle
-
-
-def _early_swing_trend(angle: Floats, knee: Floats | None) -> float:
-    """How the angle moves while the knee folds for swing: +1 if it always rises, -1 if it always falls."""
-    if knee is None or not np.isfinite(knee).any():
-        return 0.0
-    low, high = np.nanpercentile(knee, [2, 98])
-    share = (knee[1:] - low) / max(high - low, 1e-9)
-    moves = np.diff(angle)[(np.diff(knee) > 0) & (share > 0.4) & (share < 0.7)]
-    moves = moves[~np.isnan(moves)]
-    if high - low < np.radians(35) or len(moves) < 10 or not moves.any():
-        return 0.0
-    return float(moves.sum() / np.abs(moves).sum())
-
-
-def _about_zero(column: Column, angle: Floats, notes: list[str]) -> Floats:
-    """An ankle that counts from a right angle, or a hip that is half a turn out, brought back."""
-    if column.label.part == "ankle":
-        middle_deg = np.degrees(np.nanmedian(angle))
-        if 55 < abs(middle_deg) < 125:
-            notes.append(f"'{column.name}' lies around {middle_deg:.0f}°, so a right angle is taken off.")
-            return angle - np.sign(middle_deg) * np.pi / 2
-    elif (flipped := np.abs(angle) > WIDEST_HIP_RAD).any():
-        # Three Euler angles describe each pose twice, and inverse kinematics can jump to the other way.
-        share = flipped.mean()
-        notes.append(f"'{column.name}' is half a turn out in {share:.0%} of the samples, and is turned back.")
-        return np.where(flipped, (angle + np.pi / 2) % np.pi - np.pi / 2, angle)
-    return angle
-
-
-def _signed(column: Column, angle: Floats, knee: Floats | None, notes: list[str]) -> Floats:
-    """Hip, thigh or ankle with flexion or dorsiflexion positive: by the name, or else by the motion."""
-    words = column.label.words
-    is_ankle = column.label.part == "ankle"
-    angle = _about_zero(column, angle, notes)
-    if column.label.sign:
-        return column.label.sign * angle
-    positive = {"dorsi", "dorsal", "df"} if is_ankle else {"flexion", "flex", "flx"}
-    negative = {"plantar", "pf"} if is_ankle else {"extension", "ext"}
-    if words & positive or _OPENSIM_NAME.search(plain(column.name)):
-        return angle
-    if words & negative:
-        notes.append(f"'{column.name}' is named for the opposite direction, so its sign is changed.")
-        return -angle
-    # As the knee folds for swing, the hip flexes and the ankle plantarflexes.
-    if _early_swing_trend(angle, knee) * (-1 if is_ankle else 1) < -0.7:
-        notes.append(f"'{column.name}' moves the wrong way at push-off, so its sign is changed (--mapping).")
-        return -angle
-    return angle
-
-
 def _opensim_pelvis(pelvis: Angle, scale: float, columns: list[Column], clock: Clock) -> Pose | None:
     """If it is OpenSim's pelvis: its backward pitch and its roll to the right, whichever way it faces."""
     own, tilt = pelvis
@@ -181,18 +115,6 @@ def _metres(column: Column, clock: Clock, options: ReadOptions, notes: list[str]
     return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
 
 
-def _joint_angles(
-    leg: str, raw: dict[str, Angle], options: ReadOptions, notes: list[str]
-) -> dict[str, Floats]:
-    """One leg's angles with legrig's signs. The knee comes first, as its motion shows the others' signs."""
-    used = ", ".join(f"{part} '{column.name}'" for part, (column, _) in raw.items())
-    notes.append(f"The {leg} leg's angles: {used}.")
-    found = {"knee_rad": _knee(*raw["knee"], options, notes)} if "knee" in raw else {}
-    for part in (part for part in ("ankle", "hip", "thigh") if part in raw):
-        found[f"{_CHANNELS[part]}_rad"] = _signed(*raw[part], found.get("knee_rad"), notes)
-    return found
-
-
 def _thigh(hip_flexion: Floats, pelvis: Angle | None, opensim: Pose | None, notes: list[str]) -> Floats:
     if opensim:
         notes.append("The thigh angle is hip flexion plus pelvis tilt, which OpenSim counts backward.")
@@ -211,29 +133,40 @@ def _above_pelvis(leg: str, pitch: Floats, roll: Floats) -> Floats:
     return forward * np.sin(pitch) + (up * np.cos(roll) - drop) * np.cos(pitch)
 
 
-def _leg_channels(
-    leg: str, scales: Scales, columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]
-) -> dict[str, Floats]:
-    """`scales` holds this leg's angle columns, each with its factor to radians."""
+def _raw_angles(leg: str, scales: Scales, clock: Clock, notes: list[str]) -> dict[str, Angle]:
+    """One leg's angles by part, in radians. `scales` holds its columns, each with its factor to radians."""
     raw = {}
     for column, scale in scales.items():
-        if np.isfinite(angle := scale * column.on(clock)).any():
+        angle = scale * column.on(clock)
+        if np.mean(np.abs(angle) > FARTHEST_TURN_RAD) > 0.01:
+            notes.append(
+                f"'{column.name}' reaches {np.nanmax(np.abs(column.values)):.3g}, which is no joint's angle."
+            )
+        elif np.isfinite(angle).any():
             raw[str(column.label.part)] = column, _unwrapped(column, angle, notes)
     if not raw.keys() - {"pelvis"}:
         return {}
-    found = _joint_angles(leg, raw, options, notes)
-    pelvis = raw.get("pelvis")
-    opensim = _opensim_pelvis(pelvis, scales[pelvis[0]], columns, clock) if pelvis else None
-    if "hip" in raw and "thigh" not in raw:
-        found["thigh_rad"] = _thigh(found["hip_flexion_rad"], pelvis, opensim, notes)
+    used = ", ".join(f"{part} '{column.name}'" for part, (column, _) in raw.items())
+    notes.append(f"The {leg} leg's angles: {used}.")
+    return raw
+
+
+def _hip_height(
+    leg: str,
+    opensim: Pose | None,
+    columns: list[Column],
+    clock: Clock,
+    options: ReadOptions,
+    notes: list[str],
+) -> dict[str, Floats]:
     heights = [column for column in columns if column.label.kind == "height"]
     if hip := _pick(heights, leg, "hip", "hip_height"):
-        found["hip_height_m"] = _metres(hip, clock, options, notes)
-    elif origin := _pick(heights, leg, "pelvis", "hip_height"):
-        offset_m = _above_pelvis(leg, *opensim) if opensim else 0
-        found["hip_height_m"] = _metres(origin, clock, options, notes) + offset_m
+        return {f"{leg}_hip_height_m": _metres(hip, clock, options, notes)}
+    if origin := _pick(heights, leg, "pelvis", "hip_height"):
         notes.append(f"Hip height comes from '{origin.name}'.")
-    return {f"{leg}_{quantity}": values for quantity, values in found.items()}
+        offset_m = _above_pelvis(leg, *opensim) if opensim else 0
+        return {f"{leg}_hip_height_m": _metres(origin, clock, options, notes) + offset_m}
+    return {}
 
 
 def _radians(column: Column, default_unit: str, options: ReadOptions) -> float:
@@ -252,8 +185,15 @@ def angles_from_columns(
     picked = {leg: [one for pair in _CHANNELS.items() if (one := _pick(angles, leg, *pair))] for leg in LEGS}
     joints = [column for own in picked.values() for column in own if column.label.part != "pelvis"]
     default_unit = _angle_unit(joints, options, notes)
+    scales = {leg: {one: _radians(one, default_unit, options) for one in own} for leg, own in picked.items()}
+    raw = {leg: own for leg in LEGS if (own := _raw_angles(leg, scales[leg], clock, notes))}
     channels: dict[str, Floats] = {}
-    for leg, own in picked.items():
-        scales = {column: _radians(column, default_unit, options) for column in own}
-        channels |= _leg_channels(leg, scales, columns, clock, options, notes)
+    for leg, signed in signed_angles(raw, options, notes).items():
+        channels |= {f"{leg}_{_CHANNELS[part]}_rad": angle for part, angle in signed.items()}
+        pelvis = raw[leg].get("pelvis")
+        opensim = _opensim_pelvis(pelvis, scales[leg][pelvis[0]], columns, clock) if pelvis else None
+        if "hip" in signed and "thigh" not in signed:
+            channels[f"{leg}_thigh_rad"] = _thigh(signed["hip"], pelvis, opensim, notes)
+        channels |= _hip_height(leg, opensim, columns, clock, options, notes)
+    note_unused_joints(columns, {column for own in raw.values() for column, _ in own.values()}, notes)
     return channels

@@ -1,35 +1,37 @@
 """Each leg's force and ankle moment on the recording's clock."""
 
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import combinations
 
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.gaitdata.events import LOAD_SHARE, contacts, farthest_reaches, usual_peak, whole_contacts
+from legrig.core.errors import InputError
+from legrig.gaitdata.events import LOAD_SHARE, whole_contacts
 from legrig.gaitdata.gaps import note_gaps
 from legrig.gaitdata.inference.clock import Clock, resample
 from legrig.gaitdata.inference.columns import Column, best_column
-from legrig.gaitdata.inference.feet import Share, assign_plates
-from legrig.gaitdata.inference.landmarks import foot_point
+from legrig.gaitdata.inference.copies import of_one_set, without_copies
+from legrig.gaitdata.inference.feet import Footfalls, assign_plates
+from legrig.gaitdata.inference.force_axes import orient_plates
+from legrig.gaitdata.inference.left_out import note_unused_forces
 from legrig.gaitdata.inference.markers import Markers
 from legrig.gaitdata.inference.mass import with_mass
+from legrig.gaitdata.inference.off_plates import steps_off_plates
 from legrig.gaitdata.inference.plates import Plate, read_plates
+from legrig.gaitdata.inference.stance_checks import check_stances
 from legrig.gaitdata.read_options import ReadOptions
-from legrig.gaitdata.recording import Recording, other_leg
+from legrig.gaitdata.recording import LEGS, Recording
+from legrig.gaitdata.swings import Swings, facing, foot_reach
 
 # How far ahead of the ankle the force acts at push-off, on any human foot.
 LEVER_RANGE_M = (0.03, 0.25)
 
 
-def _summed(shares: list[Share], signals: list[Floats], clock: Clock) -> Floats:
-    """(samples, 3) on `clock`: the sum of one foot's part of each plate's signal."""
-    total = np.zeros((clock.samples, 3))
-    for (plate, own), signal in zip(shares, signals, strict=True):
-        if own is not None:
-            signal = signal * own[:, None]
-        total += np.column_stack([resample(one, plate.clock, clock, causal=False) for one in signal.T])
-    return total
+def _on_clock(leg: str, footfalls: Footfalls, signal: Floats, clock: Clock) -> Floats:
+    """(samples, 3) on `clock`: one foot's share of a plate's signal."""
+    share = footfalls.share(leg, signal)
+    return np.column_stack([resample(one, footfalls.plate.clock, clock, causal=False) for one in share.T])
 
 
 def _in_plane(plate: Plate) -> Floats:
@@ -55,17 +57,21 @@ def _is_foot_sized(lever_m: float) -> bool:
 
 
 def _moment_from_plates(
-    leg: str, shares: list[Share], recording: Recording, frame: Floats | None, clock: Clock, notes: list[str]
+    leg: str, own: list[Footfalls], recording: Recording, frame: Floats | None, clock: Clock, notes: list[str]
 ) -> Floats | None:
     """The y component of ankle × force - the plates' moment about the origin."""
     ankle = recording.landmarks.get(f"{leg}_ankle")
     if ankle is None or frame is None:
         return None
-    moments = [moment for plate, _ in shares if (moment := _about_origin(plate, frame)) is not None]
-    if len(moments) < len(shares):
-        return None
-    force = _summed(shares, [_in_plane(plate) for plate, _ in shares], clock)
-    moment = (np.cross(ankle, force) - _summed(shares, moments, clock))[:, 1]
+    force = np.zeros((clock.samples, 3))
+    about_origin = np.zeros((clock.samples, 3))
+    for footfalls in own:
+        plate_moment = _about_origin(footfalls.plate, frame)
+        if plate_moment is None:
+            return None
+        force += _on_clock(leg, footfalls, _in_plane(footfalls.plate), clock)
+        about_origin += _on_clock(leg, footfalls, plate_moment, clock)
+    moment = (np.cross(ankle, force) - about_origin)[:, 1]
     if _is_foot_sized(_push_off_lever(moment, recording.channels[f"{leg}_fz_n"], clock.rate_hz)):
         notes.append(f"The {leg} ankle moment comes from the plate and the ankle marker.")
         return moment
@@ -95,86 +101,56 @@ def _moment_from_columns(
     return None
 
 
-def _reach(leg: str, recording: Recording) -> Floats | None:
-    """How far the foot is ahead of the body, on any scale."""
-    landmarks = recording.landmarks
-    foot = foot_point(landmarks, leg)
-    bodies = (landmarks.get("sacrum"), landmarks.get(f"{leg}_hip"), foot_point(landmarks, other_leg(leg)))
-    options = [foot[:, 0] - body[:, 0] for body in bodies if foot is not None and body is not None]
-    thigh = recording.get(leg, "thigh_rad")
-    knee = recording.get(leg, "knee_rad")
-    if thigh is not None and knee is not None:
-        options.append(np.sin(thigh) + np.sin(thigh - knee))
-    return next((reach for reach in options if np.isfinite(reach).sum() > 20), None)
+def _check_counted_once(leg: str, forces: dict[Plate, Floats]) -> None:
+    """A foot may stand across two plates of one set. Two sets that carry it at once have measured it twice."""
+    loaded = {plate: force[:, 2] > LOAD_SHARE * plate.peak_n for plate, force in forces.items()}
+    for first, second in combinations(forces, 2):
+        shorter = min(loaded[first].sum(), loaded[second].sum())
+        if not of_one_set(first, second) and np.sum(loaded[first] & loaded[second]) > 0.6 * shorter:
+            one, other = first.columns.first, second.columns.first
+            raise InputError(
+                f"'{one.name}' in {one.path} and '{other.name}' in {other.path} both carry the {leg} foot at "
+                f"once, with different forces. Leave one out, or choose in a --mapping file (columns: {leg}_fz: NAME)."
+            )
 
 
-def _next_strike(reach: Floats, peaks: np.ndarray, start: int, stop: int) -> int | None:
-    """One cycle of the reach after the strike at `start`."""
-    own = peaks[np.abs(peaks - start) < (stop - start) / 3]
-    later = peaks[peaks > stop]
-    if not len(later):
-        return None
-    if len(own):
-        return int(later[0] + start - own[0])
-    if start > (stop - start) / 3:
-        return None  # the force began long after the foot came down, so the heel was beside the plate
-    # The record starts too late to show the first peak: time the same point of the foot's way back.
-    lag = (stop - start) // 5
-    back = np.flatnonzero(reach[later[0] :] <= reach[start + lag])
-    return int(later[0] + back[0] - lag) if len(back) else None
+def _leg_force(leg: str, own: list[Footfalls], clock: Clock, notes: list[str]) -> Floats:
+    """(samples, 3): the sum of this foot's shares of the plates. All NaN without any."""
+    forces = {one.plate: _on_clock(leg, one, one.plate.force, clock) for one in own}
+    if not forces:
+        return np.full((clock.samples, 3), np.nan)
+    _check_counted_once(leg, forces)
+    total = np.sum(list(forces.values()), axis=0)
+    note_gaps({f"{leg}_fz_n": total[:, 2]}, clock.rate_hz, notes)
+    return total
 
 
-def _steps_off_plates(
-    vertical: Floats, reach: Floats | None, rate_hz: float
-) -> tuple[list[int], list[slice]]:
-    """The heel strikes that follow a measured stance but miss the plates, and the spans with no measurement.
-
-    A plate reads zero while the foot stands beside it, and that zero is not the foot's force.
-    """
-    found = contacts(vertical, rate_hz)
-    if not found:
-        return [], []
-    peaks = np.array([] if reach is None else farthest_reaches(reach), dtype=int)
-    stance = int(np.percentile([stop - start for start, stop in found], 75))
-    shortest_swing = stance // 2
-    # With a few contacts this is a walkway, where a long wait at either end means steps beside the plates.
-    walkway = len(found) <= 3
-    longest_wait = (0.8 if walkway else 3) * stance
-    strikes = []
-    unmeasured = [slice(0, found[0][0] - shortest_swing)] if found[0][0] > longest_wait else []
-    for (start, stop), following in zip_longest(found, found[1:]):
-        if following:
-            resumes = latest = following[0] - shortest_swing
-            waits_long = following[0] - stop > 3 * stance
-        elif vertical[-1] > LOAD_SHARE / 2 * usual_peak(vertical):
-            break  # the record ends in a contact too short to count
-        else:
-            resumes = len(vertical)
-            latest = resumes if walkway else resumes - shortest_swing
-            waits_long = resumes - stop > longest_wait
-        strike = None if reach is None else _next_strike(reach, peaks, start, stop)
-        if strike is not None and stop < strike < latest:
-            strikes.append(strike)
-            unmeasured.append(slice(strike, resumes))
-        elif waits_long:
-            unmeasured.append(slice(stop + shortest_swing, resumes))
-    return strikes, unmeasured
-
-
-def _add_force(recording: Recording, leg: str, shares: list[Share], clock: Clock, notes: list[str]) -> None:
-    """Add one leg's force channels, and its heel strikes beside the plates."""
-    force = _summed(shares, [plate.force for plate, _ in shares], clock)
-    if np.isnan(force[:, 2]).all():
-        return
-    known = np.flatnonzero(np.isfinite(force).any(axis=0))
-    note_gaps({f"{leg}_fz_n": force[:, 2]}, clock.rate_hz, notes)
-    strikes, unmeasured = _steps_off_plates(force[:, 2], _reach(leg, recording), clock.rate_hz)
+def _add_force(recording: Recording, leg: str, force: Floats, unknown: list[slice], notes: list[str]) -> None:
+    """Add one leg's force channels, NaN where it was not measured, and its heel strikes beside the plates."""
+    known = [row for row, axis in enumerate("xyz") if axis == "z" or np.isfinite(force[:, row]).any()]
+    for span in unknown:
+        force[span] = np.nan
+    strikes, unmeasured = steps_off_plates(force[:, 2], foot_reach(recording, leg), recording.rate_hz)
     recording.strikes_off_plates[leg] = strikes
     for span in unmeasured:
         force[span] = np.nan
         notes.append("Steps beside the plates have no measured force, and are marked as missing, not as 0.")
+    turned = facing(recording.landmarks, len(force)) != 1
+    if np.nan_to_num(force[turned, :2]).any():
+        force[turned, :2] = np.nan
+        notes.append("While the walker faces away from forward, the horizontal force is marked as missing.")
     for axis in known:
         recording.channels[f"{leg}_f{'xyz'[axis]}_n"] = force[:, axis].copy()
+
+
+def _find_plates(
+    columns: list[Column], lab: Floats | None, options: ReadOptions, notes: list[str]
+) -> list[Plate]:
+    plates = without_copies(read_plates(columns, lab, options, notes), notes)
+    orient_plates(plates, lab, options)
+    notes += [f"{plate.title}: {'; '.join(plate.facts)}." for plate in plates if plate.facts]
+    note_unused_forces(columns, notes)
+    return plates
 
 
 def with_force(
@@ -186,18 +162,22 @@ def with_force(
     notes: list[str],
 ) -> Recording:
     """The recording of the `motion`, with each leg's force and ankle moment and the walker's mass."""
-    plates = read_plates(columns, markers.frame, options, notes)
-    shares = assign_plates(plates, motion, options, notes)
+    plates = _find_plates(columns, markers.frame, options, notes)
+    swings = Swings(motion)
+    footfalls = assign_plates(plates, swings, options, notes)
+    legs = [leg for leg in LEGS if any({leg, None} & set(one.legs) for one in footfalls)]
+    unknown = check_stances(footfalls, swings, markers.frame, notes)
+    own = {leg: [one for one in footfalls if leg in one.legs] for leg in legs}
     recording = replace(motion, channels=dict(motion.channels), strikes_off_plates={})
-    for leg, own in shares.items():
-        _add_force(recording, leg, own, clock, notes)
+    for leg in legs:
+        _add_force(recording, leg, _leg_force(leg, own[leg], clock, notes), unknown[leg], notes)
     recording = with_mass(recording, plates, options.mass_kg, notes)
     moments = [column for column in columns if column.label.kind == "joint_moment"]
-    for leg in recording.strikes_off_plates:
+    for leg in (leg for leg in legs if own[leg]):
         candidates = [column for column in moments if (column.label.side or "right") == leg]
         moment = None
         if not any(column.label.mapped for column in candidates):
-            moment = _moment_from_plates(leg, shares[leg], recording, markers.frame, clock, notes)
+            moment = _moment_from_plates(leg, own[leg], recording, markers.frame, clock, notes)
         if moment is None:
             moment = _moment_from_columns(leg, candidates, recording, clock, notes)
         if moment is not None:

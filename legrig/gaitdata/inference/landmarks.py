@@ -1,5 +1,7 @@
 """Finding the hip, knee, ankle, heel and toe in a marker set."""
 
+import re
+from collections import Counter
 from itertools import product
 from typing import NamedTuple
 
@@ -11,19 +13,26 @@ from legrig.gaitdata.inference.columns import plain
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
 
-# Best first, without the side. They cover Plug-in Gait, Helen Hayes, Davis, CAST and IOR, Motek's Human Body
-# Model, OpenSim's and OpenCap's sets, and plain words.
+# Best first, without the side. They cover Plug-in Gait and CGM2, Helen Hayes, Davis, CAST and IOR, Motek's Human
+# Body Model, OpenSim's and OpenCap's sets, and plain words. Some sets give the last few to an elbow.
 _NAMES = {
-    "hip": "hjc hipjc ftc gtr gtro gt troc troch trochanter greatertrochanter tro hip fep",
-    "knee": "kne knee fle lek kneelat latknee kneelateral lateralknee lkn lfc lepi le knee1 kjc kneejc feo",
-    "ankle": "ank ankle fal lm anklelat latankle anklelateral lateralankle lmal latmal mall mal ajc anklejc tio",
-    "heel": "hee heel fcc cal calc calcaneus ca",
-    "toe": "toe fm2 mt2 sm mth2 met meta2 toetip fm5 mt5 mth5 5meta meta5 vm toelat fm1 mt1 mth1 toemed",
+    "hip": "hjc hipjc ftc gtr gtro gt troc troch trochanter greatertrochanter tro hip fep "
+    "gtroc gtroch grtr grtro grtroc hipjoint hipcenter hipcentre",
+    "knee": "kne knee fle lek kneelat latknee kneelateral lateralknee lkn lfc lepi le knee1 kjc kneejc feo "
+    "lke lkne lknee knl kneel lfe lcon latcon latcondyle lateralcondyle kneeout kneejoint "
+    "femorallateralepicondyle lep epl latepi latepicondyle lateralepicondyle",
+    "ankle": "ank ankle fal lm anklelat latankle anklelateral lateralankle lmal latmal mall mal ajc anklejc tio "
+    "lml lma lank lankle anl anklel lmall latmall malleolus latmalleolus lateralmalleolus ankleout anklejoint",
+    "heel": "hee heel fcc cal calc calcaneus ca hel heelback calcaneous pcal cal1",
+    "toe": "toe fm2 mt2 sm mth2 met meta2 toetip fm5 mt5 mth5 5meta meta5 vm toelat fm1 mt1 mth1 toemed "
+    "smh 2mt 2mth 2met met2 mtp2 fmt2 2nd vmh 5th 5mt 5mth 5met met5 mtp5 fmt5 toe5 toeout "
+    "fmh 1st 1mt 1mth 1met met1 mtp1 fmt1 toe1 toein toes bigtoe hallux hlx",
     "foot": "foot ft1 foot1 midfootsup",
     "asis": "asi asis ias",
     "psis": "psi psis ips",
 }
-_SACRUM = ("sacr", "sacrum", "sacral", "vsacral", "s2", "s1")
+_SACRUM = "sacr sacrum sacral vsacral s2 s1 vsac vsacr vsacrum sac ssacral scrm midpsis midpsi mpsis psis psi"
+_ENDS_IN_SIDE = re.compile(r"(?<![a-z])(r|l|rt|lt|right|left)[\W_]+$", re.IGNORECASE)
 LEAST_SEEN_SHARE = 0.5  # of the frames in which the best-seen candidate is seen
 
 
@@ -38,18 +47,29 @@ class Pelvis(NamedTuple):
 def _spellings(bare: str, leg: str) -> list[str]:
     """The plain names under which this leg's marker may stand: 'asis' gives 'rasis', 'asisright', ..."""
     marks = (leg, leg[0], leg[0] + "t")
-    return [mark + bare for mark in marks] + [bare + mark for mark in marks]
+    return [mark + bare for mark in marks] + [bare + mark for mark in marks if bare + mark != "heel"]
+
+
+def _by_bare_name(names: list[str]) -> dict[str, str]:
+    """Markers by their plain names, and also without what many of them start with: a person, or a struct."""
+    cuts = [(name, match.end()) for name in names for match in re.finditer(r"[\W_]+", name)]
+    cuts = [(name, cut) for name, cut in cuts if not _ENDS_IN_SIDE.search(name[:cut])]
+    sharing = Counter(name[:cut] for name, cut in cuts)
+    shortened = [(name[cut:], name) for name, cut in cuts if sharing[name[:cut]] >= max(3, len(names) / 3)]
+    known: dict[str, str] = {}
+    for form, name in [*zip(names, names, strict=True), *shortened]:
+        known.setdefault(plain(form).removesuffix("study"), name)  # OpenCap adds 'study' to each name
+    return known
 
 
 def name_landmarks(markers: dict[str, Floats], options: ReadOptions) -> dict[str, str]:
     """The marker for each landmark found: `right_knee`, `left_asis`, `sacrum` and so on."""
     frames_seen = {name: np.isfinite(position[:, 0]).sum() for name, position in markers.items()}
     by_plain_name = {plain(name): name for name in markers if frames_seen[name]}
-    wanted = {"sacrum": list(_SACRUM)}
+    wanted = {"sacrum": _SACRUM.split()}
     for leg, (landmark, names) in product(LEGS, _NAMES.items()):
         wanted[f"{leg}_{landmark}"] = [one for bare in names.split() for one in _spellings(bare, leg)]
-    # OpenCap adds 'study' to each name.
-    known = {name.removesuffix("study"): marker for name, marker in reversed(by_plain_name.items())}
+    known = _by_bare_name(list(by_plain_name.values()))
     chosen = {}
     for landmark, spellings in wanted.items():
         if candidates := [known[name] for name in spellings if name in known]:
@@ -61,12 +81,6 @@ def name_landmarks(markers: dict[str, Floats], options: ReadOptions) -> dict[str
             raise InputError(f"markers.{landmark}: no marker is named '{name}'. {hint}")
         chosen[landmark] = by_plain_name[plain(str(name))]
     return chosen
-
-
-def foot_point(landmarks: dict[str, Floats], leg: str) -> Floats | None:
-    """(samples, 3): the hindmost of the foot's landmarks that there is."""
-    names = (f"{leg}_{part}" for part in ("heel", "ankle", "foot", "toe"))
-    return next((landmarks[name] for name in names if name in landmarks), None)
 
 
 def pelvis_axes(points: dict[str, Floats]) -> Pelvis | None:

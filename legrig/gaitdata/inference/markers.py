@@ -1,6 +1,7 @@
 """Markers in metres on legrig's axes, and the sagittal angles that they give."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from legrig.gaitdata.inference.columns import Column
 from legrig.gaitdata.inference.landmarks import hip_centre, name_landmarks, pelvis_axes
 from legrig.gaitdata.read_options import LANDMARKS, ReadOptions
 from legrig.gaitdata.recording import ANGLES, LEGS
+from legrig.gaitdata.swings import facing
 
 SHANK_RANGE_M = (0.12, 0.7)
+THIGH_PER_SHANK = (0.55, 1.9)
+MOST_HYPEREXTENSION_RAD = np.radians(35)
 HEADING_STEP_RAD = np.radians(15)
 WIDEST_TURN_RAD = np.radians(45)
 
@@ -124,10 +128,33 @@ def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Float
     steps = steps[~np.isnan(steps[:, 0])]
     if len(steps):
         limit = np.percentile(np.abs(steps), 99.5)
-        swing = np.mean(np.clip(steps, -limit, limit) ** 3, axis=0) * level
+        clipped = np.clip(steps, -limit, limit)
+        swing = np.mean(clipped * clipped * clipped, axis=0) * level  # ten times as fast as a power
         if swing.any():
             return nearest_axis(swing)
     return nearest_axis(level)
+
+
+def _check_legs(points: dict[str, Floats], names: dict[str, str], path: Path, options: ReadOptions) -> None:
+    """Refuse landmarks that make no leg, or a forward direction under which the knees bend backward."""
+    for leg in LEGS:
+        hip, knee, ankle = (points.get(f"{leg}_{part}") for part in ("hip", "knee", "ankle"))
+        if hip is None or knee is None or ankle is None or np.isnan(hip + knee + ankle).all():
+            continue
+        ratio = np.nanmedian(np.linalg.norm(hip - knee, axis=1) / np.linalg.norm(knee - ankle, axis=1))
+        mapped = {f"{leg}_{part}" for part in ("hip", "knee", "ankle")} <= options.markers.keys()
+        if not (mapped or THIGH_PER_SHANK[0] < ratio < THIGH_PER_SHANK[1]):
+            used = ", ".join(f"{part} '{names[f'{leg}_{part}']}'" for part in ("hip", "knee", "ankle"))
+            raise InputError(
+                f"{path}: by the markers ({used}) the {leg} thigh is {ratio:.2g} times as long as the shank. "
+                f"Name the right ones in a --mapping file (markers: {leg}_knee: NAME)."
+            )
+        flexion = (_from_vertical(hip, knee) - _from_vertical(knee, ankle)) * facing(points, len(hip))
+        if not options.forward and np.mean(flexion < -MOST_HYPEREXTENSION_RAD) > 0.1 > np.mean(flexion > 0.3):
+            raise InputError(
+                f"{path}: by the markers the {leg} knee bends backward. Give the walking direction with "
+                "--forward, or name the markers in a --mapping file."
+            )
 
 
 def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]) -> Markers:
@@ -156,6 +183,7 @@ def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, note
         if pelvis and f"{leg}_hip" not in points:
             points[f"{leg}_hip"] = hip_centre(pelvis, leg)
             names[f"{leg}_hip"] = "from the pelvis"
+    _check_legs(points, names, first.path, options)
     return Markers(positions, points, names, frame, used)
 
 
@@ -181,7 +209,7 @@ def angles_from_markers(markers: Markers, known: dict[str, Floats], notes: list[
     if not markers.positions:
         return {}
     points = markers.landmarks
-    turned = np.zeros(len(next(iter(markers.positions.values()))), dtype=bool)
+    turned = facing(points, len(next(iter(markers.positions.values())))) != 1
     if pelvis := pelvis_axes(points):
         turned = np.abs(np.arctan2(pelvis.ahead[:, 1], pelvis.ahead[:, 0])) > WIDEST_TURN_RAD
     channels: dict[str, Floats] = {}

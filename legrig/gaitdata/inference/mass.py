@@ -7,7 +7,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.gaitdata.events import usual_peak, whole_contacts
+from legrig.gaitdata.events import usual_peak
 from legrig.gaitdata.inference.landmarks import pelvis_axes
 from legrig.gaitdata.inference.plates import Plate
 from legrig.gaitdata.recording import LEGS, MASS_DISAGREES, Recording
@@ -49,7 +49,8 @@ def _steps(plates: list[Plate]) -> list[tuple[slice, slice]]:
     stances = sorted(
         (start, stop, np.nanmax(plate.vertical[start:stop]))
         for plate in plates
-        for start, stop in whole_contacts(plate.vertical, plate.clock.rate_hz)
+        for start, stop in plate.stances
+        if (start, stop) not in plate.partial_contacts
     )
     steps = []
     for (start, stop, peak), (next_start, next_stop, next_peak) in pairwise(stances):

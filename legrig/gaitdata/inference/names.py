@@ -1,7 +1,7 @@
 """What a column's name says it holds. Letter case and punctuation make no difference."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from legrig.gaitdata import units
@@ -12,11 +12,13 @@ def _words(text: str) -> frozenset[str]:
 
 
 _SIDES = dict.fromkeys(("r", "rt", "right"), "right") | dict.fromkeys(("l", "lt", "left"), "left")
+SIDE_WORDS = frozenset(_SIDES)
 _PARTS = {part: part for part in ("hip", "knee", "ankle", "thigh", "pelvis")} | {"pelvic": "pelvis"}
 _DIRECTIONS = dict.fromkeys(_words("vertical vert up normal"), "z")
 _DIRECTIONS |= dict.fromkeys(_words("ap anterior posterior antero fore aft forward horizontal"), "x")
 _DIRECTIONS |= dict.fromkeys(_words("ml lateral medial medio"), "y")
 _ANGLE = _words("angle angles ang flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf")
+_ANGLE |= _words("theta")
 _FORCE = _words("force forces for grf load")
 _MOMENT = _words("moment moments mom torque grm")
 _POINT = _words("cop pressure point")
@@ -25,7 +27,7 @@ PLATE_WORDS = _FORCE | _MOMENT | _POINT
 _FILLER = _words(
     "ground reaction plate platform fp foot joint jointset value ik of center centre pos position data "
     "filtered filt belt treadmill height time stamp stamps timestamp frame frames sample samples number index "
-    "elapsed side leg cell item"
+    "elapsed side leg cell item free"
 )
 # Any of these makes a column something other than a sagittal angle, a plate's signal or a marker.
 _OTHER = _words(
@@ -38,6 +40,20 @@ _LETTERS = _words("x y z f m v p c t")
 _VOCABULARY = frozenset(
     (*_SIDES, *_PARTS, *_DIRECTIONS, *_ANGLE, *_FORCE, *_MOMENT, *_POINT, *_FILLER, *_OTHER, *_LETTERS)
 )
+# These short forms name a joint only beside a word for an angle or a moment: RKNE_x is a marker.
+_SHORT_PARTS = {"kne": "knee", "ank": "ankle", "thi": "thigh", "pel": "pelvis"}
+# In a robot's log, the first mark a joint's measured angle, and the second a motor's angle or a command.
+_MEASURED = _words("q output out actual act measured meas")
+_NOT_MEASURED = _words("motor mot rotor cmd command commanded des ref reference target setpoint equilibrium")
+_INERTIAL = _words("acc accel acceleration accelerometer gyr gyro gyroscope mag magnetometer quat euler ori")
+_DURATIONS = _words("stride step stance swing cycle contact support gait")
+# A gait model's joint loads, such as Plug-in Gait's LWaistForce, and other forces that are not the ground's.
+_NOT_THE_GROUND = re.compile(
+    "waist|neck|shoulder|elbow|wrist|head|thorax|spine|trunk|torso|lumbar|femur|tibia|talus|patella"
+    "|hand|rail|crutch|cane|harness|tether|cable|muscle|tendon|fiber|seat"
+)
+_FIELD_OF_A_PLATE = re.compile(r"[.:] ?[fm][xyz]_?\d*$", re.IGNORECASE)  # analog.Fz1
+_REPEAT = re.compile(r"(.+?) \(repeat (\d+)\)")
 _FORCE_UNITS = (None, *units.FORCES, *units.FORCES_PER_KG, "kg")
 _SECONDS = _words("s sec secs seconds zeit temps tiempo")
 _UNIT_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
@@ -102,18 +118,22 @@ def _plate_kind(words: frozenset[str], axis: str | None, doubt: int, letters: li
     return "force" if words & _FORCE and (not doubt or words & {"grf", "ground"}) else None
 
 
-def _plate_label(ordered: list[str], side: str | None, axis: str | None, unit: str | None) -> Label | None:
+def _plate_label(
+    name: str, ordered: list[str], side: str | None, axis: str | None, unit: str | None
+) -> Label | None:
     words = frozenset(ordered)
     unknown = [word for word in ordered if word not in _VOCABULARY]
     doubt = sum(not word.isdigit() for word in unknown)
     directions = [_DIRECTIONS[word] for word in ordered if word in _DIRECTIONS]
     direction = axis or next(iter(directions), "z" if "v" in words else None)
     # Fz1 and RMx are a plate's signals, but RMT5_x and R_FCC_x are markers.
-    telling = not doubt and sum(word in _SIDES for word in ordered) < 2
+    telling = (not doubt or _FIELD_OF_A_PLATE.search(name)) and sum(word in _SIDES for word in ordered) < 2
     letters = [word for word in ordered if telling and word in ("f", "m", "c", "p", "t")]
     kind = _plate_kind(words, direction, doubt, letters)
     if kind is None or unit in ("v", "mv") or (kind == "force" and unit not in _FORCE_UNITS):
         return None
+    if words & _NOT_MEASURED or any(map(_NOT_THE_GROUND.search, unknown)):
+        return Label()
     return Label(kind, side, " ".join(filter(None, (side, *unknown))), direction or "z", words, doubt)
 
 
@@ -131,9 +151,21 @@ def _joint_kind(
     named_angle = bool(words & _ANGLE) or unit in units.ANGLES
     if part == "pelvis":
         return "angle" if "tilt" in words or (words & _ANGLE and axis) else None
-    if (named_angle or not (axis or doubt or words & _LETTERS)) and unit in (None, *units.ANGLES):
+    is_output = bool(words & {"pos", "position"} and words & {"output", "joint"})
+    is_bare = not (doubt or words & _LETTERS)
+    if (named_angle or (not axis and (is_bare or is_output))) and unit in (None, *units.ANGLES):
         return "angle"
     return None
+
+
+def _joint_label(
+    ordered: list[str], side: str | None, part: str, axis: str | None, unit: str | None
+) -> Label | None:
+    words = frozenset(ordered)
+    unknown = [word for word in ordered if word not in _VOCABULARY]
+    doubt = sum(not word.isdigit() and word not in _MEASURED for word in unknown)
+    kind = "other" if words & _NOT_MEASURED else _joint_kind(words, part, axis, doubt, unit)
+    return Label(kind, side, part, axis, words, len(unknown)) if kind else None
 
 
 def marker_label(name: str, unit: str | None) -> Label:
@@ -147,6 +179,8 @@ def marker_label(name: str, unit: str | None) -> Label:
 def _counter_label(name: str, ordered: list[str], of_a_limb: bool) -> Label | None:
     """Time or the frame's number."""
     words = frozenset(ordered)
+    if "time" in words and words & _DURATIONS:
+        return Label()
     if (words & {"time", "timestamp"} and not of_a_limb) or ordered == ["t"]:
         return Label("time", doubt=sum(word not in _VOCABULARY for word in ordered) + len(words & _OTHER))
     if name.lower() in _SECONDS:
@@ -156,10 +190,40 @@ def _counter_label(name: str, ordered: list[str], of_a_limb: bool) -> Label | No
     return None
 
 
-def label_of(name: str, unit: str | None = None) -> Label:
-    """What a column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
+def _name_words(name: str) -> list[str]:
     # OpenSim 4 writes paths: /jointset/knee_r/knee_angle_r/value.
     ordered = _split_words("/".join(name.split("/")[-2:]) if name.startswith("/") else name)
+    if (_ANGLE | _MOMENT).isdisjoint(ordered):
+        return ordered
+    return [_SHORT_PARTS.get(word, word) for word in ordered]
+
+
+def names_joint(name: str) -> bool:
+    """Whether a column is named after the hip, thigh, knee or ankle, and is not an inertial sensor's."""
+    words = _split_words(name)
+    is_joint = re.search("knee|ankle", name.lower()) or not {"hip", "thigh", "kne", "ank"}.isdisjoint(words)
+    return bool(is_joint) and _INERTIAL.isdisjoint(words)
+
+
+def names_force(name: str) -> bool:
+    """Whether a column is named as a force, with a word for it or as Fx, Fy or Fz."""
+    return bool(re.search(r"force|grf|load ?cell|(?<![a-z])(f|for)[xyz](?![a-z])", name.lower()))
+
+
+def label_of(name: str, unit: str | None = None) -> Label:
+    """What a column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
+    repeat = _REPEAT.fullmatch(name)
+    if repeat is None:
+        return _first_label(name, unit)
+    # Older OpenSim files give both feet's plates the same names. Any other repeat is left out.
+    label = _first_label(repeat[1], unit)
+    if label.kind not in ("force", "point", "torque"):
+        return Label()
+    return replace(label, side=None, part=f"{label.part} repeat {repeat[2]}", words=label.words | {"repeat"})
+
+
+def _first_label(name: str, unit: str | None) -> Label:
+    ordered = _name_words(name)
     words = frozenset(ordered)
     sides = {_SIDES[word] for word in words & _SIDES.keys()}
     side = sides.pop() if len(sides) == 1 else None
@@ -173,8 +237,11 @@ def label_of(name: str, unit: str | None = None) -> Label:
         return Label("joint_moment", side, "ankle")
     if words & _OTHER or len(parts) > 1:
         return Label()
-    if not parts:
-        return _plate_label(ordered, side, axis, unit) or marker_label(name, unit)
-    unknown = [word for word in ordered if word not in _VOCABULARY]
-    kind = _joint_kind(words, parts[0], axis, sum(not word.isdigit() for word in unknown), unit)
-    return Label(kind, side, parts[0], axis, words, len(unknown)) if kind else marker_label(name, unit)
+    if parts:
+        label = _joint_label(ordered, side, parts[0], axis, unit)
+        if label is None and words & {"pos", "position"} and "." in name:  # after the path of a struct
+            label = _joint_label(_name_words(name.rpartition(".")[2]), side, parts[0], axis, unit)
+        return label or marker_label(name, unit)
+    if words & {"angle", "angles"}:  # of a joint that legrig has no channel for
+        return Label()
+    return _plate_label(name, ordered, side, axis, unit) or marker_label(name, unit)

@@ -1,0 +1,194 @@
+"""Each contact on a plate, checked against the legs' motion and the plate's edges."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.gaitdata.events import TOUCH_SHARE
+from legrig.gaitdata.gaps import runs
+from legrig.gaitdata.inference.feet import Footfalls
+from legrig.gaitdata.inference.stride_time import period_fault
+from legrig.gaitdata.recording import LEGS, other_leg
+from legrig.gaitdata.swings import Swings, rate_of_change
+
+STILL_M_S = 0.2
+# How far a marker may lie outside a plate while the sole under it is on it. The heel's stands off behind.
+OVERHANG_M = {"heel": 0.025, "ankle": 0.005, "toe": 0.005}
+MOST_TIMES_SHOWN = 4
+
+
+@dataclass
+class _Contact:
+    """Contact number `index` of a plate. `span` and `load`, in shares of the peak, are on the motion's clock."""
+
+    footfalls: Footfalls
+    index: int
+    span: slice
+    load: Floats
+    fault: str = ""
+
+    @property
+    def leg(self) -> str | None:
+        return self.footfalls.legs[self.index]
+
+    def overlaps(self, other: "_Contact") -> bool:
+        return self.span.start < other.span.stop and other.span.start < self.span.stop
+
+
+def _contacts(footfalls: Footfalls, time_s: Floats) -> list[_Contact]:
+    loads = enumerate(footfalls.plate.loads_at(time_s))
+    return [_Contact(footfalls, index, span, load) for index, (span, load) in loads if load.size]
+
+
+def _outside_m(points: Floats, corners: Floats) -> Floats:
+    """How far each of (samples, 3) points is beyond a plate's farthest edge, seen from above; negative inside."""
+    corners = corners[:, :2]
+    outward = (np.roll(corners, -1, axis=0) - corners) @ [[0, -1], [1, 0]]
+    outward *= np.sign(np.sum(outward * (corners - corners.mean(axis=0)), axis=1, keepdims=True))
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    return np.max(points[:, :2] @ outward.T - np.sum(corners * outward, axis=1), axis=1)
+
+
+class _Motion:
+    """What the motion says about the feet. `lab` is the markers' `walking_frame`, if there are any."""
+
+    def __init__(self, swings: Swings, lab: Floats | None) -> None:
+        self.swings = swings
+        self.recording = swings.recording
+        self.lab = lab
+
+    def swing_fault(self, contact: _Contact) -> str:
+        swinging = self.swings.under(contact.load, contact.span)
+        if len(swinging) == len(LEGS):
+            return "carries both feet"
+        if contact.leg is None:
+            return "carries a foot that the motion does not show"
+        if contact.leg in swinging and not contact.footfalls.flagged:
+            return f"is loaded while the {contact.leg} foot swings"
+        return ""
+
+    def corners(self, contact: _Contact) -> Floats | None:
+        corners = contact.footfalls.plate.columns.corners
+        if corners is None or self.lab is None:
+            return None
+        corners = corners @ self.lab.T
+        sides_m = np.linalg.norm((np.roll(corners, 1, axis=0) - corners)[:, :2], axis=1)
+        return corners if sides_m.min() > 0.1 else None
+
+    def _track(self, leg: str | None, part: str, span: slice) -> tuple[Floats, Floats]:
+        """A landmark's positions in `span`, and its speed over the floor. Both are NaN where it is not seen."""
+        unseen = np.full((span.stop, 3), np.nan)
+        points = self.recording.landmarks.get(f"{leg}_{part}", unseen)[span]
+        return points, np.linalg.norm(rate_of_change(points, self.recording.rate_hz)[:, :2], axis=1)
+
+    def overhangs_m(self, stance: list[_Contact]) -> dict[str, float]:
+        """How far each end of the foot, where it rests, is too far outside all the plates of one stance."""
+        span = slice(min(one.span.start for one in stance), max(one.span.stop for one in stance))
+        outlines = [corners for one in stance if (corners := self.corners(one)) is not None]
+        found = {}
+        for part, allowed_m in OVERHANG_M.items():
+            points, speed = self._track(stance[0].leg, part, span)
+            if outlines and np.isfinite(speed).mean() > 0.5 and not (part == "ankle" and "heel" in found):
+                resting = np.median(points[speed <= np.nanpercentile(speed, 25)], axis=0, keepdims=True)
+                found[part] = min(_outside_m(resting, corners)[0] for corners in outlines) - allowed_m
+        return found
+
+    def other_foot_rests_on(self, contact: _Contact) -> bool:
+        corners = self.corners(contact)
+        if corners is None or contact.leg is None:
+            return False
+        for part, allowed_m in OVERHANG_M.items():
+            points, speed = self._track(other_leg(contact.leg), part, contact.span)
+            on_plate = _outside_m(points, corners) < -allowed_m
+            if self.swings.lasts(on_plate & (speed < STILL_M_S) & (contact.load > TOUCH_SHARE)):
+                return True
+        return False
+
+    def stands(self, leg: str, contact: _Contact) -> list[slice]:
+        """The parts of a contact in which this foot may be on the plate: those in which the other one swings."""
+        if len(self.swings.flags) < len(LEGS):
+            return [contact.span]
+        own, other = self.swings.flags[leg][contact.span], self.swings.flags[other_leg(leg)][contact.span]
+        if leg == contact.leg and not own.any():
+            return [contact.span]
+        offset = contact.span.start
+        return [slice(offset + start, offset + stop) for start, stop in runs(~own) if other[start:stop].any()]
+
+
+def _check_belt(footfalls: Footfalls, contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
+    """A stray step on a treadmill is left to `find_strides`. A fault in most steps spoils them all."""
+    faults = [fault for contact in contacts if (fault := motion.swing_fault(contact))]
+    fault = period_fault(footfalls, motion.swings, notes)
+    if not fault and len(faults) > len(contacts) / 2:
+        fault = max(faults, key=faults.count)
+    if fault and footfalls.flagged:
+        notes.append(f"{footfalls.plate.title} {fault}, but is kept, as a flag names it.")
+        return
+    for contact in contacts:
+        contact.fault = fault or ("" if contact.leg else motion.swing_fault(contact))
+
+
+def _check_edges(contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
+    """Find the stances on a walkway in which the foot is partly off the plates, or the other one partly on."""
+    stances = [[one for one in contacts if one.leg == own.leg and one.overlaps(own)] for own in contacts]
+    overhangs = [motion.overhangs_m(stance) for stance in stances]
+    nearest_m = [min(found.values()) for found in overhangs if found]
+    if nearest_m and min(nearest_m) > 0.1:
+        notes.append(
+            "No foot is seen on the plates where the file places them, so their edges are not checked."
+        )
+        return
+    for contact, stance, found in zip(contacts, stances, overhangs, strict=True):
+        if off := [part for part, overhang_m in found.items() if overhang_m > 0]:
+            contact.fault = f"has the {contact.leg} {off[0]} beyond its edge"
+        elif motion.other_foot_rests_on(contact):
+            contact.fault = "carries part of the other foot too"
+        if contact.fault or len(stance) > 1:
+            contact.footfalls.plate.partial_contacts.add(contact.footfalls.plate.contacts[contact.index])
+
+
+def _note_faults(faulty: list[_Contact], time_s: Floats, notes: list[str]) -> None:
+    alike = defaultdict(list)
+    for contact in faulty:
+        alike[contact.footfalls.plate, contact.fault].append(f"{time_s[contact.span.start]:.2f}")
+    for (plate, fault), times in alike.items():
+        when = f"from {', '.join(times)} s" if len(times) <= MOST_TIMES_SHOWN else f"in {len(times)} contacts"
+        note = f"{plate.title} {fault} {when}, so that force is marked as missing."
+        if plate.is_belt or fault.startswith("is loaded"):
+            note += (
+                " Check its side, the angles' signs, and that force and motion share a clock (--rate). "
+                f"--right-plate {plate.name} or --left-plate {plate.name} keeps it."
+            )
+        notes.append(note)
+
+
+def check_stances(
+    all_footfalls: list[Footfalls], swings: Swings, lab: Floats | None, notes: list[str]
+) -> dict[str, list[slice]]:
+    """Take each contact that the motion contradicts away from its leg, with a note.
+
+    Returns each leg's spans, on the recording's clock, in which its force is therefore not known.
+    """
+    motion = _Motion(swings, lab)
+    recording = swings.recording
+    contacts = []
+    for footfalls in all_footfalls:
+        own = _contacts(footfalls, recording.time_s)
+        if own and footfalls.plate.is_belt:
+            _check_belt(footfalls, own, motion, notes)
+        else:
+            for contact in own:
+                contact.fault = motion.swing_fault(contact)
+        contacts += own
+    _check_edges([one for one in contacts if not (one.fault or one.footfalls.plate.is_belt)], motion, notes)
+    faulty = [contact for contact in contacts if contact.fault]
+    _note_faults(faulty, recording.time_s, notes)
+    unknown: dict[str, list[slice]] = defaultdict(list)
+    for contact in faulty:
+        # The other leg's force is in doubt too, unless it has a belt of its own.
+        for leg in [contact.leg] if contact.leg and contact.footfalls.plate.is_belt else LEGS:
+            unknown[leg] += motion.stands(leg, contact)
+        contact.footfalls.legs[contact.index] = None
+    return unknown
