@@ -40,8 +40,11 @@ controller:
   rate_hz: 500
   command_delay_s: 0.002
   hip: yielding
-  feedback: [1700, 35, 12, 8]
-  slope: [30, 15, 15, 15]
-  rho: 0.05
-  epsilon: 100
-  filter: {position_hz: 25, velocity_hz: 80}
+  impedance:
+    hip: {mass_kg: 30, damping_n_s_m: 1600, stiffness_n_m: 2000}  # damped, or a late estimate makes it bounce
+  feedback: [300, 50, 10, 6]
+  slope: [3, 13, 10, 25]
+  compensator_pole: -5
+  rho: 0.25  # covers a plant that is 20 % off
+  epsilon: 25
+  filter: {position_hz: 1.5, velocity_hz: 250}
