@@ -38,6 +38,7 @@ TRACE_COLUMNS = {
 }
 # Exported files spell two columns differently from `Simulation.traces`, and programs rely on both.
 _EXPORTED_AS = {"hip_m": "hip_height_m", "hip_ref_m": "hip_height_ref_m"}
+_OPTIONAL_FIELDS = ("v", "command")
 
 
 def trace_table(traces: Mapping[str, Floats], sensors: Sequence[str] = ()) -> pd.DataFrame:
@@ -70,10 +71,16 @@ class Trace:
     belt_speed_m_s: Floats
     geometry: Floats
     """(5,): thigh and shank length, and where heel, toe and sole are."""
+    v: Floats | None = None
+    command: Floats | None = None
+    """What the controller asked for, where `effort` is what was applied. A folder may lack this and `v`."""
 
     def table(self) -> pd.DataFrame:
-        """The columns of an exported file."""
-        return trace_table(vars(self)).rename(columns=_EXPORTED_AS)
+        """The columns of an exported file. Those that a folder may lack come last, so the others keep their places."""
+        fields = {name: values for name, values in vars(self).items() if values is not None}
+        optional = {name: fields.pop(name) for name in _OPTIONAL_FIELDS if name in fields}
+        tables = [trace_table(part) for part in (fields, optional) if part]
+        return pd.concat(tables, axis="columns").rename(columns=_EXPORTED_AS)
 
     def centre_of_pressure(self) -> Floats:
         """(samples, 2): where the true force meets the belt. It moves to under the ankle as the load vanishes."""

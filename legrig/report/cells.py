@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -83,6 +83,12 @@ def format_interval(low: float, high: float) -> str:
         return MISSING
     largest = max(abs(low), abs(high))
     return f"{_format_beside(low, largest)} to {_format_beside(high, largest)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def counted(count: int, noun: str) -> str:

@@ -29,6 +29,10 @@ class Clip:
     """On the belt's surface: both arrows start here."""
     force_n: Floats
     estimate_n: Floats
+    human_n: Floats
+    """The vertical force of the human stride, which a yielding hip aims at."""
+    effort: Floats
+    """As applied: N at the hip, then N m."""
     belt_travel_m: Floats
 
     @property
@@ -58,6 +62,8 @@ def cut_clip(trace: Trace, strides: int) -> Clip | None:
         contact=trace.centre_of_pressure()[kept],
         force_n=trace.wrench[kept, :2],
         estimate_n=trace.wrench_estimate[kept, :2],
+        human_n=trace.wrench_human[kept, 1],
+        effort=np.nan_to_num(trace.effort[kept]),
         belt_travel_m=np.cumsum(trace.belt_speed_m_s)[kept] * period_s,
     )
 
@@ -83,6 +89,8 @@ def player_data(clips: list[tuple[str, str, Clip]]) -> dict[str, Any]:
                 "contact": _whole(clip.contact, 1000),
                 "force": _whole(clip.force_n, 1),
                 "estimate": _whole(clip.estimate_n, 1),
+                "human": _whole(clip.human_n, 1),
+                "effort": _whole(clip.effort, 1),
                 "travel": _whole(clip.belt_travel_m, 1000),
             }
             for title, colour, clip in clips

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,8 @@ class ReportTable:
     """What the CSV holds, where `frame` is laid out for reading (cells such as "3.1 ± 0.2")."""
     correlations: Collection[str] = ()
     """The columns that hold correlations, which get a fourth decimal near ±1."""
+    dispensable: Sequence[str] = ()
+    """Columns that the terminal leaves out, in this order, rather than cut the table in two."""
 
 
 @dataclass(frozen=True)

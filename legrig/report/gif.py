@@ -1,4 +1,4 @@
-"""A clip as an animated GIF: the leg on the belt, beside the vertical force."""
+"""A clip as an animated GIF: the leg on the belt, beside the vertical force and the applied torques."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -13,9 +13,10 @@ from PIL import Image
 from legrig.core.arrays import Floats
 from legrig.report.clips import ARROW_M_PER_N, BELT_MARK_SPACING_M, VIEW_X_M, VIEW_Z_M, Clip
 from legrig.report.style import add_legend, keep_text_literal, new_figure, shortened
+from legrig.simulator.channels import PROSTHESIS
 
 FRAME_RATE_HZ = 25
-_SIZE_IN = (7.6, 3.5)
+_SIZE_IN = (7.6, 3.9)
 _COLOURS = 64
 _LEG = "#6f879f"
 _GHOST = "#dcdfe3"
@@ -62,19 +63,30 @@ def _scene(panel: Axes, clip: Clip, colour: str) -> dict[Line2D, Shape]:
     }
 
 
+def _cursor(chart: Axes, clip: Clip) -> dict[Line2D, Shape]:
+    chart.set(xlim=clip.time_s[[0, -1]], ylim=chart.get_ylim())
+    return {_moving(chart, _BELT, 1): lambda at: np.column_stack([[clip.time_s[at]] * 2, chart.get_ylim()])}
+
+
 def _frames(
     clip: Clip, estimator: str, colour: str, title: str, width_px: int, speed: float
 ) -> Iterator[Image.Image]:
-    figure, axes = new_figure(1, 2, size_in=_SIZE_IN)
-    scene, chart = axes.flat
-    shapes = _scene(scene, clip, colour)
+    figure, axes = new_figure(2, 2, size_in=_SIZE_IN, height_ratios=(2, 1))
+    (scene, forces), (unused, torques) = axes
+    unused.remove()
+    scene.set_subplotspec(scene.get_gridspec()[:, 0])
     label = f"{shortened(estimator)} estimate"
-    chart.plot(clip.time_s, clip.force_n[:, 1], color="black", lw=1.6, label="true force")
-    chart.plot(clip.time_s, clip.estimate_n[:, 1], color=colour, lw=1.3, label=label)
-    chart.set(xlabel="Time (s)", ylabel="Vertical force (N)")
-    chart.set(xlim=clip.time_s[[0, -1]], ylim=chart.get_ylim())
-    chart.set_title(shortened(title, 48), fontsize=9)
-    shapes[_moving(chart, _BELT, 1)] = lambda at: np.column_stack([[clip.time_s[at]] * 2, chart.get_ylim()])
+    forces.plot(clip.time_s, clip.human_n, color=_GHOST, lw=4)
+    forces.plot(clip.time_s, clip.force_n[:, 1], color="black", lw=1.6, label="true force")
+    forces.plot(clip.time_s, clip.estimate_n[:, 1], color=colour, lw=1.3, label=label)
+    forces.set(ylabel="Vertical force (N)")
+    forces.tick_params(labelbottom=False)
+    figure.supxlabel(shortened(title, 100), fontsize=9)
+    knee_nm, ankle_nm = clip.effort[:, PROSTHESIS].T
+    torques.plot(clip.time_s, knee_nm, color=_LEG, lw=1.2, label="knee")
+    torques.plot(clip.time_s, ankle_nm, color="black", lw=1, linestyle="dotted", label="ankle")
+    torques.set(xlabel="Time (s)", ylabel="Applied (N·m)")
+    shapes = _scene(scene, clip, colour) | _cursor(forces, clip) | _cursor(torques, clip)
     add_legend(figure)
     keep_text_literal(figure)
     for handle in figure.legends[0].get_lines():

@@ -151,7 +151,7 @@ def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, t
     width = figure.get_figwidth()
     height = figure.get_figheight() + legend_in
     top = 0.12 + legend_in + 0.2 * titles
-    bottom = 0.55
+    bottom = 0.8 if figure.get_supxlabel() else 0.55
     right = 0.2
     row_gap = 0.45 if titles else 0.6
     column_gap = 0.8

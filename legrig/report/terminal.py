@@ -45,10 +45,20 @@ def _column_groups(widths: list[int], numeric: list[bool], room: int) -> list[li
     return groups
 
 
+def _fitted_rows(table: ReportTable, console: Console) -> list[list[str]]:
+    """Header and rows, without as many of the `dispensable` columns as make the table too wide."""
+    for count in range(len(table.dispensable) + 1):
+        frame = table.frame.head(MAX_ROWS).drop(columns=list(table.dispensable[:count]))
+        rows = [[_printable(cell, console) for cell in row] for row in format_rows(frame, table.correlations)]
+        widths = map(_narrowest, zip(*rows, strict=True), numeric_columns(rows))
+        if sum(width + _GAP for width in widths) <= console.width + _GAP:
+            break
+    return rows
+
+
 def _print_table(table: ReportTable, console: Console) -> None:
     console.print(Text(f"\n{_printable(table.caption, console)}", style="bold"))
-    shown = format_rows(table.frame.head(MAX_ROWS), table.correlations)
-    rows = [[_printable(cell, console) for cell in row] for row in shown]
+    rows = _fitted_rows(table, console)
     numeric = numeric_columns(rows)
     widths = list(map(_narrowest, zip(*rows, strict=True), numeric))
     room = console.width + _GAP  # the last column has no gap after it

@@ -16,10 +16,16 @@ class Metric(NamedTuple):
     @property
     def label(self) -> str:
         """As in "Hip RMS (mm)", for a header or an axis."""
-        return f"{self.name} ({self.unit})"
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 GRF = "grf_rms_n"
+LOAD = "load_rms_n"
+SEEN_SNR = "snr_seen_db"
+RINGING_SHARE = "ringing_share"
+HIP_IMPEDANCE = "hip_impedance_rms_m"
+OVERHEATS_AFTER = "overheats_after_s"
+TOTAL_ENERGY = "energy_j"
 _ROTARY = JOINTS[1:]
 
 TRACKING_RMS = {
@@ -42,7 +48,7 @@ LOADING = {
         f"{joint}_impedance_rms_deg": Metric(f"{joint.title()} impedance error", "deg")
         for joint in JOINTS[2:]
     },
-    "load_rms_n": Metric("Load against human", "N"),
+    LOAD: Metric("Load error", "N"),
     "grf_peak_n": Metric("Peak force", "N"),
 }
 EFFORT = {
@@ -53,3 +59,26 @@ EFFORT = {
     "saturation_share": Metric("Saturated", "% of time", 100),
 }
 METRICS = TRACKING_RMS | TRACKING_ISE | ESTIMATION | LOADING | EFFORT
+"""Every finished run of every release has these."""
+
+YIELDING_HIP = {HIP_IMPEDANCE: Metric("Hip impedance error", "mm", 1e3)}
+DRIVE_ENERGY = {f"{joint}_energy_j": Metric(f"{joint.title()} energy", "J") for joint in JOINTS}
+ENERGY = DRIVE_ENERGY | {TOTAL_ENERGY: Metric("All real drives", "J")}
+AVERAGED = METRICS | YIELDING_HIP | ENERGY
+"""Those of which a mean is given, where the runs have them."""
+
+DRIVE_LIMITS = {
+    "stop_share": Metric("At a stop", "% of time", 100),
+    "speed_limit_share": Metric("At the speed limit", "% of time", 100),
+    "winding_c": Metric("Winding at the end", "°C"),
+    "steady_winding_c": Metric("Steady winding", "°C"),
+    OVERHEATS_AFTER: Metric("Overheats after", "s"),
+}
+"""Each is a column JOINT_NAME, for every real drive that has the part."""
+
+ALL_METRICS = {
+    **AVERAGED,
+    SEEN_SNR: Metric("SNR as seen", "dB"),
+    RINGING_SHARE: Metric("Ringing", "% of time", 100),
+    **{f"{joint}_{name}": metric for name, metric in DRIVE_LIMITS.items() for joint in JOINTS},
+}

@@ -1,23 +1,26 @@
 """Read the folder that `legrig run` writes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, PositiveFloat, model_validator
 
 from legrig.core.errors import InputError
 from legrig.core.versioned import FileFormat
 from legrig.estimators.registry import BASELINES, describe_sensors
+from legrig.report.cells import counted, listed
 from legrig.report.csv_files import read_csv
+from legrig.report.seen_snr import seen_snr_note
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.run import RINGING
 from legrig.simulator.traces import Trace
-from legrig.sweeping.metrics import GRF, METRICS
+from legrig.sweeping.metrics import ALL_METRICS, DRIVE_ENERGY, GRF, METRICS, SEEN_SNR, TOTAL_ENERGY
 from legrig.sweeping.trace_archive import TRACES, read_traces, traced_rows
 
 RUN_INFO = "run.json"
@@ -38,6 +41,21 @@ class EstimatorInfo(BaseModel):
     """Which baseline it is, whatever its label."""
 
 
+class DriveEnvelope(BaseModel, frozen=True):
+    """What one real drive can reach, at its joint and in SI units. Without a speed limit, only the first is set."""
+
+    effort_limit: PositiveFloat
+    stall_effort: PositiveFloat | None = None
+    no_load_speed: PositiveFloat | None = None
+
+
+class TracedDrives(BaseModel):
+    """The real drives, by joint, that some traced rows of runs.csv share."""
+
+    rows: list[int]
+    joints: dict[Literal["hip", "thigh", "knee", "ankle"], DriveEnvelope]
+
+
 class RunInfo(BaseModel):
     """The part of run.json that the report reads. `sweeping.record` writes it."""
 
@@ -56,6 +74,11 @@ class RunInfo(BaseModel):
     engines: dict[str, int] = {}
     """How many runs each engine really ran."""
     engine_check: str | None = None
+    drives: list[TracedDrives] = []
+
+    def envelopes(self, row: int) -> Mapping[Any, DriveEnvelope]:
+        """A traced row's real drives, by joint; none on an ideal rig."""
+        return next((shared.joints for shared in self.drives if row in shared.rows), {})
 
     @model_validator(mode="after")
     def _name_the_baselines(self) -> "RunInfo":
@@ -84,6 +107,11 @@ def noise_label(snr_db: float) -> str:
     return "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
 
 
+def stated_snr_db(runs: pd.DataFrame) -> pd.Series:
+    """Each run's noise level, whether it is set or drawn."""
+    return runs["snr_db"].fillna(runs[DRAWN_SNR]) if DRAWN_SNR in runs else runs["snr_db"]
+
+
 @dataclass(frozen=True)
 class SweepResults:
     """A finished sweep, as `read_sweep` finds it in its folder."""
@@ -91,9 +119,10 @@ class SweepResults:
     folder: Path
     info: RunInfo
     runs: pd.DataFrame
-    """runs.csv by condition, estimator and seed, indexed by its row, with four more columns: `failed`, and
-    the numbers of the run's case (`case_number`), case and grid point (`setting`), and those with the noise
-    level (`condition`). `snr_db` is NaN where each seed draws its own, which then is no condition."""
+    """runs.csv by condition, estimator and seed, indexed by its row, with more columns: `failed`; `rang`, which
+    is one way to fail; and the numbers of the run's case (`case_number`), case and grid point (`setting`), and
+    those with the noise level (`condition`). `snr_db` is NaN where each seed draws its own, which then is no
+    condition."""
 
     @cached_property
     def estimators(self) -> list[str]:
@@ -109,6 +138,24 @@ class SweepResults:
     def condition_keys(self) -> list[str]:
         """The columns that name a condition: a setting and a noise level."""
         return [*self.setting_keys, "snr_db"]
+
+    def having(self, metrics: Iterable[str]) -> list[str]:
+        """Those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""
+        return [metric for metric in metrics if metric in self.runs and self.runs[metric].notna().any()]
+
+    def seen_snr_note(self, runs: pd.DataFrame) -> str:
+        """A sentence on the noise that estimators really got in `runs`, if it is not the stated level."""
+        if SEEN_SNR not in runs:
+            return ""
+        held = runs[~runs["failed"]].assign(stated_db=stated_snr_db)
+        levels = held.groupby(["setting", "stated_db"], as_index=False)[SEEN_SNR].mean()
+        return seen_snr_note(levels["stated_db"], levels[SEEN_SNR])
+
+    def in_runs(self, runs: pd.DataFrame) -> str:
+        """As in "in 3 of 80 runs (narx and none)". A row of runs.csv counts once, however often `runs` has it."""
+        names = list(runs["estimator"].unique())
+        which = "every estimator" if len(names) == len(self.estimators) > 1 else listed(names)
+        return f"in {runs.index.nunique()} of {counted(len(self.runs), 'run')} ({which})"
 
     def about(self, estimator: str) -> EstimatorInfo:
         """An estimator that run.json does not know reads no named sensor and is no baseline."""
@@ -155,7 +202,7 @@ def _setting_keys(runs: pd.DataFrame, info: RunInfo) -> list[str]:
 def _read_columns(path: Path, info: RunInfo) -> pd.DataFrame:
     """runs.csv with its columns under their own names, whatever their letter case."""
     required = (*_LABELS, *info.swept_keys, *METRICS)
-    known = {name.lower(): name for name in (*required, "case", *info.drawn_keys)}
+    known = {name.lower(): name for name in (*required, *ALL_METRICS, "case", *info.drawn_keys)}
     runs = read_csv(path, _TEXT_COLUMNS).rename(columns=lambda name: known.get(name.strip().lower(), name))
     if missing := [column for column in required if column not in runs]:
         raise InputError(
@@ -174,7 +221,7 @@ def _refuse_first(path: Path, wrong: pd.Series, problem: str) -> None:
 
 def _read_runs(path: Path, info: RunInfo) -> pd.DataFrame:
     runs = _read_columns(path, info)
-    for column in ("snr_db", "seed", *METRICS):
+    for column in ("snr_db", "seed", *runs.columns.intersection(list(ALL_METRICS))):
         numbers = pd.to_numeric(runs[column], errors="coerce")
         is_text = numbers.isna() & runs[column].notna()
         _refuse_first(
@@ -205,8 +252,12 @@ def read_sweep(folder: Path) -> SweepResults:
         is_drawn = runs[DRAWN_SNR].notna()
         runs[DRAWN_SNR] = runs["snr_db"].where(is_drawn)
         runs["snr_db"] = runs["snr_db"].mask(is_drawn)
+    energies = runs.columns.intersection(list(DRIVE_ENERGY))
+    if len(energies) > 1:
+        runs[TOTAL_ENERGY] = runs[energies].sum(axis="columns", min_count=1)
     runs = runs.assign(
         failed=runs["status"] != "ok",
+        rang=runs["status"].str.strip().str.lower().str.startswith(f"{RINGING}:"),
         case_number=_numbered(runs, ["case"] if "case" in runs else []),
         setting=_numbered(runs, _setting_keys(runs, info)),
     )

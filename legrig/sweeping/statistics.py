@@ -18,6 +18,7 @@ from legrig.sweeping.metrics import GRF
 
 STATISTICS = ("mean", "sd", "low", "high", "worst")
 DIFFERENCE = "difference_n"
+NOT_JUDGED = "not judged"
 _ROUND_OFF_N = 1e-9
 _RELATIVE_ROUND_OFF = 1e-12
 
@@ -62,10 +63,10 @@ def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list
     standard_error = np.sqrt(_Groups(groups.of_row[seeds.first_rows]).reduce(seed_residual**2))
     standard_error[standard_error < _RELATIVE_ROUND_OFF * np.abs(mean)] = 0
 
-    # With one seed there are no degrees of freedom, and so no spread and no interval.
+    # One seed has no degrees of freedom, and so no spread. Identical seeds are one sample, and give no interval.
     degrees_of_freedom = groups.reduce(runs_in_condition, np.minimum, np.inf) - 1
     standard_error = np.where(degrees_of_freedom > 0, standard_error, nan)
-    half_width = stdtrit(degrees_of_freedom, 0.975) * standard_error
+    half_width = stdtrit(degrees_of_freedom, 0.975) * np.where(standard_error > 0, standard_error, nan)
     spread = standard_error * np.sqrt(groups.count(seeds))[:, None]
     return [mean, spread, mean - half_width, mean + half_width, groups.reduce(values, np.fmax, nan)]
 
@@ -73,7 +74,9 @@ def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list
 def summarise(
     runs: pd.DataFrame, metrics: Sequence[str], by: Sequence[str], *, signed: bool = False
 ) -> pd.DataFrame:
-    """One row a group: `by`, `runs`, `failed`, and METRIC_STATISTIC over the runs that finished.
+    """One row a group: `by`, `runs`, `failed`, METRIC_STATISTIC, and how many of the failed runs `rang`.
+
+    A statistic is over the runs that did not fail and that have the metric.
 
     Take a group with K cases and S seeds. Its run i has the value x_i, and lies in a condition with n_i runs
     and mean m_i, in a case with C_i conditions. Cases weigh the same, and so do the conditions of a case:
@@ -88,21 +91,35 @@ def summarise(
 
     SE is the standard error clustered by seed. Where every condition has every seed, sd is the sample standard
     deviation of the seeds' means, and the interval is Student's. Unless `signed`, an interval stops at zero.
+    Where SE is zero there is none.
     """
     groups = _Groups(*(runs[key] for key in by))
     finished = ~runs["failed"].to_numpy()
     results = np.full((len(STATISTICS), len(groups.sizes), len(metrics)), nan)
-    if finished.any():
-        values = runs[list(metrics)].to_numpy(float)[finished]
-        group = groups.of_row[finished]
-        results[:, pd.unique(group)] = _statistics(runs[finished], values, _Groups(group))
+    values = runs[list(metrics)].to_numpy(float)
+    is_counted = finished[:, None] & ~np.isnan(values)
+    sharing_runs: dict[bytes, list[int]] = {}
+    for place, counted in enumerate(is_counted.T):
+        if counted.any():
+            sharing_runs.setdefault(counted.tobytes(), []).append(place)
+    for places in sharing_runs.values():
+        counted = is_counted[:, places[0]]
+        group = groups.of_row[counted]
+        found = _statistics(runs[counted], values[np.ix_(counted, places)], _Groups(group))
+        results[:, pd.unique(group)[:, None], places] = found
     if not signed:
         results = np.maximum(results, 0)
     columns = {key: runs[key].to_numpy()[groups.first_rows] for key in by}
     columns |= {"runs": groups.sizes, "failed": groups.reduce(~finished).astype(int)}
     for metric, of_metric in zip(metrics, np.moveaxis(results, -1, 0), strict=True):
         columns |= {f"{metric}_{name}": column for name, column in zip(STATISTICS, of_metric, strict=True)}
-    return pd.DataFrame(columns)
+    rang = np.broadcast_to(runs.get("rang", False), len(runs))
+    return pd.DataFrame(columns | {"rang": groups.reduce(rang).astype(int)})
+
+
+def mostly_ring(rang: pd.Series, runs: pd.Series) -> pd.Series:
+    """Whether half of the runs or more ring, so that the rest are too few and too lucky to be compared."""
+    return 2 * rang >= runs
 
 
 def common_runs(runs: pd.DataFrame) -> pd.DataFrame:
@@ -126,7 +143,9 @@ def ranking(runs: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["failure_rate", "charged_n"], kind="stable", ignore_index=True)
 
 
-def _verdict(extra_failures: int, mean: float, low: float, high: float) -> str:
+def _verdict(is_no_yardstick: bool, extra_failures: int, mean: float, low: float, high: float) -> str:
+    if is_no_yardstick and extra_failures <= 0:
+        return NOT_JUDGED
     if extra_failures:
         return "fails more" if extra_failures > 0 else "fails less"
     if not isfinite(mean):
@@ -145,22 +164,27 @@ def paired_differences(runs: pd.DataFrame, other: str, by: Sequence[str] = ()) -
 
     In one condition this is the paired t test. `failed` counts the pairs in which either run failed, and
     `extra_failures` how many more were the estimator's own. Those settle the `verdict` first; otherwise it is
-    "better" or "worse" where the interval of d excludes zero.
+    "better" or "worse" where the interval of d excludes zero. Where `other` itself rang (`other_rang`) in half
+    the pairs or more, it is no yardstick, and the verdict is `NOT_JUDGED` unless the estimator fails more.
     """
     keys = [*by, "estimator"]
     is_other = runs["estimator"] == other
-    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", GRF]]
-    theirs = runs.loc[is_other, ["condition", "seed", "failed", GRF]]
+    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", "rang", GRF]]
+    theirs = runs.loc[is_other, ["condition", "seed", "failed", "rang", GRF]]
     pairs = own.merge(theirs, on=["condition", "seed"], suffixes=("", "_other"))
     extra_failures = pairs["failed"].to_numpy(int) - pairs["failed_other"].to_numpy(int)
     pairs[DIFFERENCE] = pairs[GRF] - pairs[f"{GRF}_other"]
     pairs["failed"] |= pairs["failed_other"]
+    pairs["rang"] |= pairs["rang_other"]
 
     table = summarise(pairs, [DIFFERENCE], keys, signed=True)
     table.insert(len(keys), "other", other)
-    table["extra_failures"] = _Groups(*(pairs[key] for key in keys)).reduce(extra_failures).astype(int)
-    evidence = table[["extra_failures", f"{DIFFERENCE}_mean", f"{DIFFERENCE}_low", f"{DIFFERENCE}_high"]]
-    return table.assign(verdict=[_verdict(*row) for row in evidence.itertuples(index=False)])
+    groups = _Groups(*(pairs[key] for key in keys))
+    table["extra_failures"] = groups.reduce(extra_failures).astype(int)
+    table["other_rang"] = groups.reduce(pairs["rang_other"].to_numpy()).astype(int)
+    is_no_yardstick = mostly_ring(table["other_rang"], table["runs"])
+    evidence = [table[f"{DIFFERENCE}_{name}"] for name in ("mean", "low", "high")]
+    return table.assign(verdict=list(map(_verdict, is_no_yardstick, table["extra_failures"], *evidence)))
 
 
 def _crossing(levels: pd.DataFrame) -> dict[str, Any]:
@@ -191,11 +215,12 @@ def break_even(differences: pd.DataFrame, keys: Sequence[str]) -> list[dict[str,
         crossing_db = s₁ + (s₂ − s₁) d₁ / (d₁ − d₂)
 
     It is NaN unless both levels are finite and no run failed at either. `also_ahead_db` lists the noisier levels
-    at which the estimator leads again. Settings with one noise level are left out.
+    at which the estimator leads again. Settings with one noise level are left out, and so are those in which
+    the other rang, since outlasting a loop that rings is no break-even.
     """
     names = [*keys, "estimator"]
     return [
         dict(zip(names, labels, strict=True)) | _crossing(levels.sort_values("snr_db", ascending=False))
         for labels, levels in differences.groupby(names, sort=False, dropna=False)
-        if len(levels) > 1
+        if len(levels) > 1 and not levels["other_rang"].any()
     ]

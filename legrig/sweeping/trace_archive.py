@@ -4,7 +4,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -36,5 +36,11 @@ def traced_rows(path: Path) -> set[int]:
 def read_traces(path: Path, rows: Iterable[int]) -> Iterator[Trace]:
     """The traces of these rows of runs.csv, in double precision. Each field is stored as ROW/FIELD."""
     with _archive(path) as archive:
+        stored = set(archive.files)
         for row in rows:
-            yield Trace(*(archive[f"{row}/{field.name}"].astype(float) for field in fields(Trace)))
+            names = [
+                field.name
+                for field in fields(Trace)
+                if field.default is MISSING or f"{row}/{field.name}" in stored
+            ]
+            yield Trace(**{name: archive[f"{row}/{name}"].astype(float) for name in names})

@@ -24,7 +24,7 @@ def tables(findings):
 
 @pytest.mark.parametrize("about", [RELEASED_REPLAY, RECORDED_REPLAY])
 def test_a_renamed_replay_is_still_the_yardstick(runs_of, folder_of, about):
-    runs = runs_of({"replay": lambda snr, _: 10 if snr > 6 else 60, "clock": 50})
+    runs = runs_of({"replay": lambda snr, seed: seed + (10 if snr > 6 else 60), "clock": 50})
     findings = sweep_findings(folder_of(runs, traces=True, estimators={"replay": NETWORK, "clock": about}))
     answer = " ".join(findings.answer)
     assert "Better than clock: replay." in answer

@@ -5,9 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from legrig.sweeping.report.answer import answer, warnings
+from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.tables import break_even_phrase
+from legrig.sweeping.report.warnings import warnings
 from legrig.sweeping.results import read_sweep
 from legrig.sweeping.statistics import ranking
 

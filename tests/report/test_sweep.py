@@ -15,7 +15,8 @@ from legrig.core.errors import InputError
 from legrig.report.findings import Plot
 from legrig.report.style import render
 from legrig.report.terminal import print_findings
-from legrig.sweeping.metrics import METRICS
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
 from legrig.sweeping.report.findings import publish_sweep, sweep_findings
 from legrig.sweeping.results import read_sweep
 
@@ -98,7 +99,7 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
     dom = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
     seen = json.loads(unescape(re.search("<title>(.*?)</title>", dom)[1]))
     assert seen["first"][0] != seen["later"][0]
-    assert re.findall(r"(\d+) N", seen["later"][1]) == ["798", "828"]  # 800 sin(2π 0.24), and 30 N more
+    assert re.findall(r"(\d+) N", seen["later"][1]) == ["798", "828", "719"]  # 800 sin(2π 0.24), +30 N, × 0.9
     assert "<b>x</b>, 6 dB" in seen["runs"]
     assert (seen["bold"], seen["overflows"]) == (0, False)
 
@@ -114,7 +115,9 @@ def test_report_command_works_from_the_runs_alone(cli, runs_of, folder_of):
     folder = folder_of(runs_of({"narx": 10}, [6], seeds=1))
     assert cli("report", folder).status == 0
     assert (folder / "figures/ranking.pdf").read_bytes().startswith(b"%PDF")
-    assert "| 1 | narx | 10.0 | – | 0/1 | knee, ankle |" in (folder / "tables/ranking.md").read_text("utf-8")
+    assert "| 1 | narx | 10.0 | – | 0.100 | 0/1 | knee, ankle |" in (folder / "tables/ranking.md").read_text(
+        "utf-8"
+    )
 
 
 def test_the_terminal_shows_the_ranking_alone(findings, capsys):
@@ -210,7 +213,10 @@ def test_bad_options_are_refused(cli, folder, arguments, message):
 
 def test_the_manual_explains_every_metric():
     manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
-    assert [column for column in METRICS if f"`{column}`" not in manual] == []
+    explained = {
+        re.sub(r"^JOINT_", f"{joint}_", name) for name in re.findall(r"`(\w+)`", manual) for joint in JOINTS
+    }
+    assert {*METRICS, *OPTIONAL_METRICS} - explained == set()
 
 
 def test_runs_tidied_by_hand_read_the_same(runs_of, folder_of):

@@ -33,6 +33,10 @@
     element("now").textContent = `${clip.time[frame].toFixed(2)} s`;
     element("force-now").textContent = `true ${clip.force[frame][1]} N`;
     element("estimate-now").textContent = `estimated ${clip.estimate[frame][1]} N`;
+    element("human-now").textContent = `human ${clip.human[frame][0]} N`;
+    const [hip, thigh, knee, ankle] = clip.effort[frame];
+    element("hip-now").textContent = `Hip ${leg[1] - clip.ghost[frame][1]} mm from its reference.`;
+    element("effort-now").textContent = `Applied: hip ${hip} N; thigh ${thigh}, knee ${knee}, ankle ${ankle} N·m.`;
   }
 
   function ticks(low, high) {
@@ -43,12 +47,14 @@
   }
 
   function drawChart() {
-    const forces = [...clip.force, ...clip.estimate].map((force) => force[1]);
+    const human = clip.human.map(([force]) => [0, force]);
+    const forces = [...clip.force, ...clip.estimate, ...human].map((force) => force[1]);
     const low = Math.min(0, ...forces), high = 1.05 * Math.max(100, ...forces);
     const start = clip.time[0], end = clip.time.at(-1);
     chartX = (time) => chart.left + (chart.right - chart.left) * (time - start) / (end - start);
     const chartY = (force) => chart.bottom + (chart.top - chart.bottom) * (force - low) / (high - low);
     const curve = (series) => series.map((force, at) => `${chartX(clip.time[at])},${chartY(force[1])}`).join(" ");
+    set("human-curve", "points", curve(human));
     set("force-curve", "points", curve(clip.force));
     set("estimate-curve", "points", curve(clip.estimate));
     element("axes").innerHTML = [

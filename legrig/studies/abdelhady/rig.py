@@ -12,7 +12,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.protocols import Estimator
 from legrig.studies.abdelhady.networks import IN_THE_LOOP, PAPER_CLOSED_LOOP_N
 from legrig.studies.catalog import StudyOptions
-from legrig.studies.closed_loop import closed_loop_row, noise_label
+from legrig.studies.closed_loop import closed_loop_row, noise_label, with_seen_snr
 
 PERSON = "wang2023"
 RIG = "the rig"
@@ -50,5 +50,8 @@ def closed_loop(models: Mapping[str, TrainedModel], options: StudyOptions) -> Re
     caption = (
         "Simulated closed loop on the scenario 'paper': RMS error of the estimated vertical force against the "
         f"simulated and the human one, and of knee and ankle angle. Means over {scenario.seeds} seeds."
+    )
+    caption = with_seen_snr(
+        caption, [(run.snr_db, of_run) for run, *of_run in zip(runs, *results, strict=True)]
     )
     return ReportTable("closed-loop", caption, pd.DataFrame(rows), section="In the closed loop, simulated")

@@ -12,7 +12,7 @@ from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.studies.catalog import StudyOptions, needed_data
-from legrig.studies.closed_loop import closed_loop_row, noise_label
+from legrig.studies.closed_loop import closed_loop_row, noise_label, with_seen_snr
 from legrig.studies.guo import tables
 from legrig.studies.guo.cycles import fit_walk, score_mean_curve, score_model
 from legrig.studies.guo.walks import READERS, SensorWalk
@@ -76,14 +76,17 @@ def _fit_and_score(walks: list[SensorWalk], changes: dict[str, Any]) -> tuple[pd
 
 def _on_the_rig(seeds: int, *, quick: bool) -> ReportTable:
     rows = []
+    groups = []
     for name, snr_db in RIG_CONDITIONS[:1] if quick else RIG_CONDITIONS:
         scenario = load_scenario(name, {"strides": 1} if quick else {})
         runs = [make_run(scenario, snr_db, seed) for seed in range(seeds)]
         for estimator in ("narmax", "replay", "none"):
             labels = {"Scenario": name, "Noise": noise_label(snr_db), "Estimator": estimator}
-            rows.append(labels | closed_loop_row(run_together(runs, estimator), RIG_HEADINGS))
+            results = run_together(runs, estimator)
+            groups.append((snr_db, results))
+            rows.append(labels | closed_loop_row(results, RIG_HEADINGS))
     caption = "The simulated rig, driven by the estimate. replay is the reference force by the clock, with no sensor."
-    return ReportTable("rig", caption, pd.DataFrame(rows), section="On the rig")
+    return ReportTable("rig", with_seen_snr(caption, groups), pd.DataFrame(rows), section="On the rig")
 
 
 def run(options: StudyOptions) -> Findings:

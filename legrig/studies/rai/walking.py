@@ -11,8 +11,8 @@ from legrig.report.style import add_legend, new_figure
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import JOINTS, WRENCH
-from legrig.simulator.run import OK, RunResult
-from legrig.studies.closed_loop import closed_loop_row
+from legrig.simulator.run import OK, RunResult, reached_its_end
+from legrig.studies.closed_loop import closed_loop_row, with_seen_snr
 
 STRIDES = 10
 SNRS_DB = (None, 20.0, 6.0)
@@ -21,7 +21,7 @@ KNEE, ANKLE = map(JOINTS.index, ("knee", "ankle"))
 
 
 def _reference_error_deg(online: RunResult, template: RunResult, joint: int) -> float:
-    if online.status != OK:
+    if online.status != OK or not reached_its_end(template.status):
         return np.nan
     is_scored = online.traces["phase"] >= 0
     made, usual = (result.traces["q_ref"][is_scored, joint] for result in (online, template))
@@ -43,6 +43,8 @@ def walk(speeds_m_s: tuple[float, ...]) -> tuple[ReportTable, Plot]:
     rows = []
     for (speed, snr_db), own, usual in zip(cases, online, template, strict=True):
         row = {"SNR (dB)": snr_db or np.inf, "Speed (m/s)": speed, "Status": own.status}
+        if usual.status != OK:
+            row["Status"] = f"{own.status}; on the template, {usual.status}"
         row["Knee RMS (°)"] = _reference_error_deg(own, usual, KNEE)
         row["Ankle RMS (°)"] = _reference_error_deg(own, usual, ANKLE)
         for metric, heading in (("load_rms_n", "Load RMS"), ("grf_peak_n", "Peak")):
@@ -53,6 +55,9 @@ def walk(speeds_m_s: tuple[float, ...]) -> tuple[ReportTable, Plot]:
         f"{STRIDES} simulated strides on online references and the measured force, from a model trained at "
         f"{', '.join(f'{speed:g}' for speed in trained)} m/s. Angles are against the template's reference, "
         "and load against the human force."
+    )
+    caption = with_seen_snr(
+        caption, [(snr_db, [own]) for (_, snr_db), own in zip(cases, online, strict=True)]
     )
     shown = len(cases) // len(SNRS_DB) // 2
     plot = _plot(online[shown], template[shown], speed_m_s=cases[shown][0])
@@ -74,4 +79,6 @@ def _plot(online: RunResult, template: RunResult, speed_m_s: float) -> Plot:
         panel.label_outer()
     add_legend(figure)
     caption = f"The last strides at {speed_m_s:g} m/s, an untrained speed, without noise."
+    if online.status != OK:
+        caption += f" This run failed ({online.status})."
     return Plot("walking", caption, figure)

@@ -51,7 +51,9 @@ def animate_sweep(
     chosen = choose_run(sweep, estimator, snr_db, row)
     run = chosen.iloc[0]
     [trace] = sweep.traces(chosen)
-    title = f"{sweep.describe(run)}, seed {run['seed']}{', failed' * bool(run['failed'])}"
+    title = f"{sweep.describe(run)}, seed {run['seed']}"
+    if run["failed"]:
+        title += f", {run['status'] if run['rang'] else 'failed'}"
     which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
         raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")

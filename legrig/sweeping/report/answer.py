@@ -1,39 +1,34 @@
 """What a sweep showed, in a few sentences. A builder with nothing to say returns an empty one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from legrig.estimators.registry import METHODS
-from legrig.report.cells import MISSING, counted, format_interval, format_mean
+from legrig.report.cells import MISSING, counted, format_interval, format_mean, listed
 from legrig.sweeping.metrics import GRF, METRICS
 from legrig.sweeping.report.comparison import SweepComparison
+from legrig.sweeping.report.ringing import ringing_sentence
 from legrig.sweeping.report.tables import NEVER_AHEAD, break_even_phrase
 from legrig.sweeping.results import SweepResults, value_label
 from legrig.sweeping.statistics import DIFFERENCE, summarise
 
-SATURATION_WORTH_A_WARNING = 0.001
 _MAX_BREAK_EVEN_SETTINGS = 2
 _MAX_KEY_SENTENCES = 3
 _EFFECT_METRICS = (GRF, "hip_rms_m", "knee_rms_deg")
 _AGAINST_REPLAY = {
     "better": "Better than {}",
     "fails less": "Fewer failures than {}",
-    "lower, untested": "Lower than {}, with too few seeds to test",
+    "lower, untested": "Lower than {}, with no interval to test it",
     "same": "The same as {}",
     "unclear": "Not told apart from {}",
-    "higher, untested": "Higher than {}, with too few seeds to test",
+    "higher, untested": "Higher than {}, with no interval to test it",
     "worse": "Worse than {}",
     "fails more": "More failures than {}",
 }
 
 SummaryRow = Mapping[str, Any]
-
-
-def _listed(names: Sequence[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _newtons(row: SummaryRow, metric: str) -> str:
@@ -63,7 +58,7 @@ def _winner(comparison: SweepComparison, best: SummaryRow, *others: SummaryRow) 
     if (conditions := comparison.pooled_runs["condition"].nunique()) > 1:
         scope = f"{conditions} conditions and {scope}"
     if best["failed"]:
-        scope = f"the {best['runs'] - best['failed']} of its {best['runs']} runs that finished"
+        scope = f"the {best['runs'] - best['failed']} of its {best['runs']} runs that did not fail"
     error = f"RMS vertical force error of {_newtons(best, GRF)} over {scope}"
     if not others:
         return f"{best['estimator']} has an {error}."
@@ -75,10 +70,12 @@ def _baseline(sweep: SweepResults, row: SummaryRow) -> str:
     name = row["estimator"]
     if baseline := sweep.about(name).baseline_kind:
         name += f" ({METHODS[baseline.value].description.removeprefix('Baseline: ')})"
+    if row["rang"] == row["runs"]:
+        return f"{name} rings"
     if row["failed"] == row["runs"]:
         return f"{name} failed"
     error = f"{name} {format_mean(row[f'{GRF}_mean'])} N"
-    return f"{error} where it finished" if row["failed"] else error
+    return f"{error} where it did not fail" if row["failed"] else error
 
 
 def _against_replay(comparison: SweepComparison, names: list[str]) -> str:
@@ -88,13 +85,15 @@ def _against_replay(comparison: SweepComparison, names: list[str]) -> str:
     not_failing = set(verdicts.values()) - {"fails more"}
     if not (not_failing and not_failing <= {"worse", "higher, untested"}):
         return " ".join(
-            f"{heading.format(replay)}: {_listed([name for name in names if verdicts[name] == verdict])}."
+            f"{heading.format(replay)}: {listed([name for name in names if verdicts[name] == verdict])}."
             for verdict, heading in _AGAINST_REPLAY.items()
             if verdict in verdicts.values()
         )
     loss = f"No estimator beats {replay}"
     if comparison.pooled_runs["condition"].nunique() > 1:
         loss += " on average"
+    if comparison.sweep.runs["rang"].any():
+        return f"{loss}."
     if comparison.sweep.info.steady:
         return (
             f"{loss}. It reads no sensor, and wins because the treadmill is steady: every "
@@ -141,13 +140,9 @@ def _effect(sweep: SweepResults, name: str, key: str) -> str:
     return f"Across {key}, with {name}: {extremes}.{omitted}" if extremes else ""
 
 
-def answer(comparison: SweepComparison) -> list[str]:
+def _findings(comparison: SweepComparison) -> list[str]:
     """The winner, the baselines, the verdicts against replay, and what the swept keys do."""
     sweep = comparison.sweep
-    if sweep.runs["failed"].all():
-        return [f"No run finished ({len(sweep.runs)} failed), so there is nothing to rank."]
-    if not comparison.comparable:
-        return ["The estimators share no condition and seed, so they cannot be ranked against each other."]
     rows = comparison.ranking.to_dict("records")
     ranked = [row for row in rows if pd.notna(row["rank"])]
     baselines = [_baseline(sweep, row) for row in rows if row["baseline"]]
@@ -156,52 +151,29 @@ def answer(comparison: SweepComparison) -> list[str]:
     if ranked:
         sentences.append(_winner(comparison, *ranked))
     elif len(baselines) < len(rows):
+        if sweep.runs["rang"].any():
+            return ["No estimator holds in most of its runs, so none is ranked."]
         sentences.append("Every estimator failed all its runs. Only baselines finished.")
     if baselines:
         sentences.append(f"Baselines: {'; '.join(baselines)}.")
     sentences.append(_against_replay(comparison, [row["estimator"] for row in ranked]))
     sentences.append(_break_even(comparison, best))
     sentences += [_effect(sweep, best, key) for key in sweep.info.swept_keys[:_MAX_KEY_SENTENCES]]
-    return list(filter(None, sentences))
+    return sentences
 
 
-def _failure_warning(sweep: SweepResults) -> str:
-    failed = sweep.runs[sweep.runs["failed"]]
-    counts = [f"{name} {count}" for name, count in failed.groupby("estimator", sort=False).size().items()]
-    first = failed.iloc[0]
-    return (
-        f"{len(failed)} of {counted(len(sweep.runs), 'run')} failed ({', '.join(counts)}). An estimator ranks "
-        f"below all that fail less. The first was {first['estimator']}, {sweep.describe(first)}, "
-        f"seed {first['seed']}: {first['status'].rstrip('.')}."
-    )
-
-
-def _saturation_warning(sweep: SweepResults, saturated: pd.DataFrame) -> str:
-    names = list(saturated["estimator"].unique())
-    which = "every estimator" if len(names) == len(sweep.estimators) > 1 else _listed(names)
-    worst = saturated.loc[saturated["saturation_share"].idxmax()]
-    return (
-        f"An actuator was at its limit for at least {100 * SATURATION_WORTH_A_WARNING:g} % of the time in "
-        f"{len(saturated)} of {counted(len(sweep.runs), 'run')} ({which}); at most "
-        f"{format_mean(100 * worst['saturation_share'])} %, with {worst['estimator']}, {sweep.describe(worst)}."
-    )
-
-
-def warnings(comparison: SweepComparison) -> list[str]:
-    """What limits the answer: failures, saturation, too few seeds, and the warnings of the run itself."""
-    sweep = comparison.sweep
-    runs = sweep.runs
-    found = []
-    if runs["failed"].any():
-        found.append(_failure_warning(sweep))
-    saturated = runs[~runs["failed"] & (runs["saturation_share"] >= SATURATION_WORTH_A_WARNING)]
-    if len(saturated):
-        found.append(_saturation_warning(sweep, saturated))
-    if runs["seed"].nunique() == 1:
-        found.append("With one seed there are no intervals, and a difference may be chance. Run more seeds.")
-    if len(comparison.pooled_runs) < len(runs):
-        found.append(
-            "Not every estimator ran everywhere. The ranking uses only the conditions and seeds that all "
-            f"share: {len(comparison.pooled_runs)} of {len(runs)} runs."
+def answer(comparison: SweepComparison) -> list[str]:
+    """Runs that ring come first, and then what the others show."""
+    runs = comparison.sweep.runs
+    sentences = [ringing_sentence(comparison.sweep)]
+    if runs["failed"].all() and runs["rang"].any():
+        sentences.append("No run held, so there is nothing to rank.")
+    elif runs["failed"].all():
+        sentences.append(f"No run finished ({len(runs)} failed), so there is nothing to rank.")
+    elif not comparison.comparable:
+        sentences.append(
+            "The estimators share no condition and seed, so they cannot be ranked against each other."
         )
-    return found + sweep.info.warnings
+    else:
+        sentences += _findings(comparison)
+    return list(filter(None, sentences))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping import statistics
-from legrig.sweeping.metrics import METRICS
+from legrig.sweeping.metrics import AVERAGED, METRICS
 from legrig.sweeping.results import SweepResults
 
 
@@ -17,6 +17,7 @@ class SweepComparison:
     Attributes:
         comparable: Whether all the estimators share a condition and seed.
         pooled_runs: What a figure for a whole estimator is taken over: those shared runs, or else all.
+        metrics: Those of which the runs give a mean.
         replay: The label of the baseline that replays the reference force, if it ran.
     """
 
@@ -25,24 +26,28 @@ class SweepComparison:
         self.sweep = sweep
         self.comparable = not common.empty
         self.pooled_runs = common if self.comparable else sweep.runs
+        self.metrics = sweep.having(AVERAGED) or list(METRICS)
         self.replay = sweep.label_of(Baseline.REPLAY)
 
     @cached_property
     def by_condition(self) -> pd.DataFrame:
         """Every metric, with one row for each condition and estimator."""
-        return statistics.summarise(self.sweep.runs, list(METRICS), [*self.sweep.condition_keys, "estimator"])
+        return statistics.summarise(self.sweep.runs, self.metrics, [*self.sweep.condition_keys, "estimator"])
 
     @cached_property
     def by_estimator(self) -> pd.DataFrame:
         """Every metric over `pooled_runs`, with one row an estimator."""
-        return statistics.summarise(self.pooled_runs, list(METRICS), ["estimator"])
+        return statistics.summarise(self.pooled_runs, self.metrics, ["estimator"])
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        """`rank` is missing for baselines and for estimators that finished no run. Equals share a rank."""
+        """`rank` is missing for baselines, and for estimators that always fail or mostly ring. Equals share one."""
         table = statistics.ranking(self.pooled_runs)
         table["baseline"] = [self.sweep.about(name).baseline for name in table["estimator"]]
-        ranked = table[~table["baseline"] & (table["failed"] < table["runs"]) & self.comparable]
+        has_figures = (table["failed"] < table["runs"]) & ~statistics.mostly_ring(
+            table["rang"], table["runs"]
+        )
+        ranked = table[~table["baseline"] & has_figures & self.comparable]
         scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
         ranks = [scores.index(score) + 1 for score in scores]
         table.insert(0, "rank", pd.Series(ranks, ranked.index, "Int64"))

@@ -10,13 +10,19 @@ from legrig.report.clips import cut_clip, player_data
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.publish import publish
 from legrig.report.style import estimate_colour
+from legrig.simulator.traces import Trace
 from legrig.sweeping.report import plots, tables
-from legrig.sweeping.report.answer import answer, warnings
+from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
+from legrig.sweeping.report.drives import drive_tables
+from legrig.sweeping.report.ringing import ringing_table
 from legrig.sweeping.report.strides import TracedCondition, shown_conditions, stride_plots
+from legrig.sweeping.report.torque_speed import torque_speed_plots
+from legrig.sweeping.report.warnings import warnings
 from legrig.sweeping.results import SweepResults, read_sweep
 
 MAX_CLIPS = 26
+MAX_RINGING_CLIPS = 4
 _CLIP_STRIDES = 2
 _METHOD_NOTES = (
     "Intervals are Student's, for the mean over seeds, and are not widened for the number of comparisons. "
@@ -36,27 +42,52 @@ def _items(comparison: SweepComparison, shown: list[TracedCondition]) -> list[Re
     sweep = comparison.sweep
     ranking = tables.ranking_table(comparison)
     failures = [tables.failures_table(sweep)] if sweep.runs["failed"].any() else []
+    if sweep.runs["rang"].any():
+        failures.append(ringing_table(sweep))
     if sweep.runs["failed"].all():
         return [replace(ranking, in_terminal=False), *failures]
     return [
         *_section("Ranking", ranking, plots.ranking_plot(comparison), *failures),
         *_section("Trends", *plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)),
-        *_section("The mean stride", *stride_plots(sweep, shown)),
+        *_section("The mean stride", *stride_plots(sweep, shown), *torque_speed_plots(sweep, shown)),
         *_section("Tracking", *tables.tracking_tables(comparison)),
         *_section("Force error", *tables.force_tables(comparison)),
         *_section("Paired differences", *tables.difference_tables(comparison)),
         *_section("Impedance, load and effort", *tables.load_tables(comparison)),
+        *_section("Energy and heat", *drive_tables(comparison)),
     ]
+
+
+def _with_seen_snr(item: ReportTable | Plot, note: str) -> ReportTable | Plot:
+    """A table whose rows or cells name noise levels says how they are seen. A plot's caption has that already."""
+    if not (note and isinstance(item, ReportTable) and item.numbers is not None):
+        return item
+    if {"snr_db", "last_ahead_db"}.isdisjoint(item.numbers.columns):
+        return item
+    return replace(item, caption=f"{item.caption} {note}")
+
+
+def _ringing_clips(sweep: SweepResults) -> Iterator[tuple[str, str, Trace]]:
+    """Title, estimator and trace of each estimator's first traced run that rings."""
+    runs = sweep.traced[sweep.traced["rang"]].drop_duplicates("estimator").head(MAX_RINGING_CLIPS)
+    if len(runs):
+        for run, trace in zip(runs.to_dict("records"), sweep.traces(runs), strict=True):
+            yield f"{run['estimator']}, {sweep.describe(run)} ({run['status']})", run["estimator"], trace
 
 
 def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dict[str, Any] | None:
-    clips = [
-        (f"{name}, {condition}", estimate_colour(comparison.sweep.drawn_as(name)), clip)
+    sweep = comparison.sweep
+    held = [
+        (f"{name}, {condition}", name, traces[name])
         for name in comparison.best_first
-        for condition, traces in shown
-        if name in traces and (clip := cut_clip(traces[name], _CLIP_STRIDES))
+        for condition, traces, _ in shown
+        if name in traces
     ]
-    return player_data(clips[:MAX_CLIPS]) if clips else None
+    clips = []
+    for title, name, trace in [*held[:MAX_CLIPS], *_ringing_clips(sweep)]:
+        if clip := cut_clip(trace, _CLIP_STRIDES):
+            clips.append((title, estimate_colour(sweep.drawn_as(name)), clip))
+    return player_data(clips) if clips else None
 
 
 def _notes(sweep: SweepResults) -> Iterator[str]:
@@ -80,13 +111,19 @@ def sweep_findings(folder: Path) -> Findings:
     info = sweep.info
     comparison = SweepComparison(sweep)
     shown = shown_conditions(sweep)
+    seen = sweep.seen_snr_note(sweep.runs)
+    sentences = answer(comparison)
+    notes = list(_notes(sweep))
+    if info.engine_check:
+        # Beside runs that ring, agreeing engines would read as an assurance.
+        (notes if sweep.runs["rang"].any() else sentences).append(info.engine_check)
     return Findings(
         title=f"{info.name}: {info.description}" if info.description else info.name,
-        answer=answer(comparison) + ([info.engine_check] if info.engine_check else []),
-        items=_items(comparison, shown),
+        answer=sentences,
+        items=[_with_seen_snr(item, seen) for item in _items(comparison, shown)],
         command=info.command,
         warnings=warnings(comparison),
-        notes=list(_notes(sweep)),
+        notes=notes,
         animation=_animation(comparison, shown),
     )
 

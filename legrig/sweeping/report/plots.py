@@ -133,10 +133,14 @@ def _against(sweep: SweepResults, name: str, caption: str, runs: pd.DataFrame, k
     figure, axes = new_figure(2, 3, size_in=(WIDTH_IN, 7.0 if by_name else 5.6))
     for panel, metric in zip(axes.flat, _PANELS, strict=True):
         _draw_trend(panel, sweep, summary, key, metric)
+    if key == "snr_db" and sweep.seen_snr_note(runs):
+        figure.supxlabel(sweep.seen_snr_note(runs), fontsize=9)  # a figure travels without its caption
     legend_rows = add_legend(figure, axes[0, 0].lines)
     if not by_name:  # names need the room that the automatic layout gives them
         fix_layout(figure, legend_rows)
     caption += " Means with 95 % intervals."
+    if seen := sweep.seen_snr_note(runs):
+        caption += f" {seen}"
     if (summary["failed"] == summary["runs"]).any():
         caption += " A point is missing where every run failed."
     return Plot(name, caption, figure)
@@ -207,4 +211,6 @@ def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
     caption = "GRF error of single runs against each drawn key."
     if sweep.runs["failed"].any():
         caption += " Failed runs lie on the top edge."
+    if seen := sweep.seen_snr_note(sweep.runs):
+        caption += f" {seen}"
     yield Plot("error-against-draws", caption, figure)

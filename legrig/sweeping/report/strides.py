@@ -30,6 +30,8 @@ class TracedCondition(NamedTuple):
 
     condition: str
     traces: dict[str, Trace]
+    rows: list[int]
+    """Of runs.csv, one a trace."""
 
 
 class _PanelRow(NamedTuple):
@@ -53,7 +55,7 @@ def shown_conditions(sweep: SweepResults) -> list[TracedCondition]:
     for condition in dict.fromkeys([candidates["condition"].iloc[0], noisiest["condition"].iloc[-1]]):
         chosen = runs[runs["condition"] == condition]
         traces = dict(zip(chosen["estimator"], sweep.traces(chosen), strict=True))
-        shown.append(TracedCondition(sweep.describe(chosen.iloc[0]), traces))
+        shown.append(TracedCondition(sweep.describe(chosen.iloc[0]), traces, list(chosen.index)))
     return shown
 
 
@@ -117,4 +119,4 @@ def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> 
 
     labels = _joint_labels("", _EFFORT_UNITS)
     efforts = [_PanelRow(shown, labels, lambda trace: trace.effort) for shown in conditions]
-    yield _plot(sweep, "effort", "Actuator effort.", efforts)
+    yield _plot(sweep, "effort", "Applied effort.", efforts)
