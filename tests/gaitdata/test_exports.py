@@ -190,7 +190,5 @@ def test_any_edit_gives_a_recording_or_a_message(save, small_files, which, place
     text = small_files[which]
     start = int(place**2 * len(text))
     with suppress(InputError):
-        recording = read_recording(
-            save(text[:start] + inserted + text[start + removed :]), rate_hz=100, with_force=False
-        )
+        recording = read_recording(save(text[:start] + inserted + text[start + removed :]), rate_hz=100)
         assert all(len(values) == len(recording.time_s) for values in recording.channels.values())

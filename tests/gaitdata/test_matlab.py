@@ -198,14 +198,15 @@ def test_lengths_that_are_not_one_duration_are_refused(walker, tmp_path):
         read_recording(tmp_path / "a.mat", rate_hz=100)
 
 
-def test_real_visual3d_structs(data):
-    paths = sorted((data / "vanderzee2022").glob("*.mat"))[:2]
+@pytest.mark.parametrize(
+    "settings", [{"rate_hz": 120}, {"columns": {"right_knee": "Link_Model_Based.r_kne_angle x"}}]
+)
+def test_real_visual3d_structs(data, settings):
+    paths = sorted((data / "vanderzee2022").glob("*.mat"))[:1]
     assert paths
     for path in paths:
         struct = scipy.io.loadmat(path, simplify_cells=True)["data"]
-        recording = read_recording(
-            path, rate_hz=120, columns={"right_knee": "Link_Model_Based.r_kne_angle x"}
-        )
+        recording = read_recording(path, **settings)
         knee = -struct["Link_Model_Based"]["r_kne_angle"][:, 0]
         left = struct["Force"]["force1"][::10, 2]
         np.testing.assert_allclose(np.degrees(recording.require("right", "knee_rad")), knee)

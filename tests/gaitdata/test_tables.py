@@ -246,7 +246,7 @@ def test_nexus_model_outputs_are_not_plates(walker, save, text_of, make_walker):
     text = nexus_text(walker, text_of, make_walker) + outputs + text_of(loads).partition("\n")[2]
     recording = read_recording(save(text))
     assert recording.get("left", "fz_n") is None
-    assert any("not taken for plates: SocketForce" in note for note in recording.notes)
+    assert any("not read as the ground's: 'SocketForce'" in note for note in recording.notes)
 
 
 @pytest.mark.parametrize("dialect", [str, with_decimal_commas, str.upper])

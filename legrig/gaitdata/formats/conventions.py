@@ -63,8 +63,4 @@ def hide_joint_loads(table: RawTable, outputs: Iterable[str]) -> None:
     labels = {name: label_of(*split_unit(name)) for name in outputs}
     named = [name for name, label in labels.items() if label.kind == "force" or label.words & PLATE_WORDS]
     loads = [name for name in named if labels[name].kind in ("force", "torque", "point")]
-    hidden = [name for name in loads if not _GROUND.search(name)]
-    table.read_as |= dict.fromkeys(hidden, "")
-    if hidden:
-        signals = some_names([re.sub(r" [xyzXYZ]$", "", name) for name in hidden])
-        table.notes.append(f"A model's loads inside the body are not taken for plates: {signals}.")
+    table.read_as |= {name: "" for name in loads if not _GROUND.search(name)}
