@@ -2,6 +2,9 @@
 
 from pydantic import Field
 
+from legrig.controllers.prosthesis.passive import PassiveSettings
+from legrig.controllers.prosthesis.phase_variable import PhaseVariableSettings
+from legrig.controllers.prosthesis.state_machine import StateMachineSettings
 from legrig.core.section import Number, PerJoint, key
 from legrig.simulator.settings import ControlSettings
 
@@ -66,4 +69,7 @@ class ControllerSettings(ControlSettings):
     boundary: Boundary = Boundary()
     bandwidth: Bandwidth = Bandwidth()
     damping_ratio: Number = key(1.0, 0, 100, "`computed-torque`: damping ratio of the error")
+    state_machine: StateMachineSettings = StateMachineSettings()
+    phase_variable: PhaseVariableSettings = PhaseVariableSettings()
+    passive: PassiveSettings = PassiveSettings()
     options: dict[str, Number] = Field({}, description="Keyword arguments for the class of a plug-in")

@@ -34,7 +34,9 @@ if TYPE_CHECKING:
     from legrig.simulator.protocols import Context as Context
     from legrig.simulator.protocols import Controller as Controller
     from legrig.simulator.protocols import Estimator as Estimator
+    from legrig.simulator.protocols import ProsthesisController as ProsthesisController
     from legrig.simulator.protocols import Signals as Signals
+    from legrig.simulator.protocols import WornSignals as WornSignals
     from legrig.tuning.api import Tuning as Tuning
     from legrig.tuning.api import check_stability as check_stability
     from legrig.tuning.api import tune as tune

@@ -7,7 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from legrig.controllers.registry import LAWS, law_type
+from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
+from legrig.core.errors import InputError
 from legrig.estimators.registry import make_estimator, make_orientation_filter
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.plugin_files import load_plugin, with_options
@@ -76,7 +77,8 @@ def scenario_of(run: Run) -> Scenario:
 def batch_identity(scenario: Scenario) -> BatchIdentity:
     """Equal for runs that can be stepped together."""
     control = scenario.controller
-    parts = control.law, tuple(control.options.items()), scenario.sensors.joints, scenario.reference.source
+    laws = control.law, control.prosthesis, tuple(control.options.items())
+    parts = laws, scenario.sensors.joints, scenario.reference.source
     return structure_of(scenario), parts
 
 
@@ -110,14 +112,42 @@ def _reference_source(source: str) -> ReferenceSource | None:
         return CoordinatedMovement(load_predictor(name_or_copy))
 
 
+def _rig_law(scenario: Scenario, own: Any) -> Any:
+    control = scenario.controller
+    if own is not None:
+        return Plugin(with_options(own, control.options), "controller")
+    if control.law in LAWS:
+        return law_type(control.law)
+    return Plugin(load_plugin(*split_plugin(control.law), control.options), "controller")
+
+
+def _prosthesis_law(scenario: Scenario, own: Any, options: dict[str, float]) -> Any:
+    name = scenario.controller.prosthesis
+    if name == "none":
+        return None
+    if name in PROSTHESES:
+        return prosthesis_type(name)
+    if name != "own":
+        return Plugin(load_plugin(*split_plugin(name), options), "prosthesis")
+    if own is None:
+        raise InputError(
+            f"{scenario.name}: controller.prosthesis is `own`, which needs the `controller=` of a Python call. "
+            "Give that, or name a law or a file.py:Class."
+        )
+    return Plugin(with_options(own, options), "prosthesis")
+
+
 def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: Any = None) -> Parts:
-    """Fresh parts for one batch. `controller` is the user's object, in place of `controller.law`."""
-    law = scenario.controller.law
-    controller = with_options(controller, scenario.controller.options)
-    if controller is None and law not in LAWS:
-        controller = load_plugin(*split_plugin(law), scenario.controller.options)
+    """Fresh parts for one batch.
+
+    `controller` is the user's object: the prosthesis's law if that is `own`, and else in place of `controller.law`.
+    `controller.options` go to the rig's law if it is a plug-in, and else to the prosthesis's.
+    """
+    rig_law = _rig_law(scenario, None if scenario.controller.prosthesis == "own" else controller)
+    options = {} if isinstance(rig_law, Plugin) else scenario.controller.options
     return Parts(
-        controller=law_type(law) if controller is None else Plugin(controller, "controller"),
+        controller=rig_law,
+        prosthesis=_prosthesis_law(scenario, controller, options),
         estimator=estimator,
         orientation=make_orientation_filter(scenario.sensors.joints),
         reference=_reference_source(scenario.reference.source),

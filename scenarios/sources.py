@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from legrig.controllers.registry import LAWS
+from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.errors import InputError, suggest
 from legrig.estimators.registry import ESTIMATORS
 from legrig.scenarios.tree import Tree
@@ -14,6 +14,7 @@ from legrig.scenarios.tree import Tree
 SOURCE_KEYS: dict[str, Collection[str]] = {
     "estimators": ESTIMATORS,
     "controller.law": LAWS,
+    "controller.prosthesis": ("none", "own", *PROSTHESES),
     "reference.source": ("template", "rai"),
     "gait.files": (),
     "gait.mapping": (),
@@ -43,7 +44,7 @@ def _resolve(text: str, key: str, folder: Path, where: str) -> str:
     if not path.is_file():
         hint = suggest(text, names) if names and not path.suffix else f"Looked for {path}."
         raise InputError(f"{where}: {key}: '{text}' is no {'known name or ' if names else ''}file. {hint}")
-    if not class_name and (path.suffix.lower() == ".py" or key == "controller.law"):
+    if not class_name and (path.suffix.lower() == ".py" or key.startswith("controller.")):
         raise InputError(f"{where}: {key}: name a Python file and the class in it, as in mine.py:Mine.")
     return f"{path}:{class_name}" if class_name else str(path)
 

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.simulator.channels import JOINTS, PROSTHESIS, SENSORS
+from legrig.simulator.channels import ENCODERS, JOINTS, POSITIONS, PROSTHESIS, SENSORS
+from legrig.simulator.contacts import ContactLog
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
-from legrig.simulator.kernel.tick import controller_signals
+from legrig.simulator.kernel.tick import controller_signals, worn_signals
 from legrig.simulator.metrics import finished_status, metrics_of
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.parts import PartError, Parts, blame, checked
-from legrig.simulator.protocols import Baseline, Context, Controller, Estimator
+from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import SIGNALS
@@ -27,6 +28,7 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 NOISE_SAMPLES = 20
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")
+_FZ_ALONE = (0, 1, 0)
 
 
 def complete_wrench(fz: Floats, wrench_ref: Floats) -> Floats:
@@ -55,6 +57,7 @@ class Loop:
         self._runs = runs
         self._parts = parts
         self._estimator = None if isinstance(parts.estimator, Baseline) else parts.estimator
+        self._in_python = parts.in_python
         self._structure = shared_structure(runs)
         self._reference = BatchReference(runs)
         self.sample = 0
@@ -66,6 +69,7 @@ class Loop:
         self.engine = load_engine(runs, parts, self._structure, buffer_slots)
         place_on_reference(self.engine, self._reference.knot(0))
         self._connect_sensors(traced, recorded)
+        self._contacts = ContactLog(self.engine.state) if parts.prosthesis else None
         self._reset_parts()
 
     def _connect_sensors(self, traced: Sequence[int], recorded: tuple[str, ...] | None) -> None:
@@ -92,6 +96,8 @@ class Loop:
             wearer_mass_kg=np.array([run.settings.robot.wearer_mass_kg for run in self._runs]),
             noise_std=dict(zip(SENSORS, self.sensors.reading_std.T.copy(), strict=False)),
             drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
+            differenced_over_s=self._structure.form.differences_velocity / self._structure.rate_hz,
+            resolution=dict(zip(POSITIONS, self.engine.parameters["resolution"].T.copy(), strict=False)),
         )
 
     def _reset_parts(self) -> None:
@@ -100,11 +106,11 @@ class Loop:
         if self._estimator:
             with blame("estimator"):
                 self._estimator.reset(self._context())
-        if parts.python_controller:
+        for role, controller in self._in_python.items():
             if self._structure.has_random_ticks and len(self._runs) > 1:
-                raise PartError("controller steps all runs at once, but each has its own jitter")
-            with blame("controller"):
-                parts.python_controller.reset(self._context(1 / self._structure.rate_hz))
+                raise PartError(f"{role} steps all runs at once, but each has its own jitter")
+            with blame(role):
+                controller.reset(self._context(1 / self._structure.rate_hz))
         if parts.orientation:
             parts.orientation.reset(self._context(), np.column_stack(link_pitches(first_motion[:, 0].T)))
         if parts.reference:
@@ -115,7 +121,9 @@ class Loop:
         while self.engine.active.any():
             self.step()
         results = []
-        for row, named in enumerate(metrics_of(self._runs, self.engine, self.sensors.encoder_sizes)):
+        for row, named in enumerate(
+            metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self._contacts)
+        ):
             status = self.statuses[row]
             if status == OK:
                 status = finished_status(self.engine, row, named)
@@ -133,6 +141,8 @@ class Loop:
         self._recorder.before_period(self.sample, self.sensors.readings)
         self._advance()
         self._recorder.after_period(self.sample)
+        if self._contacts:
+            self._contacts.collect()
         self.sample += 1
         self._stop_diverged()
         self.sensors.read(self.sample)
@@ -146,6 +156,8 @@ class Loop:
         wrench = self._finite("estimator", checked("estimator", result, (runs, 3), (runs, 1)))
         if wrench.shape[1] == 1:
             wrench = complete_wrench(wrench, self.engine.state["wrench_ref"])
+            if self._parts.prosthesis:
+                self.engine.parameters["is_estimated"][:] = _FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
 
     def _load_period(self) -> None:
@@ -166,24 +178,27 @@ class Loop:
         slots = self._structure.slots_per_sample
         first_slot = self.sample % NOISE_SAMPLES * slots
         engine.state_rows[:, engine.kernel.sample_state] = 0
-        controller = self._parts.python_controller
-        if controller is None:
+        if not self._in_python:
             engine.advance(first_slot, slots)
             return
         for slot in range(first_slot, first_slot + slots):
             if not self._structure.form.skips_slots or engine.state["tick_due"][engine.active].any():
-                self._command_from_python(controller)
+                self._command_from_python()
             engine.advance(slot, 1)
 
-    def _command_from_python(self, controller: Controller) -> None:
+    def _command_from_python(self) -> None:
         engine = self.engine
-        state = engine.kernel.state.split(
-            engine.state_rows.copy()
-        )  # the controller may write into its signals
-        with blame("controller"):
-            result = controller.step(controller_signals(state, engine.inputs, engine.parameters))
-        effort = checked("controller", result, (len(self._runs), len(JOINTS)))
-        engine.inputs["external_effort"][:] = self._finite("controller", effort)
+        for role, controller in self._in_python.items():
+            state = engine.kernel.state.split(engine.state_rows.copy())  # it may write into its signals
+            signals: Signals | WornSignals = controller_signals(state, engine.inputs, engine.parameters)
+            efforts = engine.inputs["external_effort"]
+            if role == "prosthesis":
+                encoders = np.hsplit(state["encoders"], len(ENCODERS))
+                signals = worn_signals(encoders, signals.wrench, engine.parameters)
+                efforts = efforts[:, PROSTHESIS]
+            with blame(role):
+                result = controller.step(signals)
+            efforts[:] = self._finite(role, checked(role, result, efforts.shape))
 
     def _finite(self, role: str, values: Floats) -> Floats:
         """`values`, after stopping the runs whose row holds NaN or infinity."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.simulator.channels import JOINTS
+from legrig.simulator.contacts import ContactLog
 from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.gait_scoring import CLEARANCE_FROM_M
 from legrig.simulator.kernel.ringing import describe_ringing, ringing_shares
 from legrig.simulator.model.heat import steady_winding_c, temperatures_c, time_to_overheat_s
 from legrig.simulator.model.plant import real_drives
@@ -37,6 +39,9 @@ _OF_EACH_DRIVE = (
     "overheats_after_s",
 )
 
+_CONTACTS = ("heel_strike_error_s", "toe_off_error_s", "contacts", "missed_contacts", "false_contacts")
+_GAIT = ("toe_clearance_m", "scuffs", "buckles", "push_off_work_j")
+
 METRICS = (
     *_TRACKING_RMS,
     *_TRACKING_ISE,
@@ -51,8 +56,10 @@ METRICS = (
 OPTIONAL_METRICS = (
     "hip_impedance_rms_m",
     *(f"{joint}_{name}" for name in _OF_EACH_DRIVE for joint in JOINTS),
+    *_CONTACTS,
+    *_GAIT,
 )
-"""A run has these only where its rig has the part, so that a finished run never has NaN for a metric."""
+"""A run has these only where its rig has the part, so that released scenarios get no empty column."""
 
 
 def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
@@ -87,6 +94,11 @@ def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
     }
     if engine.kernel.form.hip_yields:
         groups["hip_impedance_rms_m",] = off_target[:, :1]
+    if engine.kernel.form.has_prosthesis_law:
+        push_off_j = state["sum_push_off_j"] / parameters["strides"]
+        groups[_GAIT] = np.hstack(
+            [CLEARANCE_FROM_M - state["toe_depth"], state["sum_scuffs"], state["sum_buckles"], push_off_j]
+        )
     return {
         name: column for names, block in groups.items() for name, column in zip(names, block.T, strict=True)
     }
@@ -117,7 +129,9 @@ def _drive_metrics(
     return metrics
 
 
-def metrics_of(runs: Sequence[Run], engine: Engine, encoder_sizes: Floats) -> list[dict[str, float]]:
+def metrics_of(
+    runs: Sequence[Run], engine: Engine, encoder_sizes: Floats, contacts: ContactLog | None
+) -> list[dict[str, float]]:
     """Each run's `METRICS`, then those of `OPTIONAL_METRICS` that it has.
 
     `encoder_sizes` is (runs, 8): the size of each encoder's signal, against which the SNR is set.
@@ -127,9 +141,11 @@ def metrics_of(runs: Sequence[Run], engine: Engine, encoder_sizes: Floats) -> li
     rows = []
     for row, run in enumerate(runs):
         found = {name: values[row] for name, values in columns.items()}
+        slot_s = engine.parameters["slot_s"][row, 0]
         if driven:
-            sums = engine.kernel.state.split(engine.state_rows[row])
-            found |= _drive_metrics(run, driven, sums, engine.parameters["slot_s"][row, 0])
+            found |= _drive_metrics(run, driven, engine.kernel.state.split(engine.state_rows[row]), slot_s)
+        if contacts:
+            found |= contacts.metrics(row, slot_s * engine.state["sum_slots"][row, 0])
         rows.append({name: found[name] for name in METRICS + OPTIONAL_METRICS if name in found})
     return rows
 

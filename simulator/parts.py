@@ -18,28 +18,37 @@ from legrig.simulator.protocols import (
     Controller,
     Estimator,
     OrientationFilter,
+    ProsthesisController,
+    ProsthesisLaw,
     ReferenceSource,
 )
+from legrig.simulator.split_law import split_law
 
 
 @dataclass(frozen=True)
 class Parts:
-    """What one batch runs with. `controller` is a law's class, which is compiled, or a Python object."""
+    """What one batch runs with. `controller` and `prosthesis` are a law's class, which is compiled, or an object."""
 
     controller: type[ControlLaw] | Controller
     estimator: Estimator | Baseline
     orientation: OrientationFilter | None = None
     reference: ReferenceSource | None = None
+    prosthesis: type[ProsthesisLaw] | ProsthesisController | None = None
+    """The law of knee and ankle, if they have their own."""
 
     @property
     def law(self) -> type[ControlLaw] | None:
-        """The controller, if it runs inside the kernel."""
-        return self.controller if isinstance(self.controller, type) else None
+        """All that runs inside the kernel, as one law."""
+        rig_law = self.controller if isinstance(self.controller, type) else None
+        if self.prosthesis is None:
+            return rig_law
+        return split_law(rig_law, self.prosthesis if isinstance(self.prosthesis, type) else None)
 
     @property
-    def python_controller(self) -> Controller | None:
-        """The controller, if the loop calls it at every tick."""
-        return None if isinstance(self.controller, type) else self.controller
+    def in_python(self) -> dict[str, Any]:
+        """The controllers that the loop calls at every tick, by role."""
+        parts = {"controller": self.controller, "prosthesis": self.prosthesis}
+        return {role: part for role, part in parts.items() if not (part is None or isinstance(part, type))}
 
 
 class PartError(Exception):

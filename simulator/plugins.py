@@ -4,7 +4,7 @@ import copy
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import astuple, fields
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ import numpy as np
 from legrig.core.errors import InputError, suggest
 from legrig.simulator.channels import KNEE_AND_ANKLE, SENSORS
 from legrig.simulator.parts import PartError
-from legrig.simulator.protocols import Context, Signals
+from legrig.simulator.protocols import Context, Signals, WornSignals
 
-_SIGNAL_WIDTHS = [3 if "wrench" in field.name else 4 for field in fields(Signals)]
+# What each kind of controller is given, and the width of each of its fields.
+_SIGNALS = {"controller": (Signals, (4, 4, 4, 4, 4, 3, 3)), "prosthesis": (WornSignals, (2, 2, 1, 1, 3))}
 _PROBE_STEPS = 3
 _PROBE_OWN_INPUT = 0.1
 # Inputs for the other runs: of both signs and several sizes, since an output may be clamped.
@@ -45,7 +46,7 @@ def _torch_step(module: Any, in_double: bool) -> Callable[[Any], Any]:
     state: list[Any] = []
 
     def step(values: Any) -> Any:
-        inputs = np.hstack(astuple(values)) if isinstance(values, Signals) else values
+        inputs = np.hstack(astuple(values)) if isinstance(values, Signals | WornSignals) else values
         result = module(torch.from_numpy(inputs).to(precision), *state)
         if isinstance(result, tuple):
             result, *state[:] = result
@@ -93,7 +94,8 @@ class Plugin:
             if self._role == "estimator":
                 result = step(column.repeat(len(self.sensors), axis=1))
             else:
-                result = step(Signals(*(column.repeat(width, axis=1) for width in _SIGNAL_WIDTHS)))
+                signals_type, widths = _SIGNALS[self._role]
+                result = step(signals_type(*(column.repeat(width, axis=1) for width in widths)))
         return np.asarray(result)[middle]
 
     def _mixes_runs(self, context: Context) -> bool:

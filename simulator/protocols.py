@@ -39,6 +39,10 @@ class Context:
     """For each channel, (runs,): the white noise in one reading, as a data sheet would give it."""
     drives: Mapping[str, Floats] = field(default_factory=dict)
     """For each field of `simulator.model.actuators.Drive`, (runs, 4): the nominal drives, at the joints."""
+    differenced_over_s: float = 0.0
+    """The control tick, if velocities are the encoders' change over it; zero if they have sensors of their own."""
+    resolution: Mapping[str, Floats] = field(default_factory=dict)
+    """For each of the four positions, (runs,): one count of its encoder; zero if it is exact."""
 
 
 class Estimator(Protocol):
@@ -129,3 +133,45 @@ class ControlLaw(Protocol):
         `parameters` holds the gains and `kernel.fields.KNOWN_TO_LAWS`. It also has `drives`, each joint's nominal
         `Drive`; `yields`, 1 for each joint that should follow its target impedance; and `hip_target`, its m, b and k.
         """
+
+
+@dataclass(frozen=True)
+class WornSignals:
+    """What a worn leg's controller sees at one tick: raw readings, with no filter, clock or reference."""
+
+    q: Any
+    """(runs, 2): knee flexion and ankle dorsiflexion, in rad."""
+    v: Any
+    """(runs, 2): their velocities, in rad/s."""
+    thigh_angle: Any
+    """(runs, 1): the thigh IMU's angle from vertical in rad, flexion positive."""
+    thigh_velocity: Any
+    """(runs, 1): its gyroscope, in rad/s."""
+    wrench: Any
+    """(runs, 3): the estimated or measured Fx and Fz in N, and ankle moment in N m. Zero where not estimated."""
+
+
+class ProsthesisController(Protocol):
+    """A controller of knee and ankle in Python, called at every tick."""
+
+    def reset(self, context: Context) -> None:
+        """Forget the past and get ready for `context.runs` runs. `context.period_s` is one tick."""
+
+    def step(self, signals: WornSignals) -> Floats:
+        """(runs, 2) motor torques of knee and ankle in N m, held until the next tick."""
+
+
+class ProsthesisLaw(Protocol):
+    """A controller of knee and ankle in CasADi symbols, which the engines compile into the loop."""
+
+    gains: Mapping[str, int]
+    """The size of each `controller.*` key that the law reads, by its dotted name."""
+    tuned_keys: tuple[str, ...]
+    """Those that a tuning varies by default."""
+    memory_size: int
+    """Numbers carried from tick to tick, starting at zero."""
+
+    def command(
+        self, signals: WornSignals, parameters: Mapping[str, ca.SX], memory: ca.SX
+    ) -> tuple[ca.SX, ca.SX]:
+        """The two torques and the next memory. `parameters` holds the gains, `tick_s` and `wearer_mass_kg`."""

@@ -291,6 +291,11 @@ class ControlSettings(Section):
         "tracking",
         description="The hip holds its reference, or gives way to the estimated load as a wearer's does",
     )
+    prosthesis: str = Field(
+        "none",
+        description="A law of their own for knee and ankle: a name from `legrig list`, `file.py:Class`, or `own` "
+        "for the `controller=` object of a Python call. With `none`, `law` drives them too",
+    )
     filter: FilterSettings = FilterSettings()
     impedance: ImpedanceSettings = ImpedanceSettings()
 

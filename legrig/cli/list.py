@@ -26,7 +26,7 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
 
     Example: legrig list
     """
-    from legrig.controllers.registry import LAWS
+    from legrig.controllers.registry import LAWS, PROSTHESES
     from legrig.estimators.registry import ESTIMATORS, describe_sensors
     from legrig.scenarios.assembly import resolve_estimator
     from legrig.scenarios.documentation import json_schema, keys_markdown
@@ -43,6 +43,8 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
     _print("Estimators", ("estimators: [...]", "", "sensors"), estimators)
     laws = [(name, law.description) for name, law in LAWS.items()]
     _print("Controllers", ("controller.law: ...", ""), laws)
+    prostheses = [(name, law.description) for name, law in PROSTHESES.items()]
+    _print("Controllers of knee and ankle alone", ("controller.prosthesis: ...", ""), prostheses)
     studies = [
         (name, each.description, ", ".join(each.data_sets) or "none") for name, each in STUDIES.items()
     ]

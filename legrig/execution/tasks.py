@@ -43,7 +43,8 @@ class Task:
     def files(self) -> set[Path]:
         """The plug-ins and models that it may name. A gait is in each run already."""
         scenarios = [scenario_of(run) for run in self.runs]
-        sources = {source for each in scenarios for source in (each.controller.law, each.reference.source)}
+        sources = {each.reference.source for each in scenarios}
+        sources |= {law for each in scenarios for law in (each.controller.law, each.controller.prosthesis)}
         if isinstance(self.estimator, str):
             sources.add(self.estimator)
         return {Path(split_plugin(source)[0]) for source in sources}

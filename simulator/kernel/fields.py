@@ -86,6 +86,7 @@ def loop_state(form: KernelForm, law_memory: int) -> Sizes:
         "v_deviation": 4,
         "law_memory": law_memory,
         "load_cell": 3,
+        "encoders": _ENCODERS,
         "command": 4,
         "command_line": 4 * form.command_delay_slots,
         "lagged_effort": len(form.driven),
@@ -104,7 +105,6 @@ def other_state(form: KernelForm) -> Sizes:
         "steps_left": 1,
         "step_s": 1,
         "coloured_noise": _ENCODERS,
-        "encoders": _ENCODERS,
         "last_exact": 4 * form.differences_velocity,
         "current_line": 4 * form.sensor_delay_slots * form.reads_current,
         "tick_due": 1 * form.skips_slots,
@@ -120,6 +120,8 @@ def parameter_sizes(form: KernelForm) -> Sizes:
         "command_taps": (form.command_delay_slots + 1) * bool(form.command_delay_slots),
         "encoder_noise_share": 4 * form.differences_velocity,
         "hip_target": 3 * form.hip_yields,
+        "wearer_mass_kg": 1 * form.has_prosthesis_law,
+        "is_estimated": 3 * form.has_prosthesis_law,
     }
     for joint in form.driven:
         sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}

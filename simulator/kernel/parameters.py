@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,7 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         return -math.expm1(-2 * math.pi * corner_hz * tick_s) if control.filter.enabled else 1.0
 
     def numbers(name: str) -> Any:
-        value = getattr(control, name)
+        value = attrgetter(name)(control)
         return value.values() if isinstance(value, PerJoint) else value
 
     return {
@@ -108,6 +109,8 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         "target_damping": control.impedance.damping.values(),
         "target_stiffness": control.impedance.stiffness.values(),
         "hip_target": control.impedance.hip.values(),
+        "wearer_mass_kg": rig.robot.wearer_mass_kg,
+        "is_estimated": 1.0,
         "tick_s": tick_s,
         "slot_s": slot_s,
         "slot_share": 1 / structure.slots_per_sample,

@@ -5,6 +5,7 @@ import casadi as ca
 from legrig.simulator.channels import ENCODERS, PROSTHESIS
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.fields import Sizes, Slot
+from legrig.simulator.kernel.gait_scoring import GAIT_STATE, watch_gait
 from legrig.simulator.kernel.ringing import RINGING_STATE, watch_for_ringing
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.dynamics import yielding_effort
@@ -34,7 +35,7 @@ def score_state(form: KernelForm) -> Sizes:
     )
     if form.driven:
         sizes |= dict.fromkeys(("sum_power", "sum_at_stop", "sum_speed_limited"), len(form.driven))
-    return sizes
+    return sizes | GAIT_STATE if form.has_prosthesis_law else sizes
 
 
 def _is_scored(slot: Slot) -> ca.SX:
@@ -104,6 +105,7 @@ def score_slot(slot: Slot, signals: Signals, changes: Symbols) -> dict[str, ca.S
         **{name: state[name] + term for name, term in terms.items()},
         **_target_response(slot, signals.wrench_ref),
         **watch_for_ringing(slot, scored),
+        **(watch_gait(slot, signals.wrench[1], scored) if slot.form.has_prosthesis_law else {}),
         "peak_fz": ca.fmax(state["peak_fz"], scored * fz),
     }
 

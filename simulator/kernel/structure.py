@@ -28,6 +28,7 @@ class KernelForm(NamedTuple):
     driven: tuple[int, ...] = ()
     """The joints whose drives are not ideal."""
     hip_yields: bool = False
+    has_prosthesis_law: bool = False
     differences_velocity: bool = False
     reads_current: bool = False
     holds_noise: bool = False
@@ -80,6 +81,7 @@ def structure_of(rig: RigSettings) -> Structure:
         command_delay_slots=_line_slots(control.command_delay_s * slots_hz, 4),
         driven=_driven_joints(rig),
         hip_yields=control.hip == "yielding",
+        has_prosthesis_law=control.prosthesis != "none",
         differences_velocity=rig.sensors.velocity == "differenced",
         reads_current=rig.sensors.effort == "current",
         holds_noise=holds_noise,

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
@@ -21,7 +22,7 @@ from legrig.simulator.kernel.scoring import score_readings, score_slot, score_st
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.contact import ground_wrench
 from legrig.simulator.model.dynamics import clip
-from legrig.simulator.protocols import ControlLaw, Signals
+from legrig.simulator.protocols import ControlLaw, Signals, WornSignals
 from legrig.simulator.reference.knots import interpolate
 
 
@@ -70,12 +71,28 @@ def controller_signals(
     )
 
 
-def _known_to(law: ControlLaw, slot: Slot) -> dict[str, Any]:
+def worn_signals(encoders: Any, wrench: Any, parameters: Mapping[str, Any]) -> WornSignals:
+    """For symbols or arrays, from the eight raw readings one by one and the wrench that the controller gets.
+
+    What the loop filled in from the reference, for an estimator of Fz alone, is taken out again.
+    """
+    join = ca.vertcat if isinstance(wrench, ca.SX) else lambda *columns: np.hstack(columns)
+    _, thigh, knee, ankle, _, thigh_rate, knee_rate, ankle_rate = encoders
+    own_wrench = parameters["is_estimated"] * wrench
+    return WornSignals(join(knee, ankle), join(knee_rate, ankle_rate), thigh, thigh_rate, own_wrench)
+
+
+def _known_to(law: ControlLaw, slot: Slot, signals: Signals) -> dict[str, Any]:
     """What `ControlLaw.command` gets as its parameters: nothing of the real plant."""
     known: dict[str, Any] = {name: slot.parameters[name] for name in [*KNOWN_TO_LAWS, *law.gains]}
     known["drives"] = [slot.drive(joint, "drive") for joint in range(len(JOINTS))]
-    known["yields"] = ca.DM([slot.form.hip_yields, False, True, True])
+    is_joined = not slot.form.has_prosthesis_law
+    known["yields"] = ca.DM([slot.form.hip_yields, False, is_joined, is_joined])
     known["hip_target"] = slot.parameters.get("hip_target", ca.DM.ones(3))
+    if slot.form.has_prosthesis_law:
+        known["worn"] = worn_signals(ca.vertsplit(slot.state["encoders"]), signals.wrench, slot.parameters)
+        known["wearer_mass_kg"] = slot.parameters["wearer_mass_kg"]
+        known["external_effort"] = slot.inputs["external_effort"]
     return known
 
 
@@ -85,7 +102,7 @@ def _command(law: ControlLaw | None, slot: Slot) -> dict[str, ca.SX]:
     if law is None:
         demand, memory = slot.inputs["external_effort"], state["law_memory"]
     else:
-        demand, memory = law.command(signals, _known_to(law, slot), state["law_memory"])
+        demand, memory = law.command(signals, _known_to(law, slot, signals), state["law_memory"])
     at_tick = {"command": clip(demand, slot.parameters["effort_limit"]), "law_memory": memory}
     changes = slot.only_at_ticks(state.get("tick_due"), at_tick)
     changes |= actuate(slot, changes["command"])
