@@ -83,6 +83,9 @@ class LimitSettings(Section):
         None,
         description="Least delay margin; `auto` is the start's, and 2 ms past `sensors.delay_s` if it can be had",
     )
+    tracking_loss: Number = key(
+        0.1, 0, 1e6, "Share by which a joint's RMS error may pass the start's, unless stability needs more"
+    )
 
 
 class TuneSettings(Section):
@@ -114,7 +117,8 @@ class TuneSettings(Section):
         None, description="Strides in those runs; `auto` is 2, or `strides` if the scenario has timed events"
     )
     trials: OrAuto[Annotated[Count, Field(ge=1, le=MAX_TRIALS)]] = Field(
-        None, description="Candidates to try; `auto` is 50 for each gain, and 640 at most"
+        None,
+        description="Candidates to try; `auto` is 50 for each gain, 640 at most, and ends once it levels off",
     )
     batch: OrAuto[Annotated[Count, Field(ge=4, le=1000)]] = Field(
         None, description="Candidates that run side by side; `auto` is 8, or 16 for over six gains"

@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Search for better gains, check their stability, and write them to tuned.yaml.
 
-    If it is stopped, the same command resumes it.
+    The exit status is 1 if the gains ring or break a limit. If it is stopped, the same command resumes it.
 
     Example: legrig tune paper --set tune.limits.delay_margin_s=0.003 --out runs/tuned
     """
@@ -51,8 +51,9 @@ def command(
 
     tuner = Tuner(loaded, jobs=jobs, scheduler=scheduler, progress=True)
     if check:
-        print_findings(stability_findings(loaded.name, tuner.check(), rate_warnings(loaded)))
-        return
+        table = tuner.check()
+        print_findings(stability_findings(loaded.name, table, rate_warnings(loaded)))
+        raise typer.Exit(1 if any(table["broken_limits"]) else 0)
     folder = out or options.default_folder(f"{loaded.name}-tuned", tuner.fingerprint())
     flags = [] if trials is None else ["--trials", str(trials)]
     line = options.command_line("tune", scenario, assignments, *flags)

@@ -14,7 +14,7 @@ from legrig.report.publish import publish
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.outcome import TUNED_FILE, Tuning, load_tuning
-from legrig.tuning.report.answer import warnings_of
+from legrig.tuning.report.cautions import warnings_of
 from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.tuner import Tuner
 
@@ -81,10 +81,12 @@ def check_stability(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """The delay margin and the largest Floquet multipliers of the scenario's gains, one row an estimator.
+    """The margins and the largest Floquet multipliers of the scenario's gains, one row an estimator.
 
-    The columns are `estimator`, `verdict`, `delay_margin_s` (NaN if the walk rings with no delay),
-    `margin_is_lower_bound` (it held to the end of the scan) and `multiplier_1` to `multiplier_3` (moduli).
+    The columns are `estimator`, `verdict`, `delay_margin_s` (in all; NaN if the walk rings with no delay),
+    `margin_is_lower_bound` (it held to the end of the scan), `spare_delay_s` (beyond the scenario's own),
+    `gain_margin` (the factor by which the motors' gain may rise), `gain_margin_is_lower_bound`, `multiplier_1` to
+    `multiplier_3` (moduli), `status` (of the first run as given that failed, or `ok`) and `broken_limits`.
     With every multiplier below 1, a small disturbance dies out from stride to stride.
     """
     own = {} if estimators is None else labelled_estimators(estimators)

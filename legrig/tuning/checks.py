@@ -12,7 +12,7 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
-from legrig.tuning.evaluation import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
+from legrig.tuning.cases import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
 from legrig.tuning.gains import Values
 from legrig.tuning.objective import weights_of, with_terms
 
@@ -20,6 +20,7 @@ BEFORE, AFTER = "start", "tuned"  # the names of the two sets of gains, in every
 AS_GIVEN = "as given"
 MOST_SEEDS, MOST_CONDITIONS = 10, 60
 VARIANT_SEEDS, VARIANT_CONDITIONS, VARIANT_STRIDES = 5, 4, 5
+QUICK_SEEDS = 2
 OTHER_SPEED_SHARES = (0.8, 1.25, 1.5)
 WANDER_RMS_M = 0.006
 
@@ -63,6 +64,18 @@ def _labels(case: EvaluationCase) -> dict[str, float | str]:
     return {"estimator": case.estimator, "snr_db": snr_db, "seed": case.seed, **own}
 
 
+def _walk(
+    scenario: Scenario,
+    runner: Runner,
+    checks: Sequence[tuple[str, EvaluationCase]],
+    compared: Mapping[str, Values],
+) -> pd.DataFrame:
+    labels = [{"check": check, "gains": name, **_labels(case)} for name in compared for check, case in checks]
+    runs = runs_of([case for _, case in checks], list(compared.values()))
+    scored = with_terms(runner.run(runs), weights_of(scenario, runner.controller))
+    return pd.concat([pd.DataFrame(labels), scored], axis=1)
+
+
 def run_checks(
     scenario: Scenario, runner: Runner, judges: Sequence[str], compared: Mapping[str, Values]
 ) -> pd.DataFrame:
@@ -72,7 +85,11 @@ def run_checks(
     for name, variant in _variants(given[0].settings).items():
         for case in _cases(scenario, judges, VARIANT_CONDITIONS, VARIANT_SEEDS):
             checks.append((name, case._replace(settings=shortened(variant(case.settings), VARIANT_STRIDES))))
-    labels = [{"check": check, "gains": name, **_labels(case)} for name in compared for check, case in checks]
-    results = runner.run(runs_of([case for _, case in checks], list(compared.values())))
-    runs = pd.concat([pd.DataFrame(labels), results], axis=1)
-    return with_terms(runs, weights_of(scenario, runner.controller))
+    return _walk(scenario, runner, checks, compared)
+
+
+def run_as_given(scenario: Scenario, runner: Runner) -> pd.DataFrame:
+    """The `as given` rows of `run_checks` for the scenario's own gains, on fewer seeds and strides."""
+    given = _cases(scenario, runner.estimators, MOST_CONDITIONS, QUICK_SEEDS)
+    checks = [(AS_GIVEN, case._replace(settings=shortened(case.settings, VARIANT_STRIDES))) for case in given]
+    return _walk(scenario, runner, checks, {BEFORE: {}})

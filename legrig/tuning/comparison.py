@@ -8,7 +8,7 @@ import pandas as pd
 
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
-from legrig.tuning.objective import TERMS
+from legrig.tuning.objective import TERMS, joint_errors
 
 # The metrics that are compared besides the objective, with their headings.
 ISE = {
@@ -24,6 +24,7 @@ COSTS = {
     "saturation_share": "Saturated share",
     "grf_peak_n": "Peak force (N)",
 }
+OPTIONAL = {"hip_impedance_rms_m": "Hip from its target (m RMS)"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +40,7 @@ class TuningData:
     checks: pd.DataFrame
     """Runs on fresh seeds before and after, with the columns of runs.csv and the objective's terms."""
     stability: pd.DataFrame
-    """Floquet multipliers and delay margins, before and after."""
+    """Verdicts, margins and Floquet multipliers, before and after."""
     importance: pd.DataFrame
     """The objective with each gain halved and doubled."""
     judges: list[str]
@@ -47,13 +48,21 @@ class TuningData:
     limits: dict[str, float]
     """The limits that the answer was held to, named as in `tune.limits`."""
     broken_limits: list[str]
-    """Empty unless no candidate kept every limit. The tuned gains are then the nearest found."""
+    """Empty unless the tuned gains break a limit, or ring (`stability`). They are then the nearest found."""
     warnings: list[str]
     """About the start and the request. Printing a `Tuning` adds those that follow from its tables."""
     notes: list[str]
     """How the search was made."""
     own_controller: Any = field(default=None, compare=False)
     """The user's controller object, untuned."""
+    finalists: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The start and the best candidates, each with its `outcome`: chosen, or why it lost."""
+    strides: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """One walk's samples before and after, with the first judge."""
+    engine: str = ""
+    """The engine that really ran the walks."""
+    noise_share: float = 0.0
+    """The share of the answer's `tracking` term that is due to `noise.snr_db`."""
 
 
 def judged(tuning: TuningData) -> pd.DataFrame:
@@ -67,8 +76,13 @@ def as_given(checks: pd.DataFrame) -> pd.DataFrame:
 
 
 def before_and_after(checks: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """Columns such as `total_start` and `total_tuned`: means over the runs that finished, and failures."""
-    how = dict.fromkeys(("total", *TERMS, *ISE, *COSTS), "mean") | {"failed": "sum"}
+    """Columns such as `total_start` and `total_tuned`: means over the runs that reached their end, and counts.
+
+    `failed` counts the runs that rang or stopped early, and `stopped` only the latter.
+    """
+    checks = checks.assign(stopped=checks["total"].isna())
+    averaged = [name for name in ("total", *TERMS, *ISE, *COSTS, *OPTIONAL) if name in checks]
+    how = dict.fromkeys(averaged, "mean") | {"failed": "sum", "stopped": "sum"}
     before, after = (
         checks[checks["gains"] == side].groupby(list(by), sort=False).agg(how).add_suffix(f"_{side}")
         for side in (BEFORE, AFTER)
@@ -83,6 +97,14 @@ def by_level(checks: pd.DataFrame, label: str, most_levels: int = 4) -> pd.DataF
 
 
 def change_percent(means: pd.DataFrame, column: str) -> pd.Series:
-    """100 (tuned / start - 1). NaN where runs failed, since the two means are then over different runs."""
-    paired = means[f"failed_{BEFORE}"] + means[f"failed_{AFTER}"] == 0
+    """100 (tuned / start - 1). NaN where runs stopped early, since the two means are then over different runs."""
+    paired = means[f"stopped_{BEFORE}"] + means[f"stopped_{AFTER}"] == 0
     return (100 * (means[f"{column}_{AFTER}"] / means[f"{column}_{BEFORE}"] - 1)).where(paired)
+
+
+def tracking_losses(tuning: TuningData) -> pd.Series:
+    """By joint: the share by which its RMS error rose, with the judges as given. Empty if the start fails there."""
+    runs = as_given(judged(tuning))
+    errors = joint_errors(runs).groupby(runs["gains"]).mean()
+    losses = (errors.loc[AFTER] / errors.loc[BEFORE]) ** 0.5 - 1
+    return losses[:0] if runs[runs["gains"] == BEFORE]["failed"].any() else losses

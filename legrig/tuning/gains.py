@@ -56,6 +56,16 @@ class Gain:
         """The nearest value in the range."""
         return min(max(value, self.low), self.high)
 
+    def holds(self, value: float) -> bool:
+        """Whether the value is in the range."""
+        return self.low <= value <= self.high
+
+    def rounded(self, value: float) -> float:
+        """The nearest value in the range that has few enough digits to be typed."""
+        narrowness = min(abs(self.low), abs(self.high)) / (self.high - self.low)
+        digits = 4 + math.floor(math.log10(max(narrowness, 1)))
+        return self.clip(float(f"{value:.{digits}g}"))
+
     def share_of(self, value: float) -> float:
         """0 at the low end of the range and 1 at the high end."""
         if self.is_logarithmic:
@@ -63,12 +73,10 @@ class Gain:
         return (self.clip(value) - self.low) / (self.high - self.low)
 
     def at_share(self, share: float) -> float:
-        """The inverse of `share_of`, rounded so that the value can be typed."""
+        """The inverse of `share_of`, `rounded`."""
         low, high = self.low, self.high
         value = low * (high / low) ** share if self.is_logarithmic else low + (high - low) * share
-        narrowness = min(abs(low), abs(high)) / (high - low)
-        digits = 4 + math.floor(math.log10(max(narrowness, 1)))
-        return self.clip(float(f"{value:.{digits}g}"))
+        return self.rounded(value)
 
     def at(self, position: float, centre: float) -> float:
         """Positions 0, 0.5 and 1 are the low end, `centre` and the high end.
@@ -106,7 +114,10 @@ def _keys_in_use(scenario: Scenario, has_own_controller: bool) -> Values:
         groups.append("options")
     else:
         groups += law_type(control.law).gains
-        groups += ["impedance"] if follows_impedance(scenario, has_own_controller) else []
+    if follows_impedance(scenario, has_own_controller):
+        groups += ["impedance.inertia", "impedance.damping", "impedance.stiffness"]
+        if control.hip == "yielding":
+            groups.append("impedance.hip")
     return {n: value for n, value in _numbers(control).items() if any(_is_under(n, g) for g in groups)}
 
 

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel
@@ -18,13 +18,16 @@ from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER
 from legrig.tuning.comparison import TuningData, before_and_after
 from legrig.tuning.gains import PREFIX
-from legrig.tuning.report.answer import answer, warnings_of
+from legrig.tuning.report.answer import answer, faults_text
+from legrig.tuning.report.cautions import warnings_of
 
 TUNED_FILE = "tuned.yaml"
 RECORD_FILE = "tuning.json"
-RECORD_FORMAT = FileFormat()
-_TABLES = ("gains", "trials", "checks", "stability", "importance")
+_FIRST_TABLES = ("gains", "trials", "checks", "stability", "importance")
+_TABLES = (*_FIRST_TABLES, "finalists", "strides")
 _TEXT_COLUMNS = ("estimator", "case", "check", "gain", "failure")
+# Version 1 has five tables, and records neither the engine nor what the noise costs.
+RECORD_FORMAT = FileFormat({1: lambda old: old | {"tables": _FIRST_TABLES, "engine": "", "noise_share": 0.0}})
 
 
 class TuningRecord(BaseModel):
@@ -35,6 +38,9 @@ class TuningRecord(BaseModel):
     broken_limits: list[str]
     warnings: list[str]
     notes: list[str]
+    engine: str
+    noise_share: float
+    tables: list[Literal["gains", "trials", "checks", "stability", "importance", "finalists", "strides"]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,18 +69,20 @@ class Tuning(TuningData):
         return "\n".join([*answer(self), *warnings, self.gains.to_string(index=False)])
 
     def save_tables(self, folder: Path) -> None:
-        """Write the five tables as CSV files, in full precision, and tuning.json."""
-        for name in _TABLES:
+        """Write the tables as CSV files, in full precision, and tuning.json."""
+        tables = [name for name in _TABLES if len(getattr(self, name).columns)]
+        for name in tables:
             write_csv(getattr(self, name), folder / f"{name}.csv")
-        facts = {name: getattr(self, name) for name in TuningRecord.model_fields}
+        facts = {name: getattr(self, name) for name in TuningRecord.model_fields if name != "tables"}
+        facts["tables"] = tables
         text = json.dumps({"format_version": RECORD_FORMAT.version, **facts}, indent=1, ensure_ascii=False)
         write_atomically(folder / RECORD_FILE, text + "\n")
 
     def save_scenario(self, folder: Path) -> None:
-        """Write tuned.yaml. Its first line is a caution if the gains break a limit."""
+        """Write tuned.yaml. Its first line is a caution if the gains ring or break a limit."""
         text = scenario_yaml(self.scenario)
         if self.broken_limits:
-            text = f"# CAUTION: these gains break the limits on {', '.join(self.broken_limits)}.\n{text}"
+            text = f"# CAUTION: these gains {faults_text(self.broken_limits)}.\n{text}"
         write_atomically(folder / TUNED_FILE, text)
 
 
@@ -84,7 +92,7 @@ def load_tuning(folder: Path, start: Scenario, own_controller: Any) -> Tuning | 
         return None
     try:
         record = RECORD_FORMAT.read(folder / RECORD_FILE, TuningRecord)
-        tables = {name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS) for name in _TABLES}
+        tables = {name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS) for name in record.tables}
     except (OSError, InputError, pd.errors.EmptyDataError):
         return None
-    return Tuning(start, **tables, **record.model_dump(), own_controller=own_controller)
+    return Tuning(start, **tables, **record.model_dump(exclude={"tables"}), own_controller=own_controller)

@@ -7,7 +7,7 @@ A sampler works on positions from 0 to 1, one a gain, which `Gain.at` turns into
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
@@ -15,9 +15,11 @@ import pandas as pd
 
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.gains import Gain, Values
-from legrig.tuning.objective import Limits
+from legrig.tuning.limits import Limits
 
 TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 640
+PATIENCE = 6
+NEXT_TO_NOTHING = 0.02  # in log(objective)
 _FIRST_SPREAD = 1 / 6  # of the positions in TPE's first batch, as in CMA-ES's
 
 
@@ -37,6 +39,18 @@ def plan_search(tune: TuneSettings, gains: Sequence[Gain]) -> SearchPlan:
         trials=tune.trials or min(TRIALS_PER_GAIN * len(gains), MOST_DEFAULT_TRIALS),
         batch=tune.batch or (8 if len(gains) <= 6 else 16),
     )
+
+
+def cost_of(trials: Any, objective: str) -> Any:
+    """What a sampler minimises, for one trial or a table of them. Where every run stopped, the penalty decides."""
+    score = np.nan_to_num(trials[objective], nan=1.0).clip(1e-300)
+    return np.log(score) + trials["penalty"] + trials["margin_cost"] + trials["tracking_cost"]
+
+
+def has_levelled_off(trials: pd.DataFrame, objective: str) -> bool:
+    """Whether the last `PATIENCE` batches have found next to nothing better than those before them."""
+    best = cost_of(trials, objective).groupby(trials["batch"]).min().cummin()
+    return bool(len(best) > 2 * PATIENCE and best.iloc[-1 - PATIENCE] - best.iloc[-1] < NEXT_TO_NOTHING)
 
 
 @contextmanager
@@ -72,10 +86,12 @@ def search(
     limits: Limits,
     judge: Callable[[list[Values], Limits], pd.DataFrame],
     advance: Callable[[int], None] = lambda count: None,
+    is_done: Callable[[pd.DataFrame], bool] = lambda trials: False,
 ) -> pd.DataFrame:
     """One row a trial: its batch, gains, score and penalty.
 
-    `judge` scores a batch, as `EvaluationSet.judge` does. `advance` is told the size of each finished batch.
+    `judge` scores a batch, as `EvaluationSet.judge` does. `advance` is told the size of each finished batch, and
+    `is_done` may then end the search early.
     """
     plan = plan_search(tune, gains)
     space = {gain.name: optuna.distributions.FloatDistribution(0, 1) for gain in gains}
@@ -90,11 +106,11 @@ def search(
             scores = judge(candidates, limits).to_dict("records")
             for trial, values, score in zip(trials, candidates, scores, strict=True):
                 penalty = limits.penalty(score)
-                objectives = np.nan_to_num([score[name] for name in tune.objective], nan=1.0).clip(1e-300)
-                costs = np.log(objectives) + penalty + score["margin_cost"] + score["tracking_cost"]
-                study.tell(trial, costs.tolist())
                 rows.append({"trial": len(rows) + 1, "batch": batch, **values, **score, "penalty": penalty})
+                study.tell(trial, [float(cost_of(rows[-1], name)) for name in tune.objective])
             advance(size)
+            if is_done(pd.DataFrame(rows)):
+                break
     return pd.DataFrame(rows)
 
 

@@ -1,86 +1,47 @@
-"""What the search starts from, which of its trials is the answer, and how much each gain then matters."""
+"""Which of the search's trials is the answer, and why each of the others is not."""
 
 import math
-from collections.abc import Sequence
-from itertools import compress, product
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from legrig.core.errors import InputError
-from legrig.execution.tasks import Task, exclusively
-from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
 from legrig.scenarios.tune_keys import TuneSettings
-from legrig.simulator.loop import Loop
-from legrig.simulator.parts import PartError
-from legrig.tuning.evaluation import EvaluationSet, runs_of
-from legrig.tuning.gains import Gain, Values, allows
-from legrig.tuning.objective import Limits, limits_for
+from legrig.tuning.evaluation import EvaluationSet
+from legrig.tuning.foothold import StartAssessment, limits_from
+from legrig.tuning.gains import Gain, Values
+from legrig.tuning.limits import STABILITY, Limits
+from legrig.tuning.search import cost_of
 
-# Weak gains have a long delay margin because they do not control. A start that scores this many times
-# what the default gains score sets no limits.
-POOR_START = 2.0
 FINALISTS = 6
-IMPORTANCE_FACTORS = {"halved": 0.5, "doubled": 2.0}
-
-
-class StartAssessment(NamedTuple):
-    """The user's gains against legrig's default gains, on the search's runs."""
-
-    score: pd.Series
-    default_score: pd.Series
-    is_poor: bool
-    standard: Values
-    """The gains that set the limits: the start, or the defaults if the start is poor."""
-    limits: Limits
-    guess: Values
-    """The better of the two, where the search begins."""
+START, FOOTHOLD, AVERAGE = "start", "foothold", "average of the best"
+CHOSEN = "chosen"
 
 
 class Choice(NamedTuple):
     """The gains that a tuning gives as its answer."""
 
     values: Values
+    limits: Limits
     broken: list[str]
     """The limits that they do not keep."""
+    finalists: pd.DataFrame
+    """Each one's score, gains and `outcome`."""
 
 
-def _is_better(score: pd.Series, other: pd.Series, factor: float = 1.0) -> bool:
-    """Fewer failures, or as many and a total that is lower by more than `factor`."""
-    return bool((score["failed_share"], factor * score["total"]) < (other["failed_share"], other["total"]))
+class Standing(NamedTuple):
+    """A finalist's faults, the gravest first. The least standing wins, so each field settles ties in those before."""
 
-
-def _part_error(task: Task) -> str:
-    """The message of the PartError that the task's one run raises, or ""."""
-    with exclusively():
-        parts = assemble(scenario_of(task.runs[0]), resolve_estimator(task.estimator), task.controller)
-        try:
-            Loop(task.runs, parts).run()
-        except PartError as error:
-            return str(error)
-    return ""
-
-
-def assess_start(search_set: EvaluationSet, gains: Sequence[Gain]) -> StartAssessment:
-    """Score the start and the default gains, and take the limits from one of them.
-
-    Other gains may cure runs that diverge, but not a part that raises in every run: that is an InputError.
-    """
-    scenario, start = search_set.scenario, search_set.start
-    defaults = {gain.key: gain.default for gain in gains}
-    scores = search_set.judge([start] if start == defaults else [start, defaults])
-    score, default_score = scores.iloc[0], scores.iloc[-1]
-    if score["failed_share"] == 1:
-        (error,) = search_set.runner.map(_part_error, [runs_of(search_set.cases[:1], [start])])
-        if error:
-            raise InputError(f"{scenario.name}: every run fails: {error}. Mend that first.")
-    is_poor = _is_better(default_score, score, POOR_START)
-    standard, standard_score = (defaults, default_score) if is_poor else (start, score)
-    (margin_s,) = search_set.margins_s([standard])
-    limits = limits_for(scenario, {**standard_score, "margin_s": margin_s})
-    guess = defaults if _is_better(default_score, score) else start
-    return StartAssessment(score, default_score, is_poor, standard, limits, guess)
+    is_out_of_range: bool
+    breaks_limits: bool
+    is_worse_and_breaks_limits: bool
+    failed_share: float
+    excess: float
+    is_worse: bool
+    lacks_wanted_margin: bool
+    loses_tracking: bool
+    cost: float
 
 
 def is_allowed(trials: pd.DataFrame) -> pd.Series:
@@ -97,75 +58,137 @@ def pareto_front(trials: pd.DataFrame, objectives: Sequence[str]) -> pd.DataFram
     return allowed[second < second.cummin().shift(fill_value=np.inf)]
 
 
-def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -> list[Values]:
-    """The best trials. With one objective also their average, which has less of each one's luck."""
+def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -> dict[str, Values]:
+    """The best trials by name. With one objective also their average, which has less of each one's luck."""
     has_front = len(tune.objective) > 1
     if has_front and is_allowed(trials).any():
         trials = pareto_front(trials, tune.objective)
-    cost = trials[tune.main_objective] * np.exp(trials["margin_cost"] + trials["tracking_cost"])
-    ranked = trials.assign(cost=cost).sort_values(["penalty", "cost"])
-    best = ranked[[gain.key for gain in gains]].drop_duplicates().head(FINALISTS).to_dict("records")
-    if has_front or len(best) < FINALISTS:
-        return best
-    shares = {gain: np.mean([gain.share_of(values[gain.key]) for values in best]) for gain in gains}
-    return [*best, {gain.key: gain.at_share(float(share)) for gain, share in shares.items()}]
+    keys = [gain.key for gain in gains]
+    trials = trials.assign(
+        lacks_margin=trials["margin_cost"] > 0,
+        loses_tracking=trials["tracking_loss"] > tune.limits.tracking_loss,
+        cost=cost_of(trials, tune.main_objective),
+    )
+    ranked = trials.sort_values(["penalty", "lacks_margin", "loses_tracking", "cost"])
+    best = ranked.drop_duplicates(keys).head(FINALISTS)
+    # The lowest score of all goes too, so that the user learns what stood in its way.
+    lowest = trials.sort_values(["failed_share", tune.main_objective]).head(1)
+    named = {f"trial {row['trial']}": row for row in pd.concat([best, lowest]).to_dict("records")}
+    found = {name: {key: row[key] for key in keys} for name, row in named.items()}
+    if not has_front and len(best) == FINALISTS:
+        found[AVERAGE] = {
+            gain.key: gain.at_share(float(best[gain.key].map(gain.share_of).mean())) for gain in gains
+        }
+    return found
 
 
-def choose(
-    candidates: Sequence[Values], scores: pd.DataFrame, limits: Limits, objective: str, first_is_start: bool
-) -> Choice:
-    """In order: fail least, keep the limits, be no worse than the start, have the wanted margin, score lowest.
+def excesses_of(score: Mapping[str, Any], limits: Limits) -> dict[str, float]:
+    """Each limit that a finalist breaks, with its excess as a share."""
+    excesses = limits.excess(score)
+    margin_s = np.nan_to_num(score["margin_s"])
+    if margin_s < limits.margin_s:
+        excesses["delay_margin_s"] = 1 - margin_s / limits.margin_s
+    if not score["holds"]:
+        excesses[STABILITY] = 1.0
+    return excesses
 
-    `scores` has a row of `EvaluationSet.judge` for each candidate, with its `margin_s`.
+
+def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list[Standing]:
+    """Scoring worse than the start is a fault unless it buys a limit that the start breaks."""
+    objective = tune.main_objective
+    rows = scores.fillna({objective: math.inf}).to_dict("records")
+    start = rows[0]
+    start_keeps_limits = start["in_range"] and not excesses_of(start, limits)
+    found = []
+    for row in rows:
+        excesses = excesses_of(row, limits)
+        is_worse = any(row[name] > start[name] for name in (objective, "as_given"))
+        standing = Standing(
+            is_out_of_range=not row["in_range"],
+            breaks_limits=bool(excesses),
+            is_worse_and_breaks_limits=bool(excesses) and is_worse and start["holds"],
+            failed_share=row["failed_share"],
+            excess=sum(excesses.values()),
+            is_worse=is_worse and start_keeps_limits,
+            lacks_wanted_margin=not row["margin_s"] >= limits.wanted_margin_s,
+            loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss,
+            cost=row[objective] * math.exp(row["tracking_cost"]),
+        )
+        found.append(standing)
+    return found
+
+
+def _broken_limit_text(score: Mapping[str, Any], limits: Limits) -> str:
+    if score["failed_share"]:
+        return f"{score['failed_share'] * 100:.0f} % of its runs fail ({score['failure']})"
+    if not score["holds"]:
+        return "rings in the steady walk"
+    figures = {**score, "delay_margin_s": score["margin_s"]}
+    named = limits.by_name()
+    broken = excesses_of(score, limits)
+    return "; ".join(f"{name} is {figures[name]:.4g}, and the limit {named[name]:.4g}" for name in broken)
+
+
+def _why_it_lost(score: Mapping[str, Any], standing: Standing, winner: Standing, limits: Limits) -> str:
+    """The gravest fault that the winner lacks, or has less of."""
+    if standing.is_out_of_range:
+        return "outside the ranges in tune.gains"
+    if standing.breaks_limits:
+        return _broken_limit_text(score, limits)
+    if standing.is_worse:
+        return "scores worse than the start, overall or as given"
+    if standing.lacks_wanted_margin > winner.lacks_wanted_margin:
+        return f"lacks the wanted delay margin of {limits.wanted_margin_s * 1000:.4g} ms"
+    tracking = (
+        f"the {score['worst_joint']} tracks {score['tracking_loss'] * 100:.0f} % worse than at the start"
+    )
+    if standing.loses_tracking > winner.loses_tracking:
+        return tracking
+    if standing.cost == winner.cost:
+        return "no better"
+    return f"scores worse, given that {tracking}" if score["tracking_cost"] else "scores worse"
+
+
+def outcomes_of(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list[str]:
+    """`CHOSEN` for one finalist, and for each other why it lost.
+
+    `scores` has rows of `EvaluationSet.judge` with `margin_s`, `holds` and `in_range`. The first is the start's.
     """
-    rows = scores.fillna({"margin_s": 0.0, objective: math.inf}).to_dict("records")
-    excesses = [limits.excess(row) for row in rows]
-    for row, excess in zip(rows, excesses, strict=True):
-        if row["margin_s"] < limits.margin_s:
-            excess["delay_margin_s"] = 1 - row["margin_s"] / limits.margin_s
-    must_beat_start = first_is_start and not excesses[0]
-
-    def rank(index: int) -> tuple[float, ...]:
-        row = rows[index]
-        is_worse = must_beat_start and any(row[name] > rows[0][name] for name in (objective, "as_given"))
-        lacks_wanted_margin = row["margin_s"] < limits.wanted_margin_s
-        cost = row[objective] * math.exp(row["tracking_cost"])
-        return row["failed_share"], sum(excesses[index].values()), is_worse, lacks_wanted_margin, cost
-
-    best = min(range(len(rows)), key=rank)
-    return Choice(candidates[best], list(excesses[best]))
+    ranks = _standings(scores, limits, tune)
+    winner = min(ranks)
+    rows = scores.to_dict("records")
+    outcomes = [_why_it_lost(row, rank, winner, limits) for row, rank in zip(rows, ranks, strict=True)]
+    outcomes[ranks.index(winner)] = CHOSEN
+    return outcomes
 
 
 def final_choice(
-    final_set: EvaluationSet, gains: Sequence[Gain], start: StartAssessment, found: Sequence[Values]
-) -> tuple[Choice, Limits]:
-    """Choose among the start, the standard and the `found` gains. The limits are taken anew on these runs."""
-    candidates = [final_set.start, *found]
-    if start.standard != final_set.start:
-        candidates.insert(1, start.standard)
+    final_set: EvaluationSet, gains: Sequence[Gain], start: StartAssessment, found: Mapping[str, Values]
+) -> Choice:
+    """Choose among the start, the foothold and the `found` gains. The limits are taken anew on these runs."""
+    named = {START: final_set.start}
+    for name, values in {FOOTHOLD: start.foothold.values, **found}.items():
+        if values not in named.values():
+            named[name] = values
+    candidates = list(named.values())
     scores = final_set.judge(candidates).assign(margin_s=final_set.margins_s(candidates))
-    limits = limits_for(final_set.scenario, scores.iloc[candidates.index(start.standard)])
-    in_range = [all(gain.low <= values[gain.key] <= gain.high for gain in gains) for values in candidates]
-    allowed = list(compress(candidates, in_range))
-    objective = final_set.scenario.tune.main_objective
-    return choose(allowed, scores[in_range], limits, objective, first_is_start=in_range[0]), limits
+    scores["holds"] = (scores["margin_s"] >= final_set.own_delay_s) & final_set.hold_with_other_judges(
+        candidates
+    )
+    scores["in_range"] = [all(gain.holds(values[gain.key]) for gain in gains) for values in candidates]
+    limits = limits_from(
+        final_set, start, scores.iloc[0], scores.iloc[candidates.index(start.foothold.values)]
+    )
 
-
-def importance(
-    search_set: EvaluationSet, gains: Sequence[Gain], tuned: Values, limits: Limits
-) -> pd.DataFrame:
-    """The change in the objective, in percent, with each gain halved and doubled and the others as tuned."""
-    changes, candidates = [], [tuned]
-    for gain, (change, factor) in product(gains, IMPORTANCE_FACTORS.items()):
-        value = tuned[gain.key] * factor
-        if not allows(search_set.scenario, gain.name, value):
-            value = gain.clip(value)
-        changes.append({"gain": gain.name, "change": change, "value": value})
-        candidates.append({**tuned, gain.key: value})
-    own, *others = search_set.judge(candidates, limits).to_dict("records")
-    objective = search_set.scenario.tune.main_objective
-    for row, score in zip(changes, others, strict=True):
-        percent = math.nan if score["failed_share"] else 100 * (score[objective] / own[objective] - 1)
-        row["objective_percent"] = percent
-        row["within_limits"] = limits.penalty(score) == 0 and score["margin_cost"] <= own["margin_cost"]
-    return pd.DataFrame(changes)
+    tune = final_set.scenario.tune
+    outcomes = outcomes_of(scores, limits, tune)
+    winner = outcomes.index(CHOSEN)
+    figures = {
+        "finalist": list(named),
+        "outcome": outcomes,
+        "objective": scores[tune.main_objective],
+        "spare_delay_s": (scores["margin_s"] - final_set.own_delay_s).round(9),
+        "tracking_loss": scores["tracking_loss"],
+    }
+    table = pd.concat([pd.DataFrame(figures), pd.DataFrame(candidates)], axis=1)
+    return Choice(candidates[winner], limits, list(excesses_of(scores.iloc[winner], limits)), table)

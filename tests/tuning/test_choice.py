@@ -11,52 +11,94 @@ from legrig.execution.runner import Runner
 from legrig.execution.workers import Workers
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
 from legrig.scenarios.tune_keys import TuneSettings
+from legrig.tuning.cases import Stage, deal_cases
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain
-from legrig.tuning.objective import TERMS, Limits, limits_for, weights_of, with_terms
-from legrig.tuning.search import search
-from legrig.tuning.selection import choose, pareto_front
+from legrig.tuning.limits import Limits, limits_for
+from legrig.tuning.objective import TERMS, summarise, weights_of, with_terms
+from legrig.tuning.search import has_levelled_off, search
+from legrig.tuning.selection import outcomes_of, pareto_front
 
 LIMITS = Limits({"failed_share": 0, "peak_force_n": 1500}, margin_s=0.001, wanted_margin_s=0.002)
 FINE = {
     "total": 1.0,
     "as_given": 1.0,
     "failed_share": 0.0,
+    "failure": "",
     "peak_force_n": 900.0,
     "margin_s": 0.001,
+    "holds": True,
+    "in_range": True,
     "ringing": 0.5,
     "margin_cost": 0.0,
     "tracking_cost": 0.0,
+    "tracking_loss": 0.0,
+    "worst_joint": "thigh",
 }
-IDLE = Runner(Workers(), {})
+RINGS = {"failed_share": 0.5, "failure": "ringing: knee, 30 Hz"}
+WORSE = {"total": 1.2, "as_given": 1.2}
+ORDINARY = {name: size for sizes in TERMS.values() for name, size in sizes.items()} | {"status": "ok"}
 BETTER = {"total": 0.8, "as_given": 0.8}
 
 
 def test_the_total_is_a_weighted_mean_of_scaled_squares():
-    metrics = {name: size for sizes in TERMS.values() for name, size in sizes.items()}
-    runs = pd.DataFrame([metrics | {"status": "ok", "load_rms_n": 100.0, "hip_rms_m": 0.003}])
-    (row,) = with_terms(runs, dict.fromkeys(TERMS, 1) | {"load": 2, "impedance": 0}).to_dict("records")
+    runs = pd.DataFrame([ORDINARY | {"load_rms_n": 100.0, "hip_rms_m": 0.003}])
+    weights = {"tracking": 1, "load": 2, "impedance": 0, "effort": 1, "chatter": 1}
+    (row,) = with_terms(runs, weights).to_dict("records")
     assert (row["tracking"], row["load"], row["total"]) == pytest.approx((3, 4, (3 + 2 * 4 + 1 + 1) / 5))
 
 
+def test_a_yielding_hip_is_judged_by_its_target_and_not_by_the_reference():
+    runs = pd.DataFrame([ORDINARY | {"hip_rms_m": 0.02, "hip_impedance_rms_m": 0.003}, ORDINARY])
+    assert with_terms(runs, {"tracking": 1})["tracking"].tolist() == pytest.approx([3, 1])
+
+
+def test_a_run_that_rings_fails_and_sets_no_limit():
+    quiet = ORDINARY | {"grf_peak_n": 900, "saturation_share": 0}
+    ringing = quiet | {"status": "ringing: knee, 30 Hz", "grf_peak_n": 5000, "saturation_share": 0.8}
+    runs = with_terms(pd.DataFrame([quiet, ringing]), {"load": 1}).assign(candidate=0)
+    (row,) = summarise(runs, "candidate").to_dict("records")
+    assert (row["failed_share"], row["peak_force_n"], row["saturation_share"]) == (0.5, 900, 0)
+
+
 @pytest.mark.parametrize(
-    ("others", "chosen"),
+    ("start", "other", "outcomes"),
     [
-        ([BETTER], 1),
-        ([BETTER | {"margin_s": 0.0005}], 0),
-        ([BETTER | {"margin_s": math.nan}], 0),
-        ([BETTER | {"peak_force_n": 1600}], 0),
-        ([BETTER | {"failed_share": 0.1}], 0),
-        ([BETTER | {"as_given": 1.1}], 0),
-        ([{"total": 0.75, "as_given": 0.75, "tracking_cost": 0.2}, BETTER], 2),
-        ([{"total": 1.2, "margin_s": 0.004}], 0),
-        ([{"total": 0.5, "as_given": 0.5}, BETTER | {"margin_s": 0.002}], 2),
+        ({}, BETTER, ("scores worse", "chosen")),
+        ({}, BETTER | {"margin_s": 0.0005}, ("chosen", "delay_margin_s is 0.0005, and the limit 0.001")),
+        ({}, BETTER | {"margin_s": math.nan, "holds": False}, ("chosen", "rings in the steady walk")),
+        ({}, BETTER | {"peak_force_n": 1600}, ("chosen", "peak_force_n is 1600, and the limit 1500")),
+        ({}, BETTER | RINGS, ("chosen", "50 % of its runs fail (ringing: knee")),
+        ({}, BETTER | {"as_given": 1.1}, ("chosen", "worse than the start")),
+        ({}, WORSE | {"margin_s": 0.004}, ("chosen", "worse than the start")),
+        ({}, BETTER | {"tracking_loss": 0.11}, ("chosen", "the thigh tracks 11 % worse")),
+        ({}, BETTER | {"tracking_loss": 0.09}, ("scores worse", "chosen")),
+        ({}, BETTER | {"tracking_loss": 0.5, "margin_s": 0.002}, ("lacks the wanted delay margin", "chosen")),
+        (RINGS, WORSE, ("runs fail", "chosen")),
+        (RINGS, WORSE | RINGS | {"failed_share": 0.25}, ("chosen", "runs fail")),
+        ({"in_range": False}, WORSE, ("outside the ranges", "chosen")),
     ],
 )
-def test_a_better_score_never_buys_out_a_limit(others, chosen):
-    scores = pd.DataFrame([FINE | other for other in [{}, *others]])
-    candidates = [{"x": index} for index in scores.index]
-    assert choose(candidates, scores, LIMITS, "total", first_is_start=True) == ({"x": chosen}, [])
+def test_a_better_score_never_buys_out_a_limit_and_the_loser_is_told_why(start, other, outcomes):
+    found = outcomes_of(pd.DataFrame([FINE | start, FINE | other]), LIMITS, TuneSettings())
+    assert all(part in text for part, text in zip(outcomes, found, strict=True)), found
+
+
+def test_the_user_can_allow_a_joint_to_track_worse():
+    scores = pd.DataFrame([FINE, FINE | BETTER | {"tracking_loss": 0.4}])
+    assert outcomes_of(scores, LIMITS, TuneSettings(limits={"tracking_loss": 0.5}))[1] == "chosen"
+
+
+def test_the_scenarios_own_delay_is_always_needed_and_two_ms_more_are_wanted():
+    limits = limits_for(legrig.load_scenario({"sensors.delay_s": 0.005}), {"margin_s": math.nan})
+    assert (limits.margin_s, limits.wanted_margin_s) == (0.005, 0.007)
+
+
+@pytest.mark.parametrize(("fall", "is_level"), [(0.001, True), (0.01, False)])
+def test_a_search_has_levelled_off_when_batches_stop_bringing_better_scores(fall, is_level):
+    batch = np.arange(30)
+    trials = pd.DataFrame(FINE | {"batch": batch, "total": np.exp(-fall * batch), "penalty": 0})
+    assert has_levelled_off(trials, "total") == is_level
 
 
 def test_limits_follow_the_start_unless_given():
@@ -101,7 +143,7 @@ def test_each_sampler_finds_a_known_optimum_on_a_limit(sampler):
 
 def test_every_judge_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_own():
     scenario, judges = legrig.load_scenario("paper"), ["a", "b", "c"]
-    cases, final = (EvaluationSet(scenario, IDLE, judges, {}, final=final).cases for final in (False, True))
+    cases, final = (deal_cases(scenario, judges, stage) for stage in (Stage.SEARCH, Stage.FINAL))
     kinds = {(case.estimator, case.snr_db, case.settings.plant.mismatch) for case in cases}
     assert len(kinds) == 3 * 3 * 2
     assert all(case.settings.sensors.delay_s == 0.001 for case in cases if case.settings.plant.mismatch)
@@ -112,9 +154,7 @@ def test_every_judge_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_
 
 def test_judging_runs_are_long_enough_for_timed_events():
     scenario = legrig.load_scenario("speed-change")
-    assert {case.settings.strides for case in EvaluationSet(scenario, IDLE, ["a"], {}).cases} == {
-        scenario.strides
-    }
+    assert {case.settings.strides for case in deal_cases(scenario, ["a"], Stage.SEARCH)} == {scenario.strides}
 
 
 def test_only_an_impedance_law_is_held_to_the_target_by_default():
@@ -126,11 +166,13 @@ def test_only_an_impedance_law_is_held_to_the_target_by_default():
     assert weight(tracking | {"tune.weights.impedance": 2}) == 2
 
 
-def test_tracking_worse_than_the_starts_costs_and_much_better_tracking_does_not(small):
+def test_a_joint_that_tracks_worse_than_at_the_start_is_named_and_costs(small):
     weak, firm = ({"controller.slope.hip": slope} for slope in (1.0, 30.0))
     runner = Runner(Workers(), {"none": "none"})
-    costs = [
-        EvaluationSet(small(), runner, ["none"], start).judge([candidate])["tracking_cost"].item()
+    better, worse = (
+        EvaluationSet(small(), runner, ["none"], start, Stage.SEARCH).judge([candidate]).iloc[0]
         for start, candidate in ((weak, firm), (firm, weak))
-    ]
-    assert costs[0] == 0 < 1 < costs[1]
+    )
+    assert better["tracking_loss"] < 1 < worse["tracking_loss"]
+    assert better["tracking_cost"] < worse["tracking_cost"] / 2
+    assert worse["worst_joint"] == "hip"

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import legrig
 from legrig.controllers.registry import LAWS, law_type
 from legrig.scenarios.loading import scenario_yaml
-from legrig.tuning.evaluation import choose_judges
+from legrig.tuning.cases import choose_judges
 from legrig.tuning.gains import Gain, gains_to_tune
 
 
@@ -31,6 +31,13 @@ def test_the_target_impedance_is_tuned_only_on_request():
         "impedance.damping.knee",
         "impedance.damping.ankle",
     ]
+
+
+def test_the_hips_impedance_can_be_tuned_where_the_hip_yields():
+    request = {"tune.gains": "impedance.hip"}
+    assert len(gains(request | {"controller.hip": "yielding"})) == 3
+    with pytest.raises(legrig.InputError, match="not a gain that this controller reads"):
+        gains(request)
 
 
 def test_what_is_switched_off_stays_off():

@@ -14,7 +14,16 @@ from legrig.execution import tasks
 from legrig.scenarios.loading import scenario_yaml
 from legrig.tuning.tuner import Tuner
 
-RESULTS = ("tuned.yaml", "trials.csv", "checks.csv", "stability.csv", "importance.csv", "tuning.json")
+RESULTS = (
+    "tuned.yaml",
+    "trials.csv",
+    "finalists.csv",
+    "strides.csv",
+    "checks.csv",
+    "stability.csv",
+    "importance.csv",
+    "tuning.json",
+)
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, newton
 
 import legrig
 from legrig.execution.runner import Runner
@@ -11,8 +11,9 @@ from legrig.execution.workers import Workers
 from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.rate_check import fastest_mode, rate_warnings
-from legrig.tuning.stability.delay_margin import delay_margins_s, steady_scenario
 from legrig.tuning.stability.floquet import floquet_multipliers, multipliers_from
+from legrig.tuning.stability.margins import MOTOR_GAINS, Walk, delay_margins_s, gain_margins
+from legrig.tuning.stability.steady import steady_scenario, uneven_ticks_delay_s
 
 STRIDE_S = round(template_at(1.0).period_s, 2)
 
@@ -30,6 +31,36 @@ def test_multipliers_match_a_second_order_system():
     multipliers = floquet_multipliers(Task([make_run(in_the_air([8, 10, 12, 14], 0.25))], "none"))
     expected = [math.exp(-0.25 * bandwidth * STRIDE_S) for bandwidth in (8, 8, 10, 10)]
     assert multipliers[:4] == pytest.approx(expected, rel=0.1)
+
+
+def test_multipliers_follow_a_late_command_at_250_hz():
+    late = {"controller.rate_hz": 250, "controller.command_delay_s": 0.008}
+    run = make_run(in_the_air([8, 20, 20, 20], 0.25, **late))
+    delay_s = 0.008 + 0.5 / 250
+    root = newton(lambda s: s**2 + (4 * s + 64) * np.exp(-s * delay_s), -2 + 8j)
+    stride_s = 0.02 * round(template_at(1.0).period_s / 0.02)
+    assert floquet_multipliers(Task([run], "none"))[0] == pytest.approx(
+        math.exp(root.real * stride_s), rel=0.1
+    )
+
+
+def test_the_steady_walk_is_the_same_on_every_seed():
+    uneven = {"controller.jitter_s": 0.001, "controller.missed_share": 0.1, "plant.mismatch": 0.1}
+    steady = steady_scenario(legrig.load_scenario("osl", uneven))
+    first, second = (legrig.simulate(steady, "measured", seed=seed).metrics for seed in (0, 1))
+    assert first.equals(second)
+    assert steady.controller.command_delay_s > 0.002
+
+
+def test_uneven_ticks_add_the_mean_age_of_a_held_command():
+    control = legrig.load_scenario(
+        {"controller": {"rate_hz": 500, "jitter_s": 0.001, "missed_share": 0.2}}
+    ).controller
+    random = np.random.default_rng(0)
+    ticks_s = np.cumsum(random.gamma(4, 0.002 / 4, 200_000))[random.random(200_000) > 0.2]
+    times_s = random.uniform(ticks_s[0], ticks_s[-1], 200_000)
+    ages_s = times_s - ticks_s[np.searchsorted(ticks_s, times_s) - 1]
+    assert uneven_ticks_delay_s(control) == pytest.approx(ages_s.mean() - 0.001, rel=0.03)
 
 
 class SlowMemory:
@@ -80,9 +111,16 @@ def classical_margin_s(bandwidth, gain):
 
 def test_the_delay_margin_is_just_short_of_the_classical_one_for_the_lightened_rig():
     steady = in_the_air([30, 30, 30, 150], 1.0, **{"tune.mismatch": 0.2})
-    (margin_s,) = delay_margins_s(Runner(Workers(), {"none": "none"}), [(steady, "none")])
+    (margin_s,) = delay_margins_s(Runner(Workers(), {"none": "none"}), [Walk(steady, "none")])
     exact_s = classical_margin_s(150, 1 / 0.8)
     assert exact_s - 0.0005 < margin_s <= exact_s
+
+
+def test_the_gain_margin_is_just_short_of_the_classical_one():
+    steady = in_the_air([30, 30, 30, 100], 1.0, **{"sensors.delay_s": 0.004})
+    (factor,) = gain_margins(Runner(Workers(), {"none": "none"}), [Walk(steady, "none")])
+    exact = brentq(lambda gain: classical_margin_s(100, gain) - 0.004, 1, 3)
+    assert factor in [each for each in MOTOR_GAINS if each <= exact][-2:]
 
 
 @pytest.mark.parametrize(("share", "grows"), [(0.97, False), (1.03, True)])
@@ -119,7 +157,17 @@ def test_check_prints_the_stability_and_writes_nothing(cli, tmp_path):
     result = cli(
         "tune", "paper", "--check", "--set", "estimators=[measured]", "--set", "sensors.delay_s=0.002"
     )
-    assert result.status == 0
-    assert "rings or fails" in result.out
+    assert result.status == 1
+    assert "DO NOT USE THESE GAINS with measured: they ring or fail" in " ".join(result.out.split())
     assert "cannot hold 2 ms" in result.out
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [("peak_force_n=2000", 0), ("peak_force_n=100", 1), ("delay_margin_s=0.003", 1)]
+)
+def test_check_holds_stable_gains_to_the_stated_limits(cli, limit, status):
+    quiet = ["--set", "estimators=[measured]", "--set", "noise.snr_db=none", "--set", "strides=1"]
+    result = cli("tune", "paper", "--check", "--jobs", 1, *quiet, "--set", f"tune.limits.{limit}")
+    assert result.status == status
+    assert (f"limits on {limit.partition('=')[0]}" in " ".join(result.out.split())) == bool(status)

@@ -10,15 +10,15 @@ from legrig.scenarios.plugin_files import with_options
 from legrig.tuning import checks, selection
 from legrig.tuning.outcome import load_tuning
 from legrig.tuning.report.findings import tuning_findings
-from legrig.tuning.stability import delay_margin
+from legrig.tuning.stability import margins
 
 
 @pytest.fixture(autouse=True)
 def fewer_checks(monkeypatch):
     """test_resuming.py runs them all."""
     monkeypatch.setattr(checks, "_variants", lambda scenario: {})
-    monkeypatch.setattr(delay_margin, "SCAN_S", 0.002)
-    monkeypatch.setattr(delay_margin, "SCAN_PAST_OWN_DELAY_S", 0)
+    monkeypatch.setattr(margins, "SCAN_S", 0.002)
+    monkeypatch.setattr(margins, "SCAN_PAST_OWN_DELAY_S", 0.002)
     monkeypatch.setattr(selection, "FINALISTS", 3)
 
 
@@ -34,7 +34,7 @@ def test_gains_ten_times_too_low_recover_to_beat_the_defaults(small):
     assert row["total_tuned"] < row["total_start"] / 2
     assert tuned["hip_rms_m"].mean() < 1.2 * default["hip_rms_m"].mean()
     assert tuned["chatter_share"].mean() < default["chatter_share"].mean()
-    assert "default gains, and not the start, set the limits" in tuning.warnings[0]
+    assert "So it sets no limit" in tuning.warnings[0]
     assert tuning.scenario.controller.impedance == scenario.controller.impedance
 
 
@@ -48,11 +48,37 @@ def test_an_unreachable_limit_is_flagged_in_the_file_and_the_exit_status(cli, tm
     assert "Gains, as keys" in result.out
     assert "Start → tuned" not in result.out
     assert "Start → tuned" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert (
-        (tmp_path / "out" / "tuned.yaml")
-        .read_text()
-        .startswith("# CAUTION: these gains break the limits on peak")
-    )
+    caution = (tmp_path / "out" / "tuned.yaml").read_text().splitlines()[0]
+    assert caution.startswith("# CAUTION: these gains break the limits on")
+    assert "peak_force_n" in caution
+
+
+SLOW_LOOP = {"controller.rate_hz": 200, "sensors.delay_s": 0.005, "noise.snr_db": None}
+
+
+def test_from_a_start_that_rings_the_answer_stands_two_more_ms(small):
+    scenario = small(tune={"trials": 5}).changed(SLOW_LOOP)
+    scenario = scenario.changed({"tune.gains": ["feedback", "slope", "epsilon", "filter"]})
+    tuning = legrig.tune(scenario, jobs=1)
+    start, tuned = tuning.stability.to_dict("records")
+    assert (start["verdict"], tuned["verdict"], tuning.broken_limits) == ("rings or fails", "stable", [])
+    assert tuning.limits["saturation_share"] == 0.001
+    later = legrig.simulate(tuning.scenario.changed({"sensors.delay_s": 0.007, "strides": 5}), "measured")
+    assert (later.status, later.metrics["ringing_share"]) == ("ok", 0)
+    assert tuning.finalists["outcome"].tolist().count("chosen") == 1
+    assert "runs fail" in tuning.finalists["outcome"][0]
+    assert tuning.engine in ("compiled", "interpreted")
+
+
+def test_an_answer_that_still_rings_is_never_passed_as_sound(small, tmp_path):
+    scenario = small(tune={"trials": 2}).changed(SLOW_LOOP)
+    with pytest.warns(UserWarning, match="ring or fail"):
+        tuning = legrig.tune(scenario, jobs=1)
+    assert "stability" in tuning.broken_limits
+    assert tuning.limits["saturation_share"] == 0.001
+    assert repr(tuning).startswith("DO NOT USE")
+    tuning.save_scenario(tmp_path)
+    assert (tmp_path / "tuned.yaml").read_text().startswith("# CAUTION: these gains ring or fail")
 
 
 class Blind:

@@ -1,4 +1,6 @@
-"""A tuning's history, the importance of its gains, and its Pareto front."""
+"""A tuning's strides, its history, the importance of its gains, and its Pareto front."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from matplotlib.patches import Patch
 
 from legrig.report.findings import Plot
 from legrig.report.style import PALETTE, add_legend, new_figure, shortened
-from legrig.tuning.checks import AFTER
+from legrig.tuning.checks import AFTER, BEFORE
 from legrig.tuning.comparison import TuningData
 from legrig.tuning.gains import PREFIX
 from legrig.tuning.selection import is_allowed, pareto_front
@@ -17,6 +19,19 @@ _OUTSIDE = "breaks a limit or lacks delay margin"
 # Candidates this many times worse than the best would squeeze the rest of a plot flat.
 _WIDEST_RATIO = 8.0
 _LONGEST_BAR_PERCENT = 100.0
+# A column of `strides`, the human's, the factor to the unit shown, and the label.
+_STRIDE_PANELS = (
+    ("knee_rad", "knee_ref_rad", np.degrees(1), "Knee (°)"),
+    ("knee_effort_nm", "", 1, "Knee torque (N m)"),
+    ("ankle_rad", "ankle_ref_rad", np.degrees(1), "Ankle (°)"),
+    ("ankle_effort_nm", "", 1, "Ankle torque (N m)"),
+    ("fz_n", "fz_human_n", 1, "Vertical load (N)"),
+    ("thigh_effort_nm", "", 1, "Thigh torque (N m)"),
+)
+_STRIDE_STYLES: dict[str, dict[str, Any]] = {
+    BEFORE: {"color": _RED, "linewidth": 0.9},
+    AFTER: {"color": _BLUE, "linewidth": 1.5},
+}
 
 
 def _log_limits(scores: pd.Series) -> tuple[float, float]:
@@ -35,6 +50,33 @@ def _scatter(panel: Axes, trials: pd.DataFrame, x: str, y: str) -> None:
         panel.set(xscale="log", xlim=_log_limits(finished[x]))
     if finished[y].min() > 0:
         panel.set(yscale="log", ylim=_log_limits(finished[y]))
+
+
+def strides_plot(tuning: TuningData) -> Plot:
+    """Angles, load and efforts over the same strides, before and after."""
+    figure, axes = new_figure(3, 2, sharex=True)
+    walks = dict(tuple(tuning.strides.groupby("gains")))
+    longest = max(walks.values(), key=len)
+    # The warm-up is shown only where a walk did not get through it.
+    first_phase = 0 if all(walk["phase"].max() > 0 for walk in walks.values()) else -np.inf
+    for panel, (column, human, factor, label) in zip(axes.flat, _STRIDE_PANELS, strict=True):
+        lines = [
+            (name, walks[name], column, style) for name, style in _STRIDE_STYLES.items() if name in walks
+        ]
+        if human:
+            lines.append(("human", longest, human, {"color": "black", "linestyle": ":", "linewidth": 1.2}))
+        for name, walk, shown, style in lines:
+            scored = walk[walk["phase"] >= first_phase]
+            panel.plot(scored["phase"], factor * scored[shown], label=name, **style)
+        panel.set_ylabel(label)
+    for panel in axes[-1]:
+        panel.set_xlabel("Strides")
+    add_legend(figure)
+    caption = (
+        f"Before and after with {tuning.judges[0]}, on the first seed and at the last noise level. Efforts are "
+        "means over 10 ms, which hide the fastest ringing."
+    )
+    return Plot("strides", caption, figure)
 
 
 def history_plot(tuning: TuningData) -> Plot:

@@ -1,14 +1,24 @@
 """A tuning's tables, laid out for reading."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from legrig.report.cells import MISSING, format_number
 from legrig.report.findings import ReportTable
+from legrig.simulator.run import OK
 from legrig.tuning.checks import AFTER, BEFORE
-from legrig.tuning.comparison import COSTS, ISE, TuningData, as_given, by_level, change_percent, judged
+from legrig.tuning.comparison import (
+    COSTS,
+    ISE,
+    OPTIONAL,
+    TuningData,
+    as_given,
+    by_level,
+    change_percent,
+    judged,
+)
 from legrig.tuning.gains import PREFIX
 from legrig.tuning.selection import pareto_front
 from legrig.tuning.stability.verdict import MULTIPLIERS
@@ -38,6 +48,7 @@ def _comparison(
         frame[heading] = change_percent(means, column).map(signed)
     if means[[f"failed_{BEFORE}", f"failed_{AFTER}"]].any(axis=None):
         arrows = {**arrows, "failed": "Failed runs"}
+    arrows = {column: heading for column, heading in arrows.items() if f"{column}_{AFTER}" in means}
     numbers = means.select_dtypes("number").astype(float)
     for column, heading in arrows.items():
         frame[heading] = [from_and_to(row, column, " → ") for _, row in numbers.iterrows()]
@@ -59,7 +70,7 @@ def comparison_tables(tuning: TuningData) -> list[ReportTable]:
     return [
         _comparison("estimators", f"{fresh}: {given}", by_estimator, percents, sizes),
         _comparison("checks", f"{fresh}: other rigs and speeds {judges}", by_check, percents, {}),
-        _comparison("tracking", f"Tracking ISE, start → tuned {judges}", by_check, {}, ISE),
+        _comparison("tracking", f"Tracking ISE, start → tuned {judges}", by_check, {}, ISE | OPTIONAL),
         _comparison("costs", f"Load, effort and force, start → tuned: {given}", by_estimator, {}, COSTS),
     ]
 
@@ -73,11 +84,39 @@ def gains_table(tuning: TuningData) -> ReportTable:
     return ReportTable("gains", "Gains, as keys under controller", frame, numbers=gains)
 
 
-def margin_texts(stability: pd.DataFrame) -> Iterator[str]:
-    """Each row's delay margin in ms, such as "2", "8 or more" or "none"."""
-    for row in stability.itertuples():
-        text = "none" if math.isnan(row.delay_margin_s) else f"{row.delay_margin_s * 1000:.4g}"
-        yield f"{text} or more" if row.margin_is_lower_bound else text
+def _margin_cells(values: pd.Series, is_lower_bound: Iterable[bool]) -> list[str]:
+    """Such as "2", "8 or more" or "none"."""
+    texts = [f"{value:.4g}" if value >= 0 else "none" for value in values]
+    return [
+        f"{text} or more" if is_open else text for text, is_open in zip(texts, is_lower_bound, strict=True)
+    ]
+
+
+def margin_texts(stability: pd.DataFrame) -> dict[str, list[str]]:
+    """Each row's margins, by heading. A tuning of format version 1 has only the delay margin."""
+    columns = {
+        "Spare delay (ms)": ("spare_delay_s", 1000, "margin_is_lower_bound"),
+        "Gain margin (×)": ("gain_margin", 1, "gain_margin_is_lower_bound"),
+        "Delay margin (ms)": ("delay_margin_s", 1000, "margin_is_lower_bound"),
+    }
+    return {
+        heading: _margin_cells(factor * stability[name], stability[bound])
+        for heading, (name, factor, bound) in columns.items()
+        if name in stability
+    }
+
+
+def finalists_table(tuning: TuningData) -> ReportTable:
+    """Each finalist's figures and why it lost. The CSV has its gains too."""
+    table = tuning.finalists
+    columns = {
+        "Finalist": table["finalist"],
+        "Objective": table["objective"],
+        "Spare delay (ms)": _margin_cells(1000 * table["spare_delay_s"], [False] * len(table)),
+        "Outcome": table["outcome"],
+    }
+    caption = "The finalists, on longer runs of their own, half of them made harder"
+    return ReportTable("finalists", caption, pd.DataFrame(columns), numbers=table)
 
 
 def _multipliers_text(values: Sequence[float]) -> str:
@@ -88,10 +127,14 @@ def _multipliers_text(values: Sequence[float]) -> str:
 def stability_report(stability: pd.DataFrame) -> ReportTable:
     """A `stability_table` with its margins in ms, and its multipliers in one column."""
     frame = stability.filter(["estimator", "gains", "verdict"]).rename(columns=str.capitalize)
-    frame["Delay margin (ms)"] = list(margin_texts(stability))
+    frame = frame.assign(**margin_texts(stability))
     multipliers = stability[list(MULTIPLIERS)].to_numpy()
     frame["Largest Floquet multipliers"] = [_multipliers_text(row) for row in multipliers]
-    return ReportTable("stability", "Stability of the steady, noise-free walk", frame, numbers=stability)
+    if "status" in stability and (stability["status"] != OK).any():
+        frame["As given"] = stability["status"]
+    return ReportTable(
+        "stability", "Stability, and the margins of the steady, noise-free walk", frame, numbers=stability
+    )
 
 
 def pareto_table(tuning: TuningData) -> ReportTable:

@@ -1,1 +1,1 @@
-"""Whether gains hold: Floquet multipliers and the delay margin."""
+"""Whether gains hold: what counts as ringing, the two margins, and Floquet multipliers."""

@@ -1,8 +1,8 @@
 """Floquet multipliers: the factors by which small disturbances grow from one stride to the next.
 
-Each state of the rig, the sensor filter and the law is nudged up and down, in rows of one batch, and the
-rows walk on. After k strides, column j of the response R_k is half the difference between the two rows that
-had state j nudged. The multipliers are the eigenvalues of the stride map M in
+Each state of the kernel's loop (rig, drives, delay lines, sensor filter and law) is nudged up and down, in rows of
+one batch, and the rows walk on. After k strides, column j of the response R_k is half the difference between
+the two rows that had state j nudged. The multipliers are the eigenvalues of the stride map M in
 
     R_k = M R_(k-1)
 
@@ -10,9 +10,11 @@ The memory of an estimator or a plug-in cannot be nudged, but it takes up the di
 stride. So M is fitted to the latest pair of strides that stands clear of round-off.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,41 +24,58 @@ from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.speeds import template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
+from legrig.simulator.channels import JOINTS
 from legrig.simulator.kernel.parameters import step_rates_hz
-from legrig.simulator.kernel.structure import structure_of
-from legrig.simulator.kernel.tick import build_kernel
+from legrig.simulator.kernel.structure import slot_rate_hz, structure_of
+from legrig.simulator.kernel.tick import Kernel, build_kernel
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import OK, Run
-from legrig.simulator.settings import SAMPLE_PERIOD_S
+from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 SETTLING_STRIDES, FOLLOWED_STRIDES = 3, 4
 SECTION_PHASE = 0.8  # where in the stride the state is read: mid-swing, away from the belt
-# The fields of the kernel's state that are nudged, and by how much in their own units. `q` comes first.
-NUDGES = {"q": 1e-6, "v": 2e-5, "q_deviation": 1e-6, "v_deviation": 2e-5, "law_memory": 2e-5}
+# By how much each field of `Kernel.loop_state` is nudged, in its own unit. Any other is nudged as a velocity is.
+NUDGES = {
+    **dict.fromkeys(("q", "q_deviation", "last_counts"), 1e-6),
+    **dict.fromkeys(("load_cell", "command", "command_line", "lagged_effort"), 1e-2),
+    "v": 2e-5,
+}
 REPEATS_WITHIN = np.array([2e-4, *np.radians([0.2, 0.2, 0.2])])  # for each of q, in m and rad
 _ABOVE_ROUND_OFF = 30.0  # times its error that a response must be, to be trusted
 _SMALLEST_SHARE = 1e-4  # of the strongest direction of a response, for another direction to count
 _HEAVIEST_LOAD_WEIGHTS = 1.4
-_SPARE_STEPS_PER_TICK = 0.65  # the kernel's own allowance, when it picks the step
+_SPARE_STEPS_PER_SLOT = 0.65  # the kernel's own allowance, when it picks the step
+_RATE_STEP_HZ = 25  # the ticks of such a rate fall alike in every fourth sample period, at the least
 
 
 @lru_cache(maxsize=8)
-def _in_whole_samples(template: GaitTemplate | None, speed_m_s: float) -> GaitTemplate:
+def _in_whole_steps(template: GaitTemplate | None, speed_m_s: float, step_s: float) -> GaitTemplate:
     template = template or template_at(speed_m_s)
-    return replace(template, period_s=round(template.period_s / SAMPLE_PERIOD_S) * SAMPLE_PERIOD_S)
+    return replace(template, period_s=round(template.period_s / step_s) * step_s)
 
 
 def periodic_run(run: Run) -> Run:
-    """With a stride of whole samples and a fixed RK4 step, so that the sampled loop is periodic and smooth."""
-    rig = scenario_of(run)
+    """With a stride of whole samples and whole ticks, and a fixed RK4 step: the loop is then periodic and smooth."""
+    rate_hz = _RATE_STEP_HZ * round(run.settings.controller.rate_hz / _RATE_STEP_HZ)
+    rig = scenario_of(run).changed({"controller.rate_hz": rate_hz})
     fewest_hz, per_newton_hz = step_rates_hz(run)
     load_n = _HEAVIEST_LOAD_WEIGHTS * rig.robot.wearer_mass_kg * GRAVITY_M_S2
-    loaded_hz = load_n * per_newton_hz + _SPARE_STEPS_PER_TICK * rig.controller.rate_hz
+    loaded_hz = load_n * per_newton_hz + _SPARE_STEPS_PER_SLOT * slot_rate_hz(rig.controller)
     step_s = max(1e-5, 1 / max(fewest_hz, loaded_hz))
     changes = {"max_step_s": step_s, "strides": SETTLING_STRIDES + FOLLOWED_STRIDES + 1, "warmup_strides": 0}
-    return Run(rig.changed(changes), template=_in_whole_samples(run.template, first_speed_m_s(run)))
+    ticks_repeat_s = 1 / math.gcd(rate_hz, SAMPLE_RATE_HZ)
+    template = _in_whole_steps(run.template, first_speed_m_s(run), ticks_repeat_s)
+    return Run(rig.changed(changes), template=template)
+
+
+def _nudge_sizes(kernel: Kernel) -> Floats:
+    """(states,), in the order of `kernel.loop_state`. A delay line holds positions, velocities and loads."""
+    one_reading = np.repeat([NUDGES["q"], NUDGES["v"], NUDGES["load_cell"]], [len(JOINTS), len(JOINTS), 3])
+    sizes: dict[str, Any] = NUDGES | {"delay_line": one_reading}
+    fields = kernel.loop_state.items()
+    return np.concatenate([np.resize(sizes.get(name, NUDGES["v"]), count) for name, count in fields])
 
 
 def _walk(run: Run, parts: Parts, nudges: Floats, columns: list[int], units: Floats) -> Floats:
@@ -79,9 +98,10 @@ def _walk(run: Run, parts: Parts, nudges: Floats, columns: list[int], units: Flo
 
 def _nudged_walks(run: Run, parts: Parts) -> Floats:
     """`_walk` with one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
-    layout = build_kernel(parts.law, structure_of(run.settings).form).state
-    columns = [column for name in NUDGES for column in range(layout.size)[layout.slices[name]]]
-    units = layout.pack(NUDGES)[columns]
+    kernel = build_kernel(parts.law, structure_of(run.settings).form)
+    layout = kernel.state
+    columns = [column for name in kernel.loop_state for column in range(layout.size)[layout.slices[name]]]
+    units = _nudge_sizes(kernel)
     each_state = np.eye(len(columns))
     nudges = np.vstack([np.zeros(len(columns)), each_state, -each_state])
     try:

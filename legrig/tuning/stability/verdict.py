@@ -1,4 +1,4 @@
-"""The verdict on a set of gains, from its delay margin and its Floquet multipliers."""
+"""The verdict on a set of gains, from the runs that it walked, its margins and its Floquet multipliers."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -9,21 +9,24 @@ import pandas as pd
 from legrig.execution.runner import LabelledRun, Runner
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
+from legrig.simulator.run import OK
 from legrig.tuning.gains import Values
-from legrig.tuning.stability.delay_margin import delay_margins_s, scanned_delays_s, steady_scenario
 from legrig.tuning.stability.floquet import floquet_multipliers
+from legrig.tuning.stability.margins import MOTOR_GAINS, Walk, delay_margins_s, gain_margins, scanned_delays_s
+from legrig.tuning.stability.steady import own_delay_s, steady_scenario
 
 MULTIPLIERS = ("multiplier_1", "multiplier_2", "multiplier_3")
-# The verdicts that need no warning.
+RINGS = "rings or fails"
 SOUND = ("stable", "does not ring", "neutral (adapting)")
+"""The verdicts that need no warning."""
+UNSAFE = (RINGS, "unstable")
+"""The verdicts that give exit status 1. The rest prove nothing either way."""
 # Adapting parameters that the gait does not excite stay where they are put.
 _NEUTRAL_WITHIN = 0.01
 
 
-def _verdict(multipliers: list[float] | None, margin_s: float, steady: Scenario) -> str:
-    """`multipliers` is None where they were not sought. A NaN margin counts as ringing."""
-    if not margin_s >= round(steady.sensors.delay_s, 9):
-        return "rings or fails"
+def _verdict_of(multipliers: list[float] | None, steady: Scenario) -> str:
+    """For a walk that does not ring. `multipliers` is None where they were not sought."""
     if multipliers is None:
         return "does not ring"
     if not multipliers:
@@ -33,22 +36,45 @@ def _verdict(multipliers: list[float] | None, margin_s: float, steady: Scenario)
     return "stable" if multipliers[0] < 1 else "unstable"
 
 
+def _margins(runner: Runner, walks: list[Walk]) -> pd.DataFrame:
+    steady = walks[0].steady
+    delay_s = pd.Series(delay_margins_s(runner, walks))
+    gain = pd.Series(gain_margins(runner, walks))
+    columns = {
+        "delay_margin_s": delay_s,
+        "margin_is_lower_bound": delay_s == scanned_delays_s(steady)[-1],
+        "spare_delay_s": (delay_s - own_delay_s(steady)).round(9),
+        "gain_margin": gain,
+        "gain_margin_is_lower_bound": gain == MOTOR_GAINS[-1],
+    }
+    return pd.DataFrame(columns)
+
+
 def stability_table(
-    scenario: Scenario, runner: Runner, compared: Mapping[str, Values], with_multipliers: Collection[str]
+    scenario: Scenario,
+    runner: Runner,
+    compared: Mapping[str, Values],
+    with_multipliers: Collection[str],
+    walked: pd.DataFrame,
 ) -> pd.DataFrame:
-    """A row for each estimator and each named set of gains. Only `with_multipliers` get more than a margin."""
+    """A row for each estimator and each named set of gains. Only `with_multipliers` get more than margins.
+
+    `walked` has the `estimator`, `gains` and `status` of runs of the scenario as given. Those have what the steady
+    walk lacks: noise, encoder counts, jitter, the uneven belt and the other conditions.
+    """
     steady = steady_scenario(scenario)
-    longest_s = scanned_delays_s(steady)[-1]
     pairs = list(product(runner.estimators, compared))
-    walks = [(steady.changed(compared[name]), estimator) for estimator, name in pairs]
-    margins_s = delay_margins_s(runner, walks)
+    walks = [Walk(steady.changed(compared[name]), estimator) for estimator, name in pairs]
     batches = [[LabelledRun(label, make_run(rig))] for rig, label in walks if label in with_multipliers]
     found = iter(runner.map(floquet_multipliers, batches))
+    failures = walked[walked["status"] != OK].groupby(["estimator", "gains"])["status"].first()
     rows = []
-    for (estimator, name), margin_s in zip(pairs, margins_s, strict=True):
+    for (estimator, name), margins in zip(pairs, _margins(runner, walks).to_dict("records"), strict=True):
         multipliers = next(found) if estimator in with_multipliers else None
-        verdict = _verdict(multipliers, margin_s, steady)
-        margin = {"delay_margin_s": margin_s, "margin_is_lower_bound": margin_s == longest_s}
+        status = failures.get((estimator, name), OK)
+        holds = status == OK and margins["spare_delay_s"] >= 0
+        verdict = _verdict_of(multipliers, steady) if holds else RINGS
         moduli = dict(zip(MULTIPLIERS, chain(multipliers or (), repeat(math.nan)), strict=False))
-        rows.append({"estimator": estimator, "gains": name, "verdict": verdict, **margin, **moduli})
+        row = {"estimator": estimator, "gains": name, "verdict": verdict}
+        rows.append(row | margins | moduli | {"status": status})
     return pd.DataFrame(rows)

@@ -1,0 +1,81 @@
+"""The steady walk on which stability is judged, and the ways in which it is made harder."""
+
+import math
+
+from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.schema import MAX_DELAY_TICKS, Scenario
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.settings import UNCERTAIN_KEYS, ControlSettings, SensorSettings
+
+LONGEST_DELAY_S = 0.05
+_SMALLEST_SCALE, _LARGEST_SCALE = 0.05, 20.0  # that `plant.scale` takes
+_INERTIAL_KEYS = [
+    *(name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_m2"))),
+    *(f"{joint}_rotor_inertia" for joint in JOINTS),
+]
+
+
+def uneven_ticks_delay_s(control: ControlSettings) -> float:
+    """How much older a held command is, on average, because ticks jitter or are missed.
+
+    With X between two ticks, its mean age is E[X²] / (2 E[X]). For the period T, jitter σ and a share p of
+    missed ticks, that is T / 2 + σ² / (2 T) + T p / (1 - p).
+    """
+    tick_s = 1 / control.rate_hz
+    from_jitter_s = control.jitter_s**2 / (2 * tick_s)
+    from_misses_s = tick_s * control.missed_share / (1 - control.missed_share)
+    return from_jitter_s + from_misses_s
+
+
+def steady_scenario(scenario: Scenario) -> Scenario:
+    """The first condition, less all that is random or differs from one stride to the next.
+
+    Jitter and missed ticks become the delay that they add on average.
+    """
+    first, _ = next(conditions_of(scenario)).for_seed(scenario.first_seed)
+    ideal = SensorSettings().model_dump(include={"noise_std", "drift_per_s", "resolution", "dropout_share"})
+    command_delay_s = first.controller.command_delay_s + uneven_ticks_delay_s(first.controller)
+    changes = {
+        "strides": 1,
+        "warmup_strides": 1,
+        "noise.channels": {},
+        "plant.mismatch": 0,
+        "sensors": ideal | {"camera_jitter_m": 0},
+        "controller.jitter_s": 0,
+        "controller.missed_share": 0,
+        "controller.command_delay_s": min(command_delay_s, LONGEST_DELAY_S),
+        "treadmill": {"wander_rms_m": 0, "steps": [], "speed_changes": []},
+        "gait": {"timing_variation": 0, "shape_variation_deg": 0},
+    }
+    return first.changed(changes)
+
+
+def _scaled(steady: Scenario, names: list[str], factor: float) -> Scenario:
+    wanted = {name: steady.plant.scale.get(name, 1) * factor for name in names}
+    scale = {name: min(max(value, _SMALLEST_SCALE), _LARGEST_SCALE) for name, value in wanted.items()}
+    return steady.changed({"plant.scale": steady.plant.scale | scale})
+
+
+def lightened(steady: Scenario) -> Scenario:
+    """Every mass and inertia, the rotors' too, low by `tune.mismatch`, which raises the loop's gain."""
+    return _scaled(steady, _INERTIAL_KEYS, 1 - steady.tune.mismatch)
+
+
+def with_motor_gain(steady: Scenario, factor: float) -> Scenario:
+    """Each motor gives `factor` times the effort that the controller counts on."""
+    return _scaled(steady, [f"{joint}_torque_gain" for joint in JOINTS], factor)
+
+
+def with_delay(settings: Scenario, delay_s: float) -> Scenario:
+    """A nanosecond stands for no delay, so that such runs share a kernel and a batch with delayed ones."""
+    return settings.changed({"sensors.delay_s": max(delay_s, 1e-9)})
+
+
+def own_delay_s(steady: Scenario) -> float:
+    """The scenario's `sensors.delay_s`, rounded as every scanned delay is."""
+    return round(steady.sensors.delay_s, 9)
+
+
+def longest_delay_s(scenario: Scenario) -> float:
+    """The longest sensor delay that the simulator takes at this control rate, rounded down to 1 µs."""
+    return min(LONGEST_DELAY_S, math.floor(MAX_DELAY_TICKS / scenario.controller.rate_hz * 1e6) / 1e6)
