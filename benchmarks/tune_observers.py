@@ -46,9 +46,10 @@ class Population:
         """Give each member the context of its own rows."""
         rows = slice(context.runs // len(self.members))  # every member gets the same runs
         arrays = {name: value[rows] for name, value in vars(context).items() if isinstance(value, np.ndarray)}
-        noise_std = {name: std[rows] for name, std in context.noise_std.items()}
+        for table in ("noise_std", "drives", "resolution"):
+            arrays[table] = {name: values[rows] for name, values in getattr(context, table).items()}
         for member in self.members:
-            member.reset(replace(context, runs=rows.stop, noise_std=noise_std, **arrays))
+            member.reset(replace(context, runs=rows.stop, **arrays))
 
     def step(self, readings):
         """Each member's estimate for its own rows."""

@@ -1,11 +1,6 @@
-"""`hybrid`: a self-calibrating Kalman filter, and a recurrent network that corrects it.
-
-The network outputs gains on what the physics leaves unexplained, rather than a force, so its correction
-stays in proportion for impacts harder than any that it was trained on.
-"""
+"""`hybrid`: a self-calibrating Kalman filter, and a recurrent network that corrects it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,23 +11,21 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
 from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, PhysicsFeatures
+from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.models.wrench_estimator import Step, check_loop_rate
-from legrig.estimators.networks.lstm import LstmNetwork
-from legrig.estimators.networks.recurrence import Weights, stepper
+from legrig.estimators.networks.recurrence import stepper
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
 from legrig.estimators.training.windows import WindowSampler, validation_windows
 from legrig.simulator.channels import WRENCH
 from legrig.simulator.protocols import Context
 
-INPUTS = tuple(f"{name}_{i}" for name, span in FEATURES.slices.items() for i in range(span.stop - span.start))
+INPUTS = feature_names(FEATURES)
 OUTPUTS = tuple(f"{name}_correction" for name in WRENCH)
 FILTERED = FEATURES.slices["wrench"]
-TERMS = sum(EVIDENCE.values())
 WARM_UP, WINDOW, BATCH = 15, 65, 48
-GAIN_UNIT = 0.3  # keeps the first updates from throwing the sum about
 
 
 class HybridSettings(Section):
@@ -43,42 +36,10 @@ class HybridSettings(Section):
     updates: Count = key(1500, 1, 1_000_000, "BPTT updates in each round")
 
 
-@dataclass(frozen=True)
-class GainNetwork:
-    """Each output is an offset plus a sum over the evidence, with gains that an LSTM sets."""
-
-    lstm: LstmNetwork
-
-    @classmethod
-    def of(cls, metadata: Metadata) -> "GainNetwork":
-        """The network that a model's settings describe. Raises ValueError if its features differ."""
-        if metadata.inputs != INPUTS:
-            raise ValueError("its features are not those of this version")
-        settings = HybridSettings(**metadata.settings)
-        return cls(LstmNetwork(len(INPUTS), len(OUTPUTS) * (TERMS + 1), (settings.hidden,), settings.head))
-
-    def random_weights(self, generator: np.random.Generator) -> Weights:
-        """First weights with small gains, so that training starts near the plain filter."""
-        weights = self.lstm.random_weights(generator)
-        return weights | {"output_weight": 0.1 * weights["output_weight"]}
-
-    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
-        """The LSTM at rest, for each row of `first_inputs`."""
-        return self.lstm.initial_state(xp, first_inputs)
-
-    def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
-        """(runs, `FEATURES`) to the next state and the scaled (runs, 3) correction."""
-        state, gains = self.lstm.step(xp, weights, state, xp.asinh(inputs))
-        return state, _apply(gains, inputs)
-
-    def run_in_torch(self, weights: Weights, inputs: Any) -> Any:
-        """`step` over whole (windows, samples, `FEATURES`), in torch's fused kernel."""
-        return _apply(self.lstm.run_in_torch(weights, inputs.asinh()), inputs)
-
-
-def _apply(gains: Any, inputs: Any) -> Any:
-    gains = gains.reshape(*inputs.shape[:-1], len(OUTPUTS), TERMS + 1)
-    return (gains[..., 1:] * inputs[..., None, :TERMS]).sum(-1) * GAIN_UNIT + gains[..., 0]
+def network_of(metadata: Metadata) -> GainNetwork:
+    """The network that a model's settings describe. Raises ValueError if its features differ."""
+    settings = HybridSettings(**metadata.settings)
+    return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
 
 
 class HybridEstimator:
@@ -131,7 +92,7 @@ class Hybrid(ModelFamily):
 
         metadata = job.metadata()
         generator = np.random.default_rng(job.seed)
-        network = GainNetwork.of(metadata)
+        network = network_of(metadata)
         first = job.start.arrays if job.start else network.random_weights(generator)
         draw = partial(WindowSampler(job.training, metadata, WINDOW, WARM_UP).draw, BATCH, generator)
         schedule = BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02)
@@ -141,7 +102,7 @@ class Hybrid(ModelFamily):
 
     def start(self, model: TrainedModel, runs: int) -> Step:
         """A step from features to the correction. `HybridEstimator` makes the features."""
-        return stepper(GainNetwork.of(model.metadata), model.arrays, model.metadata)
+        return stepper(network_of(model.metadata), model.arrays, model.metadata)
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
         """The physics and the network together."""

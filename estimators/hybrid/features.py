@@ -16,10 +16,10 @@ from legrig.estimators.observers.kalman import WRENCH, KalmanTuning
 from legrig.estimators.observers.period_model import STATE
 from legrig.estimators.observers.readings import (
     EFFORT,
-    ENCODER_LEAD_S,
     MOTION,
     POSITION,
     VELOCITY,
+    encoder_lead_s,
     geometry_for_noise,
     momentum_std,
     noise_std,
@@ -121,10 +121,12 @@ class PhysicsFeatures:
         terms = _balance()(np.hstack([*motion, state[:, WRENCH], bend, identifier.theta, self._geometry]))
         terms = terms.reshape(len(state), -1, 4).mT
         regressor, filtered, bend = terms[..., :-2], terms[..., -2], terms[..., -1]
-        effort = middle[:, EFFORT] + change[:, EFFORT] * (ENCODER_LEAD_S / period_s)
+        effort = middle[:, EFFORT] + change[:, EFFORT] * (encoder_lead_s(self._context) / period_s)
+        drives = self._filter.drives
+        effort -= drives.learned["armature"] * change[:, VELOCITY] / period_s
         needed = (regressor @ identifier.theta[..., None])[..., 0] + identifier.effort_offset
         nominal = (regressor @ self._context.model_parameters[..., None])[..., 0]
-        identifier.add(regressor, effort)
+        identifier.add(regressor, effort, drives.doubt)
         return (needed - effort)[:, _SLIDE], {
             "residual": needed - effort - filtered,
             "bend": np.clip(self._bend_trust * bend, -_LARGEST_BEND, _LARGEST_BEND),
@@ -133,13 +135,14 @@ class PhysicsFeatures:
 
     def step(self, readings: Floats) -> Floats:
         """(runs, `readings.CHANNELS`) to (runs, `FEATURES`)."""
+        readings = self._filter.drives.step(readings)
         corrected = readings.copy()
         corrected[:, EFFORT] -= self.identifier.effort_offset
         self._filter.use_parameters(self.identifier.theta)
-        self._filter.step(corrected)
+        self._filter.step_net(corrected)
         state, springs = self._filter.state, self._springs
         last_readings, last_state = self._last or (readings, state)
-        self._last = readings.copy(), state
+        self._last = readings, state
 
         middle, change = (readings + last_readings) / 2, readings - last_readings
         wrench = state[:, WRENCH]

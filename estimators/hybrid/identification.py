@@ -8,6 +8,7 @@ remaining uncertainty explains, and is learned from if the blocks on both sides 
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.estimators.observers.drive_identification import CAUTION, OFFSET_STD
 from legrig.estimators.observers.readings import EFFORT, momentum_std, noise_std
 from legrig.simulator.model.dynamics import PARAMETERS
 from legrig.simulator.protocols import Context
@@ -15,10 +16,8 @@ from legrig.simulator.protocols import Context
 BLOCK_SAMPLES = 4
 AIRBORNE_BELOW = 20.0  # squared Mahalanobis distance, of four residuals
 PRIOR_SHARE, LOOSE_SHARE = 0.2, 0.03
-OFFSET_STD = (5.0, 1.0, 0.4, 0.4)
 MODEL_ERROR_STD = (3.0, 0.8, 0.25, 0.08)
-# Noise in Y biases the inertias low however long one averages, so noisy motion is believed less than it deserves.
-CAUTION = 8.0
+DOUBT_SHARE = 2.0  # a drive's error lasts from block to block, so averaging does not remove it
 FORGETTING_S = 600.0
 LEAST_SHARE, MOST_SHARE = 0.3, 2.0
 
@@ -59,18 +58,19 @@ class SwingIdentifier:
         self._last_equation = np.zeros((context.runs, 4, self._unknowns.shape[1] + 1))
         self._airborne_blocks = np.zeros(context.runs)
 
-    def add(self, regressor: Floats, effort: Floats) -> None:
-        """One sample: (runs, 4, 13) and (runs, 4)."""
+    def add(self, regressor: Floats, effort: Floats, doubt: Floats) -> None:
+        """One sample: Y as (runs, 4, 13), and the (runs, 4) efforts on the links and their drives' doubt."""
         offsets = np.broadcast_to(np.eye(4), (len(effort), 4, 4))
         self._block.append(np.concatenate([regressor, offsets, effort[..., None]], axis=2))
         if len(self._block) < BLOCK_SAMPLES:
             return
         equation = np.mean(self._block, axis=0)
         self._block = []
-        surprise = self._whitened(equation, self._noise)[..., -1]
+        from_drives = (DOUBT_SHARE * doubt[:, :, None]) ** 2 * np.eye(4)
+        surprise = self._whitened(equation, self._noise + from_drives)[..., -1]
         self._airborne_blocks = (self._airborne_blocks + 1) * ((surprise**2).sum(axis=1) < AIRBORNE_BELOW)
         flanked = (self._airborne_blocks >= 3)[:, None, None]
-        self._learn(flanked * self._whitened(self._last_equation, self._learning_noise))
+        self._learn(flanked * self._whitened(self._last_equation, self._learning_noise + from_drives))
         self._last_equation = equation
 
     def _whitened(self, equation: Floats, noise: Floats) -> Floats:

@@ -7,11 +7,13 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.observers.drive_identification import DriveIdentifier
 from legrig.estimators.observers.period_model import KNOWN, NOISE, STATE, period_model
 from legrig.estimators.observers.readings import (
     CHANNELS,
     EFFORT,
     MOTION,
+    encoder_lead_s,
     geometry_for_noise,
     never_pulling,
     noise_std,
@@ -85,11 +87,15 @@ class KalmanFilter(ABC):
     def reset(self, context: Context) -> None:
         """Start afresh for a batch of runs, with the noise and the model that `context` gives."""
         tuning, noise = self.tuning, noise_std(context)
-        self._model = period_model(context.period_s)
+        self._model = period_model(context.period_s, encoder_lead_s(context))
+        self.drives = DriveIdentifier(context)
         floor = np.repeat([*tuning.position, *tuning.velocity], [1, 3, 1, 3])
         self._reading_variance = noise[:, MOTION] ** 2 + floor**2
         self._points = np.zeros((context.runs, len(self.offsets), UNCERTAIN + KNOWN.size))
-        self._points[..., STATE.size : UNCERTAIN] = self.offsets[:, STATE.size :] @ self._noise_root(context)
+        noise_points = self._points[..., STATE.size : UNCERTAIN]
+        noise_points[:] = self.offsets[:, STATE.size :] @ self._noise_root(context)
+        self._effort_points = noise_points[..., NOISE.slices["mean"]]
+        self._effort_std = np.hypot(tuning.effort_mean, noise[:, EFFORT])
         self._known = {name: self._points[..., UNCERTAIN:][..., span] for name, span in KNOWN.slices.items()}
         self._known["geometry"][:] = geometry_for_noise(context, tuning.friction_widening)[:, None]
         self._known["rate_memory"][:] = np.exp(-context.period_s / tuning.rate_decay_s)
@@ -98,13 +104,15 @@ class KalmanFilter(ABC):
         self.innovation: Floats = np.zeros((context.runs, READINGS))
         self._root: Floats = np.zeros((context.runs, STATE.size, STATE.size))
         self._last_encoders = np.full((context.runs, READINGS), np.nan)
+        # A velocity from counts takes few values, so it often repeats without any dropout.
+        self._never_repeats = not context.differenced_over_s
 
     def _noise_root(self, context: Context) -> Floats:
         """(runs, n, n): its rows are the independent sources of `NOISE`."""
         tuning = self.tuning
         weight_n = body_weight_n(context.wearer_mass_kg)[:, None]
         slope = np.hypot(tuning.slope, context.noise_std["knee_velocity"][:, None] * tuning.jitter)
-        effort_mean = np.hypot(tuning.effort_mean, noise_std(context)[:, EFFORT])
+        effort_mean = np.zeros((context.runs, 4))  # set at each step, with the drives' doubt
         effort_tilt = np.tile(tuning.effort_tilt, (context.runs, 1))
         sizes = np.hstack([weight_n * tuning.rate, weight_n * slope, effort_mean, effort_tilt])
         directions = np.eye(NOISE.size)
@@ -124,8 +132,15 @@ class KalmanFilter(ABC):
 
     def step(self, readings: Floats) -> Floats:
         """One period's (runs, `sensors`) to the (runs, 3) wrench at its end, in N and N m."""
+        return self.step_net(self.drives.step(readings))
+
+    def step_net(self, readings: Floats) -> Floats:
+        """The rest of `step`, for readings that have been through `drives.step`."""
         encoders = readings[:, MOTION]
         self._known["effort"][:] = readings[:, None, EFFORT]
+        self._known["armature"][:] = self.drives.learned["armature"][:, None]
+        effort_std = np.hypot(self._effort_std, self.drives.doubt)
+        self._effort_points[:] = self.offsets[:, STATE.size :][:, NOISE.slices["mean"]] * effort_std[:, None]
         self._points[..., : STATE.size] = self.state[:, None] + self.offsets[:, : STATE.size] @ self._root
         with np.errstate(all="ignore"):
             mean, spread = self.moments(self._model(self._points))
@@ -138,7 +153,8 @@ class KalmanFilter(ABC):
             joint[afresh] = np.diag(np.r_[np.ones(READINGS), _FIRST_STD**2])
             mean[afresh, : 2 * READINGS] = np.tile(encoders[afresh], 2)
         variances *= 1 + _ROUND_OFF
-        variances[:, :READINGS] += self._reading_variance + (encoders == self._last_encoders) * _HELD_STD**2
+        is_held = (encoders == self._last_encoders) & self._never_repeats
+        variances[:, :READINGS] += self._reading_variance + is_held * _HELD_STD**2
         self._last_encoders = encoders.copy()
 
         # One factor of the joint covariance of readings and state holds the gain and the posterior's root.

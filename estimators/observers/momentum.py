@@ -1,7 +1,8 @@
 """`momentum`: a generalised momentum observer, which needs no accelerations.
 
-    p = M(q) q'        p' = u + Cᵀ q' - g - R + τ        τ = Jᵀ w
+    p = (M(q) + A) q'        p' = u + Cᵀ q' - g - R + τ        τ = Jᵀ w
 
+A is the rotors' inertia and u the net effort, both from `drive_identification`.
 Each joint has a third-order observer of p, τ and τ', so a steadily rising load does not outrun it.
 Its bandwidth falls as the noise on p rises. The four τ give the three parts of w by weighted least squares.
 """
@@ -13,12 +14,13 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.estimators.observers.drive_identification import DriveIdentifier
 from legrig.estimators.observers.readings import (
     CHANNELS,
     EFFORT,
-    ENCODER_LEAD_S,
     POSITION,
     VELOCITY,
+    encoder_lead_s,
     geometry_for_noise,
     momentum_std,
     never_pulling,
@@ -92,13 +94,15 @@ class MomentumObserver:
         """Start afresh, with each joint's bandwidth set by its noise: ω = (agility / error of p)^(1/3)."""
         tuning, period_s = self.tuning, context.period_s
         self._period_s = period_s
+        self._encoder_lead_s = encoder_lead_s(context)
+        self.drives = DriveIdentifier(context)
         self._geometry = geometry_for_noise(context, tuning.friction_widening)
         self._known = np.hstack([context.model_parameters, self._geometry])
         variance = momentum_std(context) ** 2 + (period_s * noise_std(context)[:, EFFORT]) ** 2
         error = np.sqrt(variance + np.square(tuning.momentum_error))
         bandwidth = np.cbrt(np.array(tuning.agility) / error) * period_s
         self._gains = observer_gains(np.minimum(bandwidth, np.pi), tuning.damping_ratio)
-        self._weights = 1 / (np.square(tuning.torque_error) + variance * (self._gains[1] / period_s) ** 2)
+        self._torque_variance = np.square(tuning.torque_error) + variance * (self._gains[1] / period_s) ** 2
         self._position_gain = -np.expm1(-2 * np.pi * tuning.position_hz * period_s)
         self._samples = 0
 
@@ -111,11 +115,13 @@ class MomentumObserver:
         """One period's (runs, `sensors`) to the (runs, 3) wrench at its end, in N and N m."""
         period_s = self._period_s
         self._samples += 1
+        readings = self.drives.step(readings)
         self._smooth_position(readings[:, POSITION], readings[:, VELOCITY])
         momentum, drift = np.hsplit(_balance()(np.hstack([self._q, self._v, self._known])), 2)
+        momentum = momentum + self.drives.learned["armature"] * self._v
         effort = readings[:, EFFORT]
         # The impulses from the start of the period to the instant of the encoders' mean, and from there on.
-        before = effort * (period_s / 2 + ENCODER_LEAD_S) + drift * (period_s / 2)
+        before = effort * (period_s / 2 + self._encoder_lead_s) + drift * (period_s / 2)
         after = (effort + drift) * period_s - before
         if self._samples == 1:
             self._ahead = np.stack([momentum - before, *np.zeros((2, *momentum.shape))])
@@ -123,7 +129,8 @@ class MomentumObserver:
         p, impulse, bend = self._ahead + self._gains * (momentum - self._ahead[0])
         self._ahead = np.stack([p + after + impulse + bend / 2, impulse + bend, bend])
 
-        lead_s = period_s / 2 - ENCODER_LEAD_S
+        lead_s = period_s / 2 - self._encoder_lead_s
         torque = (impulse + bend * (self.tuning.lead_share * lead_s / period_s)) / period_s
-        row = np.hstack([self._q + lead_s * self._v, torque, self._weights, self._geometry])
+        weights = 1 / (self._torque_variance + self.drives.doubt**2)
+        row = np.hstack([self._q + lead_s * self._v, torque, weights, self._geometry])
         return never_pulling(_least_squares()(row))

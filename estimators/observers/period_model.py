@@ -1,28 +1,29 @@
 """One sample period of the leg under an unknown wrench, as the Kalman filters model it.
 
-    M q'' + C q' + g + R = ū + n_mean + n_tilt (2 t / T - 1) + Jᵀ w(t)        0 ≤ t ≤ T
+    (M + A) q'' + C q' + g + R = ū + n_mean + n_tilt (2 t / T - 1) + Jᵀ w(t)  0 ≤ t ≤ T
     w(t) = w + (w' + n_rate + n_slope) t                                      next w' = ρ (w' + n_rate)
 
-The state is q, q', w and w'. Only the mean effort ū is read: n_mean is its error and n_tilt its unseen
-change within the period. The encoders read the means of q and q' over the period.
+The state is q, q', w and w'. A is the rotors' inertia. Only the mean net effort ū is known: n_mean is its
+error and n_tilt its unseen change within the period. The encoders read the means of q and q' over the period.
 """
 
 from functools import cache
 
 import casadi as ca
 
-from legrig.estimators.observers.readings import ENCODER_LEAD_S
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 
 STATE = Layout({"q": 4, "v": 4, "wrench": 3, "wrench_rate": 3})
 NOISE = Layout({"rate": 3, "slope": 3, "mean": 4, "tilt": 4})
-KNOWN = Layout({"effort": 4, "theta": len(PARAMETERS), "geometry": len(GEOMETRY), "rate_memory": 1})
+KNOWN = Layout(
+    {"effort": 4, "armature": 4, "theta": len(PARAMETERS), "geometry": len(GEOMETRY), "rate_memory": 1}
+)
 
 
 @cache
-def period_model(period_s: float) -> RowFunction:
+def period_model(period_s: float, encoder_lead_s: float) -> RowFunction:
     """Rows of `STATE`, `NOISE` and `KNOWN` to the eight encoder readings and the next `STATE`."""
     vectors, (state, noise, known) = zip(*(layout.symbols() for layout in (STATE, NOISE, KNOWN)), strict=True)
     rate = state["wrench_rate"] + noise["rate"]
@@ -33,7 +34,8 @@ def period_model(period_s: float) -> RowFunction:
     def change(share: float, motion: ca.SX) -> ca.SX:
         q, v = motion[:4], motion[4:]
         effort = known["effort"] + noise["mean"] + noise["tilt"] * (2 * share - 1)
-        acceleration = model().acceleration(q, v, effort, wrench_at(share), known["theta"], known["geometry"])
+        leg = known["theta"], known["geometry"], known["armature"]
+        acceleration = model().geared_acceleration(q, v, effort, wrench_at(share), *leg)
         return period_s * ca.vertcat(v, acceleration)
 
     start = ca.vertcat(state["q"], state["v"])
@@ -42,6 +44,6 @@ def period_model(period_s: float) -> RowFunction:
         stages.append(change(share, start + share * stages[-1]))
     end = start + (stages[0] + 2 * (stages[1] + stages[2]) + stages[3]) / 6
     mean = start + (stages[0] + stages[1] + stages[2]) / 6  # the same Runge-Kutta step, on the integral
-    readings = mean + (end - start) * (ENCODER_LEAD_S / period_s)
+    readings = mean + (end - start) * (encoder_lead_s / period_s)
     next_state = ca.vertcat(end, wrench_at(1), known["rate_memory"] * rate)
     return RowFunction(ca.vertcat(*vectors), ca.vertcat(readings, next_state))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from legrig.core.errors import InputError
-from legrig.estimators.hybrid.family import FAMILY, GainNetwork
+from legrig.estimators.hybrid.family import FAMILY, network_of
 from legrig.estimators.hybrid.features import FEATURES, PhysicsFeatures
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.networks.recurrence import unroll
@@ -69,7 +69,7 @@ def test_the_network_that_runs_is_the_one_that_is_trained():
 
     model = open_model("hybrid")[1]
     network, inputs = (
-        GainNetwork.of(model.metadata),
+        network_of(model.metadata),
         np.random.default_rng(0).normal(size=(2, 9, FEATURES.size)),
     )
     weights = {name: torch.tensor(array) for name, array in model.arrays.items()}
