@@ -12,7 +12,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.registry import make_estimator, make_orientation_filter
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.plugin_files import load_plugin, with_options
-from legrig.scenarios.schema import Scenario
+from legrig.scenarios.schema import Scenario, fitted_to_person
 from legrig.scenarios.snapshot import copies_of, current_snapshot
 from legrig.scenarios.sources import split_plugin
 from legrig.simulator.kernel.structure import Structure, structure_of
@@ -54,11 +54,12 @@ def _version_of(file: str) -> Hashable:
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
     """One run of the scenario's settings, where `snr_db=None` is no noise.
 
-    With `gait.files`, the wearer is the recorded person unless the scenario states a mass.
+    With `gait.files`, the wearer is the recorded person unless the scenario states a mass. With `gait.person`,
+    the speed and the leg's lengths are that person's too.
     """
     gait = scenario.gait
     if not gait.files:
-        return Run(scenario, snr_db, seed)
+        return Run(fitted_to_person(scenario), snr_db, seed)
     speed_m_s = gait.speed if scenario.states("gait.speed") else None
     version = tuple(_version_of(file) for file in (*gait.files, gait.mapping) if file)
     template, mass_kg = _read_gait(gait.files, gait.mapping, gait.leg, speed_m_s, version)

@@ -3,13 +3,17 @@
 `osl-benchmark` tests on these, so they were fixed before any model was trained for `osl`.
 """
 
+from legrig.gaitdata.people import HELD_OUT_PEOPLE, PEOPLE, TRAINING_PEOPLE
 from legrig.scenarios.schema import Scenario
 
-# The 18 people of Schreiber and Moissenet (2019), numbered in the order of their codes in that data set.
-PEOPLE = tuple(f"p{number:02d}" for number in range(1, 19))
-# Every third one: a rule that looks at no gait and no score.
-HELD_OUT_PEOPLE = PEOPLE[2::3]
-TRAINING_PEOPLE = tuple(person for person in PEOPLE if person not in HELD_OUT_PEOPLE)
+__all__ = [
+    "HELD_OUT_PEOPLE",
+    "PEOPLE",
+    "TRAINING_PEOPLE",
+    "TRAINING_RANGES",
+    "UNSEEN_DISTURBANCES",
+    "unseen_in",
+]
 
 _FRICTIONS = ("viscous_friction", "coulomb_friction", "load_friction")
 
@@ -45,7 +49,7 @@ def unseen_in(scenario: Scenario) -> dict[str, list[str]]:
     It is empty for a run that a shipped model may be trained on.
     """
     found = {
-        "person": ["gait.person"] if scenario.value_of("gait.person") in HELD_OUT_PEOPLE else [],
+        "person": ["gait.person"] if scenario.gait.person in HELD_OUT_PEOPLE else [],
         "rig": [key for key in TRAINING_RANGES if not _is_in_range(scenario, key)],
         "disturbance": [key for key in UNSEEN_DISTURBANCES.values() if scenario.value_of(key)],
     }

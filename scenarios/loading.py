@@ -11,7 +11,7 @@ from legrig.core.validation import validate
 from legrig.core.versioned import FileFormat
 from legrig.core.yaml_text import dump_yaml, parse_yaml
 from legrig.scenarios.conditions import check_conditions, conditions_of
-from legrig.scenarios.schema import LEADING_KEYS, MAX_NAME_LENGTH, Scenario
+from legrig.scenarios.schema import KEYS_OF_PERSON, LEADING_KEYS, MAX_NAME_LENGTH, Scenario
 from legrig.scenarios.sources import resolve_sources
 from legrig.scenarios.tree import Tree, flatten, merge, nest, tidy_keys, without
 
@@ -131,10 +131,18 @@ def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] |
     return scenario
 
 
+def _keys_from_walker(scenario: Scenario) -> Iterable[str]:
+    """The keys that the gait's own walker fills in, and that stating their defaults would therefore change."""
+    if scenario.gait.person or "gait.person" in scenario.sweep.draw:
+        return KEYS_OF_PERSON
+    return ("robot.wearer_mass_kg", "gait.speed") if scenario.gait.files else ()
+
+
 def scenario_yaml(scenario: Scenario) -> str:
     """Every key, defaults included, so that the file means the same in later releases."""
     tree = scenario.model_dump(mode="json")
-    if any(condition.scenario.gait.files for condition in conditions_of(scenario)):
-        from_recording = (key for key in ("robot.wearer_mass_kg", "gait.speed") if not scenario.states(key))
-        tree = without(tree, nest(dict.fromkeys(from_recording)))
+    from_walkers = {
+        key for condition in conditions_of(scenario) for key in _keys_from_walker(condition.scenario)
+    }
+    tree = without(tree, nest({key: None for key in from_walkers if not scenario.states(key)}))
     return dump_yaml({name: tree[name] for name in (*LEADING_KEYS, *tree)})

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from legrig.controllers.settings import ControllerSettings
 from legrig.core.section import Count, Number, OneOrMany, Section, key
 from legrig.core.validation import validate
+from legrig.gaitdata.people import person_named
 from legrig.scenarios.sources import split_plugin
 from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
@@ -21,6 +22,13 @@ MAX_DELAY_TICKS = 128
 MAX_NAME_LENGTH = 200
 
 LEADING_KEYS = ("format_version", "name", "description", "estimators", "seeds", "first_seed")
+# The keys that `gait.person` fills in unless they are stated, and the field of `Person` that each takes.
+KEYS_OF_PERSON = {
+    "gait.speed": "usual_speed_m_s",
+    "robot.wearer_mass_kg": "mass_kg",
+    "robot.thigh_length_m": "thigh_length_m",
+    "robot.shank_length_m": "shank_length_m",
+}
 
 Listed = str | dict[str, str]
 
@@ -180,6 +188,15 @@ class Scenario(RigSettings):
                 value = {str(index): item for index, item in enumerate(value)}
             value = value.get(name) if isinstance(value, dict) else None
         return value
+
+
+def fitted_to_person(scenario: Scenario) -> Scenario:
+    """With the speed, mass and leg lengths of its `gait.person`, if it has one, where it states none."""
+    if not scenario.gait.person:
+        return scenario
+    person = person_named(scenario.gait.person)
+    own = {key: getattr(person, field) for key, field in KEYS_OF_PERSON.items() if not scenario.states(key)}
+    return scenario.changed(own)
 
 
 def listed_estimators(scenario: Scenario) -> dict[str, str]:

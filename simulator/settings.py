@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from legrig.core.errors import suggest
 from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, PerJoint, Section, key
+from legrig.gaitdata.people import PEOPLE
 from legrig.simulator import channels
 from legrig.simulator.actuator_settings import ActuatorSettings
 
@@ -30,15 +31,16 @@ class RobotSettings(Section):
         78.0,
         18,
         180,
-        "Mass of the emulated wearer, which scales the force; with `gait.files`, the walker's if not given",
+        "Mass of the emulated wearer, which scales the force; "
+        "with `gait.person` or `gait.files`, the walker's if not given",
     )
     slide_mass_kg: Number = key(40.6, 0.1, 1000, "Mass of the hip slide")
     thigh_mass_kg: Number = key(8.57, 0.01, 100, "Mass of the thigh")
-    thigh_length_m: Number = key(0.425, 0.1, 1, "Hip to knee")
+    thigh_length_m: Number = key(0.425, 0.1, 1, "Hip to knee; with `gait.person`, theirs if not given")
     thigh_com_m: Number = key(0.09, -1, 1, "Thigh's centre of mass, below the hip")
     thigh_inertia_kg_m2: Number = key(0.138, 1e-5, 100, "Thigh's inertia about its centre of mass")
     shank_mass_kg: Number = key(2.29, 0.01, 100, "Mass of the shank")
-    shank_length_m: Number = key(0.43, 0.1, 1, "Knee to ankle")
+    shank_length_m: Number = key(0.43, 0.1, 1, "Knee to ankle; with `gait.person`, theirs if not given")
     shank_com_m: Number = key(0.26, -1, 1, "Shank's centre of mass, below the knee")
     shank_inertia_kg_m2: Number = key(0.062, 1e-5, 100, "Shank's inertia about its centre of mass")
     foot_mass_kg: Number = key(1.09, 0.01, 100, "Mass of the foot")
@@ -150,7 +152,16 @@ class GaitSettings(Section):
         gt=0.1,
         lt=3,
         description=f"Walking speed in m/s, {SLOWEST_M_S} to {FASTEST_M_S}. "
+        "With `person`: their preferred speed if not given. "
         "With `files`: the speed at which they were recorded, inferred if not given",
+    )
+    person: Annotated[Annotated[str, AnyCase, _one_of(PEOPLE)] | None, NoneWord] = Field(
+        None,
+        description=f"A wearer from `legrig list`, {PEOPLE[0]} to {PEOPLE[-1]}; `none` is the built-in gait",
+    )
+    speed_trend: Annotated[Literal["logarithmic", "square-root"], AnyCase] = Field(
+        "logarithmic",
+        description="How the built-in gait changes away from its measured speeds. A `person` follows `square-root`",
     )
     files: Annotated[tuple[str, ...], OneOrMany] = Field(
         (), max_length=20, description="The files of one recorded trial, or one saved gait template (.json)"
@@ -162,7 +173,9 @@ class GaitSettings(Section):
     follow_delay_s: Number = key(0.2, 0, 1e4, "Time by which the gait lags a change of belt speed")
 
     @model_validator(mode="after")
-    def _check_speed(self) -> Self:
+    def _check_together(self) -> Self:
+        if self.files and self.person:
+            raise ValueError("has both person and files, which are two gaits. Remove one.")
         if not self.files and not SLOWEST_M_S <= self.speed <= FASTEST_M_S:
             raise ValueError(
                 f"has templates for gait.speed from {SLOWEST_M_S} to {FASTEST_M_S} m/s, not {self.speed}; "

@@ -17,12 +17,21 @@ def _print(title: str, header: tuple[str, ...], rows: Iterable[tuple[str, ...]])
     Console(markup=False, highlight=False).print(table, "")
 
 
+def _wearers() -> Iterable[tuple[str, ...]]:
+    from legrig.gaitdata.people import HELD_OUT_PEOPLE, PEOPLE, person_named
+
+    for person in map(person_named, PEOPLE):
+        lengths = f"{person.thigh_length_m:.3f}", f"{person.shank_length_m:.3f}"
+        use = "held out of training" if person.name in HELD_OUT_PEOPLE else ""
+        yield person.name, f"{person.mass_kg:.1f}", *lengths, f"{person.usual_speed_m_s:.2f}", use
+
+
 Keys = Annotated[bool, typer.Option("--keys", help="List every scenario key instead, as Markdown.")]
 Schema = Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of a scenario instead.")]
 
 
 def command(keys: Keys = False, schema: Schema = False) -> None:
-    """List the built-in scenarios, estimators, controllers and studies.
+    """List the built-in scenarios, estimators, controllers, wearers and studies.
 
     Example: legrig list
     """
@@ -45,6 +54,7 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
     _print("Controllers", ("controller.law: ...", ""), laws)
     prostheses = [(name, law.description) for name, law in PROSTHESES.items()]
     _print("Controllers of knee and ankle alone", ("controller.prosthesis: ...", ""), prostheses)
+    _print("Wearers", ("gait.person: ...", "kg", "thigh, m", "shank, m", "usual m/s", ""), _wearers())
     studies = [
         (name, each.description, ", ".join(each.data_sets) or "none") for name, each in STUDIES.items()
     ]

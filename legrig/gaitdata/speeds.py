@@ -1,8 +1,9 @@
-"""The built-in gait at any speed: two measured templates, and how a stride changes with speed."""
+"""A gait at any speed, from two measured strides and a trend with speed; and the built-in gait, made so."""
 
 import json
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -42,20 +43,89 @@ def to_vector(template: GaitTemplate) -> Floats:
     return np.concatenate([[np.log(template.period_s), template.stance_share], aligned.ravel()])
 
 
-@cache
-def _measured(speed_m_s: float) -> GaitTemplate:
-    template = GaitTemplate.load(FOLDER / template_file(speed_m_s))
+def from_vector(vector: Floats, speed_m_s: float, source: str) -> GaitTemplate:
+    """The inverse of `to_vector`, for a stride that has every channel."""
+    log_period, stance_share, *coefficients = vector
+    aligned = evaluate_series(np.reshape(coefficients, (2 * ALIGNED_HARMONICS + 1, -1)), _PHASE)
+    series = fit_series(_bent_phase(stance_share), aligned, HARMONICS)
+    joints, wrench_per_weight = np.hsplit(series, [COLUMNS["joints"]])
+    period_s = float(np.exp(log_period))
+    return GaitTemplate(
+        period_s, speed_m_s, joints, wrench_per_weight, source, stance_share=float(stance_share)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SpeedTrend:
+    """How a stride x, as `to_vector` lays it out, changes with speed: x(v) = x(v0) + (f(v) - f(v0)) change."""
+
+    scale: Callable[[Floats], Floats]
+    """f, of a speed in m/s."""
+    change: Floats
+    source: str
+
+
+def slope_within_people(scaled_speeds: Floats, strides: Floats) -> Floats:
+    """`SpeedTrend.change` by least squares, from (people, speeds) of f(v) and (people, speeds, size) of x.
+
+    Each person's mean is taken off first, so that the differences between people drop out.
+    """
+    speed_offsets = scaled_speeds - scaled_speeds.mean(axis=1, keepdims=True)
+    stride_offsets = strides - strides.mean(axis=1, keepdims=True)
+    return np.tensordot(speed_offsets, stride_offsets, axes=2) / np.sum(speed_offsets**2)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredGait:
+    """One person's mean stride at two speeds."""
+
+    slow: GaitTemplate
+    fast: GaitTemplate
+
+    @cached_property
+    def speeds_m_s(self) -> Floats:
+        """(2,): slow, then fast."""
+        return np.array([self.slow.speed_m_s, self.fast.speed_m_s])
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """(2, size): both strides as `to_vector` lays them out."""
+        return np.array([to_vector(self.slow), to_vector(self.fast)])
+
+    def at(self, speed_m_s: float, trend: SpeedTrend) -> GaitTemplate:
+        """A measured stride at its own speed, and elsewhere one that is marked as extrapolated."""
+        for measured in (self.slow, self.fast):
+            if speed_m_s == measured.speed_m_s:
+                return measured
+        slow, fast = self.vectors
+        past_slow, past_fast = trend.scale(np.array(speed_m_s)) - trend.scale(self.speeds_m_s)
+        # Each measured stride is carried along the trend, and one hands over to the other without a kink.
+        share = np.clip(past_slow / (past_slow - past_fast), 0, 1)
+        share = share**2 * (3 - 2 * share)
+        vector = (1 - share) * (slow + past_slow * trend.change) + share * (fast + past_fast * trend.change)
+        source = f"{self.slow.source}, extrapolated with the speed trend of {trend.source}"
+        return replace(from_vector(vector, speed_m_s, source), extrapolated=True)
+
+
+def shipped_template(path: Path) -> GaitTemplate:
+    """A template whose arrays cannot be written to, since every caller gets the same ones."""
+    template = GaitTemplate.load(path)
     for series in (template.joints, template.wrench_per_weight):
-        series.flags.writeable = False  # every caller gets these same arrays
+        series.flags.writeable = False
     return template
 
 
 @cache
-def _anchors() -> tuple[Floats, Floats, Floats, str]:
-    """The slow and the fast stride and the trend, each as `to_vector` lays it out, and the trend's source."""
-    trend = TREND_FORMAT.upgrade(json.loads((FOLDER / TREND_FILE).read_text(encoding="utf-8")), TREND_FILE)
-    slow, fast = (to_vector(_measured(speed)) for speed in MEASURED_SPEEDS_M_S)
-    return slow, fast, np.array(trend["change_per_log_speed"]), trend["source"]
+def built_in_gait() -> MeasuredGait:
+    """The treadmill walker whose gait is the default."""
+    return MeasuredGait(*(shipped_template(FOLDER / template_file(speed)) for speed in MEASURED_SPEEDS_M_S))
+
+
+@cache
+def logarithmic_trend() -> SpeedTrend:
+    """The built-in gait's default trend: linear in log speed, and fitted to all 18 overground walkers."""
+    stored = TREND_FORMAT.upgrade(json.loads((FOLDER / TREND_FILE).read_text(encoding="utf-8")), TREND_FILE)
+    return SpeedTrend(np.log, np.array(stored["change_per_log_speed"]), stored["source"])
 
 
 def template_at(speed_m_s: float) -> GaitTemplate:
@@ -65,27 +135,4 @@ def template_at(speed_m_s: float) -> GaitTemplate:
             f"gait.speed: {speed_m_s:g} m/s is outside the built-in gait's {SPEED_RANGE_M_S[0]} to "
             f"{SPEED_RANGE_M_S[1]} m/s. For another speed, give a recording as gait.files."
         )
-    if speed_m_s in MEASURED_SPEEDS_M_S:
-        return _measured(speed_m_s)
-    slow, fast, trend, trend_source = _anchors()
-    past_slow, past_fast = np.log(speed_m_s / np.array(MEASURED_SPEEDS_M_S))
-    # Each measured stride is carried along the trend, and one hands over to the other without a kink.
-    share = np.clip(past_slow / (past_slow - past_fast), 0, 1)
-    share = share**2 * (3 - 2 * share)
-    vector = (1 - share) * (slow + past_slow * trend) + share * (fast + past_fast * trend)
-    log_period, stance_share, *coefficients = vector
-    aligned = evaluate_series(np.reshape(coefficients, (2 * ALIGNED_HARMONICS + 1, -1)), _PHASE)
-    series = fit_series(_bent_phase(stance_share), aligned, HARMONICS)
-    joints, wrench_per_weight = np.hsplit(series, [COLUMNS["joints"]])
-    measured = _measured(MEASURED_SPEEDS_M_S[0])
-    return replace(
-        measured,
-        period_s=float(np.exp(log_period)),
-        speed_m_s=speed_m_s,
-        joints=joints,
-        wrench_per_weight=wrench_per_weight,
-        source=f"{measured.source}, extrapolated with the speed trend of {trend_source}",
-        extrapolated=True,
-        stance_share=float(stance_share),
-        notes=(),
-    )
+    return built_in_gait().at(speed_m_s, logarithmic_trend())

@@ -5,29 +5,84 @@ Fits are made on a grid and blended, so a speed ramp or a thousand drawn masses 
 
 import math
 from functools import cache, lru_cache
+from typing import NamedTuple
 
-from legrig.gaitdata.speeds import template_at
+import numpy as np
+
+from legrig.gaitdata.people import person_named, square_root_trend
+from legrig.gaitdata.speeds import built_in_gait, template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.simulator.model.contact import nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.reference.fit import FittedRig, Reference, fit_reference, motion_bounds
 from legrig.simulator.run import Run
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
 SPEED_GRID_M_S = 0.05
+# Each person needs fits of their own, so their grid is coarser.
+PERSON_SPEED_GRID_M_S = 0.2
 MASS_GRID_KG = 6.0
 
-_built_in_template = cache(template_at)
+
+class Grid(NamedTuple):
+    """Nodes at `origin` and every `spacing` either side of it. Those past a limit are moved onto it."""
+
+    spacing: float
+    origin: float = 0.0
+    lowest: float = -math.inf
+    highest: float = math.inf
+
+    def enclosing(self, low: float, high: float) -> list[float]:
+        """The fewest nodes that enclose the range, in rising order."""
+        first = math.floor((low - self.origin) / self.spacing + 1e-9)
+        last = math.ceil((high - self.origin) / self.spacing - 1e-9)
+        nodes = (round(self.origin + index * self.spacing, 9) for index in range(first, last + 1))
+        return [min(max(node, self.lowest), self.highest) for node in nodes]
+
+    def shares(self, value: float) -> list[tuple[float, float]]:
+        """The one or two nodes from which `value` is blended, each with its share."""
+        nodes = self.enclosing(value, value)
+        shares = [float(np.interp(value, nodes, only_this)) for only_this in np.eye(len(nodes))]
+        return [(node, share) for node, share in zip(nodes, shares, strict=True) if share]
 
 
-def grid_between(low: float, high: float, spacing: float) -> list[float]:
-    """The fewest multiples of `spacing` that enclose the range."""
-    first, last = math.floor(low / spacing + 1e-9), math.ceil(high / spacing - 1e-9)
-    return [round(index * spacing, 9) for index in range(first, last + 1)]
+class _Walker(NamedTuple):
+    """Whose gait a run follows: the user's own template, else a person's, else the built-in one."""
+
+    own: GaitTemplate | None
+    person: str | None
+    speed_trend: str
 
 
-def _neighbours(value: float, spacing: float) -> list[tuple[float, float]]:
-    return [(node, 1 - abs(value - node) / spacing) for node in grid_between(value, value, spacing)]
+def _walker_of(run: Run) -> _Walker:
+    return _Walker(run.template, run.settings.gait.person, run.settings.gait.speed_trend)
+
+
+@cache
+def _shipped_template(person: str | None, speed_trend: str, speed_m_s: float) -> GaitTemplate:
+    if person:
+        return person_named(person).gait.at(speed_m_s, square_root_trend())
+    if speed_trend == "square-root":
+        return built_in_gait().at(speed_m_s, square_root_trend())
+    return template_at(speed_m_s)
+
+
+def template_of(run: Run, speed_m_s: float) -> GaitTemplate:
+    """The human stride behind this run's reference at a speed. The user's own is the same at every speed."""
+    gait = run.settings.gait
+    return run.template or _shipped_template(gait.person, gait.speed_trend, speed_m_s)
+
+
+def speed_grid(person: str | None) -> Grid:
+    """The speeds at which a gait is fitted. A person's usual speed is one of them, so it needs a single fit."""
+    if not person:
+        return Grid(SPEED_GRID_M_S)
+    return Grid(PERSON_SPEED_GRID_M_S, person_named(person).usual_speed_m_s, SLOWEST_M_S, FASTEST_M_S)
+
+
+def _mass_grid(person: str | None) -> Grid:
+    return Grid(MASS_GRID_KG, person_named(person).mass_kg if person else 0.0)
 
 
 def first_speed_m_s(run: Run) -> float:
@@ -36,16 +91,17 @@ def first_speed_m_s(run: Run) -> float:
 
 
 @lru_cache(maxsize=512)
-def _blend(own: GaitTemplate | None, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
+def _blend(walker: _Walker, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
+    own, person, speed_trend = walker
     if own:
         templates = [(own, 1.0)]
     else:
-        speeds = _neighbours(speed_m_s, SPEED_GRID_M_S)
-        templates = [(_built_in_template(node), share) for node, share in speeds]
+        speeds = speed_grid(person).shares(speed_m_s)
+        templates = [(_shipped_template(person, speed_trend, node), share) for node, share in speeds]
     parts = [
         (fit_reference(template, mass_node, rig), speed_share * mass_share)
         for template, speed_share in templates
-        for mass_node, mass_share in _neighbours(mass_kg, MASS_GRID_KG)
+        for mass_node, mass_share in _mass_grid(person).shares(mass_kg)
     ]
     # One recorded stride serves other speeds by its cadence alone, which keeps the foot from slipping.
     stretch = own.speed_m_s / speed_m_s if own else 1.0
@@ -61,4 +117,4 @@ def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> R
     settings = run.settings
     bounds = motion_bounds(nominal_drives(settings)) if within_limits else None
     rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)
-    return _blend(run.template, speed_m_s, settings.robot.wearer_mass_kg, rig)
+    return _blend(_walker_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)

@@ -9,7 +9,7 @@ from legrig.gaitdata.fourier import evaluate_series
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.treadmill import Treadmill
 from legrig.simulator.randomness import Wander
-from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s, grid_between, reference_at
+from legrig.simulator.reference.grid import Grid, first_speed_m_s, reference_at, speed_grid
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S
@@ -35,10 +35,10 @@ def motion_identity(run: Run) -> Hashable:
     )
 
 
-def _speeds_to_fit(speeds: set[float]) -> list[float]:
+def _speeds_to_fit(speeds: set[float], grid: Grid) -> list[float]:
     """These speeds and the grid's between them, in rising order."""
     low, high = min(speeds), max(speeds)
-    return sorted(speeds | {node for node in grid_between(low, high, SPEED_GRID_M_S) if low < node < high})
+    return sorted(speeds | {node for node in grid.enclosing(low, high) if low < node < high})
 
 
 class Motion:
@@ -54,7 +54,8 @@ class Motion:
         )
         self.first_stride = reference_at(run, speed_m_s)
         self._speeds = _speeds_to_fit(
-            {speed_m_s, *(change.speed_m_s for change in rig.treadmill.speed_changes)}
+            {speed_m_s, *(change.speed_m_s for change in rig.treadmill.speed_changes)},
+            speed_grid(rig.gait.person),
         )
         self._strides = [reference_at(run, speed) for speed in self._speeds]
         self._phase = self._phase_at_samples(run)

@@ -1,0 +1,86 @@
+"""The wearers that `gait.person` names: 18 adults of Schreiber and Moissenet (2019). See docs/wearers.md."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError, suggest
+from legrig.gaitdata.speeds import (
+    FOLDER,
+    SPEED_RANGE_M_S,
+    MeasuredGait,
+    SpeedTrend,
+    shipped_template,
+    slope_within_people,
+)
+
+SOURCE = "Schreiber and Moissenet (2019), doi 10.6084/m9.figshare.7734767"
+PEOPLE_FOLDER = FOLDER / "people"
+BODIES_FILE = "bodies.json"
+PACES = ("preferred", "fast")
+
+# Numbered in the order of their codes in the data set.
+PEOPLE = tuple(f"p{number:02d}" for number in range(1, 19))
+# Every third one: a rule that looks at no gait and no score.
+HELD_OUT_PEOPLE = PEOPLE[2::3]
+TRAINING_PEOPLE = tuple(name for name in PEOPLE if name not in HELD_OUT_PEOPLE)
+
+
+def stride_file(name: str, pace: str) -> str:
+    """The name, in `PEOPLE_FOLDER`, of a person's template at one of `PACES`."""
+    return f"{name}_{pace}.json"
+
+
+@dataclass(frozen=True)
+class Person:
+    """A wearer's body, and the gait that was measured on it."""
+
+    name: str
+    code: str
+    """What the data set calls this person."""
+    mass_kg: float
+    thigh_length_m: float
+    """From the trochanter's marker to the knee's."""
+    shank_length_m: float
+    """From the knee's marker to the ankle's."""
+
+    @cached_property
+    def gait(self) -> MeasuredGait:
+        """The stride at the preferred and at the fast pace."""
+        return MeasuredGait(
+            *(shipped_template(PEOPLE_FOLDER / stride_file(self.name, pace)) for pace in PACES)
+        )
+
+    @property
+    def usual_speed_m_s(self) -> float:
+        """The preferred speed, or the slowest that the rig walks if that is faster."""
+        return max(self.gait.slow.speed_m_s, SPEED_RANGE_M_S[0])
+
+
+@cache
+def person_named(name: str) -> Person:
+    """One of `PEOPLE`."""
+    if name not in PEOPLE:
+        raise InputError(f"gait.person: there is no '{name}'. {suggest(name, PEOPLE)}")
+    bodies = json.loads((PEOPLE_FOLDER / BODIES_FILE).read_text(encoding="utf-8"))
+    return Person(name, **bodies[name])
+
+
+def fit_trend(names: Sequence[str], scale: Callable[[Floats], Floats]) -> SpeedTrend:
+    """The mean change of these people's strides between their two paces, as a line in `scale` of the speed."""
+    gaits = [person_named(name).gait for name in names]
+    speeds_m_s = np.array([gait.speeds_m_s for gait in gaits])
+    strides = np.array([gait.vectors for gait in gaits])
+    return SpeedTrend(
+        scale, slope_within_people(scale(speeds_m_s), strides), f"{len(names)} people of {SOURCE}"
+    )
+
+
+@cache
+def square_root_trend() -> SpeedTrend:
+    """The training people's trend. Of the powers of speed, the root best predicts one of them who is left out."""
+    return fit_trend(TRAINING_PEOPLE, np.sqrt)
