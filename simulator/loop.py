@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
+from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.channels import ENCODERS, JOINTS, POSITIONS, PROSTHESIS, SENSORS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.kernel.start import load_engine, place_on_reference
@@ -67,6 +68,7 @@ class Loop:
 
         buffer_slots = NOISE_SAMPLES * self._structure.slots_per_sample
         self.engine = load_engine(runs, parts, self._structure, buffer_slots)
+        self._plant = ChangingPlant(runs, self._reference.motions, self.engine)
         place_on_reference(self.engine, self._reference.knot(0))
         self._connect_sensors(traced, recorded)
         self._contacts = ContactLog(self.engine.state) if parts.prosthesis else None
@@ -161,7 +163,8 @@ class Loop:
         self.engine.inputs["estimate"][:] = wrench
 
     def _load_period(self) -> None:
-        """Give the engine the coming period's noise, faults and reference."""
+        """Give the engine the coming period's plant, noise, faults and reference."""
+        self._plant.update(self.sample)
         if self.sample % NOISE_SAMPLES == 0:
             self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
         self.sensors.apply_faults(self.sample)

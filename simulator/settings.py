@@ -1,5 +1,6 @@
 """Every setting of one run. The defaults are plausible values, not published ones."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -9,6 +10,7 @@ from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, Per
 from legrig.gaitdata.people import PEOPLE
 from legrig.simulator import channels
 from legrig.simulator.actuator_settings import ActuatorSettings
+from legrig.simulator.disturbance_settings import Bump, Drop, Slip, Stop, StrideEvent
 
 SAMPLE_RATE_HZ = 100
 SAMPLE_PERIOD_S = 1 / SAMPLE_RATE_HZ
@@ -100,6 +102,13 @@ class PlantSettings(Section):
         description="Fixed factors on those, such as `{slide_mass_kg: 1.3, knee_torque_gain: 0.9}`. "
         f"A drive's is its joint, then one of {', '.join(UNCERTAIN_DRIVE_KEYS)}",
     )
+    torque_drift: Number = key(
+        0.0,
+        -0.9,
+        1,
+        "Share by which each motor's torque constant changes during a run; warm magnets lose some",
+    )
+    torque_drift_s: Number = key(5.0, 0.1, 1e5, "Time constant of that change")
 
 
 class HeightStep(Section):
@@ -132,6 +141,21 @@ class TreadmillSettings(Section):
     wander_cutoff_hz: Number = key(0.4, 0.01, 5, "Highest frequency of that wander")
     steps: tuple[HeightStep, ...] = Field((), max_length=100, description="Changes of belt height")
     speed_changes: tuple[SpeedChange, ...] = Field((), max_length=100, description="Changes of belt speed")
+    bumps: tuple[Bump, ...] = Field((), max_length=100, description="Humps that scuff the swinging foot")
+    drops: tuple[Drop, ...] = Field((), max_length=100, description="Sudden falls of the belt")
+    slips: tuple[Slip, ...] = Field((), max_length=100, description="Times at which the foot slides")
+    stops: tuple[Stop, ...] = Field((), max_length=100, description="Times at which the walk stands still")
+
+    @property
+    def stride_events(self) -> tuple[StrideEvent, ...]:
+        """Every bump, drop, slip and stop."""
+        return (*self.bumps, *self.drops, *self.slips, *self.stops)
+
+    @model_validator(mode="after")
+    def _check_stops(self) -> Self:
+        if any(earlier.stride >= later.stride for earlier, later in pairwise(self.stops)):
+            raise ValueError("needs its stops in the order of their strides, and at most one in a stride")
+        return self
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -341,3 +365,13 @@ class RigSettings(Section):
     noise: NoiseSettings = NoiseSettings()
     sensors: SensorSettings = SensorSettings()
     controller: ControlSettings = ControlSettings()
+
+    @model_validator(mode="after")
+    def _check_drift(self) -> Self:
+        drives = (getattr(self.actuators, joint) for joint in channels.JOINTS)
+        if self.plant.torque_drift and not any(drive.torque_constant_nm_a for drive in drives):
+            raise ValueError(
+                "plant.torque_drift needs a motor whose torque constant can drift. "
+                "Extend osl, or set actuators.knee.torque_constant_nm_a."
+            )
+        return self

@@ -14,6 +14,7 @@ from legrig.simulator.settings import TreadmillSettings
 
 SOFT_DEPTH_M = 1e-3
 SOFT_DAMPING = 0.2
+SURFACE_FRICTION = 2  # the place of μ in `nominal_surface`
 
 
 def nominal_surface(treadmill: TreadmillSettings) -> list[float]:

@@ -1,20 +1,33 @@
-"""The belt's height and speed over time."""
+"""The belt's height, speed and grip over time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.simulator.disturbance_settings import Slip
 from legrig.simulator.randomness import Wander
 from legrig.simulator.settings import TreadmillSettings
 
+SLIP_ONSET_S = 0.05
+
+
+def minimum_jerk(time_s: Floats, start_s: float, ramp_s: float) -> Floats:
+    """10 x³ - 15 x⁴ + 6 x⁵, where x goes from 0 to 1 over the ramp."""
+    x = np.clip((time_s - start_s) / ramp_s, 0, 1)
+    return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def _pulse(time_s: Floats, start_s: float, end_s: float, ramp_s: float) -> Floats:
+    """Rises from 0 to 1 after `start_s`, and is back at 0 by `end_s`."""
+    return minimum_jerk(time_s, start_s, ramp_s) - minimum_jerk(time_s, end_s - ramp_s, ramp_s)
+
 
 def _follow_changes(time_s: Floats, level: float, changes: Iterable[tuple[float, float, float]]) -> Floats:
-    """Minimum-jerk ramps; each change is its start, its duration and the new level."""
+    """Each change is its start, its duration and the new level."""
     values = np.full(len(time_s), level)
     for at_s, ramp_s, target in changes:
-        x = np.clip((time_s - at_s) / ramp_s, 0, 1)
-        values += (target - level) * x**3 * (10 - 15 * x + 6 * x**2)
+        values += (target - level) * minimum_jerk(time_s, at_s, ramp_s)
         level = target
     return values
 
@@ -39,3 +52,48 @@ class Treadmill:
         if self._wander:
             height += self._settings.wander_rms_m * self._wander.at(time_s)[:, 0]
         return height
+
+
+class Mishaps:
+    """What a run's bumps, drops and slips add to its belt. The gait knows nothing of them.
+
+    `time_in_stride(stride, phase)` is the time, in s, at which the gait gets there.
+    """
+
+    def __init__(self, settings: TreadmillSettings, time_in_stride: Callable[[int, float], float]) -> None:
+        self._settings = settings
+        self._time_in_stride = time_in_stride
+
+    def height_m(self, time_s: Floats) -> Floats:
+        """Of the bumps and the drops."""
+        height = np.zeros(len(time_s))
+        for bump in self._settings.bumps:
+            top_s = self._time_in_stride(bump.stride, bump.phase)
+            half_s = bump.duration_s / 2
+            height += bump.height_m * _pulse(time_s, top_s - half_s, top_s + half_s, half_s)
+        for drop in self._settings.drops:
+            fallen = minimum_jerk(time_s, self._time_in_stride(drop.stride, drop.phase), drop.fall_s)
+            next_stride_s = self._time_in_stride(drop.stride + 1, 0)
+            risen = minimum_jerk(
+                time_s, next_stride_s, self._time_in_stride(drop.stride + 1, 1) - next_stride_s
+            )
+            height -= drop.depth_m * fallen * (1 - risen)
+        return height
+
+    def _slipping(self, slip: Slip, time_s: Floats) -> Floats:
+        start_s = self._time_in_stride(slip.stride, slip.phase)
+        return _pulse(time_s, start_s, start_s + slip.duration_s, SLIP_ONSET_S)
+
+    def surge_m_s(self, time_s: Floats) -> Floats:
+        """The backward speed that the slips add."""
+        surge = np.zeros(len(time_s))
+        for slip in self._settings.slips:
+            surge += slip.surge_m_s * self._slipping(slip, time_s)
+        return surge
+
+    def friction_scale(self, time_s: Floats) -> Floats:
+        """The factor that the slips put on the friction."""
+        scale = np.ones(len(time_s))
+        for slip in self._settings.slips:
+            scale *= 1 - (1 - slip.friction_scale) * self._slipping(slip, time_s)
+        return scale

@@ -1,16 +1,19 @@
 """What a run is asked to do over time: the reference stride after stride, and the belt under it."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
+from legrig.simulator.model.contact import ground_wrench, nominal_surface
+from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.plant import nominal_drives
-from legrig.simulator.model.treadmill import Treadmill
+from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.grid import Grid, first_speed_m_s, reference_at, speed_grid
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
+from legrig.simulator.reference.standing import WalkingClock
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
@@ -47,6 +50,7 @@ class Motion:
     def __init__(self, run: Run) -> None:
         rig = run.settings
         speed_m_s = first_speed_m_s(run)
+        self._rig = rig
         self._gait = rig.gait
         self._treadmill = Treadmill(rig.treadmill, speed_m_s, run.seed)
         self._shape = (
@@ -59,7 +63,12 @@ class Motion:
         )
         self._strides = [reference_at(run, speed) for speed in self._speeds]
         self._phase = self._phase_at_samples(run)
-        self.samples = int(np.searchsorted(self._phase[MARGIN:], rig.strides))
+        self._time_s = (np.arange(len(self._phase)) - MARGIN) * SAMPLE_PERIOD_S
+        self._mishaps = Mishaps(rig.treadmill, self._time_in_stride)
+        stops = [stop for stop in rig.treadmill.stops if stop.stride <= rig.strides]
+        self._clock = WalkingClock(stops, self._time_in_stride)
+        self._phase_at = self._smooth_phase() if stops else None
+        self.samples = self._samples_to_end()
         """Sample periods until the last stride ends."""
 
     def _phase_at_samples(self, run: Run) -> Floats:
@@ -76,30 +85,74 @@ class Motion:
         phase = np.cumsum(cadence_hz) * SAMPLE_PERIOD_S
         return phase - phase[MARGIN] - rig.warmup_strides
 
+    def _time_in_stride(self, stride: int, phase: float) -> float:
+        """The walking time at which a scored stride, counted from 1, gets there. Past the end, the cadence holds."""
+        strides = stride - 1 + phase
+        beyond_s = max(strides - self._phase[-1], 0) * self.first_stride.period_s
+        return float(np.interp(strides, self._phase, self._time_s) + beyond_s)
+
+    def _smooth_phase(self) -> Callable[[Floats], Floats]:
+        """The phase at walking times between the samples, with no jump in its acceleration."""
+        from scipy.interpolate import CubicSpline
+
+        spline = CubicSpline(self._time_s, self._phase)
+        return lambda walked_s: spline(np.minimum(walked_s, self._time_s[-1]))
+
+    def _samples_to_end(self) -> int:
+        phase = self._phase[MARGIN:]
+        if self._phase_at:
+            time_s = np.arange(0, self._time_s[-1] + self._clock.lost_s, SAMPLE_PERIOD_S)
+            phase = self._phase_at(self._clock.walking_time_s(time_s))
+        return int(np.searchsorted(phase, self._rig.strides))
+
     def _gait_speed_m_s(self, time_s: Floats) -> Floats:
         return self._treadmill.speed_m_s(time_s - self._gait.follow_delay_s)
 
-    def _follow_gait(self, time_s: Floats, phase: Floats) -> Floats:
+    def _follow_gait(self, time_s: Floats, phase: Floats, order: int = 0) -> Floats:
+        """The columns of a `Reference`'s series, or their derivatives of that order with respect to phase."""
         if len(self._strides) == 1:
-            return evaluate_series(self.first_stride.series, phase)
+            return evaluate_series(self.first_stride.series, phase, order)
         speed_m_s = self._gait_speed_m_s(time_s)
         values = np.zeros((len(phase), self.first_stride.series.shape[1]))
         for stride, only_this in zip(self._strides, np.eye(len(self._strides)), strict=True):
             share = np.interp(speed_m_s, self._speeds, only_this)
             if share.any():
-                values += share[:, None] * evaluate_series(stride.series, phase)
+                values += share[:, None] * evaluate_series(stride.series, phase, order)
         return values
+
+    def _wrench_change_at(self, pace: Floats, walked_s: Floats, phase: Floats) -> Floats:
+        """(times, 3): what a slower pace does to the stride's wrench, whose friction and damping need motion."""
+        speed_m_s = self._gait_speed_m_s(walked_s)
+        period_s = np.interp(speed_m_s, self._speeds, [stride.period_s for stride in self._strides])
+        joints = SIGNALS.slices["q"]
+        q = self._follow_gait(walked_s, phase)[:, joints].T
+        rate = self._follow_gait(walked_s, phase, order=1)[:, joints].T / period_s
+        level_belt = np.outer([0, 0, 1], speed_m_s)
+        rig = nominal_surface(self._rig.treadmill), geometry_of(self._rig.robot)
+        slowed = ground_wrench()(q, pace * rate, pace * level_belt, *rig)
+        return (slowed - ground_wrench()(q, rate, level_belt, *rig)).full().T
+
+    def friction_scale(self, time_s: Floats) -> Floats:
+        """The factor that `treadmill.slips` put on the belt's friction at each time."""
+        return self._mishaps.friction_scale(self._clock.walking_time_s(time_s))
 
     def knots(self, first_sample: int, count: int) -> Floats:
         """(count, 3, signals). Past the run's end, the pose is held."""
         index = np.arange(first_sample - MARGIN, first_sample + count + MARGIN)
         time_s = index * SAMPLE_PERIOD_S
-        phase = self._phase.take(index + MARGIN, mode="clip")
+        walked_s = self._clock.walking_time_s(time_s)
+        pace = self._clock.pace(time_s)
+        phase = self._phase_at(walked_s) if self._phase_at else self._phase.take(index + MARGIN, mode="clip")
         values, signals = SIGNALS.zeros(len(index))
-        values[:, : SIGNALS.slices["wrench_human"].stop] = self._follow_gait(time_s, phase)
+        values[:, : SIGNALS.slices["wrench_human"].stop] = self._follow_gait(walked_s, phase)
+        if pace.min() < 1:
+            change = self._wrench_change_at(pace, walked_s, phase)
+            signals["wrench"] += change
+            signals["wrench_human"] += change
         if self._shape:
-            signals["q"][:, 1:] += np.radians(self._gait.shape_variation_deg) * self._shape.at(time_s)
-        signals["belt_height"][:, 0] = self._treadmill.height_m(time_s)
-        signals["belt_speed"][:, 0] = self._treadmill.speed_m_s(time_s)
+            signals["q"][:, 1:] += np.radians(self._gait.shape_variation_deg) * self._shape.at(walked_s)
+        walking_speed_m_s = self._treadmill.speed_m_s(walked_s) + self._mishaps.surge_m_s(walked_s)
+        signals["belt_speed"][:, 0] = pace * walking_speed_m_s
+        signals["belt_height"][:, 0] = self._treadmill.height_m(walked_s) + self._mishaps.height_m(walked_s)
         signals["phase"][:, 0] = phase
         return knots_from_values(values)
