@@ -26,6 +26,9 @@ RINGING_SHARE = "ringing_share"
 HIP_IMPEDANCE = "hip_impedance_rms_m"
 OVERHEATS_AFTER = "overheats_after_s"
 TOTAL_ENERGY = "energy_j"
+CONTACTS = "contacts"
+TOE_CLEARANCE = "toe_clearance_m"
+PUSH_OFF = "push_off_work_j"
 _ROTARY = JOINTS[1:]
 
 TRACKING_RMS = {
@@ -76,8 +79,28 @@ DRIVE_LIMITS = {
 }
 """Each is a column JOINT_NAME, for every real drive that has the part."""
 
+TIMING = {
+    "heel_strike_error_s": Metric("Heel strike error", "ms", 1e3),
+    "toe_off_error_s": Metric("Toe-off error", "ms", 1e3),
+}
+GAIT_FAULTS = {
+    "missed_contacts": Metric("Missed contacts", ""),
+    "false_contacts": Metric("False contacts", ""),
+    "scuffs": Metric("Scuffs", ""),
+    "buckles": Metric("Buckles", ""),
+}
+GAIT = {
+    **TIMING,
+    CONTACTS: Metric("Contacts", ""),
+    **GAIT_FAULTS,
+    TOE_CLEARANCE: Metric("Toe clearance", "mm", 1e3),
+    PUSH_OFF: Metric("Push-off work", "J"),
+}
+"""Runs under a prosthesis law have these."""
+
 ALL_METRICS = {
     **AVERAGED,
+    **GAIT,
     SEEN_SNR: Metric("SNR as seen", "dB"),
     RINGING_SHARE: Metric("Ringing", "% of time", 100),
     **{f"{joint}_{name}": metric for name, metric in DRIVE_LIMITS.items() for joint in JOINTS},

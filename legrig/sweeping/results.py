@@ -17,16 +17,34 @@ from legrig.estimators.registry import BASELINES, describe_sensors
 from legrig.report.cells import counted, listed
 from legrig.report.csv_files import read_csv
 from legrig.report.seen_snr import seen_snr_note
+from legrig.simulator.channels import CAMERA, SENSORS
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.run import RINGING
 from legrig.simulator.traces import Trace
-from legrig.sweeping.metrics import ALL_METRICS, DRIVE_ENERGY, GRF, METRICS, SEEN_SNR, TOTAL_ENERGY
+from legrig.sweeping.metrics import ALL_METRICS, CONTACTS, DRIVE_ENERGY, GRF, METRICS, SEEN_SNR, TOTAL_ENERGY
 from legrig.sweeping.trace_archive import TRACES, read_traces, traced_rows
 
 RUN_INFO = "run.json"
 RUNS = "runs.csv"
 RUN_INFO_FORMAT = FileFormat()
 DRAWN_SNR = "noise.snr_db"
+NOVELTY = "novelty"
+SEEN = "seen"
+UNSEEN_DISTURBANCES = "unseen disturbances"
+_NOVELTIES = {
+    (): SEEN,
+    ("person",): "unseen people",
+    ("rig",): "unseen rigs",
+    ("disturbance",): UNSEEN_DISTURBANCES,
+}
+_SEVERAL_NOVELTIES = "unseen mixtures"
+NEEDS = ("worn leg", "rig", "camera")
+"""Whose sensors an estimator can need, from the least that it asks for to the most."""
+_WORN_SENSORS = {
+    name
+    for name in SENSORS
+    if name.startswith(("knee_", "ankle_", "shank_", "foot_", "thigh_acc", "thigh_gyro", "thigh_mag"))
+} - set(CAMERA)
 _TEXT_COLUMNS = ("estimator", "case", "status")
 _LABELS = ("estimator", "snr_db", "seed", "status")
 _FIRST_LINE = 2  # of runs.csv, under its header
@@ -39,6 +57,22 @@ class EstimatorInfo(BaseModel):
     baseline: bool = False
     baseline_kind: Baseline | None = None
     """Which baseline it is, whatever its label."""
+    channels: list[str] | None = None
+    """The sensors by name, where the folder records them."""
+    outside_training: list[str] = []
+    """Phrases that complete "was not trained on"."""
+    retrained: bool = False
+    trained_on: str = ""
+
+    @property
+    def needs(self) -> str:
+        """One of `NEEDS`. It is empty for a baseline, and where the folder does not say."""
+        worn_leg, rig, camera = NEEDS
+        if self.baseline or self.channels is None:
+            return ""
+        if not set(self.channels).isdisjoint(CAMERA):
+            return camera
+        return worn_leg if set(self.channels) <= _WORN_SENSORS else rig
 
 
 class DriveEnvelope(BaseModel, frozen=True):
@@ -75,6 +109,8 @@ class RunInfo(BaseModel):
     """How many runs each engine really ran."""
     engine_check: str | None = None
     drives: list[TracedDrives] = []
+    unseen: dict[str, list[Literal["person", "rig", "disturbance"]]] = {}
+    """For each case of a blind benchmark, the ways in which it lies outside all training."""
 
     def envelopes(self, row: int) -> Mapping[Any, DriveEnvelope]:
         """A traced row's real drives, by joint; none on an ideal rig."""
@@ -138,6 +174,17 @@ class SweepResults:
     def condition_keys(self) -> list[str]:
         """The columns that name a condition: a setting and a noise level."""
         return [*self.setting_keys, "snr_db"]
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether some cases are unseen. `runs` then has the column `NOVELTY`, such as "unseen people"."""
+        return NOVELTY in self.runs
+
+    @cached_property
+    def under_prosthesis_law(self) -> pd.DataFrame:
+        """The runs of those settings in which knee and ankle have a law of their own, failed ones included."""
+        scored = self.runs.reindex(columns=[CONTACTS])[CONTACTS].notna()
+        return self.runs[self.runs["setting"].isin(self.runs["setting"][scored])]
 
     def having(self, metrics: Iterable[str]) -> list[str]:
         """Those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""
@@ -241,6 +288,14 @@ def _numbered(runs: pd.DataFrame, keys: list[str]) -> Any:
     return runs.groupby(keys, sort=False, dropna=False).ngroup() if keys else 0
 
 
+def _with_novelty(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+    if "case" not in runs or not any(info.unseen.get(case) for case in runs["case"].unique()):
+        return runs
+    by_case = {case: _NOVELTIES.get(tuple(ways), _SEVERAL_NOVELTIES) for case, ways in info.unseen.items()}
+    order = [*_NOVELTIES.values(), _SEVERAL_NOVELTIES]
+    return runs.assign(**{NOVELTY: pd.Categorical(runs["case"].map(by_case).fillna(SEEN), order)})
+
+
 def read_sweep(folder: Path) -> SweepResults:
     """Read run.json and runs.csv, also after a spreadsheet has saved it. Damage is an InputError."""
     if not (folder / RUN_INFO).is_file():
@@ -266,4 +321,4 @@ def read_sweep(folder: Path) -> SweepResults:
     runs = runs.assign(condition=_numbered(runs, ["setting", "snr_db"]))
     repeated = runs.duplicated(["condition", "estimator", "seed"])
     _refuse_first(folder / RUNS, repeated, " repeats an earlier run. Remove it.")
-    return SweepResults(folder, info, runs)
+    return SweepResults(folder, info, _with_novelty(runs, info))

@@ -5,7 +5,7 @@ of a seed count once in an interval however many conditions are averaged. `runs`
 or some of its rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import isfinite, nan
 from typing import Any
 
@@ -72,7 +72,7 @@ def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list
 
 
 def summarise(
-    runs: pd.DataFrame, metrics: Sequence[str], by: Sequence[str], *, signed: bool = False
+    runs: pd.DataFrame, metrics: Sequence[str], by: Sequence[str], *, signed: Collection[str] = ()
 ) -> pd.DataFrame:
     """One row a group: `by`, `runs`, `failed`, METRIC_STATISTIC, and how many of the failed runs `rang`.
 
@@ -90,8 +90,8 @@ def summarise(
         worst     = max x_i
 
     SE is the standard error clustered by seed. Where every condition has every seed, sd is the sample standard
-    deviation of the seeds' means, and the interval is Student's. Unless `signed`, an interval stops at zero.
-    Where SE is zero there is none.
+    deviation of the seeds' means, and the interval is Student's. An interval stops at zero, unless its
+    metric is among the `signed`. Where SE is zero there is none.
     """
     groups = _Groups(*(runs[key] for key in by))
     finished = ~runs["failed"].to_numpy()
@@ -107,8 +107,7 @@ def summarise(
         group = groups.of_row[counted]
         found = _statistics(runs[counted], values[np.ix_(counted, places)], _Groups(group))
         results[:, pd.unique(group)[:, None], places] = found
-    if not signed:
-        results = np.maximum(results, 0)
+    results = np.maximum(results, [-np.inf if metric in signed else 0 for metric in metrics])
     columns = {key: runs[key].to_numpy()[groups.first_rows] for key in by}
     columns |= {"runs": groups.sizes, "failed": groups.reduce(~finished).astype(int)}
     for metric, of_metric in zip(metrics, np.moveaxis(results, -1, 0), strict=True):
@@ -117,9 +116,9 @@ def summarise(
     return pd.DataFrame(columns | {"rang": groups.reduce(rang).astype(int)})
 
 
-def mostly_ring(rang: pd.Series, runs: pd.Series) -> pd.Series:
-    """Whether half of the runs or more ring, so that the rest are too few and too lucky to be compared."""
-    return 2 * rang >= runs
+def is_most(lost: Any, runs: Any) -> Any:
+    """Whether half of the runs or more are lost, so that the rest are too few and too lucky to be compared."""
+    return 2 * lost >= runs
 
 
 def common_runs(runs: pd.DataFrame) -> pd.DataFrame:
@@ -177,12 +176,12 @@ def paired_differences(runs: pd.DataFrame, other: str, by: Sequence[str] = ()) -
     pairs["failed"] |= pairs["failed_other"]
     pairs["rang"] |= pairs["rang_other"]
 
-    table = summarise(pairs, [DIFFERENCE], keys, signed=True)
+    table = summarise(pairs, [DIFFERENCE], keys, signed=[DIFFERENCE])
     table.insert(len(keys), "other", other)
     groups = _Groups(*(pairs[key] for key in keys))
     table["extra_failures"] = groups.reduce(extra_failures).astype(int)
     table["other_rang"] = groups.reduce(pairs["rang_other"].to_numpy()).astype(int)
-    is_no_yardstick = mostly_ring(table["other_rang"], table["runs"])
+    is_no_yardstick = is_most(table["other_rang"], table["runs"])
     evidence = [table[f"{DIFFERENCE}_{name}"] for name in ("mean", "low", "high")]
     return table.assign(verdict=list(map(_verdict, is_no_yardstick, table["extra_failures"], *evidence)))
 

@@ -1,6 +1,7 @@
 """What a sweep showed, in a few sentences. A builder with nothing to say returns an empty one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -8,14 +9,24 @@ import pandas as pd
 from legrig.estimators.registry import METHODS
 from legrig.report.cells import MISSING, counted, format_interval, format_mean, listed
 from legrig.sweeping.metrics import GRF, METRICS
+from legrig.sweeping.report.blind import errors_by_novelty
 from legrig.sweeping.report.comparison import SweepComparison
+from legrig.sweeping.report.gait import replacement_sentences
 from legrig.sweeping.report.ringing import ringing_sentence
 from legrig.sweeping.report.tables import NEVER_AHEAD, break_even_phrase
-from legrig.sweeping.results import SweepResults, value_label
+from legrig.sweeping.results import NEEDS, SweepResults, value_label
 from legrig.sweeping.statistics import DIFFERENCE, summarise
 
 _MAX_BREAK_EVEN_SETTINGS = 2
 _MAX_KEY_SENTENCES = 3
+_MAX_TRAINING_REASONS = 4
+_SENSORS_OF = dict(
+    zip(
+        (*NEEDS, ""),
+        ("With a worn leg's own sensors, ", "With the rig's sensors, ", "With a camera, ", ""),
+        strict=True,
+    )
+)
 _EFFECT_METRICS = (GRF, "hip_rms_m", "knee_rms_deg")
 _AGAINST_REPLAY = {
     "better": "Better than {}",
@@ -64,6 +75,33 @@ def _winner(comparison: SweepComparison, best: SummaryRow, *others: SummaryRow) 
         return f"{best['estimator']} has an {error}."
     lead = _lead(comparison.pair(others[0]["estimator"], best["estimator"]))
     return f"{best['estimator']} ranks first, with an {error}. {lead}"
+
+
+def _winners_by_sensors(comparison: SweepComparison, ranked: Sequence[SummaryRow]) -> Iterator[str]:
+    """A blind benchmark's first of each group, with seen and unseen apart."""
+    for needs, group in groupby(ranked, key=lambda row: row["needs"]):
+        best, *others = group
+        name = best["estimator"]
+        errors = errors_by_novelty(comparison, name)
+        if not others:
+            yield f"{_SENSORS_OF[needs]}{name} has an RMS vertical force error of {errors}."
+            continue
+        lead = _lead(comparison.pair(others[0]["estimator"], name))
+        yield f"{_SENSORS_OF[needs]}{name} ranks first on the unseen cases, with {errors}. {lead}"
+
+
+def _outside_training(sweep: SweepResults) -> str:
+    """One sentence, however many models and reasons there are. run.json has each model's own."""
+    outside = {name: sweep.about(name) for name in sweep.estimators if sweep.about(name).outside_training}
+    if not outside:
+        return ""
+    reasons = list(dict.fromkeys(reason for about in outside.values() for reason in about.outside_training))
+    if len(reasons) > _MAX_TRAINING_REASONS:
+        reasons[_MAX_TRAINING_REASONS:] = ["more (see run.json)"]
+    fix = " --retrain trains for this scenario."
+    if sweep.is_blind or all(about.retrained for about in outside.values()):
+        fix = ""
+    return f"Some runs are outside the training of {listed(list(outside))}: {'; '.join(reasons)}.{fix}"
 
 
 def _baseline(sweep: SweepResults, row: SummaryRow) -> str:
@@ -140,26 +178,39 @@ def _effect(sweep: SweepResults, name: str, key: str) -> str:
     return f"Across {key}, with {name}: {extremes}.{omitted}" if extremes else ""
 
 
-def _findings(comparison: SweepComparison) -> list[str]:
-    """The winner, the baselines, the verdicts against replay, and what the swept keys do."""
-    sweep = comparison.sweep
+def _ranking_sentences(comparison: SweepComparison) -> list[str]:
+    """The winner, the baselines, and the verdicts against replay."""
     rows = comparison.ranking.to_dict("records")
     ranked = [row for row in rows if pd.notna(row["rank"])]
-    baselines = [_baseline(sweep, row) for row in rows if row["baseline"]]
-    best = (ranked or rows)[0]["estimator"]
+    baselines = [_baseline(comparison.sweep, row) for row in rows if row["baseline"]]
     sentences = []
-    if ranked:
+    if ranked and comparison.is_blind:
+        sentences += _winners_by_sensors(comparison, ranked)
+    elif ranked:
         sentences.append(_winner(comparison, *ranked))
     elif len(baselines) < len(rows):
-        if sweep.runs["rang"].any():
+        if comparison.sweep.runs["rang"].any():
             return ["No estimator holds in most of its runs, so none is ranked."]
         sentences.append("Every estimator failed all its runs. Only baselines finished.")
+    scope = " on the unseen cases" * bool(comparison.is_blind)
     if baselines:
-        sentences.append(f"Baselines: {'; '.join(baselines)}.")
-    sentences.append(_against_replay(comparison, [row["estimator"] for row in ranked]))
-    sentences.append(_break_even(comparison, best))
-    sentences += [_effect(sweep, best, key) for key in sweep.info.swept_keys[:_MAX_KEY_SENTENCES]]
-    return sentences
+        sentences.append(f"Baselines{scope}: {'; '.join(baselines)}.")
+    verdicts = _against_replay(comparison, [row["estimator"] for row in ranked])
+    if verdicts and scope:
+        verdicts = f"On those cases, {verdicts[0].lower()}{verdicts[1:]}"
+    return [*sentences, verdicts]
+
+
+def _trend_sentences(comparison: SweepComparison) -> list[str]:
+    """What noise and the swept keys do to the first of the ranking, or to a baseline where only those ran."""
+    sweep = comparison.sweep
+    ranking = comparison.ranking
+    candidates = ranking if ranking["baseline"].all() else ranking.dropna(subset="rank")
+    if candidates.empty or comparison.is_blind:
+        return []
+    best = candidates["estimator"].iloc[0]
+    effects = [_effect(sweep, best, key) for key in sweep.info.swept_keys[:_MAX_KEY_SENTENCES]]
+    return [_break_even(comparison, best), *effects]
 
 
 def answer(comparison: SweepComparison) -> list[str]:
@@ -175,5 +226,8 @@ def answer(comparison: SweepComparison) -> list[str]:
             "The estimators share no condition and seed, so they cannot be ranked against each other."
         )
     else:
-        sentences += _findings(comparison)
+        sentences += _ranking_sentences(comparison)
+        sentences += replacement_sentences(comparison)
+        sentences.append(_outside_training(comparison.sweep))
+        sentences += _trend_sentences(comparison)
     return list(filter(None, sentences))

@@ -7,8 +7,9 @@ import pandas as pd
 
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping import statistics
-from legrig.sweeping.metrics import AVERAGED, METRICS
-from legrig.sweeping.results import SweepResults
+from legrig.sweeping.metrics import AVERAGED, GRF, LOAD, METRICS
+from legrig.sweeping.replacement import replacement_verdicts
+from legrig.sweeping.results import NEEDS, NOVELTY, SEEN, SweepResults
 
 
 class SweepComparison:
@@ -16,18 +17,27 @@ class SweepComparison:
 
     Attributes:
         comparable: Whether all the estimators share a condition and seed.
-        pooled_runs: What a figure for a whole estimator is taken over: those shared runs, or else all.
+        shared_runs: The runs at those, or else all.
+        pooled_runs: What a figure for a whole estimator is taken over: `shared_runs`, or the unseen among them
+            in a blind benchmark, where each kind of novelty weighs as a case does.
+        is_blind: Whether that is so.
         metrics: Those of which the runs give a mean.
         replay: The label of the baseline that replays the reference force, if it ran.
+        load_cell: The label of the baseline that measures the force, if it ran.
     """
 
     def __init__(self, sweep: SweepResults) -> None:
         common = statistics.common_runs(sweep.runs)
         self.sweep = sweep
         self.comparable = not common.empty
-        self.pooled_runs = common if self.comparable else sweep.runs
+        self.shared_runs = self.pooled_runs = common if self.comparable else sweep.runs
+        self.is_blind = sweep.is_blind and self.comparable and (common[NOVELTY] != SEEN).any()
+        if self.is_blind:
+            unseen = common[common[NOVELTY] != SEEN]
+            self.pooled_runs = unseen.assign(case_number=unseen[NOVELTY].cat.codes)
         self.metrics = sweep.having(AVERAGED) or list(METRICS)
         self.replay = sweep.label_of(Baseline.REPLAY)
+        self.load_cell = sweep.label_of(Baseline.MEASURED)
 
     @cached_property
     def by_condition(self) -> pd.DataFrame:
@@ -40,18 +50,38 @@ class SweepComparison:
         return statistics.summarise(self.pooled_runs, self.metrics, ["estimator"])
 
     @cached_property
+    def by_novelty(self) -> pd.DataFrame:
+        """GRF and load error of a blind benchmark, with one row for each kind of case and estimator."""
+        runs = self.shared_runs.sort_values(NOVELTY, kind="stable")
+        return statistics.summarise(runs, [GRF, LOAD], [NOVELTY, "estimator"])
+
+    @cached_property
     def ranking(self) -> pd.DataFrame:
-        """`rank` is missing for baselines, and for estimators that always fail or mostly ring. Equals share one."""
+        """`rank` is missing for baselines, and for estimators that always fail or mostly ring. Equals share one.
+
+        A blind benchmark is in groups by `needs`, each with ranks of its own, and has the baselines last.
+        """
         table = statistics.ranking(self.pooled_runs)
         table["baseline"] = [self.sweep.about(name).baseline for name in table["estimator"]]
-        has_figures = (table["failed"] < table["runs"]) & ~statistics.mostly_ring(
-            table["rang"], table["runs"]
+        table["needs"] = [self.sweep.about(name).needs for name in table["estimator"]]
+        group = pd.Series(0, table.index)
+        if self.is_blind:
+            group = table["needs"].map([*NEEDS, ""].index) + table["baseline"]
+        has_figures = (table["failed"] < table["runs"]) & ~statistics.is_most(table["rang"], table["runs"])
+        table.insert(0, "rank", pd.Series(index=table.index, dtype="Int64"))
+        for _, ranked in table[~table["baseline"] & has_figures & self.comparable].groupby(group):
+            scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
+            table.loc[ranked.index, "rank"] = [scores.index(score) + 1 for score in scores]
+        return table.loc[group.sort_values(kind="stable").index].reset_index(drop=True)
+
+    @cached_property
+    def replacement(self) -> pd.DataFrame:
+        """`replacement_verdicts`; empty without a prosthesis law or without the load cell."""
+        if not self.load_cell:
+            return pd.DataFrame()
+        return replacement_verdicts(
+            self.sweep.under_prosthesis_law, self.load_cell, self.sweep.condition_keys
         )
-        ranked = table[~table["baseline"] & has_figures & self.comparable]
-        scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
-        ranks = [scores.index(score) + 1 for score in scores]
-        table.insert(0, "rank", pd.Series(ranks, ranked.index, "Int64"))
-        return table
 
     @property
     def best_first(self) -> list[str]:

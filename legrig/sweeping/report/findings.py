@@ -13,8 +13,10 @@ from legrig.report.style import estimate_colour
 from legrig.simulator.traces import Trace
 from legrig.sweeping.report import plots, tables
 from legrig.sweeping.report.answer import answer
+from legrig.sweeping.report.blind import UNSEEN_ONLY, blind_ranking_table, blind_tables
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.drives import drive_tables
+from legrig.sweeping.report.gait import gait_tables
 from legrig.sweeping.report.ringing import ringing_table
 from legrig.sweeping.report.strides import TracedCondition, shown_conditions, stride_plots
 from legrig.sweeping.report.torque_speed import torque_speed_plots
@@ -24,6 +26,13 @@ from legrig.sweeping.results import SweepResults, read_sweep
 MAX_CLIPS = 26
 MAX_RINGING_CLIPS = 4
 _CLIP_STRIDES = 2
+_POOLED = (
+    "ranking-unseen",
+    "paired-differences",
+    "all-metrics",
+    "tracking-rms-overall",
+    "tracking-ise-overall",
+)
 _METHOD_NOTES = (
     "Intervals are Student's, for the mean over seeds, and are not widened for the number of comparisons. "
     "They cover what the seed draws, not the error of the model or another training of a network. In an "
@@ -46,8 +55,16 @@ def _items(comparison: SweepComparison, shown: list[TracedCondition]) -> list[Re
         failures.append(ringing_table(sweep))
     if sweep.runs["failed"].all():
         return [replace(ranking, in_terminal=False), *failures]
+    rankings = [ranking]
+    if comparison.is_blind:
+        rankings = [
+            blind_ranking_table(comparison),
+            *blind_tables(comparison),
+            replace(ranking, name="ranking-unseen"),
+        ]
     return [
-        *_section("Ranking", ranking, plots.ranking_plot(comparison), *failures),
+        *_section("Ranking", *rankings, plots.ranking_plot(comparison), *failures),
+        *_section("The prosthesis law", *gait_tables(comparison)),
         *_section("Trends", *plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)),
         *_section("The mean stride", *stride_plots(sweep, shown), *torque_speed_plots(sweep, shown)),
         *_section("Tracking", *tables.tracking_tables(comparison)),
@@ -56,6 +73,13 @@ def _items(comparison: SweepComparison, shown: list[TracedCondition]) -> list[Re
         *_section("Impedance, load and effort", *tables.load_tables(comparison)),
         *_section("Energy and heat", *drive_tables(comparison)),
     ]
+
+
+def _with_scope(item: ReportTable | Plot) -> ReportTable | Plot:
+    """In a blind benchmark, whatever is averaged over cases says which ones."""
+    if item.name in _POOLED or (item.name == "ranking" and isinstance(item, Plot)):
+        return replace(item, caption=f"{item.caption} {UNSEEN_ONLY}")
+    return item
 
 
 def _with_seen_snr(item: ReportTable | Plot, note: str) -> ReportTable | Plot:
@@ -97,6 +121,9 @@ def _notes(sweep: SweepResults) -> Iterator[str]:
         f"in {counted(runs['condition'].nunique(), 'condition')}, on {counted(runs['seed'].nunique(), 'seed')}. "
         "runs.csv has one row a run, and scenario.yaml every setting."
     )
+    for name in sweep.estimators:
+        if trained_on := sweep.about(name).trained_on:
+            yield f"Training of {name}: {trained_on}"
     yield from (*sweep.info.notes, *_METHOD_NOTES)
     engines = [f"{name} for {counted(count, 'run')}" for name, count in sweep.info.engines.items()]
     if sweep.info.engine:
@@ -112,6 +139,9 @@ def sweep_findings(folder: Path) -> Findings:
     comparison = SweepComparison(sweep)
     shown = shown_conditions(sweep)
     seen = sweep.seen_snr_note(sweep.runs)
+    items = [_with_seen_snr(item, seen) for item in _items(comparison, shown)]
+    if comparison.is_blind:
+        items = list(map(_with_scope, items))
     sentences = answer(comparison)
     notes = list(_notes(sweep))
     if info.engine_check:
@@ -120,7 +150,7 @@ def sweep_findings(folder: Path) -> Findings:
     return Findings(
         title=f"{info.name}: {info.description}" if info.description else info.name,
         answer=sentences,
-        items=[_with_seen_snr(item, seen) for item in _items(comparison, shown)],
+        items=items,
         command=info.command,
         warnings=warnings(comparison),
         notes=notes,

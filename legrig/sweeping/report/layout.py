@@ -44,11 +44,16 @@ def _marked(cell: str, runs: int, failed: int, rang: int) -> str:
     return cell + " †" * bool(failed)
 
 
-def mean_cells(summary: pd.DataFrame, metric: str, *, spread: bool = False) -> list[str]:
+def marked_cells(summary: pd.DataFrame, cells: Iterable[str]) -> list[str]:
     """Each row's cell, with a † where some of its runs failed, and a word in its place where all did."""
+    return list(map(_marked, cells, summary["runs"], summary["failed"], summary["rang"]))
+
+
+def mean_cells(summary: pd.DataFrame, metric: str, *, spread: bool = False) -> list[str]:
+    """`marked_cells` of the means, in the metric's unit for reading."""
     spreads = [_scaled(summary, metric, "sd")] if spread else []
     cells = map(format_mean, _scaled(summary, metric, "mean"), *spreads)
-    return list(map(_marked, cells, summary["runs"], summary["failed"], summary["rang"]))
+    return marked_cells(summary, cells)
 
 
 def interval_cells(summary: pd.DataFrame, metric: str) -> list[str]:

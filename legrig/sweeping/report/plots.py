@@ -17,7 +17,7 @@ from legrig.report.plots import MAX_SCATTER_POINTS, band_opacity
 from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, look, new_figure, shortened
 from legrig.sweeping.metrics import GRF, METRICS, TRACKING_RMS
 from legrig.sweeping.report.comparison import SweepComparison
-from legrig.sweeping.results import DRAWN_SNR, SweepResults, value_label
+from legrig.sweeping.results import DRAWN_SNR, NOVELTY, SweepResults, value_label
 from legrig.sweeping.statistics import summarise
 
 MAX_NOISE_PLOTS = 3
@@ -166,6 +166,8 @@ def key_plots(sweep: SweepResults) -> Iterator[Plot]:
         runs = sweep.runs[sweep.runs[key].notna()]
         is_average = runs["condition"].nunique() > runs[key].nunique()
         averaged = ", averaged over the other conditions" if is_average else ""
+        if sweep.is_blind and (runs.groupby(key)[NOVELTY].nunique() > 1).any():
+            averaged += ", with seen and unseen cases together"
         yield _against(sweep, f"error-against-{key}", f"Error against {key}{averaged}.", runs, key)
 
 

@@ -63,12 +63,17 @@ def ranking_table(comparison: SweepComparison) -> ReportTable:
     if comparison.replay:
         verdicts = [comparison.pair(name, comparison.replay).get("verdict") for name in names]
         cells[f"Against {comparison.replay}"] = numbers["against_replay"] = verdicts
+    if comparison.is_blind or ranking["needs"].any():
+        cells["Needs"] = ranking["needs"].replace("", MISSING)
     cells["Sensors"] = numbers["sensors"] = [comparison.sweep.about(name).sensors for name in names]
     caption = f"Ranking by failures, then by the {_GRF_ERROR}."
     caption += " Load error is the simulated force against the human's."
     if ranking["baseline"].any():
         caption += " Baselines (base) take no rank."
-    return replace(summary_table("ranking", caption, cells, numbers), dispensable=["Sensors"])
+    return replace(
+        summary_table("ranking", caption, cells, numbers),
+        dispensable=[header for header in ("Sensors", "Needs") if header in cells],
+    )
 
 
 def failures_table(sweep: SweepResults) -> ReportTable:
@@ -84,13 +89,15 @@ def failures_table(sweep: SweepResults) -> ReportTable:
 
 def tracking_tables(comparison: SweepComparison) -> Iterator[ReportTable]:
     """Each joint's error by condition and estimator. Where those are long, their averages come first."""
-    yields = " The hip is meant to yield." * bool(comparison.sweep.having(YIELDING_HIP))
+    remark = " The hip is meant to yield." * bool(comparison.sweep.having(YIELDING_HIP))
+    if len(comparison.sweep.under_prosthesis_law):
+        remark += " A prosthesis law follows no reference, so there knee and ankle are set against the wearer's gait."
     if len(comparison.by_condition) > MAX_ROWS_WITHOUT_OVERALL:
         for name, what, metrics in _TRACKING:
-            caption = f"{what}, averaged over the conditions.{yields}"
+            caption = f"{what}, averaged over the conditions.{remark}"
             yield metrics_table(f"{name}-overall", caption, comparison.by_estimator, metrics)
     for name, what, metrics in _TRACKING:
-        yield metrics_table(name, f"{what}.{yields}", comparison.by_condition, metrics)
+        yield metrics_table(name, f"{what}.{remark}", comparison.by_condition, metrics)
 
 
 def force_tables(comparison: SweepComparison) -> Iterator[ReportTable]:

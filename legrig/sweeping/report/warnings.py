@@ -9,6 +9,7 @@ from legrig.report.seen_snr import TOLERANCE_DB
 from legrig.sweeping.metrics import METRICS, SEEN_SNR
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.drives import SHARE_WORTH_A_WARNING, drive_warnings
+from legrig.sweeping.report.gait import gait_warnings
 from legrig.sweeping.results import SweepResults, stated_snr_db
 
 
@@ -58,10 +59,11 @@ def warnings(comparison: SweepComparison) -> list[str]:
     if len(saturated):
         found.append(_saturation_warning(sweep, saturated))
     found += drive_warnings(sweep)
-    if len(comparison.pooled_runs) < len(runs):
+    found += gait_warnings(sweep)
+    if len(comparison.shared_runs) < len(runs):
         found.append(
             "Not every estimator ran everywhere. The ranking uses only the conditions and seeds that all "
-            f"share: {len(comparison.pooled_runs)} of {len(runs)} runs."
+            f"share: {len(comparison.shared_runs)} of {len(runs)} runs."
         )
     found += _seed_warnings(runs)
     seen = sweep.seen_snr_note(runs)

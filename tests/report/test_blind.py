@@ -1,0 +1,83 @@
+"""Seen and unseen cases stay apart, and estimators are ranked among those with like sensors."""
+
+import pandas as pd
+import pytest
+
+from legrig.sweeping.report.findings import sweep_findings
+from legrig.sweeping.results import EstimatorInfo
+
+UNSEEN = {"drop": ["disturbance"], "usual": [], "strangers": ["person"], "slip": ["disturbance"]}
+ERRORS_N = {
+    "memoriser": {"usual": 1, "strangers": 100, "drop": 100, "slip": 100},
+    "worn": {"usual": 300, "strangers": 40, "drop": 60, "slip": 100},
+    "observer": dict.fromkeys(UNSEEN, 10),
+    "replay": dict.fromkeys(UNSEEN, 90),
+}
+ABOUT = {
+    "memoriser": {"channels": ["knee_angle"], "outside_training": ["other people's gaits"]},
+    "worn": {"channels": ["knee_effort", "shank_gyro"]},
+    "observer": {"channels": ["knee_angle", "hip_effort"]},
+    "replay": {"baseline": True, "channels": []},
+}
+
+
+@pytest.fixture(scope="module")
+def findings(runs_of, folder_of):
+    cases = [
+        runs_of({name: errors[case] for name, errors in ERRORS_N.items()}, [20], 2).assign(case=case)
+        for case in UNSEEN
+    ]
+    return sweep_findings(folder_of(pd.concat(cases), unseen=UNSEEN, estimators=ABOUT))
+
+
+def table(findings, name):
+    return next(each for each in findings.items if each.name == name)
+
+
+def test_ranks_come_from_the_unseen_cases_within_each_group(findings):
+    ranking = table(findings, "ranking").frame
+    assert list(ranking)[3:6] == ["Seen (N)", "Unseen people (N)", "Unseen disturbances (N)"]
+    assert ranking.iloc[:, :6].to_numpy().tolist() == [
+        ["worn leg", "1", "worn", "300", "40.0", "80.0"],
+        ["worn leg", "2", "memoriser", "1.00", "100", "100"],
+        ["rig", "1", "observer", "10.0", "10.0", "10.0"],
+        ["–", "base", "replay", "90.0", "90.0", "90.0"],
+    ]
+
+
+def test_what_is_pooled_leaves_out_the_seen_cases_and_says_so(findings):
+    assert table(findings, "ranking-unseen").frame["GRF error (N)"][0] == "60.0"  # of 40 and 80
+    for name in ("ranking-unseen", "paired-differences", "all-metrics"):
+        assert "Only the unseen cases count" in table(findings, name).caption
+    assert "Not every estimator" not in " ".join(findings.warnings)
+
+
+def test_each_unseen_disturbance_has_a_column(findings):
+    assert table(findings, "unseen-disturbances").frame.iloc[1].to_dict() == {
+        "Estimator": "worn",
+        "drop": "60.0",
+        "slip": "100",
+    }
+
+
+def test_the_answer_has_each_groups_first_with_seen_and_unseen_apart(findings):
+    worn, rig, *rest = findings.answer
+    assert "300 N in seen cases, 40.0 N on unseen people and 80.0 N on unseen disturbances" in worn
+    assert rig.startswith("With the rig's sensors, observer has")
+    assert rest[-1] == "Some runs are outside the training of memoriser: other people's gaits."
+
+
+@pytest.mark.parametrize("retrained", [False, True])
+def test_a_model_outside_its_training_is_named_with_the_fix(runs_of, folder_of, retrained):
+    about = {"a": {"outside_training": ["this rig", "2.1 m/s"], "retrained": retrained}, "b": {}}
+    sentence = sweep_findings(folder_of(runs_of({"a": 1, "b": 2}, [6]), estimators=about)).answer[-1]
+    assert "training of a: this rig; 2.1 m/s." in sentence
+    assert ("--retrain" in sentence) != retrained
+
+
+@pytest.mark.parametrize(
+    ("channel", "needs"),
+    [("thigh_gyro", "worn leg"), ("thigh_angle", "rig"), ("slide_acc_z", "rig"), ("knee_camera_x", "camera")],
+)
+def test_whose_sensor_a_channel_is(channel, needs):
+    assert EstimatorInfo(channels=["ankle_angle", channel]).needs == needs
