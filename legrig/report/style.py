@@ -33,7 +33,7 @@ class Look(NamedTuple):
 _SOLID, _DASHED, _DOTTED, _DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
 _DASHES = (_SOLID, _DASHED, _DOTTED, _DASH_DOT)
 
-# Okabe and Ito's palette, then Tol's muted one. No thirteen colours are distinct to every eye, so each
+# Okabe and Ito's palette, then Tol's muted one. No fourteen colours are distinct to every eye, so each
 # estimator has its own marker too, and near colours differ in their dashes.
 LOOKS = {
     "measured": Look("#000000", "o", _SOLID),
@@ -47,10 +47,11 @@ LOOKS = {
     "ekf": Look("#332288", ">", _DASHED),
     "ukf": Look("#999933", "p", _DASH_DOT),
     "hybrid": Look("#882255", "P", _SOLID),
+    "onboard": Look("#117733", "d", _SOLID),
     "narmax": Look("#44AA99", "h", _DASHED),
     "lstm": Look("#AA4499", "X", _DOTTED),
 }
-_OTHER_COLOURS = ("#117733", "#CC6677", "#4477AA", "#997700", "#EE3377", "#663333", "#0099BB")
+_OTHER_COLOURS = ("#225555", "#CC6677", "#4477AA", "#997700", "#EE3377", "#663333", "#0099BB")
 _OTHER_MARKERS = ("o", "s", "^", "v", "D", "P", "X", "d", "+", "h", "<")
 # For series that are not estimators.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#888888")

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.sweeping.metrics import GAIT_FAULTS, LOAD, TIMING
+from legrig.sweeping.metrics import CONTACTS, GAIT_FAULTS, LOAD, TIMING
 from legrig.sweeping.statistics import is_most
 
 MAX_EXTRA_TIMING_S = 0.020
@@ -18,14 +18,20 @@ RULE = (
     "An estimator can replace the load cell at a level if, on the seeds where the load cell holds and with the "
     "same noise, it never fails; has no more missed contacts, false contacts, scuffs or buckles; times heel "
     f"strike and toe-off at most {1000 * MAX_EXTRA_TIMING_S:g} ms RMS worse; and has at most "
-    f"{MAX_LOAD_RATIO:g} times the load error. A level at which the load cell fails on half the seeds is not judged."
+    f"{MAX_LOAD_RATIO:g} times the load error. A level at which the load cell fails on half the seeds is not judged. "
+    "Here a run also fails if it has no stance, or buckles in half of them."
 )
+
+
+def _fails(runs: pd.DataFrame) -> pd.Series:
+    """A leg that collapses can end with the status ok, so a run must also make stances that mostly hold."""
+    return runs["failed"] | is_most(runs["buckles"], runs[CONTACTS])
 
 
 def _shortfalls(own: pd.DataFrame, cell: pd.DataFrame) -> Iterator[str]:
     """Each part of `RULE` that the estimator breaks. Both have the same seeds, and `cell` no failure."""
-    if own["failed"].any():
-        yield f"fails on {own['failed'].sum()} of {len(own)} seeds"
+    if _fails(own).any():
+        yield f"fails on {_fails(own).sum()} of {len(own)} seeds"
         return
     for column, metric in GAIT_FAULTS.items():
         if own[column].sum() > cell[column].sum():
@@ -42,7 +48,7 @@ def _shortfalls(own: pd.DataFrame, cell: pd.DataFrame) -> Iterator[str]:
 def _verdict(own: pd.DataFrame, cell: pd.DataFrame) -> dict[str, Any]:
     """Both are one condition's runs, indexed by seed."""
     cell = cell.loc[cell.index.intersection(own.index)]
-    held = cell[~cell["failed"]]
+    held = cell[~_fails(cell)]
     counts = {"seeds": len(held), "load_cell_failed": len(cell) - len(held)}
     if is_most(counts["load_cell_failed"], len(cell)):
         return counts | {"replaces": LOAD_CELL_FAILS, "shortfalls": ""}
@@ -56,7 +62,7 @@ def replacement_verdicts(runs: pd.DataFrame, load_cell: str, keys: Sequence[str]
     Its columns are `keys`, `setting`, `estimator`, the `seeds` compared, `load_cell_failed`, the verdict
     `replaces`, and the `shortfalls` in words. `runs` are rows of `SweepResults.runs` under a prosthesis law.
     """
-    runs = runs.reindex(columns=runs.columns.union([*GAIT_FAULTS, *TIMING], sort=False))
+    runs = runs.reindex(columns=runs.columns.union([CONTACTS, *GAIT_FAULTS, *TIMING], sort=False))
     rows = []
     for _, condition in runs.set_index("seed").groupby("condition"):
         cell = condition[condition["estimator"] == load_cell]

@@ -52,17 +52,20 @@ def compare(runs_of, folder_of):
 def test_each_part_of_the_rule_ends_the_reach(compare, column, value, reason):
     comparison = compare((OWN_AT_10, column, value))
     assert comparison.replacement["shortfalls"].tolist() == ["", "", reason]
-    assert "a down to 20 dB, but not at 10 dB." in " ".join(answer(comparison))
+    assert "a can replace the load cell down to 20 dB, but not at 10 dB." in " ".join(answer(comparison))
 
 
 def test_passing_everywhere_claims_only_the_levels_that_ran(compare):
     text = " ".join(answer(compare((OWN_AT_10, "toe_off_error_s", 0.023), (OWN_AT_10, "load_rms_n", 119))))
-    assert "a down to 10 dB. No level was run but no noise, 20 dB and 10 dB, on 4 seeds" in text
+    assert (
+        "a can replace the load cell down to 10 dB. Only these levels ran, on 4 seeds: no noise, 20 dB and 10 dB"
+        in text
+    )
 
 
 def test_a_gap_in_the_reach_is_not_bridged(compare):
     text = " ".join(answer(compare(("estimator == 'a' and snr_db == 20", "buckles", 1))))
-    assert "a with no noise, but not at 20 dB (and again at 10 dB)." in text
+    assert "a can replace the load cell with no noise, but not at 20 dB (and again at 10 dB)." in text
 
 
 def test_the_load_cells_own_faults_are_said_and_not_held_against_an_estimator(compare):
@@ -78,7 +81,14 @@ def test_the_load_cells_own_faults_are_said_and_not_held_against_an_estimator(co
 
 def test_a_level_at_which_the_load_cell_rings_is_not_judged(compare):
     text = " ".join(answer(compare((f"{CELL_AT_10} and seed < 2", "status", "ringing: knee, 9 Hz"))))
-    assert "a down to 20 dB (at 10 dB the load cell fails too often to tell)." in text
+    assert (
+        "a can replace the load cell down to 20 dB (at 10 dB the load cell fails too often to tell)." in text
+    )
+
+
+def test_collapsing_as_the_load_cell_does_is_not_replacing_it(compare):
+    verdicts = compare(("snr_db == 10", "contacts", 0), ("snr_db == 20", "buckles", 5)).replacement
+    assert verdicts["replaces"].tolist() == ["yes", "load cell fails", "load cell fails"]
 
 
 def test_without_the_load_cell_there_is_no_verdict(compare):

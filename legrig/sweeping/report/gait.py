@@ -107,8 +107,10 @@ def _in_one_setting(sweep: SweepResults, verdicts: pd.DataFrame) -> str:
     for name, levels in verdicts.groupby("estimator", sort=False):
         by_reach.setdefault(_reach(levels), []).append(str(name))
     setting = sweep.describe(verdicts.iloc[0], noise=False)
-    reaches = "; ".join(f"{listed(names)} {reach}" for reach, names in by_reach.items())
-    return f"Can replace the load cell under this controller{f' ({setting})' if setting else ''}: {reaches}."
+    (first_reach, first_names), *others = by_reach.items()
+    clauses = [f"{listed(first_names)} can replace the load cell {first_reach}"]
+    clauses += [f"{listed(names)} {reach}" for reach, names in others]
+    return f"Under this controller{f' ({setting})' if setting else ''}, {'; '.join(clauses)}."
 
 
 def _in_many_settings(verdicts: pd.DataFrame) -> str:
@@ -151,7 +153,7 @@ def replacement_sentences(comparison: SweepComparison) -> list[str]:
         noise_label(level) for level in verdicts["snr_db"].drop_duplicates().sort_values(ascending=False)
     ]
     sentences.append(
-        f"No level was run but {listed(levels)}, on {counted(runs['seed'].nunique(), 'seed')}; the table "
+        f"Only these levels ran, on {counted(runs['seed'].nunique(), 'seed')}: {listed(levels)}. The table "
         "replaces-load-cell has the rule and the reasons."
     )
     return [
