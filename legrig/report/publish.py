@@ -103,11 +103,13 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
             files |= _marked_up(table)
             entries.append(table)
         else:
-            from legrig.report.style import render  # remaking a page needs no matplotlib
+            from legrig.report.pieces import pieces_of  # remaking a page needs no matplotlib
+            from legrig.report.style import render
 
             figure = FigureEntry(name=_new_stem(item.name, figure_stems), caption=caption, section=section)
             for suffix, content in render(item.figure, FIGURE_FORMATS if vector else ("png",)).items():
                 files[figure.files()[suffix]] = content
+            figure.pieces = pieces_of(item.figure)
             entries.append(figure)
     manifest = Manifest(
         from_runs=from_runs,
