@@ -91,7 +91,7 @@ def test_the_first_manifest_format_still_opens(cli, tmp_path):
 
 def test_every_estimator_has_its_own_look():
     assert (
-        len({each.colour for each in LOOKS.values()}) == len({each.marker for each in LOOKS.values()}) == 13
+        len({each.colour for each in LOOKS.values()}) == len({each.marker for each in LOOKS.values()}) == 14
     )
     assert look("mine.py:Mine") == look("mine.py:Mine") != look("mine.py:Other")
     assert look("mine.py:Mine").colour not in {each.colour for each in LOOKS.values()}
