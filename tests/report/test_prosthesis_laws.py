@@ -56,12 +56,10 @@ def test_each_part_of_the_rule_ends_the_reach(compare, column, value, reason):
 
 
 def test_passing_everywhere_claims_only_the_levels_that_ran(compare):
-    text = " ".join(answer(compare((OWN_AT_10, "toe_off_error_s", 0.023), (OWN_AT_10, "load_rms_n", 119))))
+    comparison = compare((OWN_AT_10, "toe_off_error_s", 0.023), (OWN_AT_10, "load_rms_n", 119))
+    text = " ".join(answer(comparison))
     assert "a can replace the load cell down to 10 dB. Only these" in text
     assert "levels ran, on 4 seeds: no noise, 20 dB and 10 dB." in text
-        "a can replace the load cell down to 10 dB. Only these levels ran, on 4 seeds: no noise, 20 dB and 10 dB"
-        in text
-    )
 
 
 def test_a_gap_in_the_reach_is_not_bridged(compare):
