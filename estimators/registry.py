@@ -11,6 +11,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from legrig.core.errors import InputError, suggest
+from legrig.estimators.models.rig_weights import IDEAL_RIG, OSL_RIG, ShippedEstimator
 from legrig.simulator import channels
 from legrig.simulator.protocols import Baseline
 
@@ -71,6 +72,7 @@ METHODS = {
 }
 ESTIMATORS = {name: method for name, method in METHODS.items() if method.role is Role.FORCE}
 FAMILIES = {name: method for name, method in METHODS.items() if method.family}
+LEARNED_ESTIMATORS = tuple(name for name in ESTIMATORS if name in FAMILIES)
 BASELINES = tuple(baseline.value for baseline in Baseline)
 
 _BASELINE_SENSORS = {Baseline.MEASURED: "load cell", Baseline.REPLAY: "none (a clock)", Baseline.NONE: "none"}
@@ -93,11 +95,12 @@ def model_family(name: str) -> ModelFamily:
     return _load(f"{FAMILIES[name].family}:FAMILY")
 
 
-def model_path(name_or_path: str | Path) -> Path:
-    """A family's name stands for the weights shipped with it."""
-    if isinstance(name_or_path, str) and name_or_path in FAMILIES:
-        return WEIGHTS / f"{name_or_path}.safetensors"
-    return Path(name_or_path)
+def model_path(name_or_path: str | Path, rig: str = IDEAL_RIG) -> Path:
+    """A family's name stands for the weights shipped for `rig` or, if there are none, for the other rig."""
+    if not (isinstance(name_or_path, str) and name_or_path in FAMILIES):
+        return Path(name_or_path)
+    paths = [WEIGHTS / folder / f"{name_or_path}.safetensors" for folder in (rig, IDEAL_RIG, OSL_RIG)]
+    return next(filter(Path.is_file, paths), paths[0])
 
 
 def open_model(name_or_path: str | Path, role: Role | None = None) -> tuple[ModelFamily, TrainedModel]:
@@ -142,11 +145,13 @@ def load_estimator(name_or_path: str | Path) -> Estimator:
 
 
 def make_estimator(name_or_path: str) -> Estimator | Baseline:
-    """A built-in estimator or baseline, or the model in a file."""
+    """A built-in estimator or baseline, or the model in a file. A learned one's name follows the rig."""
     if name_or_path in BASELINES:
         return Baseline(name_or_path)
     if name_or_path in ESTIMATORS and ESTIMATORS[name_or_path].part:
         return _load(ESTIMATORS[name_or_path].part)()
+    if name_or_path in ESTIMATORS:
+        return ShippedEstimator(lambda rig: load_estimator(model_path(name_or_path, rig)))
     return load_estimator(name_or_path)
 
 

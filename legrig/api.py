@@ -1,5 +1,6 @@
 """One run and many runs, from Python, as pandas tables."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from legrig.scenarios.schema import label_and_source
 from legrig.simulator.plugins import checked_sensors
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.traces import trace_table
-from legrig.sweeping.results import RUNS
+from legrig.sweeping.learned import describe_models, training_warnings
+from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.sweep import SweepJob
 
 _FROM_SCENARIO: Any = object()
@@ -98,6 +100,9 @@ def simulate(
     part = resolve_estimator(source)
     own_sensors = () if isinstance(part, Baseline) else tuple(part.sensors)
     recorded = checked_sensors(sensors, "sensors") if sensors else own_sensors
+    label = label_and_source(source)[0] if isinstance(source, str) else _name_of(source)
+    for warning in training_warnings(describe_models({label: source}, [settings], controller)):
+        warnings.warn(warning, stacklevel=2)
     run = make_run(settings, settings.noise.snr_db[0], scenario.first_seed)
     (result,) = run_together([run], part, controller=controller, traced=True, recorded=recorded)
     traces = trace_table(result.traces, recorded).set_index("time_s")
@@ -114,6 +119,7 @@ def sweep(
     scheduler: str | None = None,
     force: bool = False,
     progress: bool = True,
+    retrain: bool = False,
 ) -> pd.DataFrame:
     """Every run of a scenario, one a row, with the columns of runs.csv.
 
@@ -123,9 +129,14 @@ def sweep(
 
     `jobs` is the number of processes, one a core by default. `scheduler` is a Dask scheduler's address, whose
     workers are used instead. Neither changes the results. `progress` shows a bar in a terminal or a notebook.
+
+    `retrain` first trains each learned estimator that is listed by name for this scenario, which takes minutes
+    unless the cache has it. A warning tells of any that runs outside what it was trained on.
     """
     own = {} if estimators is None else labelled_estimators(estimators)
-    job = SweepJob(load_scenario(scenario), own, controller, jobs, scheduler, progress=progress)
+    job = SweepJob(
+        load_scenario(scenario), own, controller, jobs, scheduler, progress=progress, retrain=retrain
+    )
     for warning in (*job.warnings(), *job.gait_remarks()[1]):
         warnings.warn(warning, stacklevel=2)
     if out is None:
@@ -133,7 +144,12 @@ def sweep(
 
     from legrig.sweeping.report.findings import publish_sweep  # needs matplotlib
 
-    if not job.write(Path(out), call_text("sweep", own, controller), force=force):
+    command = call_text("sweep", own, controller)
+    if retrain:
+        command = f"{command.removesuffix(')')}, retrain=True)"
+    if not job.write(Path(out), command, force=force):
         warnings.warn(f"{out} holds these runs already. force=True runs them again.", stacklevel=2)
     publish_sweep(Path(out))
+    for warning in training_warnings(json.loads((Path(out) / RUN_INFO).read_bytes())["estimators"]):
+        warnings.warn(warning, stacklevel=2)
     return read_csv(Path(out) / RUNS, ("estimator", "case", "status"))

@@ -9,7 +9,9 @@ from typing import Any
 
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
 from legrig.core.errors import InputError
-from legrig.estimators.registry import make_estimator, make_orientation_filter
+from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.rig_weights import nearest_rig
+from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario, fitted_to_person
@@ -18,6 +20,7 @@ from legrig.scenarios.sources import split_plugin
 from legrig.simulator.kernel.structure import Structure, structure_of
 from legrig.simulator.loop import Loop
 from legrig.simulator.metrics import METRICS
+from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, Estimator, ReferenceSource
@@ -75,11 +78,16 @@ def scenario_of(run: Run) -> Scenario:
     return run.settings
 
 
+def weights_rig(scenario: Scenario) -> str:
+    """The rig whose shipped weights a learned estimator's name stands for in this scenario."""
+    return nearest_rig([drive.armature for drive in nominal_drives(scenario)])
+
+
 def batch_identity(scenario: Scenario) -> BatchIdentity:
     """Equal for runs that can be stepped together."""
     control = scenario.controller
     laws = control.law, control.prosthesis, tuple(control.options.items())
-    parts = laws, scenario.sensors.joints, scenario.reference.source
+    parts = laws, scenario.sensors.joints, scenario.reference.source, weights_rig(scenario)
     return structure_of(scenario), parts
 
 
@@ -93,7 +101,9 @@ def lock_step_groups(runs: Sequence[Run], indices: Iterable[int]) -> list[tuple[
 
 
 def resolve_estimator(source: Any) -> Estimator | Baseline:
-    """From a name, a model's path, `file.py:Class`, or the user's object."""
+    """From a name, a model's path, `file.py:Class`, a model, or the user's object."""
+    if isinstance(source, TrainedModel):
+        return model_family(source.metadata.kind).estimator(source)
     if not isinstance(source, str | Path):
         return Plugin(source, "estimator")
     file, class_name = split_plugin(str(source))

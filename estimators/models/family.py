@@ -96,6 +96,10 @@ class ModelFamily(ABC):
     rig_plan = RigPlan()
     rig_settings: ClassVar[dict[str, Any]] = {}
     """Defaults that differ when training on the rig."""
+    scenario_plan: RigPlan | None = None
+    """Replaces `rig_plan` in training for a scenario, which has several people and laws to learn."""
+    scenario_settings: ClassVar[dict[str, Any]] = {}
+    """Defaults that differ from `rig_settings` in training for a scenario."""
     rig_fixed_settings: ClassVar[dict[str, Any]] = {}
     """Settings that the loop depends on, so that training on the rig refuses any other value."""
 

@@ -91,12 +91,17 @@ class TrainedModel:
 
 
 def save_model(model: TrainedModel, path: Path) -> None:
-    """Arrays that single precision holds exactly are stored in it, which halves the file."""
+    """Write the model's file, whole or not at all."""
+    write_atomically(path, model_bytes(model))
+
+
+def model_bytes(model: TrainedModel) -> bytes:
+    """The file's content. Arrays that single precision holds exactly are stored in it, which halves the file."""
     stored = {}
     for name, array in model.arrays.items():
         single = np.asarray(array, dtype=np.float32, order="C")
         stored[name] = single if np.array_equal(single, array) else np.asarray(array, dtype=float, order="C")
-    write_atomically(path, save(stored, metadata={METADATA_KEY: model.metadata.model_dump_json()}))
+    return save(stored, metadata={METADATA_KEY: model.metadata.model_dump_json()})
 
 
 def load_model(path: Path) -> TrainedModel:

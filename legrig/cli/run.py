@@ -18,6 +18,9 @@ def command(
     traces: Annotated[
         bool, typer.Option("--traces", help="Keep every run's traces, not only a sample.")
     ] = False,
+    retrain: Annotated[
+        bool, typer.Option("--retrain", help="First train each learned estimator for this scenario.")
+    ] = False,
     force: options.Force = False,
 ) -> None:
     """Run a scenario, and write its tables, plots and report.
@@ -32,14 +35,17 @@ def command(
 
     from legrig.sweeping.sweep import SweepJob
 
-    sweep = SweepJob(loaded, jobs=jobs, scheduler=scheduler, all_traces=traces, progress=True)
+    sweep = SweepJob(
+        loaded, jobs=jobs, scheduler=scheduler, all_traces=traces, progress=True, retrain=retrain
+    )
     for warning in sweep.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
     if loaded.gait.files:
         print(*sweep.gait_remarks()[0], "", sep="\n", file=sys.stderr)
     folder = out or options.default_folder(loaded.name, sweep.fingerprint())
+    command_line = options.command_line("run", scenario, assignments, *(["--retrain"] if retrain else []))
     with options.resumable(folder):
-        if not sweep.write(folder, options.command_line("run", scenario, assignments), force=force):
+        if not sweep.write(folder, command_line, force=force):
             print(f"{folder} holds these runs already. --force runs them again.", file=sys.stderr)
 
         from legrig.report.terminal import print_findings

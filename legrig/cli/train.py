@@ -1,7 +1,5 @@
 """`legrig train`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,7 +26,8 @@ def command(
         typer.Option(metavar="A/B/C", help="Per cent for training, validation and test. [default: 70/20/10]"),
     ] = None,
     scenario: Annotated[
-        str | None, typer.Option(metavar="NAME|YAML", help="On the rig: its robot, controller and gait.")
+        str | None,
+        typer.Option(metavar="NAME|YAML", help="On the rig: train for its rig and laws, across people."),
     ] = None,
     rounds: Annotated[
         int | None,
@@ -63,6 +62,8 @@ def command(
     family = model_family(name)
 
     from legrig.estimators.models.model_file import save_model
+    from legrig.execution.progress import fraction_bar
+    from legrig.learning.course import default_course
     from legrig.learning.evaluate import first_notes
     from legrig.learning.recordings import SplitShares
     from legrig.learning.train import train
@@ -71,10 +72,11 @@ def command(
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
-    with _progress(f"Training {name}") as progress:
+    rig = load_scenario(scenario, wearer) if scenario else default_course(None if data else reading.mass_kg)
+    with fraction_bar(f"Training {name}") as progress:
         result = train(
             name,
-            None if data else load_scenario(scenario or {"name": "default"}, wearer),
+            rig,
             data=Source(data, leg, reading) if data else None,
             settings=parse_assignments(settings or []),
             split=SplitShares.parse(split) if split else None,
@@ -89,19 +91,3 @@ def command(
     print(*first_notes(findings), family.describe(result.model), "", sep="\n")
     print_findings(findings)
     print(f"\nModel: {out}")
-
-
-@contextmanager
-def _progress(label: str) -> Iterator[Callable[[float], None]]:
-    from legrig.execution.progress import progress_bar
-
-    with progress_bar(label, 100) as advance:
-        shown = 0
-
-        def reach(fraction: float) -> None:
-            nonlocal shown
-            if (more := int(100 * fraction) - shown) > 0:
-                advance(more)
-                shown += more
-
-        yield reach

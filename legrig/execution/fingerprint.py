@@ -3,7 +3,7 @@
 import inspect
 import io
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import cache
@@ -20,11 +20,11 @@ from legrig.estimators.registry import ESTIMATORS
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.plugin_imports import Sources, is_installed, read_modules
 from legrig.scenarios.schema import Scenario
-from legrig.scenarios.snapshot import take_snapshot
+from legrig.scenarios.snapshot import current_snapshot, take_snapshot
 from legrig.scenarios.sources import files_named_in, split_plugin
 
 _RIG_PACKAGES = ("core", "gaitdata", "simulator", "controllers", "estimators")
-_PACKAGES = (*_RIG_PACKAGES, "scenarios", "execution", "sweeping", "tuning")
+_PACKAGES = (*_RIG_PACKAGES, "scenarios", "execution", "learning", "sweeping", "tuning")
 _SUFFIXES = (".py", ".c", ".json", ".safetensors")
 
 
@@ -92,6 +92,15 @@ def _modules_behind(objects: list[Any]) -> Iterator[Sources]:
             yield sources
 
 
+def content_digest(scenarios: Sequence[Scenario], controller: Any) -> str:
+    """Of these settings, the files that they name as the current snapshot has them, the user's law and legrig."""
+    keys = [scenario.model_dump_json(exclude_unset=True) for scenario in scenarios]
+    paths = [path for scenario in scenarios for path in files_named_in(scenario.model_dump(mode="json"))]
+    skeletons = [path for path in current_snapshot().files if path.suffix.lower() == ".asf"]
+    files_version = current_snapshot().only(paths + skeletons).version
+    return digest(f"{keys}{files_version}{_part_digest(controller)}{code_digest()}")
+
+
 class FrozenInputs:
     """A scenario and the user's own parts, with every file behind them as it is when this is made."""
 
@@ -101,6 +110,8 @@ class FrozenInputs:
         named = [part for part in estimators.values() if isinstance(part, str) and part not in ESTIMATORS]
         paths = files_named_in(scenario.model_dump(mode="json"))
         paths += [Path(split_plugin(source)[0]) for source in named]
+        self.paths = paths
+        """Of the plug-ins, models and gaits."""
         objects = [part for _, part in self._parts if not isinstance(part, str | None)]
         self._snapshot = replace(take_snapshot(paths), object_modules=tuple(_modules_behind(objects)))
 

@@ -16,3 +16,19 @@ def progress_bar(label: str, total: int, *, shown: bool = True) -> Iterator[Call
     with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)
+
+
+@contextmanager
+def fraction_bar(label: str, *, shown: bool = True) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the fraction done. The bar counts per cent, and never goes back."""
+    with progress_bar(label, 100, shown=shown) as advance:
+        per_cent = 0
+
+        def reach(fraction: float) -> None:
+            nonlocal per_cent
+            more = int(100 * fraction) - per_cent
+            if more > 0:
+                advance(more)
+                per_cent += more
+
+        yield reach

@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict
 
 import cloudpickle
 import numpy as np
@@ -34,7 +34,7 @@ class Task:
 
     runs: list[Run]
     estimator: Any
-    """A name, a path, `file.py:Class` or the user's object."""
+    """A name, a path, `file.py:Class`, a `TrainedModel` or the user's object."""
     controller: Any = None
     """The user's object, in place of `controller.law`."""
     traced: tuple[int, ...] = ()
@@ -53,12 +53,19 @@ class Task:
 Work = Callable[[Task], Any]
 
 
+class NamesFiles(Protocol):
+    """What a worker is sent: a `Task`, or a training."""
+
+    def files(self) -> Collection[Path]:
+        """The user's files that it may read."""
+
+
 @dataclass(frozen=True)
 class Call:
     """`work(task)`, in the process that uses `snapshot` or in another one, which is then sent the files too."""
 
-    work: Work
-    task: Task
+    work: Callable[[Any], Any]
+    task: NamesFiles
     snapshot: Snapshot
 
     def __call__(self) -> Any:

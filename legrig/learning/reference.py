@@ -11,6 +11,7 @@ from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
+from legrig.learning.course import Course
 from legrig.learning.rig_conditions import training_seeds
 from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings
@@ -48,21 +49,24 @@ def _series(result: RunResult) -> Series:
     return Series(np.column_stack(inputs), np.column_stack(targets), HIP_AND_THIGH, TARGET_ANGLES, RATE_HZ)
 
 
-def learn_reference(request: FitRequest, base: Scenario, plan: RigPlan) -> TrainedModel:
-    """Fill an empty `request` with runs that follow `base`'s template on the true force, and fit once."""
+def learn_reference(request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
+    """Fill an empty `request` with runs that follow the course's own gait on the true force, and fit once."""
     if plan.rounds > 1:
         raise InputError(f"{request.kind} is trained in one round. Leave out --rounds.")
+    base = course.base
     seeds = training_seeds(request.seed, plan.runs)
     drawn = [_draw_run(base, place, seed) for place, seed in enumerate(seeds)]
     results = run_together(drawn, "measured", traced=True, recorded=HIP_AND_THIGH)
     walked = [_series(result) for result in results if result.status == OK]
     if not walked:
-        raise InputError(f"{base.name}: no run to learn from, even on the true force ({results[0].status}).")
+        raise InputError(
+            f"{course.name}: no run to learn from, even on the true force ({results[0].status})."
+        )
     training = [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
     validation = walked[1::VALIDATION_EVERY]
     model = model_family(request.kind).fit(replace(request, training=training, validation=validation))
     speeds_m_s = {run.template.speed_m_s if run.template else run.settings.gait.speed or 0 for run in drawn}
-    trained_on = {"source": RIG_SOURCE, "scenario": base.name, "seeds": [seeds[0], seeds[-1]]}
+    trained_on = {"source": RIG_SOURCE, "scenario": course.name, "seeds": [seeds[0], seeds[-1]]}
     return model.with_metadata(trained_on=trained_on | {"speeds_m_s": sorted(speeds_m_s)})
 
 

@@ -15,11 +15,14 @@ from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
+from legrig.learning.course import Course
+from legrig.learning.course_runs import draw_course
+from legrig.learning.coverage import coverage_of_course, describe_training
 from legrig.learning.rig_conditions import draw_runs, training_seeds
 from legrig.learning.rig_runs import collect, vertical_errors_n
 from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings, ReportTable
-from legrig.scenarios.schema import Scenario
+from legrig.simulator.run import Run
 
 MOST_SELECTION_RUNS = 84
 VALIDATION_EVERY = 8
@@ -27,14 +30,20 @@ PROBED_EVERY = 3  # once a model drives, so that most runs show only its own err
 LOST_RUN_ERROR_N = 1000.0  # what a run that went out of control counts as
 
 
-def learn_in_rounds(request: FitRequest, base: Scenario, plan: RigPlan) -> TrainedModel:
-    """Fill an empty `request` with runs on `base`'s rig, round by round, and keep the best round's model.
+def _draw(course: Course, plan: RigPlan, seeds: range, *, for_selection: bool = False) -> list[Run]:
+    if course.is_default:
+        return draw_runs(course.base, plan, seeds)
+    return draw_course(course, plan, seeds, for_selection=for_selection)
+
+
+def learn_in_rounds(request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
+    """Fill an empty `request` with the course's runs, round by round, and keep the best round's model.
 
     The first seeds make the runs that choose among the rounds, and no round learns from those.
     """
     family = model_family(request.kind)
     selection_seeds = training_seeds(request.seed, min(2 * plan.runs, MOST_SELECTION_RUNS))
-    selection_runs = draw_runs(base, plan, selection_seeds)
+    selection_runs = _draw(course, plan, selection_seeds, for_selection=True)
     seeds = selection_seeds
     training: list[Series] = []
     validation: list[Series] = []
@@ -45,7 +54,8 @@ def learn_in_rounds(request: FitRequest, base: Scenario, plan: RigPlan) -> Train
         start = models[-1] if models else None
         driver = family.estimator(start) if start else None
         probing_n = [plan.probing_n * (not start or place % PROBED_EVERY == 0) for place in range(plan.runs)]
-        batches = collect(draw_runs(base, plan, seeds), family.sensors, plan.seconds, driver, probing_n)
+        runs = _draw(course, plan, seeds)
+        batches = collect(runs, family.sensors, plan.seconds, driver, probing_n, course.controller)
         walked = [series for batch in batches for series in family.rig_series(batch, request.settings)]
         training += [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
         validation += walked[1::VALIDATION_EVERY]
@@ -55,19 +65,23 @@ def learn_in_rounds(request: FitRequest, base: Scenario, plan: RigPlan) -> Train
 
         job = replace(request, training=training, validation=validation, start=start, progress=progress)
         models.append(family.fit(replace(job, seed=request.seed + number)))
-        judged = collect(selection_runs, family.sensors, plan.seconds, family.estimator(models[-1]))
+        candidate = family.estimator(models[-1])
+        judged = collect(selection_runs, family.sensors, plan.seconds, candidate, 0.0, course.controller)
         scores.append(_round_score(vertical_errors_n(judged)))
 
     kept = int(np.argmin([score["mean_rms_n"] for score in scores]))
     trained_on = {
         "source": RIG_SOURCE,
-        "scenario": base.name,
+        "scenario": course.name,
+        "coverage": coverage_of_course(course).model_dump(mode="json", exclude={"is_partial"}),
         "seeds": [selection_seeds[0], seeds[-1]],
         "plan": asdict(plan),
         "rounds": scores,
         "kept_round": kept + 1,
     }
-    return models[kept].with_metadata(mass_kg=base.robot.wearer_mass_kg, trained_on=trained_on)
+    if course.selection_people:
+        trained_on["selection_people"] = list(course.selection_people)
+    return models[kept].with_metadata(mass_kg=course.base.robot.wearer_mass_kg, trained_on=trained_on)
 
 
 def _round_score(errors_n: Floats) -> dict[str, float]:
@@ -88,7 +102,10 @@ def rounds_findings(model: TrainedModel) -> Findings:
     lost = record["rounds"][record["kept_round"] - 1]["lost_runs"]
     return Findings(
         title=f"{model.metadata.kind}, trained on the simulated rig",
-        answer=[f"Kept round {record['kept_round']}. These runs chose it: score it with `legrig run`."],
+        answer=[
+            f"Trained on {describe_training(model)}.",
+            f"Kept round {record['kept_round']}. These runs chose it: score it with `legrig run`.",
+        ],
         items=[ReportTable("rounds", caption, frame)],
         warnings=[f"It lost control of {lost} runs. Try more --rounds or --runs."] if lost else [],
     )

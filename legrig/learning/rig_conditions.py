@@ -1,4 +1,4 @@
-"""The random speeds, noise and disturbances that models learn from on the rig."""
+"""The random speeds, noise and disturbances that models learn from on the default rig."""
 
 import math
 from functools import partial
@@ -45,28 +45,30 @@ def speed_class_m_s(run: Run) -> float:
 
 
 def draw_runs(base: Scenario, plan: RigPlan, seeds: range) -> list[Run]:
-    """Runs on `base`'s robot, controller and gait, with speeds spread evenly over the whole range."""
+    """Runs of the built-in gait on `base`'s rig, with speeds spread evenly over the whole range."""
     runs = []
     for place, seed in enumerate(seeds):
         generator = np.random.default_rng(seed)
         snr_db = _snr_db(plan, generator)
         changes = _disturbances(base, plan, snr_db, generator)
-        changes |= {"strides": math.ceil(plan.seconds / SHORTEST_STRIDE_S), "warmup_strides": 0}
-        if base.gait.files:
-            recorded = first_speed_m_s(make_run(base))
-            speed = recorded * (1 + OWN_GAIT_SPEED_RANGE * generator.uniform(-1, 1))
-            changes["treadmill.speed_changes"] = [_speed_change(0, speed, 0.5)]
-        else:
-            speed = SLOWEST_M_S + (place + generator.random()) / len(seeds) * (FASTEST_M_S - SLOWEST_M_S)
-            changes["gait.speed"] = speed
-            if generator.random() < 0.15 * plan.disturbance:
-                at_s, target = generator.uniform(0, plan.seconds / 2), speed + generator.uniform(-0.6, 0.6)
-                changes["treadmill.speed_changes"] = [_speed_change(at_s, target, generator.uniform(2, 4))]
+        changes |= length_keys(plan)
+        speed = SLOWEST_M_S + (place + generator.random()) / len(seeds) * (FASTEST_M_S - SLOWEST_M_S)
+        changes["gait.speed"] = speed
+        if generator.random() < 0.15 * plan.disturbance:
+            at_s = generator.uniform(0, plan.seconds / 2)
+            target = speed + generator.uniform(-0.6, 0.6)
+            changes["treadmill.speed_changes"] = [speed_change(at_s, target, generator.uniform(2, 4))]
         runs.append(make_run(base.changed(changes), snr_db, seed))
     return runs
 
 
-def _speed_change(at_s: float, speed_m_s: float, ramp_s: float) -> dict[str, float]:
+def length_keys(plan: RigPlan) -> dict[str, int]:
+    """Enough strides for the plan's seconds at any speed."""
+    return {"strides": math.ceil(plan.seconds / SHORTEST_STRIDE_S), "warmup_strides": 0}
+
+
+def speed_change(at_s: float, speed_m_s: float, ramp_s: float) -> dict[str, float]:
+    """One of `treadmill.speed_changes`, kept within the belt's speeds."""
     return {"at_s": at_s, "speed_m_s": min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S), "ramp_s": ramp_s}
 
 
@@ -99,11 +101,12 @@ def _disturbances(
         mass_kg = base.robot.wearer_mass_kg * generator.choice(OTHER_WEARERS)
         changes["robot.wearer_mass_kg"] = min(max(mass_kg, 18), 180)
     if generator.random() < 0.15:
-        changes |= _sensor_faults(plan, snr_db, generator)
+        changes |= sensor_faults(plan, snr_db, generator)
     return changes
 
 
-def _sensor_faults(plan: RigPlan, snr_db: float | None, generator: np.random.Generator) -> dict[str, Any]:
+def sensor_faults(plan: RigPlan, snr_db: float | None, generator: np.random.Generator) -> dict[str, Any]:
+    """Keys for bias, effort noise, delay and dropouts of random size, and for coloured noise unless it is loud."""
     up_to = partial(_up_to, plan, generator)
     severity = up_to(1.5)
     sensors = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -73,8 +74,12 @@ def collect(
     seconds: float,
     estimator: Estimator | None = None,
     probing_n: Sequence[float] | float = 0.0,
+    controller: Any = None,
 ) -> list[RigRuns]:
-    """One `RigRuns` a lock-step batch. The wrench is NaN from where a run went out of control."""
+    """One `RigRuns` a lock-step batch. The wrench is NaN from where a run went out of control.
+
+    `controller` is the user's object, in place of `controller.law`.
+    """
     samples = round(seconds * SAMPLE_RATE_HZ)
     sizes = np.broadcast_to(probing_n, len(runs))
     chunks = (range(len(runs))[first : first + MAX_BATCH] for first in range(0, len(runs), MAX_BATCH))
@@ -83,7 +88,7 @@ def collect(
     for scenario, members in groups:
         probing = np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
         log = LoggingEstimator(sensors, estimator, probing)
-        log.loop = Loop([runs[i] for i in members], assemble(scenario, log))
+        log.loop = Loop([runs[i] for i in members], assemble(scenario, log, controller))
         while len(log.rows) < samples:
             log.loop.step()
         readings, wrench, applied = (np.stack(columns, axis=1) for columns in zip(*log.rows, strict=True))

@@ -11,13 +11,13 @@ from legrig.core.validation import validate
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.registry import METHODS, Role, model_family
+from legrig.learning.course import Course, course_for, default_course
 from legrig.learning.evaluate import training_findings
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.reference import learn_reference, reference_findings
 from legrig.learning.rig import learn_in_rounds, rounds_findings
 from legrig.learning.trials import Source
 from legrig.report.findings import Findings
-from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
 
 # How a model of each role learns on the rig, and what is said of the result.
@@ -38,7 +38,7 @@ class TrainingResult:
 
 def train(
     name: str,
-    scenario: Scenario | None = None,
+    scenario: Scenario | Course | None = None,
     *,
     data: Source | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -52,8 +52,8 @@ def train(
     """Train a model of the family `name` on `data` or, without any, on the simulated rig.
 
     `settings` are the family's `--set` keys. `split` divides the recordings. On the rig, `scenario` gives the
-    robot, the controller and the gait, `plan` replaces the family's own, and `rounds` and `runs` replace
-    those of the plan. `progress` is called with the fraction done.
+    robot, the laws and one of the gaits; without it, the default rig walks the built-in gait. `plan` replaces the
+    family's own, and `rounds` and `runs` replace those of the plan. `progress` is called with the fraction done.
     """
     family = model_family(name)
     settings = settings or {}
@@ -66,10 +66,14 @@ def train(
     if METHODS[name].role not in _ON_THE_RIG:
         raise InputError(f"'{name}' learns from recordings, not on the rig. Give them with --data.")
     learn, findings = _ON_THE_RIG[METHODS[name].role]
+    course = course_for(scenario) if isinstance(scenario, Scenario) else scenario or default_course()
+    if not course.is_default:
+        settings = {**family.scenario_settings, **settings}
+        plan = plan or family.scenario_plan
     request = FitRequest(name, [], [], _rig_settings(family, settings), seed, progress=progress)
     plan = plan or family.rig_plan
     plan = replace(plan, rounds=rounds or plan.rounds, runs=runs or plan.runs)
-    model = learn(request, scenario or load_scenario({"name": "default"}), plan)
+    model = learn(request, course, plan)
     return TrainingResult(model, partial(findings, model))
 
 

@@ -1,0 +1,109 @@
+"""A sweep's learned estimators: training them for it, which weights ran, and what those were not trained on."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from legrig.core.cache import digest
+from legrig.estimators.models.model_file import TrainedModel, load_model, save_model
+from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path
+from legrig.execution.journal import Journal
+from legrig.execution.runner import is_among
+from legrig.learning.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training
+from legrig.scenarios.assembly import weights_rig
+from legrig.scenarios.schema import Scenario
+from legrig.scenarios.snapshot import copies_of
+from legrig.scenarios.sources import split_plugin
+
+Trainer = Callable[[Sequence[str]], Iterator[tuple[str, TrainedModel]]]
+
+
+def retrained_file(name: str) -> str:
+    """Where a result folder keeps the model that `--retrain` made."""
+    return f"retrained/{name}.safetensors"
+
+
+def names_to_retrain(estimators: Mapping[str, Any]) -> list[str]:
+    """Each learned estimator that is listed by its name. A model file is the user's own choice, and stays."""
+    return list(dict.fromkeys(name for name in estimators.values() if is_among(name, LEARNED_ESTIMATORS)))
+
+
+def models_kept_in(
+    folder: Path, journal: Journal, names: Sequence[str], trainer: Trainer
+) -> dict[str, TrainedModel]:
+    """The folder's models, training those that it lacks. A resumed sweep so goes on with the very same weights."""
+    paths = {name: folder / retrained_file(name) for name in names}
+    missing = [name for name in names if not _is_as_noted(paths[name], journal.load(f"model-{name}"))]
+    if any(journal.load(f"model-{name}") for name in missing):
+        journal.clear()  # its runs came from a model that is gone
+        missing = list(names)
+    for name, model in trainer(missing):
+        save_model(model, paths[name])
+        journal.save(f"model-{name}", digest(paths[name].read_bytes()))
+    return {name: load_model(path) for name, path in paths.items()}
+
+
+def _is_as_noted(path: Path, noted_digest: str | None) -> bool:
+    return path.is_file() and digest(path.read_bytes()) == noted_digest
+
+
+def with_models(estimators: Mapping[str, Any], models: Mapping[str, TrainedModel]) -> dict[str, Any]:
+    """`estimators`, with each of those models in place of its name."""
+    return {label: models[name] if is_among(name, models) else name for label, name in estimators.items()}
+
+
+def _is_learned(source: Any) -> bool:
+    if not isinstance(source, str):
+        return isinstance(source, TrainedModel)
+    return source in LEARNED_ESTIMATORS or not (source in ESTIMATORS or split_plugin(source)[1])
+
+
+def _weights_on(rig: str, source: str | TrainedModel) -> tuple[str, TrainedModel]:
+    """What run.json calls the weights that `source` runs on that rig, and the model."""
+    if isinstance(source, TrainedModel):
+        return retrained_file(source.metadata.kind), source
+    if source in LEARNED_ESTIMATORS:
+        path = model_path(source, rig)
+        return path.relative_to(WEIGHTS).with_suffix("").as_posix(), load_model(path)
+    with copies_of(source) as (copy,):
+        return Path(source).name, load_model(Path(copy))
+
+
+def describe_models(
+    estimators: Mapping[str, Any], settings: Iterable[Scenario], controller: Any
+) -> dict[str, dict[str, Any]]:
+    """For each learned estimator's label, its entries in run.json. `settings` are those of the runs."""
+    learned = {label: source for label, source in estimators.items() if _is_learned(source)}
+    by_rig: dict[str, dict[str, Coverage]] = {}
+    for scenario in settings if learned else ():
+        needed = coverage_of_run(scenario, controller)
+        by_rig.setdefault(weights_rig(scenario), {})[needed.model_dump_json()] = needed
+    described = {}
+    for label, source in learned.items():
+        models: dict[str, TrainedModel] = {}
+        runs: dict[str, list[Coverage]] = {}
+        for rig, distinct_runs in by_rig.items():
+            name, models[name] = _weights_on(rig, source)
+            runs.setdefault(name, []).extend(distinct_runs.values())
+        gaps = [gap for name, model in models.items() for gap in gaps_in_training(model, runs[name])]
+        described[label] = {
+            "weights": list(models),
+            "trained_on": "; and ".join(map(describe_training, models.values())),
+            "retrained": isinstance(source, TrainedModel),
+            "outside_training": list(dict.fromkeys(gaps)),
+        }
+    return described
+
+
+def training_warnings(described: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """At most one, for Python's callers. A report says the same in its answer."""
+    labels_by_gaps: dict[str, list[str]] = {}
+    for label, entries in described.items():
+        if gaps := entries.get("outside_training"):
+            labels_by_gaps.setdefault(" or ".join(gaps), []).append(label)
+    if not labels_by_gaps:
+        return []
+    sentences = [f"{', '.join(labels)}: not trained on {gaps}." for gaps, labels in labels_by_gaps.items()]
+    if not any(entries.get("retrained") for entries in described.values()):
+        sentences.append("`sweep(..., retrain=True)` or `legrig train --scenario` trains for this scenario.")
+    return [" ".join(sentences)]

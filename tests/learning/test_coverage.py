@@ -1,0 +1,91 @@
+import warnings
+from pathlib import Path
+
+import pytest
+
+import legrig
+from legrig.estimators.models.model_file import load_model
+from legrig.gaitdata.speeds import template_at
+from legrig.learning.course import course_for
+from legrig.learning.coverage import coverage_of_course, coverage_of_run, describe_training, gaps_in_training
+from legrig.scenarios.held_out import HELD_OUT_PEOPLE
+from legrig.scenarios.loading import load_scenario
+
+OLD_MODEL = Path(__file__).parents[1] / "stored" / "v1" / "model.safetensors"
+
+
+def trained_for(scenario):
+    coverage = coverage_of_course(course_for(load_scenario(scenario))).model_dump(mode="json")
+    return load_model(OLD_MODEL).with_metadata(trained_on={"source": "simulated rig", "coverage": coverage})
+
+
+def gaps(model, scenario, keys=None):
+    return gaps_in_training(model, [coverage_of_run(load_scenario(scenario, keys))])
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"gait.person": HELD_OUT_PEOPLE[0], "gait.speed": 1.9, "plant.mismatch": 0.3}, []),
+        ({"controller.prosthesis": "state-machine", "controller.feedback.knee": 13}, []),
+        ({"controller.rate_hz": 400, "robot.foot_mass_kg": 2, "robot.wearer_mass_kg": 110}, []),
+        ({"controller.hip": "tracking"}, ["this rig (controller.hip)"]),
+        ({"controller.command_delay_s": 0.006}, ["this rig (its delay)"]),
+        ({"actuators.knee.gear": 80}, ["this rig (actuators.knee.gear)"]),
+        ({"controller.prosthesis": "passive"}, ["the passive law"]),
+        ({"controller.law": "sliding-mode"}, ["the sliding-mode law"]),
+        ({"controller.feedback.knee": 40}, ["these gains (controller.feedback.knee)"]),
+    ],
+)
+def test_only_a_real_change_from_osl_is_named(keys, expected):
+    assert gaps(trained_for("osl"), "osl", keys) == expected
+
+
+def test_a_recorded_gait_is_known_by_its_content_and_speed(tmp_path):
+    for name, speed_m_s in (("mine", 1.0), ("copy", 1.0), ("other", 1.25)):
+        template_at(speed_m_s).save(tmp_path / f"{name}.json")
+    model = trained_for({"gait": {"files": str(tmp_path / "mine.json")}})
+    assert gaps(model, {"gait": {"files": str(tmp_path / "copy.json")}}) == []
+    assert gaps(model, {"gait": {"files": str(tmp_path / "other.json")}}) == [
+        "this recorded gait",
+        "1.25 m/s",
+    ]
+    assert gaps(model, "paper") == ["the built-in gait"]
+
+
+def test_an_old_file_tells_as_much_as_it_can():
+    default = load_model(OLD_MODEL)
+    other = {"gait.person": "p01", "controller.law": "sliding-mode", "robot.foot_mass_kg": 3}
+    assert gaps(default, "paper") == []
+    assert gaps(default, "paper", other) == [
+        "this rig (robot.foot_mass_kg)",
+        "the sliding-mode law",
+        "other people's gaits",
+    ]
+    named = default.with_metadata(trained_on={"source": "simulated rig", "scenario": "mine"})
+    assert gaps(named, "paper", other) == []
+    assert gaps(named, "osl", {"controller.prosthesis": "passive"}) == [
+        "this rig (controller.hip)",
+        "the passive law",
+    ]
+    assert "robot, law, gait and speed are unknown" in describe_training(named)
+
+
+def test_a_damaged_record_is_refused():
+    model = load_model(OLD_MODEL).with_metadata(
+        trained_on={"source": "simulated rig", "coverage": {"laws": 3}}
+    )
+    with pytest.raises(legrig.InputError, match="coverage"):
+        gaps(model, "paper")
+
+
+def test_python_warns_outside_training_and_only_there():
+    short = {"strides": 1, "warmup_strides": 0, "seeds": 1}
+    other_law = {**short, "controller": {"law": "computed-torque"}}
+    with pytest.warns(UserWarning, match="narx, ddrnn: not trained on the computed-torque law.*retrain=True"):
+        legrig.sweep(other_law, ["narx", "ddrnn", "replay"], jobs=1)
+    with pytest.warns(UserWarning, match="model: not trained on the computed-torque law"):
+        legrig.simulate(other_law, OLD_MODEL)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        legrig.simulate(short, "narx")
