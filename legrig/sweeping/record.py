@@ -35,7 +35,12 @@ def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
     for label, source in plan.estimators.items():
         part = resolve_estimator(source)
         kind = part.value if isinstance(part, Baseline) else None
-        described[label] = {"sensors": describe_sensors(part), "baseline": bool(kind), "baseline_kind": kind}
+        described[label] = {
+            "sensors": describe_sensors(part),
+            "channels": [] if isinstance(part, Baseline) else list(part.sensors),
+            "baseline": bool(kind),
+            "baseline_kind": kind,
+        }
     return described
 
 
