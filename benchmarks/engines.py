@@ -26,10 +26,10 @@ def speed(work: Callable[[], float]) -> float:
     return work() / (time.process_time() - start)
 
 
-def closed_loop(engine: str, runs: int, strides: int) -> float:
+def closed_loop(engine: str, runs: int, strides: int, scenario: str = "paper") -> float:
     """A whole `legrig.sweep` call with NARX at 6 dB. Every run has its own seed, so no noise is shared."""
     keys = {"estimators": "narx", "noise.snr_db": 6, "engine": engine, "seeds": runs, "strides": strides}
-    table = legrig.sweep(keys, jobs=1, progress=False)
+    table = legrig.sweep(legrig.load_scenario(scenario, keys), jobs=1, progress=False)
     assert (table["status"] == "ok").all()
     return runs * (strides + 1) * template_at(1.0).period_s
 
@@ -57,6 +57,7 @@ def measure() -> ReportTable:
     """The table of engines, fastest first."""
     works: dict[str, Callable[[], float]] = {
         "compiled, 256 runs": partial(closed_loop, "compiled", 256, 10),
+        "compiled, 256 runs of osl": partial(closed_loop, "compiled", 256, 10, "osl"),
         "compiled, 1 run": partial(closed_loop, "compiled", 1, 10),
         "interpreted (no C compiler), 16 runs": partial(closed_loop, "interpreted", 16, 3),
         "scipy engine, 1 run": partial(closed_loop, "scipy", 1, 1),
@@ -77,5 +78,5 @@ def measure() -> ReportTable:
     caption = (
         f"One core, best of {REPEATS}. legrig's rows are the whole loop (controller, noise, NARX, metrics); "
     )
-    caption += "MuJoCo steps 0.5 ms."
+    caption += "they run the scenario paper unless they say osl. MuJoCo steps 0.5 ms."
     return ReportTable("engines", caption, frame)

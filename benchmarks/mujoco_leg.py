@@ -1,13 +1,17 @@
 """The same leg in MuJoCo: the peer for the dynamics tests and the speed benchmark."""
 
 import mujoco
+from numpy.typing import ArrayLike
 
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.simulator.settings import RobotSettings
 
 
-def mujoco_leg(robot: RobotSettings) -> mujoco.MjModel:
-    """Flexion and dorsiflexion turn about -y, and the knee the other way. Heel and toe touch a fixed floor."""
+def mujoco_leg(robot: RobotSettings, armature: ArrayLike = 0.0, damping: ArrayLike = 0.0) -> mujoco.MjModel:
+    """Flexion and dorsiflexion turn about -y, and the knee the other way. Heel and toe touch a fixed floor.
+
+    `armature` and `damping` are each joint's rotor inertia and viscous friction, at the joint.
+    """
 
     def inertial(mass_kg: float, x_m: float, z_m: float, inertia_kg_m2: float) -> str:
         return f'<inertial mass="{mass_kg}" pos="{x_m} 0 {z_m}" diaginertia="{f"{inertia_kg_m2} " * 3}"/>'
@@ -15,7 +19,7 @@ def mujoco_leg(robot: RobotSettings) -> mujoco.MjModel:
     def contact(x_m: float) -> str:
         return f'<geom size="0.01" pos="{x_m} 0 {robot.sole_z_m + 0.01}" friction="0.5"/>'
 
-    return mujoco.MjModel.from_xml_string(f"""
+    model = mujoco.MjModel.from_xml_string(f"""
     <mujoco>
       <option timestep="0.0005" gravity="0 0 {-GRAVITY_M_S2}"/>
       <worldbody>
@@ -40,3 +44,7 @@ def mujoco_leg(robot: RobotSettings) -> mujoco.MjModel:
         </body>
       </worldbody>
     </mujoco>""")
+    model.dof_armature[:] = armature
+    model.dof_damping[:] = damping
+    mujoco.mj_setConst(model, mujoco.MjData(model))
+    return model

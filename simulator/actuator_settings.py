@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from legrig.core.section import NoneWord, Number, Section, key
 
 Positive = Annotated[Annotated[Number, Field(ge=1e-6, le=1e7)] | None, NoneWord]
-Range = Annotated[tuple[Number, Number] | None, NoneWord]
+Bound = Annotated[Number, Field(ge=-360, le=360)]
+Range = Annotated[tuple[Bound, Bound] | None, NoneWord]
 
 
 def _optional(description: str) -> Any:
@@ -26,6 +27,12 @@ class HeatSettings(Section):
     resistance_rise_per_k: Number = key(0.00393, 0, 0.005, "Relative rise of the resistance; copper's")
     winding_limit_c: Number = key(110.0, 0, 1000, "Highest safe temperature of the winding")
     case_limit_c: Number = key(80.0, 0, 1000, "Highest safe temperature of the case")
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.air_c >= min(self.winding_limit_c, self.case_limit_c):
+            raise ValueError("needs air_c below winding_limit_c and case_limit_c")
+        return self
 
 
 class DriveSettings(Section):

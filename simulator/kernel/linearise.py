@@ -49,12 +49,12 @@ def _start_in_swing(engine: Engine) -> None:
     engine.inputs["end_knot"][:] = knot.reshape(len(knot), -1)
 
 
-def _tick_matrix(kernel: Kernel, parameters: Floats) -> Floats:
+def _tick_matrix(kernel: Kernel, parameters: Floats, engine_name: str) -> Floats:
     """A in x_next = A x, for x the fields of `kernel.loop_state`, by central differences over one tick."""
     columns = np.r_[tuple(kernel.state.slices[name] for name in kernel.loop_state)]
     named = kernel.parameters.split(parameters)
     slots = round(named["tick_s"].item() / named["slot_s"].item())
-    engine = engine_type("auto", kernel)(kernel, 2 * len(columns), slots)
+    engine = engine_type(engine_name, kernel)(kernel, 2 * len(columns), slots)
     engine.parameter_rows[:] = parameters
     engine.parameters["resolution"][:] = 0
     _start_in_swing(engine)
@@ -78,8 +78,8 @@ def _in_a_feedback_path(matrix: Floats) -> NDArray[np.intp]:
 
 
 @lru_cache(maxsize=1024)
-def _fastest_mode(kernel: Kernel, parameters: bytes, rate_hz: int) -> Mode:
-    matrix = _tick_matrix(kernel, np.frombuffer(parameters))
+def _fastest_mode(kernel: Kernel, parameters: bytes, rate_hz: int, engine_name: str) -> Mode:
+    matrix = _tick_matrix(kernel, np.frombuffer(parameters), engine_name)
     if not np.isfinite(matrix).all():  # a law with no slope here; a warning must never stop a run
         return Mode(-np.inf, 0.0, "")
     kept = _in_a_feedback_path(matrix)
@@ -96,4 +96,6 @@ def fastest_mode(run: Run, law: type[ControlLaw]) -> Mode:
     structure = structure_of(run.settings)
     kernel = build_kernel(law, structure.form)
     parameters = parameter_row(kernel, run, structure, law)
-    return _fastest_mode(kernel, parameters.tobytes(), structure.rate_hz)
+    # SciPy's adaptive steps would drown the nudges.
+    engine_name = "interpreted" if structure.engine == "scipy" else structure.engine
+    return _fastest_mode(kernel, parameters.tobytes(), structure.rate_hz, engine_name)

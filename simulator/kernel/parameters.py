@@ -47,7 +47,12 @@ def step_rates_hz(run: Run) -> tuple[float, float]:
     plant = real_robot(run)
     stiffness, damping, friction, slip = real_surface(rig.treadmill)
     usual = _DEFAULT_TREADMILL
-    lightness = max(getattr(_DEFAULT_ROBOT, name) / getattr(plant, name) for name in _DISTAL_KEYS)
+    drives = real_drives(run)
+    *_, knee, ankle = drives
+    rotors = {"shank_inertia_kg_m2": knee.armature, "foot_inertia_kg_m2": ankle.armature}
+    lightness = max(
+        getattr(_DEFAULT_ROBOT, name) / (getattr(plant, name) + rotors.get(name, 0)) for name in _DISTAL_KEYS
+    )
     grip = max(friction / slip / (usual.friction / usual.slip_speed_m_s), damping / usual.damping_s_m)
     # Up to twice the default's rate, a bounce is still resolved by the step in the air.
     bounce = max(1, math.sqrt(stiffness / usual.stiffness_n_m * lightness) / 2)
@@ -62,7 +67,7 @@ def step_rates_hz(run: Run) -> tuple[float, float]:
         plant.shank_inertia_kg_m2,
         plant.foot_inertia_kg_m2,
     )
-    for drive, inertia, limit in zip(real_drives(run), inertias, plant.effort_limit.values(), strict=True):
+    for drive, inertia, limit in zip(drives, inertias, plant.effort_limit.values(), strict=True):
         if drive != IDEAL:
             rates_hz.append(_drive_step_rate_hz(drive, inertia, limit))
     return max(rates_hz), _LOADED_STEP_RATE_HZ_PER_N * grip * lightness

@@ -49,17 +49,20 @@ class Structure(NamedTuple):
 
 
 def slot_rate_hz(control: ControlSettings) -> int:
-    """A multiple of the sample rate, and of the control rate if that takes few slots, no coarser than the jitter."""
+    """A multiple of the sample rate, and of the control rate if that takes few slots, fine enough for the jitter."""
     rate_hz = math.lcm(control.rate_hz, SAMPLE_RATE_HZ)
     if rate_hz > _MOST_EXACT_SLOTS * control.rate_hz:
         rate_hz = SAMPLE_RATE_HZ * math.ceil(_ROUNDED_SLOTS * control.rate_hz / SAMPLE_RATE_HZ)
     if control.jitter_s:
-        rate_hz *= math.ceil(min(1 / control.jitter_s, _FINEST_JITTER_HZ) / rate_hz - 1e-9)
+        needed_hz = max(min(1 / control.jitter_s, _FINEST_JITTER_HZ), _ROUNDED_SLOTS * control.rate_hz)
+        rate_hz *= math.ceil(needed_hz / rate_hz - 1e-9)
     return rate_hz
 
 
 def _line_slots(delay_slots: float, multiple: int) -> int:
-    """Rounded up, so that nearby delays share a kernel."""
+    """Rounded up, so that nearby delays share a kernel. One slot or less is usual, and much cheaper alone."""
+    if 0 < delay_slots <= 1:
+        return 1
     return multiple * math.ceil(delay_slots / multiple - 1e-9)
 
 

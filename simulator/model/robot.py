@@ -45,9 +45,8 @@ class Robot:
         for joint, drive in enumerate(drives_of(self.actuators, robot.effort_limit)):
             efforts[joint] += drive.armature * acceleration[joint]
             if friction:
-                efforts[joint] = effort_to_deliver(drive, ca.DM(efforts[joint]), ca.DM(rate[joint])).full()[
-                    :, 0
-                ]
+                motor = effort_to_deliver(drive, ca.DM(efforts[joint]), ca.DM(rate[joint]))
+                efforts[joint] = motor.full().ravel()
         return efforts.T.reshape(motion[0].shape)
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
 from legrig.simulator.channels import ENCODERS
@@ -27,29 +28,40 @@ class TickClock:
     def __init__(self, run: Run, slots_hz: int) -> None:
         self._control = run.settings.controller
         self._slots_per_tick = slots_hz / self._control.rate_hz
+        # Rounding two ticks to their slots adds a sixth of a slot squared to the variance of the time between them.
+        variance = (self._control.jitter_s * self._control.rate_hz) ** 2
+        self._variance = max(variance - 1 / (6 * self._slots_per_tick**2), variance / 2)
         self._periods = stream(run.seed, "jitter")
         self._misses = stream(run.seed, "missed ticks")
         self._scheduled_ticks = 0.0
+        self._last_slot = 0
         self._coming_slots = np.empty(0, dtype=int)
 
     def _schedule_more(self) -> None:
-        spread = self._control.jitter_s * self._control.rate_hz
         periods = np.ones(_PERIODS_AT_A_TIME)
-        if spread:
-            periods = self._periods.gamma(1 / spread**2, spread**2, _PERIODS_AT_A_TIME)
+        if self._variance:
+            periods = self._periods.gamma(1 / self._variance, self._variance, _PERIODS_AT_A_TIME)
         ticks = self._scheduled_ticks + np.cumsum(periods)
         self._scheduled_ticks = ticks[-1]
         happens = self._misses.random(_PERIODS_AT_A_TIME) >= self._control.missed_share
-        slots = np.floor(ticks[happens] * self._slots_per_tick + 0.5).astype(int)
-        self._coming_slots = np.concatenate([self._coming_slots, slots])
+        slots = self._one_to_a_slot(np.floor(ticks * self._slots_per_tick + 0.5).astype(int))
+        self._coming_slots = np.concatenate([self._coming_slots, slots[happens]])
+
+    def _one_to_a_slot(self, slots: NDArray[np.int_]) -> NDArray[np.int_]:
+        """A tick whose slot is taken waits for the next, so that none is lost."""
+        order = np.arange(1, len(slots) + 1)
+        spaced = order + np.maximum.accumulate(np.maximum(slots - order, self._last_slot))
+        self._last_slot = spaced[-1]
+        return spaced
 
     def fill(self, first_slot: int, follows: Floats) -> None:
         """Set `follows[n]` to whether slot `first_slot + n` ends in a tick. Ask for slots in order."""
         end = first_slot + len(follows)
         while self._scheduled_ticks * self._slots_per_tick <= end + 1:
             self._schedule_more()
-        follows[:] = np.isin(np.arange(first_slot + 1, end + 1), self._coming_slots)
-        self._coming_slots = self._coming_slots[self._coming_slots > end]
+        due, self._coming_slots = np.split(self._coming_slots, [np.searchsorted(self._coming_slots, end + 1)])
+        follows[:] = 0
+        follows[due - first_slot - 1] = 1
 
 
 class SlotDraws:
@@ -89,4 +101,4 @@ class SlotDraws:
         places = draw_numbers[1:] - draw_numbers[0]
         for noise, source in self._streams:
             fresh = source.fill(np.empty((*noise.shape[:2], places[-1])))
-            noise[:] = np.concatenate([noise[..., -1:], fresh], axis=-1)[..., places]
+            np.concatenate([noise[..., -1:], fresh], axis=-1).take(places, axis=-1, out=noise, mode="clip")

@@ -28,6 +28,7 @@ def _span(group: tuple[str, ...]) -> slice:
 _TICK = columns(TICK_CHANNELS)
 _ENCODERS, _EFFORTS, _IMUS, _CAMERA = map(_span, (ENCODERS, EFFORTS, IMUS, CAMERA))
 _POSITIONS = _span(POSITIONS)
+_VELOCITIES = _span(VELOCITIES)
 _ANGLES = _span(POSITIONS[1:])
 _ANGLE_RATES = _span(VELOCITIES[1:])
 _GYRO = IMU_AXES.index("gyro")
@@ -112,6 +113,9 @@ class Sensors:
             np.divide(
                 own_std, noise_std[:, _POSITIONS], out=parameters["encoder_noise_share"], where=own_std > 0
             )
+            # A period's mean of differences is the difference of its two ends.
+            differenced_std = np.sqrt(2) * own_std / SAMPLE_PERIOD_S
+            self.reading_std[:, _VELOCITIES] = np.hypot(self.reading_std[:, _VELOCITIES], differenced_std)
         if self._orientation:
             parameters["noise_std"][:, _ANGLES] = parameters["noise_std"][:, _ANGLE_RATES] = 0
         if parameters["noise_memory"].any():

@@ -8,11 +8,12 @@ from legrig.simulator.loop import Loop
 
 @pytest.fixture(scope="session")
 def walk_by_ticks():
-    """A run's result, and each field of the kernel's state and inputs at the start of every tick."""
+    """A run's result, and each field of the kernel's state and inputs at the start of every slot."""
 
-    def run(estimator="measured", keys=None, snr_db=None, seed=0):
-        scenario = load_scenario({"strides": 2}, keys)
-        loop = Loop([make_run(scenario, snr_db, seed)], assemble(scenario, resolve_estimator(estimator)), [0])
+    def run(estimator="measured", keys=None, snr_db=None, seed=0, *, start="paper", **options):
+        scenario = load_scenario({"extends": start, "strides": 2}, keys)
+        parts = assemble(scenario, resolve_estimator(estimator), options.get("controller"))
+        loop = Loop([make_run(scenario, snr_db, seed)], parts, [0], options.get("recorded"))
         engine, advance, states, inputs = loop.engine, loop.engine.advance, [], []
 
         def tick_by_tick(first, number):
@@ -28,3 +29,10 @@ def walk_by_ticks():
         )
 
     return run
+
+
+@pytest.fixture(scope="session")
+def osl():
+    """The scenario `osl`, two strides long, with these keys changed."""
+    short = load_scenario("osl", {"strides": 2})
+    return lambda keys=None: short.changed(keys or {})
