@@ -9,8 +9,15 @@ from pydantic import BaseModel
 from legrig.core.section import NONE_WORDS
 from legrig.core.validation import section_in
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
+from legrig.simulator.actuator_settings import (
+    ActuatorSettings,
+    DriveSettings,
+    RotaryDriveSettings,
+    SlideDriveSettings,
+)
 
 _EXTENDS = "A built-in name or a file, whose keys this scenario starts from"
+_JOINT_MEANS = "JOINT is `hip`, `thigh`, `knee` or `ankle`. The hip is a slide, and has stops of its own."
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
@@ -28,7 +35,7 @@ def _allow_short_forms(node: Any) -> Any:
         return {"enum": [None, "auto", *NONE_WORDS]}
     if node.get("type") == "array" and "items" in node and "$ref" not in node["items"]:
         return {"anyOf": [node, node["items"]], "description": node.get("description", "")}
-    if "knee" in node.get("properties", ()):
+    if "knee" in node.get("properties", ()) and node.get("title") != ActuatorSettings.__name__:
         node["type"] = ["object", "array"]
     return node
 
@@ -36,6 +43,9 @@ def _allow_short_forms(node: Any) -> Any:
 def json_schema() -> str:
     """A JSON Schema of a scenario file, from which editors complete and check its keys."""
     schema = _allow_short_forms(Scenario.model_json_schema())
+    for drive in schema["$defs"][ActuatorSettings.__name__]["properties"].values():
+        del drive["default"]  # it repeats every key of the definition that it refers to
+    del schema["properties"]["actuators"]["default"]
     schema["properties"]["extends"] = {"type": "string", "description": _EXTENDS}
     name_or_keys = {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]}
     schema["properties"]["cases"]["additionalProperties"] = name_or_keys
@@ -73,12 +83,23 @@ def _rows(section: type[BaseModel], prefix: str) -> Iterator[str]:
             yield from _rows(inner, f"{prefix}{name}{member}.")
 
 
+def _drive_rows() -> Iterator[str]:
+    """The keys that all four drives share once, then those of the slide or the rotary joints alone."""
+    yield from _rows(DriveSettings, "actuators.JOINT.")
+    for section, joint in ((RotaryDriveSettings, "JOINT"), (SlideDriveSettings, "hip")):
+        own = section.model_fields.keys() - DriveSettings.model_fields.keys()
+        starts = tuple(f"| `actuators.{joint}.{name}`" for name in own)
+        yield from (row for row in _rows(section, f"actuators.{joint}.") if row.startswith(starts))
+
+
 def keys_markdown() -> str:
     """One table a block, with each key's default, limits and meaning."""
     header = ["| key | default | allowed | meaning |", "|---|---|---|---|"]
     lines = ["### Top level", "", *header, f"| `extends` | | | {_EXTENDS} |", *_rows(Scenario, "")]
     for name, field in Scenario.model_fields.items():
         section = section_in(field.annotation)
-        if section is not None and not get_origin(field.annotation):
+        if section is ActuatorSettings:
+            lines += ["", f"### {name}", "", _JOINT_MEANS, "", *header, *_drive_rows()]
+        elif section is not None and not get_origin(field.annotation):
             lines += ["", f"### {name}", "", *header, *_rows(section, f"{name}.")]
     return "\n".join(lines) + "\n"

@@ -39,8 +39,8 @@ def _cause_and_cure(scenario: Scenario) -> tuple[str, str]:
 
 
 def rate_warnings(scenario: Scenario) -> list[str]:
-    """One sentence with the cause and the cure, if a mode grows. None for a plug-in, whose law is not known."""
-    if scenario.controller.law not in LAWS:
+    """One sentence with the cause and the cure, if a mode grows. It needs one built-in law on all four joints."""
+    if scenario.controller.law not in LAWS or scenario.controller.prosthesis != "none":
         return []
     if scenario.plant.mismatch:
         scenario = scenario.changed({"plant.mismatch": 0})
@@ -50,5 +50,6 @@ def rate_warnings(scenario: Scenario) -> list[str]:
     cause, cure = _cause_and_cure(scenario)
     return [
         f"The gains {cause}: with the foot in the air, the {mode.joint} will ring at about "
-        f"{mode.frequency_hz:.0f} Hz. Lower the gains, {cure}, or run `legrig tune`."
+        f"{mode.frequency_hz:.0f} Hz at first; saturation and the belt can shift that. "
+        f"Lower the gains, {cure}, or run `legrig tune`."
     ]

@@ -1,5 +1,10 @@
-"""Compares the fast engine with SciPy's integrator on the same run."""
+"""Compares the fast engine with SciPy's integrator on the same run.
 
+Two things part the runs whatever the integrator. An encoder's rounding turns any difference into a whole count, so
+both runs go without it. A loop that rings magnifies any difference, so then the check gives no verdict.
+"""
+
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,8 +14,10 @@ import numpy as np
 from legrig.execution.runner import Piece
 from legrig.execution.tasks import Task, run_task
 from legrig.scenarios.assembly import make_run, scenario_of
+from legrig.simulator.channels import ENCODERS
 from legrig.simulator.kernel.parameters import step_rates_hz
-from legrig.simulator.run import OK, Run
+from legrig.simulator.kernel.ringing import RINGING_SHARE
+from legrig.simulator.run import Run, reached_its_end
 from legrig.sweeping.plan import Plan
 
 ANGLE_TOLERANCE_DEG = 0.01
@@ -26,11 +33,31 @@ class EngineDifference(NamedTuple):
     force_n: float
     engine: str
     """The fast one, as it really ran."""
+    rings: bool = False
+    is_unrounded: bool = False
+    """Whether the encoders have a resolution, which the comparison left out."""
 
     @property
     def is_large(self) -> bool:
         """Whether the fast engine's steps are too long for this rig."""
-        return self.angle_deg > ANGLE_TOLERANCE_DEG or self.force_n > FORCE_TOLERANCE_N
+        is_apart = self.angle_deg > ANGLE_TOLERANCE_DEG or self.force_n > FORCE_TOLERANCE_N
+        return is_apart and not self.rings
+
+    def sentence(self) -> str | None:
+        """For the report; None if neither run reached its end."""
+        if math.isnan(self.force_n):
+            return None
+        engine = f"the {self.engine or 'fast'} engine"
+        if math.isinf(self.force_n):
+            return f"Only one of {engine} and SciPy's solve_ivp walked the stride that compares them."
+        gap = f"{self.angle_deg:.1g}° and {self.force_n:.2g} N"
+        span = "one stride without the encoders' rounding" if self.is_unrounded else "one stride"
+        found = f"Over {span}, {engine} is within {gap} of SciPy's solve_ivp."
+        if self.rings:
+            found += (
+                " That stride rings, which magnifies any difference, so this does not judge the integrator."
+            )
+        return found
 
 
 def _on_both_engines(run: Run, strides: int, controller: Any) -> Task:
@@ -39,18 +66,29 @@ def _on_both_engines(run: Run, strides: int, controller: Any) -> Task:
     return Task(both, "measured", controller, traced=(0, 1))
 
 
+def _unrounded(run: Run) -> Run:
+    exact = {"sensors.resolution": dict.fromkeys(ENCODERS, 0)}
+    return replace(run, settings=scenario_of(run).changed(exact))
+
+
 def _difference(task: Task) -> EngineDifference:
-    fast, reference = run_task(task)
-    if fast.status != OK or reference.status != OK:
-        size = np.inf if OK in (fast.status, reference.status) else np.nan
+    is_rounded = any(task.runs[0].settings.sensors.resolution.values())
+    results = run_task(replace(task, runs=list(map(_unrounded, task.runs))))
+    fast, reference = results
+    finished = [reached_its_end(result.status) for result in results]
+    if not all(finished):
+        size = np.inf if any(finished) else np.nan
         return EngineDifference(size, size, fast.engine)
     angles_rad = np.abs(fast.traces["q"] - reference.traces["q"])[:, _ROTARY_JOINTS]
     forces_n = np.abs(fast.traces["wrench"] - reference.traces["wrench"])[:, _FORCES]
-    return EngineDifference(float(np.degrees(angles_rad.max())), float(forces_n.max()), fast.engine)
+    rings = any(result.metrics["ringing_share"] > RINGING_SHARE for result in results)
+    return EngineDifference(
+        float(np.degrees(angles_rad.max())), float(forces_n.max()), fast.engine, rings, is_rounded
+    )
 
 
 def compare_engines(run: Run, strides: int = 1, controller: Any = None) -> EngineDifference:
-    """With the `measured` wrench and the same noise."""
+    """With the `measured` wrench and the same noise, and without the encoders' rounding."""
     return _difference(_on_both_engines(run, strides, controller))
 
 

@@ -1,34 +1,39 @@
 """run.json: what was run, with which versions, and what the reader should know about it."""
 
-import math
 import platform
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-from legrig.controllers.registry import LAWS
+from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.errors import InputError
 from legrig.estimators.registry import describe_sensors
 from legrig.execution.runner import RunTable
 from legrig.scenarios.assembly import assemble, resolve_estimator
 from legrig.scenarios.schema import Scenario
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.actuators import IDEAL
+from legrig.simulator.model.plant import real_drives
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.run import Run
 from legrig.sweeping.engine_check import EngineDifference
 from legrig.sweeping.plan import Plan
 from legrig.sweeping.remarks import gait_remarks, sample_settings
-from legrig.sweeping.results import RUN_INFO_FORMAT
+from legrig.sweeping.results import RUN_INFO_FORMAT, DriveEnvelope
 
 _LIBRARIES = ("legrig", "casadi", "numpy", "scipy", "torch")
 
 
 def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
     """Builds every part once, so that a bad model file or plug-in is refused before any run."""
-    by_law = {condition.scenario.controller.law: condition.scenario for condition in plan.conditions}
-    for scenario in by_law.values():
+    scenarios = [condition.scenario for condition in plan.conditions]
+    by_laws = {(each.controller.law, each.controller.prosthesis): each for each in scenarios}
+    for scenario in by_laws.values():
         assemble(scenario, Baseline.NONE, plan.controller)
-    has_options = any(condition.scenario.controller.options for condition in plan.conditions)
-    if has_options and plan.controller is None and by_law.keys() <= LAWS.keys():
+    has_options = any(each.controller.options for each in scenarios)
+    is_built_in = all(law in LAWS and prosthesis in ("none", *PROSTHESES) for law, prosthesis in by_laws)
+    if has_options and plan.controller is None and is_built_in:
         fix = "A built-in law has its own keys under controller."
         raise InputError(f"controller.options is for a plug-in. {fix}")
     described = {}
@@ -47,7 +52,9 @@ def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
 def _is_steady(scenario: Scenario) -> bool:
     """Whether the foot meets the belt as the reference expects, stride after stride."""
     belt = scenario.treadmill
-    belt_changes = belt.wander_rms_m or belt.steps or belt.speed_changes or belt.height_m
+    belt_changes = (
+        belt.wander_rms_m or belt.steps or belt.speed_changes or belt.height_m or belt.stride_events
+    )
     gait_changes = scenario.gait.timing_variation or scenario.gait.shape_variation_deg
     return not (belt_changes or gait_changes) and belt.stiffness_scale == belt.friction_scale == 1
 
@@ -74,6 +81,33 @@ def _describe_engines(engines: Sequence[str]) -> dict[str, Any]:
     return {"engine": " and ".join(counts) or "none", "engines": counts, "engine_rows": spans}
 
 
+def _envelopes(run: Run) -> dict[str, dict[str, Any]]:
+    """What each real drive that is not ideal can reach, by joint."""
+    limits = run.settings.robot.effort_limit.values()
+    found = {}
+    for joint, drive, limit in zip(JOINTS, real_drives(run), limits, strict=True):
+        if drive == IDEAL:
+            continue
+        line = (
+            {"stall_effort": drive.stall_effort, "no_load_speed": drive.no_load_speed}
+            if drive.back_emf
+            else {}
+        )
+        found[joint] = DriveEnvelope(effort_limit=limit * drive.torque_gain, **line).model_dump()
+    return found
+
+
+def _describe_drives(plan: Plan) -> list[dict[str, Any]]:
+    """The envelopes of the traced rows. Rows with equal drives share an entry."""
+    entries: dict[str, dict[str, Any]] = {}
+    for row in sorted(plan.traced):
+        planned = plan.runs[row]
+        scenario, _ = planned.condition.for_seed(planned.seed)
+        if joints := _envelopes(Run(scenario, seed=planned.seed)):
+            entries.setdefault(str(joints), {"rows": [], "joints": joints})["rows"].append(row)
+    return list(entries.values())
+
+
 def make_record(
     plan: Plan,
     finished: RunTable,
@@ -87,15 +121,9 @@ def make_record(
     settings = sample_settings(scenario)
     notes, gait_warnings = gait_remarks(settings)
     warnings = [*warnings, *gait_warnings, *engine_warnings(finished)]
-    check = None
-    if difference and not math.isnan(difference.force_n):
-        gap = f"{difference.angle_deg:.1g}° and {difference.force_n:.2g} N"
-        check = (
-            f"Over one stride, the {difference.engine or 'fast'} engine is within {gap} of SciPy's solve_ivp."
-        )
-        if difference.is_large:
-            fix = "lower max_step_s. If that does not help, the loop is chattering."
-            warnings.append(f"The engines disagree: {fix}")
+    if difference and difference.is_large:
+        fix = "lower max_step_s. If that does not help, the loop is chattering."
+        warnings.append(f"The engines disagree: {fix}")
     swept_keys = [key for condition in plan.conditions for key in condition.labels if key != "case"]
     drawn_keys = [key for condition in plan.conditions for key in condition.scenario.sweep.draw]
     return {
@@ -112,5 +140,6 @@ def make_record(
         "steady": all(map(_is_steady, settings)),
         "notes": notes,
         "warnings": warnings,
-        "engine_check": check,
+        "engine_check": difference.sentence() if difference else None,
+        "drives": _describe_drives(plan),
     }
