@@ -1,0 +1,115 @@
+"""The figures of docs/hardware.md: python benchmarks/hardware.py results/hardware"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import legrig
+from legrig.report.findings import Findings, ReportTable
+from legrig.report.publish import publish
+from legrig.report.terminal import print_findings
+from legrig.scenarios.assembly import make_run, run_together
+from legrig.sweeping.drive_remarks import limit_cost
+
+SPEEDS_M_S = (0.75, 1.0, 1.25)
+SEEDS = 64
+FIRST_SEED = 1000  # the gains were chosen on seeds below 100
+STEADY = {"treadmill.wander_rms_m": 0}
+OFF = {"plant.mismatch": 0.2}
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "steady belt": ("measured", STEADY),
+    "steady belt, plant 20 % off": ("measured", STEADY | OFF),
+    "uneven belt": ("measured", {}),
+    "uneven belt, plant 20 % off": ("measured", OFF),
+    "the same, 3 ms more delay": ("measured", OFF | {"controller.command_delay_s": 0.005}),
+    "uneven belt, replay": ("replay", {}),
+    "uneven belt, tracking hip": ("measured", {"controller.hip": "tracking"}),
+}
+
+
+def walk(speed_m_s: float, estimator: str, keys: dict[str, Any], seeds: int = SEEDS) -> pd.DataFrame:
+    """The status and metrics of `osl` with these keys, one row a seed."""
+    scenario = legrig.load_scenario("osl", keys | {"gait.speed": speed_m_s})
+    results = run_together([make_run(scenario, seed=FIRST_SEED + seed) for seed in range(seeds)], estimator)
+    return pd.DataFrame([{"status": result.status, **result.metrics} for result in results])
+
+
+def walking() -> ReportTable:
+    """How near to human the gains keep the leg."""
+    rows = []
+    for name, (estimator, keys) in CASES.items():
+        for speed_m_s in SPEEDS_M_S:
+            runs = walk(speed_m_s, estimator, keys)
+            rows.append(
+                {
+                    "Case": name,
+                    "Speed (m/s)": f"{speed_m_s:g}",
+                    "Load, mean (N)": runs["load_rms_n"].mean(),
+                    "Load, worst (N)": runs["load_rms_n"].max(),
+                    "Knee, worst (°)": runs["knee_rms_deg"].max(),
+                    "Ankle, worst (°)": runs["ankle_rms_deg"].max(),
+                    "Rang or failed": (runs["status"] != "ok").sum(),
+                }
+            )
+    caption = (
+        f"RMS errors over 10 strides, {SEEDS} seeds; with the measured load unless it says replay. Simulated."
+    )
+    return ReportTable("walking", caption, pd.DataFrame(rows))
+
+
+def speed_limit() -> ReportTable:
+    """What fitting the reference within the drives costs it."""
+    run = make_run(legrig.load_scenario("osl"))
+    frame = pd.DataFrame([limit_cost(run, speed_m_s) for speed_m_s in SPEEDS_M_S]).rename(
+        columns={
+            "joint": "Joint",
+            "rms_deg": "Change, RMS (°)",
+            "largest_deg": "Change, largest (°)",
+            "free_speed_rad_s": "Top speed, free (rad/s)",
+            "held_speed_rad_s": "Top speed, held (rad/s)",
+            "free_misfit_n": "Force misfit, free (N)",
+            "held_misfit_n": "Force misfit, held (N)",
+        }
+    )
+    frame.insert(0, "Speed (m/s)", [f"{speed_m_s:g}" for speed_m_s in SPEEDS_M_S])
+    caption = (
+        "The reference held within the drives' limits against a free one, at the joint that changes most."
+    )
+    return ReportTable("speed-limit", caption, frame)
+
+
+def heat() -> ReportTable:
+    """Each motor's effort, energy and heat."""
+    columns = {
+        "Torque, RMS (N m)": "effort_rms_nm",
+        "Energy a stride (J)": "energy_j",
+        "Steady winding (°C)": "steady_winding_c",
+        "Overheats after (s)": "overheats_after_s",
+    }
+    rows = []
+    for speed_m_s in SPEEDS_M_S:
+        run = walk(speed_m_s, "measured", STEADY, seeds=1).iloc[0]
+        for joint in ("knee", "ankle"):
+            figures = {title: run[f"{joint}_{metric}"] for title, metric in columns.items()}
+            rows.append({"Speed (m/s)": f"{speed_m_s:g}", "Joint": joint, **figures})
+    return ReportTable(
+        "heat", "A 78 kg wearer on a steady belt, with the measured load. Simulated.", pd.DataFrame(rows)
+    )
+
+
+def main(folder: str = "runs/hardware") -> None:
+    """Measure, and write the report into `folder`."""
+    findings = Findings(
+        title="The Open-Source Leg on the rig",
+        answer=["How the scenario `osl` walks, and what its drives cost."],
+        items=[walking(), speed_limit(), heat()],
+        command="python benchmarks/hardware.py",
+    )
+    publish(findings, Path(folder))
+    print_findings(findings)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
