@@ -12,18 +12,25 @@ SHORTEST_CONTACT_S = 0.1
 SHORTEST_FLIGHT_S = 0.05
 
 
+def _quantile(ranked: Floats, share: float) -> float:
+    """`np.quantile` of sorted values, without its overhead, which would be a tenth of the time to read a trial."""
+    position = share * (len(ranked) - 1)
+    below = ranked[int(position)]
+    above = ranked[min(int(position) + 1, len(ranked) - 1)]
+    return float(below + (above - below) * (position % 1))
+
+
 def usual_peak(vertical: Floats) -> float:
     """The force that a stance reaches, unmoved by a spike or by how long the plate stood empty."""
     measured = vertical[:: 1 + len(vertical) // 100_000]
-    measured = measured[~np.isnan(measured)]
-    if not len(measured):
+    ranked = np.sort(measured[~np.isnan(measured)])
+    if not len(ranked):
         return 0.0
-    rank = max(len(measured) - 10, 0)
-    high = np.partition(measured, rank)[rank]
+    high = ranked[max(len(ranked) - 10, 0)]
     # A longer glitch stands far above the top hundredth; so does a rare step on an empty plate, but by more.
-    if 0.05 * high < (common := np.percentile(measured, 99)) < high / 1.5:
+    if 0.05 * high < (common := _quantile(ranked, 0.99)) < high / 1.5:
         high = common
-    return float(np.percentile(measured[measured >= min(high, 0.25 * high)], 90))
+    return _quantile(ranked[np.searchsorted(ranked, min(high, 0.25 * high)) :], 0.9)
 
 
 def contacts(vertical: Floats, rate_hz: float) -> list[tuple[int, int]]:

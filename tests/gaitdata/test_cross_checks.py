@@ -182,6 +182,13 @@ def test_a_braking_step_keeps_the_trials_forward(tmp_path, kind):
     assert_force(read_recording(getattr(session, f"write_{kind}")(tmp_path)[0]), walk, "left", "xz")
 
 
+def test_the_sway_from_foot_to_foot_on_one_plate_is_not_forward(save):
+    walk = replace(FLOOR, step_share=0.25)
+    both = Plate(walk.footprint("right", 1)[0] - 0.03, walk.footprint("left", 2)[1])
+    recording = read_recording(save(Session(walk, [both, Plate.under(walk, "right", 3, 0.03, 0.03)]).table()))
+    assert noted(recording, "Plate '2'", "forward is +x")
+
+
 def test_a_plate_that_is_mounted_the_other_way_round(save):
     session = Session(FLOOR, [Plate.under(FLOOR, "left", 1), Plate.under(FLOOR, "right", 1)])
     turned = {name: -session.table()[name] for name in ("ground_force_2_vx", "ground_force_2_vy")}

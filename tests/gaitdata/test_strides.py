@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from legrig.gaitdata.events import contacts
+from legrig.gaitdata.events import contacts, usual_peak
 from legrig.gaitdata.gaps import bridge_gaps, hold_gaps, longest_gap
 from legrig.gaitdata.recording import Recording
 from legrig.gaitdata.strides import find_strides
@@ -23,6 +23,12 @@ def test_noise_makes_no_events_in_any_unit(walker, seed, scale):
     vertical = walker.truth["right_fz_n"] + np.random.default_rng(seed).normal(0, 12, len(walker.time))
     strikes = np.array([start for start, _ in contacts(scale * vertical, 100)]) / 100
     np.testing.assert_allclose(strikes, 0.3 + walker.period_s * np.arange(8), atol=0.04)
+
+
+@given(st.integers(0, 1000), st.integers(1, 300))
+def test_the_usual_peak_of_a_steady_load_is_numpys_90th_percentile(seed, samples):
+    vertical = np.random.default_rng(seed).uniform(600, 800, samples)
+    assert usual_peak(vertical) == pytest.approx(np.percentile(vertical, 90), rel=1e-12)
 
 
 def test_strides_cut_by_the_ends_are_partial(long_walk):

@@ -106,8 +106,7 @@ def _is_cut_short(plate: Plate, start: int, stop: int) -> bool:
 def _votes(plate: Plate, swings: Swings, leftness: Floats) -> Iterator[str | None]:
     """The foot in each contact: not one that swings meanwhile."""
     time_s = swings.recording.time_s
-    for (start, stop), (span, load) in zip(plate.contacts, plate.loads_at(time_s), strict=True):
-        swinging = swings.under(load, span)
+    for (start, stop), swinging in zip(plate.contacts, plate.swinging, strict=True):
         if len(swinging) == len(LEGS):
             yield BOTH
         elif swinging and len(swings.flags) == len(LEGS):

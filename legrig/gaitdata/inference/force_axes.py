@@ -24,7 +24,9 @@ class _Surges(NamedTuple):
     @classmethod
     def on(cls, plate: Plate) -> "_Surges":
         impulse = np.nancumsum(plate.recorded * (1 - np.abs(plate.up)), axis=0) / plate.peak_n
-        start, stop = np.array(plate.stances, dtype=int).reshape(-1, 2).T
+        shared = {one for one, legs in zip(plate.contacts, plate.swinging, strict=True) if len(legs) > 1}
+        stances = [stance for stance in plate.stances if stance not in shared]
+        start, stop = np.array(stances, dtype=int).reshape(-1, 2).T
         middle = impulse[(start + stop) // 2]
         half = (stop - start)[:, None] / 2
         return cls((middle - impulse[start]) / half, (impulse[stop] - middle) / half)

@@ -144,9 +144,9 @@ def _add_force(recording: Recording, leg: str, force: Floats, unknown: list[slic
 
 
 def _find_plates(
-    columns: list[Column], lab: Floats | None, options: ReadOptions, notes: list[str]
+    columns: list[Column], lab: Floats | None, swings: Swings, options: ReadOptions, notes: list[str]
 ) -> list[Plate]:
-    plates = without_copies(read_plates(columns, lab, options, notes), notes)
+    plates = without_copies(read_plates(columns, lab, swings, options, notes), notes)
     orient_plates(plates, lab, options)
     notes += [f"{plate.title}: {'; '.join(plate.facts)}." for plate in plates if plate.facts]
     note_unused_forces(columns, notes)
@@ -162,8 +162,8 @@ def with_force(
     notes: list[str],
 ) -> Recording:
     """The recording of the `motion`, with each leg's force and ankle moment and the walker's mass."""
-    plates = _find_plates(columns, markers.frame, options, notes)
     swings = Swings(motion)
+    plates = _find_plates(columns, markers.frame, swings, options, notes)
     footfalls = assign_plates(plates, swings, options, notes)
     legs = [leg for leg in LEGS if any({leg, None} & set(one.legs) for one in footfalls)]
     unknown = check_stances(footfalls, swings, markers.frame, notes)

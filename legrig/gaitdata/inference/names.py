@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 from legrig.gaitdata import units
 
@@ -210,6 +210,7 @@ def names_force(name: str) -> bool:
     return bool(re.search(r"force|grf|load ?cell|(?<![a-z])(f|for)[xyz](?![a-z])", name.lower()))
 
 
+@lru_cache(maxsize=10_000)
 def label_of(name: str, unit: str | None = None) -> Label:
     """What a column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
     repeat = _REPEAT.fullmatch(name)

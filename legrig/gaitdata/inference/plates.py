@@ -1,6 +1,7 @@
 """Force plates in newtons, with their vertical found and their offsets removed."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from legrig.gaitdata.inference.columns import Column
 from legrig.gaitdata.inference.names import SIDE_WORDS
 from legrig.gaitdata.inference.plate_columns import PlateColumns, forces_n, group_plates
 from legrig.gaitdata.read_options import ReadOptions
+from legrig.gaitdata.swings import Swings
 
 LEAST_LOAD_N = 60.0
 MOST_LOAD_N = 10_000.0
@@ -34,6 +36,7 @@ class Plate:
     recorded: Floats  # (samples, 3): that force on the file's axes
     centre_of_pressure: Floats | None  # on the file's axes
     moment: Floats | None  # on the file's axes, about their origin
+    swings: Swings  # of the trial's motion
     facts: list[str]  # what was inferred, for its note
     partial_contacts: set[tuple[int, int]] = field(default_factory=set)  # with a foot across an edge
 
@@ -76,11 +79,18 @@ class Plate:
         """The contacts whose heel strike and toe-off were both measured."""
         return [contact for contact in self.contacts if is_whole(contact, self.vertical)]
 
-    def loads_at(self, time_s: Floats) -> list[tuple[slice, Floats]]:
-        """Each contact's span of `time_s`, and its vertical force there in shares of the usual peak."""
+    @cached_property
+    def loads(self) -> list[tuple[slice, Floats]]:
+        """Each contact's span on the motion's clock, and its vertical force there in shares of the usual peak."""
+        time_s = self.swings.recording.time_s
         load = np.interp(time_s, self.clock.time_s, self.vertical) / self.peak_n
         edges = np.searchsorted(time_s, self.clock.start_s + np.array(self.contacts) / self.clock.rate_hz)
         return [(slice(start, stop), load[start:stop]) for start, stop in edges.tolist()]
+
+    @cached_property
+    def swinging(self) -> list[list[str]]:
+        """For each contact, the legs that swing while it bears weight. With both, both feet are on the plate."""
+        return [self.swings.under(load, span) for span, load in self.loads]
 
 
 def _size_m(axes: dict[str, Column], sizes: dict[str, float], lengths: Floats) -> float:
@@ -146,7 +156,9 @@ def _remove_offset(
         facts.append(f"an offset is removed ({np.mean(offset @ up):+.1f} N vertically)")
 
 
-def _read_plate(own: PlateColumns, force: Floats, lab: Floats | None, notes: list[str]) -> Plate | None:
+def _read_plate(
+    own: PlateColumns, force: Floats, lab: Floats | None, swings: Swings, notes: list[str]
+) -> Plate | None:
     first = own.first
     if np.isnan(force).any(axis=1).all():
         notes.append(f"Plate '{own.name}' has no whole sample, and is left out.")
@@ -172,15 +184,15 @@ def _read_plate(own: PlateColumns, force: Floats, lab: Floats | None, notes: lis
     force = sign * force
     moment = None if moment is None else sign * moment
     _remove_offset(force, moment, up, first.clock.rate_hz, facts)
-    return Plate(own, up, sign, force, centre, moment, facts)
+    return Plate(own, up, sign, force, centre, moment, swings, facts)
 
 
 def read_plates(
-    columns: list[Column], lab: Floats | None, options: ReadOptions, notes: list[str]
+    columns: list[Column], lab: Floats | None, swings: Swings, options: ReadOptions, notes: list[str]
 ) -> list[Plate]:
     """Every plate that is ever loaded. `lab` is the markers' `walking_frame`, if there are any."""
     groups = group_plates(columns, notes)
     forces = forces_n(groups, options, notes)
-    plates = [_read_plate(own, force, lab, notes) for own, force in zip(groups, forces, strict=True)]
+    plates = [_read_plate(own, force, lab, swings, notes) for own, force in zip(groups, forces, strict=True)]
     notes += [f"{one.title} is only knocked, and is left out." for one in plates if one and not one.contacts]
     return [plate for plate in plates if plate and plate.contacts]

@@ -33,12 +33,24 @@ class _Contact:
     def leg(self) -> str | None:
         return self.footfalls.legs[self.index]
 
+    @property
+    def swing_fault(self) -> str:
+        """How the legs' swings contradict it, or ''."""
+        swinging = self.footfalls.plate.swinging[self.index]
+        if len(swinging) == len(LEGS):
+            return "carries both feet"
+        if self.leg is None:
+            return "carries a foot that the motion does not show"
+        if self.leg in swinging and not self.footfalls.flagged:
+            return f"is loaded while the {self.leg} foot swings"
+        return ""
+
     def overlaps(self, other: "_Contact") -> bool:
         return self.span.start < other.span.stop and other.span.start < self.span.stop
 
 
-def _contacts(footfalls: Footfalls, time_s: Floats) -> list[_Contact]:
-    loads = enumerate(footfalls.plate.loads_at(time_s))
+def _contacts(footfalls: Footfalls) -> list[_Contact]:
+    loads = enumerate(footfalls.plate.loads)
     return [_Contact(footfalls, index, span, load) for index, (span, load) in loads if load.size]
 
 
@@ -58,16 +70,6 @@ class _Motion:
         self.swings = swings
         self.recording = swings.recording
         self.lab = lab
-
-    def swing_fault(self, contact: _Contact) -> str:
-        swinging = self.swings.under(contact.load, contact.span)
-        if len(swinging) == len(LEGS):
-            return "carries both feet"
-        if contact.leg is None:
-            return "carries a foot that the motion does not show"
-        if contact.leg in swinging and not contact.footfalls.flagged:
-            return f"is loaded while the {contact.leg} foot swings"
-        return ""
 
     def corners(self, contact: _Contact) -> Floats | None:
         corners = contact.footfalls.plate.columns.corners
@@ -119,7 +121,7 @@ class _Motion:
 
 def _check_belt(footfalls: Footfalls, contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
     """A stray step on a treadmill is left to `find_strides`. A fault in most steps spoils them all."""
-    faults = [fault for contact in contacts if (fault := motion.swing_fault(contact))]
+    faults = [contact.swing_fault for contact in contacts if contact.swing_fault]
     fault = period_fault(footfalls, motion.swings, notes)
     if not fault and len(faults) > len(contacts) / 2:
         fault = max(faults, key=faults.count)
@@ -127,7 +129,7 @@ def _check_belt(footfalls: Footfalls, contacts: list[_Contact], motion: _Motion,
         notes.append(f"{footfalls.plate.title} {fault}, but is kept, as a flag names it.")
         return
     for contact in contacts:
-        contact.fault = fault or ("" if contact.leg else motion.swing_fault(contact))
+        contact.fault = fault or ("" if contact.leg else contact.swing_fault)
 
 
 def _check_edges(contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
@@ -175,12 +177,12 @@ def check_stances(
     recording = swings.recording
     contacts = []
     for footfalls in all_footfalls:
-        own = _contacts(footfalls, recording.time_s)
+        own = _contacts(footfalls)
         if own and footfalls.plate.is_belt:
             _check_belt(footfalls, own, motion, notes)
         else:
             for contact in own:
-                contact.fault = motion.swing_fault(contact)
+                contact.fault = contact.swing_fault
         contacts += own
     _check_edges([one for one in contacts if not (one.fault or one.footfalls.plate.is_belt)], motion, notes)
     faulty = [contact for contact in contacts if contact.fault]
