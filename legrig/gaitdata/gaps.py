@@ -26,7 +26,8 @@ def bridge_gaps(values: Floats) -> Floats:
 
 def longest_gap(values: Floats) -> int:
     """The most samples missing in a row."""
-    return max((stop - start for start, stop in runs(np.isnan(values))), default=0)
+    missing = np.isnan(values)
+    return max(stop - start for start, stop in runs(missing)) if missing.any() else 0
 
 
 def note_gaps(channels: dict[str, Floats], rate_hz: float, notes: list[str]) -> None:

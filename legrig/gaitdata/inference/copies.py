@@ -11,6 +11,7 @@ from legrig.gaitdata.inference.plates import Plate
 # still are much alike too, and so are two plates of one set in a jump.
 COPY_TOLERANCE = 0.15
 EXACT_TOLERANCE = 0.002
+MOST_CONTACTS_COMPARED = 30
 
 
 def of_one_set(first: Plate, second: Plate) -> bool:
@@ -28,7 +29,7 @@ def _merit(plate: Plate) -> tuple:
 def _repeats(plate: Plate, other: Floats, exactly: bool) -> list[bool | None]:
     """For each contact, whether `other` holds the same force, or None if that was not recorded then."""
     found: list[bool | None] = []
-    for start, stop in plate.contacts:
+    for start, stop in plate.contacts[:: 1 + len(plate.contacts) // MOST_CONTACTS_COMPARED]:
         own = plate.vertical[start:stop]
         squared_error = (own - other[start:stop]) ** 2
         stands = stop - start == plate.clock.samples

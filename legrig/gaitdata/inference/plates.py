@@ -68,7 +68,7 @@ class Plate:
         }
         return frozenset(words - SIDE_WORDS - set("xyz")), self.side is not None
 
-    @property
+    @cached_property
     def is_belt(self) -> bool:
         """Whether it takes step after step, as under a treadmill or in a prosthesis, and not on a walkway."""
         loaded = sum(stop - start for start, stop in self.contacts)

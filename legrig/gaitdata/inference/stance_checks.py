@@ -45,9 +45,6 @@ class _Contact:
             return f"is loaded while the {self.leg} foot swings"
         return ""
 
-    def overlaps(self, other: "_Contact") -> bool:
-        return self.span.start < other.span.stop and other.span.start < self.span.stop
-
 
 def _contacts(footfalls: Footfalls) -> list[_Contact]:
     loads = enumerate(footfalls.plate.loads)
@@ -81,8 +78,8 @@ class _Motion:
 
     def _track(self, leg: str | None, part: str, span: slice) -> tuple[Floats, Floats]:
         """A landmark's positions in `span`, and its speed over the floor. Both are NaN where it is not seen."""
-        unseen = np.full((span.stop, 3), np.nan)
-        points = self.recording.landmarks.get(f"{leg}_{part}", unseen)[span]
+        track = self.recording.landmarks.get(f"{leg}_{part}")
+        points = np.full((span.stop - span.start, 3), np.nan) if track is None else track[span]
         return points, np.linalg.norm(rate_of_change(points, self.recording.rate_hz)[:, :2], axis=1)
 
     def overhangs_m(self, stance: list[_Contact]) -> dict[str, float]:
@@ -132,9 +129,20 @@ def _check_belt(footfalls: Footfalls, contacts: list[_Contact], motion: _Motion,
         contact.fault = fault or ("" if contact.leg else contact.swing_fault)
 
 
+def _stances(contacts: list[_Contact]) -> list[list[_Contact]]:
+    """For each contact, all those of its leg that overlap it: several where the foot stands across plates."""
+    starts = np.array([contact.span.start for contact in contacts])
+    stops = np.array([contact.span.stop for contact in contacts])
+    stances = []
+    for own in contacts:
+        overlapping = np.flatnonzero((starts < own.span.stop) & (own.span.start < stops))
+        stances.append([contacts[index] for index in overlapping if contacts[index].leg == own.leg])
+    return stances
+
+
 def _check_edges(contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
     """Find the stances on a walkway in which the foot is partly off the plates, or the other one partly on."""
-    stances = [[one for one in contacts if one.leg == own.leg and one.overlaps(own)] for own in contacts]
+    stances = _stances(contacts)
     overhangs = [motion.overhangs_m(stance) for stance in stances]
     nearest_m = [min(found.values()) for found in overhangs if found]
     if nearest_m and min(nearest_m) > 0.1:
