@@ -19,6 +19,8 @@ _NOT_SWEPT = (*LEADING_KEYS, "sweep", "cases", "tune")
 
 
 def _draw(draw: Draw, key: str, seed: int) -> Any:
+    if draw.in_turn:
+        return draw.in_turn[seed % len(draw.in_turn)]
     # `random()` from a text seed is the one stream that Python promises never to change.
     share = random.Random(f"{key} {seed}").random()
     if draw.choice:
@@ -93,12 +95,22 @@ def conditions_of(scenario: Scenario, source: str | None = None) -> Iterator[Con
         yield from _grid_points(case, {"case": name}, where)
 
 
+def _check_drift(settings: Scenario, source: str) -> None:
+    """Not in the schema, since a case is checked alone before it is laid over the rig that has the motors."""
+    if settings.plant.torque_drift and not settings.motor_joints:
+        raise InputError(
+            f"{source}: plant.torque_drift needs a motor whose torque constant can drift. "
+            "Extend osl, or set actuators.knee.torque_constant_nm_a."
+        )
+
+
 def check_conditions(scenario: Scenario, source: str, fixed: Iterable[str] = ()) -> None:
     """Refuse a bad grid point, a bad first draw, too many runs, or a condition that undoes a `fixed` key."""
     wanted = {key: scenario.value_of(key) for key in fixed if key.partition(".")[0] not in _NOT_SWEPT}
     runs = 0
     for condition in conditions_of(scenario, source):
         settings, _ = condition.for_seed(scenario.first_seed)
+        _check_drift(settings, condition.source)
         for key, value in wanted.items():
             if settings is not scenario and settings.value_of(key) != value:
                 problem = f"{key} is also set by a case or the sweep"

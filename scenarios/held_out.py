@@ -4,6 +4,8 @@
 """
 
 from legrig.gaitdata.people import HELD_OUT_PEOPLE, PEOPLE, TRAINING_PEOPLE
+from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
 
 __all__ = [
@@ -12,6 +14,7 @@ __all__ = [
     "TRAINING_PEOPLE",
     "TRAINING_RANGES",
     "UNSEEN_DISTURBANCES",
+    "unseen_cases",
     "unseen_in",
 ]
 
@@ -41,6 +44,7 @@ UNSEEN_DISTURBANCES = {
 }
 # A belt step that is faster than this would teach a model the sudden drop.
 SHORTEST_TRAINING_STEP_S = 0.5
+_MOST_JUDGED_SEEDS = 200
 
 
 def unseen_in(scenario: Scenario) -> dict[str, list[str]]:
@@ -62,3 +66,23 @@ def _is_in_range(scenario: Scenario, key: str) -> bool:
     value = scenario.value_of(key)
     lowest, highest = TRAINING_RANGES[key]
     return value is None or lowest <= value <= highest
+
+
+def unseen_cases(scenario: Scenario) -> dict[str, list[str]]:
+    """The ways in which each case is unseen, by `unseen_in`: none for a seen one.
+
+    It is empty unless the scenario is a blind benchmark: every case has the leg of `osl` and a shipped gait,
+    and is unseen in the same ways in all its runs, and at least one is unseen.
+    """
+    if not scenario.cases:
+        return {}
+    osl = load_scenario("osl")
+    ways_of_case: dict[str, list[str]] = {}
+    for condition in conditions_of(scenario):
+        for seed in scenario.seed_range[:_MOST_JUDGED_SEEDS]:
+            settings, _ = condition.for_seed(seed)
+            ways = list(unseen_in(settings))
+            is_like_its_case = ways == ways_of_case.setdefault(condition.labels["case"], ways)
+            if settings.actuators != osl.actuators or settings.gait.files or not is_like_its_case:
+                return {}
+    return ways_of_case if any(ways_of_case.values()) else {}

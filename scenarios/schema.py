@@ -63,6 +63,9 @@ class Draw(Section):
     log_uniform: tuple[Number, Number] | None = Field(None, description="The same, even in the logarithm")
     normal: tuple[Number, Number] | None = Field(None, description="Mean and standard deviation")
     choice: tuple[Any, ...] | None = Field(None, min_length=1, description="Values that are equally likely")
+    in_turn: tuple[Any, ...] | None = Field(
+        None, min_length=1, description="Values that the seeds take in turn, so that each comes equally often"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

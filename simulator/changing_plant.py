@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import SURFACE_FRICTION
@@ -47,8 +46,7 @@ class ChangingPlant:
         if rig.treadmill.slips:
             scales[fields["surface"].start + SURFACE_FRICTION] = motion.friction_scale(time_s)
         if rig.plant.torque_drift:
-            motors = [joint for joint in JOINTS if getattr(rig.actuators, joint).torque_constant_nm_a]
-            for joint in motors:
+            for joint in rig.motor_joints:
                 column = fields[f"{joint}_real_drive"].start + _TORQUE_GAIN
                 scales[column] = torque_constant_scale(rig.plant, time_s)
         return scales

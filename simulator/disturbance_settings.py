@@ -21,7 +21,9 @@ class Bump(StrideEvent):
     """A hump in the belt, which passes under the swinging foot and scuffs it."""
 
     phase: Number = _phase(0.8, "its top passes")
-    height_m: Number = key(0.03, 0, 0.1, "Height of its top")
+    overlap_m: Number = key(
+        0.015, 0, 0.1, "How far its top stands above the lowest point of the reference foot"
+    )
     duration_s: Number = key(0.2, 0.1, 10, "Time that it takes to pass")
 
 

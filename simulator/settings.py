@@ -366,12 +366,7 @@ class RigSettings(Section):
     sensors: SensorSettings = SensorSettings()
     controller: ControlSettings = ControlSettings()
 
-    @model_validator(mode="after")
-    def _check_drift(self) -> Self:
-        drives = (getattr(self.actuators, joint) for joint in channels.JOINTS)
-        if self.plant.torque_drift and not any(drive.torque_constant_nm_a for drive in drives):
-            raise ValueError(
-                "plant.torque_drift needs a motor whose torque constant can drift. "
-                "Extend osl, or set actuators.knee.torque_constant_nm_a."
-            )
-        return self
+    @property
+    def motor_joints(self) -> list[str]:
+        """The joints whose drive has a torque constant."""
+        return [joint for joint in channels.JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]

@@ -11,6 +11,9 @@ from legrig.simulator.settings import TreadmillSettings
 
 SLIP_ONSET_S = 0.05
 
+InStride = Callable[[int, float], float]
+"""A quantity as a function of a scored stride, counted from 1, and the phase within it."""
+
 
 def minimum_jerk(time_s: Floats, start_s: float, ramp_s: float) -> Floats:
     """10 x³ - 15 x⁴ + 6 x⁵, where x goes from 0 to 1 over the ramp."""
@@ -57,10 +60,12 @@ class Treadmill:
 class Mishaps:
     """What a run's bumps, drops and slips add to its belt. The gait knows nothing of them.
 
-    `time_in_stride(stride, phase)` is the time, in s, at which the gait gets there.
+    `time_in_stride(stride, phase)` is the time, in s, at which the gait gets there, and `clearance_m` is the
+    height of the reference foot's lowest point then.
     """
 
-    def __init__(self, settings: TreadmillSettings, time_in_stride: Callable[[int, float], float]) -> None:
+    def __init__(self, settings: TreadmillSettings, time_in_stride: InStride, clearance_m: InStride) -> None:
+        self._clearance_m = clearance_m
         self._settings = settings
         self._time_in_stride = time_in_stride
 
@@ -70,7 +75,8 @@ class Mishaps:
         for bump in self._settings.bumps:
             top_s = self._time_in_stride(bump.stride, bump.phase)
             half_s = bump.duration_s / 2
-            height += bump.height_m * _pulse(time_s, top_s - half_s, top_s + half_s, half_s)
+            top_m = max(self._clearance_m(bump.stride, bump.phase), 0) + bump.overlap_m
+            height += top_m * _pulse(time_s, top_s - half_s, top_s + half_s, half_s)
         for drop in self._settings.drops:
             fallen = minimum_jerk(time_s, self._time_in_stride(drop.stride, drop.phase), drop.fall_s)
             next_stride_s = self._time_in_stride(drop.stride + 1, 0)

@@ -1,13 +1,13 @@
 """Stopping and standing: the clock by which the belt and the gait run slows to rest, waits, and runs on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.simulator.disturbance_settings import Stop
-from legrig.simulator.model.treadmill import minimum_jerk
+from legrig.simulator.model.treadmill import InStride, minimum_jerk
 
 RESTING_PHASE = {"loaded": 0.3, "lifted": 0.7}
 SLOWING_STRIDES = 0.25  # covered at half the pace on average, so slowing takes as long as a step
@@ -31,7 +31,7 @@ class WalkingClock:
     `time_in_stride(stride, phase)` is the walking time, in s, at which the gait gets there.
     """
 
-    def __init__(self, stops: Iterable[Stop], time_in_stride: Callable[[int, float], float]) -> None:
+    def __init__(self, stops: Iterable[Stop], time_in_stride: InStride) -> None:
         self._pauses = []
         self.lost_s = 0.0
         """How much longer the stops make the run."""

@@ -8,6 +8,7 @@ from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.simulator.model.contact import ground_wrench, nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
+from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
@@ -64,7 +65,7 @@ class Motion:
         self._strides = [reference_at(run, speed) for speed in self._speeds]
         self._phase = self._phase_at_samples(run)
         self._time_s = (np.arange(len(self._phase)) - MARGIN) * SAMPLE_PERIOD_S
-        self._mishaps = Mishaps(rig.treadmill, self._time_in_stride)
+        self._mishaps = Mishaps(rig.treadmill, self._time_in_stride, self._clearance_m)
         stops = [stop for stop in rig.treadmill.stops if stop.stride <= rig.strides]
         self._clock = WalkingClock(stops, self._time_in_stride)
         self._phase_at = self._smooth_phase() if stops else None
@@ -90,6 +91,12 @@ class Motion:
         strides = stride - 1 + phase
         beyond_s = max(strides - self._phase[-1], 0) * self.first_stride.period_s
         return float(np.interp(strides, self._phase, self._time_s) + beyond_s)
+
+    def _clearance_m(self, stride: int, phase: float) -> float:
+        time_s = np.array([self._time_in_stride(stride, phase)])
+        q = self._follow_gait(time_s, np.array([phase]))[0, SIGNALS.slices["q"]]
+        *_, (_, heel_z), (_, toe_z) = leg_points(q, np.array(geometry_of(self._rig.robot)))
+        return float(min(heel_z, toe_z))
 
     def _smooth_phase(self) -> Callable[[Floats], Floats]:
         """The phase at walking times between the samples, with no jump in its acceleration."""

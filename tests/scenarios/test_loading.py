@@ -74,7 +74,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(load_text):
         ("estimators: []", ["estimators"]),
         ("controller: {law: slidingmode}", ["'sliding-mode'"]),
         ("controller: {slope: [1, 2]}", ["controller.slope", "4 values"]),
-        ("controller: {rate_hz: 250}", ["controller.rate_hz", "100"]),
+        ("controller: {rate_hz: 50}", ["controller.rate_hz", "100"]),
         ("sensors: {bias: {knee_angel: 1}}", ["sensors.bias.knee_angel", "'knee_angle'"]),
         ("treadmill: {steps: [{at_s: 2, height_m: 0}, {at_s: 1, height_m: 0}]}", ["steps", "order"]),
         ("sweep: {grid: {gait.sped: [1]}}", ["gait.sped", "'speed'"]),
