@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DATA ?= $(LEGRIG_DATA)
 
-RESULTS := paper benchmark tuning traps abdelhady guo sugai tham rai walk.gif performance
+RESULTS := paper paper-true-snr benchmark prosthesis-laws tuning traps abdelhady guo sugai tham rai walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
 
 .PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
@@ -32,6 +32,17 @@ results: .venv/test-ready
 
 results/paper results/benchmark: .venv/run-ready
 	$(BIN)/legrig run $(@F) --out $@ --force
+
+# These keep their tables and runs, but not their traces or figures.
+KEEP_TABLES = rm -rf $@ && mkdir -p $@ && cp -r $(addprefix build/$(@F)/,tables runs.csv run.json scenario.yaml) $@
+
+results/paper-true-snr: .venv/run-ready
+	$(BIN)/legrig run paper --set noise.rate_hz=100 --out build/$(@F) --force
+	$(KEEP_TABLES)
+
+results/prosthesis-laws: .venv/run-ready
+	$(BIN)/legrig run $(@F) --out build/$(@F) --force
+	$(KEEP_TABLES)
 
 results/tuning: .venv/run-ready
 	$(BIN)/legrig tune paper --out $@ --force

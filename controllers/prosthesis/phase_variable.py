@@ -1,16 +1,17 @@
 """Knee and ankle follow able-bodied curves of a phase taken from the thigh, after Quintero et al. (2018).
 
-    x = θ_thigh - its mean        X = ∫ x dt, from heel strike        ψ = atan2(2π X / T, x)
-    τ = k (h(ψ) - θ) + b (h'(ψ) ψ' - θ') + in stance, the able-bodied moment at ψ
+    x = θ_thigh - its mean        y = (2π / T) (∫ x dt - the middle of its range)        ψ = atan2(y, x)
+    τ = k (h(ψ) - θ) + b (h'(ψ) ψ' - θ') + in stance, the able-bodied ankle moment at ψ
 
-Each heel strike corrects the mean and the stride time T by the stride just walked. Stance and swing, told
-apart by the load, have their own k and b. If the thigh stops, so does the phase, after at most a quarter turn.
+Each time that the thigh swings forward through its mean, the stride just walked corrects that mean, the
+integral's range and the stride time T. The load only tells stance from swing, which have their own k and b.
+If the thigh stops, the phase settles within half a turn.
 """
 
 import math
 from collections.abc import Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -37,26 +38,40 @@ CURVES_FROM_M_S = 1.0
 HARMONICS = 8
 STRIDE_RANGE_S = (0.7, 2.0)
 _FASTEST_PHASE_RAD_S = 15.0
+_SWUNG_BACK_RAD = math.radians(5)  # behind its mean, so that noise cannot start a stride
 _SMALLEST_ORBIT_RAD = 0.02  # keeps ψ' finite for a thigh at rest
 
 
 class PhaseVariableSettings(Section):
     """The gains of `phase-variable`."""
 
-    stance_knee_stiffness: Number = stiffness(300.0)
-    stance_knee_damping: Number = damping(8.0)
-    stance_ankle_stiffness: Number = stiffness(300.0)
-    stance_ankle_damping: Number = damping(6.0)
-    swing_knee_stiffness: Number = stiffness(150.0)
-    swing_knee_damping: Number = damping(8.0)
-    swing_ankle_stiffness: Number = stiffness(100.0)
-    swing_ankle_damping: Number = damping(4.0)
-    swing_knee_lift_deg: Number = angle(0.0, "Added to the knee's curve in swing, in step with its flexion")
-    swing_ankle_lift_deg: Number = angle(3.0, "Added to the ankle's curve in swing")
-    support: Number = key(1.0, 0, 2, "Share of the able-bodied ankle moment that is fed forward in stance")
-    lead: Number = key(0.0, -0.2, 0.2, "Share of a stride by which the curves are read ahead")
+    stance_knee_stiffness: Number = stiffness(190.0)
+    stance_knee_damping: Number = damping(15.0)
+    stance_ankle_stiffness: Number = stiffness(420.0)
+    stance_ankle_damping: Number = damping(16.0)
+    swing_knee_stiffness: Number = stiffness(110.0)
+    swing_knee_damping: Number = damping(25.0)
+    swing_ankle_stiffness: Number = stiffness(200.0)
+    swing_ankle_damping: Number = damping(7.6)
+    swing_knee_lift_deg: Number = angle(19.0, "Added to the knee's curve in swing, in step with its flexion")
+    swing_ankle_lift_deg: Number = angle(6.0, "Added to the ankle's curve in swing")
+    support: Number = key(1.1, 0, 2, "Share of the able-bodied ankle moment that is fed forward in stance")
+    lead: Number = key(0.033, -0.2, 0.2, "Share of a stride by which the curves are read ahead")
     stance_above: Number = load(0.15, "Load at which swing ends")
     swing_below: Number = load(0.10, "Load at which stance ends")
+
+
+class _Orbit(NamedTuple):
+    """What the law has learned of the thigh's motion. Times and integrals count from its last forward crossing."""
+
+    mean_rad: Any
+    stride_s: Any
+    middle: Any
+    """Of the integral's range in the last stride."""
+    integral: Any
+    highest_integral: Any
+    elapsed_s: Any
+    has_swung_back: Any
 
 
 class AbleBodied(NamedTuple):
@@ -64,8 +79,7 @@ class AbleBodied(NamedTuple):
 
     curves: Floats
     """Fourier series in ψ / 2π of knee and ankle in rad, and of the ground's ankle moment over the weight."""
-    thigh_mean_rad: float
-    stride_s: float
+    orbit_at_heel_strike: _Orbit
     most_flexion_rad: float
 
 
@@ -76,11 +90,16 @@ def able_bodied() -> AbleBodied:
     phase = np.arange(400) / 400
     _, thigh, knee, ankle = evaluate_series(template.joints, phase).T
     *_, moment = evaluate_series(template.wrench_per_weight, phase).T
-    swing = thigh - thigh.mean()
-    integral = (np.cumsum(swing) - (swing + swing[0]) / 2) / len(phase)
-    turns = np.arctan2(2 * np.pi * integral, swing) / (2 * np.pi)
-    curves = fit_series(turns, np.column_stack([knee, ankle, moment]), HARMONICS)
-    return AbleBodied(curves, float(thigh.mean()), template.period_s, float(knee.max()))
+    x = thigh - thigh.mean()
+    integral = np.cumsum(x) * template.period_s / len(phase)
+    crossing = integral.argmin()
+    integral -= integral[crossing]
+    middle = integral.max() / 2
+    psi = np.arctan2(2 * np.pi / template.period_s * (integral - middle), x)
+    curves = fit_series(psi / (2 * np.pi), np.column_stack([knee, ankle, moment]), HARMONICS)
+    elapsed_s = (1 - phase[crossing]) * template.period_s
+    orbit = _Orbit(thigh.mean(), template.period_s, middle, integral[0], integral[0], elapsed_s, 0)
+    return AbleBodied(curves, orbit, float(knee.max()))
 
 
 def _curves_at(psi: ca.SX) -> tuple[ca.SX, ca.SX]:
@@ -91,59 +110,49 @@ def _curves_at(psi: ca.SX) -> tuple[ca.SX, ca.SX]:
     return ca.DM(curves.T) @ basis, ca.DM(differentiate(curves).T / (2 * math.pi)) @ basis
 
 
-class _Memory(NamedTuple):
-    """Zero is a leg at heel strike that expects the able-bodied stride."""
-
-    is_swinging: ca.SX
-    integral: ca.SX
-    since_strike_s: ca.SX
-    mean_change: ca.SX
-    stride_change_s: ca.SX
-
-
-def _remember(memory: _Memory, signals: WornSignals, parameters: Symbols) -> _Memory:
-    keys = block_of(parameters, "phase_variable")
-    tick_s = parameters["tick_s"]
-    usual = able_bodied()
-    swing = signals.thigh_angle - usual.thigh_mean_rad - memory.mean_change
-    was_swinging = memory.is_swinging > 0.5
-    is_swinging = load_in_weights(signals, parameters) < ca.if_else(
-        was_swinging, keys.stance_above, keys.swing_below
-    )
-    # A load with the thigh behind, or too soon after the last, is a scuff or a bounce and starts no stride.
-    is_strike = (was_swinging > is_swinging) * (swing > 0) * (memory.since_strike_s > STRIDE_RANGE_S[0])
-    is_stride = is_strike * (memory.since_strike_s < STRIDE_RANGE_S[1])
-    return _Memory(
-        is_swinging=is_swinging,
-        integral=(1 - is_strike) * memory.integral + tick_s * swing,
-        since_strike_s=(1 - is_strike) * memory.since_strike_s + tick_s,
-        mean_change=memory.mean_change + ca.if_else(is_stride, memory.integral / memory.since_strike_s, 0),
-        stride_change_s=ca.if_else(is_stride, memory.since_strike_s - usual.stride_s, memory.stride_change_s),
+def _follow_thigh(orbit: _Orbit, thigh_angle: ca.SX, tick_s: ca.SX) -> _Orbit:
+    x = thigh_angle - orbit.mean_rad
+    has_swung_back = ca.logic_or(orbit.has_swung_back > 0.5, x < -_SWUNG_BACK_RAD)
+    crosses = has_swung_back * (x > 0)
+    # A pause or a stumble is no stride to learn from.
+    is_stride = crosses * (orbit.elapsed_s > STRIDE_RANGE_S[0]) * (orbit.elapsed_s < STRIDE_RANGE_S[1])
+    integral = (1 - crosses) * (orbit.integral + tick_s * x)
+    return _Orbit(
+        mean_rad=orbit.mean_rad + ca.if_else(is_stride, orbit.integral / orbit.elapsed_s, 0),
+        stride_s=ca.if_else(is_stride, orbit.elapsed_s, orbit.stride_s),
+        middle=ca.if_else(is_stride, (orbit.highest_integral - orbit.integral / 2) / 2, orbit.middle),
+        integral=ca.fmin(ca.fmax(integral, -orbit.middle), 3 * orbit.middle),  # no wind-up while standing
+        highest_integral=(1 - crosses) * ca.fmax(orbit.highest_integral, integral),
+        elapsed_s=(1 - crosses) * orbit.elapsed_s + tick_s,
+        has_swung_back=has_swung_back - crosses,
     )
 
 
-def _phase(memory: _Memory, signals: WornSignals) -> tuple[ca.SX, ca.SX]:
+def _phase(orbit: _Orbit, signals: WornSignals) -> tuple[ca.SX, ca.SX]:
     """ψ and ψ', which is never negative."""
-    usual = able_bodied()
-    cadence = 2 * math.pi / (usual.stride_s + memory.stride_change_s)
-    x = signals.thigh_angle - usual.thigh_mean_rad - memory.mean_change
-    y = cadence * memory.integral
+    cadence = 2 * math.pi / orbit.stride_s
+    x = signals.thigh_angle - orbit.mean_rad
+    y = cadence * (orbit.integral - orbit.middle)
     rate = (cadence * x**2 - y * signals.thigh_velocity) / (x**2 + y**2 + _SMALLEST_ORBIT_RAD**2)
     return ca.atan2(y, x), ca.fmin(ca.fmax(rate, 0), _FASTEST_PHASE_RAD_S)
 
 
 class PhaseVariable:
-    """The law above, as a `ProsthesisLaw`."""
+    """The law above, as a `ProsthesisLaw`. Its memory is the orbit less the able-bodied one, then whether it swings."""
 
     gains: Mapping[str, int] = gain_sizes("phase_variable", PhaseVariableSettings())
     tuned_keys = tuple(gains)
-    memory_size = len(_Memory._fields)
+    memory_size = len(_Orbit._fields) + 1
 
     def command(self, signals: WornSignals, parameters: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
         """The two torques, and the next memory."""
         keys = block_of(parameters, "phase_variable")
-        now = _remember(_Memory(*ca.vertsplit(memory)), signals, parameters)
-        psi, psi_rate = _phase(now, signals)
+        first_orbit = ca.DM(able_bodied().orbit_at_heel_strike)
+        orbit = _Orbit(*ca.vertsplit(first_orbit + memory[:-1]))
+        orbit = _follow_thigh(orbit, signals.thigh_angle, parameters["tick_s"])
+        threshold = ca.if_else(memory[-1] > 0.5, keys.stance_above, keys.swing_below)
+        is_swinging = load_in_weights(signals, parameters) < threshold
+        psi, psi_rate = _phase(orbit, signals)
         values, slopes = _curves_at(psi + 2 * math.pi * keys.lead)
         knee, ankle, moment_per_weight = ca.vertsplit(values)
         error = ca.vertcat(knee, ankle) - signals.q
@@ -158,4 +167,6 @@ class PhaseVariable:
         lift = RAD_PER_DEG * ca.vertcat(flexed_share * keys.swing_knee_lift_deg, keys.swing_ankle_lift_deg)
         swing = ca.vertcat(keys.swing_knee_stiffness, keys.swing_ankle_stiffness) * (error + lift)
         swing += ca.vertcat(keys.swing_knee_damping, keys.swing_ankle_damping) * error_rate
-        return ca.if_else(now.is_swinging, swing, stance), ca.vertcat(*now)
+        return ca.if_else(is_swinging, swing, stance), ca.vertcat(
+            ca.vertcat(*orbit) - first_orbit, is_swinging
+        )
