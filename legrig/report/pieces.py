@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
@@ -11,6 +12,7 @@ from legrig.report.style import PNG_DPI
 
 _RIGHT_MARGIN_IN = 0.16  # half of the last tick's label
 _TOP_MARGIN_IN = 0.07
+_LABELS_IN = 0.6
 
 
 def _inches(figure: Figure, pixels: Bbox) -> Bbox:
@@ -22,11 +24,18 @@ def _titles(figure: Figure, panel: Axes) -> list[Bbox]:
     texts = [
         child for child in panel.get_children() if isinstance(child, Text) and child.get_text() in written
     ]
-    return [_inches(figure, text.get_window_extent()).padded(0.01) for text in texts]
+    # As wide as its panel at least, so that it gets a line of its own.
+    frame = _inches(figure, panel.bbox)
+    boxes = [_inches(figure, text.get_window_extent()).padded(0.01) for text in texts]
+    return [
+        Bbox.from_extents(min(box.x0, frame.x0 - _LABELS_IN), box.y0, max(box.x1, frame.x1), box.y1)
+        for box in boxes
+    ]
 
 
 def _legend_entries(figure: Figure) -> Iterator[Bbox]:
     for legend in figure.legends:
+        legend.draw(RendererAgg(1, 1, figure.dpi))  # places its entries for this resolution
         for text in legend.get_texts():
             label = _inches(figure, text.get_window_extent())
             handle_in = (
@@ -59,6 +68,7 @@ def pieces_of(figure: Figure) -> list[str]:
     """
     if not _can_be_cut(figure):
         return []
+    figure.set_dpi(PNG_DPI)  # text is not quite the same width at another resolution
     frames = [_inches(figure, panel.bbox) for panel in figure.axes]
     titles = [_titles(figure, panel) for panel in figure.axes]
     ceilings_in = [frame.y1 + _TOP_MARGIN_IN for frame in frames] + [box.y1 for own in titles for box in own]

@@ -19,7 +19,7 @@ def _span(lowest_db: float, highest_db: float) -> str:
 
 
 def _level_phrase(stated_db: float, seen_db: pd.Series) -> str:
-    stated = "no noise" if stated_db == math.inf else f"{stated_db:.3g} dB"
+    stated = "noise-free runs" if stated_db == math.inf else f"{stated_db:.3g} dB"
     return f"{stated} as {_span(seen_db.min(), seen_db.max())}"
 
 

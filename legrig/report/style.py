@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogFormatter
@@ -125,7 +126,8 @@ def new_figure(
     """A figure and its (rows, columns) array of axes. Other keywords go to `Figure.subplots`."""
     size_in = size_in or (WIDTH_IN if columns > 1 else 7.5, 1.2 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
-        figure = Figure(figsize=size_in, layout="constrained", facecolor="white")
+        # The gap between columns leaves room to cut them apart for a narrow screen.
+        figure = Figure(figsize=size_in, layout=ConstrainedLayoutEngine(w_pad=0.1), facecolor="white")
         axes = figure.subplots(rows, columns, squeeze=False, **subplots)
     return figure, axes
 
@@ -154,8 +156,8 @@ def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, t
     top = 0.12 + legend_in + 0.2 * titles
     bottom = 0.8 if figure.get_supxlabel() else 0.55
     right = 0.2
-    row_gap = 0.45 if titles else 0.6
-    column_gap = 0.8
+    row_gap = 0.8 if titles else 0.6
+    column_gap = 0.9
     panel_width = (width - left_in - right - column_gap * (grid.ncols - 1)) / grid.ncols
     panel_height = (height - top - bottom - row_gap * (grid.nrows - 1)) / grid.nrows
     figure.set_layout_engine(None)

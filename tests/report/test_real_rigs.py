@@ -74,7 +74,7 @@ def test_identical_seeds_give_no_interval(runs_of, folder_of):
     [
         ([INF, 6, 3.5], [INF, 16.1, 13.6], "Estimators see 6 dB as 16 dB and 3.5 dB as 14 dB."),
         ([6, 6, 6], [16, 13, 6.2], "Estimators see 6 dB as 6 to 16 dB."),
-        ([INF, 6], [38, 6.3], "Estimators see no noise as 38 dB."),
+        ([INF, 6], [38, 6.3], "Estimators see noise-free runs as 38 dB."),
         ([INF, 6], [300, 5.7], ""),
         ([INF], [38], ""),
         ([6], [np.nan], ""),
@@ -136,7 +136,7 @@ def test_drives_have_tables_and_warnings_from_the_runs_that_held(with_drives):
         ["ankle", "–", "–", "140", "5 min"],
     ]
     heat, stop = with_drives.warnings
-    assert "the ankle passes its limit after 5 min, and its winding settles at 140 °C" in heat
+    assert "the ankle passes its limit after 5 min, and its winding would settle at 140 °C" in heat
     assert "The knee was at a joint stop in 1 of 8 runs (a); at most 2.00 %" in stop
 
 

@@ -183,7 +183,7 @@ def _ranking_sentences(comparison: SweepComparison) -> list[str]:
     rows = comparison.ranking.to_dict("records")
     ranked = [row for row in rows if pd.notna(row["rank"])]
     baselines = [_baseline(comparison.sweep, row) for row in rows if row["baseline"]]
-    sentences = []
+    sentences: list[str] = []
     if ranked and comparison.is_blind:
         sentences += _winners_by_sensors(comparison, ranked)
     elif ranked:

@@ -79,9 +79,9 @@ def _subject(drives: pd.DataFrame) -> str:
 
 def _heat_warning(sweep: SweepResults, hot: pd.DataFrame) -> str:
     worst = hot.iloc[hot[OVERHEATS_AFTER].argmin()]
-    steady = "heats without bound"
+    steady = "would heat without bound"
     if math.isfinite(worst[_STEADY]):
-        steady = f"settles at {worst[_STEADY]:.0f} °C"
+        steady = f"would settle at {worst[_STEADY]:.0f} °C"
     return (
         f"{_subject(hot)} motor would overheat in steady walking {sweep.in_runs(hot)}. At worst, with "
         f"{worst['estimator']}, {sweep.describe(worst)}, the {worst['joint']} passes its limit after "

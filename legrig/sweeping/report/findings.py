@@ -123,7 +123,7 @@ def _notes(sweep: SweepResults) -> Iterator[str]:
     )
     for name in sweep.estimators:
         if trained_on := sweep.about(name).trained_on:
-            yield f"Training of {name}: {trained_on}"
+            yield f"{name} was trained on {trained_on.rstrip('.')}."
     yield from (*sweep.info.notes, *_METHOD_NOTES)
     engines = [f"{name} for {counted(count, 'run')}" for name, count in sweep.info.engines.items()]
     if sweep.info.engine:

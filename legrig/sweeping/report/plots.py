@@ -66,7 +66,9 @@ def ranking_plot(comparison: SweepComparison) -> Plot:
     panel.set(xlabel=METRICS[GRF].label, ylim=(len(rows) - 0.5, -0.5))
     panel.set_yticks(range(len(rows)), labels)
     _fit_scale(panel.xaxis, comparison.ranking[f"{GRF}_mean"].to_numpy())
-    fix_layout(figure, left_in=0.3 + 0.09 * max(map(len, labels)))
+    labels_in = 0.3 + 0.09 * max(map(len, labels))
+    figure.set_figwidth(labels_in + 4.2)
+    fix_layout(figure, left_in=labels_in)
     return Plot("ranking", "Mean RMS error of the estimated vertical force, with its 95 % interval.", figure)
 
 

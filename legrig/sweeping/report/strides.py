@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
@@ -74,14 +74,12 @@ def _draw_row(sweep: SweepResults, panels: Sequence[Axes], row: _PanelRow) -> No
 
 
 def _plot(sweep: SweepResults, name: str, caption: str, rows: Sequence[_PanelRow]) -> Plot:
-    figure, axes = new_figure(len(rows), len(rows[0].labels), size_in=(WIDTH_IN, 1.0 + 2.0 * len(rows)))
+    figure, axes = new_figure(len(rows), len(rows[0].labels), size_in=(WIDTH_IN, 0.65 + 2.35 * len(rows)))
     for panels, row in zip(axes, rows, strict=True):
         _draw_row(sweep, panels, row)
         for panel in panels:
-            panel.set_xlabel("Stride (%)", visible=row is rows[-1])
+            panel.set_xlabel("Stride (%)")
             panel.xaxis.set_major_locator(FixedLocator([0, 50, 100]))
-            if row is not rows[-1]:
-                panel.xaxis.set_major_formatter(NullFormatter())
             panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     fix_layout(figure, add_legend(figure), titles=True)
     return Plot(name, caption + _BANDS, figure)
@@ -112,7 +110,7 @@ def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> 
     caption = "Hip height and joint angles from heel strike (top), and their deviation from the reference."
     yield _plot(sweep, "joints", caption, [motion, *errors])
 
-    labels = ["Simulated force (N)", "Estimated force (N)", "Estimate − simulated (N)"]
+    labels = ["Simulated force (N)", "Estimated force (N)", "Estimate − true (N)"]
     human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
     caption = "Vertical ground reaction force with each estimator in the loop, over the human stride."
     yield _plot(sweep, "force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])

@@ -1,6 +1,7 @@
 """Each real drive's effort against its speed, inside the envelope that the motor can reach."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,9 +50,9 @@ def _draw_drive(panel: Axes, sweep: SweepResults, shown: TracedCondition, joint:
     for drive in filter(None, drives):
         fastest = 1.15 * max(reach, drive.no_load_speed or 0)
         speeds = np.linspace(-fastest, fastest, _ENVELOPE_POINTS)
-        shading = {"facecolor": "#f0f3f6", "edgecolor": "#55606b", "zorder": 0.4}
+        shading: dict[str, Any] = {"facecolor": "#f0f3f6", "edgecolor": "#55606b", "zorder": 0.4}
         panel.fill_between(speeds, *envelope(drive, speeds), label="the motor's envelope", **shading)
-    panel.margins(x=0)
+    panel.margins(x=-0.01)  # the envelope goes on past the sides
     if joint == "hip":
         panel.set(xlabel="Hip speed (m/s)", ylabel="Hip force (N)")
     else:
