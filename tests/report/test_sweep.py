@@ -113,7 +113,7 @@ def test_each_piece_for_a_phone_holds_one_whole_panel_with_its_label(folder, fin
     [entry] = [each for each in read_manifest(folder).items if (each.kind, each.name) == ("figure", "force")]
     boxes = [Bbox.from_bounds(*map(int, piece.split())) for piece in entry.pieces]
     picture = Image.open(folder / "figures/force.png").convert("L")
-    assert all(picture.crop(box.extents).getextrema()[0] < 100 for box in boxes)  # the legend's too hold ink
+    assert all(picture.crop(tuple(box.extents)).getextrema()[0] < 100 for box in boxes)
     to_png = Affine2D().scale(1, -1).translate(0, figure.bbox.height).scale(PNG_DPI / figure.dpi)
     for panel, box in zip(figure.axes, [box for box in boxes if box.height > 100], strict=True):
         drawn = Bbox.union([panel.bbox, panel.yaxis.get_tightbbox()]).transformed(to_png)

@@ -39,8 +39,10 @@ def _seed_warnings(runs: pd.DataFrame) -> Iterator[str]:
     if runs["seed"].nunique() == 1:
         yield "With one seed there are no intervals, and a difference may be chance. Run more seeds."
         return
-    repeats = runs[~runs["failed"]].groupby(["condition", "estimator"])[list(METRICS)]
-    if repeats.size().max() > 1 and (repeats.nunique() == 1).all(axis=None):
+    held = runs[~runs["failed"]]
+    is_further_seed = held.duplicated(["condition", "estimator"])
+    is_repeat = held.duplicated(["condition", "estimator", *METRICS])
+    if is_further_seed.any() and is_repeat.equals(is_further_seed):
         yield (
             "Every seed gave the same run, so there are no intervals. Add noise, an uneven belt or a "
             "mismatch to see how firm a difference is."
