@@ -11,6 +11,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.registry import describe_sensors
 from legrig.execution.runner import RunTable
 from legrig.scenarios.assembly import assemble, resolve_estimator
+from legrig.scenarios.held_out import unseen_cases
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.actuators import IDEAL
@@ -138,6 +139,7 @@ def make_record(
         "drawn_keys": list(dict.fromkeys(drawn_keys)),
         "estimators": dict(estimators),
         "steady": all(map(_is_steady, settings)),
+        "unseen": unseen_cases(scenario),
         "notes": notes,
         "warnings": warnings,
         "engine_check": difference.sentence() if difference else None,

@@ -23,10 +23,14 @@ MOST_COSTED_WALKS = 5  # each needs a second fit
 
 
 def sample_settings(scenario: Scenario) -> list[Scenario]:
-    """Each condition with its first few draws."""
+    """Each condition with its first few draws, or once if it draws nothing."""
     conditions = list(conditions_of(scenario))
     seeds = scenario.seed_range[: max(1, DESCRIBED_DRAWS // len(conditions))]
-    return [condition.for_seed(seed)[0] for condition in conditions for seed in seeds]
+    return [
+        condition.for_seed(seed)[0]
+        for condition in conditions
+        for seed in (seeds if condition.scenario.sweep.draw else seeds[:1])
+    ]
 
 
 def settings_warnings(scenario: Scenario, *, own_controller: bool) -> list[str]:
