@@ -27,6 +27,9 @@ def findings(runs_of, folder_of):
         runs_of({name: errors[case] for name, errors in ERRORS_N.items()}, [20], 2).assign(case=case)
         for case in UNSEEN
     ]
+    # No unseen case has this noise or a prosthesis law, so the ranking's Seen must leave them out.
+    cases.append(runs_of(dict.fromkeys(ERRORS_N, 700), [6], 2).assign(case="usual"))
+    cases.append(runs_of(dict.fromkeys(ERRORS_N, 900), [20], 2).assign(case="switched", contacts=5))
     return sweep_findings(folder_of(pd.concat(cases), unseen=UNSEEN, estimators=ABOUT))
 
 
@@ -48,8 +51,16 @@ def test_ranks_come_from_the_unseen_cases_within_each_group(findings):
 def test_what_is_pooled_leaves_out_the_seen_cases_and_says_so(findings):
     assert table(findings, "ranking-unseen").frame["GRF error (N)"][0] == "60.0"  # of 40 and 80
     for name in ("ranking-unseen", "paired-differences", "all-metrics"):
-        assert "Only the unseen cases count" in table(findings, name).caption
+        assert "Only the ranking's unseen cases count" in table(findings, name).caption
     assert "Not every estimator" not in " ".join(findings.warnings)
+
+
+def test_what_only_seen_cases_have_is_in_a_table_of_its_own(findings):
+    assert table(findings, "seen-and-unseen").frame.query("Estimator == 'worn'").to_numpy().tolist() == [
+        ["the rig's", "20 dB", "worn", "300", "40.0", "80.0"],
+        ["the rig's", "6 dB", "worn", "700", "", ""],
+        ["prosthesis law", "20 dB", "worn", "900", "", ""],
+    ]
 
 
 def test_each_unseen_disturbance_has_a_column(findings):

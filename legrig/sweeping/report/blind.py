@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from legrig.report.cells import listed
@@ -14,7 +15,7 @@ from legrig.sweeping.report.tables import ranking_table
 from legrig.sweeping.results import NOVELTY, SEEN, UNSEEN_DISTURBANCES
 from legrig.sweeping.statistics import summarise
 
-UNSEEN_ONLY = "Only the unseen cases count here, and each way of being unseen weighs the same."
+UNSEEN_ONLY = "Only the ranking's unseen cases count here, and each way of being unseen weighs the same."
 _LABELS = ("rank", "estimator", "baseline", "needs", "sensors")
 
 
@@ -41,18 +42,35 @@ def blind_ranking_table(comparison: SweepComparison) -> ReportTable:
         "(unseen). Estimators are grouped by the sensors that they need, and ranked in their group on the unseen "
         "cases: by failures, then by error, with each kind weighing the same."
     )
+    if len(comparison.matched_runs) < len(comparison.shared_runs):
+        caption += " Noise levels and laws that only some kinds have are left to the table seen-and-unseen."
     marked = summary_table("ranking", caption, cells, comparison.by_novelty)
     return replace(marked, numbers=numbers, dispensable=["Load error, unseen (N)", "Failed, unseen"])
 
 
+def _by_noise_and_law(comparison: SweepComparison) -> ReportTable:
+    runs = comparison.shared_runs
+    has_law = runs.index.isin(comparison.sweep.under_prosthesis_law.index)
+    runs = runs.assign(Law=np.where(has_law, "prosthesis law", "the rig's"))
+    runs = runs.sort_values(["Law", "snr_db", NOVELTY], ascending=[False, False, True], kind="stable")
+    summary = summarise(runs, [GRF], ["Law", "snr_db", "estimator", NOVELTY])
+    caption = (
+        "RMS error of the estimated vertical force (N) in each kind of case, by noise level and by the law that "
+        "drives knee and ankle. A cell is empty where no such case ran."
+    )
+    return across_table("seen-and-unseen", caption, summary, GRF, NOVELTY)
+
+
 def blind_tables(comparison: SweepComparison) -> Iterator[ReportTable]:
-    """Each unseen disturbance, and the load error in each kind of case."""
+    """Each unseen disturbance, each kind of case by noise level and law, and the load error in each kind."""
     runs = comparison.shared_runs
     disturbed = runs[runs[NOVELTY] == UNSEEN_DISTURBANCES]
     if len(disturbed):
         summary = summarise(disturbed, [GRF], ["case", "estimator"])
         caption = "RMS error of the estimated vertical force (N) under each disturbance that no model was trained on."
         yield across_table("unseen-disturbances", caption, summary, GRF, "case")
+    if len(comparison.matched_runs) < len(runs):
+        yield _by_noise_and_law(comparison)
     caption = "Load error (N): the simulated vertical force against the human's, in seen and unseen cases."
     yield across_table("load-seen-and-unseen", caption, comparison.by_novelty, LOAD, NOVELTY)
 

@@ -12,14 +12,23 @@ from legrig.sweeping.replacement import replacement_verdicts
 from legrig.sweeping.results import NEEDS, NOVELTY, SEEN, SweepResults
 
 
+def _on_common_ground(sweep: SweepResults, runs: pd.DataFrame) -> pd.DataFrame:
+    has_law = runs.index.isin(sweep.under_prosthesis_law.index)
+    kinds = runs.groupby([runs["snr_db"], has_law], dropna=False)[NOVELTY].transform("nunique")
+    matched = runs[kinds == runs[NOVELTY].nunique()]
+    return runs if matched.empty else matched
+
+
 class SweepComparison:
     """A sweep's estimators set against each other. `sweeping.statistics` defines the tables' columns.
 
     Attributes:
         comparable: Whether all the estimators share a condition and seed.
         shared_runs: The runs at those, or else all.
-        pooled_runs: What a figure for a whole estimator is taken over: `shared_runs`, or the unseen among them
-            in a blind benchmark, where each kind of novelty weighs as a case does.
+        matched_runs: In a blind benchmark, those of them whose noise level and kind of law every kind of case has,
+            so that seen and unseen differ in nothing else. Where there are none, all.
+        pooled_runs: What a figure for a whole estimator is taken over: `shared_runs`, or in a blind benchmark the
+            unseen among `matched_runs`, where each kind of novelty weighs as a case does.
         is_blind: Whether that is so.
         metrics: Those of which the runs give a mean.
         replay: The label of the baseline that replays the reference force, if it ran.
@@ -30,10 +39,11 @@ class SweepComparison:
         common = statistics.common_runs(sweep.runs)
         self.sweep = sweep
         self.comparable = not common.empty
-        self.shared_runs = self.pooled_runs = common if self.comparable else sweep.runs
+        self.shared_runs = self.matched_runs = self.pooled_runs = common if self.comparable else sweep.runs
         self.is_blind = sweep.is_blind and self.comparable and (common[NOVELTY] != SEEN).any()
         if self.is_blind:
-            unseen = common[common[NOVELTY] != SEEN]
+            self.matched_runs = _on_common_ground(sweep, common)
+            unseen = self.matched_runs[self.matched_runs[NOVELTY] != SEEN]
             self.pooled_runs = unseen.assign(case_number=unseen[NOVELTY].cat.codes)
         self.metrics = sweep.having(AVERAGED) or list(METRICS)
         self.replay = sweep.label_of(Baseline.REPLAY)
@@ -52,7 +62,7 @@ class SweepComparison:
     @cached_property
     def by_novelty(self) -> pd.DataFrame:
         """GRF and load error of a blind benchmark, with one row for each kind of case and estimator."""
-        runs = self.shared_runs.sort_values(NOVELTY, kind="stable")
+        runs = self.matched_runs.sort_values(NOVELTY, kind="stable")
         return statistics.summarise(runs, [GRF, LOAD], [NOVELTY, "estimator"])
 
     @cached_property

@@ -146,7 +146,7 @@ def replacement_sentences(comparison: SweepComparison) -> list[str]:
     verdicts = comparison.replacement
     verdicts = verdicts[[not sweep.about(name).baseline for name in verdicts["estimator"]]]
     if verdicts["setting"].nunique() > _MAX_SETTINGS_IN_WORDS:
-        sentences = [_in_many_settings(verdicts)]
+        sentences = [_in_many_settings(verdicts), *["That counts seen and unseen together."] * sweep.is_blind]
     else:
         sentences = [_in_one_setting(sweep, setting) for _, setting in verdicts.groupby("setting")]
     levels = [
