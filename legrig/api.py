@@ -15,10 +15,10 @@ from legrig.scenarios.assembly import make_run, resolve_estimator, run_together
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.schema import label_and_source
+from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.plugins import checked_sensors
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.traces import trace_table
-from legrig.sweeping.learned import describe_models, training_warnings
 from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.sweep import SweepJob
 

@@ -52,6 +52,7 @@ class Narx(KneeAnkleFamily):
 
     Settings = NarxSettings
     rig_plan = RigPlan(runs=40, rounds=4, disturbance=0.6)
+    scenario_plan = RigPlan(runs=60, rounds=4, noise_free_share=0.55, disturbance=0.6)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 18, "weight_decay": 3e-5}
 
     def network(self, metadata: Metadata) -> NarxNetwork:

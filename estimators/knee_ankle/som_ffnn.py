@@ -100,6 +100,7 @@ class SomFfnn(KneeAnkleFamily):
 
     Settings = SomFfnnSettings
     rig_plan = RigPlan(runs=42, rounds=5, disturbance=0.4)
+    scenario_plan = RigPlan(runs=48, rounds=5, noise_free_share=0.55, disturbance=0.4)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 30, "jitter": 0, "vote_memory_s": 0}
 
     def network(self, metadata: Metadata) -> SomFfnnNetwork:

@@ -24,6 +24,7 @@ METADATA_KEY = "legrig"
 MAX_FILE_BYTES = 64 * 2**20
 MAX_CHANNELS = 1000
 FED_BACK = "last_"
+RIG_SOURCE = "simulated rig"  # as `trained_on` names it
 
 Positive = Annotated[float, Field(gt=0)]
 Names = Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_CHANNELS)]

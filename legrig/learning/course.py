@@ -6,16 +6,17 @@ from typing import Any
 
 from legrig.core.validation import validate
 from legrig.estimators.models.rig_weights import OSL_RIG
+from legrig.learning.rig_conditions import OWN_GAIT_SPEED_RANGE
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.coverage import DEFAULT_RIG, TIMING_KEYS, Coverage, coverage_of_run
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE, TRAINING_PEOPLE, UNSEEN_DISTURBANCES
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
 from legrig.scenarios.tree import nest, without
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
 # Every fourth training person is never learned from, so that choosing a round rewards what holds for strangers.
 SELECTION_PEOPLE = TRAINING_PEOPLE[3::4]
-DEFAULT_RIG = "default"
-TIMING_KEYS = ("rate_hz", "command_delay_s", "jitter_s", "missed_share")
 
 _OF_THE_SWEEP = (*LEADING_KEYS, "strides", "warmup_strides", "sweep", "cases", "tune", "noise.snr_db")
 _BELT_DISTURBANCES = ("stiffness_scale", "friction_scale", "height_m", "steps", "speed_changes")
@@ -68,6 +69,20 @@ class Course:
         if not self.across_people:
             return ()
         return tuple(person for person in TRAINING_PEOPLE if person not in self.selection_people)
+
+    def coverage(self) -> Coverage:
+        """What its runs are drawn from, as a model's file records it."""
+        own = coverage_of_run(self.base, self.controller)
+        speeds_m_s = (SLOWEST_M_S, FASTEST_M_S)
+        if self.base.gait.files:
+            spread_m_s = OWN_GAIT_SPEED_RANGE * own.speeds_m_s[0]
+            speeds_m_s = (own.speeds_m_s[0] - spread_m_s, own.speeds_m_s[0] + spread_m_s)
+        return Coverage(
+            rig=own.rig,
+            laws=tuple(coverage_of_run(law, self.controller).laws[0] for law in self.laws),
+            gaits=tuple(dict.fromkeys((*own.gaits, *self.learned_people))),
+            speeds_m_s=speeds_m_s,
+        )
 
 
 def default_course(mass_kg: float | None = None) -> Course:

@@ -4,6 +4,7 @@ Every rig draw stays within `held_out.TRAINING_RANGES`, unless the scenario's ow
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.rig_weights import OSL_RIG
 from legrig.gaitdata.people import person_named
 from legrig.learning.course import Course, unstated
+from legrig.learning.invented_people import invented_person
 from legrig.learning.rig_conditions import (
     OWN_GAIT_SPEED_RANGE,
     length_keys,
@@ -27,6 +29,7 @@ from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
 OWN_LAWS_SHARE = 2 / 3
 OWN_WALKER_SHARE = 0.3
+INVENTED_SHARE = 0.75  # of the other walkers, if the plan invents any
 PERSON_SPEED_RANGE_M_S = 0.4  # either side of the usual speed; each 0.2 m/s costs one more reference fit
 LOUD_SHARE = 0.3  # of the noisy runs
 DELAY_SPREAD_S = 0.001
@@ -47,12 +50,12 @@ def draw_course(course: Course, plan: RigPlan, seeds: range, *, for_selection: b
         if generator.random() < 0.15:
             changes |= sensor_faults(plan, snr_db, generator)
         changes |= _rig_errors(law, plan, generator) | length_keys(plan)
+        invented = 0 if for_selection else plan.invented_people
         if people and generator.random() > OWN_WALKER_SHARE:
-            law = unstated(law, ["robot.wearer_mass_kg"])
-            changes |= _person(str(generator.choice(people)), generator)
+            run = _another_walker(law.changed(changes), people, invented, generator)
         else:
-            changes |= _own_walker(law, plan, generator)
-        runs.append(make_run(law.changed(changes), snr_db, seed))
+            run = make_run(law.changed(changes | _own_walker(law, plan, generator)))
+        runs.append(replace(run, snr_db=snr_db, seed=seed))
     return runs
 
 
@@ -72,9 +75,19 @@ def _snr_db(plan: RigPlan, generator: np.random.Generator) -> float | None:
     return generator.uniform(12, 50)
 
 
-def _person(name: str, generator: np.random.Generator) -> Changes:
+def _another_walker(
+    rig: Scenario, people: tuple[str, ...], invented: int, generator: np.random.Generator
+) -> Run:
+    """One of the people or of those invented from them, with their own mass, and leg unless the rig states one."""
+    rig = unstated(rig, ["robot.wearer_mass_kg", "gait.person"])
+    if invented and generator.random() < INVENTED_SHARE:
+        template, body = invented_person(int(generator.integers(invented)), people)
+        own_keys = {key: value for key, value in body.items() if not rig.states(key)}
+        return Run(rig.changed(own_keys), template=template)
+    name = str(generator.choice(people))
     speed_m_s = person_named(name).usual_speed_m_s + PERSON_SPEED_RANGE_M_S * generator.triangular(-1, 0, 1)
-    return {"gait.person": name, "gait.speed": min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S)}
+    speed_m_s = min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S)
+    return make_run(rig.changed({"gait.person": name, "gait.speed": speed_m_s}))
 
 
 def _own_walker(law: Scenario, plan: RigPlan, generator: np.random.Generator) -> Changes:

@@ -8,12 +8,11 @@ import numpy as np
 from legrig.core.errors import InputError
 from legrig.estimators.joint_reference.channels import HIP_AND_THIGH, RATE_HZ, TARGET_ANGLES, frame_times_s
 from legrig.estimators.models.family import FitRequest, RigPlan
-from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
 from legrig.learning.course import Course
 from legrig.learning.rig_conditions import training_seeds
-from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario

@@ -12,16 +12,15 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.estimators.models.family import FitRequest, RigPlan
-from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
 from legrig.learning.course import Course
 from legrig.learning.course_runs import draw_course
-from legrig.learning.coverage import coverage_of_course, describe_training
 from legrig.learning.rig_conditions import draw_runs, training_seeds
 from legrig.learning.rig_runs import collect, vertical_errors_n
-from legrig.learning.trials import RIG_SOURCE
 from legrig.report.findings import Findings, ReportTable
+from legrig.scenarios.coverage import describe_training
 from legrig.simulator.run import Run
 
 MOST_SELECTION_RUNS = 84
@@ -58,6 +57,8 @@ def learn_in_rounds(request: FitRequest, course: Course, plan: RigPlan) -> Train
         batches = collect(runs, family.sensors, plan.seconds, driver, probing_n, course.controller)
         walked = [series for batch in batches for series in family.rig_series(batch, request.settings)]
         training += [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
+        if not course.is_default:
+            validation = []  # a course has many runs, and checking on all of its rounds would be slow
         validation += walked[1::VALIDATION_EVERY]
 
         def progress(fraction: float, done: int = number) -> None:
@@ -73,7 +74,7 @@ def learn_in_rounds(request: FitRequest, course: Course, plan: RigPlan) -> Train
     trained_on = {
         "source": RIG_SOURCE,
         "scenario": course.name,
-        "coverage": coverage_of_course(course).model_dump(mode="json", exclude={"is_partial"}),
+        "coverage": course.coverage().model_dump(mode="json", exclude={"is_partial"}),
         "seeds": [selection_seeds[0], seeds[-1]],
         "plan": asdict(plan),
         "rounds": scores,

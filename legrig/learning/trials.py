@@ -12,7 +12,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.validation import validate
 from legrig.estimators.models.family import ModelFamily, ReadRequest
-from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.gaitdata.gaps import hold_gaps
@@ -21,7 +21,6 @@ from legrig.gaitdata.recording import LEGS
 
 RATE_TOLERANCE = 0.01
 LARGEST_SHIFT_SD, SHORTEST_JUDGED_S = 0.5, 4.0
-RIG_SOURCE = "simulated rig"
 
 
 @dataclass(frozen=True)

@@ -27,19 +27,13 @@ from legrig.learning.course import course_for
 from legrig.report.csv_files import write_csv
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, listed_estimators
+from legrig.scenarios.weights_in_use import describe_models, retrained_file, training_warnings
 from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
-from legrig.sweeping.learned import (
-    describe_models,
-    models_kept_in,
-    names_to_retrain,
-    retrained_file,
-    training_warnings,
-    with_models,
-)
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, engine_warnings, make_record
 from legrig.sweeping.remarks import gait_remarks, sample_settings, settings_warnings
 from legrig.sweeping.results import RUN_INFO, RUNS
+from legrig.sweeping.retrained import models_kept_in, names_to_retrain, with_models
 from legrig.sweeping.trace_archive import TRACES
 
 

@@ -14,10 +14,7 @@ from pydantic import Field
 from legrig.core.cache import digest
 from legrig.core.section import Section
 from legrig.core.validation import validate
-from legrig.estimators.models.model_file import TrainedModel
-from legrig.learning.course import DEFAULT_RIG, TIMING_KEYS, Course
-from legrig.learning.rig_conditions import OWN_GAIT_SPEED_RANGE
-from legrig.learning.trials import RIG_SOURCE
+from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.scenarios.assembly import make_run, scenario_of
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.sources import split_plugin
@@ -27,6 +24,9 @@ from legrig.simulator.run import Run
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
 BUILT_IN_GAIT = "built-in"
+DEFAULT_RIG = "default"
+TIMING_KEYS = ("rate_hz", "command_delay_s", "jitter_s", "missed_share")
+"""Under `controller`, and yet part of the rig and not of a law."""
 
 # The keys that make a rig, each with the factor by which it may differ and still be the same rig.
 _RIG_FACTORS = {
@@ -46,6 +46,7 @@ _RIG_FACTORS = {
     "controller.rate_hz": 2.0,
 }
 _DELAY_KEYS = ("sensors.delay_s", "controller.command_delay_s")
+_RECORDED = "recorded"
 _SAME_DELAY_S = 0.002
 _SAME_GAIN_FACTOR = 2.0
 _SAME_SPEED_M_S = 0.05
@@ -60,7 +61,7 @@ class Coverage(Section):
     """`trained_on.coverage` in a model file. The defaults are the default rig and law with the built-in gait."""
 
     rig: Keys = Field(default={})
-    laws: tuple[Keys, ...] = ({},)
+    laws: tuple[Keys, ...] = Field(default=({},), min_length=1)
     """Each law's name and gains."""
     gaits: tuple[str, ...] = (BUILT_IN_GAIT,)
     """`built-in`, the names of people, or `recorded` and a digest of the template."""
@@ -96,7 +97,7 @@ def _is_gain(key: str) -> bool:
 
 def _gait_of(run: Run) -> str:
     if run.template:
-        return f"recorded {digest(run.template.joints.round(4).tobytes())[:12]}"
+        return f"{_RECORDED} {digest(run.template.joints.round(4).tobytes())[:12]}"
     return run.settings.gait.person or BUILT_IN_GAIT
 
 
@@ -120,21 +121,6 @@ def coverage_of_run(scenario: Scenario, controller: Any = None) -> Coverage:
     speeds_m_s = [first_speed_m_s(run), *(change.speed_m_s for change in scenario.treadmill.speed_changes)]
     return Coverage(
         rig=rig, laws=(law,), gaits=(_gait_of(run),), speeds_m_s=(min(speeds_m_s), max(speeds_m_s))
-    )
-
-
-def coverage_of_course(course: Course) -> Coverage:
-    """What a training on this course draws from."""
-    own = coverage_of_run(course.base, course.controller)
-    speeds_m_s = (SLOWEST_M_S, FASTEST_M_S)
-    if course.base.gait.files:
-        recorded_m_s = own.speeds_m_s[0]
-        speeds_m_s = (recorded_m_s * (1 - OWN_GAIT_SPEED_RANGE), recorded_m_s * (1 + OWN_GAIT_SPEED_RANGE))
-    return Coverage(
-        rig=own.rig,
-        laws=tuple(_changed_keys(law, course.controller)[1] for law in course.laws),
-        gaits=tuple(dict.fromkeys((*own.gaits, *course.learned_people))),
-        speeds_m_s=speeds_m_s,
     )
 
 
@@ -189,21 +175,26 @@ def _gain_factors(law: Keys, other: Keys) -> dict[str, float]:
     return dict.fromkeys(keys, _SAME_GAIN_FACTOR)
 
 
+def _rig_law_of(law: Keys) -> str:
+    return str(law.get("controller.law", _defaults()["controller.law"]))
+
+
 def _law_gap(trained: Coverage, wanted: Coverage) -> str | None:
     (law,) = wanted.laws
     exactly = dict.fromkeys(_LAW_KEYS, 1.0)
     other_names = [_known(_differing(known, law, exactly), trained) for known in trained.laws]
     if all(other_names):
-        key = min(other_names, key=len, default=_LAW_KEYS)[0]
-        name = law.get(key) or (_defaults() | law)["controller.law"]
-        return f"the {name} {'reference' if key == 'reference.source' else 'law'}"
+        key = min(other_names, key=len)[0]
+        if key == "reference.source":
+            return f"the {law.get(key, _defaults()[key])} reference"
+        return f"the {law.get(key, _rig_law_of(law))} law"
     same_law = trained.laws[other_names.index([])]
     gains = _known(_differing(same_law, law, _gain_factors(law, same_law)), trained)
     return f"these gains ({gains[0]})" if gains else None
 
 
 def _people_in(coverage: Coverage) -> list[str]:
-    return [gait for gait in coverage.gaits if gait != BUILT_IN_GAIT and not gait.startswith("recorded")]
+    return [gait for gait in coverage.gaits if gait != BUILT_IN_GAIT and not gait.startswith(_RECORDED)]
 
 
 def _gait_gap(trained: Coverage, wanted: Coverage) -> str | None:
@@ -211,7 +202,7 @@ def _gait_gap(trained: Coverage, wanted: Coverage) -> str | None:
     (gait,) = wanted.gaits
     if trained.is_partial or gait in trained.gaits:
         return None
-    if gait.startswith("recorded"):
+    if gait.startswith(_RECORDED):
         return "this recorded gait"
     if len(_people_in(trained)) > 1:
         return None
@@ -250,15 +241,16 @@ def describe_training(model: TrainedModel) -> str:
     rig = f"the rig of '{trained_on.get('scenario')}'"
     if coverage.is_partial:
         return f"{rig}, with ideal drives and a tracking hip; its robot, law, gait and speed are unknown"
-    laws = [
-        law.get("controller.prosthesis") or (_defaults() | law)["controller.law"] for law in coverage.laws
-    ]
-    people = _people_in(coverage)
-    gaits = [f"a {gait.split()[0]} gait" for gait in coverage.gaits if gait not in people]
-    if people:
-        gaits.append(f"{len(people)} people")
+    laws = [str(law.get("controller.prosthesis", _rig_law_of(law))) for law in coverage.laws]
     slowest, fastest = coverage.speeds_m_s
-    walked = (
-        f"{' and '.join(gaits).replace('a built-in', 'the built-in')} at {slowest:.3g} to {fastest:.3g} m/s"
-    )
-    return f"{rig}, under {' and '.join(map(str, laws))}, with {walked}"
+    walkers = " and ".join(_walkers_in_words(coverage))
+    return f"{rig}, under {' and '.join(laws)}, with {walkers} at {slowest:.3g} to {fastest:.3g} m/s"
+
+
+def _walkers_in_words(coverage: Coverage) -> Iterator[str]:
+    if BUILT_IN_GAIT in coverage.gaits:
+        yield "the built-in gait"
+    if any(gait.startswith(_RECORDED) for gait in coverage.gaits):
+        yield "a recorded gait"
+    if people := _people_in(coverage):
+        yield f"{len(people)} people"
