@@ -1,0 +1,1 @@
+"""`best-people` on labs that it has never seen."""
