@@ -82,5 +82,5 @@ def fit_trend(names: Sequence[str], scale: Callable[[Floats], Floats]) -> SpeedT
 
 @cache
 def square_root_trend() -> SpeedTrend:
-    """The training people's trend. Of the powers of speed, the root best predicts one of them who is left out."""
+    """The training people's trend. Of the powers of speed, the root best predicts a left-out one's period."""
     return fit_trend(TRAINING_PEOPLE, np.sqrt)

@@ -90,6 +90,13 @@ DATA_SETS = {
         "Ensink et al., Sensors 24:710 (MIT licence)",
         "https://github.com/SintMaartenskliniek/MovingReality, in data/",
     ),
+    "bovi2011": DataSet(
+        "adults' mean angles and force at five speeds: mmc3.xls",
+        "Bovi et al., Gait & Posture 33:6, supplementary workbook",
+        "https://github.com/nikorose87/DJS-GA, in Ferrarin/",
+        is_open=False,
+        packages=("xlrd",),
+    ),
     "cmu": DataSet(
         "full-body motion capture: ASF and AMC files",
         "the CMU Graphics Lab Motion Capture Database, funded by NSF EIA-0196217",
@@ -119,6 +126,7 @@ STUDIES = {
         "LSTM and attention networks predict the ankle and knee from the other joints (Rai et al. 2020)",
         ("cmu", "wang2023"),
     ),
+    "wearers": Study("The 18 wearers on the Open-Source Leg, and the trends with speed", ("bovi2011",)),
     "traps": Study("Four ways to misjudge an estimator, shown on the simulated rig", ()),
 }
 
