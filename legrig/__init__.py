@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from legrig.gaitdata.strides import find_strides as find_strides
     from legrig.learning.estimate import estimate as estimate
     from legrig.learning.trials import Source as Source
+    from legrig.report.findings import Findings as Findings
     from legrig.scenarios.loading import load_scenario as load_scenario
     from legrig.scenarios.schema import Scenario as Scenario
     from legrig.simulator.channels import SENSORS as SENSORS
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from legrig.simulator.protocols import ProsthesisController as ProsthesisController
     from legrig.simulator.protocols import Signals as Signals
     from legrig.simulator.protocols import WornSignals as WornSignals
+    from legrig.sweeping.report.compare import compare as compare
     from legrig.tuning.api import Tuning as Tuning
     from legrig.tuning.api import check_stability as check_stability
     from legrig.tuning.api import tune as tune

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+from legrig.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,3 +60,43 @@ class Findings:
     """Method and credits, shown last."""
     animation: dict[str, Any] | None = None
     """Clips for the page's player, from `report.clips`."""
+
+    def plot(self, name: str | None = None) -> Figure:
+        """The matplotlib figure of that name, or the first. It is the report's own, so change it as you like."""
+        figures = {item.name: item.figure for item in self.items if isinstance(item, Plot)}
+        if not figures:
+            raise InputError(f"{self.title}: there is no figure.")
+        if name is not None and name not in figures:
+            raise InputError(f"there is no figure '{name}'. {suggest(name, figures)}")
+        return figures[name or next(iter(figures))]
+
+    def _repr_html_(self) -> str:
+        """The answer, the warnings, the first table and the first figure, and the names of all figures."""
+        from legrig.report import notebook  # needs matplotlib
+        from legrig.report.cells import format_rows
+
+        tables = [item for item in self.items if isinstance(item, ReportTable) and item.in_terminal]
+        plots = [item for item in self.items if isinstance(item, Plot)]
+        sentences = [*self.answer, *(f"Warning: {warning}" for warning in self.warnings)]
+        parts = list(map(notebook.paragraph, sentences))
+        for table in tables[:1]:
+            parts.append(notebook.table(table.caption, format_rows(table.frame, table.correlations)))
+        parts += [notebook.picture(plot.caption, plot.figure) for plot in plots[:1]]
+        if len(plots) > 1:
+            parts.append(notebook.paragraph(f"plot(name) gives: {', '.join(plot.name for plot in plots)}."))
+        return notebook.block(self.title, parts)
+
+
+class ShowsFindings(ABC):
+    """A result that shows itself in a notebook, and hands out its figures."""
+
+    @abstractmethod
+    def findings(self) -> Findings:
+        """Its answer, tables and figures, made afresh."""
+
+    def plot(self, name: str | None = None) -> Figure:
+        """The matplotlib figure of that name, or the first."""
+        return self.findings().plot(name)
+
+    def _repr_html_(self) -> str:
+        return self.findings()._repr_html_()

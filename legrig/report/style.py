@@ -120,6 +120,13 @@ def line_style(name: str, *, markers: bool = False, variant: int = 0, **changes:
     return style | changes
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it even though pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self)["png"]
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, size_in: tuple[float, float] | None = None, **subplots: Any
 ) -> tuple[Figure, np.ndarray]:
@@ -127,7 +134,7 @@ def new_figure(
     size_in = size_in or (WIDTH_IN if columns > 1 else 7.5, 1.2 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
         # The gap between columns leaves room to cut them apart for a narrow screen.
-        figure = Figure(figsize=size_in, layout=ConstrainedLayoutEngine(w_pad=0.1), facecolor="white")
+        figure = _ShownFigure(figsize=size_in, layout=ConstrainedLayoutEngine(w_pad=0.1), facecolor="white")
         axes = figure.subplots(rows, columns, squeeze=False, **subplots)
     return figure, axes
 

@@ -1,6 +1,7 @@
 """The rule by which an estimator replaces the load cell, on made-up runs that break one part of it each."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from legrig.sweeping.report.answer import answer
@@ -88,6 +89,16 @@ def test_a_level_at_which_the_load_cell_rings_is_not_judged(compare):
 def test_collapsing_as_the_load_cell_does_is_not_replacing_it(compare):
     verdicts = compare(("snr_db == 10", "contacts", 0), ("snr_db == 20", "buckles", 5)).replacement
     assert verdicts["replaces"].tolist() == ["yes", "load cell fails", "load cell fails"]
+
+
+def test_a_sweep_of_laws_compares_their_load_and_their_faults(runs_of, folder_of):
+    runs = runs_of({"measured": 3}, [np.inf]).assign(**WALKS_WELL)
+    key = "controller.prosthesis"
+    laws = [runs.assign(**{key: "state-machine"}), runs.assign(**{key: "passive"}, load_rms_n=150, scuffs=3)]
+    assert answer(SweepComparison(read_sweep(folder_of(pd.concat(laws), swept_keys=[key]))))[-1].endswith(
+        "Load error is lowest at state-machine (100 N) and highest at passive (150 N). "
+        "Scuffs: 12 at passive. Buckles: none."
+    )
 
 
 def test_without_the_load_cell_there_is_no_verdict(compare):

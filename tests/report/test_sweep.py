@@ -168,7 +168,10 @@ def test_cases_with_their_own_swept_and_drawn_keys(runs_of, folder_of):
         ["a", "12.5", "30.0"],
         ["b", "failed", "40.0"],
     ]
-    assert "with a: GRF error is lowest at 1 (10.0 N) and highest at 1.5 (15.0 N);" in findings.answer[-1]
+    assert (
+        "with a: GRF error is lowest at 1 m/s (10.0 N) and highest at 1.5 m/s (15.0 N);"
+        in findings.answer[-1]
+    )
     plots = {each.name: each.figure for each in findings.items if isinstance(each, Plot)}
     assert plots["error-against-gait.speed"].axes[0].lines[0].get_xydata().tolist() == [[1, 10], [1.5, 15]]
     assert plots["error-against-draws"].axes[0].lines[0].get_xydata().tolist() == [[60.5, 30], [80.5, 30]]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from legrig.estimators.registry import METHODS
 from legrig.report.cells import MISSING, counted, format_interval, format_mean, listed
-from legrig.sweeping.metrics import GRF, METRICS
+from legrig.simulator.protocols import Baseline
+from legrig.sweeping.metrics import ALL_METRICS, GRF, LOAD, PUSH_OFF
 from legrig.sweeping.report.blind import errors_by_novelty
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.gait import replacement_sentences
@@ -27,7 +28,6 @@ _SENSORS_OF = dict(
         strict=True,
     )
 )
-_EFFECT_METRICS = (GRF, "hip_rms_m", "knee_rms_deg")
 _AGAINST_REPLAY = {
     "better": "Better than {}",
     "fails less": "Fewer failures than {}",
@@ -157,25 +157,51 @@ def _break_even(comparison: SweepComparison, name: str) -> str:
     return f"{name} is ahead of {comparison.replay} {'; and '.join(phrases)}."
 
 
-def _extremes(summary: pd.DataFrame, key: str) -> Iterator[str]:
-    for column in _EFFECT_METRICS:
-        metric = METRICS[column]
+def _value(key: str, value: Any) -> str:
+    """Other keys end in their unit."""
+    return value_label(key, value) + " m/s" * (key == "gait.speed")
+
+
+def _extremes(summary: pd.DataFrame, key: str, metrics: Sequence[str]) -> Iterator[str]:
+    for column in metrics:
+        metric = ALL_METRICS[column]
         means = summary[f"{column}_mean"] * metric.scale
         if means.min() < means.max():
             lowest, highest = (
-                f"{value_label(key, summary[key][row])} ({format_mean(means[row])} {metric.unit})"
+                f"{_value(key, summary[key][row])} ({format_mean(means[row])} {metric.unit})"
                 for row in (means.idxmin(), means.idxmax())
             )
             yield f"{metric.name} is lowest at {lowest} and highest at {highest}"
 
 
+def _effect_metrics(sweep: SweepResults, name: str) -> list[str]:
+    """The load cell's error says nothing, and nor does tracking under a law that follows no reference."""
+    metrics = [LOAD] if name == sweep.label_of(Baseline.MEASURED) else [GRF]
+    if sweep.under_prosthesis_law.empty:
+        return [*metrics, "hip_rms_m", "knee_rms_deg"]
+    return list(dict.fromkeys([*metrics, LOAD, *sweep.having([PUSH_OFF])]))
+
+
+def _gait_faults(sweep: SweepResults, runs: pd.DataFrame, key: str) -> str:
+    """As in " Scuffs: 12 at passive. Buckles: none.", over the runs that did not fail."""
+    sentences = ""
+    for column in sweep.having(["scuffs", "buckles"]):
+        totals = runs[~runs["failed"]].groupby(key, sort=False)[column].sum()
+        counts = [f"{total:g} at {_value(key, value)}" for value, total in totals.items() if total]
+        sentences += f" {ALL_METRICS[column].name}: {', '.join(counts) or 'none'}."
+    return sentences
+
+
 def _effect(sweep: SweepResults, name: str, key: str) -> str:
     """What a swept key does to one estimator, among the values at which it never failed."""
     runs = sweep.runs[(sweep.runs["estimator"] == name) & sweep.runs[key].notna()]
-    summary = summarise(runs, _EFFECT_METRICS, [key])
-    extremes = "; ".join(_extremes(summary[summary["failed"] == 0], key))
+    metrics = _effect_metrics(sweep, name)
+    summary = summarise(runs, metrics, [key])
+    extremes = "; ".join(_extremes(summary[summary["failed"] == 0], key, metrics))
     omitted = " Values at which it failed are left out." if summary["failed"].any() else ""
-    return f"Across {key}, with {name}: {extremes}.{omitted}" if extremes else ""
+    if not extremes:
+        return ""
+    return f"Across {key}, with {name}: {extremes}.{_gait_faults(sweep, runs, key)}{omitted}"
 
 
 def _ranking_sentences(comparison: SweepComparison) -> list[str]:
