@@ -8,6 +8,8 @@ import argparse
 import os
 import tempfile
 import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -85,6 +87,7 @@ def _cpu_s() -> float:
 
 def measure(rig: Rig) -> dict[str, Any]:
     """One row of the table: the whole tuning with its report, in one process, and then the verifying runs."""
+    warnings.simplefilter("ignore", UserWarning)  # of gains that ring, which the table reports
     scenario = rig.scenario()
     began_cpu_s = _cpu_s()
     began_s = time.perf_counter()
@@ -93,6 +96,7 @@ def measure(rig: Rig) -> dict[str, Any]:
     wall_s = time.perf_counter() - began_s
     cpu_s = _cpu_s() - began_cpu_s
     margins = tuning.stability.set_index("gains").loc["tuned"]
+    as_given = _walk(tuning.scenario, 0, 0)
     later = pd.concat([_walk(tuning.scenario, SPARE_S, mismatch) for mismatch in (0, VERIFYING_MISMATCH)])
     return {
         "Rate (Hz)": rig.rate_hz,
@@ -104,7 +108,8 @@ def measure(rig: Rig) -> dict[str, Any]:
         "Spare delay (ms)": 1000 * margins["spare_delay_s"],
         "Gain margin (×)": margins["gain_margin"],
         "Failed with 2 ms more": int((later["status"] != OK).sum()),
-        "Load RMS (N)": _walk(tuning.scenario, 0, 0)["load_rms_n"].mean(),
+        "Load RMS (N)": as_given["load_rms_n"].mean(),
+        "Ankle RMS (°)": as_given["ankle_rms_deg"].mean(),
         "CPU (s)": round(cpu_s),
         "Wall (s)": round(wall_s),
     }
@@ -138,13 +143,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draw", type=int, default=PUBLISHED_DRAW, help="seed of the rigs")
     parser.add_argument("--rigs", type=int, default=RIGS)
+    parser.add_argument("--at-once", type=int, default=1, help="rigs tuned side by side, each in one process")
     parser.add_argument("--out", type=Path, default=Path("results/tuner-rigs"))
     given = parser.parse_args()
     rows = []
-    for rig in draw_rigs(given.draw, given.rigs):
-        rows.append(measure(rig))
-        print(rows[-1], flush=True)
-    command = f"python benchmarks/tuner_rigs.py --draw {given.draw} --rigs {given.rigs}"
+    with ProcessPoolExecutor(given.at_once) as pool:
+        for row in pool.map(measure, draw_rigs(given.draw, given.rigs)):
+            print(*row.values(), sep="\t", flush=True)
+            rows.append(row)
+    command = (
+        f"python benchmarks/tuner_rigs.py --draw {given.draw} --rigs {given.rigs} --at-once {given.at_once}"
+    )
     findings = findings_of(pd.DataFrame(rows), command)
     publish(findings, given.out)
     print_findings(findings)

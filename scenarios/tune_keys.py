@@ -45,11 +45,13 @@ def _ascending(span: tuple[float, float]) -> tuple[float, float]:
 Value = TypeVar("Value")
 OrAuto = Annotated[Value | None, BeforeValidator(_read_auto), PlainSerializer(_write_auto)]
 Range = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ascending)]
-Objective = Annotated[Literal["total", "tracking", "load", "impedance", "effort", "chatter"], AnyCase]
+Objective = Annotated[
+    Literal["total", "tracking", "load", "impedance", "effort", "chatter", "gait", "stumbles"], AnyCase
+]
 
 
 class Weights(Section):
-    """Of the terms in `total`. Each term is a mean square, scaled so that 1 is an ordinary size."""
+    """Of the terms in `total`. Each is scaled so that 1 is an ordinary size."""
 
     tracking: Number = key(1.0, 0, 1e6, "Tracking ISE of the four joints, against 1 mm and 1° RMS")
     load: Number = key(1.0, 0, 1e6, "Simulated against human vertical force, against 50 N RMS")
@@ -59,6 +61,13 @@ class Weights(Section):
     )
     effort: Number = key(1.0, 0, 1e6, "`effort_share`, against 0.25")
     chatter: Number = key(1.0, 0, 1e6, "`chatter_share`, against 0.05")
+    gait: Number = key(1.0, 0, 1e6, "Under a prosthesis law: knee and ankle from the human's, against 5° RMS")
+    stumbles: Number = key(
+        1.0,
+        0,
+        1e6,
+        "Under a prosthesis law: scuffs, buckles, missed and false contacts, against 0.1 a stride",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -95,7 +104,7 @@ class TuneSettings(Section):
         {},
         max_length=100,
         description="`controller.*` keys to vary, as a list or with ranges: "
-        "`{feedback.hip: [500, 9000], slope: auto}`; by default the law's gains and the sensor filter",
+        "`{feedback.hip: [500, 9000], slope: auto}`; by default the laws' gains and the sensor filter",
     )
     objective: Annotated[tuple[Objective, ...], OneOrMany] = Field(
         ("total",),

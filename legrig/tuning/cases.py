@@ -14,7 +14,7 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 from legrig.tuning.gains import Values
-from legrig.tuning.stability.steady import with_delay
+from legrig.tuning.stability.steady import BELT_EVENTS, with_delay
 
 # Clear of every scenario's seeds, and of those that trained the shipped models.
 FIRST_JUDGING_SEED = 3000 * FIRST_TRAINING_SEED
@@ -22,6 +22,7 @@ SEEDS_FOR_EACH_TUNING = 10_000
 MOST_JUDGES = 3
 SEARCH_STRIDES, FINAL_STRIDES = 2, 10
 SCOUTING_PAIRS = 2
+FEWEST_FINAL_PAIRS = 6  # with fewer, one draw of the mismatch can decide the answer
 
 
 class Stage(Enum):
@@ -76,7 +77,7 @@ def stressed(settings: Scenario) -> Scenario:
 
 def shortened(settings: Scenario, strides: int) -> Scenario:
     """With `strides` at most. A run with timed events keeps its length, or it would miss them."""
-    has_events = settings.treadmill.steps or settings.treadmill.speed_changes
+    has_events = any(getattr(settings.treadmill, name) for name in BELT_EVENTS)
     return settings if has_events else settings.changed({"strides": min(strides, settings.strides)})
 
 
@@ -118,6 +119,8 @@ def deal_cases(scenario: Scenario, judges: Sequence[str], stage: Stage) -> list[
     wanted_pairs = math.ceil(tune.runs / 2)
     if stage is Stage.SCOUTING:
         wanted_pairs = min(wanted_pairs, SCOUTING_PAIRS)
+    if is_final:
+        wanted_pairs = max(wanted_pairs, FEWEST_FINAL_PAIRS)
     pairs = max(wanted_pairs, len(judges))
     first_seed = FIRST_JUDGING_SEED + SEEDS_FOR_EACH_TUNING * tune.seed + 2 * pairs * is_final
     conditions = noisy_conditions(scenario, pairs)

@@ -14,7 +14,7 @@ from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 from legrig.tuning.cases import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
 from legrig.tuning.gains import Values
-from legrig.tuning.objective import weights_of, with_terms
+from legrig.tuning.objective import results_of, weights_of, with_terms
 
 BEFORE, AFTER = "start", "tuned"  # the names of the two sets of gains, in every table
 AS_GIVEN = "as given"
@@ -72,7 +72,7 @@ def _walk(
 ) -> pd.DataFrame:
     labels = [{"check": check, "gains": name, **_labels(case)} for name in compared for check, case in checks]
     runs = runs_of([case for _, case in checks], list(compared.values()))
-    scored = with_terms(runner.run(runs), weights_of(scenario, runner.controller))
+    scored = with_terms(results_of(runner, runs), weights_of(scenario, runner.controller))
     return pd.concat([pd.DataFrame(labels), scored], axis=1)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
-from legrig.tuning.objective import TERMS, joint_errors
+from legrig.tuning.objective import TERM_NAMES, joint_errors
 
 # The metrics that are compared besides the objective, with their headings.
 ISE = {
@@ -24,7 +24,18 @@ COSTS = {
     "saturation_share": "Saturated share",
     "grf_peak_n": "Peak force (N)",
 }
-OPTIONAL = {"hip_impedance_rms_m": "Hip from its target (m RMS)"}
+# Only some rigs and laws have these.
+YIELDING_HIP = {"hip_impedance_rms_m": "Hip from its target (m RMS)"}
+GAIT = {
+    "knee_rms_deg": "Knee from human (°)",
+    "ankle_rms_deg": "Ankle from human (°)",
+    "scuffs": "Scuffs",
+    "buckles": "Buckles",
+    "missed_contacts": "Missed contacts",
+    "false_contacts": "False contacts",
+    "toe_clearance_m": "Toe clearance (m)",
+    "push_off_work_j": "Push-off (J)",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +92,7 @@ def before_and_after(checks: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     `failed` counts the runs that rang or stopped early, and `stopped` only the latter.
     """
     checks = checks.assign(stopped=checks["total"].isna())
-    averaged = [name for name in ("total", *TERMS, *ISE, *COSTS, *OPTIONAL) if name in checks]
+    averaged = [name for name in ("total", *TERM_NAMES, *ISE, *COSTS, *YIELDING_HIP, *GAIT) if name in checks]
     how = dict.fromkeys(averaged, "mean") | {"failed": "sum", "stopped": "sum"}
     before, after = (
         checks[checks["gains"] == side].groupby(list(by), sort=False).agg(how).add_suffix(f"_{side}")

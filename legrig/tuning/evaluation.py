@@ -13,7 +13,7 @@ from legrig.scenarios.schema import Scenario
 from legrig.tuning.cases import Stage, deal_cases, runs_of
 from legrig.tuning.gains import Values
 from legrig.tuning.limits import Limits
-from legrig.tuning.objective import joint_errors, summarise, weights_of, with_terms
+from legrig.tuning.objective import joint_errors, results_of, summarise, weights_of, with_terms
 from legrig.tuning.stability.margins import Walk, delay_margins_s, delay_series, quiet_at
 from legrig.tuning.stability.ringing import STRICT, ringing
 from legrig.tuning.stability.steady import own_delay_s, steady_scenario
@@ -72,10 +72,10 @@ class EvaluationSet:
         """
         runs = runs_of(self.cases, candidates)
         if limits is None:
-            return self._scores(self.runner.run(runs)).assign(ringing=0.0, margin_cost=0.0)
+            return self._scores(results_of(self.runner, runs)).assign(ringing=0.0, margin_cost=0.0)
         delays_s = self._probed_delays_s(limits)
         series = delay_series(self._walks(candidates, self._judges[:1]), delays_s.tolist())
-        results = self.runner.run([*runs, *chain(*series)])  # together, so that they share batches
+        results = results_of(self.runner, [*runs, *chain(*series)])  # together, so that they share batches
         signs = ringing(self.runner, series, results[len(runs) :], STRICT)
         on_either_rig = signs.reshape(len(candidates), -1, len(delays_s)).max(axis=1)
         is_needed = delays_s <= limits.margin_s
@@ -90,7 +90,7 @@ class EvaluationSet:
         if not noisy:
             return 0.0
         quiet = [case._replace(snr_db=None) for case in noisy]
-        tracking = joint_errors(self.runner.run(runs_of(noisy + quiet, [values]))).mean(axis=1)
+        tracking = joint_errors(results_of(self.runner, runs_of(noisy + quiet, [values]))).mean(axis=1)
         share = 1 - tracking[len(noisy) :].mean() / tracking[: len(noisy)].mean()
         return max(0.0, float(share))
 
@@ -120,7 +120,7 @@ class EvaluationSet:
     @cached_property
     def _start_errors(self) -> pd.Series:
         """By joint, on the plain cases. NaN if the start fails on one, since it is then no standard."""
-        plain = with_terms(self.runner.run(runs_of(self.cases[::2], [self.start])), self._weights)
+        plain = with_terms(results_of(self.runner, runs_of(self.cases[::2], [self.start])), self._weights)
         errors = joint_errors(plain).mean()
         return errors * np.nan if plain["failed"].any() else errors
 

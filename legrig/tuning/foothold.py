@@ -8,11 +8,13 @@ import pandas as pd
 from legrig.core.errors import InputError
 from legrig.execution.tasks import Task, exclusively
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
+from legrig.scenarios.schema import Scenario
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError
 from legrig.tuning.cases import runs_of
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain, Values
+from legrig.tuning.laws import prosthesis_keys
 from legrig.tuning.limits import Limits, limits_for, stated_limits
 from legrig.tuning.search import cost_of, has_levelled_off, search
 
@@ -32,6 +34,7 @@ _GENTLE_POWERS = {
     "options": 1.0,
     "filter": -1.0,
 }
+_IMPEDANCE_POWER = 0.3  # a prosthesis law must still bear the weight
 ENOUGH_THAT_HOLD = 8
 
 
@@ -63,17 +66,30 @@ class StartAssessment(NamedTuple):
         return self.holds and not self.is_poor
 
 
+def _gentle_power(name: str) -> float:
+    if name.endswith("_deg"):
+        return 0.0
+    if name.endswith(("_stiffness", "_damping")):
+        return _IMPEDANCE_POWER
+    return _GENTLE_POWERS.get(name.partition(".")[0], 0.0)
+
+
 def _gentler(gains: Sequence[Gain], values: Values, share: float) -> Values:
-    powers = {gain.key: _GENTLE_POWERS.get(gain.name.partition(".")[0], 0.0) for gain in gains}
-    return {gain.key: gain.rounded(values[gain.key] * share ** powers[gain.key]) for gain in gains}
+    return {gain.key: gain.rounded(values[gain.key] * share ** _gentle_power(gain.name)) for gain in gains}
 
 
-def first_guesses(gains: Sequence[Gain]) -> list[Values]:
-    """The start and legrig's defaults, and ever gentler forms of both, all within the ranges."""
+def first_guesses(scenario: Scenario, gains: Sequence[Gain]) -> list[Values]:
+    """The start and legrig's defaults, and ever gentler forms of both, all within the ranges.
+
+    The start is also tried with only the prosthesis law's gains at their defaults.
+    """
     start = {gain.key: gain.clip(gain.start) for gain in gains}
     defaults = {gain.key: gain.clip(gain.default) for gain in gains}
-    gentler = [_gentler(gains, values, share) for values in (start, defaults) for share in GENTLE_SHARES]
-    distinct = {tuple(values.values()): values for values in (start, defaults, *gentler)}
+    mixed = start | {gain.key: defaults[gain.key] for gain in gains if gain.name in prosthesis_keys(scenario)}
+    gentler = [
+        _gentler(gains, values, share) for values in (start, mixed, defaults) for share in GENTLE_SHARES
+    ]
+    distinct = {tuple(values.values()): values for values in (start, mixed, defaults, *gentler)}
     return list(distinct.values())
 
 
@@ -115,10 +131,10 @@ def find_foothold(scouting: EvaluationSet, gains: Sequence[Gain]) -> Foothold:
     def is_done(trials: pd.DataFrame) -> bool:
         some_hold = (trials["penalty"] == 0).any()
         return have_margin(trials).sum() >= ENOUGH_THAT_HOLD or (
-            some_hold and has_levelled_off(trials, objective)
+            some_hold and has_levelled_off(trials, objective, len(gains))
         )
 
-    guesses = first_guesses(gains)
+    guesses = first_guesses(scouting.scenario, gains)
     tried = pd.concat([pd.DataFrame(guesses), scouting.judge(guesses, aim)], axis=1)
     tried["penalty"] = [aim.penalty(score) for score in tried.to_dict("records")]
     if (tried["failed_share"] == 1).all():

@@ -3,31 +3,40 @@
 import math
 from dataclasses import dataclass
 
-from legrig.controllers.registry import LAWS, law_type
-from legrig.controllers.robust_impedance import RobustImpedance
 from legrig.controllers.settings import ControllerSettings
 from legrig.core.errors import InputError, suggest
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.tree import flatten
+from legrig.tuning.laws import is_under, keys_in_use, numbers_in, prosthesis_keys
 
 Values = dict[str, float]
 """By whole key, such as `controller.feedback.hip`."""
 
 PREFIX = "controller."
 SPAN = 10.0
-# Where a factor of ten either way makes no physical sense. A low filter corner blinds the controller.
+# By a key's last word, where a factor of ten either way makes no sense. A low filter corner blinds the controller.
 _USUAL_RANGES = {
     "rho": (0.03, 1.0),
     "epsilon": (0.1, 1000.0),
     "damping_ratio": (0.4, 2.5),
     "adaptation_limit": (0.1, 0.9),
-    "filter.position_hz": (0.5, 50.0),
-    "filter.velocity_hz": (5.0, 300.0),
+    "position_hz": (0.5, 50.0),
+    "velocity_hz": (5.0, 300.0),
+    "stance_above": (0.03, 0.6),
+    "swing_below": (0.03, 0.6),
+    "support": (0.0, 2.0),
+    "lead": (-0.1, 0.1),
 }
+ANGLE_SPAN_DEG = 15.0
+_SPAN_FROM_ZERO = 3.0  # times the default, for a gain that starts at 0
 _ON_REQUEST = ("impedance", "adaptation_limit")
 _END_SHARE = 0.15  # of a range, that lies on each side of the search's centre at least
 _CENTRAL_LOG_SLOPE = 1.2  # the most that log(value) changes with `reach`, at the centre
+
+
+def _is_angle(name: str) -> bool:
+    return name.endswith("_deg")
 
 
 @dataclass(frozen=True)
@@ -49,8 +58,8 @@ class Gain:
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether it is searched by ratios, as any range that does not hold 0 is."""
-        return self.low * self.high > 0
+        """Whether it is searched by ratios, as any range that does not hold 0 is. An angle's 0 is arbitrary."""
+        return self.low * self.high > 0 and not _is_angle(self.name)
 
     def clip(self, value: float) -> float:
         """The nearest value in the range."""
@@ -78,47 +87,20 @@ class Gain:
         value = low * (high / low) ** share if self.is_logarithmic else low + (high - low) * share
         return self.rounded(value)
 
-    def at(self, position: float, centre: float) -> float:
+    def at(self, position: float, centre: float, boldness: float = 1.0) -> float:
         """Positions 0, 0.5 and 1 are the low end, `centre` and the high end.
 
         Steps are finer near the centre, so that a wide range does not make the first candidates wild.
         With reach r = 2 · position - 1, the value lies slope · r + (1 - slope) · r³ of the way to an end.
+        A `boldness` below 1 lowers that slope.
         """
         middle = min(max(self.share_of(centre), _END_SHARE), 1 - _END_SHARE)
         side = middle if position < 0.5 else 1 - middle
         reach = 2 * position - 1
-        slope = 1.0
+        slope = boldness
         if self.is_logarithmic:
-            slope = min(1, _CENTRAL_LOG_SLOPE / (side * abs(math.log(self.high / self.low))))
+            slope *= min(1, _CENTRAL_LOG_SLOPE / (side * abs(math.log(self.high / self.low))))
         return self.at_share(middle + side * (slope * reach + (1 - slope) * reach**3))
-
-
-def _numbers(settings: ControllerSettings) -> Values:
-    return {name: value for name, value in flatten(settings.model_dump()).items() if isinstance(value, float)}
-
-
-def _is_under(name: str, group: str) -> bool:
-    return f"{name}.".lower().startswith(f"{group}.".lower())
-
-
-def follows_impedance(scenario: Scenario, has_own_controller: bool) -> bool:
-    """Whether the law aims for `controller.impedance` at the knee and ankle."""
-    law = scenario.controller.law
-    return not has_own_controller and law in LAWS and issubclass(law_type(law), RobustImpedance)
-
-
-def _keys_in_use(scenario: Scenario, has_own_controller: bool) -> Values:
-    control = scenario.controller
-    groups = ["filter"] if control.filter.enabled else []
-    if has_own_controller or control.law not in LAWS:
-        groups.append("options")
-    else:
-        groups += law_type(control.law).gains
-    if follows_impedance(scenario, has_own_controller):
-        groups += ["impedance.inertia", "impedance.damping", "impedance.stiffness"]
-        if control.hip == "yielding":
-            groups.append("impedance.hip")
-    return {n: value for n, value in _numbers(control).items() if any(_is_under(n, g) for g in groups)}
 
 
 def allows(scenario: Scenario, name: str, value: float) -> bool:
@@ -130,12 +112,31 @@ def allows(scenario: Scenario, name: str, value: float) -> bool:
     return True
 
 
+def _around(name: str, default: float) -> list[float]:
+    """The two ends of a range about a default."""
+    last_word = name.rpartition(".")[2]
+    if last_word in _USUAL_RANGES and not is_under(name, "options"):
+        return list(_USUAL_RANGES[last_word])
+    if _is_angle(name):
+        return [default - ANGLE_SPAN_DEG, default + ANGLE_SPAN_DEG]
+    return sorted((default / SPAN, default * SPAN))
+
+
 def _usual_range(scenario: Scenario, name: str, start: float, default: float) -> tuple[float, float]:
     """Around the default, and widened to hold the start."""
-    low, high = _USUAL_RANGES.get(name) or sorted((default / SPAN, default * SPAN))
-    ends = [low, high]
-    if start and not low <= start <= high:
-        ends += [start, *(value for value in (start / 3, start * 3) if allows(scenario, name, value))]
+    low, high = _around(name, default)
+    beside_start = (
+        [start - ANGLE_SPAN_DEG / 3, start + ANGLE_SPAN_DEG / 3]
+        if _is_angle(name)
+        else [start / 3, start * 3]
+    )
+    if low <= start <= high:
+        ends = [low, high]
+    elif start or _is_angle(name):
+        ends = [low, high, *beside_start]
+    else:
+        ends = [_SPAN_FROM_ZERO * default]
+    ends = [start, default, *(end for end in ends if allows(scenario, name, end))]
     if not any(ends):
         raise InputError(
             f"{scenario.name}: tune.gains: {name} starts at 0. Give it a range, such as [0, 10]."
@@ -143,12 +144,19 @@ def _usual_range(scenario: Scenario, name: str, start: float, default: float) ->
     return min(ends), max(ends)
 
 
+def _is_tuned_by_default(scenario: Scenario, name: str, start: float, default: float) -> bool:
+    """A 0 switches one of the rig's gains off. In a prosthesis law it is a value like any other."""
+    if name in prosthesis_keys(scenario):
+        return bool(start) or any(_around(name, default))
+    return name.partition(".")[0] not in _ON_REQUEST and (bool(start) or _is_angle(name))
+
+
 def _named_gains(group: str, in_use: Values, where: str) -> list[str]:
     """The gains that one entry of `tune.gains` stands for: `slope` is all four of `slope.*`."""
-    if _is_under(group, "controller"):
+    if is_under(group, "controller"):
         group = group[len(PREFIX) :]
-    names = [group] if group in in_use else [name for name in in_use if _is_under(name, group)]
-    if not names and _is_under(group, "options"):
+    names = [group] if group in in_use else [name for name in in_use if is_under(name, group)]
+    if not names and is_under(group, "options"):
         raise InputError(f"{where} needs a plug-in controller and a start value in controller.options.")
     if not names:
         known = dict.fromkeys([*(name.partition(".")[0] for name in in_use), *in_use])
@@ -171,11 +179,11 @@ def _requested(scenario: Scenario, in_use: Values) -> dict[str, tuple[float, flo
 
 
 def _check_not_swept(scenario: Scenario, names: list[str]) -> None:
-    keys = [PREFIX + name for name in ("law", *names)]
+    keys = [PREFIX + name for name in ("law", "prosthesis", *names)]
     varied = [key for case in scenario.cases.values() for key in flatten(case)]
     for each in (scenario, *(condition.scenario for condition in conditions_of(scenario))):
         varied += [*each.sweep.grid, *each.sweep.draw]
-    if clash := next((name for name in varied for key in keys if _is_under(key, name)), None):
+    if clash := next((name for name in varied for key in keys if is_under(key, name)), None):
         raise InputError(
             f"{scenario.name}: {clash} is varied by the sweep or a case, and a tuning gives one controller for all. "
             "Set it at the top level, or leave it out of tune.gains."
@@ -183,11 +191,13 @@ def _check_not_swept(scenario: Scenario, names: list[str]) -> None:
 
 
 def gains_to_tune(scenario: Scenario, has_own_controller: bool = False) -> list[Gain]:
-    """Those that `tune.gains` names, or else the law's and the filter's, less any that a 0 has switched off."""
-    in_use = _keys_in_use(scenario, has_own_controller)
-    defaults = _numbers(ControllerSettings())
+    """Those that `tune.gains` names, or else those of the laws and the filter."""
+    in_use = keys_in_use(scenario, has_own_controller)
+    defaults = numbers_in(ControllerSettings())
     chosen = _requested(scenario, in_use) or {
-        name: None for name, value in in_use.items() if value and name.partition(".")[0] not in _ON_REQUEST
+        name: None
+        for name, value in in_use.items()
+        if _is_tuned_by_default(scenario, name, value, defaults.get(name, value))
     }
     if not chosen:
         raise InputError(f"{scenario.name}: there is nothing to tune. List the gains in controller.options.")

@@ -12,6 +12,7 @@ from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
 from legrig.core.versioned import FileFormat
 from legrig.report.csv_files import read_csv, write_csv
+from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.plugin_files import with_options
 from legrig.scenarios.schema import Scenario
@@ -20,6 +21,7 @@ from legrig.tuning.comparison import TuningData, before_and_after
 from legrig.tuning.gains import PREFIX
 from legrig.tuning.report.answer import answer, faults_text
 from legrig.tuning.report.cautions import warnings_of
+from legrig.tuning.report.findings import tuning_findings
 
 TUNED_FILE = "tuned.yaml"
 RECORD_FILE = "tuning.json"
@@ -44,7 +46,7 @@ class TuningRecord(BaseModel):
 
 
 @dataclass(frozen=True, repr=False)
-class Tuning(TuningData):
+class Tuning(TuningData, ShowsFindings):
     """What `tune` found: the tuned `scenario`, and pandas tables. Printing it gives the answer in words."""
 
     @property
@@ -63,6 +65,10 @@ class Tuning(TuningData):
     def summary(self) -> pd.DataFrame:
         """The means of `checks` before and after, for each check, estimator and noise level."""
         return before_and_after(self.checks, ["check", "estimator", "snr_db"])
+
+    def findings(self) -> Findings:
+        """The answer, tables and figures of its report."""
+        return tuning_findings(self, "")
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {text}" for text in warnings_of(self)]

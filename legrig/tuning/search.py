@@ -5,6 +5,7 @@ A sampler works on positions from 0 to 1, one a gain, which `Gain.at` turns into
     log(objective) + penalty + margin_cost + tracking_cost
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -18,9 +19,10 @@ from legrig.tuning.gains import Gain, Values
 from legrig.tuning.limits import Limits
 
 TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 640
-PATIENCE = 6
-NEXT_TO_NOTHING = 0.02  # in log(objective)
+LEAST_PATIENCE = 6  # batches
+NEXT_TO_NOTHING = 0.05  # in log(objective)
 _FIRST_SPREAD = 1 / 6  # of the positions in TPE's first batch, as in CMA-ES's
+_MANY_GAINS = 14  # with more, each is spread less, or no first candidate would be near the guess
 
 
 class SearchPlan(NamedTuple):
@@ -47,10 +49,16 @@ def cost_of(trials: Any, objective: str) -> Any:
     return np.log(score) + trials["penalty"] + trials["margin_cost"] + trials["tracking_cost"]
 
 
-def has_levelled_off(trials: pd.DataFrame, objective: str) -> bool:
-    """Whether the last `PATIENCE` batches have found next to nothing better than those before them."""
-    best = cost_of(trials, objective).groupby(trials["batch"]).min().cummin()
-    return bool(len(best) > 2 * PATIENCE and best.iloc[-1 - PATIENCE] - best.iloc[-1] < NEXT_TO_NOTHING)
+def has_levelled_off(trials: pd.DataFrame, objective: str, gains: int) -> bool:
+    """Whether the better half of the last few batches is next to no better than that of earlier ones.
+
+    The best trial alone would stop a search too soon after a lucky one, or after a good first guess. More
+    `gains` make progress slower, and so are given longer.
+    """
+    patience = max(LEAST_PATIENCE, gains // 2)
+    costs = cost_of(trials, objective).groupby(trials["batch"]).quantile(0.25)
+    best = costs.iloc[1:].cummin()
+    return bool(len(best) >= 2 * patience and best.iloc[-1 - patience] - best.iloc[-1] < NEXT_TO_NOTHING)
 
 
 @contextmanager
@@ -115,4 +123,5 @@ def search(
 
 
 def _values_at(positions: dict[str, float], gains: Sequence[Gain], guess: Values) -> Values:
-    return {gain.key: gain.at(positions[gain.name], guess[gain.key]) for gain in gains}
+    boldness = min(1, math.sqrt(_MANY_GAINS / len(gains)))
+    return {gain.key: gain.at(positions[gain.name], guess[gain.key], boldness) for gain in gains}

@@ -82,6 +82,14 @@ def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -
     return found
 
 
+def search_scores(trials: pd.DataFrame, start: StartAssessment, objective: str) -> dict[str, float]:
+    """The objective on the search's own runs, by the name that each set of gains has as a finalist."""
+    of_trials = {
+        f"trial {number}": score for number, score in zip(trials["trial"], trials[objective], strict=True)
+    }
+    return {START: start.score[objective], FOOTHOLD: start.foothold_score[objective], **of_trials}
+
+
 def excesses_of(score: Mapping[str, Any], limits: Limits) -> dict[str, float]:
     """Each limit that a finalist breaks, with its excess as a share."""
     excesses = limits.excess(score)

@@ -24,11 +24,11 @@ from legrig.tuning.foothold import assess_start, find_foothold, limits_from
 from legrig.tuning.gains import Gain, gains_to_tune
 from legrig.tuning.importance import importance
 from legrig.tuning.limits import STABILITY, Limits, stated_limits
-from legrig.tuning.objective import summarise
+from legrig.tuning.objective import check_objective, summarise
 from legrig.tuning.outcome import Tuning
 from legrig.tuning.report.method import method_note, start_warnings
 from legrig.tuning.search import has_levelled_off, plan_search, search
-from legrig.tuning.selection import excesses_of, final_choice, finalists
+from legrig.tuning.selection import excesses_of, final_choice, finalists, search_scores
 from legrig.tuning.stability.steady import longest_delay_s
 from legrig.tuning.stability.verdict import UNSAFE, stability_table
 from legrig.tuning.strides import walk_strides
@@ -58,6 +58,7 @@ class Tuner:
             for source in estimators.values():
                 resolve_estimator(source)
             assemble(self.scenario, Baseline.NONE, self.controller)
+        check_objective(self.scenario, self.controller)
         longest_s = longest_delay_s(self.scenario)
         if (self.scenario.tune.limits.delay_margin_s or 0) > longest_s:
             raise InputError(
@@ -97,7 +98,7 @@ class Tuner:
         """A number of trials that the user gave is kept to, and a Pareto front is always filled in."""
         tune = self.scenario.tune
         may_end = tune.trials is None and len(tune.objective) == 1
-        return may_end and has_levelled_off(trials, tune.main_objective)
+        return may_end and has_levelled_off(trials, tune.main_objective, len(self._gains))
 
     def _tune(self, runner: Runner, advance: Callable[[int], None]) -> Tuning:
         scenario, gains, judges = self._simulated, self._gains, self.judges
@@ -114,6 +115,8 @@ class Tuner:
             scenario.tune, gains, foothold.values, limits, search_set.judge, advance, self._is_done
         )
         choice = final_choice(sets[Stage.FINAL], gains, start, finalists(trials, gains, scenario.tune))
+
+        searched = search_scores(trials, start, scenario.tune.main_objective)
 
         compared = {BEFORE: start_values, AFTER: choice.values}
         checks = run_checks(scenario, runner, judges, compared)
@@ -135,7 +138,7 @@ class Tuner:
             warnings=list(start_warnings(search_set, start)),
             notes=[method_note(search_set, gains, foothold, len(trials))],
             own_controller=self.controller,
-            finalists=choice.finalists,
+            finalists=choice.finalists.assign(search_objective=choice.finalists["finalist"].map(searched)),
             strides=strides.table,
             engine=strides.engine,
             noise_share=search_set.noise_share(choice.values),

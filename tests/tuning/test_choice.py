@@ -37,7 +37,9 @@ FINE = {
 }
 RINGS = {"failed_share": 0.5, "failure": "ringing: knee, 30 Hz"}
 WORSE = {"total": 1.2, "as_given": 1.2}
-ORDINARY = {name: size for sizes in TERMS.values() for name, size in sizes.items()} | {"status": "ok"}
+ORDINARY = {name: size for sizes in reversed(TERMS.values()) for name, size in sizes.items()} | {
+    "status": "ok"
+}
 BETTER = {"total": 0.8, "as_given": 0.8}
 
 
@@ -51,6 +53,16 @@ def test_the_total_is_a_weighted_mean_of_scaled_squares():
 def test_a_yielding_hip_is_judged_by_its_target_and_not_by_the_reference():
     runs = pd.DataFrame([ORDINARY | {"hip_rms_m": 0.02, "hip_impedance_rms_m": 0.003}, ORDINARY])
     assert with_terms(runs, {"tracking": 1})["tracking"].tolist() == pytest.approx([3, 1])
+
+
+def test_under_a_prosthesis_law_knee_and_ankle_are_judged_by_the_gait_and_not_by_tracking():
+    stumbles = {"scuffs": 1, "buckles": 2, "missed_contacts": 0, "false_contacts": 1, "scored_strides": 20}
+    runs = pd.DataFrame([ORDINARY | stumbles | {"knee_rms_deg": 15.0, "ankle_rms_deg": 5.0}])
+    weights = weights_of(legrig.load_scenario("osl", {"controller.prosthesis": "passive"}), None)
+    (row,) = with_terms(runs, weights).to_dict("records")
+    assert (row["tracking"], row["gait"], row["stumbles"], weights["impedance"]) == pytest.approx(
+        (1, 5, 2, 0)
+    )
 
 
 def test_a_run_that_rings_fails_and_sets_no_limit():
@@ -98,7 +110,7 @@ def test_the_scenarios_own_delay_is_always_needed_and_two_ms_more_are_wanted():
 def test_a_search_has_levelled_off_when_batches_stop_bringing_better_scores(fall, is_level):
     batch = np.arange(30)
     trials = pd.DataFrame(FINE | {"batch": batch, "total": np.exp(-fall * batch), "penalty": 0})
-    assert has_levelled_off(trials, "total") == is_level
+    assert has_levelled_off(trials, "total", gains=4) == is_level
 
 
 def test_limits_follow_the_start_unless_given():

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import legrig
-from legrig.controllers.registry import LAWS, law_type
+from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
 from legrig.scenarios.loading import scenario_yaml
 from legrig.tuning.cases import choose_judges
 from legrig.tuning.gains import Gain, gains_to_tune
@@ -38,6 +38,25 @@ def test_the_hips_impedance_can_be_tuned_where_the_hip_yields():
     assert len(gains(request | {"controller.hip": "yielding"})) == 3
     with pytest.raises(legrig.InputError, match="not a gain that this controller reads"):
         gains(request)
+
+
+@pytest.mark.parametrize("law", PROSTHESES)
+def test_a_prosthesis_law_is_tuned_whole_and_the_rigs_knee_and_ankle_gains_are_not(law):
+    scenario = legrig.load_scenario("osl", {"controller.prosthesis": law})
+    found = {gain.name: gain for gain in gains_to_tune(scenario)}
+    assert {"feedback.thigh", *prosthesis_type(law).tuned_keys} <= set(found)
+    assert not {"feedback.knee", "slope.ankle"} & set(found)
+    assert all(gain.low < gain.high and gain.holds(gain.start) for gain in found.values())
+    assert not any(gain.is_logarithmic for name, gain in found.items() if name.endswith("_deg"))
+    for end in ("low", "high"):
+        scenario.changed({gain.key: getattr(gain, end) for gain in found.values()})
+
+
+def test_a_prosthesis_plug_in_is_tuned_by_its_options_beside_the_rigs_law():
+    changes = {"controller.prosthesis": "own", "controller.options": {"knee": 2, "rest_deg": 0}}
+    found = gains(changes, has_own_controller=True)
+    assert {"options.knee", "feedback.hip"} <= set(found)
+    assert (found["options.rest_deg"].low, found["options.rest_deg"].high) == (-15, 15)
 
 
 def test_what_is_switched_off_stays_off():
@@ -88,6 +107,7 @@ def test_options_keep_their_case_and_tune_keys_survive_a_saved_file(tmp_path):
         ("tune={objective: [load, effort], sampler: cmaes}", "CMA-ES takes one"),
         ("tune.limits.peak_force_n=none", "a value or `auto`"),
         ("tune.estimators=[narks]", "Did you mean 'narx'"),
+        ("tune.objective=stumbles", "needs a controller.prosthesis"),
         ("tune.trials=0", "tune.trials"),
         ("sweep.grid={controller.rho: [0.1, 0.2]}", "controller.rho is varied by the sweep"),
         ("cases={a: {controller.slope: [1, 2, 3, 4]}}", "is varied by the sweep or a case"),

@@ -7,9 +7,8 @@ import pytest
 
 import legrig
 from legrig.scenarios.plugin_files import with_options
-from legrig.tuning import checks, selection
+from legrig.tuning import cases, checks, selection
 from legrig.tuning.outcome import load_tuning
-from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.stability import margins
 
 
@@ -19,6 +18,8 @@ def fewer_checks(monkeypatch):
     monkeypatch.setattr(checks, "_variants", lambda scenario: {})
     monkeypatch.setattr(margins, "SCAN_S", 0.002)
     monkeypatch.setattr(margins, "SCAN_PAST_OWN_DELAY_S", 0.002)
+    monkeypatch.setattr(margins, "MOTOR_GAINS", (1.0, 1.1))
+    monkeypatch.setattr(cases, "FEWEST_FINAL_PAIRS", 1)
     monkeypatch.setattr(selection, "FINALISTS", 3)
 
 
@@ -81,6 +82,17 @@ def test_an_answer_that_still_rings_is_never_passed_as_sound(small, tmp_path):
     assert (tmp_path / "tuned.yaml").read_text().startswith("# CAUTION: these gains ring or fail")
 
 
+def test_a_state_machine_that_collapses_is_made_to_walk_and_its_switches_are_not_ringing():
+    example = Path(__file__).parents[2] / "examples" / "osl_example_gains.yaml"
+    tuning = legrig.tune(
+        legrig.load_scenario(example, {"seeds": 1, "strides": 2, "tune.runs": 2}), trials=2, jobs=1
+    )
+    (row,) = tuning.summary.to_dict("records")
+    assert row["buckles_start"] > row["buckles_tuned"] == 0
+    assert row["total_tuned"] < 0.7 * row["total_start"]
+    assert (tuning.stability["verdict"].iloc[-1], tuning.broken_limits) == ("does not ring", [])
+
+
 class Blind:
     def step(self, readings):
         return np.zeros((len(readings), 3))
@@ -91,12 +103,23 @@ def test_two_objectives_give_a_front_and_an_estimator_object_can_judge(small):
     tuning = legrig.tune(scenario, [Blind(), "replay"], jobs=1)
     assert tuning.judges == ["Blind"]
     assert set(tuning.checks["estimator"]) == {"Blind", "replay"}
-    items = {(type(item).__name__, item.name): item for item in tuning_findings(tuning, "").items}
+    items = {(type(item).__name__, item.name): item for item in tuning.findings().items}
     front = items["ReportTable", "pareto"].numbers
     assert len(front) > 1
     assert front["tracking"].is_monotonic_increasing
     assert front["chatter"].is_monotonic_decreasing
-    assert {("Plot", name) for name in ("history", "importance", "pareto")} <= set(items)
+    assert {("Plot", name) for name in ("strides", "history", "importance", "pareto")} <= set(items)
+
+
+def test_a_short_search_for_a_front_returns_nothing_worse_than_a_start_that_holds(small):
+    scenario = small(tune={"objective": ["tracking", "chatter"], "trials": 3}).changed(
+        {"tune.gains": ["rho"]}
+    )
+    with pytest.warns(UserWarning, match="NO CANDIDATE"):
+        tuning = legrig.tune(scenario.changed({"tune.limits.peak_force_n": 100}), jobs=1)
+    scores = tuning.finalists.set_index("finalist")
+    assert scores.query("outcome == 'chosen'")["objective"].item() <= scores["objective"]["start"]
+    assert "there is no Pareto front" in repr(tuning)
 
 
 class Servo:

@@ -15,6 +15,7 @@ from legrig.tuning.selection import pareto_front
 LITTLE_PERCENT = 10.0
 LITTLE_TRACKING_PERCENT = 20.0  # of the squared error, so about 10 % of its RMS
 MOSTLY = 0.5
+ENOUGH_TRIALS_PER_GAIN = 10
 
 
 def level_text(row: pd.Series) -> str:
@@ -81,6 +82,21 @@ def _level_sentences(tuning: TuningData) -> Iterator[str]:
         yield f"On fresh seeds {level_text(row)}: {figures}."
 
 
+def _why_so_little(tuning: TuningData, percent: float) -> str:
+    found = f"{counted(len(tuning.trials), 'candidate')} lowered the objective by {percent:.0f} %"
+    if len(tuning.finalists):
+        at_start, *others = tuning.finalists["search_objective"]
+        promised = 100 * (1 - pd.Series(others, dtype=float).min() / at_start)
+        if promised > 2 * LITTLE_PERCENT:
+            return (
+                f"{found}, though one scored {promised:.0f} % better in the search. The table of finalists says why "
+                "each lost. More tune.runs leave less to luck."
+            )
+    if len(tuning.trials) < ENOUGH_TRIALS_PER_GAIN * len(tuning.gains):
+        return f"{found}. That is a short search for {counted(len(tuning.gains), 'gain')}: try more trials."
+    return f"Little can be gained within these limits: {found}."
+
+
 def _what_is_left(tuning: TuningData) -> Iterator[str]:
     """Says so where the gains were not what held the score back."""
     overall = by_level(as_given(judged(tuning)), "check", most_levels=0)
@@ -90,8 +106,7 @@ def _what_is_left(tuning: TuningData) -> Iterator[str]:
     if percent > 0:
         yield f"The objective rose by {percent:.2g} %. The table of finalists says why the start was not kept."
     elif percent > -LITTLE_PERCENT:
-        tried = counted(len(tuning.trials), "candidate")
-        yield f"Little can be gained within these limits: {tried} lowered the objective by {abs(percent):.0f} %."
+        yield _why_so_little(tuning, abs(percent))
     if tuning.noise_share > MOSTLY and change_percent(overall, "tracking").item() > -LITTLE_TRACKING_PERCENT:
         yield (
             f"Tracking is bound by the noise, which causes {tuning.noise_share * 100:.0f} % of the squared error that "

@@ -8,6 +8,7 @@ import pandas as pd
 from legrig.report.cells import counted, format_number
 from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
 from legrig.tuning.comparison import TuningData, as_given, by_level, change_percent, judged, tracking_losses
+from legrig.tuning.objective import STUMBLES, joint_errors
 from legrig.tuning.report.answer import faults_text, guarded_margins, lacks_wanted_margin, level_text
 from legrig.tuning.selection import CHOSEN
 from legrig.tuning.stability.verdict import SOUND
@@ -16,6 +17,7 @@ NOTABLY_WORSE_PERCENT = 5.0
 # The limits are costly if, with enough trials inside them, one outside scores under this share of their best.
 COSTLY_LIMITS, ENOUGH_TRIALS = 0.7, 30
 SLIM_GAIN_MARGIN = 1.25
+LOOSE_TRACKING = 5.0  # mm or degrees
 MOST_LISTED = 6
 
 
@@ -92,6 +94,31 @@ def _tracking_warnings(tuning: TuningData) -> Iterator[str]:
     yield text
 
 
+def _looseness_warnings(tuning: TuningData) -> Iterator[str]:
+    """Gains can be stable because they hardly control."""
+    runs = as_given(judged(tuning))
+    sizes = joint_errors(runs[runs["gains"] == AFTER]).mean() ** 0.5
+    units = {joint: " mm" if joint == "hip" else "°" for joint in sizes.index}
+    if loose := [
+        f"{joint} ({size:.0f}{units[joint]})" for joint, size in sizes[sizes > LOOSE_TRACKING].items()
+    ]:
+        yield f"The tuned gains track loosely, with a large RMS error at: {_listed(loose)}. Look at the strides."
+
+
+def _stumble_warnings(tuning: TuningData) -> Iterator[str]:
+    runs = as_given(judged(tuning))
+    runs = runs[runs["gains"] == AFTER]
+    counts = runs.filter(STUMBLES).sum()
+    if counts.any():
+        found = ", ".join(
+            f"{name.replace('_', ' ')} {count:.0f}" for name, count in counts[counts > 0].items()
+        )
+        yield (
+            f"The tuned leg still stumbles. In {runs['scored_strides'].sum():.0f} strides: {found}. "
+            "Raise tune.weights.stumbles, or try more trials."
+        )
+
+
 def _stability_warnings(tuning: TuningData) -> Iterator[str]:
     table = tuning.stability.set_index("estimator")
     before = table[table["gains"] == BEFORE]
@@ -114,6 +141,8 @@ def warnings_of(tuning: TuningData) -> list[str]:
     return [
         *_limit_warnings(tuning),
         *_stability_warnings(tuning),
+        *_looseness_warnings(tuning),
+        *_stumble_warnings(tuning),
         *tuning.warnings,
         *_tracking_warnings(tuning),
         *_loss_warnings(tuning),

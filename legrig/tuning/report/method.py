@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from legrig.controllers.registry import LAWS
 from legrig.report.cells import counted, format_number
 from legrig.tuning.cases import noisy_conditions
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.foothold import Foothold, StartAssessment
 from legrig.tuning.gains import Gain
+from legrig.tuning.laws import has_plug_in
 from legrig.tuning.search import plan_search
 
 
@@ -43,7 +43,6 @@ def start_warnings(search_set: EvaluationSet, start: StartAssessment) -> Iterato
             f"The start {_start_fault(start, len(search_set.cases))}. So it sets no limit on delay margin, "
             "saturation or peak force."
         )
-    control = search_set.scenario.controller
-    is_plug_in = search_set.runner.controller is not None or control.law not in LAWS
-    if is_plug_in and not control.options:
-        yield "Only the sensor filter was tuned. List your controller's gains in controller.options."
+    scenario = search_set.scenario
+    if has_plug_in(scenario, search_set.runner.controller is not None) and not scenario.controller.options:
+        yield "Your controller itself was not tuned. List its gains in controller.options."

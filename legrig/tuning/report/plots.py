@@ -64,7 +64,14 @@ def strides_plot(tuning: TuningData) -> Plot:
             (name, walks[name], column, style) for name, style in _STRIDE_STYLES.items() if name in walks
         ]
         if human:
-            lines.append(("human", longest, human, {"color": "black", "linestyle": ":", "linewidth": 1.2}))
+            lines.append(
+                (
+                    "reference angle, or human load",
+                    longest,
+                    human,
+                    {"color": "black", "linestyle": ":", "linewidth": 1.2},
+                )
+            )
         for name, walk, shown, style in lines:
             scored = walk[walk["phase"] >= first_phase]
             panel.plot(scored["phase"], factor * scored[shown], label=name, **style)

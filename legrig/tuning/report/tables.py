@@ -7,12 +7,14 @@ import pandas as pd
 
 from legrig.report.cells import MISSING, format_number
 from legrig.report.findings import ReportTable
+from legrig.report.seen_snr import seen_snr_note
 from legrig.simulator.run import OK
 from legrig.tuning.checks import AFTER, BEFORE
 from legrig.tuning.comparison import (
     COSTS,
+    GAIT,
     ISE,
-    OPTIONAL,
+    YIELDING_HIP,
     TuningData,
     as_given,
     by_level,
@@ -67,12 +69,18 @@ def comparison_tables(tuning: TuningData) -> list[ReportTable]:
     by_check = by_level(judged(tuning), "check")
     fresh, given = "Start → tuned on fresh seeds", "the scenario as given"
     judges = f"(mean of {', '.join(tuning.judges)})"
-    return [
-        _comparison("estimators", f"{fresh}: {given}", by_estimator, percents, sizes),
+    given_runs = as_given(tuning.checks).groupby("snr_db").mean(numeric_only=True)
+    seen = seen_snr_note(given_runs.index, given_runs["snr_seen_db"]) if "snr_seen_db" in given_runs else ""
+    tables = [
+        _comparison("estimators", f"{fresh}: {given}. {seen}".rstrip(". "), by_estimator, percents, sizes),
         _comparison("checks", f"{fresh}: other rigs and speeds {judges}", by_check, percents, {}),
-        _comparison("tracking", f"Tracking ISE, start → tuned {judges}", by_check, {}, ISE | OPTIONAL),
+        _comparison("tracking", f"Tracking ISE, start → tuned {judges}", by_check, {}, ISE | YIELDING_HIP),
         _comparison("costs", f"Load, effort and force, start → tuned: {given}", by_estimator, {}, COSTS),
     ]
+    if "scuffs" in tuning.checks:
+        caption = f"The gait, start → tuned {judges}. Counts are for one run"
+        tables.insert(1, _comparison("gait", caption, by_check, {}, GAIT))
+    return tables
 
 
 def gains_table(tuning: TuningData) -> ReportTable:
@@ -111,11 +119,12 @@ def finalists_table(tuning: TuningData) -> ReportTable:
     table = tuning.finalists
     columns = {
         "Finalist": table["finalist"],
-        "Objective": table["objective"],
+        "In the search": table["search_objective"],
+        "Final": table["objective"],
         "Spare delay (ms)": _margin_cells(1000 * table["spare_delay_s"], [False] * len(table)),
         "Outcome": table["outcome"],
     }
-    caption = "The finalists, on longer runs of their own, half of them made harder"
+    caption = "The finalists' objective in the search and on the final runs, and why each lost"
     return ReportTable("finalists", caption, pd.DataFrame(columns), numbers=table)
 
 

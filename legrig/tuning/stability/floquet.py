@@ -21,7 +21,6 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.execution.tasks import Task, exclusively
-from legrig.gaitdata.speeds import template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
 from legrig.simulator.channels import JOINTS
@@ -30,7 +29,7 @@ from legrig.simulator.kernel.structure import slot_rate_hz, structure_of
 from legrig.simulator.kernel.tick import Kernel, build_kernel
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
-from legrig.simulator.reference.grid import first_speed_m_s
+from legrig.simulator.reference.grid import first_speed_m_s, template_of
 from legrig.simulator.run import OK, Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
@@ -51,8 +50,7 @@ _RATE_STEP_HZ = 25  # the ticks of such a rate fall alike in every fourth sample
 
 
 @lru_cache(maxsize=8)
-def _in_whole_steps(template: GaitTemplate | None, speed_m_s: float, step_s: float) -> GaitTemplate:
-    template = template or template_at(speed_m_s)
+def _in_whole_steps(template: GaitTemplate, step_s: float) -> GaitTemplate:
     return replace(template, period_s=round(template.period_s / step_s) * step_s)
 
 
@@ -66,7 +64,7 @@ def periodic_run(run: Run) -> Run:
     step_s = max(1e-5, 1 / max(fewest_hz, loaded_hz))
     changes = {"max_step_s": step_s, "strides": SETTLING_STRIDES + FOLLOWED_STRIDES + 1, "warmup_strides": 0}
     ticks_repeat_s = 1 / math.gcd(rate_hz, SAMPLE_RATE_HZ)
-    template = _in_whole_steps(run.template, first_speed_m_s(run), ticks_repeat_s)
+    template = _in_whole_steps(template_of(run, first_speed_m_s(run)), ticks_repeat_s)
     return Run(rig.changed(changes), template=template)
 
 

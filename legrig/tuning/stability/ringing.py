@@ -15,6 +15,7 @@ from legrig.execution.runner import LabelledRun, Runner
 from legrig.execution.tasks import exclusively
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.rate_check import LEAST_GROWTH_PER_S, fastest_mode
+from legrig.tuning.laws import has_prosthesis_law
 
 WORST_RINGING = 100.0
 # Chatter over effort. It is 2 for a command that flips at every tick, and about 0.1 for a state machine's.
@@ -57,7 +58,7 @@ def _walked_signs(results: pd.DataFrame, length: int, tolerance: Tolerance) -> F
 def _linear_sign(run: LabelledRun, tolerance: Tolerance) -> float:
     """A walk with no noise can be too short, or too clean, for a growing mode to show in it."""
     steady = scenario_of(run.run)
-    if steady.controller.law not in LAWS:
+    if steady.controller.law not in LAWS or has_prosthesis_law(steady):
         return 0.0
     excess_per_s = fastest_mode(steady).growth_per_s - tolerance.growth_per_s
     return float(np.exp(excess_per_s / _GROWTH_SCALE_PER_S))

@@ -8,6 +8,7 @@ from legrig.simulator.channels import JOINTS
 from legrig.simulator.settings import UNCERTAIN_KEYS, ControlSettings, SensorSettings
 
 LONGEST_DELAY_S = 0.05
+BELT_EVENTS = ("steps", "speed_changes", "bumps", "drops", "slips", "stops")
 _SMALLEST_SCALE, _LARGEST_SCALE = 0.05, 20.0  # that `plant.scale` takes
 _INERTIAL_KEYS = [
     *(name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_m2"))),
@@ -39,12 +40,12 @@ def steady_scenario(scenario: Scenario) -> Scenario:
         "strides": 1,
         "warmup_strides": 1,
         "noise.channels": {},
-        "plant.mismatch": 0,
+        "plant": {"mismatch": 0, "torque_drift": 0},
         "sensors": ideal | {"camera_jitter_m": 0},
         "controller.jitter_s": 0,
         "controller.missed_share": 0,
         "controller.command_delay_s": min(command_delay_s, LONGEST_DELAY_S),
-        "treadmill": {"wander_rms_m": 0, "steps": [], "speed_changes": []},
+        "treadmill": {"wander_rms_m": 0, **{name: [] for name in BELT_EVENTS}},
         "gait": {"timing_variation": 0, "shape_variation_deg": 0},
     }
     return first.changed(changes)

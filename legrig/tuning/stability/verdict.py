@@ -11,6 +11,7 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.run import OK
 from legrig.tuning.gains import Values
+from legrig.tuning.laws import has_prosthesis_law
 from legrig.tuning.stability.floquet import floquet_multipliers
 from legrig.tuning.stability.margins import MOTOR_GAINS, Walk, delay_margins_s, gain_margins, scanned_delays_s
 from legrig.tuning.stability.steady import own_delay_s, steady_scenario
@@ -63,6 +64,10 @@ def stability_table(
     walk lacks: noise, encoder counts, jitter, the uneven belt and the other conditions.
     """
     steady = steady_scenario(scenario)
+    if has_prosthesis_law(
+        steady
+    ):  # a nudge is too small to move a switch by a tick, so its effect would be missed
+        with_multipliers = ()
     pairs = list(product(runner.estimators, compared))
     walks = [Walk(steady.changed(compared[name]), estimator) for estimator, name in pairs]
     batches = [[LabelledRun(label, make_run(rig))] for rig, label in walks if label in with_multipliers]
