@@ -11,6 +11,7 @@ import pandas as pd
 
 from legrig.core.errors import InputError
 from legrig.report.csv_files import read_csv
+from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import make_run, resolve_estimator, run_together
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
@@ -26,7 +27,7 @@ _FROM_SCENARIO: Any = object()
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation:
+class Simulation(ShowsFindings):
     """One run, as `simulate` returns it."""
 
     status: str
@@ -35,6 +36,12 @@ class Simulation:
     """The figures of a row of runs.csv."""
     traces: pd.DataFrame
     """At 100 Hz, in SI units, indexed by time. The warm-up has `phase` below 0. docs/results.md names the columns."""
+
+    def findings(self) -> Findings:
+        """Its status and metrics, and the figures `force`, `joints` and `effort` that `plot(name)` gives."""
+        from legrig.report.one_run import run_findings  # needs matplotlib
+
+        return run_findings(self.status, self.metrics, self.traces)
 
     def __repr__(self) -> str:
         figures = self.metrics.to_string(float_format="{:.4g}".format)

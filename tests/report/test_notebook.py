@@ -6,7 +6,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import legrig
-from legrig.report.one_run import run_findings
 from legrig.simulator.traces import trace_table
 
 
@@ -44,6 +43,13 @@ def test_what_is_not_there_is_refused_by_name(findings, runs_of):
 
 def test_one_runs_figures_are_in_the_units_of_their_labels():
     traces = pd.DataFrame(0.5, index=[0.01, 0.02], columns=trace_table({}).columns)
-    hip, _, knee, _ = run_findings("ok", pd.Series({"grf_rms_n": 1.0}), traces).plot("joints").axes
+    hip, _, knee, _ = legrig.Simulation("ok", pd.Series({"grf_rms_n": 1.0}), traces).plot("joints").axes
     assert (hip.get_ylabel(), *hip.lines[1].get_ydata()) == ("Hip (mm)", 500, 500)
     assert (knee.get_ylabel(), knee.lines[1].get_ydata()[0]) == ("Knee (deg)", np.degrees(0.5))
+
+
+def test_a_run_that_stopped_at_once_still_shows_why():
+    stopped = legrig.Simulation(
+        "diverged", pd.Series({"grf_rms_n": np.nan}), trace_table({}).set_index("time_s")
+    )
+    assert "Status: diverged" in stopped._repr_html_()
