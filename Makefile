@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DATA ?= $(LEGRIG_DATA)
 
-RESULTS := paper paper-true-snr benchmark prosthesis-laws tuning traps abdelhady guo sugai tham rai walk.gif performance
+RESULTS := paper paper-true-snr benchmark hardware prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
 
 .PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
@@ -40,7 +40,7 @@ results/paper-true-snr: .venv/run-ready
 	$(BIN)/legrig run paper --set noise.rate_hz=100 --out build/$(@F) --force
 	$(KEEP_TABLES)
 
-results/prosthesis-laws: .venv/run-ready
+results/prosthesis-laws results/osl-benchmark: .venv/run-ready
 	$(BIN)/legrig run $(@F) --out build/$(@F) --force
 	$(KEEP_TABLES)
 
@@ -52,6 +52,13 @@ results/traps: .venv/run-ready
 
 results/abdelhady results/guo results/sugai results/tham results/rai: .venv/test-ready
 	$(BIN)/legrig study $(@F) --data "$(DATA)" --open-data-only --out $@ --force
+
+# Its comparison with Bovi et al. is a table of gaps, and holds none of their data.
+results/wearers: .venv/test-ready
+	$(BIN)/legrig study $(@F) --data "$(DATA)" --out $@ --force
+
+results/hardware: .venv/run-ready
+	$(BIN)/python benchmarks/hardware.py $@
 
 results/walk.gif: .venv/run-ready
 	$(BIN)/legrig run uneven-belt --set estimators=best --set seeds=1 --set noise.snr_db=none --out build/walk --force
