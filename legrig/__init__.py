@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from legrig.learning.trials import Source as Source
     from legrig.report.findings import Findings as Findings
     from legrig.scenarios.loading import load_scenario as load_scenario
+    from legrig.scenarios.rig import Rig as Rig
     from legrig.scenarios.schema import Scenario as Scenario
     from legrig.simulator.channels import SENSORS as SENSORS
     from legrig.simulator.model.robot import Robot as Robot
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from legrig.simulator.protocols import ProsthesisController as ProsthesisController
     from legrig.simulator.protocols import Signals as Signals
     from legrig.simulator.protocols import WornSignals as WornSignals
+    from legrig.simulator.truth import Truth as Truth
     from legrig.sweeping.report.compare import compare as compare
     from legrig.tuning.api import Tuning as Tuning
     from legrig.tuning.api import check_stability as check_stability

@@ -12,18 +12,15 @@ import pandas as pd
 from legrig.core.errors import InputError
 from legrig.report.csv_files import read_csv
 from legrig.report.findings import Findings, ShowsFindings
-from legrig.scenarios.assembly import make_run, resolve_estimator, run_together
-from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.assembly import NO_OWN_CONTROLLER, failed_result
 from legrig.scenarios.loading import ScenarioLike, load_scenario
-from legrig.scenarios.schema import label_and_source
-from legrig.scenarios.weights_in_use import describe_models, training_warnings
-from legrig.simulator.plugins import checked_sensors
-from legrig.simulator.protocols import Baseline
+from legrig.scenarios.rig import Rig
+from legrig.scenarios.rig_plan import FROM_SCENARIO, checked_source, name_of
+from legrig.scenarios.weights_in_use import training_warnings
+from legrig.simulator.parts import PartError
 from legrig.simulator.traces import trace_table
 from legrig.sweeping.results import RUN_INFO, RUNS
 from legrig.sweeping.sweep import SweepJob
-
-_FROM_SCENARIO: Any = object()
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,24 +45,13 @@ class Simulation(ShowsFindings):
         return f"Simulation: {self.status}, {len(self.traces)} samples\n{figures}"
 
 
-def _checked_source(estimator: Any) -> Any:
-    """Names and paths go through the checks that a scenario's do."""
-    if not isinstance(estimator, str | Path):
-        return estimator
-    return label_and_source(load_scenario({"estimators": [str(estimator)]}).estimators[0])[1]
-
-
-def _name_of(part: Any) -> str:
-    return getattr(part, "__name__", type(part).__name__)
-
-
 def labelled_estimators(estimators: Any) -> dict[str, Any]:
     """From one estimator, a list, or a mapping of labels. Each is a name, a path or an object."""
     if isinstance(estimators, Mapping):
-        return {str(label): _checked_source(source) for label, source in estimators.items()}
+        return {str(label): checked_source(source) for label, source in estimators.items()}
     labelled = {}
-    for source in map(_checked_source, estimators if isinstance(estimators, list | tuple) else [estimators]):
-        label = label_and_source(source)[0] if isinstance(source, str) else _name_of(source)
+    for source in map(checked_source, estimators if isinstance(estimators, list | tuple) else [estimators]):
+        label = name_of(source)
         if label in labelled:
             raise InputError(f"estimators: two are called '{label}'. Give a mapping of labels to estimators.")
         labelled[label] = source
@@ -76,7 +62,7 @@ def call_text(function: str, estimators: Mapping[str, Any], controller: Any) -> 
     """How a report says that it was made from Python."""
     objects = f", estimators={list(estimators)}" if estimators else ""
     if controller is not None:
-        objects += f", controller={_name_of(controller)}"
+        objects += f", controller={name_of(controller)}"
     return f"legrig.{function}('scenario.yaml'{objects})"
 
 
@@ -84,7 +70,7 @@ def simulate(
     scenario: ScenarioLike = "paper",
     estimator: Any = None,
     *,
-    snr_db: float | None = _FROM_SCENARIO,
+    snr_db: float | None = FROM_SCENARIO,
     seed: int | None = None,
     controller: Any = None,
     sensors: Sequence[str] | None = None,
@@ -94,25 +80,16 @@ def simulate(
     `estimator` is a name, a model's path or your own object, and `controller` your own object.
     `snr_db=None` is no noise. `sensors` chooses the readings to record; the estimator's by default.
     """
-    changes: dict[str, Any] = {} if snr_db is _FROM_SCENARIO else {"noise.snr_db": [snr_db]}
-    if seed is not None:
-        changes["first_seed"] = seed
-    scenario = load_scenario(scenario, changes)
-    condition, *others = conditions_of(scenario)
-    if others:
-        problem = f"has {1 + len(others)} cases or grid points"
-        raise InputError(f"{scenario.name}: {problem}. Use `sweep`, or set those keys.")
-    settings, _ = condition.for_seed(scenario.first_seed)
-    source = label_and_source(scenario.estimators[0])[1] if estimator is None else _checked_source(estimator)
-    part = resolve_estimator(source)
-    own_sensors = () if isinstance(part, Baseline) else tuple(part.sensors)
-    recorded = checked_sensors(sensors, "sensors") if sensors else own_sensors
-    label = label_and_source(source)[0] if isinstance(source, str) else _name_of(source)
-    for warning in training_warnings(describe_models({label: source}, [settings], controller)):
-        warnings.warn(warning, stacklevel=2)
-    run = make_run(settings, settings.noise.snr_db[0], scenario.first_seed)
-    (result,) = run_together([run], part, controller=controller, traced=True, recorded=recorded)
-    traces = trace_table(result.traces, recorded).set_index("time_s")
+    scenario = load_scenario(scenario, {} if seed is None else {"first_seed": seed})
+    if scenario.controller.prosthesis == "own" and controller is None:
+        raise InputError(f"{scenario.name}: {NO_OWN_CONTROLLER}")
+    rig = Rig(scenario, estimator, controller=controller, snr_db=snr_db, sensors=sensors)
+    try:
+        rig.reset()
+        (result,) = rig.finish()
+    except PartError as error:
+        result = failed_result(error)
+    traces = trace_table(result.traces, rig.sensors).set_index("time_s")
     return Simulation(result.status, pd.Series(result.metrics), traces)
 
 

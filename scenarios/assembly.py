@@ -26,6 +26,11 @@ from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, Estimator, ReferenceSource
 from legrig.simulator.run import Run, RunResult
 
+NO_OWN_CONTROLLER = (
+    "controller.prosthesis is `own`, which needs the `controller=` of a Python call. "
+    "Give that, or name a law or a file.py:Class."
+)
+
 BatchIdentity = tuple[Structure, Hashable]
 
 
@@ -141,10 +146,7 @@ def _prosthesis_law(scenario: Scenario, own: Any, options: dict[str, float]) -> 
     if name != "own":
         return Plugin(load_plugin(*split_plugin(name), options), "prosthesis")
     if own is None:
-        raise InputError(
-            f"{scenario.name}: controller.prosthesis is `own`, which needs the `controller=` of a Python call. "
-            "Give that, or name a law or a file.py:Class."
-        )
+        raise InputError(f"{scenario.name}: {NO_OWN_CONTROLLER}")
     return Plugin(with_options(own, options), "prosthesis")
 
 
@@ -165,6 +167,11 @@ def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: An
     )
 
 
+def failed_result(error: PartError) -> RunResult:
+    """The result of a run whose part raised."""
+    return RunResult(str(error), dict.fromkeys(METRICS, math.nan))
+
+
 def _run_batch(
     runs: Sequence[Run], parts: Parts, traced: Sequence[int], recorded: tuple[str, ...] | None
 ) -> list[RunResult]:
@@ -172,7 +179,7 @@ def _run_batch(
         return Loop(runs, parts, traced, recorded).run()
     except PartError as error:
         if len(runs) == 1:
-            return [RunResult(str(error), dict.fromkeys(METRICS, math.nan))]
+            return [failed_result(error)]
     # One run's exception must not cost the others their results.
     results = []
     for row, run in enumerate(runs):

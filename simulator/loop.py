@@ -6,24 +6,24 @@ import numpy as np
 
 from legrig.core.arrays import Flags, Floats
 from legrig.simulator.changing_plant import ChangingPlant
-from legrig.simulator.channels import ENCODERS, JOINTS, POSITIONS, PROSTHESIS, SENSORS
+from legrig.simulator.channels import JOINTS, PROSTHESIS
 from legrig.simulator.contacts import ContactLog
+from legrig.simulator.context import make_context
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
 from legrig.simulator.metrics import finished_status, metrics_of
-from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
-from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import SIGNALS
-from legrig.simulator.run import OK, Run, RunResult
+from legrig.simulator.run import OK, RUNNING, Run, RunResult
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.sensing.sensors import Sensors
 from legrig.simulator.settings import SAMPLE_PERIOD_S
+from legrig.simulator.truth import Truth, truth_in
 
 # Noise is drawn this many samples ahead: enough to spread Python's cost, little enough to stay in cache.
 NOISE_SAMPLES = 20
@@ -46,6 +46,7 @@ class Loop:
     """Walks `runs`, which share one `Structure`, with the same `parts`.
 
     `traced` lists the runs whose traces are kept, with the readings of `recorded` or of the estimator.
+    A run that strays far from its reference is stopped, unless `may_stray`.
     """
 
     def __init__(
@@ -54,6 +55,8 @@ class Loop:
         parts: Parts,
         traced: Sequence[int] = (),
         recorded: tuple[str, ...] | None = None,
+        *,
+        may_stray: bool = False,
     ) -> None:
         self._runs = runs
         self._parts = parts
@@ -61,7 +64,11 @@ class Loop:
         self._in_python = parts.in_python
         self._structure = shared_structure(runs)
         self._reference = BatchReference(runs)
+        self._largest_error = np.inf if may_stray else DIVERGED_ERROR
+        self._wearer_mass_kg = np.array([run.settings.robot.wearer_mass_kg for run in runs])
         self.sample = 0
+        self._slot = 0  # within the sample period
+        self._period_is_loaded = False
         self.statuses = [OK] * len(runs)
         self.last_sample = np.array([motion.samples for motion in self._reference.motions])
         self._ending_samples = set(self.last_sample.tolist())
@@ -89,18 +96,7 @@ class Loop:
         self._recorder = TraceRecorder(self.engine, traced, self.last_sample.max(), recorded)
 
     def _context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
-        drives = np.array([nominal_drives(run.settings) for run in self._runs])
-        return Context(
-            runs=len(self._runs),
-            period_s=period_s,
-            model_parameters=self.engine.parameters["theta"].copy(),
-            geometry=self.engine.parameters["geometry"].copy(),
-            wearer_mass_kg=np.array([run.settings.robot.wearer_mass_kg for run in self._runs]),
-            noise_std=dict(zip(SENSORS, self.sensors.reading_std.T.copy(), strict=False)),
-            drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
-            differenced_over_s=self._structure.form.differences_velocity / self._structure.rate_hz,
-            resolution=dict(zip(POSITIONS, self.engine.parameters["resolution"].T.copy(), strict=False)),
-        )
+        return make_context(self._runs, self.engine, self.sensors.reading_std, period_s)
 
     def _reset_parts(self) -> None:
         parts = self._parts
@@ -119,33 +115,102 @@ class Loop:
             parts.reference.reset(self._context(), first_motion)
 
     def run(self) -> list[RunResult]:
-        """Walk every run to its end. One that stops early has NaN for metrics; one that rings keeps them."""
+        """Walk every run to its end."""
         while self.engine.active.any():
             self.step()
+        return self.results()
+
+    def results(self) -> list[RunResult]:
+        """So far. A run that stopped early has NaN for metrics; one that rings keeps them."""
+        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self._contacts)
         results = []
-        for row, named in enumerate(
-            metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self._contacts)
-        ):
+        for row, metrics in enumerate(all_metrics):
             status = self.statuses[row]
-            if status == OK:
-                status = finished_status(self.engine, row, named)
+            if status != OK:
+                metrics = dict.fromkeys(metrics, np.nan)
+            elif self.engine.active[row]:
+                status = RUNNING
             else:
-                named = dict.fromkeys(named, np.nan)
-            traces = self._recorder.traces(row, self.last_sample[row])
-            results.append(RunResult(status, named, traces, self.engine.name))
+                status = finished_status(self.engine, row, metrics)
+            traces = self._recorder.traces(row, min(self.sample, self.last_sample[row]))
+            results.append(RunResult(status, metrics, traces, self.engine.name))
         return results
 
+    def signals(self) -> Signals:
+        """What the controller sees at the coming tick."""
+        self._begin_period()
+        return controller_signals(self.engine.state, self.engine.inputs, self.engine.parameters)
+
+    def worn_signals(self) -> WornSignals:
+        """What a controller of the prosthesis alone sees at the coming tick."""
+        return worn_signals(self.engine.state["encoders"], self.signals().wrench, self.engine.parameters)
+
+    @property
+    def time_s(self) -> float:
+        """Since the start."""
+        return (self.sample + self._slot / self._structure.slots_per_sample) * SAMPLE_PERIOD_S
+
+    def truth(self) -> Truth:
+        """The rig as it is now. A run that has ended stays as it was then."""
+        time_s = np.minimum(self.time_s, self.last_sample * SAMPLE_PERIOD_S)
+        return truth_in(self.engine.state, time_s, self._wearer_mass_kg)
+
     def step(self) -> None:
-        """One sample period. The first runs on a zero estimate, since nothing has been read yet."""
+        """To the end of this sample period, under the runs' own laws."""
+        self._begin_period()
+        if not self._in_python:
+            self._advance(self._structure.slots_per_sample - self._slot)
+            return
+        for _ in range(self._slot, self._structure.slots_per_sample):
+            if self._is_tick_due():
+                self._command_from_python()
+            self._advance(1)
+
+    def tick(self, effort: Floats | None = None) -> None:
+        """To the next control tick. `effort` is (runs, 4), or (runs, 2) for knee and ankle, in place of the laws'."""
+        self._begin_period()
+        self._command_from_python()
+        inputs = self.engine.inputs
+        if effort is not None:
+            joints = slice(-effort.shape[1], None)
+            inputs["external_effort"][:, joints] = self._finite("the caller", effort)
+            inputs["is_overridden"][:, joints] = 1
+        self._advance(1)
+        inputs["is_overridden"][:] = 0
+        while not self._is_tick_due() and self.engine.active.any():
+            self._begin_period()
+            self._advance(1)
+
+    def _is_tick_due(self) -> bool:
+        engine = self.engine
+        return not self._structure.form.skips_slots or bool(engine.state["tick_due"][engine.active].any())
+
+    def _begin_period(self) -> None:
+        """Once in each period. The first runs on a zero estimate, since nothing has been read yet."""
+        if self._period_is_loaded or not self.engine.active.any():
+            return
+        self._period_is_loaded = True
         if self.sample and self._estimator:
             self._estimate(self._estimator)
         self._load_period()
         self._recorder.before_period(self.sample, self.sensors.readings)
-        self._advance()
-        self._recorder.after_period(self.sample)
+        self.engine.state_rows[:, self.engine.kernel.sample_state] = 0
+
+    def _advance(self, slots: int) -> None:
+        per_sample = self._structure.slots_per_sample
+        self.engine.advance(self.sample % NOISE_SAMPLES * per_sample + self._slot, slots)
+        self._slot += slots
+        if self._slot == per_sample:
+            self._end_period()
+
+    def _end_period(self) -> None:
+        if self._period_is_loaded:
+            self._recorder.after_period(self.sample)
         if self._contacts:
             self._contacts.collect()
         self.sample += 1
+        self._slot = 0
+        self._period_is_loaded = False
         self._stop_diverged()
         self.sensors.read(self.sample)
         if self.sample in self._ending_samples:
@@ -158,8 +223,7 @@ class Loop:
         wrench = self._finite("estimator", checked("estimator", result, (runs, 3), (runs, 1)))
         if wrench.shape[1] == 1:
             wrench = complete_wrench(wrench, self.engine.state["wrench_ref"])
-            if self._parts.prosthesis:
-                self.engine.parameters["is_estimated"][:] = _FZ_ALONE
+            self.engine.parameters["is_estimated"][:] = _FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
 
     def _load_period(self) -> None:
@@ -176,28 +240,11 @@ class Loop:
         inputs["start_knot"][:] = inputs["end_knot"]
         inputs["end_knot"][:] = knot.reshape(len(knot), -1)
 
-    def _advance(self) -> None:
-        engine = self.engine
-        slots = self._structure.slots_per_sample
-        first_slot = self.sample % NOISE_SAMPLES * slots
-        engine.state_rows[:, engine.kernel.sample_state] = 0
-        if not self._in_python:
-            engine.advance(first_slot, slots)
-            return
-        for slot in range(first_slot, first_slot + slots):
-            if not self._structure.form.skips_slots or engine.state["tick_due"][engine.active].any():
-                self._command_from_python()
-            engine.advance(slot, 1)
-
     def _command_from_python(self) -> None:
-        engine = self.engine
         for role, controller in self._in_python.items():
-            state = engine.kernel.state.split(engine.state_rows.copy())  # it may write into its signals
-            signals: Signals | WornSignals = controller_signals(state, engine.inputs, engine.parameters)
-            efforts = engine.inputs["external_effort"]
+            efforts = self.engine.inputs["external_effort"]
+            signals = self.signals() if role == "controller" else self.worn_signals()
             if role == "prosthesis":
-                encoders = np.hsplit(state["encoders"], len(ENCODERS))
-                signals = worn_signals(encoders, signals.wrench, engine.parameters)
                 efforts = efforts[:, PROSTHESIS]
             with blame(role):
                 result = controller.step(signals)
@@ -213,7 +260,7 @@ class Loop:
 
     def _stop_diverged(self) -> None:
         state = self.engine.state
-        bounded = np.abs(state["q"] - state["q_ref"]) < DIVERGED_ERROR
+        bounded = np.abs(state["q"] - state["q_ref"]) < self._largest_error
         if bounded.all():
             return
         self._stop(~np.isfinite(state["q"]).all(axis=1), "diverged: the state is not finite")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 OK = "ok"
 RINGING = "ringing"
+RUNNING = "running"  # only of a rig that is stepped by hand
 
 
 def reached_its_end(status: str) -> bool:

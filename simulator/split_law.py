@@ -1,7 +1,6 @@
 """Two laws as one: the rig's keeps hip and thigh, and the prosthesis's has knee and ankle."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,13 +12,6 @@ from legrig.simulator.protocols import ControlLaw, ProsthesisLaw, Signals
 _RIG = slice(PROSTHESIS.start)
 KNOWN_TO_PROSTHESES = ("tick_s", "wearer_mass_kg")
 """All that a prosthesis law gets besides its gains and its signals."""
-
-
-def _as_if_on_reference(signals: Signals) -> Signals:
-    """For the rig's law, knee and ankle are where they should be: it carries their weight and leaves them alone."""
-    q_ref = ca.vertcat(signals.q_ref[_RIG], signals.q[PROSTHESIS])
-    v_ref = ca.vertcat(signals.v_ref[_RIG], signals.v[PROSTHESIS])
-    return replace(signals, q_ref=q_ref, v_ref=v_ref)
 
 
 @cache
@@ -42,7 +34,7 @@ def split_law(
             efforts = parameters["external_effort"]
             torques = efforts[PROSTHESIS]
             if rig:
-                efforts, rig_memory = rig.command(_as_if_on_reference(signals), parameters, rig_memory)
+                efforts, rig_memory = rig.command(signals, parameters, rig_memory)
             if prosthesis:
                 known = {name: parameters[name] for name in (*KNOWN_TO_PROSTHESES, *prosthesis.gains)}
                 torques, worn_memory = prosthesis.command(parameters["worn"], known, worn_memory)

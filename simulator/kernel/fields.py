@@ -36,6 +36,7 @@ INPUTS = {
     "sensor_offset": _CHANNELS,
     "dropped": _ENCODERS,
     "external_effort": 4,
+    "is_overridden": 4,  # whether a joint takes `external_effort` in place of what its law asks
 }
 _PARAMETERS = {
     "plant": len(PARAMETERS),
@@ -121,7 +122,7 @@ def parameter_sizes(form: KernelForm) -> Sizes:
         "encoder_noise_share": 4 * form.differences_velocity,
         "hip_target": 3 * form.hip_yields,
         "wearer_mass_kg": 1 * form.has_prosthesis_law,
-        "is_estimated": 3 * form.has_prosthesis_law,
+        "is_estimated": 3,
     }
     for joint in form.driven:
         sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}

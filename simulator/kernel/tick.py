@@ -5,14 +5,13 @@ parameters, so only another control law or another `KernelForm` needs another ke
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
-from legrig.simulator.channels import JOINTS
+from legrig.simulator.channels import ENCODERS, JOINTS, PROSTHESIS
 from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
 from legrig.simulator.kernel import fields
 from legrig.simulator.kernel.electronics import sense
@@ -57,52 +56,68 @@ class Kernel:
 def controller_signals(
     state: Mapping[str, Any], inputs: Mapping[str, Any], parameters: Mapping[str, Any]
 ) -> Signals:
-    """For symbols or arrays. The load cell and the replayed wrench are fresh at every tick."""
+    """For symbols, or as new arrays. The load cell and the replayed wrench are fresh at every tick."""
     measured = parameters["load_cell_weight"] * state["load_cell"]
     replayed = parameters["replay_weight"] * state["wrench_ref"]
     return Signals(
         q=state["q_ref"] + state["q_deviation"],
         v=state["v_ref"] + state["v_deviation"],
-        q_ref=state["q_ref"],
-        v_ref=state["v_ref"],
-        a_ref=state["a_ref"],
+        q_ref=1 * state["q_ref"],
+        v_ref=1 * state["v_ref"],
+        a_ref=1 * state["a_ref"],
         wrench=inputs["estimate"] + (measured + replayed),
         wrench_ref=parameters["wrench_ref_weight"] * state["wrench_ref"],
     )
 
 
 def worn_signals(encoders: Any, wrench: Any, parameters: Mapping[str, Any]) -> WornSignals:
-    """For symbols or arrays, from the eight raw readings one by one and the wrench that the controller gets.
+    """For symbols or arrays, from the raw readings and the wrench that the controller gets.
 
     What the loop filled in from the reference, for an estimator of Fz alone, is taken out again.
     """
-    join = ca.vertcat if isinstance(wrench, ca.SX) else lambda *columns: np.hstack(columns)
-    _, thigh, knee, ankle, _, thigh_rate, knee_rate, ankle_rate = encoders
-    own_wrench = parameters["is_estimated"] * wrench
-    return WornSignals(join(knee, ankle), join(knee_rate, ankle_rate), thigh, thigh_rate, own_wrench)
+
+    def pick(*names: str) -> Any:
+        places = [ENCODERS.index(name) for name in names]
+        return encoders[places] if isinstance(encoders, ca.SX) else encoders.take(places, axis=1)
+
+    return WornSignals(
+        q=pick("knee_angle", "ankle_angle"),
+        v=pick("knee_velocity", "ankle_velocity"),
+        thigh_angle=pick("thigh_angle"),
+        thigh_velocity=pick("thigh_velocity"),
+        wrench=parameters["is_estimated"] * wrench,
+    )
 
 
-def _known_to(law: ControlLaw, slot: Slot, signals: Signals) -> dict[str, Any]:
-    """What `ControlLaw.command` gets as its parameters: nothing of the real plant."""
+def _run_law(law: ControlLaw, slot: Slot, signals: Signals) -> tuple[ca.SX, ca.SX]:
+    """Its efforts and next memory. It is told nothing of the real plant.
+
+    Where knee and ankle take their torques from elsewhere, it is told that they are where they should be. It then
+    carries their weight, and leaves them alone.
+    """
     known: dict[str, Any] = {name: slot.parameters[name] for name in [*KNOWN_TO_LAWS, *law.gains]}
     known["drives"] = [slot.drive(joint, "drive") for joint in range(len(JOINTS))]
-    is_joined = not slot.form.has_prosthesis_law
-    known["yields"] = ca.DM([slot.form.hip_yields, False, is_joined, is_joined])
     known["hip_target"] = slot.parameters.get("hip_target", ca.DM.ones(3))
+    is_apart = slot.inputs["is_overridden"][PROSTHESIS]
     if slot.form.has_prosthesis_law:
-        known["worn"] = worn_signals(ca.vertsplit(slot.state["encoders"]), signals.wrench, slot.parameters)
+        is_apart = ca.DM.ones(2)
+        known["worn"] = worn_signals(slot.state["encoders"], signals.wrench, slot.parameters)
         known["wearer_mass_kg"] = slot.parameters["wearer_mass_kg"]
         known["external_effort"] = slot.inputs["external_effort"]
-    return known
+    known["yields"] = ca.vertcat(slot.form.hip_yields, 0, 1 - is_apart)
+    is_apart = ca.vertcat(0, 0, is_apart)
+    q_ref = ca.if_else(is_apart, signals.q, signals.q_ref)
+    v_ref = ca.if_else(is_apart, signals.v, signals.v_ref)
+    return law.command(replace(signals, q_ref=q_ref, v_ref=v_ref), known, slot.state["law_memory"])
 
 
 def _command(law: ControlLaw | None, slot: Slot) -> dict[str, ca.SX]:
     state = slot.state
     signals = controller_signals(state, slot.inputs, slot.parameters)
-    if law is None:
-        demand, memory = slot.inputs["external_effort"], state["law_memory"]
-    else:
-        demand, memory = law.command(signals, _known_to(law, slot, signals), state["law_memory"])
+    demand, memory = slot.inputs["external_effort"], state["law_memory"]
+    if law:
+        from_law, memory = _run_law(law, slot, signals)
+        demand = ca.if_else(slot.inputs["is_overridden"], demand, from_law)
     at_tick = {"command": clip(demand, slot.parameters["effort_limit"]), "law_memory": memory}
     changes = slot.only_at_ticks(state.get("tick_due"), at_tick)
     changes |= actuate(slot, changes["command"])
