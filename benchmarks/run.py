@@ -10,6 +10,7 @@ import engines
 import estimator_steps
 import frols
 import reading
+import stepping
 from threadpoolctl import threadpool_limits
 
 from legrig.execution.workers import available_cores
@@ -28,7 +29,7 @@ def processor() -> str:
 def main(folder: str = "runs/performance") -> None:
     """Measure, and write the report into `folder`."""
     with threadpool_limits(1):
-        tables = [engines.measure(), estimator_steps.measure(), frols.measure()]
+        tables = [engines.measure(), stepping.measure(), estimator_steps.measure(), frols.measure()]
     findings = Findings(
         title="Performance",
         answer=[

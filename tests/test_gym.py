@@ -1,0 +1,75 @@
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import legrig.gym
+
+NAME = "legrig/Prosthesis-v0"
+
+
+@pytest.mark.parametrize("actions", ["torque", "impedance"])
+def test_gymnasiums_own_check_passes(actions):
+    check_env(gymnasium.make(NAME, scenario="osl", actions=actions).unwrapped)
+
+
+def rollout(env, seed, actions):
+    first, _ = env.reset(seed=seed)
+    return np.array([first, *(env.step(action)[0] for action in actions)])
+
+
+def test_seeds_repeat_and_the_vector_form_equals_single_environments():
+    options = {
+        "scenario": "osl",
+        "estimator": "momentum",
+        "snr_db": 30,
+        "actions": "impedance",
+        "episode_s": 0.2,
+    }
+    actions = np.random.default_rng(0).uniform(-1, 1, (30, 2, 6))
+    vector, single = gymnasium.make_vec(NAME, 2, **options), gymnasium.make(NAME, **options)
+    peer = gymnasium.make_vec(NAME, 2, vectorization_mode="sync", **options)
+    assert isinstance(vector, legrig.gym.ProsthesisVectorEnv)
+    together = rollout(vector, 5, actions)  # over the end of an episode
+    assert (together == rollout(vector, 5, actions)).all()
+    assert (together != rollout(vector, 6, actions)).any()
+    np.testing.assert_allclose(together, rollout(peer, 5, actions), atol=1e-6)
+    np.testing.assert_allclose(together[:21, 1], rollout(single, 6, actions[:20, 1]), atol=1e-6)
+
+
+def test_an_episode_is_truncated_on_time_and_a_run_that_fails_is_terminated_and_restarted():
+    env = gymnasium.make_vec(NAME, 2, episode_s=0.05)
+    env.reset(seed=0)
+    broken = np.array([[0, 0], [np.nan, 0]])
+    steps = [env.step(broken if step == 1 else np.zeros((2, 2))) for step in range(6)]
+    _, rewards, terminated, truncated, _ = map(np.array, zip(*steps, strict=True))
+    assert np.argwhere(terminated).tolist() == [[1, 1]]
+    assert np.argwhere(truncated).tolist() == [[4, 0]]
+    assert np.argwhere(rewards == 0).tolist() == [[1, 1], [2, 1], [5, 0]]
+    assert env.rig.truth.time_s == pytest.approx([0, 0.03])
+
+
+def test_actions_are_torques_or_impedances_and_the_reward_can_be_replaced():
+    env = gymnasium.make(NAME, ticks_per_step=1, reward=lambda truth: truth.command[:, 2])
+    env.reset(seed=0)
+    assert env.step(np.array([0.2, 0]))[1] == pytest.approx(0.2 * 145)
+    env = gymnasium.make(
+        NAME, ticks_per_step=1, actions="impedance", reward=lambda truth: truth.command[:, 2]
+    )
+    (knee, _, knee_rate, *_), _ = env.reset(seed=0)
+    assert env.step(np.zeros(6))[1] == pytest.approx(250 * (np.radians(35) - knee) - 6 * knee_rate, rel=1e-5)
+
+
+def test_the_policy_sees_the_chosen_estimators_force_and_not_the_truth():
+    env = gymnasium.make(NAME, estimator="none")
+    assert not rollout(env, 0, np.zeros((20, 2)))[:, 6:].any()
+    assert env.unwrapped.rig.truth.wrench[0, 1] > 100
+
+
+def test_the_default_reward_prefers_walking_to_collapsing():
+    def mean_reward(effort):
+        rig = legrig.Rig({"extends": "osl", "strides": 1}, "measured", may_stray=True, traces=False)
+        rig.reset()
+        return np.mean([rig.step(effort) and legrig.gym.walk_like_the_wearer(rig.truth) for _ in range(1000)])
+
+    assert 1 > mean_reward(None) > 0.85 > 0.4 > mean_reward(np.zeros(2)) > 0
