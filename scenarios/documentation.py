@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from legrig.core.section import NONE_WORDS
 from legrig.core.validation import section_in
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
-from legrig.simulator.actuator_settings import (
+from legrig.simulator.settings.actuators import (
     ActuatorSettings,
     DriveSettings,
     RotaryDriveSettings,

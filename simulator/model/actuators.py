@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from legrig.simulator.actuator_settings import RotaryDriveSettings, SlideDriveSettings
 from legrig.simulator.model.contact import pressing_force
 from legrig.simulator.model.dynamics import smooth_sign
+from legrig.simulator.settings.actuators import RotaryDriveSettings, SlideDriveSettings
 
 UNLIMITED = 1e12  # finite, so that a limit which is absent leaves no NaN in the kernel
 STOP_DAMPING_S = 0.2  # d, for each rad/s or m/s

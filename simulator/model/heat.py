@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from legrig.core.arrays import Floats
-from legrig.simulator.actuator_settings import HeatSettings
+from legrig.simulator.settings.actuators import HeatSettings
 
 _SEARCHED_S = np.geomspace(0.01, 1e6, 400)
 

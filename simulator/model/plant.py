@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from legrig.simulator.actuator_settings import ActuatorSettings
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
 from legrig.simulator.randomness import stream
@@ -17,6 +16,7 @@ from legrig.simulator.settings import (
     RigSettings,
     RobotSettings,
 )
+from legrig.simulator.settings.actuators import ActuatorSettings
 
 
 def _factors(plant: PlantSettings, seed: int, stream_name: str, count: int) -> list[float]:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.validation import validate
-from legrig.simulator.actuator_settings import ActuatorSettings
 from legrig.simulator.model.actuators import effort_to_deliver
 from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
 from legrig.simulator.model.plant import drives_of
 from legrig.simulator.settings import RobotSettings
+from legrig.simulator.settings.actuators import ActuatorSettings
 
 
 class Robot:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.disturbance_settings import Slip
 from legrig.simulator.randomness import Wander
 from legrig.simulator.settings import TreadmillSettings
+from legrig.simulator.settings.disturbances import Slip
 
 SLIP_ONSET_S = 0.05
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.disturbance_settings import Stop
 from legrig.simulator.model.treadmill import InStride, minimum_jerk
+from legrig.simulator.settings.disturbances import Stop
 
 RESTING_PHASE = {"loaded": 0.3, "lifted": 0.7}
 SLOWING_STRIDES = 0.25  # covered at half the pace on average, so slowing takes as long as a step

@@ -7,9 +7,9 @@ from scipy.integrate import cumulative_trapezoid
 from legrig.core.errors import InputError
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.disturbance_settings import Stop
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.reference.standing import WalkingClock
+from legrig.simulator.settings.disturbances import Stop
 
 # Encoder steps and the uneven belt would blur the closed forms.
 CLEAN = {"strides": 2, "warmup_strides": 0, "treadmill.wander_rms_m": 0, "sensors.resolution": {}}

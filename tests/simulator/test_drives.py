@@ -10,12 +10,12 @@ from scipy.integrate import solve_ivp
 
 import legrig
 from legrig.scenarios.assembly import assemble, make_run
-from legrig.simulator.actuator_settings import HeatSettings
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
 from legrig.simulator.model.heat import steady_winding_c, temperatures_c, time_to_overheat_s
 from legrig.simulator.model.plant import nominal_drives, real_drives
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.settings.actuators import HeatSettings
 
 KNEE, ANKLE = 2, 3
 SLOT_S = 0.002

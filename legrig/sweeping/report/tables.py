@@ -191,6 +191,10 @@ def load_tables(comparison: SweepComparison) -> Iterator[ReportTable]:
         "impedance's response to the true force, then the simulated vertical force against the human stride "
         "(RMS), and its peak."
     )
+    if len(comparison.sweep.under_prosthesis_law):
+        caption += (
+            " A prosthesis law has no such target, so there the knee's and ankle's figures are no error."
+        )
     yield metrics_table("impedance-and-load", caption, comparison.by_condition, [*hip, *LOADING])
     yield metrics_table("effort", "RMS effort, chatter and saturation.", comparison.by_condition, EFFORT)
 

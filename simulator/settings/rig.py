@@ -1,0 +1,39 @@
+"""All the blocks of keys together."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from legrig.core.section import AnyCase, Count, NoneWord, Number, Section, key
+from legrig.simulator import channels
+from legrig.simulator.settings.actuators import ActuatorSettings
+from legrig.simulator.settings.control import ControlSettings
+from legrig.simulator.settings.robot import PlantSettings, RobotSettings
+from legrig.simulator.settings.sensing import NoiseSettings, SensorSettings
+from legrig.simulator.settings.walk import GaitSettings, TreadmillSettings
+
+
+class RigSettings(Section):
+    """All that the simulator needs for a run, apart from its noise level and seed."""
+
+    strides: Count = key(10, 1, 1000, "Strides scored in each run")
+    warmup_strides: Count = key(1, 0, 100, "Strides walked first and not scored")
+    engine: Annotated[Literal["auto", "compiled", "interpreted", "scipy"], AnyCase] = Field(
+        "auto", description="`auto` and `compiled` fall back on `interpreted` without a C compiler"
+    )
+    max_step_s: Annotated[Annotated[Number, Field(ge=1e-5, le=1e-2)] | None, NoneWord] = Field(
+        None, description="Longest RK4 step; steps also shorten by themselves as the foot is loaded"
+    )
+    gait: GaitSettings = GaitSettings()
+    robot: RobotSettings = RobotSettings()
+    actuators: ActuatorSettings = ActuatorSettings()
+    plant: PlantSettings = PlantSettings()
+    treadmill: TreadmillSettings = TreadmillSettings()
+    noise: NoiseSettings = NoiseSettings()
+    sensors: SensorSettings = SensorSettings()
+    controller: ControlSettings = ControlSettings()
+
+    @property
+    def motor_joints(self) -> list[str]:
+        """The joints whose drive has a torque constant."""
+        return [joint for joint in channels.JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]

@@ -1,0 +1,68 @@
+"""The `noise.*` and `sensors.*` keys."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, Section, key
+from legrig.simulator import channels
+from legrig.simulator.settings.common import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ, one_of
+
+Snr = Annotated[Annotated[Number, Field(ge=-40, le=300)] | None, NoneWord]
+Encoder = Annotated[str, one_of(channels.ENCODERS)]
+Effort = Annotated[str, one_of(channels.EFFORTS)]
+Channel = Annotated[str, one_of(channels.SENSORS + channels.LOAD_CELL)]
+Signed = Annotated[Number, Field(ge=-1e4, le=1e4)]
+Unsigned = Annotated[Number, Field(ge=0, le=1e4)]
+
+
+class NoiseSettings(Section):
+    """Noise set by a signal-to-noise ratio, on every motion sensor."""
+
+    snr_db: Annotated[tuple[Snr, ...], OneOrMany] = Field(
+        (None,), min_length=1, max_length=1000, description="Levels to run; `none` is no noise"
+    )
+    channels: dict[Encoder, Snr] = Field(
+        {}, description="Levels that replace `snr_db` on single encoders, such as `{knee_angle: 20}`"
+    )
+    power: Annotated[Literal["variance", "total"], AnyCase] = Field(
+        "variance", description="Signal power: the reference's variance, or its mean square"
+    )
+    rate_hz: Annotated[Annotated[Count, Field(ge=SAMPLE_RATE_HZ, le=10_000)] | None, NoneWord] = Field(
+        None,
+        description="Noise is drawn at this rate and held; at 100, estimators get `snr_db` itself. "
+        "`none` draws at every tick, and their 10 ms means then have less",
+    )
+    correlation_s: Number = key(0.0, 0, 10, "Time constant of coloured encoder noise; 0 is white")
+
+
+class SensorSettings(Section):
+    """Sensor faults, by channel name and in the channel's SI unit (radians for angles)."""
+
+    noise_std: dict[Channel, Unsigned] = Field({}, description="White noise in each draw, added to the SNR's")
+    bias: dict[Channel, Signed] = Field({}, description="Constant error, such as `{load_fz: 20}`")
+    drift_per_s: dict[Channel, Signed] = Field({}, description="Error that grows from the start of the run")
+    resolution: dict[Encoder, Unsigned] = Field({}, description="Quantisation step")
+    gain_error: dict[Effort, Annotated[Number, Field(ge=-0.9, le=9)]] = Field(
+        {}, description="Share by which an effort reads too high, such as `{knee_effort: 0.05}`"
+    )
+    velocity: Annotated[Literal["sensor", "differenced"], AnyCase] = Field(
+        "sensor", description="A sensor of its own, or the encoder's change since the last tick"
+    )
+    effort: Annotated[Literal["applied", "current"], AnyCase] = Field(
+        "applied", description="The true effort, or motor current times the nominal torque constant"
+    )
+    delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
+    dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")
+    dropout_s: Number = key(0.02, SAMPLE_PERIOD_S, 1, "Mean length of a dropout")
+    camera_rate_hz: Number = key(30.0, 1, SAMPLE_RATE_HZ, "Frame rate of the depth camera")
+    camera_jitter_m: Number = key(0.005, 0, 0.2, "Noise on each coordinate of each frame")
+    joints: Annotated[Literal["encoders", "imu-complementary", "imu-narx"], AnyCase] = Field(
+        "encoders", description="What measures thigh, knee and ankle"
+    )
+
+    @model_validator(mode="after")
+    def _check_dropouts(self) -> Self:
+        if self.dropout_share > (most := self.dropout_s / (self.dropout_s + SAMPLE_PERIOD_S)):
+            raise ValueError(f"can reach a dropout_share of {most:.2f} at most. Raise sensors.dropout_s.")
+        return self
