@@ -11,6 +11,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ModelFamily, ReadRequest
 from legrig.estimators.models.series import Channels, NamedColumns, Series, Trial
+from legrig.estimators.models.usable_trials import NoCleanStrideError, usable_trials
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import Recording
@@ -47,9 +48,12 @@ def walker_weight_n(recording: Recording) -> Floats:
 
 
 class RecordingFamily(ModelFamily):
-    """A family that makes one trial of each `Recording`. A subclass gives `inputs`, and may give
-    `targets`.
+    """A family that makes one trial of each leg asked for in each `Recording`. A subclass gives `inputs`,
+    and may give `targets`.
     """
+
+    default_training_leg = "right"
+    """What `legrig train` takes without `--leg`."""
 
     @abstractmethod
     def inputs(self, recording: Recording, request: ReadRequest) -> Channels:
@@ -63,7 +67,7 @@ class RecordingFamily(ModelFamily):
         weight_n = walker_weight_n(recording)
         strides = find_strides(recording, request.leg)
         if not strides.clean:
-            raise InputError(
+            raise NoCleanStrideError(
                 f"{recording.name}: the {request.leg} leg has no clean stride ({strides.describe()}). "
                 "`legrig inspect` shows what was found."
             )
@@ -77,7 +81,7 @@ class RecordingFamily(ModelFamily):
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Files that belong together, such as angles and forces, make one trial."""
         recordings = named_recordings(files, request.reading, request.with_targets)
-        return [self.trial(recording, request, name) for name, recording in recordings]
+        return usable_trials(recordings, request, self.trial)
 
     def trial(self, recording: Recording, request: ReadRequest, name: str | None = None) -> Trial:
         """The recording's series at the model's rate, with its clean strides and notes for the user."""

@@ -14,6 +14,7 @@ from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import named_recordings
 from legrig.estimators.models.series import Trial
+from legrig.estimators.models.usable_trials import usable_trials
 from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, ProxyModel, ProxySettings, fit_proxy
 from legrig.estimators.narmax.polynomial import Polynomial
@@ -77,7 +78,7 @@ class Narmax(ModelFamily):
 
         with_force = request.with_targets or request.settings.timing == "force"
         recordings = named_recordings(files, request.reading, with_force)
-        return [proxy_trial(recording, request, name) for name, recording in recordings]
+        return usable_trials(recordings, request, proxy_trial)
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """Forward regression from scratch, in every round."""

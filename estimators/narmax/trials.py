@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.errors import InputError
 from legrig.estimators.models.family import ReadRequest
 from legrig.estimators.models.recording_family import walker_weight_n
 from legrig.estimators.models.series import Series, Trial
+from legrig.estimators.models.usable_trials import NoCleanStrideError
 from legrig.estimators.narmax.membership import contact_from_force
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, VERTICALS
 from legrig.gaitdata.events import whole_contacts
@@ -53,7 +53,7 @@ def scored_force(recording: Recording, leg: str) -> tuple[Floats, list[Cycle]]:
             trusted[first:last] = vertical[first:last]
             cycles.append((first + found[0][0], first + found[0][1], last))
     if not cycles:
-        raise InputError(
+        raise NoCleanStrideError(
             f"{recording.name}: the {leg} leg has no clean stride or step ({strides.describe()})."
         )
     return trusted, cycles

@@ -12,7 +12,7 @@ Data = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE...", help="Recordings. A trial may be several files."),
 ]
-Leg = Annotated[str, typer.Option(metavar="SIDE", help="right or left.")]
+Leg = Annotated[str, typer.Option(metavar="SIDE", help="right, left or both.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of this kind of model.")
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series, Trial
+from legrig.estimators.models.usable_trials import recording_of
 from legrig.estimators.registry import model_family
 from legrig.learning.trials import bridged, check_rate, fingerprint, with_channels
 
@@ -41,18 +43,31 @@ class SplitShares(NamedTuple):
         return cls(training / 100, (100 - test) / 100)
 
     def of_each(self, trials: list[Trial]) -> list["SplitShares"]:
-        """Each trial is split in time. Four or more short ones are shared out whole, in the order given."""
-        count = len(trials)
+        """Each trial is split in time. Four or more short ones are shared out whole, in the order given.
+
+        The two legs of a recording count as one and stay together, since either gives the other away.
+        """
+        places = _recording_numbers(trials)
+        count = len(set(places))
         duration_s = np.median([np.ptp(trial.time_s) for trial in trials])
         if count < FEWEST_WHOLE_TRIALS or duration_s >= SHORT_TRIAL_S:
-            return [self] * count
+            return [self] * len(trials)
 
         def trials_for(share: float) -> int:
             return max(round(count * share), 1) if share > 0 else 0
 
         seen = count - trials_for(1 - self.validation)
         learned = max(seen - trials_for(self.validation - self.training), 1)
-        return [SplitShares(float(place < learned), float(place < seen)) for place in range(count)]
+        return [SplitShares(float(place < learned), float(place < seen)) for place in places]
+
+
+def _recording_numbers(trials: list[Trial]) -> list[int]:
+    """For each trial, which recording it is from, counting from 0. A recording's legs follow one another."""
+    numbers = [0]
+    for before, trial in pairwise(trials):
+        is_other_leg = before.name != trial.name and recording_of(before) == recording_of(trial)
+        numbers.append(numbers[-1] + (not is_other_leg))
+    return numbers
 
 
 def _known(series: Series) -> int:
@@ -77,7 +92,7 @@ def train_on_trials(
     if not (inputs and outputs):
         raise InputError(f"{trials[0].name} and the other trials have no channels in common. Train on fewer.")
     training, validation, record = [], [], []
-    for number, (trial, shares) in enumerate(zip(trials, split.of_each(trials), strict=True)):
+    for number, trial, shares in zip(_recording_numbers(trials), trials, split.of_each(trials), strict=True):
         check_rate(trial, first.rate_hz, f"{trials[0].name} at")
         series = with_channels(trial, inputs, outputs).series
         mark = fingerprint(series)

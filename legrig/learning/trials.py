@@ -13,7 +13,9 @@ from legrig.core.errors import InputError
 from legrig.core.validation import validate
 from legrig.estimators.models.family import ModelFamily, ReadRequest
 from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
+from legrig.estimators.models.recording_family import RecordingFamily
 from legrig.estimators.models.series import Series, Trial
+from legrig.estimators.models.usable_trials import BOTH_LEGS, SKIPPED
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.read_options import ReadOptions
@@ -30,7 +32,7 @@ class Source:
     files: Sequence[str | Path]
     """Any number of trials. Files that belong to one trial are read together."""
     leg: str = "right"
-    """`right` or `left`."""
+    """`right`, `left`, or `both`, which makes a trial of each."""
     reading: ReadOptions = field(default_factory=ReadOptions)
     """What the files do not say, such as the mass or the rate."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -39,11 +41,13 @@ class Source:
     def __post_init__(self) -> None:
         if not self.files:
             raise InputError("no recording is given. Name its files with --data.")
-        if self.leg.lower() not in LEGS:
-            raise InputError(f"--leg {self.leg}: choose right or left.")
+        if self.leg.lower() not in (*LEGS, BOTH_LEGS):
+            raise InputError(f"--leg {self.leg}: choose right or left, or both.")
 
     def read(self, kind: ModelFamily, settings: Any, *, with_targets: bool = True) -> list[Trial]:
         """The trials as the family `kind` reads them, with whatever channels the files have."""
+        if self.leg.lower() == BOTH_LEGS and not isinstance(kind, RecordingFamily):
+            raise InputError("--leg both: this kind of model does not read each leg apart. Leave it out.")
         request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
         return kind.read([Path(file) for file in self.files], request)
 
@@ -102,8 +106,10 @@ def run_freely(family: ModelFamily, model: TrainedModel, series: Series) -> Floa
 
 
 def trial_notes(trials: list[Trial]) -> list[str]:
-    """All that was inferred in reading the trials, each note under its trial's name."""
-    return [f"{trial.name}: {note}" for trial in trials for note in trial.notes]
+    """All that was inferred in reading the trials, each note under its trial's name. Skipped trials come first."""
+    notes = [(trial.name, note) for trial in trials for note in trial.notes]
+    skipped = [note for _, note in notes if note.startswith(SKIPPED)]
+    return skipped + [f"{name}: {note}" for name, note in notes if not note.startswith(SKIPPED)]
 
 
 def fingerprint(series: Series) -> str:
