@@ -55,6 +55,15 @@ class Best(KneeAnkleFamily):
         "updates": 1500,
         **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
     }
+    scenario_plan = RigPlan(
+        runs=400, rounds=6, seconds=6, noise_free_share=0.6, probing_n=100, invented_people=120
+    )
+    scenario_settings: ClassVar[dict[str, Any]] = {
+        "updates": 1000,
+        "window": 175,
+        "batch": 24,
+        "differences": True,
+    }
 
     def network(self, metadata: Metadata) -> LstmNetwork | DifferencingLstm:
         """One LSTM layer and a head, both `hidden` wide."""
