@@ -128,7 +128,8 @@ def _with_drawn_laws(conditions: list[Scenario]) -> list[Scenario]:
     for key in ("controller.law", "controller.prosthesis"):
         variants = []
         for scenario in conditions:
-            choices = scenario.sweep.draw[key].choice if key in scenario.sweep.draw else None
+            draw = scenario.sweep.draw.get(key)
+            choices = draw and (draw.choice or draw.in_turn)
             variants += [scenario.changed({key: choice}) for choice in choices] if choices else [scenario]
         conditions = variants
     return conditions

@@ -12,7 +12,8 @@ from legrig.estimators.models.series import RigRuns
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.learning.rig_conditions import speed_class_m_s
 from legrig.scenarios.assembly import assemble, lock_step_groups
-from legrig.simulator.loop import Loop, complete_wrench
+from legrig.scenarios.rig import Rig
+from legrig.simulator.loop import complete_wrench
 from legrig.simulator.protocols import Context, Estimator
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_RATE_HZ
@@ -31,13 +32,17 @@ class LoggingEstimator:
     The estimator itself sees only the readings.
     """
 
-    loop: Loop
+    rig: Rig
 
     def __init__(self, sensors: tuple[str, ...], estimator: Estimator | None, probing: Floats) -> None:
         self.sensors = sensors
         self._estimator = estimator
         self._probing = probing
-        self.rows: list[tuple[Floats, Floats, Floats]] = []
+        runs, samples, _ = probing.shape
+        self.calls = 0
+        self.readings = np.zeros((runs, samples, len(sensors)))
+        self.wrench = np.full((runs, samples, 3), np.nan)
+        self.applied = np.zeros((runs, samples, 3))
 
     def reset(self, context: Context) -> None:
         """Keep the context, which the data need, and pass it on."""
@@ -48,15 +53,17 @@ class LoggingEstimator:
 
     def step(self, readings: Floats) -> Floats:
         """Log the call, and give the (runs, 3) wrench that drives the controller."""
-        engine = self.loop.engine
-        truth = np.where(engine.active[:, None], engine.state["wrench"], np.nan)
-        self.rows.append((readings.copy(), truth, self._applied))
-        estimate = self._estimator.step(readings) if self._estimator else engine.state["wrench"]
+        truth = self.rig.truth
+        self.readings[:, self.calls] = readings
+        self.wrench[:, self.calls] = np.where(self.rig.running[:, None], truth.wrench, np.nan)
+        self.applied[:, self.calls] = self._applied
+        estimate = self._estimator.step(readings) if self._estimator else truth.wrench
         if estimate.shape[1] == 1:
-            estimate = complete_wrench(estimate, engine.state["wrench_ref"])
+            estimate = complete_wrench(estimate, truth.wrench_ref)
         # Estimates err most in stance, and a free foot is thrown about by an error that a loaded one absorbs.
         share = np.clip(estimate[:, FZ, None] / FULL_PROBING_N, 0.25, 1)
-        self._applied = estimate + share * self._probing[:, len(self.rows) - 1]
+        self._applied = estimate + share * self._probing[:, self.calls]
+        self.calls += 1
         return self._applied
 
 
@@ -88,12 +95,13 @@ def collect(
     for scenario, members in groups:
         probing = np.array([_probing(runs[i].seed, samples, sizes[i]) for i in members])
         log = LoggingEstimator(sensors, estimator, probing)
-        log.loop = Loop([runs[i] for i in members], assemble(scenario, log, controller))
-        while len(log.rows) < samples:
-            log.loop.step()
-        readings, wrench, applied = (np.stack(columns, axis=1) for columns in zip(*log.rows, strict=True))
+        log.rig = Rig.of_runs([runs[i] for i in members], assemble(scenario, log, controller))
+        while log.calls < samples and not log.rig.done:
+            log.rig.step_sample()
         speeds = np.array([speed_class_m_s(runs[i]) for i in members])
-        batches.append(_without_lost_parts(RigRuns(readings, wrench, applied, speeds, log.context)))
+        batches.append(
+            _without_lost_parts(RigRuns(log.readings, log.wrench, log.applied, speeds, log.context))
+        )
     return batches
 
 
