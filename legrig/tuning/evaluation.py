@@ -55,7 +55,8 @@ class EvaluationSet:
         walks = self._walks(candidates, self._judges[1:])
         if not walks:
             return np.ones(len(candidates), dtype=bool)
-        return quiet_at(self.runner, walks, [self.own_delay_s]).reshape(len(candidates), -1).all(axis=1)
+        is_quiet = quiet_at(self.runner, walks, [self.own_delay_s])
+        return np.logical_and.reduce(is_quiet.reshape(len(candidates), -1), axis=1)
 
     def judge(self, candidates: Sequence[Values], limits: Limits | None = None) -> pd.DataFrame:
         """A row for each candidate, with the columns of `summarise` and these:

@@ -8,8 +8,8 @@ import pandas as pd
 from legrig.core.errors import InputError
 from legrig.execution.tasks import Task, exclusively
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
+from legrig.scenarios.rig import Rig
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError
 from legrig.tuning.cases import runs_of
 from legrig.tuning.evaluation import EvaluationSet
@@ -98,7 +98,7 @@ def _part_error(task: Task) -> str:
     with exclusively():
         parts = assemble(scenario_of(task.runs[0]), resolve_estimator(task.estimator), task.controller)
         try:
-            Loop(task.runs, parts).run()
+            Rig.of_runs(task.runs, parts).finish()
         except PartError as error:
             return str(error)
     return ""

@@ -11,7 +11,7 @@ stride. So M is fitted to the latest pair of strides that stands clear of round-
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -23,14 +23,13 @@ from legrig.core.constants import GRAVITY_M_S2
 from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
+from legrig.scenarios.rig import Rig
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.kernel.parameters import step_rates_hz
-from legrig.simulator.kernel.structure import slot_rate_hz, structure_of
-from legrig.simulator.kernel.tick import Kernel, build_kernel
-from legrig.simulator.loop import Loop
+from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.reference.grid import first_speed_m_s, template_of
-from legrig.simulator.run import OK, Run
+from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 SETTLING_STRIDES, FOLLOWED_STRIDES = 3, 4
@@ -68,44 +67,45 @@ def periodic_run(run: Run) -> Run:
     return Run(rig.changed(changes), template=template)
 
 
-def _nudge_sizes(kernel: Kernel) -> Floats:
-    """(states,), in the order of `kernel.loop_state`. A delay line holds positions, velocities and loads."""
+def _nudge_sizes(fields: Mapping[str, Floats]) -> Floats:
+    """(states,), in the order of `Rig.loop_state`. A delay line holds positions, velocities and loads."""
     one_reading = np.repeat([NUDGES["q"], NUDGES["v"], NUDGES["load_cell"]], [len(JOINTS), len(JOINTS), 3])
     sizes: dict[str, Any] = NUDGES | {"delay_line": one_reading}
-    fields = kernel.loop_state.items()
-    return np.concatenate([np.resize(sizes.get(name, NUDGES["v"]), count) for name, count in fields])
+    each = [np.resize(sizes.get(name, NUDGES["v"]), field.shape[1]) for name, field in fields.items()]
+    return np.concatenate(each)
 
 
-def _walk(run: Run, parts: Parts, nudges: Floats, columns: list[int], units: Floats) -> Floats:
-    """(strides + 1, rows, states): those `columns` of the state at each section. NaN if any row fails.
+def _walk(run: Run, parts: Parts, nudges: Floats) -> Floats:
+    """(strides + 1, rows, states): the loop's state at each section. NaN if any row fails.
 
-    `nudges`, (rows, states), is added at the first section. It and the result are in `units`.
+    `nudges`, (rows, states), is added at the first section. It and the result are in units of `_nudge_sizes`.
     """
     assert run.template is not None
-    loop = Loop([run] * len(nudges), parts)
+    rig = Rig.of_runs([run] * len(nudges), parts)
+    fields = rig.loop_state
+    units = _nudge_sizes(fields)
+    field_ends = np.cumsum([field.shape[1] for field in fields.values()])
     stride_samples = round(run.template.period_s / SAMPLE_PERIOD_S)
-    sections = []
-    for stride in range(FOLLOWED_STRIDES + 1):
-        while loop.sample < (SETTLING_STRIDES + stride + SECTION_PHASE) * stride_samples - 0.5:
-            loop.step()
-        if stride == 0:
-            loop.engine.state_rows[:, columns] += units * nudges
-        sections.append(loop.engine.state_rows[:, columns] / units)
-    return np.array(sections) * (1 if set(loop.statuses) == {OK} else np.nan)
+
+    def section_after(samples: int) -> Floats:
+        for _ in range(samples):
+            rig.step_sample()
+        return np.hstack(list(rig.loop_state.values())) / units
+
+    first = section_after(round((SETTLING_STRIDES + SECTION_PHASE) * stride_samples))
+    rig.nudge(dict(zip(fields, np.hsplit(units * nudges, field_ends[:-1]), strict=True)))
+    sections = [first + nudges, *(section_after(stride_samples) for _ in range(FOLLOWED_STRIDES))]
+    return np.array(sections) * (1 if rig.running.all() else np.nan)
 
 
 def _nudged_walks(run: Run, parts: Parts) -> Floats:
     """`_walk` with one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
-    kernel = build_kernel(parts.law, structure_of(run.settings).form)
-    layout = kernel.state
-    columns = [column for name in kernel.loop_state for column in range(layout.size)[layout.slices[name]]]
-    units = _nudge_sizes(kernel)
-    each_state = np.eye(len(columns))
-    nudges = np.vstack([np.zeros(len(columns)), each_state, -each_state])
+    states = len(_nudge_sizes(Rig.of_runs([run], parts).loop_state))
+    nudges = np.vstack([np.zeros(states), np.eye(states), -np.eye(states)])
     try:
-        return _walk(run, parts, nudges, columns, units)
+        return _walk(run, parts, nudges)
     except PartError:  # perhaps a plug-in that takes one run at a time
-        return np.hstack([_walk(run, parts, row[None], columns, units) for row in nudges])
+        return np.hstack([_walk(run, parts, row[None]) for row in nudges])
 
 
 def multipliers_from(responses: Sequence[Floats], errors: Sequence[float]) -> list[float]:

@@ -67,7 +67,8 @@ def _last_quiet(steps: Sequence[float], is_quiet: Flags) -> list[float]:
 
 def quiet_at(runner: Runner, walks: Sequence[Walk], delays_s: Sequence[float]) -> Flags:
     """(walks, delays): where neither the walk's own rig nor the lightened one rings. Growth counts from the first."""
-    return _is_quiet(runner, delay_series(walks, delays_s)).reshape(len(walks), 2, -1).all(axis=1)
+    is_quiet = _is_quiet(runner, delay_series(walks, delays_s))
+    return is_quiet[::2] & is_quiet[1::2]
 
 
 def delay_margins_s(runner: Runner, walks: Sequence[Walk]) -> list[float]:
