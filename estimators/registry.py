@@ -61,6 +61,7 @@ METHODS = {
     "ekf": Method(FORCE, "Extended Kalman filter", part="observers.ekf:ExtendedKalmanFilter"),
     "ukf": Method(FORCE, "Unscented Kalman filter", part="observers.ukf:UnscentedKalmanFilter"),
     "hybrid": Method(FORCE, "Physics with a learned correction", family="hybrid.family"),
+    "onboard": Method(FORCE, "Our best from a worn leg's own sensors", family="onboard.family"),
     "narmax": Method(FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family"),
     "lstm": Method(FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family"),
     "tham": Method(ORIENTATION, "Angles from a gyroscope (Tham et al. 2023)", family="orientation.family"),

@@ -101,7 +101,7 @@ def test_the_noise_of_a_differenced_velocity_is_that_of_rounded_counts(worn):
     assert noise_std(worn.context)[0, VELOCITY][2] == pytest.approx(errors.std(), rel=0.03)
 
 
-@pytest.mark.parametrize(("name", "limit_n"), [("momentum", 60), ("ekf", 45), ("ukf", 45)])
+@pytest.mark.parametrize(("name", "limit_n"), [("momentum", 60), ("ekf", 45), ("ukf", 45), ("hybrid", 20)])
 @pytest.mark.parametrize("scale", [{}, WORN], ids=["nominal", "worn"])
 def test_it_walks_the_open_source_leg_without_ringing(name, limit_n, scale):
     results = run_together(osl_runs({"plant.scale": scale}), make_estimator(name))

@@ -1,0 +1,1 @@
+"""`onboard`: the wrench from what a worn leg senses, by its own physics and a network."""

@@ -1,0 +1,149 @@
+"""`onboard`: the wrench from knee and ankle encoders, their motors' currents and the shank's IMU.
+
+A network weighs what the physics says, and supplies the part along the shank that no joint feels. Once the leg
+keeps still, statics take over from it.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.core.section import Count, Section, key
+from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
+from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
+from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
+from legrig.estimators.models.series import RigRuns, Series, Trial
+from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n, check_loop_rate
+from legrig.estimators.networks.recurrence import Weights, stepper
+from legrig.estimators.observers.readings import never_pulling
+from legrig.estimators.onboard.features import EVIDENCE, FEATURES, LegPhysics
+from legrig.estimators.onboard.still_poses import draw_poses
+from legrig.estimators.onboard.tracking import SENSORS
+from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
+from legrig.simulator.protocols import Context
+
+INPUTS = feature_names(FEATURES)
+WARM_UP, WINDOW, BATCH = 16, 64, 32
+POSES_PER_RUN, POSE_SETTLING, POSE_SAMPLES = 2, 40, 30
+# The features come scaled. These weigh the errors of Fx, Fz and the moment against each other.
+OUTPUT_SCALING = Scaling(mean=(0.0, 0.0, 0.0), scale=(0.4, 0.3, 0.08))
+INPUT_SCALING = Scaling(mean=(0.0,) * len(INPUTS), scale=(1.0,) * len(INPUTS))
+PULLING_SHARE = 0.05  # the loop raises a negative Fz to zero, so training counts little of it
+_FZ = np.array([0.0, 1.0, 0.0], dtype=np.float32)
+
+
+class OnboardSettings(Section):
+    """The `--set` keys of `onboard`."""
+
+    hidden: Count = key(48, 1, 512, "Width of the LSTM")
+    head: Count = key(64, 1, 512, "Width of the layer that makes the gains")
+    updates: Count = key(1200, 1, 1_000_000, "BPTT updates in each round")
+
+
+def network_of(metadata: Metadata) -> GainNetwork:
+    """The network that a model's settings describe. Raises ValueError if its features differ."""
+    settings = OnboardSettings(**metadata.settings)
+    return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
+
+
+class OnboardEstimator:
+    """The model in the loop: w = (1 - stillness) × the network's wrench + stillness × that of statics."""
+
+    sensors = SENSORS
+
+    def __init__(self, model: TrainedModel) -> None:
+        self.model = model
+
+    def reset(self, context: Context) -> None:
+        """Start the physics and the network afresh for a batch of runs."""
+        check_loop_rate(self.model, context)
+        self._physics = LegPhysics(context)
+        self._network = FAMILY.start(self.model, context.runs)
+        self._weight_n = body_weight_n(context.wearer_mass_kg)[:, None]
+
+    def step(self, readings: Floats) -> Floats:
+        """(runs, `sensors`) to (runs, 3): Fx and Fz in N, and the moment in N m."""
+        physics = self._physics.step(readings)
+        moving = self._weight_n * self._network(physics["features"])
+        return never_pulling(moving + physics["stillness"] * (physics["standing"] - moving))
+
+
+def _importance(inputs: Any) -> Any:
+    """Noisy runs have large errors whatever is learned, and would otherwise drown out the quiet ones."""
+    return 0.25 + 0.75 * inputs[..., FEATURES.slices["trust"]]
+
+
+def _weighted(windows: Windows) -> Windows:
+    return Windows(windows.inputs, windows.targets * _importance(windows.inputs))
+
+
+class Onboard(ModelFamily):
+    """`onboard`: learns on the rig, and from still poses that the model's equations give."""
+
+    Settings = OnboardSettings
+    sensors = SENSORS
+    rig_plan = RigPlan(runs=256, rounds=2, seconds=5, noise_free_share=0.5, probing_n=50)
+    scenario_plan = RigPlan(runs=512, rounds=2, seconds=5, noise_free_share=0.55, probing_n=50)
+    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 2500}
+
+    def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
+        """Always refuses, since recordings hold no motor currents."""
+        raise InputError(
+            "'onboard' reads the currents of the knee's and the ankle's motors, which recordings do not hold. "
+            "Train it without --data, and score it with `legrig run`."
+        )
+
+    def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
+        """The physics' features as inputs and body weights as targets. Still poses follow each run's end."""
+        context = runs.context
+        features = [LegPhysics(context).features_of(runs.readings)]
+        wrenches = [runs.wrench]
+        generator = np.random.default_rng(np.frombuffer(runs.readings[:, 0].tobytes(), dtype=np.uint32))
+        for _ in range(POSES_PER_RUN):
+            readings, wrench = draw_poses(context, POSE_SETTLING + POSE_SAMPLES, generator)
+            features.append(LegPhysics(context).features_of(readings)[:, POSE_SETTLING:])
+            wrenches.append(np.repeat(wrench[:, None], POSE_SAMPLES, axis=1))
+        targets = np.hstack(wrenches) / body_weight_n(context.wearer_mass_kg)[:, None, None]
+        return [
+            Series(inputs, target, INPUTS, WRENCH_OUTPUTS, 1 / context.period_s, float(speed))
+            for inputs, target, speed in zip(np.hstack(features), targets, runs.speed_m_s, strict=True)
+        ]
+
+    def fit(self, job: FitRequest) -> TrainedModel:
+        """BPTT of the gain network on random windows."""
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
+
+        scalings = {"input_scaling": INPUT_SCALING, "output_scaling": OUTPUT_SCALING}
+        metadata = job.metadata().model_copy(update=scalings)
+        generator = np.random.default_rng(job.seed)
+        network = network_of(metadata)
+        sampler = WindowSampler(job.training, metadata, WINDOW, WARM_UP)
+
+        def run(weights: Weights, inputs: Any) -> Any:
+            outputs = network.run_in_torch(weights, inputs)
+            pulling = outputs.clamp(max=0) * outputs.new_tensor(_FZ)
+            return (outputs - (1 - PULLING_SHARE) * pulling) * _importance(inputs)
+
+        def draw() -> Windows:
+            return _weighted(sampler.draw(BATCH, generator))
+
+        first = job.start.arrays if job.start else network.random_weights(generator)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.006, weight_decay=0.02)
+        validation = validation_windows(job.validation, metadata)
+        weights = fit_by_bptt(run, first, draw, schedule, validation and _weighted(validation), job.progress)
+        return TrainedModel(metadata, weights)
+
+    def start(self, model: TrainedModel, runs: int) -> Step:
+        """A step from features to the wrench in body weights. `OnboardEstimator` makes the features."""
+        return stepper(network_of(model.metadata), model.arrays, model.metadata)
+
+    def estimator(self, model: TrainedModel) -> OnboardEstimator:
+        """The physics and the network together."""
+        return OnboardEstimator(model)
+
+
+FAMILY = Onboard()
