@@ -2,7 +2,7 @@
 # `seen` in one way. A seed draws the same belt in every case, and the same person where they share their people.
 extends: osl
 description: Every estimator on the Open-Source Leg, on people, rigs and disturbances that it has and has not seen
-estimators: [narx, ddrnn, som-ffnn, best, momentum, ekf, ukf, hybrid, narmax, lstm, measured, replay, none]
+estimators: [narx, ddrnn, som-ffnn, best, momentum, ekf, ukf, hybrid, onboard, narmax, lstm, measured, replay, none]
 seeds: 24
 strides: 6
 gait:
