@@ -81,6 +81,7 @@ _SENSOR_GROUPS = {
     "all encoders": channels.ENCODERS,
     "knee and ankle encoders": channels.KNEE_AND_ANKLE,
     "efforts": channels.EFFORTS,
+    "their currents": channels.EFFORTS[channels.PROSTHESIS],
     "depth camera": channels.CAMERA,
 }
 
