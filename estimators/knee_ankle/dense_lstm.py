@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
@@ -19,12 +18,11 @@ from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series
 from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n
-from legrig.estimators.networks.differencing import DifferencingLstm
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.events import whole_contacts
 
-WARM_UP = 25
+WARM_UP, WINDOW, BATCH = 25, 115, 32
 CADENCES = 13
 SINGLE_SUPPORT = (0.15, 0.25, 0.75, 0.85)  # shares of stance over which it begins and ends
 ANGLES, VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
@@ -39,9 +37,6 @@ class BestSettings(Section):
     offset_deg: Number = key(0.7, 0, 30, "Random offset of each angle, RMS; labs' zeros differ by up to 15°")
     gain_spread: Number = key(0.04, 0, 0.5, "Random gain on each joint's motion, RMS")
     noise: Number = key(0.03, 0, 2, "Mean added noise, as a share of each input's spread")
-    window: Count = key(115, 10, 1000, "Samples behind each gradient")
-    batch: Count = key(32, 1, 256, "Windows in each update")
-    differences: bool = Field(False, description="Also read each input's change since the last sample")
 
 
 class Best(KneeAnkleFamily):
@@ -55,23 +50,13 @@ class Best(KneeAnkleFamily):
         "updates": 1500,
         **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
     }
-    scenario_plan = RigPlan(
-        runs=400, rounds=6, seconds=6, noise_free_share=0.6, probing_n=100, invented_people=120
-    )
-    scenario_settings: ClassVar[dict[str, Any]] = {
-        "updates": 1000,
-        "window": 175,
-        "batch": 24,
-        "differences": True,
-    }
+    scenario_plan = RigPlan(runs=300, rounds=6, seconds=6, noise_free_share=0.55, probing_n=100)
+    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 800}
 
-    def network(self, metadata: Metadata) -> LstmNetwork | DifferencingLstm:
+    def network(self, metadata: Metadata) -> LstmNetwork:
         """One LSTM layer and a head, both `hidden` wide."""
-        settings = BestSettings(**metadata.settings)
-        lstm = LstmNetwork(len(metadata.inputs), len(metadata.outputs), (settings.hidden,), settings.hidden)
-        if settings.differences:
-            return DifferencingLstm(replace(lstm, inputs=2 * lstm.inputs))
-        return lstm
+        hidden = BestSettings(**metadata.settings).hidden
+        return LstmNetwork(len(metadata.inputs), len(metadata.outputs), (hidden,), head=hidden)
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The usual series, with the wrench that was last applied as three more inputs."""
@@ -91,10 +76,10 @@ class Best(KneeAnkleFamily):
         network = self.network(metadata)
         cadences = np.unique((1 + settings.cadence_range) ** np.linspace(-1, 1, CADENCES))
         copies = [_at_cadence(series, cadence) for series in job.training for cadence in cadences]
-        sampler = WindowSampler(copies, metadata, settings.window, WARM_UP)
+        sampler = WindowSampler(copies, metadata, WINDOW, WARM_UP)
 
         def draw() -> Windows:
-            return _perturbed(sampler.draw(settings.batch, generator), metadata, settings, generator)
+            return _perturbed(sampler.draw(BATCH, generator), metadata, settings, generator)
 
         first = job.start.arrays if job.start else network.random_weights(generator)
         schedule = BpttSchedule(settings.updates, 0.005 if job.start else 0.01, weight_decay=0.01)

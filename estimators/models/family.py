@@ -81,8 +81,6 @@ class RigPlan:
     """Scales the range of every disturbance; 1 covers the built-in scenarios."""
     probing_n: float = 60.0
     """Largest RMS of the random error added to Fz in the first round and in a third of later runs."""
-    invented_people: int = 0
-    """For a scenario: how many invented walkers join the real ones. Each costs a reference fit."""
 
 
 class ModelFamily(ABC):

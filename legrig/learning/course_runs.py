@@ -13,7 +13,6 @@ from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.rig_weights import OSL_RIG
 from legrig.gaitdata.people import person_named
 from legrig.learning.course import Course, unstated
-from legrig.learning.invented_people import invented_person
 from legrig.learning.rig_conditions import (
     OWN_GAIT_SPEED_RANGE,
     length_keys,
@@ -29,7 +28,6 @@ from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
 OWN_LAWS_SHARE = 2 / 3
 OWN_WALKER_SHARE = 0.3
-INVENTED_SHARE = 0.75  # of the other walkers, if the plan invents any
 PERSON_SPEED_RANGE_M_S = 0.4  # either side of the usual speed; each 0.2 m/s costs one more reference fit
 LOUD_SHARE = 0.3  # of the noisy runs
 DELAY_SPREAD_S = 0.001
@@ -50,9 +48,8 @@ def draw_course(course: Course, plan: RigPlan, seeds: range, *, for_selection: b
         if generator.random() < 0.15:
             changes |= sensor_faults(plan, snr_db, generator)
         changes |= _rig_errors(law, plan, generator) | length_keys(plan)
-        invented = 0 if for_selection else plan.invented_people
         if people and generator.random() > OWN_WALKER_SHARE:
-            run = _another_walker(law.changed(changes), people, invented, generator)
+            run = _another_walker(law.changed(changes), people, generator)
         else:
             run = make_run(law.changed(changes | _own_walker(law, plan, generator)))
         runs.append(replace(run, snr_db=snr_db, seed=seed))
@@ -75,15 +72,9 @@ def _snr_db(plan: RigPlan, generator: np.random.Generator) -> float | None:
     return generator.uniform(12, 50)
 
 
-def _another_walker(
-    rig: Scenario, people: tuple[str, ...], invented: int, generator: np.random.Generator
-) -> Run:
-    """One of the people or of those invented from them, with their own mass, and leg unless the rig states one."""
-    rig = unstated(rig, ["robot.wearer_mass_kg", "gait.person"])
-    if invented and generator.random() < INVENTED_SHARE:
-        template, body = invented_person(int(generator.integers(invented)), people)
-        own_keys = {key: value for key, value in body.items() if not rig.states(key)}
-        return Run(rig.changed(own_keys), template=template)
+def _another_walker(rig: Scenario, people: tuple[str, ...], generator: np.random.Generator) -> Run:
+    """One of the people, with their own mass, and their own leg unless the rig states one."""
+    rig = unstated(rig, ["robot.wearer_mass_kg"])
     name = str(generator.choice(people))
     speed_m_s = person_named(name).usual_speed_m_s + PERSON_SPEED_RANGE_M_S * generator.triangular(-1, 0, 1)
     speed_m_s = min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S)

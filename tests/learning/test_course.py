@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from legrig.estimators.models.family import RigPlan
-from legrig.gaitdata.people import person_named
 from legrig.learning.course import SELECTION_PEOPLE, course_for
 from legrig.learning.course_runs import draw_course
 from legrig.learning.rig_conditions import training_seeds
@@ -26,7 +25,7 @@ def drawn(scenario, count=120, plan=RigPlan(), **options):  # noqa: B008
 @pytest.mark.parametrize("for_selection", [False, True])
 @pytest.mark.parametrize("scenario", [*(name for name in BUILT_IN if name.startswith("osl")), TEMPTING])
 def test_nothing_held_out_is_drawn(scenario, for_selection):
-    runs = drawn(scenario, plan=RigPlan(disturbance=2, invented_people=3), for_selection=for_selection)
+    runs = drawn(scenario, plan=RigPlan(disturbance=2), for_selection=for_selection)
     assert [found for run in runs if (found := unseen_in(run))] == []
     osl = load_scenario("osl")
     assert {(run.actuators, run.robot.foot_mass_kg) for run in runs} == {
@@ -70,18 +69,3 @@ def test_people_bring_their_own_mass_and_a_rig_without_delay_gets_none():
     runs = drawn({"robot": {"wearer_mass_kg": 120}}, 60)
     assert all((run.robot.wearer_mass_kg == 120) == (run.gait.person is None) for run in runs)
     assert {(run.sensors.delay_s, run.controller.command_delay_s) for run in runs} == {(0, 0)}
-
-
-def test_invented_people_vary_as_the_real_ones_do_and_never_select():
-    course = course_for(load_scenario("osl"))
-    plan = RigPlan(invented_people=40)
-    invented = {run.template for run in draw_course(course, plan, training_seeds(0, 100))} - {None}
-    assert not any(
-        run.template for run in draw_course(course, plan, training_seeds(0, 20), for_selection=True)
-    )
-    real = [person_named(name).gait.slow for name in course.learned_people]
-    real_angles, invented_angles = ([gait.joints[0, 1:] for gait in gaits] for gaits in (real, invented))
-    np.testing.assert_allclose(np.std(invented_angles, axis=0), np.std(real_angles, axis=0, ddof=1), rtol=0.4)
-    np.testing.assert_allclose(
-        np.mean(invented_angles, axis=0), np.mean(real_angles, axis=0), atol=np.radians(3)
-    )
