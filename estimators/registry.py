@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from legrig.simulator.protocols import Estimator, OrientationFilter
 
 WEIGHTS = Path(__file__).with_name("weights")
+OWN_KIND = "torch"  # the weights of a user's module, whose code no model file holds or names
 
 
 class Role(Enum):
@@ -120,6 +121,11 @@ def open_model(name_or_path: str | Path, role: Role | None = None) -> tuple[Mode
         raise InputError(f"{path}: no such model or file. {suggest(path.name, FAMILIES)}")
     model = load_model(path)
     metadata = model.metadata
+    if metadata.kind == OWN_KIND:
+        raise InputError(
+            f"{path}: these are the weights of a torch module, and a model file holds no code. Name both, as in "
+            f"net.py:Net@{path.name}, or give `legrig.load_model` the module."
+        )
     try:
         family = model_family(metadata.kind)
         validate(family.Settings, metadata.settings, "settings")

@@ -25,7 +25,13 @@ if TYPE_CHECKING:
     from legrig.gaitdata.recording import Recording as Recording
     from legrig.gaitdata.strides import Strides as Strides
     from legrig.gaitdata.strides import find_strides as find_strides
+    from legrig.learning.dataset import Dataset as Dataset
     from legrig.learning.estimate import estimate as estimate
+    from legrig.learning.evaluate import evaluate as evaluate
+    from legrig.learning.gathering import dataset as dataset
+    from legrig.learning.train import train as train
+    from legrig.learning.trained import Trained as Trained
+    from legrig.learning.trained import load_model as load_model
     from legrig.learning.trials import Source as Source
     from legrig.report.findings import Findings as Findings
     from legrig.scenarios.loading import load_scenario as load_scenario

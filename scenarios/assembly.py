@@ -10,13 +10,15 @@ from typing import Any
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
 from legrig.core.errors import InputError
 from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.models.rig_weights import nearest_rig
 from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family
 from legrig.gaitdata.template import GaitTemplate
+from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.plugin_files import load_plugin, with_options
 from legrig.scenarios.schema import Scenario, fitted_to_person
 from legrig.scenarios.snapshot import copies_of, current_snapshot
-from legrig.scenarios.sources import split_plugin
+from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.simulator.kernel.structure import Structure, structure_of
 from legrig.simulator.loop import Loop
 from legrig.simulator.metrics import METRICS
@@ -106,7 +108,11 @@ def lock_step_groups(runs: Sequence[Run], indices: Iterable[int]) -> list[tuple[
 
 
 def resolve_estimator(source: Any) -> Estimator | Baseline:
-    """From a name, a model's path, `file.py:Class`, a model, or the user's object."""
+    """From a name, a model's path, `file.py:Class`, `file.py:Net@weights`, a model, or the user's object."""
+    if isinstance(source, str) and split_weights(source)[1]:
+        source = open_source(source)
+    if isinstance(source, OpenedModel):
+        return source.family.estimator(source.model)
     if isinstance(source, TrainedModel):
         return model_family(source.metadata.kind).estimator(source)
     if not isinstance(source, str | Path):

@@ -10,7 +10,7 @@ from legrig.controllers.settings import ControllerSettings
 from legrig.core.section import Count, Number, OneOrMany, Section, key
 from legrig.core.validation import validate
 from legrig.gaitdata.people import person_named
-from legrig.scenarios.sources import split_plugin
+from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.simulator.channels import POSITIONS, VELOCITIES
@@ -53,6 +53,9 @@ def label_and_source(listed: Listed) -> tuple[str, str]:
     """An estimator is labelled by its name, its plug-in's class, or its model file's stem."""
     if isinstance(listed, dict):
         return next(iter(listed.items()))
+    _, weights = split_weights(listed)
+    if weights:
+        return PurePath(weights).stem, listed
     return split_plugin(listed)[1] or PurePath(listed).stem, listed
 
 

@@ -1,5 +1,6 @@
 """Keys whose values name something: a built-in part or a file."""
 
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,18 @@ def split_plugin(source: str) -> tuple[str, str]:
     return (file, name) if file.lower().endswith(".py") else (source, "")
 
 
+def split_weights(source: str) -> tuple[str, str]:
+    """`file.py:Net@weights` to the module and its weights; anything else has no weights."""
+    both = re.fullmatch(r"(.+\.py:\w+)@(.+)", source, re.IGNORECASE)
+    return (both[1], both[2]) if both else (source, "")
+
+
+def files_of(source: str) -> list[Path]:
+    """The file of a path or a plug-in, and then any weights that are named beside it."""
+    part, weights = split_weights(source)
+    return [Path(file) for file in (split_plugin(part)[0], weights) if file]
+
+
 def _each_text(value: Any, change: Callable[[str], str]) -> Any:
     if isinstance(value, dict):
         return {name: _each_text(item, change) for name, item in value.items()}
@@ -39,6 +52,9 @@ def _resolve(text: str, key: str, folder: Path, where: str) -> str:
     names = SOURCE_KEYS[key]
     if text.strip().lower() in names:
         return text.strip().lower()
+    network, weights = split_weights(text.strip())
+    if weights and key == "estimators":
+        return f"{_resolve(network, key, folder, where)}@{_resolve(weights, key, folder, where)}"
     file, class_name = split_plugin(text.strip())
     path = (folder / Path(file).expanduser()).absolute()
     if not path.is_file():
@@ -73,7 +89,7 @@ def files_named_in(tree: Tree) -> list[Path]:
 
     def note(key: str, text: str) -> str:
         if text not in SOURCE_KEYS[key]:
-            found.append(Path(split_plugin(text)[0]))
+            found.extend(files_of(text))
         return text
 
     for part in (tree, *tree["cases"].values()):

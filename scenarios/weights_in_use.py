@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from legrig.estimators.models.model_file import TrainedModel, load_model
+from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.snapshot import copies_of
-from legrig.scenarios.sources import split_plugin
+from legrig.scenarios.sources import split_plugin, split_weights
 
 
 def retrained_file(name: str) -> str:
@@ -20,19 +21,24 @@ def retrained_file(name: str) -> str:
 
 def _is_learned(source: Any) -> bool:
     if not isinstance(source, str):
-        return isinstance(source, TrainedModel)
+        return isinstance(source, TrainedModel | OpenedModel)
+    if split_weights(source)[1]:
+        return True
     return source in LEARNED_ESTIMATORS or not (source in ESTIMATORS or split_plugin(source)[1])
 
 
-def _weights_on(rig: str, source: str | TrainedModel) -> tuple[str, TrainedModel]:
+def _weights_on(rig: str, source: str | TrainedModel | OpenedModel) -> tuple[str, TrainedModel]:
     """What run.json calls the weights that `source` runs on that rig, and the model."""
     if isinstance(source, TrainedModel):
         return retrained_file(source.metadata.kind), source
+    if isinstance(source, OpenedModel):
+        return f"{source.name}, given from Python", source.model
     if source in LEARNED_ESTIMATORS:
         path = model_path(source, rig)
         return path.relative_to(WEIGHTS).with_suffix("").as_posix(), load_model(path)
-    with copies_of(source) as (copy,):
-        return Path(source).name, load_model(Path(copy))
+    file = split_weights(source)[1] or source
+    with copies_of(file) as (copy,):
+        return Path(file).name, load_model(Path(copy))
 
 
 def describe_models(

@@ -40,7 +40,7 @@ def as_the_rig_reads(angle: Floats, rate_hz: float, elapsed_s: Floats) -> Floats
 class KneeAnkleFamily(RecordingFamily):
     """A family that reads those four channels. A subclass gives `network` and `fit`."""
 
-    sensors = KNEE_AND_ANKLE
+    sensors: tuple[str, ...] = KNEE_AND_ANKLE
 
     @abstractmethod
     def network(self, metadata: Metadata) -> RecurrentNetwork:

@@ -9,6 +9,7 @@ from legrig.cli.data_options import Data, DataCommand, Force, Leg, Settings, ref
 from legrig.cli.reading import with_reading_flags
 from legrig.core.atomic import check_output
 from legrig.estimators.registry import model_path
+from legrig.scenarios.sources import files_of
 
 Command = DataCommand
 CSV_DIGITS = 10
@@ -32,7 +33,7 @@ def command(
 
     Example: legrig estimate mine.safetensors --data angles.mot --mass 72 --out force.csv
     """
-    refuse_to_replace(out, [model_path(model), *(data or [])])
+    refuse_to_replace(out, [model_path(model), *files_of(model), *(data or [])])
     check_output(out, force=force)
 
     from legrig.learning.estimate import estimate

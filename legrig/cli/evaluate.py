@@ -17,7 +17,8 @@ Command = DataCommand
 @with_reading_flags
 def command(
     models: Annotated[
-        list[str], typer.Argument(metavar="MODEL...", help="Model files, or shipped models' names.")
+        list[str],
+        typer.Argument(metavar="MODEL...", help="Model files, shipped models' names, or net.py:Net@WEIGHTS."),
     ],
     data: Data = None,
     out: Annotated[

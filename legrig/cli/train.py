@@ -11,13 +11,19 @@ from legrig.cli.reading import with_reading_flags
 from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
 from legrig.estimators.registry import FAMILIES, model_family
+from legrig.scenarios.sources import files_of
 
 Command = DataCommand
 
 
 @with_reading_flags
 def command(
-    estimator: Annotated[str, typer.Argument(metavar="ESTIMATOR", help=f"One of: {', '.join(FAMILIES)}.")],
+    estimator: Annotated[
+        str,
+        typer.Argument(
+            metavar="ESTIMATOR", help=f"One of: {', '.join(FAMILIES)}. Or your torch module, as net.py:Net."
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write (.safetensors).")],
     data: Data = None,
     leg: Leg = "right",
@@ -49,7 +55,6 @@ def command(
 
     Example: legrig train best --data angles.mot forces.mot --out mine.safetensors
     """
-    name = estimator.lower()
     for_rig = {"--scenario": scenario, "--rounds": rounds, "--runs": runs}
     for_data = {"--split": split, "--leg": None if leg == "right" else leg}
     if replace(reading, mass_kg=None) != type(reading)():
@@ -57,15 +62,14 @@ def command(
     for option, value in (for_rig if data else for_data).items():
         if value is not None:
             raise InputError(f"{option} applies only {'without' if data else 'with'} --data. Leave it out.")
-    refuse_to_replace(out, data or [])
+    refuse_to_replace(out, [*files_of(estimator), *(data or [])])
     check_output(out, force=force)
-    family = model_family(name)
+    is_own = files_of(estimator)[0].suffix.lower() == ".py"
+    if not is_own:
+        model_family(estimator.lower())  # a wrong name is refused before the slow imports
 
-    from legrig.estimators.models.model_file import save_model
-    from legrig.execution.progress import fraction_bar
     from legrig.learning.course import default_course
     from legrig.learning.evaluate import first_notes
-    from legrig.learning.recordings import SplitShares
     from legrig.learning.train import train
     from legrig.learning.trials import Source
     from legrig.report.terminal import print_findings
@@ -73,21 +77,21 @@ def command(
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
     rig = load_scenario(scenario, wearer) if scenario else default_course(None if data else reading.mass_kg)
-    with fraction_bar(f"Training {name}") as progress:
-        result = train(
-            name,
-            rig,
-            data=Source(data, leg, reading) if data else None,
-            settings=parse_assignments(settings or []),
-            split=SplitShares.parse(split) if split else None,
-            rounds=rounds,
-            runs=runs,
-            seed=seed,
-            progress=progress,
-        )
-    save_model(result.model, out)
-    findings = result.findings()
+    result = train(
+        estimator,
+        None if data else rig,
+        data=Source(data, leg, reading) if data else None,
+        settings=parse_assignments(settings or []),
+        split=split or None,
+        rounds=rounds,
+        runs=runs,
+        seed=seed,
+    )
+    result.save(out, force=True)
+    findings = result.findings(with_plots=False)
     # A description can be long, so the answer comes after it and stays on the screen.
-    print(*first_notes(findings), family.describe(result.model), "", sep="\n")
+    print(*first_notes(findings), result.family.describe(result.model), "", sep="\n")
     print_findings(findings)
     print(f"\nModel: {out}")
+    if is_own:
+        print(f"It holds no code, so name it with its module: {estimator}@{out}")

@@ -21,7 +21,7 @@ from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.plugin_imports import Sources, is_installed, read_modules
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.snapshot import current_snapshot, take_snapshot
-from legrig.scenarios.sources import files_named_in, split_plugin
+from legrig.scenarios.sources import files_named_in, files_of
 
 _RIG_PACKAGES = ("core", "gaitdata", "simulator", "controllers", "estimators")
 _PACKAGES = (*_RIG_PACKAGES, "scenarios", "execution", "learning", "sweeping", "tuning")
@@ -109,7 +109,7 @@ class FrozenInputs:
         self._parts = [*estimators.items(), ("", controller)]
         named = [part for part in estimators.values() if isinstance(part, str) and part not in ESTIMATORS]
         paths = files_named_in(scenario.model_dump(mode="json"))
-        paths += [Path(split_plugin(source)[0]) for source in named]
+        paths += [path for source in named for path in files_of(source)]
         self.paths = paths
         """Of the plug-ins, models and gaits."""
         objects = [part for _, part in self._parts if not isinstance(part, str | None)]

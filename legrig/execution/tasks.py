@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from legrig.scenarios.assembly import BatchIdentity, resolve_estimator, run_together, scenario_of
 from legrig.scenarios.plugin_imports import IMPORTER
 from legrig.scenarios.snapshot import Snapshot
-from legrig.scenarios.sources import split_plugin
+from legrig.scenarios.sources import files_of
 from legrig.simulator.kernel.engines import engine_name
 from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
 from legrig.simulator.run import Run, RunResult
@@ -47,7 +47,7 @@ class Task:
         sources |= {law for each in scenarios for law in (each.controller.law, each.controller.prosthesis)}
         if isinstance(self.estimator, str):
             sources.add(self.estimator)
-        return {Path(split_plugin(source)[0]) for source in sources}
+        return {path for source in sources for path in files_of(source)}
 
 
 Work = Callable[[Task], Any]

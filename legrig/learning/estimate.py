@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from legrig.estimators.registry import open_model
+from legrig.estimators.models.opened import OpenedModel
 from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely, trial_notes
+from legrig.scenarios.model_sources import open_source
 
 
-def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list[str]]:
+def estimate(model_name: str | Path | OpenedModel, source: Source) -> tuple[pd.DataFrame, list[str]]:
     """Run a shipped model or a model file on recordings. They need no measured force.
 
     Returns a table at the model's rate, and notes for the user. Its columns are `time_s`, then each output
@@ -16,13 +17,15 @@ def estimate(model_name: str | Path, source: Source) -> tuple[pd.DataFrame, list
     weights (`fz_bw`), and `trial` if there are several. Newtons are for the mass in `source`, or else for
     the mass in training. An estimate is NaN where an input is missing.
     """
-    family, model = open_model(model_name)
+    opened = open_source(model_name)
+    family, model = opened.family, opened.model
+    label = opened.name if opened is model_name else str(model_name)
     given_kg = source.reading.resolved().mass_kg
     outputs = model.metadata.outputs
     mass_kg = given_kg or model.metadata.mass_kg
     trials = source.read_for(family, model, with_targets=False)
     notes = trial_notes(trials)
-    notes += [f"Warning: {reason}" for reason in reasons_to_doubt(str(model_name), model, trials)]
+    notes += [f"Warning: {reason}" for reason in reasons_to_doubt(label, model, trials)]
     order = sorted(range(len(outputs)), key=lambda column: outputs[column] != "fz_bw")
     in_body_weights = [column for column in order if outputs[column].endswith("_bw")]
     if in_body_weights and mass_kg and not given_kg:

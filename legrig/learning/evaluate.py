@@ -1,33 +1,52 @@
 """Scoring models against measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from legrig.core.errors import InputError
+from legrig.estimators.models.family import ModelFamily
 from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.models.series import Trial
-from legrig.estimators.registry import model_family, open_model
+from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
+from legrig.learning.data_sources import DataLike, as_source, is_simulated
 from legrig.learning.plots import comparison_plots
 from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
-from legrig.learning.trials import Source, reasons_to_doubt, trial_notes, with_channels
+from legrig.learning.trials import reasons_to_doubt, trial_notes, with_channels
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, ReportTable
+from legrig.scenarios.model_sources import open_source
 
 MOST_ROWS_SHOWN = 12
 MOST_NOTES_SHOWN = 14  # all those of an ordinary trial
 
 
-def _labels(names: Sequence[str | Path]) -> list[str]:
-    stems = [Path(name).stem for name in names]
-    if len(set(map(str, names))) < len(names):
+ModelLike = str | Path | OpenedModel
+SIMULATED_WARNING = (
+    "These runs are simulated, and replayed: the model's errors did not act on the leg. "
+    "`legrig.sweep` scores it in closed loop."
+)
+
+
+def _labelled(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, OpenedModel]:
+    if isinstance(models, Mapping):
+        return {str(label): open_source(source) for label, source in models.items()}
+    sources: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
+    opened = [open_source(source) for source in sources]
+    names = [one.name for one in opened]
+    labelled = {}
+    for source, one in zip(sources, opened, strict=True):
+        labelled[one.name if names.count(one.name) == 1 or one is source else str(source)] = one
+    if len(labelled) < len(sources):
         raise InputError("a model is named twice. Name each once.")
-    return [stem if stems.count(stem) == 1 else str(name) for name, stem in zip(names, stems, strict=True)]
+    return labelled
 
 
 def _accuracy_tables(scores: list[TrialScore]) -> list[ReportTable]:
@@ -94,14 +113,28 @@ def summary(scores: list[TrialScore]) -> list[str]:
     return sentences
 
 
-def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: bool = True) -> Findings:
-    """Each model runs freely over each trial, from its inputs alone."""
-    opened = [open_model(name) for name in model_names]
+def evaluate(
+    models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike],
+    data: DataLike,
+    *,
+    with_plots: bool = True,
+) -> Findings:
+    """Score models against measured force. Each runs freely over each trial, from its inputs alone.
+
+    A model is a name, a path, `file.py:Net@weights`, or what `train` returned; a mapping gives them labels.
+    `data` is paths of recordings, a `Source`, `Recording`s or a `Dataset`. What a model was trained on is scored
+    apart. For a score in closed loop, use `sweep`.
+    """
+    labelled = _labelled(models)
+    if not labelled:
+        raise InputError("no model is given. Name one.")
+    source = as_source(data)
     scores: list[TrialScore] = []
     warnings, notes = [], []
-    for label, (family, model) in zip(_labels(model_names), opened, strict=True):
+    for label, opened in labelled.items():
+        family, model = opened.family, opened.model
         trials = source.read_for(family, model)
-        warnings += reasons_to_doubt(label, model, trials)
+        warnings += [SIMULATED_WARNING] if is_simulated(source) else reasons_to_doubt(label, model, trials)
         for trial in trials:
             free = compare(label, family, model, trial)
             if not free:
@@ -126,16 +159,23 @@ def evaluate(model_names: Sequence[str | Path], source: Source, *, with_plots: b
     )
 
 
-def training_findings(label: str, model: TrainedModel, trials: list[Trial]) -> Findings:
+def training_findings(
+    label: str,
+    model: TrainedModel,
+    trials: list[Trial],
+    family: ModelFamily | None = None,
+    *,
+    with_plots: bool = False,
+) -> Findings:
     """How a new model does on its own trials."""
-    family = model_family(model.metadata.kind)
+    family = family or model_family(model.metadata.kind)
     trials = [with_channels(trial, model.metadata.sensed, model.metadata.outputs) for trial in trials]
     scores = [one for trial in trials for one in compare(label, family, model, trial)]
     scores = apart_from_training(scores, model)
     return Findings(
         title=f"{label}, trained on {len(trials)} trial{'s' * (len(trials) > 1)}",
         answer=summary(scores),
-        items=[*_accuracy_tables(scores)],
+        items=[*_accuracy_tables(scores), *(comparison_plots(scores) if with_plots else [])],
         warnings=[note for note in trial_notes(trials) if MASS_DISAGREES in note],
         notes=trial_notes(trials),
     )

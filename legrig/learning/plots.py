@@ -1,13 +1,17 @@
-"""Plots of estimates against measurements."""
+"""Plots of estimates against measurements, of a training's rounds, and of a dataset."""
+
+from typing import Any
 
 import numpy as np
 
+from legrig.core.arrays import Floats
 from legrig.learning.scores import SEEN, TRUE_PAST, TrialScore
 from legrig.report.findings import Plot
 from legrig.report.plots import bland_altman, cut_strides, estimate_over_measurement, mean_stride
 from legrig.report.style import add_legend, new_figure
 
 MOST_TRIALS, MOST_OUTPUTS, MOST_AGREEMENT_PANELS = 4, 3, 4
+MOST_RUNS, MOST_SENSORS = 3, 4
 SHOWN_S = 5.0
 _NAMES = {"fz": "Vertical force", "fx": "Fore-aft force", "fy": "Lateral force", "moment": "Ankle moment"}
 
@@ -64,3 +68,32 @@ def comparison_plots(scores: list[TrialScore]) -> list[Plot]:
         shown = list(chosen.values())
         plots += [traces_plot(f"estimate-{number}", shown), _agreement_plot(f"bland-altman-{number}", shown)]
     return plots
+
+
+def rounds_plot(trained_on: dict[str, Any]) -> Plot:
+    """Each round's error on the runs that chose among them, from a model's record of its training."""
+    figure, axes = new_figure()
+    panel = axes[0, 0]
+    numbers = np.arange(len(trained_on["rounds"])) + 1
+    for label, key in (("mean", "mean_rms_n"), ("median", "median_rms_n")):
+        panel.plot(numbers, [score[key] for score in trained_on["rounds"]], marker="o", label=label)
+    panel.axvline(trained_on["kept_round"], color="0.5", linestyle=":", label="kept")
+    panel.set(xlabel="Round", ylabel="Fz error, RMS (N)", xticks=numbers, ylim=(0, None))
+    add_legend(figure)
+    return Plot(
+        "rounds", "Vertical force error in closed loop, on simulated runs that no round learned from.", figure
+    )
+
+
+def runs_plot(readings: Floats, wrench: Floats, sensors: tuple[str, ...], rate_hz: float) -> Plot:
+    """Vertical force and the first sensors, over the first seconds of a dataset's first runs."""
+    signals = {"Vertical force (N)": wrench[..., 1]}
+    signals |= {f"{name}\n(SI)": readings[..., column] for column, name in enumerate(sensors[:MOST_SENSORS])}
+    figure, axes = new_figure(len(signals), size_in=(7.5, 1 + 1.4 * len(signals)), sharex=True)
+    for panel, (label, values) in zip(axes[:, 0], signals.items(), strict=True):
+        for row, shown in enumerate(values[:MOST_RUNS, : round(SHOWN_S * rate_hz)]):
+            panel.plot(np.arange(len(shown)) / rate_hz, shown, linewidth=1, label=f"row {row}")
+        panel.set_ylabel(label)
+    axes[-1, 0].set_xlabel("Time (s)")
+    add_legend(figure)
+    return Plot("runs", "The start of the first runs.", figure)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.family import FitRequest, ModelFamily
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.models.usable_trials import recording_of
@@ -81,6 +81,7 @@ def train_on_trials(
     split: SplitShares,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
+    family: ModelFamily | None = None,
 ) -> TrainedModel:
     """Split the trials, and learn from the channels that all of them have.
 
@@ -106,7 +107,8 @@ def train_on_trials(
             f"{trials[0].name}: the training part has under {FEWEST_TRAINING_SAMPLES} samples to learn from. "
             "Give more or longer trials, or a larger first share in --split."
         )
-    model = model_family(name).fit(FitRequest(name, training, validation, settings, seed, progress=progress))
+    family = family or model_family(name)
+    model = family.fit(FitRequest(name, training, validation, settings, seed, progress=progress))
     masses = [trial.mass_kg for trial in trials if trial.mass_kg]
     trained_on = {"source": "recordings", "trials": record, "split": list(split), "seed": seed}
     return model.with_metadata(mass_kg=float(np.mean(masses)) if masses else None, trained_on=trained_on)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.arrays import Floats
-from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.registry import model_family
@@ -29,20 +29,26 @@ PROBED_EVERY = 3  # once a model drives, so that most runs show only its own err
 LOST_RUN_ERROR_N = 1000.0  # what a run that went out of control counts as
 
 
-def _draw(course: Course, plan: RigPlan, seeds: range, *, for_selection: bool = False) -> list[Run]:
+def draw_training_runs(
+    course: Course, plan: RigPlan, seeds: range, *, for_selection: bool = False
+) -> list[Run]:
+    """One run a seed, each with its own walker, speed, noise and disturbances."""
     if course.is_default:
         return draw_runs(course.base, plan, seeds)
     return draw_course(course, plan, seeds, for_selection=for_selection)
 
 
-def learn_in_rounds(request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
+def learn_in_rounds(
+    request: FitRequest, course: Course, plan: RigPlan, family: ModelFamily | None = None
+) -> TrainedModel:
     """Fill an empty `request` with the course's runs, round by round, and keep the best round's model.
 
-    The first seeds make the runs that choose among the rounds, and no round learns from those.
+    The first seeds make the runs that choose among the rounds, and no round learns from those. `family` is for
+    a kind that the registry does not have.
     """
-    family = model_family(request.kind)
+    family = family or model_family(request.kind)
     selection_seeds = training_seeds(request.seed, min(2 * plan.runs, MOST_SELECTION_RUNS))
-    selection_runs = _draw(course, plan, selection_seeds, for_selection=True)
+    selection_runs = draw_training_runs(course, plan, selection_seeds, for_selection=True)
     seeds = selection_seeds
     training: list[Series] = []
     validation: list[Series] = []
@@ -53,7 +59,7 @@ def learn_in_rounds(request: FitRequest, course: Course, plan: RigPlan) -> Train
         start = models[-1] if models else None
         driver = family.estimator(start) if start else None
         probing_n = [plan.probing_n * (not start or place % PROBED_EVERY == 0) for place in range(plan.runs)]
-        runs = _draw(course, plan, seeds)
+        runs = draw_training_runs(course, plan, seeds)
         batches = collect(runs, family.sensors, plan.seconds, driver, probing_n, course.controller)
         walked = [series for batch in batches for series in family.rig_series(batch, request.settings)]
         training += [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]

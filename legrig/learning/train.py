@@ -1,80 +1,142 @@
-"""The one way in to training: any family, on recordings or on the rig."""
+"""The one way in to training: any family or a user's torch module, on recordings or on the rig."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from legrig.core.errors import InputError
 from legrig.core.section import Section
 from legrig.core.validation import validate
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.registry import METHODS, Role, model_family
+from legrig.estimators.models.rig_weights import IDEAL_RIG
+from legrig.estimators.registry import METHODS, OWN_KIND, Role, model_family
+from legrig.execution.progress import fraction_bar
 from legrig.learning.course import Course, course_for, default_course
-from legrig.learning.evaluate import training_findings
+from legrig.learning.data_sources import DataLike, as_source, is_simulated
+from legrig.learning.limits import check_count
 from legrig.learning.recordings import SplitShares, train_on_trials
-from legrig.learning.reference import learn_reference, reference_findings
-from legrig.learning.rig import learn_in_rounds, rounds_findings
-from legrig.learning.trials import Source
-from legrig.report.findings import Findings
-from legrig.scenarios.schema import Scenario
+from legrig.learning.reference import learn_reference
+from legrig.learning.rig import learn_in_rounds
+from legrig.learning.trained import DATASET_SOURCE, Trained
+from legrig.scenarios.assembly import weights_rig
+from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.loading import ScenarioLike, load_scenario
+from legrig.scenarios.model_sources import own_family
 
-# How a model of each role learns on the rig, and what is said of the result.
-_ON_THE_RIG = {
-    Role.FORCE: (learn_in_rounds, rounds_findings),
-    Role.REFERENCE: (learn_reference, reference_findings),
-}
-
-
-@dataclass(frozen=True)
-class TrainingResult:
-    """A trained model, and how to find out how it does."""
-
-    model: TrainedModel
-    findings: Callable[[], Findings]
-    """Scores the model when called, so that it can be saved first."""
+if TYPE_CHECKING:
+    from torch.nn import Module
 
 
 def train(
-    name: str,
-    scenario: Scenario | Course | None = None,
+    network: str | Module | Callable[[], Module],
+    scenario: ScenarioLike | Course | None = None,
     *,
-    data: Source | None = None,
+    data: DataLike | None = None,
+    sensors: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
-    split: SplitShares | None = None,
+    split: str | SplitShares | None = None,
     plan: RigPlan | None = None,
     rounds: int | None = None,
     runs: int | None = None,
     seed: int = 0,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> TrainingResult:
-    """Train a model of the family `name` on `data` or, without any, on the simulated rig.
+    progress: bool | Callable[[float], None] = True,
+) -> Trained:
+    """Train a model in closed loop on the simulated rig, or on `data`.
 
-    `settings` are the family's `--set` keys. `split` divides the recordings. On the rig, `scenario` gives the
-    robot, the laws and one of the gaits; without it, the default rig walks the built-in gait. `plan` replaces the
-    family's own, and `rounds` and `runs` replace those of the plan. `progress` is called with the fraction done.
+    `network` is a built-in model's name, or your own torch module, its class, or `file.py:Net`. Your module is
+    copied, never changed. Its `forward` gets (runs, samples, inputs), scaled, and returns (runs, samples, 3) or
+    (runs, 3): docs/library.md has the forms. `sensors` are its inputs; knee and ankle motion by default.
+
+    On the rig, `scenario` gives the robot, the laws and the gait; without it, the default rig walks the built-in
+    gait. `rounds` and `runs` set the effort, and `plan` replaces the model's whole plan. `data` is recordings or a
+    `Dataset`, and `split` gives their per cents for training, validation and test, as in "70/20/10".
+
+    `settings` are the keys of `legrig train --set`. `progress` shows a bar in a terminal or a notebook, or is a
+    function of the fraction done.
     """
-    family = model_family(name)
+    _check_arguments(
+        data is not None, {"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs}, split
+    )
+    check_count("seed", seed, 0, 1000)
     settings = settings or {}
-    if data:
-        checked = validate(family.Settings, {**data.settings, **settings}, "--set")
-        trials = data.read(family, checked)
-        model = train_on_trials(name, trials, checked, split or SplitShares(), seed, progress)
-        return TrainingResult(model, partial(training_findings, name, model, trials))
+    name, kind, family = _family_of(network, sensors, settings, seed)
+    bar = nullcontext(progress) if callable(progress) else fraction_bar(f"Training {name}", shown=progress)
+    with bar as reach:
+        request = FitRequest(kind, [], [], settings, seed, progress=reach)
+        if data is not None:
+            return _on_data(name, family, request, data, split)
+        course = _course(scenario, kind)
+        plan = plan or (not course.is_default and family.scenario_plan) or family.rig_plan
+        plan = replace(plan, rounds=rounds or plan.rounds, runs=runs or plan.runs)
+        return Trained(name, family, _on_the_rig(family, request, course, plan))
 
-    if METHODS[name].role not in _ON_THE_RIG:
-        raise InputError(f"'{name}' learns from recordings, not on the rig. Give them with --data.")
-    learn, findings = _ON_THE_RIG[METHODS[name].role]
-    course = course_for(scenario) if isinstance(scenario, Scenario) else scenario or default_course()
-    if not course.is_default:
-        settings = {**family.scenario_settings, **settings}
-        plan = plan or family.scenario_plan
-    request = FitRequest(name, [], [], _rig_settings(family, settings), seed, progress=progress)
-    plan = plan or family.rig_plan
-    plan = replace(plan, rounds=rounds or plan.rounds, runs=runs or plan.runs)
-    model = learn(request, course, plan)
-    return TrainingResult(model, partial(findings, model))
+
+def _check_arguments(has_data: bool, for_rig: dict[str, Any], split: Any) -> None:
+    for argument, value in (for_rig if has_data else {"split": split}).items():
+        if value is not None:
+            raise InputError(
+                f"{argument} applies only {'without' if has_data else 'with'} data. Leave it out."
+            )
+    for argument, fewest, most in (("rounds", 1, 50), ("runs", 2, 2000)):
+        if for_rig[argument] is not None:
+            check_count(argument, for_rig[argument], fewest, most)
+
+
+def _family_of(
+    network: Any, sensors: Sequence[str] | None, settings: Mapping[str, Any], seed: int
+) -> tuple[str, str, ModelFamily]:
+    """The model's label, its kind as its file records it, and its family."""
+    if not isinstance(network, str) or ".py" in network.lower():
+        name, family = own_family(network, sensors, settings, seed)
+        return name, OWN_KIND, family
+    name = network.lower()
+    family = model_family(name)
+    if sensors is not None:
+        raise InputError(
+            f"sensors: '{name}' has its own, and only your own module takes others. Leave it out."
+        )
+    return name, name, family
+
+
+def _on_data(
+    name: str, family: ModelFamily, request: FitRequest, data: DataLike, split: str | SplitShares | None
+) -> Trained:
+    source = as_source(data, getattr(family, "default_training_leg", "right"))
+    settings = validate(family.Settings, {**source.settings, **request.settings}, "--set")
+    shares = SplitShares.parse(split) if isinstance(split, str) else split or SplitShares()
+    trials = source.read(family, settings)
+    model = train_on_trials(request.kind, trials, settings, shares, request.seed, request.progress, family)
+    if is_simulated(source):
+        model = model.with_metadata(trained_on=model.metadata.trained_on | {"source": DATASET_SOURCE})
+    return Trained(name, family, model, trials)
+
+
+def _course(scenario: ScenarioLike | Course | None, kind: str) -> Course:
+    if scenario is None or isinstance(scenario, Course):
+        return scenario or default_course()
+    scenario = load_scenario(scenario)
+    course = course_for(scenario)
+    # A user's module trains for minutes, which is too little to learn people whom the scenario never walks.
+    if kind == OWN_KIND and len(course.laws) == 1 and weights_rig(course.base) == IDEAL_RIG:
+        settings = [condition.scenario for condition in conditions_of(scenario)]
+        if not any(one.gait.person or "gait.person" in one.sweep.draw for one in settings):
+            return replace(course, across_people=False)
+    return course
+
+
+def _on_the_rig(family: ModelFamily, request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
+    role = Role.FORCE if request.kind == OWN_KIND else METHODS[request.kind].role
+    if role is Role.ORIENTATION or (role is Role.FORCE and not family.sensors):
+        raise InputError(f"'{request.kind}' learns from recordings, not on the rig. Give them with --data.")
+    given = request.settings if course.is_default else {**family.scenario_settings, **request.settings}
+    request = replace(request, settings=_rig_settings(family, given))
+    if role is Role.REFERENCE:
+        return learn_reference(request, course, plan)
+    return learn_in_rounds(request, course, plan, family)
 
 
 def _rig_settings(family: ModelFamily, given: Mapping[str, Any]) -> Section:

@@ -1,0 +1,104 @@
+"""Readings and the true wrench of many runs, as arrays, a table of conditions and torch windows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.learning.limits import check_count
+from legrig.report.findings import Findings, ReportTable, ShowsFindings
+from legrig.simulator.settings import SAMPLE_RATE_HZ
+
+if TYPE_CHECKING:
+    from legrig.learning.torch_windows import CausalWindows
+
+MOST_VALUES = 50_000_000  # 400 MB
+
+
+def check_size(runs: int, samples: int, sensors: int) -> None:
+    """Refuse a dataset that would not fit in an ordinary memory."""
+    values = runs * samples * (sensors + 3)
+    if values > MOST_VALUES:
+        raise InputError(
+            f"{runs} runs of {samples} samples make {values:,} values, and a dataset may hold {MOST_VALUES:,}. "
+            "Take fewer runs, seconds or sensors."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset(ShowsFindings):
+    """What `dataset` returns. Sample k of `wrench` is what an estimator should answer to samples 0 to k."""
+
+    readings: Floats
+    """(runs, samples, sensors) in SI units, each the mean over the 10 ms just ended. NaN after a run's end."""
+    wrench: Floats
+    """(runs, samples, 3): Fx and Fz in N, and the ankle moment in N m. NaN where unknown."""
+    sensors: tuple[str, ...]
+    """The columns of `readings`."""
+    conditions: pd.DataFrame
+    """One row a run: `run`, `person`, `mass_kg`, `seconds` and what else sets it apart."""
+    is_simulated: bool
+    """False for recordings."""
+    notes: tuple[str, ...] = ()
+    """What was inferred in reading the recordings, or what drove the rig."""
+    rate_hz: float = SAMPLE_RATE_HZ
+    """Samples a second."""
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def __repr__(self) -> str:
+        runs, samples, _ = self.readings.shape
+        origin = "simulated" if self.is_simulated else "recorded"
+        return f"{runs} {origin} runs, {samples} samples at {self.rate_hz:g} Hz, of {', '.join(self.sensors)}"
+
+    def split(
+        self, held_out: float = 0.25, *, by: Literal["run", "person"] = "run", seed: int = 0
+    ) -> tuple[Dataset, Dataset]:
+        """The part to learn from and the part held out, which has that share of the runs or of the people.
+
+        No run is cut. Runs with the same value in the column `by` of `conditions` stay together.
+        """
+        if by not in ("run", "person"):
+            raise InputError(f"by={by!r}: split by 'run' or 'person'. Neighbouring samples are near copies.")
+        if not 0 < held_out < 1:
+            raise InputError(f"held_out={held_out}: give a share between 0 and 1, such as 0.25.")
+        labels = self.conditions[by]
+        if labels.isna().any():
+            raise InputError("not every run's person is known. Fill in data.conditions['person'] first.")
+        groups = labels.unique()
+        if len(groups) < 2:
+            fix = "More come with varied=True." if by == "person" and self.is_simulated else "Give more."
+            raise InputError(f"a split by {by} needs two at least, and these data have one. {fix}")
+        count = min(max(round(held_out * len(groups)), 1), len(groups) - 1)
+        chosen = np.random.default_rng(seed).choice(len(groups), count, replace=False)
+        is_held_out = labels.isin(groups[chosen]).to_numpy()
+        return self._only(~is_held_out), self._only(is_held_out)
+
+    def _only(self, flags: np.ndarray) -> Dataset:
+        conditions = self.conditions.loc[flags].reset_index(drop=True)
+        return replace(self, readings=self.readings[flags], wrench=self.wrench[flags], conditions=conditions)
+
+    def windows(self, length: int, *, step: int = 1) -> CausalWindows:
+        """A torch Dataset of (length, sensors) readings, each with the (3,) wrench at its last sample.
+
+        Values are unscaled. A window lies within one run, has no gap, and ends where Fz is known.
+        """
+        from legrig.learning.torch_windows import CausalWindows
+
+        check_count("length", length, 1, self.readings.shape[1])
+        check_count("step", step, 1, self.readings.shape[1])
+        return CausalWindows(self.readings, self.wrench, length, step)
+
+    def findings(self) -> Findings:
+        """Its size, its conditions, and a figure of the first runs."""
+        from legrig.learning.plots import runs_plot
+
+        table = ReportTable("conditions", "The conditions of each run.", self.conditions)
+        plot = runs_plot(self.readings, self.wrench, self.sensors, self.rate_hz)
+        return Findings("Dataset", [f"{self!r}."], [table, plot], notes=list(self.notes))

@@ -1,0 +1,100 @@
+"""A trained model in a user's hands: to show, save, load and run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from legrig.core.atomic import check_output
+from legrig.core.errors import InputError
+from legrig.estimators.models.model_file import save_model
+from legrig.estimators.models.opened import OpenedModel
+from legrig.estimators.models.series import Trial
+from legrig.estimators.registry import METHODS, OWN_KIND, Role
+from legrig.learning.evaluate import training_findings
+from legrig.learning.reference import reference_findings
+from legrig.learning.rig import rounds_findings
+from legrig.report.findings import Findings, ShowsFindings
+from legrig.scenarios.coverage import describe_training
+from legrig.scenarios.model_sources import open_own_model, open_source
+
+if TYPE_CHECKING:
+    from torch.nn import Module
+
+DATASET_SOURCE = "simulated dataset"  # as `trained_on` names it
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trained(OpenedModel, ShowsFindings):
+    """What `train` and `load_model` return. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
+
+    trials: Sequence[Trial] = ()
+    """The data that it was just trained on, if any, for its scores."""
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        """The channels that it reads."""
+        return self.family.sensors or self.model.metadata.sensed
+
+    @property
+    def module(self) -> Module:
+        """A copy of your torch module with the trained weights. It works in the scaling of `model.metadata`."""
+        from legrig.estimators.own_network.family import OwnNetwork
+
+        if not isinstance(self.family, OwnNetwork):
+            raise InputError(f"{self.name} is no torch module. Its weights are in `model.arrays`.")
+        return self.family.trained_module(self.model)
+
+    def save(self, path: str | Path, *, force: bool = False) -> None:
+        """Write a safetensors file, which holds no code. `force` replaces one that is there."""
+        path = Path(path).expanduser()
+        if path.is_file() and not force:
+            raise InputError(
+                f"{path}: already exists. Choose another name, or give force=True to replace it."
+            )
+        check_output(path, force=True)
+        save_model(self.model, path)
+
+    def findings(self, *, with_plots: bool = True) -> Findings:
+        """Each round's error in closed loop, or the scores on its data with the held-out part apart."""
+        if self.trials:
+            return training_findings(
+                self.name, self.model, list(self.trials), self.family, with_plots=with_plots
+            )
+        kind = self.model.metadata.kind
+        trained_on = self.model.metadata.trained_on
+        if kind != OWN_KIND and METHODS[kind].role is Role.REFERENCE and "speeds_m_s" in trained_on:
+            return reference_findings(self.model)
+        if "rounds" not in trained_on:
+            answer = f"Trained on {self._origin}. `legrig.evaluate` scores it."
+            return Findings(self.name, [answer], [])
+        findings = replace(rounds_findings(self.model), title=f"{self.name}, trained on the simulated rig")
+        if with_plots:
+            from legrig.learning.plots import rounds_plot
+
+            findings.items.append(rounds_plot(trained_on))
+        return findings
+
+    @property
+    def _origin(self) -> str:
+        if self.model.metadata.trained_on.get("source") == DATASET_SOURCE:
+            return f"a {DATASET_SOURCE}"
+        return describe_training(self.model)
+
+    def __repr__(self) -> str:
+        return f"{self.name}, trained on {self._origin}. {self.family.describe(self.model)}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs none of the data."""
+        return {**vars(self), "trials": ()}
+
+
+def load_model(path: str | Path, network: str | Module | Callable[[], Module] | None = None) -> Trained:
+    """Open a model file, or a shipped model by its name. The file itself never makes legrig run or import code.
+
+    The weights of your own module need that module as `network`: an instance, its class, or `file.py:Net`.
+    """
+    opened = open_source(path) if network is None else open_own_model(path, network)
+    return Trained(opened.name, opened.family, opened.model)
