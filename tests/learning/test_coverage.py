@@ -1,15 +1,20 @@
+import json
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import legrig
 from legrig.estimators.models.model_file import load_model
+from legrig.estimators.registry import LEARNED_ESTIMATORS, WEIGHTS, load_estimator, model_path
 from legrig.gaitdata.speeds import template_at
 from legrig.learning.course import course_for
 from legrig.scenarios.coverage import coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE
 from legrig.scenarios.loading import load_scenario
+from legrig.scenarios.weights_in_use import describe_models
+from legrig.sweeping.remarks import sample_settings
 
 OLD_MODEL = Path(__file__).parents[1] / "stored" / "v1" / "model.safetensors"
 
@@ -77,6 +82,34 @@ def test_a_damaged_record_is_refused():
     )
     with pytest.raises(legrig.InputError, match="coverage"):
         gaps(model, "paper")
+
+
+@pytest.mark.parametrize("scenario", ["paper", "benchmark", "osl"])
+def test_no_built_in_scenario_is_outside_its_own_estimators_training(scenario):
+    loaded = load_scenario(scenario, {"seeds": 1})
+    described = describe_models({name: name for name in loaded.estimators}, sample_settings(loaded), None)
+    assert described
+    assert not any(entries["outside_training"] for entries in described.values())
+
+
+def test_no_shipped_model_has_met_a_held_out_person():
+    for path in WEIGHTS.glob("osl/*.safetensors"):
+        trained_on = load_model(path).metadata.trained_on
+        assert not {*trained_on["coverage"]["gaits"], *trained_on["selection_people"]} & set(HELD_OUT_PEOPLE)
+    assert all(model_path(name, "osl").is_file() for name in LEARNED_ESTIMATORS)
+
+
+def test_a_name_runs_each_conditions_own_weights_and_says_so(tmp_path):
+    short = {"strides": 1, "warmup_strides": 0, "seeds": 1}
+    scenario = {**short, "cases": {"ideal": {}, "geared": {"extends": "osl"}}}
+    by_name = legrig.sweep(scenario, ["best"], out=tmp_path / "out", jobs=1).set_index("case").grf_rms_n
+    described = json.loads((tmp_path / "out" / "run.json").read_text())["estimators"]["best"]
+    assert (described["weights"], described["outside_training"]) == (["best", "osl/best"], [])
+    for case, keys, file in (("ideal", short, "best"), ("geared", {"extends": "osl", **short}, "osl/best")):
+        by_file = legrig.simulate(keys, load_estimator(WEIGHTS / f"{file}.safetensors")).metrics.grf_rms_n
+        np.testing.assert_allclose(
+            [by_name[case], legrig.simulate(keys, "best").metrics.grf_rms_n], by_file, rtol=1e-4
+        )
 
 
 def test_python_warns_outside_training_and_only_there():
