@@ -28,6 +28,7 @@ class Role(Enum):
     """What a method estimates."""
 
     FORCE = "force"
+    RECORDED_FORCE = "force, on recordings only"
     ORIENTATION = "orientation"
     REFERENCE = "reference"
 
@@ -65,6 +66,11 @@ METHODS = {
     "onboard": Method(FORCE, "Our best from a worn leg's own sensors", family="onboard.family"),
     "narmax": Method(FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family"),
     "lstm": Method(FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family"),
+    "best-people": Method(
+        Role.RECORDED_FORCE,
+        "Vertical force from one leg's angles, for unseen people and labs",
+        family="people.family",
+    ),
     "tham": Method(ORIENTATION, "Angles from a gyroscope (Tham et al. 2023)", family="orientation.family"),
     "imu-complementary": Method(
         ORIENTATION, "Complementary filter on each link", part="orientation.links:ComplementaryLinks"
@@ -74,6 +80,7 @@ METHODS = {
 }
 ESTIMATORS = {name: method for name, method in METHODS.items() if method.role is Role.FORCE}
 FAMILIES = {name: method for name, method in METHODS.items() if method.family}
+FOR_RECORDINGS = {name: method for name, method in METHODS.items() if method.role is Role.RECORDED_FORCE}
 LEARNED_ESTIMATORS = tuple(name for name in ESTIMATORS if name in FAMILIES)
 BASELINES = tuple(baseline.value for baseline in Baseline)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.errors import InputError, suggest
-from legrig.estimators.registry import ESTIMATORS
+from legrig.estimators.registry import ESTIMATORS, FOR_RECORDINGS
 from legrig.scenarios.tree import Tree
 
 # Each key, and the names that it takes besides files.
@@ -55,6 +55,11 @@ def _resolve(text: str, key: str, folder: Path, where: str) -> str:
     network, weights = split_weights(text.strip())
     if weights and key == "estimators":
         return f"{_resolve(network, key, folder, where)}@{_resolve(weights, key, folder, where)}"
+    if text.strip().lower() in FOR_RECORDINGS:
+        raise InputError(
+            f"{where}: {key}: '{text}' is for recordings of people, not for the rig's loop. "
+            "Use it with `legrig estimate`, and `best` in a scenario."
+        )
     file, class_name = split_plugin(text.strip())
     path = (folder / Path(file).expanduser()).absolute()
     if not path.is_file():

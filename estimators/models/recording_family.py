@@ -52,7 +52,7 @@ class RecordingFamily(ModelFamily):
     and may give `targets`.
     """
 
-    default_training_leg = "right"
+    training_leg = "right"
     """What `legrig train` takes without `--leg`."""
 
     @abstractmethod

@@ -36,7 +36,7 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
     Example: legrig list
     """
     from legrig.controllers.registry import LAWS, PROSTHESES
-    from legrig.estimators.registry import ESTIMATORS, describe_sensors
+    from legrig.estimators.registry import ESTIMATORS, FOR_RECORDINGS, describe_sensors
     from legrig.scenarios.assembly import resolve_estimator
     from legrig.scenarios.documentation import json_schema, keys_markdown
     from legrig.scenarios.loading import BUILT_IN, load_scenario
@@ -50,6 +50,8 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
     sensors = {name: describe_sensors(resolve_estimator(name)) for name in ESTIMATORS}
     estimators = [(name, method.description, sensors[name]) for name, method in ESTIMATORS.items()]
     _print("Estimators", ("estimators: [...]", "", "sensors"), estimators)
+    for_recordings = [(name, method.description) for name, method in FOR_RECORDINGS.items()]
+    _print("Estimators for recordings", ("legrig estimate ...", ""), for_recordings)
     laws = [(name, law.description) for name, law in LAWS.items()]
     _print("Controllers", ("controller.law: ...", ""), laws)
     prostheses = [(name, law.description) for name, law in PROSTHESES.items()]

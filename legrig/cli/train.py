@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from legrig.cli.data_options import Data, DataCommand, Force, Leg, Settings, refuse_to_replace
+from legrig.cli.data_options import Data, DataCommand, Force, Settings, refuse_to_replace
 from legrig.cli.reading import with_reading_flags
 from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
@@ -26,7 +26,10 @@ def command(
     ],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write (.safetensors).")],
     data: Data = None,
-    leg: Leg = "right",
+    leg: Annotated[
+        str | None,
+        typer.Option(metavar="SIDE", help="right, left or both. [default: right; both for best-people]"),
+    ] = None,
     split: Annotated[
         str | None,
         typer.Option(metavar="A/B/C", help="Per cent for training, validation and test. [default: 70/20/10]"),
@@ -71,12 +74,14 @@ def command(
     from legrig.learning.course import default_course
     from legrig.learning.evaluate import first_notes
     from legrig.learning.train import train
-    from legrig.learning.trials import Source
+    from legrig.learning.trials import Source, default_training_leg
     from legrig.report.terminal import print_findings
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
     rig = load_scenario(scenario, wearer) if scenario else default_course(None if data else reading.mass_kg)
+    if leg is None:
+        leg = "right" if is_own else default_training_leg(model_family(estimator.lower()))
     result = train(
         estimator,
         None if data else rig,

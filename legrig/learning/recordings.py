@@ -86,6 +86,7 @@ def train_on_trials(
     """Split the trials, and learn from the channels that all of them have.
 
     The held-out part never reaches `fit`. The model records how much of each trial it saw.
+    `family` is for one that the registry does not hold under `name`.
     """
     first = trials[0].series
     inputs = tuple(n for n in first.input_names if all(n in trial.series.input_names for trial in trials))

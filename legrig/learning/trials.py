@@ -62,6 +62,13 @@ class Source:
         return trials
 
 
+def default_training_leg(kind: ModelFamily) -> str:
+    """What `legrig train` takes without `--leg`."""
+    if isinstance(kind, RecordingFamily):
+        return kind.training_leg
+    return "right"
+
+
 def check_rate(trial: Trial, rate_hz: float, whose: str) -> None:
     """Refuse a trial whose rate is not `rate_hz`. `whose` says in the message where that rate is from."""
     if abs(trial.series.rate_hz / rate_hz - 1) > RATE_TOLERANCE:

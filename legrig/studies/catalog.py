@@ -60,6 +60,23 @@ DATA_SETS = {
         "Schreiber and Moissenet, Scientific Data 6:111",
         "https://doi.org/10.6084/m9.figshare.7734767",
     ),
+    "fukuchi2018": DataSet(
+        "treadmill walking at 0.49 m/s: WBDS01walkT01.c3d",
+        "Fukuchi, Fukuchi and Duarte, PeerJ 6:e4640 (CC BY 4.0)",
+        "https://github.com/SheebaDavis/OpenSim_data_analysis",
+    ),
+    "bianco2023": DataSet(
+        "five adults on a treadmill: subject01/ and so on, each with *_ik_solution.mot and ground_reaction.mot",
+        "Bianco, Collins, Liu and Delp, doi 10.1371/journal.pcbi.1010712",
+        "https://github.com/stanfordnmbl/balance-exo-sim, in results/experiments/*/walk2/",
+        is_open=False,
+    ),
+    "vanderzee2022": DataSet(
+        "nine adults on a treadmill: p1_5StridesData_trial20.mat and so on",
+        "van der Zee et al., doi 10.1038/s41597-022-01817-1",
+        "https://github.com/KULeuvenNeuromechanics/PredSim-workshop-smalll-2025",
+        is_open=False,
+    ),
     "nmsm_stroke": DataSet(
         "a stroke survivor on a treadmill: Trial10's angles and force as .mot files",
         "the NMSM Pipeline tutorials, Rice University",
@@ -127,6 +144,10 @@ STUDIES = {
         ("cmu", "wang2023"),
     ),
     "wearers": Study("The 18 wearers on the Open-Source Leg, and the trends with speed", ("bovi2011",)),
+    "people": Study(
+        "best-people estimates force from one leg's angles, on people and labs that it has not seen",
+        ("schreiber2019", "wang2023", "moore2015", "fukuchi2018", "bianco2023", "vanderzee2022"),
+    ),
     "traps": Study("Four ways to misjudge an estimator, shown on the simulated rig", ()),
 }
 
