@@ -22,6 +22,7 @@ from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.reference import learn_reference
 from legrig.learning.rig import learn_in_rounds
 from legrig.learning.trained import DATASET_SOURCE, Trained
+from legrig.learning.trials import default_training_leg
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
@@ -105,7 +106,7 @@ def _family_of(
 def _on_data(
     name: str, family: ModelFamily, request: FitRequest, data: DataLike, split: str | SplitShares | None
 ) -> Trained:
-    source = as_source(data, getattr(family, "default_training_leg", "right"))
+    source = as_source(data, default_training_leg(family))
     settings = validate(family.Settings, {**source.settings, **request.settings}, "--set")
     shares = SplitShares.parse(split) if isinstance(split, str) else split or SplitShares()
     trials = source.read(family, settings)
@@ -130,7 +131,7 @@ def _course(scenario: ScenarioLike | Course | None, kind: str) -> Course:
 
 def _on_the_rig(family: ModelFamily, request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
     role = Role.FORCE if request.kind == OWN_KIND else METHODS[request.kind].role
-    if role is Role.ORIENTATION or (role is Role.FORCE and not family.sensors):
+    if role in (Role.ORIENTATION, Role.RECORDED_FORCE) or (role is Role.FORCE and not family.sensors):
         raise InputError(f"'{request.kind}' learns from recordings, not on the rig. Give them with --data.")
     given = request.settings if course.is_default else {**family.scenario_settings, **request.settings}
     request = replace(request, settings=_rig_settings(family, given))
