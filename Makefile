@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DATA ?= $(LEGRIG_DATA)
 
-RESULTS := paper paper-true-snr benchmark hardware prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers walk.gif performance
-SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
+RESULTS := paper paper-true-snr benchmark hardware prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs walk.gif performance
+SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
+SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
 
 .PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
 
@@ -53,12 +54,15 @@ results/traps: .venv/run-ready
 results/abdelhady results/guo results/sugai results/tham results/rai: .venv/test-ready
 	$(BIN)/legrig study $(@F) --data "$(DATA)" --open-data-only --out $@ --force
 
-# Its comparison with Bovi et al. is a table of gaps, and holds none of their data.
-results/wearers: .venv/test-ready
+# These compare with sets that may not be passed on, and hold only pooled errors against them.
+results/wearers results/people: .venv/test-ready
 	$(BIN)/legrig study $(@F) --data "$(DATA)" --out $@ --force
 
 results/hardware: .venv/run-ready
 	$(BIN)/python benchmarks/hardware.py $@
+
+results/tuner-rigs: .venv/run-ready
+	$(BIN)/python benchmarks/tuner_rigs.py --out $@
 
 results/walk.gif: .venv/run-ready
 	$(BIN)/legrig run uneven-belt --set estimators=best --set seeds=1 --set noise.snr_db=none --out build/walk --force
@@ -71,6 +75,9 @@ weights: .venv/run-ready
 	$(BIN)/legrig train tham --data "$(DATA)/gaitmap/imu_sample.csv" --rate 204.8 --set sensor=left \
 		--split 100/0/0 --out estimators/weights/tham.safetensors --force
 	for name in $(SHIPPED); do $(BIN)/legrig train $$name --out estimators/weights/$$name.safetensors --force || exit; done
+	for name in $(SHIPPED_FOR_OSL); do \
+		$(BIN)/legrig train $$name --scenario osl --out estimators/weights/osl/$$name.safetensors --force || exit; done
+	$(BIN)/python -m legrig.studies.people.make_weights "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -16,7 +16,7 @@ import legrig
 LINE_WIDTH = 100
 # Each section holds the names whose home is in one of these parts of the package.
 SECTIONS = {
-    "Running the rig": ("api", "scenarios"),
+    "Running the rig": ("api", "scenarios", "sweeping", "report"),
     "Tuning gains": ("tuning",),
     "Your own estimator or controller": ("simulator",),
     "Reading recordings": ("gaitdata",),

@@ -137,7 +137,8 @@ class Scenario(RigSettings):
         ("measured", "replay", "none"),
         min_length=1,
         max_length=100,
-        description="Names from `legrig list`, model files, or `file.py:Class`; `label: source` renames one",
+        description="Names from `legrig list`, model files, `file.py:Class` or `file.py:Net@model`; "
+        "`label: source` renames one",
     )
     seeds: Count = key(5, 1, 100_000, "Runs for each estimator and condition")
     first_seed: Count = key(0, 0, FIRST_TRAINING_SEED - 100_000, "Seeds count up from here")
