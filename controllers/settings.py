@@ -2,9 +2,11 @@
 
 from pydantic import Field
 
-from legrig.controllers.prosthesis.passive import PassiveSettings
-from legrig.controllers.prosthesis.phase_variable import PhaseVariableSettings
-from legrig.controllers.prosthesis.state_machine import StateMachineSettings
+from legrig.controllers.prosthesis.settings import (
+    PassiveSettings,
+    PhaseVariableSettings,
+    StateMachineSettings,
+)
 from legrig.core.section import Number, PerJoint, key
 from legrig.simulator.settings import ControlSettings
 

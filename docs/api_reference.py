@@ -122,7 +122,7 @@ def _constant_text(name: str) -> list[str]:
     module = ast.parse(inspect.getsource(import_module(legrig._HOMES[name])))
     docstring = next(text for assigned, _, text in _assignments(module.body) if assigned == name)
     value = textwrap.fill(f"legrig.{name} = {getattr(legrig, name)!r}", LINE_WIDTH, subsequent_indent="    ")
-    return [f"```py\n{value}\n```", docstring or ast.get_docstring(module) or ""]
+    return [f"```text\n{value}\n```", docstring or ast.get_docstring(module) or ""]
 
 
 def _entry(name: str) -> str:

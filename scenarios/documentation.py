@@ -46,6 +46,8 @@ def json_schema() -> str:
     for drive in schema["$defs"][ActuatorSettings.__name__]["properties"].values():
         del drive["default"]  # it repeats every key of the definition that it refers to
     del schema["properties"]["actuators"]["default"]
+    for block in (schema, *schema["$defs"].values()):
+        block["patternProperties"] = {r"\.": {}}  # `gait.speed: 1.2`, which only the loader checks
     schema["properties"]["extends"] = {"type": "string", "description": _EXTENDS}
     name_or_keys = {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]}
     schema["properties"]["cases"]["additionalProperties"] = name_or_keys

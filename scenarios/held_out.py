@@ -3,7 +3,7 @@
 `osl-benchmark` tests on these, so they were fixed before any model was trained for `osl`.
 """
 
-from legrig.gaitdata.people import HELD_OUT_PEOPLE, PEOPLE, TRAINING_PEOPLE
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, PEOPLE, TRAINING_PEOPLE
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario

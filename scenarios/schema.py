@@ -9,7 +9,6 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from legrig.controllers.settings import ControllerSettings
 from legrig.core.section import Count, Number, OneOrMany, Section, key
 from legrig.core.validation import validate
-from legrig.gaitdata.people import person_named
 from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
@@ -201,6 +200,8 @@ def fitted_to_person(scenario: Scenario) -> Scenario:
     """With the speed, mass and leg lengths of its `gait.person`, if it has one, where it states none."""
     if not scenario.gait.person:
         return scenario
+    from legrig.gaitdata.people import person_named  # needs NumPy, which a bad scenario should not wait for
+
     person = person_named(scenario.gait.person)
     own = {key: getattr(person, field) for key, field in KEYS_OF_PERSON.items() if not scenario.states(key)}
     return scenario.changed(own)

@@ -1,37 +1,16 @@
-"""What the prosthesis laws share: the kinds of key that they have, and how those reach the kernel."""
+"""How the keys of a prosthesis law reach its equations."""
 
 import math
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
 
 import casadi as ca
 
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.core.section import Section, key
+from legrig.core.section import Section
 from legrig.simulator.protocols import WornSignals
 
 RAD_PER_DEG = math.pi / 180
-
-
-def stiffness(default: float, of: str = "k") -> Any:
-    """A key for a spring."""
-    return key(default, 0, 1e4, f"{of}, N m/rad")
-
-
-def damping(default: float, of: str = "b") -> Any:
-    """A key for a damper."""
-    return key(default, 0, 1e3, f"{of}, N m s/rad")
-
-
-def angle(default: float, of: str = "Rest angle θ0") -> Any:
-    """A key for a joint angle, with flexion and dorsiflexion positive."""
-    return key(default, -90, 130, of)
-
-
-def load(default: float, of: str) -> Any:
-    """A key for a threshold on the vertical load."""
-    return key(default, 0.01, 1.5, f"{of}, in body weights")
 
 
 def gain_sizes(name: str, block: Section) -> dict[str, int]:

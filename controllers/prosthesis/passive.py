@@ -10,35 +10,10 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from legrig.controllers.prosthesis.keys import (
-    RAD_PER_DEG,
-    angle,
-    block_of,
-    damping,
-    gain_sizes,
-    load,
-    load_in_weights,
-    stiffness,
-)
-from legrig.core.section import Number, Section
+from legrig.controllers.prosthesis.keys import RAD_PER_DEG, block_of, gain_sizes, load_in_weights
+from legrig.controllers.prosthesis.settings import PassiveSettings
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import WornSignals
-
-
-class PassiveSettings(Section):
-    """The springs and dampers of `passive`."""
-
-    stance_damping: Number = damping(10.0, "Against knee flexion under weight")
-    flexion_damping: Number = damping(0.22, "Against knee flexion otherwise")
-    extension_damping: Number = damping(0.15, "Against knee extension")
-    extension_spring: Number = stiffness(15.0, "Spring that extends the knee")
-    stop_deg: Number = angle(0.0, "Knee angle of the extension stop")
-    stop_stiffness: Number = stiffness(1300.0, "That stop")
-    stance_above: Number = load(0.1, "Load from which `stance_damping` acts")
-    release_at_deg: Number = angle(9.0, "Dorsiflexion at which the loaded toe releases that damping")
-    ankle_stiffness: Number = stiffness(1100.0, "The foot's spring")
-    ankle_damping: Number = damping(20.0, "The foot's damping")
-    ankle_rest_deg: Number = angle(6.0, "The foot's angle without load")
 
 
 class Passive:

@@ -16,19 +16,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from legrig.controllers.prosthesis.keys import (
-    RAD_PER_DEG,
-    angle,
-    block_of,
-    damping,
-    gain_sizes,
-    load,
-    load_in_weights,
-    stiffness,
-)
+from legrig.controllers.prosthesis.keys import RAD_PER_DEG, block_of, gain_sizes, load_in_weights
+from legrig.controllers.prosthesis.settings import PhaseVariableSettings
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.core.section import Number, Section, key
 from legrig.gaitdata.fourier import differentiate, evaluate_series, fit_series
 from legrig.gaitdata.speeds import template_at
 from legrig.simulator.codegen.layout import Symbols
@@ -40,25 +31,6 @@ STRIDE_RANGE_S = (0.7, 2.0)
 _FASTEST_PHASE_RAD_S = 15.0
 _SWUNG_BACK_RAD = math.radians(5)  # behind its mean, so that noise cannot start a stride
 _SMALLEST_ORBIT_RAD = 0.02  # keeps ψ' finite for a thigh at rest
-
-
-class PhaseVariableSettings(Section):
-    """The gains of `phase-variable`."""
-
-    stance_knee_stiffness: Number = stiffness(190.0)
-    stance_knee_damping: Number = damping(15.0)
-    stance_ankle_stiffness: Number = stiffness(420.0)
-    stance_ankle_damping: Number = damping(16.0)
-    swing_knee_stiffness: Number = stiffness(110.0)
-    swing_knee_damping: Number = damping(25.0)
-    swing_ankle_stiffness: Number = stiffness(200.0)
-    swing_ankle_damping: Number = damping(7.6)
-    swing_knee_lift_deg: Number = angle(19.0, "Added to the knee's curve in swing, in step with its flexion")
-    swing_ankle_lift_deg: Number = angle(6.0, "Added to the ankle's curve in swing")
-    support: Number = key(1.1, 0, 2, "Share of the able-bodied ankle moment that is fed forward in stance")
-    lead: Number = key(0.033, -0.2, 0.2, "Share of a stride by which the curves are read ahead")
-    stance_above: Number = load(0.15, "Load at which swing ends")
-    swing_below: Number = load(0.10, "Load at which stance ends")
 
 
 class _Orbit(NamedTuple):

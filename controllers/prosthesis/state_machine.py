@@ -13,84 +13,14 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from legrig.controllers.prosthesis.keys import (
-    RAD_PER_DEG,
-    angle,
-    block_of,
-    damping,
-    gain_sizes,
-    load,
-    load_in_weights,
-    stiffness,
-)
-from legrig.core.section import Number, Section, key
+from legrig.controllers.prosthesis.keys import RAD_PER_DEG, block_of, gain_sizes, load_in_weights
+from legrig.controllers.prosthesis.settings import StateMachineSettings
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import WornSignals
 
 # Memory starts at zero, so a run starts in late swing, waiting for the ground.
 STATES = ("late_swing", "early_stance", "late_stance", "early_swing")
 _LATE_SWING, _EARLY_STANCE, _LATE_STANCE, _EARLY_SWING = range(len(STATES))
-
-
-class EarlyStance(Section):
-    """From heel strike: the leg takes the weight, and the shank rolls over the foot."""
-
-    knee_stiffness: Number = stiffness(400.0)
-    knee_damping: Number = damping(5.5)
-    knee_rest_deg: Number = angle(8.0)
-    ankle_stiffness: Number = stiffness(430.0)
-    ankle_damping: Number = damping(9.6)
-    ankle_rest_deg: Number = angle(2.0)
-
-
-class LateStance(Section):
-    """Push-off."""
-
-    knee_stiffness: Number = stiffness(54.0)
-    knee_damping: Number = damping(0.71)
-    knee_rest_deg: Number = angle(29.0)
-    ankle_stiffness: Number = stiffness(350.0)
-    ankle_damping: Number = damping(6.2)
-    ankle_rest_deg: Number = angle(-7.0)
-
-
-class EarlySwing(Section):
-    """The knee flexes and the toe comes up."""
-
-    knee_stiffness: Number = stiffness(17.0)
-    knee_damping: Number = damping(1.5)
-    knee_rest_deg: Number = angle(61.0)
-    ankle_stiffness: Number = stiffness(50.0)
-    ankle_damping: Number = damping(4.6)
-    ankle_rest_deg: Number = angle(3.0)
-
-
-class LateSwing(Section):
-    """The knee extends for the next heel strike."""
-
-    knee_stiffness: Number = stiffness(26.0)
-    knee_damping: Number = damping(5.4)
-    knee_rest_deg: Number = angle(9.0)
-    ankle_stiffness: Number = stiffness(63.0)
-    ankle_damping: Number = damping(1.1)
-    ankle_rest_deg: Number = angle(8.0)
-
-
-class StateMachineSettings(Section):
-    """The impedances of `state-machine`, and the thresholds that switch between them."""
-
-    early_stance: EarlyStance = EarlyStance()
-    late_stance: LateStance = LateStance()
-    early_swing: EarlySwing = EarlySwing()
-    late_swing: LateSwing = LateSwing()
-    stance_above: Number = load(0.15, "Load at which late swing ends")
-    swing_below: Number = load(0.10, "Load at which stance ends")
-    push_off_at_deg: Number = angle(6.0, "Dorsiflexion at which late stance begins")
-    extend_at_deg: Number = angle(
-        62.0, "Knee flexion at which late swing begins, unless the knee turns sooner"
-    )
-    shortest_state_s: Number = key(0.08, 0, 1, "Time for which a state holds, whatever the sensors say")
-    for_mass_kg: Number = key(78.0, 18, 180, "Stance's k and b are for this wearer, and scale with the mass")
 
 
 def _next_state(state: ca.SX, signals: WornSignals, parameters: Symbols) -> ca.SX:

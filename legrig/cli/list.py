@@ -18,7 +18,8 @@ def _print(title: str, header: tuple[str, ...], rows: Iterable[tuple[str, ...]])
 
 
 def _wearers() -> Iterable[tuple[str, ...]]:
-    from legrig.gaitdata.people import HELD_OUT_PEOPLE, PEOPLE, person_named
+    from legrig.gaitdata.people import person_named
+    from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, PEOPLE
 
     for person in map(person_named, PEOPLE):
         lengths = f"{person.thigh_length_m:.3f}", f"{person.shank_length_m:.3f}"

@@ -13,7 +13,8 @@ from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
 from legrig.gaitdata.averaging import template_from_recording
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.gaitdata.people import BODIES_FILE, PACES, PEOPLE, PEOPLE_FOLDER, SOURCE, stride_file
+from legrig.gaitdata.people import BODIES_FILE, PACES, PEOPLE_FOLDER, SOURCE, stride_file
+from legrig.gaitdata.people_names import PEOPLE
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.speeds import from_vector, to_vector

@@ -9,6 +9,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
+from legrig.gaitdata.people_names import PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.speeds import (
     FOLDER,
     SPEED_RANGE_M_S,
@@ -22,12 +23,6 @@ SOURCE = "Schreiber and Moissenet (2019), doi 10.6084/m9.figshare.7734767"
 PEOPLE_FOLDER = FOLDER / "people"
 BODIES_FILE = "bodies.json"
 PACES = ("preferred", "fast")
-
-# Numbered in the order of their codes in the data set.
-PEOPLE = tuple(f"p{number:02d}" for number in range(1, 19))
-# Every third one: a rule that looks at no gait and no score.
-HELD_OUT_PEOPLE = PEOPLE[2::3]
-TRAINING_PEOPLE = tuple(name for name in PEOPLE if name not in HELD_OUT_PEOPLE)
 
 
 def stride_file(name: str, pace: str) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from legrig.core.section import AnyCase, NoneWord, Number, OneOrMany, Section, key
-from legrig.gaitdata.people import PEOPLE
+from legrig.gaitdata.people_names import PEOPLE
 from legrig.simulator.settings.common import FASTEST_M_S, SLOWEST_M_S, one_of
 from legrig.simulator.settings.disturbances import Bump, Drop, Slip, Stop, StrideEvent
 

@@ -14,7 +14,8 @@ from legrig.estimators.people.made_up_walks import PeopleSettings, draw_walks
 from legrig.estimators.people.motion import MEAN_MEMORY_S, motion_inputs
 from legrig.estimators.people.stride_bank import StrideBank
 from legrig.estimators.registry import load_estimator, open_model
-from legrig.gaitdata.people import HELD_OUT_PEOPLE, TRAINING_PEOPLE, person_named
+from legrig.gaitdata.people import person_named
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.recording import Recording
 from legrig.learning.trials import reasons_to_doubt, run_freely
 from legrig.studies.people.labs import TRAINING_LABS

@@ -17,7 +17,7 @@ from legrig.estimators.people.family import FAMILY as BEST_PEOPLE
 from legrig.estimators.people.stride_bank import POINTS, StrideBank, phase_at
 from legrig.estimators.registry import open_model
 from legrig.gaitdata import metrics
-from legrig.gaitdata.people import HELD_OUT_PEOPLE, TRAINING_PEOPLE
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.strides import Stride
 from legrig.learning.recordings import train_on_trials

@@ -8,7 +8,8 @@ from legrig.estimators.models.family import ReadRequest
 from legrig.estimators.models.recording_family import RecordingFamily
 from legrig.estimators.models.series import Trial
 from legrig.estimators.models.usable_trials import BOTH_LEGS, usable_trials
-from legrig.gaitdata.people import TRAINING_PEOPLE, person_named
+from legrig.gaitdata.people import person_named
+from legrig.gaitdata.people_names import TRAINING_PEOPLE
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 

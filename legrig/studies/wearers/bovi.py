@@ -12,7 +12,8 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.gaitdata.people import TRAINING_PEOPLE, person_named, square_root_trend
+from legrig.gaitdata.people import person_named, square_root_trend
+from legrig.gaitdata.people_names import TRAINING_PEOPLE
 from legrig.gaitdata.speeds import built_in_gait, logarithmic_trend
 from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import STRIDE_LABEL

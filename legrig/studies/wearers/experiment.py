@@ -1,6 +1,7 @@
 """The study's tables, in reading order."""
 
-from legrig.gaitdata.people import PEOPLE, SOURCE
+from legrig.gaitdata.people import SOURCE
+from legrig.gaitdata.people_names import PEOPLE
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.studies.catalog import StudyOptions
 from legrig.studies.wearers import bovi

@@ -7,13 +7,8 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.arrays import Floats
-from legrig.gaitdata.people import (
-    HELD_OUT_PEOPLE,
-    TRAINING_PEOPLE,
-    fit_trend,
-    person_named,
-    square_root_trend,
-)
+from legrig.gaitdata.people import fit_trend, person_named, square_root_trend
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.speeds import SpeedTrend, logarithmic_trend
 from legrig.report.findings import ReportTable
 from legrig.studies.wearers.gaps import Stride, carried, rms_row, stride_of

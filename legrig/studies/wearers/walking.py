@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.gaitdata.people import HELD_OUT_PEOPLE, person_named
+from legrig.gaitdata.people import person_named
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE
 from legrig.report.findings import ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
