@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DATA ?= $(LEGRIG_DATA)
 
-RESULTS := paper paper-true-snr benchmark hardware prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs walk.gif performance
+RESULTS := paper paper-true-snr benchmark hardware osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
 
@@ -41,7 +41,7 @@ results/paper-true-snr: .venv/run-ready
 	$(BIN)/legrig run paper --set noise.rate_hz=100 --out build/$(@F) --force
 	$(KEEP_TABLES)
 
-results/prosthesis-laws results/osl-benchmark: .venv/run-ready
+results/osl results/prosthesis-laws results/osl-benchmark: .venv/run-ready
 	$(BIN)/legrig run $(@F) --out build/$(@F) --force
 	$(KEEP_TABLES)
 

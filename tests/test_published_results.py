@@ -68,3 +68,18 @@ def test_the_benchmark_meets_its_targets():
     assert clean["hybrid"] < 8
     assert error_n["uneven-belt", 6, "hybrid"] < 35
     assert mismatch["hybrid"] < min(20, *mismatch[["momentum", "ekf", "ukf"]])
+
+
+def test_the_estimators_hold_on_the_open_source_leg():
+    runs = published("osl")
+    means = runs.groupby("estimator")[["grf_rms_n", "load_rms_n"]].mean()
+    limits_n = pd.Series({"hybrid": 20, "onboard": 30, "ekf": 45, "best": 55, "momentum": 60})
+    assert (runs["status"] == "ok").all()
+    assert (means.loc[limits_n.index, "grf_rms_n"] < limits_n).all()
+    assert (means.loc[["hybrid", "onboard"], "load_rms_n"] < means.loc["replay", "load_rms_n"]).all()
+
+
+def test_a_sample_of_osl_is_what_is_published():
+    keys = {"seeds": 2, "estimators": ["best", "ekf", "hybrid", "onboard", "measured"]}
+    stored = published("osl").query(f"seed < 2 and estimator in {keys['estimators']}")
+    assert_same_errors(legrig.sweep(legrig.load_scenario("osl", keys), jobs=1), stored, ["estimator"])

@@ -207,7 +207,7 @@ cases: {}
 tune:
   gains: {}
   objective: [total]
-  weights: {tracking: 1.0, load: 1.0, impedance: auto, effort: 1.0, chatter: 1.0}
+  weights: {tracking: 1.0, load: 1.0, impedance: auto, effort: 1.0, chatter: 1.0, gait: 1.0, stumbles: 1.0}
   limits: {saturation_share: auto, peak_force_n: auto, effort_share: auto, delay_margin_s: auto, tracking_loss: 0.1}
   estimators: []
   mismatch: 0.2
