@@ -69,7 +69,7 @@ def _blended(bank: StrideBank, count: int, blend: float, generator: Generator) -
         return values[first] + (share * (values[second] - values[first]).T).T
 
     angles = mixed(bank.angles)
-    has_thigh = bank.angles[..., THIGH].any(axis=1)
+    has_thigh = np.count_nonzero(bank.angles[..., THIGH], axis=1) > 0
     angles[~(has_thigh[first] & has_thigh[second]), :, THIGH] = 0
     chance = np.full(count, 1 / count)
     return StrideBank(angles, mixed(bank.force_bw), mixed(bank.period_s), mixed(bank.stance_share), chance)
@@ -97,7 +97,8 @@ def _filtered(
     """(strides, `POINTS`, channels) through a second-order Butterworth filter run both ways, at random cutoffs."""
     spectrum = np.fft.rfft(curves, axis=1, norm="forward")
     frequency_hz = np.arange(spectrum.shape[1]) / period_s[:, None]
-    cutoff_hz = np.exp(generator.uniform(*np.log(cutoffs_hz), (len(curves), 1)))
+    lowest, highest = np.log(cutoffs_hz)
+    cutoff_hz = np.exp(generator.uniform(lowest, highest, (len(curves), 1)))
     spectrum /= 1 + (frequency_hz / cutoff_hz)[..., None] ** 4
     return np.fft.irfft(spectrum, POINTS, axis=1, norm="forward")
 
