@@ -1,19 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal --durations 15
 DATA ?= $(LEGRIG_DATA)
 
 RESULTS := paper paper-true-snr benchmark hardware osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
 
-.PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
+.PHONY: run test test-all lint types docs results weights $(addprefix results/,$(RESULTS))
 
 run: .venv/run-ready
 	$(BIN)/legrig run paper
 
 test: lint types
-	$(BIN)/pytest -n 2
+	$(PYTEST) -m "not slow"
+
+test-all: lint types
+	$(PYTEST)
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .
