@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 PYTEST := $(BIN)/pytest -n 2 --dist worksteal --durations 15
 DATA ?= $(LEGRIG_DATA)
+# pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 RESULTS := paper paper-true-snr benchmark hardware osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
