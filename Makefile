@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
-PYTEST := $(BIN)/pytest -n 2 --dist worksteal --durations 15
 DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -10,16 +9,13 @@ RESULTS := paper paper-true-snr benchmark hardware osl prosthesis-laws osl-bench
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
 
-.PHONY: run test test-all lint types docs results weights $(addprefix results/,$(RESULTS))
+.PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
 
 run: .venv/run-ready
 	$(BIN)/legrig run paper
 
 test: lint types
-	$(PYTEST) -m "not slow"
-
-test-all: lint types
-	$(PYTEST)
+	$(BIN)/pytest -n 2 --dist worksteal --durations 15
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .

@@ -77,7 +77,6 @@ def test_the_network_that_runs_is_the_one_that_is_trained():
     assert unroll(np, network, model.arrays, inputs) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.slow
 def test_a_short_training_already_beats_the_plain_filter(tmp_path):
     plan = replace(FAMILY.rig_plan, runs=4, rounds=1, seconds=3, noise_free_share=1, disturbance=0.5)
     settings = {"hidden": 8, "head": 16, "updates": 120}

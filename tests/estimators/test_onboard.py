@@ -164,7 +164,6 @@ def test_it_walks_the_ideal_rig_too():
     assert mean_of("grf_rms_n", runs, "onboard") < 0.3 * mean_of("grf_rms_n", runs, "replay")
 
 
-@pytest.mark.slow
 def test_a_short_training_already_walks_far_better_than_no_estimate(tmp_path):
     plan = replace(FAMILY.rig_plan, runs=4, rounds=1, seconds=3, noise_free_share=1, disturbance=0.5)
     settings = {"hidden": 8, "head": 16, "updates": 120}

@@ -1,8 +1,6 @@
 import pandas as pd
-import pytest
 
 
-@pytest.mark.slow
 def test_the_quick_study_labels_what_no_device_could_do(cli, data, tmp_path):
     finished = cli("study", "abdelhady", "--data", data, "--quick", "--out", "study")
     assert finished.status == 0, finished.err

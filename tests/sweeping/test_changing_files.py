@@ -94,7 +94,6 @@ def test_files_saved_again_during_a_sweep_change_no_run(project, check, jobs):
     assert sys.modules["near"] is own_import
 
 
-@pytest.mark.slow
 def test_a_dask_worker_needs_no_copy_ignores_a_stale_one_and_tells_of_a_missing_compiler(
     project, check, tmp_path
 ):

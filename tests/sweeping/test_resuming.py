@@ -164,7 +164,6 @@ def test_a_lost_worker_is_replaced(tmp_path):
     assert (tmp_path / "died").exists()
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_runs_and_survives_a_lost_worker(project, tmp_path):
     distributed = pytest.importorskip("distributed")
     scenario = legrig.load_scenario(project / "mine.yaml")

@@ -76,7 +76,6 @@ def stop_after_pieces(project, out, count, stop, jobs):
     return process.communicate(timeout=60)[1]
 
 
-@pytest.mark.slow
 def test_a_tuning_survives_a_kill_an_interrupt_and_a_full_disk(project, tmp_path, cli, monkeypatch, executed):
     out, write = tmp_path / "out", journal_module.write_atomically
     stop_after_pieces(project, out, 2, signal.SIGKILL, "2")
@@ -122,7 +121,6 @@ def test_a_finished_tuning_is_read_back_and_another_is_refused(project, cli, exe
     assert (out / "tuned.yaml").read_text() == before
 
 
-@pytest.mark.slow
 def test_a_tuning_keeps_to_the_plugin_that_it_began_with(small, tmp_path):
     code = "class Mine:\n    def step(self, readings):\n        return 0 * readings[:, :3]"
     (tmp_path / "mine.py").write_text(code)
@@ -132,7 +130,6 @@ def test_a_tuning_keeps_to_the_plugin_that_it_began_with(small, tmp_path):
     assert tuner.run().checks["total"].notna().all()
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_tuning(project):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
