@@ -8,9 +8,11 @@ from typing import Any
 from legrig.core.errors import InputError, suggest
 from legrig.core.text import read_text
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS
+from legrig.gaitdata.rig_channels import QUANTITY_OF
 from legrig.gaitdata.units import ANGLES, KNOWN, LENGTHS, parse_unit
 
 MAX_MAPPING_BYTES = 100_000
+LARGEST_FACTOR = 1e30
 AXES = ("x", "y", "z", "+x", "+y", "+z", "-x", "-y", "-z")
 LANDMARKS = ("hip", "knee", "ankle", "heel", "toe")
 CHANNELS = ("time", *(f"{leg}_{name.rpartition('_')[0]}" for leg in LEGS for name in KINEMATICS + KINETICS))
@@ -26,11 +28,16 @@ _CHOICES: dict[str, Collection[str]] = {
 
 @dataclass(frozen=True)
 class MappedColumn:
-    """A column that the user named. A unit or sign left out is inferred."""
+    """A column that the user named. A unit or sign left out is inferred.
+
+    In a rig's log, the channel is `sign * scale * column + offset`, in `unit`.
+    """
 
     column: str
     unit: str | None = None
     sign: int | None = None
+    scale: float | None = None
+    offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,10 @@ class ReadOptions:
     trial: int | None = None
     """Which of a file's trials to read, counted from 1."""
     columns: Mapping[str, Any] = field(default_factory=dict)
-    """A column's name, or its `column`, `unit` and `sign`, for channels such as `time` and `right_knee`."""
+    """A column's name, or its `column`, `unit` and `sign`, for channels such as `time` and `right_knee`.
+
+    A rig's log has channels such as `knee_angle`, which also take a `scale` and an `offset`.
+    """
     markers: Mapping[str, str] = field(default_factory=dict)
     """A marker's name, for landmarks such as `left_heel`, `right_asis` and `sacrum`."""
     mapping: Path | None = None
@@ -89,16 +99,39 @@ class ReadOptions:
         if self.right_plate is not None and str(self.right_plate) == str(self.left_plate):
             raise InputError(f"right_plate and left_plate are both '{self.left_plate}'.")
         landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in (*LANDMARKS, "asis", "psis")]
-        for name, keys in (("columns", CHANNELS), ("markers", [*landmarks, "sacrum"])):
+        for name, keys in (("columns", [*CHANNELS, *QUANTITY_OF]), ("markers", [*landmarks, "sacrum"])):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name}: expected lines such as 'right_knee: NAME'.")
             for key in getattr(self, name):
                 _check_choice(name, key, keys)
-        self.mapped_columns()
+        self._entries()
+
+    def _entries(self) -> dict[str, MappedColumn]:
+        return {name: _mapped_column(f"columns.{name}", entry) for name, entry in self.columns.items()}
+
+    @property
+    def names_log_channels(self) -> bool:
+        """Whether `columns` names a channel that only a rig's log has."""
+        return any(name in QUANTITY_OF for name in self.columns)
 
     def mapped_columns(self) -> dict[str, MappedColumn]:
-        """`columns`, checked, with each plain name spelt out as a `MappedColumn`."""
-        return {name: _mapped_column(f"columns.{name}", entry) for name, entry in self.columns.items()}
+        """`columns` for a gait recording, checked, with each plain name spelt out as a `MappedColumn`."""
+        entries = self._entries()
+        for name, entry in entries.items():
+            if name not in CHANNELS:
+                hint = suggest(name, CHANNELS)
+                raise InputError(f"columns: '{name}' is a channel of a rig's log, not of a recording. {hint}")
+            if entry.scale is not None or entry.offset is not None:
+                raise InputError(f"columns.{name}: scale and offset are for a rig's log, not a recording.")
+        return entries
+
+    def mapped_log_columns(self) -> dict[str, MappedColumn]:
+        """`columns` for a rig's log."""
+        for name in self.columns:
+            if name != "time" and name not in QUANTITY_OF:
+                hint = suggest(name, QUANTITY_OF)
+                raise InputError(f"columns: '{name}' is a channel of a recording, not of a rig's log. {hint}")
+        return self._entries()
 
     def resolved(self) -> "ReadOptions":
         """These options on top of those in the mapping file."""
@@ -117,7 +150,7 @@ def _check_choice(name: str, value: object, choices: Collection[str]) -> None:
 def _mapped_column(name: str, entry: Any) -> MappedColumn:
     entry = entry if isinstance(entry, Mapping) else {"column": entry}
     for key in entry:
-        _check_choice(name, key, ("column", "unit", "sign"))
+        _check_choice(name, key, ("column", "unit", "sign", "scale", "offset"))
     if not isinstance(entry.get("column"), str | int):
         raise InputError(f"{name}: give the column's name.")
     if entry.get("sign") not in (None, 1, -1):
@@ -125,7 +158,19 @@ def _mapped_column(name: str, entry: Any) -> MappedColumn:
     unit = None if entry.get("unit") is None else parse_unit(str(entry["unit"])) or str(entry["unit"])
     if unit is not None:
         _check_choice(f"{name}.unit", unit, sorted(KNOWN))
-    return MappedColumn(str(entry["column"]), unit, entry.get("sign"))
+    scale = _finite_number(f"{name}.scale", entry.get("scale"))
+    if scale == 0:
+        raise InputError(f"{name}.scale: must not be 0.")
+    offset = _finite_number(f"{name}.offset", entry.get("offset"))
+    return MappedColumn(str(entry["column"]), unit, entry.get("sign"), scale, offset)
+
+
+def _finite_number(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST_FACTOR:
+        raise InputError(f"{name}: {value!r} is not a number.")
+    return float(value)
 
 
 def _load_mapping(path: Path) -> ReadOptions:

@@ -14,9 +14,10 @@ MOMENTS = {"nm": 1.0, "ncm": 0.01, "nmm": 0.001}
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 ANGULAR_SPEEDS = {"rad/s": 1.0, "deg/s": pi / 180}
 _OTHERS = ("nm/kg", "nmm/kg", "w", "w/kg", "v", "mv", "uv", "g", "m/s2", "mm/s", "mm/s2", "%", "hz", "kg")
+_OF_MOTORS = ("a", "ma", "rpm")
 _FAMILIES = (ANGLES, LENGTHS, TIMES, FORCES, MOMENTS, SPEEDS, ANGULAR_SPEEDS)  # each starts with its SI unit
 _TO_SI = {unit: (size, next(iter(family))) for family in _FAMILIES for unit, size in family.items()}
-KNOWN = frozenset((*_TO_SI, *FORCES_PER_KG, *_OTHERS))
+KNOWN = frozenset((*_TO_SI, *FORCES_PER_KG, *_OTHERS, *_OF_MOTORS))
 _SPELLINGS = {
     "deg": "° º degree degrees degs grad",
     "rad": "radian radians rads",
@@ -32,6 +33,7 @@ _SPELLINGS = {
     "bw": "bodyweight xbw n/bw",
     "deg/s": "°/s",
     "km/h": "kmh kph",
+    "a": "amp amps ampere amperes",
     "m/s2": "m/s² m/s^2",
 }
 _BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}

@@ -87,7 +87,7 @@ def _fit_period(stamps: Floats, slots: np.ndarray) -> tuple[float, float, float 
     return period, np.clip(4 * spread / (stamps[-1] - stamps[0]), least_tolerance, 0.01), distance.max()
 
 
-def _check_order(stamps: Floats, where: str) -> None:
+def check_order(stamps: Floats, where: str) -> None:
     """Time may step back by less than a usual step, which is jitter."""
     steps = np.diff(stamps)
     if steps.max() <= 0 or steps.min() < -np.median(steps[steps > 0]):
@@ -102,7 +102,7 @@ def steady_clock(
     stamps: Floats, declared_hz: float | None, where: str, max_samples: int, notes: list[str]
 ) -> tuple[Clock, np.ndarray | None]:
     """A clock, and the row for each of its samples (-1 for none), or None where the rows are the samples."""
-    _check_order(stamps, where)
+    check_order(stamps, where)
     slots = _slots(stamps)
     period, tolerance, jitter_s = _fit_period(stamps, slots)
     rate_hz = _roundest_rate(1 / period, tolerance)

@@ -56,6 +56,7 @@ _FIELD_OF_A_PLATE = re.compile(r"[.:] ?[fm][xyz]_?\d*$", re.IGNORECASE)  # analo
 _REPEAT = re.compile(r"(.+?) \(repeat (\d+)\)")
 _FORCE_UNITS = (None, *units.FORCES, *units.FORCES_PER_KG, "kg")
 _SECONDS = _words("s sec secs seconds zeit temps tiempo")
+_ONLY_IN_BRACKETS = ("v", "in", "a", "ma", "rpm")
 _UNIT_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _UNIT_AT_END = re.compile(r"(.+?)(?:[ _,]+|[ _]in[ _]| ?/ ?)([^ _,]+)")
 _MARKER = re.compile(r"(.*?[^\W_])[\W_]*(?:pos(?:ition)?)?[\W_]*([xyz])", re.IGNORECASE)
@@ -80,13 +81,13 @@ def split_unit(name: str) -> tuple[str, str | None]:
     match = _UNIT_IN_BRACKETS.fullmatch(name) or _UNIT_AT_END.fullmatch(name)
     unit = units.parse_unit(match[2]) if match else None
     # After an underscore, v is likelier to mean vertical than volts.
-    if match is None or unit is None or (unit in ("v", "in") and not name.endswith((")", "]"))):
+    if match is None or unit is None or (unit in _ONLY_IN_BRACKETS and not name.endswith((")", "]"))):
         return name, None
     return match[1], unit
 
 
 @cache
-def _segment(letters: str) -> tuple[str, ...] | None:
+def _segment(letters: str, vocabulary: frozenset[str]) -> tuple[str, ...] | None:
     """The fewest known words that spell `letters`."""
     if not letters:
         return ()
@@ -94,17 +95,18 @@ def _segment(letters: str) -> tuple[str, ...] | None:
     options = [
         (head, *rest)
         for head in heads
-        if head in _VOCABULARY and (rest := _segment(letters[len(head) :])) is not None
+        if head in vocabulary and (rest := _segment(letters[len(head) :], vocabulary)) is not None
     ]
     return min(options, key=len, default=None)
 
 
-def _split_words(name: str) -> list[str]:
+def split_words(name: str, vocabulary: frozenset[str] = _VOCABULARY) -> list[str]:
+    """A name's words in lower case. Known words are found even where nothing separates them."""
     words: list[str] = []
     for chunk in re.findall(r"\d+|[^\W\d_]+", name[:200]):
-        whole = _segment(chunk.lower())
+        whole = _segment(chunk.lower(), vocabulary)
         for piece in [chunk] if whole else re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^A-Za-z]+", chunk):
-            words += _segment(piece.lower()) or [piece.lower()]
+            words += _segment(piece.lower(), vocabulary) or [piece.lower()]
     return words
 
 
@@ -192,7 +194,7 @@ def _counter_label(name: str, ordered: list[str], of_a_limb: bool) -> Label | No
 
 def _name_words(name: str) -> list[str]:
     # OpenSim 4 writes paths: /jointset/knee_r/knee_angle_r/value.
-    ordered = _split_words("/".join(name.split("/")[-2:]) if name.startswith("/") else name)
+    ordered = split_words("/".join(name.split("/")[-2:]) if name.startswith("/") else name)
     if (_ANGLE | _MOMENT).isdisjoint(ordered):
         return ordered
     return [_SHORT_PARTS.get(word, word) for word in ordered]
@@ -200,7 +202,7 @@ def _name_words(name: str) -> list[str]:
 
 def names_joint(name: str) -> bool:
     """Whether a column is named after the hip, thigh, knee or ankle, and is not an inertial sensor's."""
-    words = _split_words(name)
+    words = split_words(name)
     is_joint = re.search("knee|ankle", name.lower()) or not {"hip", "thigh", "kne", "ank"}.isdisjoint(words)
     return bool(is_joint) and _INERTIAL.isdisjoint(words)
 

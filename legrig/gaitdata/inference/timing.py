@@ -43,7 +43,7 @@ def _stamped_rows(values: Floats) -> Flags:
     return rows
 
 
-def _runs(values: Floats) -> bool:
+def runs_forward(values: Floats) -> bool:
     """Whether a column goes forward as a clock does, unlike a duration or a timer that starts again."""
     stamps = values[_stamped_rows(values)]
     steps = np.diff(stamps)
@@ -52,7 +52,7 @@ def _runs(values: Floats) -> bool:
     )
 
 
-def _date_unit(values: Floats) -> str | None:
+def date_unit(values: Floats) -> str | None:
     """The unit in which a column is a Unix time of these decades."""
     low, high = UNIX_TIME_S
     stamp = np.fmax(values[0], values[-1])
@@ -65,13 +65,13 @@ def label_times(table: RawTable, described: Described) -> None:
         values = table.columns[name]
         if _DELSYS_TIME.fullmatch(without_repeat(name)) and not label.mapped:
             described[name] = Label("time"), unit or "s"
-        elif label.kind == "time" and label.doubt and len(table) > 1 and not _runs(values):
+        elif label.kind == "time" and label.doubt and len(table) > 1 and not runs_forward(values):
             described[name] = Label(), unit
     if len(table) < 2 or table.holds_markers or any(label.kind == "time" for label, _ in described.values()):
         return
     for name, (label, _) in described.items():
-        unit = _date_unit(table.columns[name])
-        if label.kind == "other" and unit and _runs(table.columns[name]):
+        unit = date_unit(table.columns[name])
+        if label.kind == "other" and unit and runs_forward(table.columns[name]):
             described[name] = Label("time"), unit
             return
 
@@ -104,7 +104,9 @@ def split_by_clock(table: RawTable, described: Described) -> list[tuple[RawTable
     times = [name for name, (label, _) in described.items() if label.kind == "time"]
     if len(times) < 2:
         return [(table, described)]
-    stamped = {name: _stamped_rows(table.columns[name]) for name in times if _runs(table.columns[name])}
+    stamped = {
+        name: _stamped_rows(table.columns[name]) for name in times if runs_forward(table.columns[name])
+    }
     stamped = {name: rows for name, rows in stamped.items() if rows.sum() >= min(LEAST_STAMPS, len(table))}
     distinct: list[str] = []
     stands_for = {}
@@ -145,7 +147,8 @@ def split_by_clock(table: RawTable, described: Described) -> list[tuple[RawTable
     ] or [(table, described)]
 
 
-def _counts_rows(stamps: Floats) -> bool:
+def counts_rows(stamps: Floats) -> bool:
+    """Whether a column is of whole numbers that usually rise by one."""
     return bool(np.median(np.diff(stamps)) == 1 and np.all(stamps == stamps.round()))
 
 
@@ -168,7 +171,7 @@ def _misleads(stamps: Floats, rate_hz: float) -> bool:
     return not in_seconds and all(abs(step * size * rate_hz - 1) > 0.2 for size in units.TIMES.values())
 
 
-def _ticks(values: Floats) -> bool:
+def rises_evenly(values: Floats) -> bool:
     """Whether a column rises as time in seconds would."""
     steps = np.diff(values)
     return len(steps) > 10 and bool(0 < steps.min() <= steps.max() < min(0.2, 2.1 * steps.min()))
@@ -181,9 +184,9 @@ def _counter(table: RawTable, described: Described, kind: str) -> str | None:
     if not found or len(table) < 2:
         return None
     if len(found) > 1 and not any(label.mapped for label in labels.values()):
-        stamps = [name for name in found if _runs(table.columns[name])]
+        stamps = [name for name in found if runs_forward(table.columns[name])]
         found = [
-            name for name in stamps if described[name][1] or not _counts_rows(table.columns[name])
+            name for name in stamps if described[name][1] or not counts_rows(table.columns[name])
         ] or found
     name = min(found, key=lambda name: rank(labels[name]))
     missing = np.flatnonzero(np.isnan(table.columns[name]))
@@ -231,10 +234,10 @@ def find_timing(table: RawTable, described: Described, given_hz: float | None, n
         if given_hz and _misleads(stamps, given_hz):
             notes.append(f"'{name}' does not run at the {given_hz:g} Hz given in any unit, and is ignored.")
             return Timing(Clock(0.0, given_hz, len(table)))
-        if not _counts_rows(stamps):
+        if not counts_rows(stamps):
             return _from_stamps(table, name, _time_unit(name, stamps, notes), rate_hz, notes)
     first, (label, _) = next(iter(described.items()))
-    if not (rate_hz or table.usual_rate_hz) and label.kind == "other" and _ticks(table.columns[first]):
+    if not (rate_hz or table.usual_rate_hz) and label.kind == "other" and rises_evenly(table.columns[first]):
         notes.append(f"'{first}' rises evenly, so it is taken as the time in seconds (--rate).")
         return _from_stamps(table, first, "s", None, notes)
     rate_hz = _rate_without_stamps(table, rate_hz, notes)
