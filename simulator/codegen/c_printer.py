@@ -1,27 +1,20 @@
-"""Prints a CasADi expression graph as C on vector registers (see lanes.c).
+"""Prints CasADi expression graphs as C, one statement for each operation and one loop for each of `blocks`.
 
-CasADi's own generator writes scalar code, which compilers do not vectorise across runs.
+`vector_c` and `plain_c` are its two dialects. CasADi's own generator has neither vectors nor single-precision maths.
 """
 
 import math
-from collections.abc import Iterable
-from itertools import accumulate
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi as ca
 
-# lanes.c has these on whole vectors.
-_ON_VECTORS = "sqrt sin cos fmin fmax fabs floor lt le eq ne not and or sign if_else_zero"
-# The C library has these, and they are called lane by lane.
-_LIBRARY_OF_ONE = "exp expm1 log log1p tan asin acos atan sinh cosh tanh asinh acosh atanh ceil erf erfinv"
-_LIBRARY_OF_TWO = "pow atan2 fmod remainder copysign hypot"
+from legrig.core.arrays import Floats
+from legrig.simulator.codegen import blocks
 
-
-def _forms(names: str, form: str) -> dict[int, str]:
-    return {getattr(ca, f"OP_{name.upper()}"): form.replace("NAME", name) for name in names.split()}
-
-
-_FORMS = {
+ARITHMETIC = {
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
@@ -30,74 +23,201 @@ _FORMS = {
     ca.OP_NEG: "-{0}",
     ca.OP_SQ: "{0} * {0}",
     ca.OP_TWICE: "{0} + {0}",
-    ca.OP_INV: "1.0 / {0}",
-    ca.OP_CONSTPOW: "each_of_two(pow, {all})",
-    **_forms(_ON_VECTORS, "lanes_NAME({all})"),
-    **_forms(_LIBRARY_OF_ONE, "each_of_one(NAME, {all})"),
-    **_forms(_LIBRARY_OF_TWO, "each_of_two(NAME, {all})"),
+    ca.OP_INV: "1 / {0}",
 }
+_SHORTEST_LOOP = 8  # fewer values are copied one by one
 
 
 class UnprintableError(Exception):
-    """The graph holds something that is no arithmetic, such as a call that CasADi did not inline."""
+    """The graph holds something that is no arithmetic, such as a call of a solver or an interpolant."""
 
 
-def _constant(value: float) -> str:
+def forms_of(names: str, form: str) -> dict[int, str]:
+    """`form` for each of CasADi's operations in `names`, with that name in place of NAME."""
+    return {getattr(ca, f"OP_{name.upper()}"): form.replace("NAME", name) for name in names.split()}
+
+
+def literal(value: float) -> str:
+    """The double, exactly."""
     if math.isfinite(value):
         return repr(value)
     return repr(value).replace("inf", "INFINITY").replace("nan", "NAN")
 
 
-def print_function(function: ca.Function, *, in_place: bool = False) -> str:
-    """An SX function with one dense output, as `void NAME(const real *in0, ..., real *out)`.
+def source_of(file_name: str) -> str:
+    """One of the C files in this folder."""
+    return Path(__file__).with_name(file_name).read_text()
 
-    With `in_place`, the caller passes the first argument's array as `out`, so unchanged entries are not stored.
-    """
-    statements: list[str] = []
-    stores: list[str] = []
-    variable_in_slot: dict[int, str] = {}
-    loaded_from: dict[str, tuple[int, ...]] = {}
-    for step in range(function.n_instructions()):
+
+class Printer(ABC):
+    """Collects the C of some functions in `definitions`, each after all that it calls."""
+
+    forms: Mapping[int, str]
+    """Each operation as C, with `{0}`, `{1}` or `{all}` for its operands."""
+    qualifiers = "static"
+    context = ""
+    """A first argument that every function takes and passes on, with its type."""
+
+    def __init__(self) -> None:
+        self.definitions: list[str] = []
+        self._subroutines: dict[int, tuple[ca.Function, str]] = {}
+        self._loops: set[str] = set()
+
+    @abstractmethod
+    def constant(self, value: float) -> str:
+        """An expression of type `real`."""
+
+    @abstractmethod
+    def table(self, weights: Floats) -> str:
+        """An expression that points to these values, flattened, of type `weight`."""
+
+    def add(self, function: ca.Function, name: str, *, in_place: bool = False) -> None:
+        """An SX function with one dense output, as `void NAME(const real *in0, ..., real *out)`.
+
+        With `in_place`, the caller passes the first argument's array as `out`, so unchanged entries are not stored.
+        """
+        inputs = [f"in{index}" for index in range(function.n_in())]
+        arguments = [self.context, *(f"const real *{array}" for array in inputs), "real *out"]
+        statements = [f"(void){array};" for array in inputs] + _Body(self, function, in_place).statements
+        header = f"{self.qualifiers} void {name}({', '.join(filter(None, arguments))}) {{"
+        self.definitions.append("\n  ".join([header, *statements]) + "\n}")
+
+    def call(self, function: ca.Function, *arrays: str) -> str:
+        """The statement that calls an SX function, which is printed the first time."""
+        if not function.is_a("SXFunction") or function.n_out() != 1:
+            raise UnprintableError(f"the call of {function.name()} has no C form")
+        if hash(function) not in self._subroutines:
+            name = f"{function.name()}_{len(self._subroutines)}"
+            self._subroutines[hash(function)] = function, name
+            self.add(function, name)
+        passed_on = self.context.rpartition(" ")[2]
+        return f"{self._subroutines[hash(function)][1]}({', '.join(filter(None, [passed_on, *arrays]))});"
+
+    def loop(self, kind: str, *arguments: object) -> str:
+        """The statement that calls a block's own C, which is in a file of its name."""
+        if kind not in self._loops:
+            self._loops.add(kind)
+            self.definitions.append(source_of(f"{kind}.c"))
+        return f"{kind}({', '.join(map(str, arguments))});"
+
+
+class _Value(NamedTuple):
+    """A C expression and, if that is its value, the array and index at which it stands."""
+
+    text: str
+    array: str = ""
+    place: int = 0
+
+
+def _element(array: str, place: int) -> _Value:
+    return _Value(f"{array}[{place}]", array, place)
+
+
+def _runs(values: Mapping[int, _Value]) -> Iterator[list[int]]:
+    """The places of `values`, in groups that are neighbours both here and in the array that they come from."""
+    run: list[int] = []
+    for place, value in sorted(values.items()):
+        last = values[run[-1]] if run else value
+        follows = value.array and value.array == last.array and value.place == last.place + 1
+        if run and not (follows and place == run[-1] + 1):
+            yield run
+            run = []
+        run.append(place)
+    if run:
+        yield run
+
+
+class _Body:
+    """The `statements` of one function. Each value is assigned once, and all stores come last."""
+
+    def __init__(self, printer: Printer, function: ca.Function, in_place: bool) -> None:
+        self.statements: list[str] = []
+        self._printer = printer
+        self._function = function
+        self._in_place = in_place
+        self._nodes = function.instructions_sx()
+        self._in_slot: dict[int, _Value] = {}
+        self._outputs: dict[int, _Value] = {}
+        for step in range(function.n_instructions()):
+            self._print(step)
+        if in_place:
+            changed = {place: value for place, value in self._outputs.items() if value[1:] != ("in0", place)}
+            self._outputs = {place: _Value(value.text) for place, value in changed.items()}
+        self._copy("out", self._outputs)
+
+    def _print(self, step: int) -> None:
+        function = self._function
         operation = function.instruction_id(step)
         sources = function.instruction_input(step)
         targets = function.instruction_output(step)
         if operation == ca.OP_OUTPUT:
-            variable = variable_in_slot[sources[0]]
-            is_unchanged = in_place and loaded_from.get(variable) == (0, targets[1])
-            if not is_unchanged:
-                stores.append(f"  out[{targets[1]}] = {variable};")
-            continue
-        variable = f"v{step}"
-        if operation == ca.OP_INPUT:
-            expression = f"in{sources[0]}[{sources[1]}]"
-            loaded_from[variable] = tuple(sources)
+            self._outputs[targets[1]] = self._in_slot[sources[0]]
+        elif operation == ca.OP_CALL:
+            self._print_call(step, [self._in_slot[source] for source in sources], targets)
+        elif operation == ca.OP_INPUT:
+            value = _element(f"in{sources[0]}", sources[1])
+            # In place, a store may overwrite it.
+            text = self._assign(step, value.text) if self._in_place else value.text
+            self._in_slot[targets[0]] = value._replace(text=text)
         elif operation == ca.OP_CONST:
-            expression = f"lanes_all({_constant(function.instruction_constant(step))})"
-        elif operation in _FORMS:
-            operands = [variable_in_slot[source] for source in sources]
-            expression = _FORMS[operation].format(*operands, all=", ".join(operands))
+            self._in_slot[targets[0]] = _Value(self._printer.constant(function.instruction_constant(step)))
+        elif operation in self._printer.forms:
+            operands = [self._in_slot[source].text for source in sources]
+            expression = self._printer.forms[operation].format(*operands, all=", ".join(operands))
+            self._in_slot[targets[0]] = _Value(self._assign(step, expression))
         else:
             raise UnprintableError(
                 f"{function.name()} uses CasADi operation {operation}, which has no C form"
             )
-        variable_in_slot[targets[0]] = variable
-        statements.append(f"  const real {variable} = {expression};")
-    arguments = "".join(f"const real *in{index}, " for index in range(function.n_in()))
-    header = f"static __attribute__((noinline)) void {function.name()}({arguments}real *out) {{"
-    return "\n".join([header, *statements, *stores, "}"])
 
+    def _assign(self, step: int, expression: str) -> str:
+        self.statements.append(f"const real v{step} = {expression};")
+        return f"v{step}"
 
-def _print_rows_entry(function: ca.Function, in_place: bool) -> str:
-    """`NAME_rows`, which applies the function to each row of an array that has its arguments side by side."""
-    sizes = [function.numel_in(index) for index in range(function.n_in())]
-    arguments = ", ".join(f"input + {start}" for start in accumulate(sizes[:-1], initial=0))
-    result = "input" if in_place else "output"
-    return f"ROWS_ENTRY({function.name()}, {sum(sizes)}, {function.numel_out()}, {result}, {arguments})"
+    def _copy(self, array: str, values: Mapping[int, _Value]) -> None:
+        for run in _runs(values):
+            first = values[run[0]]
+            if len(run) < _SHORTEST_LOOP:
+                self.statements += [f"{array}[{place}] = {values[place].text};" for place in run]
+            else:
+                copy = f"{array}[{run[0]} + i] = {first.array}[{first.place} + i];"
+                self.statements.append(f"for (int i = 0; i < {len(run)}; i++) {copy}")
 
+    def _pointer(self, name: str, values: Sequence[_Value], *, own_copy: bool) -> str:
+        """To `values` side by side: where they stand if they already are, or else in a new array of that name."""
+        by_place = dict(enumerate(values))
+        if not values:
+            return "0"
+        if values[0].array and len(list(_runs(by_place))) == 1 and not own_copy:
+            return f"{values[0].array} + {values[0].place}"
+        self.statements.append(f"real {name}[{len(values)}];")
+        self._copy(name, by_place)
+        return name
 
-def print_program(functions: Iterable[ca.Function], driver: str, *, in_place: bool = False) -> str:
-    """The vector arithmetic, each function with its entry for rows, and then the C source `driver`."""
-    parts = [Path(__file__).with_name("lanes.c").read_text()]
-    for function in functions:
-        parts += [print_function(function, in_place=in_place), _print_rows_entry(function, in_place)]
-    return "\n".join([*parts, driver])
+    def _print_call(self, step: int, operands: list[_Value], targets: Sequence[int]) -> None:
+        callee = self._nodes[step].which_function()
+        arrays = []
+        for index in range(callee.n_in()):
+            size = callee.nnz_in(index)
+            values, operands = operands[:size], operands[size:]
+            is_used_up = callee.name() == blocks.TRIANGULAR_ROOT and index == 0
+            arrays.append(self._pointer(f"a{step}_{index}", values, own_copy=is_used_up))
+        result = f"r{step}"
+        self.statements += [f"real {result}[{len(targets)}];", self._call(callee, arrays, result)]
+        self._in_slot |= {slot: _element(result, place) for place, slot in enumerate(targets) if slot >= 0}
+
+    def _call(self, callee: ca.Function, arrays: list[str], result: str) -> str:
+        printer, kind = self._printer, callee.name()
+        if kind == blocks.DENSE:
+            weights = blocks.weights_of(callee)
+            return printer.loop(kind, printer.table(weights), *weights.shape, *arrays, result)
+        if kind == blocks.TRIANGULAR_ROOT:
+            return printer.loop(kind, *callee.size_in(0), *arrays, result)
+        if kind == blocks.EACH_COLUMN:
+            shared, columns = arrays
+            height, count = callee.size_in(1)
+            places = f"{columns} + i * {height}", f"{result} + i * {callee.size1_out(0)}"
+            return (
+                f"for (int i = 0; i < {count}; i++) {printer.call(blocks.body_of(callee), shared, *places)}"
+            )
+        return printer.call(callee, *arrays, result)

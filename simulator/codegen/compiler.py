@@ -9,14 +9,15 @@ import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.cache import cache_folder, cached_file
-from legrig.simulator.codegen.c_printer import UnprintableError, print_program
+from legrig.simulator.codegen.c_printer import UnprintableError
+from legrig.simulator.codegen.vector_c import Program, print_program
 
 # lanes.c rounds by adding and subtracting a constant, and the loop looks for NaN. Fast maths undoes both.
 SAFE_MATHS = ("-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only")
@@ -59,10 +60,25 @@ def find_compiler() -> Compiler | None:
     return next(filter(None, map(_probe, commands)), None)
 
 
-def apply_to_rows(library: ctypes.CDLL, name: str, rows: Floats, result: Floats, count: int) -> None:
-    """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
-    addresses = ctypes.c_void_p(rows.ctypes.data), ctypes.c_void_p(result.ctypes.data)
-    getattr(library, f"{name}_rows")(*addresses, ctypes.c_long(count))
+class Library:
+    """A compiled `Program`. Each of its C functions takes `constants`, an address, first."""
+
+    def __init__(self, path: Path, constants: Floats) -> None:
+        self._code = ctypes.CDLL(str(path))
+        self._constants = constants  # the address does not keep them alive
+        self.constants = constants.ctypes.data
+
+    def function(self, name: str, pointers: int, counts: int) -> Any:
+        """The C function that takes so many addresses, `constants` among them, and then so many `long`."""
+        function = self._code[name]
+        function.argtypes = [ctypes.c_void_p] * pointers + [ctypes.c_long] * counts
+        function.restype = ctypes.c_long
+        return function
+
+    def apply_to_rows(self, name: str, rows: Floats, result: Floats, count: int) -> None:
+        """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
+        addresses = map(ctypes.c_void_p, (self.constants, rows.ctypes.data, result.ctypes.data))
+        getattr(self._code, f"{name}_rows")(*addresses, ctypes.c_long(count))
 
 
 def _interpret(function: ca.Function, rows: Floats) -> Floats:
@@ -70,14 +86,14 @@ def _interpret(function: ca.Function, rows: Floats) -> Floats:
     return function.map(len(rows))(*np.split(rows.T, starts[:-1])).full().T
 
 
-def _check(library: ctypes.CDLL, function: ca.Function) -> None:
+def _check(library: Library, function: ca.Function) -> None:
     """On random rows, the two may differ by no more than round-off in the inputs would make them."""
     generator = np.random.default_rng(0)
     rows = generator.uniform(0.1, 0.9, (_CHECKED_ROWS, function.numel_in()))
     expected = _interpret(function, rows)
     nudged = _interpret(function, rows * (1 + _ROUND_OFF * generator.normal(size=rows.shape)))
     found = np.full(expected.shape, np.nan)
-    apply_to_rows(library, function.name(), rows, found, _CHECKED_ROWS)
+    library.apply_to_rows(function.name(), rows, found, _CHECKED_ROWS)
     with np.errstate(invalid="ignore"):
         sensitivity = np.fmax.reduce(np.abs(nudged - expected), axis=0)
         allowed = _CHECK_TOLERANCE * (1 + np.abs(expected)) + sensitivity
@@ -86,16 +102,18 @@ def _check(library: ctypes.CDLL, function: ca.Function) -> None:
         raise _BuildError("its code gives other numbers than the interpreter. Check CC and its flags")
 
 
-def _build(compiler: Compiler, source: str, functions: Sequence[ca.Function]) -> bytes:
+def _build(compiler: Compiler, program: Program, functions: Sequence[ca.Function]) -> bytes:
     # Beside the cache where possible: some clusters do not let code run from the temporary folder.
     parent = cache_folder() if os.access(cache_folder(), os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="legrig-", dir=parent, ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "kernel.so"
         command = [*compiler.command, *FLAGS, "-x", "c", "-", "-o", str(path), "-lm"]
-        result = subprocess.run(command, input=source, capture_output=True, text=True, errors="replace")
+        result = subprocess.run(
+            command, input=program.source, capture_output=True, text=True, errors="replace"
+        )
         if result.returncode:
             raise _BuildError(result.stderr.strip()[:300])
-        library = ctypes.CDLL(str(path))
+        library = Library(path, program.constants)
         for function in functions:
             _check(library, function)
         return path.read_bytes()
@@ -103,15 +121,16 @@ def _build(compiler: Compiler, source: str, functions: Sequence[ca.Function]) ->
 
 def load_library(
     functions: Sequence[ca.Function], driver: str = "", *, in_place: bool = False
-) -> ctypes.CDLL | None:
+) -> Library | None:
     """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly."""
     compiler = find_compiler()
     if compiler is None:
         return None
     try:
-        source = print_program(functions, driver, in_place=in_place)
-        inputs = f"{compiler.command}{FLAGS}{compiler.macros}{source}"
-        return ctypes.CDLL(str(cached_file(inputs, ".so", lambda: _build(compiler, source, functions))))
+        program = print_program(functions, driver, in_place=in_place)
+        inputs = f"{compiler.command}{FLAGS}{compiler.macros}{program.source}"
+        path = cached_file(inputs, ".so", lambda: _build(compiler, program, functions))
+        return Library(path, program.constants)
     except (_BuildError, UnprintableError, OSError) as error:
         warnings.warn(
             f"{compiler.command[0]} failed, so the slower interpreter is used: {error}", stacklevel=2

@@ -15,6 +15,7 @@
 #endif
 
 typedef double real __attribute__((vector_size(8 * LANES)));
+typedef double weight;
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE static inline __attribute__((always_inline))
@@ -44,6 +45,8 @@ INLINE real lanes_sqrt(real x) { EACH_LANE x[lane] = __builtin_sqrt(x[lane]); re
 INLINE real lanes_fmin(real a, real b) { bits m = (bits)(a < b); return (real)((m & (bits)a) | (~m & (bits)b)); }
 INLINE real lanes_fmax(real a, real b) { return -lanes_fmin(-a, -b); }
 #endif
+
+#define SQUARE_ROOT lanes_sqrt
 
 INLINE real each_of_one(double (*f)(double), real x) { EACH_LANE x[lane] = f(x[lane]); return x; }
 INLINE real each_of_two(double (*f)(double, double), real a, real b) { EACH_LANE a[lane] = f(a[lane], b[lane]); return a; }
@@ -97,6 +100,39 @@ INLINE real lanes_cos(real x) {
   return (real)((bits)taylor(r * r, 0) ^ flip);
 }
 
+INLINE real with_sign_of(real x, real size) { return (real)((bits)size | ((bits)x & (bits)lanes_all(-0.0))); }
+
+#define LOG_2_HIGH 6.93147180369123816490e-01
+#define LOG_2_LOW 1.90821492927058770002e-10
+
+/* tanh |x| = m / (m + 2), with m = exp(2 |x|) - 1 = 2^k exp(r) - 1 and exp(r) - 1 from its series. */
+INLINE real lanes_tanh(real x) {
+  real twice = 2 * lanes_fmin(lanes_all(20), lanes_fabs(x));
+  real shifted = twice * 1.4426950408889634 + ROUNDER, k = shifted - ROUNDER;
+  real r = (twice - k * LOG_2_HIGH) - k * LOG_2_LOW, z = r * r;
+  real odd = 1 + z * (1 / 6. + z * (1 / 120. + z * (1 / 5040. + z * (1 / 362880. + z * (1 / 39916800. + z * (1 / 6227020800.))))));
+  real even = 1 / 2. + z * (1 / 24. + z * (1 / 720. + z * (1 / 40320. + z * (1 / 3628800. + z * (1 / 479001600.)))));
+  real power = (real)(((bits)shifted + 1023) << 52);
+  real m = power * (r * odd + z * even) + (power - 1);
+  return with_sign_of(x, m / (m + 2)) + lanes_keep((bits)(x != x), x);
+}
+
+/* asinh |x| = log(1 + u). With 1 + u = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1)), from its series. */
+INLINE real lanes_asinh(real x) {
+  real size = lanes_fabs(x), square = size * size;
+  int is_ordinary = 1;
+  EACH_LANE is_ordinary &= size[lane] < 1e150;
+  real u = size + square / (1 + lanes_sqrt(1 + square)), whole = 1 + u;
+  bits exponent = ((bits)(whole * 1.4142135623730951) >> 52) - 1023;
+  real k = (real)(exponent + (bits)lanes_all(ROUNDER)) - ROUNDER, m = (real)((bits)whole - (exponent << 52));
+  real s = (m - 1) / (m + 1), z = s * s, sum = lanes_all(1 / 21.);
+  _Pragma("GCC unroll 10") for (int power = 19; power > 0; power -= 2) sum = sum * z + 1. / power;
+  real lost = (u - (whole - 1)) / whole;
+  real result = with_sign_of(x, k * LOG_2_HIGH + (2 * s * sum + (k * LOG_2_LOW + lost)));
+  if (!is_ordinary) EACH_LANE if (!(size[lane] < 1e150)) result[lane] = asinh(x[lane]);
+  return result;
+}
+
 /* A row's `width` values are `stride` apart. Lanes past the last row repeat it. */
 INLINE void gather(real *to, const double *rows, long width, long stride, long count) {
   const double *row[LANES];
@@ -114,12 +150,12 @@ INLINE void scatter(double *row, const real *from, long width, int lane) {
 
 /* Defines NAME_rows. The arguments after RESULT are those of NAME, as places in `input`. */
 #define ROWS_ENTRY(NAME, INPUTS, OUTPUTS, RESULT, ...)                                   \
-  void NAME##_rows(const double *inputs, double *outputs, long rows) {                   \
+  void NAME##_rows(const weight *constants, const double *inputs, double *outputs, long rows) { \
     real input[INPUTS], output[OUTPUTS];                                                 \
     for (long first = 0; first < rows; first += LANES) {                                 \
       long count = rows - first < LANES ? rows - first : LANES;                          \
       gather(input, inputs + first * INPUTS, INPUTS, 1, count);                          \
-      NAME(__VA_ARGS__, RESULT);                                                         \
+      NAME(constants, __VA_ARGS__, RESULT);                                              \
       for (int lane = 0; lane < count; lane++)                                           \
         scatter(outputs + (first + lane) * OUTPUTS, RESULT, OUTPUTS, lane);              \
     }                                                                                    \

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.codegen.compiler import apply_to_rows, load_library
+from legrig.simulator.codegen.compiler import load_library
 from legrig.simulator.codegen.layout import dense_function
 
 
@@ -44,7 +44,7 @@ class RowFunction:
         result = np.empty((*rows.shape[:-1], self._outputs))
         count = rows.size // self._inputs
         if self._library:
-            apply_to_rows(self._library, "row", rows, result, count)
+            self._library.apply_to_rows("row", rows, result, count)
         elif count:
             BufferedFunction(self._function.map(count))(result, rows)
         return result

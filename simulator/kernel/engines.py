@@ -1,13 +1,12 @@
 """Three ways to run the same kernel: compiled C, CasADi's interpreter, and SciPy's adaptive integrator."""
 
-import ctypes
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.codegen.compiler import find_compiler, load_library
+from legrig.simulator.codegen.compiler import Library, find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.tick import Kernel
 
@@ -33,7 +32,7 @@ class Engine:
 
 
 @cache
-def _compile(kernel: Kernel) -> ctypes.CDLL | None:
+def _compile(kernel: Kernel) -> Library | None:
     sizes = {
         "STATE": kernel.state.size,
         "INPUTS": kernel.inputs.size,
@@ -42,12 +41,9 @@ def _compile(kernel: Kernel) -> ctypes.CDLL | None:
         "STEPS_LEFT": kernel.state.slices["steps_left"].start,
     }
     defines = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
-    library = load_library(
+    return load_library(
         kernel.stages, defines + Path(__file__).with_name("ticks.c").read_text(), in_place=True
     )
-    if library:
-        library.advance.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_long] * 3
-    return library
 
 
 class CompiledEngine(Engine):
@@ -59,7 +55,7 @@ class CompiledEngine(Engine):
         super().__init__(kernel, runs, buffer_slots)
         library = _compile(kernel)
         assert library is not None
-        self._advance = library.advance
+        self._advance = partial(library.function("advance", 6, 3), library.constants)
         arrays = (self.state_rows, self.input_rows, self.parameter_rows, self.draws, self.active)
         self._addresses = [array.ctypes.data for array in arrays]
 

@@ -5,7 +5,7 @@ INLINE int any_positive(real x) {
 }
 
 /* Advances every active run by some slots. Follows the generated stages and their sizes. */
-void advance(double *states, const double *inputs, const double *parameters, const double *draws,
+void advance(const weight *constants, double *states, const double *inputs, const double *parameters, const double *draws,
              const char *active, long runs, long buffer_slots, long slots) {
   real state[STATE], input[INPUTS], parameter[PARAMETERS], draw[DRAWS];
   for (long first = 0; first < runs; first += LANES) {
@@ -18,9 +18,9 @@ void advance(double *states, const double *inputs, const double *parameters, con
     gather(parameter, parameters + first * PARAMETERS, PARAMETERS, 1, count);
     for (long slot = 0; slot < slots; slot++) {
       gather(draw, draws + first * DRAWS * buffer_slots + slot, DRAWS, buffer_slots, count);
-      command(state, input, parameter, draw, state);
-      while (any_positive(state[STEPS_LEFT])) substep(state, input, parameter, draw, state);
-      observe(state, input, parameter, draw, state);
+      command(constants, state, input, parameter, draw, state);
+      while (any_positive(state[STEPS_LEFT])) substep(constants, state, input, parameter, draw, state);
+      observe(constants, state, input, parameter, draw, state);
     }
     for (int lane = 0; lane < count; lane++)
       if (active[first + lane]) scatter(states + (first + lane) * STATE, state, STATE, lane);
