@@ -22,20 +22,34 @@ _FLAGS: dict[str, tuple[str, type, str, str]] = {
     "trial": ("--trial", int, "N", "Which trial of a file that holds several, from 1."),
     "mapping": ("--mapping", Path, "YAML", "A file that names columns and markers, or holds these options."),
 }
+_LOG_FLAGS = {name: _FLAGS[name] for name in ("rate_hz", "angle_unit")} | {
+    "length_unit": ("--length-unit", str, "m|cm|mm", "Unit of the hip's position."),
+    "mapping": ("--mapping", Path, "YAML", "A file that names the columns, with their units and signs."),
+}
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reading flags, in place of its parameter `reading`, which receives a ReadOptions."""
+    return _with_flags(command, _FLAGS)
 
+
+def with_log_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The same with only those that apply to a rig's log."""
+    return _with_flags(command, _LOG_FLAGS)
+
+
+def _with_flags(
+    command: Callable[..., None], flags: dict[str, tuple[str, type, str, str]]
+) -> Callable[..., None]:
     @wraps(command)
     def wrapper(**arguments: Any) -> None:
         from legrig.gaitdata.read_options import ReadOptions
 
-        reading = ReadOptions(**{name: arguments.pop(name) for name in _FLAGS})
+        reading = ReadOptions(**{name: arguments.pop(name) for name in flags})
         command(**arguments, reading=reading.resolved())
 
     parameters = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
-    for name, (flag, kind, value, text) in _FLAGS.items():
+    for name, (flag, kind, value, text) in flags.items():
         annotation: Any = Annotated[kind | None, typer.Option(flag, metavar=value, help=text)]
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
