@@ -16,12 +16,15 @@ from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig, whole_numbers
 from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.channels import JOINTS
+from legrig.simulator.context import make_context
+from legrig.simulator.kernel.tick import RAW_SIGNALS
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import checked_sensors
-from legrig.simulator.protocols import Signals, WornSignals
+from legrig.simulator.protocols import Context, Signals, WornSignals
 from legrig.simulator.run import Run, RunResult
 from legrig.simulator.sensing.noise import columns
+from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.simulator.tick_recorder import TickRecorder
 from legrig.simulator.truth import Truth
 
@@ -220,6 +223,25 @@ class Rig:
         return self._fields(Loop.worn_signals)
 
     @property
+    def raw(self) -> dict[str, Floats]:
+        """What comes before the sensor filter at that tick: encoders, load cell and reference, each (runs,) by name."""
+        signals: dict[str, Floats] = {}
+        for field, names in RAW_SIGNALS.items():
+            signals.update(zip(names, self._state(field).T, strict=True))
+        return signals
+
+    def _state(self, field: str) -> Floats:
+        return self._rows(loop.engine.state[field] for loop in self._loops())
+
+    @property
+    def context(self) -> Context:
+        """What the estimator was told at the start. Only runs that are stepped together have one in common."""
+        loop, *others = self._loops()
+        if others or not self._cohorts[0].is_in_order:
+            raise InputError("Rig: these runs are stepped apart, so each has a context of its own.")
+        return make_context(self._runs, loop.engine, loop.sensors.reading_std, SAMPLE_PERIOD_S)
+
+    @property
     def readings(self) -> Floats:
         """(runs, sensors): the last 10 ms means of `sensors`, as an estimator gets them."""
         return self._rows(loop.sensors.readings[:, columns(self.sensors)] for loop in self._loops())
@@ -232,11 +254,7 @@ class Rig:
     @property
     def loop_state(self) -> dict[str, Floats]:
         """For a stability check: (runs, size) copies of the state through which one tick acts on the next."""
-        engines = [loop.engine for loop in self._loops()]
-        return {
-            name: self._rows(engine.state[name] for engine in engines)
-            for name in engines[0].kernel.loop_state
-        }
+        return {name: self._state(name) for name in self._loops()[0].engine.kernel.loop_state}
 
     def nudge(self, changes: Mapping[str, Floats]) -> None:
         """Add (runs, size) `changes` to fields of `loop_state`: `{"v": kick}` is a push."""

@@ -151,3 +151,18 @@ def test_misuse_is_refused_with_the_fix():
     ):
         with pytest.raises(legrig.InputError, match=fix):
             call()
+
+
+def test_raw_signals_are_what_the_filter_gets():
+    rig = legrig.Rig(
+        {"extends": "osl", "strides": 1, "controller.filter.enabled": False}, "measured", seeds=[0, 1]
+    )
+    rig.reset()
+    for _ in range(50):
+        signals = rig.step()
+    raw = rig.raw
+    assert raw["knee_angle"] == pytest.approx(signals.q[:, 2], abs=1e-12)
+    assert raw["hip_velocity"] == pytest.approx(signals.v[:, 0], abs=1e-12)
+    assert np.array_equal(raw["ankle_acceleration_ref"], signals.a_ref[:, 3])
+    assert np.array_equal(raw["load_fz"], signals.wrench[:, 1])
+    assert (rig.context.runs, rig.context.period_s, rig.context.differenced_over_s) == (2, 0.01, 0.002)

@@ -35,8 +35,11 @@ def _difference(
     return velocity, exact_velocity, {"last_counts": counts, "last_exact": exact}
 
 
-def _filter(slot: Slot, deviation: ca.SX) -> dict[str, ca.SX]:
-    """Complementary filter for position, low-pass for velocity. Gains of 1 pass the measurement through."""
+def sensor_filter(slot: Slot, deviation: ca.SX) -> dict[str, ca.SX]:
+    """The next `q_deviation` and `v_deviation`, from the encoders less the reference.
+
+    It is a complementary filter for position, and a low-pass for velocity. Gains of 1 pass the measurement through.
+    """
     state, parameters = slot.state, slot.parameters
     position, velocity = ca.vertsplit(deviation, 4)
     predicted = state["q_deviation"] + parameters["tick_s"] * velocity
@@ -90,7 +93,7 @@ def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
     encoders = ca.if_else(
         slot.inputs["dropped"], state["encoders"], _quantise(smooth, parameters["resolution"])
     )
-    at_tick |= {"encoders": encoders, **_filter(slot, encoders - reference)}
+    at_tick |= {"encoders": encoders, **sensor_filter(slot, encoders - reference)}
 
     is_tick = slot.draws.get("tick_follows")
     changes |= slot.only_at_ticks(is_tick, at_tick)

@@ -11,7 +11,7 @@ from typing import Any
 
 import casadi as ca
 
-from legrig.simulator.channels import ENCODERS, JOINTS, PROSTHESIS
+from legrig.simulator.channels import ENCODERS, JOINTS, LOAD_CELL, POSITIONS, PROSTHESIS, VELOCITIES, WRENCH
 from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
 from legrig.simulator.kernel import fields
 from legrig.simulator.kernel.electronics import sense
@@ -23,6 +23,16 @@ from legrig.simulator.model.contact import ground_wrench
 from legrig.simulator.model.dynamics import clip
 from legrig.simulator.protocols import ControlLaw, Signals, WornSignals
 from legrig.simulator.reference.knots import interpolate
+
+RAW_SIGNALS = {
+    "encoders": ENCODERS,
+    "load_cell": LOAD_CELL,
+    "q_ref": tuple(f"{name}_ref" for name in POSITIONS),
+    "v_ref": tuple(f"{name}_ref" for name in VELOCITIES),
+    "a_ref": tuple(f"{joint}_acceleration_ref" for joint in JOINTS),
+    "wrench_ref": tuple(f"{name}_ref" for name in WRENCH),
+}
+"""The fields of the state that reach the filter and the laws from outside at each tick, and their entries' names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +99,7 @@ def worn_signals(encoders: Any, wrench: Any, parameters: Mapping[str, Any]) -> W
     )
 
 
-def _run_law(law: ControlLaw, slot: Slot, signals: Signals) -> tuple[ca.SX, ca.SX]:
+def run_law(law: ControlLaw, slot: Slot, signals: Signals) -> tuple[ca.SX, ca.SX]:
     """Its efforts and next memory. It is told nothing of the real plant.
 
     Where knee and ankle take their torques from elsewhere, it is told that they are where they should be. It then
@@ -116,7 +126,7 @@ def _command(law: ControlLaw | None, slot: Slot) -> dict[str, ca.SX]:
     signals = controller_signals(state, slot.inputs, slot.parameters)
     demand, memory = slot.inputs["external_effort"], state["law_memory"]
     if law:
-        from_law, memory = _run_law(law, slot, signals)
+        from_law, memory = run_law(law, slot, signals)
         demand = ca.if_else(slot.inputs["is_overridden"], demand, from_law)
     at_tick = {"command": clip(demand, slot.parameters["effort_limit"]), "law_memory": memory}
     changes = slot.only_at_ticks(state.get("tick_due"), at_tick)
