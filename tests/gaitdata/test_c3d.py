@@ -103,3 +103,14 @@ def test_damaged_bytes_give_a_recording_or_a_message(trial, save, changes):
         content[place] = byte
     with suppress(InputError):
         assert read_recording(save(bytes(content), "damaged.c3d")).rate_hz > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_markers_that_show_no_direction_leave_it_to_the_plate(make_walker, tmp_path, seed):
+    walker = make_walker(seconds=4)
+    scatter = np.random.default_rng(seed).uniform(0, [1000, 1000, 1500], (10, len(walker.time), 3))
+    columns = {f"M{one}_{axis}": scatter[one, :, "xyz".index(axis)] for one in range(10) for axis in "xyz"}
+    walker.markers = lambda scale: columns
+    recording = read_recording(write_c3d(tmp_path / "walk.c3d", walker))
+    np.testing.assert_allclose(recording.channels["right_fx_n"], walker.truth["right_fx_n"], atol=1e-3)
+    assert any("markers show no direction" in note for note in recording.notes)

@@ -79,3 +79,10 @@ def test_steps_beside_the_plate_are_missing_and_not_zero(walker, save):
         (stride,) = find_strides(recording, leg).clean
         assert stride.samples / 100 == pytest.approx(walker.period_s, abs=0.015)
     assert recording.mass_kg == pytest.approx(70, rel=0.025)
+
+
+def test_unnamed_markers_show_the_direction_by_their_swing(walker, save):
+    turned = Rotation.from_euler("z", 90, degrees=True).as_matrix().round()
+    names = {"A": "right_hip", "B": "right_knee", "D": "right_ankle", "E": "right_toe"}
+    recording = read_recording(save({"time": walker.time} | walker.vectors(names, turned)))
+    np.testing.assert_allclose(recording.markers["D"], walker.points["right_ankle"], atol=1e-5)

@@ -21,6 +21,7 @@ THIGH_PER_SHANK = (0.55, 1.9)
 MOST_HYPEREXTENSION_RAD = np.radians(35)
 HEADING_STEP_RAD = np.radians(15)
 WIDEST_TURN_RAD = np.radians(45)
+CLEAR_SWING_SD = 5
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Markers:
     positions: dict[str, Floats] = field(default_factory=dict)
     landmarks: dict[str, Floats] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)  # the marker behind each landmark
-    frame: Floats | None = None  # see `walking_frame`
+    frame: Floats | None = None  # see `walking_frame`; None if the markers show no direction
     columns: list[Column] = field(default_factory=list)
 
 
@@ -109,7 +110,25 @@ def _up(points: dict[str, Floats], seen: list[Floats]) -> Floats:
     return np.eye(3)[np.argmin(lowest)]
 
 
-def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Floats:
+def _swing_direction(seen: list[Floats], level: Floats) -> Floats | None:
+    """Markers move fastest when they swing forward, on a treadmill as on the floor, which skews their steps."""
+    steps = np.concatenate([np.diff(position, axis=0) for position in seen])
+    steps = steps[~np.isnan(steps[:, 0])]
+    if not len(steps):
+        return None
+    limit = np.percentile(np.abs(steps), 99.5)
+    clipped = np.clip(steps, -limit, limit)
+    cubes = clipped * clipped * clipped  # ten times as fast as a power
+    swing = cubes.sum(axis=0) * level
+    along = cubes[:, np.argmax(np.abs(swing))]
+    by_chance = np.sqrt(along @ along)  # the standard deviation of the sum, if each sign were a coin's toss
+    if np.abs(swing).max() <= CLEAR_SWING_SD * by_chance:
+        return None
+    return nearest_axis(swing)
+
+
+def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Floats | None:
+    """The walking direction, or None if the markers show none."""
     level = 1 - np.abs(up)
     pelvis = pelvis_axes(points)
     ahead = _typical([pelvis.ahead] if pelvis else [])
@@ -123,16 +142,7 @@ def _forward(points: dict[str, Floats], seen: list[Floats], up: Floats) -> Float
     along_foot = _typical(_between(points, ("heel", "toe"), ("ankle", "toe")))
     if along_foot is not None and (along_foot * level).any():
         return nearest_axis(along_foot * level)
-    # Markers move fastest when they swing forward, on a treadmill as on the floor.
-    steps = np.concatenate([np.diff(position, axis=0) for position in seen])
-    steps = steps[~np.isnan(steps[:, 0])]
-    if len(steps):
-        limit = np.percentile(np.abs(steps), 99.5)
-        clipped = np.clip(steps, -limit, limit)
-        swing = np.mean(clipped * clipped * clipped, axis=0) * level  # ten times as fast as a power
-        if swing.any():
-            return nearest_axis(swing)
-    return nearest_axis(level)
+    return _swing_direction(seen, level)
 
 
 def _check_legs(points: dict[str, Floats], names: dict[str, str], path: Path, options: ReadOptions) -> None:
@@ -169,11 +179,19 @@ def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, note
     scale = _scale(points, seen, first, options, notes)
     up = axis_vector(options.up) if options.up else _up(points, seen)
     forward = axis_vector(options.forward) if options.forward else _forward(points, seen, up)
+    shows_direction = forward is not None
+    if forward is None:
+        forward = nearest_axis(1 - np.abs(up))
     if abs(forward @ up) > 0.5:
         raise InputError(
             f"{first.path}: --forward {options.forward} is the markers' vertical. Give --up too."
         )
-    if not (options.up and options.forward):
+    if not shows_direction:
+        guess = f"Theirs are taken as {axis_name(up)} up and {axis_name(forward)} forward"
+        notes.append(
+            f"The markers show no direction, so the plates' axes do not follow them. {guess} (--up, --forward)."
+        )
+    elif not (options.up and options.forward):
         notes.append(f"Markers: up is {axis_name(up)} and forward is {axis_name(forward)} (--up, --forward).")
     frame = walking_frame(forward, up)
     positions = {name: scale * position @ frame.T for name, position in positions.items()}
@@ -184,7 +202,7 @@ def read_markers(columns: list[Column], clock: Clock, options: ReadOptions, note
             points[f"{leg}_hip"] = hip_centre(pelvis, leg)
             names[f"{leg}_hip"] = "from the pelvis"
     _check_legs(points, names, first.path, options)
-    return Markers(positions, points, names, frame, used)
+    return Markers(positions, points, names, frame if shows_direction else None, used)
 
 
 def _from_vertical(upper: Floats, lower: Floats) -> Floats:
