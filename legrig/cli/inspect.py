@@ -1,4 +1,4 @@
-"""`legrig inspect`: what a recording holds, and what was inferred in reading it."""
+"""`legrig inspect`: what a recording or a log holds, and what was inferred in reading it."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,24 @@ from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
 
 PLOT_FORMATS = ("png", "pdf", "svg")
+KINDS = ("log", "recording")
+
+
+def _read(files: list[Path], kind: str | None, reading: Any) -> tuple[Any, Any]:
+    """The recording and the log, of which one may be None."""
+    from legrig.gaitdata.log_or_recording import read_either
+    from legrig.gaitdata.read import read_recording
+    from legrig.gaitdata.rig_logs import read_log
+
+    if kind is None:
+        return read_either(files, reading)
+    if kind.lower() not in KINDS:
+        raise InputError(f"--as {kind}: choose log or recording.")
+    if kind.lower() == "recording":
+        return read_recording(files, options=reading), None
+    if len(files) > 1:
+        raise InputError("--as log: a log is one file. Inspect each on its own.")
+    return None, read_log(files[0], reading)
 
 
 @with_reading_flags
@@ -21,9 +39,15 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the plot if it exists.")] = False,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--as", metavar="log|recording", help="A rig's log, or a gait recording. Default: by its columns."
+        ),
+    ] = None,
     reading: Any = None,
 ) -> None:
-    """Show what a recording holds, and each thing inferred in reading it.
+    """Show what a recording or a rig's log holds, and each thing inferred in reading it.
 
     Reads CSV and other text, Excel, MATLAB, C3D, OpenSim .mot, .sto and .trc, and the exports of Vicon, Qualisys,
     Visual3D, D-Flow, Delsys and Xsens.
@@ -39,14 +63,20 @@ def command(
         except InputError as error:
             raise InputError(str(error).replace("another --out", "another --plot")) from None
 
-    from legrig.gaitdata.read import read_recording
+    from legrig.gaitdata.rig_logs.summary import describe_log, summarise_log
     from legrig.gaitdata.summary import describe, summarise
 
-    recording = read_recording(files, options=reading)
-    print(json.dumps(summarise(recording), indent=2, allow_nan=False) if as_json else describe(recording))
+    recording, log = _read(files, kind, reading)
+    if as_json:
+        summary = summarise(recording) if recording else {}
+        print(json.dumps(summary | ({"log": summarise_log(log)} if log else {}), indent=2, allow_nan=False))
+    else:
+        print(describe_log(log) if log else describe(recording))
     if plot:
+        from legrig.report.log_plot import plot_log
         from legrig.report.recording_plot import plot_recording
         from legrig.report.style import render
 
-        write_atomically(plot, render(plot_recording(recording), (suffix,))[suffix])
+        figure = plot_log(log) if log else plot_recording(recording)
+        write_atomically(plot, render(figure, (suffix,))[suffix])
         typer.echo(f"Plot: {plot}", err=True)

@@ -21,7 +21,7 @@ SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 COMMENT_MARKS = ("#", "//", "%")
 MISSING = frozenset(
-    ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", ".")
+    ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none", "error", "-", "--", "?", ".")
 )
 PROBE_LINES = 400
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?|[-+]?inf", re.IGNORECASE)

@@ -1,7 +1,7 @@
 """A rig's log in memory."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -37,6 +37,8 @@ class RigLog:
     """For messages: the file that it was read from."""
     notes: tuple[str, ...] = ()
     """What was inferred or left out in reading it."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The file's name for each channel."""
 
     def __post_init__(self) -> None:
         time_s = np.asarray(self.time_s, dtype=float)
@@ -122,4 +124,5 @@ class RigLog:
             if unnamed in self.channels and named in self.channels:
                 raise InputError(f"{self.name}: it holds {named} already, so its unnamed joint is another.")
         channels = {renamed.get(name, name): values for name, values in self.channels.items()}
-        return replace(self, channels=channels)
+        columns = {renamed.get(name, name): column for name, column in self.columns.items()}
+        return replace(self, channels=channels, columns=columns)

@@ -64,7 +64,8 @@ def log_of_table(table: RawTable, options: ReadOptions) -> RigLog:
     kept = rising_rows(time_s, notes)
     channels = channels_in_si(table, entries, options, notes)
     log = RigLog(time_s[kept], {name: values[kept] for name, values in channels.items()}, table.where)
-    return replace(log, notes=(*notes, *_column_notes(table, entries, clock), *remarks_on(log)))
+    notes += _column_notes(table, entries, clock) + remarks_on(log)
+    return replace(log, notes=tuple(notes), columns={name: entry.column for name, entry in entries.items()})
 
 
 def read_log(path: str | PathLike[str], options: ReadOptions | None = None, **settings: Any) -> RigLog:

@@ -127,7 +127,7 @@ def rising_rows(time_s: Floats, notes: list[str]) -> Flags:
     latest_before = np.fmax.accumulate(np.concatenate([[-np.inf], time_s[:-1]]))
     is_later = time_s > latest_before
     if unstamped := int(np.isnan(time_s).sum()):
-        notes.append(f"Rows with no time stamp are left out: {unstamped:,}.")
+        notes.append(f"Rows left out, as they have no time stamp: {unstamped:,}.")
     if stale := int((time_s <= latest_before).sum()):
-        notes.append(f"Rows whose stamp is no later than the one before are left out: {stale:,}.")
+        notes.append(f"Rows left out, as their stamp repeats or steps back: {stale:,}.")
     return is_later
