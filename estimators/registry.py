@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from legrig.core.errors import InputError, suggest
-from legrig.estimators.models.rig_weights import IDEAL_RIG, OSL_RIG, ShippedEstimator
+from legrig.estimators.models.rig_weights import IDEAL_RIG, OSL_RIG
 from legrig.simulator import channels
 from legrig.simulator.protocols import Baseline
 
@@ -161,6 +161,8 @@ def load_estimator(name_or_path: str | Path) -> Estimator:
 
 def make_estimator(name_or_path: str) -> Estimator | Baseline:
     """A built-in estimator or baseline, or the model in a file. A learned one's name follows the rig."""
+    from legrig.estimators.models.shipped import ShippedEstimator
+
     if name_or_path in BASELINES:
         return Baseline(name_or_path)
     if name_or_path in ESTIMATORS and ESTIMATORS[name_or_path].part:

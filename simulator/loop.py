@@ -9,6 +9,7 @@ from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.channels import JOINTS, PROSTHESIS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import make_context
+from legrig.simulator.kernel.estimate import complete_wrenches
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
@@ -30,16 +31,6 @@ NOISE_SAMPLES = 20
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")
 _FZ_ALONE = (0, 1, 0)
-
-
-def complete_wrench(fz: Floats, wrench_ref: Floats) -> Floats:
-    """For an estimator of Fz alone, (runs, 1): Fx and the moment are the reference's, scaled as Fz is.
-
-    The scale is at most 2, since the reference's Fz is near zero at the ends of stance.
-    """
-    wrench = wrench_ref * np.clip(fz / np.maximum(wrench_ref[:, 1:2], 1.0), 0, 2)
-    wrench[:, 1:2] = fz
-    return wrench
 
 
 class Loop:
@@ -222,7 +213,7 @@ class Loop:
             result = estimator.step(self.sensors.readings.take(self._estimator_columns, axis=1))
         wrench = self._finite("estimator", checked("estimator", result, (runs, 3), (runs, 1)))
         if wrench.shape[1] == 1:
-            wrench = complete_wrench(wrench, self.engine.state["wrench_ref"])
+            wrench = complete_wrenches(wrench, self.engine.state["wrench_ref"])
             self.engine.parameters["is_estimated"][:] = _FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
 

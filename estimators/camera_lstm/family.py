@@ -17,15 +17,17 @@ from legrig.estimators.camera_lstm import channels
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
+from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import Channels, NamedColumns
-from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.models.wrench_estimator import WrenchEstimator
 from legrig.estimators.networks.lstm import LstmNetwork
-from legrig.estimators.networks.recurrence import stepper, unroll
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Windowed
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.channels import CAMERA
+from legrig.simulator.protocols import Estimator
 
 WINDOWS_AT_ONCE = 256
 
@@ -121,20 +123,15 @@ class Lstm(RecordingFamily):
         run = partial(network.run_in_torch, dropout=dropout)
         return TrainedModel(metadata, fit_by_bptt(run, first, draw, schedule, validation, job.progress))
 
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step that carries the state or, without `carry_state`, runs afresh over the last window."""
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork:
+        """The network with its state carried or, without `carry_state`, run afresh over the last window."""
         network, settings = _network(model.metadata)
-        if settings.carry_state:
-            return stepper(network, model.arrays, model.metadata)
-        window: list[Floats] = []
+        return Scaled(network if settings.carry_state else Windowed(network, settings.window), model.metadata)
 
-        def step(inputs: Floats) -> Floats:
-            newest = model.metadata.input_scaling.apply(inputs)
-            window[:] = [*window[1:], newest] if window else [newest] * settings.window
-            outputs = unroll(np, network, model.arrays, np.stack(window, axis=1))
-            return model.metadata.output_scaling.undo(outputs[:, -1])
-
-        return step
+    def estimator(self, model: TrainedModel) -> Estimator:
+        """A pass over a whole window is too long to compile, so such a model steps in NumPy."""
+        _, settings = _network(model.metadata)
+        return super().estimator(model) if settings.carry_state else WrenchEstimator(model, self.start)
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
         """What `start` gives, to single precision, with many windows side by side in torch's fused kernel."""

@@ -5,22 +5,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
-from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, PhysicsFeatures
+from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, plan_physics
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
+from legrig.estimators.models.learned_estimator import LearnedEstimator
 from legrig.estimators.models.model_file import Metadata, TrainedModel
+from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import RigRuns, Series, Trial
-from legrig.estimators.models.wrench_estimator import Step, check_loop_rate
-from legrig.estimators.networks.recurrence import stepper
+from legrig.estimators.networks.recurrence import RecurrentNetwork
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
 from legrig.estimators.training.windows import WindowSampler, validation_windows
 from legrig.simulator.channels import WRENCH
+from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RunningStep, StepPlan
 
 INPUTS = feature_names(FEATURES)
 OUTPUTS = tuple(f"{name}_correction" for name in WRENCH)
@@ -42,24 +45,18 @@ def network_of(metadata: Metadata) -> GainNetwork:
     return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
 
 
-class HybridEstimator:
+class HybridEstimator(LearnedEstimator):
     """The model in the loop: w = the filter's wrench + `scale_n` × the network's correction."""
 
     sensors = CHANNELS
 
-    def __init__(self, model: TrainedModel) -> None:
-        self.model = model
+    def physics(self, context: Context) -> StepPlan:
+        """The filter, the identification and the springs."""
+        return plan_physics(context)
 
-    def reset(self, context: Context) -> None:
-        """Start the filter, the identification and the network afresh for a batch of runs."""
-        check_loop_rate(self.model, context)
-        self._physics = PhysicsFeatures(context)
-        self._correct = FAMILY.start(self.model, context.runs)
-
-    def step(self, readings: Floats) -> Floats:
-        """(runs, `sensors`) to (runs, 3): Fx and Fz in N, and the moment in N m."""
-        features = self._physics.step(readings)
-        return never_pulling(features[:, FILTERED] + self._physics.scale_n * self._correct(features))
+    def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
+        """Fx and Fz in N, and the moment in N m."""
+        return never_pulling(physics["features"][FILTERED] + physics["scale_n"] * outputs)
 
 
 class Hybrid(ModelFamily):
@@ -79,9 +76,9 @@ class Hybrid(ModelFamily):
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The physics' features as inputs, and the filter's error in units of `scale_n` as targets."""
-        physics = PhysicsFeatures(runs.context)
-        features = np.stack([physics.step(sample) for sample in runs.readings.swapaxes(0, 1)], axis=1)
-        corrections = (runs.wrench - features[..., FILTERED]) / physics.scale_n[:, None]
+        physics = RunningStep(plan_physics(runs.context)).over(runs.readings)
+        features = physics["features"]
+        corrections = (runs.wrench - features[..., FILTERED]) / physics["scale_n"]
         return [
             Series(inputs, targets, INPUTS, OUTPUTS, 1 / runs.context.period_s, float(speed))
             for inputs, targets, speed in zip(features, corrections, runs.speed_m_s, strict=True)
@@ -101,13 +98,13 @@ class Hybrid(ModelFamily):
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)
 
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step from features to the correction. `HybridEstimator` makes the features."""
-        return stepper(network_of(model.metadata), model.arrays, model.metadata)
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork:
+        """From features to the correction. `HybridEstimator` makes the features."""
+        return Scaled(network_of(model.metadata), model.metadata)
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
         """The physics and the network together."""
-        return HybridEstimator(model)
+        return HybridEstimator(model, self.recurrence(model))
 
 
 FAMILY = Hybrid()

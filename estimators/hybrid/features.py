@@ -3,31 +3,23 @@
 Trained weights depend on every number made here, so a change needs `legrig train hybrid`.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
-from legrig.estimators.hybrid.foot_springs import FootSprings
-from legrig.estimators.hybrid.identification import SwingIdentifier
+from legrig.estimators.hybrid.foot_springs import SPRINGS_STATE, follow_springs
+from legrig.estimators.hybrid.identification import identified, identifier_step, plan_identifier
+from legrig.estimators.observers.drive_identification import drive_step, plan_drives
 from legrig.estimators.observers.ekf import ExtendedKalmanFilter
-from legrig.estimators.observers.kalman import WRENCH, KalmanTuning
+from legrig.estimators.observers.kalman import KalmanTuning, filter_known
+from legrig.estimators.observers.kalman_step import FILTER_KNOWN, FILTER_STATE, filter_period
 from legrig.estimators.observers.period_model import STATE
-from legrig.estimators.observers.readings import (
-    EFFORT,
-    MOTION,
-    POSITION,
-    VELOCITY,
-    encoder_lead_s,
-    geometry_for_noise,
-    momentum_std,
-    noise_std,
-)
-from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.codegen.row_function import RowFunction
-from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
+from legrig.estimators.observers.readings import MOTION, POSITION, READINGS, RigForm, momentum_std, noise_std
+from legrig.simulator.codegen.layout import Layout, Symbols
+from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, clip, model, smooth_sign
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RowStep, StepPlan
 
 # Forces and torques, in units of `scale_n`. The correction is a weighted sum of these.
 EVIDENCE = {
@@ -72,102 +64,117 @@ FILTER_TUNING = KalmanTuning(
 )
 _BEND_USABLE_BELOW = 2e-6  # position noise, m or rad
 _LARGEST_BEND = 1000.0
-_SLIDE, _FZ = slice(0, 1), slice(1, 2)  # columns of the joints and of the wrench
+_SLIDE, _FZ = 0, 1  # places among the joints and in the wrench
+_KNOWN = {
+    "nominal": len(PARAMETERS),
+    "foot_geometry": len(GEOMETRY),
+    "scale_n": 1,
+    "bend_trust": 4,
+    "noise": 3,
+}
+
+
+def _inverse_dynamics(
+    form: RigForm, known: Symbols, middle: Symbols, change: Symbols, filtered: Symbols, armature: ca.SX
+) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Y, the efforts on the links, and M times the bend, one period ago: where the last two readings meet."""
+    period_s, q = form.period_s, filtered["q"]
+    acceleration = change["v"] / period_s
+    regressor = model().regressor(q, middle["v"], middle["v"], acceleration, known["geometry"])
+    effort = middle["effort"] + change["effort"] * (form.encoder_lead_s / period_s) - armature * acceleration
+    # Positions and velocities disagree by q''' T² / 12, which tells the load's rate a sample early.
+    bend = (change["q"] / period_s - middle["v"]) * (12 / period_s)
+    return regressor, effort, model().mass(q, known["theta"], known["geometry"]) @ bend
+
+
+def _equations(form: RigForm, state: Symbols, fixed: Symbols, read: Symbols) -> tuple[Symbols, Symbols]:
+    drives_state, net = drive_step(form)(state["drives"], fixed["drives"], READINGS.join(read))
+    theta, effort_offset = identified(state["identifier"], fixed["nominal"])
+    known = {**fixed, "theta": theta}
+    corrected = {**net, "effort": net["effort"] - effort_offset}
+    filter_state, innovation = filter_period(form, ExtendedKalmanFilter().spread(), state, known, corrected)
+    now = STATE.fields(filter_state["mean"])
+    last = STATE.fields(ca.if_else(state["started"], state["mean"], filter_state["mean"]))
+
+    readings = READINGS.join(net)
+    last_readings = ca.if_else(state["started"], state["readings"], readings)
+    middle = READINGS.fields((readings + last_readings) / 2)
+    change = READINGS.fields(readings - last_readings)
+    regressor, effort, bend = _inverse_dynamics(form, known, middle, change, last, net["armature"])
+    sample = ca.vertcat(ca.vec(regressor), effort, net["doubt"])
+    identifier_state, _ = identifier_step()(state["identifier"], known["identifier"], sample)
+    needed = regressor @ theta + effort_offset
+    from_ground = needed - effort
+
+    foot = {"geometry": known["foot_geometry"], "scale_n": known["scale_n"]}
+    least_fz = ca.fmin(now["wrench"][_FZ], last["wrench"][_FZ])
+    springs_state, springs = follow_springs(
+        state, foot, filter_state["mean"][MOTION], from_ground[_SLIDE], least_fz
+    )
+    evidence = {
+        "residual": from_ground - model().jacobian(last["q"], known["geometry"]).T @ last["wrench"],
+        "bend": clip(known["bend_trust"] * bend, _LARGEST_BEND),
+        "learned": (needed - regressor @ known["nominal"])[_SLIDE],
+        "filter_change": now["wrench"] - last["wrench"],
+        "filter_rate": now["wrench_rate"] * form.period_s,
+        "effort_change": change["effort"],
+        "spring_change": springs["change_n"],
+        "spring_excess": ca.sum1(springs["force_n"]) - now["wrench"][_FZ],
+        "spring_misfit": springs["misfit_n"],
+        "relative_wrench": now["wrench"],
+    }
+    hip_velocity = ca.vertcat(now["v"][_SLIDE], middle["v"][_SLIDE])
+    situation = {
+        "wrench": now["wrench"],
+        "angles": now["q"][_SLIDE + 1 :],
+        "velocities": now["v"],
+        "effort": corrected["effort"],
+        "innovation": ca.asinh(innovation),
+        "spring": springs["force_n"],
+        "nearness": springs["nearness"],
+        "foot_velocity": springs["velocity_m_s"],
+        "friction": smooth_sign(hip_velocity, known["geometry"][-1]),
+        "noise": known["noise"],
+    }
+    features = FEATURES.join({name: value / known["scale_n"] for name, value in evidence.items()} | situation)
+    parts = {"readings": readings, "drives": drives_state, "identifier": identifier_state}
+    outputs = {
+        "features": features,
+        "scale_n": known["scale_n"],
+        "theta": theta,
+        "effort_offset": effort_offset,
+    }
+    return {**filter_state, **springs_state, **parts}, outputs
 
 
 @cache
-def _balance() -> RowFunction:
-    """Rows of q, q', q'', w, a velocity b, θ and the geometry to the columns of Y, Jᵀ w and M b."""
-    known = {"theta": len(PARAMETERS), "geometry": len(GEOMETRY)}
-    row, at = Layout({"q": 4, "v": 4, "a": 4, "wrench": 3, "b": 4, **known}).symbols()
-    leg, q, geometry = model(), at["q"], at["geometry"]
-    columns = (
-        leg.regressor(q, at["v"], at["v"], at["a"], geometry),
-        leg.jacobian(q, geometry).T @ at["wrench"],
-        leg.mass(q, at["theta"], geometry) @ at["b"],
-    )
-    return RowFunction(row, ca.horzcat(*columns))
+def _step(form: RigForm) -> RowStep:
+    drives, identifier = drive_step(form), identifier_step()
+    part_states = {
+        "readings": READINGS.size,
+        "drives": drives.state.size,
+        "identifier": identifier.state.size,
+    }
+    state = Layout(FILTER_STATE | SPRINGS_STATE | part_states)
+    known = Layout(FILTER_KNOWN | _KNOWN | {"drives": drives.known.size, "identifier": identifier.known.size})
+    return RowStep(state, known, READINGS, partial(_equations, form))
 
 
-class PhysicsFeatures:
-    """Turns each sample of readings into `FEATURES`, for a batch of runs.
+def plan_physics(context: Context) -> StepPlan:
+    """From `readings.CHANNELS` to `features`, through the Kalman filter, the identifier and the foot's springs.
 
-    It holds the Kalman filter, the identifier that feeds it parameters, and the foot's springs.
+    The other outputs are the `theta` and `effort_offset` in use, and `scale_n`: roughly the size of a correction at
+    this noise, from 10 N with none to 40 N at 0 dB.
     """
-
-    def __init__(self, context: Context) -> None:
-        self.scale_n = np.sqrt(100 + 1000 * momentum_std(context)[:, _SLIDE])
-        """(runs, 1): roughly the size of a correction at this noise, from 10 N with none to 40 N at 0 dB."""
-        self._context = context
-        self._filter = ExtendedKalmanFilter(FILTER_TUNING)
-        self._filter.reset(context)
-        self.identifier = SwingIdentifier(context)
-        self._springs = FootSprings(context.geometry, self.scale_n)
-        self._geometry = geometry_for_noise(context, FILTER_TUNING.friction_widening)
-        self._bend_trust = 1 / (1 + (noise_std(context)[:, POSITION] / _BEND_USABLE_BELOW) ** 2)
-        noise = context.noise_std
-        noise_levels = [self.scale_n, noise["knee_velocity"] + 1e-3, noise["hip_effort"] + 1]
-        self._noise = np.log(np.column_stack(noise_levels))
-        self._last: tuple[Floats, Floats] | None = None
-
-    def _inverse_dynamics(
-        self, middle: Floats, change: Floats, state: Floats
-    ) -> tuple[Floats, dict[str, Floats]]:
-        """Fz and its evidence one period ago, where the last two readings meet and the filter had `state`."""
-        period_s, identifier = self._context.period_s, self.identifier
-        # Positions and velocities disagree by q''' T² / 12, which tells the load's rate a sample early.
-        bend = (change[:, POSITION] / period_s - middle[:, VELOCITY]) * (12 / period_s)
-        motion = (state[:, POSITION], middle[:, VELOCITY], change[:, VELOCITY] / period_s)
-        terms = _balance()(np.hstack([*motion, state[:, WRENCH], bend, identifier.theta, self._geometry]))
-        terms = terms.reshape(len(state), -1, 4).mT
-        regressor, filtered, bend = terms[..., :-2], terms[..., -2], terms[..., -1]
-        effort = middle[:, EFFORT] + change[:, EFFORT] * (encoder_lead_s(self._context) / period_s)
-        drives = self._filter.drives
-        effort -= drives.learned["armature"] * change[:, VELOCITY] / period_s
-        needed = (regressor @ identifier.theta[..., None])[..., 0] + identifier.effort_offset
-        nominal = (regressor @ self._context.model_parameters[..., None])[..., 0]
-        identifier.add(regressor, effort, drives.doubt)
-        return (needed - effort)[:, _SLIDE], {
-            "residual": needed - effort - filtered,
-            "bend": np.clip(self._bend_trust * bend, -_LARGEST_BEND, _LARGEST_BEND),
-            "learned": (needed - nominal)[:, _SLIDE],
-        }
-
-    def step(self, readings: Floats) -> Floats:
-        """(runs, `readings.CHANNELS`) to (runs, `FEATURES`)."""
-        readings = self._filter.drives.step(readings)
-        corrected = readings.copy()
-        corrected[:, EFFORT] -= self.identifier.effort_offset
-        self._filter.use_parameters(self.identifier.theta)
-        self._filter.step_net(corrected)
-        state, springs = self._filter.state, self._springs
-        last_readings, last_state = self._last or (readings, state)
-        self._last = readings, state
-
-        middle, change = (readings + last_readings) / 2, readings - last_readings
-        wrench = state[:, WRENCH]
-        last_fz, evidence = self._inverse_dynamics(middle, change, last_state)
-        springs.step(state[:, MOTION], last_fz, np.minimum(wrench, last_state[:, WRENCH])[:, _FZ])
-        evidence |= {
-            "filter_change": wrench - last_state[:, WRENCH],
-            "filter_rate": state[:, STATE.slices["wrench_rate"]] * self._context.period_s,
-            "effort_change": change[:, EFFORT],
-            "spring_change": springs.change_n,
-            "spring_excess": springs.force_n.sum(axis=1, keepdims=True) - wrench[:, _FZ],
-            "spring_misfit": springs.misfit_n,
-            "relative_wrench": wrench,
-        }
-        hip_velocity = np.column_stack([values[:, VELOCITY.start] for values in (state, middle)])
-        fields = {name: value / self.scale_n for name, value in evidence.items()} | {
-            "wrench": wrench,
-            "angles": state[:, POSITION][:, _SLIDE.stop :],
-            "velocities": state[:, VELOCITY],
-            "effort": corrected[:, EFFORT],
-            "innovation": np.arcsinh(self._filter.innovation),
-            "spring": springs.force_n,
-            "nearness": springs.nearness,
-            "foot_velocity": springs.velocity_m_s,
-            "friction": hip_velocity / np.hypot(hip_velocity, self._geometry[:, -1:]),
-            "noise": self._noise,
-        }
-        return np.hstack([fields[name] for name in FEATURES.slices])
+    scale_n = np.sqrt(100 + 1000 * momentum_std(context)[:, [_SLIDE]])
+    noise_levels = [scale_n, context.noise_std["knee_velocity"] + 1e-3, context.noise_std["hip_effort"] + 1]
+    known = filter_known(context, FILTER_TUNING) | {
+        "nominal": context.model_parameters,
+        "foot_geometry": context.geometry,
+        "scale_n": scale_n,
+        "bend_trust": 1 / (1 + (noise_std(context)[:, POSITION] / _BEND_USABLE_BELOW) ** 2),
+        "noise": np.log(np.column_stack(noise_levels)),
+        "drives": plan_drives(context).known,
+        "identifier": plan_identifier(context).known,
+    }
+    return _step(RigForm.of(context)).plan(context.runs, known)

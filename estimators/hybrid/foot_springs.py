@@ -1,69 +1,65 @@
 """A generic spring under heel and toe, on ground whose level is inferred from the estimated load.
 
+    f = k d (1 - c z'), where d is the depth below that level
+
 The efforts show an impact only after it has happened. The springs show it coming.
 """
 
-from functools import cache
-
 import casadi as ca
-import numpy as np
 
-from legrig.core.arrays import Floats
-from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.codegen.row_function import RowFunction
-from legrig.simulator.model.dynamics import GEOMETRY
+from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.kinematics import chain_points
 
 STIFFNESS_N_M, DAMPING_S_M = 40e3, 1.0
 NEAR_M = 0.01
 LOADED_SCALES = 3
+LEVEL_GAIN_N = 5
 
-_HEIGHT, _VELOCITY, _RISE = slice(0, 2), slice(2, 6), slice(4, 6)
-
-
-@cache
-def _heel_and_toe() -> RowFunction:
-    """Rows of q, q' and the geometry to their heights, forward speeds and upward speeds."""
-    row, at = Layout({"q": 4, "v": 4, "geometry": len(GEOMETRY)}).symbols()
-    x, z = (ca.vertcat(*axis) for axis in zip(*chain_points(at["q"], at["geometry"], ca)[3:], strict=True))
-    return RowFunction(row, ca.vertcat(z, ca.jtimes(ca.vertcat(x, z), at["q"], at["v"])))
+# Each of these is a pair, for heel and toe.
+_FOOT = Layout({"height": 2, "forward": 2, "rise": 2})
+SPRINGS_STATE = {"foot": _FOOT.size, "level_m": 1}
 
 
-class FootSprings:
-    """Heel and toe springs, f = k d (1 - c z'), where d is the depth below the inferred level.
+def _heel_and_toe(motion: ca.SX, geometry: ca.SX) -> ca.SX:
+    """`_FOOT`, from q and q'."""
+    q = ca.SX.sym("q", 4)
+    x, z = (ca.vertcat(*axis) for axis in zip(*chain_points(q, geometry, ca)[3:], strict=True))
+    foot = ca.vertcat(z, ca.jtimes(ca.vertcat(x, z), q, motion[4:]))
+    return ca.substitute(foot, q, motion[:4])
 
-    `scale_n` is (runs, 1): the size of the load's error, which sets how fast the level follows it. After a
-    step, `force_n`, `change_n` and `nearness` are (runs, 2), `misfit_n` is (runs, 1) and `velocity_m_s` is
-    (runs, 4).
+
+def _force_n(foot: Symbols, level_m: ca.SX) -> ca.SX:
+    depth_m = ca.fmax(level_m - foot["height"], 0)
+    return STIFFNESS_N_M * depth_m * ca.fmax(1 - DAMPING_S_M * foot["rise"], 0)
+
+
+def follow_springs(
+    state: Symbols, known: Symbols, motion: ca.SX, last_fz_n: ca.SX, least_fz_n: ca.SX
+) -> tuple[Symbols, Symbols]:
+    """The next `SPRINGS_STATE`, and what the springs say. `state` also says whether the run has `started`.
+
+    It takes q and q' now, Fz one period ago, and a smoothed Fz that has lasted since then. `known` has the
+    `geometry`, and as `scale_n` the size of the load's error, which sets how fast the level follows it.
     """
+    now = _heel_and_toe(motion, known["geometry"])
+    foot = _FOOT.fields(now)
+    last = _FOOT.fields(ca.if_else(state["started"], state["foot"], now))
+    lowest_m = ca.mmin(last["height"])
+    level_m = ca.if_else(state["started"], state["level_m"], lowest_m)
+    # A loaded foot is not above the ground.
+    level_m = ca.if_else(least_fz_n > LOADED_SCALES * known["scale_n"], ca.fmax(level_m, lowest_m), level_m)
 
-    def __init__(self, geometry: Floats, scale_n: Floats) -> None:
-        self._geometry = geometry
-        self._loaded_n = LOADED_SCALES * scale_n
-        self._gain = 5 / scale_n
-        self._last: Floats | None = None
+    before_n = _force_n(last, level_m)
+    misfit_n = last_fz_n - ca.sum1(before_n)
+    touching = ca.sum1(before_n > 0)
+    stiffness_n_m = STIFFNESS_N_M * ca.fmax(touching, 1)
+    level_m += LEVEL_GAIN_N / known["scale_n"] * misfit_n * (touching > 0) / stiffness_n_m
 
-    def _force_n(self, foot: Floats) -> Floats:
-        depth_m = np.maximum(self.level_m - foot[:, _HEIGHT], 0)
-        return STIFFNESS_N_M * depth_m * np.maximum(1 - DAMPING_S_M * foot[:, _RISE], 0)
-
-    def step(self, motion: Floats, last_fz_n: Floats, least_fz_n: Floats) -> None:
-        """From q and q' now, Fz one period ago, and a smoothed Fz that has lasted since then."""
-        foot = _heel_and_toe()(np.hstack([motion, self._geometry]))
-        last = foot if self._last is None else self._last
-        lowest_m = last[:, _HEIGHT].min(axis=1, keepdims=True)
-        level_m = lowest_m if self._last is None else self.level_m
-        # A loaded foot is not above the ground.
-        self.level_m: Floats = np.where(least_fz_n > self._loaded_n, np.maximum(level_m, lowest_m), level_m)
-
-        before_n = self._force_n(last)
-        self.misfit_n = last_fz_n - before_n.sum(axis=1, keepdims=True)
-        touching = (before_n > 0).sum(axis=1, keepdims=True)
-        stiffness_n_m = STIFFNESS_N_M * np.maximum(touching, 1)
-        self.level_m += self._gain * self.misfit_n * (touching > 0) / stiffness_n_m
-
-        self._last = foot
-        self.force_n = self._force_n(foot)
-        self.change_n = self.force_n - self._force_n(last)
-        self.nearness = np.tanh((foot[:, _HEIGHT] - self.level_m) / NEAR_M)
-        self.velocity_m_s = foot[:, _VELOCITY]
+    force_n = _force_n(foot, level_m)
+    return {"foot": now, "level_m": level_m}, {
+        "force_n": force_n,
+        "change_n": force_n - _force_n(last, level_m),
+        "misfit_n": misfit_n,
+        "nearness": ca.tanh((foot["height"] - level_m) / NEAR_M),
+        "velocity_m_s": ca.vertcat(foot["forward"], foot["rise"]),
+    }

@@ -5,13 +5,21 @@ a few samples, which tames the noise of q''. A block counts as airborne if its r
 remaining uncertainty explains, and is learned from if the blocks on both sides of it are airborne too.
 """
 
+from functools import cache
+
+import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.estimators.observers.covariance import lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drive_identification import CAUTION, OFFSET_STD
 from legrig.estimators.observers.readings import EFFORT, momentum_std, noise_std
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.codegen.blocks import subroutine
+from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import PARAMETERS
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RowStep, StepPlan
 
 BLOCK_SAMPLES = 4
 AIRBORNE_BELOW = 20.0  # squared Mahalanobis distance, of four residuals
@@ -22,6 +30,31 @@ FORGETTING_S = 600.0
 LEAST_SHARE, MOST_SHARE = 0.3, 2.0
 
 _THETA = slice(len(PARAMETERS))
+_UNKNOWNS = len(PARAMETERS) + len(JOINTS)
+_EQUATION = len(JOINTS), len(PARAMETERS) + 1  # Y, then u
+_EQUATION_SIZE = _EQUATION[0] * _EQUATION[1]
+
+_READINGS = Layout({"equation": _EQUATION_SIZE, "doubt": 4})
+_KNOWN = Layout(
+    {
+        "nominal": len(PARAMETERS),
+        "prior": triangle_size(_UNKNOWNS),
+        "forgetting": 1,
+        "variance": 4,
+        "learning_variance": 4,
+    }
+)
+_STATE = Layout(
+    {
+        "change": _UNKNOWNS,  # of θ from the nominal, and of the offsets from zero
+        "started": 1,
+        "covariance": triangle_size(_UNKNOWNS),
+        "block_sum": _EQUATION_SIZE,
+        "block_samples": 1,
+        "last_equation": _EQUATION_SIZE,
+        "airborne_blocks": 1,
+    }
+)
 
 
 def _prior_covariance(theta: Floats) -> Floats:
@@ -40,51 +73,73 @@ def _prior_covariance(theta: Floats) -> Floats:
     return covariance
 
 
-class SwingIdentifier:
-    """`theta` and `effort_offset` are the estimates so far, starting from the controller's θ0 and zero."""
+def identified(state: ca.SX, nominal: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """θ and the efforts' offsets so far, from the identifier's state. They start as the `nominal` θ0 and zero."""
+    change = _STATE.fields(state)["change"]
+    limits = LEAST_SHARE * nominal, MOST_SHARE * nominal
+    theta = ca.fmin(ca.fmax(nominal + change[_THETA], ca.fmin(*limits)), ca.fmax(*limits))
+    return theta, change[_THETA.stop :]
 
-    def __init__(self, context: Context) -> None:
-        self._nominal = self.theta = context.model_parameters
-        self.effort_offset = np.zeros((context.runs, 4))
-        self._unknowns = np.hstack([self.theta, self.effort_offset])
-        self._covariance = _prior_covariance(self.theta)
-        block_s = BLOCK_SAMPLES * context.period_s
-        self._forgetting = self._covariance * (block_s / FORGETTING_S)
-        from_motion = 2 * (momentum_std(context) / block_s) ** 2
-        others = np.square(MODEL_ERROR_STD) + noise_std(context)[:, EFFORT] ** 2 / BLOCK_SAMPLES
-        self._noise = (others + from_motion)[:, :, None] * np.eye(4)
-        self._learning_noise = (others + CAUTION * from_motion)[:, :, None] * np.eye(4)
-        self._block: list[Floats] = []
-        self._last_equation = np.zeros((context.runs, 4, self._unknowns.shape[1] + 1))
-        self._airborne_blocks = np.zeros(context.runs)
 
-    def add(self, regressor: Floats, effort: Floats, doubt: Floats) -> None:
-        """One sample: Y as (runs, 4, 13), and the (runs, 4) efforts on the links and their drives' doubt."""
-        offsets = np.broadcast_to(np.eye(4), (len(effort), 4, 4))
-        self._block.append(np.concatenate([regressor, offsets, effort[..., None]], axis=2))
-        if len(self._block) < BLOCK_SAMPLES:
-            return
-        equation = np.mean(self._block, axis=0)
-        self._block = []
-        from_drives = (DOUBT_SHARE * doubt[:, :, None]) ** 2 * np.eye(4)
-        surprise = self._whitened(equation, self._noise + from_drives)[..., -1]
-        self._airborne_blocks = (self._airborne_blocks + 1) * ((surprise**2).sum(axis=1) < AIRBORNE_BELOW)
-        flanked = (self._airborne_blocks >= 3)[:, None, None]
-        self._learn(flanked * self._whitened(self._last_equation, self._learning_noise + from_drives))
-        self._last_equation = equation
+def _whitening() -> ca.Function:
+    """(P, the unknowns, an equation, R) to L⁻¹ [H P, residual], where L Lᵀ = H P Hᵀ + R."""
+    inputs = [
+        ca.SX.sym("x", size) for size in (triangle_size(_UNKNOWNS), _UNKNOWNS, _EQUATION_SIZE, len(JOINTS))
+    ]
+    covariance, unknowns, equation, variance = inputs
+    equation = ca.reshape(equation, *_EQUATION)
+    slopes = ca.horzcat(equation[:, _THETA], ca.SX.eye(len(JOINTS)))
+    residual = equation[:, -1] - slopes @ unknowns
+    spread = slopes @ symmetric(covariance, _UNKNOWNS)
+    root = ca.chol(symmetric(lower_triangle(spread @ slopes.T + ca.diag(variance)), len(JOINTS))).T
+    return subroutine("whiten", inputs, ca.inv(root) @ ca.horzcat(spread, residual))
 
-    def _whitened(self, equation: Floats, noise: Floats) -> Floats:
-        """L⁻¹ [H P, residual], where L Lᵀ = H P Hᵀ + R is the residual's covariance."""
-        slopes = equation[..., :-1]
-        residual = equation[..., -1:] - slopes @ self._unknowns[..., None]
-        spread = slopes @ self._covariance
-        root = np.linalg.cholesky(spread @ slopes.mT + noise)
-        return np.linalg.solve(root, np.concatenate([spread, residual], axis=2))
 
-    def _learn(self, whitened: Floats) -> None:
-        change = whitened[..., :-1].mT @ whitened
-        self._unknowns += change[..., -1]
-        self._covariance += self._forgetting - change[..., :-1]
-        limits = LEAST_SHARE * self._nominal, MOST_SHARE * self._nominal
-        self.theta = np.clip(self._unknowns[:, _THETA], np.minimum(*limits), np.maximum(*limits))
-        self.effort_offset = self._unknowns[:, _THETA.stop :].copy()
+def _equations(state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, Symbols]:
+    """Every sample works out what the end of a block would do, and only that end keeps it."""
+    block_sum = state["block_sum"] + now["equation"]
+    is_end = ca.eq(state["block_samples"], BLOCK_SAMPLES - 1)
+    equation = block_sum / BLOCK_SAMPLES
+    covariance = ca.if_else(state["started"], state["covariance"], known["prior"])
+    unknowns = ca.vertcat(known["nominal"], ca.SX.zeros(len(JOINTS))) + state["change"]
+    from_drives = (DOUBT_SHARE * now["doubt"]) ** 2
+    whiten = _whitening()
+
+    surprise = whiten(covariance, unknowns, equation, known["variance"] + from_drives)[-len(JOINTS) :]
+    airborne_blocks = ca.if_else(ca.sumsqr(surprise) < AIRBORNE_BELOW, state["airborne_blocks"] + 1, 0)
+    whitened = whiten(covariance, unknowns, state["last_equation"], known["learning_variance"] + from_drives)
+    is_flanked = ca.logic_and(is_end, airborne_blocks >= 3)
+    whitened = ca.reshape(ca.if_else(is_flanked, whitened, 0), len(JOINTS), -1)
+    spread, residual = whitened[:, :-1], whitened[:, -1]
+    forgotten = (is_end * known["forgetting"]) * known["prior"]
+    next_state = {
+        "change": state["change"] + spread.T @ residual,
+        "started": ca.SX(1),
+        "covariance": covariance + (forgotten - lower_triangle(spread.T @ spread)),
+        "block_sum": ca.if_else(is_end, 0, block_sum),
+        "block_samples": ca.if_else(is_end, 0, state["block_samples"] + 1),
+        "last_equation": ca.if_else(is_end, equation, state["last_equation"]),
+        "airborne_blocks": ca.if_else(is_end, airborne_blocks, state["airborne_blocks"]),
+    }
+    return next_state, {}
+
+
+@cache
+def identifier_step() -> RowStep:
+    """Reads one sample: the columns of Y, the efforts on the links, and their drives' doubt. See `identified`."""
+    return RowStep(_STATE, _KNOWN, _READINGS, _equations)
+
+
+def plan_identifier(context: Context) -> StepPlan:
+    """`identifier_step` for a batch."""
+    block_s = BLOCK_SAMPLES * context.period_s
+    from_motion = 2 * (momentum_std(context) / block_s) ** 2
+    others = np.square(MODEL_ERROR_STD) + noise_std(context)[:, EFFORT] ** 2 / BLOCK_SAMPLES
+    known = {
+        "nominal": context.model_parameters,
+        "prior": _prior_covariance(context.model_parameters)[:, *np.triu_indices(_UNKNOWNS)],
+        "forgetting": block_s / FORGETTING_S,
+        "variance": others + from_motion,
+        "learning_variance": others + CAUTION * from_motion,
+    }
+    return identifier_step().plan(context.runs, known)

@@ -17,7 +17,7 @@ from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n
+from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.events import whole_contacts
@@ -86,18 +86,6 @@ class Best(KneeAnkleFamily):
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)
-
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step that feeds its last outputs back, if the model was trained to read them."""
-        network_step = super().start(model, runs)
-        last = np.zeros((runs, len(model.metadata.inputs) - len(self.sensors)))
-
-        def step(inputs: Floats) -> Floats:
-            outputs = network_step(np.hstack([inputs, last]))
-            last[:] = outputs[:, : last.shape[1]]
-            return outputs
-
-        return step
 
 
 def _at_cadence(series: Series, cadence: float) -> Series:

@@ -8,9 +8,9 @@ from legrig.core.arrays import Floats
 from legrig.estimators.models.family import FitRequest, ReadRequest
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
+from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import Channels
-from legrig.estimators.models.wrench_estimator import Step
-from legrig.estimators.networks.recurrence import RecurrentNetwork, stepper
+from legrig.estimators.networks.recurrence import FedBack, RecurrentNetwork
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
@@ -62,6 +62,8 @@ class KneeAnkleFamily(RecordingFamily):
         scaling = Scaling(mean=metadata.output_scaling.mean, scale=scale)
         return metadata.model_copy(update={"output_scaling": scaling})
 
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step of `network` that carries its state and does the scaling."""
-        return stepper(self.network(model.metadata), model.arrays, model.metadata)
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork | None:
+        """`network` with its scaling, reading its own last outputs if it was trained to."""
+        metadata = model.metadata
+        fed_back = len(metadata.inputs) - len(metadata.sensed)
+        return FedBack(Scaled(self.network(metadata), metadata), fed_back)

@@ -61,7 +61,7 @@ class Classifier:
 
 @dataclass(frozen=True)
 class SomFfnnNetwork:
-    """The classifier, and the feedforward network that reads it. It runs in numpy only."""
+    """The classifier, and the feedforward network that reads it. Torch cannot run it."""
 
     classifier: Classifier
     feedforward: NarxNetwork
@@ -78,7 +78,9 @@ class SomFfnnNetwork:
 
 def classes_of(weights: Weights, inputs: Floats) -> Floats:
     """One-hot, for each of (samples, inputs)."""
-    return weights["map_classes"][best_matching_units(weights["map_units"], inputs)]
+    units = weights["map_units"]
+    is_winner = best_matching_units(units, inputs)[:, None] == np.arange(len(units))
+    return is_winner @ weights["map_classes"]
 
 
 def sample_classes(series: list[Series]) -> np.ndarray:

@@ -15,9 +15,11 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Section
+from legrig.estimators.models.learned_estimator import NetworkEstimator
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, WrenchEstimator, body_weight_n
+from legrig.estimators.networks.recurrence import RecurrentNetwork, in_numpy
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.simulator.protocols import Estimator
 
@@ -119,9 +121,19 @@ class ModelFamily(ABC):
     def fit(self, job: FitRequest) -> TrainedModel:
         """The same job gives the same model. Import torch in here, so that the loop does without it."""
 
-    @abstractmethod
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork | None:
+        """Its step with the state passed in and out, on unscaled inputs and outputs and the model's `arrays`.
+
+        The loop compiles it, and it exports. A family that has none gives `start` in its place.
+        """
+        return None
+
     def start(self, model: TrainedModel, runs: int) -> Step:
         """A fresh stateful function from one sample of (runs, inputs) to (runs, outputs), both unscaled."""
+        network = self.recurrence(model)
+        if network is None:
+            raise NotImplementedError(f"{type(self).__name__} needs `recurrence` or `start`")
+        return in_numpy(network, model.arrays)
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
         """Run freely over (runs, samples, inputs), giving (runs, samples, outputs)."""
@@ -134,7 +146,10 @@ class ModelFamily(ABC):
 
     def estimator(self, model: TrainedModel) -> Estimator:
         """The model in the loop. By default its inputs are rig channels and its outputs body weights."""
-        return WrenchEstimator(model, self.start)
+        network = self.recurrence(model)
+        if network is None:
+            return WrenchEstimator(model, self.start)
+        return NetworkEstimator(model, network)
 
     def describe(self, model: TrainedModel) -> str:
         """What `legrig train` prints about the finished model."""

@@ -8,10 +8,9 @@ from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
 from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.networks.recurrence import Step
 from legrig.simulator.channels import SENSORS
 from legrig.simulator.protocols import Context
-
-Step = Callable[[Floats], Floats]
 
 WRENCH_OUTPUTS = ("fx_bw", "fz_bw", "moment_bwm")
 
@@ -28,19 +27,24 @@ def check_loop_rate(model: TrainedModel, context: Context) -> None:
         raise InputError(f"this model runs at {own_hz:g} Hz, and the loop calls it at {loop_hz:g} Hz.")
 
 
+def wrench_columns(model: TrainedModel) -> list[int]:
+    """Where its outputs have the whole wrench, or else Fz. Refuses a model that the rig cannot run."""
+    outputs = model.metadata.outputs
+    if "fz_bw" not in outputs:
+        raise InputError(f"this model gives {', '.join(outputs)}, and the loop needs vertical force.")
+    if unknown := [name for name in model.metadata.sensed if name not in SENSORS]:
+        raise InputError(f"this model reads '{unknown[0]}', which the rig does not sense.")
+    wanted = WRENCH_OUTPUTS if set(WRENCH_OUTPUTS) <= set(outputs) else ("fz_bw",)
+    return [outputs.index(name) for name in wanted]
+
+
 class WrenchEstimator:
-    """Scales body weights to each run's wearer. A model without the whole wrench gives Fz alone."""
+    """A model that steps in Python, such as a user's torch module, scaled from body weights to each wearer."""
 
     def __init__(self, model: TrainedModel, start: Callable[[TrainedModel, int], Step]) -> None:
         self.model, self._start = model, start
         self.sensors = model.metadata.sensed
-        outputs = model.metadata.outputs
-        if "fz_bw" not in outputs:
-            raise InputError(f"this model gives {', '.join(outputs)}, and the loop needs vertical force.")
-        if unknown := [name for name in self.sensors if name not in SENSORS]:
-            raise InputError(f"this model reads '{unknown[0]}', which the rig does not sense.")
-        wanted = WRENCH_OUTPUTS if set(WRENCH_OUTPUTS) <= set(outputs) else ("fz_bw",)
-        self._columns = np.array([outputs.index(name) for name in wanted])
+        self._columns = wrench_columns(model)
 
     def reset(self, context: Context) -> None:
         """Start the model afresh for a batch of runs."""

@@ -15,8 +15,14 @@ from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import named_recordings
 from legrig.estimators.models.series import Trial
 from legrig.estimators.models.usable_trials import usable_trials
-from legrig.estimators.models.wrench_estimator import Step
-from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, ProxyModel, ProxySettings, fit_proxy
+from legrig.estimators.narmax.model import (
+    ACCELERATIONS,
+    CONTACTS,
+    CausalProxy,
+    ProxyModel,
+    ProxySettings,
+    fit_proxy,
+)
 from legrig.estimators.narmax.polynomial import Polynomial
 from legrig.simulator.protocols import Estimator
 
@@ -93,9 +99,9 @@ class Narmax(ModelFamily):
             arrays |= {"input_range": proxy.input_range, "output_range": proxy.output_range}
         return TrainedModel(metadata, arrays)
 
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step of a model with `causal` timing."""
-        return proxy_of(model).stepper()
+    def recurrence(self, model: TrainedModel) -> CausalProxy:
+        """That of a model with `causal` timing."""
+        return CausalProxy(proxy_of(model))
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
         """Each whole run at once, since `sensor` timing looks ahead. Refuses a sensor worn another way up."""

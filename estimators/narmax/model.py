@@ -8,7 +8,7 @@ give the membership itself, since a ramp through double support needs the toe-of
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -100,16 +100,32 @@ class ProxyModel:
         signals = self.split_readings(inputs)
         return _within(np.column_stack([force(signals) for force in self.forces]), self.output_range)
 
-    def stepper(self) -> Callable[[Floats], Floats]:
-        """A causal model, one sample of (runs, inputs) at a time."""
-        past_readings, past_parts = DelayLine(self.timers), DelayLine(self.forces)
 
-        def step(inputs: Floats) -> Floats:
-            readings = self.readings(inputs)
-            share = past_readings.push(readings)[:, 0].clip(0, 1)
-            return _within(past_parts.push(feet.split(readings, share)), self.output_range)
+class CausalProxy:
+    """A `ProxyModel` with `causal` timing as a `RecurrentNetwork`. It holds its own coefficients."""
 
-        return step
+    def __init__(self, model: ProxyModel) -> None:
+        self._model = model
+        self._timer = DelayLine(model.timers)
+        self._forces = DelayLine(model.forces)
+
+    def _parts(self, xp: Any, past_readings: Any, inputs: Any) -> tuple[Any, Any]:
+        readings = self._model.readings(inputs)
+        past_readings, membership = self._timer.push(xp, past_readings, readings)
+        return past_readings, feet.split(readings, membership[:, 0].clip(0, 1))
+
+    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """The past readings and their past parts, as if the first inputs had always stood."""
+        past_readings = self._timer.standing(xp, self._model.readings(first_inputs))
+        _, parts = self._parts(xp, past_readings, first_inputs)
+        return past_readings, self._forces.standing(xp, parts)
+
+    def step(self, xp: Any, weights: Any, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """(runs, inputs) to the next state and (runs, outputs)."""
+        past_readings, past_parts = state
+        past_readings, parts = self._parts(xp, past_readings, inputs)
+        past_parts, forces = self._forces.push(xp, past_parts, parts)
+        return (past_readings, past_parts), _within(forces, self._model.output_range)
 
 
 def _within(values: Floats, limits: Floats | None) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -68,22 +69,22 @@ class Polynomial:
 
 
 class DelayLine:
-    """Evaluates polynomials without look-ahead one sample at a time, for a batch of runs."""
+    """Evaluates polynomials without look-ahead one sample at a time. Its state is each channel's past."""
 
     def __init__(self, polynomials: Sequence[Polynomial]) -> None:
         self._channels, self._lags = np.concatenate([one.factors for one in polynomials]).T
-        self._coefficients = block_diag(*(one.coefficients for one in polynomials))
-        self._history, self._now = np.empty(0), 0
+        self._coefficients = block_diag(*(one.coefficients for one in polynomials)).T
 
-    def push(self, sample: Floats) -> Floats:
-        """(runs, channels) to (runs, polynomials)."""
-        if not self._now:
-            self._history = np.ones((self._lags.max() + 1, sample.shape[1] + 1, len(sample)))
-            self._history[:, :-1] = sample.T
-        self._now += 1
-        self._history[self._now % len(self._history), :-1] = sample.T
-        first, second = self._history[(self._now - self._lags) % len(self._history), self._channels]
-        return (self._coefficients @ (first * second)).T
+    def standing(self, xp: Any, sample: Any) -> Any:
+        """The (runs, lags, channels) past of a (runs, channels) sample that has always stood, newest first."""
+        return xp.tile(sample[:, None], (1, int(self._lags.max()), 1))
+
+    def push(self, xp: Any, past: Any, sample: Any) -> tuple[Any, Any]:
+        """The next past, and the (runs, polynomials) values now."""
+        history = xp.concatenate([sample[:, None], past], axis=1)
+        with_one = xp.concatenate([history, xp.ones_like(history[..., :1])], axis=2)
+        factors = with_one[:, self._lags, self._channels]
+        return history[:, :-1], (factors[:, 0] * factors[:, 1]) @ self._coefficients
 
 
 def fit_polynomials(

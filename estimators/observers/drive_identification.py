@@ -14,29 +14,23 @@ from functools import cache, partial
 import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.estimators.observers.covariance import kalman_update, lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drives import DRIVE_SIZE, drive_rows, drives_in, is_driven, net_effort
 from legrig.estimators.observers.readings import (
     EFFORT,
     POSITION,
+    READINGS,
     VELOCITY,
-    in_step,
+    RigForm,
     momentum_std,
     noise_std,
 )
-from legrig.estimators.observers.row_step import (
-    RowStep,
-    RunningStep,
-    kalman_update,
-    lower_triangle,
-    symmetric,
-    triangle_size,
-)
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout, Symbols
-from legrig.simulator.model.actuators import Drive
+from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RowStep, StepPlan
 
 # How far each may be from its nominal value, as a share of it. The unknowns are in these units.
 LEARNED = {
@@ -56,7 +50,6 @@ MODEL_ERROR_NM = 2.0
 CAUTION = 8.0
 TYPICAL_LOAD_NM = 300.0  # the load times a link's length, by which an angle's noise unbalances the joints
 
-READINGS = Layout({"q": 4, "v": 4, "effort": 4})
 KNOWN = Layout(
     {
         "theta": len(PARAMETERS),
@@ -130,10 +123,17 @@ def _imbalance(
     return equation, variance
 
 
-def _equations(
-    joints: tuple[int, ...], period_s: float, state: Symbols, known: Symbols, now: Symbols
-) -> tuple[Symbols, Symbols]:
+def _outputs(now: Symbols, drives: list[Drive], effort: ca.SX, doubt: ca.SX) -> Symbols:
+    learned = {name: ca.vertcat(*(getattr(drive, name) for drive in drives)) for name in LEARNED}
+    return {"q": now["q"], "v": now["v"], "effort": effort, "doubt": doubt, **learned}
+
+
+def _equations(form: RigForm, state: Symbols, known: Symbols, read: Symbols) -> tuple[Symbols, Symbols]:
     """The state holds the variance that has been explained, I - P, so that it starts at zero."""
+    joints, period_s = form.driven, form.period_s
+    now = {**read, "q": form.in_step(read["q"], read["v"])}
+    if not joints:
+        return state, _outputs(now, [IDEAL] * len(JOINTS), now["effort"], ca.SX.zeros(len(JOINTS)))
     last = {name: ca.if_else(state["started"], state[name], now[name]) for name in READINGS.slices}
     equation, variance = _imbalance(joints, period_s, known, last, now)
     smoothing = period_s / SMOOTHING_S
@@ -150,53 +150,31 @@ def _equations(
 
     drives = _learned_drives(joints, known, unknowns)
     effort, doubt = _net_efforts(drives, known, now, now["v"] - last["v"])
-    learned = {name: ca.vertcat(*(getattr(drive, name) for drive in drives)) for name in LEARNED}
     memory = {"equation": equation, "variance": variance, "explained": lower_triangle(identity - covariance)}
     next_state = {**now, **memory, "unknowns": unknowns, "started": ca.SX(1)}
-    return next_state, {"effort": effort, "doubt": doubt, **learned}
+    return next_state, _outputs(now, drives, effort, doubt)
 
 
 @cache
-def drive_step(joints: tuple[int, ...], period_s: float) -> RowStep:
-    """The step for a rig on which these joints have real drives."""
-    count = _unknowns(joints).size
-    sizes = {"started": 1, "q": 4, "v": 4, "effort": 4, "equation": count + 1, "variance": 1}
-    state = Layout(sizes | {"unknowns": count, "explained": triangle_size(count)})
-    return RowStep(state, KNOWN, READINGS, partial(_equations, joints, period_s))
-
-
-class DriveIdentifier:
+def drive_step(form: RigForm) -> RowStep:
     """Turns the rig's readings into those of a rig whose drives are ideal, but for their rotors' inertia.
 
-    After a step, `learned` has a (runs, 4) estimate for each of `LEARNED`, and `doubt` is the (runs, 4)
-    standard deviation that friction and stops add to the efforts. Ideal drives cost nothing.
+    Its outputs are `q`, `v` and the net `effort`; the `doubt`, a standard deviation, that friction and stops add
+    to that; and the estimate of each of `LEARNED`. Each has a value a joint. Ideal drives cost nothing.
     """
-
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        nominal = drive_rows(context)
-        self.learned = {name: nominal[..., Drive._fields.index(name)] for name in LEARNED}
-        self.doubt = np.zeros((context.runs, len(JOINTS)))
-        joints = tuple(np.flatnonzero(is_driven(context).any(axis=0)).tolist())
-        self._step = drive_step(joints, context.period_s) if joints else None
-        if self._step:
-            self._running = RunningStep(self._step, context.runs, _known(context))
-
-    def step(self, readings: Floats) -> Floats:
-        """(runs, `readings.CHANNELS`), with the net efforts in place of those that were read."""
-        readings = in_step(readings, self._context)
-        if self._step:
-            outputs = self._step.outputs.split(self._running(readings))
-            self.learned = {name: outputs[name] for name in LEARNED}
-            self.doubt = outputs["doubt"]
-            readings[:, EFFORT] = outputs["effort"]
-        return readings
+    if not form.driven:
+        return RowStep(Layout({}), Layout({}), READINGS, partial(_equations, form))
+    count = _unknowns(form.driven).size
+    sizes = {"started": 1, "q": 4, "v": 4, "effort": 4, "equation": count + 1, "variance": 1}
+    state = Layout(sizes | {"unknowns": count, "explained": triangle_size(count)})
+    return RowStep(state, KNOWN, READINGS, partial(_equations, form))
 
 
-def _known(context: Context) -> dict[str, Floats]:
+def plan_drives(context: Context) -> StepPlan:
+    """`drive_step` for a batch."""
     noise = noise_std(context)
     from_motion = (momentum_std(context) / SMOOTHING_S) ** 2 + (TYPICAL_LOAD_NM * noise[:, POSITION]) ** 2
-    return {
+    known = {
         "theta": context.model_parameters,
         "geometry": context.geometry,
         "drives": drive_rows(context).reshape(context.runs, -1),
@@ -205,3 +183,4 @@ def _known(context: Context) -> dict[str, Floats]:
         "velocity_std": noise[:, VELOCITY],
         "imbalance_std": np.sqrt(noise[:, EFFORT] ** 2 + CAUTION * from_motion),
     }
+    return drive_step(RigForm.of(context)).plan(context.runs, known)

@@ -5,7 +5,8 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.estimators.observers.kalman import UNCERTAIN, KalmanFilter
 
-# The Jacobian is taken by differences, along the axes of the uncertainty and this share of their length.
+# Its points lie along the axes of the uncertainty, at this share of their length: so near that the step takes
+# their images from the Jacobian.
 STEP = 1e-5
 
 

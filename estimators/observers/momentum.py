@@ -8,30 +8,38 @@ Its bandwidth falls as the noise on p rises. The four τ give the three parts of
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.estimators.observers.drive_identification import DriveIdentifier
+from legrig.estimators.observers.drive_identification import drive_step, plan_drives
 from legrig.estimators.observers.readings import (
     CHANNELS,
     EFFORT,
-    POSITION,
-    VELOCITY,
-    encoder_lead_s,
+    READINGS,
+    RigForm,
     geometry_for_noise,
     momentum_std,
     never_pulling,
     noise_std,
 )
-from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.codegen.row_function import RowFunction
+from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan
 
-_KNOWN = {"theta": len(PARAMETERS), "geometry": len(GEOMETRY)}
+# `ahead` is the prediction of p at the start of the next period, of τ T, and of τ' T².
+_STATE = {"samples": 1, "q": 4, "v": 4, "ahead": 3 * 4}
+_KNOWN = {
+    "theta": len(PARAMETERS),
+    "geometry": len(GEOMETRY),
+    "gains": 3 * 4,
+    "torque_variance": 4,
+    "position_gain": 1,
+    "lead_share": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -52,26 +60,6 @@ class MomentumTuning:
     friction_widening: float = 1.2
 
 
-@cache
-def _balance() -> RowFunction:
-    """Rows of q, q', θ and the geometry to p, and to p' - u - τ."""
-    row, at = Layout({"q": 4, "v": 4, **_KNOWN}).symbols()
-    leg = model()
-    q, v, *known = (at[name] for name in ("q", "v", *_KNOWN))
-    drift = leg.coriolis(q, v, *known).T @ v - leg.gravity(q, *known) - leg.friction(v, *known)
-    return RowFunction(row, ca.vertcat(leg.mass(q, *known) @ v, drift))
-
-
-@cache
-def _least_squares() -> RowFunction:
-    """Rows of q, τ, the weights and the geometry to w. J has full rank in every pose of walking."""
-    row, at = Layout({"q": 4, "torque": 4, "weights": 4, "geometry": len(GEOMETRY)}).symbols()
-    jacobian = model().jacobian(at["q"], at["geometry"])
-    weighted = jacobian @ ca.diag(at["weights"])
-    normal = weighted @ jacobian.T + 1e-9 * ca.SX.eye(3)  # finite even with the leg level
-    return RowFunction(row, ca.solve(normal, weighted @ at["torque"]))
-
-
 def observer_gains(bandwidth: Floats, damping_ratio: float) -> Floats:
     """Gains on p, τ T and τ' T², for a real pole and a damped pair of `bandwidth` radians a sample."""
     real = np.exp(-bandwidth)
@@ -82,7 +70,56 @@ def observer_gains(bandwidth: Floats, damping_ratio: float) -> Floats:
     return np.real([first, 3 - (real + pair + other) - first - third / 2, third])
 
 
-class MomentumObserver:
+def _smooth_position(period_s: float, state: Symbols, known: Symbols, net: Symbols) -> ca.SX:
+    """Integrated velocity, drawn towards the position: at first as a running mean, then by `position_gain`."""
+    integrated = state["q"] + period_s * (state["v"] + net["v"]) / 2
+    gain = ca.fmax(known["position_gain"], 1 / (state["samples"] + 1))
+    return integrated + gain * (net["q"] - integrated)
+
+
+def _least_squares(q: ca.SX, torque: ca.SX, weights: ca.SX, geometry: ca.SX) -> ca.SX:
+    """The w that best explains τ. J has full rank in every pose of walking."""
+    jacobian = model().jacobian(q, geometry)
+    weighted = jacobian @ ca.diag(weights)
+    normal = weighted @ jacobian.T + 1e-9 * ca.SX.eye(3)  # finite even with the leg level
+    return ca.solve(normal, weighted @ torque)
+
+
+def _equations(form: RigForm, state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, Symbols]:
+    period_s, leg = form.period_s, model()
+    drives_state, net = drive_step(form)(state["drives"], known["drives"], READINGS.join(now))
+    q = _smooth_position(period_s, state, known, net)
+    v = net["v"]
+    links = known["theta"], known["geometry"]
+    momentum = leg.mass(q, *links) @ v + net["armature"] * v
+    drift = leg.coriolis(q, v, *links).T @ v - leg.gravity(q, *links) - leg.friction(v, *links)
+
+    # The impulses from the start of the period to the instant of the encoders' mean, and from there on.
+    before = net["effort"] * (period_s / 2 + form.encoder_lead_s) + drift * (period_s / 2)
+    after = (net["effort"] + drift) * period_s - before
+    p, impulse, bend = ca.vertsplit(state["ahead"], 4)
+    p = ca.if_else(state["samples"], p + before, momentum)
+    corrected = ca.vertcat(p, impulse, bend) + known["gains"] * ca.repmat(momentum - p, 3)
+    p, impulse, bend = ca.vertsplit(corrected, 4)
+    ahead = ca.vertcat(p + after + impulse + bend / 2, impulse + bend, bend)
+
+    lead_s = period_s / 2 - form.encoder_lead_s
+    torque = (impulse + bend * (known["lead_share"] * lead_s / period_s)) / period_s
+    weights = 1 / (known["torque_variance"] + net["doubt"] ** 2)
+    wrench = _least_squares(q + lead_s * v, torque, weights, known["geometry"])
+    next_state = {"samples": state["samples"] + 1, "q": q, "v": v, "ahead": ahead, "drives": drives_state}
+    return next_state, {"wrench": never_pulling(wrench)}
+
+
+@cache
+def _step(form: RigForm) -> RowStep:
+    drives = drive_step(form)
+    state = Layout(_STATE | {"drives": drives.state.size})
+    known = Layout(_KNOWN | {"drives": drives.known.size})
+    return RowStep(state, known, READINGS, partial(_equations, form))
+
+
+class MomentumObserver(SteppedEstimator):
     """The observer at the top of this file, for a batch of runs."""
 
     sensors = CHANNELS
@@ -90,47 +127,20 @@ class MomentumObserver:
     def __init__(self, tuning: MomentumTuning | None = None) -> None:
         self.tuning = tuning or MomentumTuning()
 
-    def reset(self, context: Context) -> None:
-        """Start afresh, with each joint's bandwidth set by its noise: ω = (agility / error of p)^(1/3)."""
+    def plan(self, context: Context) -> StepPlan:
+        """Each joint's bandwidth is set by its noise: ω = (agility / error of p)^(1/3)."""
         tuning, period_s = self.tuning, context.period_s
-        self._period_s = period_s
-        self._encoder_lead_s = encoder_lead_s(context)
-        self.drives = DriveIdentifier(context)
-        self._geometry = geometry_for_noise(context, tuning.friction_widening)
-        self._known = np.hstack([context.model_parameters, self._geometry])
         variance = momentum_std(context) ** 2 + (period_s * noise_std(context)[:, EFFORT]) ** 2
         error = np.sqrt(variance + np.square(tuning.momentum_error))
         bandwidth = np.cbrt(np.array(tuning.agility) / error) * period_s
-        self._gains = observer_gains(np.minimum(bandwidth, np.pi), tuning.damping_ratio)
-        self._torque_variance = np.square(tuning.torque_error) + variance * (self._gains[1] / period_s) ** 2
-        self._position_gain = -np.expm1(-2 * np.pi * tuning.position_hz * period_s)
-        self._samples = 0
-
-    def _smooth_position(self, position: Floats, velocity: Floats) -> None:
-        predicted = self._q + self._period_s * (self._v + velocity) / 2 if self._samples > 1 else position
-        self._q: Floats = predicted + max(self._position_gain, 1 / self._samples) * (position - predicted)
-        self._v: Floats = velocity.copy()
-
-    def step(self, readings: Floats) -> Floats:
-        """One period's (runs, `sensors`) to the (runs, 3) wrench at its end, in N and N m."""
-        period_s = self._period_s
-        self._samples += 1
-        readings = self.drives.step(readings)
-        self._smooth_position(readings[:, POSITION], readings[:, VELOCITY])
-        momentum, drift = np.hsplit(_balance()(np.hstack([self._q, self._v, self._known])), 2)
-        momentum = momentum + self.drives.learned["armature"] * self._v
-        effort = readings[:, EFFORT]
-        # The impulses from the start of the period to the instant of the encoders' mean, and from there on.
-        before = effort * (period_s / 2 + self._encoder_lead_s) + drift * (period_s / 2)
-        after = (effort + drift) * period_s - before
-        if self._samples == 1:
-            self._ahead = np.stack([momentum - before, *np.zeros((2, *momentum.shape))])
-        self._ahead[0] += before
-        p, impulse, bend = self._ahead + self._gains * (momentum - self._ahead[0])
-        self._ahead = np.stack([p + after + impulse + bend / 2, impulse + bend, bend])
-
-        lead_s = period_s / 2 - self._encoder_lead_s
-        torque = (impulse + bend * (self.tuning.lead_share * lead_s / period_s)) / period_s
-        weights = 1 / (self._torque_variance + self.drives.doubt**2)
-        row = np.hstack([self._q + lead_s * self._v, torque, weights, self._geometry])
-        return never_pulling(_least_squares()(row))
+        gains = observer_gains(np.minimum(bandwidth, np.pi), tuning.damping_ratio)
+        known = {
+            "theta": context.model_parameters,
+            "geometry": geometry_for_noise(context, tuning.friction_widening),
+            "gains": np.hstack(list(gains)),
+            "torque_variance": np.square(tuning.torque_error) + variance * (gains[1] / period_s) ** 2,
+            "position_gain": -np.expm1(-2 * np.pi * tuning.position_hz * period_s),
+            "lead_share": tuning.lead_share,
+            "drives": plan_drives(context).known,
+        }
+        return _step(RigForm.of(context)).plan(context.runs, known)

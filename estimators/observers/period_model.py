@@ -7,25 +7,22 @@ The state is q, q', w and w'. A is the rotors' inertia. Only the mean net effort
 error and n_tilt its unseen change within the period. The encoders read the means of q and q' over the period.
 """
 
-from functools import cache
-
 import casadi as ca
 
-from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.codegen.row_function import RowFunction
-from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
+from legrig.estimators.observers.readings import RigForm
+from legrig.simulator.codegen.layout import Layout, Symbols
+from legrig.simulator.model.dynamics import model
 
 STATE = Layout({"q": 4, "v": 4, "wrench": 3, "wrench_rate": 3})
 NOISE = Layout({"rate": 3, "slope": 3, "mean": 4, "tilt": 4})
-KNOWN = Layout(
-    {"effort": 4, "armature": 4, "theta": len(PARAMETERS), "geometry": len(GEOMETRY), "rate_memory": 1}
-)
 
 
-@cache
-def period_model(period_s: float, encoder_lead_s: float) -> RowFunction:
-    """Rows of `STATE`, `NOISE` and `KNOWN` to the eight encoder readings and the next `STATE`."""
-    vectors, (state, noise, known) = zip(*(layout.symbols() for layout in (STATE, NOISE, KNOWN)), strict=True)
+def period_model(form: RigForm, state: Symbols, noise: Symbols, known: Symbols) -> ca.SX:
+    """The eight encoder readings, then the next `STATE`.
+
+    `known` has ū as `effort`, A as `armature`, ρ as `rate_memory`, and `theta` and `geometry`.
+    """
+    period_s = form.period_s
     rate = state["wrench_rate"] + noise["rate"]
 
     def wrench_at(share: float) -> ca.SX:
@@ -44,6 +41,6 @@ def period_model(period_s: float, encoder_lead_s: float) -> RowFunction:
         stages.append(change(share, start + share * stages[-1]))
     end = start + (stages[0] + 2 * (stages[1] + stages[2]) + stages[3]) / 6
     mean = start + (stages[0] + stages[1] + stages[2]) / 6  # the same Runge-Kutta step, on the integral
-    readings = mean + (end - start) * (encoder_lead_s / period_s)
+    readings = mean + (end - start) * (form.encoder_lead_s / period_s)
     next_state = ca.vertcat(end, wrench_at(1), known["rate_memory"] * rate)
-    return RowFunction(ca.vertcat(*vectors), ca.vertcat(readings, next_state))
+    return ca.vertcat(readings, next_state)

@@ -1,33 +1,47 @@
 """The readings of the model-based estimators, and how far to trust them."""
 
+from typing import NamedTuple
+
+import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.estimators.observers.drives import armature
+from legrig.estimators.observers.drives import armature, is_driven
 from legrig.simulator.channels import EFFORTS, ENCODERS, POSITIONS, VELOCITIES
+from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Context
 
 CHANNELS = ENCODERS + EFFORTS
 POSITION, VELOCITY, MOTION, EFFORT = slice(0, 4), slice(4, 8), slice(0, 8), slice(8, 12)
+READINGS = Layout({"q": 4, "v": 4, "effort": 4})
 
 # Encoders are read as each 1 ms control tick ends, so their mean runs half a tick ahead of the efforts'.
 ENCODER_LEAD_S = 0.0005
 
 
-def encoder_lead_s(context: Context) -> float:
-    """By how much the encoders run ahead of the efforts, after `in_step`."""
-    return 0.0 if context.differenced_over_s else ENCODER_LEAD_S
+class RigForm(NamedTuple):
+    """What an observer's equations depend on. All else about a rig is a number that its step is given."""
 
+    period_s: float
+    differenced_over_s: float
+    driven: tuple[int, ...]
+    """The joints whose drives are not ideal, in any run."""
 
-def in_step(readings: Floats, context: Context) -> Floats:
-    """A copy of (runs, `CHANNELS`) in which positions and velocities belong to the same instant.
+    @classmethod
+    def of(cls, context: Context) -> "RigForm":
+        """That of a batch."""
+        driven = tuple(np.flatnonzero(is_driven(context).any(axis=0)).tolist())
+        return cls(context.period_s, context.differenced_over_s, driven)
 
-    A differenced velocity is the mean over a tick, so it is half a tick older than the position.
-    """
-    aligned = readings.copy()
-    aligned[:, POSITION] -= readings[:, VELOCITY] * (context.differenced_over_s / 2)
-    return aligned
+    @property
+    def encoder_lead_s(self) -> float:
+        """By how much the encoders run ahead of the efforts, once positions are `in_step`."""
+        return 0.0 if self.differenced_over_s else ENCODER_LEAD_S
+
+    def in_step(self, position: ca.SX, velocity: ca.SX) -> ca.SX:
+        """The position at the velocity's instant. A differenced velocity is half a tick older than the position."""
+        return position - velocity * (self.differenced_over_s / 2)
 
 
 def noise_std(context: Context, channels: tuple[str, ...] = CHANNELS) -> Floats:
@@ -60,6 +74,7 @@ def geometry_for_noise(context: Context, widening: float) -> Floats:
     return geometry
 
 
-def never_pulling(wrench: Floats) -> Floats:
-    """The (runs, 3) wrench with a negative Fz raised to zero."""
-    return np.maximum(wrench, (-np.inf, 0, -np.inf))
+def never_pulling(wrench: ca.SX) -> ca.SX:
+    """The wrench with a negative Fz raised to zero."""
+    fx, fz, moment = ca.vertsplit(wrench)
+    return ca.vertcat(fx, ca.fmax(0, fz), moment)

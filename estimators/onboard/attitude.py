@@ -9,7 +9,7 @@ forgets its past and takes the pitch from the direction of gravity.
 import casadi as ca
 
 from legrig.core.constants import GRAVITY_M_S2
-from legrig.estimators.observers.row_step import kalman_update
+from legrig.estimators.observers.covariance import kalman_update
 from legrig.estimators.onboard.free_body import Sizes
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.kinematics import Point, rotate

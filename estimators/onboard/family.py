@@ -8,23 +8,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
+import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
+from legrig.estimators.models.learned_estimator import LearnedEstimator
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
+from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import RigRuns, Series, Trial
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n, check_loop_rate
-from legrig.estimators.networks.recurrence import Weights, stepper
+from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights
 from legrig.estimators.observers.readings import never_pulling
-from legrig.estimators.onboard.features import EVIDENCE, FEATURES, LegPhysics
+from legrig.estimators.onboard.features import EVIDENCE, FEATURES, features_of, plan_physics
 from legrig.estimators.onboard.still_poses import draw_poses
 from legrig.estimators.onboard.tracking import SENSORS
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
+from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import StepPlan
 
 INPUTS = feature_names(FEATURES)
 WARM_UP, WINDOW, BATCH = 16, 64, 32
@@ -50,25 +54,18 @@ def network_of(metadata: Metadata) -> GainNetwork:
     return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
 
 
-class OnboardEstimator:
+class OnboardEstimator(LearnedEstimator):
     """The model in the loop: w = (1 - stillness) × the network's wrench + stillness × that of statics."""
 
     sensors = SENSORS
 
-    def __init__(self, model: TrainedModel) -> None:
-        self.model = model
+    def physics(self, context: Context) -> StepPlan:
+        """The shank's attitude, the joints' load, and statics."""
+        return plan_physics(context)
 
-    def reset(self, context: Context) -> None:
-        """Start the physics and the network afresh for a batch of runs."""
-        check_loop_rate(self.model, context)
-        self._physics = LegPhysics(context)
-        self._network = FAMILY.start(self.model, context.runs)
-        self._weight_n = body_weight_n(context.wearer_mass_kg)[:, None]
-
-    def step(self, readings: Floats) -> Floats:
-        """(runs, `sensors`) to (runs, 3): Fx and Fz in N, and the moment in N m."""
-        physics = self._physics.step(readings)
-        moving = self._weight_n * self._network(physics["features"])
+    def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
+        """Fx and Fz in N, and the moment in N m."""
+        moving = weight_n * outputs
         return never_pulling(moving + physics["stillness"] * (physics["standing"] - moving))
 
 
@@ -100,12 +97,12 @@ class Onboard(ModelFamily):
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The physics' features as inputs and body weights as targets. Still poses follow each run's end."""
         context = runs.context
-        features = [LegPhysics(context).features_of(runs.readings)]
+        features = [features_of(context, runs.readings)]
         wrenches = [runs.wrench]
         generator = np.random.default_rng(np.frombuffer(runs.readings[:, 0].tobytes(), dtype=np.uint32))
         for _ in range(POSES_PER_RUN):
             readings, wrench = draw_poses(context, POSE_SETTLING + POSE_SAMPLES, generator)
-            features.append(LegPhysics(context).features_of(readings)[:, POSE_SETTLING:])
+            features.append(features_of(context, readings)[:, POSE_SETTLING:])
             wrenches.append(np.repeat(wrench[:, None], POSE_SAMPLES, axis=1))
         targets = np.hstack(wrenches) / body_weight_n(context.wearer_mass_kg)[:, None, None]
         return [
@@ -137,13 +134,13 @@ class Onboard(ModelFamily):
         weights = fit_by_bptt(run, first, draw, schedule, validation and _weighted(validation), job.progress)
         return TrainedModel(metadata, weights)
 
-    def start(self, model: TrainedModel, runs: int) -> Step:
-        """A step from features to the wrench in body weights. `OnboardEstimator` makes the features."""
-        return stepper(network_of(model.metadata), model.arrays, model.metadata)
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork:
+        """From features to the wrench in body weights. `OnboardEstimator` makes the features."""
+        return Scaled(network_of(model.metadata), model.metadata)
 
     def estimator(self, model: TrainedModel) -> OnboardEstimator:
         """The physics and the network together."""
-        return OnboardEstimator(model)
+        return OnboardEstimator(model, self.recurrence(model))
 
 
 FAMILY = Onboard()

@@ -13,10 +13,6 @@ from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
 from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.estimators.observers.drives import drive_rows
 from legrig.estimators.observers.readings import noise_std
-from legrig.estimators.observers.row_step import (
-    RowStep,
-    RunningStep,
-)
 from legrig.estimators.onboard.attitude import ATTITUDE, foot_velocity
 from legrig.estimators.onboard.free_body import (
     Sizes,
@@ -28,7 +24,6 @@ from legrig.estimators.onboard.tracking import (
     READINGS,
     SENSORS,
     STATE,
-    fields_of,
     sample_of,
     standing_wrench,
     track,
@@ -39,6 +34,7 @@ from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import clip, smooth_sign
 from legrig.simulator.model.kinematics import rotate
 from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RowStep, RunningStep, StepPlan
 
 # Forces, in body weights. The network's answer is a weighted sum of these.
 EVIDENCE = {
@@ -85,7 +81,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
     weight_n = known["weight_n"]
     foot_pitch = leg["pitch"] + leg["ankle_angle"]
     foot_rate = clip(sample.middle["gyro"] + sample.middle["rates"][1], RATE_RAD_S)
-    velocity = foot_velocity(fields_of(ATTITUDE, leg["attitude"]), now, sizes)
+    velocity = foot_velocity(ATTITUDE.fields(leg["attitude"]), now, sizes)
     loaded = leg["smooth_load"], leg["ankle_angle"], leg["pitch"]
     as_forces = ca.DM([1, 1 / LEVER_M])
     evidence_n = {
@@ -126,24 +122,18 @@ def physics_step(period_s: float) -> RowStep:
     return RowStep(STATE, KNOWN, READINGS, partial(_equations, period_s))
 
 
-class LegPhysics:
+def plan_physics(context: Context) -> StepPlan:
     """`physics_step` for a batch of runs. It knows only the prosthesis, the thigh's length and the wearer's mass."""
+    known = {
+        "theta": context.model_parameters,
+        "geometry": context.geometry,
+        "drives": drive_rows(context)[:, PROSTHESIS].reshape(context.runs, -1),
+        "weight_n": body_weight_n(context.wearer_mass_kg)[:, None],
+        "noise_std": noise_std(context, SENSORS),
+    }
+    return physics_step(context.period_s).plan(context.runs, known)
 
-    def __init__(self, context: Context) -> None:
-        self._step = physics_step(context.period_s)
-        known = {
-            "theta": context.model_parameters,
-            "geometry": context.geometry,
-            "drives": drive_rows(context)[:, PROSTHESIS].reshape(context.runs, -1),
-            "weight_n": body_weight_n(context.wearer_mass_kg)[:, None],
-            "noise_std": noise_std(context, SENSORS),
-        }
-        self._running = RunningStep(self._step, context.runs, known)
 
-    def step(self, readings: Floats) -> dict[str, Floats]:
-        """(runs, `SENSORS`) to each of the step's outputs."""
-        return self._step.outputs.split(self._running(readings))
-
-    def features_of(self, readings: Floats) -> Floats:
-        """(runs, samples, `SENSORS`) to (runs, samples, `FEATURES`)."""
-        return np.stack([self.step(sample)["features"] for sample in readings.swapaxes(0, 1)], axis=1)
+def features_of(context: Context, readings: Floats) -> Floats:
+    """(runs, samples, `SENSORS`) to (runs, samples, `FEATURES`), which are zero where a run's numbers overflow."""
+    return np.nan_to_num(RunningStep(plan_physics(context)).over(readings)["features"])

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
-from legrig.estimators.observers.row_step import kalman_update
+from legrig.estimators.observers.covariance import kalman_update
 from legrig.estimators.onboard.free_body import Sizes
 from legrig.simulator.model.kinematics import Point, rotate
 

@@ -1,15 +1,15 @@
 """What a worn leg can follow of itself from sample to sample: its pitch, its load, and whether it is at rest."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
-from legrig.estimators.observers.drives import DRIVE_SIZE, drives_in, net_effort
-from legrig.estimators.observers.row_step import (
+from legrig.estimators.observers.covariance import (
     lower_triangle,
     symmetric,
     triangle_size,
 )
+from legrig.estimators.observers.drives import DRIVE_SIZE, drives_in, net_effort
 from legrig.estimators.onboard.attitude import ATTITUDE, FIRST_STD, level_at_rest, track_attitude
 from legrig.estimators.onboard.free_body import Sizes, across_and_moment, efforts_in_air
 from legrig.estimators.onboard.statics import standing_force, watch_stillness
@@ -54,11 +54,6 @@ LOAD_ERROR = (3.0, 0.5)  # N and N m, with no noise and no friction
 ANGLE_WANDER_RAD = 1e-3
 
 
-def fields_of(layout: Layout, vector: ca.SX) -> dict[str, Any]:
-    """The named parts of a symbolic vector: the inverse of `Layout.join`."""
-    return {name: vector[span] for name, span in layout.slices.items()}
-
-
 class Sample(NamedTuple):
     """`READINGS`, their mean with the last and change since it, and their noise."""
 
@@ -74,11 +69,9 @@ def sample_of(state: Symbols, known: Symbols, now: Symbols) -> Sample:
     """The first readings of a run stand in for the last ones too."""
     readings = READINGS.join(now)
     last = ca.if_else(state["started"], state["readings"], readings)
-    noise = fields_of(READINGS, known["noise_std"])
+    noise = READINGS.fields(known["noise_std"])
     trust = 1 / (1 + noise["gyro"] / HALF_TRUST_RAD_S)
-    return Sample(
-        now, fields_of(READINGS, (readings + last) / 2), fields_of(READINGS, readings - last), noise, trust
-    )
+    return Sample(now, READINGS.fields((readings + last) / 2), READINGS.fields(readings - last), noise, trust)
 
 
 def turning(readings: Symbols) -> ca.SX:
@@ -150,7 +143,7 @@ def track(state: Symbols, known: Symbols, sample: Sample, period_s: float) -> di
         "smooth_load": state["smooth_load"] + smoothing * (load - state["smooth_load"]),
         "smooth_rates": smooth_rates,
         "still_s": still_s,
-        "pitch": fields_of(ATTITUDE, attitude)["pitch"] - now["gyro"] * period_s,  # as old as the load
+        "pitch": ATTITUDE.fields(attitude)["pitch"] - now["gyro"] * period_s,  # as old as the load
         "pitch_std": ca.sqrt(ca.fabs(covariance[0, 0]) + ankle_variance),
         "doubt": doubt,
         "last_net": last_net,

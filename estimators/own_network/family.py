@@ -192,6 +192,9 @@ class OwnNetwork(KneeAnkleFamily):
             return drawer(job.training, batch), None
         return drawer(job.training, batch), drawer(job.validation, VALIDATION_WINDOWS)()
 
+    def recurrence(self, model: TrainedModel) -> None:
+        """None: only torch can run the module."""
+
     def start(self, model: TrainedModel, runs: int) -> Step:
         """A step that does the scaling, carries the module's memory and feeds its outputs back."""
         metadata = model.metadata

@@ -13,7 +13,7 @@ from legrig.estimators.models.wrench_estimator import body_weight_n
 from legrig.learning.rig_conditions import speed_class_m_s
 from legrig.scenarios.assembly import assemble, lock_step_groups
 from legrig.scenarios.rig import Rig
-from legrig.simulator.loop import complete_wrench
+from legrig.simulator.kernel.estimate import complete_wrenches
 from legrig.simulator.protocols import Context, Estimator
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_RATE_HZ
@@ -59,7 +59,7 @@ class LoggingEstimator:
         self.applied[:, self.calls] = self._applied
         estimate = self._estimator.step(readings) if self._estimator else truth.wrench
         if estimate.shape[1] == 1:
-            estimate = complete_wrench(estimate, truth.wrench_ref)
+            estimate = complete_wrenches(estimate, truth.wrench_ref)
         # Estimates err most in stance, and a free foot is thrown about by an error that a loaded one absorbs.
         share = np.clip(estimate[:, FZ, None] / FULL_PROBING_N, 0.25, 1)
         self._applied = estimate + share * self._probing[:, self.calls]

@@ -6,7 +6,7 @@ import shlex
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -117,6 +117,11 @@ def _build(compiler: Compiler, program: Program, functions: Sequence[ca.Function
         for function in functions:
             _check(library, function)
         return path.read_bytes()
+
+
+def defines(sizes: Mapping[str, int]) -> str:
+    """The lines that give a driver its sizes."""
+    return "".join(f"#define {name} {size}\n" for name, size in sizes.items())
 
 
 def load_library(

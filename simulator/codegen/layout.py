@@ -29,11 +29,16 @@ class Layout:
     def symbols(self) -> tuple[ca.SX, dict[str, ca.SX]]:
         """A fresh symbolic vector, and its fields."""
         vector = ca.SX.sym("x", self.size)
-        return vector, {name: vector[span, :] for name, span in self.slices.items()}
+        return vector, self.fields(vector)
+
+    def fields(self, vector: ca.SX) -> dict[str, ca.SX]:
+        """The named parts of a symbolic vector."""
+        ends = [0, *(span.stop for span in self.slices.values())]
+        return dict(zip(self.slices, ca.vertsplit(vector, ends), strict=True))
 
     def join(self, fields: Symbols) -> ca.SX:
-        """The dense vector of these fields: the inverse of `symbols`."""
-        return ca.densify(ca.vertcat(*(fields[name] for name in self.slices)))
+        """The dense vector of these fields: the inverse of `fields`."""
+        return ca.densify(ca.vertcat(ca.SX(0, 1), *(fields[name] for name in self.slices)))
 
     def zeros(self, runs: int) -> tuple[Floats, dict[str, Floats]]:
         """A (runs, size) array, and a view of each field."""

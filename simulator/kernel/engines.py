@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.codegen.compiler import Library, find_compiler, load_library
+from legrig.simulator.codegen.compiler import Library, defines, find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.tick import Kernel
 
@@ -40,9 +40,8 @@ def _compile(kernel: Kernel) -> Library | None:
         "DRAWS": kernel.draws.size,
         "STEPS_LEFT": kernel.state.slices["steps_left"].start,
     }
-    defines = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
     return load_library(
-        kernel.stages, defines + Path(__file__).with_name("ticks.c").read_text(), in_place=True
+        kernel.stages, defines(sizes) + Path(__file__).with_name("ticks.c").read_text(), in_place=True
     )
 
 

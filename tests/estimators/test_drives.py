@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from legrig.estimators.observers.drive_identification import DriveIdentifier, unloaded_direction
+from legrig.estimators.observers.drive_identification import plan_drives, unloaded_direction
 from legrig.estimators.observers.drives import net_effort
 from legrig.estimators.observers.readings import CHANNELS, EFFORT, VELOCITY, noise_std
 from legrig.estimators.registry import make_estimator
@@ -14,6 +14,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points, link_pitches
+from legrig.simulator.row_step import RunningStep
 from legrig.simulator.settings import RobotSettings
 
 WORN = {
@@ -30,8 +31,7 @@ def osl_runs(changes=None, seeds=2):
 
 
 def identified(batch, readings):
-    identifier = DriveIdentifier(batch.context)
-    return identifier, np.stack([identifier.step(sample) for sample in readings.swapaxes(0, 1)], axis=1)
+    return RunningStep(plan_drives(batch.context)).over(readings)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_the_foot_stays_put_when_the_joints_move_in_the_unloaded_direction(q):
 
 
 def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn):
-    learned = identified(worn, worn.readings)[0].learned
+    learned = {name: values[:, -1] for name, values in identified(worn, worn.readings).items()}
     assert learned["torque_gain"][:, 2:] == pytest.approx(np.tile([0.85, 1.15], (2, 1)), abs=0.02)
     assert learned["viscous_friction"][:, 2] == pytest.approx(1.4 * 1.29, rel=0.1)
     assert learned["load_friction"][:, 3] == pytest.approx(0.7 * 0.082 * 1.15, rel=0.12)
@@ -75,23 +75,24 @@ def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn):
 def test_wrong_masses_are_not_blamed_on_the_drives():
     heavy = {"slide_mass_kg": 1.25, "thigh_mass_kg": 0.8, "foot_mass_kg": 1.25, "thigh_damping_nm_s": 1.3}
     batch = collect(osl_runs({"plant.scale": heavy}), CHANNELS, 4)[0]
-    assert identified(batch, batch.readings)[0].learned["torque_gain"] == pytest.approx(1, abs=0.02)
+    assert identified(batch, batch.readings)["torque_gain"][:, -1] == pytest.approx(1, abs=0.02)
 
 
 def test_identification_is_untouched_by_a_wild_run_beside_it(worn):
     wild = worn.readings.copy()
     wild[1] = np.random.default_rng(0).normal(0, 1e3, wild[1].shape)
     wild[1, 50] = 1e300
-    beside_wild = identified(worn, wild)[1]
-    assert np.isfinite(beside_wild).all()
-    assert (beside_wild[0] == identified(worn, worn.readings)[1][0]).all()
+    beside_wild = identified(worn, wild)["effort"]
+    assert np.isnan(beside_wild[1, 50]).all()  # an overflow is shown, and is over a sample later
+    assert np.isfinite(np.delete(beside_wild, 50, axis=1)).all()
+    assert (beside_wild[0] == identified(worn, worn.readings)["effort"][0]).all()
 
 
 def test_ideal_drives_pass_their_efforts_on_unchanged():
     batch = collect([make_run(load_scenario("mismatch"), 20, 0)], CHANNELS, 0.5)[0]
-    identifier, readings = identified(batch, batch.readings)
-    assert (readings[..., EFFORT] == batch.readings[..., EFFORT]).all()
-    assert not identifier.doubt.any()
+    found = identified(batch, batch.readings)
+    assert (found["effort"] == batch.readings[..., EFFORT]).all()
+    assert not found["doubt"].any()
 
 
 def test_the_noise_of_a_differenced_velocity_is_that_of_rounded_counts(worn):

@@ -5,7 +5,7 @@ import pytest
 
 from legrig.core.errors import InputError
 from legrig.estimators.hybrid.family import FAMILY, network_of
-from legrig.estimators.hybrid.features import FEATURES, PhysicsFeatures
+from legrig.estimators.hybrid.features import FEATURES, plan_physics
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.observers.readings import CHANNELS
@@ -17,6 +17,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.model.dynamics import PARAMETERS, parameters_of
 from legrig.simulator.model.plant import real_robot
+from legrig.simulator.row_step import RunningStep
 
 
 def runs_of(name, snr_db, changes=None):
@@ -29,8 +30,7 @@ def error_n(runs, estimator="hybrid"):
 
 
 def physics_after(batch):
-    physics = PhysicsFeatures(batch.context)
-    return physics, np.stack([physics.step(sample) for sample in batch.readings.swapaxes(0, 1)], axis=1)
+    return RunningStep(plan_physics(batch.context)).over(batch.readings)
 
 
 @pytest.mark.parametrize(("snr_db", "limit_n"), [(None, 8), (6, 35)])
@@ -45,8 +45,8 @@ def test_it_leads_the_other_observers_when_the_model_is_wrong():
 
 def test_one_swing_reveals_the_plants_mass_and_friction():
     runs = runs_of("mismatch", 40)
-    physics, _ = physics_after(collect(runs, CHANNELS, 1.4)[0])
-    learned, real = physics.identifier.theta, np.array([parameters_of(real_robot(run)) for run in runs])
+    physics = physics_after(collect(runs, CHANNELS, 1.4)[0])
+    learned, real = physics["theta"][:, -1], np.array([parameters_of(real_robot(run)) for run in runs])
     masses = [name.endswith("_mass") for name in PARAMETERS]
     assert learned[:, masses].sum(axis=1) == pytest.approx(real[:, masses].sum(axis=1), rel=0.015)
     assert learned[:, -2:] == pytest.approx(real[:, -2:], rel=0.1)
@@ -54,14 +54,14 @@ def test_one_swing_reveals_the_plants_mass_and_friction():
 
 def test_an_offset_on_the_ankles_effort_is_learned():
     runs = runs_of("uneven-belt", 40, {"sensors.bias": {"ankle_effort": 0.6}})
-    physics, _ = physics_after(collect(runs, CHANNELS, 4)[0])
-    assert physics.identifier.effort_offset[:, 3] == pytest.approx(0.6, abs=0.1)
+    physics = physics_after(collect(runs, CHANNELS, 4)[0])
+    assert physics["effort_offset"][:, -1, 3] == pytest.approx(0.6, abs=0.1)
 
 
 def test_the_features_do_not_know_how_high_the_belt_is():
     batch = collect(runs_of("uneven-belt", 40)[:1], CHANNELS, 1.5)[0]
     raised = replace(batch, readings=batch.readings + 0.25 * (np.array(CHANNELS) == "hip_position"))
-    assert physics_after(raised)[1] == pytest.approx(physics_after(batch)[1], abs=0.02)
+    assert physics_after(raised)["features"] == pytest.approx(physics_after(batch)["features"], abs=0.02)
 
 
 def test_the_network_that_runs_is_the_one_that_is_trained():

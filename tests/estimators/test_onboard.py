@@ -7,7 +7,7 @@ import pytest
 
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.onboard.family import FAMILY
-from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M, LegPhysics
+from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M, features_of, plan_physics
 from legrig.estimators.onboard.still_poses import draw_poses
 from legrig.estimators.onboard.tracking import SENSORS
 from legrig.estimators.registry import load_estimator
@@ -16,6 +16,7 @@ from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
+from legrig.simulator.row_step import RunningStep
 
 G, WEIGHT_N, HEEL_M, TOE_M, SOLE_M = 9.81, 78 * 9.81, -0.06, 0.15, -0.07
 OSL = load_scenario("osl").changed({"strides": 4})
@@ -116,7 +117,7 @@ def test_the_poses_that_it_learns_from_balance_about_the_ankle_and_the_knee(walk
 
 def test_the_physics_alone_finds_the_pitch_and_two_parts_of_the_wrench_in_walking(walk):
     batch, pitch = walk
-    features = FEATURES.split(LegPhysics(batch.context).features_of(batch.readings)[:, 101:])
+    features = FEATURES.split(features_of(batch.context, batch.readings)[:, 101:])
     pitch = (pitch[:, 100:-1] + pitch[:, 101:]) / 2
     fx, fz, moment = np.moveaxis(batch.wrench[:, 100:-1], -1, 0)
     across = fx * np.cos(pitch) + fz * np.sin(pitch)
@@ -128,8 +129,7 @@ def test_the_physics_alone_finds_the_pitch_and_two_parts_of_the_wrench_in_walkin
 @pytest.mark.parametrize("snr_db", [None, 6])
 def test_slow_walking_is_never_taken_for_standing(snr_db):
     batch = collect([make_run(OSL.changed({"gait.speed": 0.75}), snr_db, 0)], SENSORS, 4)[0]
-    physics = LegPhysics(batch.context)
-    assert not any(physics.step(sample)["stillness"].any() for sample in batch.readings.swapaxes(0, 1))
+    assert not RunningStep(plan_physics(batch.context)).over(batch.readings)["stillness"].any()
 
 
 def test_an_estimate_depends_neither_on_the_future_nor_on_other_runs(walk):
