@@ -15,10 +15,11 @@ from legrig.estimators.models.rig_weights import nearest_rig
 from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.model_sources import open_source
-from legrig.scenarios.plugin_files import load_plugin, with_options
+from legrig.scenarios.plugin_files import load_plugin, plugin_member, with_options
 from legrig.scenarios.schema import Scenario, fitted_to_person
 from legrig.scenarios.snapshot import copies_of, current_snapshot
 from legrig.scenarios.sources import split_plugin, split_weights
+from legrig.scenarios.symbolic_laws import check_equations, checked_symbolic_law, is_symbolic_law
 from legrig.simulator.kernel.structure import Structure, structure_of
 from legrig.simulator.loop import Loop
 from legrig.simulator.metrics import METRICS
@@ -134,13 +135,23 @@ def _reference_source(source: str) -> ReferenceSource | None:
         return CoordinatedMovement(load_predictor(name_or_copy))
 
 
+def _own_law(scenario: Scenario, source: Any, options: dict[str, float], role: str) -> Any:
+    """From `file.py:Class`, or from the user's class or object."""
+    if isinstance(source, str):
+        file, name = split_plugin(source)
+        source = plugin_member(file, name)
+        if not is_symbolic_law(source):
+            return Plugin(load_plugin(file, name, options), role)
+    if is_symbolic_law(source):
+        return checked_symbolic_law(source, scenario)
+    return Plugin(with_options(source, options), role)
+
+
 def _rig_law(scenario: Scenario, own: Any) -> Any:
     control = scenario.controller
-    if own is not None:
-        return Plugin(with_options(own, control.options), "controller")
-    if control.law in LAWS:
+    if own is None and control.law in LAWS:
         return law_type(control.law)
-    return Plugin(load_plugin(*split_plugin(control.law), control.options), "controller")
+    return _own_law(scenario, control.law if own is None else own, control.options, "controller")
 
 
 def _prosthesis_law(scenario: Scenario, own: Any, options: dict[str, float]) -> Any:
@@ -149,11 +160,13 @@ def _prosthesis_law(scenario: Scenario, own: Any, options: dict[str, float]) -> 
         return None
     if name in PROSTHESES:
         return prosthesis_type(name)
-    if name != "own":
-        return Plugin(load_plugin(*split_plugin(name), options), "prosthesis")
-    if own is None:
+    if name == "own" and own is None:
         raise InputError(f"{scenario.name}: {NO_OWN_CONTROLLER}")
-    return Plugin(with_options(own, options), "prosthesis")
+    return _own_law(scenario, own if name == "own" else name, options, "prosthesis")
+
+
+def _is_users_symbolic_law(law: Any) -> bool:
+    return isinstance(law, type) and not law.__module__.startswith("legrig.")
 
 
 def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: Any = None) -> Parts:
@@ -164,13 +177,16 @@ def assemble(scenario: Scenario, estimator: Estimator | Baseline, controller: An
     """
     rig_law = _rig_law(scenario, None if scenario.controller.prosthesis == "own" else controller)
     options = {} if isinstance(rig_law, Plugin) else scenario.controller.options
-    return Parts(
+    parts = Parts(
         controller=rig_law,
         prosthesis=_prosthesis_law(scenario, controller, options),
         estimator=estimator,
         orientation=make_orientation_filter(scenario.sensors.joints),
         reference=_reference_source(scenario.reference.source),
     )
+    if _is_users_symbolic_law(parts.controller) or _is_users_symbolic_law(parts.prosthesis):
+        check_equations(parts, scenario)
+    return parts
 
 
 def failed_result(error: PartError) -> RunResult:

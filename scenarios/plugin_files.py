@@ -2,7 +2,8 @@
 
 import copy
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from importlib.util import module_from_spec
 from pathlib import Path
@@ -36,17 +37,30 @@ def _module_in(path: Path) -> ModuleType:
     return _run_file(path, snapshot.files[path], snapshot.siblings[folder], is_pinned)
 
 
-def load_plugin(file: str, name: str, options: dict[str, float]) -> Any:
-    """Runs the file, and calls its class or function `name` with `options`."""
+@contextmanager
+def _blamed(file: str, name: str) -> Iterator[None]:
     try:
         with blame("the plug-in"):
-            module = _module_in(Path(file))
-            if hasattr(module, name):
-                return getattr(module, name)(**options)
+            yield
     except PartError as error:
         raise InputError(f"{file}:{name}: {error}. Mend it.") from None
+
+
+def plugin_member(file: str, name: str) -> Any:
+    """Runs the file, and gives its class or function `name`."""
+    with _blamed(file, name):
+        module = _module_in(Path(file))
+        if hasattr(module, name):
+            return getattr(module, name)
     own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
     raise InputError(f"{file}: defines no '{name}'. {suggest(name, own) if own else 'Add that class.'}")
+
+
+def load_plugin(file: str, name: str, options: dict[str, float]) -> Any:
+    """That class or function, called with `options`."""
+    member = plugin_member(file, name)
+    with _blamed(file, name):
+        return member(**options)
 
 
 def with_options(controller: Any, options: Mapping[str, float]) -> Any:

@@ -104,7 +104,8 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         return -math.expm1(-2 * math.pi * corner_hz * tick_s) if control.filter.enabled else 1.0
 
     def numbers(name: str) -> Any:
-        value = attrgetter(name)(control)
+        group, _, option = name.partition(".")
+        value = control.options[option] if group == "options" else attrgetter(name)(control)
         return value.values() if isinstance(value, PerJoint) else value
 
     return {

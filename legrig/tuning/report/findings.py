@@ -12,7 +12,7 @@ from legrig.tuning.report.answer import answer, faults_text
 from legrig.tuning.report.cautions import warnings_of
 from legrig.tuning.stability.verdict import SOUND
 
-_STABILITY_NOTE = (
+STABILITY_NOTE = (
     "The delay margin is the longest sensor delay at which the noise-free walk does not ring, on the scenario's rig "
     "and on one lighter by tune.mismatch. The spare delay is what that leaves beyond the scenario's own. The gain "
     "margin is the factor by which all motors' gain may rise. A Floquet multiplier is the factor by which a small "
@@ -55,7 +55,7 @@ def tuning_findings(tuning: TuningData, command: str) -> Findings:
     findings.items += [history, plots.importance_plot(tuning)]
     if len(tuning.start.tune.objective) > 1:
         findings.items += [plots.pareto_plot(tuning), tables.pareto_table(tuning)]
-    return replace(findings, command=command, notes=[_objective_note(tuning), *tuning.notes, _STABILITY_NOTE])
+    return replace(findings, command=command, notes=[_objective_note(tuning), *tuning.notes, STABILITY_NOTE])
 
 
 def stability_findings(name: str, stability: pd.DataFrame, warnings: list[str]) -> Findings:
@@ -70,5 +70,5 @@ def stability_findings(name: str, stability: pd.DataFrame, warnings: list[str]) 
         sentences.append(f"In simulation, these gains are stable with: {sound}.")
     if unsound := ", ".join(stability["estimator"][~is_sound]):
         warnings = [*warnings, f"These gains were not shown to be stable with: {unsound}."]
-    sentences.append(_STABILITY_NOTE)
+    sentences.append(STABILITY_NOTE)
     return Findings(f"Stability: {name}", sentences, [tables.stability_report(stability)], warnings=warnings)
