@@ -67,7 +67,8 @@ def _grid_points(scenario: Scenario, labels: dict[str, Any], source: str) -> Ite
         raise InputError(f"{source}: sweep.grid {problem}. Use sweep.draw.")
     seen = set()
     for values in product(*grid.values()):
-        point = scenario.changed(dict(zip(grid, values, strict=True)), f"{source}: sweep.grid")
+        changes = dict(zip(grid, values, strict=True))
+        point = scenario.changed(changes, f"{source}: sweep.grid") if changes else scenario
         swept = {key: point.value_of(key) for key in grid}
         if str(swept) in seen:
             raise InputError(f"{source}: sweep.grid gives {swept} twice. Remove the repeated value.")

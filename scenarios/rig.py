@@ -171,8 +171,7 @@ class Rig:
     def finish(self) -> list[RunResult]:
         """Walk every run to its end in that way. Each result has its status, metrics and 100 Hz traces."""
         for loop in self._loops():
-            while loop.engine.active.any():
-                loop.step()
+            loop.finish()
         return self._results()
 
     def _started(self) -> list[_Cohort]:

@@ -37,6 +37,7 @@ class ChangingPlant:
                 self._columns.append(column)
                 courses.append(self._parameter_rows[row, column] * scale)
         self._courses = np.array(courses)
+        self.changes = bool(courses)
 
     def _scales(self, run: Run, motion: Motion, time_s: Floats) -> dict[int, Floats]:
         """The factor at each time on each of a run's parameters that changes, by its column."""

@@ -9,7 +9,9 @@ from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.channels import JOINTS, PROSTHESIS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import make_context
+from legrig.simulator.kernel.engines import CompiledEngine
 from legrig.simulator.kernel.estimate import complete_wrenches
+from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
@@ -55,11 +57,12 @@ class Loop:
         self._in_python = parts.in_python
         self._structure = shared_structure(runs)
         self._reference = BatchReference(runs)
-        self._largest_error = np.inf if may_stray else DIVERGED_ERROR
+        self._largest_error = np.full(len(JOINTS), np.inf) if may_stray else DIVERGED_ERROR
         self._wearer_mass_kg = np.array([run.settings.robot.wearer_mass_kg for run in runs])
         self.sample = 0
         self._slot = 0  # within the sample period
         self._period_is_loaded = False
+        self._drawn_until = 0  # the first sample that has no noise yet
         self.statuses = [OK] * len(runs)
         self.last_sample = np.array([motion.samples for motion in self._reference.motions])
         self._ending_samples = set(self.last_sample.tolist())
@@ -107,9 +110,42 @@ class Loop:
 
     def run(self) -> list[RunResult]:
         """Walk every run to its end."""
-        while self.engine.active.any():
-            self.step()
+        self.finish()
         return self.results()
+
+    def finish(self) -> None:
+        """The same, without the results."""
+        runner = self._period_runner()
+        while self.engine.active.any():
+            if runner and self.sample and not self._period_is_loaded:
+                self._run_ahead(runner)
+            else:
+                self.step()
+
+    def _period_runner(self) -> PeriodRunner | None:
+        """None unless nothing between two periods needs Python."""
+        engine, estimator = self.engine, self._estimator
+        needs_python = self._in_python or self._contacts or self._parts.reference or self._plant.changes
+        if needs_python or not (self.sensors.are_in_kernel and isinstance(engine, CompiledEngine)):
+            return None
+        if estimator is None:
+            return PeriodRunner(engine, None, self._largest_error)
+        return PeriodRunner(engine, estimator, self._largest_error) if runs_in_kernel(estimator) else None
+
+    def _run_ahead(self, runner: PeriodRunner) -> None:
+        """As far as the noise is drawn or a run ends. A stretch in which a run must be stopped is stepped instead."""
+        self._draw_noise()
+        end = min(self._drawn_until, self.last_sample[self.engine.active].min())
+        knots = np.array([self._reference.knot(sample + 1) for sample in range(self.sample, end)])
+        knots = knots.reshape(len(knots), len(self._runs), -1)
+        slots = self._structure.slots_per_sample
+        history = self._recorder.before_periods(self.sample, knots)
+        if not runner.advance(self.sample % NOISE_SAMPLES * slots, slots, knots, history):
+            while self.sample < end and self.engine.active.any():
+                self.step()
+            return
+        self._recorder.after_periods(self.sample, knots, history)
+        self._reach(int(end))
 
     def results(self) -> list[RunResult]:
         """So far. A run that stopped early has NaN for metrics; one that rings keeps them."""
@@ -199,7 +235,10 @@ class Loop:
             self._recorder.after_period(self.sample)
         if self._contacts:
             self._contacts.collect()
-        self.sample += 1
+        self._reach(self.sample + 1)
+
+    def _reach(self, sample: int) -> None:
+        self.sample = sample
         self._slot = 0
         self._period_is_loaded = False
         self._stop_diverged()
@@ -217,11 +256,15 @@ class Loop:
             self.engine.parameters["is_estimated"][:] = _FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
 
+    def _draw_noise(self) -> None:
+        if self.sample == self._drawn_until:
+            self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
+            self._drawn_until += NOISE_SAMPLES
+
     def _load_period(self) -> None:
         """Give the engine the coming period's plant, noise, faults and reference."""
         self._plant.update(self.sample)
-        if self.sample % NOISE_SAMPLES == 0:
-            self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
+        self._draw_noise()
         self.sensors.apply_faults(self.sample)
         knot = self._reference.knot(self.sample + 1)
         if self._parts.reference and self.sample:

@@ -42,18 +42,39 @@ class TraceRecorder:
         self._estimate = self._layout.slices["wrench_estimate"]
         self._table = np.full((samples, len(self._rows), self._layout.size), np.nan)
 
+    def _keep(self, samples: int | slice, states: Floats, knots: Floats, readings: Floats) -> None:
+        """Each is (..., runs, width), as it stands when those samples' periods begin."""
+        state = states[..., self._rows, :][..., self._state_columns]
+        human = knots[..., self._rows, SIGNALS.slices["wrench_human"]]
+        read = readings[..., self._rows, :][..., self._channels]
+        self._table[samples, :, : self._estimate.start] = np.concatenate([state, human, read], axis=-1)
+
     def before_period(self, sample: int, readings: Floats) -> None:
         """Keep the state at `sample`, and the (runs, channels) readings of the period that ended there."""
-        if rows := self._rows:
-            state = self._engine.state_rows[rows][:, self._state_columns]
-            human = self._engine.inputs["start_knot"][rows, SIGNALS.slices["wrench_human"]]
-            read = readings[rows][:, self._channels]
-            self._table[sample, :, : self._estimate.start] = np.hstack([state, human, read])
+        if self._rows:
+            self._keep(sample, self._engine.state_rows, self._engine.inputs["start_knot"], readings)
 
     def after_period(self, sample: int) -> None:
         """Keep the estimate that the controller was given at `sample`."""
         if self._rows:
             self._table[sample, :, self._estimate] = self._engine.state["applied_estimate"][self._rows]
+
+    def before_periods(self, sample: int, knots: Floats) -> Floats | None:
+        """For a period from `sample` to each of `knots`, which read only encoders: room for the state at each end."""
+        if not self._rows:
+            return None
+        engine = self._engine
+        self._keep(sample, engine.state_rows, engine.inputs["end_knot"], engine.state["encoder_mean"])
+        return np.zeros((len(knots), *engine.state_rows.shape))
+
+    def after_periods(self, sample: int, knots: Floats, history: Floats | None) -> None:
+        """Keep the rest of those periods, from the states that `history` now holds."""
+        if history is None:
+            return
+        end = sample + len(history)
+        states = self._engine.kernel.state.split(history)
+        self._keep(slice(sample + 1, end), history[:-1], knots[:-1], states["encoder_mean"][:-1])
+        self._table[sample:end, :, self._estimate] = states["applied_estimate"][:, self._rows]
 
     def traces(self, row: int, samples: int) -> dict[str, Floats]:
         """The fields of `traces.TRACE_COLUMNS` for one run, up to its last sample; none if it is not traced."""

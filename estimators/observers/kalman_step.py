@@ -16,7 +16,7 @@ from legrig.core.arrays import Floats
 from legrig.estimators.observers.covariance import lower_triangle, triangle_size
 from legrig.estimators.observers.period_model import NOISE, STATE, period_model
 from legrig.estimators.observers.readings import MOTION, RigForm
-from legrig.simulator.codegen.blocks import each_column, triangular_root
+from legrig.simulator.codegen.blocks import dense, each_column, triangular_root
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.model.dynamics import GEOMETRY
 
@@ -92,8 +92,10 @@ def _predict(
         return image, each_column(direction, slope, root @ _constant(offsets.T @ weights[1:].T))
     images = each_column(point, image, ca.repmat(centre, 1, len(offsets)) + root @ _constant(offsets.T))
     first = images[:, 0]
+    at_points = ca.SX.sym("at_points", len(offsets))
     from_first = images - ca.repmat(first, 1, len(offsets))
-    return first + from_first @ _constant(weights[0]), from_first @ _constant(weights[1:].T)
+    sums = each_column(at_points, dense(at_points, weights.T), from_first.T).T
+    return first + sums[:, 0], sums[:, 1:]
 
 
 def filter_period(

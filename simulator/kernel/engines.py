@@ -1,7 +1,9 @@
 """Three ways to run the same kernel: compiled C, CasADi's interpreter, and SciPy's adaptive integrator."""
 
+import ctypes
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from legrig.core.arrays import Floats
 from legrig.simulator.codegen.compiler import Library, defines, find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.tick import Kernel
+from legrig.simulator.reference.knots import KNOT_SIZE
 
 SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
+_FIELDS_IN_C = ("steps_left", "q", "q_ref", "encoder_mean", "estimate", "start_knot", "end_knot")
 
 
 class Engine:
@@ -31,6 +35,16 @@ class Engine:
         raise NotImplementedError
 
 
+def c_fields(pointers: str, counts: str) -> list[tuple[str, Any]]:
+    """The fields of a C struct of pointers and then `long`, from their names."""
+    addresses = [(name, ctypes.c_void_p) for name in pointers.split()]
+    return [*addresses, *((name, ctypes.c_long) for name in counts.split())]
+
+
+class _Batch(ctypes.Structure):
+    _fields_ = c_fields("states inputs parameters draws active", "runs buffer_slots")
+
+
 @cache
 def _compile(kernel: Kernel) -> Library | None:
     sizes = {
@@ -38,15 +52,17 @@ def _compile(kernel: Kernel) -> Library | None:
         "INPUTS": kernel.inputs.size,
         "PARAMETERS": kernel.parameters.size,
         "DRAWS": kernel.draws.size,
-        "STEPS_LEFT": kernel.state.slices["steps_left"].start,
+        "SAMPLE_STATE": kernel.sample_state.stop,
+        "KNOT": KNOT_SIZE,
     }
-    return load_library(
-        kernel.stages, defines(sizes) + Path(__file__).with_name("ticks.c").read_text(), in_place=True
-    )
+    fields = kernel.state.slices | kernel.inputs.slices
+    places = {name.upper(): fields[name].start for name in _FIELDS_IN_C}
+    drivers = [Path(__file__).with_name(name).read_text() for name in ("ticks.c", "periods.c")]
+    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), in_place=True)
 
 
 class CompiledEngine(Engine):
-    """RK4 in generated C, with several runs in each vector register."""
+    """RK4 in generated C, with several runs in each vector register. `batch` shows C its arrays."""
 
     name = "compiled"
 
@@ -54,17 +70,16 @@ class CompiledEngine(Engine):
         super().__init__(kernel, runs, buffer_slots)
         library = _compile(kernel)
         assert library is not None
-        self._advance = partial(library.function("advance", 6, 3), library.constants)
+        self.library = library
         arrays = (self.state_rows, self.input_rows, self.parameter_rows, self.draws, self.active)
-        self._addresses = [array.ctypes.data for array in arrays]
+        self.batch = _Batch(*(array.ctypes.data for array in arrays), runs, buffer_slots)
+        advance = library.function("advance", pointers=2, counts=2)
+        self._advance = partial(advance, library.constants, ctypes.addressof(self.batch))
 
     def advance(self, first_slot: int, slots: int) -> None:
         """One call into C for all runs and slots."""
-        state, inputs, parameters, draws, active = self._addresses
-        runs, _, buffer_slots = self.draws.shape
-        assert 0 <= first_slot <= buffer_slots - slots
-        draws += first_slot * self.draws.strides[2]
-        self._advance(state, inputs, parameters, draws, active, runs, buffer_slots, slots)
+        assert 0 <= first_slot <= self.draws.shape[-1] - slots
+        self._advance(first_slot, slots)
 
 
 class InterpretedEngine(Engine):

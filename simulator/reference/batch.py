@@ -9,6 +9,7 @@ from legrig.simulator.reference.trajectory import Motion, motion_identity
 from legrig.simulator.run import Run
 
 # Knots are made this many samples ahead: enough to spread Python's cost, few enough to stay in cache.
+# A multiple of `loop.NOISE_SAMPLES`, since the loop may ask twice for the knots between two draws of noise.
 _SAMPLES_AHEAD = 200
 
 

@@ -123,6 +123,11 @@ class Sensors:
                 self._seeds, "first coloured", len(ENCODERS)
             ).row()
 
+    @property
+    def are_in_kernel(self) -> bool:
+        """Whether the kernel makes all that is read, with no fault to be set between periods."""
+        return not (self._sample_noise or self._has_offset or self._dropouts)
+
     def _true_motion(self) -> Floats:
         return np.hstack([self._engine.state["q"], self._engine.state["v"]])
 
