@@ -119,6 +119,18 @@ DATA_SETS = {
         "the CMU Graphics Lab Motion Capture Database, funded by NSF EIA-0196217",
         "http://mocap.cs.cmu.edu",
     ),
+    "odri_teststand": DataSet(
+        "a hopping robot leg with measured force: hopper_data/, 2019-07-04_16-25-06/ and teststand.urdf",
+        "Khorshidi et al., arXiv 2202.12574; New York University and Max Planck Gesellschaft (BSD-3-Clause)",
+        "https://github.com/machines-in-motion/mim_estimation, in config/demos_and_tests/ and demos/; "
+        "the URDF is in https://github.com/open-dynamic-robot-initiative/robot_properties_teststand",
+    ),
+    "ak80_9_bench": DataSet(
+        "the Open-Source Leg's motor on a bench: control_mode_tests/, with a log.csv in each folder",
+        "the TMotorCANControl project of the Neurobionics Lab (GPL-3.0 repository)",
+        "https://github.com/neurobionics/TMotorCANControl, in src/TMotorCANControl/test/saved_logs/",
+        is_open=False,
+    ),
 }
 
 STUDIES = {
@@ -147,6 +159,10 @@ STUDIES = {
     "people": Study(
         "best-people estimates force from one leg's angles, on people and labs that it has not seen",
         ("schreiber2019", "wang2023", "moore2015", "fukuchi2018", "bianco2023", "vanderzee2022"),
+    ),
+    "hardware": Study(
+        "The observers on a real hopping leg, and identify on a real motor",
+        ("odri_teststand", "ak80_9_bench"),
     ),
     "traps": Study("Four ways to misjudge an estimator, shown on the simulated rig", ()),
 }
