@@ -18,6 +18,7 @@ from legrig.simulator.kernel.engines import ScipyEngine
 from legrig.simulator.settings import RobotSettings
 
 REPEATS = 5
+MUJOCO_IN_AIR = "MuJoCo, bare physics in the air"
 
 
 def speed(work: Callable[[], float]) -> float:
@@ -62,7 +63,7 @@ def measure() -> ReportTable:
         "interpreted (no C compiler), 16 runs": partial(closed_loop, "interpreted", 16, 3),
         "scipy engine, 1 run": partial(closed_loop, "scipy", 1, 1),
         "plain solve_ivp, 1 run": plain_solve_ivp,
-        "MuJoCo, bare physics in the air": partial(bare_mujoco, 1e4),
+        MUJOCO_IN_AIR: partial(bare_mujoco, 1e4),
         "MuJoCo, bare physics on the floor": partial(bare_mujoco, 0.93),
     }
     # In turns, so that a slow spell of the machine does not fall on one engine; the best turn has warm caches.
@@ -72,7 +73,7 @@ def measure() -> ReportTable:
             "Engine": list(works),
             "Simulated s per CPU s": values,
             "µs per simulated ms": 1000 / values,
-            "Times slower than the first": values[0] / values,
+            "Speed against MuJoCo in the air": values / values[list(works).index(MUJOCO_IN_AIR)],
         }
     )
     caption = (

@@ -74,7 +74,10 @@ class StepPlan(NamedTuple):
 
 
 class RunningStep:
-    """A plan under way. `state` and `known` are views by field of `state_rows` and `known_rows`."""
+    """A plan under way. `state` and `known` are views by field of `state_rows` and `known_rows`.
+
+    `outputs` has the last step's, which the next overwrites.
+    """
 
     def __init__(self, plan: StepPlan) -> None:
         self.step = step = plan.step
@@ -83,7 +86,7 @@ class RunningStep:
         runs = len(plan.known)
         self.state_rows, self.state = step.state.zeros(runs)
         self._readings = np.zeros((runs, step.readings.size))
-        self._outputs = np.zeros((runs, step.outputs.size))
+        self._outputs, self.outputs = step.outputs.zeros(runs)
         arrays = self.state_rows, self.known_rows, self._readings, self._outputs
         if step.library:
             self._step_rows = step.library.function("step_runs", pointers=5, counts=1)

@@ -10,13 +10,16 @@ their errors are not blamed on the drives.
 """
 
 from functools import cache, partial
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from legrig.core.arrays import Floats
 from legrig.estimators.observers.covariance import kalman_update, lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drives import DRIVE_SIZE, drive_rows, drives_in, is_driven, net_effort
 from legrig.estimators.observers.readings import (
+    CHANNELS,
     EFFORT,
     POSITION,
     READINGS,
@@ -30,7 +33,7 @@ from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 from legrig.simulator.protocols import Context
-from legrig.simulator.row_step import RowStep, StepPlan
+from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan
 
 # How far each may be from its nominal value, as a share of it. The unknowns are in these units.
 LEARNED = {
@@ -184,3 +187,26 @@ def plan_drives(context: Context) -> StepPlan:
         "imbalance_std": np.sqrt(noise[:, EFFORT] ** 2 + CAUTION * from_motion),
     }
     return drive_step(RigForm.of(context)).plan(context.runs, known)
+
+
+def learned_in(net: Symbols) -> Symbols:
+    """Those outputs of `drive_step` that an `Observer` passes on."""
+    return {name: net[name] for name in LEARNED}
+
+
+class IdentifiedDrives(NamedTuple):
+    """What an observer has found of the drives."""
+
+    learned: dict[str, Floats]
+    """A (runs, 4) estimate for each of `LEARNED`."""
+
+
+class Observer(SteppedEstimator):
+    """An estimator from all encoders and efforts, which identifies the drives as it runs."""
+
+    sensors = CHANNELS
+
+    @property
+    def drives(self) -> IdentifiedDrives:
+        """After a step, `drives.learned["torque_gain"]` is that estimate as (runs, 4), and so on."""
+        return IdentifiedDrives({name: self.running.outputs[name].copy() for name in LEARNED})

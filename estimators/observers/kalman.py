@@ -8,7 +8,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.estimators.models.wrench_estimator import body_weight_n
-from legrig.estimators.observers.drive_identification import drive_step, plan_drives
+from legrig.estimators.observers.drive_identification import Observer, drive_step, learned_in, plan_drives
 from legrig.estimators.observers.kalman_step import (
     ENCODERS,
     FILTER_KNOWN,
@@ -18,7 +18,6 @@ from legrig.estimators.observers.kalman_step import (
 )
 from legrig.estimators.observers.period_model import NOISE, STATE
 from legrig.estimators.observers.readings import (
-    CHANNELS,
     EFFORT,
     MOTION,
     READINGS,
@@ -30,7 +29,7 @@ from legrig.estimators.observers.readings import (
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import PARAMETERS
 from legrig.simulator.protocols import Context
-from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan
+from legrig.simulator.row_step import RowStep, StepPlan
 
 UNCERTAIN = STATE.size + NOISE.size
 WRENCH = STATE.slices["wrench"]
@@ -91,7 +90,7 @@ def _equations(
 ) -> tuple[Symbols, Symbols]:
     drives_state, net = drive_step(form)(state["drives"], known["drives"], READINGS.join(now))
     filtered, innovation = filter_period(form, spread, state, known, net)
-    outputs = {"wrench": never_pulling(filtered["mean"][WRENCH]), "innovation": innovation}
+    outputs = {"wrench": never_pulling(filtered["mean"][WRENCH]), "innovation": innovation, **learned_in(net)}
     return {**filtered, "drives": drives_state}, outputs
 
 
@@ -103,11 +102,10 @@ def _step(form: RigForm, spread: Spread) -> RowStep:
     return RowStep(state, known, READINGS, partial(_equations, form, spread))
 
 
-class KalmanFilter(SteppedEstimator):
+class KalmanFilter(Observer):
     """After each step, `state` is the estimate of `period_model.STATE`, and `innovation` the whitened error of the
     predicted encoders: its entries are independent with unit variance when the model holds."""
 
-    sensors = CHANNELS
     tuning = KalmanTuning()
     offsets: Floats
     """(points, `UNCERTAIN`): where the model is evaluated, in standard deviations from the estimate."""

@@ -14,9 +14,8 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.estimators.observers.drive_identification import drive_step, plan_drives
+from legrig.estimators.observers.drive_identification import Observer, drive_step, learned_in, plan_drives
 from legrig.estimators.observers.readings import (
-    CHANNELS,
     EFFORT,
     READINGS,
     RigForm,
@@ -28,7 +27,7 @@ from legrig.estimators.observers.readings import (
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 from legrig.simulator.protocols import Context
-from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan
+from legrig.simulator.row_step import RowStep, StepPlan
 
 # `ahead` is the prediction of p at the start of the next period, of τ T, and of τ' T².
 _STATE = {"samples": 1, "q": 4, "v": 4, "ahead": 3 * 4}
@@ -108,7 +107,7 @@ def _equations(form: RigForm, state: Symbols, known: Symbols, now: Symbols) -> t
     weights = 1 / (known["torque_variance"] + net["doubt"] ** 2)
     wrench = _least_squares(q + lead_s * v, torque, weights, known["geometry"])
     next_state = {"samples": state["samples"] + 1, "q": q, "v": v, "ahead": ahead, "drives": drives_state}
-    return next_state, {"wrench": never_pulling(wrench)}
+    return next_state, {"wrench": never_pulling(wrench), **learned_in(net)}
 
 
 @cache
@@ -119,10 +118,8 @@ def _step(form: RigForm) -> RowStep:
     return RowStep(state, known, READINGS, partial(_equations, form))
 
 
-class MomentumObserver(SteppedEstimator):
+class MomentumObserver(Observer):
     """The observer at the top of this file, for a batch of runs."""
-
-    sensors = CHANNELS
 
     def __init__(self, tuning: MomentumTuning | None = None) -> None:
         self.tuning = tuning or MomentumTuning()

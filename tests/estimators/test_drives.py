@@ -64,8 +64,13 @@ def test_the_foot_stays_put_when_the_joints_move_in_the_unloaded_direction(q):
     assert link_pitches(moved)[2] == pytest.approx(link_pitches(q)[2], abs=1e-9)
 
 
-def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn):
-    learned = {name: values[:, -1] for name, values in identified(worn, worn.readings).items()}
+@pytest.mark.parametrize("name", ["momentum", "ekf"])
+def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn, name):
+    observer = make_estimator(name)
+    observer.reset(worn.context)
+    for sample in worn.readings.swapaxes(0, 1):
+        observer.step(sample)
+    learned = observer.drives.learned
     assert learned["torque_gain"][:, 2:] == pytest.approx(np.tile([0.85, 1.15], (2, 1)), abs=0.02)
     assert learned["viscous_friction"][:, 2] == pytest.approx(1.4 * 1.29, rel=0.1)
     assert learned["load_friction"][:, 3] == pytest.approx(0.7 * 0.082 * 1.15, rel=0.12)
