@@ -51,6 +51,10 @@ class DriveSettings(Section):
         "Joint speed at which no driving effort is left, rad/s (slide: m/s); from `supply_v` if not given"
     )
     torque_constant_nm_a: Positive = _optional("At the rotor")
+    logged_torque_constant_nm_a: Positive = _optional(
+        "The constant with which the rig's driver made the efforts and commands in its logs, if it is another. "
+        "`legrig identify` writes it; a simulated run ignores it"
+    )
     resistance_ohm: Positive = _optional(
         "Of the winding. With it, heat is reported and counts as energy used"
     )
@@ -59,8 +63,17 @@ class DriveSettings(Section):
     )
     heat: HeatSettings = HeatSettings()
 
+    @property
+    def logged_effort_scale(self) -> float:
+        """The factor that turns a logged command, or a logged effort that was made from current, into a real one."""
+        if not (self.torque_constant_nm_a and self.logged_torque_constant_nm_a):
+            return 1.0
+        return self.torque_constant_nm_a / self.logged_torque_constant_nm_a
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        if self.logged_torque_constant_nm_a and not self.torque_constant_nm_a:
+            raise ValueError("has logged_torque_constant_nm_a, which needs torque_constant_nm_a too. Add it.")
         if self.resistance_ohm and not self.torque_constant_nm_a:
             raise ValueError("has resistance_ohm, which needs torque_constant_nm_a too. Add it.")
         if self.supply_v and not self.resistance_ohm:
