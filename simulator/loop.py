@@ -39,7 +39,7 @@ class Loop:
     """Walks `runs`, which share one `Structure`, with the same `parts`.
 
     `traced` lists the runs whose traces are kept, with the readings of `recorded` or of the estimator.
-    A run that strays far from its reference is stopped, unless `may_stray`.
+    A run that strays far from its reference is stopped, unless `may_stray`. `reference` replaces their gaits.
     """
 
     def __init__(
@@ -50,13 +50,14 @@ class Loop:
         recorded: tuple[str, ...] | None = None,
         *,
         may_stray: bool = False,
+        reference: BatchReference | None = None,
     ) -> None:
         self._runs = runs
         self._parts = parts
         self._estimator = None if isinstance(parts.estimator, Baseline) else parts.estimator
         self._in_python = parts.in_python
         self._structure = shared_structure(runs)
-        self._reference = BatchReference(runs)
+        self._reference = reference or BatchReference(runs)
         self._largest_error = np.full(len(JOINTS), np.inf) if may_stray else DIVERGED_ERROR
         self._wearer_mass_kg = np.array([run.settings.robot.wearer_mass_kg for run in runs])
         self.sample = 0

@@ -67,7 +67,7 @@ def _read_current(slot: Slot) -> dict[str, ca.SX]:
     line = slot.state.get("current_line")
     current, line = delayed(slot.state["effort"] / gains, line, slot.parameters["delay_taps"])
     mean = slot.state["current_mean"] + current * slot.parameters["slot_share"]
-    return {"current_line": line, "current_mean": mean}
+    return {"current": current, "current_line": line, "current_mean": mean}
 
 
 def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:

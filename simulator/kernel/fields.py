@@ -107,6 +107,7 @@ def other_state(form: KernelForm) -> Sizes:
         "step_s": 1,
         "coloured_noise": _ENCODERS,
         "last_exact": 4 * form.differences_velocity,
+        "current": 4 * form.reads_current,  # as last read, times the nominal torque constant
         "current_line": 4 * form.sensor_delay_slots * form.reads_current,
         "tick_due": 1 * form.skips_slots,
         "since_tick_s": 1 * form.skips_slots,
