@@ -18,6 +18,7 @@ LINE_WIDTH = 100
 SECTIONS = {
     "Running the rig": ("api", "scenarios", "sweeping", "report"),
     "Tuning gains": ("tuning",),
+    "Fitting a rig": ("identifying",),
     "Your own estimator or controller": ("simulator",),
     "Reading recordings": ("gaitdata",),
     "Training and using estimators": ("learning", "estimators"),

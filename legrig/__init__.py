@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from legrig.gaitdata.recording import Recording as Recording
     from legrig.gaitdata.strides import Strides as Strides
     from legrig.gaitdata.strides import find_strides as find_strides
+    from legrig.identifying.api import Identification as Identification
+    from legrig.identifying.api import identify as identify
+    from legrig.identifying.excitation import exciting_motion as exciting_motion
+    from legrig.identifying.simulated import simulated_log as simulated_log
     from legrig.learning.dataset import Dataset as Dataset
     from legrig.learning.estimate import estimate as estimate
     from legrig.learning.evaluate import evaluate as evaluate

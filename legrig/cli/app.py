@@ -15,6 +15,7 @@ COMMANDS = (
     "run",
     "tune",
     "train",
+    "identify",
     "estimate",
     "evaluate",
     "inspect",

@@ -1,0 +1,1 @@
+"""Fitting a scenario to the logs of a rig, and the motion to record for that."""

@@ -1,0 +1,180 @@
+"""Masses, inertias, friction and torque gains: which of them a set of tracks can be asked for, and their fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from legrig.core.errors import InputError
+from legrig.identifying import regression
+from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, lateness_name
+from legrig.identifying.links import base_parameters
+from legrig.identifying.regression import Fit, Linearised, Unknown, Values
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.actuators import Drive
+from legrig.simulator.settings import RigSettings, RobotSettings
+
+DRIVE_TERMS = ("armature", *FRICTIONS)
+# On the rig these act exactly, or all but exactly, as the link's own term does, which takes them up.
+MERGED = {
+    "hip_armature": "moving_mass",
+    "hip_coulomb_friction": "slide_friction",
+    "thigh_armature": "thigh_inertia",
+    "thigh_viscous_friction": "thigh_damping",
+}
+LEVER_SHARE = 0.1
+"""A bench's joint carries a lever if gravity on it makes this share of the changes in its effort."""
+
+_LATENESS_DOUBT_S = 0.02
+_LONGEST_LATENESS_STEP_S = 0.01
+_LONGEST_GAIN_STEP = 0.25
+_LEAST_GAIN = 0.05
+_LEAST_DOUBT = 0.1  # a prior allows at least the value that would make this share of the effort
+_SIGNED = ("thigh_first_moment", "shank_first_moment", "foot_first_moment_x", "foot_first_moment_z")
+_MOST_LOAD_FRICTION = 0.5
+
+
+def model_values(robot: RobotSettings, drives: Sequence[Drive]) -> Values:
+    """Every physical parameter that `Equations` knows, for these links and drives."""
+    values = base_parameters(robot)
+    values |= {"slide_friction": robot.slide_friction_n, "thigh_damping": robot.thigh_damping_nm_s}
+    for joint, drive in zip(JOINTS, drives, strict=True):
+        values |= {f"{joint}_{name}": getattr(drive, name) for name in (*DRIVE_TERMS, "torque_gain")}
+    return values
+
+
+def sensor_values(rig: RigSettings) -> Values:
+    """What the scenario expects of the unknowns that describe the logging, and not the rig."""
+    values = {"load_gain": 1.0, "load_lateness": 0.0}
+    for joint in JOINTS:
+        values[f"{joint}_offset"] = values[lateness_name(joint, "reading")] = 0.0
+        values[lateness_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
+    return values
+
+
+@dataclass(frozen=True)
+class MotionFit:
+    """The fit of the equations of motion."""
+
+    fit: Fit
+    start: Values
+    """Of everything, whether it was fitted or not."""
+    anchors: tuple[str, ...]
+    """Joints whose torque gain was held, because the log has nothing else to set the scale of the efforts."""
+    levers: tuple[str, ...]
+    """Bench joints that carry something whose inertia is not known."""
+
+    @property
+    def values(self) -> Values:
+        """The start, with all that was fitted."""
+        return self.start | self.fit.values
+
+
+def _anchors(tracks: Sequence[Equations]) -> list[str]:
+    """Multiplying all gains, masses and frictions by one factor fits as well, unless some effort is calibrated."""
+    anchors: list[str] = []
+    scaled: set[str] = set()
+    legs = [each for each in tracks if not each.track.bench_joint]
+    for group in (legs, *([each] for each in tracks if each.track.bench_joint)):
+        channels = [pair for each in group for pair in each.track.channels.items()]
+        is_calibrated = any(each.is_loaded for each in group)
+        is_calibrated |= any(joint in scaled or not channel.has_gain for joint, channel in channels)
+        if channels and not is_calibrated:
+            anchors.append(channels[0][0])
+        scaled.update(joint for joint, _ in channels)
+    return anchors
+
+
+def _stacked(tracks: Sequence[Equations], start: Values, values: Values) -> Linearised:
+    return regression.stacked([each.linearised(start | values) for each in tracks], values)
+
+
+def _linear_names(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> list[str]:
+    """The masses, inertias and frictions to fit."""
+    names = [name for each in tracks for name in each.term_names]
+    has_leg = any(name in LINK_TERMS for name in names)
+    skipped = set(MERGED) if has_leg else set()
+    for joint in JOINTS:
+        # A drive that the scenario gives no motor and no gear's losses keeps none.
+        if joint not in rig.motor_joints and not start[f"{joint}_load_friction"]:
+            skipped.add(f"{joint}_load_friction")
+    physical = [*LINK_TERMS, *(f"{joint}_{name}" for joint in JOINTS for name in DRIVE_TERMS)]
+    return [name for name in physical if name in names and name not in skipped]
+
+
+def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> dict[str, Unknown]:
+    effort = np.vstack([each.compare(start)[0] for each in tracks])
+    effort_size = effort.std(axis=0) + 1e-12
+    names = _linear_names(tracks, rig, start)
+    slopes = _stacked(tracks, start, {name: start[name] for name in names}).slopes
+    unknowns = {}
+    for name in names:
+        share_a_unit = np.max(np.sqrt(np.mean(slopes[name] ** 2, axis=0)) / effort_size)
+        if share_a_unit > 1e-9:
+            doubt = _LEAST_DOUBT / share_a_unit
+            lowest = -np.inf if name in _SIGNED else 0.0
+            highest = _MOST_LOAD_FRICTION if name.endswith("load_friction") else np.inf
+            unknowns[name] = Unknown(start[name], doubt, lowest, highest, longest_step=highest / 2)
+
+    anchors = _anchors(tracks)
+    lateness = Unknown(0.0, _LATENESS_DOUBT_S, longest_step=_LONGEST_LATENESS_STEP_S, is_nuisance=True)
+    for each in tracks:
+        for joint, channel in each.track.channels.items():
+            name = lateness_name(joint, channel.kind)
+            unknowns[name] = replace(lateness, start=start[name])
+            unknowns[f"{joint}_offset"] = Unknown(0.0, effort_size[JOINTS.index(joint)], is_nuisance=True)
+            if channel.has_gain and joint not in anchors:
+                unknowns[f"{joint}_torque_gain"] = Unknown(
+                    1.0, lowest=_LEAST_GAIN, longest_step=_LONGEST_GAIN_STEP
+                )
+        if each.is_loaded:
+            unknowns["load_lateness"] = lateness
+    return unknowns
+
+
+def _levers(tracks: Sequence[Equations], fit: Fit, start: Values) -> list[str]:
+    """The bench joints on which gravity clearly acts."""
+    levers = []
+    for each in tracks:
+        if joint := each.track.bench_joint:
+            names = f"{joint}_lever_sin", f"{joint}_lever_cos"
+            logged, with_gravity = each.compare(start | fit.values)
+            _, without = each.compare(start | fit.values | dict.fromkeys(names, 0.0))
+            is_large = (with_gravity - without).std(axis=0).max() > LEVER_SHARE * logged.std(axis=0).max()
+            if is_large and any(fit.solution.estimate(name).tells(0.0) for name in names):
+                levers.append(joint)
+    return list(dict.fromkeys(levers))
+
+
+def fit_motion(
+    tracks: Sequence[Equations], rig: RigSettings, start: Values, load_inertia_kg_m2: float | None
+) -> MotionFit:
+    """Fit all tracks together, from the values `start`. `load_inertia_kg_m2` is what a bench's joint carries."""
+    rows = sum(len(each.time_s) for each in tracks)
+    blocks = regression.time_blocks(rows, 1 / (ROWS_A_CYCLE * tracks[0].track.bands.fit_hz))
+    if not blocks:
+        shortest_s = regression.FEWEST_BLOCKS * regression.SHORTEST_BLOCK_S
+        raise InputError(
+            f"{tracks[0].track.name}: under {shortest_s:g} s is left to fit, away from gaps, stops and saturation. "
+            "Record more, and check the angles' zeros against actuators.JOINT.range_deg."
+        )
+    benches = [joint for each in tracks if (joint := each.track.bench_joint)]
+    start = start | {f"{joint}_lever_inertia": load_inertia_kg_m2 or 0.0 for joint in benches}
+    unknowns = _unknowns(tracks, rig, start)
+
+    def fit_with_levers(joints: Sequence[str], inertias: Sequence[str]) -> Fit:
+        levers: dict[str, Unknown] = {}
+        for joint in joints:
+            weight = Unknown(0.0, 3 * unknowns[f"{joint}_offset"].doubt, is_nuisance=True)
+            levers |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
+        for joint in inertias:
+            doubt = 100 * unknowns[f"{joint}_armature"].doubt
+            levers[f"{joint}_lever_inertia"] = Unknown(0.0, doubt, is_nuisance=True)
+        return regression.fit(lambda values: _stacked(tracks, start, values), unknowns | levers, blocks)
+
+    fit = fit_with_levers(benches, [])
+    levers = _levers(tracks, fit, start)
+    unweighed = levers if load_inertia_kg_m2 is None else []
+    if benches:
+        fit = fit_with_levers(levers, unweighed)
+    return MotionFit(fit, start, tuple(_anchors(tracks)), tuple(unweighed))

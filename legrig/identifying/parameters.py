@@ -1,0 +1,155 @@
+"""The parameters that `identify` reports: their names and units, what the fits say of each, and their keys."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from legrig.identifying.belt import MOST_MISFIT, BeltFit
+from legrig.identifying.equations import FRICTIONS
+from legrig.identifying.links import BASE, link_keys
+from legrig.identifying.motion_fit import MotionFit, model_values
+from legrig.identifying.regression import Estimate, Values
+from legrig.identifying.timing import Timing, lag_of
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.contact import real_surface
+from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot
+from legrig.simulator.run import Run
+from legrig.simulator.settings import RigSettings
+
+LONGEST_DELAY_S = 0.05  # of each of the two keys
+SHORTEST_LAG_S = 1e-4
+
+
+def _drive_labels(joint: str) -> dict[str, tuple[str, str]]:
+    slides = joint == "hip"
+    labels = {
+        "armature": ("rotor inertia, at the joint", "kg" if slides else "kg m²"),
+        "viscous_friction": ("viscous friction", "N s/m" if slides else "N m s/rad"),
+        "coulomb_friction": ("Coulomb friction", "N" if slides else "N m"),
+        "load_friction": ("load friction", ""),
+        "torque_gain": ("torque gain", ""),
+        "lag": ("drive's lag", "s"),
+    }
+    return {
+        f"{joint}_{name}": (f"{joint.capitalize()} {text}", unit) for name, (text, unit) in labels.items()
+    }
+
+
+LABELS = {
+    "moving_mass": ("Mass on the slide, in all", "kg"),
+    "thigh_first_moment": ("Thigh first moment", "kg m"),
+    "thigh_inertia": ("Thigh inertia", "kg m²"),
+    "shank_first_moment": ("Shank first moment", "kg m"),
+    "shank_inertia": ("Shank inertia", "kg m²"),
+    "foot_first_moment_x": ("Foot first moment, forward", "kg m"),
+    "foot_first_moment_z": ("Foot first moment, up", "kg m"),
+    "foot_inertia": ("Foot inertia", "kg m²"),
+    "slide_friction": ("Slide friction", "N"),
+    "thigh_damping": ("Thigh damping", "N m s/rad"),
+    **{name: label for joint in JOINTS for name, label in _drive_labels(joint).items()},
+    "delay": ("Delay, command to reading", "s"),
+    "belt_stiffness": ("Belt stiffness", "N/m"),
+    "belt_damping": ("Belt damping", "s/m"),
+}
+"""Each parameter's description and unit, in the order of the report."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter, before and after. `estimate.value` is the start if it was not fitted."""
+
+    start: float
+    estimate: Estimate
+    is_fitted: bool
+
+
+def _other_values(rig: RigSettings) -> Values:
+    values = {f"{joint}_lag": lag_of(rig, joint) for joint in JOINTS}
+    values["delay"] = rig.sensors.delay_s + rig.controller.command_delay_s
+    return values | {"belt_stiffness": rig.treadmill.stiffness_n_m, "belt_damping": rig.treadmill.damping_s_m}
+
+
+def nominal_values(rig: RigSettings) -> Values:
+    """All of `LABELS`, as the scenario's laws and estimators know them."""
+    return model_values(rig.robot, nominal_drives(rig)) | _other_values(rig)
+
+
+def true_values(run: Run) -> Values:
+    """All of `LABELS`, as that simulated run really has them."""
+    drives = real_drives(run)
+    values = model_values(real_robot(run), drives) | _other_values(run.settings)
+    values["belt_stiffness"], *_ = real_surface(run.settings.treadmill)
+    return values | {f"{joint}_lag": 1 / drive.lag_rate for joint, drive in zip(JOINTS, drives, strict=True)}
+
+
+def _judged(start: float, estimate: Estimate, lowest: float, highest: float) -> Parameter:
+    """Fitted if the estimate is better than the start, and then within the limits of its key."""
+    is_fitted = estimate.tells(start)
+    value = min(max(estimate.value, lowest), highest) if is_fitted else start
+    return Parameter(start, Estimate(value, min(estimate.low, value), max(estimate.high, value)), is_fitted)
+
+
+def gather(rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | None) -> dict[str, Parameter]:
+    """Every parameter on which the logs have any bearing."""
+    start = nominal_values(rig)
+    found = {}
+    for name in motion.fit.values.keys() & LABELS.keys():
+        found[name] = Parameter(start[name], motion.fit.estimate(name), name not in motion.fit.left)
+    for joint, gain in timing.sensed_gains.items():
+        found.setdefault(f"{joint}_torque_gain", _judged(1.0, gain, 0.05, 20))
+    for joint, lag in timing.lags.items():
+        found[f"{joint}_lag"] = _judged(start[f"{joint}_lag"], lag, SHORTEST_LAG_S, math.inf)
+    if delay := timing.delay():
+        # A start of no delay has no size of its own by which to judge the interval.
+        is_within_a_tick = delay.half_width < 0.5 / rig.controller.rate_hz
+        judged = _judged(math.inf if is_within_a_tick else start["delay"], delay, 0.0, 2 * LONGEST_DELAY_S)
+        found["delay"] = Parameter(start["delay"], judged.estimate, judged.is_fitted)
+    if belt and belt.misfit < MOST_MISFIT:
+        for name in ("stiffness", "damping"):
+            is_fitted = name not in belt.fit.left
+            found[f"belt_{name}"] = Parameter(start[f"belt_{name}"], belt.fit.estimate(name), is_fitted)
+    return {name: found[name] for name in LABELS if name in found}
+
+
+def _drive_keys(rig: RigSettings, joint: str, fitted: Mapping[str, float]) -> dict[str, float]:
+    drive = getattr(rig.actuators, joint)
+    own = {name.removeprefix(f"{joint}_"): value for name, value in fitted.items() if name.startswith(joint)}
+    keys = {name: own[name] for name in FRICTIONS if name in own}
+    if "armature" in own:
+        keys["rotor_inertia_kg_m2"] = own["armature"] / drive.gear**2
+    if "lag" in own:
+        keys["bandwidth_hz"] = 1 / (2 * math.pi * own["lag"])
+    if "torque_gain" in own:
+        keys["torque_constant_nm_a"] = own["torque_gain"] * drive.torque_constant_nm_a
+        keys["logged_torque_constant_nm_a"] = drive.logged_torque_constant_nm_a or drive.torque_constant_nm_a
+    return {f"actuators.{joint}.{name}": value for name, value in keys.items()}
+
+
+def _delay_keys(rig: RigSettings, delay_s: float) -> dict[str, float]:
+    """The sensors keep their delay, as far as the sum allows, and the commands get the rest."""
+    sensors_s = max(min(rig.sensors.delay_s, delay_s), delay_s - LONGEST_DELAY_S)
+    return {"sensors.delay_s": sensors_s, "controller.command_delay_s": delay_s - sensors_s}
+
+
+def scenario_keys(rig: RigSettings, parameters: Mapping[str, Parameter]) -> dict[str, float]:
+    """The dotted keys that change when the fitted parameters become the scenario's nominal model."""
+    fitted = {name: each.estimate.value for name, each in parameters.items() if each.is_fitted}
+    keys: dict[str, float] = {}
+    if fitted.keys() & BASE.keys():
+        links = link_keys(rig.robot, nominal_values(rig) | fitted)
+        keys |= {f"robot.{name}": value for name, value in links.items()}
+    for name, key in (
+        ("slide_friction", "robot.slide_friction_n"),
+        ("thigh_damping", "robot.thigh_damping_nm_s"),
+        ("belt_stiffness", "treadmill.stiffness_n_m"),
+        ("belt_damping", "treadmill.damping_s_m"),
+    ):
+        if name in fitted:
+            keys[key] = fitted[name]
+    if "belt_stiffness" in fitted:
+        keys["treadmill.stiffness_scale"] = 1.0
+    for joint in JOINTS:
+        keys |= _drive_keys(rig, joint, fitted)
+    if "delay" in fitted:
+        keys |= _delay_keys(rig, fitted["delay"])
+    return {key: float(f"{value:.6g}") for key, value in keys.items()}

@@ -1,0 +1,170 @@
+"""What an identification could not tell, and what its user should be warned of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from legrig.identifying import belt
+from legrig.identifying.bands import NOISE_SHARE
+from legrig.identifying.efforts import effort_from_current
+from legrig.identifying.links import BASE, MASS_KEYS, base_parameters
+from legrig.identifying.motion_fit import MERGED
+from legrig.identifying.outcome import Outcome
+from legrig.identifying.parameters import LABELS
+from legrig.identifying.prediction import error_shares
+from legrig.report.cells import listed
+from legrig.simulator.channels import JOINTS
+
+POOR_ERROR = 0.1
+_TANGLED_SHARE = 0.02
+_OTHER_CONSTANT = 0.05
+_OTHER_RATE = 0.1
+
+
+def _within_a_sentence(name: str) -> str:
+    text, _ = LABELS[name]
+    return text[0].lower() + text[1:]
+
+
+def _has_leg(outcome: Outcome) -> bool:
+    return any(not each.track.bench_joint for each in outcome.equations)
+
+
+def _changed_masses(outcome: Outcome) -> list[str]:
+    return [key for key in outcome.keys if key.removeprefix("robot.") in MASS_KEYS]
+
+
+def _untold_by_any_log(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    if _has_leg(outcome):
+        yield (
+            "Masses of thigh, shank and foot, each alone",
+            "A link's mass acts as mass at the joint above it does. Weigh them; no effort depends on the split",
+        )
+        for name, taker in MERGED.items():
+            if outcome.motion.start[name]:
+                yield (
+                    LABELS[name][0],
+                    f"It acts as the {_within_a_sentence(taker)} does, which takes up its error",
+                )
+    if "delay" in outcome.parameters:
+        yield (
+            "Sensors' delay, apart from the commands'",
+            "Only their sum shows. The commands' takes up the change",
+        )
+
+
+def _untold_by_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    parameters = outcome.parameters
+    for joint in outcome.motion.anchors:
+        yield LABELS[f"{joint}_torque_gain"][0], "No force or calibrated effort in the log sets the scale"
+    for name, parameter in parameters.items():
+        if not parameter.is_fitted and parameter.start:
+            is_levered = any(name == f"{joint}_armature" for joint in outcome.motion.levers)
+            reason = "The joint carries something. Give its inertia with --load-inertia"
+            yield LABELS[name][0], reason if is_levered else "The motion shows too little of it"
+    if absent := [
+        _within_a_sentence(name) for name, each in parameters.items() if not (each.is_fitted or each.start)
+    ]:
+        yield f"The {listed(absent)}", "The scenario has none, and the log shows none for sure"
+    if "delay" not in parameters:
+        yield "Delay and the drives' lag", "They need the commands, as JOINT_command columns"
+    if _has_leg(outcome) and not outcome.belt:
+        yield "Belt stiffness", "It needs walking, with load_fz and all four positions"
+
+
+def left_alone(outcome: Outcome) -> list[tuple[str, str]]:
+    """What was not fitted, and why."""
+    return [*_untold_by_any_log(outcome), *_untold_by_these_logs(outcome)]
+
+
+def _of_the_fit(outcome: Outcome) -> Iterator[str]:
+    errors = error_shares(outcome.held_out)
+    if not errors:
+        yield "The held-out part has no usable motion, so nothing has tested this fit. Give another log with --test."
+    if poor := [f"{joint} ({share:.0%})" for joint, share in errors.items() if share > POOR_ERROR]:
+        yield (
+            f"Held-out efforts are poorly predicted at the {listed(poor)}. Either the sensors are noisy, or the rig "
+            "does something that the model lacks, and then the intervals are too narrow. Look at the plot."
+        )
+    for joint in outcome.motion.anchors:
+        yield (
+            f"Every mass, inertia and friction that rests on the {joint}'s effort is in proportion to its torque "
+            "constant, which this log cannot check. The intervals take that constant to be right."
+        )
+    if outcome.belt and outcome.belt.misfit >= belt.MOST_MISFIT:
+        yield (
+            f"A heel and a toe on a springy belt miss the logged force by {outcome.belt.misfit:.0%}, so the belt was "
+            "left alone. Check the foot's keys (robot.heel_x_m, toe_x_m, sole_z_m) and the angles' zeros."
+        )
+    if (share := outcome.equations[0].track.bands.noise_share) > 10 * NOISE_SHARE:
+        yield f"Noise is {share:.0%} of the power of an acceleration, which makes inertias look smaller. Move faster."
+
+
+def _of_the_values(outcome: Outcome) -> Iterator[str]:
+    for name, parameter in outcome.parameters.items():
+        if name in outcome.motion.fit.values and parameter.is_fitted:
+            free = outcome.motion.fit.solution.estimate(name)
+            is_at_bound = parameter.estimate.value in (0.0, 0.5)
+            if is_at_bound and abs(free.value - parameter.estimate.value) > 2 * free.half_width:
+                yield (
+                    f"{LABELS[name][0]} fits best at {free.value:.3g}, which the model does not allow. "
+                    f"It is written as {parameter.estimate.value:g}."
+                )
+    if masses := _changed_masses(outcome):
+        yield (
+            f"No real links have the fitted inertias with the start's masses, so {listed(masses)} changed "
+            "too. They are not measurements: weigh the links, and fit again."
+        )
+    written = base_parameters(outcome.start.changed(outcome.keys).robot)
+    for name in BASE:
+        wanted = outcome.parameters[name].estimate if name in outcome.parameters else None
+        if wanted and abs(written[name] - wanted.value) > max(
+            wanted.half_width, _TANGLED_SHARE * abs(wanted.value)
+        ):
+            yield f"{LABELS[name][0]} is written as {written[name]:.3g}: no real link has {wanted.value:.3g}."
+
+
+def _of_the_timing(outcome: Outcome) -> Iterator[str]:
+    timing = outcome.timing
+    if not timing.joints_agree:
+        delays = [f"{1000 * delay.value:.1f} ms at the {joint}" for joint, delay in timing.delays.items()]
+        yield f"The delay is {listed(delays)}. A scenario has one delay, so it gets the longest that is sure."
+    for joint in timing.unfollowed:
+        yield f"The {joint}'s measured effort does not follow {joint}_command, so it gave no delay. Check both columns."
+    rate_hz = outcome.start.controller.rate_hz
+    logged_hz = 1 / outcome.logs[0].period_s
+    if "delay" in outcome.parameters and abs(logged_hz / rate_hz - 1) > _OTHER_RATE:
+        yield (
+            f"The log has {logged_hz:.0f} rows a second, and controller.rate_hz is {rate_hz}. The delay is right only "
+            "if every tick was logged. If so, set controller.rate_hz."
+        )
+
+
+def _of_each_log(outcome: Outcome) -> Iterator[str]:
+    for log, equations in zip(outcome.logs, outcome.equations, strict=False):
+        track = equations.track
+        if not track.bench_joint and (held := [joint for joint in JOINTS if joint not in log.joints]):
+            yield f"{log.name} has no position for the {listed(held)}, taken to be clamped at zero. A worn leg is not."
+        if not (track.bench_joint or track.load) and equations.air_share < 1:
+            yield (
+                f"{log.name} has no force, and its foot is clear of the belt {equations.air_share:.0%} of the time. "
+                "Elsewhere, only what no load can reach was fitted and judged. If it never touched, add --in-air."
+            )
+        if (lost := track.is_unusable.mean()) > 0.5:
+            yield f"{lost:.0%} of {log.name} is near a gap, a joint's stop or a saturated command, and was not used."
+        for joint in track.channels:
+            effort = log.effort(joint)
+            from_current = effort_from_current(log, joint, outcome.start)
+            if effort is not None and from_current is not None and track.channels[joint].has_gain:
+                scale = getattr(outcome.start.actuators, joint).logged_effort_scale
+                ratio = scale * np.nanstd(effort) / (np.nanstd(from_current) + 1e-300)
+                if abs(ratio - 1) > _OTHER_CONSTANT:
+                    yield (
+                        f"{log.name}: its effort is {ratio:.3g} times its current by the scenario's gear and torque "
+                        f"constant. The current was used. Check actuators.{joint}.gear and torque_constant_nm_a."
+                    )
+
+
+def warnings_of(outcome: Outcome) -> list[str]:
+    """All that could make the fitted scenario wrong."""
+    return [*_of_the_fit(outcome), *_of_the_values(outcome), *_of_the_timing(outcome), *_of_each_log(outcome)]

@@ -1,0 +1,137 @@
+"""What a rig would have logged, from the simulator: for trying `identify`, and for checking it against the truth."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError, suggest
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.identifying.excitation import LONGEST_S, Excitation, plan_excitation
+from legrig.scenarios.assembly import scenario_of
+from legrig.scenarios.loading import ScenarioLike, load_scenario
+from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig, whole_numbers
+from legrig.simulator.channels import EFFORTS, ENCODERS, JOINTS, LOAD_CELL
+from legrig.simulator.loop import Loop
+from legrig.simulator.randomness import stream
+from legrig.simulator.reference.batch import BatchReference
+from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
+from legrig.simulator.run import OK, Run
+from legrig.simulator.sensing.noise import columns
+from legrig.simulator.settings import SAMPLE_PERIOD_S
+
+MOTIONS = ("excitation", "walk")
+MOST_ROWS = 1_000_000
+SHANK_IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")
+_IMU_COLUMNS = columns(SHANK_IMU)
+_SHORTEST_STRIDE_S = 0.6
+# In the air there is no load to yield to, and no gait for a prosthesis's own law to follow.
+_IN_THE_AIR = {"controller.hip": "tracking", "controller.prosthesis": "none", "reference.source": "template"}
+
+
+class _ExcitingReference(BatchReference):
+    """Has the rig's law follow an `Excitation` above the belt, in place of the gait."""
+
+    def __init__(self, runs: Sequence[Run], excitation: Excitation) -> None:
+        super().__init__(runs)
+        samples = np.arange(-MARGIN, excitation.seconds / SAMPLE_PERIOD_S + 2 * MARGIN)
+        self._joint_knots = knots_from_values(excitation.positions(samples * SAMPLE_PERIOD_S))
+
+    def knot(self, sample: int) -> Floats:
+        knot = super().knot(sample)
+        signals = SIGNALS.split(knot)
+        signals["q"][:] = self._joint_knots[sample]
+        signals["wrench"][:] = 0
+        return knot
+
+
+def _record(loop: Loop, seconds: float) -> tuple[Floats, dict[str, Floats]]:
+    """The time of each tick, and the (ticks, runs, size) readings at it and commands from it."""
+    state = loop.engine.state
+    effort = "current" if "current" in state else "effort"
+    fields = {"encoders": "encoders", "load_cell": "load_cell", "effort": effort}
+    imu_samples: list[Floats] = []
+    time_s = []
+    rows: dict[str, list[Floats]] = {name: [] for name in (*fields, "command")}
+    while loop.time_s < seconds - 1e-9 and loop.engine.active.all():
+        time_s.append(loop.time_s)
+        for name, field in fields.items():
+            rows[name].append(state[field].copy())
+        loop.tick()
+        rows["command"].append(state["command"].copy())
+        while len(imu_samples) < loop.sample:
+            imu_samples.append(loop.sensors.readings[:, _IMU_COLUMNS])
+    recorded = {name: np.array(values) for name, values in rows.items()}
+    # The loop reads an IMU once a sample period, as a mean over it. Each tick in the period gets that mean.
+    period = np.ceil(np.array(time_s) / SAMPLE_PERIOD_S - 1e-6).astype(int) - 1
+    recorded["imu"] = np.take(imu_samples, period, axis=0, mode="clip")
+    return np.round(time_s, 9), recorded
+
+
+def _with_sensor_errors(run: Run, time_s: Floats, efforts: Floats) -> Floats:
+    """(ticks, 4) efforts with the `sensors.*` errors, which the loop adds only to its 10 ms means."""
+    rig = run.settings
+    sensors = rig.sensors
+
+    def of_each(errors: dict[str, float]) -> Floats:
+        return np.array([errors.get(name, 0.0) for name in EFFORTS])
+
+    draw = np.arange(len(time_s))
+    if rig.noise.rate_hz and rig.noise.rate_hz < rig.controller.rate_hz:
+        draw = np.ceil(time_s * rig.noise.rate_hz - 1e-6).astype(int)
+    noise = stream(run.seed, "logged efforts").standard_normal((draw[-1] + 1, len(EFFORTS)))[draw]
+    offset = of_each(sensors.bias) + of_each(sensors.drift_per_s) * time_s[:, None]
+    return (1 + of_each(sensors.gain_error)) * efforts + of_each(sensors.noise_std) * noise + offset
+
+
+def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats]) -> RigLog:
+    rig = scenario_of(run)
+    channels = dict(zip(ENCODERS, recorded["encoders"].T, strict=True))
+    efforts = _with_sensor_errors(run, time_s, recorded["effort"])
+    for joint, effort, command in zip(JOINTS, efforts.T, recorded["command"].T, strict=True):
+        drive = getattr(rig.actuators, joint)
+        if rig.sensors.effort == "current" and drive.torque_constant_nm_a:
+            channels[f"{joint}_current"] = effort / (drive.gear * drive.torque_constant_nm_a)
+        else:
+            channels[f"{joint}_effort"] = effort
+        channels[f"{joint}_command"] = command / drive.logged_effort_scale
+    channels |= dict(zip(LOAD_CELL, recorded["load_cell"].T, strict=True))
+    channels |= dict(zip(SHANK_IMU, recorded["imu"].T, strict=True))
+    # The first row was read before any effort had been made.
+    return RigLog(time_s, channels, f"simulated {rig.name}, seed {run.seed}").rows(slice(1, None))
+
+
+def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: Sequence[int]) -> list[RigLog]:
+    """`simulated_log` for several seeds at once. They share their ticks, so the scenario may have no jitter."""
+    if motion not in MOTIONS:
+        raise InputError(f"--simulate: '{motion}' is not a motion. {suggest(motion, MOTIONS)}")
+    loaded = load_scenario(scenario)
+    longest_s = min(LONGEST_S, MOST_ROWS / loaded.controller.rate_hz)
+    if not 1 <= seconds <= longest_s:
+        raise InputError(f"--seconds: give 1 to {longest_s:g}, not {seconds:g}.")
+    is_walk = motion == "walk"
+    changes = {"strides": math.ceil(seconds / _SHORTEST_STRIDE_S)} | ({} if is_walk else _IN_THE_AIR)
+    plan = plan_rig(load_scenario(loaded, changes), "measured" if is_walk else "none", None, FROM_SCENARIO)
+    runs = [plan.run(seed) for seed in whole_numbers("--seed", seeds)]
+    reference = None if is_walk else _ExcitingReference(runs, plan_excitation(runs[0], seconds))
+    loop = Loop(runs, plan.parts(scenario_of(runs[0])), recorded=SHANK_IMU, reference=reference)
+    time_s, recorded = _record(loop, seconds)
+    for status in loop.statuses:
+        if status != OK:
+            raise InputError(f"{loaded.name}: the run {status}. Check its gains with `legrig tune --check`.")
+    return [
+        _log_of(run, time_s, {name: values[:, row] for name, values in recorded.items()})
+        for row, run in enumerate(runs)
+    ]
+
+
+def simulated_log(
+    scenario: ScenarioLike = "osl", motion: str = "excitation", *, seconds: float = 60.0, seed: int = 0
+) -> RigLog:
+    """A simulated log with a row a control tick: encoders, efforts or currents, commands, load and the shank's IMU.
+
+    `motion` is `excitation`, that of `exciting_motion`, or `walk`, the scenario's gait with the measured load.
+    The rig is the scenario's `plant`, so `plant.mismatch` gives `identify` something to find.
+    """
+    return simulated_logs(scenario, motion, seconds, [seed])[0]

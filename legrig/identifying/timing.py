@@ -1,0 +1,133 @@
+"""The loop's delay, from a command to the first reading of the motion that it causes, and each drive's lag.
+
+Only that sum shows in a log: sensors that are 1 ms later look just like commands that are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.identifying.drive_response import Drove, fit_response
+from legrig.identifying.efforts import effort_from_current, is_saturated, logged_command
+from legrig.identifying.equations import lateness_name
+from legrig.identifying.motion_fit import MotionFit
+from legrig.identifying.regression import CONTRADICTED, Estimate, Fit
+from legrig.identifying.sampling import EvenClock
+from legrig.identifying.track import Track
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.settings import RigSettings
+
+LAG_DOUBT = 0.5
+"""How far a lag that the log does not show may be from the scenario's, as a share of it."""
+# Where in its tick a sample was taken is not known better than these shares of the tick.
+DELAY_FLOOR = 0.01
+LAG_FLOOR = 0.01
+_SAME_DELAY_S = 5e-4
+
+
+@dataclass
+class Timing:
+    """All in seconds, by joint. A joint is missing where the logs lack what it takes."""
+
+    delays: dict[str, Estimate] = field(default_factory=dict)
+    lags: dict[str, Estimate] = field(default_factory=dict)
+    sensed_gains: dict[str, Estimate] = field(default_factory=dict)
+    """Torque gains from a torque sensor, and not from the motion."""
+    unfollowed: list[str] = field(default_factory=list)
+    """Joints whose reading does not follow their command."""
+
+    @property
+    def joints_agree(self) -> bool:
+        """Whether one delay suits them all."""
+        lows = [each.value - CONTRADICTED * each.half_width for each in self.delays.values()]
+        highs = [each.value + CONTRADICTED * each.half_width for each in self.delays.values()]
+        return not lows or max(lows) - min(highs) < _SAME_DELAY_S
+
+    def delay(self) -> Estimate | None:
+        """The joints' weighted mean. If they disagree it is the longest, for which gains must be safe."""
+        if not self.delays:
+            return None
+        values, lows, highs = np.array(list(self.delays.values())).T
+        if not self.joints_agree:
+            return Estimate(values[lows.argmax()], highs.min(), highs[lows.argmax()])
+        weights = 1 / (highs - lows) ** 2
+        # The joints share one clock, so their errors are not taken to cancel.
+        return Estimate(*(float(np.average(each, weights=weights)) for each in (values, lows, highs)))
+
+
+def _around(value: float, *half_widths: float) -> Estimate:
+    half_width = float(np.linalg.norm(half_widths))
+    return Estimate(value, value - half_width, value + half_width)
+
+
+def lag_of(rig: RigSettings, joint: str) -> float:
+    """The time constant of the drive's `bandwidth_hz`, in s; zero without one."""
+    bandwidth_hz = getattr(rig.actuators, joint).bandwidth_hz
+    return 1 / (2 * np.pi * bandwidth_hz) if bandwidth_hz else 0.0
+
+
+def _commanded(log: RigLog, track: Track, joint: str, rig: RigSettings) -> Drove | None:
+    command = logged_command(log, joint, rig)
+    if command is None:
+        return None
+    clock = EvenClock(log)
+    held = clock.held(command)
+    reading = clock.sampled(track.channels[joint].values)
+    is_limited = is_saturated(held, track.v[:, JOINTS.index(joint)], joint, rig)
+    return Drove(held, reading, clock.period_s, clock.period_s / 2, clock.is_missing | is_limited)
+
+
+def _powered(log: RigLog, track: Track, joint: str, rig: RigSettings) -> Drove | None:
+    """The current in place of a command, beside a torque sensor."""
+    from_current = effort_from_current(log, joint, rig)
+    if from_current is None or track.channels[joint].has_gain:
+        return None
+    clock = EvenClock(log)
+    signals = clock.sampled(from_current), clock.sampled(track.channels[joint].values)
+    return Drove(*signals, clock.period_s, 0.0, clock.is_missing)
+
+
+def _add_reading(
+    timing: Timing, joint: str, pairs: Sequence[tuple[RigLog, Track]], motion: Fit, rig: RigSettings
+) -> None:
+    """From a joint's measured effort: command to reading, less the reading's lateness behind the positions."""
+    period_s = pairs[0][1].period_s
+    commanded = [drove for pair in pairs if (drove := _commanded(*pair, joint, rig))]
+    response = fit_response(commanded, lag_of(rig, joint)) if commanded else None
+    if response:
+        delay = response.estimate("delay")
+        lateness = motion.estimate(lateness_name(joint, "reading"))
+        half_widths = delay.half_width, lateness.half_width, DELAY_FLOOR * period_s
+        timing.delays[joint] = _around(delay.value - lateness.value, *half_widths)
+        if "lag" in response.values:
+            lag = response.solution.estimate("lag")
+            timing.lags[joint] = _around(lag.value, lag.half_width, LAG_FLOOR * period_s)
+    elif commanded:
+        timing.unfollowed.append(joint)
+    if joint in rig.motor_joints and not pairs[0][1].channels[joint].has_gain:
+        powered = [drove for pair in pairs if (drove := _powered(*pair, joint, rig))]
+        if sensed := fit_response(powered, 0.0) if powered else response:
+            timing.sensed_gains[joint] = sensed.estimate("gain")
+
+
+def fit_timing(
+    logs: Sequence[RigLog], tracks: Sequence[Track], motion: MotionFit, rig: RigSettings
+) -> Timing:
+    """Each joint's delay, from its measured effort where the logs have that, and else from the motion alone."""
+    timing = Timing()
+    for joint in JOINTS:
+        pairs = [(log, track) for log, track in zip(logs, tracks, strict=True) if joint in track.channels]
+        measured = [(log, track) for log, track in pairs if track.channels[joint].kind == "reading"]
+        if measured:
+            _add_reading(timing, joint, measured, motion.fit, rig)
+        if len(measured) < len(pairs) and joint not in timing.delays:
+            lateness = motion.fit.estimate(lateness_name(joint, "command"))
+            half_widths = (
+                lateness.half_width,
+                LAG_DOUBT * lag_of(rig, joint),
+                DELAY_FLOOR * pairs[0][1].period_s,
+            )
+            timing.delays[joint] = _around(-lateness.value, *half_widths)
+    return timing

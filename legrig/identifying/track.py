@@ -1,0 +1,144 @@
+"""One log made ready for the equations of motion: smooth motion, efforts and load, and where each can be used."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from legrig.core.arrays import Flags, Floats
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.identifying.bands import Bands, moving_joints
+from legrig.identifying.efforts import EffortChannel, effort_channel, is_saturated
+from legrig.identifying.sampling import EvenClock, derivatives, smoothed, widened
+from legrig.simulator.channels import JOINTS, LOAD_CELL
+from legrig.simulator.model.actuators import UNLIMITED
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.settings import RigSettings
+
+_SIGNAL_BANDS = 10  # every signal is smoothed at this many times the band, before the nonlinear terms
+_LONGEST_SHIFT_S = 0.02
+
+UNLOADED_N = 10.0
+_LARGEST_LOAD_BIAS_N = 60.0
+_CLEAR_FOR_S = 0.025
+
+
+class Load(NamedTuple):
+    """The logged wrench, less its reading in the air."""
+
+    wrench: Floats
+    """(samples, 3), and zero in a part that is not logged."""
+    is_logged: Flags
+    """(3,)."""
+    is_unloaded: Flags
+    """(samples,)."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """Evenly spaced signals. Motion and efforts are (samples, 4), and zero for a joint that lacks them."""
+
+    name: str
+    time_s: Floats
+    period_s: float
+    bands: Bands
+    bench_joint: str | None
+    """The joint of a log that has only one, and so no leg."""
+    q: Floats
+    v: Floats
+    a: Floats
+    sliding_speed: Floats
+    """The velocity again, smoothed until its noise no longer flips the sign of the friction."""
+    effort: Floats
+    channels: dict[str, EffortChannel]
+    """For each joint that moves and has an effort."""
+    load: Load | None
+    belt_height_m: Floats | None
+    joints: tuple[str, ...]
+    """Those with a position. The others are taken to be held at zero."""
+    is_unusable: Flags
+    """Near a gap, an end, a joint's stop, or a command that the drive could not give."""
+
+
+def _load(log: RigLog, clock: EvenClock, cutoff_hz: float) -> Load | None:
+    is_logged = np.array([name in log.channels for name in LOAD_CELL])
+    if "load_fz" not in log.channels:
+        return None
+    wrench = np.zeros((len(clock.time_s), len(LOAD_CELL)))
+    for part in np.flatnonzero(is_logged):
+        wrench[:, part] = smoothed(clock.sampled(log.channels[LOAD_CELL[part]]), cutoff_hz, clock.period_s)
+    lightest_n = np.percentile(wrench[:, 1], 10)
+    is_unloaded = (wrench[:, 1] < lightest_n + UNLOADED_N) & (abs(lightest_n) < _LARGEST_LOAD_BIAS_N)
+    is_well_clear = ~widened(~is_unloaded, _CLEAR_FOR_S, clock.period_s)
+    if is_well_clear.any():
+        wrench -= wrench[is_well_clear].mean(axis=0)
+        wrench[is_well_clear] = (
+            0  # only noise is left there, and a controller that acts on it would bias the fit
+        )
+    return Load(wrench, is_logged, is_unloaded)
+
+
+def _lagged(command: Floats, lag_rate: float, period_s: float) -> Floats:
+    """The means over each period of a first-order lag's answer to a held command."""
+    if lag_rate >= UNLIMITED:
+        return command
+    left_at_end = np.exp(-lag_rate * period_s)
+    left_on_average = (1 - left_at_end) / (lag_rate * period_s)
+    taps = [1 - left_on_average, left_on_average - left_at_end]
+    return command[0] + signal.lfilter(taps, [1, -left_at_end], command - command[0])
+
+
+def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
+    """Resample, smooth and differentiate a log. Its own velocities are not used: their filter and lag are unknown."""
+    clock = EvenClock(log)
+    period_s = clock.period_s
+    cutoff_hz = _SIGNAL_BANDS * bands.fit_hz
+    moving = [joint for joint in moving_joints(log) if joint in bands.smoothing_hz]
+    is_bench = len(log.joints) == 1 and log.joints != ("hip",)
+    q = np.zeros((len(clock.time_s), len(JOINTS)))
+    sliding_speed = np.zeros_like(q)
+    for joint in log.joints:
+        position = clock.sampled(np.asarray(log.position(joint)))
+        q[:, JOINTS.index(joint)] = position.mean()
+        if joint in moving:
+            q[:, JOINTS.index(joint)] = smoothed(position, cutoff_hz, period_s)
+            steadier = smoothed(position, bands.smoothing_hz[joint], period_s)
+            sliding_speed[:, JOINTS.index(joint)], _ = derivatives(steadier, period_s)
+    v, a = derivatives(q - q[0], period_s)
+
+    channels = {joint: channel for joint in moving if (channel := effort_channel(log, joint, rig))}
+    effort = np.zeros_like(q)
+    is_limited = np.zeros(len(q), dtype=bool)
+    for joint, channel in channels.items():
+        index = JOINTS.index(joint)
+        drive = nominal_drives(rig)[index]
+        if channel.kind == "command":
+            command = clock.held(channel.values)
+            is_limited |= is_saturated(command, v[:, index], joint, rig)
+            effort[:, index] = _lagged(command, drive.lag_rate, period_s)
+        else:
+            effort[:, index] = clock.sampled(channel.values)
+        if not is_bench:  # a motor on a bench has no stops, and any zero
+            is_limited |= (q[:, index] < drive.lowest) | (q[:, index] > drive.highest)
+
+    load = None if is_bench else _load(log, clock, cutoff_hz)
+    belt_height_m = clock.sampled(log.channels["belt_height"]) if "belt_height" in log.channels else None
+    settling_s = max(1.5 / min([cutoff_hz, *bands.smoothing_hz.values()]), 4 * period_s)
+    return Track(
+        name=log.name,
+        time_s=clock.time_s,
+        period_s=period_s,
+        bands=bands,
+        bench_joint=log.joints[0] if is_bench else None,
+        q=q,
+        v=v,
+        a=a,
+        sliding_speed=sliding_speed,
+        effort=smoothed(effort, cutoff_hz, period_s),
+        channels=channels,
+        load=load,
+        belt_height_m=belt_height_m,
+        joints=log.joints,
+        is_unusable=widened(clock.is_missing | is_limited, settling_s + _LONGEST_SHIFT_S, period_s),
+    )
