@@ -10,7 +10,7 @@ BATCH = 64
 def best_matching_units(codebook: Floats, samples: Floats) -> np.ndarray:
     """For each of (samples, channels), the nearest row of the codebook."""
     closeness = samples @ codebook.T
-    closeness -= 0.5 * np.einsum("uc,uc->u", codebook, codebook)
+    closeness -= 0.5 * (codebook * codebook).sum(-1)
     return closeness.argmax(axis=-1)
 
 

@@ -50,18 +50,18 @@ class Classifier:
 
     def initial_state(self, xp: Any, first_inputs: Floats) -> Floats:
         """No class has a share yet: (runs, `CLASSES`) zeros."""
-        return np.zeros((len(first_inputs), CLASSES))
+        return xp.zeros((len(first_inputs), CLASSES))
 
     def step(self, xp: Any, weights: Weights, state: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """Each share moves towards this sample's one-hot vote, with a time constant of `memory_samples`."""
-        votes = classes_of(weights, inputs)
+        votes = classes_of(weights, inputs, xp)
         shares = votes + (state - votes) * self.memory_samples / (1 + self.memory_samples)
-        return shares, np.concatenate([shares, inputs], axis=1)
+        return shares, xp.concatenate([shares, inputs], axis=1)
 
 
 @dataclass(frozen=True)
 class SomFfnnNetwork:
-    """The classifier, and the feedforward network that reads it. Torch cannot run it."""
+    """The classifier, and the feedforward network that reads it."""
 
     classifier: Classifier
     feedforward: NarxNetwork
@@ -76,11 +76,11 @@ class SomFfnnNetwork:
         return state, layers(xp, weights, features)[1]
 
 
-def classes_of(weights: Weights, inputs: Floats) -> Floats:
+def classes_of(weights: Weights, inputs: Floats, xp: Any = np) -> Floats:
     """One-hot, for each of (samples, inputs)."""
     units = weights["map_units"]
-    is_winner = best_matching_units(units, inputs)[:, None] == np.arange(len(units))
-    return is_winner @ weights["map_classes"]
+    is_winner = best_matching_units(units, inputs)[:, None] == xp.arange(len(units))
+    return (1.0 * is_winner) @ weights["map_classes"]
 
 
 def sample_classes(series: list[Series]) -> np.ndarray:

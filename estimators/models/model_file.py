@@ -42,13 +42,13 @@ class Scaling(Section):
         spread = np.nanstd(samples, axis=0)
         return cls(mean=tuple(np.nanmean(samples, axis=0)), scale=tuple(np.where(spread > 1e-9, spread, 1.0)))
 
-    def apply(self, values: Floats) -> Floats:
-        """(..., channels) in their own units to what the network sees."""
-        return (values - np.array(self.mean)) / np.array(self.scale)
+    def apply(self, values: Floats, xp: Any = np) -> Floats:
+        """(..., channels) in their own units to what the network sees. `xp` is numpy or torch."""
+        return (values - xp.asarray(self.mean)) / xp.asarray(self.scale)
 
-    def undo(self, values: Floats) -> Floats:
+    def undo(self, values: Floats, xp: Any = np) -> Floats:
         """The inverse of `apply`."""
-        return values * np.array(self.scale) + np.array(self.mean)
+        return values * xp.asarray(self.scale) + xp.asarray(self.mean)
 
 
 class Metadata(Section):

@@ -16,9 +16,9 @@ class Scaled:
 
     def initial_state(self, xp: Any, first_inputs: Any) -> Any:
         """The network's own."""
-        return self.network.initial_state(xp, self.metadata.input_scaling.apply(first_inputs))
+        return self.network.initial_state(xp, self.metadata.input_scaling.apply(first_inputs, xp))
 
     def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
         """Scale, step, and undo the outputs' scaling."""
-        state, outputs = self.network.step(xp, weights, state, self.metadata.input_scaling.apply(inputs))
-        return state, self.metadata.output_scaling.undo(outputs)
+        state, outputs = self.network.step(xp, weights, state, self.metadata.input_scaling.apply(inputs, xp))
+        return state, self.metadata.output_scaling.undo(outputs, xp)
