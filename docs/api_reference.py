@@ -19,6 +19,7 @@ SECTIONS = {
     "Running the rig": ("api", "scenarios", "sweeping", "report"),
     "Tuning gains": ("tuning",),
     "Fitting a rig": ("identifying",),
+    "Exporting to hardware": ("exporting",),
     "Your own estimator or controller": ("simulator",),
     "Reading recordings": ("gaitdata",),
     "Training and using estimators": ("learning", "estimators"),

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from legrig.estimators.observers.ekf import ExtendedKalmanFilter as ExtendedKalmanFilter
     from legrig.estimators.observers.kalman import KalmanTuning as KalmanTuning
     from legrig.estimators.orientation.family import imu_angles as imu_angles
+    from legrig.exporting.api import Export as Export
+    from legrig.exporting.api import export as export
     from legrig.gaitdata.gaps import hold_gaps as hold_gaps
     from legrig.gaitdata.read import read_recording as read_recording
     from legrig.gaitdata.read_options import ReadOptions as ReadOptions

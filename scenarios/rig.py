@@ -261,6 +261,15 @@ class Rig:
             for name, change in changes.items():
                 cohort.loop.engine.state[name][:] += np.asarray(change)[cohort.runs]
 
+    def unround_encoders(self) -> None:
+        """From now on the encoders give exact positions, though the estimator still expects their counts.
+
+        Between two counts a controller cannot see the leg, so runs that differ by round-off soon differ by counts.
+        Without them, two implementations of one controller can be compared tick by tick.
+        """
+        for loop in self._loops():
+            loop.engine.parameters["resolution"][:] = 0
+
     def _results(self) -> list[RunResult]:
         results: dict[int, RunResult] = {}
         for cohort in self._started():

@@ -14,6 +14,7 @@ from legrig.core.errors import InputError
 COMMANDS = (
     "run",
     "tune",
+    "export",
     "train",
     "identify",
     "estimate",

@@ -1,0 +1,272 @@
+"""Exported code against the simulator, and on other compilers and processors: python benchmarks/export.py [FOLDER]
+
+It needs gcc, clang, aarch64-linux-gnu-gcc, qemu-user and arm-none-eabi-gcc with newlib. OPENSOURCELEG_PYTHON names
+the Python of an environment that has opensourceleg, which pins an older numpy. `make results/export` sets one up.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import pandas as pd
+from loky import get_reusable_executor
+from run import processor
+
+import legrig
+from legrig.controllers.registry import LAWS, PROSTHESES
+from legrig.core.arrays import Floats
+from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS
+from legrig.exporting.api import write_files
+from legrig.exporting.c_files import Precision, c_files
+from legrig.exporting.closed_loop import Library, walk_built_in, walk_with
+from legrig.exporting.design import design_of
+from legrig.exporting.networks import network_of, run_network
+from legrig.exporting.program import Program, program_of
+from legrig.exporting.recording import Recorded, record
+from legrig.report.findings import Findings, ReportTable
+from legrig.report.publish import publish
+from legrig.report.terminal import print_findings
+from legrig.simulator.row_step import RunningStep
+
+PRECISIONS: tuple[Precision, ...] = ("double", "float")
+IN_THE_LOOP = ("narx", "best", "ekf", "hybrid", "onboard")
+ENCODERS = {"exact": False, "counted": True}  # whether they round
+NUDGE_RAD = 1e-15
+SANITISED = "CFLAGS=-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+BUILDS = {
+    "clang": ("CC=clang", "CFLAGS=-O1 -pedantic"),
+    "Sanitisers": ("CC=gcc", SANITISED),
+    "64-bit ARM": ("CC=aarch64-linux-gnu-gcc", "RUN=qemu-aarch64 -L /usr/aarch64-linux-gnu"),
+}
+ON_OTHER_BUILDS = (("state-machine", "onboard"), ("phase-variable", "best"), ("adaptive-impedance", "ekf"))
+TOOLS = ("make", "gcc", "clang", "aarch64-linux-gnu-gcc", "qemu-aarch64", "arm-none-eabi-gcc")
+CORTEX_M7 = (
+    "arm-none-eabi-gcc -std=c99 -Wall -Wextra -Werror -O2 -mcpu=cortex-m7 -mfpu=fpv5-d16 -mfloat-abi=hard"
+)
+FIRMWARE = """
+#include "legrig.h"
+legrig_controller controller;
+legrig_inputs inputs;
+legrig_outputs outputs;
+int main(void) {
+  legrig_controller_init(&controller);
+  for (;;) legrig_controller_step(&controller, &inputs, &outputs);
+}
+"""
+
+
+def program_for(law: str, estimator: str) -> Program:
+    """On `osl`, with a law of the rig or of the prosthesis."""
+    choice = {"controller.law" if law in LAWS else "controller.prosthesis": law}
+    return program_of(design_of(legrig.load_scenario("osl", choice), estimator))
+
+
+@contextmanager
+def sources(program: Program, recorded: Recorded, precision: Precision) -> Iterator[Path]:
+    """A folder with the C files of an export. The margins play no part here."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(Path(folder), c_files(program, recorded, precision, rings=False))
+        yield Path(folder)
+
+
+def call(folder: Path, *command: str) -> str:
+    """What it prints. A failure, such as that of `make check`, ends the benchmark."""
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if result.returncode:
+        raise RuntimeError(f"{' '.join(command)}\n{result.stdout}{result.stderr}")
+    return result.stdout
+
+
+def apart_deg(walk: Floats, other: Floats) -> tuple[float, float]:
+    """The largest difference of thigh, knee or ankle at any tick, and the largest of their RMS differences."""
+    difference = np.degrees(walk - other)[:, 1:]
+    return np.abs(difference).max(), np.sqrt(np.mean(difference**2, axis=0)).max()
+
+
+def closed_loop_row(law: str, estimator: str) -> dict:
+    """Every build also passes `make check`. They are not optimised, which saves minutes."""
+    program = program_for(law, estimator)
+    recorded = record(program)
+    walks = {("counted", "nudged"): walk_built_in(program.design, nudge_rad=NUDGE_RAD)}
+    for precision in PRECISIONS:
+        with sources(program, recorded, precision) as folder:
+            call(folder, "make", "check", "CFLAGS=-O0")
+            for encoders, rounded in ENCODERS.items():
+                walks[encoders, precision] = walk_with(Library(folder, program, precision), rounded=rounded)
+    built_in = {
+        encoders: walk_built_in(program.design, rounded=rounded) for encoders, rounded in ENCODERS.items()
+    }
+    row = {"law": law, "estimator": estimator}
+    for (encoders, name), walk in walks.items():
+        row[f"{encoders}_{name}_deg"], row[f"{encoders}_{name}_rms_deg"] = apart_deg(walk, built_in[encoders])
+    return row | {"walked_s": min(map(len, walks.values())) / program.rate_hz}
+
+
+def closed_loop_tables(rows: pd.DataFrame) -> list[ReportTable]:
+    """By law, and then in full."""
+    exact = {"exact_double_deg": "double (°)", "exact_float_deg": "float (°)"}
+    counted = {
+        f"counted_{name}{kind}_deg": f"{name}{label} (°)"
+        for kind, label in (("", ""), ("_rms", ", RMS"))
+        for name in (*PRECISIONS, "nudged")
+    }
+    worst = rows.drop(columns="estimator").groupby("law", sort=False).max().reset_index()
+    what = f"Largest difference of an angle from the built-in run, over {', '.join(IN_THE_LOOP)}"
+    nudged = f"`nudged` is the built-in run itself, started {NUDGE_RAD:g} rad away"
+
+    def table(name: str, caption: str, frame: pd.DataFrame, titles: dict[str, str]) -> ReportTable:
+        figures = frame[list(titles)].map("{:.2g}".format).rename(columns=titles)
+        labels = frame.filter(["law", "estimator"]).rename(columns=str.capitalize)
+        return ReportTable(name, f"{caption}. Simulated.", labels.join(figures), numbers=frame)
+
+    in_full = {column: f"exact, {title}" for column, title in exact.items()} | counted
+    return [
+        table("exact-encoders", f"{what}, on `osl` without the encoders' rounding", worst, exact),
+        table("counted-encoders", f"{what}, on `osl` as it is. {nudged}", worst, counted),
+        table("closed-loop", "Both, for each law and estimator", rows, in_full),
+    ]
+
+
+def largest_difference(printed: str) -> float:
+    """From what `make check` prints: the largest difference of an estimate or a command, in N or N m."""
+    rows = re.findall(r"^  (?:estimated_\w+|\w+_command) +\S+ +\S+ +(\S+)", printed, re.M)
+    return max(map(float, rows))
+
+
+def onnx_difference(program: Program, recorded: Recorded) -> float:
+    """Of onnxruntime from the simulator's network in double precision, on the recorded walk, in the outputs' units."""
+    opened = program.design.model
+    network = network_of(opened)
+    if network is None:
+        return np.nan
+    inputs = recorded.estimator[list(program.estimator.readings)].to_numpy()
+    if not network.is_whole_estimator:
+        physics = opened.family.estimator(opened.model).physics(program.design.started_rig().context)
+        inputs = RunningStep(physics).over(inputs[None])["features"][0]
+    session = onnxruntime.InferenceSession(network.content)
+    expected = opened.family.predict(opened.model, inputs[None])[0]
+    return np.abs(run_network(session.run, inputs, network.state_size) - expected).max()
+
+
+def open_loop_row(estimator: str, kept: Path) -> dict:
+    """With the default law and the Makefile's own flags. The built libraries are left in `kept`, to be timed."""
+    program = program_for("robust-impedance", estimator)
+    recorded = record(program)
+    row = {"Estimator": estimator}
+    for precision in PRECISIONS:
+        with sources(program, recorded, precision) as folder:
+            row[f"{precision} (N, N m)"] = f"{largest_difference(call(folder, 'make', 'check')):.1g}"
+            shutil.copytree(folder, kept / estimator / precision)
+    difference = onnx_difference(program, recorded) if estimator in LEARNED_ESTIMATORS else np.nan
+    return row | {"onnxruntime": "–" if np.isnan(difference) else f"{difference:.1g}"}
+
+
+def step_times_row(estimator: str, kept: Path) -> dict:
+    """Medians over the recorded walk, with the cost of a call from Python."""
+    program = program_for("robust-impedance", estimator)
+    row = {"Estimator": estimator}
+    for precision in PRECISIONS:
+        folder = kept / estimator / precision
+        library = Library(folder, program, precision)
+        step, arguments = library.functions.legrig_osl_step, library.arguments
+        times_us = []
+        for tick in pd.read_csv(folder / "recorded" / "controller.csv").to_dict("records"):
+            library.fill(tick)
+            start_ns = time.perf_counter_ns()
+            step(*arguments)
+            times_us.append((time.perf_counter_ns() - start_ns) / 1000)
+        by_period = np.reshape(times_us[1:], (-1, program.rate_hz // 100))
+        row[f"{precision}, most ticks (µs)"] = np.median(by_period[:, :-1])
+        row[f"{precision}, with the estimator (µs)"] = np.median(by_period[:, -1])
+    return row
+
+
+def builds_row(law: str, estimator: str, precision: Precision) -> dict:
+    """Any failure ends the benchmark, so a table that is written holds only passes."""
+    program = program_for(law, estimator)
+    row = {"Law": law, "Estimator": estimator, "Precision": precision}
+    with sources(program, record(program), precision) as folder:
+        for name, variables in BUILDS.items():
+            row[name] = f"{largest_difference(call(folder, 'make', 'check', *variables)):.1g}"
+        call(folder, "make", "CFLAGS=-O0")
+        printed = call(folder, os.environ["OPENSOURCELEG_PYTHON"], "example.py")
+        row["opensourceleg"] = f"{float(re.search(r'within (.+) N m', printed)[1]):.1g}"
+    return row
+
+
+def cortex_row(law: str, estimator: str, precision: Precision) -> dict:
+    """A firmware that only steps the controller, with libm. The stack is the sum of all our functions' frames."""
+    program = program_for(law, estimator)
+    compiler = CORTEX_M7.split()
+    with sources(program, record(program), precision) as folder:
+        (folder / "main.c").write_text(FIRMWARE)
+        call(folder, *compiler, "-ffunction-sections", "-fdata-sections", "-fstack-usage", "-c", "legrig.c")
+        linking = ("--specs=nano.specs", "--specs=nosys.specs", "-Wl,--gc-sections", "-lm")
+        call(folder, *compiler, "main.c", "legrig.o", *linking, "-o", "firmware")
+        text, data, zeroed = map(int, call(folder, "arm-none-eabi-size", "firmware").split()[6:9])
+        stack = sum(int(line.split("\t")[1]) for line in (folder / "legrig.su").read_text().splitlines())
+    return {
+        "Law": law,
+        "Estimator": estimator,
+        "Precision": precision,
+        "Flash (kB)": (text + data) / 1000,
+        "Static RAM (kB)": (data + zeroed) / 1000,
+        "Stack (kB)": stack / 1000,
+    }
+
+
+def main(folder: str = "runs/export") -> None:
+    """Measure, and write the report into `folder`."""
+    missing = [tool for tool in TOOLS if not shutil.which(tool)]
+    if missing or "OPENSOURCELEG_PYTHON" not in os.environ:
+        sys.exit(
+            f"Needs {', '.join(missing or ['OPENSOURCELEG_PYTHON'])}. See the top of benchmarks/export.py."
+        )
+    workers = get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    others = [(*pair, precision) for pair in ON_OTHER_BUILDS for precision in PRECISIONS]
+    small = [(*pair, precision) for pair in ON_OTHER_BUILDS[:2] for precision in PRECISIONS]
+    with tempfile.TemporaryDirectory() as kept:
+        each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
+        jobs = {
+            open_loop_row: each_estimator,
+            builds_row: others,
+            cortex_row: small,
+            closed_loop_row: list(product([*LAWS, *PROSTHESES], IN_THE_LOOP)),
+        }
+        futures = [[workers.submit(job, *case) for case in cases] for job, cases in jobs.items()]
+        open_loop, builds, cortex, closed_loop = (
+            pd.DataFrame([one.result() for one in rows]) for rows in futures
+        )
+        workers.shutdown()
+        times = pd.DataFrame([step_times_row(*case) for case in each_estimator])
+
+    differences = "Largest difference of a command or an estimate from the simulator's in `make check`"
+    items = [
+        *closed_loop_tables(closed_loop),
+        ReportTable("open-loop", f"{differences}, and of onnxruntime's outputs. On `osl`.", open_loop),
+        ReportTable(
+            "builds", f"{differences}, in N or N m. All pass. For opensourceleg, of the knee's.", builds
+        ),
+        ReportTable("cortex-m7", "Built for a Cortex-M7 by arm-none-eabi-gcc -O2, with libm.", cortex),
+        ReportTable(
+            "step-times", f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}.", times
+        ),
+    ]
+    answer = ["How closely exported C follows the simulator, where it builds, and what it costs."]
+    findings = Findings("Exported code", answer, items, command="make results/export")
+    publish(findings, Path(folder))
+    print_findings(findings)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

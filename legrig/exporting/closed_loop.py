@@ -1,0 +1,108 @@
+"""Walks the simulated rig with a built library in the loop, through ctypes, as a real rig would be walked."""
+
+import ctypes
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.exporting.c_files import Precision
+from legrig.exporting.design import Design
+from legrig.exporting.program import Program
+from legrig.exporting.recording import tick_signals
+from legrig.exporting.signals import COMMANDS
+from legrig.scenarios.rig import Rig
+from legrig.simulator.channels import ENCODERS
+from legrig.simulator.settings import SAMPLE_RATE_HZ
+
+LIBRARY = "liblegrig.so"
+
+
+class Library:
+    """A folder's built library, by the entry point that opensourceleg uses. Each object has a state of its own."""
+
+    def __init__(self, folder: Path, program: Program, precision: Precision) -> None:
+        real = getattr(ctypes, f"c_{precision}")
+        flags = [("fault", ctypes.c_uint32), ("limited", ctypes.c_uint32)]
+
+        class Inputs(ctypes.Structure):
+            _fields_ = [(name, real) for name in program.inputs]
+
+        class Outputs(ctypes.Structure):
+            _fields_ = [(name, real) for name in program.outputs] + flags
+
+        self.program = program
+        self.inputs = Inputs()
+        self.outputs = Outputs()
+        self.arguments = ctypes.byref(self.inputs), ctypes.byref(self.outputs)
+        # A path is loaded only once in a process, whatever has become of its file.
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            self.functions = ctypes.CDLL(shutil.copy(folder / LIBRARY, scratch))
+        self.functions.legrig_osl_init()
+
+    def fill(self, signals: dict[str, float]) -> None:
+        """Set every input from the signal of its name."""
+        for name in self.program.inputs:
+            setattr(self.inputs, name, signals[name])
+
+    def step(self) -> Floats:
+        """One tick on `inputs`, giving the driven joints' commands. `outputs` has the rest."""
+        self.functions.legrig_osl_step(*self.arguments)
+        return np.array([getattr(self.outputs, name) for name in COMMANDS[self.program.design.joints]])
+
+
+def _sampled_channels(readings: Floats, held: Floats, ticks_per_sample: int) -> Floats:
+    """A value at this tick for each of the estimator's channels, such that a period's mean is the simulator's.
+
+    The simulator reads efforts, IMUs and the camera once a period, at its end. Until then the last reading,
+    `held`, stands, and the period's last tick makes up the difference.
+    """
+    return held + ticks_per_sample * (readings - held)
+
+
+def walk_with(
+    library: Library, *, rounded: bool = True, before_step: Callable[[int, Library], None] | None = None
+) -> Floats:
+    """(ticks, 4): the true positions, with the library driving its joints.
+
+    `rounded=False` is `Rig.unround_encoders`. `before_step` gets each tick's number, and may change the inputs.
+    """
+    program = library.program
+    ticks_per_sample, left_over = divmod(program.rate_hz, SAMPLE_RATE_HZ)
+    # Where the library does it all, the simulator's estimator is taken out, so that it cannot help.
+    rig = program.design.started_rig(with_estimator=not (program.design.is_whole_rig and program.estimator))
+    if not rounded:
+        rig.unround_encoders()
+    if left_over and not set(rig.sensors) <= set(ENCODERS):
+        raise ValueError(
+            f"at {program.rate_hz} Hz, a sample's last tick comes before the simulator has read it"
+        )
+    positions: list[Floats] = []
+    held = rig.readings[0]
+    signals = rig.signals
+    while not rig.done:
+        readings = rig.readings[0]
+        sampled = _sampled_channels(readings, held, ticks_per_sample)
+        held = readings
+        library.fill(dict(zip(rig.sensors, sampled, strict=True)) | tick_signals(rig, signals))
+        if before_step:
+            before_step(len(positions), library)
+        signals = rig.step(library.step())
+        positions.append(rig.truth.q[0])
+    return np.array(positions)
+
+
+def walk_built_in(design: Design, *, rounded: bool = True, nudge_rad: float = 0.0) -> Floats:
+    """The same under the simulator's own law and estimator, with the knee `nudge_rad` off at the start."""
+    rig = design.started_rig()
+    if not rounded:
+        rig.unround_encoders()
+    rig.nudge({"q": np.array([[0, 0, nudge_rad, 0]])})
+    positions = []
+    while not rig.done:
+        rig.step()
+        positions.append(rig.truth.q[0])
+    return np.array(positions)

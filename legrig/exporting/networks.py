@@ -1,0 +1,111 @@
+"""An estimator's network as an ONNX file, proved against the simulator's own running of it."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.estimators.models.opened import OpenedModel
+from legrig.simulator.channels import SENSORS
+
+NETWORK_FILE = "network.onnx"
+OPSET = 18
+_NOT_NETWORKS = ("narmax",)  # a polynomial
+_PROOF_SAMPLES = 12
+_PROOF_TOLERANCE = 1e-3  # of an output's spread: far above round-off, far below a lost state
+
+
+class Network(NamedTuple):
+    """An ONNX file from `inputs` (1, n) and `state` (1, `state_size`) to `outputs` (1, m) and `next_state`."""
+
+    content: bytes
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    state_size: int
+
+    @property
+    def is_whole_estimator(self) -> bool:
+        """False where it reads features that the estimator's physics makes, and not sensors."""
+        return set(self.inputs) <= set(SENSORS)
+
+
+def run_network(run: Callable[..., Any], inputs: Floats, state_size: int) -> Floats:
+    """(samples, inputs) to (samples, outputs), from a zero state. `run` is that of an ONNX runtime's session."""
+    state = np.zeros((1, state_size), dtype=np.float32)
+    rows = []
+    for sample in inputs.astype(np.float32):
+        outputs, state = run(None, {"inputs": sample[None], "state": state})
+        rows.append(outputs[0])
+    return np.array(rows, dtype=float)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Torch's exporter reports on its own internals, such as that torchvision is absent."""
+    logging.disable(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _traced(opened: OpenedModel) -> tuple[Any, int]:
+    """The ONNX model, and the size of its state."""
+    import torch
+
+    from legrig.exporting.torch_steps import ExplicitState
+
+    module = ExplicitState(opened).eval()
+    example = torch.zeros(1, len(opened.model.metadata.sensed)), torch.zeros(1, module.state_size)
+    names: dict[str, Any] = {"input_names": ["inputs", "state"], "output_names": ["outputs", "next_state"]}
+    program = torch.onnx.export(module, example, dynamo=True, opset_version=OPSET, verbose=False, **names)
+    assert program
+    proto = program.model_proto
+    for part in (*proto.graph.node, *proto.graph.value_info, proto.graph):
+        del part.metadata_props[:]  # stack traces, with the paths of this machine
+    return proto, module.state_size
+
+
+def _prove(opened: OpenedModel, proto: Any, state_size: int) -> None:
+    """Tracing keeps nothing that a module holds in Python, so its result could be wrong without an error."""
+    from onnx.reference import ReferenceEvaluator
+
+    metadata = opened.model.metadata
+    standard = np.random.default_rng(0).normal(size=(_PROOF_SAMPLES, len(metadata.inputs)))
+    inputs = metadata.input_scaling.undo(standard)[:, : len(metadata.sensed)]
+    found = run_network(ReferenceEvaluator(proto).run, inputs, state_size)
+    expected = opened.family.predict(opened.model, inputs[None])[0]
+    if not np.allclose(
+        found,
+        expected,
+        rtol=_PROOF_TOLERANCE,
+        atol=_PROOF_TOLERANCE * np.array(metadata.output_scaling.scale),
+    ):
+        raise ValueError("its ONNX form gives other numbers")
+
+
+def network_of(opened: OpenedModel | None) -> Network | None:
+    """None for an estimator without a network. Raises InputError for a module that ONNX cannot hold."""
+    if opened is None or opened.model.metadata.kind in _NOT_NETWORKS:
+        return None
+    try:
+        with _quietly():
+            proto, state_size = _traced(opened)
+            _prove(opened, proto, state_size)
+    except (RuntimeError, ValueError, TypeError) as error:
+        reason = str(error.__cause__ or error).strip().partition("\n")[0][:200]
+        raise InputError(
+            f"{opened.name}: cannot be written as ONNX ({reason}). Its forward must not branch on a tensor's "
+            "values, and its state must be tensors of fixed sizes."
+        ) from None
+    metadata = opened.model.metadata
+    for key, names in (("inputs", metadata.sensed), ("outputs", metadata.outputs)):
+        proto.metadata_props.add(key=key, value=",".join(names))
+    proto.metadata_props.add(key="rate_hz", value=f"{metadata.rate_hz:g}")
+    return Network(proto.SerializeToString(), metadata.sensed, metadata.outputs, state_size)

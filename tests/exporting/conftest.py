@@ -1,0 +1,42 @@
+import shutil
+import subprocess
+
+import pytest
+
+import legrig
+from legrig.exporting.api import write_files
+from legrig.exporting.c_files import c_files
+from legrig.exporting.closed_loop import Library
+from legrig.exporting.design import design_of
+from legrig.exporting.program import program_of
+from legrig.exporting.recording import record
+
+ONE_STRIDE = {"strides": 1, "warmup_strides": 0}
+
+
+@pytest.fixture(scope="session")
+def make():
+    """`make(folder, "check")`, without optimising, which takes most of a compiler's time."""
+    if not (shutil.which("make") and shutil.which("cc")):
+        pytest.skip("needs make and a C compiler")
+
+    def call(folder, *words, flags=""):
+        command = ["make", "-s", "-C", folder, f"CFLAGS=-O0 -pedantic {flags}", *words]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    return call
+
+
+@pytest.fixture
+def built(make, tmp_path):
+    """The library for one stride of `osl`, which has passed its check. No margins are sought."""
+
+    def build(estimator, keys=None, precision="double", **options):
+        scenario = legrig.load_scenario("osl", ONE_STRIDE | (keys or {}))
+        program = program_of(design_of(scenario, estimator, **options))
+        write_files(tmp_path, c_files(program, record(program), precision, rings=False))
+        result = make(tmp_path, "check", flags="-Wdouble-promotion")
+        assert result.returncode == 0, result.stdout + result.stderr
+        return Library(tmp_path, program, precision)
+
+    return build

@@ -1,0 +1,111 @@
+"""The built library in the simulator's loop. benchmarks/export.py has every law with every estimator."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from legrig.exporting.closed_loop import walk_built_in, walk_with
+
+OWN_LAW = {
+    "controller.prosthesis": f"{Path(__file__).parents[2] / 'examples' / 'my_casadi_law.py'}:LoadedSpring",
+    "controller.options": {"stiffness": 300, "damping": 2},
+}
+STATE_MACHINE = {"controller.prosthesis": "state-machine"}
+INPUT_FAULT = 1
+
+
+def apart_deg(library, **options):
+    walked = walk_with(library, rounded=False, **options)
+    assert len(walked) > library.program.rate_hz
+    return np.degrees(np.abs(walked - walk_built_in(library.program.design, rounded=False))).max()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "keys", "precision", "whole_rig"),
+    [
+        ("ekf", {}, "double", False),
+        ("best", {"controller.law": "adaptive-impedance"}, "float", False),
+        ("narx", {"controller.rate_hz": 250, "controller.jitter_s": 1e-3}, "double", False),
+        ("measured", {"controller.prosthesis": "phase-variable"}, "float", True),
+        ("measured", OWN_LAW, "double", False),
+        ("replay", {"controller.law": "computed-torque"}, "double", False),
+    ],
+)
+def test_it_walks_as_the_built_in_run_does(built, estimator, keys, precision, whole_rig):
+    library = built(estimator, keys, precision, whole_rig=whole_rig)
+    assert apart_deg(library) < {"double": 1e-8, "float": 1e-3}[precision]
+
+
+def test_its_own_reference_is_the_simulators(built):
+    library = built("measured")
+    ticks_per_stride = library.program.stride.period_s * library.program.rate_hz
+
+    def use_own_reference(tick, library):
+        for name in library.program.reference:
+            setattr(library.inputs, name, np.nan)
+        library.functions.legrig_reference(ctypes.c_double(tick / ticks_per_stride), library.arguments[0])
+
+    assert apart_deg(library, before_step=use_own_reference) < 0.01
+
+
+def test_a_rig_that_starts_off_its_reference_is_seen_there_at_once(built):
+    # With a proportional law, a filter that started on the reference would give 2 % of this effort.
+    keys = {
+        "controller.law": "sliding-mode",
+        "controller.switching.knee": 10,
+        "controller.boundary.knee": 100,
+    }
+    library = built("none", keys)
+    commands = []
+    for error_rad in (0, 0.1):
+        library.functions.legrig_osl_init()
+        library.fill(dict.fromkeys(library.program.inputs, 0.0) | {"knee_angle_ref": error_rad})
+        commands.append(library.step()[2])
+    slope = library.program.design.settings.controller.slope.knee
+    assert commands[1] - commands[0] == pytest.approx(10 * slope * 0.1 / 100, rel=0.02)
+
+
+def test_a_leg_damps_through_a_fault_and_walks_on(built):
+    library = built("onboard", STATE_MACHINE, "float")
+    assert not [
+        name for name in library.program.inputs if name.startswith(("hip", "thigh")) or "_ref" in name
+    ]
+    faults = []
+
+    def spoil(tick, library):
+        faults.append(library.outputs.fault)
+        if 200 <= tick < 205:
+            library.inputs.shank_gyro = library.inputs.knee_velocity = np.nan
+
+    assert 0.01 < apart_deg(library, before_step=spoil) < 5
+    assert np.flatnonzero(faults).tolist() == list(range(201, 206))
+    assert set(faults) == {0, INPUT_FAULT}
+
+
+@pytest.mark.parametrize("scenario_keys", [{}, {"sensors.delay_s": 0.008}])
+def test_damping_alone_settles_a_kicked_leg(built, scenario_keys):
+    library = built("none", scenario_keys)
+    rig = library.program.design.started_rig()
+    rig.nudge({"q": np.array([[0.15, 0, 0.3, 0]]), "v": np.array([[0, 2, 2, 2]])})  # clear of the belt
+    speeds = []
+    for _ in range(75):
+        library.fill({name: values[0] for name, values in rig.raw.items()} | {"hip_position_ref": np.inf})
+        rig.step(library.step())
+        speeds.append(np.abs(rig.truth.v[0, 1:]).max())
+    assert max(speeds[-20:]) < 0.4 * speeds[0]
+
+
+def test_a_law_that_gives_nan_is_a_fault_and_not_a_full_torque(built):
+    class Root:
+        gains = {}  # noqa: RUF012
+        memory_size = 0
+
+        def command(self, signals, parameters, memory):
+            return -100 * signals.q * (signals.q[0] + 2) ** 0.5, memory
+
+    library = built("none", {"controller.prosthesis": "own"}, controller=Root)
+    library.fill({"knee_angle": -3, "ankle_angle": 0, "knee_velocity": 1, "ankle_velocity": -1e5})
+    assert library.step() == pytest.approx([-library.program.fault_damping[0], 145])
+    assert (library.outputs.fault, library.outputs.limited) == (4, 0b10)

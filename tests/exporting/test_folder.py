@@ -1,0 +1,186 @@
+"""What `legrig export` writes, what it refuses, and that its check can fail."""
+
+import json
+import re
+import runpy
+import shutil
+import sys
+from ctypes import CDLL, Structure, byref
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import onnxruntime
+import pytest
+from scipy.io import loadmat
+
+import legrig
+from legrig.exporting.networks import run_network
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+HOSTILE_NAME = "a */ #error \\ ??/"
+LEG = {"extends": "osl", "name": HOSTILE_NAME, "strides": 1, "controller.prosthesis": "state-machine"}
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    return legrig.export(LEG, "best", out=tmp_path_factory.mktemp("leg"))
+
+
+def test_it_passes_its_check_under_the_sanitisers(exported, make):
+    result = make(exported.folder, "check", flags="-fsanitize=address,undefined -fno-sanitize-recover=all")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "check passed" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("file", "pattern", "replacement", "message"),
+    [
+        (
+            "legrig.c",
+            r"(\S+), (/\* state_machine.early_stance.knee_stiff)",
+            r"\1 * 1.0001, \2",
+            "knee_command",
+        ),
+        ("legrig.c", r"/ \(real\)controller->ticks_summed", "/ 4", "estimated_fz"),
+        (
+            "legrig.c",
+            r"value >= -largest_input && value <= largest_input",
+            "!(value > largest_input)",
+            "no fault",
+        ),
+        ("legrig.c", r"-controller->fault_damping", "controller->fault_damping", "damping only"),
+        ("legrig.c", r"> controller->effort_limit\[joint\]", "> 1e9", "passes its limit"),
+        ("recorded/estimator.csv", r"[^\n]*\n$", "", "cut short"),
+    ],
+)
+def test_the_check_fails_on_wrong_code(exported, make, tmp_path, file, pattern, replacement, message):
+    shutil.copytree(exported.folder, tmp_path, dirs_exist_ok=True)
+    changed, count = re.subn(pattern, replacement, (tmp_path / file).read_text())
+    assert count == 1
+    (tmp_path / file).write_text(changed)
+    result = make(tmp_path, "check")
+    assert result.returncode
+    assert re.search(f"FAILED.*{message}", result.stdout)
+
+
+def test_fast_maths_is_refused(exported, make):
+    assert "tests for NaN" in make(exported.folder, flags="-ffast-math").stderr
+
+
+def test_the_header_gives_each_signal_a_unit_and_a_sign(exported):
+    header = (exported.folder / "legrig.h").read_text()
+    assert exported.inputs == ("knee_angle", "ankle_angle", "knee_velocity", "ankle_velocity")
+    for name in exported.inputs + exported.outputs:
+        assert re.search(rf"legrig_real {name}; +/\* (rad|rad/s|N|N m): .* \+", header), name
+    assert "#define LEGRIG_RATE_HZ 500 " in header
+    assert "#define LEGRIG_GAINS_RING 0" in header
+
+
+def test_the_gains_are_the_scenarios_in_both_formats(exported):
+    stance = legrig.load_scenario(LEG).controller.state_machine.early_stance.model_dump()
+    as_json = json.loads((exported.folder / "gains.json").read_text())
+    as_mat = loadmat(exported.folder / "gains.mat", simplify_cells=True)
+    for content in (as_json, as_mat):
+        assert content["gains"]["state_machine"]["early_stance"] == stance
+        assert list(content["joints"]) == ["knee", "ankle"]
+        assert (content["format_version"], content["rate_hz"], *content["effort_limit"]) == (1, 500, 145, 145)
+
+
+def test_onnxruntime_gives_the_estimate_that_the_simulator_recorded(exported):
+    recorded = np.genfromtxt(exported.folder / "recorded" / "estimator.csv", delimiter=",", skip_header=1)
+    session = onnxruntime.InferenceSession(exported.folder / "network.onnx")
+    in_weights = run_network(session.run, recorded[:, :4], session.get_inputs()[1].shape[1])
+    weight_n = 9.81 * legrig.load_scenario(LEG).robot.wearer_mass_kg
+    assert in_weights == pytest.approx(recorded[:, 4:] / weight_n, abs=1e-5)
+    assert str(Path(__file__).parents[2]).encode() not in (exported.folder / "network.onnx").read_bytes()
+
+
+def test_the_page_has_the_margins_the_omissions_and_the_warning(exported):
+    page = (exported.folder / "report.html").read_text()
+    for words in (
+        "untried on a person",
+        "What was not modelled",
+        "Spare delay (ms)",
+        "is the whole estimator",
+    ):
+        assert words in page
+    assert exported.stability["spare_delay_s"].item() > 0
+
+
+def test_the_example_steps_the_library(exported, make, monkeypatch, capsys):
+    """With a stand-in for opensourceleg, which pins an old numpy. benchmarks/export.py runs the real one."""
+
+    class CompiledController:
+        def __init__(self, library_name, library_path, main_function_name, initialization_function_name, **_):
+            library = CDLL(str(Path(library_path, library_name)))
+            library[initialization_function_name]()
+            self.main = library[main_function_name]
+
+        def define_inputs(self, fields):
+            self.inputs = type("Inputs", (Structure,), {"_fields_": fields})()
+
+        def define_outputs(self, fields):
+            self.outputs = type("Outputs", (Structure,), {"_fields_": fields})()
+
+        def run(self):
+            self.main(byref(self.inputs), byref(self.outputs))
+            return self.outputs
+
+    stand_in = SimpleNamespace(CompiledController=CompiledController)
+    monkeypatch.setitem(sys.modules, "opensourceleg.control.compiled", stand_in)
+    assert make(exported.folder).returncode == 0
+    runpy.run_path(str(exported.folder / "example.py"))
+    assert float(re.search(r"within (\S+) N m", capsys.readouterr().out)[1]) < 1e-9
+
+
+def test_force_replaces_a_folder_but_only_allow_ringing_passes_ringing_gains(exported, cli, tmp_path):
+    folder = shutil.copytree(exported.folder, tmp_path / "leg")
+    (folder / "liblegrig.so").write_text("the old gains")
+    (folder / "notes.txt").write_text("mine")
+    before = (folder / "legrig.c").read_text()
+    command = (
+        "export",
+        "osl",
+        "--estimator",
+        "measured",
+        "--out",
+        "leg",
+        "--set",
+        "controller.feedback.knee=300",
+    )
+
+    assert "add --force" in cli(*command, "--allow-ringing").err
+    refused = cli(*command, "--force")
+    assert refused.status == 2
+    assert "these gains ring" in refused.err
+    assert (folder / "legrig.c").read_text() == before
+
+    forced = cli(*command, "--force", "--allow-ringing")
+    assert forced.status == 0
+    assert "DO NOT USE" in forced.out
+    assert "DO NOT USE" in (folder / "report.html").read_text()
+    assert "#define LEGRIG_GAINS_RING 1" in (folder / "legrig.h").read_text()
+    left = {path.name for path in folder.rglob("*")}
+    assert "notes.txt" in left
+    assert not left & {"liblegrig.so", "network.onnx", "estimator.csv"}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "estimator", "keys", "message"),
+    [
+        ("osl", "ekf", {"controller.law": f"{EXAMPLES}/my_controller.py:Pid"}, "law is Python code"),
+        ("osl", f"{EXAMPLES}/my_estimator.py:HipBalance", {}, "estimator .* is Python code"),
+        ("osl", "ekf", {"sensors.joints": "imu-complementary"}, "Set it to encoders"),
+        ("osl", "ekf", {"reference.source": "rai"}, "Set it to template"),
+        ("osl", "replay", {"controller.prosthesis": "passive"}, "a worn leg lacks"),
+        ("osl", "ekf", {"controller.prosthesis": "own"}, "needs the `controller=`"),
+        ("osl", "ekf", {"controller.rate_hz": 333}, "multiple of 20 or of 25"),
+        ("osl", "ekff", {}, "ekf"),
+        ("prosthesis-laws", "ekf", {}, "9 cases or grid points"),
+    ],
+)
+def test_what_cannot_be_exported_is_refused_with_its_reason(tmp_path, scenario, estimator, keys, message):
+    with pytest.raises(legrig.InputError, match=message):
+        legrig.export(legrig.load_scenario(scenario, keys), estimator, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
