@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from legrig.gaitdata.read import read_recording as read_recording
     from legrig.gaitdata.read_options import ReadOptions as ReadOptions
     from legrig.gaitdata.recording import Recording as Recording
+    from legrig.gaitdata.rig_logs import RigLog as RigLog
+    from legrig.gaitdata.rig_logs import read_log as read_log
+    from legrig.gaitdata.rig_logs import write_log as write_log
     from legrig.gaitdata.strides import Strides as Strides
     from legrig.gaitdata.strides import find_strides as find_strides
     from legrig.identifying.api import Identification as Identification

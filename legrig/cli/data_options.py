@@ -16,6 +16,14 @@ Leg = Annotated[str, typer.Option(metavar="SIDE", help="right, left or both.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of this kind of model.")
 ]
+LogScenario = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario",
+        metavar="SCENARIO",
+        help="The rig whose logs --data are: a name or a YAML file. --set then changes its keys.",
+    ),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
 
 

@@ -1,22 +1,56 @@
 """Applying a model where nothing was measured."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from legrig.estimators.models.opened import OpenedModel
-from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely, trial_notes
+from legrig.learning.data_sources import as_source
+from legrig.learning.logs.inputs import LogsLike, logs_and_scenario, refuse_without_scenario
+from legrig.learning.logs.outputs import WARNING, estimate_table, log_notes
+from legrig.learning.logs.runner import run_on_log
+from legrig.learning.trials import quantity, reasons_to_doubt, run_freely, trial_notes
+from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.model_sources import open_source
+from legrig.simulator.protocols import Estimator
 
 
-def estimate(model_name: str | Path | OpenedModel, source: Source) -> tuple[pd.DataFrame, list[str]]:
-    """Run a shipped model or a model file on recordings. They need no measured force.
+def _on_logs(estimator: Any, data: LogsLike, scenario: ScenarioLike) -> tuple[pd.DataFrame, list[str]]:
+    logs, loaded = logs_and_scenario(data, scenario)
+    estimates = [run_on_log(estimator, log, loaded) for log in logs]
+    frames = [estimate_table(one) for one in estimates]
+    if len(logs) > 1:
+        frames = [frame.assign(trial=log.name) for frame, log in zip(frames, logs, strict=True)]
+    notes, warnings = log_notes(estimates)
+    return pd.concat(frames, ignore_index=True), notes + [WARNING + warning for warning in warnings]
+
+
+def estimate(
+    model_name: str | Path | OpenedModel | Estimator,
+    source: LogsLike,
+    *,
+    scenario: ScenarioLike | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Run a shipped model or a model file on recordings, or any estimator on a rig's logs. No force need be measured.
 
     Returns a table at the model's rate, and notes for the user. Its columns are `time_s`, then each output
     in newtons, newton metres or degrees (`fz_n`, `fx_n`, `ankle_angle_deg`), then the forces in body
     weights (`fz_bw`), and `trial` if there are several. Newtons are for the mass in `source`, or else for
     the mass in training. An estimate is NaN where an input is missing.
+
+    With a `scenario`, which describes the rig, `source` is its logs: paths, `RigLog`s, or a `Source` whose settings
+    change the scenario. The estimator is then any that `simulate` takes, and runs causally every 10 ms. A column
+    `status` says `ok`, `settling`, `held` (a sample is overdue), `gap` or `failed`; the last two have NaN.
     """
+    if scenario is not None:
+        return _on_logs(model_name, source, scenario)
+    refuse_without_scenario([model_name], source)
+    return _on_recordings(model_name, source)
+
+
+def _on_recordings(model_name: Any, data: Any) -> tuple[pd.DataFrame, list[str]]:
+    source = as_source(data)
     opened = open_source(model_name)
     family, model = opened.family, opened.model
     label = opened.name if opened is model_name else str(model_name)

@@ -17,12 +17,18 @@ from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
 from legrig.learning.data_sources import DataLike, as_source, is_simulated
+from legrig.learning.logs.inputs import LogsLike, logs_and_scenario, refuse_without_scenario
+from legrig.learning.logs.outputs import log_notes, log_scores, require_load
+from legrig.learning.logs.replay import SETTLING_S
+from legrig.learning.logs.runner import run_on_log
 from legrig.learning.plots import comparison_plots
 from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
 from legrig.learning.trials import reasons_to_doubt, trial_notes, with_channels
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, ReportTable
+from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.model_sources import open_source
+from legrig.scenarios.rig_plan import name_of
 
 MOST_ROWS_SHOWN = 12
 MOST_NOTES_SHOWN = 14  # all those of an ordinary trial
@@ -34,11 +40,22 @@ SIMULATED_WARNING = (
     "`legrig.sweep` scores it in closed loop."
 )
 
+REPLAYED_NOTE = (
+    "The log is replayed, so the estimates did not act on the leg. "
+    f"Gaps do not count, nor do the {SETTLING_S:g} s after each start."
+)
+
+
+def _listed(models: Any) -> list[Any]:
+    if isinstance(models, Mapping):
+        return list(models.values())
+    return list(models) if isinstance(models, list | tuple) else [models]
+
 
 def _labelled(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, OpenedModel]:
     if isinstance(models, Mapping):
         return {str(label): open_source(source) for label, source in models.items()}
-    sources: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
+    sources = _listed(models)
     opened = [open_source(source) for source in sources]
     names = [one.name for one in opened]
     labelled = {}
@@ -93,7 +110,7 @@ def first_notes(findings: Findings) -> list[str]:
     return [*findings.notes[:MOST_NOTES_SHOWN], rest]
 
 
-def summary(scores: list[TrialScore]) -> list[str]:
+def summary(scores: list[TrialScore], of_what: str = "that it was not trained on") -> list[str]:
     """A sentence for each model: its main output, pooled over all that it had not seen."""
     sentences = []
     for label in dict.fromkeys(one.model for one in scores):
@@ -108,15 +125,50 @@ def summary(scores: list[TrialScore]) -> list[str]:
         error = f"{format_number(metrics.rms_error(estimate, measured))} {fair[0].quantity.unit}"
         sentences.append(
             f"{label}: {fair[0].quantity.stem} is {error} RMS off (r = {metrics.correlation(estimate, measured):.3f}), "
-            f"on {seconds:.3g} s that it was not trained on."
+            f"on {seconds:.3g} s {of_what}."
         )
     return sentences
 
 
+def _estimator_labels(models: Any) -> list[str]:
+    if isinstance(models, Mapping):
+        return list(map(str, models))
+    sources = [str(source) if isinstance(source, Path) else source for source in _listed(models)]
+    names = list(map(name_of, sources))
+    labels = [
+        name if names.count(name) == 1 else str(source) for name, source in zip(names, sources, strict=True)
+    ]
+    if len(set(labels)) < len(labels):
+        raise InputError("a model is named twice. Name each once.")
+    return labels
+
+
+def _on_logs(models: Any, data: Any, scenario: ScenarioLike, with_plots: bool) -> Findings:
+    labelled = dict(zip(_estimator_labels(models), _listed(models), strict=True))
+    logs, loaded = logs_and_scenario(data, scenario)
+    for log in logs:
+        require_load(log)
+    estimates = [run_on_log(source, log, loaded, label) for label, source in labelled.items() for log in logs]
+    scores = [score for one in estimates for score in log_scores(one)]
+    notes, warnings = log_notes(estimates)
+    return Findings(
+        title="Estimates against a rig's measured load",
+        answer=summary(scores, "of log"),
+        items=[
+            *_accuracy_tables(scores),
+            *_detail_tables(scores),
+            *(comparison_plots(scores) if with_plots else []),
+        ],
+        warnings=warnings,
+        notes=[*notes, REPLAYED_NOTE],
+    )
+
+
 def evaluate(
     models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike],
-    data: DataLike,
+    data: DataLike | LogsLike,
     *,
+    scenario: ScenarioLike | None = None,
     with_plots: bool = True,
 ) -> Findings:
     """Score models against measured force. Each runs freely over each trial, from its inputs alone.
@@ -124,10 +176,18 @@ def evaluate(
     A model is a name, a path, `file.py:Net@weights`, or what `train` returned; a mapping gives them labels.
     `data` is paths of recordings, a `Source`, `Recording`s or a `Dataset`. What a model was trained on is scored
     apart. For a score in closed loop, use `sweep`.
+
+    With a `scenario`, `data` is that rig's logs, as for `estimate`, and the models are any estimators.
     """
-    labelled = _labelled(models)
-    if not labelled:
+    if not _listed(models):
         raise InputError("no model is given. Name one.")
+    if scenario is not None:
+        return _on_logs(models, data, scenario, with_plots)
+    refuse_without_scenario(_listed(models), data)
+    return _on_recordings(_labelled(models), data, with_plots)
+
+
+def _on_recordings(labelled: dict[str, OpenedModel], data: Any, with_plots: bool) -> Findings:
     source = as_source(data)
     scores: list[TrialScore] = []
     warnings, notes = [], []

@@ -39,6 +39,8 @@ class RigLog:
     """What was inferred or left out in reading it."""
     columns: dict[str, str] = field(default_factory=dict)
     """The file's name for each channel."""
+    efforts_are_means: bool = False
+    """Whether each effort is the mean since the row before, as in a simulated trace, and not one tick's reading."""
 
     def __post_init__(self) -> None:
         time_s = np.asarray(self.time_s, dtype=float)

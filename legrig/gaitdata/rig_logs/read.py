@@ -16,6 +16,7 @@ from legrig.gaitdata.rig_logs.stamps import read_stamps, rising_rows
 from legrig.gaitdata.table import RawTable, some_names
 
 MOST_UNREAD_SHOWN = 8
+TRACE_COLUMNS = frozenset(("phase", "knee_ref_rad", "fz_estimate_n"))
 
 
 def log_table(path: Path, options: ReadOptions) -> RawTable:
@@ -64,8 +65,14 @@ def log_of_table(table: RawTable, options: ReadOptions) -> RigLog:
     kept = rising_rows(time_s, notes)
     channels = channels_in_si(table, entries, options, notes)
     log = RigLog(time_s[kept], {name: values[kept] for name, values in channels.items()}, table.where)
+    is_trace = TRACE_COLUMNS.issubset(table.columns)
+    if is_trace:
+        notes.append(
+            "This is a trace of legrig's simulator: its motion and force are the truth, not readings."
+        )
     notes += _column_notes(table, entries, clock) + remarks_on(log)
-    return replace(log, notes=tuple(notes), columns={name: entry.column for name, entry in entries.items()})
+    columns = {name: entry.column for name, entry in entries.items()}
+    return replace(log, notes=tuple(notes), columns=columns, efforts_are_means=is_trace)
 
 
 def read_log(path: str | PathLike[str], options: ReadOptions | None = None, **settings: Any) -> RigLog:

@@ -1,0 +1,166 @@
+"""A rig's sensors, made from what its log holds: velocities from positions, efforts from currents or commands."""
+
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
+from legrig.gaitdata.gaps import hold_gaps
+from legrig.gaitdata.rig_channels import BENCH_JOINT, position_channel
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.gaitdata.table import some_names
+from legrig.learning.logs.periods import Samples
+from legrig.simulator.channels import EFFORTS, IMUS, JOINTS, VELOCITIES
+from legrig.simulator.model.actuators import within_speed_limit
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.settings import RigSettings
+
+LONGEST_TICK_STEPS = 2  # a longer step than this many usual ones has lost rows, and is not one late tick
+AGREEING_EFFORTS = (0.5, 2.0)
+
+
+class LoggedSensors:
+    """Gives each sensor's `Samples` as the loop of the rig in `settings` would take them.
+
+    `notes` gathers a sentence for each one that the log does not hold as such.
+    """
+
+    def __init__(self, log: RigLog, settings: RigSettings) -> None:
+        self._log = log
+        self._settings = settings
+        self._tick_s = 1 / settings.controller.rate_hz
+        usual_step_s = self._tick_s * max(1, round(log.period_s / self._tick_s))
+        steps_s = np.diff(log.time_s, prepend=log.time_s[0] - usual_step_s)
+        self._step_s = np.where(steps_s > LONGEST_TICK_STEPS * usual_step_s, usual_step_s, steps_s)
+        # In a log that keeps only some ticks, a row still describes its own tick, and not the whole step.
+        self._own_tick_s = self._step_s if usual_step_s == self._tick_s else np.full(len(log), self._tick_s)
+        self.notes: list[str] = []
+
+    def _sources(self, sensor: str) -> list[str]:
+        """The channels that can give a sensor, the best first."""
+        joint = sensor.partition("_")[0]
+        if sensor in VELOCITIES:
+            return [sensor, position_channel(joint)]
+        if sensor not in EFFORTS:
+            return [sensor]
+        has_constant = getattr(self._settings.actuators, joint).torque_constant_nm_a
+        return [*([f"{joint}_current"] if has_constant else []), sensor, f"{joint}_command"]
+
+    def _source(self, sensor: str) -> str | None:
+        return next((name for name in self._sources(sensor) if name in self._log.channels), None)
+
+    def require(self, sensors: tuple[str, ...], reader: str) -> None:
+        """Raise an InputError that names what `reader` needs and the log cannot give."""
+        missing = [sensor for sensor in sensors if not self._source(sensor)]
+        if not missing:
+            return
+        log = self._log
+        currents = [
+            joint for joint in JOINTS if f"{joint}_effort" in missing and log.current(joint) is not None
+        ]
+        fix = "Name the columns in a --mapping file, or choose an estimator that reads less (`legrig list`)."
+        if BENCH_JOINT in log.joints:
+            fix = "It is a log of one unnamed joint, and the ground's force needs a leg."
+        elif len(currents) == len(missing):
+            fix = f"To use its currents, set actuators.{currents[0]}.torque_constant_nm_a and its gear."
+        raise InputError(f"{log.name}: {reader} reads {some_names(missing, 12)}, which this lacks. {fix}")
+
+    def samples(self, sensor: str) -> Samples:
+        """Of a sensor that `require` has passed."""
+        if sensor in VELOCITIES:
+            return self._velocity(sensor.partition("_")[0])
+        if sensor in EFFORTS:
+            effort = self._effort(sensor.partition("_")[0])
+            return self._over_spans(effort, self._step_s if self._log.efforts_are_means else self._own_tick_s)
+        values = self._log.channels[sensor]
+        if sensor in IMUS:
+            return self._over_spans(values, self._own_tick_s)
+        return self._at_stamps(values)
+
+    def _at_stamps(self, values: Floats) -> Samples:
+        """The loop reads these as each tick ends, so their mean is half a tick past the period's middle."""
+        present = ~np.isnan(values)
+        stamp_s = self._log.time_s[present]
+        return Samples(stamp_s, values[present], stamp_s, self._step_s[present], lead_s=self._tick_s / 2)
+
+    def _over_spans(self, values: Floats, span_s: Floats) -> Samples:
+        """Of values that are each the mean over `span_s` before their stamp."""
+        present = ~np.isnan(values)
+        stamp_s = self._log.time_s[present]
+        return Samples(stamp_s, values[present], stamp_s - span_s[present] / 2, self._step_s[present])
+
+    def _velocity(self, joint: str) -> Samples:
+        logged = self._log.velocity(joint)
+        if logged is None:
+            self.notes.append(f"{joint}_velocity is the change of {position_channel(joint)} between stamps.")
+            return self._differenced(self._log.channels[position_channel(joint)])
+        if self._settings.sensors.velocity == "sensor":
+            return self._at_stamps(logged)
+        return self._over_spans(logged, self._own_tick_s)
+
+    def _differenced(self, position: Floats) -> Samples:
+        present = ~np.isnan(position)
+        stamp_s = self._log.time_s[present]
+        step_s = np.diff(stamp_s)
+        velocity = np.diff(position[present]) / step_s
+        kept = step_s <= self._log.longest_step_s
+        stamp_s = stamp_s[1:][kept]
+        return Samples(stamp_s, velocity[kept], stamp_s - step_s[kept] / 2, step_s[kept])
+
+    def _effort(self, joint: str) -> Floats:
+        drive = getattr(self._settings.actuators, joint)
+        source = self._source(f"{joint}_effort")
+        assert source is not None
+        values = self._log.channels[source]
+        if source.endswith("_current"):
+            per_amp = drive.gear * drive.torque_constant_nm_a
+            self.notes.append(
+                f"{joint}_effort is {source} times {per_amp:.4g}, the gear and torque constant."
+            )
+            self._compare_with_logged(joint, per_amp * values)
+            return per_amp * values
+        if source.endswith("_command"):
+            self.notes.append(f"{joint}_effort is not logged, so it is {source}, delayed and limited.")
+            return self._delivered(joint, values * drive.logged_effort_scale)
+        if self._settings.sensors.effort == "current":
+            return values * drive.logged_effort_scale
+        return values
+
+    def _compare_with_logged(self, joint: str, from_current: Floats) -> None:
+        logged = self._log.effort(joint)
+        if logged is None:
+            return
+        both = ~np.isnan(logged + from_current)
+        power = logged[both] @ logged[both]
+        ratio = from_current[both] @ logged[both] / power if power else 1.0
+        if not AGREEING_EFFORTS[0] < ratio < AGREEING_EFFORTS[1]:
+            self.notes.append(
+                f"Warning: the effort from {joint}_current is {ratio:.3g} times the logged {joint}_effort. "
+                "Check the current's unit and sign (--mapping), and the scenario's gear and torque constant."
+            )
+
+    def _delivered(self, joint: str, command: Floats) -> Floats:
+        """The mean effort over the tick before each stamp, as a current sensor would read it.
+
+        Each command is held until the next. The drive's lag counts as more delay, of its time constant.
+        """
+        settings = self._settings
+        place = JOINTS.index(joint)
+        drive = nominal_drives(settings)[place]
+        time_s = self._log.time_s
+        limit = getattr(settings.robot.effort_limit, joint)
+        held = np.clip(np.nan_to_num(hold_gaps(command)), -limit, limit)
+        impulse = np.concatenate([[0], np.cumsum(held[:-1] * np.diff(time_s))])
+        delay_s = settings.controller.command_delay_s + 1 / drive.lag_rate + settings.sensors.delay_s
+        at_end = np.interp(time_s - delay_s, time_s, impulse)
+        at_start = np.interp(time_s - delay_s - self._own_tick_s, time_s, impulse)
+        effort = (at_end - at_start) / self._own_tick_s
+        if drive.back_emf:
+            effort = within_speed_limit(drive, effort, self._latest_speed(joint)).full().ravel()
+        return np.where(np.isnan(command), np.nan, effort)
+
+    def _latest_speed(self, joint: str) -> Floats:
+        speed = self._log.velocity(joint)
+        position = self._log.position(joint)
+        if speed is None and position is not None:
+            speed = np.concatenate([[0], np.diff(position) / np.diff(self._log.time_s)])
+        return np.zeros(len(self._log)) if speed is None else np.nan_to_num(hold_gaps(speed))
