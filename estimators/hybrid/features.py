@@ -8,9 +8,12 @@ from functools import cache, partial
 import casadi as ca
 import numpy as np
 
+from legrig.core.arrays import Floats
 from legrig.estimators.hybrid.foot_springs import SPRINGS_STATE, follow_springs
 from legrig.estimators.hybrid.identification import identified, identifier_step, plan_identifier
+from legrig.estimators.models.rig_weights import OSL_RIG, nearest_rig
 from legrig.estimators.observers.drive_identification import drive_step, plan_drives
+from legrig.estimators.observers.drives import armature
 from legrig.estimators.observers.ekf import ExtendedKalmanFilter
 from legrig.estimators.observers.kalman import KalmanTuning, filter_known
 from legrig.estimators.observers.kalman_step import FILTER_KNOWN, FILTER_STATE, filter_period
@@ -63,6 +66,8 @@ FILTER_TUNING = KalmanTuning(
     friction_widening=0.5,
 )
 _BEND_USABLE_BELOW = 2e-6  # position noise, m or rad
+# The weights for geared drives have met nothing finer than 14-bit joint encoders read at 1 kHz.
+_LEAST_GEARED_NOISE = (0.0, 3.5e-5, 3.5e-5, 3.5e-5)
 _LARGEST_BEND = 1000.0
 _SLIDE, _FZ = 0, 1  # places among the joints and in the wrench
 _KNOWN = {
@@ -160,6 +165,13 @@ def _step(form: RigForm) -> RowStep:
     return RowStep(state, known, READINGS, partial(_equations, form))
 
 
+def _bend_trust(context: Context) -> Floats:
+    """(runs, 4), from 0 to 1. A finer encoder than in training would scale the bend far beyond what was learned."""
+    is_geared = np.array([[nearest_rig(row) == OSL_RIG] for row in armature(context)])
+    position_std = np.maximum(noise_std(context)[:, POSITION], is_geared * _LEAST_GEARED_NOISE)
+    return 1 / (1 + (position_std / _BEND_USABLE_BELOW) ** 2)
+
+
 def plan_physics(context: Context) -> StepPlan:
     """From `readings.CHANNELS` to `features`, through the Kalman filter, the identifier and the foot's springs.
 
@@ -172,7 +184,7 @@ def plan_physics(context: Context) -> StepPlan:
         "nominal": context.model_parameters,
         "foot_geometry": context.geometry,
         "scale_n": scale_n,
-        "bend_trust": 1 / (1 + (noise_std(context)[:, POSITION] / _BEND_USABLE_BELOW) ** 2),
+        "bend_trust": _bend_trust(context),
         "noise": np.log(np.column_stack(noise_levels)),
         "drives": plan_drives(context).known,
         "identifier": plan_identifier(context).known,

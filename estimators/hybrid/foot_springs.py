@@ -22,10 +22,10 @@ SPRINGS_STATE = {"foot": _FOOT.size, "level_m": 1}
 
 def _heel_and_toe(motion: ca.SX, geometry: ca.SX) -> ca.SX:
     """`_FOOT`, from q and q'."""
-    q = ca.SX.sym("q", 4)
+    q, v = ca.SX.sym("q", 4), ca.SX.sym("v", 4)
     x, z = (ca.vertcat(*axis) for axis in zip(*chain_points(q, geometry, ca)[3:], strict=True))
-    foot = ca.vertcat(z, ca.jtimes(ca.vertcat(x, z), q, motion[4:]))
-    return ca.substitute(foot, q, motion[:4])
+    foot = ca.vertcat(z, ca.jtimes(ca.vertcat(x, z), q, v))
+    return ca.substitute(foot, ca.vertcat(q, v), motion)
 
 
 def _force_n(foot: Symbols, level_m: ca.SX) -> ca.SX:

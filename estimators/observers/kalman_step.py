@@ -14,7 +14,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.estimators.observers.covariance import lower_triangle, triangle_size
-from legrig.estimators.observers.period_model import NOISE, STATE, period_model
+from legrig.estimators.observers.period_model import GIVEN, NOISE, STATE, period_model
 from legrig.estimators.observers.readings import MOTION, RigForm
 from legrig.simulator.codegen.blocks import dense, each_column, triangular_root
 from legrig.simulator.codegen.layout import Symbols
@@ -83,14 +83,15 @@ def _predict(
     """The mean of readings and next state, and Dᵀ, from the `centre` of state and noise and their `root`."""
     offsets, weights = np.array(spread.offsets), np.array(spread.weights)
     point = ca.SX.sym("point", centre.numel())
-    state, noise = ca.vertsplit(point, [0, STATE.size, centre.numel()])
-    image = period_model(form, STATE.fields(state), NOISE.fields(noise), known)
+    image, slope = period_model(form)
+    given = GIVEN.join(known)
     if np.abs(offsets).max() < _LINEAR_WITHIN:
         # Differences of points this near would be lost to round-off in single precision.
-        direction = ca.SX.sym("direction", centre.numel())
-        image, slope = ca.substitute([image, ca.jtimes(image, point, direction)], [point], [centre])
-        return image, each_column(direction, slope, root @ _constant(offsets.T @ weights[1:].T))
-    images = each_column(point, image, ca.repmat(centre, 1, len(offsets)) + root @ _constant(offsets.T))
+        directions = root @ _constant(offsets.T @ weights[1:].T)
+        return image(centre, given), each_column(point, slope(centre, given, point), directions)
+    images = each_column(
+        point, image(point, given), ca.repmat(centre, 1, len(offsets)) + root @ _constant(offsets.T)
+    )
     first = images[:, 0]
     at_points = ca.SX.sym("at_points", len(offsets))
     from_first = images - ca.repmat(first, 1, len(offsets))

@@ -7,21 +7,22 @@ The state is q, q', w and w'. A is the rotors' inertia. Only the mean net effort
 error and n_tilt its unseen change within the period. The encoders read the means of q and q' over the period.
 """
 
+from functools import cache
+
 import casadi as ca
 
 from legrig.estimators.observers.readings import RigForm
-from legrig.simulator.codegen.layout import Layout, Symbols
-from legrig.simulator.model.dynamics import model
+from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
+from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 
 STATE = Layout({"q": 4, "v": 4, "wrench": 3, "wrench_rate": 3})
 NOISE = Layout({"rate": 3, "slope": 3, "mean": 4, "tilt": 4})
+GIVEN = Layout(
+    {"effort": 4, "armature": 4, "theta": len(PARAMETERS), "geometry": len(GEOMETRY), "rate_memory": 1}
+)
 
 
-def period_model(form: RigForm, state: Symbols, noise: Symbols, known: Symbols) -> ca.SX:
-    """The eight encoder readings, then the next `STATE`.
-
-    `known` has ū as `effort`, A as `armature`, ρ as `rate_memory`, and `theta` and `geometry`.
-    """
+def _readings_and_next_state(form: RigForm, state: Symbols, noise: Symbols, known: Symbols) -> ca.SX:
     period_s = form.period_s
     rate = state["wrench_rate"] + noise["rate"]
 
@@ -44,3 +45,21 @@ def period_model(form: RigForm, state: Symbols, noise: Symbols, known: Symbols) 
     readings = mean + (end - start) * (form.encoder_lead_s / period_s)
     next_state = ca.vertcat(end, wrench_at(1), known["rate_memory"] * rate)
     return ca.vertcat(readings, next_state)
+
+
+@cache
+def period_model(form: RigForm) -> tuple[ca.Function, ca.Function]:
+    """From a point, which is `STATE` and `NOISE`, and `GIVEN`: the eight encoder readings and the next `STATE`.
+
+    The second function also takes a direction from that point, and gives their slope along it.
+    """
+    (state, state_fields), (noise, noise_fields), (given, known) = (
+        each.symbols() for each in (STATE, NOISE, GIVEN)
+    )
+    image = _readings_and_next_state(form, state_fields, noise_fields, known)
+    point = ca.vertcat(state, noise)
+    direction = ca.SX.sym("direction", point.numel())
+    slope = ca.jtimes(ca.cse(image), point, direction)
+    return dense_function("image", [point, given], image), dense_function(
+        "slope", [point, given, direction], slope
+    )

@@ -113,3 +113,10 @@ def test_it_walks_the_open_source_leg_without_ringing(name, limit_n, scale):
     results = run_together(osl_runs({"plant.scale": scale}), make_estimator(name))
     assert [result.status for result in results] == ["ok", "ok"]
     assert np.mean([result.metrics["grf_rms_n"] for result in results]) < limit_n
+
+
+@pytest.mark.parametrize("changes", [{"sensors.resolution.knee_angle": 0}, {"sensors.velocity": "sensor"}])
+def test_better_sensors_than_in_training_do_not_upset_hybrid(changes):
+    (result,) = run_together(osl_runs({"strides": 2, **changes}, seeds=1), "hybrid")
+    assert result.status == "ok"
+    assert result.metrics["grf_rms_n"] < 20

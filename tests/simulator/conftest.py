@@ -23,7 +23,9 @@ def walk_by_ticks():
                 advance(tick, 1)
 
         engine.advance = tick_by_tick
-        (result,) = loop.run()
+        while engine.active.any():
+            loop.step()
+        (result,) = loop.results()
         return result, engine.kernel.state.split(np.array(states)) | engine.kernel.inputs.split(
             np.array(inputs)
         )
