@@ -31,7 +31,7 @@ from legrig.scenarios.schema import LEADING_KEYS, MAX_NAME_LENGTH, Scenario
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.run import OK
 
-WORST_FIT = 0.6
+WORST_FIT = 0.8
 """A model that misses the efforts that it was fitted to by this share has been given something else."""
 TRIAL_STRIDES = 3
 _PLOTTED_ROWS_A_CYCLE = 8

@@ -35,6 +35,13 @@ class Bands:
     """That of the noisiest joint, below `fit_hz`."""
 
 
+def friction_width(rig: RigSettings, joint: str) -> float:
+    """The speed over which the joint's sliding friction changes sign, in rad/s or m/s."""
+    if joint == "hip":
+        return rig.robot.slide_friction_speed_m_s
+    return getattr(rig.actuators, joint).friction_speed
+
+
 def moving_joints(log: RigLog) -> list[str]:
     """Those that move. Static friction can hold any effort, so one that stands still tells nothing."""
     moving = []
@@ -42,7 +49,7 @@ def moving_joints(log: RigLog) -> list[str]:
         position = np.asarray(log.position(joint))
         present = position[np.isfinite(position)]
         # Noise is as large between two samples as over the whole log, and motion is not.
-        if len(present) > 2 and present.std() > max(_STILL_BELOW, 2 * np.diff(present).std()):
+        if len(present) > 2 and present.std() > max(_STILL_BELOW, 2 * np.median(np.abs(np.diff(present)))):
             moving.append(joint)
     return moving
 
@@ -50,7 +57,7 @@ def moving_joints(log: RigLog) -> list[str]:
 def _noise(log: RigLog, joint: str) -> tuple[float, Floats]:
     """The floor of the position's spectrum, per Hz, and its share of the acceleration's power in each band."""
     clock = EvenClock(log)
-    position = clock.sampled(np.asarray(log.position(joint)))
+    position = clock.position(np.asarray(log.position(joint)))
     segment = min(len(position), round(_SEGMENT_S / clock.period_s))
     hertz, _, densities = signal.spectrogram(
         position, 1 / clock.period_s, "blackmanharris", segment, segment // 2
@@ -76,9 +83,7 @@ def choose_bands(logs: Sequence[RigLog], rig: RigSettings) -> Bands:
     highest_hz = HIGHEST_CUTOFF / min(log.period_s for log in logs)
     smoothing_hz = {}
     for joint, floor in floors.items():
-        width = getattr(rig.actuators, joint).friction_speed
-        if joint == "hip":
-            width = rig.robot.slide_friction_speed_m_s
+        width = friction_width(rig, joint)
         quiet_hz = (3 * (SPEED_NOISE_SHARE * width / (2 * np.pi)) ** 2 / floor) ** (1 / 3)
         smoothing_hz[joint] = min(max(quiet_hz, _LEAST_SMOOTHING_BANDS * BANDS_HZ[best]), highest_hz)
     return Bands(float(BANDS_HZ[best]), smoothing_hz, float(shares[best]))

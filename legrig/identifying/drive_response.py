@@ -103,5 +103,5 @@ def fit_response(drives: Sequence[Drove], lag_s: float) -> Fit | None:
         return regression.stacked([each.linearised({"lag": 0.0} | values) for each in spectra], values)
 
     fit = regression.fit(problem, unknowns, blocks)
-    residual, slopes, _ = problem(fit.values)
+    residual, slopes, *_ = problem(fit.values)
     return fit if residual.std() < MOST_MISFIT * fit.values["gain"] * slopes["gain"].std() else None

@@ -3,36 +3,34 @@
     W [k u(t + s) + offset] = W [Y(q, q', q'') θ + A q'' + F(τ, q') - Jᵀ w]
 
 u is the logged effort, k its torque gain and s its lateness behind the positions. Y, A and F are the simulator's.
-W(t) keeps what an unmeasured load cannot reach: everything in the air, and on the belt the directions that Jᵀ
-leaves out. Both sides then pass the same low-pass filter, which cannot bias an equation that holds at every instant.
+W, from `keeping`, drops what an unmeasured load or static friction could reach. Both sides then pass the same
+low-pass filter, which cannot bias an equation that holds at every instant.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
-from legrig.core.arrays import Flags, Floats
-from legrig.identifying.excitation import highest_belt_m
+from legrig.core.arrays import Floats
+from legrig.identifying.keeping import beyond_the_load, is_in_air, while_sliding
 from legrig.identifying.links import BASE
 from legrig.identifying.regression import Linearised, Values
-from legrig.identifying.sampling import band_windows, smoothed, widened
+from legrig.identifying.sampling import band_windows, smoothed
 from legrig.identifying.track import Track
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.actuators import IDEAL, drive_friction
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, geometry_of, model
-from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.settings import RigSettings
 
 LINK_TERMS = BASE | {"slide_friction": "slide_friction", "thigh_damping": "thigh_damping"}
 FRICTIONS = ("viscous_friction", "coulomb_friction", "load_friction")
 ROWS_A_CYCLE = 2  # of the band: more would add nothing to a fit
-BELT_MARGIN_M = 0.01
-"""Without a force, the foot counts as in the air this far above the highest belt."""
+
 # Sampling and smoothing leave errors that repeat with the motion. These shares of the efforts, the load, the slide's
 # friction and the encoders' noise are what it takes for the intervals to cover the truth in simulated logs.
 EFFORT_ERROR = 4e-5
@@ -40,9 +38,10 @@ LOAD_ERROR = 1.1e-4
 SLIDE_FRICTION_ERROR = 3e-4
 REVERSAL_HZ = 1.1  # smoothing the hip's speed at f blurs its reversals, which adds (this / f)²
 NOISE_ERROR = 0.5
+NOISE_LEFT = 0.3  # of an effort's noise stays in τ where one equation has to serve four joints
 
-_FADE_S = 0.02  # W takes twice this to change, so that it makes no steps for the filter
-_EFFORT_SIZES = np.array([10.0, 2.0, 1.0, 1.0])  # N and N m that count alike in W
+_LEAST_WEIGHT = 0.05  # of a row that is kept
+_LEAST_PASSED = 0.4  # of the effort, whatever load friction a step of the fit tries
 _MOTION = Layout({"q": 4, "v": 4, "a": 4, "sliding_speed": 4, "geometry": len(GEOMETRY)})
 _DRIVE = Layout({"speed": 1, "friction_speed": 1})
 
@@ -73,29 +72,15 @@ def lateness_name(joint: str, kind: str) -> str:
     return f"{joint}_{kind}_lateness"
 
 
-def _is_in_air(track: Track, rig: RigSettings) -> Flags:
-    if track.load:
-        return track.load.is_unloaded
-    if "hip" not in track.joints:
-        return np.ones(len(track.q), dtype=bool)
-    lowest_m = leg_points(track.q, np.array(geometry_of(rig.robot)))[..., 1].min(axis=1)
-    belt_m = highest_belt_m(rig) if track.belt_height_m is None else track.belt_height_m
-    return lowest_m > belt_m + BELT_MARGIN_M
+class _Explained(NamedTuple):
+    """(samples, 4) each, in real efforts."""
 
-
-def _faded(flags: Flags, period_s: float) -> Floats:
-    """1 well inside a run of true flags, falling smoothly to 0 at its ends."""
-    inside = ~widened(~flags, _FADE_S, period_s)
-    return ndimage.gaussian_filter1d(inside * 1.0, _FADE_S / 2.5 / period_s, truncate=2.5)
-
-
-def _beyond_reach(unknown_loads: Floats, has_effort: Flags) -> Floats:
-    """(samples, 4, 4) projections, among the joints with an effort, that remove (samples, loads, 4) efforts."""
-    reached = (unknown_loads * has_effort / _EFFORT_SIZES).mT
-    if has_effort.sum() <= reached.shape[-1]:
-        return np.zeros((len(reached), len(JOINTS), len(JOINTS)))
-    basis, _ = np.linalg.qr(reached)
-    return (np.diag(has_effort * 1.0) - basis @ basis.mT) * np.outer(_EFFORT_SIZES, 1 / _EFFORT_SIZES)
+    logged: Floats
+    motor: Floats
+    """τ: the logged effort without its misfit."""
+    predicted: Floats
+    """The right side of the equation."""
+    misfit: Floats
 
 
 class Equations:
@@ -109,11 +94,11 @@ class Equations:
             track.is_unusable, track.bands.fit_hz, track.period_s, rows_a_cycle
         )
         self.time_s = track.time_s[middles]
-        self._has_effort = np.isin(JOINTS, list(track.channels))
         self._keep: Floats | None = None
         """W, (samples, 4, 4), or None where that is the identity throughout."""
         self.is_loaded = False
         self.air_share = 1.0
+        self._blind_share = 0.0
         self._terms: dict[str, Floats] = {}
         """(samples, 4): the effort for each unit of a linear unknown."""
         if not track.bench_joint:
@@ -123,6 +108,7 @@ class Equations:
         self._load_friction: dict[str, Floats] = {}
         for joint in track.channels:
             self._add_drive(joint, rig)
+        self._leave_out_rests(rig)
         self._slopes = {name: self._rows(term) for name, term in self._terms.items()}
         self._slopes |= {name: self._joint_rows(*term) for name, term in self._joint_terms.items()}
         self._effort_at = CubicSpline(np.arange(len(track.q)), track.effort)
@@ -139,9 +125,9 @@ class Equations:
         columns = columns.reshape(len(track.q), -1, len(JOINTS))
         self._terms = {name: columns[:, place] for place, name in enumerate(LINK_TERMS)}
         load_efforts = columns[:, len(LINK_TERMS) :]
-        is_in_air = _is_in_air(track, rig) | in_air
-        self.air_share = float(is_in_air.mean())
-        if is_in_air[~track.is_unusable].all():
+        is_clear = is_in_air(track, rig) | in_air
+        self.air_share = float(is_clear.mean())
+        if is_clear[~track.is_unusable].all():
             return
         is_logged = track.load.is_logged if track.load else np.zeros(3, dtype=bool)
         if track.load:
@@ -150,9 +136,8 @@ class Equations:
             self._terms["load_gain"] = -np.einsum("nlj,nl->nj", load_efforts, track.load.wrench)
             self._terms["load_lateness"] = -np.einsum("nlj,nl->nj", load_efforts, wrench_rate)
         if not is_logged.all():
-            in_the_air = _faded(is_in_air, track.period_s)[:, None, None]
-            on_belt = _beyond_reach(load_efforts[:, ~is_logged], self._has_effort)
-            self._keep = in_the_air * np.diag(self._has_effort * 1.0) + (1 - in_the_air) * on_belt
+            self._keep = beyond_the_load(track, is_clear, load_efforts[:, ~is_logged])
+            self._blind_share = 1 - self.air_share
 
     def _add_drive(self, joint: str, rig: RigSettings) -> None:
         track = self.track
@@ -175,10 +160,20 @@ class Equations:
             }
         self._joint_terms |= {f"{joint}_{name}": (index, term) for name, term in terms.items()}
 
+    def _leave_out_rests(self, rig: RigSettings) -> None:
+        track = self.track
+        weights = while_sliding(track, rig)
+        if track.channels and np.allclose(weights[~track.is_unusable], track.has_effort):
+            return
+        self._keep = weights[..., None] * (np.eye(len(JOINTS)) if self._keep is None else self._keep)
+        rows = np.flatnonzero(self._filter @ weights.max(axis=1) > _LEAST_WEIGHT)
+        self._filter = self._filter[rows]
+        self.time_s = self.time_s[rows]
+
     def _kept(self, efforts: Floats) -> Floats:
-        return (
-            efforts * self._has_effort if self._keep is None else np.einsum("nij,nj->ni", self._keep, efforts)
-        )
+        if self._keep is None:
+            return efforts * self.track.has_effort
+        return np.einsum("nij,nj->ni", self._keep, efforts)
 
     def _rows(self, efforts: Floats) -> Floats:
         return self._filter @ self._kept(efforts)
@@ -205,10 +200,10 @@ class Equations:
             logged[:, index] = self._gain(joint, values) * curve(np.clip(samples + shift, 0, samples[-1]))
         return logged
 
-    def _explain(self, values: Values) -> tuple[Floats, Floats, Floats]:
-        """(samples, 4) each: the logged efforts, their misfit, and the motors' efforts τ without that misfit.
+    def _explain(self, values: Values) -> _Explained:
+        """The model's τ stands in for the logged effort in every slope, and gives the sign of the load friction.
 
-        τ stands in for the logged effort in the friction and in every slope. The sensor's noise would bias both.
+        The logged effort's own noise would bias both, and would let that friction explain the effort by itself.
         """
         logged = self._logged(values)
         needed = sum((values[name] * term for name, term in self._terms.items()), np.zeros_like(logged))
@@ -217,30 +212,37 @@ class Equations:
         friction_share = np.zeros_like(logged)
         for joint, term in self._load_friction.items():
             friction_share[:, JOINTS.index(joint)] = values[f"{joint}_load_friction"] * term
-        misfit = logged - needed - friction_share * np.abs(logged)
+        passed_share = 1 - friction_share * np.sign(logged)
+        excess = self._kept(passed_share * logged - needed) / np.maximum(passed_share, _LEAST_PASSED)
         # Far above the band, the encoders' noise makes the model's effort worse than the logged one.
-        motor = logged - smoothed(self._kept(misfit), 2 * self.track.bands.fit_hz, self.track.period_s)
-        return logged, logged - needed - friction_share * np.abs(motor), motor
+        motor = logged - smoothed(excess, 2 * self.track.bands.fit_hz, self.track.period_s)
+        misfit = (1 - friction_share * np.sign(motor)) * logged - needed
+        return _Explained(logged, motor, needed + friction_share * np.abs(motor), misfit)
 
     def linearised(self, values: Values) -> Linearised:
         """Four signals, one a joint."""
-        _, misfit, motor = self._explain(values)
+        _, motor, _, misfit = self._explain(values)
         motor_rate = np.gradient(motor, self.track.period_s, axis=0)
         slopes = dict(self._slopes)
+        noisy_slopes = {}
         for joint, channel in self.track.channels.items():
             index = JOINTS.index(joint)
             load_friction = self._load_friction[joint] * np.abs(motor[:, index])
             slopes[f"{joint}_load_friction"] = self._joint_rows(index, load_friction)
             slopes[lateness_name(joint, channel.kind)] = -self._joint_rows(index, motor_rate[:, index])
             if channel.has_gain:
-                slopes[f"{joint}_torque_gain"] = -self._joint_rows(
-                    index, motor[:, index] / self._gain(joint, values)
+                in_own_units = motor[:, index] / self._gain(joint, values)
+                slopes[f"{joint}_torque_gain"] = -self._joint_rows(index, in_own_units)
+                noisy_slopes[f"{joint}_torque_gain"] = (
+                    NOISE_LEFT * self._blind_share / self._gain(joint, values)
                 )
-        return Linearised(self._rows(misfit), slopes, self._repeating_error(values, self._rows(motor)))
+        repeating_error = self._repeating_error(values, self._rows(motor))
+        return Linearised(self._rows(misfit), slopes, repeating_error, noisy_slopes)
 
     def _repeating_error(self, values: Values, efforts: Floats) -> Floats:
         bands = self.track.bands
-        errors = [(EFFORT_ERROR + NOISE_ERROR * bands.noise_share) * efforts.std(axis=0)]
+        shares = EFFORT_ERROR + NOISE_ERROR * bands.noise_share + self.track.lag_errors
+        errors = [shares * efforts.std(axis=0)]
         sliding_error = SLIDE_FRICTION_ERROR + (REVERSAL_HZ / bands.smoothing_hz.get("hip", np.inf)) ** 2
         for name, share in (("load_gain", LOAD_ERROR), ("slide_friction", sliding_error)):
             if name in self._slopes:
@@ -249,8 +251,8 @@ class Equations:
 
     def compare(self, values: Values) -> tuple[Floats, Floats]:
         """The logged and the predicted efforts within the band, (rows, 4) each, in the log's own units."""
-        logged, misfit, _ = self._explain(values)
+        logged, _, predicted, _ = self._explain(values)
         gains = np.array(
             [self._gain(joint, values) if joint in self.track.channels else 1 for joint in JOINTS]
         )
-        return self._rows(logged) / gains, self._rows(logged - misfit) / gains
+        return self._rows(logged) / gains, self._rows(predicted) / gains

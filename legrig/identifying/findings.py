@@ -162,7 +162,7 @@ def _notes(outcome: Outcome) -> list[str]:
     return [
         "Each interval allows for noise that is correlated in time, and for the doubt in what was left alone. "
         "It takes the lengths, the angles' zeros and the form of the model to be right.",
-        f"A constant was added to each logged effort, in N or N m: {listed(offsets)}. It is not in the scenario.",
+        f"Offsets added to the logged efforts, in N or N m, and not written: {', '.join(offsets) or 'none'}.",
         *(
             f"{log.name}: {note}"
             for log in outcome.logs

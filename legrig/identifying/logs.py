@@ -1,6 +1,7 @@
 """Opening the logs for `identify`, and keeping a part of them aside."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -10,17 +11,32 @@ from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
 from legrig.identifying.bands import moving_joints
 from legrig.identifying.efforts import effort_channel
+from legrig.simulator.channels import LOAD_CELL
 from legrig.simulator.settings import RigSettings
 
 HELD_OUT_SHARE = 0.25
 MOST_SAMPLES = 600_000
 SLOWEST_RATE_HZ = 40
 FEWEST_ROWS = 100
+_LARGEST_VALUE = 1e7
 
 LogLike = RigLog | str | PathLike[str]
 
 
-def _check(log: RigLog, rig: RigSettings) -> None:
+def _without_dead_channels(log: RigLog) -> RigLog:
+    """A column that is empty, or an effort that never changes, was not connected."""
+    dead = []
+    for name, values in log.channels.items():
+        present = values[~np.isnan(values)]
+        must_change = name.endswith(("_effort", "_current", "_command")) or name in LOAD_CELL
+        if not len(present) or (must_change and present.min() == present.max()):
+            dead.append(name)
+    notes = [f"Warning: left out, as empty or never changing: {', '.join(dead)}."] if dead else []
+    channels = {name: values for name, values in log.channels.items() if name not in dead}
+    return replace(log, channels=channels, notes=(*log.notes, *notes))
+
+
+def _check_form(log: RigLog) -> None:
     if not log.joints:
         raise InputError(f"{log.name}: it has no joint's position. Name the columns in a --mapping file.")
     if len(log) < FEWEST_ROWS:
@@ -32,6 +48,14 @@ def _check(log: RigLog, rig: RigSettings) -> None:
             f"{log.name}: its rate is {1 / log.period_s:.3g} Hz, and accelerations need {SLOWEST_RATE_HZ} Hz or more. "
             "Log every control tick, and check the unit of time."
         )
+    for name, values in log.channels.items():
+        if np.nanmax(np.abs(values)) > _LARGEST_VALUE:
+            raise InputError(
+                f"{log.name}: {name} reaches {np.nanmax(np.abs(values)):.3g}. Check its unit, or blank it."
+            )
+
+
+def _check_motion(log: RigLog, rig: RigSettings) -> None:
     moving = moving_joints(log)
     if not moving:
         raise InputError(
@@ -52,11 +76,13 @@ def open_logs(
     opened = []
     for each in [logs] if isinstance(logs, RigLog | str | PathLike) else logs:
         log = each if isinstance(each, RigLog) else read_log(each, reading)
+        log = _without_dead_channels(log)
         if BENCH_JOINT in log.joints:
             if joint == "hip":
                 raise InputError(f"{log.name}: its joint turns, and the hip slides. Give another --joint.")
             log = log.as_joint(joint)
-        _check(log, rig)
+        _check_form(log)
+        _check_motion(log, rig)
         opened.append(log)
     samples = sum(np.minimum(np.diff(log.time_s), 0.5).sum() / log.period_s for log in opened)
     if samples > MOST_SAMPLES:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.identifying import regression
 from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, lateness_name
@@ -25,11 +26,17 @@ MERGED = {
 LEVER_SHARE = 0.1
 """A bench's joint carries a lever if gravity on it makes this share of the changes in its effort."""
 
+GAINS = (0.2, 5.0)
+"""A torque gain outside these is a wrong sign or unit."""
+
 _LATENESS_DOUBT_S = 0.02
 _LONGEST_LATENESS_STEP_S = 0.01
 _LONGEST_GAIN_STEP = 0.25
-_LEAST_GAIN = 0.05
-_LEAST_DOUBT = 0.1  # a prior allows at least the value that would make this share of the effort
+_OFFSET_DOUBT = 0.2  # of the effort's standard deviation
+_LEVER_GAIN = 0.8  # the share of the misfit that may be left with it
+_FEWEST_ROWS = 3  # of each log
+_ONE_WAY = 0.9  # of the distance travelled
+_LEAST_DOUBT = 0.5  # a prior allows at least the value that would make this share of the effort
 _SIGNED = ("thigh_first_moment", "shank_first_moment", "foot_first_moment_x", "foot_first_moment_z")
 _MOST_LOAD_FRICTION = 0.5
 
@@ -63,6 +70,8 @@ class MotionFit:
     """Joints whose torque gain was held, because the log has nothing else to set the scale of the efforts."""
     levers: tuple[str, ...]
     """Bench joints that carry something whose inertia is not known."""
+    one_way: tuple[str, ...]
+    """Joints whose logged effort was taken to have no offset, since they hardly turn back."""
 
     @property
     def values(self) -> Values:
@@ -85,6 +94,25 @@ def _anchors(tracks: Sequence[Equations]) -> list[str]:
     return anchors
 
 
+def _one_way_joints(tracks: Sequence[Equations]) -> list[str]:
+    """Those that hardly ever turn back, so that an offset in their effort looks just like Coulomb friction."""
+    joints = []
+    for index, joint in enumerate(JOINTS):
+        speeds = [
+            each.track.sliding_speed[~each.track.is_unusable, index]
+            for each in tracks
+            if joint in each.track.channels
+        ]
+        if speeds and abs(np.concatenate(speeds).sum()) > _ONE_WAY * np.abs(np.concatenate(speeds)).sum():
+            joints.append(joint)
+    return joints
+
+
+def _effort_sizes(tracks: Sequence[Equations], values: Values) -> Floats:
+    """(4,): the standard deviation of each joint's logged effort."""
+    return np.vstack([each.compare(values)[0] for each in tracks]).std(axis=0) + 1e-12
+
+
 def _stacked(tracks: Sequence[Equations], start: Values, values: Values) -> Linearised:
     return regression.stacked([each.linearised(start | values) for each in tracks], values)
 
@@ -103,8 +131,7 @@ def _linear_names(tracks: Sequence[Equations], rig: RigSettings, start: Values) 
 
 
 def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> dict[str, Unknown]:
-    effort = np.vstack([each.compare(start)[0] for each in tracks])
-    effort_size = effort.std(axis=0) + 1e-12
+    effort_size = _effort_sizes(tracks, start)
     names = _linear_names(tracks, rig, start)
     slopes = _stacked(tracks, start, {name: start[name] for name in names}).slopes
     unknowns = {}
@@ -117,33 +144,44 @@ def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> d
             unknowns[name] = Unknown(start[name], doubt, lowest, highest, longest_step=highest / 2)
 
     anchors = _anchors(tracks)
+    one_way = _one_way_joints(tracks)
     lateness = Unknown(0.0, _LATENESS_DOUBT_S, longest_step=_LONGEST_LATENESS_STEP_S, is_nuisance=True)
     for each in tracks:
         for joint, channel in each.track.channels.items():
             name = lateness_name(joint, channel.kind)
             unknowns[name] = replace(lateness, start=start[name])
-            unknowns[f"{joint}_offset"] = Unknown(0.0, effort_size[JOINTS.index(joint)], is_nuisance=True)
+            if joint not in one_way:
+                doubt = _OFFSET_DOUBT * effort_size[JOINTS.index(joint)]
+                unknowns[f"{joint}_offset"] = Unknown(0.0, doubt, is_nuisance=True)
             if channel.has_gain and joint not in anchors:
-                unknowns[f"{joint}_torque_gain"] = Unknown(
-                    1.0, lowest=_LEAST_GAIN, longest_step=_LONGEST_GAIN_STEP
-                )
+                unknowns[f"{joint}_torque_gain"] = Unknown(1.0, longest_step=_LONGEST_GAIN_STEP)
         if each.is_loaded:
             unknowns["load_lateness"] = lateness
     return unknowns
 
 
-def _levers(tracks: Sequence[Equations], fit: Fit, start: Values) -> list[str]:
-    """The bench joints on which gravity clearly acts."""
+def _levers(tracks: Sequence[Equations], fit: Fit, bare: Fit, start: Values) -> list[str]:
+    """The bench joints on which gravity clearly acts, from a `fit` with it and a `bare` one without."""
     levers = []
     for each in tracks:
         if joint := each.track.bench_joint:
             names = f"{joint}_lever_sin", f"{joint}_lever_cos"
             logged, with_gravity = each.compare(start | fit.values)
             _, without = each.compare(start | fit.values | dict.fromkeys(names, 0.0))
+            _, plain = each.compare(start | bare.values)
             is_large = (with_gravity - without).std(axis=0).max() > LEVER_SHARE * logged.std(axis=0).max()
-            if is_large and any(fit.solution.estimate(name).tells(0.0) for name in names):
+            if is_large and np.std(logged - with_gravity) < _LEVER_GAIN * np.std(logged - plain):
                 levers.append(joint)
     return list(dict.fromkeys(levers))
+
+
+def _check_gains(fit: Fit, name: str) -> None:
+    for joint in JOINTS:
+        if not GAINS[0] < fit.solution.values.get(f"{joint}_torque_gain", 1) < GAINS[1]:
+            raise InputError(
+                f"{name}: the {joint}'s effort is nothing like what its motion needs. Check the sign and unit of "
+                f"each column (`legrig inspect`), and actuators.{joint}.gear and torque_constant_nm_a."
+            )
 
 
 def fit_motion(
@@ -152,11 +190,12 @@ def fit_motion(
     """Fit all tracks together, from the values `start`. `load_inertia_kg_m2` is what a bench's joint carries."""
     rows = sum(len(each.time_s) for each in tracks)
     blocks = regression.time_blocks(rows, 1 / (ROWS_A_CYCLE * tracks[0].track.bands.fit_hz))
-    if not blocks:
+    shortest = min(tracks, key=lambda each: len(each.time_s))
+    if not blocks or len(shortest.time_s) < _FEWEST_ROWS:
         shortest_s = regression.FEWEST_BLOCKS * regression.SHORTEST_BLOCK_S
         raise InputError(
-            f"{tracks[0].track.name}: under {shortest_s:g} s is left to fit, away from gaps, stops and saturation. "
-            "Record more, and check the angles' zeros against actuators.JOINT.range_deg."
+            f"{shortest.track.name}: under {shortest_s:g} s is left to fit, with a joint in motion and away from "
+            "gaps, stops and saturation. Record more, and check the angles against actuators.JOINT.range_deg."
         )
     benches = [joint for each in tracks if (joint := each.track.bench_joint)]
     start = start | {f"{joint}_lever_inertia": load_inertia_kg_m2 or 0.0 for joint in benches}
@@ -165,16 +204,18 @@ def fit_motion(
     def fit_with_levers(joints: Sequence[str], inertias: Sequence[str]) -> Fit:
         levers: dict[str, Unknown] = {}
         for joint in joints:
-            weight = Unknown(0.0, 3 * unknowns[f"{joint}_offset"].doubt, is_nuisance=True)
+            weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
             levers |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
         for joint in inertias:
             doubt = 100 * unknowns[f"{joint}_armature"].doubt
             levers[f"{joint}_lever_inertia"] = Unknown(0.0, doubt, is_nuisance=True)
         return regression.fit(lambda values: _stacked(tracks, start, values), unknowns | levers, blocks)
 
-    fit = fit_with_levers(benches, [])
-    levers = _levers(tracks, fit, start)
+    fit = fit_with_levers([], [])
+    may_carry = benches and load_inertia_kg_m2 != 0
+    levers = _levers(tracks, fit_with_levers(benches, []), fit, start) if may_carry else []
     unweighed = levers if load_inertia_kg_m2 is None else []
-    if benches:
+    if levers:
         fit = fit_with_levers(levers, unweighed)
-    return MotionFit(fit, start, tuple(_anchors(tracks)), tuple(unweighed))
+    _check_gains(fit, tracks[0].track.name)
+    return MotionFit(fit, start, tuple(_anchors(tracks)), tuple(unweighed), tuple(_one_way_joints(tracks)))

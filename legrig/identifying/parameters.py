@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from legrig.identifying.belt import MOST_MISFIT, BeltFit
 from legrig.identifying.equations import FRICTIONS
 from legrig.identifying.links import BASE, link_keys
-from legrig.identifying.motion_fit import MotionFit, model_values
+from legrig.identifying.motion_fit import GAINS, MotionFit, model_values
 from legrig.identifying.regression import Estimate, Values
 from legrig.identifying.timing import Timing, lag_of
 from legrig.simulator.channels import JOINTS
@@ -94,9 +94,9 @@ def gather(rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | 
     start = nominal_values(rig)
     found = {}
     for name in motion.fit.values.keys() & LABELS.keys():
-        found[name] = Parameter(start[name], motion.fit.estimate(name), name not in motion.fit.left)
+        found[name] = Parameter(start[name], motion.fit.estimates[name], name not in motion.fit.left)
     for joint, gain in timing.sensed_gains.items():
-        found.setdefault(f"{joint}_torque_gain", _judged(1.0, gain, 0.05, 20))
+        found.setdefault(f"{joint}_torque_gain", _judged(1.0, gain, *GAINS))
     for joint, lag in timing.lags.items():
         found[f"{joint}_lag"] = _judged(start[f"{joint}_lag"], lag, SHORTEST_LAG_S, math.inf)
     if delay := timing.delay():
@@ -107,7 +107,7 @@ def gather(rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | 
     if belt and belt.misfit < MOST_MISFIT:
         for name in ("stiffness", "damping"):
             is_fitted = name not in belt.fit.left
-            found[f"belt_{name}"] = Parameter(start[f"belt_{name}"], belt.fit.estimate(name), is_fitted)
+            found[f"belt_{name}"] = Parameter(start[f"belt_{name}"], belt.fit.estimates[name], is_fitted)
     return {name: found[name] for name in LABELS if name in found}
 
 

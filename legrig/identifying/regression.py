@@ -8,6 +8,7 @@ cannot tell from running away, and passes that doubt on to every unknown that it
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ class Unknown:
     """For one that acts nonlinearly."""
     is_nuisance: bool = False
 
+    def bounded(self, value: float) -> float:
+        """The nearest that it may be."""
+        return min(max(value, self.lowest), self.highest)
+
 
 class Linearised(NamedTuple):
     """residual ≈ slopes @ (true values - present values) + noise."""
@@ -55,6 +60,8 @@ class Linearised(NamedTuple):
     """(rows, signals) for each unknown."""
     repeating_error: Floats
     """(signals,): the RMS of an error that may be alike in every block, and so escapes the jackknife."""
+    noisy_slopes: Mapping[str, float] = MappingProxyType({})
+    """For an unknown whose slope shares noise with the residual: their covariance, over the residual's variance."""
 
 
 def stacked(parts: Sequence[Linearised], names: Iterable[str]) -> Linearised:
@@ -64,7 +71,12 @@ def stacked(parts: Sequence[Linearised], names: Iterable[str]) -> Linearised:
         for name in names
     }
     repeating_error = np.max([part.repeating_error for part in parts], axis=0)
-    return Linearised(np.vstack([part.residual for part in parts]), slopes, repeating_error)
+    residual = np.vstack([part.residual for part in parts])
+    noisy_slopes = {
+        name: sum(part.noisy_slopes.get(name, 0) * len(part.residual) for part in parts) / len(residual)
+        for name in slopes
+    }
+    return Linearised(residual, slopes, repeating_error, noisy_slopes)
 
 
 Problem = Callable[[Values], Linearised]
@@ -121,6 +133,8 @@ class _Weighted(NamedTuple):
     """(rows, signals, unknowns)."""
     repeating_errors: Floats
     """(signals, signals): a column for each of the original signals."""
+    false_pulls: Floats
+    """(unknowns,): how hard a slope's noise may pull on its unknown, in each row."""
 
 
 def _weighted(linearised: Linearised, names: Sequence[str], prior_std: Floats) -> _Weighted:
@@ -131,9 +145,9 @@ def _weighted(linearised: Linearised, names: Sequence[str], prior_std: Floats) -
     covariance = covariance + np.diag(np.where(variances > 0, _OWN_SHARE * variances, 1))
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     slopes = np.stack([linearised.slopes[name] for name in names], axis=-1)
-    return _Weighted(
-        residual @ whitening.T, whitening @ slopes * prior_std, whitening * linearised.repeating_error
-    )
+    false_pulls = np.array([linearised.noisy_slopes.get(name, 0) for name in names]) * prior_std
+    repeating_errors = whitening * linearised.repeating_error
+    return _Weighted(residual @ whitening.T, whitening @ slopes * prior_std, repeating_errors, false_pulls)
 
 
 def _normal_equations(residual: Floats, slopes: Floats) -> tuple[Floats, Floats]:
@@ -142,12 +156,12 @@ def _normal_equations(residual: Floats, slopes: Floats) -> tuple[Floats, Floats]
 
 
 def _spread(weighted: _Weighted, blocks: Sequence[NDArray[np.int_]]) -> Floats:
-    """t² [(G - 1) cov(shifts) + H⁻¹ (I + N Σ EᵀE) H⁻¹], in units of the prior.
+    """t² [(G - 1) cov(shifts) + H⁻¹ (I + N Σ EᵀE + N² P²) H⁻¹], in units of the prior.
 
     The G shifts are those of leaving out a block, and H is the information. I is the prior's part. E is the slopes
-    along one signal's repeating error, which at worst follows one of them over all N rows.
+    along one signal's repeating error, which at worst follows one of them over all N rows. P has the false pulls.
     """
-    residual, slopes, repeating_errors = weighted
+    residual, slopes, repeating_errors, false_pulls = weighted
     information, _ = _normal_equations(residual, slopes)
     prior = np.eye(len(information))
     shifts = []
@@ -158,7 +172,9 @@ def _spread(weighted: _Weighted, blocks: Sequence[NDArray[np.int_]]) -> Floats:
     covariance = (count - 1) * np.atleast_2d(np.cov(shifts, rowvar=False, bias=True))
     repeating, _ = _normal_equations(residual, repeating_errors.T @ slopes)
     inverse = np.linalg.inv(information + prior)
-    covariance += inverse @ (prior + len(residual) * repeating) @ inverse
+    covariance += (
+        inverse @ (prior + len(residual) * repeating + np.diag(len(residual) * false_pulls) ** 2) @ inverse
+    )
     return covariance * stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) ** 2
 
 
@@ -170,10 +186,11 @@ def solve(
     start = np.array([unknown.start for unknown in unknowns.values()])
     least_std = np.array([max(abs(unknown.start), unknown.doubt) for unknown in unknowns.values()])
     longest_step = np.array([unknown.longest_step for unknown in unknowns.values()])
+    widens = np.array([not unknown.is_nuisance for unknown in unknowns.values()])
     values = np.array([first[name] for name in names])
     for _ in range(_MOST_STEPS):
         # A prior that widens with the estimate cannot hold back a log that is far from the start.
-        prior_std = np.maximum(least_std, np.abs(values))
+        prior_std = np.maximum(least_std, np.abs(values) * widens)
         linearised = problem(first | dict(zip(names, values.tolist(), strict=True)))
         weighted = _weighted(linearised, names, prior_std)
         information, pull = _normal_equations(weighted.residual, weighted.slopes)
@@ -216,32 +233,63 @@ def untold(solution: Solution, unknowns: Mapping[str, Unknown]) -> list[str]:
 class Fit:
     """What to believe of each unknown."""
 
-    values: Values
-    """The best fit with the `left` unknowns at their start, and all within their bounds."""
+    estimates: dict[str, Estimate]
+    """The best values with the `left` unknowns at their start. The intervals allow for the doubt in those."""
     left: tuple[str, ...]
+    impossible: Values
+    """The best value of each unknown that clearly lay beyond a bound, and was held there."""
     solution: Solution
-    """The fit with all of them free, from which the intervals come."""
+    """The fit with all the others free."""
 
-    def estimate(self, name: str) -> Estimate:
-        """The value, and an interval that allows for the doubt in whatever was left alone."""
-        _, low, high = self.solution.estimate(name)
-        value = self.values[name]
-        return Estimate(value, min(low, value), max(high, value))
+    @property
+    def values(self) -> Values:
+        """Of `estimates`."""
+        return {name: estimate.value for name, estimate in self.estimates.items()}
+
+
+def _solve_within_bounds(
+    problem: Problem,
+    unknowns: Mapping[str, Unknown],
+    blocks: Sequence[NDArray[np.int_]],
+    values: Values,
+    half_widths: float,
+) -> tuple[Solution, dict[str, Estimate]]:
+    """Hold each unknown that lies more than that many half-widths beyond a bound, and return those as they were."""
+    beyond: dict[str, Estimate] = {}
+    while True:
+        free = {name: unknown for name, unknown in unknowns.items() if name not in beyond}
+        solution = solve(problem, free, blocks, values)
+        excess = {}
+        for name, unknown in free.items():
+            estimate = solution.estimate(name)
+            excess[name] = abs(estimate.value - unknown.bounded(estimate.value)) / estimate.half_width
+        worst = max(excess, key=excess.__getitem__)
+        if not excess[worst] > half_widths:
+            return solution, beyond
+        beyond[worst] = solution.estimate(worst)
+        values = values | solution.values | {worst: unknowns[worst].bounded(beyond[worst].value)}
 
 
 def fit(problem: Problem, unknowns: Mapping[str, Unknown], blocks: Sequence[NDArray[np.int_]]) -> Fit:
-    """Fit all unknowns, leave alone those that the log cannot tell, and fit the rest again."""
-    solution = solve(problem, unknowns, blocks, {name: unknown.start for name, unknown in unknowns.items()})
+    """Fit all unknowns, leave alone those that the log cannot tell, and fit the rest again. One must be unbounded."""
+    start = {name: unknown.start for name, unknown in unknowns.items()}
+    solution, impossible = _solve_within_bounds(problem, unknowns, blocks, start, CONTRADICTED)
+    held = {name: unknowns[name].bounded(each.value) for name, each in impossible.items()}
     left = untold(solution, unknowns)
-    fixed = {name: unknowns[name].start for name in left}
-    values = solution.values
-    while True:
-        free = {name: unknown for name, unknown in unknowns.items() if name not in fixed}
-        values = values | fixed
-        if fixed and free:
-            values |= solve(problem, free, blocks, values).values
-        bounded = {name: min(max(values[name], free[name].lowest), free[name].highest) for name in free}
-        at_bounds = {name: value for name, value in bounded.items() if value != values[name]}
-        if not at_bounds:
-            return Fit(values, tuple(left), solution)
-        fixed |= at_bounds
+    values = solution.values | held | {name: start[name] for name in left}
+    told = {name: unknowns[name] for name in solution.values if name not in left}
+    final, at_bounds = _solve_within_bounds(problem, told, blocks, values, 0)
+    values |= final.values | {name: unknowns[name].bounded(each.value) for name, each in at_bounds.items()}
+
+    estimates = {}
+    for name, unknown in unknowns.items():
+        value = values[name]
+        if name in impossible:
+            ends = [value - impossible[name].half_width, value + impossible[name].half_width]
+        else:
+            ends = [*solution.estimate(name), *(final.estimate(name) if name in final.values else [value])]
+        if name in at_bounds:
+            ends += [value - at_bounds[name].half_width, value + at_bounds[name].half_width]
+        estimates[name] = Estimate(value, unknown.bounded(min(ends)), unknown.bounded(max(ends)))
+    left += [name for name in (*impossible, *at_bounds) if values[name] == start[name]]
+    return Fit(estimates, tuple(left), {name: each.value for name, each in impossible.items()}, solution)

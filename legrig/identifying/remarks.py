@@ -18,7 +18,6 @@ from legrig.simulator.channels import JOINTS
 POOR_ERROR = 0.1
 _TANGLED_SHARE = 0.02
 _OTHER_CONSTANT = 0.05
-_OTHER_RATE = 0.1
 
 
 def _within_a_sentence(name: str) -> str:
@@ -60,14 +59,14 @@ def _untold_by_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
     for name, parameter in parameters.items():
         if not parameter.is_fitted and parameter.start:
             is_levered = any(name == f"{joint}_armature" for joint in outcome.motion.levers)
-            reason = "The joint carries something. Give its inertia with --load-inertia"
+            reason = "Gravity seems to act on the joint. Give the inertia of what it carries, or 0, with --load-inertia"
             yield LABELS[name][0], reason if is_levered else "The motion shows too little of it"
     if absent := [
         _within_a_sentence(name) for name, each in parameters.items() if not (each.is_fitted or each.start)
     ]:
         yield f"The {listed(absent)}", "The scenario has none, and the log shows none for sure"
     if "delay" not in parameters:
-        yield "Delay and the drives' lag", "They need the commands, as JOINT_command columns"
+        yield "Delay and the drives' lag", "They need every command, as JOINT_command columns"
     if _has_leg(outcome) and not outcome.belt:
         yield "Belt stiffness", "It needs walking, with load_fz and all four positions"
 
@@ -91,6 +90,8 @@ def _of_the_fit(outcome: Outcome) -> Iterator[str]:
             f"Every mass, inertia and friction that rests on the {joint}'s effort is in proportion to its torque "
             "constant, which this log cannot check. The intervals take that constant to be right."
         )
+    for joint in outcome.motion.one_way:
+        yield f"The {joint} hardly turns back, so any offset in its logged effort counts as Coulomb friction."
     if outcome.belt and outcome.belt.misfit >= belt.MOST_MISFIT:
         yield (
             f"A heel and a toe on a springy belt miss the logged force by {outcome.belt.misfit:.0%}, so the belt was "
@@ -101,15 +102,13 @@ def _of_the_fit(outcome: Outcome) -> Iterator[str]:
 
 
 def _of_the_values(outcome: Outcome) -> Iterator[str]:
-    for name, parameter in outcome.parameters.items():
-        if name in outcome.motion.fit.values and parameter.is_fitted:
-            free = outcome.motion.fit.solution.estimate(name)
-            is_at_bound = parameter.estimate.value in (0.0, 0.5)
-            if is_at_bound and abs(free.value - parameter.estimate.value) > 2 * free.half_width:
-                yield (
-                    f"{LABELS[name][0]} fits best at {free.value:.3g}, which the model does not allow. "
-                    f"It is written as {parameter.estimate.value:g}."
-                )
+    if not outcome.keys:
+        yield "The logs changed nothing in the scenario. Record the motion that `legrig identify --excite` writes."
+    for name, value in outcome.motion.fit.impossible.items():
+        yield (
+            f"{LABELS[name][0]} fits best at {value:.3g}, which the model does not allow. "
+            f"It is held at {outcome.parameters[name].estimate.value:g}."
+        )
     if masses := _changed_masses(outcome):
         yield (
             f"No real links have the fitted inertias with the start's masses, so {listed(masses)} changed "
@@ -131,12 +130,10 @@ def _of_the_timing(outcome: Outcome) -> Iterator[str]:
         yield f"The delay is {listed(delays)}. A scenario has one delay, so it gets the longest that is sure."
     for joint in timing.unfollowed:
         yield f"The {joint}'s measured effort does not follow {joint}_command, so it gave no delay. Check both columns."
-    rate_hz = outcome.start.controller.rate_hz
-    logged_hz = 1 / outcome.logs[0].period_s
-    if "delay" in outcome.parameters and abs(logged_hz / rate_hz - 1) > _OTHER_RATE:
+    for name, logged_hz in timing.skipping.items():
         yield (
-            f"The log has {logged_hz:.0f} rows a second, and controller.rate_hz is {rate_hz}. The delay is right only "
-            "if every tick was logged. If so, set controller.rate_hz."
+            f"{name} has {logged_hz:.0f} rows a second, and controller.rate_hz is {outcome.start.controller.rate_hz}. "
+            "A delay needs every command. If the rig runs at the log's rate, set controller.rate_hz to that."
         )
 
 

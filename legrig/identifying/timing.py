@@ -24,6 +24,7 @@ LAG_DOUBT = 0.5
 # Where in its tick a sample was taken is not known better than these shares of the tick.
 DELAY_FLOOR = 0.01
 LAG_FLOOR = 0.01
+_SLOWEST_LOG = 1.15  # ticks a row
 _SAME_DELAY_S = 5e-4
 
 
@@ -37,6 +38,8 @@ class Timing:
     """Torque gains from a torque sensor, and not from the motion."""
     unfollowed: list[str] = field(default_factory=list)
     """Joints whose reading does not follow their command."""
+    skipping: dict[str, float] = field(default_factory=dict)
+    """The rate of each log that has commands, but fewer rows than the controller has ticks."""
 
     @property
     def joints_agree(self) -> bool:
@@ -97,19 +100,21 @@ def _add_reading(
     commanded = [drove for pair in pairs if (drove := _commanded(*pair, joint, rig))]
     response = fit_response(commanded, lag_of(rig, joint)) if commanded else None
     if response:
-        delay = response.estimate("delay")
-        lateness = motion.estimate(lateness_name(joint, "reading"))
+        delay = response.solution.estimate("delay")
+        lateness = motion.estimates[lateness_name(joint, "reading")]
         half_widths = delay.half_width, lateness.half_width, DELAY_FLOOR * period_s
         timing.delays[joint] = _around(delay.value - lateness.value, *half_widths)
-        if "lag" in response.values:
+        if "lag" in response.solution.values:
             lag = response.solution.estimate("lag")
             timing.lags[joint] = _around(lag.value, lag.half_width, LAG_FLOOR * period_s)
+        elif "lag" in response.impossible:
+            timing.lags[joint] = response.estimates["lag"]
     elif commanded:
         timing.unfollowed.append(joint)
     if joint in rig.motor_joints and not pairs[0][1].channels[joint].has_gain:
         powered = [drove for pair in pairs if (drove := _powered(*pair, joint, rig))]
         if sensed := fit_response(powered, 0.0) if powered else response:
-            timing.sensed_gains[joint] = sensed.estimate("gain")
+            timing.sensed_gains[joint] = sensed.estimates["gain"]
 
 
 def fit_timing(
@@ -117,13 +122,20 @@ def fit_timing(
 ) -> Timing:
     """Each joint's delay, from its measured effort where the logs have that, and else from the motion alone."""
     timing = Timing()
+    whole = []
+    for log, track in zip(logs, tracks, strict=True):
+        has_commands = any(log.command(joint) is not None for joint in track.channels)
+        if has_commands and log.period_s * rig.controller.rate_hz > _SLOWEST_LOG:
+            timing.skipping[log.name] = 1 / log.period_s
+        else:
+            whole.append((log, track))
     for joint in JOINTS:
-        pairs = [(log, track) for log, track in zip(logs, tracks, strict=True) if joint in track.channels]
+        pairs = [(log, track) for log, track in whole if joint in track.channels]
         measured = [(log, track) for log, track in pairs if track.channels[joint].kind == "reading"]
         if measured:
             _add_reading(timing, joint, measured, motion.fit, rig)
         if len(measured) < len(pairs) and joint not in timing.delays:
-            lateness = motion.fit.estimate(lateness_name(joint, "command"))
+            lateness = motion.fit.estimates[lateness_name(joint, "command")]
             half_widths = (
                 lateness.half_width,
                 LAG_DOUBT * lag_of(rig, joint),

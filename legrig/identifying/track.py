@@ -18,6 +18,7 @@ from legrig.simulator.settings import RigSettings
 
 _SIGNAL_BANDS = 10  # every signal is smoothed at this many times the band, before the nonlinear terms
 _LONGEST_SHIFT_S = 0.02
+_TYPICAL_RATE = 15.0  # of an effort, in rad/s
 
 UNLOADED_N = 10.0
 _LARGEST_LOAD_BIAS_N = 60.0
@@ -59,6 +60,13 @@ class Track:
     """Those with a position. The others are taken to be held at zero."""
     is_unusable: Flags
     """Near a gap, an end, a joint's stop, or a command that the drive could not give."""
+    lag_errors: Floats
+    """(4,): the share by which an effort made from a command may be off, since the drive's lag is only assumed."""
+
+    @property
+    def has_effort(self) -> Flags:
+        """(4,): the joints in `channels`."""
+        return np.isin(JOINTS, list(self.channels))
 
 
 def _load(log: RigLog, clock: EvenClock, cutoff_hz: float) -> Load | None:
@@ -99,7 +107,7 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
     q = np.zeros((len(clock.time_s), len(JOINTS)))
     sliding_speed = np.zeros_like(q)
     for joint in log.joints:
-        position = clock.sampled(np.asarray(log.position(joint)))
+        position = clock.position(np.asarray(log.position(joint)))
         q[:, JOINTS.index(joint)] = position.mean()
         if joint in moving:
             q[:, JOINTS.index(joint)] = smoothed(position, cutoff_hz, period_s)
@@ -109,6 +117,7 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
 
     channels = {joint: channel for joint in moving if (channel := effort_channel(log, joint, rig))}
     effort = np.zeros_like(q)
+    lag_errors = np.zeros(len(JOINTS))
     is_limited = np.zeros(len(q), dtype=bool)
     for joint, channel in channels.items():
         index = JOINTS.index(joint)
@@ -117,6 +126,7 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
             command = clock.held(channel.values)
             is_limited |= is_saturated(command, v[:, index], joint, rig)
             effort[:, index] = _lagged(command, drive.lag_rate, period_s)
+            lag_errors[index] = (_TYPICAL_RATE / drive.lag_rate) ** 2 / 2
         else:
             effort[:, index] = clock.sampled(channel.values)
         if not is_bench:  # a motor on a bench has no stops, and any zero
@@ -140,5 +150,6 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
         load=load,
         belt_height_m=belt_height_m,
         joints=log.joints,
+        lag_errors=lag_errors,
         is_unusable=widened(clock.is_missing | is_limited, settling_s + _LONGEST_SHIFT_S, period_s),
     )
