@@ -151,11 +151,16 @@ def _on_logs(models: Any, data: Any, scenario: ScenarioLike, with_plots: bool) -
     estimates = [run_on_log(source, log, loaded, label) for label, source in labelled.items() for log in logs]
     scores = [score for one in estimates for score in log_scores(one)]
     notes, warnings = log_notes(estimates)
+    # A log is scored whole, and the table is too wide for a terminal with all three parts of the wrench.
+    accuracy = [
+        replace(table, frame=table.frame.drop(columns=["Part", "RMS (BW)"], errors="ignore"))
+        for table in _accuracy_tables(scores)
+    ]
     return Findings(
         title="Estimates against a rig's measured load",
         answer=summary(scores, "of log"),
         items=[
-            *_accuracy_tables(scores),
+            *accuracy,
             *_detail_tables(scores),
             *(comparison_plots(scores) if with_plots else []),
         ],

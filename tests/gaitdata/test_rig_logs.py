@@ -208,6 +208,7 @@ def test_a_matlab_file(tmp_path):
         ({"knee_angle": KNEE, "knee_velocity": KNEE_RATE * DEGREES}, "57.3 times"),
         ({"knee_angle": KNEE, "knee_velocity": -KNEE_RATE}, "-1 times"),
         ({"knee_angle": -KNEE}, "knee_angle is mostly negative"),
+        ({"time": TIME_S.round(2), "knee_angle": KNEE}, "the clock is too coarse"),
         ({"fz": -700 * KNEE}, "load_fz is mostly negative"),
     ],
 )

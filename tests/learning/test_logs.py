@@ -83,7 +83,7 @@ def ragged(log):
 @pytest.mark.parametrize("estimator", ["momentum", "ekf", "ukf", "hybrid", "onboard", "narx"])
 def test_a_log_replays_to_what_the_loop_gave(estimator):
     log, in_loop = walked(estimator)
-    frame = estimated(log, estimator)
+    frame = estimated(log.rows(slice(1, None)), estimator)  # the first row ends no tick
     assert np.ptp(in_loop[:, 1]) > 500
     np.testing.assert_allclose(frame[WRENCH], in_loop, atol=0.05)
     np.testing.assert_allclose(frame["time_s"], 0.01 * np.arange(1, len(frame) + 1))
@@ -150,7 +150,7 @@ def test_no_estimate_depends_on_a_later_sample(cut_s):
 def test_a_ramp_is_read_at_the_right_instant_whatever_the_jitter(step_s, lead_s, seed):
     steps_s = step_s * np.random.default_rng(seed).uniform(0.2, 1.8, 300)
     stamp_s = np.cumsum(steps_s)
-    ends_s = period_ends(stamp_s[0], stamp_s[-1], 0.01)
+    ends_s = period_ends(stamp_s, 0.01)
     means = period_means(Samples(stamp_s, 3 + 20 * stamp_s, stamp_s, steps_s, lead_s), ends_s, 0.01)
     np.testing.assert_allclose(means.values[1:], 3 + 20 * (ends_s[1:] - 0.005 + lead_s))
 
@@ -191,6 +191,7 @@ def test_the_commands_on_a_file(cli, tmp_path):
     ("arguments", "lacking", "words"),
     [
         (["estimate", "ekf"], (), "Add --scenario"),
+        (["evaluate", "hybrid"], (), "Add --scenario"),
         (["estimate", "measured", "--scenario", "osl"], (), "baseline"),
         (["estimate", "onboard", "--scenario", "osl"], IMU, "shank_acc_x, shank_acc_z, shank_gyro"),
         (["estimate", "ekf", "--scenario", "osl", "--set", "robot.mas=3"], (), "robot.mas"),

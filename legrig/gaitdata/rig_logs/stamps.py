@@ -14,6 +14,7 @@ from legrig.gaitdata.table import RawTable
 
 # Under a factor of 1,000 apart, so that only one of s, ms, µs and ns can fit.
 RATE_RANGE_HZ = (20.0, 19_999.0)
+MOST_STALE_SHARE = 0.1
 _TICK_NAMES = ("tick", "ticks", "step", "iteration", "iter", "count", "counter")
 
 
@@ -43,9 +44,14 @@ def _usual_step(stamps: Floats) -> float:
     return float(np.median(steps) or steps.mean())
 
 
+def _date_unit(stamps: Floats) -> str | None:
+    """By the middle stamp, so that a stray one at either end does not decide."""
+    return date_unit(stamps[[len(stamps) // 2]])
+
+
 def _seconds_per_unit(where: str, stamps: Floats, rate_hz: float | None, notes: list[str]) -> float:
     """For stamps that state no unit: the one that makes them a date, or gives the rate of a control loop."""
-    if unit := date_unit(stamps):
+    if unit := _date_unit(stamps):
         return units.TIMES[unit]
     if counts_rows(stamps) and rate_hz:
         return 1 / rate_hz
@@ -84,7 +90,7 @@ def _from_column(table: RawTable, entry: MappedColumn, rate_hz: float | None, no
         )
     if rate_hz and abs(found_hz / rate_hz - 1) > 0.1:
         notes.append(f"The time stamps give {found_hz:.4g} Hz, and are used in place of {rate_hz:g} Hz.")
-    if date_unit(present * size_s) == "s":
+    if _date_unit(present * size_s) == "s":
         notes.append(f"'{entry.column}' is a date, so time counts from the first stamp.")
         return ((stamps - present[0]) * size_s).round(6)  # a float holds a date to 0.2 µs
     return stamps * size_s + (entry.offset or 0)
@@ -130,4 +136,9 @@ def rising_rows(time_s: Floats, notes: list[str]) -> Flags:
         notes.append(f"Rows left out, as they have no time stamp: {unstamped:,}.")
     if stale := int((time_s <= latest_before).sum()):
         notes.append(f"Rows left out, as their stamp repeats or steps back: {stale:,}.")
+    if stale > MOST_STALE_SHARE * len(time_s):
+        notes.append(
+            f"Warning: that is {stale / len(time_s):.0%} of the rows, so the clock is too coarse for this loop. "
+            "Log a finer one, or name a counter of ticks as the time (--mapping)."
+        )
     return is_later

@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from legrig.core.errors import InputError
-from legrig.estimators.registry import ESTIMATORS
 from legrig.gaitdata.rig_logs import RigLog, read_log
 from legrig.learning.trials import Source
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.schema import Scenario
 
 LogsLike = Source | RigLog | str | Path | Sequence[RigLog | str | Path]
-NEEDS_SCENARIO = "Add --scenario, with the rig that made the log: `osl`, or a file from `legrig identify`."
+READ_EFFORTS = ("momentum", "ekf", "ukf", "hybrid", "onboard")
+NEEDS_SCENARIO = (
+    "Is this a rig's log? Add --scenario, with that rig: `osl`, or a file from `legrig identify`."
+)
 
 
 def _items(data: Any) -> list[Any]:
@@ -23,17 +25,14 @@ def _items(data: Any) -> list[Any]:
 
 
 def refuse_without_scenario(models: Sequence[Any], data: Any) -> None:
-    """With no scenario there can be no log, and no observer, which is a model of the rig."""
+    """With no scenario there can be no log, and no estimator that needs one."""
     if any(isinstance(item, RigLog) for item in _items(data)):
         raise InputError("a RigLog needs scenario=, with the rig that made it.")
     for model in models:
-        if (
-            isinstance(model, str)
-            and model in ESTIMATORS
-            and ESTIMATORS[model].part
-            and not Path(model).exists()
-        ):
-            raise InputError(f"'{model}' runs on a rig's log, and needs that rig's model. {NEEDS_SCENARIO}")
+        if isinstance(model, str) and model in READ_EFFORTS and not Path(model).is_file():
+            raise InputError(
+                f"'{model}' reads a rig's efforts or currents, which recordings do not hold. {NEEDS_SCENARIO}"
+            )
 
 
 def logs_and_scenario(data: Any, scenario: ScenarioLike) -> tuple[list[RigLog], Scenario]:

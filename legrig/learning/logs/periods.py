@@ -44,10 +44,18 @@ class PeriodMeans:
     """False where `values` had to wait for the sample after a gap, and so was not known at the period's end."""
 
 
-def period_ends(first_s: float, last_s: float, period_s: float) -> Floats:
-    """The end of each whole period after the first stamp."""
-    periods = int((last_s - first_s + STAMP_ROUNDING_S) / period_s)
-    return first_s + period_s * np.arange(1, periods + 1)
+def period_ends(time_s: Floats, period_s: float) -> Floats:
+    """The end of each period of a log with these stamps.
+
+    They are in step with its ticks: on round times if an early stamp is on one, and else counted from the first.
+    """
+    early_s = time_s[time_s < time_s[0] + period_s]
+    round_s = period_s * np.round(early_s / period_s)
+    is_round = np.abs(early_s - round_s) < STAMP_ROUNDING_S
+    start_s = round_s[is_round][0] if is_round.any() else time_s[0]
+    periods = int((time_s[-1] - start_s + STAMP_ROUNDING_S) / period_s)
+    ends_s = start_s + period_s * np.arange(periods + 1)
+    return ends_s[ends_s > time_s[0] + STAMP_ROUNDING_S]
 
 
 def period_means(samples: Samples, ends_s: Floats, period_s: float) -> PeriodMeans:

@@ -100,7 +100,7 @@ def _training_doubts(label: str, plan: SteppingPlan, scenario: Scenario) -> list
     described = describe_models({label: plan.source}, [scenario], None).get(label)
     if described is None:
         return []
-    doubts = [f"{label} has learned from {described['trained_on']}, not from this log's rig."]
+    doubts = [f"{label} has learned from {described['trained_on']}."]
     if gaps := described["outside_training"]:
         doubts.append(
             f"Warning: {label} was not trained on {' or '.join(gaps)}. "
@@ -131,7 +131,7 @@ def run_on_log(source: Any, log: RigLog, scenario: Scenario, label: str | None =
     sensors = LoggedSensors(log, plan.run(run.seed).settings)
     sensors.require(wanted, label)
 
-    time_s = period_ends(log.time_s[0], log.time_s[-1], SAMPLE_PERIOD_S)
+    time_s = period_ends(log.time_s, SAMPLE_PERIOD_S)
     means = [period_means(sensors.samples(name), time_s, SAMPLE_PERIOD_S) for name in wanted]
     try:
         context = _context(plan, run)
