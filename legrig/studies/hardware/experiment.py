@@ -6,7 +6,10 @@ from legrig.studies.hardware.held_out import CHOSEN_OBSERVER
 from legrig.studies.hardware.hop import hop_findings
 from legrig.studies.hardware.observers import OBSERVERS
 
-NO_PROSTHESIS = "These logs are of a small hopping leg and of a motor on a bench. legrig has met no log of a prosthesis walking."
+NO_PROSTHESIS = (
+    "These logs are of a small hopping leg and of a motor on a bench. "
+    "legrig has met no log of a prosthesis walking."
+)
 
 
 def run(options: StudyOptions) -> Findings:

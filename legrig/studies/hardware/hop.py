@@ -11,7 +11,7 @@ from legrig.gaitdata.metrics import rms_error
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.plots import estimate_over_measurement
-from legrig.report.style import add_legend, new_figure
+from legrig.report.style import PALETTE, add_legend, new_figure
 from legrig.studies.hardware.calibration import DriveCalibration, calibrate
 from legrig.studies.hardware.held_out import CHOSEN_OBSERVER, DEVELOPMENT_LOG, HELD_OUT_LOG
 from legrig.studies.hardware.hopper import Hopper, read_hopper, read_stand_log
@@ -91,13 +91,10 @@ def _force_plot(hop: Estimated, slow: Estimated) -> Plot:
     )
     for panel, (title, one, (first_s, last_s)) in zip(axes[:, 0], views, strict=True):
         shown = (one.log.time_s >= first_s) & (one.log.time_s <= last_s)
-        estimates = {
-            STATIC: one.fz_n[AS_LOGGED, STATIC][shown],
-            CHOSEN_OBSERVER: one.fz_n[CALIBRATED, CHOSEN_OBSERVER][shown],
-        }
-        estimate_over_measurement(
-            panel, one.log.time_s[shown], one.measured_n[shown], estimates, "Vertical force (N)"
-        )
+        time_s = one.log.time_s[shown]
+        estimate_over_measurement(panel, time_s, one.measured_n[shown], {}, "Vertical force (N)")
+        for colour, key in zip(PALETTE, ((CALIBRATED, CHOSEN_OBSERVER), (AS_LOGGED, STATIC)), strict=False):
+            panel.plot(time_s, one.fz_n[key][shown], color=colour, linewidth=0.9, label=key[1])
         panel.set_title(title, fontsize=10, loc="left")
     add_legend(figure)
     caption = f"The static estimate on the logged torques, and {CHOSEN_OBSERVER} on the calibrated ones."

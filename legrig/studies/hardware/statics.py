@@ -21,7 +21,7 @@ def weight_torques(q: Floats, hopper: Hopper) -> Floats:
 
 def force_from(q: Floats, unexplained_nm: Floats, hopper: Hopper) -> Floats:
     """(ticks, 2) Fx and Fz that give the (ticks, 2) torques `needed - τ`."""
-    return np.linalg.solve(transposed_jacobian(q, hopper), unexplained_nm[..., None])[..., 0]
+    return np.linalg.solve(transposed_jacobian(q, hopper), unexplained_nm[..., None])[..., 0].astype(float)
 
 
 def static_force(q: Floats, effort: Floats, hopper: Hopper) -> Floats:
