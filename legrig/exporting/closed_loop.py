@@ -14,7 +14,6 @@ from legrig.exporting.design import Design
 from legrig.exporting.program import Program
 from legrig.exporting.recording import tick_signals
 from legrig.exporting.signals import COMMANDS
-from legrig.scenarios.rig import Rig
 from legrig.simulator.channels import ENCODERS
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 

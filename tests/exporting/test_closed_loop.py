@@ -25,7 +25,7 @@ def apart_deg(library, **options):
 @pytest.mark.parametrize(
     ("estimator", "keys", "precision", "whole_rig"),
     [
-        ("ekf", {}, "double", False),
+        ("momentum", {}, "double", False),
         ("best", {"controller.law": "adaptive-impedance"}, "float", False),
         ("narx", {"controller.rate_hz": 250, "controller.jitter_s": 1e-3}, "double", False),
         ("measured", {"controller.prosthesis": "phase-variable"}, "float", True),

@@ -184,3 +184,21 @@ def test_what_cannot_be_exported_is_refused_with_its_reason(tmp_path, scenario, 
     with pytest.raises(legrig.InputError, match=message):
         legrig.export(legrig.load_scenario(scenario, keys), estimator, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_an_estimator_that_overflows_gives_damping_until_its_next_sample(exported, make, tmp_path):
+    assert make(exported.folder).returncode == 0
+    library = CDLL(shutil.copy(exported.folder / "liblegrig.so", tmp_path))
+    controller = np.zeros(4096)  # more than the struct needs
+    inputs, outputs = np.array([0.1, 0, 1, 1]), np.zeros(6)
+
+    def fault():
+        library.legrig_controller_step(controller.ctypes, inputs.ctypes, outputs.ctypes)
+        return outputs[5:].view(np.uint32)[0]
+
+    library.legrig_controller_init(controller.ctypes)
+    assert not any(fault() for _ in range(6))
+    controller[50] = np.nan  # within the network's state
+    assert [fault() for _ in range(5)] == [0, 0, 0, 0, 2]
+    assert outputs[:2] == pytest.approx(-controller[2:4])
+    assert [fault() for _ in range(5)] == [2, 2, 2, 2, 0]
