@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from legrig.cli import options
-from legrig.core.atomic import check_output
 
 _ESTIMATOR_HELP = (
     "Where the force comes from: a name from `legrig list`, a model file, or net.py:Net@weights."
@@ -44,12 +43,12 @@ def command(
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
     loaded = load_scenario(scenario, parse_assignments(assignments or ()))
-    check_output(out, force=force, folder=True)
 
-    from legrig.exporting.api import export_design
+    from legrig.exporting.api import check_folder, export_design
     from legrig.exporting.design import design_of
     from legrig.report.terminal import print_findings
 
+    check_folder(out, force)
     flags = ["--estimator", estimator, "--precision", precision.value]
     flags += [
         flag for flag, is_on in (("--whole-rig", whole_rig), ("--allow-ringing", allow_ringing)) if is_on

@@ -10,7 +10,7 @@ import pandas as pd
 
 from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
-from legrig.exporting.c_files import Precision, c_files
+from legrig.exporting.c_files import EQUATIONS, TEMPLATES, Precision, c_files
 from legrig.exporting.design import Design, design_of
 from legrig.exporting.gains import gains_files
 from legrig.exporting.networks import NETWORK_FILE, network_of
@@ -18,7 +18,7 @@ from legrig.exporting.page import export_findings
 from legrig.exporting.program import program_of
 from legrig.exporting.recording import Recorded, record
 from legrig.report.findings import Findings
-from legrig.report.publish import publish
+from legrig.report.publish import PAGE, publish
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.rig_plan import name_of
 from legrig.simulator.run import OK
@@ -63,6 +63,14 @@ def _checked_stability(design: Design, allow_ringing: bool) -> pd.DataFrame:
             "`legrig tune` searches for gains that hold. --allow-ringing exports these all the same."
         )
     return stability
+
+
+def check_folder(folder: Path, force: bool) -> None:
+    """As for any output. Even `force` replaces only an export, since names such as Makefile are common."""
+    check_output(folder, force=force, folder=True)
+    taken = [name for name in (*TEMPLATES, "scenario.yaml", PAGE) if (folder / name).exists()]
+    if taken and not (folder / EQUATIONS).exists():
+        raise InputError(f"{folder}: is no export, and its {taken[0]} would be lost. Choose another --out.")
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
@@ -113,7 +121,7 @@ def export(
     if precision not in get_args(Precision):
         raise InputError(f"precision: give 'double' or 'float', not {precision!r}.")
     folder = Path(out)
-    check_output(folder, force=force, folder=True)
+    check_folder(folder, force)
     design = design_of(load_scenario(scenario), estimator, controller, whole_rig=whole_rig)
     options = f"precision={precision!r}, whole_rig={whole_rig}"
     if controller is not None:

@@ -94,8 +94,10 @@ def c_files(program: Program, recorded: Recorded, precision: Precision, *, rings
         "largest_input": LARGEST_INPUT,
     }
     environment = _environment(precision)
-    files = {name: environment.get_template(f"{name}.j2").render(values) for name in TEMPLATES}
-    files[EQUATIONS] = _equations(program, precision)
+    files = {
+        EQUATIONS: _equations(program, precision)
+    }  # written first, since it marks the folder as an export
+    files |= {name: environment.get_template(f"{name}.j2").render(values) for name in TEMPLATES}
     for name, table in tables.items():
         files[f"recorded/{name}.csv"] = table.to_csv(index=False, lineterminator="\n")
     return files

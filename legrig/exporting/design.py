@@ -44,7 +44,7 @@ class Design:
         return scenario_of(self.run)
 
     @property
-    def joints(self) -> "slice[int, int, None]":
+    def joints(self) -> slice:
         """Those of `JOINTS` that the exported controller drives."""
         return slice(0, len(JOINTS)) if self.is_whole_rig else PROSTHESIS
 

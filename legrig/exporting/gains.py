@@ -12,26 +12,43 @@ from legrig.exporting.program import Program
 from legrig.scenarios.tree import nest
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
+from legrig.tuning.laws import is_under, numbers_in
 
 GAINS_FORMAT = FileFormat()
 _ENTRY_NAMES = {"theta": PARAMETERS, "geometry": GEOMETRY}
-_FILTER = ("position_gain", "velocity_gain")
+# The `controller.*` keys behind those of the kernel's parameters that have other names.
+_KEYS = {
+    "target_inertia": "impedance.inertia",
+    "target_damping": "impedance.damping",
+    "target_stiffness": "impedance.stiffness",
+    "hip_target": "impedance.hip",
+    "position_gain": "filter.position_hz",
+    "velocity_gain": "filter.velocity_hz",
+}
 
 
-def law_numbers(program: Program) -> dict[str, dict[str, Any]]:
-    """What the law reads, in three groups by dotted name: `gains`, the sensor `filter` and the nominal `model`."""
-    groups: dict[str, dict[str, Any]] = {"gains": {}, "filter": {}, "model": {}}
+def gains_in_code(program: Program) -> dict[str, float]:
+    """The `controller.*` keys that the filter and the law read, by their dotted names."""
+    control = program.design.settings.controller
+    groups = [_KEYS.get(name, name) for name in program.law.parameters]
+    return {
+        key: value
+        for key, value in numbers_in(control).items()
+        if any(is_under(key, group) for group in groups)
+        and (control.filter.enabled or not is_under(key, "filter"))
+    }
+
+
+def _other_numbers(program: Program) -> dict[str, Any]:
+    """What else they read: the nominal model, the tick, and the filter's gain for each tick."""
+    numbers: dict[str, Any] = {}
     for name, values in program.law.parameters.items():
         entries = Drive._fields if name.endswith("_drive") else _ENTRY_NAMES.get(name)
         if entries:
-            groups["model"] |= {
-                f"{name}.{entry}": value for entry, value in zip(entries, values.tolist(), strict=True)
-            }
-            continue
-        is_gain = name in program.design.law.gains or "target" in name
-        group = "gains" if is_gain else "filter" if name in _FILTER else "model"
-        groups[group][name] = values.tolist() if len(values) > 1 else values.item()
-    return groups
+            numbers[name] = dict(zip(entries, values.tolist(), strict=True))
+        elif name not in program.design.law.gains and "target" not in name:
+            numbers[name] = values.tolist() if len(values) > 1 else values.item()
+    return numbers
 
 
 def _for_matlab(value: Any) -> Any:
@@ -60,7 +77,9 @@ def gains_files(program: Program) -> dict[str, bytes]:
         "joints": list(program.joints),
         "effort_limit": program.effort_limit.tolist(),
         "fault_damping": program.fault_damping.tolist(),
-        **{group: nest(numbers) for group, numbers in law_numbers(program).items() if numbers},
+        "effort_per_amp": program.effort_per_amp,
+        "gains": nest(gains_in_code(program)),
+        "model": _other_numbers(program),
     }
     matlab = io.BytesIO()
     savemat(matlab, _for_matlab(content), long_field_names=True)

@@ -111,7 +111,7 @@ def law_graph(design: Design, estimated: int) -> LawGraph:
     efforts, next_memory = _tick(design, slot, estimate)
     result = ca.vertcat(efforts, memory.join(next_memory))
 
-    own_encoders = POSITIONS[design.joints] + VELOCITIES[design.joints]
+    own_encoders = (*POSITIONS[design.joints], *VELOCITIES[design.joints])
     used = {symbol.name() for symbol in ca.symvar(result)}
     signals = tuple(name for name in raw if name in used or name in own_encoders)
     kept = [name for name, vector in parameters.items() if used & {each.name() for each in ca.symvar(vector)}]

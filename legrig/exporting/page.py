@@ -1,13 +1,13 @@
 """The page that goes with exported code: what it is, what was checked, and what was not."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from legrig.exporting.c_files import Precision
-from legrig.exporting.gains import law_numbers
+from legrig.exporting.gains import gains_in_code
 from legrig.exporting.networks import NETWORK_FILE, Network
 from legrig.exporting.omissions import omissions_table
 from legrig.exporting.program import Program
@@ -15,11 +15,14 @@ from legrig.exporting.signals import COMMANDS, MEANINGS, needs_a_rig
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.rate_check import rate_warnings
 from legrig.scenarios.weights_in_use import describe_models
+from legrig.simulator.run import OK, RunResult
+from legrig.sweeping.metrics import ALL_METRICS, GAIT_FAULTS
 from legrig.tuning.report.answer import faults_text
 from legrig.tuning.report.findings import STABILITY_NOTE
 from legrig.tuning.report.tables import stability_report
 from legrig.tuning.stability.verdict import SOUND, UNSAFE
 
+_WALK_METRICS = ("grf_rms_n", "load_rms_n", "saturation_share", "contacts", *GAIT_FAULTS)
 RESEARCH_CODE = (
     "This is research code, untried on a person. It has run in simulation only, and is no medical device. "
     "Try it first on a bench, with lowered torque limits and a stop that cuts the power."
@@ -46,6 +49,13 @@ def _design_warnings(program: Program) -> Iterator[str]:
     described = describe_models({label: design.plan.source}, [design.settings], design.plan.controller)
     if gaps := described.get(label, {}).get("outside_training"):
         yield f"{label} was not trained on {' or '.join(gaps)}. `legrig train --scenario` trains it for this scenario."
+    for joint, per_amp in program.effort_per_amp.items():
+        scale = getattr(design.settings.actuators, joint).logged_effort_scale
+        if not math.isclose(scale, 1, abs_tol=0.01):
+            yield (
+                f"A driver with the torque constant of the logs would give the {joint} {scale:.2f} times its command. "
+                f"Ask for a current: the command over {per_amp:.4g}, in A."
+            )
     _, drawn = design.plan.condition.for_seed(design.run.seed)
     if drawn:
         values = ", ".join(f"{key} = {value}" for key, value in drawn.items())
@@ -88,6 +98,22 @@ def _notes(program: Program) -> Iterator[str]:
         )
 
 
+def _walk_table(walked: RunResult) -> ReportTable:
+    shown = {name: ALL_METRICS[name] for name in _WALK_METRICS if name in walked.metrics}
+    figures = {metric.label: [metric.scale * walked.metrics[name]] for name, metric in shown.items()}
+    frame = pd.DataFrame({"Status": [walked.status], **figures})
+    return ReportTable("walk", "One simulated walk of the scenario, with even ticks. Errors are RMS", frame)
+
+
+def _gait_warnings(walked: RunResult) -> Iterator[str]:
+    """Gains that do not ring may still walk badly."""
+    counts = {metric.name.lower(): walked.metrics.get(name, 0) for name, metric in GAIT_FAULTS.items()}
+    if faults := ", ".join(f"{label} {count:g}" for label, count in counts.items() if count > 0):
+        yield f"The simulated walk has faults of gait: {faults}."
+    if walked.status != OK:
+        yield f"The scenario's whole walk ends with the status: {walked.status}."
+
+
 def _signals_table(program: Program) -> ReportTable:
     rows = [
         (name, direction, *MEANINGS[name])
@@ -116,12 +142,10 @@ def _limits_table(program: Program) -> ReportTable:
 
 
 def _gains_table(program: Program) -> ReportTable:
-    numbers = law_numbers(program)
-    rows = [
-        (name, ", ".join(f"{value:g}" for value in np.atleast_1d(values)))
-        for name, values in (numbers["gains"] | numbers["filter"]).items()
-    ]
-    caption = "The gains in the code. gains.json and gains.mat have these and the model"
+    rows = [(key, f"{value:g}") for key, value in gains_in_code(program).items()]
+    caption = (
+        "The keys under `controller` that are in the code. gains.json and gains.mat have these and the model"
+    )
     return ReportTable("gains", caption, pd.DataFrame(rows, columns=["Gain", "Value"]), in_terminal=False)
 
 
@@ -137,18 +161,24 @@ def export_findings(
     ]
     if network:
         answer.append(_network_sentence(program, network))
+    (walked,) = design.started_rig().finish()
     margins = replace(stability_report(stability), section="What was checked")
     return Findings(
         title=f"Export: {design.scenario.name}",
         answer=answer,
         items=[
             margins,
+            _walk_table(walked),
             omissions_table(program),
             _signals_table(program),
             _limits_table(program),
             _gains_table(program),
         ],
         command=command,
-        warnings=[*_stability_warnings(program, stability), *_design_warnings(program)],
+        warnings=[
+            *_stability_warnings(program, stability),
+            *_gait_warnings(walked),
+            *_design_warnings(program),
+        ],
         notes=list(_notes(program)),
     )

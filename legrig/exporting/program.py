@@ -58,7 +58,17 @@ class Program:
     @property
     def joints(self) -> tuple[str, ...]:
         """The driven ones."""
-        return JOINTS[self.design.joints]
+        return tuple(JOINTS[self.design.joints])
+
+    @property
+    def effort_per_amp(self) -> dict[str, float]:
+        """Gear times torque constant, for each driven joint whose scenario gives that constant."""
+        drives = {joint: getattr(self.design.settings.actuators, joint) for joint in self.joints}
+        return {
+            joint: drive.gear * drive.torque_constant_nm_a
+            for joint, drive in drives.items()
+            if drive.torque_constant_nm_a
+        }
 
     @property
     def inputs(self) -> tuple[str, ...]:

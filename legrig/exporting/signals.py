@@ -54,7 +54,7 @@ def _of_joints() -> dict[str, Meaning]:
         position, velocity = RAW_SIGNALS["encoders"][index :: len(JOINTS)]
         meanings |= {
             position: Meaning(unit, f"{joint.position}, {sign}"),
-            velocity: Meaning(f"{unit}/s", f"its rate, {sign}"),
+            velocity: Meaning(f"{unit}/s", f"rate of the {JOINTS[index]}, {sign}"),
             EFFORTS[index]: Meaning(joint.effort_unit, f"motor's mean effort since the last call, {sign}"),
             COMMANDS[index]: Meaning(joint.effort_unit, f"effort to ask of the motor, {sign}"),
             RAW_SIGNALS["q_ref"][index]: Meaning(unit, f"wanted {joint.position}, {sign}"),

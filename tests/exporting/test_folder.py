@@ -202,3 +202,9 @@ def test_an_estimator_that_overflows_gives_damping_until_its_next_sample(exporte
     assert [fault() for _ in range(5)] == [0, 0, 0, 0, 2]
     assert outputs[:2] == pytest.approx(-controller[2:4])
     assert [fault() for _ in range(5)] == [2, 2, 2, 2, 0]
+
+
+def test_force_leaves_a_folder_that_is_no_export(tmp_path):
+    (tmp_path / "Makefile").write_text("mine")
+    with pytest.raises(legrig.InputError, match="its Makefile would be lost"):
+        legrig.export("osl", "measured", out=tmp_path, force=True)
