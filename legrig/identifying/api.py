@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -50,6 +49,11 @@ class Identification(ShowsFindings):
         self._scenario = load_scenario(start, outcome.keys | known | {"name": name})
 
     @property
+    def outcome(self) -> Outcome:
+        """For legrig's own studies: the fits behind the report."""
+        return self._outcome
+
+    @property
     def scenario(self) -> Scenario:
         """The start, with the fitted values as the model that its laws and estimators use."""
         return self._scenario
@@ -65,7 +69,7 @@ class Identification(ShowsFindings):
         models = {model: error_shares(self._outcome.held_out, model) for model in ("start", "fitted")}
         return pd.DataFrame(models).rename_axis("joint")
 
-    @cached_property
+    @property
     def status(self) -> str:
         """`ok` if the fitted scenario walks a few strides with the measured load, and else why it does not."""
         trial = self._scenario.changed({"strides": TRIAL_STRIDES})
@@ -80,9 +84,9 @@ class Identification(ShowsFindings):
     def findings(self) -> Findings:
         """Its tables and warnings, and the figure `held-out`."""
         findings = findings_of(self._outcome)
-        if self.status != OK:
+        if (status := self.status) != OK:
             findings.warnings.append(
-                f"The fitted rig does not walk well with the start's gains ({self.status}). Run `legrig tune` on it."
+                f"The fitted rig does not walk well with the start's gains ({status}). Run `legrig tune` on it."
             )
         return findings
 

@@ -39,7 +39,7 @@ _DEGREE = 4
 _HEIGHT_DOUBT_M = 0.05
 _LONGEST_HEIGHT_STEP_M = 0.005
 _LOADED_N = 50.0
-_REPEATING_ERROR = 2e-4
+_REPEATING_ERROR = 3e-4
 _ROW = Layout({"q": 4, "v": 4, "belt": 2, "surface": 4, "geometry": len(GEOMETRY)})
 
 

@@ -34,11 +34,11 @@ ROWS_A_CYCLE = 2  # of the band: more would add nothing to a fit
 # Sampling and smoothing leave errors that repeat with the motion. These shares of the efforts, the load, the slide's
 # friction and the encoders' noise are what it takes for the intervals to cover the truth in simulated logs.
 EFFORT_ERROR = 4e-5
-LOAD_ERROR = 1.1e-4
+LOAD_ERROR = 3.5e-4
 SLIDE_FRICTION_ERROR = 3e-4
 REVERSAL_HZ = 1.1  # smoothing the hip's speed at f blurs its reversals, which adds (this / f)²
 NOISE_ERROR = 0.5
-NOISE_LEFT = 0.3  # of an effort's noise stays in τ where one equation has to serve four joints
+NOISE_LEFT = 0.4  # of an effort's noise stays in τ where one equation has to serve four joints
 
 _LEAST_WEIGHT = 0.05  # of a row that is kept
 _LEAST_PASSED = 0.4  # of the effort, whatever load friction a step of the fit tries

@@ -42,10 +42,10 @@ HIP_SPEED_M_S = 0.5  # walking is too slow to free the slide of its friction
 
 SLOW_HZ = np.array([0.29, 0.17, 0.23, 0.31])
 SWEEP_PERIOD_S = np.array([5.3, 6.7, 7.9, 4.7])
-LOWEST_HZ = np.array([0.6, 0.5, 0.6, 0.8])
-HIGHEST_HZ = np.array([3.0, 2.5, 3.5, 5.0])
+LOWEST_HZ = np.array([0.6, 0.5, 0.6, 1.2])
+HIGHEST_HZ = np.array([3.0, 2.5, 3.0, 5.5])
 
-_SHRINK = 0.9
+_OWN_SHRINK, _SHRINK = 0.9, 0.97  # the other joints load it too
 _SMALLEST_SIZE = 0.02
 _DIFFERENCE_S = 1e-4
 
@@ -125,8 +125,8 @@ def _lifted(excitation: Excitation, rig: RigSettings) -> Excitation:
     return replace(excitation, middle=excitation.middle + np.array([lift_m, 0, 0, 0]))
 
 
-def _broken_limit(excitation: Excitation, rig: RigSettings) -> str | None:
-    """The first limit that the motion comes too near, as a key and what to do about it."""
+def _broken_limit(excitation: Excitation, rig: RigSettings) -> tuple[int, str] | None:
+    """The first joint that the motion brings too near to a limit, and what to say if no smaller motion will do."""
     q, v, a = excitation.motion(excitation.times_s())
     robot = Robot(actuators=rig.actuators.model_dump(), **rig.robot.model_dump())
     efforts = robot.inverse_dynamics(q, v, a, friction=True)
@@ -134,14 +134,18 @@ def _broken_limit(excitation: Excitation, rig: RigSettings) -> str | None:
     drives = nominal_drives(rig)
     if q[:, 0].max() > drives[0].highest:
         return (
-            "actuators.hip.range_m ends too low for the foot to clear the belt. Raise it, or lower the belt"
+            0,
+            "actuators.hip.range_m ends too low for the foot to clear the belt. Raise it, or lower the belt",
         )
     for joint, (drive, limit) in enumerate(zip(drives, rig.robot.effort_limit.values(), strict=True)):
         driving_speed = v[:, joint] * np.sign(efforts[:, joint])
         available = np.minimum(limit, drive.stall_effort - drive.back_emf * driving_speed)
         spare = available - abs(holding[joint])
         if (np.abs(efforts[:, joint]) - abs(holding[joint]) > EFFORT_SHARE * spare).any():
-            return f"robot.effort_limit.{JOINTS[joint]} is too small to move the leg in the air. Check it"
+            return (
+                joint,
+                f"robot.effort_limit.{JOINTS[joint]} is too small to move the leg in the air. Check it",
+            )
     return None
 
 
@@ -158,10 +162,12 @@ def plan_excitation(
             raise InputError(f"--joint: '{joint}' is not a joint. {suggest(joint, JOINTS)}")
     rig = run.settings
     excitation = _lifted(Excitation(seconds, *_room(run), np.isin(JOINTS, joints).astype(float)), rig)
-    while problem := _broken_limit(excitation, rig):
+    while broken := _broken_limit(excitation, rig):
+        joint, problem = broken
         if excitation.size.max() < _SMALLEST_SIZE:
             raise InputError(f"No exciting motion fits this scenario: {problem}.")
-        excitation = _lifted(replace(excitation, size=excitation.size * _SHRINK), rig)
+        shrink = np.where(np.arange(len(JOINTS)) == joint, _OWN_SHRINK, _SHRINK)
+        excitation = _lifted(replace(excitation, size=excitation.size * shrink), rig)
     return replace(excitation, size=excitation.size * size)
 
 

@@ -142,7 +142,8 @@ def _weighted(linearised: Linearised, names: Sequence[str], prior_std: Floats) -
     residual = linearised.residual
     covariance = residual.T @ residual / len(residual)
     variances = covariance.diagonal()
-    covariance = covariance + np.diag(np.where(variances > 0, _OWN_SHARE * variances, 1))
+    own_variances = _OWN_SHARE * variances + len(residual) * linearised.repeating_error**2
+    covariance = covariance + np.diag(np.where(variances > 0, own_variances, 1))
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     slopes = np.stack([linearised.slopes[name] for name in names], axis=-1)
     false_pulls = np.array([linearised.noisy_slopes.get(name, 0) for name in names]) * prior_std
@@ -288,8 +289,9 @@ def fit(problem: Problem, unknowns: Mapping[str, Unknown], blocks: Sequence[NDAr
             ends = [value - impossible[name].half_width, value + impossible[name].half_width]
         else:
             ends = [*solution.estimate(name), *(final.estimate(name) if name in final.values else [value])]
-        if name in at_bounds:
-            ends += [value - at_bounds[name].half_width, value + at_bounds[name].half_width]
+            best = solution.estimate(name)
+            nearest = unknown.bounded(best.value)
+            ends += [nearest - best.half_width, nearest + best.half_width]
         estimates[name] = Estimate(value, unknown.bounded(min(ends)), unknown.bounded(max(ends)))
     left += [name for name in (*impossible, *at_bounds) if values[name] == start[name]]
     return Fit(estimates, tuple(left), {name: each.value for name, each in impossible.items()}, solution)

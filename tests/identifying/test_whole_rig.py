@@ -1,0 +1,186 @@
+"""The whole rig, from simulated logs whose truth is known. benchmarks/identification.py has many more seeds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from identification import EkfOnModels, against_truth
+
+import legrig
+from legrig.scenarios.assembly import make_run, run_together
+
+SEED = 7
+TRUE_RIG = legrig.load_scenario(
+    "osl", {"plant.mismatch": 0.3, "controller.command_delay_s": 0.0033, "treadmill.stiffness_scale": 1.25}
+)
+RUN = make_run(TRUE_RIG, None, SEED)
+
+
+@pytest.fixture(scope="module")
+def air():
+    return legrig.simulated_log(TRUE_RIG, "excitation", seconds=20, seed=SEED)
+
+
+@pytest.fixture(scope="module")
+def walk():
+    return legrig.simulated_log(TRUE_RIG, "walk", seconds=16, seed=SEED)
+
+
+@pytest.fixture(scope="module")
+def fit(air):
+    return legrig.identify(air)
+
+
+def without(log, *words):
+    channels = {
+        name: values for name, values in log.channels.items() if not any(word in name for word in words)
+    }
+    return legrig.RigLog(log.time_s, channels)
+
+
+def changed(log, **factors):
+    return legrig.RigLog(
+        log.time_s, log.channels | {name: log.channels[name] * by for name, by in factors.items()}
+    )
+
+
+def assert_near_the_truth(fit, share):
+    table = against_truth(fit, RUN)
+    assert table["is_covered"].mean() > 0.8
+    assert (
+        table["error"][["moving_mass", "shank_inertia", "slide_friction", "knee_torque_gain"]].max() < share
+    )
+    assert fit.held_out_errors["fitted"].max() < 0.05 < fit.held_out_errors["start"].max()
+    return table
+
+
+def test_the_exciting_motion_gives_the_rig_and_its_delay(air, fit):
+    assert np.abs(air.channels["load_fz"]).max() < 8  # noise alone
+    table = assert_near_the_truth(fit, 0.005)
+    assert table["value"]["delay"] == pytest.approx(0.0043, abs=1e-4)
+    assert "belt_stiffness" not in table.index
+
+
+def test_the_written_scenario_is_the_fit_and_walks(fit, tmp_path):
+    fit.save(tmp_path / "fitted.yaml")
+    written = legrig.load_scenario(tmp_path / "fitted.yaml")
+    assert written == fit.scenario
+    assert fit.status == "ok"
+    again = (
+        against_truth(fit, make_run(written))
+        .query("is_fitted")
+        .drop(["knee_torque_gain", "ankle_torque_gain"])
+    )
+    assert again["error"].max() < 1e-3
+    with pytest.raises(legrig.InputError, match="already exists"):
+        fit.save(tmp_path / "fitted.yaml")
+
+
+def test_ekf_is_better_on_the_identified_model(fit):
+    runs = [make_run(TRUE_RIG.changed({"strides": 3}), None, SEED)]
+    nominal, identified = (run_together(runs, each)[0] for each in ("ekf", EkfOnModels([fit.scenario])))
+    assert identified.metrics["grf_rms_n"] < 0.8 * nominal.metrics["grf_rms_n"]
+
+
+@pytest.mark.parametrize("lacks", [(), ("_effort", "_current")], ids=["currents", "commands"])
+def test_fitting_again_from_the_result_does_not_apply_the_gain_twice(air, fit, lacks):
+    again = legrig.identify(without(air, *lacks), fit.scenario).scenario.actuators.knee
+    assert again.torque_constant_nm_a == pytest.approx(
+        fit.scenario.actuators.knee.torque_constant_nm_a, rel=0.01
+    )
+    assert again.logged_torque_constant_nm_a == 0.111
+
+
+def test_a_start_with_an_unknown_plant_becomes_a_known_one(air):
+    start = legrig.load_scenario(TRUE_RIG, {"plant.scale": {"slide_mass_kg": 1.2}})
+    plant = legrig.identify(air, start).scenario.plant
+    assert (plant.mismatch, plant.scale) == (0, {})
+
+
+def test_walking_with_a_force_gives_the_belt_too(walk):
+    biased = legrig.RigLog(walk.time_s, walk.channels | {"load_fz": walk.channels["load_fz"] + 25})
+    fit = legrig.identify(biased)
+    assert_near_the_truth(fit, 0.02)
+    assert fit.scenario.treadmill.stiffness_n_m == pytest.approx(1.25 * 37e3, rel=0.005)
+
+
+@pytest.mark.parametrize("lacks", [("load_",), ("load_fx", "load_moment")], ids=["no force", "fz alone"])
+def test_a_load_that_is_not_logged_is_not_taken_for_mass(walk, lacks):
+    assert_near_the_truth(legrig.identify(without(walk, *lacks)), 0.06)
+
+
+def test_gaps_glitches_uneven_stamps_and_no_velocities_do_little_harm(air):
+    random = np.random.default_rng(0)
+    rows = (air.time_s % 2.3 > 0.15) & (random.random(len(air)) > 0.03)
+    channels = {name: values[rows] for name, values in without(air, "velocity").channels.items()}
+    channels["knee_angle"][500::1500] += 0.4
+    channels["ankle_current"][::7] = np.nan
+    assert_near_the_truth(legrig.identify(legrig.RigLog(air.time_s[rows] + 1.7e9, channels)), 0.01)
+
+
+def test_with_no_calibrated_effort_one_torque_gain_is_left_alone(air):
+    fit = legrig.identify(without(air, "hip_effort", "hip_command", "thigh_effort", "thigh_command"))
+    assert fit.scenario.actuators.knee.torque_constant_nm_a == 0.111
+    table = against_truth(fit, RUN)
+    true_gain = against_truth(legrig.identify(air), RUN)["truth"]["knee_torque_gain"]
+    assert table["value"]["shank_first_moment"] * true_gain == pytest.approx(
+        table["truth"]["shank_first_moment"], 0.01
+    )
+
+
+def test_a_knee_and_ankle_on_a_clamped_thigh():
+    motion = legrig.exciting_motion("osl", seconds=12).to_numpy()
+    q, v, a = (motion[:, first::3] * [0, 0, 1, 1] for first in (1, 2, 3))
+    start = legrig.load_scenario("osl", {"sensors.effort": "applied"})
+    heavier = start.robot.model_dump() | {"shank_com_m": 0.22}
+    efforts = legrig.Robot(actuators=start.actuators.model_dump(), **heavier).inverse_dynamics(
+        q, v, a, friction=True
+    )
+    efforts += 0.05 * np.random.default_rng(0).standard_normal(efforts.shape)
+    names = "knee_angle", "ankle_angle", "knee_effort", "ankle_effort"
+    fit = legrig.identify(
+        legrig.RigLog(motion[:, 0], dict(zip(names, [*q.T[2:], *efforts.T[2:]], strict=True))), start
+    )
+    assert fit.scenario.robot.shank_com_m == pytest.approx(0.22, rel=0.01)
+    assert fit.scenario.robot.slide_mass_kg == start.robot.slide_mass_kg
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda log: changed(log, knee_current=-1), "sign and unit"),
+        (lambda log: changed(log, ankle_current=1000), "sign and unit"),
+        (lambda log: changed(log, hip_effort=-1), "sign and unit"),
+        (lambda log: changed(log, hip_effort=1e200), "hip_effort reaches"),
+        (lambda log: changed(log, knee_angle=-1), "range_deg"),
+        (lambda log: without(log, "_effort", "_current", "_command"), "no effort, current or command"),
+        (lambda log: without(log, "_angle", "_position"), "no joint's position"),
+        (lambda log: log.rows(slice(900)), "Record more"),
+        (lambda log: log.rows(slice(None, None, 25)), "20 Hz"),
+    ],
+)
+def test_a_log_that_would_give_wrong_numbers_is_refused(air, spoil, message):
+    with pytest.raises(legrig.InputError, match=message):
+        legrig.identify(spoil(air.rows(slice(4000))))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--out", "x.yaml"], "give a LOG"),
+        (["log.csv", "--out", "log.csv", "--force"], "one of the logs"),
+        (["log.csv", "--excite", "--out", "x.csv"], "LOG does not apply"),
+        (["log.csv", "--seed", "0", "--out", "x.yaml"], "--seed does not apply"),
+        (["log.csv", "--joint", "nee", "--out", "x.yaml"], "Did you mean 'knee'"),
+        (["log.csv", "--load-inertia", "nan", "--out", "x.yaml"], "--load-inertia"),
+        (["missing.csv", "--out", "x.yaml"], "missing.csv"),
+        (["--simulate", "wlak", "--out", "x.csv"], "Did you mean 'walk'"),
+        (["--excite", "--seconds", "1e9", "--out", "x.csv"], "--seconds"),
+        (["--excite", "--out", "log.csv"], "already exists"),
+    ],
+)
+def test_the_command_refuses_bad_input_and_writes_nothing(cli, tmp_path, arguments, message):
+    pd.DataFrame({"time": [0, 1]}).to_csv(tmp_path / "log.csv")
+    result = cli("identify", *arguments)
+    assert result.status == 2
+    assert message in result.err
+    assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
