@@ -63,10 +63,10 @@ results/wearers results/people: .venv/test-ready
 results/hardware: .venv/run-ready
 	$(BIN)/python benchmarks/hardware.py $@
 
-# No curve of these logs, and nothing fitted to them, may be passed on. Only their tables of errors are kept.
+# Only the tables of errors are kept: legrig ships no curve of these logs, and no fit to the GPL bench logs.
 results/hardware-logs: .venv/run-ready
 	$(BIN)/legrig study hardware --data "$(DATA)" --out build/$(@F) --force
-	rm -rf $@ && mkdir -p $@/tables && cp build/$(@F)/tables/hopper.* $@/tables
+	rm -rf $@ && mkdir -p $@/tables && cp build/$(@F)/tables/hopper.* build/$(@F)/tables/bench-errors.* $@/tables
 
 results/tuner-rigs: .venv/run-ready
 	$(BIN)/python benchmarks/tuner_rigs.py --out $@

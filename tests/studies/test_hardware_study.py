@@ -54,7 +54,7 @@ def test_the_estimates_see_neither_the_force_nor_the_future(data):
 
 
 def test_the_study_gives_what_is_published_and_beats_the_static_estimate(cli, data, tmp_path):
-    finished = cli("study", "hardware", "--data", data, "--quick", "--open-data-only", "--out", "out")
+    finished = cli("study", "hardware", "--data", data, "--quick", "--out", "out")
     assert "no log of a prosthesis walking" in " ".join(finished.out.split())
     errors, published = (
         pd.read_csv(folder / "hopper.csv", index_col=[0, 1])
@@ -63,6 +63,10 @@ def test_the_study_gives_what_is_published_and_beats_the_static_estimate(cli, da
     pd.testing.assert_frame_equal(errors, published.loc[errors.index], rtol=0.01)
     assert errors.loc["as logged", "static"].iloc[:2].tolist() == pytest.approx([1.25, 2.97], abs=0.006)
     assert errors.loc[("calibrated", "ekf"), "Hop (N)"] < errors.loc[("as logged", "static"), "Hop (N)"]
+    bench, published = (
+        pd.read_csv(folder / "bench-errors.csv") for folder in (tmp_path / "out/tables", PUBLISHED)
+    )
+    pd.testing.assert_frame_equal(bench, published, rtol=0.05)
 
 
 def test_another_robots_urdf_is_refused(tmp_path):
