@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -36,12 +36,11 @@ from legrig.exporting.recording import Recorded, record
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
+from legrig.simulator.codegen.compiler import find_compiler
 from legrig.simulator.row_step import RunningStep
 
 PRECISIONS: tuple[Precision, ...] = ("double", "float")
 IN_THE_LOOP = ("narx", "best", "ekf", "hybrid", "onboard")
-ENCODERS = {"exact": False, "counted": True}  # whether they round
-NUDGE_RAD = 1e-15
 SANITISED = "CFLAGS=-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 BUILDS = {
     "clang": ("CC=clang", "CFLAGS=-O1 -pedantic"),
@@ -93,47 +92,60 @@ def apart_deg(walk: Floats, other: Floats) -> tuple[float, float]:
     return np.abs(difference).max(), np.sqrt(np.mean(difference**2, axis=0)).max()
 
 
-def closed_loop_row(law: str, estimator: str) -> dict:
-    """Every build also passes `make check`. They are not optimised, which saves minutes."""
+def compiled_walk(law: str, estimator: str) -> Floats:
+    """The built-in run as it usually is, compiled for this processor."""
+    return walk_built_in(program_for(law, estimator).design).q
+
+
+def closed_loop_row(law: str, estimator: str, compiled: Floats) -> dict:
+    """For a process that finds no compiler. Every build passes `make check`; none is optimised, to save minutes."""
+    assert find_compiler() is None
     program = program_for(law, estimator)
     recorded = record(program)
-    walks = {("counted", "nudged"): walk_built_in(program.design, nudge_rad=NUDGE_RAD)}
+    interpreted = walk_built_in(program.design)
+    unrounded = walk_built_in(program.design, rounded=False).q
+    pairs = {"engines": (compiled, interpreted.q)}
     for precision in PRECISIONS:
         with sources(program, recorded, precision) as folder:
-            call(folder, "make", "check", "CFLAGS=-O0")
-            for encoders, rounded in ENCODERS.items():
-                walks[encoders, precision] = walk_with(Library(folder, program, precision), rounded=rounded)
-    built_in = {
-        encoders: walk_built_in(program.design, rounded=rounded) for encoders, rounded in ENCODERS.items()
-    }
-    row = {"law": law, "estimator": estimator}
-    for (encoders, name), walk in walks.items():
-        row[f"{encoders}_{name}_deg"], row[f"{encoders}_{name}_rms_deg"] = apart_deg(walk, built_in[encoders])
-    return row | {"walked_s": min(map(len, walks.values())) / program.rate_hz}
+            call(folder, "make", "check", "CC=gcc", "CFLAGS=-O0")
+            walk = walk_with(Library(folder, program, precision), guesses=interpreted.readings)
+            pairs[precision] = walk, interpreted.q
+            pairs[f"{precision}_from_compiled"] = walk, compiled
+            if precision == "float":
+                pairs["float_unrounded"] = (
+                    walk_with(Library(folder, program, precision), rounded=False),
+                    unrounded,
+                )
+    row = {"law": law, "estimator": estimator, "walked_s": len(compiled) / program.rate_hz}
+    for name, pair in pairs.items():
+        row[f"{name}_deg"], row[f"{name}_rms_deg"] = apart_deg(*pair)
+    return row
 
 
 def closed_loop_tables(rows: pd.DataFrame) -> list[ReportTable]:
     """By law, and then in full."""
-    exact = {"exact_double_deg": "double (°)", "exact_float_deg": "float (°)"}
-    counted = {
-        f"counted_{name}{kind}_deg": f"{name}{label} (°)"
-        for kind, label in (("", ""), ("_rms", ", RMS"))
-        for name in (*PRECISIONS, "nudged")
+    titles = {
+        "double_deg": "double (°)",
+        "float_deg": "float (°)",
+        "float_rms_deg": "float, RMS (°)",
+        "float_unrounded_deg": "float, unrounded encoders (°)",
+        "engines_deg": "Compiled engine (°)",
+        "engines_rms_deg": "Compiled engine, RMS (°)",
     }
-    worst = rows.drop(columns="estimator").groupby("law", sort=False).max().reset_index()
-    what = f"Largest difference of an angle from the built-in run, over {', '.join(IN_THE_LOOP)}"
-    nudged = f"`nudged` is the built-in run itself, started {NUDGE_RAD:g} rad away"
 
-    def table(name: str, caption: str, frame: pd.DataFrame, titles: dict[str, str]) -> ReportTable:
+    def table(name: str, which: str, frame: pd.DataFrame) -> ReportTable:
         figures = frame[list(titles)].map("{:.2g}".format).rename(columns=titles)
         labels = frame.filter(["law", "estimator"]).rename(columns=str.capitalize)
-        return ReportTable(name, f"{caption}. Simulated.", labels.join(figures), numbers=frame)
+        caption = (
+            f"Largest difference of thigh, knee or ankle from the interpreted built-in run of `osl`, {which}, "
+            f"in {rows['walked_s'].min():.1f} s. Simulated."
+        )
+        return ReportTable(name, caption, labels.join(figures), numbers=frame)
 
-    in_full = {column: f"exact, {title}" for column, title in exact.items()} | counted
+    worst = rows.drop(columns="estimator").groupby("law", sort=False).max().reset_index()
     return [
-        table("exact-encoders", f"{what}, on `osl` without the encoders' rounding", worst, exact),
-        table("counted-encoders", f"{what}, on `osl` as it is. {nudged}", worst, counted),
-        table("closed-loop", "Both, for each law and estimator", rows, in_full),
+        table("closed-loop", f"for the worst of {', '.join(IN_THE_LOOP)}", worst),
+        table("closed-loop-in-full", "for each law and estimator", rows),
     ]
 
 
@@ -225,6 +237,12 @@ def cortex_row(law: str, estimator: str, precision: Precision) -> dict:
     }
 
 
+def side_by_side(job: Callable, cases: list[tuple], **environment: str) -> list:
+    """The job's result for each case, from a process on each core."""
+    workers = get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **environment})
+    return list(workers.map(job, *zip(*cases, strict=True)))
+
+
 def main(folder: str = "runs/export") -> None:
     """Measure, and write the report into `folder`."""
     missing = [tool for tool in TOOLS if not shutil.which(tool)]
@@ -232,23 +250,17 @@ def main(folder: str = "runs/export") -> None:
         sys.exit(
             f"Needs {', '.join(missing or ['OPENSOURCELEG_PYTHON'])}. See the top of benchmarks/export.py."
         )
-    workers = get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
     others = [(*pair, precision) for pair in ON_OTHER_BUILDS for precision in PRECISIONS]
     small = [(*pair, precision) for pair in ON_OTHER_BUILDS[:2] for precision in PRECISIONS]
+    matrix = list(product([*LAWS, *PROSTHESES], IN_THE_LOOP))
     with tempfile.TemporaryDirectory() as kept:
         each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
-        jobs = {
-            open_loop_row: each_estimator,
-            builds_row: others,
-            cortex_row: small,
-            closed_loop_row: list(product([*LAWS, *PROSTHESES], IN_THE_LOOP)),
-        }
-        futures = [[workers.submit(job, *case) for case in cases] for job, cases in jobs.items()]
-        open_loop, builds, cortex, closed_loop = (
-            pd.DataFrame([one.result() for one in rows]) for rows in futures
-        )
-        workers.shutdown()
+        open_loop = pd.DataFrame(side_by_side(open_loop_row, each_estimator))
         times = pd.DataFrame([step_times_row(*case) for case in each_estimator])
+    builds = pd.DataFrame(side_by_side(builds_row, others))
+    cortex = pd.DataFrame(side_by_side(cortex_row, small))
+    walks = [(*case, walk) for case, walk in zip(matrix, side_by_side(compiled_walk, matrix), strict=True)]
+    closed_loop = pd.DataFrame(side_by_side(closed_loop_row, walks, CC="false"))
 
     differences = "Largest difference of a command or an estimate from the simulator's in `make check`"
     items = [

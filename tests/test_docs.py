@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 from dataclasses import is_dataclass
 from pathlib import Path
 
@@ -51,6 +52,15 @@ def expand(word):
     return sorted(map(str, Path().glob(word))) if word.startswith("data/") and "*" in word else [word]
 
 
+def run_command(words, cli):
+    if words[:2] == ["make", "-C"]:  # in an exported folder
+        subprocess.run(words, check=True)
+        return
+    assert words[0] == "legrig"
+    result = cli(*(part for word in words[1:] for part in expand(word)))
+    assert result.status == 0, f"{shlex.join(words)}\n{result.err}"
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.stem
 )
@@ -69,9 +79,7 @@ def test_commands_and_snippets_run(page, cli, tmp_path, monkeypatch, request):
             for words in filter(
                 None, (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines())
             ):
-                assert words[0] == "legrig"
-                result = cli(*(part for word in words[1:] for part in expand(word)))
-                assert result.status == 0, f"{shlex.join(words)}\n{result.err}"
+                run_command(words, cli)
 
 
 @pytest.mark.parametrize(

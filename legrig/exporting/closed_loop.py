@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,21 +54,52 @@ class Library:
         return np.array([getattr(self.outputs, name) for name in COMMANDS[self.program.design.joints]])
 
 
-def _sampled_channels(readings: Floats, held: Floats, ticks_per_sample: int) -> Floats:
-    """A value at this tick for each of the estimator's channels, such that a period's mean is the simulator's.
+class Walk(NamedTuple):
+    """One run, with a row for each tick."""
 
-    The simulator reads efforts, IMUs and the camera once a period, at its end. Until then the last reading,
-    `held`, stands, and the period's last tick makes up the difference.
+    q: Floats
+    """(ticks, 4): the true positions after it."""
+    readings: Floats
+    """(ticks, sensors): the estimator's latest 10 ms means before it."""
+
+
+class _SpreadOverTicks:
+    """Gives each of the estimator's channels a value at every tick, such that a period's mean is the simulator's.
+
+    The simulator reads efforts, IMUs and the camera once a period, at its end. Until then a guess stands, and the
+    period's last tick makes up the difference. If the guess was right, the mean is right to the last bit.
     """
-    return held + ticks_per_sample * (readings - held)
+
+    def __init__(self, ticks_per_sample: int, guesses: Floats | None) -> None:
+        self._ticks_per_sample = ticks_per_sample
+        self._share = 1 / ticks_per_sample
+        self._guesses = guesses
+        self._mean_so_far = np.zeros(1)
+
+    def at(self, tick: int, readings: Floats) -> Floats:
+        ticks_left = -tick % self._ticks_per_sample
+        if not ticks_left:
+            remainder = (readings - self._mean_so_far) / self._share
+            self._mean_so_far = np.zeros(1)
+            return remainder
+        guess = (
+            readings if self._guesses is None else self._guesses.take(tick + ticks_left, axis=0, mode="clip")
+        )
+        self._mean_so_far = self._mean_so_far + guess * self._share
+        return guess
 
 
 def walk_with(
-    library: Library, *, rounded: bool = True, before_step: Callable[[int, Library], None] | None = None
+    library: Library,
+    *,
+    rounded: bool = True,
+    guesses: Floats | None = None,
+    before_step: Callable[[int, Library], None] | None = None,
 ) -> Floats:
     """(ticks, 4): the true positions, with the library driving its joints.
 
-    `rounded=False` is `Rig.unround_encoders`. `before_step` gets each tick's number, and may change the inputs.
+    `rounded=False` is `Rig.unround_encoders`. `guesses` are another walk's `readings`, and change only round-off.
+    `before_step` gets each tick's number, and may change the inputs.
     """
     program = library.program
     ticks_per_sample, left_over = divmod(program.rate_hz, SAMPLE_RATE_HZ)
@@ -79,29 +111,29 @@ def walk_with(
         raise ValueError(
             f"at {program.rate_hz} Hz, a sample's last tick comes before the simulator has read it"
         )
+    spread = _SpreadOverTicks(ticks_per_sample, guesses)
     positions: list[Floats] = []
-    held = rig.readings[0]
     signals = rig.signals
     while not rig.done:
-        readings = rig.readings[0]
-        sampled = _sampled_channels(readings, held, ticks_per_sample)
-        held = readings
-        library.fill(dict(zip(rig.sensors, sampled, strict=True)) | tick_signals(rig, signals))
+        tick = len(positions)
+        sampled = dict(zip(rig.sensors, spread.at(tick, rig.readings[0]), strict=True))
+        library.fill(sampled | tick_signals(rig, signals))
         if before_step:
-            before_step(len(positions), library)
+            before_step(tick, library)
         signals = rig.step(library.step())
         positions.append(rig.truth.q[0])
     return np.array(positions)
 
 
-def walk_built_in(design: Design, *, rounded: bool = True, nudge_rad: float = 0.0) -> Floats:
-    """The same under the simulator's own law and estimator, with the knee `nudge_rad` off at the start."""
+def walk_built_in(design: Design, *, rounded: bool = True) -> Walk:
+    """The same run, under the simulator's own law and estimator."""
     rig = design.started_rig()
     if not rounded:
         rig.unround_encoders()
-    rig.nudge({"q": np.array([[0, 0, nudge_rad, 0]])})
     positions = []
+    readings = []
     while not rig.done:
+        readings.append(rig.readings[0])
         rig.step()
         positions.append(rig.truth.q[0])
-    return np.array(positions)
+    return Walk(np.array(positions), np.array(readings))

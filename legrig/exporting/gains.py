@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from legrig.core.versioned import FileFormat
+from legrig.exporting.law_graph import NOT_OVERRIDDEN
 from legrig.exporting.program import Program
 from legrig.scenarios.tree import nest
 from legrig.simulator.model.actuators import Drive
@@ -46,7 +47,7 @@ def _other_numbers(program: Program) -> dict[str, Any]:
         entries = Drive._fields if name.endswith("_drive") else _ENTRY_NAMES.get(name)
         if entries:
             numbers[name] = dict(zip(entries, values.tolist(), strict=True))
-        elif name not in program.design.law.gains and "target" not in name:
+        elif name not in program.design.law.gains and "target" not in name and name != NOT_OVERRIDDEN:
             numbers[name] = values.tolist() if len(values) > 1 else values.item()
     return numbers
 

@@ -18,6 +18,7 @@ from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import RAW_SIGNALS, controller_signals, run_law
 from legrig.simulator.protocols import Baseline
 
+NOT_OVERRIDDEN = "always_zero"
 _JOINTS = len(JOINTS)
 _FILTER_STATE = {"q_deviation": _JOINTS, "v_deviation": _JOINTS}
 
@@ -89,8 +90,7 @@ def _tick(design: Design, slot: Slot, estimate: ca.SX) -> tuple[ca.SX, dict[str,
         changes |= _filtered(slot, slot.state["is_running"])
     no_deviation = {name: ca.SX.zeros(size) for name, size in _FILTER_STATE.items()}
     state = {**no_deviation, **slot.state, **changes}
-    nothing = ca.SX.zeros(_JOINTS)
-    inputs = {"estimate": wrench, "is_overridden": nothing, "external_effort": nothing}
+    inputs = {**slot.inputs, "estimate": wrench}
     signals = controller_signals(state, inputs, slot.parameters)
     efforts, law_memory = run_law(design.law(), replace(slot, state=state, inputs=inputs), signals)
     return efforts[design.joints], changes | {"law_memory": law_memory, "is_running": ca.SX(1)}
@@ -107,7 +107,13 @@ def law_graph(design: Design, estimated: int) -> LawGraph:
     sizes = dict(design.law.gains) | fields.parameter_sizes(structure.form)
     parameters = {name: ca.SX.sym(name, size) for name, size in sizes.items()}
 
-    slot = Slot(structure.form, state, {}, parameters | _switches(design, estimated), {})
+    # As the number zero, CasADi would simplify the kernel's sums, and so change their round-off.
+    parameters[NOT_OVERRIDDEN] = ca.SX.sym(NOT_OVERRIDDEN)
+    inputs = {
+        "is_overridden": ca.repmat(parameters[NOT_OVERRIDDEN], _JOINTS),
+        "external_effort": ca.SX.zeros(_JOINTS),
+    }
+    slot = Slot(structure.form, state, inputs, parameters | _switches(design, estimated), {})
     efforts, next_memory = _tick(design, slot, estimate)
     result = ca.vertcat(efforts, memory.join(next_memory))
 
@@ -115,7 +121,7 @@ def law_graph(design: Design, estimated: int) -> LawGraph:
     used = {symbol.name() for symbol in ca.symvar(result)}
     signals = tuple(name for name in raw if name in used or name in own_encoders)
     kept = [name for name, vector in parameters.items() if used & {each.name() for each in ca.symvar(vector)}]
-    numbers = kernel_parameters(design.run, structure, design.law.gains)
+    numbers = kernel_parameters(design.run, structure, design.law.gains) | {NOT_OVERRIDDEN: 0}
     arguments = [
         memory_vector,
         ca.vertcat(*(raw[name] for name in signals)),

@@ -19,7 +19,7 @@ INPUT_FAULT = 1
 def apart_deg(library, **options):
     walked = walk_with(library, rounded=False, **options)
     assert len(walked) > library.program.rate_hz
-    return np.degrees(np.abs(walked - walk_built_in(library.program.design, rounded=False))).max()
+    return np.degrees(np.abs(walked - walk_built_in(library.program.design, rounded=False).q)).max()
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,11 @@ def apart_deg(library, **options):
 def test_it_walks_as_the_built_in_run_does(built, estimator, keys, precision, whole_rig):
     library = built(estimator, keys, precision, whole_rig=whole_rig)
     assert apart_deg(library) < {"double": 1e-8, "float": 1e-3}[precision]
+
+
+def test_in_double_it_is_the_interpreted_engine_to_the_last_bit(built):
+    library = built("measured", {"engine": "interpreted", "controller.law": "adaptive-impedance"})
+    assert np.array_equal(walk_with(library), walk_built_in(library.program.design).q)
 
 
 def test_its_own_reference_is_the_simulators(built):

@@ -42,7 +42,7 @@ def test_it_passes_its_check_under_the_sanitisers(exported, make):
             r"\1 * 1.0001, \2",
             "knee_command",
         ),
-        ("legrig.c", r"/ \(real\)controller->ticks_summed", "/ 4", "estimated_fz"),
+        ("legrig.c", r"\* tick_share", "* tick_share * 1.001", "estimated_fz"),
         (
             "legrig.c",
             r"value >= -largest_input && value <= largest_input",

@@ -80,4 +80,4 @@ def test_the_c_code_takes_a_users_estimate_of_fz_as_an_input(built):
     assert "estimated_fx" not in library.program.inputs
     walked = walk_with(library, rounded=False)
     assert len(walked) > 100
-    assert walked == pytest.approx(walk_built_in(library.program.design, rounded=False), abs=1e-6)
+    assert walked == pytest.approx(walk_built_in(library.program.design, rounded=False).q, abs=1e-6)
