@@ -86,7 +86,7 @@ class _SpreadOverTicks:
             readings if self._guesses is None else self._guesses.take(tick + ticks_left, axis=0, mode="clip")
         )
         self._mean_so_far = self._mean_so_far + guess * self._share
-        return guess
+        return np.asarray(guess)
 
 
 def walk_with(
