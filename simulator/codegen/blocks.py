@@ -56,6 +56,11 @@ def body_of(block: ca.Function) -> ca.Function:
     return next(function for function in block.find_functions() if function.name() == "column")
 
 
+def _dots(column: ca.SX, others: ca.SX) -> ca.SX:
+    """Summed as triangular_root.c does, even rows and odd rows apart, so that both round alike."""
+    return column[::2, :].T @ others[::2, :] + column[1::2, :].T @ others[1::2, :]
+
+
 @cache
 def _triangular_root(rows: int, size: int) -> ca.Function:
     spread, diagonal = ca.SX.sym("spread", rows, size), ca.SX.sym("diagonal", size)
@@ -63,9 +68,10 @@ def _triangular_root(rows: int, size: int) -> ca.Function:
     entries = []
     for index in range(size):
         column, left = left[:, 0], left[:, 1:]
-        length = ca.sqrt(diagonal[index] ** 2 + ca.sumsqr(column))
-        beside = column.T @ left / length
-        left = left - column @ (beside / (length + diagonal[index]))
+        length = ca.sqrt(diagonal[index] ** 2 + _dots(column, column))
+        # Both are positive. Without fabs, CasADi would turn the products into quotients, which round otherwise.
+        beside = _dots(column, left) * ca.fabs(1 / length)
+        left = left - column @ (beside * ca.fabs(1 / (length + diagonal[index])))
         entries += [length, beside.T]
     return ca.Function(TRIANGULAR_ROOT, [spread, diagonal], [ca.vertcat(*entries)], _WHOLE)
 
