@@ -84,6 +84,11 @@ class Identification(ShowsFindings):
     def findings(self) -> Findings:
         """Its tables and warnings, and the figure `held-out`."""
         findings = findings_of(self._outcome)
+        start = self._outcome.start
+        if (start.cases, start.sweep) != (self._scenario.cases, self._scenario.sweep):
+            findings.warnings.append(
+                "The start's sweep or cases set some of the fitted keys. Those now have the fitted value in every run."
+            )
         if (status := self.status) != OK:
             findings.warnings.append(
                 f"The fitted rig does not walk well with the start's gains ({status}). Run `legrig tune` on it."

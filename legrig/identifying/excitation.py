@@ -34,10 +34,12 @@ FADE_S = 2.0
 
 # The rest of each limit is left for feedback, and for a rig that is heavier than its scenario says.
 SLOW_SHARE, SWEEP_SHARE = 0.3, 0.45  # of the way from the middle of the range to its end
-SPEED_SHARE = 0.6
+SPEED_SHARE = 0.6  # for the sweep
+MOST_SPEED_SHARE = 0.8
 EFFORT_SHARE = 0.5
 CLEARANCE_M = 0.1  # a hip with soft gains sags by centimetres under a mass that it does not know of
 HIP_REACH_M = 0.08
+HIP_MARGIN_M = 0.02  # from its end stops
 HIP_SPEED_M_S = 0.5  # walking is too slow to free the slide of its friction
 
 SLOW_HZ = np.array([0.29, 0.17, 0.23, 0.31])
@@ -121,7 +123,7 @@ def _lifted(excitation: Excitation, rig: RigSettings) -> Excitation:
     q = excitation.positions(excitation.times_s())
     lowest_point_m = leg_points(q, np.array(geometry_of(rig.robot)))[..., 1].min()
     lift_m = highest_belt_m(rig) + CLEARANCE_M - lowest_point_m
-    lift_m = max(lift_m, nominal_drives(rig)[0].lowest + HIP_REACH_M / 4 - q[:, 0].min())
+    lift_m = max(lift_m, nominal_drives(rig)[0].lowest + HIP_MARGIN_M - q[:, 0].min())
     return replace(excitation, middle=excitation.middle + np.array([lift_m, 0, 0, 0]))
 
 
@@ -132,12 +134,14 @@ def _broken_limit(excitation: Excitation, rig: RigSettings) -> tuple[int, str] |
     efforts = robot.inverse_dynamics(q, v, a, friction=True)
     holding = robot.inverse_dynamics(excitation.middle, np.zeros(4), np.zeros(4))
     drives = nominal_drives(rig)
-    if q[:, 0].max() > drives[0].highest:
+    if q[:, 0].max() > drives[0].highest - HIP_MARGIN_M:
         return (
             0,
             "actuators.hip.range_m ends too low for the foot to clear the belt. Raise it, or lower the belt",
         )
     for joint, (drive, limit) in enumerate(zip(drives, rig.robot.effort_limit.values(), strict=True)):
+        if np.abs(v[:, joint]).max() > MOST_SPEED_SHARE * drive.no_load_speed:
+            return joint, f"actuators.{JOINTS[joint]}.no_load_speed is too small. Check it"
         driving_speed = v[:, joint] * np.sign(efforts[:, joint])
         available = np.minimum(limit, drive.stall_effort - drive.back_emf * driving_speed)
         spare = available - abs(holding[joint])

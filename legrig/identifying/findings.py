@@ -12,7 +12,7 @@ from legrig.identifying.outcome import Outcome
 from legrig.identifying.parameters import LABELS, Parameter
 from legrig.identifying.prediction import Prediction, error_shares
 from legrig.identifying.remarks import left_alone, warnings_of
-from legrig.report.cells import counted, listed
+from legrig.report.cells import counted, format_number, listed
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.style import PALETTE, WIDTH_IN, add_legend, new_figure
 from legrig.simulator.channels import JOINTS
@@ -134,7 +134,7 @@ def _answer(outcome: Outcome, part: str) -> list[str]:
     if errors := error_shares(outcome.held_out):
         before = max(error_shares(outcome.held_out, "start").values())
         answer.append(
-            f"On {part}, the worst joint's effort is {100 * max(errors.values()):.1f} % off. "
+            f"On {part}, the worst joint's effort is {format_number(100 * max(errors.values()))} % off. "
             f"With the start, it was {100 * before:.0f} %."
         )
     constants = [

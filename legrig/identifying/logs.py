@@ -31,7 +31,9 @@ def _without_dead_channels(log: RigLog) -> RigLog:
         must_change = name.endswith(("_effort", "_current", "_command")) or name in LOAD_CELL
         if not len(present) or (must_change and present.min() == present.max()):
             dead.append(name)
-    notes = [f"Warning: left out, as empty or never changing: {', '.join(dead)}."] if dead else []
+    # A load of exactly zero is usual in the air. If the foot does touch, the fit warns that it had no force.
+    lead = "Left" if set(dead) <= set(LOAD_CELL) else "Warning: left"
+    notes = [f"{lead} out, as empty or never changing: {', '.join(dead)}."] if dead else []
     channels = {name: values for name, values in log.channels.items() if name not in dead}
     return replace(log, channels=channels, notes=(*log.notes, *notes))
 

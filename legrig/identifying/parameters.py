@@ -86,7 +86,8 @@ def _judged(start: float, estimate: Estimate, lowest: float, highest: float) -> 
     """Fitted if the estimate is better than the start, and then within the limits of its key."""
     is_fitted = estimate.tells(start)
     value = min(max(estimate.value, lowest), highest) if is_fitted else start
-    return Parameter(start, Estimate(value, min(estimate.low, value), max(estimate.high, value)), is_fitted)
+    low, high = max(min(estimate.low, value), lowest), min(max(estimate.high, value), highest)
+    return Parameter(start, Estimate(value, min(low, value), max(high, value)), is_fitted)
 
 
 def gather(rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | None) -> dict[str, Parameter]:

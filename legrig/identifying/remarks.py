@@ -15,7 +15,7 @@ from legrig.identifying.prediction import error_shares
 from legrig.report.cells import listed
 from legrig.simulator.channels import JOINTS
 
-POOR_ERROR = 0.1
+POOR_ERROR = 0.05
 _TANGLED_SHARE = 0.02
 _OTHER_CONSTANT = 0.05
 
@@ -61,10 +61,11 @@ def _untold_by_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
             is_levered = any(name == f"{joint}_armature" for joint in outcome.motion.levers)
             reason = "Gravity seems to act on the joint. Give the inertia of what it carries, or 0, with --load-inertia"
             yield LABELS[name][0], reason if is_levered else "The motion shows too little of it"
-    if absent := [
-        _within_a_sentence(name) for name, each in parameters.items() if not (each.is_fitted or each.start)
-    ]:
-        yield f"The {listed(absent)}", "The scenario has none, and the log shows none for sure"
+    if any(not (each.is_fitted or each.start) for each in parameters.values()):
+        yield (
+            "Terms that start at zero and stay there",
+            "The log does not show for sure that the rig has them",
+        )
     if "delay" not in parameters:
         yield "Delay and the drives' lag", "They need every command, as JOINT_command columns"
     if _has_leg(outcome) and not outcome.belt:
@@ -82,8 +83,8 @@ def _of_the_fit(outcome: Outcome) -> Iterator[str]:
         yield "The held-out part has no usable motion, so nothing has tested this fit. Give another log with --test."
     if poor := [f"{joint} ({share:.0%})" for joint, share in errors.items() if share > POOR_ERROR]:
         yield (
-            f"Held-out efforts are poorly predicted at the {listed(poor)}. Either the sensors are noisy, or the rig "
-            "does something that the model lacks, and then the intervals are too narrow. Look at the plot."
+            f"Held-out efforts are off at the {listed(poor)}. If that is not the sensors' noise, a length or zero is "
+            "wrong, or the rig does something that the model lacks, and the intervals are too narrow. See the plot."
         )
     for joint in outcome.motion.anchors:
         yield (
