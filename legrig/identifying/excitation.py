@@ -167,10 +167,10 @@ def plan_excitation(
     rig = run.settings
     excitation = _lifted(Excitation(seconds, *_room(run), np.isin(JOINTS, joints).astype(float)), rig)
     while broken := _broken_limit(excitation, rig):
-        joint, problem = broken
+        index, problem = broken
         if excitation.size.max() < _SMALLEST_SIZE:
             raise InputError(f"No exciting motion fits this scenario: {problem}.")
-        shrink = np.where(np.arange(len(JOINTS)) == joint, _OWN_SHRINK, _SHRINK)
+        shrink = np.where(np.arange(len(JOINTS)) == index, _OWN_SHRINK, _SHRINK)
         excitation = _lifted(replace(excitation, size=excitation.size * shrink), rig)
     return replace(excitation, size=excitation.size * size)
 
