@@ -5,7 +5,7 @@ DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-RESULTS := paper paper-true-snr benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export walk.gif performance
+RESULTS := paper paper-true-snr benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
 
@@ -67,6 +67,9 @@ results/hardware: .venv/run-ready
 results/hardware-logs: .venv/run-ready
 	$(BIN)/legrig study hardware --data "$(DATA)" --out build/$(@F) --force
 	rm -rf $@ && mkdir -p $@/tables && cp build/$(@F)/tables/hopper.* build/$(@F)/tables/bench-errors.* $@/tables
+
+results/identification: .venv/run-ready
+	$(BIN)/python benchmarks/identification.py $@
 
 results/tuner-rigs: .venv/run-ready
 	$(BIN)/python benchmarks/tuner_rigs.py --out $@
