@@ -6,11 +6,12 @@ CMA-ES starts from the shipped constants, and the last line is the centre of its
 """
 
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 from cmaes import CMA
 
+from legrig.estimators.observers.constants import scaled, unscaled
 from legrig.estimators.registry import make_estimator
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
@@ -64,20 +65,10 @@ def errors_n(estimators, runs):
     return np.exp(np.log(np.nan_to_num(errors, nan=LOST_RUN_N)).reshape(len(estimators), -1).mean(axis=1))
 
 
-def scaled(tuning, exponents):
-    """`tuning` with each constant times e to its exponent, to two figures."""
-    factors = iter(np.exp(exponents))
-
-    def scale(value):
-        return tuple(map(scale, value)) if isinstance(value, tuple) else float(f"{value * next(factors):.2g}")
-
-    return replace(tuning, **{name: scale(value) for name, value in asdict(tuning).items()})
-
-
 def main(name, generations=30):
     """Search by CMA-ES, and print the constants found."""
     shipped = make_estimator(name)
-    search = CMA(np.zeros(len(np.hstack(list(asdict(shipped.tuning).values())))), sigma=0.5, seed=0)
+    search = CMA(unscaled(shipped.tuning), sigma=0.5, seed=0)
     for generation in range(int(generations)):
         points = [search.ask() for _ in range(search.population_size)]
         candidates = [type(shipped)(scaled(shipped.tuning, point)) for point in points]

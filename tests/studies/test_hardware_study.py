@@ -12,6 +12,7 @@ from legrig.studies.hardware.held_out import HELD_OUT_LOG
 from legrig.studies.hardware.hop import estimate_all
 from legrig.studies.hardware.hopper import Hopper, read_hopper, read_stand_log
 from legrig.studies.hardware.motion import motion_of
+from legrig.studies.hardware.tuning import STARTS
 
 PUBLISHED = Path(__file__).parents[2] / "results/hardware-logs/tables"
 
@@ -46,7 +47,8 @@ def test_the_estimates_see_neither_the_force_nor_the_future(data):
     }
     calibration = DriveCalibration(0.9, 0.02, 0.03, 0.06)
     first, second = (
-        estimate_all(one, hopper, calibration, ("ekf",)).fz_n for one in (log, replace(log, channels=changed))
+        estimate_all(one, hopper, calibration, {"ekf": STARTS["ekf"]}).fz_n
+        for one in (log, replace(log, channels=changed))
     )
     for key in first:
         np.testing.assert_array_equal(first[key][:200], second[key][:200])

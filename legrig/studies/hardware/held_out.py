@@ -11,4 +11,4 @@ force as it was logged.
 HELD_OUT_LOG = "hopper_data"
 DEVELOPMENT_LOG = "2019-07-04_16-25-06"
 CHOSEN_OBSERVER = "ekf"
-"""With the drives calibrated on the slow log. It was chosen before scoring, by benchmarks/tune_hopper.py."""
+"""With the drives calibrated on the slow log. It was chosen before scoring, by its error in the search of `tuning`."""

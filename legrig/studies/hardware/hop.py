@@ -1,5 +1,6 @@
 """The observers beside the static estimate, on the hopping leg's two logs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +13,14 @@ from legrig.gaitdata.rig_logs import RigLog
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.plots import estimate_over_measurement
 from legrig.report.style import PALETTE, add_legend, new_figure
+from legrig.simulator.row_step import SteppedEstimator
 from legrig.studies.hardware.calibration import DriveCalibration, calibrate
 from legrig.studies.hardware.held_out import CHOSEN_OBSERVER, DEVELOPMENT_LOG, HELD_OUT_LOG
 from legrig.studies.hardware.hopper import Hopper, read_hopper, read_stand_log
 from legrig.studies.hardware.motion import motion_of
-from legrig.studies.hardware.observers import make_observer, observed_force
+from legrig.studies.hardware.observers import observed_fz
 from legrig.studies.hardware.statics import static_force
+from legrig.studies.hardware.tuning import tuned_observers
 
 STATIC = "static"
 AS_LOGGED, CALIBRATED = "as logged", "calibrated"
@@ -39,15 +42,15 @@ class Estimated:
 
 
 def estimate_all(
-    log: RigLog, hopper: Hopper, calibration: DriveCalibration, observers: tuple[str, ...]
+    log: RigLog, hopper: Hopper, calibration: DriveCalibration, observers: Mapping[str, SteppedEstimator]
 ) -> Estimated:
     """None of the estimates reads the log's force."""
     logged = motion_of(log, hopper)
     fz_n = {}
     for torques, motion in {AS_LOGGED: logged, CALIBRATED: calibration.applied_to(logged)}.items():
         fz_n[torques, STATIC] = static_force(motion.q, motion.effort, hopper)[:, 1]
-        for name in observers:
-            fz_n[torques, name] = observed_force(make_observer(name), motion, hopper)[:, 1]
+        for name, observer in observers.items():
+            (fz_n[torques, name],) = observed_fz([observer], motion, hopper)
     return Estimated(log, fz_n)
 
 
@@ -119,8 +122,9 @@ def hop_findings(stand: Path, observers: tuple[str, ...]) -> Findings:
     slow_log = read_stand_log(stand / DEVELOPMENT_LOG, "the slow log")
     hop_log = read_stand_log(stand / HELD_OUT_LOG, "the hop")
     calibration = calibrate(slow_log, motion_of(slow_log, hopper), hopper)
-    hop = estimate_all(hop_log, hopper, calibration, observers)
-    slow = estimate_all(slow_log, hopper, calibration, observers)
+    tuned = tuned_observers(observers, calibration.applied_to(motion_of(hop_log, hopper)), hopper)
+    hop = estimate_all(hop_log, hopper, calibration, tuned)
+    slow = estimate_all(slow_log, hopper, calibration, tuned)
     errors = _error_table(hop, slow)
     return Findings(
         title="The observers on a hopping leg",
@@ -128,7 +132,8 @@ def hop_findings(stand: Path, observers: tuple[str, ...]) -> Findings:
         items=[errors, _force_plot(hop, slow), _calibration_table(calibration)],
         notes=[
             "The static estimate is J⁻ᵀ (g − τ). The observers are those of the loop, stepped at 1 kHz, with the "
-            "URDF's masses and the rotors' inertia. They also read the height sensor, where there is one.",
+            "URDF's masses and the rotors' inertia. They also read the height sensor, where there is one. They are "
+            "tuned on the hop's motion and torques, and never on its force.",
             "In the slow log the foot is fixed and also pulls. The observers take the ground only to push, so they "
             "give 0 N there. The last column scores only the ticks at which the measured force pushes.",
         ],

@@ -1,52 +1,19 @@
-"""The product's observers on the stand, at its 1 kHz, with tunings for its size.
+"""The product's observers on the stand, at its 1 kHz."""
 
-The tunings are from benchmarks/tune_hopper.py, which sees no measured force of the hop.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.estimators.observers.ekf import ExtendedKalmanFilter
-from legrig.estimators.observers.kalman import KalmanTuning
-from legrig.estimators.observers.momentum import MomentumObserver, MomentumTuning
-from legrig.estimators.observers.ukf import UnscentedKalmanFilter
 from legrig.simulator.channels import POSITIONS, SENSORS
-from legrig.simulator.protocols import Context, Estimator
+from legrig.simulator.protocols import Context
+from legrig.simulator.row_step import RunningStep, SteppedEstimator, StepPlan
 from legrig.studies.hardware.hopper import ARMATURE_KG_M2, TICK_S, Hopper
 from legrig.studies.hardware.motion import Motion
 
-MOMENTUM_TUNING = MomentumTuning(
-    agility=(1400.0, 690.0, 18000.0, 0.89),
-    momentum_error=(0.22, 0.00095, 0.0018, 5.6e-05),
-    torque_error=(7.8, 0.046, 0.14, 0.00013),
-    damping_ratio=7.8,
-    lead_share=6.4,
-    position_hz=98.0,
-    friction_widening=1.3,
-)
-KALMAN_TUNING = KalmanTuning(
-    rate=(0.069, 3.5, 6.7e-06),
-    slope=(7.3, 170.0, 1.7e-06),
-    jitter=(0.0, 0.0, 0.0),
-    lever_m=0.0,
-    rate_decay_s=0.0072,
-    effort_mean=(1.3, 0.21, 0.0076, 1.6e-06),
-    effort_tilt=(0.015, 0.00017, 0.029, 6.1e-06),
-    position=(0.0016, 0.11),
-    velocity=(1.3, 0.38),
-    friction_widening=1.8,
-)
 OBSERVERS = ("momentum", "ekf", "ukf")
-HAND_ON_SLIDE_N = (
-    1000.0  # in the slow log the slide is pushed by a force that is not logged, so it tells nothing
-)
-
-
-def make_observer(name: str) -> Estimator:
-    """One of `OBSERVERS`, with the stand's tuning."""
-    if name == "momentum":
-        return MomentumObserver(MOMENTUM_TUNING)
-    return {"ekf": ExtendedKalmanFilter, "ukf": UnscentedKalmanFilter}[name](KALMAN_TUNING)
+# In the slow log the slide is pushed by a force that is not logged, so it tells nothing.
+HAND_ON_SLIDE_N = 1000.0
 
 
 def _context(hopper: Hopper, motion: Motion) -> Context:
@@ -67,8 +34,9 @@ def _context(hopper: Hopper, motion: Motion) -> Context:
     )
 
 
-def observed_force(observer: Estimator, motion: Motion, hopper: Hopper) -> Floats:
-    """(ticks, 2): Fx and Fz, from one step a tick."""
-    observer.reset(_context(hopper, motion))
+def observed_fz(observers: Sequence[SteppedEstimator], motion: Motion, hopper: Hopper) -> Floats:
+    """(observers, ticks), from one step a tick. They differ only in their tunings, so they run as one batch."""
+    plans = [observer.plan(_context(hopper, motion)) for observer in observers]
+    running = RunningStep(StepPlan(plans[0].step, np.vstack([plan.known for plan in plans])))
     readings = np.hstack([motion.q, motion.v, motion.effort])
-    return np.array([observer.step(row[None])[0, :2].copy() for row in readings])
+    return running.over(readings[None])["wrench"][..., 1]

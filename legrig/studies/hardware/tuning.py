@@ -1,38 +1,37 @@
-"""Search the tunings of `momentum` and `ekf` for the hopping leg, without the hop's measured force.
-
-    python benchmarks/tune_hopper.py DATA momentum [GENERATIONS]
+"""The observers' tunings for the hopping leg, searched without the hop's measured force.
 
 The target is inverse dynamics on the hop's encoders, torques and height, smoothed both ways in time. It has no
-lag and little of the belts' ringing, and no causal observer could compute it. The last line is the tuning found.
+lag and little of the belts' ringing, and no causal observer could compute it.
 """
 
-import sys
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 from cmaes import CMA
 from scipy.ndimage import gaussian_filter1d
-from tune_observers import scaled
 
+from legrig.core.arrays import Floats
+from legrig.estimators.observers.constants import scaled, unscaled
 from legrig.estimators.observers.ekf import ExtendedKalmanFilter
 from legrig.estimators.observers.kalman import KalmanTuning
 from legrig.estimators.observers.momentum import MomentumObserver, MomentumTuning
+from legrig.estimators.observers.ukf import UnscentedKalmanFilter
 from legrig.gaitdata.metrics import rms_error
-from legrig.simulator.channels import LOAD_CELL
 from legrig.simulator.model.dynamics import model
-from legrig.studies.hardware.calibration import calibrate
-from legrig.studies.hardware.held_out import DEVELOPMENT_LOG, HELD_OUT_LOG
-from legrig.studies.hardware.hopper import ARMATURE_KG_M2, TICK_S, read_hopper, read_stand_log
-from legrig.studies.hardware.motion import DRIVEN, motion_of
-from legrig.studies.hardware.observers import observed_force
+from legrig.simulator.row_step import SteppedEstimator
+from legrig.studies.hardware.hopper import ARMATURE_KG_M2, TICK_S, Hopper
+from legrig.studies.hardware.motion import DRIVEN, Motion
+from legrig.studies.hardware.observers import observed_fz
 from legrig.studies.hardware.statics import force_from
 
+GENERATIONS = 40
 # The belts ring at 35 Hz, which moves the rotors and hardly the links. The height sensor is the noisiest.
 ROTOR_SMOOTHING_TICKS = 3
 LINK_SMOOTHING_TICKS = 15
 # First guesses, from the sizes of the leg's signals.
-STARTS = {
+STARTS: dict[str, MomentumObserver | ExtendedKalmanFilter] = {
     "momentum": MomentumObserver(
         MomentumTuning(
             agility=(1e3, 1e3, 1e4, 1.0),
@@ -59,19 +58,10 @@ STARTS = {
 }
 
 
-def blind_hop(stand):
-    """The leg's model, and the hop's motion with calibrated drives. Its force is dropped as it is read."""
-    hopper = read_hopper(stand / "teststand.urdf")
-    slow = read_stand_log(stand / DEVELOPMENT_LOG, "slow")
-    hop = read_stand_log(stand / HELD_OUT_LOG, "hop")
-    hop = replace(hop, channels={name: one for name, one in hop.channels.items() if name not in LOAD_CELL})
-    return hopper, calibrate(slow, motion_of(slow, hopper), hopper).applied_to(motion_of(hop, hopper))
-
-
-def offline_force(motion, hopper):
+def offline_force(motion: Motion, hopper: Hopper) -> Floats:
     """(ticks,): Fz by inverse dynamics, which looks ahead."""
 
-    def smoothed(values, ticks, order=0):
+    def smoothed(values: Floats, ticks: int, order: int = 0) -> Floats:
         result = gaussian_filter1d(values, ticks, axis=0, mode="nearest")
         for _ in range(order):
             result = np.gradient(result, TICK_S, axis=0)
@@ -86,25 +76,28 @@ def offline_force(motion, hopper):
     return np.maximum(force_from(motion.q, (for_links - through_belts)[:, DRIVEN], hopper)[:, 1], 0)
 
 
-def main(data, name, generations=40):
-    """Search by CMA-ES, and print the constants found."""
-    hopper, motion = blind_hop(Path(data) / "odri_teststand")
+def _search(start: Any, motion: Motion, hopper: Hopper) -> Any:
+    """By CMA-ES, from the tuning of the observer `start`."""
     target = offline_force(motion, hopper)
-    start = STARTS[name]
-
-    def error_n(tuning):
-        force = observed_force(type(start)(tuning), motion, hopper)
-        return np.nan_to_num(rms_error(force[:, 1], target), nan=np.inf)
-
-    search = CMA(np.zeros(len(np.hstack(list(vars(start.tuning).values())))), sigma=0.7, seed=0)
-    for generation in range(int(generations)):
+    search = CMA(unscaled(start.tuning), sigma=0.7, seed=0)
+    for _ in range(GENERATIONS):
         points = [search.ask() for _ in range(search.population_size)]
-        errors = [error_n(scaled(start.tuning, point)) for point in points]
-        search.tell(list(zip(points, errors, strict=True)))
-        print(f"{generation + 1}: {np.median(errors):.3f} N from the target", flush=True)
-    found = scaled(start.tuning, search.mean)
-    print(f"{error_n(found):.3f} N", found, sep="\n")
+        observers = [type(start)(scaled(start.tuning, point)) for point in points]
+        errors_n = [rms_error(fz, target) for fz in observed_fz(observers, motion, hopper)]
+        search.tell(list(zip(points, np.nan_to_num(errors_n, nan=np.inf), strict=True)))
+    return scaled(start.tuning, search.mean)
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def tuned_observers(names: Sequence[str], motion: Motion, hopper: Hopper) -> dict[str, SteppedEstimator]:
+    """Those of `observers.OBSERVERS`, tuned on `motion`, which holds no force. `ukf` takes the tuning of `ekf`."""
+
+    @cache
+    def tuning_of(name: str) -> Any:
+        return _search(STARTS[name], motion, hopper)
+
+    return {
+        name: UnscentedKalmanFilter(tuning_of("ekf"))
+        if name == "ukf"
+        else type(STARTS[name])(tuning_of(name))
+        for name in names
+    }
