@@ -137,7 +137,7 @@ def closed_loop_tables(rows: pd.DataFrame) -> list[ReportTable]:
         figures = frame[list(titles)].map("{:.2g}".format).rename(columns=titles)
         labels = frame.filter(["law", "estimator"]).rename(columns=str.capitalize)
         caption = (
-            f"Largest difference of thigh, knee or ankle from the interpreted built-in run of `osl`, {which}, "
+            f"Largest difference of thigh, knee or ankle from the interpreted built-in run of osl, {which}, "
             f"in {rows['walked_s'].min():.1f} s. Simulated."
         )
         return ReportTable(name, caption, labels.join(figures), numbers=frame)
@@ -262,10 +262,10 @@ def main(folder: str = "runs/export") -> None:
     walks = [(*case, walk) for case, walk in zip(matrix, side_by_side(compiled_walk, matrix), strict=True)]
     closed_loop = pd.DataFrame(side_by_side(closed_loop_row, walks, CC="false"))
 
-    differences = "Largest difference of a command or an estimate from the simulator's in `make check`"
+    differences = "Largest difference of a command or an estimate from the simulator's in make check"
     items = [
         *closed_loop_tables(closed_loop),
-        ReportTable("open-loop", f"{differences}, and of onnxruntime's outputs. On `osl`.", open_loop),
+        ReportTable("open-loop", f"{differences}, and of onnxruntime's outputs. On osl.", open_loop),
         ReportTable(
             "builds", f"{differences}, in N or N m. All pass. For opensourceleg, of the knee's.", builds
         ),

@@ -29,16 +29,16 @@ def _ideal_in_scenario(program: Program) -> Iterator[tuple[str, str]]:
     if ideal := [joint for joint, drive in zip(program.joints, drives, strict=True) if drive == IDEAL]:
         yield (
             f"The drive of {', '.join(ideal)}",
-            "Ideal here: no rotor, friction, lag or speed limit. See `actuators`.",
+            "Ideal here: no rotor, friction, lag or speed limit. See the actuators.* keys.",
         )
     if not (sensors.delay_s or control.command_delay_s):
-        yield "Delay", "None here, beyond the tick. See `sensors.delay_s` and `controller.command_delay_s`."
+        yield "Delay", "None here, beyond the tick. See sensors.delay_s and controller.command_delay_s."
     if not (control.jitter_s or control.missed_share):
-        yield "Uneven ticks", "None here. See `controller.jitter_s` and `controller.missed_share`."
+        yield "Uneven ticks", "None here. See controller.jitter_s and controller.missed_share."
     if sensors.velocity != "differenced":
-        yield "Differenced velocity", "Each velocity has a sensor of its own here. See `sensors.velocity`."
+        yield "Differenced velocity", "Each velocity has a sensor of its own here. See sensors.velocity."
     if not sensors.resolution:
-        yield "Encoder counts", "The encoders are exact here. See `sensors.resolution`."
+        yield "Encoder counts", "The encoders are exact here. See sensors.resolution."
 
 
 def omissions_table(program: Program) -> ReportTable:

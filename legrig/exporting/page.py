@@ -34,7 +34,7 @@ def _stability_warnings(program: Program, stability: pd.DataFrame) -> Iterator[s
     if row.verdict in UNSAFE:
         yield "DO NOT USE THESE GAINS: they ring or fail in simulation, and were exported with --allow-ringing."
     elif row.broken_limits:
-        yield f"These gains {faults_text(row.broken_limits.split(', '))}. See `legrig tune --check`."
+        yield f"These gains {faults_text(row.broken_limits.split(', '))}. See legrig tune --check."
     if row.verdict not in SOUND + UNSAFE:
         yield f"These gains were not shown to be stable. The verdict is: {row.verdict}."
     yield from rate_warnings(program.design.settings)
@@ -45,10 +45,10 @@ def _design_warnings(program: Program) -> Iterator[str]:
     label = design.plan.label
     on_rig = [name for name in program.inputs if needs_a_rig(name)]
     if on_rig and not design.is_whole_rig:
-        yield f"{label} reads {', '.join(on_rig)}, which only a rig has. `onboard` needs a worn leg's sensors alone."
+        yield f"{label} reads {', '.join(on_rig)}, which only a rig has. The estimator onboard needs a worn leg's sensors alone."
     described = describe_models({label: design.plan.source}, [design.settings], design.plan.controller)
     if gaps := described.get(label, {}).get("outside_training"):
-        yield f"{label} was not trained on {' or '.join(gaps)}. `legrig train --scenario` trains it for this scenario."
+        yield f"{label} was not trained on {' or '.join(gaps)}. To train it here, run legrig train --scenario."
     for joint, per_amp in program.effort_per_amp.items():
         scale = getattr(design.settings.actuators, joint).logged_effort_scale
         if not math.isclose(scale, 1, abs_tol=0.01):
@@ -143,9 +143,7 @@ def _limits_table(program: Program) -> ReportTable:
 
 def _gains_table(program: Program) -> ReportTable:
     rows = [(key, f"{value:g}") for key, value in gains_in_code(program).items()]
-    caption = (
-        "The keys under `controller` that are in the code. gains.json and gains.mat have these and the model"
-    )
+    caption = "The controller.* keys in the code. gains.json and gains.mat have these and the model"
     return ReportTable("gains", caption, pd.DataFrame(rows, columns=["Gain", "Value"]), in_terminal=False)
 
 
@@ -157,7 +155,7 @@ def export_findings(
     answer = [
         RESEARCH_CODE,
         f"The code is {design.law_name} on {', '.join(program.joints)}, with the force from {design.plan.label}, "
-        f"at {program.rate_hz} Hz in {precision}. `make check` builds it, and compares it with the simulator.",
+        f"at {program.rate_hz} Hz in {precision}. Run make check to build it and compare it with the simulator.",
     ]
     if network:
         answer.append(_network_sentence(program, network))
