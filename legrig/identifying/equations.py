@@ -41,6 +41,7 @@ NOISE_ERROR = 0.5
 NOISE_LEFT = 0.4  # of an effort's noise stays in τ where one equation has to serve four joints
 
 _LEAST_WEIGHT = 0.05  # of a row that is kept
+_SEEN_WEIGHT = 0.5  # of one that is shown and scored
 _LEAST_PASSED = 0.4  # of the effort, whatever load friction a step of the fit tries
 _MOTION = Layout({"q": 4, "v": 4, "a": 4, "sliding_speed": 4, "geometry": len(GEOMETRY)})
 _DRIVE = Layout({"speed": 1, "friction_speed": 1})
@@ -108,7 +109,9 @@ class Equations:
         self._load_friction: dict[str, Floats] = {}
         for joint in track.channels:
             self._add_drive(joint, rig)
-        self._leave_out_rests(rig)
+        self._beyond_the_load = self._keep
+        self._sliding = while_sliding(track, rig)
+        self._leave_out_rests()
         self._slopes = {name: self._rows(term) for name, term in self._terms.items()}
         self._slopes |= {name: self._joint_rows(*term) for name, term in self._joint_terms.items()}
         self._effort_at = CubicSpline(np.arange(len(track.q)), track.effort)
@@ -160,9 +163,9 @@ class Equations:
             }
         self._joint_terms |= {f"{joint}_{name}": (index, term) for name, term in terms.items()}
 
-    def _leave_out_rests(self, rig: RigSettings) -> None:
+    def _leave_out_rests(self) -> None:
         track = self.track
-        weights = while_sliding(track, rig)
+        weights = self._sliding
         if track.channels and np.allclose(weights[~track.is_unusable], track.has_effort):
             return
         self._keep = weights[..., None] * (np.eye(len(JOINTS)) if self._keep is None else self._keep)
@@ -249,10 +252,24 @@ class Equations:
                 errors.append(share * values[name] * self._slopes[name].std(axis=0))
         return np.linalg.norm(errors, axis=0)
 
+    def _in_own_units(self, rows: Floats, values: Values) -> Floats:
+        return rows / [self._gain(joint, values) if joint in self.track.channels else 1 for joint in JOINTS]
+
     def compare(self, values: Values) -> tuple[Floats, Floats]:
-        """The logged and the predicted efforts within the band, (rows, 4) each, in the log's own units."""
+        """The rows of the logged and of the predicted efforts, (rows, 4) each, in the log's own units."""
         logged, _, predicted, _ = self._explain(values)
-        gains = np.array(
-            [self._gain(joint, values) if joint in self.track.channels else 1 for joint in JOINTS]
+        return self._in_own_units(self._rows(logged), values), self._in_own_units(
+            self._rows(predicted), values
         )
-        return self._rows(logged) / gains, self._rows(predicted) / gains
+
+    def as_seen(self, values: Values) -> tuple[Floats, Floats]:
+        """`compare` for a reader: a joint's effort is NaN while it rests, and does not fade to zero."""
+        logged, predicted = self.compare(values)
+        whole = self._logged(values)
+        if self._beyond_the_load is not None:
+            whole = np.einsum("nij,nj->ni", self._beyond_the_load, whole)
+        seen = self._in_own_units(self._filter @ whole, values)
+        weight = self._filter @ self._sliding
+        weight[weight < _SEEN_WEIGHT] = np.nan
+        error = (predicted - logged) / weight
+        return np.where(np.isnan(error), np.nan, seen), seen + error

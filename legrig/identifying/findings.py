@@ -120,7 +120,8 @@ def _plots(predictions: Sequence[Prediction]) -> list[Plot]:
     return [
         Plot(
             "held-out" if number == 1 else f"held-out-{number}",
-            f"{each.name}: efforts predicted from the motion, on a part that the fit did not use.",
+            f"{each.name}: efforts predicted from the motion, on a part that the fit did not use. "
+            "A joint at rest is left blank.",
             prediction_figure(each),
         )
         for number, each in enumerate(shown, 1)

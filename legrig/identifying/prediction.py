@@ -13,7 +13,7 @@ from legrig.simulator.channels import JOINTS
 
 @dataclass(frozen=True)
 class Prediction:
-    """Efforts within the fit's band, (rows, 4) each, in the log's own units; zero for a joint that has none."""
+    """Efforts within the fit's band, (rows, 4) each, in the log's own units; NaN for a joint at rest or with none."""
 
     name: str
     time_s: Floats
@@ -25,18 +25,22 @@ class Prediction:
 
 def predict(equations: Equations, fitted: Values, start: Values) -> Prediction:
     """From the track's motion and load alone, with those two sets of values."""
-    logged, by_fit = equations.compare(fitted)
-    logged_then, by_start = equations.compare(start)
+    logged, by_fit = equations.as_seen(fitted)
+    logged_then, by_start = equations.as_seen(start)
     # The two differ a little in when they take the logged effort, so each keeps its own error.
     return Prediction(equations.track.name, equations.time_s, logged, by_fit, by_start + logged - logged_then)
 
 
 def error_shares(predictions: Sequence[Prediction], model: str = "fitted") -> dict[str, float]:
     """For each joint, the RMS error of `fitted` or `start` over the standard deviation of the logged effort."""
-    error = np.zeros(len(JOINTS))
-    swing = np.zeros(len(JOINTS))
-    for each in predictions:
-        if len(each.time_s) > 1:
-            error += np.sum((getattr(each, model) - each.logged) ** 2, axis=0)
-            swing += len(each.time_s) * each.logged.var(axis=0)
-    return {joint: float(np.sqrt(error[j] / swing[j])) for j, joint in enumerate(JOINTS) if swing[j] > 0}
+    shares = {}
+    for index, joint in enumerate(JOINTS):
+        error = swing = 0.0
+        for each in predictions:
+            rows = ~np.isnan(each.logged[:, index])
+            if rows.sum() > 1:
+                error += np.sum((getattr(each, model) - each.logged)[rows, index] ** 2)
+                swing += rows.sum() * each.logged[rows, index].var()
+        if swing > 0:
+            shares[joint] = float(np.sqrt(error / swing))
+    return shares
