@@ -91,7 +91,7 @@ def prediction_figure(prediction: Prediction) -> Figure:
     """For each joint, the first seconds of the efforts, and the errors throughout."""
     joints = list(error_shares([prediction]))
     figure, axes = new_figure(
-        len(joints), 2, size_in=(WIDTH_IN, 1.0 + 1.9 * len(joints)), width_ratios=(3, 2)
+        len(joints), 2, size_in=(WIDTH_IN, 1.0 + 1.9 * len(joints)), width_ratios=(3, 2), sharex="col"
     )
     is_early = prediction.time_s < prediction.time_s[0] + PLOTTED_S
     looks = {
