@@ -187,7 +187,8 @@ def _law_gap(trained: Coverage, wanted: Coverage) -> str | None:
         key = min(other_names, key=len)[0]
         if key == "reference.source":
             return f"the {law.get(key, _defaults()[key])} reference"
-        return f"the {law.get(key, _rig_law_of(law))} law"
+        name = law.get(key, _rig_law_of(law))
+        return "your own prosthesis law" if name == "own" else f"the {name} law"
     same_law = trained.laws[other_names.index([])]
     gains = _known(_differing(same_law, law, _gain_factors(law, same_law)), trained)
     return f"these gains ({gains[0]})" if gains else None

@@ -10,6 +10,7 @@ from legrig.simulator.settings import RigSettings
 if TYPE_CHECKING:
     from legrig.core.arrays import Floats
     from legrig.gaitdata.template import GaitTemplate
+    from legrig.simulator.reference.fit import Reference
 
 OK = "ok"
 RINGING = "ringing"
@@ -30,6 +31,8 @@ class Run:
     seed: int = 0
     template: GaitTemplate | None = None
     """The user's own gait; without it, the built-in gait at `settings.gait.speed`."""
+    stride: Reference | None = None
+    """In place of fitting `template` to the rig: a stride that already suits this rig, wearer and speed."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,11 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
+from legrig.estimators.knee_ankle.changes import WithChanges
 from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
@@ -37,6 +39,7 @@ class BestSettings(Section):
     offset_deg: Number = key(0.7, 0, 30, "Random offset of each angle, RMS; labs' zeros differ by up to 15°")
     gain_spread: Number = key(0.04, 0, 0.5, "Random gain on each joint's motion, RMS")
     noise: Number = key(0.03, 0, 2, "Mean added noise, as a share of each input's spread")
+    reads_changes: bool = Field(False, description="Also read each input's change since the last sample")
 
 
 class Best(KneeAnkleFamily):
@@ -50,13 +53,24 @@ class Best(KneeAnkleFamily):
         "updates": 1500,
         **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
     }
-    scenario_plan = RigPlan(runs=300, rounds=6, seconds=6, noise_free_share=0.55, probing_n=100)
-    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 800}
+    scenario_plan = RigPlan(
+        runs=256,
+        rounds=14,
+        seconds=7,
+        noise_free_share=0.7,
+        own_laws_share=0.8,
+        own_walker_share=0.15,
+        made_up_share=0.94,
+        remembered_rounds=4,
+    )
+    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 350, "reads_changes": True}
 
-    def network(self, metadata: Metadata) -> LstmNetwork:
+    def network(self, metadata: Metadata) -> LstmNetwork | WithChanges:
         """One LSTM layer and a head, both `hidden` wide."""
-        hidden = BestSettings(**metadata.settings).hidden
-        return LstmNetwork(len(metadata.inputs), len(metadata.outputs), (hidden,), head=hidden)
+        settings = BestSettings(**metadata.settings)
+        inputs = len(metadata.inputs) * (2 if settings.reads_changes else 1)
+        lstm = LstmNetwork(inputs, len(metadata.outputs), (settings.hidden,), head=settings.hidden)
+        return WithChanges(lstm) if settings.reads_changes else lstm
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The usual series, with the wrench that was last applied as three more inputs."""
@@ -69,7 +83,7 @@ class Best(KneeAnkleFamily):
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """BPTT on windows of copies at other cadences, each with its own offsets, gains and noise."""
-        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
+        from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt
 
         metadata, settings = self.metadata(job), job.settings
         generator = np.random.default_rng(job.seed)
@@ -82,7 +96,12 @@ class Best(KneeAnkleFamily):
             return _perturbed(sampler.draw(BATCH, generator), metadata, settings, generator)
 
         first = job.start.arrays if job.start else network.random_weights(generator)
-        schedule = BpttSchedule(settings.updates, 0.005 if job.start else 0.01, weight_decay=0.01)
+        if job.span:
+            schedule = BpttSchedule(
+                settings.updates, 0.01, 0.02, optimiser=MUON, span=job.span, by_window=True
+            )
+        else:
+            schedule = BpttSchedule(settings.updates, 0.005 if job.start else 0.01, weight_decay=0.01)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)

@@ -52,6 +52,8 @@ class FitRequest:
     start: TrainedModel | None = None
     """The last round's model, when training goes on with its own closed-loop runs."""
     progress: Callable[[float], None] = lambda fraction: None
+    span: tuple[float, float] | None = None
+    """The fractions of one long training at which this call begins and ends, under `RigPlan.remembered_rounds`."""
 
     def metadata(self) -> Metadata:
         """Names, rate, settings, and the scaling that standardises the training data (or `start`'s)."""
@@ -83,6 +85,14 @@ class RigPlan:
     """Scales the range of every disturbance; 1 covers the built-in scenarios."""
     probing_n: float = 60.0
     """Largest RMS of the random error added to Fz in the first round and in a third of later runs."""
+    own_laws_share: float = 2 / 3
+    """Of a scenario's runs, where the course adds further laws to the scenario's own."""
+    own_walker_share: float = 0.3
+    """Of a scenario's runs. Other people walk the rest."""
+    made_up_share: float = 0.0
+    """Of those other people, the share that are made up from the training people, a new one for each run."""
+    remembered_rounds: int | None = None
+    """For many short rounds: learn from only this many of the latest, on one schedule through all rounds."""
 
 
 class ModelFamily(ABC):

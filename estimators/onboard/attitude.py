@@ -22,6 +22,8 @@ HIP_SPEED_STD_M_S = (0.1, 0.5)  # forward and upward
 TYPICAL_RATE_RAD_S = 2.0
 FORGETTING_AT_REST = (0.001, 0.05, 0.05, 0.002)  # of `ATTITUDE`, in one period
 SWAY_M_S2 = 0.1
+TREMOR_MEMORY_S = 0.05
+NOISE_ALLOWANCE = 4.0  # variances: noise alone gives a tremor of two
 
 
 def swing_velocity(offset: Point, pitch: ca.SX, rate: ca.SX) -> ca.SX:
@@ -70,6 +72,17 @@ def track_attitude(
         BIAS_WANDER**2,
     )
     return mean, transition @ covariance @ transition.T + ca.diag(wander)
+
+
+def watch_tremor(tremor: ca.SX, change: Symbols, noise_std: Symbols, period_s: float) -> tuple[ca.SX, ca.SX]:
+    """The next running mean square of the change in forward acceleration, and a calm that falls from 1 as it grows.
+
+    Geared drives tremble between their encoders' counts. If levelling takes that for tilt, a flat foot turns the
+    tilt into force, and the controller turns the force into more trembling.
+    """
+    tremor = tremor + period_s / TREMOR_MEMORY_S * (change["imu_force"][0] ** 2 - tremor)
+    expected = SWAY_M_S2**2 + NOISE_ALLOWANCE * noise_std["imu_force"][0] ** 2
+    return tremor, expected / (expected + tremor)
 
 
 def level_at_rest(

@@ -5,11 +5,13 @@ keeps still, statics take over from it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
+from pydantic import Field
 
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
@@ -46,6 +48,7 @@ class OnboardSettings(Section):
     hidden: Count = key(48, 1, 512, "Width of the LSTM")
     head: Count = key(64, 1, 512, "Width of the layer that makes the gains")
     updates: Count = key(1200, 1, 1_000_000, "BPTT updates in each round")
+    minds_tremor: bool = Field(False, description="At rest, do not take a trembling shank for a tilted one")
 
 
 def network_of(metadata: Metadata) -> GainNetwork:
@@ -61,7 +64,7 @@ class OnboardEstimator(LearnedEstimator):
 
     def physics(self, context: Context) -> StepPlan:
         """The shank's attitude, the joints' load, and statics."""
-        return plan_physics(context)
+        return plan_physics(context, OnboardSettings(**self.model.metadata.settings).minds_tremor)
 
     def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
         """Fx and Fz in N, and the moment in N m."""
@@ -84,8 +87,22 @@ class Onboard(ModelFamily):
     Settings = OnboardSettings
     sensors = SENSORS
     rig_plan = RigPlan(runs=256, rounds=2, seconds=5, noise_free_share=0.5, probing_n=50)
-    scenario_plan = RigPlan(runs=512, rounds=2, seconds=5, noise_free_share=0.55, probing_n=50)
-    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 2500}
+    scenario_plan = RigPlan(
+        runs=320,
+        rounds=8,
+        seconds=5,
+        noise_free_share=0.55,
+        probing_n=50,
+        own_walker_share=0.2,
+        made_up_share=0.85,
+        remembered_rounds=4,
+    )
+    scenario_settings: ClassVar[dict[str, Any]] = {
+        "updates": 800,
+        "hidden": 64,
+        "head": 80,
+        "minds_tremor": True,
+    }
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Always refuses, since recordings hold no motor currents."""
@@ -97,12 +114,12 @@ class Onboard(ModelFamily):
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The physics' features as inputs and body weights as targets. Still poses follow each run's end."""
         context = runs.context
-        features = [features_of(context, runs.readings)]
+        features = [features_of(context, runs.readings, settings.minds_tremor)]
         wrenches = [runs.wrench]
         generator = np.random.default_rng(np.frombuffer(runs.readings[:, 0].tobytes(), dtype=np.uint32))
         for _ in range(POSES_PER_RUN):
             readings, wrench = draw_poses(context, POSE_SETTLING + POSE_SAMPLES, generator)
-            features.append(features_of(context, readings)[:, POSE_SETTLING:])
+            features.append(features_of(context, readings, settings.minds_tremor)[:, POSE_SETTLING:])
             wrenches.append(np.repeat(wrench[:, None], POSE_SAMPLES, axis=1))
         targets = np.hstack(wrenches) / body_weight_n(context.wearer_mass_kg)[:, None, None]
         return [
@@ -112,7 +129,7 @@ class Onboard(ModelFamily):
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """BPTT of the gain network on random windows."""
-        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
+        from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt
 
         scalings = {"input_scaling": INPUT_SCALING, "output_scaling": OUTPUT_SCALING}
         metadata = job.metadata().model_copy(update=scalings)
@@ -130,6 +147,8 @@ class Onboard(ModelFamily):
 
         first = job.start.arrays if job.start else network.random_weights(generator)
         schedule = BpttSchedule(job.settings.updates, learning_rate=0.006, weight_decay=0.02)
+        if job.span:
+            schedule = replace(schedule, optimiser=MUON, span=job.span, by_window=True)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(run, first, draw, schedule, validation and _weighted(validation), job.progress)
         return TrainedModel(metadata, weights)

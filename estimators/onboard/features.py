@@ -73,9 +73,11 @@ ANGLE_RAD, FLAT_RAD, RATE_RAD_S, RATE_CHANGE_RAD_S, SLOW_RAD_S, SPEED_M_S = 0.3,
 MOST_BODY_WEIGHTS = 3.0
 
 
-def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, Symbols]:
+def _equations(
+    period_s: float, minds_tremor: bool, state: Symbols, known: Symbols, now: Symbols
+) -> tuple[Symbols, Symbols]:
     sample = sample_of(state, known, now)
-    leg = track(state, known, sample, period_s)
+    leg = track(state, known, sample, period_s, minds_tremor)
     standing = standing_wrench(leg, known, sample)
     sizes = Sizes.of(known["geometry"])
     weight_n = known["weight_n"]
@@ -117,12 +119,12 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
 
 
 @cache
-def physics_step(period_s: float) -> RowStep:
+def physics_step(period_s: float, minds_tremor: bool) -> RowStep:
     """From `SENSORS` to `features`, the `standing` wrench in N and N m, and the `stillness` that it deserves."""
-    return RowStep(STATE, KNOWN, READINGS, partial(_equations, period_s))
+    return RowStep(STATE, KNOWN, READINGS, partial(_equations, period_s, minds_tremor))
 
 
-def plan_physics(context: Context) -> StepPlan:
+def plan_physics(context: Context, minds_tremor: bool = False) -> StepPlan:
     """`physics_step` for a batch of runs. It knows only the prosthesis, the thigh's length and the wearer's mass."""
     known = {
         "theta": context.model_parameters,
@@ -131,9 +133,9 @@ def plan_physics(context: Context) -> StepPlan:
         "weight_n": body_weight_n(context.wearer_mass_kg)[:, None],
         "noise_std": noise_std(context, SENSORS),
     }
-    return physics_step(context.period_s).plan(context.runs, known)
+    return physics_step(context.period_s, minds_tremor).plan(context.runs, known)
 
 
-def features_of(context: Context, readings: Floats) -> Floats:
+def features_of(context: Context, readings: Floats, minds_tremor: bool = False) -> Floats:
     """(runs, samples, `SENSORS`) to (runs, samples, `FEATURES`), which are zero where a run's numbers overflow."""
-    return np.nan_to_num(RunningStep(plan_physics(context)).over(readings)["features"])
+    return np.nan_to_num(RunningStep(plan_physics(context, minds_tremor)).over(readings)["features"])

@@ -10,7 +10,13 @@ from legrig.estimators.observers.covariance import (
     triangle_size,
 )
 from legrig.estimators.observers.drives import DRIVE_SIZE, drives_in, net_effort
-from legrig.estimators.onboard.attitude import ATTITUDE, FIRST_STD, level_at_rest, track_attitude
+from legrig.estimators.onboard.attitude import (
+    ATTITUDE,
+    FIRST_STD,
+    level_at_rest,
+    track_attitude,
+    watch_tremor,
+)
 from legrig.estimators.onboard.free_body import Sizes, across_and_moment, efforts_in_air
 from legrig.estimators.onboard.statics import standing_force, watch_stillness
 from legrig.simulator.codegen.layout import Layout, Symbols
@@ -46,6 +52,7 @@ STATE = Layout(
         "smooth_load": 2,
         "smooth_rates": 3,
         "still_s": 1,
+        "tremor": 1,
     }
 )
 
@@ -111,7 +118,9 @@ def _ankle_angle(state: Symbols, sample: Sample, period_s: float) -> tuple[ca.SX
     return predicted + gain * (sample.middle["angles"][1] - predicted), gain * angle_std**2
 
 
-def track(state: Symbols, known: Symbols, sample: Sample, period_s: float) -> dict[str, ca.SX]:
+def track(
+    state: Symbols, known: Symbols, sample: Sample, period_s: float, minds_tremor: bool
+) -> dict[str, ca.SX]:
     """The next `STATE`, and on the way to it `pitch`, `pitch_std`, `doubt`, `last_net` and `stillness`."""
     now, noise = sample.now, sample.noise
     started = state["started"]
@@ -123,7 +132,9 @@ def track(state: Symbols, known: Symbols, sample: Sample, period_s: float) -> di
     covariance = ca.if_else(started, symmetric(state["covariance"], ATTITUDE.size), first_covariance)
     sizes = Sizes.of(known["geometry"])
     attitude, covariance = track_attitude(state["attitude"], covariance, now, noise, sizes, period_s)
-    attitude, covariance = level_at_rest(attitude, covariance, now, noise, stillness)
+    tremor, calm = watch_tremor(state["tremor"], sample.change, noise, period_s)
+    levelling = stillness * calm if minds_tremor else stillness
+    attitude, covariance = level_at_rest(attitude, covariance, now, noise, levelling)
     ankle_angle, ankle_variance = _ankle_angle(state, sample, period_s)
 
     net, doubt = _net_efforts(known, noise, now, sample.change)
@@ -143,6 +154,7 @@ def track(state: Symbols, known: Symbols, sample: Sample, period_s: float) -> di
         "smooth_load": state["smooth_load"] + smoothing * (load - state["smooth_load"]),
         "smooth_rates": smooth_rates,
         "still_s": still_s,
+        "tremor": tremor,
         "pitch": ATTITUDE.fields(attitude)["pitch"] - now["gyro"] * period_s,  # as old as the load
         "pitch_std": ca.sqrt(ca.fabs(covariance[0, 0]) + ankle_variance),
         "doubt": doubt,

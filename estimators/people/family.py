@@ -106,7 +106,9 @@ class BestPeople(RecordingFamily):
 
         network = _network(metadata)
         first = network.random_weights(generator)
-        schedule = BpttSchedule(job.settings.updates, learning_rate=0.01, weight_decay=0.05)
+        schedule = BpttSchedule(
+            job.settings.updates, learning_rate=0.01, weight_decay=0.05, optimiser=job.settings.optimiser
+        )
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)

@@ -12,6 +12,7 @@ import numpy as np
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.rig_weights import OSL_RIG
 from legrig.gaitdata.people import person_named
+from legrig.learning.blended_wearers import blended_run
 from legrig.learning.course import Course, unstated
 from legrig.learning.rig_conditions import (
     OWN_GAIT_SPEED_RANGE,
@@ -26,8 +27,7 @@ from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
-OWN_LAWS_SHARE = 2 / 3
-OWN_WALKER_SHARE = 0.3
+RUNS_PER_MADE_UP_WEARER, MOST_MADE_UP_WEARERS = 30, 400  # each costs a reference fit
 PERSON_SPEED_RANGE_M_S = 0.4  # either side of the usual speed; each 0.2 m/s costs one more reference fit
 LOUD_SHARE = 0.3  # of the noisy runs
 DELAY_SPREAD_S = 0.001
@@ -42,23 +42,25 @@ def draw_course(course: Course, plan: RigPlan, seeds: range, *, for_selection: b
     runs = []
     for place, seed in enumerate(seeds):
         generator = np.random.default_rng(seed)
-        law = _law_at(course, (place + 0.5) / len(seeds))
+        law = _law_at(course, plan, (place + 0.5) / len(seeds))
         snr_db = _snr_db(plan, generator)
         changes = _disturbances(plan, generator)
         if generator.random() < 0.15:
             changes |= sensor_faults(plan, snr_db, generator)
         changes |= _rig_errors(law, plan, generator) | length_keys(plan)
-        if people and generator.random() > OWN_WALKER_SHARE:
-            run = _another_walker(law.changed(changes), people, generator)
-        else:
+        if not people or generator.random() <= plan.own_walker_share:
             run = make_run(law.changed(changes | _own_walker(law, plan, generator)))
+        elif plan.made_up_share and not for_selection and generator.random() < plan.made_up_share:
+            run = _made_up_walker(law.changed(changes), people, plan, generator)
+        else:
+            run = _another_walker(law.changed(changes), people, generator)
         runs.append(replace(run, snr_db=snr_db, seed=seed))
     return runs
 
 
-def _law_at(course: Course, fraction: float) -> Scenario:
+def _law_at(course: Course, plan: RigPlan, fraction: float) -> Scenario:
     """Each law has one stretch of the runs, so that they make few batches."""
-    own_share = OWN_LAWS_SHARE if course.further_laws else 1.0
+    own_share = plan.own_laws_share if course.further_laws else 1.0
     if fraction < own_share:
         return course.own_laws[int(fraction / own_share * len(course.own_laws))]
     return course.further_laws[int((fraction - own_share) / (1 - own_share) * len(course.further_laws))]
@@ -79,6 +81,14 @@ def _another_walker(rig: Scenario, people: tuple[str, ...], generator: np.random
     speed_m_s = person_named(name).usual_speed_m_s + PERSON_SPEED_RANGE_M_S * generator.triangular(-1, 0, 1)
     speed_m_s = min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S)
     return make_run(rig.changed({"gait.person": name, "gait.speed": speed_m_s}))
+
+
+def _made_up_walker(
+    rig: Scenario, people: tuple[str, ...], plan: RigPlan, generator: np.random.Generator
+) -> Run:
+    """A longer training blends more wearers, or it would learn even these by heart."""
+    count = min(math.ceil(plan.rounds * plan.runs / RUNS_PER_MADE_UP_WEARER), MOST_MADE_UP_WEARERS)
+    return blended_run(unstated(rig, ["gait.person"]), people, count, generator)
 
 
 def _own_walker(law: Scenario, plan: RigPlan, generator: np.random.Generator) -> Changes:

@@ -50,8 +50,7 @@ def learn_in_rounds(
     selection_seeds = training_seeds(request.seed, min(2 * plan.runs, MOST_SELECTION_RUNS))
     selection_runs = draw_training_runs(course, plan, selection_seeds, for_selection=True)
     seeds = selection_seeds
-    training: list[Series] = []
-    validation: list[Series] = []
+    walked: list[list[Series]] = []
     models: list[TrainedModel] = []
     scores = []
     for number in range(plan.rounds):
@@ -61,17 +60,17 @@ def learn_in_rounds(
         probing_n = [plan.probing_n * (not start or place % PROBED_EVERY == 0) for place in range(plan.runs)]
         runs = draw_training_runs(course, plan, seeds)
         batches = collect(runs, family.sensors, plan.seconds, driver, probing_n, course.controller)
-        walked = [series for batch in batches for series in family.rig_series(batch, request.settings)]
-        training += [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
-        if not course.is_default:
-            validation = []  # a course has many runs, and checking on all of its rounds would be slow
-        validation += walked[1::VALIDATION_EVERY]
+        walked.append([series for batch in batches for series in family.rig_series(batch, request.settings)])
+        if plan.remembered_rounds:
+            del walked[: -plan.remembered_rounds]
+            job = _part_of_one_training(request, walked, number, plan.rounds)
+        else:
+            job = _training_of_its_own(request, walked, course)
 
         def progress(fraction: float, done: int = number) -> None:
             request.progress((done + fraction) / plan.rounds)
 
-        job = replace(request, training=training, validation=validation, start=start, progress=progress)
-        models.append(family.fit(replace(job, seed=request.seed + number)))
+        models.append(family.fit(replace(job, start=start, progress=progress, seed=request.seed + number)))
         candidate = family.estimator(models[-1])
         judged = collect(selection_runs, family.sensors, plan.seconds, candidate, 0.0, course.controller)
         scores.append(_round_score(vertical_errors_n(judged)))
@@ -89,6 +88,23 @@ def learn_in_rounds(
     if course.selection_people:
         trained_on["selection_people"] = list(course.selection_people)
     return models[kept].with_metadata(mass_kg=course.base.robot.wearer_mass_kg, trained_on=trained_on)
+
+
+def _training_of_its_own(request: FitRequest, rounds: list[list[Series]], course: Course) -> FitRequest:
+    """All rounds' runs, of which some are kept aside to choose when to stop."""
+    training = [one for walked in rounds for place, one in enumerate(walked) if place % VALIDATION_EVERY != 1]
+    # A scenario has many runs, and checking on all of its rounds would be slow.
+    checked = rounds if course.is_default else rounds[-1:]
+    validation = [one for walked in checked for one in walked[1::VALIDATION_EVERY]]
+    return replace(request, training=training, validation=validation)
+
+
+def _part_of_one_training(
+    request: FitRequest, rounds: list[list[Series]], number: int, count: int
+) -> FitRequest:
+    """A round that is too short to stop early learns from all of its runs."""
+    training = [one for walked in rounds for one in walked]
+    return replace(request, training=training, span=(number / count, (number + 1) / count))
 
 
 def _round_score(errors_n: Floats) -> dict[str, float]:

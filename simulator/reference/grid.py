@@ -114,6 +114,8 @@ def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> R
 
     `within_limits=False` ignores the drives' speed and range, which shows what they cost.
     """
+    if run.stride:
+        return Reference(run.stride.period_s * first_speed_m_s(run) / speed_m_s, run.stride.series)
     settings = run.settings
     bounds = motion_bounds(nominal_drives(settings)) if within_limits else None
     rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)

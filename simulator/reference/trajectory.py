@@ -35,6 +35,7 @@ def motion_identity(run: Run) -> Hashable:
         rig.strides,
         rig.warmup_strides,
         run.template,
+        run.stride,
         seed,
     )
 

@@ -38,6 +38,7 @@ def gaps(model, scenario, keys=None):
         ({"controller.command_delay_s": 0.006}, ["this rig (its delay)"]),
         ({"actuators.knee.gear": 80}, ["this rig (actuators.knee.gear)"]),
         ({"controller.prosthesis": "passive"}, ["the passive law"]),
+        ({"controller.prosthesis": "own"}, ["your own prosthesis law"]),
         ({"controller.law": "sliding-mode"}, ["the sliding-mode law"]),
         ({"controller.feedback.knee": 40}, ["these gains (controller.feedback.knee)"]),
     ],

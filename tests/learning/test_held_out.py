@@ -121,6 +121,16 @@ def test_the_rig_selects_on_runs_that_no_round_was_given(requests_to_fit, monkey
         assert sorted(one.inputs.tobytes() for one in job.training + job.validation) == sorted(walked)
 
 
+def test_many_short_rounds_share_one_schedule_and_forget_old_runs(requests_to_fit):
+    requests = requests_to_fit("narx")
+    train("narx", plan=RigPlan(runs=2, rounds=4, seconds=1.05, remembered_rounds=2))
+    assert [job.span for job in requests] == [(0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1)]
+    runs = [[one.inputs.tobytes() for one in job.training] for job in requests]
+    assert [len(set(learned)) for learned in runs] == [2, 4, 4, 4]
+    assert runs[2][:2] == runs[1][2:]
+    assert set(runs[0]).isdisjoint(runs[2])
+
+
 def test_a_reference_learns_from_training_seeds_and_validates_on_other_runs(requests_to_fit, monkeypatch):
     requests, seeds, run_together = requests_to_fit("rai"), [], reference.run_together
 
