@@ -82,7 +82,8 @@ def _levelled(rig: Scenario, stride: Reference, speed_m_s: float, mean_load_bw: 
 def blended_run(rig: Scenario, people: tuple[str, ...], count: int, generator: np.random.Generator) -> Run:
     """A run of `rig`, which names no walker, by a blend of three of the first `count` made-up wearers."""
     order = _in_order_of_speed(people, count)
-    place, reach = generator.integers(count), int(NEIGHBOURS_SHARE * count) + 1
+    place = int(generator.integers(count))
+    reach = int(NEIGHBOURS_SHARE * count) + 1
     places = place, *generator.integers(max(place - reach, 0), min(place + reach + 1, count), 2)
     wearers = [made_up_wearer(people, order[place]) for place in places]
     shares = 1 / 3 + SHARE_RADIUS * np.cos(2 * np.pi * (generator.random() + np.arange(3) / 3))
