@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 RESULTS := paper paper-true-snr benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
-SHIPPED_FOR_OSL := $(filter-out rai,$(SHIPPED))
+SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
 .PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
 
@@ -99,6 +99,8 @@ weights: .venv/run-ready
 	for name in $(SHIPPED); do $(BIN)/legrig train $$name --out estimators/weights/$$name.safetensors --force || exit; done
 	for name in $(SHIPPED_FOR_OSL); do \
 		$(BIN)/legrig train $$name --scenario osl --out estimators/weights/osl/$$name.safetensors --force || exit; done
+	$(BIN)/legrig train best --scenario osl --rounds 48 --runs 320 --set hidden=80 --set updates=400 \
+		--out estimators/weights/osl/best.safetensors --force
 	$(BIN)/python -m legrig.studies.people.make_weights "$(DATA)"
 
 $(BIN)/python:

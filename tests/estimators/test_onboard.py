@@ -5,17 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from legrig.estimators.models.model_file import save_model
+from legrig.estimators.models.model_file import load_model, save_model
 from legrig.estimators.onboard.family import FAMILY
 from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M, features_of, plan_physics
 from legrig.estimators.onboard.still_poses import draw_poses
 from legrig.estimators.onboard.tracking import SENSORS
-from legrig.estimators.registry import load_estimator
-from legrig.learning.rig_runs import collect
+from legrig.estimators.registry import load_estimator, model_path
+from legrig.gaitdata.fourier import evaluate_series
+from legrig.gaitdata.speeds import template_at
+from legrig.learning.rig_runs import collect, vertical_errors_n
 from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
+from legrig.simulator.model.contact import ground_wrench, nominal_surface
+from legrig.simulator.model.dynamics import geometry_of
+from legrig.simulator.reference.fit import Reference
+from legrig.simulator.reference.grid import reference_at
 from legrig.simulator.row_step import RunningStep
 
 G, WEIGHT_N, HEEL_M, TOE_M, SOLE_M = 9.81, 78 * 9.81, -0.06, 0.15, -0.07
@@ -96,6 +102,28 @@ def test_a_leg_at_rest_is_weighed_rightly_whatever_came_before(walk, pose):
     turn[..., SENSORS.index("shank_gyro")] = (np.radians(pose[0]) - walk[1][:, -1:]) / 0.2
     after_walking = estimates(batch.context, np.hstack([batch.readings, turn, rest]))
     assert after_walking[:, -250:, 1] == pytest.approx(fz, abs=tolerance_n)
+
+
+def held_still(phase):
+    """A run whose reference is one pose of the stride, on a belt that never moves."""
+    run = make_run(OSL.changed({"treadmill.wander_rms_m": 0}))
+    q = evaluate_series(reference_at(run, OSL.gait.speed).series, np.array(phase))[:4]
+    wrench = ground_wrench()(q, 0 * q, [0, 0, 0], nominal_surface(OSL.treadmill), geometry_of(OSL.robot))
+    series = np.zeros((81, 10))
+    series[0] = [*q, *wrench.elements(), *wrench.elements()]
+    return replace(run, template=replace(template_at(1.0), speed_m_s=1e-4), stride=Reference(1.0, series))
+
+
+def test_a_flat_foot_that_is_held_still_in_the_loop_does_not_chatter():
+    runs = [held_still(phase) for phase in (0.15, 0.2, 0.25, 0.3)]
+
+    def errors_n(model):
+        return vertical_errors_n(collect(runs, SENSORS, 3, FAMILY.estimator(model)))
+
+    model = load_model(model_path("onboard", "osl"))
+    assert errors_n(model).max() < 0.07 * WEIGHT_N
+    heedless = model.with_metadata(settings=model.metadata.settings | {"minds_tremor": False})
+    assert errors_n(heedless).max() > 0.1 * WEIGHT_N
 
 
 def test_the_poses_that_it_learns_from_balance_about_the_ankle_and_the_knee(walk):
