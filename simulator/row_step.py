@@ -58,6 +58,14 @@ class RowStep:
         sizes = {name: layout.size for name, layout in layouts.items()}
         return load_library([self.graph], defines(sizes) + source_of("row_step.c"))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process loads the library for itself."""
+        return {name: value for name, value in vars(self).items() if name != "library"}
+
+    def __deepcopy__(self, memo: Any) -> "RowStep":
+        """Nothing in it changes."""
+        return self
+
     def plan(self, runs: int, known: Mapping[str, Any]) -> "StepPlan":
         """For a batch. Each field of `known` is a number, or broadcasts to (runs, size)."""
         rows, fields = self.known.zeros(runs)
@@ -102,6 +110,13 @@ class RunningStep:
         else:
             self._interpret()
         return self._outputs.copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy goes on from the same state, in arrays of its own: the compiled step holds their addresses."""
+        return RunningStep, (StepPlan(self.step, self.known_rows),), (self.state_rows, self._outputs)
+
+    def __setstate__(self, arrays: tuple[Floats, Floats]) -> None:
+        self.state_rows[:], self._outputs[:] = arrays
 
     def _interpret(self) -> None:
         result = np.empty((len(self._outputs), self.step.graph.numel_out()))

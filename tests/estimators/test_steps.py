@@ -1,5 +1,8 @@
 """Each estimator's one step: compiled, interpreted, and as the NumPy equations that it was traced from."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -80,3 +83,13 @@ def test_a_filter_goes_on_from_a_state_that_its_caller_sets(walk):
     assert difference[0] > 1
     assert difference[1] == 0
     assert nudged.state is not kept
+
+
+@pytest.mark.parametrize("copy_of", [copy.deepcopy, lambda original: pickle.loads(pickle.dumps(original))])
+def test_a_copy_of_a_used_filter_goes_on_by_itself(walk, copy_of):
+    original = make_estimator("ekf")
+    estimates(original, walk)
+    twin = copy_of(original)
+    samples = readings_for(original, walk).swapaxes(0, 1)[-3:]
+    expected = list(map(original.step, samples))
+    np.testing.assert_allclose(list(map(twin.step, samples)), expected, atol=1e-9)
