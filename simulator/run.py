@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from legrig.simulator.settings import RigSettings
 
 if TYPE_CHECKING:
     from legrig.core.arrays import Floats
     from legrig.gaitdata.template import GaitTemplate
-    from legrig.simulator.reference.fit import Reference
 
 OK = "ok"
 RINGING = "ringing"
@@ -22,6 +21,18 @@ def reached_its_end(status: str) -> bool:
     return status == OK or status.startswith(RINGING)
 
 
+class FittedStride(Protocol):
+    """What a run needs of a `reference.fit.Reference`."""
+
+    @property
+    def period_s(self) -> float:
+        """The time of one stride."""
+
+    @property
+    def series(self) -> Floats:
+        """Fourier coefficients of the 4 joints, the rig's wrench and the human wrench."""
+
+
 @dataclass(frozen=True)
 class Run:
     """One walk: the rig, a noise level (None for no noise) and the seed of all that is random."""
@@ -31,7 +42,7 @@ class Run:
     seed: int = 0
     template: GaitTemplate | None = None
     """The user's own gait; without it, the built-in gait at `settings.gait.speed`."""
-    stride: Reference | None = None
+    stride: FittedStride | None = None
     """In place of fitting `template` to the rig: a stride that already suits this rig, wearer and speed."""
 
 
