@@ -54,8 +54,8 @@ class Best(KneeAnkleFamily):
         **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
     }
     scenario_plan = RigPlan(
-        runs=256,
-        rounds=14,
+        runs=224,
+        rounds=12,
         seconds=7,
         noise_free_share=0.7,
         own_laws_share=0.8,
@@ -63,7 +63,7 @@ class Best(KneeAnkleFamily):
         made_up_share=0.94,
         remembered_rounds=4,
     )
-    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 350, "reads_changes": True}
+    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 300, "reads_changes": True}
 
     def network(self, metadata: Metadata) -> LstmNetwork | WithChanges:
         """One LSTM layer and a head, both `hidden` wide."""

@@ -106,9 +106,7 @@ class BestPeople(RecordingFamily):
 
         network = _network(metadata)
         first = network.random_weights(generator)
-        schedule = BpttSchedule(
-            job.settings.updates, learning_rate=0.01, weight_decay=0.05, optimiser=job.settings.optimiser
-        )
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.01, weight_decay=0.05)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)

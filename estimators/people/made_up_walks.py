@@ -1,10 +1,7 @@
 """Walks that nobody took: blends of recorded strides, as labs with other markers and filters might measure them."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.random import Generator
-from pydantic import Field
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
@@ -27,7 +24,6 @@ class PeopleSettings(Section):
 
     hidden: Count = key(48, 1, 512, "Width of the LSTM and of its head")
     updates: Count = key(4000, 1, 1_000_000, "BPTT updates")
-    optimiser: Literal["adam", "muon"] = Field("adam", description="`muon` orthogonalises each matrix's step")
     blend: Number = key(0.5, 0, 0.5, "Up to this share of a made-up stride comes from a second one")
     cadence_spread: Number = key(0.06, 0, 0.3, "Random change of cadence at the same force, RMS")
     gain_spread: Number = key(
