@@ -45,7 +45,7 @@ def _design_warnings(program: Program) -> Iterator[str]:
     label = design.plan.label
     on_rig = [name for name in program.inputs if needs_a_rig(name)]
     if on_rig and not design.is_whole_rig:
-        yield f"{label} reads {', '.join(on_rig)}, which only a rig has. The estimator onboard needs a worn leg's sensors alone."
+        yield f"{label} reads {', '.join(on_rig)}, which only a rig has. For a worn leg, choose onboard."
     described = describe_models({label: design.plan.source}, [design.settings], design.plan.controller)
     if gaps := described.get(label, {}).get("outside_training"):
         yield f"{label} was not trained on {' or '.join(gaps)}. To train it here, run legrig train --scenario."
