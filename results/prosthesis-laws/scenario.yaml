@@ -52,6 +52,7 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
@@ -68,6 +69,7 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
@@ -84,6 +86,7 @@ actuators:
     bandwidth_hz: 60.0
     no_load_speed: 6.13
     torque_constant_nm_a: 0.111
+    logged_torque_constant_nm_a: null
     resistance_ohm: 0.376
     supply_v: 33.3
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
@@ -100,6 +103,7 @@ actuators:
     bandwidth_hz: 60.0
     no_load_speed: 6.13
     torque_constant_nm_a: 0.111
+    logged_torque_constant_nm_a: null
     resistance_ohm: 0.376
     supply_v: 33.3
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
