@@ -2,6 +2,7 @@
 
 It needs gcc, clang, aarch64-linux-gnu-gcc, qemu-user and arm-none-eabi-gcc with newlib. OPENSOURCELEG_PYTHON names
 the Python of an environment that has opensourceleg, which pins an older numpy. `make results/export` sets one up.
+`--times` after FOLDER measures only the step times again, for when the machine was busy.
 """
 
 import os
@@ -34,6 +35,7 @@ from legrig.exporting.networks import network_of, run_network
 from legrig.exporting.program import Program, program_of
 from legrig.exporting.recording import Recorded, record
 from legrig.report.findings import Findings, ReportTable
+from legrig.report.manifest import read_manifest
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.simulator.codegen.compiler import find_compiler
@@ -41,6 +43,7 @@ from legrig.simulator.row_step import RunningStep
 
 PRECISIONS: tuple[Precision, ...] = ("double", "float")
 IN_THE_LOOP = ("narx", "best", "ekf", "hybrid", "onboard")
+TIMED_PASSES = 10
 SANITISED = "CFLAGS=-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 BUILDS = {
     "clang": ("CC=clang", "CFLAGS=-O1 -pedantic"),
@@ -203,6 +206,41 @@ def step_times_row(estimator: str, kept: Path) -> dict:
     return row
 
 
+def step_times_table(each_estimator: list[tuple[str, Path]]) -> ReportTable:
+    """Other work on the machine only ever adds time, so the least of several passes is kept."""
+    rows = pd.DataFrame([step_times_row(*case) for _ in range(TIMED_PASSES) for case in each_estimator])
+    caption = (
+        f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}: the median over a walk, "
+        f"in the quickest of {TIMED_PASSES} passes."
+    )
+    return ReportTable("step-times", caption, rows.groupby("Estimator", sort=False).min().reset_index())
+
+
+def build_library(estimator: str, kept: Path) -> None:
+    """What `open_loop_row` leaves in `kept`, without its comparisons."""
+    program = program_for("robust-impedance", estimator)
+    recorded = record(program)
+    for precision in PRECISIONS:
+        write_files(kept / estimator / precision, c_files(program, recorded, precision, rings=False))
+        call(kept / estimator / precision, "make")
+
+
+def time_again(folder: Path) -> None:
+    """Replace the step times in a finished report."""
+    with tempfile.TemporaryDirectory() as kept:
+        each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
+        side_by_side(build_library, each_estimator)
+        times = step_times_table(each_estimator)
+    report = read_manifest(folder)
+    tables = []
+    for table in report.items:
+        header, *rows = table.rows
+        numbers = pd.read_csv(folder / table.files()["csv"], dtype=str, keep_default_na=False)
+        stored = ReportTable(table.name, table.caption, pd.DataFrame(rows, columns=header), numbers=numbers)
+        tables.append(times if table.name == times.name else stored)
+    publish(Findings(report.title, report.answer, tables, report.command), folder)
+
+
 def builds_row(law: str, estimator: str, precision: Precision) -> dict:
     """Any failure ends the benchmark, so a table that is written holds only passes."""
     program = program_for(law, estimator)
@@ -256,7 +294,7 @@ def main(folder: str = "runs/export") -> None:
     with tempfile.TemporaryDirectory() as kept:
         each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
         open_loop = pd.DataFrame(side_by_side(open_loop_row, each_estimator))
-        times = pd.DataFrame([step_times_row(*case) for case in each_estimator])
+        times = step_times_table(each_estimator)
     builds = pd.DataFrame(side_by_side(builds_row, others))
     cortex = pd.DataFrame(side_by_side(cortex_row, small))
     walks = [(*case, walk) for case, walk in zip(matrix, side_by_side(compiled_walk, matrix), strict=True)]
@@ -270,9 +308,7 @@ def main(folder: str = "runs/export") -> None:
             "builds", f"{differences}, in N or N m. All pass. For opensourceleg, of the knee's.", builds
         ),
         ReportTable("cortex-m7", "Built for a Cortex-M7 by arm-none-eabi-gcc -O2, with libm.", cortex),
-        ReportTable(
-            "step-times", f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}.", times
-        ),
+        times,
     ]
     answer = ["How closely exported C follows the simulator, where it builds, and what it costs."]
     findings = Findings("Exported code", answer, items, command="make results/export")
@@ -281,4 +317,7 @@ def main(folder: str = "runs/export") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if sys.argv[2:] == ["--times"]:
+        time_again(Path(sys.argv[1]))
+    else:
+        main(*sys.argv[1:])
