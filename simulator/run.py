@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
@@ -21,7 +22,7 @@ def reached_its_end(status: str) -> bool:
     return status == OK or status.startswith(RINGING)
 
 
-class FittedStride(Protocol):
+class FittedStride(Hashable, Protocol):
     """What a run needs of a `reference.fit.Reference`."""
 
     @property

@@ -105,7 +105,8 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
 
     def numbers(name: str) -> Any:
         group, _, option = name.partition(".")
-        value = control.options[option] if group == "options" else attrgetter(name)(control)
+        # Like the gains, a plug-in's options are keys that `controllers` adds to these settings.
+        value = attrgetter(group)(control)[option] if group == "options" else attrgetter(name)(control)
         return value.values() if isinstance(value, PerJoint) else value
 
     return {
