@@ -136,8 +136,8 @@ class Loop:
     def _run_ahead(self, runner: PeriodRunner) -> None:
         """As far as the noise is drawn or a run ends. A stretch in which a run must be stopped is stepped instead."""
         self._draw_noise()
-        end = min(self._drawn_until, self.last_sample[self.engine.active].min())
-        knots = np.array([self._reference.knot(sample + 1) for sample in range(self.sample, end)])
+        end = min(self._drawn_until, int(self.last_sample[self.engine.active].min()))
+        knots = self._reference.knots(self.sample + 1, end)
         knots = knots.reshape(len(knots), len(self._runs), -1)
         slots = self._structure.slots_per_sample
         history = self._recorder.before_periods(self.sample, knots)
@@ -146,7 +146,7 @@ class Loop:
                 self.step()
             return
         self._recorder.after_periods(self.sample, knots, history)
-        self._reach(int(end))
+        self._reach(end)
 
     def results(self) -> list[RunResult]:
         """So far. A run that stopped early has NaN for metrics; one that rings keeps them."""

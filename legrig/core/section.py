@@ -1,7 +1,7 @@
 """The base of every block of scenario keys, and the value types they share."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -43,6 +43,20 @@ class Section(BaseModel):
     """A block of keys. It cannot be changed, and refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        """Each check of a scenario copies its defaults. Blocks that hold nothing changeable can be shared."""
+        memo = {} if memo is None else memo
+        memo.update({id(value): value for value in vars(self).values() if _is_fixed(value)})
+        return super().__deepcopy__(memo)
+
+
+def _is_fixed(value: Any) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return isinstance(value, Section)
 
 
 class PerJoint(Section):

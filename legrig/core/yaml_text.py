@@ -6,6 +6,7 @@ PyYAML only parses. Values are built here, because its versions differ in how fa
 import re
 import reprlib
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import yaml
@@ -112,10 +113,16 @@ class _Builder:
         return {name: value for mapping in reversed(mappings) for name, value in mapping.items()}
 
 
+@lru_cache(maxsize=16)
+def _nodes(text: str) -> Any:
+    """Kept, since a loop of runs reads the same scenario each time, and parsing it costs a tenth of a run."""
+    return yaml.compose(text, _Loader)
+
+
 def parse_yaml(text: str, source: str) -> Any:
     """Plain lists, scalars, and mappings whose keys are text. Errors start with `source` and name the line."""
     try:
-        root = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
+        root = _nodes(text.replace("\N{NO-BREAK SPACE}", " "))
         return None if root is None else _Builder().build(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""

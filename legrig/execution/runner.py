@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,8 @@ class RunTable:
         """One row a run, with `status` and then the metrics. An optional one that no run has is left out."""
         metrics = pd.DataFrame(self._metrics, columns=METRICS + OPTIONAL_METRICS)
         metrics.insert(0, "status", self._statuses)
-        return metrics.drop(columns=[name for name in OPTIONAL_METRICS if metrics[name].isna().all()])
+        is_absent = np.isnan(self._metrics[:, len(METRICS) :]).all(axis=0)
+        return metrics.drop(columns=list(compress(OPTIONAL_METRICS, is_absent)))
 
 
 def is_among(source: Any, names: Collection[str]) -> bool:

@@ -38,12 +38,12 @@ class _ExcitingReference(BatchReference):
         samples = np.arange(-MARGIN, excitation.seconds / SAMPLE_PERIOD_S + 2 * MARGIN)
         self._joint_knots = knots_from_values(excitation.positions(samples * SAMPLE_PERIOD_S))
 
-    def knot(self, sample: int) -> Floats:
-        knot = super().knot(sample)
-        signals = SIGNALS.split(knot)
-        signals["q"][:] = self._joint_knots[sample]
+    def knots(self, first: int, last: int) -> Floats:
+        knots = super().knots(first, last)
+        signals = SIGNALS.split(knots)
+        signals["q"][:] = self._joint_knots[first : last + 1, None]
         signals["wrench"][:] = 0
-        return knot
+        return knots
 
 
 def _record(loop: Loop, seconds: float) -> tuple[Floats, dict[str, Floats]]:

@@ -29,8 +29,13 @@ class BatchReference:
         knots = [motion.knots(first_sample, _SAMPLES_AHEAD + 1) for motion in self._distinct]
         self._knots = np.stack(knots, axis=1)
 
-    def knot(self, sample: int) -> Floats:
-        """A fresh (runs, 3, signals) array, as in `knots`. Ask for samples in rising order."""
-        if sample > self._first_sample + _SAMPLES_AHEAD:
+    def knots(self, first: int, last: int) -> Floats:
+        """A fresh (samples, runs, 3, signals) array, with both ends. Ask in rising order, within one draw of noise."""
+        if last > self._first_sample + _SAMPLES_AHEAD:
             self._make_knots(self._first_sample + _SAMPLES_AHEAD)
-        return self._knots[sample - self._first_sample].take(self._motion_of_run, axis=0)
+        start = first - self._first_sample
+        return self._knots[start : start + last - first + 1].take(self._motion_of_run, axis=1)
+
+    def knot(self, sample: int) -> Floats:
+        """One of `knots`: (runs, 3, signals)."""
+        return self.knots(sample, sample)[0]
