@@ -47,7 +47,8 @@ def describe_models(
     """For each learned estimator's label, its entries in run.json. `settings` are those of the runs."""
     learned = {label: source for label, source in estimators.items() if _is_learned(source)}
     by_rig: dict[str, dict[str, Coverage]] = {}
-    for scenario in settings if learned else ():
+    distinct = {id(scenario): scenario for scenario in settings} if learned else {}
+    for scenario in distinct.values():
         needed = coverage_of_run(scenario, controller)
         by_rig.setdefault(weights_rig(scenario), {})[needed.model_dump_json()] = needed
     described = {}

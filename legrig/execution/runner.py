@@ -64,10 +64,13 @@ class RunTable:
 
     def frame(self) -> pd.DataFrame:
         """One row a run, with `status` and then the metrics. An optional one that no run has is left out."""
-        metrics = pd.DataFrame(self._metrics, columns=METRICS + OPTIONAL_METRICS)
+        is_kept = ~np.isnan(self._metrics).all(axis=0)
+        is_kept[: len(METRICS)] = True
+        metrics = pd.DataFrame(
+            self._metrics[:, is_kept], columns=list(compress(METRICS + OPTIONAL_METRICS, is_kept))
+        )
         metrics.insert(0, "status", self._statuses)
-        is_absent = np.isnan(self._metrics[:, len(METRICS) :]).all(axis=0)
-        return metrics.drop(columns=list(compress(OPTIONAL_METRICS, is_absent)))
+        return metrics
 
 
 def is_among(source: Any, names: Collection[str]) -> bool:
