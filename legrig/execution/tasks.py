@@ -1,17 +1,18 @@
 """The unit of work that goes to a worker: one lock-step batch."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Protocol, TypedDict
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from legrig.scenarios.assembly import BatchIdentity, resolve_estimator, run_together, scenario_of
 from legrig.scenarios.plugin_imports import IMPORTER
@@ -113,10 +114,16 @@ def batches_of(keys: Sequence[tuple[str, BatchIdentity]], seeds: Sequence[int]) 
     return batches
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> ThreadpoolController:
+    """Sought again only after an import, since looking through every loaded library can take as long as a run."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def exclusively() -> Iterator[None]:
     """One task in this process, on one thread: the cores are shared out by task."""
-    with _ONE_AT_A_TIME, threadpool_limits(1):
+    with _ONE_AT_A_TIME, _thread_pools(len(sys.modules)).limit(limits=1):
         yield
 
 
