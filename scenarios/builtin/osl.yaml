@@ -29,7 +29,6 @@ treadmill:
   wander_cutoff_hz: 0.4
 noise:
   snr_db: [none]
-  rate_hz: 100
 sensors:
   delay_s: 0.001
   velocity: differenced

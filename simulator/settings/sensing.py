@@ -29,9 +29,9 @@ class NoiseSettings(Section):
         "variance", description="Signal power: the reference's variance, or its mean square"
     )
     rate_hz: Annotated[Annotated[Count, Field(ge=SAMPLE_RATE_HZ, le=10_000)] | None, NoneWord] = Field(
-        None,
-        description="Noise is drawn at this rate and held; at 100, estimators get `snr_db` itself. "
-        "`none` draws at every tick, and their 10 ms means then have less",
+        SAMPLE_RATE_HZ,
+        description="Noise is drawn at this rate and held, so that controllers and estimators both get `snr_db`. "
+        "At a higher rate, or at every tick with `none`, the estimators' 10 ms means have less noise than stated",
     )
     correlation_s: Number = key(0.0, 0, 10, "Time constant of coloured encoder noise; 0 is white")
 
