@@ -3,10 +3,11 @@
 import ast
 import inspect
 import re
+import sys
 import textwrap
 from collections.abc import Iterator
-from importlib import import_module
 from itertools import pairwise
+from types import ModuleType
 from typing import Any
 
 from pydantic import BaseModel
@@ -83,8 +84,8 @@ def _bullet(code: str, docstring: str) -> str:
 def _with_plain_default(code: str) -> str:
     """A dataclass's `field(...)` as the default value that it gives."""
     code = re.sub(r"field\(default=([^,)]+).*", r"\1", code)
-    code = re.sub(r"field\(default_factory=(\w+).*", r"\1()", code)
-    return code.replace("= dict()", "= {}")
+    code = re.sub(r"field\(default_factory=([\w.]+).*", r"\1()", code)
+    return code.replace("= dict()", "= {}").replace("= list()", "= []")
 
 
 def _fields(cls: type, body: list[ast.stmt]) -> Iterator[tuple[str, str]]:
@@ -120,8 +121,22 @@ def _class_text(cls: type) -> list[str]:
     return [constructor, ast.get_docstring(_definition(cls)) or "", "\n".join(public)]
 
 
+def _home(name: str) -> ModuleType:
+    """The module that defines a public name. A constant does not know its own, so the sources are searched."""
+    thing = getattr(legrig, name)
+    if callable(thing):
+        return sys.modules[thing.__module__]
+    return next(
+        module
+        for path, module in sorted(sys.modules.items())
+        if path.startswith("legrig.")
+        and vars(module).get(name) is thing
+        and re.search(rf"^{name}\b", inspect.getsource(module), re.M)
+    )
+
+
 def _constant_text(name: str) -> list[str]:
-    module = ast.parse(inspect.getsource(import_module(legrig._HOMES[name])))
+    module = ast.parse(inspect.getsource(_home(name)))
     docstring = next(text for assigned, _, text in _assignments(module.body) if assigned == name)
     value = textwrap.fill(f"legrig.{name} = {getattr(legrig, name)!r}", LINE_WIDTH, subsequent_indent="    ")
     return [f"```text\n{value}\n```", docstring or ast.get_docstring(module) or ""]
@@ -144,7 +159,7 @@ def api_markdown() -> str:
     section_of = {part: title for title, parts in SECTIONS.items() for part in parts}
     sections: dict[str, list[str]] = {title: [] for title in SECTIONS}
     for name in sorted(legrig.__all__, key=lambda name: (not name.islower(), name.isupper(), name)):
-        part = legrig._HOMES[name].split(".")[1]
+        part = _home(name).__name__.split(".")[1]
         sections[section_of[part]].append(name)
     contents = ["| For | Names |", "| --- | --- |"]
     entries = []
