@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import base64
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from legrig.core.errors import InputError, suggest
+from legrig.report.cells import format_rows, one_line
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
+
+MAX_NOTEBOOK_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -71,20 +77,38 @@ class Findings:
         return figures[name or next(iter(figures))]
 
     def _repr_html_(self) -> str:
-        """The answer, the warnings, the first table and the first figure, and the names of all figures."""
-        from legrig.report import notebook  # needs matplotlib
-        from legrig.report.cells import format_rows
-
+        """Show the answer, the warnings, the first table and the first figure in a notebook."""
         tables = [item for item in self.items if isinstance(item, ReportTable) and item.in_terminal]
         plots = [item for item in self.items if isinstance(item, Plot)]
-        sentences = [*self.answer, *(f"Warning: {warning}" for warning in self.warnings)]
-        parts = list(map(notebook.paragraph, sentences))
-        for table in tables[:1]:
-            parts.append(notebook.table(table.caption, format_rows(table.frame, table.correlations)))
-        parts += [notebook.picture(plot.caption, plot.figure) for plot in plots[:1]]
+        parts = [
+            f"<h4>{escape(one_line(self.title))}</h4>",
+            *map(_paragraph, self.answer),
+            *(_paragraph(f"Warning: {warning}") for warning in self.warnings),
+            *map(_table_html, tables[:1]),
+            *map(_plot_html, plots[:1]),
+        ]
         if len(plots) > 1:
-            parts.append(notebook.paragraph(f"plot(name) gives: {', '.join(plot.name for plot in plots)}."))
-        return notebook.block(self.title, parts)
+            parts.append(_paragraph(f"plot(name) gives: {', '.join(plot.name for plot in plots)}."))
+        # These classes keep a notebook from reading dollar signs in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(one_line(text))}</p>"
+
+
+def _table_html(table: ReportTable) -> str:
+    header, *body = format_rows(table.frame, table.correlations)
+    cells = pd.DataFrame(body, columns=header).to_html(index=False, border=0, max_rows=MAX_NOTEBOOK_ROWS)
+    return _paragraph(table.caption) + cells
+
+
+def _plot_html(plot: Plot) -> str:
+    from legrig.report.style import render  # matplotlib is slow to import
+
+    png = base64.b64encode(render(plot.figure)["png"]).decode()
+    image = f'<img alt="{escape(plot.caption)}" style="max-width:100%" src="data:image/png;base64,{png}">'
+    return _paragraph(plot.caption) + image
 
 
 class ShowsFindings(ABC):

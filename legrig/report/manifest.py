@@ -44,8 +44,6 @@ class FigureEntry(ReportItem):
     """A figure, whose picture lives in its files alone."""
 
     kind: Literal["figure"] = "figure"
-    pieces: list[Annotated[str, Field(pattern=r"^-?\d+ -?\d+ \d+ \d+$")]] = []
-    """What a narrow screen stacks, from `pieces.pieces_of`."""
 
     def files(self) -> dict[str, str]:
         """The path inside the folder, for each suffix."""

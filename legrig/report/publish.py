@@ -13,9 +13,8 @@ from legrig.core.errors import InputError
 from legrig.report.cells import format_rows, numeric_columns, one_line
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings, ReportTable
-from legrig.report.latex import latex_table
 from legrig.report.manifest import FIGURE_FORMATS, MANIFEST, FigureEntry, Manifest, TableEntry, read_manifest
-from legrig.report.markdown import markdown_table
+from legrig.report.markup import latex_table, markdown_table
 
 PAGE = "report.html"
 CSV_DIGITS = 6
@@ -103,13 +102,11 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
             files |= _marked_up(table)
             entries.append(table)
         else:
-            from legrig.report.pieces import pieces_of  # remaking a page needs no matplotlib
-            from legrig.report.style import render
+            from legrig.report.style import render  # remaking a page needs no matplotlib
 
             figure = FigureEntry(name=_new_stem(item.name, figure_stems), caption=caption, section=section)
             for suffix, content in render(item.figure, FIGURE_FORMATS if vector else ("png",)).items():
                 files[figure.files()[suffix]] = content
-            figure.pieces = pieces_of(item.figure)
             entries.append(figure)
     manifest = Manifest(
         from_runs=from_runs,

@@ -5,6 +5,7 @@ import math
 import warnings
 import zlib
 from collections.abc import Iterable
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -16,7 +17,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogFormatter
 
-from legrig.estimators.registry import BASELINES
+from legrig.estimators.registry import BASELINES, ESTIMATORS
 from legrig.report.cells import one_line
 
 PNG_DPI = 130
@@ -34,24 +35,20 @@ class Look(NamedTuple):
 _SOLID, _DASHED, _DOTTED, _DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
 _DASHES = (_SOLID, _DASHED, _DOTTED, _DASH_DOT)
 
-# Okabe and Ito's palette, then Tol's muted one. No fourteen colours are distinct to every eye, so each
-# estimator has its own marker too, and near colours differ in their dashes.
+# Okabe and Ito's palette, then Tol's. So many colours are not distinct to every eye, so markers and dashes differ too.
+_COLOURS = (
+    *("#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#999933"),
+    *("#882255", "#117733", "#44AA99", "#AA4499", "#CC3311", "#6699CC", "#666633"),
+)
+_MARKERS = "^vD*<>pPdhX8H"
+_BUILT_IN_LOOKS = map(Look, cycle(_COLOURS), cycle(_MARKERS), cycle((_SOLID, _DASHED, _DASH_DOT)))
 LOOKS = {
     "measured": Look("#000000", "o", _SOLID),
     "none": Look("#888888", "x", _DOTTED),
     "replay": Look("#E69F00", "s", _DASHED),
-    "narx": Look("#0072B2", "^", _SOLID),
-    "ddrnn": Look("#009E73", "v", _SOLID),
-    "som-ffnn": Look("#CC79A7", "D", _DASH_DOT),
-    "best": Look("#D55E00", "*", _SOLID),
-    "momentum": Look("#56B4E9", "<", _DASH_DOT),
-    "ekf": Look("#332288", ">", _DASHED),
-    "ukf": Look("#999933", "p", _DASH_DOT),
-    "hybrid": Look("#882255", "P", _SOLID),
-    "onboard": Look("#117733", "d", _SOLID),
-    "narmax": Look("#44AA99", "h", _DASHED),
-    "lstm": Look("#AA4499", "X", _DOTTED),
+    **{name: next(_BUILT_IN_LOOKS) for name in ESTIMATORS if name not in BASELINES},
 }
+"""Each built-in estimator takes the next look, in the order of the registry."""
 _OTHER_COLOURS = ("#225555", "#CC6677", "#4477AA", "#997700", "#EE3377", "#663333", "#0099BB")
 _OTHER_MARKERS = ("o", "s", "^", "v", "D", "P", "X", "d", "+", "h", "<")
 # For series that are not estimators.
@@ -92,8 +89,8 @@ def look(name: str) -> Look:
     if name.lower() in LOOKS:
         return LOOKS[name.lower()]
     code = zlib.crc32(name.encode(errors="replace"))
-    cycles: tuple[tuple[Any, ...], ...] = (_OTHER_COLOURS, _OTHER_MARKERS, _DASHES)
-    return Look(*(cycle[code % len(cycle)] for cycle in cycles))
+    choices: tuple[tuple[Any, ...], ...] = (_OTHER_COLOURS, _OTHER_MARKERS, _DASHES)
+    return Look(*(each[code % len(each)] for each in choices))
 
 
 def estimate_colour(name: str) -> str:
@@ -133,7 +130,6 @@ def new_figure(
     """A figure and its (rows, columns) array of axes. Other keywords go to `Figure.subplots`."""
     size_in = size_in or (WIDTH_IN if columns > 1 else 7.5, 1.2 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
-        # The gap between columns leaves room to cut them apart for a narrow screen.
         figure = _ShownFigure(figsize=size_in, layout=ConstrainedLayoutEngine(w_pad=0.1), facecolor="white")
         axes = figure.subplots(rows, columns, squeeze=False, **subplots)
     return figure, axes
@@ -161,7 +157,7 @@ def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, t
     width = figure.get_figwidth()
     height = figure.get_figheight() + legend_in
     top = 0.12 + legend_in + 0.2 * titles
-    bottom = 0.8 if figure.get_supxlabel() else 0.55
+    bottom = 0.55
     right = 0.2
     row_gap = 0.8 if titles else 0.6
     column_gap = 0.9

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
+from legrig.estimators.registry import ESTIMATORS
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.plots import bland_altman, cut_strides, mean_stride
 from legrig.report.publish import publish
@@ -90,9 +91,8 @@ def test_the_first_manifest_format_still_opens(cli, tmp_path):
 
 
 def test_every_estimator_has_its_own_look():
-    assert (
-        len({each.colour for each in LOOKS.values()}) == len({each.marker for each in LOOKS.values()}) == 14
-    )
+    looks = [look(name) for name in ESTIMATORS]
+    assert len({each.colour for each in looks}) == len({each.marker for each in looks}) == len(ESTIMATORS)
     assert look("mine.py:Mine") == look("mine.py:Mine") != look("mine.py:Other")
     assert look("mine.py:Mine").colour not in {each.colour for each in LOOKS.values()}
 

@@ -9,13 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.transforms import Affine2D, Bbox
 from PIL import Image
 
 from legrig.core.errors import InputError
 from legrig.report.findings import Plot
-from legrig.report.manifest import read_manifest
-from legrig.report.style import PNG_DPI, render
+from legrig.report.style import render
 from legrig.report.terminal import print_findings
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
@@ -82,7 +80,6 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
     onload = () => document.title = JSON.stringify({
       first: at(0), later: at(24), bold: document.querySelectorAll("b").length,
       runs: [...document.getElementById("clip").options].map((option) => option.text),
-      panels: [...document.querySelectorAll("canvas")].filter((canvas) => canvas.offsetHeight > 100).length,
       overflows: document.documentElement.scrollWidth > innerWidth,
     });
     </script>"""
@@ -105,20 +102,6 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
     assert re.findall(r"(\d+) N", seen["later"][1]) == ["798", "828", "719"]  # 800 sin(2π 0.24), +30 N, × 0.9
     assert "<b>x</b>, 6 dB" in seen["runs"]
     assert (seen["bold"], seen["overflows"]) == (0, False)
-    assert seen["panels"] == 6 + 12 + 6 + 8  # a narrow window stacks those of the trend and the mean strides
-
-
-def test_each_piece_for_a_phone_holds_one_whole_panel_with_its_label(folder, findings):
-    figure = item(findings, "force", "Plot").figure
-    [entry] = [each for each in read_manifest(folder).items if (each.kind, each.name) == ("figure", "force")]
-    boxes = [Bbox.from_bounds(*map(int, piece.split())) for piece in entry.pieces]
-    picture = Image.open(folder / "figures/force.png").convert("L")
-    assert all(picture.crop(tuple(box.extents)).getextrema()[0] < 100 for box in boxes)
-    to_png = Affine2D().scale(1, -1).translate(0, figure.bbox.height).scale(PNG_DPI / figure.dpi)
-    for panel, box in zip(figure.axes, [box for box in boxes if box.height > 100], strict=True):
-        drawn = Bbox.union([panel.bbox, panel.yaxis.get_tightbbox()]).transformed(to_png)
-        assert box.padded(2).count_contains(drawn.corners()) == 4
-        assert box.count_overlaps([other.bbox.transformed(to_png) for other in figure.axes]) == 1
 
 
 def test_a_folder_without_its_traces_keeps_its_figures(cli, folder, findings, tmp_path):

@@ -2,6 +2,9 @@
 
 import csv
 import io
+import re
+import shutil
+import subprocess
 from html import unescape
 
 import numpy as np
@@ -12,10 +15,10 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from legrig.report.cells import format_mean, format_number, format_rows
+from legrig.report.cells import format_mean, format_number, format_rows, one_line
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.report.findings import Findings, ReportTable
-from legrig.report.markdown import markdown_table
+from legrig.report.markup import escape_latex, latex_table, markdown_table
 from legrig.report.terminal import print_findings
 
 NAMES = ["<b>x</b>", "=1+1", "a_b%", "[red]x[/red]", "$\\x$ & #1", "a|b *c* _d_", ":smile:", "{~^}"]
@@ -59,6 +62,40 @@ def test_markdown_renders_as_the_same_text(text):
         inside = html[html.index(">", html.index(start)) + 1 : html.index(end)]
         assert "<" not in inside
         assert unescape(inside) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "source"),
+    [
+        ("a_b% --x", r"a\_b\% -{}-x"),
+        ("[1] * a|b", r"{[}1] {*} a{\textbar}b"),
+        ("3° ± ρ é", r"3{\textdegree} \ensuremath{\pm} \ensuremath{\rho} \'e"),
+        ("漢🦵", "{[}U+6F22]{[}U+1F9B5]"),
+    ],
+)
+def test_latex_keeps_what_it_can_set(text, source):
+    assert escape_latex(text) == source
+
+
+@given(st.text(st.characters(max_codepoint=0x2300)) | punctuated | st.sampled_from(NAMES))
+def test_any_cell_becomes_balanced_latex(text):
+    source = escape_latex(one_line(text))
+    assert re.fullmatch("[ -~]*", source)
+    bare = re.sub(r"\\.", "", source)
+    assert bare.count("{") == bare.count("}")
+    assert not set(bare) & set("&%#$")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_latex_table_compiles(tmp_path):
+    rows = [["Name", "ISE (deg²·s)"], *([name, "1 ± 2 †"] for name in [*NAMES, "*", "漢" * 5000])]
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    table = latex_table("a", " ".join(NAMES), rows)
+    (tmp_path / "t.tex").write_text(f"{preamble}\n{table}\\end{{document}}", encoding="ascii")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "t.tex"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout.decode(errors="replace")
 
 
 def test_terminal_shows_names_as_typed_and_drops_escapes():
