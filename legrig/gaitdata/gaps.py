@@ -1,6 +1,7 @@
-"""Missing samples."""
+"""Missing samples, wild samples and wrapped angles, in logs and recordings alike."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from legrig.core.arrays import Flags, Floats
 
@@ -39,3 +40,35 @@ def note_gaps(channels: dict[str, Floats], rate_hz: float, notes: list[str]) -> 
     for (missing, longest), names in alike.items():
         gap_s = longest / rate_hz
         notes.append(f"{missing} samples are missing from {', '.join(names)} (longest gap {gap_s:.3g} s).")
+
+
+def wild_samples(values: Floats, least: float = 0.0) -> Flags:
+    """Flag each sample, or pair of samples, that leaps from its neighbours by more than the signal's whole range.
+
+    `values` is (samples,). The range is that of the running median of five. A leap must also exceed `least`, in the
+    signal's unit, and ten times the signal's noise, so that a signal at rest has none.
+    """
+    wild = np.zeros(len(values), dtype=bool)
+    is_measured = ~np.isnan(values)
+    measured = values[is_measured]
+    if len(measured) < 10 or np.abs(np.diff(measured)).max() <= max(least / 2, np.ptp(measured) / 6):
+        return wild
+    medians = np.pad(np.sort(sliding_window_view(measured, 5))[:, 2], 2, mode="edge")
+    leaps = np.abs(measured - medians)
+    wild[is_measured] = leaps > max(least, np.ptp(medians), 10 * np.percentile(leaps, 90))
+    return wild
+
+
+def unwrapped(angle_rad: Floats) -> Floats:
+    """Return (samples,) angles without their jumps of a whole turn, and with their median within half a turn of 0.
+
+    An angle that has no such jump is returned itself, so `unwrapped(angle) is angle` says that it does not wrap.
+    """
+    is_measured = ~np.isnan(angle_rad)
+    steps = np.diff(angle_rad[is_measured])
+    turns = np.sign(steps) * (np.abs(np.abs(steps) - 2 * np.pi) < np.pi / 3)
+    if not turns.any():
+        return angle_rad
+    smooth = angle_rad.copy()
+    smooth[is_measured] -= 2 * np.pi * np.concatenate([[0], np.cumsum(turns)])
+    return smooth - 2 * np.pi * np.round(np.nanmedian(smooth) / (2 * np.pi))

@@ -17,6 +17,7 @@ from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column, label_columns
 from legrig.gaitdata.inference.kinetics import with_force
 from legrig.gaitdata.inference.markers import Markers, angles_from_markers, read_markers
+from legrig.gaitdata.questions import ask
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
 from legrig.gaitdata.table import MAX_VALUES, RawTable
@@ -101,6 +102,11 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
     return replace(recording, notes=tuple(dict.fromkeys(notes)))
 
 
+def recording_in(paths: Iterable[Path], options: ReadOptions) -> Recording:
+    """Read one trial as `read_recording` does, but raise each `Question` as it is and write no mapping file."""
+    return assemble_recording([table for path in paths for table in trial_tables(path, options)], options)
+
+
 def read_recording(
     *files: FileName | Iterable[FileName], options: ReadOptions | None = None, **settings: Any
 ) -> Recording:
@@ -114,5 +120,4 @@ def read_recording(
     paths = tuple(dict.fromkeys(map(Path, listed)))
     if not paths:
         raise InputError("Name at least one file to read.")
-    tables = [table for path in paths for table in trial_tables(path, options)]
-    return assemble_recording(tables, options)
+    return ask(lambda tried: recording_in(paths, tried), paths[0], options)

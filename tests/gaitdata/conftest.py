@@ -88,6 +88,12 @@ def as_text(columns, separator=","):
     return "\n".join([separator.join(columns), *rows]) + "\n"
 
 
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path_factory, monkeypatch):
+    """A question writes its mapping file in the current folder."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("current"))
+
+
 @pytest.fixture(scope="session")
 def walker():
     return Walker()
