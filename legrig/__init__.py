@@ -5,9 +5,7 @@ from importlib import import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
-from legrig import _moved  # noqa: F401
-
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The one list of public names. Editors and type checkers read it as it stands (`as` marks an export). At run time
 # each name is imported on first use, so that the command line starts at once.

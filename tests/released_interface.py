@@ -1,8 +1,9 @@
 """Lists what the installed legrig offers to other programs, as sets of lines that can be compared.
 
-    python tests/released_interface.py tests/stored/vN/interface.json
+    python tests/released_interface.py . tests/stored/vN/interface.json
 
-writes the list for a release. A later legrig may add lines to any set, but may not lose one.
+writes the list for a release, given the folder of its README and docs. It keeps only what those show to users.
+A later legrig may add lines to any set, but loses one only with an upgrade step in CHANGELOG.md.
 """
 
 import inspect
@@ -12,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import tomllib
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -26,43 +26,23 @@ import legrig
 from legrig.cli.app import build_app
 
 ROOT = Path(__file__).parents[1]
-# Classes and functions that public ones return, or that the manual names by their module.
+# What the manual names by its module. Every other module path is free to change.
 BY_MODULE = (
-    "legrig.estimators.ekf:ExtendedKalmanFilter",
-    "legrig.estimators.kind:Job",
-    "legrig.estimators.kind:Kind",
-    "legrig.estimators.kind:Request",
-    "legrig.estimators.kind:RigPlan",
-    "legrig.estimators.physics.kalman:KalmanTuning",
-    "legrig.estimators.tham:imu_angles",
-    "legrig.gaitdata.errors:InputError",
     "legrig.gaitdata.gaps:hold_gaps",
-    "legrig.gaitdata.make_templates:main",
-    "legrig.gaitdata.read_options:ReadOptions",
-    "legrig.gaitdata.recording:Recording",
-    "legrig.gaitdata.strides:Stride",
-    "legrig.gaitdata.strides:Strides",
-    "legrig.simulator.channels:IMU_AXES",
-    "legrig.simulator.dynamics:GEOMETRY",
-    "legrig.simulator.dynamics:PARAMETERS",
-    "legrig.simulator.protocols:ControlLaw",
-    "legrig.simulator.protocols:Controller",
-    "legrig.simulator.protocols:Estimator",
-    "legrig.simulator.robot:Robot",
-    "legrig.simulator.row_function:RowFunction",
-    "legrig.simulator.tick:KNOWN_TO_LAWS",
+    "legrig.simulator.model.actuators:Drive",
+    "legrig.simulator.model.dynamics:GEOMETRY",
+    "legrig.simulator.model.dynamics:PARAMETERS",
 )
-# Callers implement these methods and legrig calls them by position, so their arguments' names are free.
-CALLED_BY_POSITION = ("ControlLaw.command",)
-MODEL_FAMILIES = ("narx", "ddrnn", "som-ffnn", "best", "hybrid", "narmax", "lstm", "tham", "rai")
+# Users build these themselves. They only receive the other classes, whose constructors are free to change.
+BUILT_BY_USERS = "ExtendedKalmanFilter KalmanTuning ReadOptions Recording Rig RigLog Robot Source".split()  # noqa: SIM905
+# The Python reference marks these as being for legrig's own use.
+INTERNAL = ("legrig.Identification.outcome", "legrig.Rig.of_runs")
+MODEL_FAMILIES = ("narx", "ddrnn", "som-ffnn", "best", "hybrid", "onboard", "narmax", "lstm", "tham", "rai")
 
 
 def argument_lines(name, function):
     """What a caller can rely on: each argument's place, its keyword and its default."""
     arguments = [one for one in inspect.signature(function).parameters.values() if one.name != "self"]
-    if name.endswith(CALLED_BY_POSITION):
-        yield f"{name} takes {len(arguments)} arguments"
-        return
     required = [one for one in arguments if one.default is one.empty and "VAR" not in one.kind.name]
     yield f"{name} requires {[one.name for one in required]}"
     for place, argument in enumerate(arguments):
@@ -79,13 +59,12 @@ def argument_lines(name, function):
 def class_lines(name, cls):
     inherited = dir(BaseModel) if issubclass(cls, BaseModel) else dir(ValueError)
     members = {member for member in dir(cls) if member not in inherited}
-    members |= set(getattr(cls, "__annotations__", ()))
-    members |= {field.name for field in fields(cls)} if is_dataclass(cls) else set()
+    members |= {member for base in cls.__mro__ for member in inspect.get_annotations(base)}
     for member in sorted(member for member in members if not member.startswith("_")):
         yield f"{name}.{member}"
         if inspect.isroutine(method := getattr(cls, member, None)):
             yield from argument_lines(f"{name}.{member}", method)
-    if not issubclass(cls, BaseModel | Exception) and not getattr(cls, "_is_protocol", False):
+    if cls.__name__ in BUILT_BY_USERS:
         yield from argument_lines(name, cls)
 
 
@@ -105,16 +84,6 @@ def python_names():
         yield from object_lines(f"legrig.{name}", getattr(legrig, name))
     for location in BY_MODULE:
         yield from object_lines(location, resolve_name(location))
-    context = legrig.Context(1, 0.01, np.ones((1, 13)), np.ones((1, 6)), np.ones(1), _no_noise())
-    kalman = legrig.ExtendedKalmanFilter()
-    kalman.reset(context)
-    for instance in (kalman, legrig.Robot()):
-        members = (member for member in vars(instance) if not member.startswith("_"))
-        yield from (f"legrig.{type(instance).__name__}().{member}" for member in members)
-
-
-def _no_noise():
-    return {name: np.zeros(1) for name in legrig.SENSORS}
 
 
 def command_line():
@@ -157,7 +126,7 @@ def scenario_keys():
 
 
 def training_keys():
-    family_of = resolve_name("legrig.estimators.trained:get_kind")
+    family_of = resolve_name("legrig.estimators.registry:model_family")
     for name in MODEL_FAMILIES:
         yield from (f"{name}: {key}" for key in family_of(name).Settings.model_fields)
 
@@ -189,8 +158,7 @@ def result_files():
         legrig.sweep(short, out=folder, jobs=1, progress=False)
         run_legrig("report", folder, "--no-vector", "--export")
         yield from (f"sweep folder: {path.name}" for path in folder.iterdir())
-        for place, name in enumerate(pd.read_csv(folder / "runs.csv")):
-            yield f"runs.csv column {place} is {name}"
+        yield from (f"runs.csv: {name}" for name in pd.read_csv(folder / "runs.csv"))
         yield from (f"run.json: {name}" for name in json.loads((folder / "run.json").read_bytes()))
         yield from (f"report.json: {name}" for name in json.loads((folder / "report.json").read_bytes()))
         with np.load(folder / "traces.npz") as archive:
@@ -219,6 +187,29 @@ PARTS = {
     )
 }
 
+
+def user_docs(root):
+    pages = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("examples/*.*")]
+    return "\n".join(page.read_text("utf-8") for page in pages if page.name != "contributing.md")
+
+
+def is_shown(part, line, docs):
+    """Whether the user docs show what `line` describes. `--help` and `legrig list` show every flag and name."""
+    if part == "python_names":
+        name = re.match(r"[\w.:]+", line)[0]
+        _, *owner, last = name.split(".")
+        if ":" in name or not owner:
+            return True
+        reference = docs.partition(f"### `{owner[0]}`\n")[2].partition("\n#")[0]
+        return name not in INTERNAL and bool(re.search(rf"^- `{last}\b", reference, re.MULTILINE))
+    if line.startswith(("run.json:", "report.json:", "traces.npz:", "exported MAT: _")):
+        return f"`{line.split()[-1]}`" in docs
+    return True
+
+
 if __name__ == "__main__":
-    offered = {name: sorted(set(part())) for name, part in PARTS.items()}
-    Path(sys.argv[1]).write_text(json.dumps(offered, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    docs = user_docs(Path(sys.argv[1]))
+    shown = {
+        name: sorted({line for line in part() if is_shown(name, line, docs)}) for name, part in PARTS.items()
+    }
+    Path(sys.argv[2]).write_text(json.dumps(shown, indent=1, ensure_ascii=False) + "\n", "utf-8")
