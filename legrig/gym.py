@@ -127,9 +127,9 @@ class _Episodes:
             if not self.rig.done:
                 self.rig.step(self._torques(actions))
         self._steps += 1
-        running = self.rig.running
-        rewards = np.where(running, self._reward(self.rig.truth), 0.0)
-        return rewards, ~running, running & (self._steps >= self._last_step)
+        is_walking = self.rig.running & ~self.rig.failed
+        rewards = np.where(is_walking, self._reward(self.rig.truth), 0.0)
+        return rewards, ~is_walking, is_walking & (self._steps >= self._last_step)
 
 
 class ProsthesisEnv(gymnasium.Env[Vector, Vector]):

@@ -203,8 +203,13 @@ class Rig:
 
     @property
     def running(self) -> Flags:
-        """(runs,): which have not."""
+        """(runs,) flags for the runs that have neither reached their end nor been stopped."""
         return self._rows(loop.engine.active for loop in self._loops())
+
+    @property
+    def failed(self) -> Flags:
+        """(runs,) flags for the runs that have failed so far. `metrics` says how. Only one that diverges is stopped."""
+        return self._rows(loop.failed() for loop in self._loops())
 
     @property
     def period_s(self) -> float:

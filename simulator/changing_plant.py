@@ -8,16 +8,12 @@ from legrig.core.arrays import Floats
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import SURFACE_FRICTION
+from legrig.simulator.model.heat import torque_constant_scale
 from legrig.simulator.reference.trajectory import Motion
 from legrig.simulator.run import Run
-from legrig.simulator.settings import SAMPLE_PERIOD_S, PlantSettings
+from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 _TORQUE_GAIN = Drive._fields.index("torque_gain")
-
-
-def torque_constant_scale(plant: PlantSettings, time_s: Floats) -> Floats:
-    """1 + drift (1 - exp(-t / T)): the way in which a warming magnet settles."""
-    return 1 - plant.torque_drift * np.expm1(-time_s / plant.torque_drift_s)
 
 
 class ChangingPlant:

@@ -1,6 +1,7 @@
 """The closed loop for a batch of runs in lock-step: one estimator call, then a sample period in the engine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,18 +16,19 @@ from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
-from legrig.simulator.metrics import finished_status, metrics_of
+from legrig.simulator.metrics import ESTIMATION_ERRORS, metrics_of, snr_seen_db
 from legrig.simulator.model.kinematics import link_pitches
 from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import SIGNALS
-from legrig.simulator.run import OK, RUNNING, Run, RunResult
+from legrig.simulator.run import DIVERGED, OK, RUNNING, Run, RunResult
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.sensing.sensors import Sensors
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.simulator.truth import Truth, truth_in
+from legrig.simulator.verdict import failures, have_failed
 
 # Noise is drawn this many samples ahead: enough to spread Python's cost, little enough to stay in cache.
 NOISE_SAMPLES = 20
@@ -149,20 +151,27 @@ class Loop:
         self._reach(end)
 
     def results(self) -> list[RunResult]:
-        """So far. A run that stopped early has NaN for metrics; one that rings keeps them."""
+        """Return each run's status, metrics and traces so far."""
+        failed = failures(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
         all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self._contacts)
         results = []
         for row, metrics in enumerate(all_metrics):
             status = self.statuses[row]
             if status != OK:
                 metrics = dict.fromkeys(metrics, np.nan)
+            elif row in failed:
+                status = failed[row]
+                metrics |= {name: np.nan for name in ESTIMATION_ERRORS if name in metrics}
             elif self.engine.active[row]:
                 status = RUNNING
-            else:
-                status = finished_status(self.engine, row, metrics)
             traces = self._recorder.traces(row, min(self.sample, self.last_sample[row]))
             results.append(RunResult(status, metrics, traces, self.engine.name))
         return results
+
+    def failed(self) -> Flags:
+        """Return (runs,) flags for the runs that have failed so far. One that has not been stopped walks on."""
+        were_stopped = np.not_equal(self.statuses, OK)
+        return were_stopped | have_failed(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
 
     def signals(self) -> Signals:
         """What the controller sees at the coming tick."""
@@ -197,7 +206,7 @@ class Loop:
     def tick(self, effort: Floats | None = None) -> None:
         """To the next control tick. `effort` is (runs, 4), or (runs, 2) for knee and ankle, in place of the laws'."""
         self._begin_period()
-        self._command_from_python()
+        self._command_from_python(is_apart=effort is not None)
         inputs = self.engine.inputs
         if effort is not None:
             joints = slice(-effort.shape[1], None)
@@ -275,10 +284,19 @@ class Loop:
         inputs["start_knot"][:] = inputs["end_knot"]
         inputs["end_knot"][:] = knot.reshape(len(knot), -1)
 
-    def _command_from_python(self) -> None:
+    def _signals_of_wearer(self) -> Signals:
+        """What the law of hip and thigh gets, as in `tick.run_law`, when knee and ankle are driven apart."""
+        signals = self.signals()
+        felt = np.where(
+            self.engine.parameters["hip_feels_truth"], self.engine.state["wrench"], signals.wrench
+        )
+        return replace(signals, wrench=felt)
+
+    def _command_from_python(self, *, is_apart: bool = False) -> None:
+        rig_signals = self._signals_of_wearer if is_apart or self._parts.prosthesis else self.signals
         for role, controller in self._in_python.items():
             efforts = self.engine.inputs["external_effort"]
-            signals = self.signals() if role == "controller" else self.worn_signals()
+            signals = rig_signals() if role == "controller" else self.worn_signals()
             if role == "prosthesis":
                 efforts = efforts[:, PROSTHESIS]
             with blame(role):
@@ -298,9 +316,9 @@ class Loop:
         bounded = np.abs(state["q"] - state["q_ref"]) < self._largest_error
         if bounded.all():
             return
-        self._stop(~np.isfinite(state["q"]).all(axis=1), "diverged: the state is not finite")
+        self._stop(~np.isfinite(state["q"]).all(axis=1), f"{DIVERGED}: the state is not finite")
         for joint, limit, within in zip(JOINTS, _DIVERGED_TEXT, bounded.T, strict=True):
-            self._stop(~within, f"diverged: {joint} error passed {limit}")
+            self._stop(~within, f"{DIVERGED}: {joint} error passed {limit}")
         # The other runs go on, and parts must not meet these rows' NaN or overflow.
         self.engine.state_rows[~bounded.all(axis=1)] = 0
 

@@ -1,5 +1,6 @@
 """A run's metrics, from the sums that the kernel keeps. docs/results.md defines each."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,10 +10,10 @@ from legrig.simulator.channels import JOINTS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.gait_scoring import CLEARANCE_FROM_M
-from legrig.simulator.kernel.ringing import describe_ringing, ringing_shares
-from legrig.simulator.model.heat import steady_winding_c, temperatures_c, time_to_overheat_s
+from legrig.simulator.kernel.ringing import ringing_shares
+from legrig.simulator.model.heat import steady_winding_c, time_to_overheat_s
 from legrig.simulator.model.plant import real_drives
-from legrig.simulator.run import OK, RINGING, Run
+from legrig.simulator.run import Run
 
 _JOINT_UNITS = dict(zip(JOINTS, ("m", "deg", "deg", "deg"), strict=True))
 _SQUARED_TO_UNITS = np.array([1, *[np.degrees(1) ** 2] * 3])
@@ -40,7 +41,7 @@ _OF_EACH_DRIVE = (
 )
 
 _CONTACTS = ("heel_strike_error_s", "toe_off_error_s", "contacts", "missed_contacts", "false_contacts")
-_GAIT = ("toe_clearance_m", "scuffs", "buckles", "push_off_work_j")
+_GAIT = ("toe_clearance_m", "scuffs", "push_off_work_j")
 
 METRICS = (
     *_TRACKING_RMS,
@@ -51,6 +52,7 @@ METRICS = (
     *_IMPEDANCE,
     "snr_seen_db",
     "ringing_share",
+    "buckles",
 )
 """Every run has these."""
 OPTIONAL_METRICS = (
@@ -59,7 +61,24 @@ OPTIONAL_METRICS = (
     *_CONTACTS,
     *_GAIT,
 )
-"""A run has these only where its rig has the part, so that released scenarios get no empty column."""
+"""A run has these only where its rig has the part, so that no table gets an empty column."""
+ESTIMATION_ERRORS = (
+    "grf_rms_n",
+    "grf_human_rms_n",
+    "grf_held_rms_n",
+    "fx_rms_n",
+    "moment_rms_nm",
+    "heel_strike_error_s",
+    "toe_off_error_s",
+)
+"""A failed run has none of these: on a leg that has collapsed, an estimate of 0 N is nearly right."""
+
+
+def snr_seen_db(engine: Engine, encoder_sizes: Floats) -> Floats:
+    """Return the (runs,) SNR of the encoder readings that estimators have got, against their (runs, 8) sizes."""
+    error = engine.state["sum_reading_error"] / np.maximum(engine.state["sum_samples"], 1)
+    with np.errstate(divide="ignore"):
+        return -10 * np.log10(np.mean(error / encoder_sizes**2, axis=1))
 
 
 def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
@@ -71,9 +90,6 @@ def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
     tracking = state["sum_tracking"] * _SQUARED_TO_UNITS
     effort = np.sqrt(state["sum_effort"] / slots)
     off_target = np.sqrt(state["sum_impedance"] / slots)
-    noise_to_signal = np.mean(state["sum_reading_error"] / samples / encoder_sizes**2, axis=1, keepdims=True)
-    with np.errstate(divide="ignore"):
-        snr_seen_db = -10 * np.log10(noise_to_signal)
     groups = {
         _TRACKING_RMS: np.sqrt(tracking / slots),
         _TRACKING_ISE: tracking * parameters["slot_s"],
@@ -89,16 +105,16 @@ def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
         ("chatter_share",): np.sqrt(state["sum_chatter"] / ticks / len(JOINTS)),
         ("saturation_share",): state["sum_saturated"] / slots,
         _IMPEDANCE: np.degrees(off_target[:, -2:]),
-        ("snr_seen_db",): snr_seen_db,
+        ("snr_seen_db",): snr_seen_db(engine, encoder_sizes)[:, None],
+        ("buckles",): state["sum_buckles"],
         ("ringing_share",): ringing_shares(state).max(axis=1, keepdims=True),
     }
     if engine.kernel.form.hip_yields:
         groups["hip_impedance_rms_m",] = off_target[:, :1]
     if engine.kernel.form.has_prosthesis_law:
         push_off_j = state["sum_push_off_j"] / parameters["strides"]
-        groups[_GAIT] = np.hstack(
-            [CLEARANCE_FROM_M - state["toe_depth"], state["sum_scuffs"], state["sum_buckles"], push_off_j]
-        )
+        groups[_GAIT] = np.hstack([CLEARANCE_FROM_M - state["toe_depth"], state["sum_scuffs"], push_off_j])
+        groups[_IMPEDANCE] *= math.nan  # such a law has no target impedance
     return {
         name: column for names, block in groups.items() for name, column in zip(names, block.T, strict=True)
     }
@@ -110,7 +126,6 @@ def _drive_metrics(
     """From one run's row of each sum."""
     rig = run.settings
     slots = max(sums["sum_slots"].item(), 1)
-    walked_s = slots * slot_s * (1 + rig.warmup_strides / rig.strides)
     metrics: dict[str, float] = {}
     for place, joint in enumerate(driven):
         drive = real_drives(run)[joint]
@@ -119,12 +134,12 @@ def _drive_metrics(
             found["stop_share"] = sums["sum_at_stop"][place] / slots
         if drive.back_emf:
             found["speed_limit_share"] = sums["sum_speed_limited"][place] / slots
-        loss_w = drive.copper_loss * sums["sum_effort"][joint] / slots / drive.torque_gain**2
+        loss_w = drive.loss_w(np.sqrt(sums["sum_effort"][joint] / slots))
         if drive.copper_loss and np.isfinite(loss_w):
             heat = getattr(rig.actuators, JOINTS[joint]).heat
-            found["winding_c"] = temperatures_c(heat, loss_w, walked_s)[0]
-            found["steady_winding_c"] = steady_winding_c(heat, loss_w)
-            found["overheats_after_s"] = time_to_overheat_s(heat, loss_w)
+            found["winding_c"] = heat.air_c + sums["winding_rise_k"][place]
+            found["steady_winding_c"] = steady_winding_c(heat, loss_w / (1 + rig.plant.torque_drift) ** 2)
+            found["overheats_after_s"] = time_to_overheat_s(heat, loss_w, rig.plant)
         metrics |= {f"{JOINTS[joint]}_{name}": float(value) for name, value in found.items()}
     return metrics
 
@@ -148,12 +163,3 @@ def metrics_of(
             found |= contacts.metrics(row, slot_s * engine.state["sum_slots"][row, 0])
         rows.append({name: found[name] for name in METRICS + OPTIONAL_METRICS if name in found})
     return rows
-
-
-def finished_status(engine: Engine, row: int, metrics: Mapping[str, float]) -> str:
-    """`ok`, or `ringing: JOINT, frequency`, for a run that reached its end."""
-    if not metrics["ringing_share"]:
-        return OK
-    state = engine.kernel.state.split(engine.state_rows[row])
-    ringing = describe_ringing(state, engine.parameters["slot_s"][row, 0], metrics["snr_seen_db"])
-    return f"{RINGING}: {ringing}" if ringing else OK

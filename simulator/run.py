@@ -13,13 +13,20 @@ if TYPE_CHECKING:
     from legrig.gaitdata.template import GaitTemplate
 
 OK = "ok"
-RINGING = "ringing"
 RUNNING = "running"  # only of a rig that is stepped by hand
+COLLAPSED, OVERHEATED, RINGING, SATURATED, DIVERGED = FAILURES = (
+    "collapsed",
+    "overheated",
+    "ringing",
+    "saturated",
+    "diverged",
+)
+"""The words with which a failed run's status begins, unless one of its parts raised or returned NaN."""
 
 
 def reached_its_end(status: str) -> bool:
-    """Whether a run with this status has metrics and whole traces. One that rings has, and has failed too."""
-    return status == OK or status.startswith(RINGING)
+    """Say whether a run with this status has whole traces. It may have failed all the same."""
+    return status == OK or status.startswith((COLLAPSED, OVERHEATED, RINGING, SATURATED))
 
 
 class FittedStride(Hashable, Protocol):
@@ -52,9 +59,9 @@ class RunResult:
     """How a run ended, and what was measured on it."""
 
     status: str
-    """`ok`, `ringing: JOINT, frequency`, or why the run stopped."""
+    """`ok` if the leg walked, and otherwise how it failed."""
     metrics: dict[str, float]
-    """All NaN for a run that stopped early."""
+    """A failed run has NaN for its estimation errors, and one that stopped early has NaN for all."""
     traces: dict[str, Floats] = field(default_factory=dict)
     """One row a sample, if asked for: see `recorder.TraceRecorder`."""
     engine: str = ""

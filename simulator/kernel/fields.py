@@ -9,6 +9,7 @@ from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
+from legrig.simulator.model.heat import ThermalStep
 from legrig.simulator.reference.knots import KNOT_SIZE
 
 Sizes = dict[str, int]
@@ -54,6 +55,7 @@ _PARAMETERS = {
     "load_cell_weight": 1,
     "replay_weight": 1,
     "wrench_ref_weight": 1,
+    "hip_feels_truth": 1,
 }
 _REFERENCE = {"q_ref": 4, "v_ref": 4, "a_ref": 4, "wrench_ref": 3, "fz_human": 1, "belt": 3, "phase": 1}
 
@@ -127,7 +129,7 @@ def parameter_sizes(form: KernelForm) -> Sizes:
     }
     for joint in form.driven:
         sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}
-        sizes |= {f"{JOINTS[joint]}_lag": 2}
+        sizes |= {f"{JOINTS[joint]}_lag": 2, f"{JOINTS[joint]}_thermal_step": len(ThermalStep._fields)}
     return _kept(KNOWN_TO_LAWS | _PARAMETERS | sizes)
 
 

@@ -1,9 +1,7 @@
-"""What is watched in each slot under a prosthesis law: contacts, clearance, scuffs, buckling and push-off.
+"""What is watched in each slot under a prosthesis law: contacts, clearance, scuffs and push-off.
 
 Scoring may use the truth and the wearer's phase. The law itself sees neither.
 """
-
-import math
 
 import casadi as ca
 
@@ -14,24 +12,20 @@ from legrig.simulator.model.kinematics import chain_points
 # A load is a contact from when it rises past the first, in body weights, until it falls below the second.
 CONTACT_ON, CONTACT_OFF = 0.15, 0.08
 MID_SWING = (0.74, 0.90)  # shares of the stride
-WEIGHT_BEARING = (0.0, 0.45)
-BUCKLED_RAD = math.radians(20)  # more knee flexion than the wearer's own
 CLEARANCE_FROM_M = 1.0  # the state starts at zero, so it keeps the toe's depth below this height
 
 GAIT_STATE = {
-    "clock_s": 1,
     "in_contact": 2,  # by the true load, then by the one that the law is given
     "edge_s": 2,
     "toe_depth": 1,
     "is_scuffing": 1,
-    "is_buckling": 1,
     "sum_scuffs": 1,
-    "sum_buckles": 1,
     "sum_push_off_j": 1,
 }
 
 
-def _within(phase: ca.SX, window: tuple[float, float]) -> ca.SX:
+def within_stride(phase: ca.SX, window: tuple[float, float]) -> ca.SX:
+    """Return 1 while the phase is within this part of any stride, and otherwise 0."""
     share = phase - ca.floor(phase)
     return (share >= window[0]) * (share < window[1])
 
@@ -41,31 +35,25 @@ def _contacts(slot: Slot, seen_fz: ca.SX) -> dict[str, ca.SX]:
     loads = ca.vertcat(state["wrench"][1], seen_fz) / (GRAVITY_M_S2 * slot.parameters["wearer_mass_kg"])
     in_contact = loads > ca.if_else(state["in_contact"], CONTACT_OFF, CONTACT_ON)
     return {
-        "clock_s": state["clock_s"] + slot.parameters["slot_s"],
         "in_contact": in_contact,
         "edge_s": ca.if_else(in_contact != state["in_contact"], state["clock_s"], state["edge_s"]),
     }
 
 
 def watch_gait(slot: Slot, seen_fz: ca.SX, scored: ca.SX) -> dict[str, ca.SX]:
-    """The next `GAIT_STATE`. A scuff or a buckle counts once in a stride."""
+    """Return the next `GAIT_STATE`. A scuff counts once in a stride."""
     state = slot.state
     _, fz, moment = ca.vertsplit(state["wrench"])
     *_, (_, toe_z) = chain_points(state["q"], slot.parameters["geometry"], ca)
     clearance_m = toe_z - state["belt"][0]
-    _, _, knee_error, _ = ca.vertsplit(state["q"] - state["q_ref"])
     *_, ankle_rate = ca.vertsplit(state["v"])
 
-    is_mid_swing = scored * _within(state["phase"], MID_SWING)
-    is_bearing = scored * _within(state["phase"], WEIGHT_BEARING)
+    is_mid_swing = scored * within_stride(state["phase"], MID_SWING)
     is_scuffing = is_mid_swing * ca.logic_or(state["is_scuffing"], fz > 0)
-    is_buckling = is_bearing * ca.logic_or(state["is_buckling"], knee_error > BUCKLED_RAD)
     push_off_w = ca.fmax(moment, 0) * ca.fmax(-ankle_rate, 0)
     return _contacts(slot, seen_fz) | {
         "toe_depth": ca.fmax(state["toe_depth"], is_mid_swing * (CLEARANCE_FROM_M - clearance_m)),
         "is_scuffing": is_scuffing,
-        "is_buckling": is_buckling,
         "sum_scuffs": state["sum_scuffs"] + (is_scuffing > state["is_scuffing"]),
-        "sum_buckles": state["sum_buckles"] + (is_buckling > state["is_buckling"]),
         "sum_push_off_j": state["sum_push_off_j"] + scored * push_off_w * slot.parameters["slot_s"],
     }

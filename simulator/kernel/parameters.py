@@ -14,6 +14,7 @@ from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.actuators import IDEAL, STOP_DAMPING_S, Drive
 from legrig.simulator.model.contact import real_surface
 from legrig.simulator.model.dynamics import geometry_of, parameters_of
+from legrig.simulator.model.heat import thermal_step
 from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_RATE_HZ, UNCERTAIN_KEYS, RobotSettings, TreadmillSettings
@@ -86,6 +87,8 @@ def _drive_parameters(run: Run, driven: tuple[int, ...], slot_s: float) -> dict[
         parameters[f"{JOINTS[joint]}_drive"] = nominal_drives(run.settings)[joint]
         parameters[f"{JOINTS[joint]}_real_drive"] = real
         parameters[f"{JOINTS[joint]}_lag"] = math.exp(-decay), -math.expm1(-decay) / decay
+        heat = getattr(run.settings.actuators, JOINTS[joint]).heat
+        parameters[f"{JOINTS[joint]}_thermal_step"] = thermal_step(heat, slot_s)
     return parameters
 
 
@@ -118,6 +121,7 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         "hip_target": control.impedance.hip.values(),
         "wearer_mass_kg": rig.robot.wearer_mass_kg,
         "is_estimated": 1.0,
+        "hip_feels_truth": float(control.hip_feels != "estimate"),
         "tick_s": tick_s,
         "slot_s": slot_s,
         "slot_share": 1 / structure.slots_per_sample,

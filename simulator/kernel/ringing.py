@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.kernel.fields import Slot
 
@@ -78,14 +78,14 @@ def ringing_shares(state: Mapping[str, Floats]) -> Floats:
     return np.minimum(state["sum_ringing_slots"] / np.maximum(state["sum_slots"], 1), 1)
 
 
-def describe_ringing(state: Mapping[str, Floats], slot_s: float, snr_seen_db: float) -> str | None:
-    """`JOINT, frequency` for one run's final state, or None if it does not ring. The joint is the worst shaken."""
-    least_slots = RINGING_SHARE * state["sum_slots"]
-    if snr_seen_db < NOISY_BELOW_DB:
-        least_slots = least_slots + CHANCE_TRAINS_S / slot_s
-    rings = state["sum_ringing_slots"] > least_slots
-    if not rings.any():
-        return None
+def ringing_joints(state: Mapping[str, Floats], slots: Floats, slot_s: Floats, snr_seen_db: Floats) -> Flags:
+    """Return (runs, 4) flags for the joints that spent too much of `slots` in trains. The arguments are (runs, 1)."""
+    by_chance = (snr_seen_db < NOISY_BELOW_DB) * CHANCE_TRAINS_S / slot_s
+    return state["sum_ringing_slots"] > RINGING_SHARE * slots + by_chance
+
+
+def describe_ringing(state: Mapping[str, Floats], rings: Flags, slot_s: float) -> str:
+    """Return `JOINT, frequency` for the worst shaken of one run's `ringing_joints`."""
     joint = np.argmax(rings * state["sum_ringing_size"] / SMALLEST_SWING)
     frequency_hz = state["sum_ringing_swings"][joint] / (2 * state["sum_ringing_slots"][joint] * slot_s)
     return f"{JOINTS[joint]}, {frequency_hz:.0f} Hz"

@@ -4,6 +4,7 @@ import casadi as ca
 
 from legrig.simulator.channels import ENCODERS, PROSTHESIS
 from legrig.simulator.codegen.layout import Symbols
+from legrig.simulator.kernel.failures import failure_state, watch_for_failures
 from legrig.simulator.kernel.fields import Sizes, Slot
 from legrig.simulator.kernel.gait_scoring import GAIT_STATE, watch_gait
 from legrig.simulator.kernel.ringing import RINGING_STATE, watch_for_ringing
@@ -12,6 +13,7 @@ from legrig.simulator.model.dynamics import yielding_effort
 from legrig.simulator.protocols import Signals
 
 _SUMS = {
+    "clock_s": 1,
     "sum_slots": 1,
     "sum_samples": 1,
     "sum_tracking": 4,
@@ -21,7 +23,6 @@ _SUMS = {
     "sum_load": 1,
     "sum_effort": 4,
     "sum_chatter": 1,
-    "sum_saturated": 1,
     "sum_reading_error": len(ENCODERS),
     "peak_fz": 1,
 }
@@ -30,9 +31,8 @@ _SUMS = {
 def score_state(form: KernelForm) -> Sizes:
     """Knee and ankle have a target impedance, after the hip if it yields. Each real drive has sums of its own."""
     targets = 2 + form.hip_yields
-    sizes = (
-        _SUMS | RINGING_STATE | dict.fromkeys(("target_deviation", "target_rate", "sum_impedance"), targets)
-    )
+    sizes = _SUMS | RINGING_STATE | failure_state(form)
+    sizes |= dict.fromkeys(("target_deviation", "target_rate", "sum_impedance"), targets)
     if form.driven:
         sizes |= dict.fromkeys(("sum_power", "sum_at_stop", "sum_speed_limited"), len(form.driven))
     return sizes | GAIT_STATE if form.has_prosthesis_law else sizes
@@ -70,8 +70,7 @@ def _drive_terms(slot: Slot, changes: Symbols) -> dict[str, ca.SX]:
         drive = slot.drive(joint)
         effort = changes["effort"][joint]
         position = slot.state["q"][joint]
-        heat_w = drive.copper_loss * (effort / drive.torque_gain) ** 2
-        power_w = ca.fmax(0, effort * slot.state["v"][joint] + heat_w)
+        power_w = ca.fmax(0, effort * slot.state["v"][joint] + drive.loss_w(effort))
         at_stop = (position < drive.lowest) + (position > drive.highest)
         terms.append(ca.horzcat(power_w, at_stop, effort != changes["drive_effort"][joint]))
     names = ("sum_power", "sum_at_stop", "sum_speed_limited")
@@ -88,6 +87,7 @@ def score_slot(slot: Slot, signals: Signals, changes: Symbols) -> dict[str, ca.S
     limit = slot.parameters["effort_limit"]
     off_target = _with_hip(slot, error[0], error[PROSTHESIS]) - state["target_deviation"]
     terms = {
+        "clock_s": slot.parameters["slot_s"],
         "sum_slots": scored,
         "sum_samples": sampled,
         "sum_tracking": scored * error**2,
@@ -97,7 +97,6 @@ def score_slot(slot: Slot, signals: Signals, changes: Symbols) -> dict[str, ca.S
         "sum_load": scored * (fz - state["fz_human"]) ** 2,
         "sum_effort": scored * changes["effort"] ** 2,
         "sum_chatter": scored * ca.sumsqr((changes["command"] - state["command"]) / limit),
-        "sum_saturated": scored * (ca.mmax(ca.fabs(changes["command"]) - limit) >= 0),
         "sum_impedance": scored * off_target**2,
         **{name: scored * term for name, term in _drive_terms(slot, changes).items()},
     }
@@ -105,6 +104,7 @@ def score_slot(slot: Slot, signals: Signals, changes: Symbols) -> dict[str, ca.S
         **{name: state[name] + term for name, term in terms.items()},
         **_target_response(slot, signals.wrench_ref),
         **watch_for_ringing(slot, scored),
+        **watch_for_failures(slot, changes, scored),
         **(watch_gait(slot, signals.wrench[1], scored) if slot.form.has_prosthesis_law else {}),
         "peak_fz": ca.fmax(state["peak_fz"], scored * fz),
     }

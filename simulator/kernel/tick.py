@@ -99,11 +99,13 @@ def worn_signals(encoders: Any, wrench: Any, parameters: Mapping[str, Any]) -> W
     )
 
 
-def run_law(law: ControlLaw, slot: Slot, signals: Signals) -> tuple[ca.SX, ca.SX]:
-    """Its efforts and next memory. It is told nothing of the real plant.
+def run_law(
+    law: ControlLaw, slot: Slot, signals: Signals, felt_wrench: ca.SX | None = None
+) -> tuple[ca.SX, ca.SX]:
+    """Return the law's efforts and its next memory. It is told nothing of the real plant's parameters.
 
-    Where knee and ankle take their torques from elsewhere, it is told that they are where they should be. It then
-    carries their weight, and leaves them alone.
+    Where knee and ankle take their torques from elsewhere, the rig's law stands in for the wearer. It is told that
+    they are where they should be, so it carries their weight and leaves them alone, and its load is `felt_wrench`.
     """
     known: dict[str, Any] = {name: slot.parameters[name] for name in [*KNOWN_TO_LAWS, *law.gains]}
     known["drives"] = [slot.drive(joint, "drive") for joint in range(len(JOINTS))]
@@ -115,6 +117,8 @@ def run_law(law: ControlLaw, slot: Slot, signals: Signals) -> tuple[ca.SX, ca.SX
         known["wearer_mass_kg"] = slot.parameters["wearer_mass_kg"]
         known["external_effort"] = slot.inputs["external_effort"]
     known["yields"] = ca.vertcat(slot.form.hip_yields, 0, 1 - is_apart)
+    if felt_wrench is not None:
+        signals = replace(signals, wrench=ca.if_else(is_apart[0], felt_wrench, signals.wrench))
     is_apart = ca.vertcat(0, 0, is_apart)
     q_ref = ca.if_else(is_apart, signals.q, signals.q_ref)
     v_ref = ca.if_else(is_apart, signals.v, signals.v_ref)
@@ -126,7 +130,8 @@ def _command(law: ControlLaw | None, slot: Slot) -> dict[str, ca.SX]:
     signals = controller_signals(state, slot.inputs, slot.parameters)
     demand, memory = slot.inputs["external_effort"], state["law_memory"]
     if law:
-        from_law, memory = run_law(law, slot, signals)
+        felt_wrench = ca.if_else(slot.parameters["hip_feels_truth"], state["wrench"], signals.wrench)
+        from_law, memory = run_law(law, slot, signals, felt_wrench)
         demand = ca.if_else(slot.inputs["is_overridden"], demand, from_law)
     at_tick = {"command": clip(demand, slot.parameters["effort_limit"]), "law_memory": memory}
     changes = slot.only_at_ticks(state.get("tick_due"), at_tick)

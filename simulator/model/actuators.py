@@ -49,6 +49,10 @@ class Drive(NamedTuple):
         """τ_stall / B, for numbers; infinite without a torque-speed limit."""
         return self.stall_effort / self.back_emf if self.back_emf else math.inf
 
+    def loss_w(self, effort: Any) -> Any:
+        """Return I² R, the heat in the winding while the motor really gives this effort."""
+        return self.copper_loss * (effort / self.torque_gain) ** 2
+
 
 IDEAL = Drive()
 
@@ -58,7 +62,7 @@ def _speed_limit(settings: RotaryDriveSettings | SlideDriveSettings, effort_limi
     if settings.supply_v and settings.torque_constant_nm_a and settings.resistance_ohm:
         effort_per_amp = settings.gear * settings.torque_constant_nm_a
         stall_effort = effort_per_amp * settings.supply_v / settings.resistance_ohm
-        speed = speed or settings.supply_v / effort_per_amp
+        speed = min(speed or math.inf, settings.supply_v / effort_per_amp)
     return {"stall_effort": stall_effort, "back_emf": stall_effort / speed} if speed else {}
 
 

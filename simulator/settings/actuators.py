@@ -48,7 +48,8 @@ class DriveSettings(Section):
     friction_speed: Number = key(0.05, 1e-3, 1, "Speed over which those two are smoothed, rad/s (slide: m/s)")
     bandwidth_hz: Positive = _optional("First-order lag of the effort behind its command")
     no_load_speed: Positive = _optional(
-        "Joint speed at which no driving effort is left, rad/s (slide: m/s); from `supply_v` if not given"
+        "Joint speed at which no driving effort is left, rad/s (slide: m/s). "
+        "It is never more than `supply_v` allows, which also gives it if this is not set"
     )
     torque_constant_nm_a: Positive = _optional("At the rotor")
     logged_torque_constant_nm_a: Positive = _optional(
@@ -56,7 +57,7 @@ class DriveSettings(Section):
         "`legrig identify` writes it; a simulated run ignores it"
     )
     resistance_ohm: Positive = _optional(
-        "Of the winding. With it, heat is reported and counts as energy used"
+        "Of the winding. With it, heat counts as energy used, and a motor can overheat"
     )
     supply_v: Positive = _optional(
         "Sets the stall effort of the torque-speed limit; else that is the effort limit"

@@ -65,7 +65,12 @@ class ControlSettings(Section):
     missed_share: Number = key(0.0, 0, 0.9, "Share of ticks that are missed, so that the last command stands")
     hip: Annotated[Literal["tracking", "yielding"], AnyCase] = Field(
         "tracking",
-        description="The hip holds its reference, or gives way to the estimated load as a wearer's does",
+        description="The hip holds its reference, or gives way to the load as a wearer's does",
+    )
+    hip_feels: Annotated[Literal["auto", "true-load", "estimate"], AnyCase] = Field(
+        "auto",
+        description="The load that the law of hip and thigh is given. `auto` is `true-load`, as a wearer feels it, "
+        "when knee and ankle have a controller of their own. One law for all four joints always gets the `estimate`",
     )
     prosthesis: str = Field(
         "none",
