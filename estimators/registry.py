@@ -1,27 +1,34 @@
 """Every built-in estimator and trainable model by name, and opening one by name or by path.
 
+`METHODS` is the one list of them: a new entry there can be run, trained, listed, drawn and exported.
 Nothing that an entry names is imported until it is used, so that the command line starts at once.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import Enum
+from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from legrig.core.errors import InputError, suggest
-from legrig.estimators.models.rig_weights import IDEAL_RIG, OSL_RIG
 from legrig.simulator import channels
 from legrig.simulator.protocols import Baseline
 
 if TYPE_CHECKING:
     from legrig.estimators.models.family import ModelFamily
     from legrig.estimators.models.model_file import TrainedModel
-    from legrig.simulator.protocols import Estimator, OrientationFilter
+    from legrig.simulator.protocols import Context, Estimator, OrientationFilter
 
 WEIGHTS = Path(__file__).with_name("weights")
 OWN_KIND = "torch"  # the weights of a user's module, whose code no model file holds or names
+# The rigs that weights are shipped for. Each name is also the folder of its weights, under `WEIGHTS`.
+IDEAL_RIG = ""
+OSL_RIG = "osl"
+# From about here the rotor, not the foot (0.02 kg m²), decides how a joint answers a load. `osl` has 0.21.
+GEARED_ARMATURE_KG_M2 = 0.05
 
 
 class Role(Enum):
@@ -47,7 +54,7 @@ class Method(NamedTuple):
 FORCE, ORIENTATION, REFERENCE = Role.FORCE, Role.ORIENTATION, Role.REFERENCE
 METHODS = {
     "measured": Method(FORCE, "Baseline: the load cell"),
-    "replay": Method(FORCE, "Baseline: the reference force by the clock"),
+    "replay": Method(FORCE, "Baseline: feedforward of the reference force"),
     "none": Method(FORCE, "Baseline: no force feedback"),
     "narx": Method(FORCE, "NARX network (Abdelhady et al. 2023)", family="knee_ankle.narx"),
     "ddrnn": Method(
@@ -84,7 +91,11 @@ FOR_RECORDINGS = {name: method for name, method in METHODS.items() if method.rol
 LEARNED_ESTIMATORS = tuple(name for name in ESTIMATORS if name in FAMILIES)
 BASELINES = tuple(baseline.value for baseline in Baseline)
 
-_BASELINE_SENSORS = {Baseline.MEASURED: "load cell", Baseline.REPLAY: "none (a clock)", Baseline.NONE: "none"}
+_BASELINE_SENSORS = {
+    Baseline.MEASURED: "load cell",
+    Baseline.REPLAY: "none (feedforward)",
+    Baseline.NONE: "none",
+}
 _SENSOR_GROUPS = {
     "all encoders": channels.ENCODERS,
     "knee and ankle encoders": channels.KNEE_AND_ANKLE,
@@ -103,6 +114,11 @@ def model_family(name: str) -> ModelFamily:
     if name not in FAMILIES:
         raise InputError(f"'{name}' is not a kind of model that can be trained. {suggest(name, FAMILIES)}")
     return _load(f"{FAMILIES[name].family}:FAMILY")
+
+
+def nearest_rig(armatures_kg_m2: Sequence[float]) -> str:
+    """`OSL_RIG` if knee and ankle are both geared, given each of the four joints' rotor inertia at the joint."""
+    return OSL_RIG if min(armatures_kg_m2[channels.PROSTHESIS]) >= GEARED_ARMATURE_KG_M2 else IDEAL_RIG
 
 
 def model_path(name_or_path: str | Path, rig: str = IDEAL_RIG) -> Path:
@@ -159,17 +175,41 @@ def load_estimator(name_or_path: str | Path) -> Estimator:
         raise InputError(f"{name_or_path}: {error}") from error
 
 
+@cache
+def _shipped_model(name: str, rig: str) -> TrainedModel:
+    return open_model(model_path(name, rig))[1]
+
+
+def _shipped_model_for(name: str, context: Context) -> TrainedModel:
+    """The weights for the rig that is nearest to the context's nominal drives."""
+    rigs = {nearest_rig(row) for row in context.drives.get("armature", ())} or {IDEAL_RIG}
+    if len(rigs) > 1:
+        raise ValueError("this batch has geared and ideal drives, which need different weights")
+    return _shipped_model(name, rigs.pop())
+
+
 def make_estimator(name_or_path: str) -> Estimator | Baseline:
     """A built-in estimator or baseline, or the model in a file. A learned one's name follows the rig."""
-    from legrig.estimators.models.shipped import ShippedEstimator
+    from legrig.estimators.models.in_loop import ModelEstimator
 
     if name_or_path in BASELINES:
         return Baseline(name_or_path)
-    if name_or_path in ESTIMATORS and ESTIMATORS[name_or_path].part:
-        return _load(ESTIMATORS[name_or_path].part)()
-    if name_or_path in ESTIMATORS:
-        return ShippedEstimator(lambda rig: load_estimator(model_path(name_or_path, rig)))
-    return load_estimator(name_or_path)
+    if name_or_path not in ESTIMATORS:
+        return load_estimator(name_or_path)
+    if part := ESTIMATORS[name_or_path].part:
+        return _load(part)()
+    estimator = model_family(name_or_path).estimator(_shipped_model(name_or_path, IDEAL_RIG))
+    assert isinstance(estimator, ModelEstimator)
+    estimator.model_for_rig = partial(_shipped_model_for, name_or_path)
+    return estimator
+
+
+def reads_efforts(name: str) -> bool:
+    """Whether `name` is a built-in estimator that needs the joints' efforts, which no gait recording holds."""
+    if name not in ESTIMATORS or name in BASELINES:
+        return False
+    source = _load(ESTIMATORS[name].part) if ESTIMATORS[name].part else model_family(name)
+    return not set(source.sensors).isdisjoint(channels.EFFORTS)
 
 
 def make_orientation_filter(name: str) -> OrientationFilter | None:

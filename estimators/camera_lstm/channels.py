@@ -7,7 +7,7 @@ Lateral is positive from the chosen leg towards the other. The filters and the h
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.estimators.models.recording_family import walker_weight_n
+from legrig.estimators.models.recording_family import subject_weight_n
 from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata.events import contacts
@@ -69,7 +69,7 @@ def pelvis_frame_inputs(tracks: JointTracks, leg: str, upper_body: bool = True) 
 def forces_bw(recording: Recording, leg: str, time_s: Floats) -> NamedColumns:
     """Both feet's force, filtered, and exactly zero in swing. NaN where a foot is beside or across the plates."""
     recording.require(leg, "fz_n")
-    weight_n = walker_weight_n(recording)
+    weight_n = subject_weight_n(recording)
     columns = {}
     for prefix, side in sides_from(leg).items():
         vertical = recording.get(side, "fz_n")

@@ -15,11 +15,10 @@ from legrig.core.arrays import Floats
 from legrig.core.section import AnyCase, Count, Number, OneOrMany, Section, key
 from legrig.estimators.camera_lstm import channels
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
-from legrig.estimators.models.model_file import Metadata, TrainedModel
+from legrig.estimators.models.in_loop import PythonModelEstimator
+from legrig.estimators.models.model_file import Metadata, Scaled, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import Channels, NamedColumns
-from legrig.estimators.models.wrench_estimator import WrenchEstimator
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import RecurrentNetwork, Windowed
 from legrig.estimators.training.mirroring import with_mirror_images
@@ -131,7 +130,7 @@ class Lstm(RecordingFamily):
     def estimator(self, model: TrainedModel) -> Estimator:
         """A pass over a whole window is too long to compile, so such a model steps in NumPy."""
         _, settings = _network(model.metadata)
-        return super().estimator(model) if settings.carry_state else WrenchEstimator(model, self.start)
+        return super().estimator(model) if settings.carry_state else PythonModelEstimator(model, self.start)
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
         """What `start` gives, to single precision, with many windows side by side in torch's fused kernel."""

@@ -13,9 +13,8 @@ from legrig.core.section import Count, Section, key
 from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, plan_physics
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
-from legrig.estimators.models.learned_estimator import LearnedEstimator
-from legrig.estimators.models.model_file import Metadata, TrainedModel
-from legrig.estimators.models.scaled import Scaled
+from legrig.estimators.models.in_loop import ModelEstimator
+from legrig.estimators.models.model_file import Metadata, Scaled, TrainedModel
 from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.networks.recurrence import RecurrentNetwork
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
@@ -45,7 +44,7 @@ def network_of(metadata: Metadata) -> GainNetwork:
     return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
 
 
-class HybridEstimator(LearnedEstimator):
+class HybridEstimator(ModelEstimator):
     """The model in the loop: w = the filter's wrench + `scale_n` × the network's correction."""
 
     sensors = CHANNELS
@@ -104,7 +103,7 @@ class Hybrid(ModelFamily):
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
         """The physics and the network together."""
-        return HybridEstimator(model, self.recurrence(model))
+        return HybridEstimator(model, self.recurrence)
 
 
 FAMILY = Hybrid()

@@ -11,7 +11,6 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.estimators.hybrid.foot_springs import SPRINGS_STATE, follow_springs
 from legrig.estimators.hybrid.identification import identified, identifier_step, plan_identifier
-from legrig.estimators.models.rig_weights import OSL_RIG, nearest_rig
 from legrig.estimators.observers.drive_identification import drive_step, plan_drives
 from legrig.estimators.observers.drives import armature
 from legrig.estimators.observers.ekf import ExtendedKalmanFilter
@@ -19,6 +18,7 @@ from legrig.estimators.observers.kalman import KalmanTuning, filter_known
 from legrig.estimators.observers.kalman_step import FILTER_KNOWN, FILTER_STATE, filter_period
 from legrig.estimators.observers.period_model import STATE
 from legrig.estimators.observers.readings import MOTION, POSITION, READINGS, RigForm, momentum_std, noise_std
+from legrig.estimators.registry import OSL_RIG, nearest_rig
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, clip, model, smooth_sign
 from legrig.simulator.protocols import Context
@@ -106,7 +106,7 @@ def _equations(form: RigForm, state: Symbols, fixed: Symbols, read: Symbols) -> 
     middle = READINGS.fields((readings + last_readings) / 2)
     change = READINGS.fields(readings - last_readings)
     regressor, effort, bend = _inverse_dynamics(form, known, middle, change, last, net["armature"])
-    sample = ca.vertcat(ca.vec(regressor), effort, net["doubt"])
+    sample = ca.vertcat(ca.vec(regressor), effort, net["effort_std"])
     identifier_state, _ = identifier_step()(state["identifier"], known["identifier"], sample)
     needed = regressor @ theta + effort_offset
     from_ground = needed - effort

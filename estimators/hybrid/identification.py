@@ -25,7 +25,7 @@ BLOCK_SAMPLES = 4
 AIRBORNE_BELOW = 20.0  # squared Mahalanobis distance, of four residuals
 PRIOR_SHARE, LOOSE_SHARE = 0.2, 0.03
 MODEL_ERROR_STD = (3.0, 0.8, 0.25, 0.08)
-DOUBT_SHARE = 2.0  # a drive's error lasts from block to block, so averaging does not remove it
+DRIVE_STD_FACTOR = 2.0  # a drive's error lasts from block to block, so averaging does not remove it
 FORGETTING_S = 600.0
 LEAST_SHARE, MOST_SHARE = 0.3, 2.0
 
@@ -34,7 +34,7 @@ _UNKNOWNS = len(PARAMETERS) + len(JOINTS)
 _EQUATION = len(JOINTS), len(PARAMETERS) + 1  # Y, then u
 _EQUATION_SIZE = _EQUATION[0] * _EQUATION[1]
 
-_READINGS = Layout({"equation": _EQUATION_SIZE, "doubt": 4})
+_READINGS = Layout({"equation": _EQUATION_SIZE, "effort_std": 4})
 _KNOWN = Layout(
     {
         "nominal": len(PARAMETERS),
@@ -102,7 +102,7 @@ def _equations(state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, S
     equation = block_sum / BLOCK_SAMPLES
     covariance = ca.if_else(state["started"], state["covariance"], known["prior"])
     unknowns = ca.vertcat(known["nominal"], ca.SX.zeros(len(JOINTS))) + state["change"]
-    from_drives = (DOUBT_SHARE * now["doubt"]) ** 2
+    from_drives = (DRIVE_STD_FACTOR * now["effort_std"]) ** 2
     whiten = _whitening()
 
     surprise = whiten(covariance, unknowns, equation, known["variance"] + from_drives)[-len(JOINTS) :]
@@ -126,7 +126,7 @@ def _equations(state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, S
 
 @cache
 def identifier_step() -> RowStep:
-    """Reads one sample: the columns of Y, the efforts on the links, and their drives' doubt. See `identified`."""
+    """Reads one sample: the columns of Y, the efforts on the links, and their drives' uncertainty. See `identified`."""
     return RowStep(_STATE, _KNOWN, _READINGS, _equations)
 
 

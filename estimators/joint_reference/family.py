@@ -16,7 +16,7 @@ from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
 from legrig.estimators.models.series import Channels, NamedColumns, Series
-from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.networks.recurrence import Step
 from legrig.estimators.registry import Role, open_model
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows

@@ -15,11 +15,10 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Section
-from legrig.estimators.models.learned_estimator import NetworkEstimator
+from legrig.estimators.models.in_loop import ModelEstimator, PythonModelEstimator
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
-from legrig.estimators.models.series import RigRuns, Series, Trial
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, WrenchEstimator, body_weight_n
-from legrig.estimators.networks.recurrence import RecurrentNetwork, in_numpy
+from legrig.estimators.models.series import WRENCH_OUTPUTS, RigRuns, Series, Trial, body_weight_n
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Step, in_numpy
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.simulator.protocols import Estimator
 
@@ -105,6 +104,8 @@ class ModelFamily(ABC):
     """The keys of `legrig train --set`, with defaults and bounds. They are stored in the model file."""
     sensors: tuple[str, ...] = ()
     """The rig's channels that it reads. Empty for a family that does not estimate force in the loop."""
+    is_network = True
+    """False for a model with no ONNX form, such as a polynomial."""
     rig_plan = RigPlan()
     rig_settings: ClassVar[dict[str, Any]] = {}
     """Defaults that differ when training on the rig."""
@@ -156,11 +157,26 @@ class ModelFamily(ABC):
 
     def estimator(self, model: TrainedModel) -> Estimator:
         """The model in the loop. By default its inputs are rig channels and its outputs body weights."""
-        network = self.recurrence(model)
-        if network is None:
-            return WrenchEstimator(model, self.start)
-        return NetworkEstimator(model, network)
+        if self.recurrence(model) is None:
+            return PythonModelEstimator(model, self.start)
+        return ModelEstimator(model, self.recurrence)
 
     def describe(self, model: TrainedModel) -> str:
         """What `legrig train` prints about the finished model."""
         return f"The model has {sum(array.size for array in model.arrays.values())} parameters."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OpenedModel:
+    """A model together with the family that runs it. It can be given wherever a model's name or path can."""
+
+    name: str
+    """Its label in tables."""
+    family: ModelFamily
+    """How it reads its data and runs."""
+    model: TrainedModel
+    """All that its file holds: `metadata` and `arrays`."""
+
+    @property
+    def __name__(self) -> str:
+        return self.name

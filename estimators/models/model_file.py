@@ -17,9 +17,22 @@ from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
 from legrig.core.section import Section
 from legrig.core.validation import validate
-from legrig.core.versioned import FileFormat
+from legrig.core.versioned import Content, FileFormat
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights
 
-FORMAT = FileFormat()
+
+def _to_version_2(metadata: Content) -> Content:
+    """`onboard` lost the setting `minds_tremor`, which is now always on, and one of its features was renamed."""
+    settings, inputs = metadata.get("settings"), metadata.get("inputs")
+    if metadata.get("kind") != "onboard" or not isinstance(settings, dict) or not isinstance(inputs, list):
+        return metadata
+    return metadata | {
+        "settings": {name: value for name, value in settings.items() if name != "minds_tremor"},
+        "inputs": [str(name).replace("friction_doubt", "friction_std") for name in inputs],
+    }
+
+
+FORMAT = FileFormat({1: _to_version_2})
 METADATA_KEY = "legrig"
 MAX_FILE_BYTES = 64 * 2**20
 MAX_CHANNELS = 1000
@@ -89,6 +102,23 @@ class TrainedModel:
     def with_metadata(self, **changes: Any) -> TrainedModel:
         """The same arrays, with those fields of the metadata replaced."""
         return TrainedModel(self.metadata.model_copy(update=changes), self.arrays)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Wraps `network` in the scalings of `metadata`, so that its inputs and outputs are in their own units."""
+
+    network: RecurrentNetwork
+    metadata: Metadata
+
+    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """The state of `network` before the first sample."""
+        return self.network.initial_state(xp, self.metadata.input_scaling.apply(first_inputs, xp))
+
+    def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """Scale the inputs, step the network, and undo the scaling of its outputs."""
+        state, outputs = self.network.step(xp, weights, state, self.metadata.input_scaling.apply(inputs, xp))
+        return state, self.metadata.output_scaling.undo(outputs, xp)
 
 
 def save_model(model: TrainedModel, path: Path) -> None:

@@ -1,7 +1,7 @@
 """Families of models that learn from what `read_recording` opens."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,11 +10,63 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ModelFamily, ReadRequest
-from legrig.estimators.models.series import Channels, NamedColumns, Series, Trial
-from legrig.estimators.models.usable_trials import NoCleanStrideError, usable_trials
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import Channels, NamedColumns, Series, Trial, body_weight_n
 from legrig.gaitdata.read_options import ReadOptions
-from legrig.gaitdata.recording import Recording
+from legrig.gaitdata.recording import LEGS, Recording
+
+BOTH_LEGS = "both"
+SKIPPED = "Skipped "
+"""Starts a note that is about another trial than the one that carries it."""
+
+MakeTrial = Callable[[Recording, ReadRequest, str], Trial]
+
+
+class NoCleanStrideError(InputError):
+    """A leg of a recording has force, but no stride to learn from or to score."""
+
+
+def usable_trials(
+    recordings: list[tuple[str, Recording]], request: ReadRequest, make: MakeTrial
+) -> list[Trial]:
+    """The trials of named recordings. The first carries a note on each that was skipped.
+
+    One with no clean stride is skipped, and so is either of both legs if the file lacks it. Any other fault is
+    refused, as is being left with no trial.
+    """
+    trials: list[Trial] = []
+    skipped: list[InputError] = []
+    for name, recording in recordings:
+        names = _name_of_each_leg(name, request.leg)
+        faults = []
+        for leg, own_name in names.items():
+            try:
+                trials.append(make(recording, replace(request, leg=leg), own_name))
+            except NoCleanStrideError as error:
+                skipped.append(error)
+            except InputError as error:
+                faults.append(error)
+        if len(faults) == len(names):
+            raise faults[0]
+        skipped += faults
+    if not trials:
+        raise skipped[0]
+    first, *others = trials
+    notes = (*(f"{SKIPPED}{error}" for error in skipped), *first.notes)
+    return [replace(first, notes=notes), *others]
+
+
+def _name_of_each_leg(name: str, leg: str) -> dict[str, str]:
+    if leg == BOTH_LEGS:
+        return {side: f"{name} ({side} leg)" for side in LEGS}
+    return {leg: name}
+
+
+def recording_of(trial: Trial) -> str:
+    """The name that a trial shares with the other leg's, if both legs were read."""
+    name = trial.name
+    for label in _name_of_each_leg("", BOTH_LEGS).values():
+        name = name.removesuffix(label)
+    return name
 
 
 def distinct_names(files: Sequence[Path]) -> list[str]:
@@ -37,11 +89,12 @@ def named_recordings(
     return list(zip(distinct_names([one.files[0] for one in recordings]), recordings, strict=True))
 
 
-def walker_weight_n(recording: Recording) -> Floats:
+def subject_weight_n(recording: Recording) -> Floats:
     """What turns the recording's newtons into body weights."""
     if recording.mass_kg is None:
         raise InputError(
-            f"{recording.name}: neither file nor force gives the walker's mass. Give it with --mass, "
+            f"{recording.name}: the subject's mass is not in the file, and the force does not show it. "
+            "Give it with --mass, "
             "and check that the files are of one trial."
         )
     return body_weight_n(recording.mass_kg)
@@ -64,7 +117,7 @@ class RecordingFamily(ModelFamily):
         from legrig.gaitdata.strides import find_strides
 
         vertical = recording.require(request.leg, "fz_n")
-        weight_n = walker_weight_n(recording)
+        weight_n = subject_weight_n(recording)
         strides = find_strides(recording, request.leg)
         if not strides.clean:
             raise NoCleanStrideError(

@@ -5,10 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
 from legrig.simulator.protocols import Context
 
+WRENCH_OUTPUTS = ("fx_bw", "fz_bw", "moment_bwm")
 NamedColumns = tuple[tuple[str, ...], Floats]
 """Channel names, and their (samples, channels) values."""
+
+
+def body_weight_n(mass_kg: Floats | float) -> Floats:
+    """The weight m g, which is the unit of every output whose name ends in `_bw`."""
+    return GRAVITY_M_S2 * np.asarray(mass_kg)
 
 
 @dataclass(frozen=True)

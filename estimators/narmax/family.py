@@ -12,9 +12,8 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.recording_family import named_recordings
+from legrig.estimators.models.recording_family import named_recordings, usable_trials
 from legrig.estimators.models.series import Trial
-from legrig.estimators.models.usable_trials import usable_trials
 from legrig.estimators.narmax.model import (
     ACCELERATIONS,
     CONTACTS,
@@ -67,6 +66,7 @@ class Narmax(ModelFamily):
     """`narmax`: one accelerometer on a person, or three IMUs on the rig, to force in body weights."""
 
     Settings = NarmaxSettings
+    is_network = False
     # Not the foot's IMU: the foot is so light that it answers an error in the estimate at once, and the
     # two then oscillate together.
     sensors = (

@@ -6,9 +6,8 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.estimators.models.family import ReadRequest
-from legrig.estimators.models.recording_family import walker_weight_n
+from legrig.estimators.models.recording_family import NoCleanStrideError, subject_weight_n
 from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.usable_trials import NoCleanStrideError
 from legrig.estimators.narmax.membership import contact_from_force
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, VERTICALS
 from legrig.gaitdata.events import whole_contacts
@@ -73,7 +72,7 @@ def proxy_trial(recording: Recording, request: ReadRequest, name: str) -> Trial:
     targets, cycles = np.empty((len(inputs), 0)), []
     if request.with_targets:
         forces, each_legs_cycles = zip(*(scored_force(recording, leg) for leg in legs), strict=True)
-        targets = np.column_stack(forces) / walker_weight_n(recording)
+        targets = np.column_stack(forces) / subject_weight_n(recording)
         cycles = each_legs_cycles[0]
     series = Series(inputs, targets, input_names, VERTICALS[: targets.shape[1]], recording.rate_hz)
     return Trial(name, recording.time_s, series, recording.mass_kg, tuple(cycles), tuple(notes))

@@ -98,8 +98,8 @@ def _net_efforts(drives: list[Drive], known: Symbols, now: Symbols, change: ca.S
         motion = now["q"][joint], now["v"][joint], change[joint]
         noise = known["position_std"][joint], known["velocity_std"][joint]
         pairs.append(net_effort(drive, now["effort"][joint], motion, noise))
-    efforts, doubts = zip(*pairs, strict=True)
-    return ca.vertcat(*efforts), ca.vertcat(*doubts)
+    efforts, effort_stds = zip(*pairs, strict=True)
+    return ca.vertcat(*efforts), ca.vertcat(*effort_stds)
 
 
 def _imbalance(
@@ -109,7 +109,7 @@ def _imbalance(
     unknowns, parts = _unknowns(joints).symbols()
     drives = _learned_drives(joints, known, unknowns)
     change = now["v"] - last["v"]
-    net_now, doubt = _net_efforts(drives, known, now, change)
+    net_now, effort_std = _net_efforts(drives, known, now, change)
     net_last, _ = _net_efforts(drives, known, last, change)
     q = (now["q"] + last["q"]) / 2
     v = (now["v"] + last["v"]) / 2
@@ -121,14 +121,14 @@ def _imbalance(
     imbalance = ca.dot(direction, needed - (net_now + net_last) / 2 + ca.DM(OFFSET_STD) * parts["offset"])
 
     equation = ca.vertcat(ca.gradient(imbalance, unknowns), imbalance)
-    variance = MODEL_ERROR_NM**2 + ca.dot(direction**2, known["imbalance_std"] ** 2 + doubt**2)
+    variance = MODEL_ERROR_NM**2 + ca.dot(direction**2, known["imbalance_std"] ** 2 + effort_std**2)
     equation, variance = ca.substitute([equation, variance], [unknowns], [ca.SX.zeros(unknowns.numel())])
     return equation, variance
 
 
-def _outputs(now: Symbols, drives: list[Drive], effort: ca.SX, doubt: ca.SX) -> Symbols:
+def _outputs(now: Symbols, drives: list[Drive], effort: ca.SX, effort_std: ca.SX) -> Symbols:
     learned = {name: ca.vertcat(*(getattr(drive, name) for drive in drives)) for name in LEARNED}
-    return {"q": now["q"], "v": now["v"], "effort": effort, "doubt": doubt, **learned}
+    return {"q": now["q"], "v": now["v"], "effort": effort, "effort_std": effort_std, **learned}
 
 
 def _equations(form: RigForm, state: Symbols, known: Symbols, read: Symbols) -> tuple[Symbols, Symbols]:
@@ -152,18 +152,18 @@ def _equations(form: RigForm, state: Symbols, known: Symbols, read: Symbols) -> 
     unknowns = ca.fmin(ca.fmax(unknowns, -MOST_DEVIATIONS), MOST_DEVIATIONS)
 
     drives = _learned_drives(joints, known, unknowns)
-    effort, doubt = _net_efforts(drives, known, now, now["v"] - last["v"])
+    effort, effort_std = _net_efforts(drives, known, now, now["v"] - last["v"])
     memory = {"equation": equation, "variance": variance, "explained": lower_triangle(identity - covariance)}
     next_state = {**now, **memory, "unknowns": unknowns, "started": ca.SX(1)}
-    return next_state, _outputs(now, drives, effort, doubt)
+    return next_state, _outputs(now, drives, effort, effort_std)
 
 
 @cache
 def drive_step(form: RigForm) -> RowStep:
     """Turns the rig's readings into those of a rig whose drives are ideal, but for their rotors' inertia.
 
-    Its outputs are `q`, `v` and the net `effort`; the `doubt`, a standard deviation, that friction and stops add
-    to that; and the estimate of each of `LEARNED`. Each has a value a joint. Ideal drives cost nothing.
+    Its outputs are `q`, `v` and the net `effort`; `effort_std`, the uncertainty that friction and stops add
+    to that effort; and the estimate of each of `LEARNED`. Each has a value a joint. Ideal drives cost nothing.
     """
     if not form.driven:
         return RowStep(Layout({}), Layout({}), READINGS, partial(_equations, form))

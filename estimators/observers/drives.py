@@ -22,7 +22,7 @@ DRIVE_SIZE = len(Drive._fields)
 REVERSAL_SHARE = 0.3
 # A stop's effort is believed while the noise of the position moves it by less than this, in N or N m.
 STOP_NOISE = 10.0
-FRICTION_DOUBT, REVERSAL_DOUBT, STOP_DOUBT = 0.1, 0.3, 0.2
+FRICTION_UNCERTAINTY, REVERSAL_UNCERTAINTY, STOP_UNCERTAINTY = 0.1, 0.3, 0.2
 
 
 def drive_rows(context: Context) -> Floats:
@@ -63,6 +63,6 @@ def net_effort(
 
     sliding = drive.coulomb_friction + drive.load_friction * ca.fabs(effort)
     reversing = 1 - smooth_sign(speed, blur) ** 2
-    variance = (FRICTION_DOUBT * friction) ** 2 + (REVERSAL_DOUBT * sliding * reversing) ** 2
-    variance += (STOP_DOUBT * stop) ** 2
+    variance = (FRICTION_UNCERTAINTY * friction) ** 2 + (REVERSAL_UNCERTAINTY * sliding * reversing) ** 2
+    variance += (STOP_UNCERTAINTY * stop) ** 2
     return drive.torque_gain * effort - friction + stop, ca.sqrt(variance)

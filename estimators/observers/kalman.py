@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.drive_identification import Observer, drive_step, learned_in, plan_drives
 from legrig.estimators.observers.kalman_step import (
     ENCODERS,
@@ -136,10 +136,6 @@ class KalmanFilter(Observer):
         super().reset(context)
         self.state: Floats = np.full((context.runs, STATE.size), np.nan)
         self.innovation: Floats = np.zeros((context.runs, ENCODERS))
-
-    def use_parameters(self, theta: Floats) -> None:
-        """Model the leg with these (runs, 13) parameters from the next step on."""
-        self.running.known["theta"][:] = theta
 
     @property
     def covariance(self) -> Floats:

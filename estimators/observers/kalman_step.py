@@ -66,10 +66,10 @@ def _constant(matrix: Floats) -> ca.DM:
     return ca.sparsify(ca.DM(matrix))
 
 
-def _noise_root(known: Symbols, doubt: ca.SX) -> ca.SX:
+def _noise_root(known: Symbols, effort_std: ca.SX) -> ca.SX:
     """Its columns are the independent sources of `NOISE`. A change of Fz brings a moment with it."""
     source_std = NOISE.fields(known["source_std"])
-    source_std["mean"] = ca.sqrt(source_std["mean"] ** 2 + doubt**2)
+    source_std["mean"] = ca.sqrt(source_std["mean"] ** 2 + effort_std**2)
     root = ca.diag(NOISE.join(source_std))
     for name in ("rate", "slope"):
         fz = NOISE.slices[name].start + 1
@@ -105,7 +105,9 @@ def filter_period(
     """The next `FILTER_STATE` and the innovation. `known` is `FILTER_KNOWN` and `theta`; `net` is the drives'."""
     encoders = ca.vertcat(net["q"], net["v"])
     centre = ca.vertcat(state["mean"], ca.SX.zeros(NOISE.size))
-    root = ca.diagcat(ca.SX(ca.Sparsity.lower(STATE.size), state["root"]), _noise_root(known, net["doubt"]))
+    root = ca.diagcat(
+        ca.SX(ca.Sparsity.lower(STATE.size), state["root"]), _noise_root(known, net["effort_std"])
+    )
     model_inputs = {**known, "effort": net["effort"], "armature": net["armature"]}
     mean, deviations = _predict(form, spread, centre, root, model_inputs)
 

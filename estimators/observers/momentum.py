@@ -104,7 +104,7 @@ def _equations(form: RigForm, state: Symbols, known: Symbols, now: Symbols) -> t
 
     lead_s = period_s / 2 - form.encoder_lead_s
     torque = (impulse + bend * (known["lead_share"] * lead_s / period_s)) / period_s
-    weights = 1 / (known["torque_variance"] + net["doubt"] ** 2)
+    weights = 1 / (known["torque_variance"] + net["effort_std"] ** 2)
     wrench = _least_squares(q + lead_s * v, torque, weights, known["geometry"])
     next_state = {"samples": state["samples"] + 1, "q": q, "v": v, "ahead": ahead, "drives": drives_state}
     return next_state, {"wrench": never_pulling(wrench), **learned_in(net)}

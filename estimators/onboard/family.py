@@ -11,17 +11,14 @@ from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
-from pydantic import Field
 
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
-from legrig.estimators.models.learned_estimator import LearnedEstimator
-from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
-from legrig.estimators.models.scaled import Scaled
-from legrig.estimators.models.series import RigRuns, Series, Trial
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.models.in_loop import ModelEstimator
+from legrig.estimators.models.model_file import Metadata, Scaled, Scaling, TrainedModel
+from legrig.estimators.models.series import WRENCH_OUTPUTS, RigRuns, Series, Trial, body_weight_n
 from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights
 from legrig.estimators.observers.readings import never_pulling
 from legrig.estimators.onboard.features import EVIDENCE, FEATURES, features_of, plan_physics
@@ -48,7 +45,6 @@ class OnboardSettings(Section):
     hidden: Count = key(48, 1, 512, "Width of the LSTM")
     head: Count = key(64, 1, 512, "Width of the layer that makes the gains")
     updates: Count = key(1200, 1, 1_000_000, "BPTT updates in each round")
-    minds_tremor: bool = Field(False, description="At rest, do not take a trembling shank for a tilted one")
 
 
 def network_of(metadata: Metadata) -> GainNetwork:
@@ -57,14 +53,14 @@ def network_of(metadata: Metadata) -> GainNetwork:
     return GainNetwork.of(metadata, FEATURES, sum(EVIDENCE.values()), settings.hidden, settings.head)
 
 
-class OnboardEstimator(LearnedEstimator):
+class OnboardEstimator(ModelEstimator):
     """The model in the loop: w = (1 - stillness) × the network's wrench + stillness × that of statics."""
 
     sensors = SENSORS
 
     def physics(self, context: Context) -> StepPlan:
         """The shank's attitude, the joints' load, and statics."""
-        return plan_physics(context, OnboardSettings(**self.model.metadata.settings).minds_tremor)
+        return plan_physics(context)
 
     def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
         """Fx and Fz in N, and the moment in N m."""
@@ -97,12 +93,7 @@ class Onboard(ModelFamily):
         made_up_share=0.85,
         remembered_rounds=4,
     )
-    scenario_settings: ClassVar[dict[str, Any]] = {
-        "updates": 800,
-        "hidden": 64,
-        "head": 80,
-        "minds_tremor": True,
-    }
+    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 800, "hidden": 64, "head": 80}
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Always refuses, since recordings hold no motor currents."""
@@ -114,12 +105,12 @@ class Onboard(ModelFamily):
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The physics' features as inputs and body weights as targets. Still poses follow each run's end."""
         context = runs.context
-        features = [features_of(context, runs.readings, settings.minds_tremor)]
+        features = [features_of(context, runs.readings)]
         wrenches = [runs.wrench]
         generator = np.random.default_rng(np.frombuffer(runs.readings[:, 0].tobytes(), dtype=np.uint32))
         for _ in range(POSES_PER_RUN):
             readings, wrench = draw_poses(context, POSE_SETTLING + POSE_SAMPLES, generator)
-            features.append(features_of(context, readings, settings.minds_tremor)[:, POSE_SETTLING:])
+            features.append(features_of(context, readings)[:, POSE_SETTLING:])
             wrenches.append(np.repeat(wrench[:, None], POSE_SAMPLES, axis=1))
         targets = np.hstack(wrenches) / body_weight_n(context.wearer_mass_kg)[:, None, None]
         return [
@@ -159,7 +150,7 @@ class Onboard(ModelFamily):
 
     def estimator(self, model: TrainedModel) -> OnboardEstimator:
         """The physics and the network together."""
-        return OnboardEstimator(model, self.recurrence(model))
+        return OnboardEstimator(model, self.recurrence)
 
 
 FAMILY = Onboard()

@@ -10,7 +10,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.drives import drive_rows
 from legrig.estimators.observers.readings import noise_std
 from legrig.estimators.onboard.attitude import ATTITUDE, foot_velocity
@@ -42,7 +42,7 @@ EVIDENCE = {
     "smooth_load": 2,
     "load_change": 2,
     "effort_change": 2,
-    "friction_doubt": 2,
+    "friction_std": 2,
     "on_heel": 1,
     "on_toe": 2,
     "on_both": 1,
@@ -73,11 +73,9 @@ ANGLE_RAD, FLAT_RAD, RATE_RAD_S, RATE_CHANGE_RAD_S, SLOW_RAD_S, SPEED_M_S = 0.3,
 MOST_BODY_WEIGHTS = 3.0
 
 
-def _equations(
-    period_s: float, minds_tremor: bool, state: Symbols, known: Symbols, now: Symbols
-) -> tuple[Symbols, Symbols]:
+def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) -> tuple[Symbols, Symbols]:
     sample = sample_of(state, known, now)
-    leg = track(state, known, sample, period_s, minds_tremor)
+    leg = track(state, known, sample, period_s)
     standing = standing_wrench(leg, known, sample)
     sizes = Sizes.of(known["geometry"])
     weight_n = known["weight_n"]
@@ -91,7 +89,7 @@ def _equations(
         "smooth_load": as_forces * leg["smooth_load"],
         "load_change": as_forces * (leg["load"] - state["load"]) * sample.trust,
         "effort_change": (leg["net"] - leg["last_net"]) / LEVER_M,
-        "friction_doubt": leg["doubt"] / LEVER_M,
+        "friction_std": leg["effort_std"] / LEVER_M,
         "on_heel": force_through(sizes.heel, *loaded)[1],
         "on_toe": force_through(sizes.toe, *loaded),
         "on_both": ca.fmax(force_on_both(sizes, foot_rate, *loaded)[1], 0),
@@ -119,12 +117,12 @@ def _equations(
 
 
 @cache
-def physics_step(period_s: float, minds_tremor: bool) -> RowStep:
+def physics_step(period_s: float) -> RowStep:
     """From `SENSORS` to `features`, the `standing` wrench in N and N m, and the `stillness` that it deserves."""
-    return RowStep(STATE, KNOWN, READINGS, partial(_equations, period_s, minds_tremor))
+    return RowStep(STATE, KNOWN, READINGS, partial(_equations, period_s))
 
 
-def plan_physics(context: Context, minds_tremor: bool = False) -> StepPlan:
+def plan_physics(context: Context) -> StepPlan:
     """`physics_step` for a batch of runs. It knows only the prosthesis, the thigh's length and the wearer's mass."""
     known = {
         "theta": context.model_parameters,
@@ -133,9 +131,9 @@ def plan_physics(context: Context, minds_tremor: bool = False) -> StepPlan:
         "weight_n": body_weight_n(context.wearer_mass_kg)[:, None],
         "noise_std": noise_std(context, SENSORS),
     }
-    return physics_step(context.period_s, minds_tremor).plan(context.runs, known)
+    return physics_step(context.period_s).plan(context.runs, known)
 
 
-def features_of(context: Context, readings: Floats, minds_tremor: bool = False) -> Floats:
+def features_of(context: Context, readings: Floats) -> Floats:
     """(runs, samples, `SENSORS`) to (runs, samples, `FEATURES`), which are zero where a run's numbers overflow."""
-    return np.nan_to_num(RunningStep(plan_physics(context, minds_tremor)).over(readings)["features"])
+    return np.nan_to_num(RunningStep(plan_physics(context)).over(readings)["features"])

@@ -22,7 +22,7 @@ from legrig.simulator.model.kinematics import Point, rotate
 # What is expected of Fx and Fz on a loaded foot, in body weights.
 EXPECTED = (0.0, 0.6)
 EXPECTED_STD = (0.04, 0.7)
-STIFFNESS_DOUBT = 0.2
+STIFFNESS_UNCERTAINTY = 0.2
 LEEWAY_N = 50.0  # by which a case's Fz may pass the limits within which that case holds
 STILL_RAD_S, STILL_DEVIATIONS, STILL_SMOOTHING_S = 0.25, 3.0, 0.1
 STILL_AFTER_S, STILL_FADING = 0.25, 0.8
@@ -77,8 +77,10 @@ def standing_force(
         slopes = ca.blockcat([[ca.cos(pitch), ca.sin(pitch)], [-lever_z, lever_x]])
         rocking = ca.vertcat(0, case.rocking_stiffness)
         per_radian = ca.vertcat(expected[1], case.rocking_stiffness)
-        doubt = (per_radian * pitch_std) ** 2 + (STIFFNESS_DOUBT * rocking * foot_pitch) ** 2
-        force, misfit = _solve(expected, covariance, slopes, load + rocking * foot_pitch, load_std**2 + doubt)
+        variance = (per_radian * pitch_std) ** 2 + (STIFFNESS_UNCERTAINTY * rocking * foot_pitch) ** 2
+        force, misfit = _solve(
+            expected, covariance, slopes, load + rocking * foot_pitch, load_std**2 + variance
+        )
         excess_n = ca.fmax(0, ca.fmax(case.least_n - force[1], force[1] - case.most_n))
         forces.append(force)
         misfits.append(misfit + (excess_n / LEEWAY_N) ** 2)

@@ -8,7 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.readings import noise_std
 from legrig.estimators.onboard.free_body import Sizes
 from legrig.estimators.onboard.tracking import READINGS, SENSORS

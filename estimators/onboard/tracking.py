@@ -92,8 +92,8 @@ def _net_efforts(known: Symbols, noise: Symbols, now: Symbols, change: Symbols) 
         motion = now["angles"][joint], now["rates"][joint], change["rates"][joint]
         stds = noise["angles"][joint], noise["rates"][joint]
         pairs.append(net_effort(drive, now["efforts"][joint], motion, stds))
-    efforts, doubts = zip(*pairs, strict=True)
-    return ca.vertcat(*efforts), ca.vertcat(*doubts)
+    efforts, effort_stds = zip(*pairs, strict=True)
+    return ca.vertcat(*efforts), ca.vertcat(*effort_stds)
 
 
 def _load(known: Symbols, middle: Symbols, change: Symbols, net: ca.SX, period_s: float) -> ca.SX:
@@ -118,10 +118,8 @@ def _ankle_angle(state: Symbols, sample: Sample, period_s: float) -> tuple[ca.SX
     return predicted + gain * (sample.middle["angles"][1] - predicted), gain * angle_std**2
 
 
-def track(
-    state: Symbols, known: Symbols, sample: Sample, period_s: float, minds_tremor: bool
-) -> dict[str, ca.SX]:
-    """The next `STATE`, and on the way to it `pitch`, `pitch_std`, `doubt`, `last_net` and `stillness`."""
+def track(state: Symbols, known: Symbols, sample: Sample, period_s: float) -> dict[str, ca.SX]:
+    """The next `STATE`, and on the way to it `pitch`, `pitch_std`, `effort_std`, `last_net` and `stillness`."""
     now, noise = sample.now, sample.noise
     started = state["started"]
     smooth_rates, still_s, stillness = watch_stillness(
@@ -133,11 +131,11 @@ def track(
     sizes = Sizes.of(known["geometry"])
     attitude, covariance = track_attitude(state["attitude"], covariance, now, noise, sizes, period_s)
     tremor, calm = watch_tremor(state["tremor"], sample.change, noise, period_s)
-    levelling = stillness * calm if minds_tremor else stillness
+    levelling = stillness * calm
     attitude, covariance = level_at_rest(attitude, covariance, now, noise, levelling)
     ankle_angle, ankle_variance = _ankle_angle(state, sample, period_s)
 
-    net, doubt = _net_efforts(known, noise, now, sample.change)
+    net, effort_std = _net_efforts(known, noise, now, sample.change)
     last_net = ca.if_else(started, state["net"], net)
     load = _load(known, sample.middle, sample.change, (net + last_net) / 2, period_s)
     smoothing = sample.trust * (
@@ -157,7 +155,7 @@ def track(
         "tremor": tremor,
         "pitch": ATTITUDE.fields(attitude)["pitch"] - now["gyro"] * period_s,  # as old as the load
         "pitch_std": ca.sqrt(ca.fabs(covariance[0, 0]) + ankle_variance),
-        "doubt": doubt,
+        "effort_std": effort_std,
         "last_net": last_net,
         "stillness": stillness,
     }
@@ -166,7 +164,7 @@ def track(
 def standing_wrench(leg: Symbols, known: Symbols, sample: Sample) -> ca.SX:
     """Fx, Fz and the moment if the leg is at rest, in N and N m. `leg` is what `track` gave."""
     sizes = Sizes.of(known["geometry"])
-    torque_std = ca.sqrt(leg["doubt"] ** 2 + sample.noise["efforts"] ** 2)
+    torque_std = ca.sqrt(leg["effort_std"] ** 2 + sample.noise["efforts"] ** 2)
     load_std = ca.DM(LOAD_ERROR) / sample.trust + ca.vertcat(
         ca.norm_2(torque_std) / sizes.shank, torque_std[1]
     )

@@ -14,7 +14,7 @@ from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest
 from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
 from legrig.estimators.models.recording_family import distinct_names
 from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.wrench_estimator import Step
+from legrig.estimators.networks.recurrence import Step
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, coupled_filter, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, layers
 from legrig.gaitdata.gaps import runs

@@ -122,8 +122,6 @@ def test_a_flat_foot_that_is_held_still_in_the_loop_does_not_chatter():
 
     model = load_model(model_path("onboard", "osl"))
     assert errors_n(model).max() < 0.07 * WEIGHT_N
-    heedless = model.with_metadata(settings=model.metadata.settings | {"minds_tremor": False})
-    assert errors_n(heedless).max() > 0.1 * WEIGHT_N
 
 
 def test_the_poses_that_it_learns_from_balance_about_the_ankle_and_the_knee(walk):

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from legrig.estimators.models.wrench_estimator import WrenchEstimator
+from legrig.estimators.models.in_loop import PythonModelEstimator
 from legrig.estimators.observers.kalman import UNCERTAIN, WRENCH, KalmanFilter
 from legrig.estimators.registry import BASELINES, ESTIMATORS, make_estimator, open_model
 from legrig.learning.rig_runs import collect
@@ -37,7 +37,7 @@ def estimates(estimator, walk):
 @pytest.mark.parametrize("name", ["narx", "ddrnn", "som-ffnn", "best", "narmax", "lstm"])
 def test_a_traced_network_equals_its_numpy_equations(walk, name):
     family, model = open_model(name)
-    expected = estimates(WrenchEstimator(model, family.start), walk)
+    expected = estimates(PythonModelEstimator(model, family.start), walk)
     assert expected[..., 1].max() > 500
     np.testing.assert_allclose(estimates(make_estimator(name), walk), expected, atol=1e-8)
 

@@ -8,8 +8,7 @@ from matplotlib.colors import BoundaryNorm
 from legrig.estimators.knee_ankle.som_ffnn import classes_of
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.series import Series
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import Series, body_weight_n
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.learning.rig_conditions import SHORTEST_STRIDE_S, SPEED_CLASSES_M_S

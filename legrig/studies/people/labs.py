@@ -5,9 +5,8 @@ from pathlib import Path
 
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ReadRequest
-from legrig.estimators.models.recording_family import RecordingFamily
+from legrig.estimators.models.recording_family import BOTH_LEGS, RecordingFamily, usable_trials
 from legrig.estimators.models.series import Trial
-from legrig.estimators.models.usable_trials import BOTH_LEGS, usable_trials
 from legrig.gaitdata.people import person_named
 from legrig.gaitdata.people_names import TRAINING_PEOPLE
 from legrig.gaitdata.read import read_recording

@@ -10,7 +10,7 @@ import pandas as pd
 from legrig.core.arrays import Floats
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.registry import model_family, open_model
 from legrig.gaitdata.metrics import rms_error
 from legrig.learning.rig_runs import collect
