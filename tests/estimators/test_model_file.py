@@ -80,7 +80,7 @@ def test_another_rate_is_refused():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"metadata": {"format_version": 2}}, "Upgrade"),
+        ({"metadata": {"format_version": 99}}, "Upgrade"),
         ({"metadata": {"kind": "os.system"}}, "not a kind"),
         ({"metadata": {"rate_hz": -1}}, "rate_hz"),
         ({"metadata": {"inputs": ["knee_angle"]}}, "scaling"),
