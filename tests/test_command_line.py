@@ -87,3 +87,11 @@ def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments):
     assert result.status == 2
     assert result.err.startswith("legrig: ")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [("stride", "strides"), ("seed", "seeds"), ("snr_db", "noise.snr_db"), ("gait.sped", "speed")],
+)
+def test_an_unknown_key_suggests_the_likeliest_one(cli, key, meant):
+    assert f"Did you mean '{meant}'?" in cli("run", "paper", "--set", f"{key}=3").err

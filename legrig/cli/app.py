@@ -10,6 +10,7 @@ import typer
 
 from legrig import __version__
 from legrig.core.errors import InputError
+from legrig.core.outputs import keeping_inputs
 
 COMMANDS = (
     "run",
@@ -63,7 +64,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode must not stop a command
     try:
-        build_app()(prog_name="legrig")
+        with keeping_inputs():
+            build_app()(prog_name="legrig")
     except InputError as error:
         print(f"legrig: {error}", file=sys.stderr)
         sys.exit(2)

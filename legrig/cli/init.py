@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from legrig.core.atomic import check_output, write_atomically
+from legrig.core.errors import InputError
+from legrig.core.outputs import check_output, write_output
 
 SCHEMA_FILE = "legrig.schema.json"
 STARTER = f"""\
@@ -60,7 +61,9 @@ treadmill:
 
 
 File = Annotated[Path, typer.Argument(metavar="[FILE]", help="The scenario to write.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a scenario that legrig wrote, unless it was edited since.")
+]
 
 
 def command(file: File = Path("scenario.yaml"), force: Force = False) -> None:
@@ -70,7 +73,13 @@ def command(file: File = Path("scenario.yaml"), force: Force = False) -> None:
     """
     from legrig.scenarios.documentation import json_schema
 
+    if file.name == SCHEMA_FILE:
+        raise InputError(f"{file}: this is the schema's name. Name the scenario, as in mine.yaml.")
     check_output(file, force=force)
-    write_atomically(file, STARTER)
-    write_atomically(file.with_name(SCHEMA_FILE), json_schema())
-    print(f"Wrote {file} and {SCHEMA_FILE}. Next: legrig run {shlex.quote(str(file))}")
+    write_output(file, STARTER)
+    try:
+        write_output(file.with_name(SCHEMA_FILE), json_schema())
+        written = f"{file} and {SCHEMA_FILE}"
+    except InputError:
+        written = f"{file}, and kept the {SCHEMA_FILE} that was there (delete it to get this version's)"
+    print(f"Wrote {written}. Next: legrig run {shlex.quote(str(file))}")

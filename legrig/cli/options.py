@@ -19,7 +19,10 @@ Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. [
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in the folder.")]
+Force = Annotated[
+    bool,
+    typer.Option("--force", help="Replace legrig's earlier results in the folder. Your own files are kept."),
+]
 
 
 def default_folder(name: str, fingerprint: str) -> Path:

@@ -7,6 +7,7 @@ from pathlib import Path
 from legrig.core.errors import InputError
 
 TEMPORARY_SUFFIX = ".partial"
+TEMPORARY_FILES = f".{32 * '[0-9a-f]'}{TEMPORARY_SUFFIX}"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -9,8 +9,6 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from filelock import FileLock
-
 from legrig.core.atomic import write_atomically
 
 
@@ -41,6 +39,8 @@ def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
         return is_there and checksum.read_bytes() == digest(entry.read_bytes()).encode()
 
     if not is_sound():
+        from filelock import FileLock  # slow to import
+
         entry.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(entry.with_suffix(".lock")):
             if not is_sound():

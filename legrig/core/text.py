@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from legrig.core.errors import InputError
+from legrig.core.outputs import note_input
 
 # The UTF-32 marks come first because the little-endian one starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -31,6 +32,7 @@ def check_file(path: Path, max_bytes: int) -> None:
         raise InputError(f"{path}: the file is empty.")
     if size > max_bytes:
         raise InputError(f"{path}: {size / 1e6:.4g} MB is over the limit of {max_bytes / 1e6:.4g} MB.")
+    note_input(path)
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -10,6 +11,7 @@ from legrig.core.errors import InputError, suggest
 
 Settings = TypeVar("Settings", bound=BaseModel)
 MOST_PROBLEMS = 5
+NEARLY_THE_SAME = 0.85
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:
@@ -35,8 +37,10 @@ def _unknown_key(root: type[BaseModel], path: list[str]) -> str:
             section = section_in(section.model_fields[part].annotation) or section
     longer = [key for key in section.model_fields if key.startswith(f"{name}_")]
     elsewhere = [key for key in dotted_keys(root) if key.rpartition(".")[2] == name]
-    if longer or elsewhere:
-        return f"is not a key. Did you mean '{(longer or elsewhere)[0]}'?"
+    # A slip of one letter is likelier than a key in the wrong block, so `stride` means `strides`.
+    misspelt = get_close_matches(name, section.model_fields, n=1, cutoff=NEARLY_THE_SAME)
+    if meant := longer or misspelt or elsewhere:
+        return f"is not a key. Did you mean '{meant[0]}'?"
     return f"is not a key. {suggest(name, section.model_fields)}"
 
 

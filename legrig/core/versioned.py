@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from legrig.core.errors import InputError
+from legrig.core.outputs import keeping_inputs
 from legrig.core.text import read_text
 
 MAX_BYTES = 200_000_000
@@ -47,7 +48,10 @@ class FileFormat:
         """A JSON file that a command wrote, upgraded and then checked against `schema`."""
         fix = "Run the command that made it again."
         try:
-            content = json.loads(read_text(path, MAX_BYTES))
+            with (
+                keeping_inputs()
+            ):  # a command may remake its own record, so that is no input beyond this block
+                content = json.loads(read_text(path, MAX_BYTES))
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"{path}: damaged ({error}). {fix}") from None
         try:

@@ -2,7 +2,8 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,21 @@ import numpy as np
 
 from legrig.core.atomic import write_atomically
 from legrig.core.cache import digest
+from legrig.core.outputs import (
+    FINGERPRINT,
+    OPTIONAL_FILES,
+    PROGRESS,
+    RESULT_FILES,
+    Kind,
+    check_folder,
+    claim_folder,
+    remove_outputs,
+    stored_json,
+    write_output,
+)
+from legrig.core.versioned import FileFormat
 
+FINGERPRINT_FORMAT = FileFormat()
 _DIGEST_LENGTH = 64
 
 
@@ -69,3 +84,29 @@ class Journal:
         """Delete the pieces, and leave the folder's lock."""
         for path in list(self._folder.glob("*.piece")):
             path.unlink()
+
+
+def _fingerprint_in(folder: Path) -> str | None:
+    content = stored_json(folder / FINGERPRINT)
+    return FINGERPRINT_FORMAT.upgrade(content, folder / FINGERPRINT).get("fingerprint") if content else None
+
+
+@contextmanager
+def resume_folder(folder: Path, kind: Kind, fingerprint: str, *, force: bool) -> Iterator[Journal]:
+    """Claim `folder` for the work with this fingerprint, and yield the journal of what is done already.
+
+    Other work's results are refused, or with `force` removed. `force` also repeats finished work, but unfinished
+    work still resumes. The journal is deleted when the block ends without an exception.
+    """
+    with claim_folder(folder):
+        journal = Journal(folder / PROGRESS)
+        if _fingerprint_in(folder) != fingerprint or (force and journal.is_empty()):
+            check_folder(folder, kind, force=force)
+            journal.clear()
+            # report.json stays, since the next report learns from it which tables and figures to remove.
+            names = {*RESULT_FILES[kind], *OPTIONAL_FILES.get(kind, ())} - {"report.json", FINGERPRINT}
+            remove_outputs(path for name in names for path in folder.glob(name))
+            record = {"format_version": FINGERPRINT_FORMAT.version, "fingerprint": fingerprint}
+            write_output(folder / FINGERPRINT, json.dumps(record))
+        yield journal
+        journal.clear()
