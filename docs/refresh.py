@@ -13,7 +13,11 @@ from api_reference import api_markdown
 from legrig.scenarios.documentation import keys_markdown
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("results/**/README.md")),
+]
 _GENERATED = {"scenario keys": keys_markdown, "api reference": api_markdown}
 _SOURCE = "|".join([r"results/\S+", r"examples/\S+", *_GENERATED])
 _BLOCK = re.compile(rf"^(<!-- ({_SOURCE}) -->\n).*?^(<!-- end -->)", re.S | re.M)

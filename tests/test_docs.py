@@ -16,7 +16,22 @@ from refresh import PAGES, ROOT, refreshed
 import legrig
 
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+LINK = re.compile(r"\]\((?!https?:)([^)\s]+)\)")
+RESULTS = ROOT / "results"
+# The changelog names what has gone, and the references are printed from the code.
+WRITTEN_PAGES = [page for page in PAGES if page.stem not in ("CHANGELOG", "api", "scenario-keys")]
+
+
+def page_name(page):
+    return page.parent.name if page.is_relative_to(RESULTS) else page.stem
+
+
+def linked_files(page):
+    links = LINK.findall(page.read_text("utf-8"))
+    return {(page.parent / link.partition("#")[0]).resolve() for link in links}
+
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=page_name)
 
 
 @each_page
@@ -26,7 +41,7 @@ def test_quoted_tables_are_current(page):
 
 @each_page
 def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text("utf-8")):
+    for link in LINK.findall(page.read_text("utf-8")):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists(), link
@@ -35,6 +50,45 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], (
                 link
             )
+
+
+def test_every_page_and_results_folder_is_in_an_index():
+    assert set(ROOT.glob("docs/*.md")) - linked_files(ROOT / "README.md") == set()
+    pages = {folder / "README.md" for folder in RESULTS.iterdir() if folder.is_dir()}
+    assert pages - linked_files(RESULTS / "README.md") == set()
+
+
+def test_only_linked_figures_are_kept():
+    figures = {file for kind in ("png", "svg", "gif", "pdf") for file in RESULTS.rglob(f"*.{kind}")}
+    assert figures - set().union(*map(linked_files, PAGES)) == set()
+
+
+def test_pages_that_the_source_names_exist():
+    folders = ("legrig", "simulator", "controllers", "estimators", "scenarios", "benchmarks", "examples")
+    sources = [
+        file for name in folders for kind in ("py", "yaml") for file in (ROOT / name).rglob(f"*.{kind}")
+    ]
+    named = {
+        (page, source.name)
+        for source in sources
+        for page in re.findall(r"\b(?:docs|results)/[\w/-]+\.md", source.read_text("utf-8"))
+    }
+    assert {(page, source) for page, source in named if not (ROOT / page).exists()} == set()
+
+
+@pytest.mark.parametrize("page", WRITTEN_PAGES, ids=page_name)
+def test_keys_names_and_paths_in_the_text_exist(page):
+    text = page.read_text("utf-8")
+    keys = re.findall(r"^\| `([\w.]+)", (ROOT / "docs/scenario-keys.md").read_text("utf-8"), re.M)
+    blocks = "|".join({key.split(".")[0] for key in keys if "." in key})
+    for named in re.findall(rf"`((?:{blocks})(?:\.(?!py`|csv`|json`)\w+)+)[`:]", text):
+        key = re.sub(r"^actuators\.(thigh|knee|ankle)", "actuators.JOINT", named)
+        assert any(f"{real}.".startswith(f"{key}.") or key.startswith(f"{real}.") for real in keys), named
+    for name in re.findall(r"`legrig\.(\w{3,})[`(]", text):
+        assert name in legrig.__all__ or (ROOT / "legrig" / name).exists(), name
+    folders = "legrig|simulator|controllers|estimators|scenarios|benchmarks|tools|tests"
+    for path in re.findall(rf"[` ]((?:{folders})/[\w/]+\.py)", text):
+        assert (ROOT / path).exists(), path
 
 
 def test_the_reference_has_every_public_name_with_its_arguments_and_fields():
@@ -62,7 +116,7 @@ def run_command(words, cli):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.stem
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=page_name
 )
 def test_commands_and_snippets_run(page, cli, tmp_path, monkeypatch, request):
     blocks, names = BLOCK.findall(page.read_text("utf-8")), {}
@@ -83,7 +137,8 @@ def test_commands_and_snippets_run(page, cli, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.parametrize(
-    ("script", "printed"), [("noise_sweep", "replay"), ("compare_estimators", "fz_estimate_n")]
+    ("script", "printed"),
+    [("noise_sweep", "replay"), ("compare_estimators", "fz_estimate_n"), ("tune_gains", "chatter_share")],
 )
 def test_examples_run(script, printed, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "examples")
