@@ -11,7 +11,7 @@ from legrig.report.findings import Findings, ReportTable
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.scenarios.assembly import make_run, run_together
-from legrig.sweeping.drive_remarks import limit_cost
+from legrig.sweeping.remarks import limit_cost
 
 SPEEDS_M_S = (0.75, 1.0, 1.25)
 SEEDS = 64

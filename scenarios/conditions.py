@@ -76,7 +76,8 @@ def _grid_points(scenario: Scenario, labels: dict[str, Any], source: str) -> Ite
         yield Condition(labels | swept, point, source)
 
 
-def _overlap(key: str, other: str) -> bool:
+def keys_overlap(key: str, other: str) -> bool:
+    """Say whether two dotted keys are the same, or one is a block that holds the other."""
     return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
 
 
@@ -91,7 +92,7 @@ def conditions_of(scenario: Scenario, source: str | None = None) -> Iterator[Con
             raise InputError(f"{where}: a case cannot have cases of its own. List them at the top level.")
         case = scenario.changed(changes, where)
         for key, stated in product((*case.sweep.grid, *case.sweep.draw), flatten(changes)):
-            if key in (*scenario.sweep.grid, *scenario.sweep.draw) and _overlap(key, stated):
+            if key in (*scenario.sweep.grid, *scenario.sweep.draw) and keys_overlap(key, stated):
                 raise InputError(f"{where}: {stated} is also swept, which would undo it. Keep one.")
         yield from _grid_points(case, {"case": name}, where)
 

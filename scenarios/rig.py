@@ -14,6 +14,7 @@ from legrig.core.errors import InputError
 from legrig.scenarios.assembly import lock_step_groups, scenario_of
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig, whole_numbers
+from legrig.scenarios.warnings import DESCRIBED_DRAWS, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.context import make_context
@@ -80,8 +81,12 @@ class Rig:
         self._keeps_traces = traces
         self._may_stray = may_stray
         self._cohorts: list[_Cohort] = []
-        models = describe_models({plan.label: plan.source}, map(scenario_of, self._runs), controller)
-        for warning in training_warnings(models):
+        settings = list({id(run.settings): scenario_of(run) for run in self._runs}.values())
+        models = describe_models({plan.label: plan.source}, settings, controller)
+        of_scenario = scenario_warnings(
+            plan.condition.scenario, own_controller=controller is not None, drawn=settings[:DESCRIBED_DRAWS]
+        )
+        for warning in (*of_scenario, *training_warnings(models)):
             warnings.warn(warning, stacklevel=2)
 
     @classmethod

@@ -1,111 +1,93 @@
-"""What the reader of a sweep should know about its settings: idle keys, slow loops and doubtful gaits."""
+"""A sweep's notes on its gaits: where each comes from, and what the drives' limits do to its reference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from legrig.controllers.registry import LAWS
-from legrig.scenarios.assembly import make_run
-from legrig.scenarios.conditions import conditions_of
-from legrig.scenarios.rate_check import rate_warnings
+import numpy as np
+
+from legrig.core.arrays import Floats
+from legrig.gaitdata.fourier import evaluate_series
 from legrig.scenarios.schema import Scenario
+from legrig.scenarios.warnings import distinct_walks, sample_settings, scenario_warnings
+from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.reference.fit import DENSE_PHASES, Reference
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
-from legrig.simulator.reference.trajectory import Motion
+from legrig.simulator.reference.limits import motion_bounds
 from legrig.simulator.run import Run
-from legrig.simulator.settings import SAMPLE_PERIOD_S
-from legrig.sweeping import drive_remarks
-from legrig.sweeping.idle_keys import idle_key_warnings
 
-POOR_FIT_N = 25.0
-DESCRIBED_DRAWS = 200
-MOST_KEY_WARNINGS = 5
-MOST_GAIT_WARNINGS = 10
+NOTED_CHANGE_DEG = 0.05
 MOST_NOTES = 40
 MOST_COSTED_WALKS = 5  # each needs a second fit
 
 
-def sample_settings(scenario: Scenario) -> list[Scenario]:
-    """Each condition with its first few draws, or once if it draws nothing."""
-    conditions = list(conditions_of(scenario))
-    seeds = scenario.seed_range[: max(1, DESCRIBED_DRAWS // len(conditions))]
-    return [
-        condition.for_seed(seed)[0]
-        for condition in conditions
-        for seed in (seeds if condition.scenario.sweep.draw else seeds[:1])
-    ]
+class LimitCost(NamedTuple):
+    """The reference within the drives' speed and range against one without, at the joint that changes most."""
 
+    joint: str
+    rms_deg: float
+    largest_deg: float
+    free_speed_rad_s: float
+    held_speed_rad_s: float
+    free_misfit_n: float
+    held_misfit_n: float
 
-def settings_warnings(scenario: Scenario, *, own_controller: bool) -> list[str]:
-    """Keys that do nothing, doubtful drives, and gains that are too high for the control rate."""
-    scenarios = [condition.for_seed(scenario.first_seed)[0] for condition in conditions_of(scenario)]
-    with_stated_law = [
-        each for each in scenarios if not own_controller or each.controller.prosthesis == "own"
-    ]
-    laws = {each.controller.law for each in with_stated_law} & LAWS.keys()
-    found = [
-        *drive_remarks.doubtful_drive_warnings(sample_settings(scenario)),
-        *idle_key_warnings(scenarios, laws),
-    ]
-    unstable = [text for each in with_stated_law for text in rate_warnings(each)]
-    return found[:MOST_KEY_WARNINGS] + list(dict.fromkeys(unstable))[:MOST_KEY_WARNINGS]
-
-
-def _walk_warnings(run: Run, speed_m_s: float) -> Iterator[str]:
-    belt = run.settings.treadmill
-    last_s = max([step.at_s for step in belt.steps] + [one.at_s for one in belt.speed_changes], default=0)
-    if last_s:
-        end_s = Motion(run).samples * SAMPLE_PERIOD_S
-        if last_s >= end_s:
-            yield f"The run ends at {end_s:.1f} s, before the belt changes at {last_s:g} s. Raise strides."
-    strides = run.settings.strides
-    last_stride = max((event.stride for event in belt.stride_events), default=0)
-    if last_stride > strides:
-        yield f"The run ends after {strides} strides, before what the belt does in stride {last_stride}. Raise strides."
-    misfit_n = drive_remarks.misfit_n(reference_at(run, speed_m_s))
-    if misfit_n > POOR_FIT_N:
-        yield (
-            f"At {speed_m_s:g} m/s the rig's reference force is {misfit_n:.0f} N RMS from the human one: "
-            "this robot and belt cannot reproduce the gait closely."
+    def sentence(self, speed_m_s: float) -> str:
+        """Return the note for a report."""
+        return (
+            f"At {speed_m_s:g} m/s the drives' speed and range move the {self.joint}'s reference by "
+            f"{self.rms_deg:.1f}° RMS and {self.largest_deg:.1f}° at most. Its top speed goes from "
+            f"{self.free_speed_rad_s:.1f} to {self.held_speed_rad_s:.1f} rad/s, and the force from "
+            f"{self.free_misfit_n:.0f} to {self.held_misfit_n:.0f} N RMS off the human one."
         )
 
 
-def _limit_remarks(runs: Sequence[Run]) -> tuple[list[str], list[str]]:
-    """What the drives' speed and range cost the reference: notes, and warnings where that is much."""
-    notes = []
-    warnings = []
-    for run in runs[:MOST_COSTED_WALKS]:
-        speed_m_s = first_speed_m_s(run)
-        cost = drive_remarks.limit_cost(run, speed_m_s)
-        if cost and cost.rms_deg > drive_remarks.LARGE_CHANGE_DEG:
-            warnings.append(cost.sentence(speed_m_s))
-        elif cost and cost.rms_deg > drive_remarks.NOTED_CHANGE_DEG:
-            notes.append(cost.sentence(speed_m_s))
-    return notes, warnings
+def _rotary(stride: Reference, order: int) -> Floats:
+    """(phases, 3): the angles of thigh, knee and ankle, or their speeds."""
+    return evaluate_series(stride.series[:, 1 : len(JOINTS)], DENSE_PHASES, order) / stride.period_s**order
 
 
-def gait_remarks(scenarios: list[Scenario]) -> tuple[list[str], list[str]]:
-    """Notes on where each gait comes from, and warnings where the rig cannot reproduce its force."""
+def limit_cost(run: Run, speed_m_s: float) -> LimitCost | None:
+    """Fit the gait once more without the drives' limits, and compare. The answer is None if they set no limit."""
+    if motion_bounds(nominal_drives(run.settings)) is None:
+        return None
+    held = reference_at(run, speed_m_s)
+    free = reference_at(run, speed_m_s, within_limits=False)
+    change_deg = np.degrees(_rotary(held, 0) - _rotary(free, 0))
+    rms_deg = np.sqrt(np.mean(change_deg**2, axis=0))
+    worst = rms_deg.argmax()
+    return LimitCost(
+        joint=JOINTS[1 + worst],
+        rms_deg=rms_deg[worst],
+        largest_deg=np.abs(change_deg[:, worst]).max(),
+        free_speed_rad_s=np.abs(_rotary(free, 1)[:, worst]).max(),
+        held_speed_rad_s=np.abs(_rotary(held, 1)[:, worst]).max(),
+        free_misfit_n=free.misfit_n,
+        held_misfit_n=held.misfit_n,
+    )
+
+
+def gait_notes(settings: Sequence[Scenario]) -> list[str]:
+    """Return the notes for the distinct walks among these settings."""
+    runs = distinct_walks(settings)
     notes: list[str] = []
-    warnings: list[str] = []
-    extrapolated: set[float] = set()
-    distinct_walks = {
-        (each.gait, each.robot, each.actuators, each.treadmill, each.strides): each for each in scenarios
-    }
-    runs = list(map(make_run, distinct_walks.values()))
     for run in runs:
-        speed_m_s = first_speed_m_s(run)
-        notes.append(f"Gait: {template_of(run, speed_m_s).source}")
+        notes.append(f"Gait: {template_of(run, first_speed_m_s(run)).source}")
         notes += run.template.notes if run.template else ()
         if run.template or run.settings.gait.person:
             notes.append(f"The wearer weighs {run.settings.robot.wearer_mass_kg:.1f} kg.")
-        if not run.template:
-            speeds = [speed_m_s, *(change.speed_m_s for change in run.settings.treadmill.speed_changes)]
-            extrapolated |= {speed for speed in speeds if template_of(run, speed).extrapolated}
-        warnings += _walk_warnings(run, speed_m_s)
-    limit_notes, limit_warnings = _limit_remarks(runs)
-    notes += limit_notes
-    warnings += limit_warnings
-    if extrapolated:
-        span = f"{min(extrapolated):.3g}"
-        if len(extrapolated) > 1:
-            span = f"{len(extrapolated)} speeds from {span} to {max(extrapolated):.3g}"
-        warnings.append(f"The gait at {span} m/s is extrapolated from speed trends, not measured.")
-    return list(dict.fromkeys(notes))[:MOST_NOTES], list(dict.fromkeys(warnings))[-MOST_GAIT_WARNINGS:]
+    for run in runs[:MOST_COSTED_WALKS]:
+        cost = limit_cost(run, first_speed_m_s(run))
+        if cost and cost.rms_deg > NOTED_CHANGE_DEG:
+            notes.append(cost.sentence(first_speed_m_s(run)))
+    return list(dict.fromkeys(notes))[:MOST_NOTES]
+
+
+# Until their callers have moved.
+sample_settings = sample_settings
+settings_warnings = scenario_warnings
+
+
+def gait_remarks(settings: Sequence[Scenario]) -> tuple[list[str], list[str]]:
+    """Until its callers have moved."""
+    return gait_notes(settings), []

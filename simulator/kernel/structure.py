@@ -86,7 +86,7 @@ def structure_of(rig: RigSettings) -> Structure:
         hip_yields=control.hip == "yielding",
         has_prosthesis_law=control.prosthesis != "none",
         differences_velocity=rig.sensors.velocity == "differenced",
-        reads_current=rig.sensors.effort == "current",
+        reads_current=rig.reads_current,
         holds_noise=holds_noise,
         skips_slots=has_random_ticks or slots_hz != control.rate_hz,
     )

@@ -5,9 +5,8 @@ coefficients until both the angles and the contact model's wrench are near the h
 """
 
 import io
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,9 +22,10 @@ from legrig.gaitdata.fourier import differentiate, evaluate_series, fit_series, 
 from legrig.gaitdata.template import HARMONICS, GaitTemplate
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model import contact, dynamics, kinematics
-from legrig.simulator.model.actuators import UNLIMITED, Drive
 from legrig.simulator.model.contact import ground_wrench, soft_ramp
 from legrig.simulator.model.dynamics import GEOMETRY
+from legrig.simulator.reference.knots import SIGNALS
+from legrig.simulator.reference.limits import Bounds
 
 # The contact's wrench is sharper than the motion that makes it.
 SERIES_HARMONICS = 2 * HARMONICS
@@ -40,9 +40,7 @@ CLEARANCE_SCALE_M = 0.002
 SMOOTH_HARMONIC = np.array([2, 4, 4, 5])
 SWING_CLEARANCE_M = 0.015
 
-# The reference leaves the drives this much for feedback, and the fit holds it to about these errors.
-SPEED_SHARE = 0.9
-STOP_MARGIN = np.array([0.005, *np.radians([2.0, 2.0, 2.0])])
+# The fit holds the reference within its bounds to about these errors.
 _LIMIT_SCALE = np.array([1e-4, 5e-4, 5e-4, 5e-4, 1e-3, 5e-3, 5e-3, 5e-3])  # for q, then q'
 
 _POINT = Layout(
@@ -64,18 +62,8 @@ class FittedRig(NamedTuple):
 
     geometry: tuple[float, ...]
     surface: tuple[float, ...]
-    bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    bounds: Bounds | None = None
     """The lowest and the highest [q, q'] that the reference may ask for, if the drives set any."""
-
-
-def motion_bounds(drives: Sequence[Drive]) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
-    """`FittedRig.bounds`: inside the stops by `STOP_MARGIN`, and up to `SPEED_SHARE` of the no-load speed."""
-    if not any(drive.stop_stiffness or drive.back_emf for drive in drives):
-        return None
-    speeds = np.minimum([SPEED_SHARE * drive.no_load_speed for drive in drives], UNLIMITED)
-    lowest = np.r_[[drive.lowest for drive in drives] + STOP_MARGIN, -speeds]
-    highest = np.r_[[drive.highest for drive in drives] - STOP_MARGIN, speeds]
-    return tuple(lowest.tolist()), tuple(highest.tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +72,12 @@ class Reference:
 
     period_s: float
     series: Floats
+
+    @cached_property
+    def misfit_n(self) -> float:
+        """The RMS distance of the rig's vertical force from the human one."""
+        values = SIGNALS.split(evaluate_series(self.series, DENSE_PHASES))
+        return float(np.sqrt(np.mean((values["wrench"] - values["wrench_human"])[:, 1] ** 2)))
 
 
 def _point_cost(is_bounded: bool) -> tuple[ca.Function, ca.Function]:
@@ -132,8 +126,8 @@ def _solver(is_bounded: bool) -> ca.Function:
     return ca.nlpsol("fit", "ipopt", {"x": x, "p": known, "f": objective}, options)
 
 
-def _first_guess(template: GaitTemplate, geometry: Floats) -> Floats:
-    """The human angles, with a hip height that presses the foot on the belt all through stance."""
+def human_motion(template: GaitTemplate, geometry: Floats) -> Floats:
+    """Return the series of the human angles, with a hip height that presses the foot on the belt all through stance."""
     q = evaluate_series(template.joints, PHASES)
     q[:, 0] = 0
     sole = kinematics.leg_points(q, geometry)[:, 3:, 1].min(axis=1)
@@ -167,7 +161,7 @@ def _pull_to_human(template: GaitTemplate) -> Floats:
     harmonic = (np.arange(2 * HARMONICS + 1)[:, None] + 1) // 2
     mean_square = np.where(harmonic == 0, 1, 0.5) * (1 + (harmonic / SMOOTH_HARMONIC) ** 4)
     stiffness = mean_square / JOINT_SCALE**2
-    stiffness[0, 0] = 0  # the rig's legs are not the walker's, so the mean hip height is free
+    stiffness[0, 0] = 0  # the rig's legs are not the subject's, so the mean hip height is free
     if not template.has_hip_height:
         stiffness[:5, 0] *= 0.02
     return stiffness
@@ -181,7 +175,7 @@ def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
     ]
     solver = _solver(is_bounded=rig.bounds is not None)
     joints = (
-        solver(x0=_first_guess(template, np.array(rig.geometry)).ravel(), p=known)["x"].full().reshape(-1, 4)
+        solver(x0=human_motion(template, np.array(rig.geometry)).ravel(), p=known)["x"].full().reshape(-1, 4)
     )
     status = solver.stats()
     # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.

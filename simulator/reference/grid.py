@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.people import person_named, square_root_trend
 from legrig.gaitdata.speeds import built_in_gait, template_at
 from legrig.gaitdata.template import GaitTemplate
+from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.plant import nominal_drives
-from legrig.simulator.reference.fit import FittedRig, Reference, fit_reference, motion_bounds
+from legrig.simulator.reference.fit import PHASES, FittedRig, Reference, fit_reference, human_motion
+from legrig.simulator.reference.limits import check_walkable, motion_bounds
 from legrig.simulator.run import Run
 from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 
@@ -109,14 +112,24 @@ def _blend(walker: _Walker, speed_m_s: float, mass_kg: float, rig: FittedRig) ->
     return Reference(stretch * sum(fit.period_s * share for fit, share in parts), series)
 
 
-def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> Reference:
-    """The stride for this run's wearer, rig and nominal belt at any speed.
+@lru_cache(maxsize=512)
+def _check_drives(
+    template: GaitTemplate, speed_m_s: float, geometry: tuple[float, ...], drives: tuple[Drive, ...]
+) -> None:
+    q = evaluate_series(human_motion(template, np.array(geometry)), PHASES)
+    check_walkable(q, template.period_s * template.speed_m_s / speed_m_s, speed_m_s, drives)
 
-    `within_limits=False` ignores the drives' speed and range, which shows what they cost.
+
+def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> Reference:
+    """Return the stride for this run's wearer, rig and nominal belt at any speed.
+
+    A gait that is beyond the drives' range or speed is refused. `within_limits=False` ignores those limits.
     """
     if run.stride:
         return Reference(run.stride.period_s * first_speed_m_s(run) / speed_m_s, run.stride.series)
     settings = run.settings
     bounds = motion_bounds(nominal_drives(settings)) if within_limits else None
     rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)
+    if bounds:
+        _check_drives(template_of(run, speed_m_s), speed_m_s, rig.geometry, nominal_drives(settings))
     return _blend(_walker_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)

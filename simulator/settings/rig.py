@@ -37,3 +37,8 @@ class RigSettings(Section):
     def motor_joints(self) -> list[str]:
         """The joints whose drive has a torque constant."""
         return [joint for joint in channels.JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]
+
+    @property
+    def reads_current(self) -> bool:
+        """Whether the efforts are read from the motors' currents, and not by torque sensors."""
+        return self.sensors.effort == "current" or (self.sensors.effort == "auto" and bool(self.motor_joints))

@@ -49,8 +49,10 @@ class SensorSettings(Section):
     velocity: Annotated[Literal["sensor", "differenced"], AnyCase] = Field(
         "sensor", description="A sensor of its own, or the encoder's change since the last tick"
     )
-    effort: Annotated[Literal["applied", "current"], AnyCase] = Field(
-        "applied", description="The true effort, or motor current times the nominal torque constant"
+    effort: Annotated[Literal["auto", "applied", "current"], AnyCase] = Field(
+        "auto",
+        description="Efforts are read by a torque sensor (`applied`), or as motor current times the nominal torque "
+        "constant (`current`). `auto` is `current` if a drive has a torque constant",
     )
     delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
     dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")
