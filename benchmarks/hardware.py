@@ -1,4 +1,4 @@
-"""The figures of docs/hardware.md: python benchmarks/hardware.py results/hardware"""
+"""The figures of results/hardware/README.md: python benchmarks/hardware.py results/hardware"""
 
 import sys
 from pathlib import Path

@@ -14,19 +14,21 @@ from legrig.simulator.settings import ControlSettings
 class Slope(PerJoint):
     """Λ in the sliding surface e' + Λ e."""
 
-    hip: Number = key(30.0, 0, 1e4, "Λ: rate at which error decays on the sliding surface, 1/s")
-    thigh: Number = key(30.0, 0, 1e4, "Λ, 1/s")
-    knee: Number = key(20.0, 0, 1e4, "Λ, 1/s")
-    ankle: Number = key(20.0, 0, 1e4, "Λ, 1/s")
+    hip: Number = key(
+        30.0, 0, 1e4, "Slope Λ of the sliding surface, on which an error decays at this rate, 1/s"
+    )
+    thigh: Number = key(30.0, 0, 1e4, "Slope Λ of the sliding surface, 1/s")
+    knee: Number = key(20.0, 0, 1e4, "Slope Λ of the sliding surface, 1/s")
+    ankle: Number = key(20.0, 0, 1e4, "Slope Λ of the sliding surface, 1/s")
 
 
 class Feedback(PerJoint):
     """K in the feedback -K r."""
 
-    hip: Number = key(3000.0, 0, 1e7, "K: effort for each unit of distance from that surface, N s/m")
-    thigh: Number = key(200.0, 0, 1e6, "K, N m s")
-    knee: Number = key(10.0, 0, 1e5, "K, N m s")
-    ankle: Number = key(2.0, 0, 1e5, "K, N m s")
+    hip: Number = key(3000.0, 0, 1e7, "Feedback gain K on the distance from the sliding surface, N s/m")
+    thigh: Number = key(200.0, 0, 1e6, "Feedback gain K, N m s/rad")
+    knee: Number = key(10.0, 0, 1e5, "Feedback gain K, N m s/rad")
+    ankle: Number = key(2.0, 0, 1e5, "Feedback gain K, N m s/rad")
 
 
 class Switching(PerJoint):

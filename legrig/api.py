@@ -15,7 +15,7 @@ from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import NO_OWN_CONTROLLER, failed_result
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig import Rig
-from legrig.scenarios.rig_plan import FROM_SCENARIO, checked_source, name_of
+from legrig.scenarios.rig_plan import FROM_SCENARIO, labelled_estimators, name_of
 from legrig.scenarios.weights_in_use import training_warnings
 from legrig.simulator.parts import PartError
 from legrig.simulator.traces import trace_table
@@ -28,14 +28,14 @@ class Simulation(ShowsFindings):
     """One run, as `simulate` returns it."""
 
     status: str
-    """`ok`, or why the run stopped."""
+    """`ok` if the leg walked, and otherwise how it failed."""
     metrics: pd.Series
-    """The figures of a row of runs.csv."""
+    """The figures of a row of runs.csv. A failed run has NaN for its estimation errors."""
     traces: pd.DataFrame
-    """At 100 Hz, in SI units, indexed by time. The warm-up has `phase` below 0. docs/results.md names the columns."""
+    """The run at 100 Hz, in SI units, indexed by time. `phase` is negative in the warm-up. See docs/results.md."""
 
     def findings(self) -> Findings:
-        """Its status and metrics, and the figures `force`, `joints` and `effort` that `plot(name)` gives."""
+        """Return its status and metrics, and the figures `force`, `joints` and `effort` that `plot(name)` gives."""
         from legrig.report.one_run import run_findings  # needs matplotlib
 
         return run_findings(self.status, self.metrics, self.traces)
@@ -45,21 +45,8 @@ class Simulation(ShowsFindings):
         return f"Simulation: {self.status}, {len(self.traces)} samples\n{figures}"
 
 
-def labelled_estimators(estimators: Any) -> dict[str, Any]:
-    """From one estimator, a list, or a mapping of labels. Each is a name, a path or an object."""
-    if isinstance(estimators, Mapping):
-        return {str(label): checked_source(source) for label, source in estimators.items()}
-    labelled = {}
-    for source in map(checked_source, estimators if isinstance(estimators, list | tuple) else [estimators]):
-        label = name_of(source)
-        if label in labelled:
-            raise InputError(f"estimators: two are called '{label}'. Give a mapping of labels to estimators.")
-        labelled[label] = source
-    return labelled
-
-
 def call_text(function: str, estimators: Mapping[str, Any], controller: Any) -> str:
-    """How a report says that it was made from Python."""
+    """Return the call that a report names as its source."""
     objects = f", estimators={list(estimators)}" if estimators else ""
     if controller is not None:
         objects += f", controller={name_of(controller)}"
@@ -75,7 +62,7 @@ def simulate(
     controller: Any = None,
     sensors: Sequence[str] | None = None,
 ) -> Simulation:
-    """One run, with its traces. What is not given is the scenario's first: estimator, noise level, seed.
+    """Simulate one run, with its traces. The estimator, noise level and seed default to the scenario's first.
 
     `estimator` is a name, a model's path or your own object, and `controller` your own object.
     `snr_db=None` is no noise. `sensors` chooses the readings to record; the estimator's by default.
@@ -105,7 +92,10 @@ def sweep(
     progress: bool = True,
     retrain: bool = False,
 ) -> pd.DataFrame:
-    """Every run of a scenario, one a row, with the columns of runs.csv.
+    """Simulate every run of a scenario, and return a row for each, with the columns of runs.csv.
+
+    A failed run has NaN for its estimation errors. Its other figures show what went wrong, so keep only the rows
+    whose `status` is `ok` before you average them, or use `compare`. The warnings are those of `legrig run`.
 
     `estimators` replaces the scenario's: a list of names, paths and your own objects, or a mapping from
     labels to them. With `out`, it also writes the result folder and its report, and can resume;

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from legrig.core.arrays import Flags, Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
+from legrig.core.sensors import PROSTHESIS
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO
-from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 from legrig.simulator.truth import Truth
 
@@ -45,9 +45,10 @@ _SEEDS = (2**40, 2**41)  # clear of any that a scenario or a shipped model uses
 
 
 def walk_like_the_wearer(truth: Truth) -> Floats:
-    """The default reward, (runs,), between 0 and 1: 1 / (1 + Σ (e / 15°)² + (load error / 0.3 W)² + Σ (τ / 200 N m)²).
+    """Return the default (runs,) reward: 1 / (1 + Σ (e / 15°)² + (f / 0.3 W)² + Σ (τ / 200 N m)²).
 
-    The sums are over knee and ankle, e is the distance from the wearer's own angle, and W is the wearer's weight.
+    The sums are over knee and ankle, e is the distance from the wearer's own angle, f is the deviation from the
+    wearer's own vertical force, and W is the wearer's weight.
     """
     angles = (truth.q - truth.q_ref)[:, PROSTHESIS] / ANGLE_SCALE_RAD
     load = (truth.wrench[:, 1] - truth.fz_human_n) / (
@@ -58,7 +59,7 @@ def walk_like_the_wearer(truth: Truth) -> Floats:
 
 
 class _Episodes:
-    """A batch of episodes on one `Rig`. docs/stepping.md describes the arguments."""
+    """A batch of episodes on one `Rig`. docs/plug-ins.md describes the arguments."""
 
     def __init__(
         self,

@@ -9,10 +9,9 @@ from typing import Any
 
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
 from legrig.core.errors import InputError
+from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.opened import OpenedModel
-from legrig.estimators.models.rig_weights import nearest_rig
-from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family
+from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family, nearest_rig
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.plugin_files import load_plugin, plugin_member, with_options
@@ -41,7 +40,7 @@ BatchIdentity = tuple[Structure, Hashable]
 def _read_gait(
     files: tuple[str, ...], mapping: str | None, leg: str, speed_m_s: float | None, _version: Hashable
 ) -> tuple[GaitTemplate, float | None]:
-    """The template in a user's `gait.files`, and the walker's mass if they tell it."""
+    """The template in a user's `gait.files`, and the subject's mass if they tell it."""
     if len(files) == 1 and files[0].lower().endswith(".json"):
         with copies_of(*files) as (file,):
             template = GaitTemplate.load(Path(file))
@@ -65,7 +64,7 @@ def _version_of(file: str) -> Hashable:
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
     """One run of the scenario's settings, where `snr_db=None` is no noise.
 
-    With `gait.files`, the wearer is the recorded person unless the scenario states a mass. With `gait.person`,
+    With `gait.files`, the wearer is the recorded subject unless the scenario states a mass. With `gait.person`,
     the speed and the leg's lengths are that person's too.
     """
     gait = scenario.gait

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type
 from legrig.controllers.robust_impedance import RobustImpedance
+from legrig.core.sensors import JOINTS
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS
 
 YIELDING_LAWS = [name for name in LAWS if issubclass(law_type(name), RobustImpedance)]
 # A drive's key acts only beside one of these.

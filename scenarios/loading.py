@@ -131,8 +131,8 @@ def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] |
     return scenario
 
 
-def _keys_from_walker(scenario: Scenario) -> Iterable[str]:
-    """The keys that the gait's own walker fills in, and that stating their defaults would therefore change."""
+def _keys_from_subject(scenario: Scenario) -> Iterable[str]:
+    """The keys that the gait's own subject fills in, and that stating their defaults would therefore change."""
     if scenario.gait.person or "gait.person" in scenario.sweep.draw:
         return KEYS_OF_PERSON
     return ("robot.wearer_mass_kg", "gait.speed") if scenario.gait.files else ()
@@ -141,8 +141,8 @@ def _keys_from_walker(scenario: Scenario) -> Iterable[str]:
 def scenario_yaml(scenario: Scenario) -> str:
     """Every key, defaults included, so that the file means the same in later releases."""
     tree = scenario.model_dump(mode="json")
-    from_walkers = {
-        key for condition in conditions_of(scenario) for key in _keys_from_walker(condition.scenario)
+    from_subjects = {
+        key for condition in conditions_of(scenario) for key in _keys_from_subject(condition.scenario)
     }
-    tree = without(tree, nest({key: None for key in from_walkers if not scenario.states(key)}))
+    tree = without(tree, nest({key: None for key in from_subjects if not scenario.states(key)}))
     return dump_yaml({name: tree[name] for name in (*LEADING_KEYS, *tree)})

@@ -13,9 +13,8 @@ import cloudpickle
 from legrig.core.errors import InputError
 from legrig.core.text import check_file
 from legrig.core.validation import validate
-from legrig.estimators.models.family import ModelFamily
+from legrig.estimators.models.family import ModelFamily, OpenedModel
 from legrig.estimators.models.model_file import load_model
-from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.registry import OWN_KIND, open_model
 from legrig.scenarios.plugin_files import load_plugin
 from legrig.scenarios.snapshot import MAX_FILE_BYTES, copies_of, current_snapshot
@@ -29,10 +28,10 @@ def own_family(
 
     Without `sensors`, it reads those of its own attribute of that name, or else knee and ankle motion.
     """
+    from legrig.core.sensors import KNEE_AND_ANKLE
     from legrig.estimators.own_network.copying import working_copy
     from legrig.estimators.own_network.family import NetworkSettings, OwnNetwork
     from legrig.estimators.own_network.probing import seeded
-    from legrig.simulator.channels import KNEE_AND_ANKLE
     from legrig.simulator.plugins import checked_sensors
 
     checked = validate(NetworkSettings, dict(settings), "--set")

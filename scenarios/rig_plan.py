@@ -23,17 +23,36 @@ FROM_SCENARIO: Any = object()
 
 
 def checked_source(estimator: Any) -> Any:
-    """An estimator as the user gave it. Names and paths go through the checks that a scenario's do."""
+    """Return an estimator as the user gave it. Names and paths go through the checks that a scenario's do."""
     if not isinstance(estimator, str | Path):
         return estimator
     return label_and_source(load_scenario({"estimators": [str(estimator)]}).estimators[0])[1]
 
 
 def name_of(part: Any) -> str:
-    """What a table calls a name, a path, a class or an object."""
+    """Return what a table calls a name, a path, a class or an object."""
     if isinstance(part, str):
         return label_and_source(part)[0]
     return getattr(part, "__name__", type(part).__name__)
+
+
+def labelled_estimators(estimators: Any) -> dict[str, Any]:
+    """Return sources by label, from one estimator, a list, or a mapping. Each is a name, a path or an object.
+
+    Two files of one name are labelled by their paths.
+    """
+    if isinstance(estimators, Mapping):
+        return {str(label): checked_source(source) for label, source in estimators.items()}
+    given = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+    sources = list(map(checked_source, given))
+    names = list(map(name_of, sources))
+    labelled = {}
+    for each, source, name in zip(given, sources, names, strict=True):
+        label = str(each) if names.count(name) > 1 and isinstance(each, str | Path) else name
+        if label in labelled:
+            raise InputError(f"estimators: two are called '{label}'. Give a mapping of labels to estimators.")
+        labelled[label] = source
+    return labelled
 
 
 class _Unpowered:
@@ -59,22 +78,22 @@ class SteppingPlan:
     controller: Any
 
     def run(self, seed: int) -> Run:
-        """With that seed's draws, at the first noise level."""
+        """Return the run with that seed's draws, at the first noise level."""
         settings, _ = self.condition.for_seed(seed)
         return make_run(settings, settings.noise.snr_db[0], seed)
 
     def labels(self, run: Run) -> dict[str, Any]:
-        """The columns of runs.csv before `status`."""
+        """Return the columns of runs.csv that come before `status`."""
         _, drawn = self.condition.for_seed(run.seed)
         snr_db = math.inf if run.snr_db is None else run.snr_db
         return {"estimator": self.label, "snr_db": snr_db, "seed": run.seed, **self.condition.labels, **drawn}
 
     def estimator_sensors(self) -> tuple[str, ...]:
-        """What the estimator reads. A baseline reads nothing."""
+        """Return the channels that the estimator reads. A baseline reads nothing."""
         return tuple(getattr(resolve_estimator(self.source), "sensors", ()))
 
     def parts(self, scenario: Scenario) -> Parts:
-        """Fresh ones, for a batch of runs with these settings."""
+        """Return fresh parts for a batch of runs with these settings."""
         estimator = resolve_estimator(self.source)
         if scenario.controller.prosthesis == "own" and self.controller is None:
             return replace(
@@ -85,7 +104,7 @@ class SteppingPlan:
 
 
 def plan_rig(scenario: ScenarioLike, estimator: Any, controller: Any, snr_db: float | None) -> SteppingPlan:
-    """What is None or `FROM_SCENARIO` is the scenario's first."""
+    """Plan a scenario that has one condition. An estimator of None, or `FROM_SCENARIO`, takes its first one."""
     scenario = load_scenario(scenario, {} if snr_db is FROM_SCENARIO else {"noise.snr_db": [snr_db]})
     condition, *others = conditions_of(scenario)
     if others:
@@ -98,7 +117,7 @@ def plan_rig(scenario: ScenarioLike, estimator: Any, controller: Any, snr_db: fl
 
 
 def whole_numbers(name: str, values: Any, below: float = math.inf) -> list[int]:
-    """One or more of them, as a list, or an InputError that starts with `name`."""
+    """Return one or more whole numbers as a list, or raise an InputError that starts with `name`."""
     array = np.atleast_1d(values)
     if array.ndim > 1 or array.dtype.kind not in "iu" or not ((array >= 0) & (array < below)).all():
         highest = f"to {below - 1}" if math.isfinite(below) else "up"

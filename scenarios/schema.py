@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from legrig.controllers.settings import ControllerSettings
 from legrig.core.section import Count, Number, OneOrMany, Section, key
+from legrig.core.sensors import POSITIONS, VELOCITIES
 from legrig.core.validation import validate
 from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
-from legrig.simulator.channels import POSITIONS, VELOCITIES
 from legrig.simulator.settings import RigSettings
 
 # Shipped models were trained and selected on seeds from here up, so no scenario may use them.
@@ -62,7 +62,9 @@ class Draw(Section):
     """The distribution from which one key is drawn for each seed."""
 
     uniform: tuple[Number, Number] | None = Field(None, description="Lowest and highest value")
-    log_uniform: tuple[Number, Number] | None = Field(None, description="The same, even in the logarithm")
+    log_uniform: tuple[Number, Number] | None = Field(
+        None, description="Lowest and highest value, drawn evenly in the logarithm"
+    )
     normal: tuple[Number, Number] | None = Field(None, description="Mean and standard deviation")
     choice: tuple[Any, ...] | None = Field(None, min_length=1, description="Values that are equally likely")
     in_turn: tuple[Any, ...] | None = Field(
@@ -147,7 +149,8 @@ class Scenario(RigSettings):
     cases: dict[str, dict[str, Any]] = Field(
         {},
         max_length=100,
-        description="Named sets of changed keys, or of other scenarios, joined in one ranking",
+        description="Named variants of the scenario, each a set of changed keys or another scenario. "
+        "All are run, and the estimators are ranked over them together",
     )
     tune: TuneSettings = TuneSettings()
 
@@ -174,19 +177,19 @@ class Scenario(RigSettings):
         return range(self.first_seed, self.first_seed + self.seeds)
 
     def states(self, dotted: str) -> bool:
-        """Whether a section's key was given, and is not merely the default."""
+        """Say whether the user gave a key such as `gait.speed`, or left it at its default."""
         section, name = dotted.split(".")
         return name in getattr(self, section).model_fields_set
 
     def changed(self, changes: Mapping[str, Any], source: str | None = None) -> "Scenario":
-        """A checked copy with other values for some keys, nested or dotted: `{"gait.speed": 1.3}`."""
+        """Return a checked copy with other values for some keys, nested or dotted: `{"gait.speed": 1.3}`."""
         tree = nest(changes)
         touched = self.model_dump(include=set(tree), exclude_unset=True)
         kept = {name: getattr(self, name) for name in self.model_fields_set}
         return validate(Scenario, {**kept, **merge(touched, tree)} if tree else kept, source or self.name)
 
     def value_of(self, dotted: str) -> Any:
-        """A key's value as plain lists and mappings. A number indexes a list: `treadmill.steps.0.at_s`."""
+        """Return a key's value as plain lists and mappings. A number indexes a list: `treadmill.steps.0.at_s`."""
         head, *rest = dotted.split(".")
         value = self.model_dump(include={head}, mode="json")[head]
         for name in rest:
@@ -197,7 +200,7 @@ class Scenario(RigSettings):
 
 
 def fitted_to_person(scenario: Scenario) -> Scenario:
-    """With the speed, mass and leg lengths of its `gait.person`, if it has one, where it states none."""
+    """Fill in the speed, mass and leg lengths of the scenario's `gait.person`, wherever it states none."""
     if not scenario.gait.person:
         return scenario
     from legrig.gaitdata.people import person_named  # needs NumPy, which a bad scenario should not wait for
@@ -208,5 +211,5 @@ def fitted_to_person(scenario: Scenario) -> Scenario:
 
 
 def listed_estimators(scenario: Scenario) -> dict[str, str]:
-    """Each estimator's label, and its name, path or `file.py:Class`."""
+    """Return each estimator's label, and its name, path or `file.py:Class`."""
     return dict(map(label_and_source, scenario.estimators))

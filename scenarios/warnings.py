@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from legrig.controllers.registry import LAWS
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import conditions_of, keys_overlap
 from legrig.scenarios.idle_keys import YIELDING_LAWS, idle_keys
 from legrig.scenarios.rate_check import rate_warnings
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
 from legrig.simulator.reference.trajectory import Motion
 from legrig.simulator.run import Run

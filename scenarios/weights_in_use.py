@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import TrainedModel, load_model
-from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
+from legrig.core.sensors import JOINTS, POSITIONS, PROSTHESIS, SENSORS
 from legrig.simulator.changing_plant import ChangingPlant
-from legrig.simulator.channels import JOINTS, PROSTHESIS
 from legrig.simulator.contacts import ContactLog
-from legrig.simulator.context import make_context
 from legrig.simulator.kernel.engines import CompiledEngine
 from legrig.simulator.kernel.estimate import complete_wrenches
 from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
@@ -17,7 +16,9 @@ from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
 from legrig.simulator.metrics import ESTIMATION_ERRORS, metrics_of, snr_seen_db
+from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
+from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
@@ -92,32 +93,47 @@ class Loop:
         )
         self._recorder = TraceRecorder(self.engine, traced, self.last_sample.max(), recorded)
 
-    def _context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
-        return make_context(self._runs, self.engine, self.sensors.reading_std, period_s)
+    def context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
+        """Return a fresh `Context`, of nominal values only, for a part that is called every `period_s`."""
+        parameters = self.engine.parameters
+        drives = np.array([nominal_drives(run.settings) for run in self._runs])
+        tick_s = 1 / self._structure.rate_hz
+        return Context(
+            runs=len(self._runs),
+            period_s=period_s,
+            model_parameters=parameters["theta"].copy(),
+            geometry=parameters["geometry"].copy(),
+            wearer_mass_kg=self._wearer_mass_kg.copy(),
+            noise_std=dict(zip(SENSORS, self.sensors.reading_std.T.copy(), strict=False)),
+            drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
+            differenced_over_s=tick_s if self._structure.form.differences_velocity else 0.0,
+            resolution=dict(zip(POSITIONS, parameters["resolution"].T.copy(), strict=False)),
+            tick_s=tick_s,
+        )
 
     def _reset_parts(self) -> None:
         parts = self._parts
         first_motion = SIGNALS.split(self._reference.knot(0))["q"]
         if self._estimator:
             with blame("estimator"):
-                self._estimator.reset(self._context())
+                self._estimator.reset(self.context())
         for role, controller in self._in_python.items():
             if self._structure.has_random_ticks and len(self._runs) > 1:
                 raise PartError(f"{role} steps all runs at once, but each has its own jitter")
             with blame(role):
-                controller.reset(self._context(1 / self._structure.rate_hz))
+                controller.reset(self.context(1 / self._structure.rate_hz))
         if parts.orientation:
-            parts.orientation.reset(self._context(), np.column_stack(link_pitches(first_motion[:, 0].T)))
+            parts.orientation.reset(self.context(), np.column_stack(link_pitches(first_motion[:, 0].T)))
         if parts.reference:
-            parts.reference.reset(self._context(), first_motion)
+            parts.reference.reset(self.context(), first_motion)
 
     def run(self) -> list[RunResult]:
-        """Walk every run to its end."""
+        """Walk every run to its end, and return the results."""
         self.finish()
         return self.results()
 
     def finish(self) -> None:
-        """The same, without the results."""
+        """Walk every run to its end, and leave the results to be asked for."""
         runner = self._period_runner()
         while self.engine.active.any():
             if runner and self.sample and not self._period_is_loaded:
@@ -126,7 +142,7 @@ class Loop:
                 self.step()
 
     def _period_runner(self) -> PeriodRunner | None:
-        """None unless nothing between two periods needs Python."""
+        """Return what runs many periods in one call of C, or None if Python is needed between them."""
         engine, estimator = self.engine, self._estimator
         needs_python = self._in_python or self._contacts or self._parts.reference or self._plant.changes
         if needs_python or not (self.sensors.are_in_kernel and isinstance(engine, CompiledEngine)):
@@ -136,7 +152,7 @@ class Loop:
         return PeriodRunner(engine, estimator, self._largest_error) if runs_in_kernel(estimator) else None
 
     def _run_ahead(self, runner: PeriodRunner) -> None:
-        """As far as the noise is drawn or a run ends. A stretch in which a run must be stopped is stepped instead."""
+        """Run as far as the noise is drawn, or until a run ends. If one must be stopped, go period by period."""
         self._draw_noise()
         end = min(self._drawn_until, int(self.last_sample[self.engine.active].min()))
         knots = self._reference.knots(self.sample + 1, end)
@@ -174,26 +190,26 @@ class Loop:
         return were_stopped | have_failed(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
 
     def signals(self) -> Signals:
-        """What the controller sees at the coming tick."""
+        """Return what the controller sees at the coming tick."""
         self._begin_period()
         return controller_signals(self.engine.state, self.engine.inputs, self.engine.parameters)
 
     def worn_signals(self) -> WornSignals:
-        """What a controller of the prosthesis alone sees at the coming tick."""
+        """Return what a controller of knee and ankle alone sees at the coming tick."""
         return worn_signals(self.engine.state["encoders"], self.signals().wrench, self.engine.parameters)
 
     @property
     def time_s(self) -> float:
-        """Since the start."""
+        """The time since the start."""
         return (self.sample + self._slot / self._structure.slots_per_sample) * SAMPLE_PERIOD_S
 
     def truth(self) -> Truth:
-        """The rig as it is now. A run that has ended stays as it was then."""
+        """Return the rig as it is now. A run that has ended stays as it was then."""
         time_s = np.minimum(self.time_s, self.last_sample * SAMPLE_PERIOD_S)
         return truth_in(self.engine.state, time_s, self._wearer_mass_kg)
 
     def step(self) -> None:
-        """To the end of this sample period, under the runs' own laws."""
+        """Advance to the end of this sample period, under the runs' own laws."""
         self._begin_period()
         if not self._in_python:
             self._advance(self._structure.slots_per_sample - self._slot)
@@ -204,7 +220,7 @@ class Loop:
             self._advance(1)
 
     def tick(self, effort: Floats | None = None) -> None:
-        """To the next control tick. `effort` is (runs, 4), or (runs, 2) for knee and ankle, in place of the laws'."""
+        """Advance one control tick. `effort` replaces the laws', and is (runs, 4), or (runs, 2) for knee and ankle."""
         self._begin_period()
         self._command_from_python(is_apart=effort is not None)
         inputs = self.engine.inputs
@@ -223,7 +239,7 @@ class Loop:
         return not self._structure.form.skips_slots or bool(engine.state["tick_due"][engine.active].any())
 
     def _begin_period(self) -> None:
-        """Once in each period. The first runs on a zero estimate, since nothing has been read yet."""
+        """Call the estimator and load the period, once. The first runs on a zero estimate, as nothing has been read."""
         if self._period_is_loaded or not self.engine.active.any():
             return
         self._period_is_loaded = True
@@ -304,7 +320,7 @@ class Loop:
             efforts[:] = self._finite(role, checked(role, result, efforts.shape))
 
     def _finite(self, role: str, values: Floats) -> Floats:
-        """`values`, after stopping the runs whose row holds NaN or infinity."""
+        """Return `values`, after stopping the runs whose row holds NaN or infinity."""
         if np.isfinite(values).all():
             return values
         is_sound = np.isfinite(values).reshape(len(values), -1).all(axis=1)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.gait_scoring import CLEARANCE_FROM_M

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import PROSTHESIS
 from legrig.simulator.protocols import (
     Baseline,
     ControlLaw,
@@ -21,8 +24,44 @@ from legrig.simulator.protocols import (
     ProsthesisController,
     ProsthesisLaw,
     ReferenceSource,
+    Signals,
 )
-from legrig.simulator.split_law import split_law
+
+_RIG = slice(PROSTHESIS.start)
+KNOWN_TO_PROSTHESES = ("tick_s", "wearer_mass_kg")
+"""All that a prosthesis law gets besides its gains and its signals."""
+
+
+@cache
+def split_law(
+    rig_type: type[ControlLaw] | None, prosthesis_type: type[ProsthesisLaw] | None
+) -> type[ControlLaw]:
+    """Join two laws, so that the rig's keeps hip and thigh and the prosthesis's has knee and ankle.
+
+    A half that is None comes from Python, through `external_effort`.
+    """
+    rig = rig_type() if rig_type else None
+    prosthesis = prosthesis_type() if prosthesis_type else None
+    rig_memory_size = rig.memory_size if rig else 0
+
+    class SplitLaw:
+        gains: Mapping[str, int] = {**(rig.gains if rig else {}), **(prosthesis.gains if prosthesis else {})}
+        memory_size = rig_memory_size + (prosthesis.memory_size if prosthesis else 0)
+
+        def command(
+            self, signals: Signals, parameters: Mapping[str, Any], memory: ca.SX
+        ) -> tuple[ca.SX, ca.SX]:
+            rig_memory, worn_memory = ca.vertsplit(memory, [0, rig_memory_size, self.memory_size])
+            efforts = parameters["external_effort"]
+            torques = efforts[PROSTHESIS]
+            if rig:
+                efforts, rig_memory = rig.command(signals, parameters, rig_memory)
+            if prosthesis:
+                known = {name: parameters[name] for name in (*KNOWN_TO_PROSTHESES, *prosthesis.gains)}
+                torques, worn_memory = prosthesis.command(parameters["worn"], known, worn_memory)
+            return ca.vertcat(efforts[_RIG], torques), ca.vertcat(rig_memory, worn_memory)
+
+    return SplitLaw
 
 
 @dataclass(frozen=True)
@@ -79,7 +118,7 @@ def blame(role: str) -> Iterator[None]:
 
 
 def checked(role: str, result: Any, *shapes: tuple[int, ...]) -> Floats:
-    """`result` as an array of real numbers, of one of the shapes. A masked value becomes NaN."""
+    """Return `result` as an array of real numbers, of one of the shapes. A masked value becomes NaN."""
     if isinstance(result, np.ma.MaskedArray):
         result = np.where(result.mask, np.nan, result.data)
     try:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError, suggest
-from legrig.simulator.channels import KNEE_AND_ANKLE, SENSORS
+from legrig.core.sensors import KNEE_AND_ANKLE, SENSORS
 from legrig.simulator.parts import PartError
 from legrig.simulator.protocols import Context, Signals, WornSignals
 

@@ -23,7 +23,7 @@ class Baseline(Enum):
 
 @dataclass(frozen=True)
 class Context:
-    """All that a part may know before a run: nothing of the plant, the gait or the time."""
+    """What an estimator or controller is told before a run. It holds nothing of the real plant or the gait."""
 
     runs: int
     """Rows in the batch."""
@@ -43,6 +43,8 @@ class Context:
     """The control tick, if velocities are the encoders' change over it; zero if they have sensors of their own."""
     resolution: Mapping[str, Floats] = field(default_factory=dict)
     """For each of the four positions, (runs,): one count of its encoder; zero if it is exact."""
+    tick_s: float = 0.001
+    """The time between two control ticks."""
 
 
 class Estimator(Protocol):
@@ -70,7 +72,7 @@ class OrientationFilter(Protocol):
         """Start from the known pose: (runs, 3) pitches of thigh, shank and foot."""
 
     def step(self, imus: Floats) -> Floats:
-        """(runs, 3 links, `channels.IMU_AXES`), means over the last period, to (runs, 3) pitches now."""
+        """(runs, 3 links, `IMU_AXES`), means over the last period, to (runs, 3) pitches now."""
 
 
 class ReferenceSource(Protocol):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.simulator.channels import ENCODERS
+from legrig.core.sensors import ENCODERS
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.loop import Loop
 from legrig.simulator.traces import trace_table

@@ -11,15 +11,15 @@ class Truth:
     """One instant, with a row for each run. The arrays are read-only copies, so they can be kept."""
 
     time_s: Floats
-    """(runs,): since each run's start."""
+    """(runs,): the time since each run's start."""
     phase: Floats
-    """(runs,): in strides, from 0 where the warm-up ends."""
+    """(runs,): the number of strides, from 0 where the warm-up ends."""
     q: Floats
     """(runs, 4): hip height in m, then thigh, knee and ankle in rad."""
     v: Floats
-    """(runs, 4): their velocities."""
+    """(runs, 4): the joints' velocities."""
     q_ref: Floats
-    """(runs, 4): the reference."""
+    """(runs, 4): the reference's positions."""
     wrench: Floats
     """(runs, 3): the ground's Fx and Fz in N, and its moment about the ankle in N m."""
     wrench_ref: Floats
@@ -29,11 +29,11 @@ class Truth:
     command: Floats
     """(runs, 4): the efforts asked for at the last tick, within their limits, in N and N m."""
     effort: Floats
-    """(runs, 4): those that the motors last gave."""
+    """(runs, 4): the efforts that the motors last gave, in N and N m."""
     belt_height_m: Floats
-    """(runs,)."""
+    """(runs,): the belt's height over its nominal level."""
     wearer_mass_kg: Floats
-    """(runs,)."""
+    """(runs,): the mass of the wearer whom the rig stands in for."""
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -41,7 +41,7 @@ class Truth:
 
 
 def truth_in(state: Mapping[str, Floats], time_s: Floats, wearer_mass_kg: Floats) -> Truth:
-    """From the kernel's state."""
+    """Copy the truth out of the kernel's state."""
     as_they_are = ("q", "v", "q_ref", "wrench", "wrench_ref", "command", "effort")
     return Truth(
         time_s=time_s,

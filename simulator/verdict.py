@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.failures import SATURATED_SHARE
 from legrig.simulator.kernel.ringing import describe_ringing, ringing_joints

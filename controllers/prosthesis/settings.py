@@ -5,12 +5,12 @@ from typing import Any
 from legrig.core.section import Number, Section, key
 
 
-def _stiffness(default: float, of: str = "k") -> Any:
+def _stiffness(default: float, of: str = "Stiffness k") -> Any:
     """A key for a spring."""
     return key(default, 0, 1e4, f"{of}, N m/rad")
 
 
-def _damping(default: float, of: str = "b") -> Any:
+def _damping(default: float, of: str = "Damping b") -> Any:
     """A key for a damper."""
     return key(default, 0, 1e3, f"{of}, N m s/rad")
 
@@ -83,7 +83,12 @@ class StateMachineSettings(Section):
         62.0, "Knee flexion at which late swing begins, unless the knee turns sooner"
     )
     shortest_state_s: Number = key(0.08, 0, 1, "Time for which a state holds, whatever the sensors say")
-    for_mass_kg: Number = key(78.0, 18, 180, "Stance's k and b are for this wearer, and scale with the mass")
+    for_mass_kg: Number = key(
+        78.0,
+        18,
+        180,
+        "The wearer for whom stance's stiffness and damping are given. They scale with the mass",
+    )
 
 
 class PhaseVariableSettings(Section):
@@ -97,8 +102,10 @@ class PhaseVariableSettings(Section):
     swing_knee_damping: Number = _damping(25.0)
     swing_ankle_stiffness: Number = _stiffness(200.0)
     swing_ankle_damping: Number = _damping(7.6)
-    swing_knee_lift_deg: Number = _angle(19.0, "Added to the knee's curve in swing, in step with its flexion")
-    swing_ankle_lift_deg: Number = _angle(6.0, "Added to the ankle's curve in swing")
+    swing_knee_lift_deg: Number = _angle(
+        19.0, "Angle added to the knee's curve in swing, in step with its flexion"
+    )
+    swing_ankle_lift_deg: Number = _angle(6.0, "Angle added to the ankle's curve in swing")
     support: Number = key(1.1, 0, 2, "Share of the able-bodied ankle moment that is fed forward in stance")
     lead: Number = key(0.033, -0.2, 0.2, "Share of a stride by which the curves are read ahead")
     stance_above: Number = _load(0.15, "Load at which swing ends")
@@ -108,12 +115,12 @@ class PhaseVariableSettings(Section):
 class PassiveSettings(Section):
     """The springs and dampers of `passive`."""
 
-    stance_damping: Number = _damping(10.0, "Against knee flexion under weight")
-    flexion_damping: Number = _damping(0.22, "Against knee flexion otherwise")
-    extension_damping: Number = _damping(0.15, "Against knee extension")
+    stance_damping: Number = _damping(10.0, "Damping against knee flexion under weight")
+    flexion_damping: Number = _damping(0.22, "Damping against knee flexion otherwise")
+    extension_damping: Number = _damping(0.15, "Damping against knee extension")
     extension_spring: Number = _stiffness(15.0, "Spring that extends the knee")
     stop_deg: Number = _angle(0.0, "Knee angle of the extension stop")
-    stop_stiffness: Number = _stiffness(1300.0, "That stop")
+    stop_stiffness: Number = _stiffness(1300.0, "Stiffness of the extension stop")
     stance_above: Number = _load(0.1, "Load from which `stance_damping` acts")
     release_at_deg: Number = _angle(9.0, "Dorsiflexion at which the loaded toe releases that damping")
     ankle_stiffness: Number = _stiffness(1100.0, "The foot's spring")

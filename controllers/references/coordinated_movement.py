@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import PROSTHESIS
+from legrig.core.sensors import PROSTHESIS
 from legrig.simulator.protocols import Context
 
 CLOSING_RATE_PER_S = 60.0

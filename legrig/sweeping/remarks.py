@@ -9,7 +9,7 @@ from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.warnings import distinct_walks, sample_settings, scenario_warnings
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.reference.fit import DENSE_PHASES, Reference
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of

@@ -1,4 +1,4 @@
-# scenarios/held_out.py fixes what is unseen, and docs/wearers.md says why. Each unseen case differs from
+# scenarios/held_out.py fixes what is unseen, and results/osl-benchmark/README.md says why. Each unseen case differs from
 # `seen` in one way. A seed draws the same belt in every case, and the same person where they share their people.
 extends: osl
 description: Every estimator on the Open-Source Leg, on people, rigs and disturbances that it has and has not seen

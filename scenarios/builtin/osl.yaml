@@ -1,4 +1,4 @@
-# docs/hardware.md gives the source of each figure, and marks those that are assumed.
+# docs/leg.md gives the source of each figure, and marks those that are assumed.
 description: The Open-Source Leg on the rig at 500 Hz with 3 ms of delay, a yielding hip and the uneven belt
 estimators: [narx, best, momentum, ekf, hybrid, onboard, measured, replay, none]
 seeds: 10

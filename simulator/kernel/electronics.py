@@ -2,9 +2,10 @@
 
 import casadi as ca
 
-from legrig.simulator.channels import ENCODERS, JOINTS
+from legrig.core.sensors import ENCODERS, JOINTS
 from legrig.simulator.kernel.fields import Slot, delayed
 
+_JOINTS = len(JOINTS)
 _ENCODERS = len(ENCODERS)
 
 
@@ -28,8 +29,8 @@ def _difference(
     The counts carry the encoder's own faults, but not the SNR's noise, which each channel gets afterwards.
     """
     own_noise = slot.parameters["encoder_noise_share"] * noise
-    counts = _quantise(exact + own_noise + offset, slot.parameters["resolution"][:4])
-    counts = ca.if_else(slot.inputs["dropped"][:4], slot.state["last_counts"], counts)
+    counts = _quantise(exact + own_noise + offset, slot.parameters["resolution"][:_JOINTS])
+    counts = ca.if_else(slot.inputs["dropped"][:_JOINTS], slot.state["last_counts"], counts)
     velocity = (counts - slot.state["last_counts"]) * (1 / elapsed_s)
     exact_velocity = (exact - slot.state["last_exact"]) * (1 / elapsed_s)
     return velocity, exact_velocity, {"last_counts": counts, "last_exact": exact}
@@ -41,7 +42,7 @@ def sensor_filter(slot: Slot, deviation: ca.SX) -> dict[str, ca.SX]:
     It is a complementary filter for position, and a low-pass for velocity. Gains of 1 pass the measurement through.
     """
     state, parameters = slot.state, slot.parameters
-    position, velocity = ca.vertsplit(deviation, 4)
+    position, velocity = ca.vertsplit(deviation, _JOINTS)
     predicted = state["q_deviation"] + parameters["tick_s"] * velocity
     return {
         "q_deviation": predicted + parameters["position_gain"] * (position - predicted),
@@ -86,9 +87,11 @@ def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
         state["since_tick_s"] + parameters["slot_s"] if slot.form.skips_slots else parameters["slot_s"]
     )
     if slot.form.differences_velocity:
-        velocity, exact_velocity, at_tick = _difference(slot, late[:4], noise[:4], offset[:4], elapsed_s)
-        exact = ca.vertcat(late[:4], exact_velocity)
-        late = ca.vertcat(late[:4], velocity, late[_ENCODERS:])
+        velocity, exact_velocity, at_tick = _difference(
+            slot, late[:_JOINTS], noise[:_JOINTS], offset[:_JOINTS], elapsed_s
+        )
+        exact = ca.vertcat(late[:_JOINTS], exact_velocity)
+        late = ca.vertcat(late[:_JOINTS], velocity, late[_ENCODERS:])
     smooth, at_tick["load_cell"] = ca.vertsplit(late + (noise + offset), _ENCODERS)
     encoders = ca.if_else(
         slot.inputs["dropped"], state["encoders"], _quantise(smooth, parameters["resolution"])

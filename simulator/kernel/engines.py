@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.compiler import Library, defines, find_compiler, load_library
 from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.tick import Kernel
@@ -54,6 +55,7 @@ def _compile(kernel: Kernel) -> Library | None:
         "DRAWS": kernel.draws.size,
         "SAMPLE_STATE": kernel.sample_state.stop,
         "KNOT": KNOT_SIZE,
+        "JOINTS": len(JOINTS),
     }
     fields = kernel.state.slices | kernel.inputs.slices
     places = {name.upper(): fields[name].start for name in _FIELDS_IN_C}
@@ -117,18 +119,17 @@ class ScipyEngine(Engine):
         self._observe = BufferedFunction(kernel.observe)
         self._derivative = BufferedFunction(kernel.derivative)
 
-    def derivative(self, time_s: float, motion: Floats, state: Floats, parameters: Floats) -> Floats:
-        """[q', q''] of one run, `time_s` into the slot."""
-        slope = np.empty(8)
-        self._derivative(slope, np.array([time_s]), np.ascontiguousarray(motion), state, parameters)
+    def derivative(self, time_s: float, plant: Floats, state: Floats, parameters: Floats) -> Floats:
+        """Return the rates of one run's plant states, `time_s` into the slot."""
+        slope = np.empty(self.kernel.plant.size)
+        self._derivative(slope, np.array([time_s]), np.ascontiguousarray(plant), state, parameters)
         return slope
 
     def advance(self, first_slot: int, slots: int) -> None:
         """One run at a time."""
         from scipy.integrate import solve_ivp
 
-        fields = self.kernel.state.slices
-        motion = slice(fields["q"].start, fields["v"].stop)
+        plant = self.kernel.plant_state
         held = np.empty(self.kernel.state.size)
         for run in np.flatnonzero(self.active):
             state, inputs, parameters = self.state_rows[run], self.input_rows[run], self.parameter_rows[run]
@@ -137,10 +138,10 @@ class ScipyEngine(Engine):
             for draws in self.draws[run, :, first_slot : first_slot + slots].T.copy():
                 self._command(held, state, inputs, parameters, draws)
                 if not np.isfinite(held).all():
-                    state[motion] = np.nan
+                    state[plant] = np.nan
                     break
-                solution = solve_ivp(self.derivative, (0, slot_s), held[motion], **options)
-                held[motion] = solution.y[:, -1] if solution.success else np.nan
+                solution = solve_ivp(self.derivative, (0, slot_s), held[plant], **options)
+                held[plant] = solution.y[:, -1] if solution.success else np.nan
                 self._observe(state, held, inputs, parameters, draws)
 
 

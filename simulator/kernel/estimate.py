@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import WRENCH
 from legrig.simulator.codegen.row_function import RowFunction
 
 
@@ -21,7 +22,7 @@ def complete_wrench(fz: ca.SX, wrench_ref: ca.SX) -> ca.SX:
 
 @cache
 def _for_rows() -> RowFunction:
-    row = ca.SX.sym("row", 4)
+    row = ca.SX.sym("row", 1 + len(WRENCH))
     return RowFunction(row, complete_wrench(row[0], row[1:]))
 
 

@@ -7,7 +7,7 @@ import math
 
 import casadi as ca
 
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.fields import Sizes, Slot
 from legrig.simulator.kernel.gait_scoring import within_stride

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from legrig.simulator.channels import ENCODERS, JOINTS, LOAD_CELL
+from legrig.core.sensors import ENCODERS, JOINTS, LOAD_CELL
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.actuators import IDEAL, Drive
@@ -16,6 +16,7 @@ Sizes = dict[str, int]
 
 TICK_CHANNELS = ENCODERS + LOAD_CELL
 DRIVE_SIZE = len(Drive._fields)
+_JOINTS = len(JOINTS)
 _ENCODERS = len(ENCODERS)
 _CHANNELS = len(TICK_CHANNELS)
 
@@ -23,7 +24,7 @@ KNOWN_TO_LAWS = {
     "tick_s": 1,
     "theta": len(PARAMETERS),
     "geometry": len(GEOMETRY),
-    "effort_limit": 4,
+    "effort_limit": _JOINTS,
     "target_inertia": 2,
     "target_damping": 2,
     "target_stiffness": 2,
@@ -36,8 +37,8 @@ INPUTS = {
     "estimate": 3,
     "sensor_offset": _CHANNELS,
     "dropped": _ENCODERS,
-    "external_effort": 4,
-    "is_overridden": 4,  # whether a joint takes `external_effort` in place of what its law asks
+    "external_effort": _JOINTS,
+    "is_overridden": _JOINTS,  # whether a joint takes `external_effort` in place of what its law asks
 }
 _PARAMETERS = {
     "plant": len(PARAMETERS),
@@ -57,7 +58,15 @@ _PARAMETERS = {
     "wrench_ref_weight": 1,
     "hip_feels_truth": 1,
 }
-_REFERENCE = {"q_ref": 4, "v_ref": 4, "a_ref": 4, "wrench_ref": 3, "fz_human": 1, "belt": 3, "phase": 1}
+_REFERENCE = {
+    "q_ref": _JOINTS,
+    "v_ref": _JOINTS,
+    "a_ref": _JOINTS,
+    "wrench_ref": 3,
+    "fz_human": 1,
+    "belt": 3,
+    "phase": 1,
+}
 
 
 def _kept(sizes: Sizes) -> Sizes:
@@ -72,29 +81,36 @@ def sample_state(form: KernelForm) -> Sizes:
         "ticks_seen": 1 * form.skips_slots,
         "encoder_mean": _ENCODERS,
         "encoder_error_mean": _ENCODERS,
-        "command_mean": 4,
-        "effort_mean": 4,
-        "current_mean": 4 * form.reads_current,
+        "command_mean": _JOINTS,
+        "effort_mean": _JOINTS,
+        "current_mean": _JOINTS * form.reads_current,
         "applied_estimate": 3,
     }
     return _kept(sizes)
 
 
+def plant_state(form: KernelForm) -> Sizes:
+    """Return the continuous states, which every engine integrates and the stability checks disturb.
+
+    A new one needs a line here, and its rate in `mechanics.plant_rates`. It starts at zero.
+    """
+    return _kept({"q": _JOINTS, "v": _JOINTS})
+
+
 def loop_state(form: KernelForm, law_memory: int) -> Sizes:
     """The state through which one slot acts on the next: what a stability check must disturb."""
     sizes = {
-        "q": 4,
-        "v": 4,
-        "q_deviation": 4,
-        "v_deviation": 4,
+        **plant_state(form),
+        "q_deviation": _JOINTS,
+        "v_deviation": _JOINTS,
         "law_memory": law_memory,
         "load_cell": 3,
         "encoders": _ENCODERS,
-        "command": 4,
-        "command_line": 4 * form.command_delay_slots,
+        "command": _JOINTS,
+        "command_line": _JOINTS * form.command_delay_slots,
         "lagged_effort": len(form.driven),
         "delay_line": _CHANNELS * form.sensor_delay_slots,
-        "last_counts": 4 * form.differences_velocity,
+        "last_counts": _JOINTS * form.differences_velocity,
     }
     return _kept(sizes) | {"law_memory": law_memory}
 
@@ -103,14 +119,14 @@ def other_state(form: KernelForm) -> Sizes:
     """What follows from the loop's state, the reference or the draws."""
     sizes = {
         "wrench": 3,
-        "drive_effort": 4,  # before the torque-speed limit
-        "effort": 4,
+        "drive_effort": _JOINTS,  # before the torque-speed limit
+        "effort": _JOINTS,
         "steps_left": 1,
         "step_s": 1,
         "coloured_noise": _ENCODERS,
-        "last_exact": 4 * form.differences_velocity,
-        "current": 4 * form.reads_current,  # as last read, times the nominal torque constant
-        "current_line": 4 * form.sensor_delay_slots * form.reads_current,
+        "last_exact": _JOINTS * form.differences_velocity,
+        "current": _JOINTS * form.reads_current,  # as last read, times the nominal torque constant
+        "current_line": _JOINTS * form.sensor_delay_slots * form.reads_current,
         "tick_due": 1 * form.skips_slots,
         "since_tick_s": 1 * form.skips_slots,
     }
@@ -122,7 +138,7 @@ def parameter_sizes(form: KernelForm) -> Sizes:
     sizes = {
         "delay_taps": form.sensor_delay_slots + 1,
         "command_taps": (form.command_delay_slots + 1) * bool(form.command_delay_slots),
-        "encoder_noise_share": 4 * form.differences_velocity,
+        "encoder_noise_share": _JOINTS * form.differences_velocity,
         "hip_target": 3 * form.hip_yields,
         "wearer_mass_kg": 1 * form.has_prosthesis_law,
         "is_estimated": 3,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine, engine_type
 from legrig.simulator.kernel.start import parameter_row, place_on_reference
 from legrig.simulator.kernel.structure import structure_of
@@ -87,7 +87,9 @@ def _fastest_mode(kernel: Kernel, parameters: bytes, rate_hz: int, engine_name: 
     frequency_hz = np.abs(np.angle(roots)) * rate_hz / (2 * np.pi)
     growth_per_s = np.log(np.abs(roots) * (frequency_hz >= LOWEST_HZ) + 1e-300) * rate_hz
     worst = growth_per_s.argmax()
-    _, velocities = np.split(shapes[: 2 * len(JOINTS), worst], 2)  # q and v come first, and are always kept
+    motion = np.zeros(len(matrix), dtype=complex)
+    motion[kept] = shapes[:, worst]
+    velocities = kernel.plant.split(motion)["v"]  # the plant states come first
     return Mode(growth_per_s[worst], frequency_hz[worst], JOINTS[np.abs(velocities).argmax()])
 
 

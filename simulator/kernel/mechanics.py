@@ -4,7 +4,8 @@ from typing import Any
 
 import casadi as ca
 
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
+from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.kernel.fields import Slot, delayed
 from legrig.simulator.model.actuators import drive_friction, stop_effort, within_speed_limit
 from legrig.simulator.model.contact import ground_wrench
@@ -52,9 +53,9 @@ def _belt_after(belt: ca.SX, time_s: Any) -> ca.SX:
     return ca.vertcat(height + rise * time_s, rise, speed)
 
 
-def derivative(slot: Slot, time_s: Any, motion: ca.SX) -> ca.SX:
-    """[q', q''] at [q, q'] = `motion`, `time_s` after the instant of the state's belt."""
-    q, v = ca.vertsplit(motion, 4)
+def plant_rates(slot: Slot, time_s: Any, plant: Symbols) -> dict[str, ca.SX]:
+    """Return the rate of each of `fields.plant_state`, `time_s` after the instant of the state's belt."""
+    q, v = plant["q"], plant["v"]
     parameters = slot.parameters
     geometry = parameters["geometry"]
     wrench = ground_wrench()(q, v, _belt_after(slot.state["belt"], time_s), parameters["surface"], geometry)
@@ -69,18 +70,31 @@ def derivative(slot: Slot, time_s: Any, motion: ca.SX) -> ca.SX:
         armature[joint] = drive.armature
     arguments = q, v, ca.vertcat(*efforts), wrench, parameters["plant"], geometry
     if slot.form.driven:
-        return ca.vertcat(v, model().geared_acceleration(*arguments, armature))
-    return ca.vertcat(v, model().acceleration(*arguments))
+        return {"q": v, "v": model().geared_acceleration(*arguments, armature)}
+    return {"q": v, "v": model().acceleration(*arguments)}
 
 
-def rk4_step(slot: Slot) -> dict[str, ca.SX]:
-    """A run with no steps left stands still, so its result does not depend on the runs beside it."""
+def derivative(slot: Slot, layout: Layout, time_s: Any, vector: ca.SX) -> ca.SX:
+    """Return `plant_rates` as one vector, for a vector of plant states in this layout."""
+    rates = plant_rates(slot, time_s, layout.fields(vector))
+    if unmatched := rates.keys() ^ layout.slices.keys():
+        raise TypeError(
+            f"The plant state {min(unmatched)} needs both a size in plant_state and a rate in plant_rates."
+        )
+    return layout.join(rates)
+
+
+def rk4_step(slot: Slot, plant: Layout) -> dict[str, ca.SX]:
+    """Take one step. A run with no steps left stands still, so its result does not depend on the runs beside it."""
     state = slot.state
     step = (state["steps_left"] > 0) * state["step_s"]
-    start = ca.vertcat(state["q"], state["v"])
-    slopes = [derivative(slot, 0, start)]
+    start = plant.join(state)
+    slopes = [derivative(slot, plant, 0, start)]
     for reach in (step * 0.5, step * 0.5, step):
-        slopes.append(derivative(slot, reach, start + reach * slopes[-1]))
+        slopes.append(derivative(slot, plant, reach, start + reach * slopes[-1]))
     end = start + step * (1 / 6) * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
-    q, v = ca.vertsplit(end, 4)
-    return {"q": q, "v": v, "belt": _belt_after(state["belt"], step), "steps_left": state["steps_left"] - 1}
+    return {
+        **plant.fields(end),
+        "belt": _belt_after(state["belt"], step),
+        "steps_left": state["steps_left"] - 1,
+    }

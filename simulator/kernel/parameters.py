@@ -9,7 +9,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.section import PerJoint
-from legrig.simulator.channels import ENCODERS, JOINTS
+from legrig.core.sensors import ENCODERS, JOINTS
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.actuators import IDEAL, STOP_DAMPING_S, Drive
 from legrig.simulator.model.contact import real_surface

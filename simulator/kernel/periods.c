@@ -19,7 +19,7 @@ typedef struct {
 /* Whether every active run is near its reference, with a finite estimate. */
 static int is_ordinary(const Lanes *lanes, const Batch *batch, const double *largest_error) {
   bits is_sound = (bits)(lanes->input[ESTIMATE] * 0 == lanes_all(0));
-  for (int joint = 0; joint < 4; joint++)
+  for (int joint = 0; joint < JOINTS; joint++)
     is_sound &= (bits)(lanes_fabs(lanes->state[Q + joint] - lanes->state[Q_REF + joint]) < largest_error[joint]);
   for (int lane = 0; lane < lanes->count; lane++)
     if (batch->active[lanes->first + lane] && !is_sound[lane]) return 0;

@@ -9,7 +9,7 @@ from typing import TypeGuard
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import ENCODERS
+from legrig.core.sensors import ENCODERS
 from legrig.simulator.kernel.engines import CompiledEngine, c_fields
 from legrig.simulator.protocols import Estimator
 from legrig.simulator.row_step import RunningStep, SteppedEstimator

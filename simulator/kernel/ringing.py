@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.fields import Slot
 
 SMALLEST_SWING = np.array([0.05, 0.5, 0.5, 0.5])  # m/s, then rad/s

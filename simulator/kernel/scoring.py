@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from legrig.simulator.channels import ENCODERS, PROSTHESIS
+from legrig.core.sensors import ENCODERS, JOINTS, PROSTHESIS
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.failures import failure_state, watch_for_failures
 from legrig.simulator.kernel.fields import Sizes, Slot
@@ -16,12 +16,12 @@ _SUMS = {
     "clock_s": 1,
     "sum_slots": 1,
     "sum_samples": 1,
-    "sum_tracking": 4,
+    "sum_tracking": len(JOINTS),
     "sum_estimate": 3,
     "sum_estimate_human": 1,
     "sum_estimate_held": 1,
     "sum_load": 1,
-    "sum_effort": 4,
+    "sum_effort": len(JOINTS),
     "sum_chatter": 1,
     "sum_reading_error": len(ENCODERS),
     "peak_fz": 1,

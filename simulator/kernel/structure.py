@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import IDEAL
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.run import Run

@@ -11,7 +11,7 @@ from typing import Any
 
 import casadi as ca
 
-from legrig.simulator.channels import ENCODERS, JOINTS, LOAD_CELL, POSITIONS, PROSTHESIS, VELOCITIES, WRENCH
+from legrig.core.sensors import ENCODERS, JOINTS, LOAD_CELL, POSITIONS, PROSTHESIS, VELOCITIES, WRENCH
 from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
 from legrig.simulator.kernel import fields
 from legrig.simulator.kernel.electronics import sense
@@ -49,13 +49,17 @@ class Kernel:
     draws: Layout
     sample_state: slice
     """The part of the state that is zeroed at the start of each sample period."""
+    plant: Layout
+    """The continuous states, by name."""
+    plant_state: slice
+    """Where those are in the state."""
     loop_state: Mapping[str, int]
     """The size of each field through which one slot acts on the next."""
     command: ca.Function
     substep: ca.Function
     observe: ca.Function
     derivative: ca.Function
-    """(time into the slot, [q, q'], state, parameters) to the plant's [q', q'']."""
+    """Maps (time into the slot, plant states, state, parameters) to the rates of the plant states."""
 
     @property
     def stages(self) -> tuple[ca.Function, ca.Function, ca.Function]:
@@ -184,16 +188,22 @@ def build_kernel(law_type: type[ControlLaw] | None, form: KernelForm) -> Kernel:
         return dense_function(name, list(vectors), state.join({**slot.state, **changes}))
 
     time_s = ca.SX.sym("time_s")
-    motion = ca.SX.sym("motion", 8)
+    plant = Layout(fields.plant_state(form))
+    plant_vector, _ = plant.symbols()
+    first = sum(sample_state.values())
     state_vector, _, parameter_vector, _ = vectors
-    slope = derivative(slot, time_s, motion)
+    slope = derivative(slot, plant, time_s, plant_vector)
     return Kernel(
         form,
         *layouts,
-        sample_state=slice(sum(sample_state.values())),
+        sample_state=slice(first),
+        plant=plant,
+        plant_state=slice(first, first + plant.size),
         loop_state=loop_state,
         command=stage("command", _command(law, slot)),
-        substep=stage("substep", rk4_step(slot)),
+        substep=stage("substep", rk4_step(slot, plant)),
         observe=stage("observe", _observe(slot)),
-        derivative=dense_function("derivative", [time_s, motion, state_vector, parameter_vector], slope),
+        derivative=dense_function(
+            "derivative", [time_s, plant_vector, state_vector, parameter_vector], slope
+        ),
     )

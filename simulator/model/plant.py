@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
 from legrig.simulator.randomness import stream
 from legrig.simulator.run import Run

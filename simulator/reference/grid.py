@@ -50,7 +50,7 @@ class Grid(NamedTuple):
         return [(node, share) for node, share in zip(nodes, shares, strict=True) if share]
 
 
-class _Walker(NamedTuple):
+class _Gait(NamedTuple):
     """Whose gait a run follows: the user's own template, else a person's, else the built-in one."""
 
     own: GaitTemplate | None
@@ -58,8 +58,8 @@ class _Walker(NamedTuple):
     speed_trend: str
 
 
-def _walker_of(run: Run) -> _Walker:
-    return _Walker(run.template, run.settings.gait.person, run.settings.gait.speed_trend)
+def _gait_of(run: Run) -> _Gait:
+    return _Gait(run.template, run.settings.gait.person, run.settings.gait.speed_trend)
 
 
 @cache
@@ -94,8 +94,8 @@ def first_speed_m_s(run: Run) -> float:
 
 
 @lru_cache(maxsize=512)
-def _blend(walker: _Walker, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
-    own, person, speed_trend = walker
+def _blend(gait: _Gait, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
+    own, person, speed_trend = gait
     if own:
         templates = [(own, 1.0)]
     else:
@@ -132,4 +132,4 @@ def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> R
     rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)
     if bounds:
         _check_drives(template_of(run, speed_m_s), speed_m_s, rig.geometry, nominal_drives(settings))
-    return _blend(_walker_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)
+    return _blend(_gait_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)

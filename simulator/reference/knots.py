@@ -7,10 +7,13 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
-SIGNALS = Layout({"q": 4, "wrench": 3, "wrench_human": 3, "belt_height": 1, "belt_speed": 1, "phase": 1})
+SIGNALS = Layout(
+    {"q": len(JOINTS), "wrench": 3, "wrench_human": 3, "belt_height": 1, "belt_speed": 1, "phase": 1}
+)
 KNOT_SIZE = 3 * SIGNALS.size
 
 # Sixth-order central differences. They make the derivatives agree with the values, however those were made.

@@ -6,7 +6,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import UNLIMITED, Drive
 
 Bounds = tuple[tuple[float, ...], tuple[float, ...]]

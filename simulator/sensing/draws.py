@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import ENCODERS
+from legrig.core.sensors import ENCODERS
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.fields import TICK_CHANNELS
 from legrig.simulator.kernel.structure import Structure

@@ -5,8 +5,17 @@ from statistics import NormalDist
 
 import numpy as np
 
-from legrig.core.arrays import Floats
-from legrig.simulator.channels import CAMERA, EFFORTS, ENCODERS, IMU_AXES, IMUS, POSITIONS, VELOCITIES
+from legrig.core.arrays import Flags, Floats
+from legrig.core.sensors import (
+    CAMERA,
+    CHANNELS,
+    ENCODERS,
+    IMU_AXES,
+    IMUS,
+    POSITIONS,
+    SENSOR_TABLE,
+    VELOCITIES,
+)
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.fields import TICK_CHANNELS
 from legrig.simulator.kernel.structure import Structure
@@ -16,8 +25,14 @@ from legrig.simulator.randomness import BatchStream
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.run import Run
 from legrig.simulator.sensing.draws import SlotDraws
-from legrig.simulator.sensing.noise import CHANNELS, by_channel, columns, noise_std_per_draw, signal_sizes
-from legrig.simulator.sensing.virtual_sensors import camera_readings, imu_readings
+from legrig.simulator.sensing.noise import (
+    by_channel,
+    columns,
+    ideal_readings,
+    noise_std_per_draw,
+    signal_sizes,
+)
+from legrig.simulator.sensing.virtual_sensors import Period
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 
@@ -26,14 +41,12 @@ def _span(group: tuple[str, ...]) -> slice:
 
 
 _TICK = columns(TICK_CHANNELS)
-_ENCODERS, _EFFORTS, _IMUS, _CAMERA = map(_span, (ENCODERS, EFFORTS, IMUS, CAMERA))
+_ENCODERS, _IMUS, _CAMERA = map(_span, (ENCODERS, IMUS, CAMERA))
 _POSITIONS = _span(POSITIONS)
 _VELOCITIES = _span(VELOCITIES)
 _ANGLES = _span(POSITIONS[1:])
 _ANGLE_RATES = _span(VELOCITIES[1:])
-_GYRO = IMU_AXES.index("gyro")
-# Read once a sample, outside the kernel. The names are those of their random streams.
-_SAMPLED_GROUPS = {"efforts": EFFORTS, "imus": IMUS, "camera": CAMERA}
+_GYRO = list(IMU_AXES).index("gyro")
 
 
 class Dropouts:
@@ -57,10 +70,10 @@ class Dropouts:
 
 
 class Sensors:
-    """`readings` is the latest sample, (runs, `noise.CHANNELS`), and `reading_std` the white noise in it.
+    """The sensors of `core.sensors.SENSOR_TABLE`, with a scenario's errors.
 
-    Only `wanted` channels and the encoders are computed, and the load cell's columns stay zero. `strides` are
-    the references whose size sets the noise.
+    `readings` is the latest (runs, `CHANNELS`) sample, and `reading_std` is the white noise in it. Only the encoders
+    and the sensors with a `wanted` channel are read. `strides` are the references whose size sets the noise.
     """
 
     def __init__(
@@ -82,22 +95,22 @@ class Sensors:
         self.reading_std = noise_std / np.sqrt(draws_per_sample)
         self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
         self.readings = np.zeros((len(runs), len(CHANNELS)))
-        self._before = self._true_motion()
+        self._before = self._plant_now()
         self._set_faults(runs)
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
-        self._sample_noise = {
-            name: BatchStream(self._seeds, name, len(group))
-            for name, group in _SAMPLED_GROUPS.items()
-            if wanted.intersection(group)
-        }
+        self._sampled = [
+            (sensor, _span(sensor.names), BatchStream(self._seeds, sensor.name, len(sensor.channels)))
+            for sensor in SENSOR_TABLE
+            if sensor.read and wanted.intersection(sensor.names)
+        ]
 
     def _set_faults(self, runs: Sequence[Run]) -> None:
         settings = [run.settings.sensors for run in runs]
         self._bias = np.array([by_channel(sensors.bias) for sensors in settings])
         self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
-        self._effort_gain = 1 + np.array([by_channel(sensors.gain_error)[_EFFORTS] for sensors in settings])
+        self._gain = 1 + np.array([by_channel(sensors.gain_error) for sensors in settings])
         self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
         self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation)
         self._dropouts = Dropouts(runs) if any(sensors.dropout_share for sensors in settings) else None
@@ -126,10 +139,11 @@ class Sensors:
     @property
     def are_in_kernel(self) -> bool:
         """Whether the kernel makes all that is read, with no fault to be set between periods."""
-        return not (self._sample_noise or self._has_offset or self._dropouts)
+        return not (self._sampled or self._has_offset or self._dropouts)
 
-    def _true_motion(self) -> Floats:
-        return np.hstack([self._engine.state["q"], self._engine.state["v"]])
+    def _plant_now(self) -> dict[str, Floats]:
+        plant = self._engine.kernel.plant
+        return plant.split(self._engine.state_rows[:, self._engine.kernel.plant_state].copy())
 
     def apply_faults(self, sample: int) -> None:
         """For the period that starts at `sample`."""
@@ -139,39 +153,32 @@ class Sensors:
         if self._dropouts:
             self._dropouts.update(self._engine.inputs["dropped"])
 
-    def _add_errors(self, group: str, span: slice, ideal: Floats, sample: int) -> Floats:
-        noise_std = self.reading_std[:, span]
-        noisy = ideal + noise_std * self._sample_noise[group].row() if noise_std.any() else ideal
-        return noisy + self._bias[:, span] + self._drift[:, span] * (sample * SAMPLE_PERIOD_S)
-
     def read(self, sample: int) -> None:
         """Take the readings of the period that ends at `sample`."""
-        state = self._engine.state
-        self.readings[:, _ENCODERS] = state["encoder_mean"]
-        if "efforts" in self._sample_noise:
-            efforts = self._effort_gain * state.get("current_mean", state["effort_mean"])
-            self.readings[:, _EFFORTS] = self._add_errors("efforts", _EFFORTS, efforts, sample)
-        if "imus" in self._sample_noise:
-            self._read_imus(sample)
-        if "camera" in self._sample_noise:
-            self._read_camera(sample)
+        engine = self._engine
+        self.readings[:, _ENCODERS] = engine.state["encoder_mean"]
+        if not self._sampled:
+            return
+        period = Period(self._before, engine.state, engine.parameters["geometry"])
+        for sensor, span, noise in self._sampled:
+            ideal = ideal_readings(sensor, period)
+            values = self._gain[:, span] * ideal
+            if self.reading_std[:, span].any():
+                values += self.reading_std[:, span] * noise.row()
+            values = values + self._bias[:, span] + self._drift[:, span] * (sample * SAMPLE_PERIOD_S)
+            np.copyto(
+                self.readings[:, span], values, where=self._has_new_frame(sample) if span == _CAMERA else True
+            )
+            if self._orientation and span == _IMUS:
+                self._replace_encoders(self._orientation, ideal)
+        self._before = self._plant_now()
 
-    def _read_imus(self, sample: int) -> None:
-        now = self._true_motion()
-        ideal = imu_readings(self._before, now, self._engine.parameters["geometry"])
-        self._before = now
-        self.readings[:, _IMUS] = self._add_errors("imus", _IMUS, ideal, sample)
-        if self._orientation:
-            self._replace_encoders(self._orientation, ideal)
-
-    def _read_camera(self, sample: int) -> None:
-        """A run keeps its last frame until its camera's next one is due."""
-        ideal = camera_readings(self._true_motion(), self._engine.parameters["geometry"])
-        frame = self._add_errors("camera", _CAMERA, ideal, sample)
+    def _has_new_frame(self, sample: int) -> Flags:
+        """(runs, 1). A run keeps its camera's last frame until the next one is due."""
         last, this = (
             np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (sample - 2, sample - 1)
         )
-        np.copyto(self.readings[:, _CAMERA], frame, where=(this > last)[:, None])
+        return (this > last)[:, None]
 
     def _replace_encoders(self, orientation: OrientationFilter, ideal: Floats) -> None:
         """The IMUs' errors are held until the next sample: between samples, the gyros carry the angles."""

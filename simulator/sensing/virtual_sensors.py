@@ -1,5 +1,8 @@
 """Ideal IMUs on the links and an ideal camera, from the true motion. `sensors` adds the errors."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
 from legrig.core.arrays import Floats
@@ -12,29 +15,34 @@ _COMPLEX_STEP = 1e-20
 _HIP, _KNEE, _ANKLE, _HEEL, _TOE = range(5)  # as `leg_points` orders them
 
 
-def _imu_velocity(motion: Floats, geometry: Floats) -> Floats:
-    """(runs, 4, 2): of the hip, and of the middle of thigh, shank and foot (ankle to toe)."""
-    # A complex step differentiates the kinematics exactly, with no second set of equations.
-    points = leg_points(motion[:, :4] + 1j * _COMPLEX_STEP * motion[:, 4:], geometry).imag / _COMPLEX_STEP
-    link_starts = points[:, [_HIP, _HIP, _KNEE, _ANKLE]]
-    link_ends = points[:, [_HIP, _KNEE, _ANKLE, _TOE]]
-    return (link_starts + link_ends) / 2
+@dataclass(frozen=True)
+class Period:
+    """One sample period as it really was: the `core.sensors.TruePeriod` that every sensor reads."""
 
+    before: Mapping[str, Floats]
+    state: Mapping[str, Floats]
+    geometry: Floats
 
-def _pitches(motion: Floats) -> Floats:
-    return np.column_stack([np.zeros(len(motion)), *link_pitches(motion.T)])
+    def _imu_velocity(self, plant: Mapping[str, Floats]) -> Floats:
+        """(runs, links, 2): of the hip, and of the middle of thigh, shank and foot (ankle to toe)."""
+        # A complex step differentiates the kinematics exactly, with no second set of equations.
+        points = leg_points(plant["q"] + 1j * _COMPLEX_STEP * plant["v"], self.geometry).imag / _COMPLEX_STEP
+        return (points[:, [_HIP, _HIP, _KNEE, _ANKLE]] + points[:, [_HIP, _KNEE, _ANKLE, _TOE]]) / 2
 
+    def link_imus(self) -> Floats:
+        """Return the (runs, `IMUS`) means over the period."""
+        acceleration = (self._imu_velocity(self.state) - self._imu_velocity(self.before)) / SAMPLE_PERIOD_S
+        runs = len(acceleration)
+        first, last = (
+            np.column_stack([np.zeros(runs), *link_pitches(plant["q"].T)])
+            for plant in (self.before, self.state)
+        )
+        into_link = -(first + last) / 2
+        force = rotate((acceleration[..., 0], acceleration[..., 1] + GRAVITY_M_S2), into_link)
+        field = rotate((np.cos(MAGNETIC_DIP_RAD), -np.sin(MAGNETIC_DIP_RAD)), into_link)
+        return np.stack([*force, (last - first) / SAMPLE_PERIOD_S, *field], axis=-1).reshape(runs, -1)
 
-def imu_readings(before: Floats, now: Floats, geometry: Floats) -> Floats:
-    """`channels.IMUS` as means over one sample period, from (runs, 8) positions and velocities at its ends."""
-    acceleration = (_imu_velocity(now, geometry) - _imu_velocity(before, geometry)) / SAMPLE_PERIOD_S
-    first, last = _pitches(before), _pitches(now)
-    into_link = -(first + last) / 2
-    force = rotate((acceleration[..., 0], acceleration[..., 1] + GRAVITY_M_S2), into_link)
-    field = rotate((np.cos(MAGNETIC_DIP_RAD), -np.sin(MAGNETIC_DIP_RAD)), into_link)
-    return np.stack([*force, (last - first) / SAMPLE_PERIOD_S, *field], axis=-1).reshape(len(now), -1)
-
-
-def camera_readings(now: Floats, geometry: Floats) -> Floats:
-    """`channels.CAMERA` in m, from (runs, 8) positions and velocities."""
-    return leg_points(now[:, :4], geometry)[:, [_HIP, _KNEE, _ANKLE, _TOE]].reshape(len(now), -1)
+    def camera_points(self) -> Floats:
+        """Return the (runs, `CAMERA`) positions at the period's end, in m."""
+        points = leg_points(self.state["q"], self.geometry)
+        return points[:, [_HIP, _KNEE, _ANKLE, _TOE]].reshape(len(points), -1)

@@ -20,7 +20,7 @@ class HeatSettings(Section):
 
     winding_j_k: Number = key(16.29, 1e-3, 1e6, "Heat capacity of the winding")
     case_j_k: Number = key(512.2, 1e-3, 1e7, "Heat capacity of the case")
-    winding_to_case_k_w: Number = key(1.070, 1e-4, 1e3, "Thermal resistance between them")
+    winding_to_case_k_w: Number = key(1.070, 1e-4, 1e3, "Thermal resistance from the winding to the case")
     case_to_air_k_w: Number = key(1.941, 1e-4, 1e3, "Thermal resistance from the case to the air")
     air_c: Number = key(25.0, -50, 100, "Temperature of the air, and of the motor at the start")
     resistance_at_c: Number = key(65.0, -50, 300, "Temperature at which `resistance_ohm` holds")
@@ -41,26 +41,30 @@ class DriveSettings(Section):
     gear: Number = key(
         1.0, 1e-3, 1e5, "Rotor radians for each radian of the joint, or each metre of the slide"
     )
-    rotor_inertia_kg_m2: Number = key(0.0, 0, 100, "At the rotor; the joint feels gear² times this")
-    viscous_friction: Number = key(0.0, 0, 1e4, "At the joint, N m s/rad (slide: N s/m)")
-    coulomb_friction: Number = key(0.0, 0, 2000, "At the joint, N m (slide: N)")
+    rotor_inertia_kg_m2: Number = key(
+        0.0, 0, 100, "Inertia of the rotor alone; the joint feels gear² times this"
+    )
+    viscous_friction: Number = key(0.0, 0, 1e4, "Viscous friction at the joint, N m s/rad (slide: N s/m)")
+    coulomb_friction: Number = key(0.0, 0, 2000, "Coulomb friction at the joint, N m (slide: N)")
     load_friction: Number = key(0.0, 0, 0.5, "Further Coulomb friction, as a share of the motor's effort")
-    friction_speed: Number = key(0.05, 1e-3, 1, "Speed over which those two are smoothed, rad/s (slide: m/s)")
+    friction_speed: Number = key(
+        0.05, 1e-3, 1, "Speed over which Coulomb friction is smoothed, rad/s (slide: m/s)"
+    )
     bandwidth_hz: Positive = _optional("First-order lag of the effort behind its command")
     no_load_speed: Positive = _optional(
         "Joint speed at which no driving effort is left, rad/s (slide: m/s). "
         "It is never more than `supply_v` allows, which also gives it if this is not set"
     )
-    torque_constant_nm_a: Positive = _optional("At the rotor")
+    torque_constant_nm_a: Positive = _optional("Torque constant of the motor, before the gear")
     logged_torque_constant_nm_a: Positive = _optional(
         "The constant with which the rig's driver made the efforts and commands in its logs, if it is another. "
         "`legrig identify` writes it; a simulated run ignores it"
     )
     resistance_ohm: Positive = _optional(
-        "Of the winding. With it, heat counts as energy used, and a motor can overheat"
+        "Resistance of the winding. With it, heat counts as energy used, and a motor can overheat"
     )
     supply_v: Positive = _optional(
-        "Sets the stall effort of the torque-speed limit; else that is the effort limit"
+        "Supply voltage, which sets the stall effort of the torque-speed limit. Without it, that is the effort limit"
     )
     heat: HeatSettings = HeatSettings()
 
@@ -91,14 +95,14 @@ class RotaryDriveSettings(DriveSettings):
     """The drive of thigh, knee or ankle."""
 
     range_deg: Range = _optional("Angles of the two joint stops, such as `[0, 120]`")
-    stop_stiffness_nm_rad: Number = key(3000.0, 10, 1e6, "Stiffness of those stops")
+    stop_stiffness_nm_rad: Number = key(3000.0, 10, 1e6, "Stiffness of the stops")
 
 
 class SlideDriveSettings(DriveSettings):
     """The drive of the hip's slide."""
 
     range_m: Range = _optional("Hip heights of the two end stops")
-    stop_stiffness_n_m: Number = key(1e6, 1e3, 1e8, "Stiffness of those stops")
+    stop_stiffness_n_m: Number = key(1e6, 1e3, 1e8, "Stiffness of the stops")
 
 
 class ActuatorSettings(Section):

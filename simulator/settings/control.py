@@ -74,7 +74,7 @@ class ControlSettings(Section):
     )
     prosthesis: str = Field(
         "none",
-        description="A law of their own for knee and ankle: a name from `legrig list`, `file.py:Class`, or `own` "
+        description="A separate controller for knee and ankle: a name from `legrig list`, `file.py:Class`, or `own` "
         "for the `controller=` object of a Python call. With `none`, `law` drives them too",
     )
     filter: FilterSettings = FilterSettings()

@@ -1,4 +1,4 @@
-"""What can happen to the belt in one chosen stride. docs/wearers.md describes each."""
+"""What can happen to the belt in one chosen stride. docs/leg.md describes each."""
 
 from typing import Annotated, Any, Literal
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from legrig.core.section import AnyCase, Count, NoneWord, Number, Section, key
-from legrig.simulator import channels
+from legrig.core.sensors import JOINTS
 from legrig.simulator.settings.actuators import ActuatorSettings
 from legrig.simulator.settings.control import ControlSettings
 from legrig.simulator.settings.robot import PlantSettings, RobotSettings
@@ -36,7 +36,7 @@ class RigSettings(Section):
     @property
     def motor_joints(self) -> list[str]:
         """The joints whose drive has a torque constant."""
-        return [joint for joint in channels.JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]
+        return [joint for joint in JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]
 
     @property
     def reads_current(self) -> bool:

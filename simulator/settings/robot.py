@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from legrig.core.section import AnyCase, Number, PerJoint, Section, key
-from legrig.simulator import channels
+from legrig.core.sensors import JOINTS
 from legrig.simulator.settings.common import one_of
 
 
@@ -26,7 +26,7 @@ class RobotSettings(Section):
         18,
         180,
         "Mass of the emulated wearer, which scales the force; "
-        "with `gait.person` or `gait.files`, the walker's if not given",
+        "with `gait.person` or `gait.files`, the recorded subject's if not given",
     )
     slide_mass_kg: Number = key(40.6, 0.1, 1000, "Mass of the hip slide")
     thigh_mass_kg: Number = key(8.57, 0.01, 100, "Mass of the thigh")
@@ -63,9 +63,7 @@ UNCERTAIN_DRIVE_KEYS = (
     "bandwidth",
     "torque_gain",
 )
-_SCALED_KEYS = UNCERTAIN_KEYS + tuple(
-    f"{joint}_{name}" for joint in channels.JOINTS for name in UNCERTAIN_DRIVE_KEYS
-)
+_SCALED_KEYS = UNCERTAIN_KEYS + tuple(f"{joint}_{name}" for joint in JOINTS for name in UNCERTAIN_DRIVE_KEYS)
 
 
 class PlantSettings(Section):
@@ -75,15 +73,18 @@ class PlantSettings(Section):
         0.0,
         0,
         0.9,
-        "Share by which each mass, inertia, friction, bandwidth and torque gain is off, by seed",
+        "Share by which each simulated mass, inertia, friction, bandwidth and torque gain is off its nominal value. "
+        "Each seed draws its own",
     )
     mismatch_draw: Annotated[Literal["corners", "uniform"], AnyCase] = Field(
-        "corners", description="`corners`: each is off by the whole share, up or down; `uniform`: by up to it"
+        "corners",
+        description="With `corners` each value differs by the whole `mismatch`, and with `uniform` by up to that",
     )
     scale: dict[Annotated[str, one_of(_SCALED_KEYS)], Annotated[Number, Field(ge=0.05, le=20)]] = Field(
         {},
-        description="Fixed factors on those, such as `{slide_mass_kg: 1.3, knee_torque_gain: 0.9}`. "
-        f"A drive's is its joint, then one of {', '.join(UNCERTAIN_DRIVE_KEYS)}",
+        description="Fixed factors on single values of the simulated rig, "
+        "such as `{slide_mass_kg: 1.3, knee_torque_gain: 0.9}`. "
+        f"The key of a drive's value is its joint, `_`, and one of {', '.join(UNCERTAIN_DRIVE_KEYS)}",
     )
     torque_drift: Number = key(
         0.0,
@@ -91,4 +92,4 @@ class PlantSettings(Section):
         1,
         "Share by which each motor's torque constant changes during a run; warm magnets lose some",
     )
-    torque_drift_s: Number = key(5.0, 0.1, 1e5, "Time constant of that change")
+    torque_drift_s: Number = key(5.0, 0.1, 1e5, "Time constant of `torque_drift`")

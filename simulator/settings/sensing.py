@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, Section, key
-from legrig.simulator import channels
+from legrig.core.sensors import CHANNELS, EFFORTS, ENCODERS
 from legrig.simulator.settings.common import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ, one_of
 
 Snr = Annotated[Annotated[Number, Field(ge=-40, le=300)] | None, NoneWord]
-Encoder = Annotated[str, one_of(channels.ENCODERS)]
-Effort = Annotated[str, one_of(channels.EFFORTS)]
-Channel = Annotated[str, one_of(channels.SENSORS + channels.LOAD_CELL)]
+Encoder = Annotated[str, one_of(ENCODERS)]
+Effort = Annotated[str, one_of(EFFORTS)]
+Channel = Annotated[str, one_of(tuple(CHANNELS))]
 Signed = Annotated[Number, Field(ge=-1e4, le=1e4)]
 Unsigned = Annotated[Number, Field(ge=0, le=1e4)]
 
@@ -20,13 +20,17 @@ class NoiseSettings(Section):
     """Noise set by a signal-to-noise ratio, on every motion sensor."""
 
     snr_db: Annotated[tuple[Snr, ...], OneOrMany] = Field(
-        (None,), min_length=1, max_length=1000, description="Levels to run; `none` is no noise"
+        (None,),
+        min_length=1,
+        max_length=1000,
+        description="Signal-to-noise ratios to run, on the motion sensors; `none` adds no noise",
     )
     channels: dict[Encoder, Snr] = Field(
         {}, description="Levels that replace `snr_db` on single encoders, such as `{knee_angle: 20}`"
     )
     power: Annotated[Literal["variance", "total"], AnyCase] = Field(
-        "variance", description="Signal power: the reference's variance, or its mean square"
+        "variance",
+        description="The SNR's signal power: the reference's `variance`, or its mean square (`total`)",
     )
     rate_hz: Annotated[Annotated[Count, Field(ge=SAMPLE_RATE_HZ, le=10_000)] | None, NoneWord] = Field(
         SAMPLE_RATE_HZ,
@@ -39,15 +43,22 @@ class NoiseSettings(Section):
 class SensorSettings(Section):
     """Sensor faults, by channel name and in the channel's SI unit (radians for angles)."""
 
-    noise_std: dict[Channel, Unsigned] = Field({}, description="White noise in each draw, added to the SNR's")
+    noise_std: dict[Channel, Unsigned] = Field(
+        {},
+        description="Standard deviation of a channel's own white noise in its SI unit, such as `{load_fz: 1.2}`. "
+        "It comes on top of the SNR's noise",
+    )
     bias: dict[Channel, Signed] = Field({}, description="Constant error, such as `{load_fz: 20}`")
     drift_per_s: dict[Channel, Signed] = Field({}, description="Error that grows from the start of the run")
-    resolution: dict[Encoder, Unsigned] = Field({}, description="Quantisation step")
+    resolution: dict[Encoder, Unsigned] = Field(
+        {}, description="One count of an encoder, such as `{knee_angle: 3.8e-4}`"
+    )
     gain_error: dict[Effort, Annotated[Number, Field(ge=-0.9, le=9)]] = Field(
         {}, description="Share by which an effort reads too high, such as `{knee_effort: 0.05}`"
     )
     velocity: Annotated[Literal["sensor", "differenced"], AnyCase] = Field(
-        "sensor", description="A sensor of its own, or the encoder's change since the last tick"
+        "sensor",
+        description="Velocity comes from a `sensor` of its own, or is the encoder's change over a tick",
     )
     effort: Annotated[Literal["auto", "applied", "current"], AnyCase] = Field(
         "auto",

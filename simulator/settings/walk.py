@@ -34,11 +34,15 @@ class TreadmillSettings(Section):
     damping_s_m: Number = key(1.0, 0, 10, "Hunt-Crossley damping")
     friction: Number = key(0.5, 0.05, 2, "Friction coefficient")
     slip_speed_m_s: Number = key(0.1, 0.01, 1, "Slip over which friction is smoothed")
-    stiffness_scale: Number = key(1.0, 0.05, 20, "Factor on the real stiffness")
-    friction_scale: Number = key(1.0, 0, 4, "Factor on the real friction")
+    stiffness_scale: Number = key(
+        1.0, 0.05, 20, "Factor on the simulated belt's stiffness, unknown to the reference"
+    )
+    friction_scale: Number = key(
+        1.0, 0, 4, "Factor on the simulated belt's friction, unknown to the reference"
+    )
     height_m: Number = key(0.0, -0.1, 0.1, "Belt height at the start")
     wander_rms_m: Number = key(0.0, 0, 0.05, "Random wander of the belt height, by seed")
-    wander_cutoff_hz: Number = key(0.4, 0.01, 5, "Highest frequency of that wander")
+    wander_cutoff_hz: Number = key(0.4, 0.01, 5, "Highest frequency of the wander")
     steps: tuple[HeightStep, ...] = Field((), max_length=100, description="Changes of belt height")
     speed_changes: tuple[SpeedChange, ...] = Field((), max_length=100, description="Changes of belt speed")
     bumps: tuple[Bump, ...] = Field((), max_length=100, description="Humps that scuff the swinging foot")
@@ -76,8 +80,8 @@ class GaitSettings(Section):
         gt=0.1,
         lt=3,
         description=f"Walking speed in m/s, {SLOWEST_M_S} to {FASTEST_M_S}. "
-        "With `person`: their preferred speed if not given. "
-        "With `files`: the speed at which they were recorded, inferred if not given",
+        "If it is not given, a `person` walks at their preferred speed. "
+        "For `files` it states the speed of the recording, which is otherwise inferred",
     )
     person: Annotated[Annotated[str, AnyCase, one_of(PEOPLE)] | None, NoneWord] = Field(
         None,

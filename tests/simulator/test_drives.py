@@ -12,9 +12,10 @@ import legrig
 from legrig.scenarios.assembly import assemble, make_run
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
-from legrig.simulator.model.heat import steady_winding_c, temperatures_c, time_to_overheat_s
+from legrig.simulator.model.heat import rises_k, steady_winding_c, time_to_overheat_s
 from legrig.simulator.model.plant import nominal_drives, real_drives
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.settings import PlantSettings
 from legrig.simulator.settings.actuators import HeatSettings
 
 KNEE, ANKLE = 2, 3
@@ -151,22 +152,22 @@ def test_a_stop_gives_way_by_effort_over_stiffness(osl, effort_nm):
     assert abs(angle[-1]) - np.radians(30) == pytest.approx(abs(effort_nm) / 3000 + 0.0005, rel=1e-3)
 
 
-def heating(loss_w, until_s):
-    def slope(_, temperatures):
+def heating(loss_w, until_s, drift=0.0, drift_s=1.0, case_limit_c=80):
+    def slope(time_s, temperatures):
         winding, case = temperatures
         inward = (winding - case) / 1.070
-        return (loss_w * (1 + 0.00393 * (winding - 65)) - inward) / 16.29, (
-            inward - (case - 25) / 1.941
-        ) / 512.2
+        now_w = loss_w / (1 + drift * (1 - np.exp(-time_s / drift_s))) ** 2
+        outward = (case - 25) / 1.941
+        return (now_w * (1 + 0.00393 * (winding - 65)) - inward) / 16.29, (inward - outward) / 512.2
 
-    limits = [lambda _, found: found[0] - 110, lambda _, found: found[1] - 80]
+    limits = [lambda _, found: found[0] - 110, lambda _, found: found[1] - case_limit_c]
     return solve_ivp(slope, (0, until_s), [25, 25], "LSODA", events=limits, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("loss_w", [0, 10, 27, 60, 200])
 def test_the_heating_curve_equals_its_integration(loss_w):
     curve = heating(loss_w, 2000)
-    np.testing.assert_allclose(temperatures_c(HeatSettings(), loss_w, curve.t), curve.y.T, rtol=1e-6)
+    np.testing.assert_allclose(25 + rises_k(HeatSettings(), loss_w, curve.t), curve.y.T, rtol=1e-6)
 
 
 @pytest.mark.parametrize("loss_w", [0, 10, 27, 60])
@@ -174,12 +175,26 @@ def test_steady_temperature_and_time_to_overheat(loss_w):
     curve = heating(loss_w, 1e5)
     first_s = min(np.concatenate(curve.t_events), default=np.inf)
     assert steady_winding_c(HeatSettings(), loss_w) == pytest.approx(curve.y[0, -1], rel=1e-6)
-    assert time_to_overheat_s(HeatSettings(), loss_w) == pytest.approx(first_s, rel=1e-3)
+    assert time_to_overheat_s(HeatSettings(), loss_w, PlantSettings()) == pytest.approx(first_s, rel=1e-3)
+
+
+def test_the_case_can_pass_its_limit_first():
+    of_winding, of_case = heating(60, 1e3, case_limit_c=30).t_events
+    assert of_case[0] < 0.8 * of_winding[0]
+    found_s = time_to_overheat_s(HeatSettings(case_limit_c=30), 60, PlantSettings())
+    assert found_s == pytest.approx(of_case[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(("drift", "drift_s"), [(-0.25, 0.1), (-0.25, 60), (-0.5, 3000), (0.1, 20)])
+def test_the_time_to_overheat_follows_a_drifting_torque_constant(drift, drift_s):
+    first_s = min(np.concatenate(heating(55, 1e3, drift, drift_s).t_events))
+    plant = PlantSettings(torque_drift=drift, torque_drift_s=drift_s)
+    assert time_to_overheat_s(HeatSettings(), 55, plant) == pytest.approx(first_s, rel=3e-3)
 
 
 def test_heat_runs_away_where_resistance_outgrows_the_cooling():
     assert steady_winding_c(HeatSettings(), 85) == np.inf
-    assert 0 < time_to_overheat_s(HeatSettings(), 2000) < 1
+    assert 0 < time_to_overheat_s(HeatSettings(), 2000, PlantSettings()) < 1
 
 
 def test_mismatch_moves_each_number_of_a_drive_either_way_and_no_ideal_one(osl):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from legrig.core.sensors import ENCODERS
 from legrig.scenarios.assembly import assemble, make_run, run_together
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.channels import ENCODERS
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.loop import Loop
 from legrig.simulator.protocols import Baseline

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from legrig.core.sensors import JOINTS
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.channels import JOINTS
 
 
 def statuses(scenario, estimator, snr_db, seeds):

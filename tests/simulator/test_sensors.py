@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 
+from legrig.core.sensors import CAMERA, ENCODERS, IMUS
 from legrig.scenarios.assembly import assemble, make_run
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.channels import CAMERA, ENCODERS, IMUS
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.protocols import Baseline
-from legrig.simulator.sensing.virtual_sensors import imu_readings
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
 
@@ -113,8 +112,11 @@ def test_load_cell_and_effort_faults(walk):
 
 def test_imu_on_a_thigh_that_turns_steadily():
     spin, angle = 3.0, 0.4
-    before, now = (np.array([[1, angle + spin * time_s, 0, 0, 0, spin, 0, 0]]) for time_s in (-0.005, 0.005))
-    reading = dict(zip(IMUS, imu_readings(before, now, GEOMETRY)[0], strict=True))
+    before, now = (
+        {"q": np.array([[1, angle + spin * time_s, 0, 0]]), "v": np.array([[0, spin, 0, 0]])}
+        for time_s in (-0.005, 0.005)
+    )
+    reading = dict(zip(IMUS, Period(before, now, GEOMETRY).link_imus()[0], strict=True))
     assert (reading["slide_acc_x"], reading["slide_acc_z"]) == pytest.approx((0, 9.81))
     assert reading["thigh_gyro"] == pytest.approx(spin)
     assert reading["thigh_acc_x"] == pytest.approx(9.81 * np.sin(angle))
