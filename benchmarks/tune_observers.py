@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from cmaes import CMA
 
-from legrig.estimators.observers.constants import scaled, unscaled
 from legrig.estimators.registry import make_estimator
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
+from legrig.studies.hardware.observers import scaled, unscaled
 
 CONDITIONS = [
     *(("uneven-belt", snr_db) for snr_db in (None, 40, 20, 6, 0)),

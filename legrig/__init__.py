@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from legrig.api import simulate as simulate
     from legrig.api import sweep as sweep
     from legrig.core.errors import InputError as InputError
-    from legrig.estimators.observers.ekf import ExtendedKalmanFilter as ExtendedKalmanFilter
+    from legrig.estimators.observers.kalman import ExtendedKalmanFilter as ExtendedKalmanFilter
     from legrig.estimators.observers.kalman import KalmanTuning as KalmanTuning
     from legrig.estimators.orientation.family import imu_angles as imu_angles
     from legrig.exporting.api import Export as Export

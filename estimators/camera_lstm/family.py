@@ -51,7 +51,7 @@ class LstmSettings(Section):
     updates: Count = key(400, 1, 10**6, "Steps of the optimiser")
     upper_body: bool = Field(True, description="Read trunk and arms where the files have them")
     carry_state: bool = Field(False, description="Carry the state over, in place of a fresh pass a window")
-    mirror: bool = Field(True, description="Also train on mirror images; turn off for an asymmetric gait")
+    mirror: bool = Field(False, description="Also train on mirror images, which suits only a symmetric gait")
     offset_noise_m: Number = key(0.015, 0, 0.2, "Shift of each joint in each training window: other builds")
 
     @model_validator(mode="after")

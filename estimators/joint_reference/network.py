@@ -42,7 +42,7 @@ class RaiSettings(Section):
     increments: bool = Field(
         True, description="Read each frame's change too, and learn only what a linear recurrence misses"
     )
-    mirror: bool = Field(True, description="Also train on mirror images; turn off for an asymmetric gait")
+    mirror: bool = Field(False, description="Also train on mirror images, which suits only a symmetric gait")
     input_noise: Number = key(0.015, 0, 1, "White noise on the inputs in training, in standard deviations")
     offset_noise: Number = key(0.5, 0, 2, "Shift of each window's zeros in training, in standard deviations")
     history_noise: Number = key(0.5, 0, 2, "Error on the past in training for `own`, in standard deviations")

@@ -104,6 +104,8 @@ class ModelFamily(ABC):
     """The keys of `legrig train --set`, with defaults and bounds. They are stored in the model file."""
     sensors: tuple[str, ...] = ()
     """The rig's channels that it reads. Empty for a family that does not estimate force in the loop."""
+    withheld_outputs: tuple[str, ...] = ()
+    """Outputs that `evaluate` scores, but that are too unreliable for `estimate` to write."""
     is_network = True
     """False for a model with no ONNX form, such as a polynomial."""
     rig_plan = RigPlan()

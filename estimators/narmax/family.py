@@ -13,7 +13,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.recording_family import named_recordings, usable_trials
-from legrig.estimators.models.series import Trial
+from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.narmax.model import (
     ACCELERATIONS,
     CONTACTS,
@@ -26,6 +26,8 @@ from legrig.estimators.narmax.polynomial import Polynomial
 from legrig.simulator.protocols import Estimator
 
 LARGEST_REMOUNTING_RAD = np.radians(45)
+LEAST_EXPLAINED_SHARE = 0.2  # of the force's variance: terms that are chosen from noise explain a little
+_CHECKED_SERIES = 8
 
 
 class NarmaxSettings(ProxySettings):
@@ -62,6 +64,16 @@ def _check_mounting(model: TrainedModel, inputs: Floats) -> None:
         )
 
 
+def _check_learned(proxy: ProxyModel, training: Sequence[Series]) -> None:
+    errors = np.concatenate([proxy(series.inputs) - series.targets for series in training])
+    variance = np.nanvar(np.concatenate([series.targets for series in training]), axis=0).sum()
+    if not np.nanmean(errors**2, axis=0).sum() < (1 - LEAST_EXPLAINED_SHARE) * variance:
+        raise InputError(
+            f"narmax learned nothing: its terms explain under {LEAST_EXPLAINED_SHARE:.0%} of the force's variance in "
+            "its own training data. Check that sensor and force are of the same walk, with `legrig inspect`."
+        )
+
+
 class Narmax(ModelFamily):
     """`narmax`: one accelerometer on a person, or three IMUs on the rig, to force in body weights."""
 
@@ -90,6 +102,7 @@ class Narmax(ModelFamily):
         """Forward regression from scratch, in every round."""
         # Nothing here stops early or is selected, so the validation part is learned from too.
         proxy = fit_proxy(job.training + job.validation, job.settings, job.progress)
+        _check_learned(proxy, job.training[:_CHECKED_SERIES])
         metadata = replace(job, start=None).metadata()
         named = {f"timer{number}": timer for number, timer in enumerate(proxy.timers)}
         arrays: dict[str, Floats] = {}

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.errors import InputError
 from legrig.estimators.models.family import ReadRequest
 from legrig.estimators.models.recording_family import NoCleanStrideError, subject_weight_n
 from legrig.estimators.models.series import Series, Trial
@@ -58,6 +59,16 @@ def scored_force(recording: Recording, leg: str) -> tuple[Floats, list[Cycle]]:
     return trusted, cycles
 
 
+def _check_walking(recording: Recording, leg: str) -> None:
+    """The unmeasured foot's contacts are made up from double support, which running does not have."""
+    shares = [stride.stance_share for stride in find_strides(recording, leg).clean]
+    if shares and np.median(shares) < 0.5:
+        raise InputError(
+            f"{recording.name}: stance lasts {np.median(shares):.0%} of the stride, so this is running. "
+            "narmax then needs the force under both feet, and the file has only one."
+        )
+
+
 def proxy_trial(recording: Recording, request: ReadRequest, name: str) -> Trial:
     """Accelerations in m/s² as inputs, and each measured foot's vertical force in body weights as targets."""
     imu = _accelerometer(recording, request.settings.sensor)
@@ -74,5 +85,7 @@ def proxy_trial(recording: Recording, request: ReadRequest, name: str) -> Trial:
         forces, each_legs_cycles = zip(*(scored_force(recording, leg) for leg in legs), strict=True)
         targets = np.column_stack(forces) / subject_weight_n(recording)
         cycles = each_legs_cycles[0]
+        if len(legs) == 1:
+            _check_walking(recording, request.leg)
     series = Series(inputs, targets, input_names, VERTICALS[: targets.shape[1]], recording.rate_hz)
     return Trial(name, recording.time_s, series, recording.mass_kg, tuple(cycles), tuple(notes))

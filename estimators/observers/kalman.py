@@ -1,4 +1,7 @@
-"""The Kalman filter on `period_model`. `ekf` and `ukf` differ only in how they carry a covariance through it."""
+"""`ekf` and `ukf`: Kalman filters with the wrench in their state, after Fakoorian et al. (2017).
+
+Both run `period_model`. They differ only in how they carry a covariance through it.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -33,36 +36,43 @@ from legrig.simulator.row_step import RowStep, StepPlan
 
 UNCERTAIN = STATE.size + NOISE.size
 WRENCH = STATE.slices["wrench"]
+# The extended filter's points lie along the axes of the uncertainty, at this share of their length: so near that
+# the step takes their images from the Jacobian.
+STEP = 1e-5
+REACH = np.sqrt(3)  # standard deviations: matches a Gaussian's fourth moment along each axis
+WEIGHT = 1 / (2 * REACH**2)
+ALPHA_SQUARED, BETA = REACH**2 / UNCERTAIN, 2
 
 
 @dataclass(frozen=True)
 class KalmanTuning:
-    """Standard deviations for one period. Wrenches are in body weights (and metres), the rest in SI.
+    """How far `ekf` and `ukf` trust their model and their sensors, as standard deviations over one period.
 
-    A tuple of three is for Fx, Fz and the moment; one of four is for the hip slide, thigh, knee and ankle.
-    The defaults are from benchmarks/tune_observers.py.
+    Wrenches are in body weights (and metres), and the rest is in SI units. A tuple of three is for Fx, Fz and the
+    moment, and one of four is for the hip slide, thigh, knee and ankle. The defaults are from
+    benchmarks/tune_observers.py.
     """
 
     rate: tuple[float, ...] = (0.63, 1.2, 0.068)
-    """Lasting change of the wrench's rate, a second."""
+    """Process noise on the wrench's rate, in body weights a second. It carries over into later periods."""
     slope: tuple[float, ...] = (0.16, 0.12, 0.051)
-    """Rate that lasts for the period alone."""
+    """Process noise on the wrench's rate that acts for one period only, in body weights a second."""
     jitter: tuple[float, ...] = (0.94, 0.55, 0.14)
-    """More of the same for each rad/s of noise in the knee's velocity, which makes the controller shake the foot."""
+    """Is added to `slope` for each rad/s of noise in the knee's velocity, since that noise shakes the foot."""
     lever_m: float = 0.0021
-    """Moment that comes with a change of Fz."""
+    """The lever arm by which process noise in Fz also changes the moment."""
     rate_decay_s: float = 0.062
-    """Time constant with which the wrench's rate fades."""
+    """The time constant with which the wrench's rate decays."""
     effort_mean: tuple[float, ...] = (14.0, 0.19, 0.019, 0.26)
-    """Model error, on top of the effort sensors' noise."""
+    """The model's error in each joint's mean effort, which is added to the effort sensors' noise."""
     effort_tilt: tuple[float, ...] = (47.0, 3.4, 1.4, 1.2)
-    """Unseen change of each effort from the middle of the period to its end."""
+    """The unmeasured change of each effort from the middle of the period to its end."""
     position: tuple[float, ...] = (0.0059, 2e-05)
-    """Error of the hip's encoder and of the others, on top of their noise."""
+    """The error of the hip's position in m, and of each angle in rad, which is added to the encoders' noise."""
     velocity: tuple[float, ...] = (8.3e-05, 0.0033)
-    """The same for their velocities."""
+    """The error of the hip's velocity in m/s, and of each angular velocity in rad/s, added to their noise."""
     friction_widening: float = 1.1
-    """Slide friction is smoothed over this many standard deviations of the hip velocity's noise."""
+    """The slide's friction is smoothed over this many standard deviations of the hip velocity's noise."""
 
 
 def filter_known(context: Context, tuning: KalmanTuning) -> dict[str, Floats]:
@@ -121,12 +131,12 @@ class KalmanFilter(Observer):
         """
 
     def spread(self) -> Spread:
-        """`offsets` and `moments` as the step takes them."""
+        """The points in `offsets` and the weights of `moments`, in the form that the compiled step takes."""
         mean_weights, root_weights = self.moments(np.eye(len(self.offsets))[None])
         return Spread.of(self.offsets, mean_weights[0], root_weights[0])
 
     def plan(self, context: Context) -> StepPlan:
-        """The drives' identification, then the filter."""
+        """The compiled step for the rig of `context`: it identifies the drives, and then runs the filter."""
         known = filter_known(context, self.tuning)
         known |= {"theta": context.model_parameters, "drives": plan_drives(context).known}
         return _step(RigForm.of(context), self.spread()).plan(context.runs, known)
@@ -152,3 +162,39 @@ class KalmanFilter(Observer):
         self.state = mean.copy()
         self.innovation = outputs["innovation"]
         return outputs["wrench"]
+
+
+class ExtendedKalmanFilter(KalmanFilter):
+    """Estimates the leg's motion and the ground wrench w together, from all encoders and efforts.
+
+          M(q) q'' + C(q, q') q' + g(q) + R(q') = u + J(q)ᵀ w
+
+    Its state is q, q', w and w': 14 values in SI units. `tuning` says how far to trust the model and the
+    sensors. The loop calls `reset` once and then `step` each period. After a step, `state` is (runs, 14)
+    and `covariance` is (runs, 14, 14).
+    """
+
+    offsets = np.vstack([np.zeros(UNCERTAIN), STEP * np.eye(UNCERTAIN)])
+
+    def moments(self, images: Floats) -> tuple[Floats, Floats]:
+        """Takes the model's value at the estimate as the mean, and the differences from it as the covariance's root."""
+        return images[:, 0], (images[:, 1:] - images[:, :1]) * (1 / STEP)
+
+
+class UnscentedKalmanFilter(KalmanFilter):
+    """The Kalman filter with its covariance carried by sigma points, `REACH` out along each axis.
+
+    It uses the scaled unscented transform with κ = 0 and β = 2. Written about the central image Y0, its
+    covariance is a sum of squares, so the negative central weight cannot make it indefinite:
+
+        mean = Y0 + d,   d = W Σ (Yi - Y0),   covariance = W Σ (Yi - Y0)(Yi - Y0)ᵀ + (β - α²) d dᵀ
+    """
+
+    offsets = REACH * np.vstack([np.zeros(UNCERTAIN), np.eye(UNCERTAIN), -np.eye(UNCERTAIN)])
+
+    def moments(self, images: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance's root, by the equations above."""
+        spread = (images - images[:, :1]) * np.sqrt(WEIGHT)
+        shift = np.full(len(self.offsets), np.sqrt(WEIGHT)) @ spread
+        spread[:, 0] = np.sqrt(BETA - ALPHA_SQUARED) * shift
+        return images[:, 0] + shift, spread

@@ -77,6 +77,8 @@ class Tham(ModelFamily):
     """`tham`: angular velocity in rad/s to angle in radians, with one network for all three planes."""
 
     Settings = OrientationSettings
+    # The network pulls every angle towards zero, so after a turn its heading is wrong by the whole turn.
+    withheld_outputs = ("transverse_rad",)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """One trial for each IMU of each file, with the complementary filter's angles as targets."""

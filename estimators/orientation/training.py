@@ -13,7 +13,7 @@ from legrig.estimators.training.windows import Windows
 Stretch = tuple[Floats, Floats]
 """Angular velocity and the filter's angle, with no gap."""
 
-# Replaying a movement slower or smaller gives another exact pair of rate and angle, so one walker stands
+# Replaying a movement slower or smaller gives another exact pair of rate and angle, so one subject stands
 # for many. The added bias and the wrong start are what the network must learn to forget.
 TEMPO = (0.6, 1.3)
 AMPLITUDE = (0.25, 1.4)
@@ -22,6 +22,7 @@ START_ERROR_RAD = np.radians(3.0)
 WINDOWS, WINDOW_S = 64, 6.0
 SELECTION_WINDOW_S = 20.0
 MIN_STRETCH_S = 2.0
+LEAST_SWING_RAD = np.radians(1.0)  # the standard deviation of an angle that can be learned from
 
 
 def _varied(stretches: Sequence[Stretch], seconds: float, generator: np.random.Generator) -> Windows:
@@ -67,6 +68,8 @@ def train_network(
     stretches = [one for one in stretches if len(one[0]) >= MIN_STRETCH_S * RATE_HZ]
     if not stretches:
         raise InputError(f"training needs at least {MIN_STRETCH_S:g} s of unbroken walking.")
+    if max(angles.std() for _, angles in stretches) < LEAST_SWING_RAD:
+        raise InputError("the IMU hardly turns, so there is nothing to learn. Give a recording of walking.")
     generator = np.random.default_rng(seed)
     if integrating:
         training = _varied(stretches, WINDOW_S, generator)

@@ -4,10 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from legrig.core.errors import InputError
+from legrig.estimators.models.family import FitRequest
+from legrig.estimators.models.series import Series
+from legrig.estimators.narmax.family import FAMILY
 from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
 from legrig.estimators.narmax.membership import contact_from_score, contact_score, membership
+from legrig.estimators.narmax.model import ACCELERATIONS
 from legrig.estimators.narmax.polynomial import fit_polynomials
+from legrig.estimators.narmax.trials import _check_walking
 from legrig.estimators.registry import open_model
+from legrig.gaitdata.recording import Recording
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 
@@ -110,6 +116,22 @@ def test_the_shipped_model_is_causal_bounded_and_the_same_step_by_step():
     stepped = np.stack([step(sample) for sample in inputs.swapaxes(0, 1)], axis=1)
     assert stepped == pytest.approx(kind.predict(model, inputs))
     assert stepped[..., 1].min() >= 0 and np.abs(stepped).max() < 3
+
+
+def test_a_sensor_that_says_nothing_of_the_force_is_an_error():
+    force = np.maximum(np.sin(np.arange(3000) / 17), 0)[:, None]
+    noise = np.random.default_rng(0).normal(size=(3000, 3))
+    series = Series(noise, force, ACCELERATIONS, ("fz_bw",), 100.0)
+    settings = FAMILY.Settings(timing="causal", terms=8, lag_step=6, iterations=0)
+    with pytest.raises(InputError, match="learned nothing"):
+        FAMILY.fit(FitRequest("narmax", [series], [], settings))
+
+
+def test_running_with_one_measured_foot_is_refused():
+    time_s = np.arange(2000) / 100
+    channels = {"right_fz_n": 1600 * np.sin(np.pi * np.minimum(time_s % 0.8 / 0.3, 1))}
+    with pytest.raises(InputError, match="this is running"):
+        _check_walking(Recording(time_s, channels, mass_kg=70.0), "right")
 
 
 def test_the_rig_walks_on_it():

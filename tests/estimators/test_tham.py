@@ -135,3 +135,9 @@ def test_train_on_one_lab_and_estimate_on_another(cli, data, tmp_path):
     sagittal = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)["sagittal_deg"][-2000:]
     # Two minutes in, the foot is still flat in stance, and its toe still drops at push-off.
     assert abs(np.median(sagittal)) < 2 and -45 < sagittal.min() < -25
+
+
+def test_an_imu_that_lies_still_is_nothing_to_learn_from():
+    still = [(np.zeros(500), np.zeros(500))]
+    with pytest.raises(InputError, match="nothing to learn"):
+        train_network(still, integrating=True, neurons=3, iterations=5, restarts=1, seed=0)

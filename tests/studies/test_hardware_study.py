@@ -8,11 +8,9 @@ import pytest
 from legrig.core.errors import InputError
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.studies.hardware.calibration import DriveCalibration, calibrate
-from legrig.studies.hardware.held_out import HELD_OUT_LOG
-from legrig.studies.hardware.hop import estimate_all
-from legrig.studies.hardware.hopper import Hopper, read_hopper, read_stand_log
-from legrig.studies.hardware.motion import motion_of
-from legrig.studies.hardware.tuning import STARTS
+from legrig.studies.hardware.experiment import HELD_OUT_LOG, estimate_all
+from legrig.studies.hardware.hopper import Hopper, motion_of, read_hopper, read_stand_log
+from legrig.studies.hardware.observers import STARTS
 
 PUBLISHED = Path(__file__).parents[2] / "results/hardware-logs/tables"
 

@@ -12,15 +12,15 @@ from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.studies.catalog import StudyOptions, needed_data
-from legrig.studies.closed_loop import closed_loop_row, noise_label, with_seen_snr
+from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row, noise_label
 from legrig.studies.guo import tables
 from legrig.studies.guo.cycles import fit_walk, score_mean_curve, score_model
 from legrig.studies.guo.walks import READERS, SensorWalk
 
 RIG_CONDITIONS = (("paper", None), ("paper", 6.0), ("speed-change", 20.0), ("uneven-belt", 20.0))
 RIG_HEADINGS = {
-    "finished": "Finished",
-    "grf_rms_n": "Force RMS (N)",
+    "failed": "Failed runs",
+    "grf_rms_n": "Estimation error (N)",
     "highest_peak_n": "Peak force (N)",
     "ankle_rms_deg": "Ankle RMS (°)",
 }
@@ -76,17 +76,18 @@ def _fit_and_score(walks: list[SensorWalk], changes: dict[str, Any]) -> tuple[pd
 
 def _on_the_rig(seeds: int, *, quick: bool) -> ReportTable:
     rows = []
-    groups = []
     for name, snr_db in RIG_CONDITIONS[:1] if quick else RIG_CONDITIONS:
         scenario = load_scenario(name, {"strides": 1} if quick else {})
         runs = [make_run(scenario, snr_db, seed) for seed in range(seeds)]
         for estimator in ("narmax", "replay", "none"):
             labels = {"Scenario": name, "Noise": noise_label(snr_db), "Estimator": estimator}
             results = run_together(runs, estimator)
-            groups.append((snr_db, results))
             rows.append(labels | closed_loop_row(results, RIG_HEADINGS))
-    caption = "The simulated rig, driven by the estimate. replay is the reference force by the clock, with no sensor."
-    return ReportTable("rig", with_seen_snr(caption, groups), pd.DataFrame(rows), section="On the rig")
+    caption = (
+        "The simulated rig, driven by the estimate. replay is feedforward of the reference force, with no sensor. "
+        f"{FAILED_RUNS}"
+    )
+    return ReportTable("rig", caption, pd.DataFrame(rows), section="On the rig")
 
 
 def run(options: StudyOptions) -> Findings:

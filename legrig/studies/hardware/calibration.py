@@ -15,9 +15,7 @@ from scipy.optimize import least_squares
 from legrig.core.arrays import Floats
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.simulator.model.actuators import Drive, drive_friction
-from legrig.studies.hardware.hopper import Hopper
-from legrig.studies.hardware.motion import DRIVEN, Motion
-from legrig.studies.hardware.statics import transposed_jacobian, weight_torques
+from legrig.studies.hardware.hopper import DRIVEN, Hopper, Motion, transposed_jacobian, weight_torques
 
 FRICTION_SPEED_RAD_S = 0.05  # the default of `actuators.*.friction_speed`
 SMOOTHING_TICKS = 15

@@ -9,13 +9,15 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from scipy.signal import lfilter, savgol_coeffs
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.text import read_text
 from legrig.gaitdata.formats.detect import read_tables
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.simulator.model.dynamics import geometry_of, parameters_of
+from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
+from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.settings import RobotSettings
 
 TICK_S = 0.001
@@ -32,6 +34,9 @@ _OPTIONAL_SIGNALS = {
     "joint_velocities": {"thigh_velocity": 1, "knee_velocity": -1},
     "height_sensors": {"hip_position": 1},
 }
+DRIVEN = slice(1, 3)  # thigh and knee
+HEIGHT_WINDOW_TICKS = 61  # the height sensor's 1 mm of noise becomes 0.03 m/s
+_ANKLE_POINT = 2
 
 
 @dataclass(frozen=True)
@@ -102,3 +107,64 @@ def read_stand_log(folder: Path, name: str) -> RigLog:
             if sign:
                 channels[channel] = sign * values[:ticks, column]
     return RigLog(TICK_S * np.arange(ticks), channels, name)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """(ticks, 4) arrays for slide, thigh, knee and ankle."""
+
+    q: Floats
+    v: Floats
+    effort: Floats
+    has_height_sensor: bool
+
+
+def _differenced(position: Floats) -> Floats:
+    return np.diff(position, prepend=position[0]) / TICK_S
+
+
+def _slope_of_parabola(height_m: Floats) -> Floats:
+    """At each tick, the slope there of the parabola through the window that ends at it."""
+    weights = savgol_coeffs(HEIGHT_WINDOW_TICKS, 2, deriv=1, delta=TICK_S, pos=HEIGHT_WINDOW_TICKS - 1)
+    return lfilter(weights, 1, height_m - height_m[0])
+
+
+def motion_of(log: RigLog, hopper: Hopper) -> Motion:
+    """The log as the four joints of our rig. Each row depends on that tick and earlier ones alone.
+
+    With no height sensor, the slide's height follows from the angles, as the foot is then fixed.
+    """
+    q, v, effort = np.zeros((3, len(log), 4))
+    for place, joint in enumerate(("thigh", "knee"), start=DRIVEN.start):
+        q[:, place] = log.channels[f"{joint}_angle"]
+        v[:, place] = log.channels.get(f"{joint}_velocity", _differenced(q[:, place]))
+        effort[:, place] = log.channels[f"{joint}_effort"]
+    height_m = log.position("hip")
+    if height_m is None:
+        q[:, 0] = -leg_points(q, hopper.geometry)[:, _ANKLE_POINT, 1]
+        v[:, 0] = _differenced(q[:, 0])
+    else:
+        q[:, 0] = height_m
+        v[:, 0] = _slope_of_parabola(height_m)
+    return Motion(q, v, effort, height_m is not None)
+
+
+def transposed_jacobian(q: Floats, hopper: Hopper) -> Floats:
+    """(ticks, 4) positions to Jᵀ, (ticks, 2, 2): from Fx and Fz to the torques on thigh and knee."""
+    side_by_side = model().jacobian(q.T, hopper.geometry).full()
+    return side_by_side.reshape(3, len(q), 4).transpose(1, 2, 0)[:, DRIVEN, :2]
+
+
+def weight_torques(q: Floats, hopper: Hopper) -> Floats:
+    """(ticks, 2): g(q), which holds the links up."""
+    return model().gravity(q.T, hopper.theta, hopper.geometry).full().T[:, DRIVEN]
+
+
+def force_from(q: Floats, unexplained_nm: Floats, hopper: Hopper) -> Floats:
+    """(ticks, 2) Fx and Fz that give the (ticks, 2) torques `needed - τ`."""
+    return np.linalg.solve(transposed_jacobian(q, hopper), unexplained_nm[..., None])[..., 0].astype(float)
+
+
+def static_force(q: Floats, effort: Floats, hopper: Hopper) -> Floats:
+    """The static estimate of the force on the point foot, F = J⁻ᵀ (g - τ), from (ticks, 4) positions and efforts."""
+    return force_from(q, weight_torques(q, hopper) - effort[:, DRIVEN], hopper)

@@ -24,8 +24,16 @@ from legrig.learning.recordings import train_on_trials
 from legrig.learning.trials import bridged, run_freely
 from legrig.report.findings import Findings, ReportTable
 from legrig.studies.catalog import StudyOptions
-from legrig.studies.people.labs import UNSEEN_LABS, Walks, both_legs, read_lab, read_people, read_training
-from legrig.studies.people.make_weights import ALL_FOR_TRAINING, NAME
+from legrig.studies.people.labs import (
+    ALL_FOR_TRAINING,
+    NAME,
+    UNSEEN_LABS,
+    Walks,
+    both_legs,
+    read_lab,
+    read_people,
+    read_training,
+)
 
 SAME_LAB = "schreiber2019"
 SHIFTS_DEG = {"thigh": 15, "knee": -15, "ankle": 15}

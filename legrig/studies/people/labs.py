@@ -11,7 +11,10 @@ from legrig.gaitdata.people import person_named
 from legrig.gaitdata.people_names import TRAINING_PEOPLE
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
+from legrig.learning.recordings import SplitShares
 
+NAME = "best-people"
+ALL_FOR_TRAINING = SplitShares(1.0, 1.0)
 TRAINING_LABS = ("schreiber2019", "wang2023", "moore2015", "fukuchi2018")
 """Their terms allow shipping. Of `schreiber2019`, only `TRAINING_PEOPLE` are used."""
 UNSEEN_LABS = ("bianco2023", "vanderzee2022")
@@ -39,7 +42,7 @@ def _found(folder: Path, pattern: str) -> list[Path]:
 
 
 def read_lab(data: Path, lab: str, most_trials: int | None = None) -> Walks:
-    """A treadmill lab's trials. Each walker's mass comes from the force."""
+    """A treadmill lab's trials. Each subject's mass comes from the force."""
     pattern, file_patterns = _LAYOUTS[lab]
     walks = []
     for path in _found(data / lab, pattern)[:most_trials]:

@@ -70,7 +70,9 @@ class TrainedVariants:
         self._baselines = cache(lambda split, settings: baselines(splits[split], settings))
 
     def _settings(self, **changes: Any) -> RaiSettings:
-        return RaiSettings.model_validate({"history": "measured"} | self.size.settings | changes)
+        return RaiSettings.model_validate(
+            {"history": "measured", "mirror": True} | self.size.settings | changes
+        )
 
     def network(self, split: str, **changes: Any) -> PredictedAngles:
         """ATTN+H with those of its `RaiSettings` changed, on the split of that name."""
@@ -192,7 +194,7 @@ def run(options: StudyOptions) -> Findings:
     answer += [
         f"On its own history the same network is {shown['ATTN+H'].rms_deg('own'):.1f}° off on cmu {person}.",
         f"On the simulated rig, {sum(walking.frame.Status == OK)} of {len(walking.frame)} runs at untrained speeds "
-        f"finish their {STRIDES} strides on online references.",
+        f"walk their {STRIDES} strides on online references.",
     ]
     return Findings(
         title="Coordinated Movement references (Rai et al. 2020)",

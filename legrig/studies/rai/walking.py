@@ -12,7 +12,7 @@ from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import JOINTS, WRENCH
 from legrig.simulator.run import OK, RunResult, reached_its_end
-from legrig.studies.closed_loop import closed_loop_row, with_seen_snr
+from legrig.studies.closed_loop import closed_loop_row
 
 STRIDES = 10
 SNRS_DB = (None, 20.0, 6.0)
@@ -47,17 +47,14 @@ def walk(speeds_m_s: tuple[float, ...]) -> tuple[ReportTable, Plot]:
             row["Status"] = f"{own.status}; on the template, {usual.status}"
         row["Knee RMS (°)"] = _reference_error_deg(own, usual, KNEE)
         row["Ankle RMS (°)"] = _reference_error_deg(own, usual, ANKLE)
-        for metric, heading in (("load_rms_n", "Load RMS"), ("grf_peak_n", "Peak")):
+        for metric, heading in (("load_rms_n", "Deviation from human load"), ("grf_peak_n", "Peak")):
             row |= closed_loop_row([own], {metric: f"{heading} (N)"})
             row |= closed_loop_row([usual], {metric: f"{heading}, template (N)"})
         rows.append(row)
     caption = (
         f"{STRIDES} simulated strides on online references and the measured force, from a model trained at "
-        f"{', '.join(f'{speed:g}' for speed in trained)} m/s. Angles are against the template's reference, "
-        "and load against the human force."
-    )
-    caption = with_seen_snr(
-        caption, [(snr_db, [own]) for (_, snr_db), own in zip(cases, online, strict=True)]
+        f"{', '.join(f'{speed:g}' for speed in trained)} m/s. Knee and ankle are the RMS differences of the "
+        "online reference from the template's. A run that failed has no figures."
     )
     shown = len(cases) // len(SNRS_DB) // 2
     plot = _plot(online[shown], template[shown], speed_m_s=cases[shown][0])

@@ -1,18 +1,64 @@
 """Cross-validation by person, the search, and the stroke case, put together."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from legrig.estimators.camera_lstm.family import LstmSettings
+from legrig.gaitdata.joint_positions import joint_tracks
+from legrig.gaitdata.read import read_recording
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.studies.catalog import StudyOptions
 from legrig.studies.sugai import people, tables
+from legrig.studies.sugai.people import (
+    CAMERA_JITTER_M,
+    CAMERA_RATE_HZ,
+    WalkingTrial,
+    estimate,
+    read_subjects,
+    score_steps,
+    series_of,
+    train,
+)
 from legrig.studies.sugai.search import search, validation_error
-from legrig.studies.sugai.stroke import stroke_table
-from legrig.studies.sugai.walks import CAMERA_JITTER_M, CAMERA_RATE_HZ, read_walkers
+from legrig.studies.sugai.statistics import cohens_d
+from legrig.studies.sugai.tables import PAPER_STROKE
 
+SIDES = {"right": "paretic", "left": "non-paretic"}
+TRAINING_SHARE = 0.6
 CAMERA = "simulated camera"
+
+
+def stroke_table(
+    folder: Path, healthy: list[WalkingTrial], settings: LstmSettings, seconds: float
+) -> ReportTable:
+    """Scores by axis and side on the end of the first `seconds`, by a network of others and one of their own."""
+    recording = read_recording(sorted(folder.glob("*.mot")))
+    whole = series_of(recording, joint_tracks(recording))
+    whole = whole.part(0, min(1, seconds * whole.rate_hz / len(whole.inputs)))
+    earlier = WalkingTrial("stroke", 0.0, whole.part(0, TRAINING_SHARE))
+    later = WalkingTrial("stroke", 0.0, whole.part(TRAINING_SHARE, 1))
+    models = {
+        "healthy people": train(healthy, settings),
+        "own earlier strides": train([earlier], settings.model_copy(update={"mirror": False})),
+    }
+    rows = []
+    for source, model in models.items():
+        for axis, steps in score_steps(estimate(model, [later])).groupby("axis", sort=False):
+            paretic, other = (steps[steps.side == side] for side in SIDES)
+            for name, side in zip(SIDES.values(), (paretic, other), strict=True):
+                row = {"Trained on": source, "Axis": axis, "Side": name, "Steps": len(side)}
+                row |= {"r": side.r.mean(), "nRMSE (%)": side["nRMSE (%)"].mean()}
+                if side is paretic:
+                    row["d of nRMSE, paretic − other"] = cohens_d(other["nRMSE (%)"], paretic["nRMSE (%)"])
+                row["Paper r"], row["Paper nRMSE (%)"] = PAPER_STROKE[axis, name]
+                rows.append(row)
+    caption = (
+        "One stroke survivor's later strides, from joint angles on a generic skeleton. One person's steps are "
+        "not independent, so there is an effect size and no test. The paper had 7 patients, and trained on some."
+    )
+    return ReportTable("stroke", caption, pd.DataFrame(rows), correlations=["r"])
 
 
 @dataclass(frozen=True)
@@ -30,9 +76,11 @@ class SugaiSize:
 
 
 SIZES = {
-    "quick": SugaiSize(LstmSettings(units=(16, 8), window=9, updates=25), 2, 2, 1, 25, people=6, stroke_s=10),
-    "default": SugaiSize(LstmSettings(updates=200), 10, 10, 1, 70),
-    "full": SugaiSize(LstmSettings(updates=600), 10, 70, 10, 600),
+    "quick": SugaiSize(
+        LstmSettings(units=(16, 8), window=9, updates=25, mirror=True), 2, 2, 1, 25, people=6, stroke_s=10
+    ),
+    "default": SugaiSize(LstmSettings(updates=200, mirror=True), 10, 10, 1, 70),
+    "full": SugaiSize(LstmSettings(updates=600, mirror=True), 10, 70, 10, 600),
 }
 
 
@@ -71,7 +119,7 @@ def _search_table(walks: list[people.WalkingTrial], size: SugaiSize) -> ReportTa
 def run(options: StudyOptions) -> Findings:
     """Every score is on people, or for the stroke survivor on strides, that the network never saw."""
     size = SIZES[options.size]
-    recorded, filmed = read_walkers(options.data / "schreiber2019", size.people)
+    recorded, filmed = read_subjects(options.data / "schreiber2019", size.people)
     folds = people.folds_by_person(recorded, size.folds)
     sources = {"markers": recorded, CAMERA: filmed}
     estimates = {name: people.cross_validate(walks, folds, size.network) for name, walks in sources.items()}

@@ -57,7 +57,7 @@ def search(
     tried: list[tuple[float, LstmSettings]] = []
     for _ in range(candidates * DRAWS_PER_CANDIDATE):
         trial = study.ask()
-        settings = LstmSettings.model_validate(_draw_settings(trial))
+        settings = LstmSettings.model_validate(_draw_settings(trial) | {"mirror": like.mirror})
         updates = like.updates * update_cost(like, inputs) // update_cost(settings, inputs)
         if updates < FEWEST_UPDATES:
             study.tell(trial, state=optuna.trial.TrialState.FAIL)

@@ -12,15 +12,15 @@ from legrig.scenarios.assembly import assemble, make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
 from legrig.simulator.protocols import Baseline
-from legrig.studies.closed_loop import closed_loop_row, with_seen_snr
+from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
 
 GYRO_BIAS_DEG_S = 0.5
 HEADINGS = {
-    "finished": "Finished",
+    "failed": "Failed runs",
     "thigh_rms_deg": "Thigh (°)",
     "knee_rms_deg": "Knee (°)",
     "ankle_rms_deg": "Ankle (°)",
-    "load_rms_n": "Load (N)",
+    "load_rms_n": "Deviation from human load (N)",
 }
 
 
@@ -43,19 +43,16 @@ def walking_on_imus(seeds: int, strides: int) -> ReportTable:
         "integration": NarxLinks(links=()),
     }
     rows = []
-    groups = []
     for label, orientation in sources.items():
         scenario = base.changed({"sensors.joints": "imu-complementary" if orientation else "encoders"})
         parts = replace(assemble(scenario, Baseline.MEASURED), orientation=orientation)
         for condition, (changes, snr_db) in conditions.items():
             runs = [make_run(scenario.changed(changes), snr_db, seed) for seed in range(seeds)]
             results = Loop(runs, parts).run()
-            if orientation is None:  # the SNR as seen is measured on the encoders
-                groups.append((snr_db, results))
             figures = closed_loop_row(results, HEADINGS)
             rows.append({"Angles from": label, "Sensors": condition} | figures)
     caption = (
         f"The simulated rig over {strides} strides, with the measured force: RMS error of the true joint angles, and "
-        "of the true vertical force against the human's. Means over the runs that finished without ringing."
+        f"of the true vertical force against the human's. {FAILED_RUNS}"
     )
-    return ReportTable("rig", with_seen_snr(caption, groups), pd.DataFrame(rows), section="On the rig")
+    return ReportTable("rig", caption, pd.DataFrame(rows), section="On the rig")

@@ -21,7 +21,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.channels import WRENCH
 from legrig.simulator.run import Run
 from legrig.studies.catalog import StudyOptions
-from legrig.studies.closed_loop import closed_loop_row
+from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
 
 NARX = model_family("narx")
 FZ = WRENCH.index("fz")
@@ -94,15 +94,16 @@ def _open_loop(rig: NoiseFreeRig) -> ReportTable:
     return ReportTable("open-loop", caption, pd.DataFrame(rows))
 
 
-def _clock(rig: NoiseFreeRig) -> ReportTable:
-    rows = [
-        {"Estimator": name}
-        | closed_loop_row(run_together(rig.runs({}), name), {"grf_rms_n": "Steady belt (N RMS)"})
-        | closed_loop_row(run_together(rig.runs(UNEVEN), name), {"grf_rms_n": "Uneven belt (N RMS)"})
-        for name in ("replay", "narx", "best", "hybrid")
-    ]
-    caption = "Trap 3, a steady treadmill. Fz error in closed loop; replay has no sensor."
-    return ReportTable("clock", caption, pd.DataFrame(rows))
+def _feedforward(rig: NoiseFreeRig) -> ReportTable:
+    rows = []
+    for name in ("replay", "narx", "best", "hybrid"):
+        row = {"Estimator": name}
+        for belt, keys in (("Steady", {}), ("Uneven", UNEVEN)):
+            headings = {"grf_rms_n": f"{belt} belt (N RMS)", "failed": f"{belt} belt, failed runs"}
+            row |= closed_loop_row(run_together(rig.runs(keys), name), headings)
+        rows.append(row)
+    caption = "Trap 3, a steady treadmill. Fz error in closed loop; replay is feedforward, with no sensor."
+    return ReportTable("feedforward", caption, pd.DataFrame(rows))
 
 
 def _stiff_joint(rig: NoiseFreeRig) -> ReportTable:
@@ -110,6 +111,7 @@ def _stiff_joint(rig: NoiseFreeRig) -> ReportTable:
         "ankle_rms_deg": "Ankle tracking error (deg)",
         "ankle_impedance_rms_deg": "Deviation from the target impedance (deg)",
         "grf_peak_n": "Peak force (N)",
+        "failed": "Failed runs",
     }
     stiff = {"controller": {"law": "sliding-mode", "slope.ankle": 60, "switching.ankle": 120}}
     controllers = {"robust-impedance": {}, "sliding-mode with a stiff ankle": stiff}
@@ -127,6 +129,6 @@ def run(options: StudyOptions) -> Findings:
     return Findings(
         title="Four traps in judging an estimator",
         answer=["Each table sets a flattering way to score beside a fair one. All data are simulated."],
-        items=[_true_past(rig), _open_loop(rig), _clock(rig), _stiff_joint(rig)],
-        notes=[f"No sensor noise, over {rig.seeds} seeds. The uneven belt wanders by 6 mm RMS."],
+        items=[_true_past(rig), _open_loop(rig), _feedforward(rig), _stiff_joint(rig)],
+        notes=[f"No sensor noise, over {rig.seeds} seeds. The uneven belt wanders by 6 mm RMS.", FAILED_RUNS],
     )

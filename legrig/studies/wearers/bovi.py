@@ -18,7 +18,7 @@ from legrig.gaitdata.speeds import built_in_gait, logarithmic_trend
 from legrig.report.findings import Plot, ReportTable
 from legrig.report.plots import STRIDE_LABEL
 from legrig.report.style import PALETTE, add_legend, new_figure
-from legrig.studies.wearers.gaps import CURVES, PHASE, Stride, carried, rms_row, stride_of
+from legrig.studies.wearers.trends import CURVES, PHASE, Stride, carried, rms_row, stride_of
 
 WORKBOOK = "mmc3.xls"
 # What the sheets of curves call each pace, and what the sheet of parameters does. The slow one is left out,

@@ -1,12 +1,67 @@
-"""The study's tables, in reading order."""
+"""Each wearer on the Open-Source Leg, and then the tables of the trends with speed."""
 
-from legrig.gaitdata.people import SOURCE
-from legrig.gaitdata.people_names import PEOPLE
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from legrig.gaitdata.fourier import evaluate_series
+from legrig.gaitdata.people import SOURCE, person_named
+from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, PEOPLE
 from legrig.report.findings import Findings, Plot, ReportTable
+from legrig.scenarios.assembly import make_run, run_together
+from legrig.scenarios.loading import load_scenario
+from legrig.simulator.reference.fit import PHASES
+from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
+from legrig.simulator.run import OK, Run, RunResult
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
 from legrig.studies.catalog import StudyOptions
 from legrig.studies.wearers import bovi
 from legrig.studies.wearers.trends import choice_table, held_out_table
-from legrig.studies.wearers.walking import walking_table
+
+STRIDES = 4
+_ANGLES = slice(1, 4)
+
+
+def _angle_change_deg(run: Run) -> float:
+    """The RMS by which the fit moved the angle that it moved most."""
+    speed_m_s = first_speed_m_s(run)
+    fitted = evaluate_series(reference_at(run, speed_m_s).series, PHASES)[:, _ANGLES]
+    human = evaluate_series(template_of(run, speed_m_s).joints, PHASES)[:, _ANGLES]
+    return float(np.degrees(np.sqrt(np.mean((fitted - human) ** 2, axis=0))).max())
+
+
+def _load_cell(result: RunResult) -> str:
+    if result.status != OK:
+        return result.status
+    return f"{result.metrics['load_rms_n']:.0f} ({100 * result.metrics['saturation_share']:.0f} %)"
+
+
+def walking_table(names: Sequence[str]) -> ReportTable:
+    """One row for each wearer: their body, and how they walk at their usual speed and at both ends of the range."""
+    osl = load_scenario("osl", {"strides": STRIDES, "treadmill.wander_rms_m": 0})
+    speeds: dict[str, dict[str, float]] = {"At the usual speed": {}}
+    speeds |= {f"At {speed:g} m/s": {"gait.speed": speed} for speed in (SLOWEST_M_S, FASTEST_M_S)}
+    people = list(map(person_named, names))
+    columns = {
+        "Wearer": [person.name + " (held out)" * (person.name in HELD_OUT_PEOPLE) for person in people],
+        "Code": [person.code for person in people],
+        "Mass (kg)": [person.mass_kg for person in people],
+        "Measured at (m/s)": ["{:.2f}, {:.2f}".format(*person.gait.speeds_m_s) for person in people],
+        "Angle change (deg)": [
+            _angle_change_deg(make_run(osl.changed({"gait.person": name}))) for name in names
+        ],
+    }
+    for heading, keys in speeds.items():
+        runs = [make_run(osl.changed({"gait.person": name} | keys)) for name in names]
+        columns[heading] = [_load_cell(result) for result in run_together(runs, "measured")]
+    caption = (
+        f"Each wearer on osl, simulated for {STRIDES} strides with the load cell on a level belt. The last three "
+        "columns are the deviation from human load in N RMS, and the share of the time for which a drive is at its "
+        "effort limit; a run that failed shows why instead. "
+        "Angle change is the RMS by which fitting the gait to the rig moved the worst joint, at the usual speed."
+    )
+    return ReportTable("people", caption, pd.DataFrame(columns))
 
 
 def run(options: StudyOptions) -> Findings:

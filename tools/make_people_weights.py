@@ -1,4 +1,4 @@
-"""Train the shipped `best-people`: `python -m legrig.studies.people.make_weights DATA [OUT]`."""
+"""Train the shipped `best-people`: `python tools/make_people_weights.py DATA [OUT]`."""
 
 import argparse
 from pathlib import Path
@@ -8,11 +8,8 @@ from legrig.estimators.models.model_file import save_model
 from legrig.estimators.people.family import FAMILY
 from legrig.estimators.registry import WEIGHTS
 from legrig.execution.progress import fraction_bar
-from legrig.learning.recordings import SplitShares, train_on_trials
-from legrig.studies.people.labs import TRAINING_LABS, both_legs, read_training
-
-NAME = "best-people"
-ALL_FOR_TRAINING = SplitShares(1.0, 1.0)
+from legrig.learning.recordings import train_on_trials
+from legrig.studies.people.labs import ALL_FOR_TRAINING, NAME, TRAINING_LABS, both_legs, read_training
 
 
 def main() -> None:
