@@ -131,7 +131,7 @@ def test_running_with_one_measured_foot_is_refused():
     time_s = np.arange(2000) / 100
     channels = {"right_fz_n": 1600 * np.sin(np.pi * np.minimum(time_s % 0.8 / 0.3, 1))}
     with pytest.raises(InputError, match="this is running"):
-        _check_walking(Recording(time_s, channels, mass_kg=70.0), "right")
+        _check_walking(Recording(time_s, 100.0, channels, mass_kg=70.0), "right")
 
 
 def test_the_rig_walks_on_it():

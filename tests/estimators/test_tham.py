@@ -113,7 +113,7 @@ def test_the_link_filter_finds_the_pitch_from_either_sensor(share):
 @pytest.mark.parametrize(("joints", "limit_deg"), [("imu-complementary", 0.6), ("imu-narx", 5)])
 def test_the_rig_walks_without_joint_encoders(joints, limit_deg):
     scenario = load_scenario("paper", {"strides": 4, "sensors.joints": joints})
-    (result,) = run_together([make_run(scenario, 20.0, 0)], "measured")
+    (result,) = run_together([make_run(scenario, 30.0, 0)], "measured")
     assert result.status == "ok"
     assert max(result.metrics[f"{joint}_rms_deg"] for joint in ("thigh", "knee", "ankle")) < limit_deg
 

@@ -28,4 +28,4 @@ def test_the_quick_study(data):
     ours = items["accuracy"].numbers.dropna().set_index("Method")["Cycle"]
     assert ours["force events"] < ours["sensor events"] < ours["causal"] < 20
     assert len(items["places"].frame) == 3
-    assert set(items["rig"].frame["Finished"]) == {"1 of 1"}
+    assert set(items["rig"].frame["Failed runs"]) == {"0 of 1"}

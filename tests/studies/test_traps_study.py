@@ -3,12 +3,12 @@ import pandas as pd
 
 def test_the_study_needs_no_recordings_and_shows_the_traps(cli, tmp_path):
     assert cli("study", "traps", "--quick", "--out", "traps").status == 0
-    past, clock, stiff = (
+    past, feedforward, stiff = (
         pd.read_csv(tmp_path / "traps" / "tables" / f"{name}.csv", index_col=0)
-        for name in ("true-past", "clock", "stiff-joint")
+        for name in ("true-past", "feedforward", "stiff-joint")
     )
     _, extrapolated_n, free_running_n = past.iloc[:, 0]
     assert extrapolated_n < free_running_n / 2
-    assert clock.iloc[:, 0].idxmin() in ("replay", "hybrid")
-    assert clock.iloc[:, 1].idxmax() == "replay"
+    assert feedforward.iloc[:, 0].idxmin() in ("replay", "hybrid")
+    assert feedforward["Uneven belt (N RMS)"].idxmax() == "replay"
     assert stiff.iloc[:, 0].idxmin() == stiff.iloc[:, 1].idxmax() == "sliding-mode with a stiff ankle"
