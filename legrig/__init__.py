@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from legrig.simulator.protocols import Signals as Signals
     from legrig.simulator.protocols import WornSignals as WornSignals
     from legrig.simulator.truth import Truth as Truth
-    from legrig.sweeping.report.compare import compare as compare
+    from legrig.sweeping.report.findings import compare as compare
     from legrig.tuning.api import Tuning as Tuning
     from legrig.tuning.api import check_stability as check_stability
     from legrig.tuning.api import tune as tune

@@ -32,7 +32,14 @@ def command(
 
         print(f"Traces: {len(export_traces(folder, formats or FORMATS))} files in {folder / EXPORTS}")
 
-    from legrig.sweeping.report.remake import remake_report
+    from legrig.report.manifest import MANIFEST
+    from legrig.report.publish import PAGE, republish
+    from legrig.sweeping.results import RUNS, is_sweep
 
-    page, source = remake_report(folder, vector=vector)
-    print(f"Report: {page} (made from {source})")
+    if is_sweep(folder):
+        from legrig.sweeping.report.findings import publish_sweep
+
+        publish_sweep(folder, vector=vector)
+        print(f"Report: {folder / PAGE} (made from {RUNS})")
+    else:
+        print(f"Report: {republish(folder)} (made from {MANIFEST})")

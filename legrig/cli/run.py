@@ -52,6 +52,6 @@ def command(
         from legrig.sweeping.report.findings import publish_sweep
 
         findings = publish_sweep(folder)
-    print_findings(findings, one_table=True)
+    print_findings(findings)
     print(f"\nReport: {folder / 'report.html'}")
     print(f"For figures as PDF and SVG: legrig report {shlex.quote(str(folder))}")

@@ -9,12 +9,10 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from legrig.core.errors import InputError, suggest
-from legrig.report.cells import format_rows, one_line
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # these are slow to import, and the command line needs this module to start
+    import pandas as pd
     from matplotlib.figure import Figure
 
 MAX_NOTEBOOK_ROWS = 60
@@ -81,7 +79,7 @@ class Findings:
         tables = [item for item in self.items if isinstance(item, ReportTable) and item.in_terminal]
         plots = [item for item in self.items if isinstance(item, Plot)]
         parts = [
-            f"<h4>{escape(one_line(self.title))}</h4>",
+            f"<h4>{escape(self.title)}</h4>",
             *map(_paragraph, self.answer),
             *(_paragraph(f"Warning: {warning}") for warning in self.warnings),
             *map(_table_html, tables[:1]),
@@ -94,17 +92,21 @@ class Findings:
 
 
 def _paragraph(text: str) -> str:
-    return f"<p>{escape(one_line(text))}</p>"
+    return f"<p>{escape(text)}</p>"
 
 
 def _table_html(table: ReportTable) -> str:
+    import pandas as pd
+
+    from legrig.report.cells import format_rows
+
     header, *body = format_rows(table.frame, table.correlations)
     cells = pd.DataFrame(body, columns=header).to_html(index=False, border=0, max_rows=MAX_NOTEBOOK_ROWS)
     return _paragraph(table.caption) + cells
 
 
 def _plot_html(plot: Plot) -> str:
-    from legrig.report.style import render  # matplotlib is slow to import
+    from legrig.report.style import render
 
     png = base64.b64encode(render(plot.figure)["png"]).decode()
     image = f'<img alt="{escape(plot.caption)}" style="max-width:100%" src="data:image/png;base64,{png}">'

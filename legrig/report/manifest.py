@@ -63,10 +63,6 @@ class Manifest(BaseModel):
     command: str
     items: list[Annotated[TableEntry | FigureEntry, Field(discriminator="kind")]]
 
-    def files(self) -> set[str]:
-        """The path of every table and figure file that the report may own, inside its folder."""
-        return {path for item in self.items for path in item.files().values()}
-
 
 def read_manifest(folder: Path) -> Manifest:
     """The folder's report.json, of any version. A missing or damaged one is an InputError."""

@@ -13,14 +13,14 @@ _UNDERLAY = "#cccccc"
 def _force_plot(traces: pd.DataFrame) -> Plot:
     figure, axes = new_figure(2, 1, sharex=True)
     force, error = axes.flat
-    force.plot(traces["fz_human_n"], color=_UNDERLAY, linewidth=4, label="human")
-    force.plot(traces["fz_n"], color="black", linewidth=1.2, label="simulated")
+    force.plot(traces["fz_human_n"], color=_UNDERLAY, linewidth=4, label="human load")
+    force.plot(traces["fz_n"], color="black", linewidth=1.2, label="true")
     force.plot(traces["fz_estimate_n"], color=PALETTE[1], linewidth=1.2, label="estimate")
     force.set(ylabel="Vertical force (N)")
     error.plot(traces["fz_estimate_n"] - traces["fz_n"], color=PALETTE[1], linewidth=1.2)
-    error.set(xlabel="Time (s)", ylabel="Estimate − simulated (N)")
+    error.set(xlabel="Time (s)", ylabel="Estimate − true (N)")
     add_legend(figure)
-    return Plot("force", "Vertical ground reaction force, and the estimate's error.", figure)
+    return Plot("force", "Vertical ground reaction force, and the estimation error.", figure)
 
 
 def _joints_plot(traces: pd.DataFrame) -> Plot:

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -73,18 +73,30 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> None:
             write_atomically(path, content)
 
 
-def _earlier_files(folder: Path) -> set[str]:
+def _earlier_items(folder: Path) -> list[TableEntry | FigureEntry]:
     try:
-        return read_manifest(folder).files()
+        return read_manifest(folder).items
     except InputError:
-        return set()
+        return []
 
 
-def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs: bool = False) -> Path:
+def _stored_files(folder: Path, item: TableEntry | FigureEntry) -> dict[str, bytes]:
+    return {name: (folder / name).read_bytes() for name in item.files().values() if (folder / name).is_file()}
+
+
+def publish(
+    findings: Findings,
+    folder: Path,
+    *,
+    vector: bool = True,
+    from_runs: bool = False,
+    kept_figures: Collection[str] = (),
+) -> Path:
     """Write the report, and return the page's path. `vector` adds PDF and SVG to each figure's PNG.
 
     Everything is made before anything is written. The files of an earlier report that this one lacks are
-    removed, so that no stale table is left; other files are left alone.
+    removed, so that no stale table is left, except for the figures named in `kept_figures`. Other files are left
+    alone.
     """
     files: dict[str, bytes] = {}
     entries: list[TableEntry | FigureEntry] = []
@@ -108,6 +120,11 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
             for suffix, content in render(item.figure, FIGURE_FORMATS if vector else ("png",)).items():
                 files[figure.files()[suffix]] = content
             entries.append(figure)
+    earlier = _earlier_items(folder)
+    for kept in (each for each in earlier if each.kind == "figure" and each.name in kept_figures):
+        if (folder / kept.files()["png"]).is_file():
+            files |= _stored_files(folder, kept)
+            entries.append(kept)
     manifest = Manifest(
         from_runs=from_runs,
         title=one_line(findings.title),
@@ -119,7 +136,7 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
     )
     files[PAGE] = _page(manifest, files, findings.animation).encode()
     files[MANIFEST] = f"{manifest.model_dump_json(indent=1)}\n".encode()
-    for stale in _earlier_files(folder) - files.keys():
+    for stale in {name for each in earlier for name in each.files().values()} - files.keys():
         (folder / stale).unlink(missing_ok=True)
     _write(folder, files)
     return folder / PAGE
@@ -127,6 +144,11 @@ def publish(findings: Findings, folder: Path, *, vector: bool = True, from_runs:
 
 def republish(folder: Path) -> Path:
     """Remake the page, and the Markdown and LaTeX tables, from report.json and the PNG figures."""
+    if not (folder / MANIFEST).is_file():
+        problem = f"has neither {MANIFEST} nor a sweep's runs" if folder.is_dir() else "not a folder"
+        raise InputError(
+            f"{folder}: {problem}. Name the folder of a finished run, tuning, study or evaluation."
+        )
     manifest = read_manifest(folder)
     files: dict[str, bytes] = {}
     for item in manifest.items:

@@ -149,7 +149,14 @@ def add_legend(figure: Figure, handles: Iterable[Artist] | None = None) -> int:
     return rows
 
 
-def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, titles: bool = False) -> None:
+def fix_layout(
+    figure: Figure,
+    legend_rows: int = 0,
+    *,
+    left_in: float = 0.85,
+    right_in: float = 0.2,
+    titles: bool = False,
+) -> None:
     """Set the margins outright, in inches, which halves the time to draw: the automatic layout draws twice."""
     grid = figure.axes[0].get_gridspec()
     assert grid is not None
@@ -158,16 +165,15 @@ def fix_layout(figure: Figure, legend_rows: int = 0, *, left_in: float = 0.85, t
     height = figure.get_figheight() + legend_in
     top = 0.12 + legend_in + 0.2 * titles
     bottom = 0.55
-    right = 0.2
     row_gap = 0.8 if titles else 0.6
     column_gap = 0.9
-    panel_width = (width - left_in - right - column_gap * (grid.ncols - 1)) / grid.ncols
+    panel_width = (width - left_in - right_in - column_gap * (grid.ncols - 1)) / grid.ncols
     panel_height = (height - top - bottom - row_gap * (grid.nrows - 1)) / grid.nrows
     figure.set_layout_engine(None)
     figure.set_figheight(height)
     figure.subplots_adjust(
         left=left_in / width,
-        right=1 - right / width,
+        right=1 - right_in / width,
         bottom=bottom / height,
         top=1 - top / height,
         wspace=column_gap / panel_width,

@@ -44,15 +44,17 @@ class EngineDifference(NamedTuple):
         return is_apart and not self.rings
 
     def sentence(self) -> str | None:
-        """For the report; None if neither run reached its end."""
+        """Say how far the engines differ. There is nothing to say if neither run reached its end."""
         if math.isnan(self.force_n):
             return None
         engine = f"the {self.engine or 'fast'} engine"
         if math.isinf(self.force_n):
-            return f"Only one of {engine} and SciPy's solve_ivp walked the stride that compares them."
+            return (
+                f"A test stride ran on {engine} and on SciPy's solve_ivp, and only one of them finished it."
+            )
         gap = f"{self.angle_deg:.1g}° and {self.force_n:.2g} N"
         span = "one stride without the encoders' rounding" if self.is_unrounded else "one stride"
-        found = f"Over {span}, {engine} is within {gap} of SciPy's solve_ivp."
+        found = f"Over {span}, {engine} differs from SciPy's solve_ivp by up to {gap}."
         if self.rings:
             found += (
                 " That stride rings, which magnifies any difference, so this does not judge the integrator."

@@ -13,7 +13,6 @@ from legrig.report.publish import file_stem
 from legrig.simulator.traces import Trace
 from legrig.sweeping.opensim import opensim_files
 from legrig.sweeping.results import read_sweep
-from legrig.sweeping.trace_archive import TRACES, read_traces
 
 EXPORTS = "traces"
 _LONGEST_NAME = 30
@@ -50,7 +49,7 @@ def export_traces(folder: Path | str, formats: Iterable[str] = tuple(FORMATS)) -
     runs = sweep.require_traces().sort_index()
     stems = []
     written = []
-    for (row, run), trace in zip(runs.iterrows(), read_traces(folder / TRACES, runs.index), strict=True):
+    for (row, run), trace in zip(runs.iterrows(), sweep.traces(runs), strict=True):
         words = [text[-_LONGEST_NAME:] for text in (run["estimator"], sweep.describe(run))]
         stems.append(file_stem(f"{row}-{'-'.join(words)}-seed{run['seed']}"))
         for name in dict.fromkeys(names):

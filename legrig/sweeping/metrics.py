@@ -15,14 +15,15 @@ class Metric(NamedTuple):
 
     @property
     def label(self) -> str:
-        """As in "Hip RMS (mm)", for a header or an axis."""
+        """The text of a header or an axis, such as "Hip RMS (mm)"."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 GRF = "grf_rms_n"
 LOAD = "load_rms_n"
-SEEN_SNR = "snr_seen_db"
+MEASURED_SNR = "snr_seen_db"
 RINGING_SHARE = "ringing_share"
+SATURATION_SHARE = "saturation_share"
 HIP_IMPEDANCE = "hip_impedance_rms_m"
 OVERHEATS_AFTER = "overheats_after_s"
 TOTAL_ENERGY = "energy_j"
@@ -40,18 +41,18 @@ TRACKING_ISE = {
     **{f"{joint}_ise_deg2s": Metric(f"{joint.title()} ISE", "deg²·s") for joint in _ROTARY},
 }
 ESTIMATION = {
-    GRF: Metric("GRF error", "N"),
-    "grf_held_rms_n": Metric("Held GRF error", "N"),
-    "grf_human_rms_n": Metric("GRF against human", "N"),
-    "fx_rms_n": Metric("Fore-aft error", "N"),
-    "moment_rms_nm": Metric("Moment error", "N·m"),
+    GRF: Metric("Estimation error", "N"),
+    "grf_held_rms_n": Metric("Estimation error as held", "N"),
+    "grf_human_rms_n": Metric("Estimate against human load", "N"),
+    "fx_rms_n": Metric("Fore-aft estimation error", "N"),
+    "moment_rms_nm": Metric("Moment estimation error", "N·m"),
 }
+IMPEDANCE = {
+    f"{joint}_impedance_rms_deg": Metric(f"{joint.title()} impedance error", "deg") for joint in JOINTS[2:]
+}
+"""These are empty under a prosthesis law, which has no target impedance."""
 LOADING = {
-    **{
-        f"{joint}_impedance_rms_deg": Metric(f"{joint.title()} impedance error", "deg")
-        for joint in JOINTS[2:]
-    },
-    LOAD: Metric("Load error", "N"),
+    LOAD: Metric("Deviation from human load", "N"),
     "grf_peak_n": Metric("Peak force", "N"),
 }
 EFFORT = {
@@ -59,16 +60,16 @@ EFFORT = {
     **{f"{joint}_effort_rms_nm": Metric(f"{joint.title()} effort", "N·m") for joint in _ROTARY},
     "effort_share": Metric("Effort", "% of limit", 100),
     "chatter_share": Metric("Chatter", "% of limit", 100),
-    "saturation_share": Metric("Saturated", "% of time", 100),
+    SATURATION_SHARE: Metric("Saturated", "% of time", 100),
 }
-METRICS = TRACKING_RMS | TRACKING_ISE | ESTIMATION | LOADING | EFFORT
-"""Every finished run of every release has these."""
+METRICS = TRACKING_RMS | TRACKING_ISE | ESTIMATION | IMPEDANCE | LOADING | EFFORT
+"""Every runs.csv has these columns, whichever release wrote it."""
 
 YIELDING_HIP = {HIP_IMPEDANCE: Metric("Hip impedance error", "mm", 1e3)}
 DRIVE_ENERGY = {f"{joint}_energy_j": Metric(f"{joint.title()} energy", "J") for joint in JOINTS}
 ENERGY = DRIVE_ENERGY | {TOTAL_ENERGY: Metric("All real drives", "J")}
 AVERAGED = METRICS | YIELDING_HIP | ENERGY
-"""Those of which a mean is given, where the runs have them."""
+"""The metrics that the report averages, where the runs have them."""
 
 DRIVE_LIMITS = {
     "stop_share": Metric("At a stop", "% of time", 100),
@@ -101,7 +102,7 @@ GAIT = {
 ALL_METRICS = {
     **AVERAGED,
     **GAIT,
-    SEEN_SNR: Metric("SNR as seen", "dB"),
+    MEASURED_SNR: Metric("Measured SNR", "dB"),
     RINGING_SHARE: Metric("Ringing", "% of time", 100),
     **{f"{joint}_{name}": metric for name, metric in DRIVE_LIMITS.items() for joint in JOINTS},
 }

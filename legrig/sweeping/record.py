@@ -60,8 +60,8 @@ def _is_steady(scenario: Scenario) -> bool:
     return not (belt_changes or gait_changes) and belt.stiffness_scale == belt.friction_scale == 1
 
 
-def engine_warnings(finished: RunTable) -> list[str]:
-    """One, if any run did not get the engine that it asked for."""
+def _engine_warnings(finished: RunTable) -> list[str]:
+    """Warn if any run did not get the engine that it asked for."""
     if not finished.fallen_back:
         return []
     return [
@@ -121,10 +121,10 @@ def make_record(
     scenario = plan.scenario
     settings = sample_settings(scenario)
     notes, gait_warnings = gait_remarks(settings)
-    warnings = [*warnings, *gait_warnings, *engine_warnings(finished)]
+    warnings = [*warnings, *gait_warnings, *_engine_warnings(finished)]
     if difference and difference.is_large:
-        fix = "lower max_step_s. If that does not help, the loop is chattering."
-        warnings.append(f"The engines disagree: {fix}")
+        fix = "Lower max_step_s. If that does not help, the loop is chattering."
+        warnings.append(f"The engines disagree. {difference.sentence()} {fix}")
     swept_keys = [key for condition in plan.conditions for key in condition.labels if key != "case"]
     drawn_keys = [key for condition in plan.conditions for key in condition.scenario.sweep.draw]
     return {

@@ -1,32 +1,43 @@
-"""Read the folder that `legrig run` writes."""
+"""A finished sweep: its runs, its record and its traces, from a result folder or from memory."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, PositiveFloat, model_validator
+from pydantic import BaseModel, PositiveFloat
 
 from legrig.core.errors import InputError
-from legrig.core.versioned import FileFormat
-from legrig.estimators.registry import BASELINES, describe_sensors
-from legrig.report.cells import counted, listed
+from legrig.core.versioned import Content, FileFormat
+from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import read_csv
-from legrig.report.seen_snr import seen_snr_note
-from legrig.simulator.channels import CAMERA, SENSORS
+from legrig.report.manifest import read_manifest
+from legrig.simulator.channels import CAMERA, JOINTS, SENSORS
 from legrig.simulator.protocols import Baseline
-from legrig.simulator.run import RINGING
+from legrig.simulator.run import DIVERGED, FAILURES, OK
 from legrig.simulator.traces import Trace
-from legrig.sweeping.metrics import ALL_METRICS, CONTACTS, DRIVE_ENERGY, GRF, METRICS, SEEN_SNR, TOTAL_ENERGY
-from legrig.sweeping.trace_archive import TRACES, read_traces, traced_rows
+from legrig.simulator.verdict import failure_in_row
+from legrig.sweeping.metrics import (
+    ALL_METRICS,
+    CONTACTS,
+    DRIVE_ENERGY,
+    DRIVE_LIMITS,
+    GRF,
+    IMPEDANCE,
+    METRICS,
+    TOTAL_ENERGY,
+)
 
 RUN_INFO = "run.json"
 RUNS = "runs.csv"
-RUN_INFO_FORMAT = FileFormat()
+TRACES = "traces.npz"
 DRAWN_SNR = "noise.snr_db"
 NOVELTY = "novelty"
 SEEN = "seen"
@@ -48,6 +59,19 @@ _WORN_SENSORS = {
 _TEXT_COLUMNS = ("estimator", "case", "status")
 _LABELS = ("estimator", "snr_db", "seed", "status")
 _FIRST_LINE = 2  # of runs.csv, under its header
+
+
+def _from_version_1(record: Content) -> Content:
+    """Version 1 called a run ok unless it rang or diverged, and at first knew a baseline only by its sensors."""
+    kinds = {"load cell": "measured", "none (a clock)": "replay", "none": "none"}
+    with suppress(AttributeError, TypeError):  # the schema then names what is damaged
+        for about in record.get("estimators", {}).values():
+            if about.get("baseline"):
+                about.setdefault("baseline_kind", kinds.get(about.get("sensors")))
+    return record | {"may_hide_failures": True}
+
+
+RUN_INFO_FORMAT = FileFormat({1: _from_version_1})
 
 
 class EstimatorInfo(BaseModel):
@@ -111,24 +135,16 @@ class RunInfo(BaseModel):
     drives: list[TracedDrives] = []
     unseen: dict[str, list[Literal["person", "rig", "disturbance"]]] = {}
     """For each case of a blind benchmark, the ways in which it lies outside all training."""
+    may_hide_failures: bool = False
+    """Whether a run that collapsed, saturated or overheated may have the status ok."""
 
     def envelopes(self, row: int) -> Mapping[Any, DriveEnvelope]:
-        """A traced row's real drives, by joint; none on an ideal rig."""
+        """Return a traced row's real drives, by joint. An ideal rig has none."""
         return next((shared.joints for shared in self.drives if row in shared.rows), {})
-
-    @model_validator(mode="after")
-    def _name_the_baselines(self) -> "RunInfo":
-        """A folder without `baseline_kind` shows by its sensors which baseline a label is, or else by the label."""
-        by_sensors = {describe_sensors(baseline): baseline for baseline in Baseline}
-        by_label = {baseline.value: baseline for baseline in Baseline}
-        for label, about in self.estimators.items():
-            if about.baseline and not about.baseline_kind:
-                about.baseline_kind = by_sensors.get(about.sensors, by_label.get(label))
-        return self
 
 
 def value_label(key: str, value: Any) -> str:
-    """A condition's value as it was typed, with nothing rounded away. Empty where the key is not swept."""
+    """Return a condition's value as it was typed. It is empty where the key is not swept."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     if key == "snr_db":
@@ -137,28 +153,26 @@ def value_label(key: str, value: Any) -> str:
 
 
 def noise_label(snr_db: float) -> str:
-    """As in "6 dB". Infinity is no noise, and NaN a level that each seed draws."""
+    """Name a noise level, as in "6 dB". Infinity is no noise, and NaN a level that each seed draws."""
     if math.isnan(snr_db):
         return "drawn SNR"
     return "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
 
 
-def stated_snr_db(runs: pd.DataFrame) -> pd.Series:
-    """Each run's noise level, whether it is set or drawn."""
-    return runs["snr_db"].fillna(runs[DRAWN_SNR]) if DRAWN_SNR in runs else runs["snr_db"]
-
-
 @dataclass(frozen=True)
 class SweepResults:
-    """A finished sweep, as `read_sweep` finds it in its folder."""
+    """A finished sweep, as `read_sweep` or `results_of` returns it."""
 
-    folder: Path
     info: RunInfo
     runs: pd.DataFrame
-    """runs.csv by condition, estimator and seed, indexed by its row, with more columns: `failed`; `rang`, which
-    is one way to fail; and the numbers of the run's case (`case_number`), case and grid point (`setting`), and
-    those with the noise level (`condition`). `snr_db` is NaN where each seed draws its own, which then is no
-    condition."""
+    """The rows of runs.csv, sorted by condition, estimator and seed, and indexed by their place in the file.
+
+    These columns are added. `failed` is whether the status is other than ok, and `cause` is the kind of failure.
+    `case_number` numbers the cases, `setting` the pairs of case and grid point, and `condition` the pairs of
+    setting and noise level. `snr_db` is NaN where each seed draws its own level, and `stated_db` has the draw.
+    """
+    folder: Path | None = None
+    """Where the traces are. A sweep in memory has none."""
 
     @cached_property
     def estimators(self) -> list[str]:
@@ -169,6 +183,11 @@ class SweepResults:
     def setting_keys(self) -> list[str]:
         """The columns that name a case and a grid point."""
         return _setting_keys(self.runs, self.info)
+
+    @property
+    def varied_keys(self) -> list[str]:
+        """The swept keys that take more than one value."""
+        return [key for key in self.info.swept_keys if self.runs[key].nunique() > 1]
 
     @property
     def condition_keys(self) -> list[str]:
@@ -187,101 +206,137 @@ class SweepResults:
         return self.runs[self.runs["setting"].isin(self.runs["setting"][scored])]
 
     def having(self, metrics: Iterable[str]) -> list[str]:
-        """Those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""
+        """Return those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""
         return [metric for metric in metrics if metric in self.runs and self.runs[metric].notna().any()]
 
-    def seen_snr_note(self, runs: pd.DataFrame) -> str:
-        """A sentence on the noise that estimators really got in `runs`, if it is not the stated level."""
-        if SEEN_SNR not in runs:
-            return ""
-        held = runs[~runs["failed"]].assign(stated_db=stated_snr_db)
-        levels = held.groupby(["setting", "stated_db"], as_index=False)[SEEN_SNR].mean()
-        return seen_snr_note(levels["stated_db"], levels[SEEN_SNR])
-
-    def in_runs(self, runs: pd.DataFrame) -> str:
-        """As in "in 3 of 80 runs (narx and none)". A row of runs.csv counts once, however often `runs` has it."""
-        names = list(runs["estimator"].unique())
-        which = "every estimator" if len(names) == len(self.estimators) > 1 else listed(names)
-        return f"in {runs.index.nunique()} of {counted(len(self.runs), 'run')} ({which})"
+    @cached_property
+    def drives(self) -> pd.DataFrame:
+        """One row for each run and each of its real drives, with the columns `joint` and `DRIVE_LIMITS`."""
+        labels = self.runs[[*self.condition_keys, "estimator", "failed"]]
+        drives = []
+        for joint in JOINTS:
+            own = self.runs.reindex(columns=[f"{joint}_{name}" for name in DRIVE_LIMITS])
+            drives.append(labels.join(own.set_axis(list(DRIVE_LIMITS), axis="columns").assign(joint=joint)))
+        table = pd.concat(drives).dropna(subset=list(DRIVE_LIMITS), how="all")
+        return table.iloc[np.argsort(self.runs.index.get_indexer(table.index), kind="stable")]
 
     def about(self, estimator: str) -> EstimatorInfo:
-        """An estimator that run.json does not know reads no named sensor and is no baseline."""
+        """Return what run.json says of an estimator, which may be nothing."""
         return self.info.estimators.get(estimator, EstimatorInfo())
 
     def label_of(self, baseline: Baseline) -> str | None:
-        """The label under which a baseline ran, if it did. Of several, its own name comes first."""
+        """Return the label under which a baseline ran, if it did. Of several, its own name is chosen."""
         labels = [label for label in self.estimators if self.about(label).baseline_kind is baseline]
         return baseline.value if baseline.value in labels else next(iter(labels), None)
 
     def drawn_as(self, label: str) -> str:
-        """The name for `report.style.look`. A baseline's look goes to that baseline, and never to a namesake."""
+        """Return the name whose `report.style.look` a label gets. Only a real baseline looks like one."""
         baseline = self.about(label).baseline_kind
         if baseline and self.label_of(baseline) == label:
             return baseline.value
         return f"{label}'s namesake" if label.lower() in BASELINES else label
 
     def describe(self, run: Mapping[str, Any], *, noise: bool = True) -> str:
-        """A run's condition in a few words, such as "mismatch, gait.speed 1.2, 6 dB"."""
+        """Name a run's condition in a few words, such as "mismatch, gait.speed 1.2, 6 dB"."""
         values = {key: value_label(key, run[key]) for key in self.setting_keys}
         parts = [value if key == "case" else f"{key} {value}" for key, value in values.items() if value]
         return ", ".join([*parts, noise_label(run["snr_db"])] if noise else parts)
 
+    @contextmanager
+    def _archive(self) -> Iterator[Mapping[str, np.ndarray]]:
+        """Open traces.npz, whose arrays are named ROW/FIELD and are read one at a time."""
+        if not (self.folder and (path := self.folder / TRACES).is_file()):
+            yield {}
+            return
+        try:
+            with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+                yield archive
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError) as error:
+            raise InputError(f"{path}: damaged ({error}). Delete it, or run the scenario again.") from None
+
     @cached_property
     def traced(self) -> pd.DataFrame:
         """The runs that have a trace."""
-        return self.runs[self.runs.index.isin(traced_rows(self.folder / TRACES))]
+        with self._archive() as archive:
+            rows = {int(key.partition("/")[0]) for key in archive if key.endswith("/time_s")}
+        return self.runs[self.runs.index.isin(rows)]
 
     def require_traces(self) -> pd.DataFrame:
-        """`traced`, or an InputError where no run has a trace."""
+        """Return `traced`, or raise an InputError where no run has a trace."""
         if self.traced.empty:
-            raise InputError(f"{self.folder / TRACES}: missing or empty. Run again, with --traces.")
+            raise InputError(f"{self.folder}: {TRACES} is missing or empty. Run again, with --traces.")
         return self.traced
 
-    def traces(self, runs: pd.DataFrame) -> list[Trace]:
-        """One for each row of `runs`, which is a part of `traced`."""
-        return list(read_traces(self.folder / TRACES, runs.index))
+    def traces(self, runs: pd.DataFrame) -> Iterator[Trace]:
+        """Read the trace of each row of `runs`, which is a part of `traced`, in double precision."""
+        with self._archive() as archive:
+            stored = set(archive)
+            for row in runs.index:
+                names = [
+                    field.name
+                    for field in fields(Trace)
+                    if field.default is MISSING or f"{row}/{field.name}" in stored
+                ]
+                yield Trace(**{name: archive[f"{row}/{name}"].astype(float) for name in names})
+
+
+def count_causes(failed_runs: pd.DataFrame) -> str:
+    """Count each kind of failure among the runs, commonest first, as in "8 collapsed, 2 ringing"."""
+    return ", ".join(f"{count} {cause}" for cause, count in failed_runs["cause"].value_counts().items())
 
 
 def _setting_keys(runs: pd.DataFrame, info: RunInfo) -> list[str]:
     return [key for key in ("case", *info.swept_keys) if key in runs]
 
 
-def _read_columns(path: Path, info: RunInfo) -> pd.DataFrame:
-    """runs.csv with its columns under their own names, whatever their letter case."""
+def _named_columns(runs: pd.DataFrame, info: RunInfo, source: str) -> pd.DataFrame:
+    """Return the table with its columns under their own names, whatever their letter case."""
     required = (*_LABELS, *info.swept_keys, *METRICS)
     known = {name.lower(): name for name in (*required, *ALL_METRICS, "case", *info.drawn_keys)}
-    runs = read_csv(path, _TEXT_COLUMNS).rename(columns=lambda name: known.get(name.strip().lower(), name))
+    runs = runs.rename(columns=lambda name: known.get(str(name).strip().lower(), name))
     if missing := [column for column in required if column not in runs]:
         raise InputError(
-            f"{path}: the column '{missing[0]}' is missing. Restore it, or run the scenario again."
+            f"{source}: the column '{missing[0]}' is missing. Restore it, or run the scenario again."
         )
     if runs.empty:
-        raise InputError(f"{path}: there are no runs in it. Run the scenario again.")
+        raise InputError(f"{source}: there are no runs in it. Run the scenario again.")
     return runs
 
 
-def _refuse_first(path: Path, wrong: pd.Series, problem: str) -> None:
+def _refuse_first(source: str, wrong: pd.Series, problem: str) -> None:
     """Name the line of the first row that the mask `wrong` marks, if any."""
     if wrong.any():
-        raise InputError(f"{path}: line {wrong.idxmax() + _FIRST_LINE}{problem}")
+        raise InputError(f"{source}: line {wrong.idxmax() + _FIRST_LINE}{problem}")
 
 
-def _read_runs(path: Path, info: RunInfo) -> pd.DataFrame:
-    runs = _read_columns(path, info)
+def _checked(runs: pd.DataFrame, info: RunInfo, source: str) -> pd.DataFrame:
+    runs = _named_columns(runs, info, source)
     for column in ("snr_db", "seed", *runs.columns.intersection(list(ALL_METRICS))):
         numbers = pd.to_numeric(runs[column], errors="coerce")
         is_text = numbers.isna() & runs[column].notna()
         _refuse_first(
-            path, is_text, f": {column} is '{runs[column][is_text.idxmax()]}', which is not a number."
+            source, is_text, f": {column} is '{runs[column][is_text.idxmax()]}', which is not a number."
         )
         runs[column] = numbers if column == "seed" else numbers.astype(float)
-    finished = runs["status"].astype(str).str.normalize("NFKC").str.strip(" .").str.lower() == "ok"
+    is_ok = runs["status"].astype(str).str.normalize("NFKC").str.strip(" .").str.lower() == OK
     for column in (*_LABELS, *METRICS):
-        is_needed = finished | (column in _LABELS)
-        _refuse_first(path, runs[column].isna() & is_needed, f": {column} is empty. Run the scenario again.")
-    runs.loc[finished, "status"] = "ok"
-    runs.loc[finished & ~np.isfinite(runs[GRF]), "status"] = "its error is not a finite number"
-    return runs
+        is_needed = (is_ok & (column not in IMPEDANCE)) | (column in _LABELS)
+        _refuse_first(
+            source, runs[column].isna() & is_needed, f": {column} is empty. Run the scenario again."
+        )
+    runs.loc[is_ok, "status"] = OK
+    runs.loc[is_ok & ~np.isfinite(runs[GRF]), "status"] = f"{DIVERGED}: the estimation error is not finite"
+    return runs.astype({"estimator": str})
+
+
+def _with_verdicts(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+    if info.may_hide_failures:
+        called_ok = runs[runs["status"] == OK]
+        statuses = [failure_in_row(row) or OK for row in called_ok.to_dict("records")]
+        runs.loc[called_ok.index, "status"] = statuses
+    failed = runs["status"] != OK
+    cause = runs["status"].str.lower().str.extract(rf"^\s*({'|'.join(FAILURES)})", expand=False)
+    return runs.assign(failed=failed, cause=cause.fillna("stopped").where(failed))
 
 
 def _numbered(runs: pd.DataFrame, keys: list[str]) -> Any:
@@ -296,13 +351,11 @@ def _with_novelty(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
     return runs.assign(**{NOVELTY: pd.Categorical(runs["case"].map(by_case).fillna(SEEN), order)})
 
 
-def read_sweep(folder: Path) -> SweepResults:
-    """Read run.json and runs.csv, also after a spreadsheet has saved it. Damage is an InputError."""
-    if not (folder / RUN_INFO).is_file():
-        problem = f"has no {RUN_INFO}" if folder.is_dir() else "no such folder"
-        raise InputError(f"{folder}: {problem}. Name a folder that `legrig run` wrote.")
-    info = RUN_INFO_FORMAT.read(folder / RUN_INFO, RunInfo)
-    runs = _read_runs(folder / RUNS, info)
+def results_of(runs: pd.DataFrame, info: RunInfo, folder: Path | None = None) -> SweepResults:
+    """Check a table with the columns of runs.csv, and sort it for the report. Damage is an InputError."""
+    source = str(folder / RUNS) if folder else "runs"
+    runs = _with_verdicts(_checked(runs, info, source), info)
+    runs["stated_db"] = runs["snr_db"]
     if DRAWN_SNR in runs:
         is_drawn = runs[DRAWN_SNR].notna()
         runs[DRAWN_SNR] = runs["snr_db"].where(is_drawn)
@@ -311,8 +364,6 @@ def read_sweep(folder: Path) -> SweepResults:
     if len(energies) > 1:
         runs[TOTAL_ENERGY] = runs[energies].sum(axis="columns", min_count=1)
     runs = runs.assign(
-        failed=runs["status"] != "ok",
-        rang=runs["status"].str.strip().str.lower().str.startswith(f"{RINGING}:"),
         case_number=_numbered(runs, ["case"] if "case" in runs else []),
         setting=_numbered(runs, _setting_keys(runs, info)),
     )
@@ -320,5 +371,28 @@ def read_sweep(folder: Path) -> SweepResults:
     runs = runs.iloc[np.lexsort((runs["seed"], estimator_order, -runs["snr_db"], runs["setting"]))]
     runs = runs.assign(condition=_numbered(runs, ["setting", "snr_db"]))
     repeated = runs.duplicated(["condition", "estimator", "seed"])
-    _refuse_first(folder / RUNS, repeated, " repeats an earlier run. Remove it.")
-    return SweepResults(folder, info, _with_novelty(runs, info))
+    _refuse_first(source, repeated, " repeats an earlier run. Remove it.")
+    return SweepResults(info, _with_novelty(runs, info), folder)
+
+
+def is_sweep(folder: Path) -> bool:
+    """Tell whether a folder holds a sweep, and no later report of another command."""
+    if not ((folder / RUNS).is_file() and (folder / RUN_INFO).is_file()):
+        return False
+    try:
+        return read_manifest(folder).from_runs
+    except InputError:
+        return True
+
+
+def read_runs(folder: Path) -> pd.DataFrame:
+    """Read a folder's runs.csv as it stands, also after a spreadsheet has saved it."""
+    return read_csv(folder / RUNS, _TEXT_COLUMNS)
+
+
+def read_sweep(folder: Path) -> SweepResults:
+    """Read a folder's run.json and runs.csv. Damage is an InputError."""
+    if not (folder / RUN_INFO).is_file():
+        problem = f"has no {RUN_INFO}" if folder.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {problem}. Name a folder that `legrig run` wrote.")
+    return results_of(read_runs(folder), RUN_INFO_FORMAT.read(folder / RUN_INFO, RunInfo), folder)

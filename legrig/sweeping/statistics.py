@@ -18,7 +18,8 @@ from legrig.sweeping.metrics import GRF
 
 STATISTICS = ("mean", "sd", "low", "high", "worst")
 DIFFERENCE = "difference_n"
-NOT_JUDGED = "not judged"
+MAX_FAILURE_RATE = 0.1
+"""Past this share of failed runs, the surviving ones are a lucky sample, and their mean is withheld."""
 _ROUND_OFF_N = 1e-9
 _RELATIVE_ROUND_OFF = 1e-12
 
@@ -71,12 +72,26 @@ def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list
     return [mean, spread, mean - half_width, mean + half_width, groups.reduce(values, np.fmax, nan)]
 
 
+def fails_often(failed: Any, runs: Any) -> Any:
+    """Tell whether `failed` of `runs` is more than `MAX_FAILURE_RATE`. Both are counts, or arrays of them."""
+    return failed / runs > MAX_FAILURE_RATE
+
+
+def _has_fair_survivors(runs: pd.DataFrame, groups: _Groups) -> np.ndarray:
+    """Tell for each group whether few of its runs failed, and some survived in each of its conditions."""
+    failed = runs["failed"].to_numpy()
+    conditions = _Groups(groups.of_row, runs["condition"])
+    is_in_lost_condition = (conditions.reduce(failed) == conditions.sizes)[conditions.of_row]
+    return ~fails_often(groups.reduce(failed), groups.sizes) & (groups.reduce(is_in_lost_condition) == 0)
+
+
 def summarise(
     runs: pd.DataFrame, metrics: Sequence[str], by: Sequence[str], *, signed: Collection[str] = ()
 ) -> pd.DataFrame:
-    """One row a group: `by`, `runs`, `failed`, METRIC_STATISTIC, and how many of the failed runs `rang`.
+    """Return one row for each group, with the columns `by`, `runs`, `failed` and METRIC_STATISTIC.
 
-    A statistic is over the runs that did not fail and that have the metric.
+    A statistic is over the runs that did not fail and that have the metric. It is NaN where those runs would
+    flatter the group: where it `fails_often`, and where every run of one of its conditions failed.
 
     Take a group with K cases and S seeds. Its run i has the value x_i, and lies in a condition with n_i runs
     and mean m_i, in a case with C_i conditions. Cases weigh the same, and so do the conditions of a case:
@@ -97,7 +112,7 @@ def summarise(
     finished = ~runs["failed"].to_numpy()
     results = np.full((len(STATISTICS), len(groups.sizes), len(metrics)), nan)
     values = runs[list(metrics)].to_numpy(float)
-    is_counted = finished[:, None] & ~np.isnan(values)
+    is_counted = (finished & _has_fair_survivors(runs, groups)[groups.of_row])[:, None] & ~np.isnan(values)
     sharing_runs: dict[bytes, list[int]] = {}
     for place, counted in enumerate(is_counted.T):
         if counted.any():
@@ -112,26 +127,20 @@ def summarise(
     columns |= {"runs": groups.sizes, "failed": groups.reduce(~finished).astype(int)}
     for metric, of_metric in zip(metrics, np.moveaxis(results, -1, 0), strict=True):
         columns |= {f"{metric}_{name}": column for name, column in zip(STATISTICS, of_metric, strict=True)}
-    rang = np.broadcast_to(runs.get("rang", False), len(runs))
-    return pd.DataFrame(columns | {"rang": groups.reduce(rang).astype(int)})
-
-
-def is_most(lost: Any, runs: Any) -> Any:
-    """Whether half of the runs or more are lost, so that the rest are too few and too lucky to be compared."""
-    return 2 * lost >= runs
+    return pd.DataFrame(columns)
 
 
 def common_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs at those conditions and seeds that every estimator was given."""
+    """Return the runs at those conditions and seeds that every estimator was given."""
     trials = _Groups(runs["condition"], runs["seed"])
     return runs[trials.sizes[trials.of_row] == runs["estimator"].nunique()]
 
 
 def ranking(runs: pd.DataFrame) -> pd.DataFrame:
-    """`summarise` by estimator, best first: by `failure_rate` = failed / runs, then by `charged_n`.
+    """Summarise by estimator, and sort by `failure_rate` = failed / runs, then by `charged_n`.
 
-    That is the mean GRF error with each failed run charged the worst error in its condition, so that of two
-    estimators which fail equally often, neither gains by failing where the errors are large.
+    `charged_n` is the mean estimation error with each failed run charged the worst error in its condition, so
+    that of two estimators which fail equally often, neither gains by failing where the errors are large.
     """
     table = summarise(runs, [GRF], ["estimator"])
     error_n = runs[GRF].mask(runs["failed"])
@@ -142,10 +151,8 @@ def ranking(runs: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["failure_rate", "charged_n"], kind="stable", ignore_index=True)
 
 
-def _verdict(is_no_yardstick: bool, extra_failures: int, mean: float, low: float, high: float) -> str:
-    if is_no_yardstick and extra_failures <= 0:
-        return NOT_JUDGED
-    if extra_failures:
+def _verdict(both_fail_often: bool, extra_failures: int, mean: float, low: float, high: float) -> str:
+    if extra_failures and not both_fail_often:
         return "fails more" if extra_failures > 0 else "fails less"
     if not isfinite(mean):
         return "both fail"
@@ -159,31 +166,29 @@ def _verdict(is_no_yardstick: bool, extra_failures: int, mean: float, low: float
 
 
 def paired_differences(runs: pd.DataFrame, other: str, by: Sequence[str] = ()) -> pd.DataFrame:
-    """`summarise` of d = an estimator's GRF error − `other`'s at the same condition and seed, in N.
+    """Summarise d = an estimator's estimation error − that of `other` at the same condition and seed, in N.
 
     In one condition this is the paired t test. `failed` counts the pairs in which either run failed, and
-    `extra_failures` how many more were the estimator's own. Those settle the `verdict` first; otherwise it is
-    "better" or "worse" where the interval of d excludes zero. Where `other` itself rang (`other_rang`) in half
-    the pairs or more, it is no yardstick, and the verdict is `NOT_JUDGED` unless the estimator fails more.
+    `extra_failures` is the estimator's failures less the other's. The `verdict` is "both fail" where both fail
+    often, and otherwise goes to the one that fails less. With equal failures it is "better" or "worse" where the
+    interval of d excludes zero.
     """
     keys = [*by, "estimator"]
     is_other = runs["estimator"] == other
-    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", "rang", GRF]]
-    theirs = runs.loc[is_other, ["condition", "seed", "failed", "rang", GRF]]
+    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", GRF]]
+    theirs = runs.loc[is_other, ["condition", "seed", "failed", GRF]]
     pairs = own.merge(theirs, on=["condition", "seed"], suffixes=("", "_other"))
-    extra_failures = pairs["failed"].to_numpy(int) - pairs["failed_other"].to_numpy(int)
+    groups = _Groups(*(pairs[key] for key in keys))
+    own_failed, other_failed = groups.reduce(pairs[["failed", "failed_other"]].to_numpy(int)).T
     pairs[DIFFERENCE] = pairs[GRF] - pairs[f"{GRF}_other"]
     pairs["failed"] |= pairs["failed_other"]
-    pairs["rang"] |= pairs["rang_other"]
 
     table = summarise(pairs, [DIFFERENCE], keys, signed=[DIFFERENCE])
     table.insert(len(keys), "other", other)
-    groups = _Groups(*(pairs[key] for key in keys))
-    table["extra_failures"] = groups.reduce(extra_failures).astype(int)
-    table["other_rang"] = groups.reduce(pairs["rang_other"].to_numpy()).astype(int)
-    is_no_yardstick = is_most(table["other_rang"], table["runs"])
+    table["extra_failures"] = (own_failed - other_failed).astype(int)
+    both_fail_often = fails_often(np.minimum(own_failed, other_failed), groups.sizes)
     evidence = [table[f"{DIFFERENCE}_{name}"] for name in ("mean", "low", "high")]
-    return table.assign(verdict=list(map(_verdict, is_no_yardstick, table["extra_failures"], *evidence)))
+    return table.assign(verdict=list(map(_verdict, both_fail_often, table["extra_failures"], *evidence)))
 
 
 def _crossing(levels: pd.DataFrame) -> dict[str, Any]:
@@ -191,7 +196,7 @@ def _crossing(levels: pd.DataFrame) -> dict[str, Any]:
     snr_db = levels["snr_db"].to_numpy()
     gap_n = levels[f"{DIFFERENCE}_mean"].to_numpy()
     extra_failures = levels["extra_failures"].to_numpy()
-    ahead = np.where(extra_failures == 0, gap_n < -_ROUND_OFF_N, extra_failures < 0)
+    ahead = np.where(extra_failures == 0, gap_n < -_ROUND_OFF_N, levels["verdict"] == "fails less")
     streak = [*ahead, False].index(False)
     last_ahead_db = snr_db[streak - 1] if streak else nan
     first_behind_db = snr_db[streak] if streak < len(levels) else nan
@@ -206,7 +211,7 @@ def _crossing(levels: pd.DataFrame) -> dict[str, Any]:
 
 
 def break_even(differences: pd.DataFrame, keys: Sequence[str]) -> list[dict[str, Any]]:
-    """Where, as noise grows, each estimator's mean error first stops being below the other's.
+    """Find the noise level at which each estimator stops being ahead: failing less, or else erring less.
 
     `differences` is `paired_differences` by `keys` and `snr_db`. With the mean difference d₁ < 0 at the last
     level ahead, s₁, and d₂ ≥ 0 at the first behind, s₂:
@@ -214,12 +219,11 @@ def break_even(differences: pd.DataFrame, keys: Sequence[str]) -> list[dict[str,
         crossing_db = s₁ + (s₂ − s₁) d₁ / (d₁ − d₂)
 
     It is NaN unless both levels are finite and no run failed at either. `also_ahead_db` lists the noisier levels
-    at which the estimator leads again. Settings with one noise level are left out, and so are those in which
-    the other rang, since outlasting a loop that rings is no break-even.
+    at which the estimator leads again. Settings with one noise level are left out.
     """
     names = [*keys, "estimator"]
     return [
         dict(zip(names, labels, strict=True)) | _crossing(levels.sort_values("snr_db", ascending=False))
         for labels, levels in differences.groupby(names, sort=False, dropna=False)
-        if len(levels) > 1 and not levels["other_rang"].any()
+        if len(levels) > 1
     ]

@@ -13,28 +13,37 @@ from typing import Any
 import pandas as pd
 
 from legrig.core.atomic import write_atomically
+from legrig.core.cache import digest
 from legrig.core.errors import InputError
-from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.model_file import TrainedModel, load_model, save_model
 from legrig.estimators.registry import LEARNED_ESTIMATORS
 from legrig.execution.fingerprint import FrozenInputs
 from legrig.execution.folder import SCENARIO, claim_folder
 from legrig.execution.journal import Journal, pack_arrays
 from legrig.execution.progress import progress_bar
-from legrig.execution.runner import Piece, Runner, RunTable
+from legrig.execution.runner import Piece, Runner, RunTable, is_among
 from legrig.execution.tasks import summarise_task
 from legrig.execution.workers import check_jobs, open_workers
 from legrig.learning.course import course_for
 from legrig.report.csv_files import write_csv
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, listed_estimators
-from legrig.scenarios.weights_in_use import describe_models, retrained_file, training_warnings
+from legrig.scenarios.weights_in_use import describe_models, retrained_file
 from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
-from legrig.sweeping.record import describe_estimators, engine_warnings, make_record
+from legrig.sweeping.record import describe_estimators, make_record
 from legrig.sweeping.remarks import gait_remarks, sample_settings, settings_warnings
-from legrig.sweeping.results import RUN_INFO, RUNS
-from legrig.sweeping.retrained import models_kept_in, names_to_retrain, with_models
-from legrig.sweeping.trace_archive import TRACES
+from legrig.sweeping.results import RUN_INFO, RUNS, TRACES, RunInfo, results_of
+from legrig.sweeping.warnings import sweep_warnings
+
+
+def _is_as_noted(path: Path, noted_digest: str | None) -> bool:
+    return path.is_file() and digest(path.read_bytes()) == noted_digest
+
+
+def _with_models(estimators: Mapping[str, Any], models: Mapping[str, TrainedModel]) -> dict[str, Any]:
+    """Return `estimators`, with each of those models in place of its name."""
+    return {label: models[name] if is_among(name, models) else name for label, name in estimators.items()}
 
 
 @dataclass(frozen=True)
@@ -75,16 +84,21 @@ class SweepJob:
             return gait_remarks(sample_settings(self.scenario))
 
     def table(self) -> pd.DataFrame:
-        """The rows of runs.csv, with nothing written."""
+        """Return the rows of runs.csv, and give the warnings of `run`."""
+        runs, found = self.run()
+        for warning in found:
+            warnings.warn(warning, stacklevel=3)
+        return runs
+
+    def run(self) -> tuple[pd.DataFrame, list[str]]:
+        """Run the sweep with nothing written. Return the rows of runs.csv, and the warnings of its report."""
         plan = self._plan()
         with self._inputs.in_use():
-            describe_estimators(plan)
-            plan.estimators = with_models(plan.estimators, dict(self._train(self._names_to_train(plan))))
-            models = self._describe_models(plan)
-            finished, _ = self._execute(plan, None, [])
-        for warning in (*training_warnings(models), *engine_warnings(finished)):
-            warnings.warn(warning, stacklevel=3)
-        return plan.labelled(finished.frame())
+            estimators = describe_estimators(plan)
+            plan.estimators = _with_models(plan.estimators, dict(self._train(self._names_to_train(plan))))
+            finished, record = self._run_and_record(plan, estimators, None, "")
+        runs = plan.labelled(finished.frame())
+        return runs, sweep_warnings(results_of(runs, RunInfo(**record)))
 
     def write(self, folder: Path, command: str, *, force: bool = False) -> bool:
         """Fill `folder`, going on from where the same sweep stopped. False if it was complete already."""
@@ -100,15 +114,12 @@ class SweepJob:
             if all((folder / name).is_file() for name in (RUN_INFO, RUNS, TRACES)):
                 return False
             write_atomically(folder / SCENARIO, scenario_yaml(self.scenario))
-            models = models_kept_in(folder, journal, self._names_to_train(plan), self._train)
-            plan.estimators = with_models(plan.estimators, models)
-            for label, entries in self._describe_models(plan).items():
-                estimators[label] |= entries
+            models = self._models_kept_in(folder, journal, self._names_to_train(plan))
+            plan.estimators = _with_models(plan.estimators, models)
             # Batch sizes depend on whether there is a compiler, so a resumed sweep keeps its first ones.
             plan.batches = journal.load("batches") or plan.batches
             journal.save("batches", plan.batches)
-            finished, difference = self._execute(plan, journal, engine_check_pieces(plan))
-            record = make_record(plan, finished, estimators, difference, command, self.warnings())
+            finished, record = self._run_and_record(plan, estimators, journal, command)
             write_csv(plan.labelled(finished.frame()), folder / RUNS)
             write_atomically(folder / TRACES, pack_arrays(dict(sorted(finished.traces.items()))))
             write_atomically(folder / RUN_INFO, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
@@ -118,7 +129,23 @@ class SweepJob:
         return plan_sweep(self.scenario, self.estimators or listed_estimators(self.scenario), self.controller)
 
     def _names_to_train(self, plan: Plan) -> list[str]:
-        return names_to_retrain(plan.estimators) if self.retrain else []
+        """List the learned estimators that are given by name. A model file is the user's own choice, and stays."""
+        names = (name for name in plan.estimators.values() if is_among(name, LEARNED_ESTIMATORS))
+        return list(dict.fromkeys(names)) if self.retrain else []
+
+    def _models_kept_in(
+        self, folder: Path, journal: Journal, names: Sequence[str]
+    ) -> dict[str, TrainedModel]:
+        """Load the folder's models, training those that it lacks, so that a resumed sweep keeps its weights."""
+        paths = {name: folder / retrained_file(name) for name in names}
+        missing = [name for name in names if not _is_as_noted(paths[name], journal.load(f"model-{name}"))]
+        if any(journal.load(f"model-{name}") for name in missing):
+            journal.clear()  # its runs came from a model that is gone
+            missing = list(names)
+        for name, model in self._train(missing):
+            save_model(model, paths[name])
+            journal.save(f"model-{name}", digest(paths[name].read_bytes()))
+        return {name: load_model(path) for name, path in paths.items()}
 
     def _train(self, names: Sequence[str]) -> Iterator[tuple[str, TrainedModel]]:
         if not names:
@@ -142,10 +169,18 @@ class SweepJob:
         )
         return describe_models(plan.estimators, settings, self.controller)
 
-    def _execute(
-        self, plan: Plan, journal: Journal | None, checks: list[Piece]
-    ) -> tuple[RunTable, EngineDifference | None]:
-        """Every batch, and the engine check if there is one. That is slow, so it starts first."""
+    def _run_and_record(
+        self, plan: Plan, estimators: dict[str, dict[str, Any]], journal: Journal | None, command: str
+    ) -> tuple[RunTable, dict[str, Any]]:
+        """Return the finished runs, and the content of run.json. `estimators` is from `describe_estimators`."""
+        for label, entries in self._describe_models(plan).items():
+            estimators[label] |= entries
+        finished, difference = self._execute(plan, journal)
+        return finished, make_record(plan, finished, estimators, difference, command, self.warnings())
+
+    def _execute(self, plan: Plan, journal: Journal | None) -> tuple[RunTable, EngineDifference | None]:
+        """Run every batch, and the engine check. The check is slow, so it starts first."""
+        checks = engine_check_pieces(plan)
         batches = {f"runs-{rows[0]:07d}": rows for rows in plan.batches}
         pieces = checks + [Piece(name, summarise_task, partial(plan.task, batches[name])) for name in batches]
         pending = [rows for name, rows in batches.items() if not (journal and journal.load(name))]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import write_csv
 from legrig.sweeping.metrics import METRICS
 
@@ -14,7 +15,7 @@ GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
 
 
 def made_up_runs(errors_n, snrs_db=(np.inf, 6.0), seeds=4):
-    """`errors_n` gives each estimator's GRF error: a number, or a function of SNR and seed. None fails."""
+    """`errors_n` gives each estimator's error: a number, or a function of SNR and seed. None fails."""
     rows = []
     for snr_db, (name, error), seed in product(snrs_db, errors_n.items(), range(seeds)):
         error = error(snr_db, seed) if callable(error) else error
@@ -54,11 +55,12 @@ def made_up_trace(error_n):
 
 def write_folder(folder, runs, traces=False, **info):
     about = {
-        name: {"sensors": "knee, ankle", "baseline": name in ("measured", "none", "replay")}
+        name: {"sensors": "knee, ankle"}
+        | ({"baseline": True, "baseline_kind": name} if name in BASELINES else {})
         for name in runs["estimator"]
     }
     write_csv(runs, folder / "runs.csv")
-    info = {"format_version": 1, "name": "made up", "command": "legrig run x", "estimators": about} | info
+    info = {"format_version": 2, "name": "made up", "command": "legrig run x", "estimators": about} | info
     (folder / "run.json").write_text(json.dumps(info))
     if traces:
         arrays = {

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from legrig.sweeping.report.findings import sweep_findings
+from legrig.sweeping.report.findings import compare
 from legrig.sweeping.results import EstimatorInfo
 
 UNSEEN = {"drop": ["disturbance"], "usual": [], "strangers": ["person"], "slip": ["disturbance"]}
@@ -17,7 +17,7 @@ ABOUT = {
     "memoriser": {"channels": ["knee_angle"], "outside_training": ["other people's gaits"]},
     "worn": {"channels": ["knee_effort", "shank_gyro"]},
     "observer": {"channels": ["knee_angle", "hip_effort"]},
-    "replay": {"baseline": True, "channels": []},
+    "replay": {"baseline": True, "channels": [], "sensors": "none"},
 }
 
 
@@ -30,7 +30,7 @@ def findings(runs_of, folder_of):
     # No unseen case has this noise or a prosthesis law, so the ranking's Seen must leave them out.
     cases.append(runs_of(dict.fromkeys(ERRORS_N, 700), [6], 2).assign(case="usual"))
     cases.append(runs_of(dict.fromkeys(ERRORS_N, 900), [20], 2).assign(case="switched", contacts=5))
-    return sweep_findings(folder_of(pd.concat(cases), unseen=UNSEEN, estimators=ABOUT))
+    return compare(folder_of(pd.concat(cases), unseen=UNSEEN, estimators=ABOUT))
 
 
 def table(findings, name):
@@ -39,27 +39,28 @@ def table(findings, name):
 
 def test_ranks_come_from_the_unseen_cases_within_each_group(findings):
     ranking = table(findings, "ranking").frame
-    assert list(ranking)[3:6] == ["Seen (N)", "Unseen people (N)", "Unseen disturbances (N)"]
-    assert ranking.iloc[:, :6].to_numpy().tolist() == [
-        ["worn leg", "1", "worn", "300", "40.0", "80.0"],
-        ["worn leg", "2", "memoriser", "1.00", "100", "100"],
-        ["rig", "1", "observer", "10.0", "10.0", "10.0"],
-        ["–", "base", "replay", "90.0", "90.0", "90.0"],
+    assert list(ranking)[2:4] == ["Error, seen (N)", "Error, unseen (N)"]
+    assert ranking.to_numpy().tolist() == [
+        ["worn", "worn leg", "300", "60.0", "0/6"],  # of 40 on people, and 80 on disturbances
+        ["memoriser", "worn leg", "1.00", "100", "0/6"],
+        ["observer", "rig", "10.0", "10.0", "0/6"],
+        ["replay (baseline)", "none", "90.0", "90.0", "0/6"],
     ]
+    assert "under the rig's law with 20 dB." in table(findings, "ranking").caption
 
 
 def test_what_is_pooled_leaves_out_the_seen_cases_and_says_so(findings):
-    assert table(findings, "ranking-unseen").frame["GRF error (N)"][0] == "60.0"  # of 40 and 80
+    assert table(findings, "ranking-unseen").frame["Estimation error (N)"][0] == "60.0"  # of 40 and 80
     for name in ("ranking-unseen", "paired-differences", "all-metrics"):
-        assert "Only the ranking's unseen cases count" in table(findings, name).caption
+        assert "the ranking's unseen cases only" in table(findings, name).caption
     assert "Not every estimator" not in " ".join(findings.warnings)
 
 
 def test_what_only_seen_cases_have_is_in_a_table_of_its_own(findings):
     assert table(findings, "seen-and-unseen").frame.query("Estimator == 'worn'").to_numpy().tolist() == [
-        ["the rig's", "20 dB", "worn", "300", "40.0", "80.0"],
-        ["the rig's", "6 dB", "worn", "700", "", ""],
-        ["prosthesis law", "20 dB", "worn", "900", "", ""],
+        ["the rig's law", "20 dB", "worn", "300", "40.0", "80.0"],
+        ["the rig's law", "6 dB", "worn", "700", "", ""],
+        ["a prosthesis law", "20 dB", "worn", "900", "", ""],
     ]
 
 
@@ -71,19 +72,19 @@ def test_each_unseen_disturbance_has_a_column(findings):
     }
 
 
-def test_the_answer_has_each_groups_first_with_seen_and_unseen_apart(findings):
-    worn, rig, *rest = findings.answer
-    assert "300 N in seen cases, 40.0 N on unseen people and 80.0 N on unseen disturbances" in worn
-    assert rig.startswith("With the rig's sensors, observer has")
-    assert rest[-1] == "Some runs are outside the training of memoriser: other people's gaits."
+def test_the_answer_has_each_groups_first_on_the_unseen_cases(findings):
+    worn, rig, *_ = findings.answer
+    assert "worn ranks first on unseen cases, with an estimation error of 60.0 N" in worn
+    assert rig.startswith("With the rig's sensors, observer ranks first")
 
 
 @pytest.mark.parametrize("retrained", [False, True])
-def test_a_model_outside_its_training_is_named_with_the_fix(runs_of, folder_of, retrained):
+def test_a_model_outside_its_training_is_marked_and_named_with_the_fix(runs_of, folder_of, retrained):
     about = {"a": {"outside_training": ["this rig", "2.1 m/s"], "retrained": retrained}, "b": {}}
-    sentence = sweep_findings(folder_of(runs_of({"a": 1, "b": 2}, [6]), estimators=about)).answer[-1]
-    assert "training of a: this rig; 2.1 m/s." in sentence
-    assert ("--retrain" in sentence) != retrained
+    findings = compare(folder_of(runs_of({"a": 1, "b": 2}, [6]), estimators=about))
+    assert "not trained on this rig or 2.1 m/s." in findings.warnings[-1]
+    assert ("retrain" in findings.warnings[-1]) != retrained
+    assert table(findings, "ranking").frame["Outside its training"].tolist() == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """A label is only a name: what an estimator is comes from run.json, and a case's name stays as typed."""
 
-import re
-
 import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
@@ -9,7 +7,7 @@ from matplotlib.colors import to_hex
 from legrig.report.findings import Plot
 from legrig.report.style import LOOKS
 from legrig.simulator.protocols import Baseline
-from legrig.sweeping.report.findings import sweep_findings
+from legrig.sweeping.report.findings import compare
 from legrig.sweeping.results import read_sweep
 
 NETWORK = {"sensors": "knee and ankle encoders", "baseline": False}
@@ -22,14 +20,15 @@ def tables(findings):
     return {each.name: each.frame for each in findings.items if not isinstance(each, Plot)}
 
 
-@pytest.mark.parametrize("about", [RELEASED_REPLAY, RECORDED_REPLAY])
-def test_a_renamed_replay_is_still_the_yardstick(runs_of, folder_of, about):
+@pytest.mark.parametrize(("version", "about"), [(1, RELEASED_REPLAY), (2, RECORDED_REPLAY)])
+def test_a_renamed_replay_is_still_the_yardstick(runs_of, folder_of, version, about):
     runs = runs_of({"replay": lambda snr, seed: seed + (10 if snr > 6 else 60), "clock": 50})
-    findings = sweep_findings(folder_of(runs, traces=True, estimators={"replay": NETWORK, "clock": about}))
+    findings = compare(
+        folder_of(runs, traces=True, format_version=version, estimators={"replay": NETWORK, "clock": about})
+    )
     answer = " ".join(findings.answer)
     assert "Better than clock: replay." in answer
-    assert "replay is ahead of clock with no noise, but not at 6 dB." in answer
-    assert re.search(r"Baselines: clock \(the reference [^)]+\) 50.0 N", answer)
+    assert tables(findings)["break-even"].iloc[0, :3].tolist() == ["replay", "no noise", "6 dB"]
     assert tables(findings)["ranking"]["Against clock"].iloc[0] == "better"
     assert set(tables(findings)["paired-by-condition"]["Against"]) == {"clock"}
 
@@ -47,11 +46,9 @@ def test_a_renamed_replay_is_still_the_yardstick(runs_of, folder_of, about):
 def test_an_estimator_labelled_replay_is_not_taken_for_it(runs_of, folder_of):
     load_cell = {"baseline": True, "baseline_kind": "measured"}
     about = {"replay": NETWORK | {"baseline_kind": None}, "a": NETWORK, "none": load_cell}
-    findings = sweep_findings(
-        folder_of(runs_of({"replay": 5, "a": 40, "none": 0}), estimators=about, steady=True)
-    )
+    findings = compare(folder_of(runs_of({"replay": 5, "a": 40, "none": 0}), estimators=about, steady=True))
     assert findings.answer[0].startswith("replay ranks first")
-    assert re.fullmatch(r"Baselines: none \(.*load cell\) 0 N\.", " ".join(findings.answer[1:]))
+    assert tables(findings)["ranking"]["Rank"].tolist() == ["baseline", "1", "2"]
     assert "break-even" not in tables(findings)
     assert "Against replay" not in tables(findings)["ranking"]
 
@@ -71,7 +68,7 @@ def test_names_stay_as_typed(runs_of, folder_of, names, header):
     folder = folder_of(pd.concat(cases))
     sweep = read_sweep(folder)
     assert (list(sweep.runs["case"].unique()), sweep.estimators) == (names, ["1.0", "1.00"])
-    by_case = tables(sweep_findings(folder))["grf-error-by-case"]
+    by_case = tables(compare(folder))["grf-error-by-case"]
     assert by_case[names].iloc[0].astype(float).tolist() == list(range(1, len(names) + 1))
 
 
@@ -86,4 +83,4 @@ def test_names_stay_as_typed(runs_of, folder_of, names, header):
     ],
 )
 def test_the_notes_say_which_engine_ran(runs_of, folder_of, info, note):
-    assert note in sweep_findings(folder_of(runs_of({"a": None}, [6]), **info)).notes
+    assert note in compare(folder_of(runs_of({"a": None}, [6]), **info)).notes

@@ -24,13 +24,13 @@ def test_a_table_alone_tells_swept_keys_from_drawn_ones(findings):
     assert isinstance(figure, Figure)
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[1, 10], [2, 20]]
     assert findings.plot("error-against-draws").axes[0].get_xlabel() == "plant.mismatch"
-    assert findings.answer[1].startswith("Baselines: replay")
+    assert "than replay" in findings.answer[1]
 
 
 def test_a_notebook_gets_the_answer_a_table_and_a_figure_with_names_as_text(findings):
     html = findings._repr_html_()
     assert (html.count("<table"), html.count("<img"), html.count("<b>")) == (1, 1, 0)
-    assert "&lt;b&gt;a&lt;/b&gt; has an RMS vertical force error of 15.0 N" in html
+    assert "&lt;b&gt;a&lt;/b&gt; ranks first, with an estimation error of 15.0 N" in html
     assert findings.plot()._repr_png_().startswith(b"\x89PNG")
 
 

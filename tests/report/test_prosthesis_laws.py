@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
-from legrig.sweeping.report.gait import gait_tables
-from legrig.sweeping.report.warnings import warnings
+from legrig.sweeping.report.load_cell import replacement_sentences, replacement_verdicts
+from legrig.sweeping.report.tables import gait_tables, key_tables
 from legrig.sweeping.results import read_sweep
+from legrig.sweeping.warnings import sweep_warnings
 
 WALKS_WELL = {
     "heel_strike_error_s": 0.004,
@@ -24,6 +24,10 @@ WALKS_WELL = {
 }
 OWN_AT_10 = "estimator == 'a' and snr_db == 10"
 CELL_AT_10 = "estimator == 'measured' and snr_db == 10"
+
+
+def verdict_text(comparison):
+    return " ".join(replacement_sentences(comparison, replacement_verdicts(comparison)))
 
 
 @pytest.fixture
@@ -44,65 +48,61 @@ def compare(runs_of, folder_of):
         ("missed_contacts", 1, "missed contacts 4 against 0"),
         ("false_contacts", 2, "false contacts 8 against 0"),
         ("scuffs", 1, "scuffs 4 against 0"),
-        ("buckles", 1, "buckles 4 against 0"),
         ("heel_strike_error_s", 0.025, "heel strike error 25 against 4 ms"),
         ("toe_off_error_s", 0.025, "toe-off error 25 against 4 ms"),
-        ("load_rms_n", 121, "load error 121 against 100 N"),
+        ("load_rms_n", 121, "deviation from human load 121 against 100 N"),
     ],
 )
-def test_each_part_of_the_rule_ends_the_reach(compare, column, value, reason):
+def test_each_part_of_the_rule_can_fail_an_estimator(compare, column, value, reason):
     comparison = compare((OWN_AT_10, column, value))
-    assert comparison.replacement["shortfalls"].tolist() == ["", "", reason]
-    assert "a can replace the load cell down to 20 dB, but not at 10 dB." in " ".join(answer(comparison))
+    assert replacement_verdicts(comparison)["shortfalls"].tolist() == ["", "", reason]
+    assert "a can replace the load cell in only 2 of 3 conditions: no noise; 20 dB." in verdict_text(
+        comparison
+    )
 
 
-def test_passing_everywhere_claims_only_the_levels_that_ran(compare):
-    comparison = compare((OWN_AT_10, "toe_off_error_s", 0.023), (OWN_AT_10, "load_rms_n", 119))
-    text = " ".join(answer(comparison))
-    assert "a can replace the load cell down to 10 dB. Only these" in text
-    assert "levels ran, on 4 seeds: no noise, 20 dB and 10 dB." in text
-
-
-def test_a_gap_in_the_reach_is_not_bridged(compare):
-    text = " ".join(answer(compare(("estimator == 'a' and snr_db == 20", "buckles", 1))))
-    assert "a can replace the load cell with no noise, but not at 20 dB (and again at 10 dB)." in text
+def test_the_answer_tells_a_yes_from_a_no(compare):
+    within_the_rule = [(OWN_AT_10, "toe_off_error_s", 0.023), (OWN_AT_10, "load_rms_n", 119)]
+    comparison = compare(
+        *within_the_rule, ("estimator == 'b'", "scuffs", 1), estimators=("a", "b", "measured")
+    )
+    assert "a can replace the load cell in every condition" in verdict_text(comparison)
+    assert "b cannot replace the load cell in any condition" in verdict_text(comparison)
 
 
 def test_the_load_cells_own_faults_are_said_and_not_held_against_an_estimator(compare):
     comparison = compare(("snr_db == 10", "scuffs", 2), ("snr_db == 20 and seed == 0", "status", "diverged"))
-    assert comparison.replacement[["replaces", "seeds"]].to_numpy().tolist() == [
+    assert replacement_verdicts(comparison)[["replaces", "seeds"]].to_numpy().tolist() == [
         ["yes", 4],
         ["yes", 3],
         ["yes", 4],
     ]
-    assert "faults of its own in its 12 runs: failed runs 1, scuffs 8." in " ".join(answer(comparison))
-    assert "the foot scuffs in 8 of 24 runs (every estimator)" in " ".join(warnings(comparison))
+    assert "does not walk cleanly. Its totals are: scuffs 8." in verdict_text(comparison)
+    assert "The foot scuffed in 8 of the 22 ok runs" in " ".join(sweep_warnings(comparison.sweep))
 
 
-def test_a_level_at_which_the_load_cell_rings_is_not_judged(compare):
-    text = " ".join(answer(compare((f"{CELL_AT_10} and seed < 2", "status", "ringing: knee, 9 Hz"))))
-    assert (
-        "a can replace the load cell down to 20 dB (at 10 dB the load cell fails too often to tell)." in text
+def test_failing_as_the_load_cell_does_is_not_replacing_it(compare):
+    comparison = compare(
+        (f"{CELL_AT_10} and seed < 2", "status", "ringing: knee, 9 Hz"),
+        ("snr_db == 20", "status", "collapsed: the knee buckled at 1.15 s"),
     )
-
-
-def test_collapsing_as_the_load_cell_does_is_not_replacing_it(compare):
-    verdicts = compare(("snr_db == 10", "contacts", 0), ("snr_db == 20", "buckles", 5)).replacement
-    assert verdicts["replaces"].tolist() == ["yes", "load cell fails", "load cell fails"]
+    assert replacement_verdicts(comparison)["replaces"].tolist() == ["yes", *["load cell fails"] * 2]
+    assert "failed too often to judge 2 of 3 conditions" in verdict_text(comparison)
 
 
 def test_a_sweep_of_laws_compares_their_load_and_their_faults(runs_of, folder_of):
     runs = runs_of({"measured": 3}, [np.inf]).assign(**WALKS_WELL)
     key = "controller.prosthesis"
     laws = [runs.assign(**{key: "state-machine"}), runs.assign(**{key: "passive"}, load_rms_n=150, scuffs=3)]
-    assert answer(SweepComparison(read_sweep(folder_of(pd.concat(laws), swept_keys=[key]))))[-1].endswith(
-        "Load error is lowest at state-machine (100 N) and highest at passive (150 N). "
-        "Scuffs: 12 at passive. Buckles: none."
-    )
+    [table] = key_tables(read_sweep(folder_of(pd.concat(laws), swept_keys=[key])))
+    assert table.frame[[key, "Deviation from human load (N)", "Scuffs"]].to_numpy().tolist() == [
+        ["state-machine", "100", "0"],
+        ["passive", "150", "3.00"],
+    ]
 
 
 def test_without_the_load_cell_there_is_no_verdict(compare):
-    assert "add measured" in answer(compare(estimators=["a"]))[-1]
+    assert "add measured" in verdict_text(compare(estimators=["a"]))
 
 
 def test_tables_total_the_counts_and_keep_a_clearance_below_the_belt(compare):
@@ -112,6 +112,6 @@ def test_tables_total_the_counts_and_keep_a_clearance_below_the_belt(compare):
         (lost, "heel_strike_error_s", np.nan),
         (OWN_AT_10, "toe_clearance_m", -0.003),
     )
-    _, timing, swing = gait_tables(comparison)
+    timing, swing = gait_tables(comparison.sweep)
     assert timing.frame.iloc[4].tolist() == ["10 dB", "a", "4.00", "4.00", "40", "10", "0"]
-    assert swing.frame.iloc[4].tolist() == ["10 dB", "a", "-3.00", "0", "0", "15.0"]
+    assert swing.frame.iloc[4].tolist() == ["10 dB", "a", "-3.00", "0", "15.0"]

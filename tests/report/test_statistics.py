@@ -7,10 +7,10 @@ from scipy import stats
 
 from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
-from legrig.sweeping.report.tables import break_even_phrase
-from legrig.sweeping.report.warnings import warnings
+from legrig.sweeping.report.tables import difference_tables
 from legrig.sweeping.results import read_sweep
 from legrig.sweeping.statistics import ranking
+from legrig.sweeping.warnings import sweep_warnings
 
 INF = np.inf
 DRAWS = np.random.default_rng(0).normal(size=(4, 6))
@@ -64,7 +64,7 @@ def test_failing_where_it_is_hard_does_not_win(runs_of, compare):
     comparison = compare(runs_of(errors))
     assert list(comparison.ranking["estimator"]) == ["replay", "plodder", "quitter"]
     assert comparison.pair("quitter", "replay")["verdict"] == "fails more"
-    assert "4 of 24 runs failed (quitter 4)" in warnings(comparison)[0]
+    assert "4 of 24 runs failed (4 diverged): quitter 4 of 8." in sweep_warnings(comparison.sweep)[0]
 
 
 def test_equal_failures_do_not_favour_whoever_skipped_the_hard_condition(runs_of, compare):
@@ -103,7 +103,7 @@ def test_ranking_ignores_conditions_that_not_all_ran(runs_of, compare):
     runs = pd.concat([runs_of({"a": 10, "b": 20}, [INF]), runs_of({"a": 500}, [6])])
     comparison = compare(runs)
     assert list(comparison.ranking["grf_rms_n_mean"]) == [10, 20]
-    assert "8 of 12 runs" in warnings(comparison)[0]
+    assert "8 of 12 runs" in sweep_warnings(comparison.sweep)[0]
 
 
 def test_estimators_with_nothing_in_common_get_no_rank(runs_of, compare):
@@ -118,21 +118,22 @@ def test_equals_share_a_rank_and_baselines_take_none(runs_of, compare):
 
 
 @pytest.mark.parametrize(
-    ("errors", "phrase", "crossing_db"),
+    ("errors", "cells", "crossing_db"),
     [
-        ((10, 40, 80, 200), "down to 20 dB, but not at 10 dB", 17.5),
-        ((10, 20, 30, 40), "at every level, down to 0 dB", np.nan),
-        ((60, 70, 80, 90), "at no level", np.nan),
-        ((10, 70, 80, 90), "with no noise, but not at 20 dB", np.nan),
-        ((60, 70, 40, 90), "only at 10 dB", np.nan),
-        ((10, 20, None, 30), "down to 20 dB, but not at 10 dB (and again at 0 dB)", np.nan),
+        ((10, 40, 80, 200), ["20 dB", "10 dB"], 17.5),
+        ((10, 20, 30, 40), ["0 dB", "–"], np.nan),
+        ((60, 70, 80, 90), ["–", "no noise"], np.nan),
+        ((10, 70, 80, 90), ["no noise", "20 dB"], np.nan),
+        ((60, 70, 40, 90), ["–", "no noise", "10 dB"], np.nan),
+        ((10, 20, None, 30), ["20 dB", "10 dB", "0 dB"], np.nan),
     ],
 )
-def test_where_an_estimator_stops_beating_replay(runs_of, compare, errors, phrase, crossing_db):
+def test_where_an_estimator_stops_beating_replay(runs_of, compare, errors, cells, crossing_db):
     by_level = dict(zip((INF, 20, 10, 0), errors, strict=True))
-    [row] = compare(runs_of({"a": lambda snr, _: by_level[snr], "replay": 50}, [0, INF, 10, 20])).break_even
-    assert break_even_phrase(row) == phrase
-    assert row["crossing_db"] == pytest.approx(crossing_db, nan_ok=True)
+    comparison = compare(runs_of({"a": lambda snr, _: by_level[snr], "replay": 50}, [0, INF, 10, 20]))
+    row = next(difference_tables(comparison)).frame.iloc[0]
+    assert row.drop(["Estimator", "Crossing (dB)"]).tolist() == cells
+    assert row["Crossing (dB)"] == pytest.approx(crossing_db, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -141,14 +142,14 @@ def test_where_an_estimator_stops_beating_replay(runs_of, compare, errors, phras
 def test_a_steady_belt_is_blamed_only_when_replay_wins_on_one(runs_of, compare, steady, error_n, blamed):
     text = " ".join(answer(compare(runs_of({"a": error_n, "replay": 2}), steady=steady)))
     assert ("treadmill is steady" in text) == blamed
-    assert ("No estimator beats replay" in text) == (error_n > 2)
+    assert ("Higher error than replay" in text) == (error_n > 2)
 
 
 def test_one_seed_claims_no_interval(runs_of, compare):
     comparison = compare(runs_of({"a": 10, "replay": 20}, seeds=1))
     assert comparison.ranking["grf_rms_n_low"].isna().all()
     assert comparison.pair("a", "replay")["verdict"] == "lower, untested"
-    assert "one seed" in warnings(comparison)[0]
+    assert "one seed" in sweep_warnings(comparison.sweep)[0]
 
 
 def test_a_drawn_noise_level_is_not_a_condition(runs_of, compare):
@@ -156,9 +157,3 @@ def test_a_drawn_noise_level_is_not_a_condition(runs_of, compare):
     runs["snr_db"] = runs["noise.snr_db"] = 3.3 * runs["seed"]
     [row] = compare(runs, drawn_keys=["noise.snr_db"]).by_condition.to_dict("records")
     assert (row["runs"], row["grf_rms_n_mean"]) == pytest.approx((5, 12))
-
-
-def test_saturation_is_reported(runs_of, compare):
-    runs = runs_of({"a": 10, "b": 20})
-    runs.loc[13, "saturation_share"] = 0.25
-    assert "1 of 16 runs (b); at most 25.0 %, with b, 6 dB" in warnings(compare(runs))[0]

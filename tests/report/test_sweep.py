@@ -17,7 +17,7 @@ from legrig.report.style import render
 from legrig.report.terminal import print_findings
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
-from legrig.sweeping.report.findings import publish_sweep, sweep_findings
+from legrig.sweeping.report.findings import compare, publish_sweep
 from legrig.sweeping.results import read_sweep
 
 ERRORS = {"replay": 5, "<b>x</b>": lambda _, seed: 40 + seed, "=1+1": 30, "a_b%</script>": 60}
@@ -108,6 +108,7 @@ def test_a_folder_without_its_traces_keeps_its_figures(cli, folder, findings, tm
     shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("traces*", "report.html"))
     assert cli("report", "copy").status == 0
     assert (tmp_path / "copy/report.html").read_text(encoding="utf-8").count("<img") == 5
+    assert (tmp_path / "copy/figures/force.png").read_bytes() == (folder / "figures/force.png").read_bytes()
     assert "--traces" in cli("animate", "copy").err
 
 
@@ -121,19 +122,19 @@ def test_report_command_works_from_the_runs_alone(cli, runs_of, folder_of):
 
 
 def test_the_terminal_shows_the_ranking_alone(findings, capsys):
-    print_findings(findings, one_table=True)
+    print_findings(findings)
     text = capsys.readouterr().out
     assert len(re.findall("─+", text)) == 1
-    assert "Ranking by failures" in text
+    assert "Ranking by failed runs" in text
     assert "ranks first" in text
 
 
 def test_all_runs_failed(runs_of, folder_of, capsys):
     findings = publish_sweep(folder_of(runs_of({"narx": None, "replay": None})))
-    assert findings.answer == ["No run finished (16 failed), so there is nothing to rank."]
-    assert list(item(findings, "failures").frame["Why it failed"]) == ["diverged at 1.2 s"] * 4
-    print_findings(findings, one_table=True)
-    assert "Why it failed" in capsys.readouterr().out
+    assert findings.answer == ["Every run failed, so there is nothing to rank."]
+    assert list(item(findings, "failures").frame["Its status"]) == ["diverged at 1.2 s"] * 4
+    print_findings(findings)
+    assert "4 diverged" in capsys.readouterr().out
 
 
 def test_cases_with_their_own_swept_and_drawn_keys(runs_of, folder_of):
@@ -146,15 +147,14 @@ def test_cases_with_their_own_swept_and_drawn_keys(runs_of, folder_of):
     ]
     drawn = runs_of({"a": 30, "b": 40}, [20], 2).assign(case="drawn", mass=[60.5, 80.5] * 2)
     folder = folder_of(pd.concat([*grid, drawn]), swept_keys=["gait.speed", "law"], drawn_keys=["mass"])
-    findings = sweep_findings(folder)
+    findings = compare(folder)
     assert item(findings, "grf-error-by-case").frame.to_numpy().tolist() == [
         ["a", "12.5", "30.0"],
-        ["b", "failed", "40.0"],
+        ["b", "8/8 failed", "40.0"],
     ]
-    assert (
-        "with a: GRF error is lowest at 1 m/s (10.0 N) and highest at 1.5 m/s (15.0 N);"
-        in findings.answer[-1]
-    )
+    effect = item(findings, "effect-of-gait.speed")
+    assert effect.frame["Estimation error (N)"].tolist() == ["10.0", "4/4 failed", "15.0", "4/4 failed"]
+    assert effect.in_terminal
     plots = {each.name: each.figure for each in findings.items if isinstance(each, Plot)}
     assert plots["error-against-gait.speed"].axes[0].lines[0].get_xydata().tolist() == [[1, 10], [1.5, 15]]
     assert plots["error-against-draws"].axes[0].lines[0].get_xydata().tolist() == [[60.5, 30], [80.5, 30]]

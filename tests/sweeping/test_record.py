@@ -38,7 +38,7 @@ def test_a_fall_back_is_recorded_and_warned_of(tmp_path):
             legrig.sweep(SHORT, "replay", jobs=1)
     assert (record["engine"], record["engines"]) == ("interpreted", {"interpreted": 2})
     assert fall_backs(record) == ["2 of 2"]
-    assert "the interpreted engine is within" in record["engine_check"]
+    assert "the interpreted engine differs from" in record["engine_check"]
 
 
 def test_a_sweep_that_resumes_without_its_compiler_keeps_its_batches_and_their_engines(tmp_path, monkeypatch):

@@ -15,7 +15,7 @@ from legrig.sweeping.results import SweepResults, noise_label, read_sweep
 def choose_run(
     sweep: SweepResults, estimator: str | None, snr_db: float | None, row: int | None
 ) -> pd.DataFrame:
-    """The one traced run that fits. What is left open goes to the best-ranked estimator's first run."""
+    """Return the one traced run that fits the options. By default it is the best-ranked estimator's first."""
     runs = sweep.require_traces()
     if row is not None:
         runs = runs[runs.index == row]
@@ -46,14 +46,14 @@ def animate_sweep(
     width_px: int,
     speed: float,
 ) -> tuple[bytes, str]:
-    """The GIF of the last `strides` of the run that `choose_run` picks, and that run in words."""
+    """Return the GIF of the last `strides` of the run that `choose_run` picks, and that run in words."""
     sweep = read_sweep(folder)
     chosen = choose_run(sweep, estimator, snr_db, row)
     run = chosen.iloc[0]
     [trace] = sweep.traces(chosen)
     title = f"{sweep.describe(run)}, seed {run['seed']}"
     if run["failed"]:
-        title += f", {run['status'] if run['rang'] else 'failed'}"
+        title += f", failed ({run['cause']})"
     which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
         raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")

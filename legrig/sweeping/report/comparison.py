@@ -8,46 +8,57 @@ import pandas as pd
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping import statistics
 from legrig.sweeping.metrics import AVERAGED, GRF, LOAD, METRICS
-from legrig.sweeping.replacement import replacement_verdicts
 from legrig.sweeping.results import NEEDS, NOVELTY, SEEN, SweepResults
 
 
-def _on_common_ground(sweep: SweepResults, runs: pd.DataFrame) -> pd.DataFrame:
+def _like_for_like(sweep: SweepResults, runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep the noise levels and laws at which the seen cases and every kind of unseen case ran, if there are any."""
     has_law = runs.index.isin(sweep.under_prosthesis_law.index)
     kinds = runs.groupby([runs["snr_db"], has_law], dropna=False)[NOVELTY].transform("nunique")
     matched = runs[kinds == runs[NOVELTY].nunique()]
     return runs if matched.empty else matched
 
 
+def _is_unwalkable(runs: pd.DataFrame, load_cell: str | None) -> pd.Series:
+    """Mark the runs of each condition in which every run failed, even with the load cell."""
+    is_lost = runs.groupby("condition")["failed"].transform("all")
+    return is_lost & (runs["estimator"] == load_cell).any() & ~is_lost.all()
+
+
 class SweepComparison:
     """A sweep's estimators set against each other. `sweeping.statistics` defines the tables' columns.
 
     Attributes:
-        comparable: Whether all the estimators share a condition and seed.
-        shared_runs: The runs at those, or else all.
-        matched_runs: In a blind benchmark, those of them whose noise level and kind of law every kind of case has,
-            so that seen and unseen differ in nothing else. Where there are none, all.
-        pooled_runs: What a figure for a whole estimator is taken over: `shared_runs`, or in a blind benchmark the
-            unseen among `matched_runs`, where each kind of novelty weighs as a case does.
-        is_blind: Whether that is so.
-        metrics: Those of which the runs give a mean.
         replay: The label of the baseline that replays the reference force, if it ran.
         load_cell: The label of the baseline that measures the force, if it ran.
+        comparable: Whether there is a condition and seed at which every estimator ran.
+        shared_runs: The runs at such conditions and seeds. Where there are none, every run.
+        unwalkable_runs: The runs of conditions in which even the load cell always failed, and so did all the rest.
+            Such a condition tells nothing about an estimator, and the ranking leaves it out.
+        is_blind: Whether the ranking is of unseen cases.
+        matched_runs: The other shared runs. A blind benchmark keeps only the noise levels and laws that seen and
+            unseen cases have in common.
+        pooled_runs: The runs that the ranking averages. In a blind benchmark these are the unseen ones among
+            `matched_runs`, and unseen people, rigs and disturbances weigh the same.
+        metrics: The metrics that can be averaged.
     """
 
     def __init__(self, sweep: SweepResults) -> None:
-        common = statistics.common_runs(sweep.runs)
         self.sweep = sweep
+        self.replay = sweep.label_of(Baseline.REPLAY)
+        self.load_cell = sweep.label_of(Baseline.MEASURED)
+        common = statistics.common_runs(sweep.runs)
         self.comparable = not common.empty
-        self.shared_runs = self.matched_runs = self.pooled_runs = common if self.comparable else sweep.runs
-        self.is_blind = sweep.is_blind and self.comparable and (common[NOVELTY] != SEEN).any()
+        self.shared_runs = common if self.comparable else sweep.runs
+        is_unwalkable = _is_unwalkable(self.shared_runs, self.load_cell)
+        self.unwalkable_runs = self.shared_runs[is_unwalkable]
+        self.matched_runs = self.pooled_runs = self.shared_runs[~is_unwalkable]
+        self.is_blind = sweep.is_blind and self.comparable and (self.matched_runs[NOVELTY] != SEEN).any()
         if self.is_blind:
-            self.matched_runs = _on_common_ground(sweep, common)
+            self.matched_runs = _like_for_like(sweep, self.matched_runs)
             unseen = self.matched_runs[self.matched_runs[NOVELTY] != SEEN]
             self.pooled_runs = unseen.assign(case_number=unseen[NOVELTY].cat.codes)
         self.metrics = sweep.having(AVERAGED) or list(METRICS)
-        self.replay = sweep.label_of(Baseline.REPLAY)
-        self.load_cell = sweep.label_of(Baseline.MEASURED)
 
     @cached_property
     def by_condition(self) -> pd.DataFrame:
@@ -61,15 +72,15 @@ class SweepComparison:
 
     @cached_property
     def by_novelty(self) -> pd.DataFrame:
-        """GRF and load error of a blind benchmark, with one row for each kind of case and estimator."""
+        """Estimation error and deviation from human load, with one row for each kind of case and estimator."""
         runs = self.matched_runs.sort_values(NOVELTY, kind="stable")
         return statistics.summarise(runs, [GRF, LOAD], [NOVELTY, "estimator"])
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        """`rank` is missing for baselines, and for estimators that always fail or mostly ring. Equals share one.
+        """The estimators, best first. Baselines take no `rank`, nor does one that fails too often to have a mean.
 
-        A blind benchmark is in groups by `needs`, each with ranks of its own, and has the baselines last.
+        Equals share a rank. A blind benchmark is ranked within groups by `needs`, and has the baselines last.
         """
         table = statistics.ranking(self.pooled_runs)
         table["baseline"] = [self.sweep.about(name).baseline for name in table["estimator"]]
@@ -77,21 +88,12 @@ class SweepComparison:
         group = pd.Series(0, table.index)
         if self.is_blind:
             group = table["needs"].map([*NEEDS, ""].index) + table["baseline"]
-        has_figures = (table["failed"] < table["runs"]) & ~statistics.is_most(table["rang"], table["runs"])
+        has_figures = table[f"{GRF}_mean"].notna()
         table.insert(0, "rank", pd.Series(index=table.index, dtype="Int64"))
         for _, ranked in table[~table["baseline"] & has_figures & self.comparable].groupby(group):
             scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
             table.loc[ranked.index, "rank"] = [scores.index(score) + 1 for score in scores]
         return table.loc[group.sort_values(kind="stable").index].reset_index(drop=True)
-
-    @cached_property
-    def replacement(self) -> pd.DataFrame:
-        """`replacement_verdicts`; empty without a prosthesis law or without the load cell."""
-        if not self.load_cell:
-            return pd.DataFrame()
-        return replacement_verdicts(
-            self.sweep.under_prosthesis_law, self.load_cell, self.sweep.condition_keys
-        )
 
     @property
     def best_first(self) -> list[str]:
@@ -106,13 +108,13 @@ class SweepComparison:
         return table.sort_values(["estimator", "other"], key=lambda names: names.map(place))
 
     def pair(self, estimator: str, other: str | None) -> dict[str, Any]:
-        """One row of `pairs`, or nothing where the two share no run."""
+        """Return one row of `pairs`, or nothing where the two share no run."""
         rows = self.pairs[(self.pairs["estimator"] == estimator) & (self.pairs["other"] == other)]
         return rows.iloc[0].to_dict() if len(rows) else {}
 
     @property
     def yardstick(self) -> str:
-        """`replay`, or without it the first of the ranking."""
+        """The estimator that the others are set against: `replay` if it ran, or else the first of the ranking."""
         return self.replay or self.ranking["estimator"].iloc[0]
 
     @cached_property

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
 from legrig.report.plots import MAX_SCATTER_POINTS, band_opacity
 from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, look, new_figure, shortened
-from legrig.sweeping.metrics import GRF, METRICS, TRACKING_RMS
+from legrig.sweeping.metrics import GRF, LOAD, METRICS, TRACKING_RMS
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import DRAWN_SNR, NOVELTY, SweepResults, value_label
 from legrig.sweeping.statistics import summarise
@@ -24,9 +25,10 @@ MAX_NOISE_PLOTS = 3
 MAX_KEY_PLOTS = 6
 MAX_DRAWN_PANELS = 9
 _MAX_MARKERS = 30
+_FAILURE_SPACING = 0.04  # of a panel's height
 _CHARACTERS_ACROSS = 21
 _KEY_LABELS = {"gait.speed": "gait.speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
-_PANELS = (GRF, *TRACKING_RMS, "knee_impedance_rms_deg")
+_PANELS = (GRF, LOAD, *TRACKING_RMS)
 _FAILURE_RING: dict[str, Any] = {"marker": "o", "ms": 11, "markerfacecolor": "none", "linestyle": "none"}
 
 
@@ -52,7 +54,7 @@ def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
 
 
 def ranking_plot(comparison: SweepComparison) -> Plot:
-    """Each estimator's mean GRF error with its interval, best at the top."""
+    """Plot each estimator's mean estimation error with its interval, best at the top."""
     rows = comparison.ranking.to_dict("records")
     figure, axes = new_figure(size_in=(7.5, 0.9 + 0.3 * len(rows)))
     [panel] = axes.flat
@@ -61,15 +63,18 @@ def ranking_plot(comparison: SweepComparison) -> Plot:
         colour, marker, _ = look(comparison.sweep.drawn_as(row["estimator"]))
         panel.plot([row[f"{GRF}_low"], row[f"{GRF}_high"]], [place] * 2, color=colour, lw=2, marker="|")
         panel.plot(row[f"{GRF}_mean"], place, color=colour, marker=marker, markersize=7, clip_on=False)
-        failures = f" ({row['failed']} failed)" if row["failed"] else ""
-        labels.append(f"{shortened(row['estimator'])}{' (baseline)' * row['baseline']}{failures}")
+        labels.append(shortened(row["estimator"]) + " (baseline)" * row["baseline"])
+        if row["failed"]:
+            failures = f" {row['failed']} of {row['runs']} runs failed"
+            panel.text(1, place, failures, transform=panel.get_yaxis_transform(), va="center", fontsize=9)
     panel.set(xlabel=METRICS[GRF].label, ylim=(len(rows) - 0.5, -0.5))
     panel.set_yticks(range(len(rows)), labels)
     _fit_scale(panel.xaxis, comparison.ranking[f"{GRF}_mean"].to_numpy())
     labels_in = 0.3 + 0.09 * max(map(len, labels))
-    figure.set_figwidth(labels_in + 4.2)
-    fix_layout(figure, left_in=labels_in)
-    return Plot("ranking", "Mean RMS error of the estimated vertical force, with its 95 % interval.", figure)
+    failures_in = 1.9 if panel.texts else 0.2
+    figure.set_figwidth(labels_in + 4.0 + failures_in)
+    fix_layout(figure, left_in=labels_in, right_in=failures_in)
+    return Plot("ranking", "Mean estimation error, with its 95 % interval.", figure)
 
 
 def _tick_label(key: str, value: Any) -> str:
@@ -109,6 +114,18 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     return places
 
 
+def _mark_failures(
+    panel: Axes, sweep: SweepResults, estimator: str, places: Floats, earlier: Any = 0
+) -> None:
+    """Put the estimator's marker in a strip above the panel, beside the `earlier` ones at the same place."""
+    style = _dot_style(sweep, estimator, clip_on=False, label=None)
+    for shift in np.unique(earlier):
+        chosen = places[np.broadcast_to(earlier == shift, places.shape)]
+        inwards = -1 if panel.transLimits.transform((chosen[0], 0))[0] > 0.5 else 1
+        strip = offset_copy(panel.get_xaxis_transform(), panel.figure, 6 * shift * inwards, 7, "points")
+        panel.plot(chosen, np.ones(len(chosen)), transform=strip, **style)
+
+
 def _draw_trend(panel: Axes, sweep: SweepResults, summary: pd.DataFrame, key: str, metric: str) -> None:
     """A line and a band for each estimator, and a ring on each point at which some runs failed."""
     places = (_place_names if _are_names(summary[key]) else _place_numbers)(panel, key, summary[key])
@@ -116,14 +133,17 @@ def _draw_trend(panel: Axes, sweep: SweepResults, summary: pd.DataFrame, key: st
     mean, low, high = statistics.to_numpy().T * METRICS[metric].scale
     rows_of = summary.groupby("estimator", sort=False).indices
     opacity = band_opacity(len(rows_of))
+    above = pd.Series(np.isnan(mean)).groupby(places).cumsum().to_numpy() - 1
     for estimator in summary["estimator"].unique():
         own = sorted(rows_of[estimator], key=places.take)
         style = line_style(sweep.drawn_as(estimator), label=estimator, markers=len(own) <= _MAX_MARKERS)
         panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
         panel.plot(places[own], mean[own], **style)
-    some_failed = (summary["failed"] > 0) & (summary["failed"] < summary["runs"])
+        if lost := [row for row in own if np.isnan(mean[row])]:
+            _mark_failures(panel, sweep, estimator, places[lost], above[lost])
+    some_failed = (summary["failed"] > 0) & ~np.isnan(mean)
     if some_failed.any():
-        panel.plot(places[some_failed], mean[some_failed], "k", label="some failed", **_FAILURE_RING)
+        panel.plot(places[some_failed], mean[some_failed], "k", label="a few runs failed", **_FAILURE_RING)
     panel.set(xlabel=_key_label(key), ylabel=METRICS[metric].label)
     panel.xaxis.set_inverted(key == "snr_db")
     _fit_scale(panel.yaxis, mean, 0.0 if metric == GRF else 0.75)
@@ -135,26 +155,24 @@ def _against(sweep: SweepResults, name: str, caption: str, runs: pd.DataFrame, k
     figure, axes = new_figure(2, 3, size_in=(WIDTH_IN, 7.0 if by_name else 5.6))
     for panel, metric in zip(axes.flat, _PANELS, strict=True):
         _draw_trend(panel, sweep, summary, key, metric)
-    if key == "snr_db" and sweep.seen_snr_note(runs):
-        figure.supxlabel(sweep.seen_snr_note(runs), fontsize=9)  # a figure travels without its caption
     legend_rows = add_legend(figure, axes[0, 0].lines)
     if not by_name:  # names need the room that the automatic layout gives them
         fix_layout(figure, legend_rows)
     caption += " Means with 95 % intervals."
-    if seen := sweep.seen_snr_note(runs):
-        caption += f" {seen}"
-    if (summary["failed"] == summary["runs"]).any():
-        caption += " A point is missing where every run failed."
+    if summary[f"{GRF}_mean"].isna().any():
+        caption += (
+            " Where too many runs failed to give a mean, the estimator's marker stands above the panel."
+        )
     return Plot(name, caption, figure)
 
 
 def noise_plots(sweep: SweepResults) -> Iterator[Plot]:
-    """One for each of the cases with the most noise levels."""
+    """Plot errors against SNR, for each of the cases with the most noise levels."""
     cases = [runs for _, runs in sweep.runs.groupby("case_number") if runs["snr_db"].nunique() > 1]
     cases.sort(key=lambda runs: -runs["snr_db"].nunique())
     for runs in cases[:MAX_NOISE_PLOTS]:
         name = "error-against-snr"
-        caption = "Error as sensor noise grows"
+        caption = "Errors as the noise on the motion sensors grows"
         if "case" in runs:
             name += f"-{runs['case'].iloc[0]}"
             caption += f", in {runs['case'].iloc[0]}"
@@ -163,8 +181,8 @@ def noise_plots(sweep: SweepResults) -> Iterator[Plot]:
 
 
 def key_plots(sweep: SweepResults) -> Iterator[Plot]:
-    """Errors against each swept key that takes several values."""
-    for key in [key for key in sweep.info.swept_keys if sweep.runs[key].nunique() > 1][:MAX_KEY_PLOTS]:
+    """Plot errors against each swept key that takes several values."""
+    for key in sweep.varied_keys[:MAX_KEY_PLOTS]:
         runs = sweep.runs[sweep.runs[key].notna()]
         is_average = runs["condition"].nunique() > runs[key].nunique()
         averaged = ", averaged over the other conditions" if is_average else ""
@@ -179,7 +197,7 @@ def _key_label(key: str) -> str:
 
 
 def _dot_style(sweep: SweepResults, estimator: str, **changes: Any) -> dict[str, Any]:
-    return line_style(sweep.drawn_as(estimator), label=estimator, markers=True, linestyle="none", **changes)
+    return line_style(sweep.drawn_as(estimator), label=estimator, markers=True, linestyle="none") | changes
 
 
 def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
@@ -188,20 +206,19 @@ def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
     places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
     errors_n = runs[GRF].to_numpy()
     failed = runs["failed"].to_numpy()
-    top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
     for estimator in sweep.estimators:
         own = (runs["estimator"] == estimator).to_numpy()
         shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
         style = _dot_style(sweep, estimator, markersize=3.5, alpha=0.6, rasterized=True)
         panel.plot(places[shown], errors_n[shown], **style)
         if (lost := own & failed).any():
-            panel.plot(places[lost], np.ones(lost.sum()), **style, **top_edge)
+            _mark_failures(panel, sweep, estimator, places[lost])
     panel.set(xlabel=_key_label(key), ylabel=METRICS[GRF].label)
     _fit_scale(panel.yaxis, errors_n[~failed])
 
 
 def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
-    """One figure, if any key is drawn: each run's GRF error against its draw, with a panel a key."""
+    """Plot each run's estimation error against each key that its seed draws."""
     keys = [key for key in sweep.info.drawn_keys if key in sweep.runs and sweep.runs[key].nunique() > 1]
     if not keys:
         return
@@ -212,9 +229,7 @@ def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
     for panel, key in zip(axes.flat, keys, strict=False):
         _draw_runs(panel, sweep, key)
     add_legend(figure, [Line2D([], [], **_dot_style(sweep, name)) for name in sweep.estimators])
-    caption = "GRF error of single runs against each drawn key."
+    caption = "Estimation error of single runs against each drawn key."
     if sweep.runs["failed"].any():
-        caption += " Failed runs lie on the top edge."
-    if seen := sweep.seen_snr_note(sweep.runs):
-        caption += f" {seen}"
+        caption += " Failed runs are marked above the panel."
     yield Plot("error-against-draws", caption, figure)

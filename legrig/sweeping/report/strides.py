@@ -1,4 +1,4 @@
-"""The mean stride of a sweep's traced runs: joints, force and effort."""
+"""Plots of a sweep's traced runs: the mean stride, and each real drive's torque against its speed."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,15 +10,20 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
 from legrig.report.plots import cut_strides, mean_stride
-from legrig.report.style import WIDTH_IN, add_legend, fix_layout, new_figure, shortened
+from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, new_figure, shortened
 from legrig.simulator.channels import JOINTS
+from legrig.simulator.model.actuators import IDEAL, within_speed_limit
 from legrig.simulator.traces import Trace
-from legrig.sweeping.results import SweepResults
+from legrig.sweeping.results import DriveEnvelope, SweepResults
+from legrig.sweeping.statistics import fails_often
 
+TRACE_FIGURES = ("joints", "force", "effort", "torque-speed")
 _JOINT_SCALE = np.array([1e3, *[np.degrees(1)] * 3])
 _JOINT_UNITS = ("mm", "deg", "deg", "deg")
 _EFFORT_UNITS = ("N", "N·m", "N·m", "N·m")
 _UNDERLAY: dict[str, Any] = {"color": "#cccccc", "linestyle": "-", "linewidth": 4.5, "zorder": 1}
+_TORQUE_SPEED_STRIDES = 3
+_ENVELOPE_POINTS = 401
 _BANDS = " Mean of one run's strides, with a band of one standard deviation."
 
 TraceSignal = Callable[[Trace], Floats]
@@ -26,7 +31,7 @@ TraceSignal = Callable[[Trace], Floats]
 
 
 class TracedCondition(NamedTuple):
-    """One condition in words, with the trace of a finished run of each estimator."""
+    """One condition in words, with the trace of one run of each estimator that walks in it."""
 
     condition: str
     traces: dict[str, Trace]
@@ -44,8 +49,13 @@ class _PanelRow(NamedTuple):
 
 
 def shown_conditions(sweep: SweepResults) -> list[TracedCondition]:
-    """The first traced condition, and the noisiest (or else the last), of those that most estimators finished."""
-    runs = sweep.traced[~sweep.traced["failed"]].drop_duplicates(["condition", "estimator"])
+    """Choose two traced conditions in which most estimators walk: the first, and the noisiest or else the last.
+
+    An estimator that fails often in a condition is left out of it, since its traced run would be a lucky one.
+    """
+    failed = sweep.runs.groupby(["condition", "estimator"])["failed"]
+    is_unfit = sweep.runs["failed"] | fails_often(failed.transform("sum"), failed.transform("size"))
+    runs = sweep.traced[~is_unfit[sweep.traced.index]].drop_duplicates(["condition", "estimator"])
     if runs.empty:
         return []
     estimators = runs.groupby("condition")["estimator"].transform("size")
@@ -100,7 +110,7 @@ def _forces(trace: Trace) -> Floats:
 
 
 def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
-    """The figures `joints`, `force` and `effort`, each with a row of panels for every condition."""
+    """Make the figures `joints`, `force` and `effort`, each with a row of panels for every condition."""
     if not conditions:
         return
     labels = _joint_labels("", _JOINT_UNITS)
@@ -110,11 +120,71 @@ def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> 
     caption = "Hip height and joint angles from heel strike (top), and their deviation from the reference."
     yield _plot(sweep, "joints", caption, [motion, *errors])
 
-    labels = ["Simulated force (N)", "Estimated force (N)", "Estimate − true (N)"]
+    labels = ["True force (N)", "Estimated force (N)", "Estimate − true (N)"]
     human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
-    caption = "Vertical ground reaction force with each estimator in the loop, over the human stride."
+    caption = "Vertical ground reaction force with each estimator in the loop. The human load is in grey."
     yield _plot(sweep, "force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])
 
     labels = _joint_labels("", _EFFORT_UNITS)
     efforts = [_PanelRow(shown, labels, lambda trace: trace.effort) for shown in conditions]
     yield _plot(sweep, "effort", "Applied effort.", efforts)
+
+
+def envelope(drive: DriveEnvelope, speeds: Floats) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest effort at each speed, by the simulator's own torque-speed limit."""
+    model = IDEAL
+    if drive.stall_effort and drive.no_load_speed:
+        model = IDEAL._replace(
+            stall_effort=drive.stall_effort, back_emf=drive.stall_effort / drive.no_load_speed
+        )
+    lowest, highest = (
+        within_speed_limit(model, effort, speeds).full().ravel()
+        for effort in (-drive.effort_limit, drive.effort_limit)
+    )
+    return lowest, highest
+
+
+def operating_points(trace: Trace, joint: int) -> tuple[Floats, Floats]:
+    """Return speed and applied effort over the last strides, both as means over each sample period."""
+    speed = np.diff(trace.q[:, joint]) / np.diff(trace.time_s)
+    shown = trace.phase[1:] >= max(0, np.nanmax(trace.phase) - _TORQUE_SPEED_STRIDES)
+    return speed[shown], trace.effort[1:, joint][shown]
+
+
+def _draw_drive(panel: Axes, sweep: SweepResults, shown: TracedCondition, joint: str) -> None:
+    drives = {sweep.info.envelopes(row).get(joint) for row in shown.rows} - {None}
+    reach = 0.0
+    for estimator, trace in shown.traces.items():
+        speed, effort = operating_points(trace, JOINTS.index(joint))
+        panel.plot(speed, effort, **line_style(sweep.drawn_as(estimator), label=estimator, linewidth=0.9))
+        reach = max(reach, np.abs(speed).max(initial=0))
+    for drive in filter(None, drives):
+        fastest = 1.15 * max(reach, drive.no_load_speed or 0)
+        speeds = np.linspace(-fastest, fastest, _ENVELOPE_POINTS)
+        shading: dict[str, Any] = {"facecolor": "#f0f3f6", "edgecolor": "#55606b", "zorder": 0.4}
+        panel.fill_between(speeds, *envelope(drive, speeds), label="the motor's envelope", **shading)
+    panel.margins(x=-0.01)  # the envelope goes on past the sides
+    if joint == "hip":
+        panel.set(xlabel="Hip speed (m/s)", ylabel="Hip force (N)")
+    else:
+        panel.set(xlabel=f"{joint.title()} speed (rad/s)", ylabel=f"{joint.title()} torque (N·m)")
+
+
+def torque_speed_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> Iterator[Plot]:
+    """Plot each real drive's effort against its speed, with a row of panels for each condition."""
+    conditions = [shown for shown in conditions if sweep.info.envelopes(shown.rows[0])]
+    driven = {joint for shown in conditions for joint in sweep.info.envelopes(shown.rows[0])}
+    joints = sorted(driven, key=JOINTS.index)
+    if not joints:
+        return
+    figure, axes = new_figure(len(conditions), len(joints), size_in=(WIDTH_IN, 0.6 + 3.2 * len(conditions)))
+    for panels, shown in zip(axes, conditions, strict=True):
+        for panel, joint in zip(panels, joints, strict=True):
+            _draw_drive(panel, sweep, shown, joint)
+        panels[0].set_title(shortened(shown.condition, 90), loc="left", fontsize=10, fontweight="bold", y=1)
+    add_legend(figure)
+    caption = (
+        "Each real drive's applied effort against its joint's speed, in the last strides of one run. The "
+        "envelope is the motor's peak limit. Heat sets a lower limit on continuous effort."
+    )
+    yield Plot("torque-speed", caption, figure)
