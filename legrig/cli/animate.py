@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output, write_output
 
 
 def _decibels(text: str | None) -> float | None:
@@ -31,7 +31,7 @@ def command(
     strides: Annotated[int, typer.Option(min=1, max=6, help="How many, from the end of the run.")] = 2,
     width: Annotated[int, typer.Option(min=300, max=1400, help="In pixels.")] = 760,
     speed: Annotated[float, typer.Option(min=0.25, max=2, help="1 is real time.")] = 1.0,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier animation.")] = False,
 ) -> None:
     """Make a GIF of one run: the leg on the belt, its reference, and the true and estimated force.
 
@@ -50,5 +50,5 @@ def command(
     gif, run = animate_sweep(
         folder, estimator=estimator, snr_db=snr_db, row=row, strides=strides, width_px=width, speed=speed
     )
-    write_atomically(out, gif)
+    write_output(out, gif)
     print(f"Animation: {out} ({run})")

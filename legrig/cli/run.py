@@ -41,17 +41,14 @@ def command(
     for warning in sweep.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
     if loaded.gait.files:
-        print(*sweep.gait_remarks()[0], "", sep="\n", file=sys.stderr)
+        print(*sweep.gait_notes(), "", sep="\n", file=sys.stderr)
     folder = out or options.default_folder(loaded.name, sweep.fingerprint())
     command_line = options.command_line("run", scenario, assignments, *(["--retrain"] if retrain else []))
     with options.resumable(folder):
-        if not sweep.write(folder, command_line, force=force):
-            print(f"{folder} holds these runs already. --force runs them again.", file=sys.stderr)
+        findings = sweep.publish(folder, command_line, force=force)
 
-        from legrig.report.terminal import print_findings
-        from legrig.sweeping.report.findings import publish_sweep
+    from legrig.report.terminal import print_findings
 
-        findings = publish_sweep(folder)
     print_findings(findings)
     print(f"\nReport: {folder / 'report.html'}")
     print(f"For figures as PDF and SVG: legrig report {shlex.quote(str(folder))}")

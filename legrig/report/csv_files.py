@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import write_output
 from legrig.core.text import read_text
 from legrig.report.cells import one_line
 
@@ -48,8 +48,8 @@ def csv_text(frame: pd.DataFrame, *, digits: int | None = None, header: bool = T
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, digits: int | None = None) -> None:
-    """Write `csv_text` atomically, so that a stop leaves the earlier file whole."""
-    write_atomically(path, csv_text(frame, digits=digits))
+    """Write `csv_text` with `write_output`, which replaces no file but legrig's own."""
+    write_output(path, csv_text(frame, digits=digits))
 
 
 def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:

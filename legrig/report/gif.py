@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import PROSTHESIS
 from legrig.report.clips import ARROW_M_PER_N, BELT_MARK_SPACING_M, VIEW_X_M, VIEW_Z_M, Clip
 from legrig.report.style import add_legend, keep_text_literal, new_figure, shortened
-from legrig.simulator.channels import PROSTHESIS
 
 FRAME_RATE_HZ = 25
 _SIZE_IN = (7.6, 3.9)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, field_validator
 
+from legrig.core.outputs import keeping_inputs
 from legrig.core.versioned import FileFormat
 
 MANIFEST = "report.json"
@@ -66,4 +67,5 @@ class Manifest(BaseModel):
 
 def read_manifest(folder: Path) -> Manifest:
     """The folder's report.json, of any version. A missing or damaged one is an InputError."""
-    return MANIFEST_FORMAT.read(folder / MANIFEST, Manifest)
+    with keeping_inputs():  # the block forgets this read, so that a new report may replace the file
+        return MANIFEST_FORMAT.read(folder / MANIFEST, Manifest)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from legrig.core.sensors import JOINTS
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.style import PALETTE, add_legend, new_figure
-from legrig.simulator.channels import JOINTS
 
 _UNDERLAY = "#cccccc"
 

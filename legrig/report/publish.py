@@ -8,8 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import claim_folder, remove_outputs, write_outputs
 from legrig.report.cells import format_rows, numeric_columns, one_line
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings, ReportTable
@@ -66,13 +66,6 @@ def _page(manifest: Manifest, files: Mapping[str, bytes], animation: dict[str, A
     )
 
 
-def _write(folder: Path, files: Mapping[str, bytes]) -> None:
-    for name, content in files.items():
-        path = folder / name
-        if not (path.is_file() and path.read_bytes() == content):
-            write_atomically(path, content)
-
-
 def _earlier_items(folder: Path) -> list[TableEntry | FigureEntry]:
     try:
         return read_manifest(folder).items
@@ -84,20 +77,8 @@ def _stored_files(folder: Path, item: TableEntry | FigureEntry) -> dict[str, byt
     return {name: (folder / name).read_bytes() for name in item.files().values() if (folder / name).is_file()}
 
 
-def publish(
-    findings: Findings,
-    folder: Path,
-    *,
-    vector: bool = True,
-    from_runs: bool = False,
-    kept_figures: Collection[str] = (),
-) -> Path:
-    """Write the report, and return the page's path. `vector` adds PDF and SVG to each figure's PNG.
-
-    Everything is made before anything is written. The files of an earlier report that this one lacks are
-    removed, so that no stale table is left, except for the figures named in `kept_figures`. Other files are left
-    alone.
-    """
+def _rendered(findings: Findings, vector: bool) -> tuple[list[TableEntry | FigureEntry], dict[str, bytes]]:
+    """Return each item's entry in report.json, and the content of its files by their paths in the folder."""
     files: dict[str, bytes] = {}
     entries: list[TableEntry | FigureEntry] = []
     table_stems: set[str] = set()
@@ -120,25 +101,48 @@ def publish(
             for suffix, content in render(item.figure, FIGURE_FORMATS if vector else ("png",)).items():
                 files[figure.files()[suffix]] = content
             entries.append(figure)
-    earlier = _earlier_items(folder)
-    for kept in (each for each in earlier if each.kind == "figure" and each.name in kept_figures):
-        if (folder / kept.files()["png"]).is_file():
-            files |= _stored_files(folder, kept)
-            entries.append(kept)
-    manifest = Manifest(
-        from_runs=from_runs,
-        title=one_line(findings.title),
-        answer=list(map(one_line, findings.answer)),
-        warnings=list(map(one_line, findings.warnings)),
-        notes=list(map(one_line, findings.notes)),
-        command="\n".join(map(one_line, findings.command.splitlines())),
-        items=entries,
-    )
-    files[PAGE] = _page(manifest, files, findings.animation).encode()
-    files[MANIFEST] = f"{manifest.model_dump_json(indent=1)}\n".encode()
-    for stale in {name for each in earlier for name in each.files().values()} - files.keys():
-        (folder / stale).unlink(missing_ok=True)
-    _write(folder, files)
+    return entries, files
+
+
+def publish(
+    findings: Findings,
+    folder: Path,
+    *,
+    vector: bool = True,
+    from_runs: bool = False,
+    kept_figures: Collection[str] = (),
+) -> Path:
+    """Write the report, and return the page's path. `vector` adds PDF and SVG to each figure's PNG.
+
+    Everything is made before anything is written. An earlier report's tables and figures are removed if this one
+    lacks them, except for the figures named in `kept_figures`. The user's own files are never touched.
+    """
+    entries, files = _rendered(findings, vector)
+    with claim_folder(folder):
+        earlier = _earlier_items(folder)
+        for item in earlier:
+            if (
+                item.kind == "figure"
+                and item.name in kept_figures
+                and (folder / item.files()["png"]).is_file()
+            ):
+                files |= _stored_files(folder, item)
+                entries.append(item)
+        manifest = Manifest(
+            from_runs=from_runs,
+            title=one_line(findings.title),
+            answer=list(map(one_line, findings.answer)),
+            warnings=list(map(one_line, findings.warnings)),
+            notes=list(map(one_line, findings.notes)),
+            command="\n".join(map(one_line, findings.command.splitlines())),
+            items=entries,
+        )
+        files[PAGE] = _page(manifest, files, findings.animation).encode()
+        files[MANIFEST] = f"{manifest.model_dump_json(indent=1)}\n".encode()
+        write_outputs({folder / name: content for name, content in files.items()})
+        remove_outputs(
+            folder / name for item in earlier for name in item.files().values() if name not in files
+        )
     return folder / PAGE
 
 
@@ -160,5 +164,6 @@ def republish(folder: Path) -> Path:
             raise InputError(f"{folder / png}: missing. Restore it, or run again: {manifest.command}")
         files[png] = (folder / png).read_bytes()
     files[PAGE] = _page(manifest, files, None).encode()
-    _write(folder, files)
+    with claim_folder(folder):
+        write_outputs({folder / name: content for name, content in files.items()})
     return folder / PAGE

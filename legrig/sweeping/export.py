@@ -4,15 +4,16 @@ import io
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
+import pandas as pd
 from scipy.io import savemat
 
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError, suggest
+from legrig.core.outputs import claim_folder, write_outputs
 from legrig.report.csv_files import csv_text, write_csv
 from legrig.report.publish import file_stem
 from legrig.simulator.traces import Trace
 from legrig.sweeping.opensim import opensim_files
-from legrig.sweeping.results import read_sweep
+from legrig.sweeping.results import SweepResults, read_sweep
 
 EXPORTS = "traces"
 _LONGEST_NAME = 30
@@ -38,6 +39,11 @@ FORMATS: dict[str, Callable[[Trace, str], Mapping[str, str | bytes]]] = {
 }
 
 
+def _stem(sweep: SweepResults, row: int, run: pd.Series) -> str:
+    words = [text[-_LONGEST_NAME:] for text in (run["estimator"], sweep.describe(run))]
+    return file_stem(f"{row}-{'-'.join(words)}-seed{run['seed']}")
+
+
 def export_traces(folder: Path | str, formats: Iterable[str] = tuple(FORMATS)) -> list[Path]:
     """Write each traced run into the folder's traces/, beside an index.csv that says which run is which."""
     folder = Path(folder)
@@ -47,16 +53,18 @@ def export_traces(folder: Path | str, formats: Iterable[str] = tuple(FORMATS)) -
             raise InputError(f"there is no export format '{name}'. {suggest(name, FORMATS)}")
     sweep = read_sweep(folder)
     runs = sweep.require_traces().sort_index()
-    stems = []
-    written = []
-    for (row, run), trace in zip(runs.iterrows(), sweep.traces(runs), strict=True):
-        words = [text[-_LONGEST_NAME:] for text in (run["estimator"], sweep.describe(run))]
-        stems.append(file_stem(f"{row}-{'-'.join(words)}-seed{run['seed']}"))
-        for name in dict.fromkeys(names):
-            for ending, content in FORMATS[name](trace, stems[-1]).items():
-                written.append(folder / EXPORTS / f"{stems[-1]}{ending}")
-                write_atomically(written[-1], content)
+    stems = [_stem(sweep, row, run) for row, run in runs.iterrows()]
     keys = [*sweep.condition_keys, *(key for key in sweep.info.drawn_keys if key in runs)]
     index = runs[["estimator", *dict.fromkeys(keys), "seed", "status"]].reset_index(names="row")
-    write_csv(index.assign(file=stems), folder / EXPORTS / "index.csv")
+    written: list[Path] = []
+    with claim_folder(folder):
+        write_csv(index.assign(file=stems), folder / EXPORTS / "index.csv")
+        for stem, trace in zip(stems, sweep.traces(runs), strict=True):
+            files = {
+                folder / EXPORTS / f"{stem}{ending}": content
+                for name in dict.fromkeys(names)
+                for ending, content in FORMATS[name](trace, stem).items()
+            }
+            write_outputs(files)
+            written += files
     return written

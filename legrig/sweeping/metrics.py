@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 
 
 class Metric(NamedTuple):

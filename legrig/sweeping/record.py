@@ -8,19 +8,20 @@ from typing import Any
 
 from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.estimators.registry import describe_sensors
 from legrig.execution.runner import RunTable
 from legrig.scenarios.assembly import assemble, resolve_estimator
 from legrig.scenarios.held_out import unseen_cases
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS
+from legrig.scenarios.warnings import sample_settings
 from legrig.simulator.model.actuators import IDEAL
 from legrig.simulator.model.plant import real_drives
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.run import Run
 from legrig.sweeping.engine_check import EngineDifference
 from legrig.sweeping.plan import Plan
-from legrig.sweeping.remarks import gait_remarks, sample_settings
+from legrig.sweeping.remarks import gait_notes
 from legrig.sweeping.results import RUN_INFO_FORMAT, DriveEnvelope
 
 _LIBRARIES = ("legrig", "casadi", "numpy", "scipy", "torch")
@@ -120,8 +121,7 @@ def make_record(
     """The content of run.json. `estimators` is from `describe_estimators`; docs/results.md lists the keys."""
     scenario = plan.scenario
     settings = sample_settings(scenario)
-    notes, gait_warnings = gait_remarks(settings)
-    warnings = [*warnings, *gait_warnings, *_engine_warnings(finished)]
+    warnings = [*warnings, *_engine_warnings(finished)]
     if difference and difference.is_large:
         fix = "Lower max_step_s. If that does not help, the loop is chattering."
         warnings.append(f"The engines disagree. {difference.sentence()} {fix}")
@@ -140,7 +140,7 @@ def make_record(
         "estimators": dict(estimators),
         "steady": all(map(_is_steady, settings)),
         "unseen": unseen_cases(scenario),
-        "notes": notes,
+        "notes": gait_notes(settings),
         "warnings": warnings,
         "engine_check": difference.sentence() if difference else None,
         "drives": _describe_drives(plan),

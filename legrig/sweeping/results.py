@@ -15,11 +15,11 @@ import pandas as pd
 from pydantic import BaseModel, PositiveFloat
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import CAMERA, CHANNELS, JOINTS
 from legrig.core.versioned import Content, FileFormat
 from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import read_csv
 from legrig.report.manifest import read_manifest
-from legrig.simulator.channels import CAMERA, JOINTS, SENSORS
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.run import DIVERGED, FAILURES, OK
 from legrig.simulator.traces import Trace
@@ -51,11 +51,7 @@ _NOVELTIES = {
 _SEVERAL_NOVELTIES = "unseen mixtures"
 NEEDS = ("worn leg", "rig", "camera")
 """Whose sensors an estimator can need, from the least that it asks for to the most."""
-_WORN_SENSORS = {
-    name
-    for name in SENSORS
-    if name.startswith(("knee_", "ankle_", "shank_", "foot_", "thigh_acc", "thigh_gyro", "thigh_mag"))
-} - set(CAMERA)
+_WORN_SENSORS = {name for name, channel in CHANNELS.items() if channel.is_worn}
 _TEXT_COLUMNS = ("estimator", "case", "status")
 _LABELS = ("estimator", "snr_db", "seed", "status")
 _FIRST_LINE = 2  # of runs.csv, under its header

@@ -1,4 +1,4 @@
-"""Runs every run of a scenario, into a table or a result folder."""
+"""Simulate every run of a scenario, into a table or a result folder."""
 
 import json
 import sys
@@ -12,27 +12,27 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.core.atomic import write_atomically
 from legrig.core.cache import digest
-from legrig.core.errors import InputError
+from legrig.core.outputs import claim_folder, keeping_inputs, note_input, write_output, write_outputs
 from legrig.estimators.models.model_file import TrainedModel, load_model, save_model
 from legrig.estimators.registry import LEARNED_ESTIMATORS
 from legrig.execution.fingerprint import FrozenInputs
-from legrig.execution.folder import SCENARIO, claim_folder
-from legrig.execution.journal import Journal, pack_arrays
+from legrig.execution.journal import Journal, pack_arrays, resume_folder
 from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Piece, Runner, RunTable, is_among
 from legrig.execution.tasks import summarise_task
 from legrig.execution.workers import check_jobs, open_workers
 from legrig.learning.course import course_for
-from legrig.report.csv_files import write_csv
+from legrig.report.csv_files import csv_text
+from legrig.report.findings import Findings
 from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, listed_estimators
+from legrig.scenarios.warnings import sample_settings, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, retrained_file
 from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, make_record
-from legrig.sweeping.remarks import gait_remarks, sample_settings, settings_warnings
+from legrig.sweeping.remarks import gait_notes
 from legrig.sweeping.results import RUN_INFO, RUNS, TRACES, RunInfo, results_of
 from legrig.sweeping.warnings import sweep_warnings
 
@@ -70,18 +70,22 @@ class SweepJob:
         return FrozenInputs(self.scenario, self.estimators, self.controller)
 
     def fingerprint(self) -> str:
-        """Equal for two jobs only if they give the same result folder."""
+        """Return a digest that two jobs share only if they give the same result folder."""
         return self._inputs.fingerprint(f"traces {self.all_traces}, retrain {self.retrain}")
 
     def warnings(self) -> list[str]:
-        """What can be told from the keys, before any run."""
+        """Return the warnings that the scenario alone gives, before any run."""
         with self._inputs.in_use():
-            return settings_warnings(self.scenario, own_controller=self.controller is not None)
+            return scenario_warnings(self.scenario, own_controller=self.controller is not None)
 
     def gait_remarks(self) -> tuple[list[str], list[str]]:
-        """Notes and warnings, which a result folder records by itself."""
+        """Until api.py has moved."""
+        return self.gait_notes(), []
+
+    def gait_notes(self) -> list[str]:
+        """Return the notes on where each gait comes from, which the report has too."""
         with self._inputs.in_use():
-            return gait_remarks(sample_settings(self.scenario))
+            return gait_notes(sample_settings(self.scenario))
 
     def table(self) -> pd.DataFrame:
         """Return the rows of runs.csv, and give the warnings of `run`."""
@@ -100,29 +104,47 @@ class SweepJob:
         runs = plan.labelled(finished.frame())
         return runs, sweep_warnings(results_of(runs, RunInfo(**record)))
 
+    def publish(self, folder: Path, command: str, *, force: bool = False) -> Findings:
+        """`write` the runs and then their report, keeping other writers out of `folder` throughout."""
+        with claim_folder(folder):
+            has_run = self.write(folder, command, force=force)
+            from legrig.sweeping.report.findings import publish_sweep  # matplotlib is slow to import
+
+            findings = publish_sweep(folder)
+        if not has_run:
+            fix = "--force (in Python, force=True) runs them again."
+            findings.warnings.append(f"{folder} holds these runs already. {fix}")
+        return findings
+
+    @keeping_inputs()
     def write(self, folder: Path, command: str, *, force: bool = False) -> bool:
-        """Fill `folder`, going on from where the same sweep stopped. False if it was complete already."""
+        """Fill `folder`, going on from where the same sweep stopped. Return False if it was complete already."""
         plan = self._plan()
         plan.traced = plan.all_rows_to_trace() if self.all_traces else plan.some_rows_to_trace()
         with self._inputs.in_use():
             estimators = describe_estimators(plan)
-        if (folder / "tuned.yaml").exists():
-            problem = "holds a tuning, which a sweep must not replace"
-            raise InputError(f"{folder}: {problem}. Choose another --out.")
-        claim = claim_folder(folder, self.fingerprint(), force=force, own_files=self._replaced_models(folder))
-        with self._inputs.in_use(), claim as journal:
+        for path in self._inputs.paths:
+            note_input(path)
+        with (
+            self._inputs.in_use(),
+            resume_folder(folder, "sweep", self.fingerprint(), force=force) as journal,
+        ):
             if all((folder / name).is_file() for name in (RUN_INFO, RUNS, TRACES)):
                 return False
-            write_atomically(folder / SCENARIO, scenario_yaml(self.scenario))
+            write_output(folder / "scenario.yaml", scenario_yaml(self.scenario))
             models = self._models_kept_in(folder, journal, self._names_to_train(plan))
             plan.estimators = _with_models(plan.estimators, models)
             # Batch sizes depend on whether there is a compiler, so a resumed sweep keeps its first ones.
             plan.batches = journal.load("batches") or plan.batches
             journal.save("batches", plan.batches)
             finished, record = self._run_and_record(plan, estimators, journal, command)
-            write_csv(plan.labelled(finished.frame()), folder / RUNS)
-            write_atomically(folder / TRACES, pack_arrays(dict(sorted(finished.traces.items()))))
-            write_atomically(folder / RUN_INFO, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+            write_outputs(
+                {
+                    folder / RUNS: csv_text(plan.labelled(finished.frame())),
+                    folder / TRACES: pack_arrays(dict(sorted(finished.traces.items()))),
+                    folder / RUN_INFO: json.dumps(record, indent=1, ensure_ascii=False) + "\n",
+                }
+            )
         return True
 
     def _plan(self) -> Plan:
@@ -155,14 +177,8 @@ class SweepJob:
         course = course_for(self.scenario, self.controller)
         return retrained_models(names, course, self.jobs, self.scheduler, shown=self.progress)
 
-    def _replaced_models(self, folder: Path) -> list[str]:
-        """An earlier result's retrained models go with it, unless this sweep runs them."""
-        read = {path.resolve() for path in self._inputs.paths}
-        files = map(retrained_file, LEARNED_ESTIMATORS)
-        return [file for file in files if (folder / file).resolve() not in read]
-
     def _describe_models(self, plan: Plan) -> dict[str, dict[str, Any]]:
-        """Judged on the first draws of each condition, and on the first run of each batch, which has its weights."""
+        """Describe each model's training against the first draws of each condition and the first run of each batch."""
         firsts = (plan.runs[rows[0]] for rows in plan.batches)
         settings = chain(
             sample_settings(self.scenario), (run.condition.for_seed(run.seed)[0] for run in firsts)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from legrig.estimators.registry import BASELINES
-from legrig.report.csv_files import write_csv
+from legrig.report.csv_files import csv_text
 from legrig.sweeping.metrics import METRICS
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
@@ -59,7 +59,7 @@ def write_folder(folder, runs, traces=False, **info):
         | ({"baseline": True, "baseline_kind": name} if name in BASELINES else {})
         for name in runs["estimator"]
     }
-    write_csv(runs, folder / "runs.csv")
+    (folder / "runs.csv").write_text(csv_text(runs), "utf-8")
     info = {"format_version": 2, "name": "made up", "command": "legrig run x", "estimators": about} | info
     (folder / "run.json").write_text(json.dumps(info))
     if traces:

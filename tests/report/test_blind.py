@@ -89,7 +89,12 @@ def test_a_model_outside_its_training_is_marked_and_named_with_the_fix(runs_of, 
 
 @pytest.mark.parametrize(
     ("channel", "needs"),
-    [("thigh_gyro", "worn leg"), ("thigh_angle", "rig"), ("slide_acc_z", "rig"), ("knee_camera_x", "camera")],
+    [
+        ("thigh_gyro", "worn leg"),
+        ("thigh_effort", "rig"),
+        ("slide_acc_z", "rig"),
+        ("knee_camera_x", "camera"),
+    ],
 )
 def test_whose_sensor_a_channel_is(channel, needs):
     assert EstimatorInfo(channels=["ankle_angle", channel]).needs == needs

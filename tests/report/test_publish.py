@@ -24,7 +24,7 @@ def findings_with_a_plot():
 
 
 def contents(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.*")}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("[!.]*.*")}
 
 
 def test_publishing_gives_every_format_and_the_same_bytes_again(tmp_path):

@@ -12,10 +12,10 @@ import pytest
 from PIL import Image
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.report.findings import Plot
 from legrig.report.style import render
 from legrig.report.terminal import print_findings
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.metrics import METRICS, OPTIONAL_METRICS
 from legrig.sweeping.report.findings import compare, publish_sweep
 from legrig.sweeping.results import read_sweep
@@ -234,3 +234,22 @@ def test_runs_tidied_by_hand_read_the_same(runs_of, folder_of):
 def test_a_coloured_error_message_can_be_read_back(runs_of, folder_of):
     runs = runs_of({"a": None}).assign(status="raised \x1b[31mred\r\nline")
     assert set(read_sweep(folder_of(runs)).runs["status"]) == {"raised  [31mred line"}
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("tables/ranking.md", ["report", "--no-vector"]),
+        ("traces/index.csv", ["report", "--export", "csv"]),
+        ("animation.gif", ["animate", "--force"]),
+    ],
+)
+def test_no_command_replaces_a_file_that_the_user_wrote_or_edited(
+    cli, folder, findings, tmp_path, name, command
+):
+    mine = shutil.copytree(folder, tmp_path / "copy") / name
+    mine.parent.mkdir(exist_ok=True)
+    mine.write_text("mine")
+    done = cli(command[0], "copy", *command[1:])
+    assert (done.status, mine.read_text()) == (2, "mine")
+    assert mine.name in done.err

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.report.findings import Plot
 from legrig.report.plots import cut_strides, mean_stride
 from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, new_figure, shortened
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.actuators import IDEAL, within_speed_limit
 from legrig.simulator.traces import Trace
 from legrig.sweeping.results import DriveEnvelope, SweepResults
