@@ -25,7 +25,8 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def _private_folder() -> Path:
+def private_folder() -> Path:
+    """A temporary folder that lasts as long as this process."""
     folder = tempfile.mkdtemp(prefix="legrig-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
@@ -57,4 +58,4 @@ def cached_file(inputs: str, suffix: str, build: Callable[[], bytes]) -> Path:
     try:
         return _fetch(cache_folder() / name, build)
     except OSError:  # read-only or full: keep the entry for this process only
-        return _fetch(_private_folder() / name, build)
+        return _fetch(private_folder() / name, build)

@@ -1,13 +1,14 @@
-"""Everything that decides a sweep's numbers, read once and digested, so that runs of different origin never mix."""
+"""A digest of everything that decides a sweep's numbers, so that a folder never mixes runs of different origin."""
 
 import inspect
 import io
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -18,9 +19,9 @@ from legrig.core.cache import digest
 from legrig.core.errors import InputError
 from legrig.estimators.registry import ESTIMATORS
 from legrig.scenarios.loading import scenario_yaml
-from legrig.scenarios.plugin_imports import Sources, is_installed, read_modules
+from legrig.scenarios.plugin_files import is_installed, modules_beside, own_modules
 from legrig.scenarios.schema import Scenario
-from legrig.scenarios.snapshot import current_snapshot, take_snapshot
+from legrig.scenarios.snapshot import take_snapshot
 from legrig.scenarios.sources import files_named_in, files_of
 
 _RIG_PACKAGES = ("core", "gaitdata", "simulator", "controllers", "estimators")
@@ -30,7 +31,7 @@ _SUFFIXES = (".py", ".c", ".json", ".safetensors")
 
 @cache
 def code_digest() -> str:
-    """Of the code, gaits and weights in legrig that can change a number."""
+    """Return a digest of the code, gaits and weights in legrig that can change a number."""
     folders = [Path(str(files(f"legrig.{package}"))) for package in _PACKAGES]
     paths = (path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in _SUFFIXES)
     return digest("".join(digest(path.read_bytes()) for path in paths))
@@ -42,7 +43,7 @@ class _Describer(cloudpickle.Pickler):
     def __init__(self) -> None:
         self.stream = io.BytesIO()
         self.module_names: set[str] = set()
-        """Of every class, function and module that the object refers to."""
+        """The modules of every class, function and module that the object refers to."""
         super().__init__(self.stream)
 
     def reducer_override(self, value: Any) -> Any:
@@ -74,8 +75,8 @@ def _part_digest(part: Any) -> str:
     return digest(describer.stream.getvalue() + library_code)
 
 
-def _modules_behind(objects: list[Any]) -> Iterator[Sources]:
-    """The user's own modules that a worker must import to receive these objects, folder by folder."""
+def _modules_behind(objects: list[Any]) -> dict[Path, list[Path]]:
+    """Return the user's own modules that a worker must import to receive these objects, folder by folder."""
     describer = _Describer()
     for part in objects:
         with suppress(Exception):  # an object that cannot be copied can still run in this process
@@ -87,22 +88,26 @@ def _modules_behind(objects: list[Any]) -> Iterator[Sources]:
             depth = name.count(".") + hasattr(sys.modules[name], "__path__")
             with suppress(IndexError):  # a module that was loaded under a made-up name
                 by_folder.setdefault(Path(file).absolute().parents[depth], []).append(name)
-    for folder, names in sorted(by_folder.items()):
-        if sources := read_modules(folder, names):
-            yield sources
+    found = {folder: own_modules(folder, names) for folder, names in sorted(by_folder.items())}
+    return {folder: modules for folder, modules in found.items() if modules}
+
+
+def _with_imports(paths: list[Path]) -> list[Path]:
+    return paths + [
+        module for path in paths if path.suffix.lower() == ".py" for module in modules_beside(path)
+    ]
 
 
 def content_digest(scenarios: Sequence[Scenario], controller: Any) -> str:
-    """Of these settings, the files that they name as the current snapshot has them, the user's law and legrig."""
+    """Return a digest of these settings, the files that they name, the user's control law and legrig itself."""
     keys = [scenario.model_dump_json(exclude_unset=True) for scenario in scenarios]
     paths = [path for scenario in scenarios for path in files_named_in(scenario.model_dump(mode="json"))]
-    skeletons = [path for path in current_snapshot().files if path.suffix.lower() == ".asf"]
-    files_version = current_snapshot().only(paths + skeletons).version
+    files_version = take_snapshot(_with_imports(paths)).version
     return digest(f"{keys}{files_version}{_part_digest(controller)}{code_digest()}")
 
 
 class FrozenInputs:
-    """A scenario and the user's own parts, with every file behind them as it is when this is made."""
+    """A scenario and the user's own parts, with a snapshot of every file behind them."""
 
     def __init__(self, scenario: Scenario, estimators: Mapping[str, Any], controller: Any) -> None:
         self._scenario = scenario
@@ -113,13 +118,15 @@ class FrozenInputs:
         self.paths = paths
         """Of the plug-ins, models and gaits."""
         objects = [part for _, part in self._parts if not isinstance(part, str | None)]
-        self._snapshot = replace(take_snapshot(paths), object_modules=tuple(_modules_behind(objects)))
+        modules = _modules_behind(objects)
+        snapshot = take_snapshot(chain(_with_imports(paths), *modules.values()))
+        self._snapshot = replace(snapshot, object_modules=modules)
 
     def fingerprint(self, extra: str) -> str:
-        """Of the scenario, those files, the user's objects, legrig's code and weights, and `extra`."""
+        """Return a digest of the scenario, its files, the user's objects, legrig itself and `extra`."""
         parts = [(label, _part_digest(part)) for label, part in self._parts]
         return digest(f"{scenario_yaml(self._scenario)}{self._snapshot.version}{parts}{code_digest()}{extra}")
 
     def in_use(self) -> AbstractContextManager[None]:
-        """Within this, every run reads the fingerprinted bytes, also on the workers of a `Runner`."""
+        """Within this block, a `Runner` stops if one of the files changes, and sends them to its workers."""
         return self._snapshot.in_use()

@@ -91,7 +91,7 @@ def _name_by_content(work: Work, batch: Sequence[LabelledRun]) -> str:
 class Runner:
     """Does each piece of work once. With a journal, that holds across interruptions too.
 
-    Use it within `FrozenInputs.in_use`, and its workers read the user's files as they were fingerprinted.
+    Use it within `FrozenInputs.in_use`, so that it stops if one of the user's files changes.
     """
 
     workers: Workers

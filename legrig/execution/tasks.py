@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from legrig.scenarios.assembly import BatchIdentity, resolve_estimator, run_together, scenario_of
-from legrig.scenarios.plugin_imports import IMPORTER
+from legrig.scenarios.plugin_files import make_importable
 from legrig.scenarios.snapshot import Snapshot
 from legrig.scenarios.sources import files_of
 from legrig.simulator.kernel.engines import engine_name
@@ -63,27 +63,35 @@ class NamesFiles(Protocol):
 
 @dataclass(frozen=True)
 class Call:
-    """`work(task)`, in the process that uses `snapshot` or in another one, which is then sent the files too."""
+    """A call of `work(task)`, whose result counts only if the files in `snapshot` are still unchanged after it."""
 
     work: Callable[[Any], Any]
     task: NamesFiles
     snapshot: Snapshot
 
     def __call__(self) -> Any:
-        """Here, where the snapshot is in use already."""
-        return self.work(self.task)
+        """Do the work in this process, where the snapshot is in use already."""
+        result = self.work(self.task)
+        self.snapshot.check()
+        return result
 
     def __reduce__(self) -> tuple[Any, ...]:
+        needed = self.snapshot.only(self.task.files())
+        places = {path: needed.locate(path) for path in needed.files}
+        contents = {path: place.read_bytes() for path, place in places.items() if place.is_file()}
         # Unpickling the user's objects imports their modules, so it must wait until those are in place.
-        pickled = cloudpickle.dumps(partial(self.work, self.task))
-        return partial, (_call_on_worker, self.snapshot.only(self.task.files()), pickled)
+        return partial, (_call_on_worker, needed, contents, cloudpickle.dumps((self.work, self.task)))
 
 
-def _call_on_worker(snapshot: Snapshot, pickled: bytes) -> Any:
-    with _ONE_AT_A_TIME, snapshot.in_use():
-        for sources in snapshot.object_modules:
-            IMPORTER.serve(sources)
-        return cloudpickle.loads(pickled)()
+def _call_on_worker(sent: Snapshot, contents: dict[Path, bytes], pickled: bytes) -> Any:
+    with _ONE_AT_A_TIME:
+        snapshot = sent.with_copies(contents)
+        snapshot.check()
+        for folder, modules in snapshot.object_modules.items():
+            make_importable(snapshot.locate(folder), list(map(snapshot.locate, modules)))
+        with snapshot.in_use():
+            work, task = cloudpickle.loads(pickled)
+            return Call(work, task, snapshot)()
 
 
 class RunSummary(TypedDict):

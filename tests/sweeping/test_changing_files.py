@@ -1,4 +1,4 @@
-"""Every run reads the user's files as they were when the sweep began."""
+"""A sweep stops when one of the user's files changes, and the next one reads the new file."""
 
 import importlib
 import os
@@ -86,15 +86,39 @@ def check(tmp_path_factory):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_files_saved_again_during_a_sweep_change_no_run(project, check, jobs):
+def test_a_file_saved_during_a_sweep_stops_it_until_it_is_restored(project, check, jobs):
     job = job_in(project, jobs=jobs)
-    own_import = sys.modules["near"]
-    save_project(project, 99)
+    (project / "late.py").write_text("FZ_N = 99")
+    with pytest.raises(legrig.InputError, match=r"late\.py: this file changed"):
+        job.table()
+    (project / "late.py").write_text("FZ_N = 10")
     check(job.table())
-    assert sys.modules["near"] is own_import
 
 
-def test_a_dask_worker_needs_no_copy_ignores_a_stale_one_and_tells_of_a_missing_compiler(
+def test_a_batch_during_which_a_file_changed_is_not_kept(project, tmp_path):
+    edit = "pathlib.Path(late.__file__).write_text('FZ_N = 0')"
+    (project / "mine.py").write_text(PLUGIN.format(0).replace("import late", f"import late, pathlib; {edit}"))
+    with pytest.raises(legrig.InputError, match="this file changed"):
+        legrig.sweep(SHORT, f"{project}/mine.py:Mine", out=tmp_path / "out", jobs=1)
+    assert not list(tmp_path.glob("out/.progress/runs-*"))
+
+
+def test_an_edit_between_two_calls_reaches_the_second_and_each_folder_keeps_its_own_modules(
+    project, tmp_path
+):
+    def forces_n(folder):
+        return set(legrig.simulate(SHORT, f"{folder}/mine.py:Mine").traces["fz_estimate_n"])
+
+    assert forces_n(project) == {40}
+    near = sys.modules["near"]
+    save_project(project, 11)
+    assert forces_n(project) == {44}
+    assert sys.modules["near"] is near  # so the user can still reload it
+    save_project(tmp_path / "other", 12)
+    assert [forces_n(tmp_path / "other"), forces_n(project)] == [{48}, {44}]
+
+
+def test_a_dask_worker_is_sent_the_files_ignores_a_stale_one_and_tells_of_a_missing_compiler(
     project, check, tmp_path
 ):
     distributed = pytest.importorskip("distributed")
@@ -105,17 +129,23 @@ def test_a_dask_worker_needs_no_copy_ignores_a_stale_one_and_tells_of_a_missing_
         sys.path.insert(0, str(stale))
         return [importlib.import_module(name).__file__ for name in ("mine", "late")]
 
+    def hide_project():
+        """The worker acts as if it were on a machine that lacks the user's folder."""
+        from legrig.scenarios import snapshot
+
+        real = snapshot.file_digest
+        snapshot.file_digest = lambda path: "" if project in path.parents else real(path)
+
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         job = job_in(project, scheduler=cluster.scheduler_address)
         client.run(lambda: os.environ.update(CC=str(tmp_path / "no-compiler")))
-        shutil.rmtree(project)
+        client.run(import_stale)
+        client.run(hide_project)
         with pytest.warns(UserWarning, match="3 of 3 runs used the slower interpreter"):
             check(job.table())
-        client.run(import_stale)
-        save_project(project, 99)
-        with pytest.warns(UserWarning, match="interpreter"):
-            check(job.table())
+        (imported,) = client.run(lambda: sys.modules["late"].__file__).values()
+        assert not imported.startswith(str(tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -129,22 +159,23 @@ def test_every_file_in_use_is_fingerprinted_and_no_other(project, name):
     assert job_in(project, jobs=1).fingerprint() != before
 
 
-def test_a_module_imported_by_a_computed_name_is_kept_too(project):
+def test_a_module_imported_by_a_computed_name_counts_too(project):
     code = "import importlib\nclass Mine:\n    def step(self, x):\n"
     (project / "mine.py").write_text(
         code + "        return 0 * x[:, :1] + importlib.import_module('ne' + 'ar').FZ_N"
     )
     source = f"{project}/mine.py:Mine"
-    before = legrig.simulate(SHORT, source)
+    assert set(legrig.simulate(SHORT, source).traces["fz_estimate_n"]) == {10}
     job = SweepJob(legrig.load_scenario(SHORT), {"mine": source}, jobs=1)
     job.fingerprint()
     (project / "near.py").write_text("FZ_N = 99")
-    assert job.table().loc[0, "grf_rms_n"] == before.metrics["grf_rms_n"]
+    with pytest.raises(legrig.InputError, match="this file changed"):
+        job.table()
     assert set(legrig.simulate(SHORT, source).traces["fz_estimate_n"]) == {99}
 
 
 @pytest.mark.parametrize(("key", "name"), [("estimators", "net.safetensors"), ("gait.files", "walk.mot")])
-def test_an_error_names_the_users_file_and_not_its_copy(project, key, name):
+def test_an_error_names_the_users_file(project, key, name):
     (project / name).write_text("damaged")
     with pytest.raises(legrig.InputError) as error:
         legrig.sweep(legrig.load_scenario(SHORT, {key: [str(project / name)]}), jobs=1)
