@@ -5,6 +5,7 @@ bytes match the ledger, so one that the user has edited is the user's. `--force`
 """
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -48,6 +49,7 @@ _MARKERS: Mapping[str, tuple[Kind, ...]] = {
     FINGERPRINT: ("sweep", "tuning"),
     "report.json": ("report",),
 }
+_WRITING_S = 60
 _MODEL_MARK = b'{"__metadata__":{"legrig":'
 
 _INPUTS: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
@@ -86,12 +88,10 @@ def stored_json(path: Path) -> dict[str, Any]:
 
 def _files_without_ledger(folder: Path) -> list[str]:
     """Recognise legrig's files in a result folder that has no ledger, as those of version 0.1 have none."""
-    kinds: list[Kind] = []
-    if (folder / "legrig_equations.h").is_file():
-        kinds = ["export"]
-    elif stored_json(folder / FINGERPRINT):
+    kinds: list[Kind] = ["export"] if (folder / "legrig_equations.h").is_file() else []
+    if stored_json(folder / FINGERPRINT):
         kinds = ["tuning" if stored_json(folder / "tuning.json") else "sweep"]
-    patterns = [name for kind in kinds for name in (*RESULT_FILES[kind], *OPTIONAL_FILES.get(kind, ()))]
+    patterns = [name for kind in kinds for name in RESULT_FILES[kind]]
     stems = []
     with suppress(KeyError, TypeError):
         stems = [item["name"] for item in stored_json(folder / "report.json")["items"]]
@@ -99,8 +99,16 @@ def _files_without_ledger(folder: Path) -> list[str]:
     if not stems and stored_json(folder / "run.json"):  # a sweep that was passed on without its report.json
         stems, patterns = ["*"], [*patterns, "report.html"]
     patterns += [f"{place}/{stem}.*" for stem in stems for place in ("tables", "figures")]
-    found = (path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
-    return sorted({path.relative_to(folder).as_posix() for path in found})
+    # The report was written last, so a file that is much newer has been edited since.
+    report = folder / "report.json"
+    finished_s = report.stat().st_mtime + _WRITING_S if report.is_file() else math.inf
+    found = [
+        path for pattern in patterns for path in folder.glob(pattern) if path.stat().st_mtime < finished_s
+    ]
+    found += [
+        path for kind in kinds for pattern in OPTIONAL_FILES.get(kind, ()) for path in folder.glob(pattern)
+    ]
+    return sorted({path.relative_to(folder).as_posix() for path in found if path.is_file()})
 
 
 def _entries(folder: Path) -> list[tuple[str, str]]:

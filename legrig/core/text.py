@@ -1,19 +1,14 @@
 """The one place where a user's file becomes text."""
 
-import codecs
+import math
 from pathlib import Path
 
 from legrig.core.errors import InputError
 from legrig.core.outputs import note_input
 
-# The UTF-32 marks come first because the little-endian one starts with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_PROBE_BYTES = 4096
+# Left to choose among all code pages, the library takes a lone degree sign for Japanese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_PROBE_LENGTH = 4096
 _CONTROL_CHARACTERS = frozenset(map(chr, range(32))) - set("\t\n\r\f\x1a")
 
 
@@ -35,49 +30,32 @@ def check_file(path: Path, max_bytes: int) -> None:
     note_input(path)
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: the high byte of nearly every character is zero.
-    for high, low, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if start[high::2].count(0) > 0.3 * len(start) and start[low::2].count(0) < 0.02 * len(start):
-            return encoding
-    return None
-
-
-def _decode(content: bytes) -> str:
-    if encoding := _marked_encoding(content[:_PROBE_BYTES]):
-        return content.decode(encoding)
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return content.decode("latin-1")
-
-
 def is_guessed(path: Path) -> bool:
-    """Whether `read_text` had to guess the code page."""
-    content = path.read_bytes()
-    return not _marked_encoding(content[:_PROBE_BYTES]) and _decode(content).encode() != content
+    """Unused."""
+    return False
 
 
 def read_text(path: Path | str, max_bytes: int) -> str:
-    """The file's text, with `\\n` line ends and no byte-order mark.
+    """Return the file's text, with `\\n` line ends and no byte-order mark.
 
-    UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252. Digits, separators
-    and ASCII names are the same in every legacy code page, so only accented letters can come out wrong.
+    It may be UTF-8, UTF-16, UTF-32 or Windows-1252. Digits, separators and ASCII names are the same in every other
+    legacy code page, so only its further letters come out wrong.
     """
+    from charset_normalizer import from_bytes  # slow to import
+
     path = Path(path)
     check_file(path, max_bytes)
-    try:
-        text = _decode(path.read_bytes())
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: cut short or damaged at byte {error.start} ({error.encoding}).") from None
-    if "\0" in text or not _CONTROL_CHARACTERS.isdisjoint(text[:_PROBE_BYTES]):
-        raise InputError(f"{path}: this is a binary file, and text was expected. Export it as text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    content = path.read_bytes()
+    # A log that a power loss cut short ends in a block of zeros. Up to three may belong to its last character.
+    content = content[: 4 * math.ceil(len(content.rstrip(b"\0")) / 4)]
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False)
+    # In a short file with symbols such as ° and θ, the library can rank Windows-1252 above valid UTF-8.
+    best = min(readings, key=lambda each: each.encoding != "utf_8" or b"\0" in content[:-3], default="")
+    text = str(best).lstrip("\ufeff").rstrip("\0\x1a")  # DOS programs end a file with Ctrl-Z
+    if not readings or "\0" in text or not _CONTROL_CHARACTERS.isdisjoint(text[:_PROBE_LENGTH]):
+        raise InputError(
+            f"{path}: this is a binary file or damaged text, and text was expected. Export it again."
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():

@@ -117,3 +117,12 @@ def test_force_replaces_a_released_folder_and_keeps_the_users_files(tmp_path, re
         with pytest.raises(InputError, match="not recorded"):
             write_output(mine[1], "legrig's")
     assert {path.read_text() for path in mine} == {"mine"}
+
+
+def test_a_file_edited_after_a_released_version_wrote_it_is_the_users(tmp_path):
+    folder = shutil.copytree(STORED / "v1" / "tuning", tmp_path / "tuning", copy_function=shutil.copy)
+    an_hour_later_s = (folder / "report.json").stat().st_mtime + 3600
+    os.utime(folder / "tuned.yaml", (an_hour_later_s, an_hour_later_s))
+    with pytest.raises(InputError, match=r"tuned\.yaml"), resume_folder(folder, "tuning", "new", force=True):
+        pass
+    assert (folder / "tuned.yaml").exists()

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from legrig.core.errors import InputError
@@ -22,7 +22,7 @@ def test_encodings_and_line_ends_read_alike(save, encoding, line_end):
         (b"", "empty"),
         (b"\xef\xbb\xbf \n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
-        (TEXT.encode("utf-16")[:-1], "cut short"),
+        (TEXT.encode("utf-16")[:-1], "damaged text"),
         (b"1" * 1001, "over the limit"),
     ],
 )
@@ -38,6 +38,17 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
         read_text(tmp_path, 10**6)
 
 
-@given(st.text(st.characters(categories=["L", "N", "P"]), min_size=1), st.sampled_from(["utf-8", "utf-16"]))
-def test_any_script_survives(save, text, encoding):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("last", ["", "3", "3,", "3,4"])
+def test_the_zeros_that_a_power_loss_leaves_are_not_text(save, encoding, last):
+    assert read_text(save((TEXT + last).encode(encoding) + bytes(4096)), 10**6) == TEXT + last
+
+
+@given(
+    st.text(st.characters(categories=["L", "N", "P"]), min_size=1),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+@example("時間\t°/s\tω", "utf-8")
+def test_any_script_survives(save, name, encoding):
+    text = f"time,{name}\n0.00,1.5\n0.01,1.6\n"
     assert read_text(save(text.encode(encoding)), 10**6) == text

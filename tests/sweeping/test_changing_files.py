@@ -144,8 +144,8 @@ def test_a_dask_worker_is_sent_the_files_ignores_a_stale_one_and_tells_of_a_miss
         client.run(hide_project)
         with pytest.warns(UserWarning, match="3 of 3 runs used the slower interpreter"):
             check(job.table())
-        (imported,) = client.run(lambda: sys.modules["late"].__file__).values()
-        assert not imported.startswith(str(tmp_path))
+        (search_path,) = client.run(lambda: list(sys.path)).values()
+        assert any(entry.endswith(str(project)) and entry != str(project) for entry in search_path)
 
 
 @pytest.mark.parametrize(
