@@ -83,10 +83,11 @@ def named_recordings(
     files: Sequence[Path], reading: ReadOptions, with_force: bool
 ) -> list[tuple[str, Recording]]:
     """The trials in the files, each with the distinct name of its first file."""
-    from legrig.gaitdata.trials import read_trials
+    from legrig.gaitdata.read import read_trials
 
     recordings = read_trials(files, replace(reading, with_force=with_force))
-    return list(zip(distinct_names([one.files[0] for one in recordings]), recordings, strict=True))
+    paths = [Path(f"{one.files[0]} (trial {one.trial})") if one.trial else one.files[0] for one in recordings]
+    return list(zip(distinct_names(paths), recordings, strict=True))
 
 
 def subject_weight_n(recording: Recording) -> Floats:

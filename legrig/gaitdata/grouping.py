@@ -1,12 +1,16 @@
 """Which files, or which sheets of a workbook, belong to one trial."""
 
+import re
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
+from legrig.core.errors import InputError
 from legrig.gaitdata.formats.conventions import pick_trial
 from legrig.gaitdata.formats.detect import read_tables
 from legrig.gaitdata.inference.columns import describe_columns
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.table import RawTable, some_names
 
@@ -27,15 +31,40 @@ def contents_of(tables: list[RawTable], options: ReadOptions) -> Contents:
     return held | {("whole", None)} if {"angle", "force"} <= {kind for kind, _ in held} else held
 
 
+def _shared_start(names: list[list[str]]) -> int:
+    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))
+
+
+def _by_own_words(sources: list[Source]) -> dict[tuple[str, ...], Source]:
+    """Key each source by the part of its name that tells it from the others: ('2',) for 'walk02_ik.mot'."""
+    words = [[word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", str(one).lower())] for one in sources]
+    start, end = _shared_start(words), _shared_start([own[::-1] for own in words])
+    return {tuple(own[start : len(own) - end]): one for own, one in zip(words, sources, strict=True)}
+
+
+def _in_like_order(kinds: list[list[Source]]) -> list[list[Source]]:
+    """Put each kind's sources in the order of the first kind's, if their names pair them."""
+    first, *rest = map(_by_own_words, kinds)
+    ordered = [kinds[0]]
+    for sources, own in zip(kinds[1:], rest, strict=True):
+        if own.keys() & first.keys() and (lone := [one for key, one in own.items() if key not in first]):
+            raise InputError(
+                f"{lone[0]}: by its name, it belongs with none of {some_names(map(str, kinds[0]))}."
+            )
+        is_paired = own.keys() == first.keys() and len(own) == len(sources)
+        ordered.append([own[key] for key in first] if is_paired else sources)
+    return ordered
+
+
 def group_trials(contents: dict[Source, Contents]) -> list[list[Source]]:
-    """With equally many sources of each kind, the nth of each make a trial. Otherwise a repeat starts one."""
+    """Pair equally many sources of each kind by name, or else by order. Otherwise a repeat starts a new trial."""
     by_contents: dict[Contents, list[Source]] = {}
     for source, held in contents.items():
         by_contents.setdefault(held, []).append(source)
     kinds = list(by_contents.values())
     disjoint = sum(map(len, by_contents)) == len(frozenset().union(*by_contents))
     if disjoint and all(by_contents) and len({len(sources) for sources in kinds}) == 1:
-        return [list(sources) for sources in zip(*kinds, strict=True)]
+        return [list(sources) for sources in zip(*_in_like_order(kinds), strict=True)]
     trials: list[list[Source]] = []
     for source, held in contents.items():
         if not trials or any(held & contents[other] or held == contents[other] for other in trials[-1]):
@@ -80,10 +109,64 @@ def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
         unread = []
     trials = group_trials({name: held for name, held in contents.items() if name not in unread})
     names = [" + ".join(f"'{name}'" for name in trial) for trial in trials]
-    index, notes = pick_trial(path, names, options.trial)
+    picked = pick_trial(path, names, options.trial)
+    index, notes = picked.place, []
     if len(trials[index]) > 1:
         notes.append(f"Sheets {names[index]} are read as one trial.")
     if unread:
         listed = some_names([f"'{name}'" for name in unread])
         notes.append(f"Left out, as they hold no time and no known signal: sheets {listed}.")
-    return [replace(table, notes=notes + table.notes) for name in trials[index] for table in sheets[name]]
+    return picked.marked(
+        [replace(one, notes=notes + one.notes) for name in trials[index] for one in sheets[name]]
+    )
+
+
+def _numbers_in(name: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d{1,18}", name)))
+
+
+def _partner(names: tuple[str, ...], index: int, others: tuple[str, ...]) -> int | None:
+    """Return the index in `others` of the trial `names[index]`: by its name, else by its number, else by its place."""
+    if set(names) & set(others) - {""} or names[index].lower().endswith(".c3d"):
+        return others.index(names[index]) if names[index] in others else None
+    own, theirs = list(map(_numbers_in, names)), list(map(_numbers_in, others))
+    if all(all(numbers) and len(set(numbers)) == len(numbers) for numbers in (own, theirs)):
+        return theirs.index(own[index]) if own[index] in theirs else None
+    return index if len(names) == len(others) else None
+
+
+def paired_tables(firsts: dict[Path, list[RawTable]], options: ReadOptions) -> list[RawTable]:
+    """Return the tables of one trial in several files. `firsts` holds each file's tables for its first trial.
+
+    `options.trial` counts the trials of the first file that holds several. The others are paired with it by name.
+    """
+    names = {path: tables[0].trials for path, tables in firsts.items() if any(map(len, tables))}
+    listing = {
+        path: own for path, own in names.items() if len(own) > 1 or "".join(own).lower().endswith(".c3d")
+    }
+    leader = min(listing, key=lambda path: len(listing[path]) == 1, default=next(iter(firsts)))
+    index = pick_trial(leader, list(listing.get(leader, [""])), options.trial).place
+    if (
+        len(listing.get(leader, ())) > 1
+        and (unnamed := sorted(names.keys() - listing.keys()))
+        and not options.trial
+    ):
+        cause = f"{leader} holds {len(listing[leader])} trials, and nothing says which of them {unnamed[0]} is from."
+        raise Question(cause, trial=1)
+    tables = []
+    for path, first in firsts.items():
+        place = (
+            index
+            if path == leader
+            else _partner(listing[leader], index, listing[path])
+            if path in listing
+            else 0
+        )
+        if place is None:
+            wanted = f"trial {index + 1} of {leader} ({listing[leader][index] or 'unnamed'})"
+            held = some_names(filter(None, listing[path])) or f"{len(listing[path])} unnamed trials"
+            raise InputError(
+                f"{path} has no trial to pair with {wanted}. It holds {held}. Choose another --trial."
+            )
+        tables += trial_tables(path, replace(options, trial=place + 1)) if place else first
+    return tables

@@ -10,7 +10,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.gaps import note_gaps
-from legrig.gaitdata.grouping import trial_tables
+from legrig.gaitdata.grouping import contents_of, group_trials, paired_tables, trial_tables
 from legrig.gaitdata.imu_columns import sensor_names
 from legrig.gaitdata.inference.angles import angles_from_columns
 from legrig.gaitdata.inference.clock import Clock
@@ -30,7 +30,10 @@ def _choose_clock(columns: list[Column], where: str, notes: list[str]) -> Clock:
     if not columns:
         raise InputError(f"{where}: this holds no signals.")
     priority = {"angle": 0, "marker": 1, "force": 2}
-    leader = min(columns, key=lambda column: (priority.get(column.label.kind, 3), not column.label.mapped))
+    leader = min(
+        columns,
+        key=lambda column: (priority.get(column.label.kind, 3), not column.label.mapped, column.label.doubt),
+    )
     clock = leader.clock
     if clock.samples * len(columns) > MAX_VALUES:
         raise InputError(f"{where}: together these are over the limit of {MAX_VALUES:,} values.")
@@ -88,6 +91,7 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
         mass_kg=options.mass_kg or in_file_kg,
         mass_in_file_kg=in_file_kg,
         landmarks=markers.landmarks,
+        trial=next((table.trial_index + 1 for table in tables if len(table.trials) > 1), None),
     )
     if options.with_force:
         recording = with_force(recording, columns, markers, clock, options, notes)
@@ -104,7 +108,11 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
 
 def recording_in(paths: Iterable[Path], options: ReadOptions) -> Recording:
     """Read one trial as `read_recording` does, but raise each `Question` as it is and write no mapping file."""
-    return assemble_recording([table for path in paths for table in trial_tables(path, options)], options)
+    first, *others = paths
+    if not others:
+        return assemble_recording(trial_tables(first, options), options)
+    firsts = {path: trial_tables(path, replace(options, trial=None)) for path in (first, *others)}
+    return assemble_recording(paired_tables(firsts, options), options)
 
 
 def read_recording(
@@ -121,3 +129,32 @@ def read_recording(
     if not paths:
         raise InputError("Name at least one file to read.")
     return ask(lambda tried: recording_in(paths, tried), paths[0], options)
+
+
+def _trials_in(paths: list[Path], options: ReadOptions) -> list[Recording]:
+    firsts = {path: trial_tables(path, replace(options, trial=None)) for path in paths}
+    # A file without samples, such as a skeleton, only serves another file.
+    sampled = {path: own for path, own in firsts.items() if any(map(len, own))} or firsts
+    recordings = []
+    for group in group_trials({path: contents_of(own, options) for path, own in sampled.items()}):
+        own = {path: firsts.pop(path) for path in group}
+        counts = [len(tables[0].trials) for tables in own.values()]
+        numbers = range(1, counts[0] + 1) if min(counts) > 1 and not options.trial else [options.trial]
+        recordings += [
+            assemble_recording(paired_tables(own, replace(options, trial=one)), options) for one in numbers
+        ]
+    return recordings
+
+
+def read_trials(files: Iterable[FileName], options: ReadOptions | None = None) -> list[Recording]:
+    """Read every trial of the files, or of a file that holds several only the one that `options.trial` names.
+
+    Equally many files of each kind (angles, markers, force) are paired by their names, or else by their order.
+    Otherwise a trial ends at the first file that repeats something that it already has.
+    """
+    paths = list(dict.fromkeys(map(Path, files)))
+    return (
+        ask(lambda tried: _trials_in(paths, tried), paths[0], (options or ReadOptions()).resolved())
+        if paths
+        else []
+    )

@@ -56,6 +56,8 @@ class Recording:
     """The markers that stand for `right_heel`, `left_hip`, `sacrum` and so on."""
     strikes_off_plates: dict[str, list[int]] = field(default_factory=dict)
     """Each leg's heel strikes beside the plates, as sample indices."""
+    trial: int | None = None
+    """The trial's number, counted from 1, if its file holds several."""
 
     @property
     def duration_s(self) -> float:
@@ -65,7 +67,9 @@ class Recording:
     @property
     def name(self) -> str:
         """The files, for messages."""
-        return ", ".join(map(str, self.files)) or "the recording"
+        return (", ".join(map(str, self.files)) or "the recording") + (
+            f" (trial {self.trial})" if self.trial else ""
+        )
 
     def get(self, leg: str, quantity: str) -> Floats | None:
         """A leg's channel, such as `get('left', 'knee_rad')`, or None if the recording lacks it."""

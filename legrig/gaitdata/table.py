@@ -13,6 +13,9 @@ from legrig.core.errors import InputError
 MAX_FILE_BYTES = 1_000_000_000
 MAX_VALUES = 150_000_000  # samples times columns, once on the recording's clock: 1.2 GB
 MAX_COLUMNS = 5000
+NORMALISED = (
+    "these rows are gait cycles, cut out or normalised to percent, and a recording needs samples in time."
+)
 
 
 def some_names(names: Iterable[str], most: int = 6) -> str:
@@ -53,6 +56,9 @@ class RawTable:
     mass_kg: float | None = None  # the walker's, where the file states it
     notes: list[str] = field(default_factory=list)
     sheet: str = ""  # in a workbook
+    trials: tuple[str, ...] = ()  # the names of the file's trials, where its format can hold several
+    trial_index: int = 0  # which of them this table is from
+    texts: dict[str, str] = field(default_factory=dict)  # the columns that hold one text throughout
     # Where the format says more than a column's name: a name that says it, or '' for a signal not to interpret.
     read_as: dict[str, str] = field(default_factory=dict)
     superseded: set[str] = field(default_factory=set)  # columns that the reader has added in another form

@@ -1,11 +1,14 @@
 """A simulated walker whose every signal is known, and ways to save it as labs do."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
+from legrig.core.errors import InputError
 from legrig.gaitdata.fourier import evaluate_series
+from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.speeds import template_at
 
 GAIT = template_at(1.25)
@@ -124,3 +127,15 @@ def save(tmp_path_factory):
         return path
 
     return write
+
+
+@pytest.fixture
+def confirmed():
+    """Read files that must raise a question about `cause`, and then again with the mapping file that it wrote."""
+
+    def read(cause, *files, **settings):
+        with pytest.raises(InputError, match=cause) as refusal:
+            read_recording(*files, **settings)
+        return read_recording(*files, mapping=re.search(r"mapping='(.+)'", str(refusal.value))[1])
+
+    return read

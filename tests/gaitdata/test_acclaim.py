@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.formats.acclaim import read_motion
-from legrig.gaitdata.read import read_recording
-from legrig.gaitdata.trials import read_trials
+from legrig.gaitdata.read import read_recording, read_trials
 
 SKELETON = """# a comment
 :units

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.read import read_recording
-from legrig.gaitdata.trials import read_trials
+from legrig.gaitdata.read import read_recording, read_trials
 
 DIALECTS = [str, str.upper, lambda text: text.replace("\t", ";").replace(".", ",")]
 

@@ -5,8 +5,8 @@ import pytest
 import legrig
 from legrig.gaitdata.averaging import template_from_recording
 from legrig.gaitdata.fourier import evaluate_series
+from legrig.gaitdata.read import read_trials
 from legrig.gaitdata.speeds import template_at
-from legrig.gaitdata.trials import read_trials
 
 FAULT = slice(2000, 2030)
 

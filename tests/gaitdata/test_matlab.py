@@ -1,14 +1,16 @@
-import sys
 from pathlib import Path
 
 import h5py
 import hdf5storage
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
+from matio import save_to_mat
 from scipy.io import savemat
 
 from legrig.core.errors import InputError
+from legrig.gaitdata.formats.detect import read_tables
 from legrig.gaitdata.formats.matlab_file import load_variables
 from legrig.gaitdata.read import read_recording
 
@@ -97,17 +99,54 @@ def test_a_struct_array_in_version_7_3(walker, tmp_path):
     assert read_recording(tmp_path / "a.mat", trial=2).mass_kg == pytest.approx(35, rel=0.02)
 
 
-def test_version_7_3_names_what_stops_it(walker, tmp_path, save, monkeypatch):
+def test_version_7_3_names_what_stops_it(walker, tmp_path, save):
     save_v73(path := tmp_path / "a.mat", {"walk": walker.time})
     with pytest.raises(InputError, match="cut short"):
         read_recording(save(path.read_bytes()[:3000], "cut.mat"))
     with h5py.File(path, "r+") as file:
-        file["walk"].attrs["MATLAB_class"] = np.bytes_("table")
-    with pytest.raises(InputError, match=r"writetable.*walk"):
+        file["other"] = h5py.ExternalLink("elsewhere.mat", "/walk")
+    with pytest.raises(InputError, match="other files"):
         read_recording(path)
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match="pip install h5py"):
-        read_recording(path)
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize("timetable", [False, True])
+def test_a_table(walker, tmp_path, version, timetable):
+    frame = pd.DataFrame(walker.simple() | {"state": "stance"})
+    if timetable:
+        frame.index = pd.to_timedelta(frame.pop("time"), unit="s").rename("Time")
+    save_to_mat(str(tmp_path / "a.mat"), {"walk": frame, "remark": np.array(["shod"])}, version=version)
+    recording = read_recording(tmp_path / "a.mat")
+    assert recording.rate_hz == 100 and "knee_angle" in recording.channels
+    np.testing.assert_allclose(recording.get("right", "knee_rad"), walker.truth["right_knee_rad"])
+
+
+def captures(time, knee, torque):
+    def struct_array(*elements):
+        return np.array([tuple(one.values()) for one in elements], [(key, object) for key in elements[0]])
+
+    def to_workspace(values):
+        return {"time": time, "signals": {"values": values, "dimensions": 1, "label": ""}}
+
+    ports = [("Out1", "Model Root/knee_angle", knee), ("knee_torque", "Model Root/Drive", torque)]
+    named = [{"Name": name, "Path": path, "Data": values, "XIndex": 1} for name, path, values in ports]
+    labelled = [{"values": knee, "label": "<knee_angle>"}, {"values": torque, "label": "knee_torque"}]
+    bus = {"values": np.column_stack([knee, torque]), "label": "knee_angle, knee_torque"}
+    return {
+        "dSPACE": {"rec1": {"X": {"Data": time, "Unit": "s"}, "Y": struct_array(*named)}, "gain": 3},
+        "scope": {"ScopeData": {"time": time, "signals": struct_array(*labelled)}},
+        "bus": {"out": {"time": time, "signals": bus}},
+        "to workspace": {"knee_angle": to_workspace(knee), "knee_torque": to_workspace(torque)},
+        "arrays": {"tout": time, "knee_angle": knee, "knee_torque": torque},
+    }
+
+
+@pytest.mark.parametrize("layout", captures(*np.zeros((3, 1))))
+def test_a_capture_from_dspace_or_simulink_is_one_table(walker, tmp_path, layout):
+    signals = {"time (s)": walker.time, "knee_angle": np.sin(walker.time), "knee_torque": np.cos(walker.time)}
+    savemat(tmp_path / "a.mat", captures(*signals.values())[layout])
+    (table,) = read_tables(tmp_path / "a.mat")
+    np.testing.assert_equal(table.columns, signals)
 
 
 TRIAL_LAYOUTS = {

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.read import read_recording
-from legrig.gaitdata.trials import read_trials
+from legrig.gaitdata.read import read_recording, read_trials
 
 
 def matches(recording, walker, *names, atol=1e-5):

@@ -133,7 +133,10 @@ def test_two_header_rows_are_joined(save):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text[: text.rindex(",", 0, 5000) - 12], r"line \d+ has \d cells.*cut short"),
+        (lambda text: text.replace("\n0.500000,", "\n0.5\n0.500000,"), r"line 52 has 1 cells.*cut short"),
+        (lambda text: text.replace("\n0.500000,", "\n!Block 2\n0.500000,"), "line 52.*not one table"),
+        (lambda text: text + text, "line 802 repeats the header.*not one table"),
+        (lambda text: text + "# Block 2\n" + text.partition("\n")[2], "line 803.*not one table"),
         (lambda text: text.replace("\n0.500000,", "\n0.500000,x"), "line 52, column 'thigh_angle'"),
         (lambda text: text.replace(".", ","), "decimal mark"),
         (lambda text: text.partition("\n")[0], "no table of numbers"),

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress, count, filterfalse, islice, repeat
 from operator import not_
 from pathlib import Path
@@ -24,6 +24,9 @@ MISSING = frozenset(
     ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none", "error", "-", "--", "?", ".")
 )
 PROBE_LINES = 400
+NOT_ONE_TABLE = (
+    "The file is not one table: another block starts there. Save the signals side by side, in columns."
+)
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r" *-?\d")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -103,6 +106,9 @@ class TextRows:
     separator: str
     names: list[str]
     ragged: bool = False  # the format leaves out empty cells at the end of a row
+    texts: dict[str, str] = field(
+        default_factory=dict
+    )  # `read` adds the columns that hold one text throughout
 
     def read(self) -> list[Floats | None]:
         """One array a name; None for a column of text."""
@@ -115,6 +121,7 @@ class TextRows:
         if not rows:
             raise InputError(f"{self.path}: there are no rows of numbers. The file may be cut short.")
         check_size(self.path, len(rows), len(self.names))
+        self._check_one_block(rows, line_numbers)
         content = "\n".join(rows).encode()
         width = self._check_widths(rows, line_numbers, quoted=b'"' in content)
         decimal = self._decimal_mark(rows)
@@ -134,6 +141,17 @@ class TextRows:
                 line = self.first_line + len(self.lines) - 1
                 raise InputError(f"{self.path}: the file is cut short in line {line}.")
 
+    def _check_one_block(self, rows: list[str], line_numbers: np.ndarray) -> None:
+        """Refuse blocks of equal length that comments or empty lines part, unless the first column counts on."""
+        starts = (np.flatnonzero(np.diff(line_numbers) > 1) + 1).tolist()
+        if starts and starts[0] > 5 and len(set(np.diff([0, *starts, len(rows)]))) == 1:
+            firsts = [split_cells(row, self.separator)[0] for row in rows[starts[0] - 2 : starts[0] + 1]]
+            older, last, following = (_to_number(cell, self._decimal_mark(rows)) or 0 for cell in firsts)
+            if not 0 <= following - last <= 3 * (last - older):
+                raise InputError(
+                    f"{self.path}: line {line_numbers[starts[0]]} follows a break. {NOT_ONE_TABLE}"
+                )
+
     def _check_widths(self, rows: list[str], line_numbers: np.ndarray, *, quoted: bool) -> int:
         """The widest row's number of cells. Only empty ones may lie beyond the header."""
         wanted = len(self.names)
@@ -146,7 +164,8 @@ class TextRows:
         for row in np.flatnonzero(widths > wanted if self.ragged else widths != wanted).tolist():
             surplus = int(widths[row]) - wanted
             if surplus < 0:
-                hint = "The file may be cut short."
+                is_title = row + 1 < len(rows) and not _STARTS_WITH_NUMBER.match(rows[row])
+                hint = NOT_ONE_TABLE if is_title else "The file may be cut short."
             elif self.separator != SPACES and rows[row].endswith(self.separator * surplus):
                 continue
             elif any(split_cells(rows[row], self.separator)[wanted:]):
@@ -195,7 +214,11 @@ class TextRows:
         bad = [row for row, value in enumerate(parsed) if value is None]
         values = np.array(parsed, dtype=float)
         if bad and len(bad) >= np.count_nonzero(~np.isnan(values)):
+            if len({cells[row] for row in bad}) == 1:
+                self.texts[name] = cells[bad[0]].strip()
             return None
+        if bad and cells[bad[0]].strip() == name:
+            raise InputError(f"{self.path}: line {line_numbers[bad[0]]} repeats the header. {NOT_ONE_TABLE}")
         if bad:
             raise InputError(
                 f"{self.path}: line {line_numbers[bad[0]]}, column '{name}': '{cells[bad[0]][:40]}' is not a number "

@@ -2,7 +2,10 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.formats.cells import (
@@ -14,9 +17,11 @@ from legrig.gaitdata.formats.cells import (
     is_blank,
     is_number,
     split_cells,
+    stated_rate,
     trimmed,
 )
-from legrig.gaitdata.table import RawTable
+from legrig.gaitdata.formats.conventions import kind_of, whole_ratio
+from legrig.gaitdata.table import RawTable, filled_length, without_repeat
 from legrig.gaitdata.units import parse_unit
 
 _RATE = re.compile(
@@ -24,6 +29,16 @@ _RATE = re.compile(
     r"(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)\s*(khz)?",
     re.IGNORECASE | re.MULTILINE,
 )
+_MASS = re.compile(
+    r"^\W*(?:(?:body|subject|wearer)[ _]?)?mass(?:\W+kg)?\W+(\d{2,3}(?:[.,]\d+)?) *(?:kg)?[\t ,;\"]*$",
+    re.I | re.M,
+)
+_RATE_IN_NAME = re.compile(
+    r"(.+?) *[(\[] *(\d+[.,]\d+(?= *[)\]])|[\d.,]+(?= *hz))(?: *hz)? *[)\]](.*)", re.IGNORECASE
+)
+_EVENTS = re.compile(r"(event|note|comment|label)s?", re.IGNORECASE)
+_WHOLE_DECIMAL = re.compile(r"[.,]\d+([eE][-+]?\d+)?$")
+SHORTEST_SIGNAL = 100
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
@@ -87,6 +102,7 @@ def fill_table(table: RawTable, block: TextRows, units: list[str]) -> RawTable:
             table.notes.append(f"Column '{name}' holds text, and is left out.")
         elif name or (values == values).any():
             table.add(name or f"column {index + 1}", values, parse_unit(units[index]))
+    table.texts |= block.texts
     return table
 
 
@@ -110,14 +126,46 @@ def read_delimited(path: Path, lines: list[str], first_line: int = 1) -> RawTabl
         names = [""] * len(rows[start])
         table.notes.append("There is no header row, so the columns are 'column 1', 'column 2' and so on.")
     names = trimmed(names) + [""] * (min(len(names), width) - len(trimmed(names)))
-    if rate := _RATE.search("\n".join(lines[:start])):
+    _read_titles(table, "\n".join(lines[:start]))
+    if (
+        _EVENTS.fullmatch(names[-1]) and separator != SPACES
+    ):  # a logger may write this cell only when it has one
+        lines = [line + separator * (line.count(separator) == len(names) - 2) for line in lines]
+    block = TextRows(path, lines[start:], start + first_line, separator, names)
+    _drop_tail(block, table.notes)
+    return fill_table(table, block, units)
+
+
+def _read_titles(table: RawTable, titles: str) -> None:
+    if rate := _RATE.search(titles):
         table.rate_hz = float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) or None
-    stop = len(lines)
-    while stop > start + 1 and (is_blank(lines[stop - 1]) or _is_footer(lines[stop - 1], separator)):
-        stop -= 1
-        if not is_blank(lines[stop]):
-            table.notes.append(f"Line {stop + first_line} is a footer, and is left out.")
-    return fill_table(table, TextRows(path, lines[start:stop], start + first_line, separator, names), units)
+    if mass := _MASS.search(titles):
+        table.mass_kg = float(mass[1].replace(",", "."))
+
+
+def _drop_tail(block: TextRows, notes: list[str]) -> None:
+    """Leave out any footer, and a last row that a power loss has cut short."""
+    lines = block.lines
+    if len(lines) > 2 and _is_unfinished([split_cells(line, block.separator) for line in lines[-20:]]):
+        lines.pop()
+        notes.append(
+            f"The file is cut short in line {len(lines) + block.first_line}, so it is read up to there."
+        )
+    while len(lines) > 1 and (is_blank(lines[-1]) or _is_footer(lines[-1], block.separator)):
+        if not is_blank(lines.pop()):
+            notes.append(f"Line {len(lines) + block.first_line} is a footer, and is left out.")
+
+
+def _is_unfinished(last_rows: list[list[str]]) -> bool:
+    """Tell whether a row of numbers with no line end lacks cells, or ends before its last number's decimals."""
+    *earlier, last = last_rows
+    earlier = [row for row in earlier if any(row)]
+    if not earlier or not any(last) or re.match(r"\W*[^\W\d]{3}", last[0]):
+        return False
+    is_cut_number = last[-1] != "" and not _WHOLE_DECIMAL.search(last[-1]) and last[-1].lower() not in MISSING
+    return len(last) < len(earlier[-1]) or (
+        is_cut_number and all(_WHOLE_DECIMAL.search(row[-1]) for row in earlier)
+    )
 
 
 def _is_footer(line: str, separator: str) -> bool:
@@ -136,3 +184,52 @@ def _attach_units(names: list[str]) -> list[str]:
         else:
             joined.append(name)
     return joined
+
+
+def _refuse_packed_columns(table: RawTable) -> None:
+    """Refuse a signal that fills only the first rows, as a slower sensor's does when it is packed beside a faster."""
+    times = [
+        name
+        for name in table.columns
+        if kind_of(without_repeat(name)) == "time" or re.match(r"X ?\[m?s\]", name)
+    ]
+    ended = [
+        name for name, values in table.columns.items() if np.isnan(values[-1]) and kind_of(name) != "marker"
+    ]
+    for name in ended if len(times) < 2 else ():
+        length = filled_length(table.columns[name])
+        is_packed = (
+            SHORTEST_SIGNAL <= length < 0.6 * len(table) and np.isfinite(table.columns[name][:length]).all()
+        )
+        if is_packed and (
+            not times or abs(len(table) / (whole_ratio(len(table), length) or 1) - length) <= 1
+        ):
+            raise InputError(
+                f"{table.where}: '{name}' fills only {length} of the {len(table)} rows, so it may have a rate of its "
+                "own. Give each sensor a time column, or end every column's name with its rate, as in (100 Hz)."
+            )
+
+
+def split_by_rate(table: RawTable) -> list[RawTable]:
+    """Return one table for each rate, if every name states one, as in 'EMG 1 (2000.0)', and the lengths bear it out."""
+    named = {name: match for name in table.columns if (match := _RATE_IN_NAME.fullmatch(name))}
+    rates = {name: stated_rate(match[2]) or 1 for name, match in named.items()}
+    # Some programs fill a column that has ended with zeros.
+    durations = [len(np.trim_zeros(np.nan_to_num(table.columns[name]), "b")) / rates[name] for name in named]
+    longest_s = max(durations, default=0)
+    signals = [name for name in table.columns if kind_of(name) not in ("time", "frame")]
+    is_one_clock = len(set(rates.values())) < 2 and (
+        len(signals) < len(table.columns) or min(rates.values(), default=0) < 50
+    )
+    if is_one_clock or set(signals) - set(named) or longest_s > 1.05 * len(table) / max(rates.values()):
+        _refuse_packed_columns(table)
+        return [table]
+    tables: dict[float, RawTable] = {}
+    for name, rate_hz in rates.items():
+        own = tables.setdefault(rate_hz, replace(table, columns={}, units={}, rate_hz=rate_hz))
+        own.add(
+            named[name][1] + named[name][3],
+            table.columns[name][: round(longest_s * rate_hz)],
+            table.units.get(name),
+        )
+    return list(tables.values())

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from legrig.core.errors import InputError
 from legrig.core.text import check_file, read_text
-from legrig.gaitdata.formats import acclaim, delsys, motion_analysis, qualisys, visual3d, workbook, xsens
+from legrig.gaitdata.formats import acclaim, qualisys, text_exports, visual3d, workbook
 from legrig.gaitdata.formats.c3d import read_c3d
 from legrig.gaitdata.formats.cells import PROBE_LINES, is_blank, is_number
-from legrig.gaitdata.formats.delimited import read_delimited
+from legrig.gaitdata.formats.delimited import read_delimited, split_by_rate
 from legrig.gaitdata.formats.hdf5 import read_hdf5
 from legrig.gaitdata.formats.matlab import read_matlab
 from legrig.gaitdata.formats.matlab_file import is_matlab
-from legrig.gaitdata.formats.nexus import SECTION, read_nexus
 from legrig.gaitdata.formats.opensim import read_storage, read_trc
 from legrig.gaitdata.table import MAX_FILE_BYTES, RawTable, some_names
 
@@ -28,9 +27,10 @@ _OTHER_KINDS = {
 _MARKED_BY_A_LINE = (
     (re.compile(r"\W*endheader\W*$", re.IGNORECASE), read_storage),
     (re.compile(r"\W*pathfiletype", re.IGNORECASE), read_trc),
-    (motion_analysis.HEADER, motion_analysis.read_anc),
+    (text_exports.ANC, text_exports.read_anc),
     (qualisys.HEADER, qualisys.read_qualisys),
-    (xsens.HEADER, xsens.read_xsens),
+    (text_exports.XSENS, text_exports.read_xsens),
+    (text_exports.DSPACE, text_exports.read_dspace),
 )
 
 
@@ -40,14 +40,14 @@ def _read_lines(path: Path, lines: list[str], trial: int | None, rate_hz: float 
         for number, line in enumerate(probe):
             if mark.match(line):
                 return [reader(path, lines, number)]
-    if any(map(SECTION.fullmatch, probe)) and any("sub frame" in line.lower() for line in probe):
-        return read_nexus(path, lines)
-    if any(map(delsys.HEADER.match, probe)):
-        return delsys.read_discover(path, lines)
+    if any(map(text_exports.NEXUS.fullmatch, probe)) and any("sub frame" in line.lower() for line in probe):
+        return text_exports.read_nexus(path, lines)
+    if any(map(text_exports.DISCOVER.match, probe)):
+        return text_exports.read_discover(path, lines)
     item = visual3d.item_row(probe)
     if item is not None:
         return visual3d.read_visual3d(path, lines, item, trial, rate_hz)
-    return [read_delimited(path, lines)]
+    return split_by_rate(read_delimited(path, lines))
 
 
 def _read_text_file(path: Path, trial: int | None, rate_hz: float | None) -> list[RawTable]:

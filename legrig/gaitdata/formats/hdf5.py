@@ -64,10 +64,8 @@ def read_hdf5(path: Path, trial: int | None) -> list[RawTable]:
             arrays = _named_arrays(file)
             if not arrays:
                 raise InputError(f"{path}: no array names its columns in an attribute 'columns'. Add one.")
-            index, notes = pick_trial(path, [array.name for array, _ in arrays], trial)
-            table = _table(path, *arrays[index])
-            table.notes += notes
-            return [table]
+            picked = pick_trial(path, [array.name for array, _ in arrays], trial)
+            return picked.marked([_table(path, *arrays[picked.place])])
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:

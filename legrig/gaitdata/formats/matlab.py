@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial
-from legrig.gaitdata.formats.matlab_file import MatlabObject, load_variables
-from legrig.gaitdata.formats.matlab_rates import give_rates, kinds_in
+from legrig.gaitdata.formats.conventions import (
+    follow_rate,
+    hide_joint_loads,
+    kind_of,
+    kinds_in,
+    pick_trial,
+    spread_rate,
+)
+from legrig.gaitdata.formats.matlab_file import TIME, MatlabObject, MatlabTable, load_variables
 from legrig.gaitdata.formats.matlab_trials import (
     LEAST_SAMPLES,
+    SHORTEST_SIGNAL,
     FieldPath,
     find_trials,
     is_signal,
@@ -21,9 +28,9 @@ from legrig.gaitdata.formats.matlab_trials import (
 )
 from legrig.gaitdata.formats.visual3d import MODEL_TYPES
 from legrig.gaitdata.inference.names import split_unit
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.table import RawTable, check_size, some_names
 
-SHORTEST_SIGNAL = 100  # beside longer arrays, a shorter one without a time holds events or the like
 _RATE_NAME = re.compile(r"rate|freq|(^|[\W_])(fs|hz|fps)([\W_]|$)", re.IGNORECASE)
 _OTHER_RATE = re.compile(
     r"cut_?off|filter_?f|(low|high|band)_?pass|(stride|step|heart)_?(rate|freq)", re.IGNORECASE
@@ -86,10 +93,10 @@ def _tables(file: Path, leaves: dict[FieldPath, Any], rates: dict[FieldPath, flo
 
 def _is_no_signal(table: RawTable, longest: int) -> bool:
     """Whether arrays beside longer ones are events, or a cycle in percent."""
-    if len(table) == longest or "time" in kinds_in(table):
+    is_known = bool(kinds_in(table) & {"angle", "force"})
+    if len(table) == longest or ("time" in kinds_in(table) and (is_known or len(table) >= SHORTEST_SIGNAL)):
         return False
-    is_cycle = len(table) in (100, 101) and not kinds_in(table) & {"angle", "force"}
-    return is_cycle or len(table) < SHORTEST_SIGNAL
+    return len(table) < SHORTEST_SIGNAL or (len(table) in (100, 101) and not is_known)
 
 
 def _follow_visual3d(tables: list[RawTable]) -> None:
@@ -119,17 +126,92 @@ def _left_out(leaves: dict[FieldPath, Any]) -> list[str]:
     objects = [".".join(path) for path, value in leaves.items() if isinstance(value, MatlabObject)]
     cubes = [".".join(path) for path, value in leaves.items() if is_signal(value) and value.ndim > 2]
     reasons = {
-        "A MATLAB table or object cannot be read. Use writetable, or save a struct": objects,
+        "A MATLAB object cannot be read. Save it as a table, a struct or a Structure With Time": objects,
         "An array with three axes is not read. Save each signal under its own name": cubes,
     }
     return [f"{reason} ({some_names(names)})." for reason, names in reasons.items() if names]
 
 
+def _with_tables_opened(variables: dict[str, Any]) -> dict[str, Any]:
+    """Make variables of the columns of a file's tables, if those share their time and no other name."""
+    tables = [value for value in variables.values() if isinstance(value, MatlabTable)]
+    names = [name for table in tables for name in table if name != TIME]
+    share_time = all(
+        TIME in table and np.array_equal(table[TIME], tables[0].get(TIME, ())) for table in tables[1:]
+    )
+    others = {name: value for name, value in variables.items() if not isinstance(value, MatlabTable)}
+    if not share_time or len({*names, *others}) < len(names) + len(others):
+        return variables
+    if "tout" in others and not any(map(is_time, [*others, *(name for table in tables for name in table)])):
+        others[TIME] = others.pop("tout")  # Simulink's name for its time
+    return others | {name: column for table in tables for name, column in table.items()}
+
+
+def _time_vector(table: RawTable) -> tuple[np.ndarray, float] | None:
+    """Return a table's time in seconds with its rate, if it has one."""
+    for name, values in table.columns.items():
+        step = (values[-1] - values[0]) / (len(values) - 1)
+        if is_time(name) and 0 < step < 0.2:
+            return values, float(f"{1 / step:.6g}")
+    return None
+
+
+def _last_equally_long(lengths: list[int], rates: list[float]) -> bool:
+    durations = [length / rate_hz for length, rate_hz in zip(lengths, rates, strict=False)]
+    return len(lengths) == len(rates) and max(durations) < 1.1 * min(durations)
+
+
+def _follow_clocked(leader: RawTable, untimed: list[RawTable], offered_hz: list[float]) -> None:
+    """Give each table the rate at which it lasts as long as `leader`, which has a time vector or a rate."""
+    time_s, leader_hz = _time_vector(leader) or (None, leader.rate_hz or 0)
+    for table in untimed:
+        fitting = [
+            one for one in offered_hz if _last_equally_long([len(leader), len(table)], [leader_hz, one])
+        ]
+        if fitting:
+            table.rate_hz = fitting[0]
+        else:
+            follow_rate(table, leader, leader_hz)
+        if table.rate_hz and time_s is not None:
+            table.add("time", time_s[0] + np.arange(len(table)) / table.rate_hz, "s")
+
+
+def _give_rates(tables: list[RawTable], stated_hz: list[float], given_hz: float | None) -> list[RawTable]:
+    """Return the tables of signals. One without a clock gets the rate at which all last equally long."""
+    signals = [table for table in tables if kinds_in(table) - {"time", "frame"}] or tables
+    untimed = [table for table in signals if not table.rate_hz and "time" not in kinds_in(table)]
+    clocked = [table for table in signals if table.rate_hz or _time_vector(table)]
+    # A time vector that is as long as no signal was not cut with them, but still tells their rate.
+    spare = filter(None, (_time_vector(table) for table in tables if table not in signals))
+    implied_hz = sorted(rate_hz for _, rate_hz in spare)
+    trusts_implied = len(untimed) > 1 and given_hz in (None, *implied_hz)
+    offered_hz = sorted(set(stated_hz)) or (implied_hz if trusts_implied else [])
+    if clocked:
+        _follow_clocked(clocked[-1], untimed, offered_hz + ([given_hz] if given_hz else []))
+    elif untimed and _last_equally_long(list(map(len, untimed)), offered_hz):
+        for table, rate_hz in zip(untimed, offered_hz, strict=True):
+            table.rate_hz = rate_hz
+            table.notes.append(
+                f"'{next(iter(table.columns))}' and the arrays of its length are at {rate_hz:g} Hz."
+            )
+    elif given_hz:
+        spread_rate(untimed, given_hz)
+    elif len(untimed) > 1 or (untimed and offered_hz):
+        lengths = ", ".join(f"'{next(iter(table.columns))}' has {len(table)}" for table in untimed[:4])
+        rates = some_names([f"{rate_hz:g} Hz" for rate_hz in offered_hz]) or "none"
+        raise Question(
+            f"{tables[0].path}: the arrays' lengths ({lengths} samples) do not tell which rate each has "
+            f"(stated: {rates}). Give the motion's with --rate HZ, or save a time vector with each array.",
+            rate_hz=next((rate_hz for rate_hz in offered_hz if 5 <= rate_hz <= 1e5), None),
+        )
+    return [table for table in signals if table.columns]
+
+
 def read_matlab(path: Path, start: bytes, trial: int | None, rate_hz: float | None) -> list[RawTable]:
     """One trial's tables. `start` is the file's first bytes, `trial` counts from 1, and `rate_hz` is the user's."""
-    trials = find_trials(unwrapped(load_variables(path, start)))
-    index, notes = pick_trial(path, [one.name for one in trials], trial)
-    leaves = trials[index].leaves
+    trials = find_trials(unwrapped(_with_tables_opened(load_variables(path, start))))
+    picked = pick_trial(path, [one.name for one in trials], trial)
+    leaves = trials[picked.place].leaves
     scalars = _scalars(leaves)
     rates = {where: value for where, value in scalars.items() if value > 0 and _names_a_rate(".".join(where))}
     tables = _tables(path, leaves, rates)
@@ -140,18 +222,16 @@ def read_matlab(path: Path, start: bytes, trial: int | None, rate_hz: float | No
         )
     short = [table for table in tables if _is_no_signal(table, len(tables[-1]))]
     if short:
-        notes.append(
+        unread.append(
             f"Too short to be signals, and left out: {some_names([name for one in short for name in one.columns])}."
         )
     tables = [table for table in tables if table not in short]
     _follow_visual3d(tables)
-    give_rates(tables, list(rates.values()), rate_hz)
-    timeless = [table for table in tables if kinds_in(table) <= {"time", "frame"} and not table.rate_hz]
-    tables = [table for table in tables if table not in timeless] or tables
+    tables = _give_rates(tables, list(rates.values()), rate_hz)
     masses = (
         value for where, value in scalars.items() if _MASS_NAME.search(".".join(where)) and 5 < value < 400
     )
     tables[0].mass_kg = next(masses, None)
     for table in tables:
-        table.notes += notes + unread
-    return tables
+        table.notes += unread
+    return picked.marked(tables)

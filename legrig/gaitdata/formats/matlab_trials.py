@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from legrig.gaitdata.formats.conventions import kind_of
+from legrig.gaitdata.formats.matlab_file import UNIX_TIME_S
 
 LEAST_SAMPLES = 10
+SHORTEST_SIGNAL = 100  # beside longer arrays, a shorter one holds events or the like
 _TRIAL_WORD = re.compile(
     r"trial|session|subj(ect)?|participant|cond(ition)?|walk(ing)?|static|speed"
     r"|(?<![a-z])(run(ning)?|test|rep|take|gait|slow|fast)(?![a-z])",
@@ -68,6 +70,8 @@ def _are_trials(fields: dict[str, dict[str, np.ndarray]]) -> bool:
     spans = sorted(filter(None, map(_time_span, fields.values())))
     if len(spans) == len(fields) and all(end < start for (_, end), (start, _) in pairwise(spans)):
         return True
+    if len(spans) == len(fields) and spans[0][0] > UNIX_TIME_S[0]:
+        return False  # their dates overlap
     if all(_TRIAL_WORD.search(name) or _PERSON.fullmatch(name) for name in fields):
         return True
     if any(kind_of(name) == "angle" for name in next(iter(fields.values()))):
@@ -76,7 +80,7 @@ def _are_trials(fields: dict[str, dict[str, np.ndarray]]) -> bool:
         return False
     lengths = [max(max(one.shape) for one in signals.values()) for signals in fields.values()]
     durations = [end - start for start, end in spans] if len(spans) == len(fields) else lengths
-    return max(durations) > 1.1 * min(durations)
+    return max(durations) > 1.1 * min(durations) and max(lengths) >= SHORTEST_SIGNAL
 
 
 def _in_counting_order(name: str) -> str:

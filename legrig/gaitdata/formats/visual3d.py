@@ -10,7 +10,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata.formats.cells import TextRows, is_blank, split_cells, trimmed
 from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial, whole_ratio
-from legrig.gaitdata.table import RawTable, some_names
+from legrig.gaitdata.table import NORMALISED, RawTable, filled_length, some_names
 
 ITEM_ROW = re.compile(r'"?item"?\s*([\t;,])', re.IGNORECASE)
 TYPE_ROW = re.compile(
@@ -101,6 +101,16 @@ def _share_clock(frames: RawTable, analogs: RawTable, rate_hz: float | None) -> 
         analogs.rate_hz = ratio * rate_hz
 
 
+def _refuse_cycles(path: Path, signals: list[_Signal], rate_hz: float | None) -> None:
+    """An export by events repeats a signal for each cycle, and normalises it to 101 points by default."""
+    keys = [(signal.name, signal.kind, signal.folder) for signal in signals]
+    is_timed = rate_hz or any(signal.kind == "frame_numbers" for signal in signals)
+    if len(set(keys)) < len(keys) or (
+        not is_timed and {filled_length(one.values) for one in signals} == {101}
+    ):
+        raise InputError(f"{path}: {NORMALISED} Export whole trials, with no event sequence, and with TIME.")
+
+
 def read_visual3d(
     path: Path, lines: list[str], item: int, trial: int | None, rate_hz: float | None
 ) -> list[RawTable]:
@@ -117,16 +127,14 @@ def read_visual3d(
     _, *columns = block.read()
     block.check_last_row()
     trials = list(dict.fromkeys(files))
-    index, notes = pick_trial(path, [re.split(r"[\\/]", file)[-1] for file in trials], trial)
+    picked = pick_trial(path, [re.split(r"[\\/]", file)[-1] for file in trials], trial)
     by_rate: dict[bool, list[_Signal]] = {False: [], True: []}
     for file, name, kind, folder, values in zip(files, names, types, folders, columns, strict=True):
-        if file == trials[index] and values is not None:
+        if file == trials[picked.place] and values is not None:
             at_analog_rate = kind.lower() in _ANALOG_RATE_TYPES or name.lower() == "analogtime"
             by_rate[at_analog_rate].append(_Signal(name, kind.lower(), folder.lower(), values))
+    _refuse_cycles(path, [*by_rate[False], *by_rate[True]], rate_hz)
     has_plates = any(signal.kind == "force" for signal in by_rate[True])
     frames, analogs = (_table(path, own, has_plates) for own in by_rate.values())
     _share_clock(frames, analogs, rate_hz)
-    tables = [table for table in (frames, analogs) if len(table)]
-    for table in tables:
-        table.notes += notes
-    return tables
+    return picked.marked([table for table in (frames, analogs) if len(table)])
