@@ -1,8 +1,10 @@
 """Files that a released legrig wrote still open, and still mean the same."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,6 +12,7 @@ import legrig
 from legrig.tuning.outcome import load_tuning
 
 V1 = Path(__file__).parent / "stored" / "v1"
+V2 = V1.with_name("v2")
 
 
 def test_a_scenario_with_a_model_and_a_gait_template():
@@ -44,3 +47,78 @@ def test_a_tunings_folder(cli, tmp_path):
     assert tuning.stability["delay_margin_s"].tolist() == [0.0005, 0.0005]
     assert tuning.limits["peak_force_n"] == pytest.approx(2 * 78 * 9.81)
     assert "0.925 to 0.875" in repr(tuning)
+
+
+def assert_same_runs(runs, stored, rtol):
+    expected = pd.read_csv(stored)
+    assert (
+        runs[["estimator", "status"]].to_numpy().tolist()
+        == expected[["estimator", "status"]].to_numpy().tolist()
+    )
+    for column in ("grf_rms_n", "load_rms_n", "knee_rms_deg", "ankle_rms_deg"):
+        np.testing.assert_allclose(runs[column], expected[column], rtol=rtol, err_msg=column)
+
+
+def test_a_scenario_that_extends_osl_gives_the_runs_that_it_gave():
+    # Encoder counts make runs that differ by round-off differ by a per cent or two.
+    assert_same_runs(legrig.sweep(V2 / "scenario.yaml", jobs=1), V2 / "scenario-runs.csv", rtol=0.03)
+
+
+def test_a_scenario_with_every_key_written_out_keeps_its_noise_at_every_tick():
+    scenario = legrig.load_scenario(V2 / "sweep" / "scenario.yaml")
+    assert scenario.noise.rate_hz is None
+    assert_same_runs(legrig.sweep(scenario, jobs=1), V2 / "sweep" / "runs.csv", rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["onboard", "hybrid"])
+def test_a_model_gives_the_estimates_that_it_gave_from_a_log(kind):
+    scenario = V2 / "export" / "scenario.yaml"  # `osl` as it was
+    estimates, _ = legrig.estimate(V2 / f"{kind}.safetensors", V2 / "log.csv", scenario=scenario)
+    expected = pd.read_csv(V2 / "estimates.csv")
+    for column in ("fx_n", "fz_n", "moment_nm"):
+        np.testing.assert_allclose(estimates[column], expected[f"{kind}_{column}"], atol=0.05, err_msg=column)
+
+
+def test_a_mapping_file_reads_a_log_as_it_did():
+    mapped = legrig.read_log(V2 / "raw-log.csv", mapping=V2 / "mapping.yaml")
+    whole = legrig.read_log(V2 / "log.csv")
+    assert len(whole.channels) == 22
+    np.testing.assert_allclose(np.diff(mapped.time_s), 0.002)
+    for channel in ("knee_angle", "knee_current", "load_fz"):
+        np.testing.assert_allclose(mapped.channels[channel], whole.channels[channel][:100], atol=6e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("sweep", "13.1"),
+        ("tuning", "objective 0.910 to 0.856"),
+        ("report", "hybrid: fz is 16.8 N RMS off"),
+        ("export", "at 500 Hz in double"),
+    ],
+)
+def test_each_folder_of_the_second_release_reports(cli, tmp_path, kind, words):
+    folder = shutil.copytree(V2 / kind, tmp_path / kind)
+    assert cli("report", folder, "--no-vector").status == 0
+    assert words in (folder / "report.html").read_text("utf-8")
+
+
+def test_a_tuning_of_the_second_release_opens_and_its_gains_walk():
+    tuning = load_tuning(V2 / "tuning", legrig.load_scenario(V2 / "tuning" / "scenario.yaml"), None)
+    assert tuning.stability["delay_margin_s"].tolist() == [0.0005, 0.00225]
+    assert "0.910 to 0.856" in repr(tuning)
+    tuned = legrig.load_scenario(V2 / "tuning" / "tuned.yaml")
+    assert tuned.controller.rho == tuning.scenario.controller.rho == 0.05076
+    assert legrig.simulate(tuned).status == "ok"
+
+
+def test_an_export_made_again_has_every_field_of_its_gains_json(tmp_path):
+    def lacking(old, new):
+        if isinstance(old, dict):
+            return [f"{key}.{rest}" for key in old for rest in lacking(old[key], new.get(key))]
+        return [] if new == pytest.approx(old) else [f"was {old}, is {new}"]
+
+    folder = shutil.copytree(V2 / "export", tmp_path / "export")
+    legrig.export(V2 / "export" / "scenario.yaml", "measured", out=folder, force=True)
+    old, new = (json.loads((each / "gains.json").read_bytes()) for each in (V2 / "export", folder))
+    assert lacking(old, new) == []

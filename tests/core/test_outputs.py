@@ -94,9 +94,7 @@ def test_two_writers_cannot_share_a_folder(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["sweep", "tuning"])
-@pytest.mark.parametrize(
-    "release", sorted(path.name for path in STORED.glob("v*") if (path / "sweep").exists())
-)
+@pytest.mark.parametrize("release", ["v1", "v2"])
 def test_force_replaces_a_released_folder_and_keeps_the_users_files(tmp_path, release, kind):
     folder = shutil.copytree(STORED / release / kind, tmp_path / kind)
     mine = [folder / name for name in ("notes.txt", "figures/mine.png", "traces/1.csv", ".progress/todo")]

@@ -13,7 +13,6 @@ import pytest
 import legrig
 from legrig.execution import journal as journal_module
 from legrig.execution import tasks
-from legrig.execution.folder import claim_folder
 from legrig.execution.workers import WorkersLostError, open_workers
 from legrig.sweeping.sweep import SweepJob
 
@@ -130,20 +129,6 @@ def test_an_edited_plugin_is_a_different_sweep(tmp_path, monkeypatch, given):
         return SweepJob(legrig.load_scenario(keys), own).fingerprint()
 
     assert fingerprint(PLUGIN) == fingerprint(PLUGIN) != fingerprint(PLUGIN.replace("0 *", "1 *"))
-
-
-def test_force_never_replaces_the_users_own_scenario(cli, tmp_path):
-    (tmp_path / "scenario.yaml").write_text("seeds: 1  # mine")
-    assert cli("run", "scenario.yaml", "--out", ".", "--force").status == 2
-    assert (tmp_path / "scenario.yaml").read_text() == "seeds: 1  # mine"
-    (tmp_path / "scenario.yaml").rename(tmp_path / "tuned.yaml")
-    assert cli("run", "tuned.yaml", "--out", ".", "--force").status == 2
-    assert (tmp_path / "tuned.yaml").exists()
-
-
-def test_two_writers_cannot_share_a_folder(tmp_path):
-    with claim_folder(tmp_path, "a", force=False), pytest.raises(legrig.InputError, match="another legrig"):
-        claim_folder(tmp_path, "a", force=False).__enter__()
 
 
 def dies_once(marker):
