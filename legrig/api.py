@@ -1,6 +1,5 @@
 """One run and many runs, from Python, as pandas tables."""
 
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,16 +9,15 @@ from typing import Any
 import pandas as pd
 
 from legrig.core.errors import InputError
-from legrig.report.csv_files import read_csv
+from legrig.core.outputs import keeping_inputs
 from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import NO_OWN_CONTROLLER, failed_result
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, labelled_estimators, name_of
-from legrig.scenarios.weights_in_use import training_warnings
 from legrig.simulator.parts import PartError
 from legrig.simulator.traces import trace_table
-from legrig.sweeping.results import RUN_INFO, RUNS
+from legrig.sweeping.results import read_runs
 from legrig.sweeping.sweep import SweepJob
 
 
@@ -80,6 +78,7 @@ def simulate(
     return Simulation(result.status, pd.Series(result.metrics), traces)
 
 
+@keeping_inputs()
 def sweep(
     scenario: ScenarioLike = "paper",
     estimators: Any = None,
@@ -111,19 +110,20 @@ def sweep(
     job = SweepJob(
         load_scenario(scenario), own, controller, jobs, scheduler, progress=progress, retrain=retrain
     )
-    for warning in (*job.warnings(), *job.gait_remarks()[1]):
-        warnings.warn(warning, stacklevel=2)
+    before = job.warnings()
+    _warn(before)
     if out is None:
-        return job.table()
+        runs, after = job.run()
+    else:
+        command = call_text("sweep", own, controller)
+        if retrain:
+            command = f"{command.removesuffix(')')}, retrain=True)"
+        after = job.publish(Path(out), command, force=force).warnings
+        runs = read_runs(Path(out))
+    _warn([text for text in after if text not in before])
+    return runs
 
-    from legrig.sweeping.report.findings import publish_sweep  # needs matplotlib
 
-    command = call_text("sweep", own, controller)
-    if retrain:
-        command = f"{command.removesuffix(')')}, retrain=True)"
-    if not job.write(Path(out), command, force=force):
-        warnings.warn(f"{out} holds these runs already. force=True runs them again.", stacklevel=2)
-    publish_sweep(Path(out))
-    for warning in training_warnings(json.loads((Path(out) / RUN_INFO).read_bytes())["estimators"]):
-        warnings.warn(warning, stacklevel=2)
-    return read_csv(Path(out) / RUNS, ("estimator", "case", "status"))
+def _warn(texts: Sequence[str]) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=4)  # past this function, `sweep` and its decorator

@@ -85,15 +85,6 @@ def format_interval(low: float, high: float) -> str:
     return f"{_format_beside(low, largest)} to {_format_beside(high, largest)}"
 
 
-def format_duration(time_s: float) -> str:
-    """Return seconds, or minutes from two minutes up. An infinite time is "never"."""
-    if math.isnan(time_s):
-        return MISSING
-    if time_s == math.inf:
-        return "never"
-    return f"{time_s:.0f} s" if time_s < 120 else f"{time_s / 60:.0f} min"
-
-
 def listed(names: Sequence[str]) -> str:
     """As in "a, b and c"."""
     *others, last = names

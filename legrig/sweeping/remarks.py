@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.scenarios.schema import Scenario
-from legrig.scenarios.warnings import distinct_walks, sample_settings, scenario_warnings
-from legrig.core.sensors import JOINTS
+from legrig.scenarios.warnings import distinct_walks
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.reference.fit import DENSE_PHASES, Reference
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
@@ -81,13 +81,3 @@ def gait_notes(settings: Sequence[Scenario]) -> list[str]:
         if cost and cost.rms_deg > NOTED_CHANGE_DEG:
             notes.append(cost.sentence(first_speed_m_s(run)))
     return list(dict.fromkeys(notes))[:MOST_NOTES]
-
-
-# Until their callers have moved.
-sample_settings = sample_settings
-settings_warnings = scenario_warnings
-
-
-def gait_remarks(settings: Sequence[Scenario]) -> tuple[list[str], list[str]]:
-    """Until its callers have moved."""
-    return gait_notes(settings), []

@@ -15,20 +15,19 @@ import pandas as pd
 from pydantic import BaseModel, PositiveFloat
 
 from legrig.core.errors import InputError
-from legrig.core.sensors import CAMERA, CHANNELS, JOINTS
+from legrig.core.sensors import CAMERA, CHANNELS
 from legrig.core.versioned import Content, FileFormat
 from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import read_csv
 from legrig.report.manifest import read_manifest
 from legrig.simulator.protocols import Baseline
-from legrig.simulator.run import DIVERGED, FAILURES, OK
+from legrig.simulator.run import DIVERGED, OK
 from legrig.simulator.traces import Trace
 from legrig.simulator.verdict import failure_in_row
 from legrig.sweeping.metrics import (
     ALL_METRICS,
     CONTACTS,
     DRIVE_ENERGY,
-    DRIVE_LIMITS,
     GRF,
     IMPEDANCE,
     METRICS,
@@ -163,7 +162,7 @@ class SweepResults:
     runs: pd.DataFrame
     """The rows of runs.csv, sorted by condition, estimator and seed, and indexed by their place in the file.
 
-    These columns are added. `failed` is whether the status is other than ok, and `cause` is the kind of failure.
+    These columns are added. `failed` is whether the status is other than ok.
     `case_number` numbers the cases, `setting` the pairs of case and grid point, and `condition` the pairs of
     setting and noise level. `snr_db` is NaN where each seed draws its own level, and `stated_db` has the draw.
     """
@@ -204,17 +203,6 @@ class SweepResults:
     def having(self, metrics: Iterable[str]) -> list[str]:
         """Return those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""
         return [metric for metric in metrics if metric in self.runs and self.runs[metric].notna().any()]
-
-    @cached_property
-    def drives(self) -> pd.DataFrame:
-        """One row for each run and each of its real drives, with the columns `joint` and `DRIVE_LIMITS`."""
-        labels = self.runs[[*self.condition_keys, "estimator", "failed"]]
-        drives = []
-        for joint in JOINTS:
-            own = self.runs.reindex(columns=[f"{joint}_{name}" for name in DRIVE_LIMITS])
-            drives.append(labels.join(own.set_axis(list(DRIVE_LIMITS), axis="columns").assign(joint=joint)))
-        table = pd.concat(drives).dropna(subset=list(DRIVE_LIMITS), how="all")
-        return table.iloc[np.argsort(self.runs.index.get_indexer(table.index), kind="stable")]
 
     def about(self, estimator: str) -> EstimatorInfo:
         """Return what run.json says of an estimator, which may be nothing."""
@@ -276,11 +264,6 @@ class SweepResults:
                 yield Trace(**{name: archive[f"{row}/{name}"].astype(float) for name in names})
 
 
-def count_causes(failed_runs: pd.DataFrame) -> str:
-    """Count each kind of failure among the runs, commonest first, as in "8 collapsed, 2 ringing"."""
-    return ", ".join(f"{count} {cause}" for cause, count in failed_runs["cause"].value_counts().items())
-
-
 def _setting_keys(runs: pd.DataFrame, info: RunInfo) -> list[str]:
     return [key for key in ("case", *info.swept_keys) if key in runs]
 
@@ -322,7 +305,7 @@ def _checked(runs: pd.DataFrame, info: RunInfo, source: str) -> pd.DataFrame:
         )
     runs.loc[is_ok, "status"] = OK
     runs.loc[is_ok & ~np.isfinite(runs[GRF]), "status"] = f"{DIVERGED}: the estimation error is not finite"
-    return runs.astype({"estimator": str})
+    return runs.astype({"estimator": str, "status": str})
 
 
 def _with_verdicts(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
@@ -330,9 +313,7 @@ def _with_verdicts(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
         called_ok = runs[runs["status"] == OK]
         statuses = [failure_in_row(row) or OK for row in called_ok.to_dict("records")]
         runs.loc[called_ok.index, "status"] = statuses
-    failed = runs["status"] != OK
-    cause = runs["status"].str.lower().str.extract(rf"^\s*({'|'.join(FAILURES)})", expand=False)
-    return runs.assign(failed=failed, cause=cause.fillna("stopped").where(failed))
+    return runs.assign(failed=runs["status"] != OK)
 
 
 def _numbered(runs: pd.DataFrame, keys: list[str]) -> Any:

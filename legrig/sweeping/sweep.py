@@ -2,7 +2,6 @@
 
 import json
 import sys
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -78,21 +77,10 @@ class SweepJob:
         with self._inputs.in_use():
             return scenario_warnings(self.scenario, own_controller=self.controller is not None)
 
-    def gait_remarks(self) -> tuple[list[str], list[str]]:
-        """Until api.py has moved."""
-        return self.gait_notes(), []
-
     def gait_notes(self) -> list[str]:
         """Return the notes on where each gait comes from, which the report has too."""
         with self._inputs.in_use():
             return gait_notes(sample_settings(self.scenario))
-
-    def table(self) -> pd.DataFrame:
-        """Return the rows of runs.csv, and give the warnings of `run`."""
-        runs, found = self.run()
-        for warning in found:
-            warnings.warn(warning, stacklevel=3)
-        return runs
 
     def run(self) -> tuple[pd.DataFrame, list[str]]:
         """Run the sweep with nothing written. Return the rows of runs.csv, and the warnings of its report."""

@@ -13,8 +13,8 @@ from legrig.learning.course import course_for
 from legrig.scenarios.coverage import coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE
 from legrig.scenarios.loading import load_scenario
+from legrig.scenarios.warnings import sample_settings
 from legrig.scenarios.weights_in_use import describe_models
-from legrig.sweeping.remarks import sample_settings
 
 OLD_MODEL = Path(__file__).parents[1] / "stored" / "v1" / "model.safetensors"
 

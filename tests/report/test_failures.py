@@ -8,8 +8,8 @@ import pytest
 
 import legrig
 from legrig.report.findings import Plot
+from legrig.report.manifest import read_manifest
 from legrig.sweeping.report.findings import publish_sweep
-from legrig.sweeping.sweep import SweepJob
 
 STATUSES = {
     "collapsed": "collapsed: the knee buckled at 1.15 s; saturated: the knee's command at 2.26 s",
@@ -40,16 +40,25 @@ def tables_of(findings):
     return {each.name: each for each in findings.items if not isinstance(each, Plot)}
 
 
-def test_an_estimator_of_zero_fails_and_python_gets_the_commands_warnings(tmp_path):
-    keys = {"controller.prosthesis": "state-machine", "seeds": 2, "strides": 2}
-    job = SweepJob(legrig.load_scenario("osl", keys), {"zero": Zero(), "narx": "narx"}, jobs=1)
-    runs, warnings = job.run()
-    job.write(tmp_path, "")
-    findings = legrig.compare(tmp_path)
+@pytest.mark.parametrize("has_out", [False, True])
+def test_an_estimator_of_zero_fails_and_python_gets_each_warning_once(tmp_path, has_out):
+    keys = {"controller.prosthesis": "state-machine", "seeds": 2, "strides": 2, "gait.speed": 0.8}
+    with pytest.warns(UserWarning) as caught:
+        runs = legrig.sweep(
+            legrig.load_scenario("osl", keys), [Zero(), "narx"], jobs=1, out=tmp_path if has_out else None
+        )
+    given = [str(warning.message) for warning in caught]
     assert runs["status"].str.partition(":")[0].tolist() == ["collapsed", "collapsed", "ok", "ok"]
-    assert findings.answer[0].startswith("narx ranks first")
-    assert warnings[0].startswith("2 of 4 runs failed (2 collapsed): zero 2 of 2.")
-    assert warnings == findings.warnings
+    for phrase in (
+        "2 of 4 runs failed (2 collapsed): Zero 2 of 2.",
+        "extrapolated",
+        "ankle motor would overheat",
+    ):
+        assert sum(phrase in text for text in given) == 1
+    if has_out:
+        report = read_manifest(tmp_path)
+        assert report.answer[0].startswith("narx ranks first")
+        assert sorted(report.warnings) == sorted(given)
 
 
 def test_lucky_survivors_appear_in_no_table_plot_or_sentence(runs_of, folder_of):
@@ -107,11 +116,11 @@ def test_an_old_folders_ok_runs_fail_where_their_columns_show_it(runs_of, folder
     stored = (folder / "runs.csv").read_bytes()
     findings = publish_sweep(folder)
     assert findings.answer[0].startswith("a ranks first")
-    assert "zero 4 of 4" in findings.warnings[0]
-    assert "other failures may be hidden" in findings.warnings[1]
+    assert "zero 4 of 4" in findings.warnings[1]
+    assert "other failures may be hidden" in findings.warnings[0]
     assert (folder / "runs.csv").read_bytes() == stored
 
 
 def test_the_first_releases_noise_is_not_passed_off_as_the_stated_snr(runs_of, folder_of):
     warnings = legrig.compare(folder_of(runs_of({"a": 5}), format_version=1)).warnings
-    assert any("less noise than the tables state" in text for text in warnings)
+    assert any("less noise than is stated" in text for text in warnings)

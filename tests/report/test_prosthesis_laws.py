@@ -78,7 +78,7 @@ def test_the_load_cells_own_faults_are_said_and_not_held_against_an_estimator(co
         ["yes", 4],
     ]
     assert "does not walk cleanly. Its totals are: scuffs 8." in verdict_text(comparison)
-    assert "The foot scuffed in 8 of the 22 ok runs" in " ".join(sweep_warnings(comparison.sweep))
+    assert "The foot scuffed in 2 of the run's strides" in " ".join(sweep_warnings(comparison.sweep))
 
 
 def test_failing_as_the_load_cell_does_is_not_replacing_it(compare):

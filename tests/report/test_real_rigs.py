@@ -41,8 +41,8 @@ def test_identical_seeds_give_no_interval(runs_of, folder_of):
 @pytest.mark.parametrize(
     ("measured_db", "warning"),
     [
-        (16.1, "less noise than the tables state: a stated 6 dB measured 16 dB"),
-        (2.9, "more noise than the tables state: a stated 6 dB measured 3 dB"),
+        (16.1, "less noise than is stated: 6 dB measured 16 dB"),
+        (2.9, "more noise than is stated: 6 dB measured 3 dB"),
         (6.4, None),
     ],
 )
@@ -94,9 +94,9 @@ def test_means_and_warnings_of_drives_leave_out_a_failed_run_but_their_worst_cas
         ["ankle", "–", "–", "no bound", "2 s"],
     ]
     _, stop, heat = with_drives.warnings
-    assert "The ankle motor would overheat on a longer walk in 1 of the 19 ok runs" in heat
-    assert "after 5 min (a, geared, no noise)" in heat
-    assert "The knee was at a joint stop in 1 of the 19 ok runs. The worst was 2.00 %" in stop
+    assert "The ankle motor would overheat after 300 s" in heat
+    assert "(a, geared, no noise, seed 2). Runs affected: 1 of 20." in heat
+    assert "The knee was at a joint stop for 2.0 % of the time" in stop
 
 
 def test_the_torque_speed_plot_shows_the_trace(with_drives):

@@ -90,9 +90,9 @@ def test_a_file_saved_during_a_sweep_stops_it_until_it_is_restored(project, chec
     job = job_in(project, jobs=jobs)
     (project / "late.py").write_text("FZ_N = 99")
     with pytest.raises(legrig.InputError, match=r"late\.py: this file changed"):
-        job.table()
+        job.run()[0]
     (project / "late.py").write_text("FZ_N = 10")
-    check(job.table())
+    check(job.run()[0])
 
 
 def test_a_batch_during_which_a_file_changed_is_not_kept(project, tmp_path):
@@ -143,7 +143,7 @@ def test_a_dask_worker_is_sent_the_files_ignores_a_stale_one_and_tells_of_a_miss
         client.run(import_stale)
         client.run(hide_project)
         with pytest.warns(UserWarning, match="3 of 3 runs used the slower interpreter"):
-            check(job.table())
+            check(job.run()[0])
         (search_path,) = client.run(lambda: list(sys.path)).values()
         assert any(entry.endswith(str(project)) and entry != str(project) for entry in search_path)
 
@@ -170,7 +170,7 @@ def test_a_module_imported_by_a_computed_name_counts_too(project):
     job.fingerprint()
     (project / "near.py").write_text("FZ_N = 99")
     with pytest.raises(legrig.InputError, match="this file changed"):
-        job.table()
+        job.run()[0]
     assert set(legrig.simulate(SHORT, source).traces["fz_estimate_n"]) == {99}
 
 

@@ -8,6 +8,7 @@ from legrig.core.errors import InputError, suggest
 from legrig.report.clips import cut_clip
 from legrig.report.gif import render_gif
 from legrig.report.style import estimate_colour
+from legrig.scenarios.run_warnings import cause_of
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import SweepResults, noise_label, read_sweep
 
@@ -53,7 +54,7 @@ def animate_sweep(
     [trace] = sweep.traces(chosen)
     title = f"{sweep.describe(run)}, seed {run['seed']}"
     if run["failed"]:
-        title += f", failed ({run['cause']})"
+        title += f", failed ({cause_of(run['status'])})"
     which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
         raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")

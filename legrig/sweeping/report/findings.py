@@ -14,6 +14,7 @@ from legrig.report.clips import cut_clip, player_data
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.publish import publish
 from legrig.report.style import estimate_colour
+from legrig.scenarios.run_warnings import cause_of
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping.report import plots, tables
@@ -117,7 +118,11 @@ def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dic
     ]
     failed = sweep.traced[sweep.traced["failed"]].drop_duplicates("estimator").head(MAX_FAILED_CLIPS)
     falls = [
-        (f"{run['estimator']}, {sweep.describe(run)} (failed: {run['cause']})", run["estimator"], trace)
+        (
+            f"{run['estimator']}, {sweep.describe(run)} (failed: {cause_of(run['status'])})",
+            run["estimator"],
+            trace,
+        )
         for run, trace in zip(failed.to_dict("records"), sweep.traces(failed), strict=True)
     ]
     clips = []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from legrig.report.cells import MISSING, listed
 from legrig.report.findings import ReportTable
+from legrig.scenarios.run_warnings import count_causes
 from legrig.sweeping.metrics import ALL_METRICS, GRF, LOAD, METRICS, RINGING_SHARE, SATURATION_SHARE
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.layout import (
@@ -24,7 +25,6 @@ from legrig.sweeping.results import (
     SEEN,
     UNSEEN_DISTURBANCES,
     SweepResults,
-    count_causes,
     noise_label,
 )
 from legrig.sweeping.statistics import summarise
@@ -143,7 +143,7 @@ def failures_table(sweep: SweepResults) -> ReportTable:
         reason=("status", "first"),
         **{metric: (metric, "mean") for metric in metrics},
     )
-    numbers.insert(len(keys) + 2, "causes", [count_causes(own) for _, own in groups])
+    numbers.insert(len(keys) + 2, "causes", [count_causes(own["status"]) for _, own in groups])
     cells = {
         **label_cells(numbers, keys),
         "Failed runs": failure_cells(numbers),

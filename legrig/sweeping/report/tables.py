@@ -1,12 +1,14 @@
 """A sweep's tables of figures by condition: tracking, force, differences, load, effort, gait and drives."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import isnan
+from math import inf, isnan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from legrig.report.cells import MISSING, format_duration, format_mean
+from legrig.core.sensors import JOINTS
+from legrig.report.cells import MISSING, format_mean
 from legrig.report.findings import ReportTable
 from legrig.sweeping.metrics import (
     ALL_METRICS,
@@ -226,16 +228,36 @@ def gait_tables(sweep: SweepResults) -> Iterator[ReportTable]:
         yield _gait_table(name, caption, summary, keys, sweep.having(metrics))
 
 
-def _limits_table(sweep: SweepResults) -> ReportTable:
+def _by_drive(sweep: SweepResults) -> pd.DataFrame:
+    """Return one row for each run and each of its real drives, with the columns `joint` and `DRIVE_LIMITS`."""
+    labels = sweep.runs[[*sweep.condition_keys, "estimator"]]
+    drives = []
+    for joint in JOINTS:
+        own = sweep.runs.reindex(columns=[f"{joint}_{name}" for name in DRIVE_LIMITS])
+        drives.append(labels.join(own.set_axis(list(DRIVE_LIMITS), axis="columns").assign(joint=joint)))
+    table = pd.concat(drives).dropna(subset=list(DRIVE_LIMITS), how="all")
+    return table.iloc[np.argsort(sweep.runs.index.get_indexer(table.index), kind="stable")]
+
+
+def _duration(time_s: float) -> str:
+    """Return seconds, or minutes from two minutes up. An infinite time is "never"."""
+    if isnan(time_s):
+        return MISSING
+    if time_s == inf:
+        return "never"
+    return f"{time_s:.0f} s" if time_s < 120 else f"{time_s / 60:.0f} min"
+
+
+def _limits_table(sweep: SweepResults, drives: pd.DataFrame) -> ReportTable:
     keys = [*sweep.condition_keys, "estimator", "joint"]
     worst = dict.fromkeys(DRIVE_LIMITS, "max") | {OVERHEATS_AFTER: "min"}
-    numbers = sweep.drives.groupby(keys, sort=False, dropna=False, as_index=False).agg(worst)
+    numbers = drives.groupby(keys, sort=False, dropna=False, as_index=False).agg(worst)
     names = [name for name in DRIVE_LIMITS if numbers[name].notna().any()]
     cells = label_cells(numbers, keys)
     for name in names:
         metric = DRIVE_LIMITS[name]
         if name == OVERHEATS_AFTER:
-            cells[metric.name] = list(map(format_duration, numbers[name]))
+            cells[metric.name] = list(map(_duration, numbers[name]))
         else:
             figures = map(format_mean, numbers[name] * metric.scale)
             cells[metric.label] = [figure.replace("inf", "no bound") for figure in figures]
@@ -255,5 +277,5 @@ def drive_tables(comparison: SweepComparison) -> Iterator[ReportTable]:
             "Nothing is won back in braking."
         )
         yield metrics_table("energy", caption, comparison.by_condition, energies)
-    if len(sweep.drives):
-        yield _limits_table(sweep)
+    if len(drives := _by_drive(sweep)):
+        yield _limits_table(sweep, drives)

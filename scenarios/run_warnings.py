@@ -1,0 +1,114 @@
+"""The warnings about finished runs, which the command, `sweep`, `simulate` and `Rig` all give."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from legrig.core.arrays import Flags, Floats
+from legrig.core.sensors import JOINTS
+from legrig.simulator.run import FAILURES, OK, RUNNING
+
+SNR_TOLERANCE_DB = 2.0  # the noise of a short run is off its level by some tenths of a decibel
+NOISE_FIX = "Keep noise.rate_hz at 100, the default, to give them the stated SNR."
+# The share of the time that is worth a warning. Any blow on a stop is, but a swing often touches the speed limit.
+_DRIVE_LIMITS = {"stop_share": (0.001, "at a joint stop"), "speed_limit_share": (0.05, "at its speed limit")}
+
+
+def cause_of(status: str) -> str:
+    """Return the kind of failure that a failed run's status names first, or "stopped" for an error in a part."""
+    return next(filter(status.strip().lower().startswith, FAILURES), "stopped")
+
+
+def count_causes(statuses: Iterable[str]) -> str:
+    """Count the kinds of failure among failed runs, commonest first, as in "8 collapsed, 2 ringing"."""
+    return ", ".join(f"{count} {cause}" for cause, count in Counter(map(cause_of, statuses)).most_common())
+
+
+@dataclass(frozen=True)
+class _Walks:
+    """The metrics of a batch of runs, of which only those that have not failed are looked at."""
+
+    metrics: Mapping[str, Floats]
+    walked: Flags
+    describe: Callable[[int], str]
+
+    def column(self, name: str) -> Floats:
+        return np.where(self.walked, self.metrics.get(name, np.nan), np.nan)
+
+    def worst(self, severity: Floats, least: float) -> Iterator[tuple[int, str]]:
+        """Yield the row of the severest run if it is over `least`, and a sentence on how many runs are."""
+        is_over = severity > least
+        if is_over.any():
+            row = int(np.nanargmax(severity))
+            affected = f"Runs affected: {is_over.sum()} of {len(is_over)}."
+            extent = f" That is the worst case ({self.describe(row)}). {affected}"
+            yield row, extent if len(is_over) > 1 else ""
+
+
+def _failures(
+    statuses: Sequence[str], failed: Flags, describe: Callable[[int], str], estimators: Sequence[str]
+) -> Iterator[str]:
+    rows = np.flatnonzero(failed).tolist()
+    if not rows:
+        return
+    if len(statuses) == 1:
+        yield f'The run failed, with the status "{statuses[0]}".'
+        return
+    text = f"{len(rows)} of {len(statuses)} runs failed ({count_causes(statuses[row] for row in rows)})"
+    if estimators:
+        sizes = Counter(estimators)
+        counts = Counter(estimators[row] for row in rows)
+        text += ": " + ", ".join(f"{name} {count} of {sizes[name]}" for name, count in counts.most_common())
+    yield f'{text}. The first ({describe(rows[0])}) has the status "{statuses[rows[0]]}".'
+
+
+def _strain(walks: _Walks) -> Iterator[str]:
+    for joint in JOINTS:
+        after_s = walks.column(f"{joint}_overheats_after_s")
+        for row, extent in walks.worst(-after_s, -np.inf):
+            yield f"The {joint} motor would overheat after {after_s[row]:.0f} s of such walking.{extent}"
+        for name, (least_share, where) in _DRIVE_LIMITS.items():
+            share = walks.column(f"{joint}_{name}")
+            for row, extent in walks.worst(share, least_share):
+                yield f"The {joint} was {where} for {100 * share[row]:.1f} % of the time.{extent}"
+    scuffs = walks.column("scuffs")
+    for row, extent in walks.worst(scuffs, 0):
+        yield f"The foot scuffed in {scuffs[row]:.0f} of the run's strides.{extent}"
+
+
+def _wrong_snr(walks: _Walks, stated_db: Floats) -> Iterator[str]:
+    measured_db = walks.column("snr_seen_db")
+    excess_db = measured_db - np.where(np.isfinite(stated_db), stated_db, np.nan)
+    for row, extent in walks.worst(excess_db, SNR_TOLERANCE_DB):
+        yield (
+            f"Estimators got less noise than is stated: {stated_db[row]:.3g} dB measured {measured_db[row]:.0f} dB."
+            f"{extent} {NOISE_FIX}"
+        )
+    for row, extent in walks.worst(-excess_db, SNR_TOLERANCE_DB):
+        yield (
+            f"Estimators got more noise than is stated: {stated_db[row]:.3g} dB measured {measured_db[row]:.0f} dB, "
+            f"with the sensors' own errors.{extent}"
+        )
+
+
+def run_warnings(
+    statuses: Sequence[str],
+    metrics: Mapping[str, Floats],
+    snr_db: Floats,
+    describe: Callable[[int], str],
+    estimators: Sequence[str] = (),
+) -> list[str]:
+    """Warn of failed runs, and of heat, joint stops, speed limits, scuffs and a wrong SNR in the others.
+
+    `metrics` has (runs,) columns of runs.csv, any of which may be missing. `snr_db` is each run's stated level, and
+    is infinite or NaN without noise. `describe` names a run by its row, as in "seed 3". With each run's label in
+    `estimators`, the failures are counted for each estimator.
+    """
+    walks = _Walks(metrics, np.array([status in (OK, RUNNING) for status in statuses]), describe)
+    return [
+        *_failures(statuses, ~walks.walked, describe, estimators),
+        *_strain(walks),
+        *_wrong_snr(walks, snr_db),
+    ]
