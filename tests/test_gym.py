@@ -73,3 +73,15 @@ def test_the_default_reward_prefers_walking_to_collapsing():
         return np.mean([rig.step(effort) and legrig.gym.walk_like_the_wearer(rig.truth) for _ in range(1000)])
 
     assert 1 > mean_reward(None) > 0.85 > 0.4 > mean_reward(np.zeros(2)) > 0
+
+
+def test_an_episode_terminates_when_the_leg_collapses():
+    env = gymnasium.make(NAME)
+    env.reset(seed=0)
+    steps = [env.step(np.zeros(2))[1:4]]
+    while not any(steps[-1][1:]):
+        steps.append(env.step(np.zeros(2))[1:4])
+    truth = env.unwrapped.rig.truth
+    assert steps[-1] == (0, True, False)
+    assert 20 < np.degrees(truth.q - truth.q_ref)[0, 2] < 24
+    assert env.unwrapped.rig.metrics().status[0].startswith("collapsed")

@@ -132,3 +132,14 @@ def test_the_camera_holds_thirty_jittered_frames_a_second(walk):
     assert len(fresh) == 300
     truth = leg_points(traces["q"][fresh], GEOMETRY)[:, [0, 1, 2, 4]].reshape(-1, 8)
     assert np.std(traces["readings"][fresh] - truth) == pytest.approx(0.005, rel=0.05)
+
+
+def test_a_channels_own_noise_and_the_snrs_add_as_independent_noises():
+    def noise_std(keys, snr_db):
+        read, true, _ = ticks({"noise.rate_hz": "none"} | keys, snr_db, count=2000)
+        return np.std(read - true, axis=0)[2]
+
+    of_snr = noise_std({}, 40)
+    assert noise_std({"sensors.noise_std": {"knee_angle": of_snr}}, 40) == pytest.approx(
+        2**0.5 * of_snr, rel=0.05
+    )

@@ -1,4 +1,4 @@
-"""What a sweep records and says about its drives, its idle keys and its engines."""
+"""What a sweep records and says about its drives and its engines."""
 
 import json
 
@@ -9,59 +9,9 @@ import pytest
 import legrig
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.documentation import json_schema, keys_markdown
-from legrig.sweeping.drive_remarks import limit_cost
 from legrig.sweeping.engine_check import compare_engines
-from legrig.sweeping.remarks import gait_remarks, settings_warnings
+from legrig.sweeping.remarks import gait_notes, limit_cost
 from legrig.sweeping.sweep import SweepJob
-
-
-def warnings_of(start, keys, own_controller=False):
-    return settings_warnings(
-        legrig.load_scenario(start, keys | {"engine": "interpreted"}), own_controller=own_controller
-    )
-
-
-@pytest.mark.parametrize(
-    ("start", "keys", "words"),
-    [
-        ("paper", {"controller": {"hip": "yielding", "law": "sliding-mode"}}, "yielding has no effect"),
-        ("paper", {"controller.impedance.hip.mass_kg": 50}, "unless controller.hip is yielding"),
-        ("paper", {"actuators.knee.gear": 40}, "actuators.knee.gear has no effect"),
-        ("paper", {"actuators.hip.stop_stiffness_n_m": 1e5}, "without range_m"),
-        ("paper", {"actuators.ankle.heat.air_c": 30}, "without resistance_ohm"),
-        ("paper", {"plant.scale": {"knee_bandwidth": 0.5}}, "without actuators.knee.bandwidth_hz"),
-        (
-            "osl",
-            {"controller.prosthesis": "passive", "controller.impedance.damping.knee": 3},
-            "does not drive",
-        ),
-        ("osl", {"actuators.knee.rotor_inertia_kg_m2": 0.209}, "comes to 360 kg m²"),
-        ("osl", {"actuators.knee.gear": 80}, "knee.no_load_speed is the joint's"),
-        ("osl", {"sweep.grid": {"actuators.ankle.gear": [30, 41.5]}}, "ankle.no_load_speed is the joint's"),
-    ],
-)
-def test_an_idle_or_doubtful_key_gets_one_warning(start, keys, words):
-    (warning,) = warnings_of(start, keys)
-    assert words in warning
-
-
-@pytest.mark.parametrize(
-    ("start", "keys"),
-    [
-        ("osl", {}),
-        ("osl", {"sweep.grid": {"controller.hip": ["tracking", "yielding"]}}),
-        ("osl", {"actuators.knee": {"gear": 80, "no_load_speed": "none"}}),
-        ("osl", {"controller": {"prosthesis": "passive", "feedback.knee": 1e4}}),
-        ("paper", {"sensors.velocity": "differenced"}),
-    ],
-)
-def test_keys_that_act_get_none(start, keys):
-    assert warnings_of(start, keys) == []
-
-
-def test_an_own_controller_ignores_the_hip_unless_it_is_only_the_prosthesis():
-    assert "yielding has no effect" in warnings_of("osl", {}, own_controller=True)[0]
-    assert warnings_of("osl", {"controller.prosthesis": "own"}, own_controller=True) == []
 
 
 def test_the_cost_of_the_speed_limit_is_noted(walk):
@@ -71,7 +21,7 @@ def test_the_cost_of_the_speed_limit_is_noted(walk):
     assert cost.joint == "knee"
     assert cost.free_speed_rad_s == pytest.approx(np.abs(ideal_speed).max(), rel=0.02)
     assert cost.held_speed_rad_s == pytest.approx(0.9 * 6.13, rel=0.01)
-    assert cost.sentence(1.0) in gait_remarks([scenario])[0]
+    assert cost.sentence(1.0) in gait_notes([scenario])
     assert limit_cost(make_run(legrig.load_scenario("paper")), 1.0) is None
 
 
