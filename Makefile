@@ -5,7 +5,7 @@ DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-RESULTS := paper paper-true-snr benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export identification walk.gif performance
+RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
@@ -33,65 +33,67 @@ results: .venv/test-ready
 	@test -d "$(DATA)" || { echo "The studies need recordings: make results DATA=DIR (see docs/data.md)"; exit 2; }
 	$(MAKE) -j1 $(addprefix results/,$(RESULTS)) docs
 
-results/paper results/benchmark: .venv/run-ready
-	$(BIN)/legrig run $(@F) --out $@ --force
+# Each result is made in build/. results/ keeps its README.md, its tables, and the files that are named here.
+OUT = build/results/$(@F)
+KEPT_paper := scenario.yaml runs.csv
+KEPT_osl := scenario.yaml runs.csv
+KEPT_benchmark := scenario.yaml runs.csv
+KEPT_osl-benchmark := scenario.yaml
+KEPT_prosthesis-laws := scenario.yaml
+KEPT_tuning := scenario.yaml tuned.yaml
+KEPT_abdelhady := figures/slower.png
+KEPT_sugai := figures/example.png
+KEPT_tham := figures/drift.png
+TABLES = tables/*.md tables/*.csv
+START = rm -rf $(OUT) && mkdir -p build/results
+KEEP = mkdir -p $@ && find $@ -type f ! -name README.md -delete && \
+	(cd $(OUT) && tar cf - $(TABLES) $(KEPT_$(@F))) | tar xf - -C $@
 
-# These keep their tables and runs, but not their traces or figures.
-KEEP_TABLES = rm -rf $@ && mkdir -p $@ && cp -r $(addprefix build/$(@F)/,tables runs.csv run.json scenario.yaml) $@
-
-results/paper-true-snr: .venv/run-ready
-	$(BIN)/legrig run paper --set noise.rate_hz=100 --out build/$(@F) --force
-	$(KEEP_TABLES)
-
-results/osl results/prosthesis-laws results/osl-benchmark: .venv/run-ready
-	$(BIN)/legrig run $(@F) --out build/$(@F) --force
-	$(KEEP_TABLES)
+$(addprefix results/,paper benchmark osl prosthesis-laws osl-benchmark): .venv/run-ready
+	$(START) && $(BIN)/legrig run $(@F) --out $(OUT) && $(KEEP)
 
 results/tuning: .venv/run-ready
-	$(BIN)/legrig tune paper --out $@ --force
+	$(START) && $(BIN)/legrig tune paper --out $(OUT) && $(KEEP)
 
 results/traps: .venv/run-ready
-	$(BIN)/legrig study traps --out $@ --force
+	$(START) && $(BIN)/legrig study traps --out $(OUT) && $(KEEP)
 
-results/abdelhady results/guo results/sugai results/tham results/rai: .venv/test-ready
-	$(BIN)/legrig study $(@F) --data "$(DATA)" --open-data-only --out $@ --force
+$(addprefix results/,abdelhady guo sugai tham rai): .venv/test-ready
+	$(START) && $(BIN)/legrig study $(@F) --data "$(DATA)" --open-data-only --out $(OUT) && $(KEEP)
 
 # These compare with sets that may not be passed on, and hold only pooled errors against them.
 results/wearers results/people: .venv/test-ready
-	$(BIN)/legrig study $(@F) --data "$(DATA)" --out $@ --force
-
-results/hardware: .venv/run-ready
-	$(BIN)/python benchmarks/hardware.py $@
+	$(START) && $(BIN)/legrig study $(@F) --data "$(DATA)" --out $(OUT) && $(KEEP)
 
 # Only the tables of errors are kept: legrig ships no curve of these logs, and no fit to the GPL bench logs.
+results/hardware-logs: TABLES = $(foreach name,hopper bench-errors,tables/$(name).md tables/$(name).csv)
 results/hardware-logs: .venv/run-ready
-	$(BIN)/legrig study hardware --data "$(DATA)" --out build/$(@F) --force
-	rm -rf $@ && mkdir -p $@/tables && cp build/$(@F)/tables/hopper.* build/$(@F)/tables/bench-errors.* $@/tables
+	$(START) && $(BIN)/legrig study hardware --data "$(DATA)" --out $(OUT) && $(KEEP)
 
-results/identification: .venv/run-ready
-	$(BIN)/python benchmarks/identification.py $@
+$(addprefix results/,hardware identification own-network): .venv/run-ready
+	$(START) && $(BIN)/python benchmarks/$(subst -,_,$(@F)).py $(OUT) && $(KEEP)
 
 results/tuner-rigs: .venv/run-ready
-	$(BIN)/python benchmarks/tuner_rigs.py --out $@
+	$(START) && $(BIN)/python benchmarks/tuner_rigs.py --out $(OUT) && $(KEEP)
 
 # opensourceleg pins an older numpy, so it has an environment of its own.
+results/export: export OPENSOURCELEG_PYTHON = $(CURDIR)/build/opensourceleg/bin/python
 results/export: .venv/test-ready build/opensourceleg/ready
-	OPENSOURCELEG_PYTHON=$(CURDIR)/build/opensourceleg/bin/python $(BIN)/python benchmarks/export.py $@
+	$(START) && $(BIN)/python benchmarks/export.py $(OUT) && $(KEEP)
 
 build/opensourceleg/ready:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet opensourceleg==3.5.0
 	touch $@
 
-results/own-network: .venv/run-ready
-	$(BIN)/python benchmarks/own_network.py $@
-
 results/walk.gif: .venv/run-ready
-	$(BIN)/legrig run uneven-belt --set estimators=best --set seeds=1 --set noise.snr_db=none --out build/walk --force
-	$(BIN)/legrig animate build/walk --out $@ --width 640 --strides 3 --force
+	$(START)
+	$(BIN)/legrig run uneven-belt --set estimators=best --set seeds=1 --set noise.snr_db=none --out $(OUT)
+	$(BIN)/legrig animate $(OUT) --out $(OUT)/walk.gif --width 640 --strides 3
+	cp $(OUT)/walk.gif $@
 
 results/performance: .venv/test-ready
-	$(BIN)/python benchmarks/run.py $@
+	$(START) && $(BIN)/python benchmarks/run.py $(OUT) && $(KEEP)
 
 weights: .venv/run-ready
 	$(BIN)/legrig train tham --data "$(DATA)/gaitmap/imu_sample.csv" --rate 204.8 --set sensor=left \
@@ -101,7 +103,7 @@ weights: .venv/run-ready
 		$(BIN)/legrig train $$name --scenario osl --out estimators/weights/osl/$$name.safetensors --force || exit; done
 	$(BIN)/legrig train best --scenario osl --rounds 48 --runs 320 --set hidden=80 --set updates=400 \
 		--out estimators/weights/osl/best.safetensors --force
-	$(BIN)/python -m legrig.studies.people.make_weights "$(DATA)"
+	$(BIN)/python tools/make_people_weights.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,7 +13,7 @@ scenario = {
         "runs": 4,
     },
 }
-tuning = legrig.tune(scenario, trials=120)
+tuning = legrig.tune(scenario, trials=40)
 print(tuning)
 print(tuning.stability.to_string(index=False))
 print(legrig.simulate(tuning.scenario).metrics[["knee_rms_deg", "chatter_share"]])

@@ -3,6 +3,7 @@ from .api import Simulation as Simulation
 from .api import simulate as simulate
 from .api import sweep as sweep
 from .core.errors import InputError as InputError
+from .core.sensors import SENSORS as SENSORS
 from .estimators.observers.kalman import ExtendedKalmanFilter as ExtendedKalmanFilter
 from .estimators.observers.kalman import KalmanTuning as KalmanTuning
 from .estimators.orientation.family import imu_angles as imu_angles
@@ -33,7 +34,6 @@ from .report.findings import Findings as Findings
 from .scenarios.loading import load_scenario as load_scenario
 from .scenarios.rig import Rig as Rig
 from .scenarios.schema import Scenario as Scenario
-from .simulator.channels import SENSORS as SENSORS
 from .simulator.model.robot import Robot as Robot
 from .simulator.protocols import Context as Context
 from .simulator.protocols import Controller as Controller

@@ -16,7 +16,7 @@ from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.plugin_files import load_plugin, plugin_member, with_options
 from legrig.scenarios.schema import Scenario, fitted_to_person
-from legrig.scenarios.snapshot import copies_of, current_snapshot
+from legrig.scenarios.snapshot import current_snapshot, file_digest, unchanged
 from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.scenarios.symbolic_laws import check_equations, checked_symbolic_law, is_symbolic_law
 from legrig.simulator.kernel.structure import Structure, structure_of
@@ -42,23 +42,15 @@ def _read_gait(
 ) -> tuple[GaitTemplate, float | None]:
     """The template in a user's `gait.files`, and the subject's mass if they tell it."""
     if len(files) == 1 and files[0].lower().endswith(".json"):
-        with copies_of(*files) as (file,):
-            template = GaitTemplate.load(Path(file))
+        template = GaitTemplate.load(Path(unchanged(files[0])))
         return replace(template, speed_m_s=speed_m_s or template.speed_m_s), None
     from legrig.gaitdata.averaging import template_from_recording
     from legrig.gaitdata.read import read_recording
 
-    with copies_of(*files, mapping or "") as (*copies, mapping_copy):
-        recording = read_recording(*copies, mapping=Path(mapping_copy) if mapping else None)
+    recording = read_recording(*map(unchanged, files), mapping=Path(unchanged(mapping)) if mapping else None)
     recording = replace(recording, files=tuple(dict.fromkeys(map(Path, files))))
     template = template_from_recording(recording, leg, speed_m_s)
     return replace(template, notes=(*recording.notes, *template.notes)), recording.mass_kg
-
-
-def _version_of(file: str) -> Hashable:
-    """Changes when the bytes that a reader would get do."""
-    snapshot = current_snapshot()
-    return snapshot.version if Path(file) in snapshot.files else Path(file).stat().st_mtime_ns
 
 
 def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> Run:
@@ -71,7 +63,9 @@ def make_run(scenario: Scenario, snr_db: float | None = None, seed: int = 0) -> 
     if not gait.files:
         return Run(fitted_to_person(scenario), snr_db, seed)
     speed_m_s = gait.speed if scenario.states("gait.speed") else None
-    version = tuple(_version_of(file) for file in (*gait.files, gait.mapping) if file)
+    version = tuple(
+        file_digest(current_snapshot().locate(Path(file))) for file in (*gait.files, gait.mapping) if file
+    )
     template, mass_kg = _read_gait(gait.files, gait.mapping, gait.leg, speed_m_s, version)
     if mass_kg and not scenario.states("robot.wearer_mass_kg"):
         source = f"{scenario.name}: the mass in gait.files"
@@ -120,8 +114,7 @@ def resolve_estimator(source: Any) -> Estimator | Baseline:
     file, class_name = split_plugin(str(source))
     if class_name:
         return Plugin(load_plugin(file, class_name, {}), "estimator")
-    with copies_of(file) as (name_or_copy,):
-        return make_estimator(name_or_copy)
+    return make_estimator(unchanged(file))
 
 
 def _reference_source(source: str) -> ReferenceSource | None:
@@ -130,8 +123,7 @@ def _reference_source(source: str) -> ReferenceSource | None:
     from legrig.controllers.references.coordinated_movement import CoordinatedMovement
     from legrig.estimators.joint_reference.family import load_predictor
 
-    with copies_of(source) as (name_or_copy,):
-        return CoordinatedMovement(load_predictor(name_or_copy))
+    return CoordinatedMovement(load_predictor(unchanged(source)))
 
 
 def _own_law(scenario: Scenario, source: Any, options: dict[str, float], role: str) -> Any:

@@ -1,12 +1,11 @@
 """From a name, a YAML file or a mapping to a checked scenario."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from legrig.core.errors import InputError, suggest
-from legrig.core.text import is_guessed, read_text
+from legrig.core.text import read_text
 from legrig.core.validation import validate
 from legrig.core.versioned import FileFormat
 from legrig.core.yaml_text import dump_yaml, parse_yaml
@@ -50,8 +49,6 @@ def _read(path: Path, depth: int) -> Tree:
     if not isinstance(keys, dict):
         problem = "a scenario is a YAML file of `key: value` lines"
         raise InputError(f"{path}: {problem}. `legrig init` writes one.")
-    if is_guessed(path):
-        warnings.warn(f"{path}: read as Windows-1252. If names look wrong, save it as UTF-8.", stacklevel=2)
     tree = {"name": path.stem[:MAX_NAME_LENGTH]} | _up_to_date(keys, str(path))
     return _resolve(tree, {}, path.parent, str(path), depth)
 

@@ -17,7 +17,7 @@ from legrig.estimators.models.family import ModelFamily, OpenedModel
 from legrig.estimators.models.model_file import load_model
 from legrig.estimators.registry import OWN_KIND, open_model
 from legrig.scenarios.plugin_files import load_plugin
-from legrig.scenarios.snapshot import MAX_FILE_BYTES, copies_of, current_snapshot
+from legrig.scenarios.snapshot import MAX_FILE_BYTES, current_snapshot, unchanged
 from legrig.scenarios.sources import split_plugin, split_weights
 
 
@@ -66,8 +66,7 @@ def _module_in_file(source: str) -> Any:
 
 def open_own_model(weights: str | Path, network: Any) -> OpenedModel:
     """The weights in that file, in the module that the user supplies."""
-    with copies_of(str(weights)) as (copy,):
-        model = load_model(Path(copy))
+    model = load_model(Path(unchanged(str(weights))))
     metadata = model.metadata
     if metadata.kind != OWN_KIND:
         raise InputError(

@@ -10,7 +10,7 @@ from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, 
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.schema import Scenario
-from legrig.scenarios.snapshot import copies_of
+from legrig.scenarios.snapshot import unchanged
 from legrig.scenarios.sources import split_plugin, split_weights
 
 
@@ -37,8 +37,7 @@ def _weights_on(rig: str, source: str | TrainedModel | OpenedModel) -> tuple[str
         path = model_path(source, rig)
         return path.relative_to(WEIGHTS).with_suffix("").as_posix(), load_model(path)
     file = split_weights(source)[1] or source
-    with copies_of(file) as (copy,):
-        return Path(file).name, load_model(Path(copy))
+    return Path(file).name, load_model(Path(unchanged(file)))
 
 
 def describe_models(

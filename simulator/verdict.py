@@ -65,6 +65,8 @@ def failure_in_row(row: Mapping[str, float]) -> str | None:
     """Return the failure that the columns of a stored runs.csv prove, whatever status it was written with."""
     if row.get("buckles", 0) > 0:
         return f"{COLLAPSED}: the knee buckled"
+    if row.get("contacts") == 0:
+        return f"{COLLAPSED}: the foot bore no load"
     if row.get("saturation_share", 0) > SATURATED_SHARE:
         return f"{SATURATED}: for {row['saturation_share']:.0%} of the time"
     return None

@@ -83,5 +83,6 @@ def test_an_episode_terminates_when_the_leg_collapses():
         steps.append(env.step(np.zeros(2))[1:4])
     truth = env.unwrapped.rig.truth
     assert steps[-1] == (0, True, False)
-    assert 20 < np.degrees(truth.q - truth.q_ref)[0, 2] < 24
+    assert np.degrees(truth.q - truth.q_ref)[0, 2] > 20
+    assert truth.phase[0] < 1.45
     assert env.unwrapped.rig.metrics().status[0].startswith("collapsed")

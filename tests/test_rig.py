@@ -30,7 +30,7 @@ def test_stepping_with_its_own_law_gives_the_rows_of_a_sweep_and_the_metrics_of_
     swept = legrig.sweep(keys | {"seeds": 2}, jobs=1, progress=False)
     pd.testing.assert_frame_equal(stepped, swept, check_dtype=False, check_exact=True)
     alone = legrig.simulate(keys, seed=1).metrics
-    assert stepped.loc[1, alone.index].tolist() == pytest.approx(alone.tolist(), rel=1e-9)
+    assert stepped.loc[1, alone.index].tolist() == pytest.approx(alone.tolist(), rel=1e-9, nan_ok=True)
 
 
 class Springs:
@@ -57,7 +57,7 @@ def test_two_torques_by_hand_equal_a_plug_in_prosthesis(prosthesis):
     expected = legrig.simulate(smooth | {"controller.prosthesis": "own"}, controller=Stiff()).metrics
     rig = legrig.Rig(smooth | {"controller.prosthesis": prosthesis})
     found = walk(rig, lambda _: Stiff().step(rig.worn)).loc[0]
-    shared = expected.index.intersection(found.index)
+    shared = expected.dropna().index.intersection(found.index)
     assert len(shared) > 30
     assert found[shared].tolist() == pytest.approx(expected[shared].tolist(), rel=1e-7)
 

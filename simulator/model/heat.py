@@ -17,8 +17,8 @@ from legrig.simulator.settings import PlantSettings
 from legrig.simulator.settings.actuators import HeatSettings
 
 _SEARCHED_S = np.r_[0, np.geomspace(0.01, 1e6, 400)]
-# A drift is followed in equal steps of the torque constant. These are their ends, in time constants.
-_DRIFT_STEP_ENDS = -np.log(np.linspace(1, 1e-4, 61))
+# A drift is followed in steps, within each of which the torque constant is held. These start them, in time constants.
+_DRIFT_STEPS = np.r_[0, np.geomspace(0.002, 10, 80)]
 
 
 class ThermalStep(NamedTuple):
@@ -92,7 +92,7 @@ def time_to_overheat_s(heat: HeatSettings, loss_w: float, plant: PlantSettings) 
 
     `loss_w` is the mean loss at the first torque constant. The walk needs the same torque as that constant drifts.
     """
-    starts_s = plant.torque_drift_s * _DRIFT_STEP_ENDS if plant.torque_drift else np.zeros(1)
+    starts_s = plant.torque_drift_s * _DRIFT_STEPS if plant.torque_drift else np.zeros(1)
     spans_s = np.diff(starts_s, append=starts_s[-1] + _SEARCHED_S[-1])
     limits_k = np.array([heat.winding_limit_c, heat.case_limit_c]) - heat.air_c
     start_k = np.zeros(2)

@@ -87,7 +87,10 @@ def test_the_robust_term_halves_hip_error_and_adaptation_cuts_it_again():
 
 
 def test_the_sensor_filter_spares_the_actuators(walk):
-    filtered, raw = (walk(keys={"controller.filter.enabled": on}, snr_db=6).metrics for on in (True, False))
+    keys = {"noise.rate_hz": "none"}  # a low-pass filter can take out only noise that is faster than it
+    filtered, raw = (
+        walk(keys=keys | {"controller.filter.enabled": on}, snr_db=6).metrics for on in (True, False)
+    )
     assert filtered["saturation_share"] < 0.01 < 0.5 < raw["saturation_share"]
     assert filtered["thigh_effort_rms_nm"] < raw["thigh_effort_rms_nm"] / 3
 

@@ -68,7 +68,9 @@ def test_a_law_walks_the_same_outside_the_kernel_where_there_is_no_clock(name):
     compiled = legrig.simulate(osl(name, **smooth))
     outside = legrig.simulate(osl("own", **smooth), controller=OnTheLeg(name))
     assert outside.status == "ok"
-    assert outside.metrics.to_dict() == pytest.approx(compiled.metrics.to_dict(), rel=1e-5, abs=1e-9)
+    assert outside.metrics.to_dict() == pytest.approx(
+        compiled.metrics.to_dict(), rel=1e-5, abs=1e-9, nan_ok=True
+    )
 
 
 @pytest.mark.parametrize("name", PROSTHESES)

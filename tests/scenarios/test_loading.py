@@ -44,9 +44,8 @@ def test_ordinary_variants_read_alike(load_text, content):
     assert (scenario.treadmill.height_m, scenario.noise.snr_db, scenario.name) == (0.001, (None, 6), "café")
 
 
-def test_a_legacy_code_page_is_read_with_a_warning(load_text):
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert load_text(PLAIN.encode("cp1252")).name == "café"
+def test_a_legacy_code_page_is_read(load_text):
+    assert load_text(PLAIN.encode("cp1252")) == load_text(PLAIN)
 
 
 @pytest.mark.parametrize(

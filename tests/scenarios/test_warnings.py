@@ -77,13 +77,13 @@ def test_a_sweep_that_would_answer_another_question_is_refused(start, keys, word
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"knee.range_deg": [0, 2.09]}, r"knee must move from 2.\d+ to 6\d.\d°, and its range is 0 to 2.09°"),
+        ({"knee.range_deg": [0, 2.09]}, r"knee must move from 3.\d+ to 69°, and its range is 0 to 2.09°"),
         ({"ankle.range_deg": [-3, 30]}, "actuators.ankle.range_deg"),
         ({"hip.range_m": [0.5, 0.8]}, "actuators.hip.range_m"),
         ({"knee.no_load_speed": 3}, "knee must reach 6.8 rad/s"),
         (
             {"knee.gear": 80},
-            "no effort left at 3.8",
+            "no effort left at 3.7",
         ),  # 33.3 V / (80 × 0.111 N m/A), whatever no_load_speed says
     ],
 )

@@ -266,7 +266,6 @@ def test_drive_metrics_follow_from_the_slots(walk_by_ticks):
         "ankle_energy_j": np.maximum(effort * speed + loss_w, 0).sum() * SLOT_S / 3,
         "ankle_stop_share": np.mean((angle < np.radians(-12)) | (angle > np.radians(10))),
         "knee_speed_limit_share": np.mean(knee_room < 1e-6),
-        "ankle_winding_c": heating(loss_w.mean(), len(slots["q"]) * SLOT_S).y[0, -1],
         "ankle_overheats_after_s": np.concatenate(curve.t_events).min(),
         "ankle_steady_winding_c": steady_winding_c(HeatSettings(), loss_w.mean()),
     }

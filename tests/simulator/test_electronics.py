@@ -135,7 +135,7 @@ def test_noise_held_at_100_hz_gives_estimators_the_stated_snr(start, rate_hz):
 
 
 def test_the_seen_snr_is_that_of_the_readings_and_averaging_raises_it(walk_by_ticks):
-    result, slots = walk_by_ticks(snr_db=6, recorded=ENCODERS, keys={"strides": 4})
+    result, slots = walk_by_ticks(snr_db=6, recorded=ENCODERS, keys={"strides": 4, "noise.rate_hz": "none"})
     scored = result.traces["phase"] > 0
     truth = np.hstack([slots["q"], slots["v"]])[1:][: 10 * len(scored)].reshape(-1, 10, 8).mean(axis=1)
     signal = np.hstack([result.traces["q_ref"], result.traces["v_ref"]])[scored]

@@ -7,13 +7,14 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.sensing.virtual_sensors import Period
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
 
 
 def ticks(keys, snr_db=None, seed=0, estimator=Baseline.REPLAY, count=4600):
     """(ticks, 8) encoder readings, true motion and reference, at the control rate."""
-    scenario = load_scenario(keys)
+    scenario = load_scenario({"noise.rate_hz": "none"}, keys)  # so that each tick is another draw
     loop, rows = Loop([make_run(scenario, snr_db, seed)], assemble(scenario, estimator)), []
     advance, state = loop.engine.advance, loop.engine.state
 
@@ -107,7 +108,7 @@ def test_load_cell_and_effort_faults(walk):
     result = walk(keys={"sensors": faults, "strides": 10}, recorded=("knee_effort",))
     assert result.metrics["grf_rms_n"] == pytest.approx(13, rel=0.03)
     error = result.traces["readings"][:, 0] - result.traces["effort"][:, 2]
-    assert (error.mean(), error.std()) == pytest.approx((2, 3 / np.sqrt(10)), rel=0.06)
+    assert (error.mean(), error.std()) == pytest.approx((2, 3), rel=0.06)
 
 
 def test_imu_on_a_thigh_that_turns_steadily():
@@ -136,7 +137,7 @@ def test_the_camera_holds_thirty_jittered_frames_a_second(walk):
 
 def test_a_channels_own_noise_and_the_snrs_add_as_independent_noises():
     def noise_std(keys, snr_db):
-        read, true, _ = ticks({"noise.rate_hz": "none"} | keys, snr_db, count=2000)
+        read, true, _ = ticks(keys, snr_db, count=2000)
         return np.std(read - true, axis=0)[2]
 
     of_snr = noise_std({}, 40)

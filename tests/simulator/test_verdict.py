@@ -100,7 +100,7 @@ def test_heat_under_a_quick_drift_is_that_of_a_weaker_motor(osl):
 
 
 def test_a_users_own_torques_get_the_same_verdict_as_they_are_given(osl):
-    rig = legrig.Rig(osl({"strides": 1, "warmup_strides": 0}), "measured", seeds=[0, 1], may_stray=True)
+    rig = legrig.Rig(osl({"warmup_strides": 0}), "measured", seeds=[0, 1], may_stray=True)
     signals = rig.reset()
     while not rig.failed.any():
         holding = 400 * (signals.q_ref - signals.q) + 10 * (signals.v_ref - signals.v)
