@@ -46,15 +46,16 @@ def walking() -> ReportTable:
                 {
                     "Case": name,
                     "Speed (m/s)": f"{speed_m_s:g}",
-                    "Load, mean (N)": runs["load_rms_n"].mean(),
-                    "Load, worst (N)": runs["load_rms_n"].max(),
+                    "Load deviation, mean (N)": runs["load_rms_n"].mean(),
+                    "Load deviation, worst (N)": runs["load_rms_n"].max(),
                     "Knee, worst (°)": runs["knee_rms_deg"].max(),
                     "Ankle, worst (°)": runs["ankle_rms_deg"].max(),
-                    "Rang or failed": (runs["status"] != "ok").sum(),
+                    "Failed runs": (runs["status"] != "ok").sum(),
                 }
             )
     caption = (
-        f"RMS errors over 10 strides, {SEEDS} seeds; with the measured load unless it says replay. Simulated."
+        f"RMS deviation from human load and from the reference angles, over 10 simulated strides and {SEEDS} seeds. "
+        "The controller has the load cell, unless the case says replay."
     )
     return ReportTable("walking", caption, pd.DataFrame(rows))
 

@@ -16,10 +16,11 @@ FRESH_SEED = 10_000
 def mean_reward(policy: Callable[[np.ndarray], np.ndarray], actions: str) -> float:
     envs = gymnasium.make_vec(NAME, 32, actions=actions, ticks_per_step=10)
     observations, _ = envs.reset(seed=FRESH_SEED)
-    rewards = []
-    for _ in range(250):  # one episode
-        observations, reward, *_ = envs.step(policy(observations))
-        rewards.append(reward)
+    rewards, is_walking = [], np.ones(32, dtype=bool)
+    for _ in range(250):  # one episode; a leg that has collapsed earns nothing for the rest of it
+        observations, reward, terminated, *_ = envs.step(policy(observations))
+        rewards.append(reward * is_walking)
+        is_walking &= ~terminated
     return float(np.mean(rewards))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from legrig.core.errors import InputError
@@ -15,6 +16,7 @@ from legrig.scenarios.assembly import NO_OWN_CONTROLLER, failed_result
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, labelled_estimators, name_of
+from legrig.scenarios.run_warnings import run_warnings
 from legrig.simulator.parts import PartError
 from legrig.simulator.traces import trace_table
 from legrig.sweeping.results import read_runs
@@ -74,6 +76,7 @@ def simulate(
         (result,) = rig.finish()
     except PartError as error:
         result = failed_result(error)
+        _warn(run_warnings([result.status], {}, np.array([np.nan]), str))
     traces = trace_table(result.traces, rig.sensors).set_index("time_s")
     return Simulation(result.status, pd.Series(result.metrics), traces)
 

@@ -15,6 +15,7 @@ from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.cohorts import Cohorts
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig, whole_numbers
+from legrig.scenarios.run_warnings import run_warnings
 from legrig.scenarios.warnings import DESCRIBED_DRAWS, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.kernel.tick import RAW_SIGNALS
@@ -132,7 +133,16 @@ class Rig:
         """Walk every run to its end under the scenario's law, and return its status, metrics and 100 Hz traces."""
         for loop in self._loops:
             loop.finish()
-        return self._started.results()
+        results = self._started.results()
+        _warn(self._warnings_on(results))
+        return results
+
+    def _warnings_on(self, results: Sequence[RunResult]) -> list[str]:
+        names = {name for result in results for name in result.metrics}
+        metrics = {name: np.array([result.metrics.get(name, np.nan) for result in results]) for name in names}
+        snr_db = np.array([run.snr_db for run in self._runs], dtype=float)
+        statuses = [result.status for result in results]
+        return run_warnings(statuses, metrics, snr_db, lambda row: f"seed {self._runs[row].seed}")
 
     @property
     def _started(self) -> Cohorts:
@@ -224,9 +234,14 @@ class Rig:
 
     def metrics(self) -> pd.DataFrame:
         """Return a row for each run, with the columns of runs.csv. Its status is `running` until it ends or fails."""
-        results = zip(self._runs, self._started.results(), strict=True)
+        results = self._started.results()
+        if self.done:
+            _warn(self._warnings_on(results))
         return pd.DataFrame(
-            [self._plan.labels(run) | {"status": result.status} | result.metrics for run, result in results]
+            [
+                self._plan.labels(run) | {"status": result.status} | result.metrics
+                for run, result in zip(self._runs, results, strict=True)
+            ]
         )
 
     def traces(self, run: int = 0) -> pd.DataFrame:

@@ -15,19 +15,25 @@ from legrig.simulator.sensing.noise import ideal_readings
 from legrig.simulator.sensing.virtual_sensors import Period
 
 TILT = Channel("shank_tilt", "rad", "pitch of the shank, lower end forward +", is_worn=True)
-TABLE_START = "SENSOR_TABLE = (\n"
 TRIAL_ROW = f"""    Sensor("tilt", ({TILT!r},), lambda period: period.state["q"][:, 1:2] - period.state["q"][:, 2:3], True),\n"""
 # The table is read when legrig is imported, so the edited copy runs in a process of its own.
 WITH_TRIAL_SENSOR = """
-import runpy, sys, types
+import sys, types
 sys.modules["legrig.core.sensors"] = table = types.ModuleType("legrig.core.sensors")
 exec(open("sensors.py", encoding="utf-8").read(), vars(table))
 
+from pathlib import Path
 import numpy as np, torch, legrig
 
 scenario = legrig.load_scenario("osl", {"strides": 1, "sensors.bias": {"shank_tilt": 0.01}})
-traces = legrig.simulate(scenario, "measured", sensors=["shank_tilt"]).traces
+network = torch.nn.Sequential(torch.nn.Linear(2, 16), torch.nn.Tanh(), torch.nn.Linear(16, 3))
+trained = legrig.train(network, scenario, sensors=["shank_tilt", "ankle_effort"], rounds=1, runs=4, updates=150)
+traces = legrig.simulate(scenario, trained).traces
 np.testing.assert_allclose(traces.read_shank_tilt, traces.thigh_rad - traces.knee_rad + 0.01)
+
+legrig.export(scenario, trained, out="export")
+written = "".join(file.read_text("utf-8") for file in Path("export").glob("*.h*"))
+assert "shank_tilt" in written and "pitch of the shank" in written
 
 log = legrig.simulated_log(scenario, "walk", seconds=3)
 legrig.write_log(log, "log.csv")
