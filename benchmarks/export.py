@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import pandas as pd
+from c_in_the_loop import Library, walk_built_in, walk_with, write_sources
 from loky import get_reusable_executor
 from run import processor
 
@@ -27,9 +28,7 @@ import legrig
 from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.arrays import Floats
 from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS
-from legrig.exporting.api import write_files
-from legrig.exporting.c_files import Precision, c_files
-from legrig.exporting.closed_loop import Library, walk_built_in, walk_with
+from legrig.exporting.c_files import Precision
 from legrig.exporting.design import design_of
 from legrig.exporting.networks import network_of, run_network
 from legrig.exporting.program import Program, program_of
@@ -77,7 +76,7 @@ def program_for(law: str, estimator: str) -> Program:
 def sources(program: Program, recorded: Recorded, precision: Precision) -> Iterator[Path]:
     """A folder with the C files of an export. The margins play no part here."""
     with tempfile.TemporaryDirectory() as folder:
-        write_files(Path(folder), c_files(program, recorded, precision, rings=False))
+        write_sources(Path(folder), program, recorded, precision)
         yield Path(folder)
 
 
@@ -221,7 +220,7 @@ def build_library(estimator: str, kept: Path) -> None:
     program = program_for("robust-impedance", estimator)
     recorded = record(program)
     for precision in PRECISIONS:
-        write_files(kept / estimator / precision, c_files(program, recorded, precision, rings=False))
+        write_sources(kept / estimator / precision, program, recorded, precision)
         call(kept / estimator / precision, "make")
 
 

@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Search for better gains, check their stability, and write them to tuned.yaml.
 
-    The exit status is 1 if the gains ring or break a limit. If it is stopped, the same command resumes it.
+    The exit status is 1 if the gains ring, fail or break a limit. If it is stopped, the same command resumes it.
 
     Example: legrig tune paper --set tune.limits.delay_margin_s=0.003 --out runs/tuned
     """
@@ -43,7 +43,6 @@ def command(
         gains_to_tune(loaded)  # refuses a misspelt gain before the slow imports
 
     from legrig.report.terminal import print_findings
-    from legrig.scenarios.rate_check import rate_warnings
     from legrig.tuning.api import tune_into
     from legrig.tuning.outcome import TUNED_FILE
     from legrig.tuning.report.findings import short_findings, stability_findings
@@ -51,8 +50,8 @@ def command(
 
     tuner = Tuner(loaded, jobs=jobs, scheduler=scheduler, progress=True)
     if check:
-        table = tuner.check()
-        print_findings(stability_findings(loaded.name, table, rate_warnings(loaded)))
+        table, _, warnings = tuner.check()
+        print_findings(stability_findings(loaded.name, table, warnings))
         raise typer.Exit(1 if any(table["broken_limits"]) else 0)
     folder = out or options.default_folder(f"{loaded.name}-tuned", tuner.fingerprint())
     flags = [] if trials is None else ["--trials", str(trials)]

@@ -8,31 +8,32 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
-from legrig.exporting.c_files import EQUATIONS, TEMPLATES, Precision, c_files
+from legrig.core.outputs import (
+    OPTIONAL_FILES,
+    check_output,
+    claim_folder,
+    keeping_inputs,
+    remove_outputs,
+    write_outputs,
+)
+from legrig.exporting.c_files import EQUATIONS, Precision, c_files
 from legrig.exporting.design import Design, design_of
 from legrig.exporting.gains import gains_files
 from legrig.exporting.networks import NETWORK_FILE, network_of
 from legrig.exporting.page import export_findings
 from legrig.exporting.program import program_of
-from legrig.exporting.recording import Recorded, record
+from legrig.exporting.recording import record
 from legrig.report.findings import Findings
-from legrig.report.publish import PAGE, publish
+from legrig.report.publish import publish
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.rig_plan import name_of
 from legrig.simulator.run import OK
-from legrig.tuning.stability.verdict import UNSAFE
-from legrig.tuning.tuner import Tuner
+from legrig.tuning.heat import Heat
+from legrig.tuning.stability.verdict import UNSAFE, is_worse_than_ringing
+from legrig.tuning.tuner import Checked, Tuner
 
-# An earlier export's library would go on running its old gains, so it goes with that export's optional files.
-_NOT_ALWAYS_REPLACED = (
-    "liblegrig.so",
-    "run-check",
-    "built-with",
-    NETWORK_FILE,
-    *(f"recorded/{name}.csv" for name in Recorded._fields),
-)
+_BUILT_BY_MAKE = ("liblegrig.so", "run-check", "built-with")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Export:
     """What `export` wrote."""
 
     folder: Path
-    """Where. `make -C FOLDER check` builds and tests it."""
+    """The folder that holds the code. `make -C FOLDER check` builds and tests it."""
     inputs: tuple[str, ...]
     """The fields of the C struct `legrig_inputs`, in order."""
     outputs: tuple[str, ...]
@@ -49,58 +50,64 @@ class Export:
     """The margins that were checked, as the one row of `check_stability`."""
     findings: Findings
     """What report.html says."""
+    heat: Heat
+    """The `overheats_after_s`, `overheating_joint` and `wearer_mass_kg` of the worst simulated run."""
 
 
-def _checked_stability(design: Design, allow_ringing: bool) -> pd.DataFrame:
+def _check_gains(design: Design, allow_ringing: bool) -> Checked:
+    """Do what `legrig tune --check` does, and refuse gains that fail it. `allow_ringing` excuses ringing alone."""
     label = design.plan.label
     scenario = design.scenario.changed({"tune.estimators": []})
-    stability = Tuner(scenario, {label: design.plan.source}, design.plan.controller, jobs=1).check()
-    (row,) = stability.itertuples()
-    if row.verdict in UNSAFE and not allow_ringing:
-        how = "the steady walk rings or is unstable" if row.status == OK else row.status
+    checked = Tuner(scenario, {label: design.plan.source}, design.plan.controller, jobs=1).check()
+    status, verdict = checked.stability[["status", "verdict"]].iloc[0]
+    advice = "Nothing was written. `legrig tune` searches for gains that walk."
+    if is_worse_than_ringing(status):
         raise InputError(
-            f"{scenario.name}: with {label}, these gains ring or fail in simulation ({how}), so nothing was written. "
-            "`legrig tune` searches for gains that hold. --allow-ringing exports these all the same."
+            f"{scenario.name}: with {label}, these gains fail in simulation ({status}). {advice}"
         )
-    return stability
+    if verdict in UNSAFE and not allow_ringing:
+        how = "the steady walk rings or is unstable" if status == OK else status
+        raise InputError(
+            f"{scenario.name}: with {label}, these gains ring in simulation ({how}). {advice} "
+            "--allow-ringing exports these all the same."
+        )
+    return checked
 
 
-def check_folder(folder: Path, force: bool) -> None:
-    """As for any output. Even `force` replaces only an export, since names such as Makefile are common."""
-    check_output(folder, force=force, folder=True)
-    taken = [name for name in (*TEMPLATES, "scenario.yaml", PAGE) if (folder / name).exists()]
-    if taken and not (folder / EQUATIONS).exists():
-        raise InputError(f"{folder}: is no export, and its {taken[0]} would be lost. Choose another --out.")
-
-
-def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write them by their paths in the folder, and remove what is left of an earlier export. Other files stay."""
-    for name in _NOT_ALWAYS_REPLACED:
-        (folder / name).unlink(missing_ok=True)
-    for name, content in files.items():
-        write_atomically(folder / name, content)
+def _write(folder: Path, files: Mapping[str, str | bytes], findings: Findings) -> None:
+    """Write the code and its page, or nothing if either would replace a file that is the user's."""
+    for name in files:
+        check_output(folder / name, force=True)
+    replaces_an_export = (folder / EQUATIONS).exists()
+    publish(findings, folder)
+    if replaces_an_export:  # its library would go on running the old gains
+        for name in _BUILT_BY_MAKE:
+            (folder / name).unlink(missing_ok=True)
+    write_outputs({folder / name: content for name, content in files.items()})
+    remove_outputs(folder / name for name in OPTIONAL_FILES["export"] if name not in files)
 
 
 def export_design(
     design: Design, folder: Path, precision: Precision, allow_ringing: bool, command: str
 ) -> Export:
-    """`command` is how the page says that it was made."""
+    """Check the gains, and write the claimed folder. The page gives `command` as the way to make it again."""
     program = program_of(design)
-    stability = _checked_stability(design, allow_ringing)
-    rings = bool(stability["verdict"].isin(UNSAFE).any())
+    checked = _check_gains(design, allow_ringing)
+    rings = bool(checked.stability["verdict"].isin(UNSAFE).any())
+    heat = Heat.of(checked.runs)
     files: dict[str, str | bytes] = {
-        **c_files(program, record(program), precision, rings=rings),
+        **c_files(program, record(program), precision, rings=rings, heat=heat),
         **gains_files(program),
         "scenario.yaml": scenario_yaml(design.scenario),
     }
     if network := network_of(design.model):
         files[NETWORK_FILE] = network.content
-    findings = export_findings(program, precision, stability, network, command)
-    write_files(folder, files)
-    publish(findings, folder)
-    return Export(folder, program.inputs, program.outputs, stability, findings)
+    findings = export_findings(program, precision, checked, network, command)
+    _write(folder, files, findings)
+    return Export(folder, program.inputs, program.outputs, checked.stability, findings, heat)
 
 
+@keeping_inputs()
 def export(
     scenario: ScenarioLike,
     estimator: Any,
@@ -115,19 +122,20 @@ def export(
     """Write the scenario's sensor filter, the estimator and the control law into `out`, as C99.
 
     `estimator` is a name, a model's path or a trained model. With a prosthesis law, the code drives knee and ankle
-    alone, unless `whole_rig`. `controller` is your own law in CasADi symbols. `force` replaces an earlier export.
-    Gains that ring raise InputError, unless `allow_ringing`.
+    alone, unless `whole_rig`. `controller` is your own law in CasADi symbols. `force` replaces an earlier export,
+    but never a file that you edited.
+    Gains that fail in simulation raise InputError. `allow_ringing` excuses ringing, and no other failure.
     """
     if precision not in get_args(Precision):
         raise InputError(f"precision: give 'double' or 'float', not {precision!r}.")
     folder = Path(out)
-    check_folder(folder, force)
     design = design_of(load_scenario(scenario), estimator, controller, whole_rig=whole_rig)
     options = f"precision={precision!r}, whole_rig={whole_rig}"
     if controller is not None:
         options += f", controller={name_of(controller)}"
     command = f"legrig.export('scenario.yaml', {design.plan.label!r}, out=..., {options})"
-    exported = export_design(design, folder, precision, allow_ringing, command)
+    with claim_folder(folder, "export", force=force):
+        exported = export_design(design, folder, precision, allow_ringing, command)
     for warning in exported.findings.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(warning, stacklevel=3)
     return exported

@@ -1,5 +1,6 @@
 """Fills in the templates: the library, its check, its Makefile and the example for opensourceleg."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -10,13 +11,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from legrig import __version__
 from legrig.core.errors import InputError
+from legrig.core.sensors import POSITIONS, VELOCITIES
 from legrig.exporting.program import Program
 from legrig.exporting.recording import Recorded
-from legrig.exporting.signals import MEANINGS
-from legrig.simulator.channels import POSITIONS, VELOCITIES
+from legrig.exporting.signals import DESCRIBED
 from legrig.simulator.codegen.c_printer import UnprintableError
 from legrig.simulator.codegen.plain_c import print_plain
 from legrig.simulator.settings import SAMPLE_RATE_HZ
+from legrig.tuning.heat import Heat
 
 Precision = Literal["double", "float"]
 
@@ -32,7 +34,7 @@ LARGEST_INPUT = 1e6
 
 
 def _plain(text: str) -> str:
-    """A user's words, with nothing left that could end or continue a comment in C, make or Python."""
+    """Strip a user's words of all that could end or continue a comment in C, make or Python."""
     return re.sub(r"[^A-Za-z0-9 _.,:+-]", "_", text)[:60]
 
 
@@ -56,7 +58,8 @@ def _environment(precision: Precision) -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {"plain": _plain, "literals": literals}
-    environment.globals["meanings"] = MEANINGS
+    environment.tests |= {"nan": math.isnan, "infinite": math.isinf}
+    environment.globals["described"] = DESCRIBED
     return environment
 
 
@@ -73,8 +76,10 @@ def _equations(program: Program, precision: Precision) -> str:
     return f"/* Printed from the simulator's own equations, for legrig.c alone. Do not edit. */\n{printed}\n"
 
 
-def c_files(program: Program, recorded: Recorded, precision: Precision, *, rings: bool) -> dict[str, str]:
-    """The text of each source file and of each table that the check replays, by its path in the folder."""
+def c_files(
+    program: Program, recorded: Recorded, precision: Precision, *, rings: bool, heat: Heat
+) -> dict[str, str]:
+    """Return the text of each source file and of each table that the check replays, by its path in the folder."""
     design = program.design
     tables = {name: table for name, table in recorded._asdict().items() if table is not None}
     values = {
@@ -86,6 +91,7 @@ def c_files(program: Program, recorded: Recorded, precision: Precision, *, rings
         "velocities": VELOCITIES[design.joints],
         "precision": precision,
         "rings": rings,
+        "heat": heat,
         "tables": tables,
         "version": __version__,
         "sample_rate_hz": SAMPLE_RATE_HZ,
@@ -94,9 +100,7 @@ def c_files(program: Program, recorded: Recorded, precision: Precision, *, rings
         "largest_input": LARGEST_INPUT,
     }
     environment = _environment(precision)
-    files = {
-        EQUATIONS: _equations(program, precision)
-    }  # written first, since it marks the folder as an export
+    files = {EQUATIONS: _equations(program, precision)}
     files |= {name: environment.get_template(f"{name}.j2").render(values) for name in TEMPLATES}
     for name, table in tables.items():
         files[f"recorded/{name}.csv"] = table.to_csv(index=False, lineterminator="\n")

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from legrig.core.errors import InputError
-from legrig.estimators.models.opened import OpenedModel
+from legrig.core.sensors import JOINTS, PROSTHESIS
+from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.registry import LEARNED_ESTIMATORS, OWN_KIND, model_path, open_model
 from legrig.scenarios.assembly import NO_OWN_CONTROLLER, scenario_of, weights_rig
 from legrig.scenarios.conditions import conditions_of
@@ -14,7 +15,6 @@ from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS, PROSTHESIS
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import Plugin
@@ -30,17 +30,17 @@ class Design:
     """A controller as it was simulated. Exported code takes its ticks to be even, so here they are."""
 
     scenario: Scenario
-    """As the user gave it, which is what the margins are checked on."""
+    """The scenario as the user gave it. The margins are checked on this one."""
     plan: SteppingPlan
     run: Run
-    """With the first seed and the first noise level."""
+    """The run with the first seed and the first noise level."""
     parts: Parts
     is_whole_rig: bool
     """False for a controller of knee and ankle alone."""
 
     @property
     def settings(self) -> Scenario:
-        """Those of `run`, with any drawn values filled in."""
+        """The settings of `run`, with any drawn values filled in."""
         return scenario_of(self.run)
 
     @property
@@ -58,8 +58,14 @@ class Design:
         return split_law(None, self.parts.prosthesis)
 
     @property
+    def reads_true_load(self) -> bool:
+        """Whether the code has a law for hip and thigh that is given the true load, as a wearer would feel it."""
+        control = self.settings.controller
+        return self.is_whole_rig and control.prosthesis != "none" and control.hip_feels != "estimate"
+
+    @property
     def law_name(self) -> str:
-        """For people."""
+        """The name of that law, as the page and the header give it."""
         control = self.settings.controller
         if not self.is_whole_rig:
             return control.prosthesis
@@ -79,9 +85,8 @@ class Design:
         return self.model is not None and self.model.model.metadata.kind == OWN_KIND
 
     def started_rig(self, *, with_estimator: bool = True) -> Rig:
-        """The run in the simulator, at its first tick. Its `readings` are the estimator's, even without it."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*not trained on")  # the page says so, once
+        """Return the run in the simulator, at its first tick. Its `readings` are the estimator's, even without it."""
+        with warnings.catch_warnings(action="ignore"):  # the page gives them, once
             rig = Rig(
                 self.plan.condition.scenario,
                 self.plan.source if with_estimator else Baseline.NONE.value,
@@ -108,14 +113,14 @@ def _check_scenario(scenario: Scenario, controller: Any) -> None:
 
 
 def _refusal(design: Design) -> str | None:
-    """Why C code cannot do what the simulator did, and the fix."""
+    """Say why C code cannot do what the simulator did, and how to mend that."""
     parts = design.parts
     control = design.settings.controller
     in_python = parts.in_python.keys() if design.is_whole_rig else parts.in_python.keys() & {"prosthesis"}
     if in_python:
         return (
             f"its {' and '.join(in_python)} law is Python code, which cannot be printed as C. "
-            "Write it in CasADi symbols (see docs/export.md), or choose a law from `legrig list`."
+            "Write it in CasADi symbols (see docs/plug-ins.md), or choose a law from `legrig list`."
         )
     if isinstance(parts.estimator, Plugin):
         return (
@@ -141,7 +146,7 @@ def _refusal(design: Design) -> str | None:
 def design_of(
     scenario: Scenario, estimator: Any, controller: Any = None, *, whole_rig: bool = False
 ) -> Design:
-    """Raises InputError for what cannot be exported. Without a prosthesis law, it is always the whole rig."""
+    """Plan the export, or raise InputError if C cannot hold it. With no prosthesis law, it is the whole rig."""
     _check_scenario(scenario, controller)
     plan = plan_rig(scenario.changed(_EVEN_TICKS), estimator, controller, FROM_SCENARIO)
     run = plan.run(plan.condition.scenario.first_seed)

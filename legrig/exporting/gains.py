@@ -29,7 +29,7 @@ _KEYS = {
 
 
 def gains_in_code(program: Program) -> dict[str, float]:
-    """The `controller.*` keys that the filter and the law read, by their dotted names."""
+    """Return the `controller.*` keys that the filter and the law read, by their dotted names."""
     control = program.design.settings.controller
     groups = [_KEYS.get(name, name) for name in program.law.parameters]
     return {
@@ -41,7 +41,7 @@ def gains_in_code(program: Program) -> dict[str, float]:
 
 
 def _other_numbers(program: Program) -> dict[str, Any]:
-    """What else they read: the nominal model, the tick, and the filter's gain for each tick."""
+    """Return the other numbers that they read: the nominal model, the tick, and the filter's gain for each tick."""
     numbers: dict[str, Any] = {}
     for name, values in program.law.parameters.items():
         entries = Drive._fields if name.endswith("_drive") else _ENTRY_NAMES.get(name)
@@ -65,7 +65,7 @@ def _for_matlab(value: Any) -> Any:
 
 
 def gains_files(program: Program) -> dict[str, bytes]:
-    """gains.json and gains.mat."""
+    """Return the contents of gains.json and gains.mat, by their names."""
     from scipy.io import savemat
 
     design = program.design
@@ -75,6 +75,7 @@ def gains_files(program: Program) -> dict[str, bytes]:
         "law": design.law_name,
         "estimator": design.plan.label,
         "rate_hz": program.rate_hz,
+        "wearer_mass_kg": design.settings.robot.wearer_mass_kg,
         "joints": list(program.joints),
         "effort_limit": program.effort_limit.tolist(),
         "fault_damping": program.fault_damping.tolist(),

@@ -6,8 +6,9 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS, POSITIONS, VELOCITIES, WRENCH
 from legrig.exporting.design import Design
-from legrig.simulator.channels import JOINTS, POSITIONS, VELOCITIES, WRENCH
+from legrig.exporting.signals import TRUE_LOAD
 from legrig.simulator.codegen.layout import Layout, Symbols, dense_function
 from legrig.simulator.kernel import fields
 from legrig.simulator.kernel.electronics import sensor_filter
@@ -32,7 +33,7 @@ class LawGraph:
 
     function: ca.Function
     memory: Layout
-    """It starts at zero. `is_running` is 0 at a tick at which the filter must start from the readings."""
+    """The memory starts at zero. `is_running` is 0 at a tick at which the filter must start from the readings."""
     signals: tuple[str, ...]
     """The raw signals that the efforts depend on, and always the driven joints' own encoders."""
     parameters: dict[str, Floats]
@@ -49,7 +50,7 @@ def _memory_layout(design: Design, estimated: int) -> Layout:
 
 
 def _switches(design: Design, estimated: int) -> dict[str, ca.DM]:
-    """The parameters that choose where the wrench comes from. As numbers, they leave unused signals out."""
+    """Fix the parameters that choose where the wrench comes from. As numbers, they leave unused signals out."""
     source = design.parts.estimator
     return {
         "load_cell_weight": ca.DM(source is Baseline.MEASURED),
@@ -71,7 +72,7 @@ def _filtered(slot: Slot, is_running: ca.SX) -> dict[str, ca.SX]:
 
 
 def _whole_estimate(estimate: ca.SX, state: Symbols) -> tuple[ca.SX, dict[str, ca.SX]]:
-    """The three components that the law gets, and the memory that changes."""
+    """Return the three components that the law gets, and the memory that changes."""
     values = estimate[:-1, :]
     if values.numel() == len(WRENCH):
         return values, {}
@@ -84,7 +85,7 @@ def _whole_estimate(estimate: ca.SX, state: Symbols) -> tuple[ca.SX, dict[str, c
 
 
 def _tick(design: Design, slot: Slot, estimate: ca.SX) -> tuple[ca.SX, dict[str, ca.SX]]:
-    """The driven joints' efforts, and the next memory."""
+    """Return the driven joints' efforts, and the next memory."""
     wrench, changes = _whole_estimate(estimate, slot.state)
     if design.is_whole_rig:
         changes |= _filtered(slot, slot.state["is_running"])
@@ -92,17 +93,21 @@ def _tick(design: Design, slot: Slot, estimate: ca.SX) -> tuple[ca.SX, dict[str,
     state = {**no_deviation, **slot.state, **changes}
     inputs = {**slot.inputs, "estimate": wrench}
     signals = controller_signals(state, inputs, slot.parameters)
-    efforts, law_memory = run_law(design.law(), replace(slot, state=state, inputs=inputs), signals)
+    felt_wrench = state["true_load"] if design.reads_true_load else None
+    efforts, law_memory = run_law(
+        design.law(), replace(slot, state=state, inputs=inputs), signals, felt_wrench
+    )
     return efforts[design.joints], changes | {"law_memory": law_memory, "is_running": ca.SX(1)}
 
 
 def law_graph(design: Design, estimated: int) -> LawGraph:
-    """`estimated` is how many numbers the estimator gives: 3, 1 for Fz alone, or 0 for a baseline."""
+    """Build one tick, for an estimator that gives `estimated` numbers: 3, 1 for Fz alone, or 0 for a baseline."""
     structure = structure_of(design.settings)
     memory = _memory_layout(design, estimated)
     memory_vector, state = memory.symbols()
-    raw = {name: ca.SX.sym(name) for names in RAW_SIGNALS.values() for name in names}
-    state |= {field: ca.vertcat(*(raw[name] for name in names)) for field, names in RAW_SIGNALS.items()}
+    groups = RAW_SIGNALS | {"true_load": TRUE_LOAD}
+    raw = {name: ca.SX.sym(name) for names in groups.values() for name in names}
+    state |= {field: ca.vertcat(*(raw[name] for name in names)) for field, names in groups.items()}
     estimate = ca.SX.sym("estimate", estimated + 1)
     sizes = dict(design.law.gains) | fields.parameter_sizes(structure.form)
     parameters = {name: ca.SX.sym(name, size) for name, size in sizes.items()}

@@ -10,12 +10,11 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.estimators.models.opened import OpenedModel
-from legrig.simulator.channels import SENSORS
+from legrig.core.sensors import SENSORS
+from legrig.estimators.models.family import OpenedModel
 
 NETWORK_FILE = "network.onnx"
 OPSET = 18
-_NOT_NETWORKS = ("narmax",)  # a polynomial
 _PROOF_SAMPLES = 12
 _PROOF_TOLERANCE = 1e-3  # of an output's spread: far above round-off, far below a lost state
 
@@ -35,7 +34,7 @@ class Network(NamedTuple):
 
 
 def run_network(run: Callable[..., Any], inputs: Floats, state_size: int) -> Floats:
-    """(samples, inputs) to (samples, outputs), from a zero state. `run` is that of an ONNX runtime's session."""
+    """Turn (samples, inputs) into (samples, outputs), from a zero state. `run` is that of an ONNX session."""
     state = np.zeros((1, state_size), dtype=np.float32)
     rows = []
     for sample in inputs.astype(np.float32):
@@ -56,7 +55,7 @@ def _quietly() -> Iterator[None]:
 
 
 def _traced(opened: OpenedModel) -> tuple[Any, int]:
-    """The ONNX model, and the size of its state."""
+    """Return the ONNX model, and the size of its state."""
     import torch
 
     from legrig.exporting.torch_steps import ExplicitState
@@ -91,8 +90,8 @@ def _prove(opened: OpenedModel, proto: Any, state_size: int) -> None:
 
 
 def network_of(opened: OpenedModel | None) -> Network | None:
-    """None for an estimator without a network. Raises InputError for a module that ONNX cannot hold."""
-    if opened is None or opened.model.metadata.kind in _NOT_NETWORKS:
+    """Return the estimator's network, or None if it has none. Raise InputError if ONNX cannot hold it."""
+    if opened is None or not opened.family.is_network:
         return None
     try:
         with _quietly():

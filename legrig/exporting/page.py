@@ -9,41 +9,51 @@ import pandas as pd
 from legrig.exporting.c_files import Precision
 from legrig.exporting.gains import gains_in_code
 from legrig.exporting.networks import NETWORK_FILE, Network
-from legrig.exporting.omissions import omissions_table
 from legrig.exporting.program import Program
-from legrig.exporting.signals import COMMANDS, MEANINGS, needs_a_rig
+from legrig.exporting.signals import COMMANDS, DESCRIBED
 from legrig.report.findings import Findings, ReportTable
-from legrig.scenarios.rate_check import rate_warnings
 from legrig.scenarios.weights_in_use import describe_models
-from legrig.simulator.run import OK, RunResult
+from legrig.simulator.model.actuators import IDEAL
+from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.run import OK
 from legrig.sweeping.metrics import ALL_METRICS, GAIT_FAULTS
-from legrig.tuning.report.answer import faults_text
+from legrig.tuning.comparison import ERRORS
+from legrig.tuning.heat import Heat
+from legrig.tuning.report.answer import faults_sentence
 from legrig.tuning.report.findings import STABILITY_NOTE
 from legrig.tuning.report.tables import stability_report
-from legrig.tuning.stability.verdict import SOUND, UNSAFE
+from legrig.tuning.stability.verdict import UNSAFE
+from legrig.tuning.tuner import Checked
 
 _WALK_METRICS = ("grf_rms_n", "load_rms_n", "saturation_share", "contacts", *GAIT_FAULTS)
 RESEARCH_CODE = (
     "This is research code, untried on a person. It has run in simulation only, and is no medical device. "
     "Try it first on a bench, with lowered torque limits and a stop that cuts the power."
 )
+NEVER_MODELLED = {
+    "A person": "The rig's slide and thigh follow a recorded gait. Nobody balances, reacts, stumbles or falls.",
+    "Anything but walking": "Motion is in one plane, on a level belt: no stairs, slopes, turns or sitting.",
+    "Starting and stopping": "Every run starts on its reference at heel strike. The code has no homing or ramp.",
+    "Give and play": "Links, gears and belt drives are rigid, with no backlash. There is no socket or shoe.",
+    "The drive's electronics": "No cogging, current ripple or battery sag. Heat never weakens a motor, and the "
+    "code does not limit heat, speed or range.",
+    "Sensors that lie": "The code catches NaN and huge values only: not a frozen reading, a wrong sign or zero, "
+    "or a late call.",
+}
 
 
-def _stability_warnings(program: Program, stability: pd.DataFrame) -> Iterator[str]:
+def _stability_warnings(stability: pd.DataFrame) -> Iterator[str]:
     (row,) = stability.itertuples()
     if row.verdict in UNSAFE:
-        yield "DO NOT USE THESE GAINS: they ring or fail in simulation, and were exported with --allow-ringing."
+        yield "DO NOT USE THESE GAINS. They ring in simulation, and were exported with --allow-ringing."
     elif row.broken_limits:
-        yield f"These gains {faults_text(row.broken_limits.split(', '))}. See legrig tune --check."
-    if row.verdict not in SOUND + UNSAFE:
-        yield f"These gains were not shown to be stable. The verdict is: {row.verdict}."
-    yield from rate_warnings(program.design.settings)
+        yield f"{faults_sentence(row.broken_limits.split(', '))} See legrig tune --check."
 
 
 def _design_warnings(program: Program) -> Iterator[str]:
     design = program.design
     label = design.plan.label
-    on_rig = [name for name in program.inputs if needs_a_rig(name)]
+    on_rig = [name for name in program.inputs if not DESCRIBED[name].is_worn]
     if on_rig and not design.is_whole_rig:
         yield f"{label} reads {', '.join(on_rig)}, which only a rig has. For a worn leg, choose onboard."
     described = describe_models({label: design.plan.source}, [design.settings], design.plan.controller)
@@ -85,6 +95,11 @@ def _notes(program: Program) -> Iterator[str]:
     yield STABILITY_NOTE
     if not design.is_whole_rig:
         yield f"In those walks the rig's own law, {design.settings.controller.law}, moved hip and thigh."
+    if design.reads_true_load:
+        yield (
+            "The law for hip and thigh stands in for a wearer, so it reads the true load: give it a force plate's "
+            "reading as true_fx, true_fz and true_moment. On a rig without one, set controller.hip_feels to estimate."
+        )
     if program.reference:
         yield (
             f"legrig_reference gives one steady stride of {program.stride.period_s:.3f} s, fitted to this rig and its "
@@ -98,25 +113,54 @@ def _notes(program: Program) -> Iterator[str]:
         )
 
 
-def _walk_table(walked: RunResult) -> ReportTable:
-    shown = {name: ALL_METRICS[name] for name in _WALK_METRICS if name in walked.metrics}
-    figures = {metric.label: [metric.scale * walked.metrics[name]] for name, metric in shown.items()}
-    frame = pd.DataFrame({"Status": [walked.status], **figures})
-    return ReportTable("walk", "One simulated walk of the scenario, with even ticks. Errors are RMS", frame)
+def _walk_table(runs: pd.DataFrame) -> ReportTable:
+    has_failed = (runs["status"] != OK).any()
+    withheld = ("grf_rms_n", *ERRORS) if has_failed else ()
+    shown = {name: ALL_METRICS[name] for name in _WALK_METRICS if name in runs and name not in withheld}
+    figures = {metric.label: [metric.scale * runs[name].mean()] for name, metric in shown.items()}
+    frame = pd.DataFrame({"Runs": [len(runs)], "Failed": [(runs["status"] != OK).sum()], **figures})
+    return ReportTable("walk", "The mean of the scenario's simulated runs. Errors are RMS", frame)
 
 
-def _gait_warnings(walked: RunResult) -> Iterator[str]:
-    """Gains that do not ring may still walk badly."""
-    counts = {metric.name.lower(): walked.metrics.get(name, 0) for name, metric in GAIT_FAULTS.items()}
+def _gait_warnings(runs: pd.DataFrame) -> Iterator[str]:
+    """Gains that pass may still scuff the toe or mistime the contacts."""
+    counts = {metric.name.lower(): runs[name].sum() for name, metric in GAIT_FAULTS.items() if name in runs}
     if faults := ", ".join(f"{label} {count:g}" for label, count in counts.items() if count > 0):
-        yield f"The simulated walk has faults of gait: {faults}."
-    if walked.status != OK:
-        yield f"The scenario's whole walk ends with the status: {walked.status}."
+        yield f"The gait has faults. In {runs['scored_strides'].sum()} simulated strides: {faults}."
+
+
+def _ideal_in_scenario(program: Program) -> Iterator[tuple[str, str]]:
+    scenario = program.design.scenario
+    sensors = program.design.settings.sensors
+    control = scenario.controller
+    drives = nominal_drives(program.design.settings)[program.design.joints]
+    if ideal := [joint for joint, drive in zip(program.joints, drives, strict=True) if drive == IDEAL]:
+        yield (
+            f"The drive of {', '.join(ideal)}",
+            "Ideal here: no rotor, friction, lag or speed limit. See the actuators.* keys.",
+        )
+    if not (sensors.delay_s or control.command_delay_s):
+        yield "Delay", "None here, beyond the tick. See sensors.delay_s and controller.command_delay_s."
+    if not (control.jitter_s or control.missed_share):
+        yield "Uneven ticks", "None here. See controller.jitter_s and controller.missed_share."
+    if sensors.velocity != "differenced":
+        yield "Differenced velocity", "Each velocity has a sensor of its own here. See sensors.velocity."
+    if not sensors.resolution:
+        yield "Encoder counts", "The encoders are exact here. See sensors.resolution."
+
+
+def _omissions_table(program: Program) -> ReportTable:
+    """List what the simulation left out, with the key that would add it where there is one."""
+    frame = pd.DataFrame(
+        [*NEVER_MODELLED.items(), *_ideal_in_scenario(program)], columns=["Left out", "Meaning"]
+    )
+    caption = "The simulation left these out, so the margins do not cover them"
+    return ReportTable("not-modelled", caption, frame, section="What was not modelled", in_terminal=False)
 
 
 def _signals_table(program: Program) -> ReportTable:
     rows = [
-        (name, direction, *MEANINGS[name])
+        (name, direction, DESCRIBED[name].unit, DESCRIBED[name].meaning)
         for direction, names in (("in", program.inputs), ("out", program.outputs))
         for name in names
     ]
@@ -126,7 +170,7 @@ def _signals_table(program: Program) -> ReportTable:
 
 
 def _limits_table(program: Program) -> ReportTable:
-    units = [MEANINGS[name].unit for name in COMMANDS[program.design.joints]]
+    units = [DESCRIBED[name].unit for name in COMMANDS[program.design.joints]]
     columns = {
         "Joint": program.joints,
         "Effort limit": [
@@ -148,34 +192,36 @@ def _gains_table(program: Program) -> ReportTable:
 
 
 def export_findings(
-    program: Program, precision: Precision, stability: pd.DataFrame, network: Network | None, command: str
+    program: Program, precision: Precision, checked: Checked, network: Network | None, command: str
 ) -> Findings:
-    """`stability` is the one row of `check_stability` for this estimator."""
+    """Return the page, from what `Tuner.check` found with the exported estimator."""
+    stability, runs, scenario_warnings = checked
     design = program.design
     answer = [
         RESEARCH_CODE,
         f"The code is {design.law_name} on {', '.join(program.joints)}, with the force from {design.plan.label}, "
         f"at {program.rate_hz} Hz in {precision}. Run make check to build it and compare it with the simulator.",
+        f"{Heat.of(runs).sentence()} The code does not limit heat.",
     ]
     if network:
         answer.append(_network_sentence(program, network))
-    (walked,) = design.started_rig().finish()
     margins = replace(stability_report(stability), section="What was checked")
     return Findings(
         title=f"Export: {design.scenario.name}",
         answer=answer,
         items=[
             margins,
-            _walk_table(walked),
-            omissions_table(program),
+            _walk_table(runs),
+            _omissions_table(program),
             _signals_table(program),
             _limits_table(program),
             _gains_table(program),
         ],
         command=command,
         warnings=[
-            *_stability_warnings(program, stability),
-            *_gait_warnings(walked),
+            *_stability_warnings(stability),
+            *scenario_warnings,
+            *_gait_warnings(runs),
             *_design_warnings(program),
         ],
         notes=list(_notes(program)),

@@ -7,22 +7,23 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS
-from legrig.exporting.damping import fault_damping
+from legrig.core.sensors import JOINTS
+from legrig.estimators.models.series import WRENCH_OUTPUTS
 from legrig.exporting.design import Design
 from legrig.exporting.law_graph import LawGraph, law_graph
-from legrig.exporting.signals import COMMANDS, ESTIMATES, REFERENCE
-from legrig.gaitdata.fourier import differentiate
-from legrig.simulator.channels import JOINTS, LOAD_CELL, SENSORS
+from legrig.exporting.signals import COMMANDS, DESCRIBED, ESTIMATES, REFERENCE
+from legrig.gaitdata.fourier import differentiate, evaluate_series
 from legrig.simulator.codegen.layout import dense_function
+from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
+from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at
 from legrig.simulator.reference.knots import SIGNALS
-from legrig.simulator.settings import SAMPLE_RATE_HZ
+from legrig.simulator.settings import SAMPLE_RATE_HZ, RigSettings
 
+_PHASES = np.arange(20) / 20
 _FZ_ALONE = ESTIMATES[1:2]
-_INPUT_ORDER = SENSORS + LOAD_CELL + ESTIMATES + REFERENCE
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Program:
     design: Design
     law: LawGraph
     estimator: EstimatorGraph | None
-    """None for a baseline, and for a network that the caller runs."""
+    """The estimator's graph, or None for a baseline and for a network that the caller runs."""
     estimates: tuple[str, ...]
     """The names of the estimator's outputs, wherever it runs."""
     stride: Reference
@@ -52,12 +53,12 @@ class Program:
 
     @property
     def rate_hz(self) -> int:
-        """Of the controller's ticks."""
+        """The rate of the controller's ticks."""
         return self.design.settings.controller.rate_hz
 
     @property
     def joints(self) -> tuple[str, ...]:
-        """The driven ones."""
+        """The joints that the controller drives."""
         return tuple(JOINTS[self.design.joints])
 
     @property
@@ -74,7 +75,12 @@ class Program:
     def inputs(self) -> tuple[str, ...]:
         """The fields of `legrig_inputs`: only what the estimator or the law reads."""
         for_estimate = self.estimator.readings if self.estimator else self.estimates
-        return tuple(name for name in _INPUT_ORDER if name in for_estimate + self.law.signals)
+        read = {*for_estimate, *self.law.signals}
+        if unknown := read - DESCRIBED.keys():
+            raise TypeError(
+                f"The code would read {', '.join(sorted(unknown))}, which SENSOR_TABLE does not have."
+            )
+        return tuple(name for name in DESCRIBED if name in read)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -115,8 +121,30 @@ def _estimates(design: Design, estimator: EstimatorGraph | None) -> tuple[str, .
     return ESTIMATES if is_whole else _FZ_ALONE
 
 
+def _fault_damping(rig: RigSettings, stride: Reference) -> Floats:
+    """Return (4,): each joint's damping during a fault, in N s/m for the hip and N m s/rad for the others.
+
+        b_j = I_j / (4 T_j)
+
+    I_j = 1 / (M⁻¹)_jj is the least inertia that the joint has, over the stride and with the other joints free. T_j is
+    all its delay: sensors, command, a tick and the drive's lag. No rate of M⁻¹ B then exceeds their sum, 1 / T for
+    four joints. A damper with a delay T rings from π / (2 T).
+    """
+    drives = nominal_drives(rig)
+    armature = np.diag([drive.armature for drive in drives])
+    poses = evaluate_series(stride.series, _PHASES)[:, : len(JOINTS)]
+    links = parameters_of(rig.robot), geometry_of(rig.robot)
+    masses = np.array([model().mass(pose, *links).full() + armature for pose in poses])
+    least_inertia = 1 / np.linalg.inv(masses).diagonal(axis1=1, axis2=2).max(axis=0)
+
+    control = rig.controller
+    lag_s = np.array([1 / drive.lag_rate for drive in drives])
+    delay_s = rig.sensors.delay_s + control.command_delay_s + 1 / control.rate_hz + lag_s
+    return least_inertia / (len(JOINTS) * delay_s)
+
+
 def program_of(design: Design) -> Program:
-    """Builds the graphs, which takes a second or so."""
+    """Build the graphs of the design's estimator and law, which takes a second or so."""
     settings = design.settings
     has_no_c_form = isinstance(design.parts.estimator, Baseline) or design.is_estimated_outside
     estimator = None if has_no_c_form else _estimator_graph(design)
@@ -134,5 +162,5 @@ def program_of(design: Design) -> Program:
         estimates=estimates,
         stride=stride,
         effort_limit=np.array(settings.robot.effort_limit.values())[design.joints],
-        fault_damping=fault_damping(settings, stride)[design.joints],
+        fault_damping=_fault_damping(settings, stride)[design.joints],
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from legrig.exporting.program import Program
-from legrig.exporting.signals import COMMANDS, ESTIMATES
+from legrig.exporting.signals import COMMANDS, ESTIMATES, TRUE_LOAD
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.scenarios.rig import Rig
 from legrig.simulator.protocols import Signals
@@ -25,13 +25,14 @@ class Recorded(NamedTuple):
 
 
 def tick_signals(rig: Rig, signals: Signals) -> dict[str, float]:
-    """The first run's raw signals at the coming tick, and the wrench in the `signals` that its law gets then."""
+    """Return the first run's raw signals at the coming tick, with the estimate in `signals` and the true load."""
     raw = {name: values[0] for name, values in rig.raw.items()}
-    return raw | dict(zip(ESTIMATES, signals.wrench[0], strict=True))
+    wrenches = (*signals.wrench[0], *rig.truth.wrench[0])
+    return raw | dict(zip(ESTIMATES + TRUE_LOAD, wrenches, strict=True))
 
 
 def _walk(program: Program) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each tick, and a row for each sample with its readings and estimate, indexed by its number."""
+    """Return a row for each tick, and a row for each sample with its readings and estimate, indexed by its number."""
     rig = program.design.started_rig()
     ticks: list[dict[str, float]] = []
     samples: dict[int, dict[str, float]] = {}
@@ -48,7 +49,7 @@ def _walk(program: Program) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def record(program: Program) -> Recorded:
-    """The first `RECORDED_S` of the run, or as much as it walks."""
+    """Record the first `RECORDED_S` of the run, or as much as it walks."""
     ticks, samples = _walk(program)
     # The simulator reads efforts, IMUs and the camera once a sample. Each tick gets the value of its own period.
     period = np.maximum(-(-ticks.index.to_numpy() * SAMPLE_RATE_HZ // program.rate_hz), 1)

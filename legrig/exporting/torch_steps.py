@@ -7,9 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.opened import OpenedModel
-from legrig.estimators.models.scaled import Scaled
+from legrig.estimators.models.family import OpenedModel
+from legrig.estimators.models.model_file import Scaled, TrainedModel
 from legrig.estimators.networks.recurrence import FedBack, RecurrentNetwork
 from legrig.estimators.own_network.calling import Memory, outputs_of, recurrent_layers, run_whole
 from legrig.estimators.own_network.family import OwnNetwork

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.api import call_text, labelled_estimators
-from legrig.core.atomic import write_atomically
-from legrig.execution.folder import claim_folder
+from legrig.api import call_text
+from legrig.core.outputs import keeping_inputs, write_output
+from legrig.execution.journal import resume_folder
 from legrig.report.publish import publish
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
+from legrig.scenarios.rig_plan import labelled_estimators
 from legrig.scenarios.schema import Scenario
-from legrig.tuning.outcome import TUNED_FILE, Tuning, load_tuning
+from legrig.tuning.outcome import Tuning, load_tuning
 from legrig.tuning.report.cautions import warnings_of
 from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.tuner import Tuner
@@ -31,11 +32,13 @@ def _starting_from(scenario: Scenario, controller: Any) -> Scenario:
 
 
 def tune_into(folder: Path, tuner: Tuner, command: str, force: bool) -> tuple[Tuning, bool]:
-    """Fill `folder`, going on from where the same tuning stopped. The flag is False if it was full already."""
-    with claim_folder(folder, tuner.fingerprint(), force=force, own_files=[TUNED_FILE]) as journal:
-        if finished := load_tuning(folder, tuner.scenario, tuner.controller):
+    """Fill `folder`, going on from where the same tuning stopped. The flag is False if it had finished already."""
+    with resume_folder(folder, "tuning", tuner.fingerprint(), force=force) as journal:
+        with keeping_inputs():  # the folder's own tables do not become inputs by being read
+            finished = load_tuning(folder, tuner.scenario, tuner.controller)
+        if finished:
             return finished, False
-        write_atomically(folder / "scenario.yaml", scenario_yaml(tuner.scenario))
+        write_output(folder / "scenario.yaml", scenario_yaml(tuner.scenario))
         tuning = tuner.run(journal)
         tuning.save_tables(folder)
         publish(tuning_findings(tuning, command), folder)
@@ -43,6 +46,7 @@ def tune_into(folder: Path, tuner: Tuner, command: str, force: bool) -> tuple[Tu
     return tuning, True
 
 
+@keeping_inputs()
 def tune(
     scenario: ScenarioLike = "paper",
     estimators: Any = None,
@@ -68,8 +72,8 @@ def tune(
         tuning = tuner.run()
     else:
         tuning, _ = tune_into(Path(out), tuner, call_text("tune", own, controller), force)
-    if tuning.broken_limits:
-        warnings.warn(warnings_of(tuning)[0], stacklevel=2)
+    for text in warnings_of(tuning):
+        warnings.warn(text, stacklevel=3)
     return tuning
 
 
@@ -81,13 +85,23 @@ def check_stability(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """The margins and the largest Floquet multipliers of the scenario's gains, one row an estimator.
+    """Check the scenario's gains without tuning them, and return one row for each estimator.
 
-    The columns are `estimator`, `verdict`, `delay_margin_s` (in all; NaN if the walk rings with no delay),
-    `margin_is_lower_bound` (it held to the end of the scan), `spare_delay_s` (beyond the scenario's own),
-    `gain_margin` (the factor by which the motors' gain may rise), `gain_margin_is_lower_bound`, `multiplier_1` to
-    `multiplier_3` (moduli), `status` (of the first run as given that failed, or `ok`) and `broken_limits`.
-    With every multiplier below 1, a small disturbance dies out from stride to stride.
+    The columns are:
+
+    - `estimator`, `verdict` and `broken_limits`.
+    - `status`: `ok` if every run of the scenario is, and otherwise the status of the worst failure.
+    - `delay_margin_s`: the longest total sensor delay that the gains stand, or NaN if they stand none.
+      `spare_delay_s` is that less the scenario's own delay.
+    - `gain_margin`: the factor by which all motors' gain may rise.
+    - `margin_is_lower_bound`, `gain_margin_is_lower_bound`: whether that margin held to the end of its scan.
+    - `multiplier_1` to `multiplier_3`: the moduli of the largest Floquet multipliers. If all are below 1, a small
+      disturbance dies out from stride to stride.
+    - `overheats_after_s`, `overheating_joint`, `wearer_mass_kg`: when the first motor overheats in the worst run,
+      which motor it is, and that run's wearer. The time is infinite for never, and NaN if it is not known.
     """
     own = {} if estimators is None else labelled_estimators(estimators)
-    return Tuner(load_scenario(scenario), own, controller, jobs, scheduler).check()
+    checked = Tuner(load_scenario(scenario), own, controller, jobs, scheduler).check()
+    for text in checked.warnings:
+        warnings.warn(text, stacklevel=2)
+    return checked.stability

@@ -1,4 +1,4 @@
-"""The runs that judge a candidate, and who judges. All candidates walk the same runs, so comparisons are paired."""
+"""The runs on which candidates are scored. All candidates walk the same runs, so comparisons are paired."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,21 +14,22 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 from legrig.tuning.gains import Values
-from legrig.tuning.stability.steady import BELT_EVENTS, with_delay
+from legrig.tuning.steady import BELT_EVENTS, with_added_delay
 
-# Clear of every scenario's seeds, and of those that trained the shipped models.
-FIRST_JUDGING_SEED = 3000 * FIRST_TRAINING_SEED
+# These seeds are clear of every scenario's own, and of those that trained the shipped models.
+FIRST_TUNING_SEED = 3000 * FIRST_TRAINING_SEED
 SEEDS_FOR_EACH_TUNING = 10_000
-MOST_JUDGES = 3
-SEARCH_STRIDES, FINAL_STRIDES = 2, 10
-SCOUTING_PAIRS = 2
+MOST_EVALUATION_ESTIMATORS = 3
+SEARCH_STRIDES, FINAL_STRIDES, DISTURBED_STRIDES = 2, 10, 5
+SCREENING_PAIRS = 2
 FEWEST_FINAL_PAIRS = 6  # with fewer, one draw of the mismatch can decide the answer
+FEWEST_DISTURBED_RUNS = 8
 
 
 class Stage(Enum):
     """What a set of cases is for."""
 
-    SCOUTING = "a few of the search's runs, to find gains that hold at all"
+    SCREENING = "a few short runs, to find gains that walk at all"
     SEARCH = "short runs"
     FINAL = "longer runs on other seeds, because the search's best owes some of its lead to luck"
 
@@ -52,14 +53,14 @@ class NoisyCondition(NamedTuple):
     """An index into the condition's `noise.snr_db`."""
 
     def case(self, estimator: str, seed: int) -> EvaluationCase:
-        """The run with this estimator, and with the values that `sweep.draw` gives this seed."""
+        """Return the run with this estimator, and with the values that `sweep.draw` gives this seed."""
         settings, drawn = self.condition.for_seed(seed)
         snr_db = settings.noise.snr_db[self.level]
         return EvaluationCase(settings, estimator, snr_db, seed, self.condition.labels | drawn)
 
 
 def noisy_conditions(scenario: Scenario, most: int | None = None) -> list[NoisyCondition]:
-    """Each condition at each noise level, or `most` of them, evenly spread and always with the last."""
+    """Return each condition at each noise level, or `most` of them, evenly spread and always with the last."""
     every = []
     for condition in conditions_of(scenario):
         settings, _ = condition.for_seed(scenario.first_seed)
@@ -68,21 +69,25 @@ def noisy_conditions(scenario: Scenario, most: int | None = None) -> list[NoisyC
     return [every[round(place)] for place in reversed(np.linspace(len(every) - 1, 0, count))]
 
 
+def with_mismatch(settings: Scenario) -> Scenario:
+    """Raise `plant.mismatch` to at least `tune.mismatch`."""
+    return settings.changed({"plant.mismatch": max(settings.plant.mismatch, settings.tune.mismatch)})
+
+
 def stressed(settings: Scenario) -> Scenario:
-    """With at least the mismatch and the delay of `tune`."""
-    mismatch = max(settings.plant.mismatch, settings.tune.mismatch)
+    """Raise the mismatch and the sensor delay to at least `tune.mismatch` and `tune.delay_s`."""
     delay_s = max(settings.sensors.delay_s, settings.tune.delay_s)
-    return settings.changed({"plant.mismatch": mismatch, "sensors.delay_s": delay_s})
+    return with_mismatch(settings).changed({"sensors.delay_s": delay_s})
 
 
 def shortened(settings: Scenario, strides: int) -> Scenario:
-    """With `strides` at most. A run with timed events keeps its length, or it would miss them."""
+    """Cut the walk to `strides` at most. A run with timed events keeps its length, or it would miss them."""
     has_events = any(getattr(settings.treadmill, name) for name in BELT_EVENTS)
     return settings if has_events else settings.changed({"strides": min(strides, settings.strides)})
 
 
 def runs_of(cases: Sequence[EvaluationCase], candidates: Sequence[Values]) -> list[LabelledRun]:
-    """Every case with the first candidate's gains, then every case with the second's, and so on."""
+    """Return every case with the first candidate's gains, then every case with the second's, and so on."""
     # Changing a scenario is slow, so cases with equal settings share one change.
     texts = [case.settings.model_dump_json() for case in cases]
     distinct = {text: case.settings for text, case in zip(texts, cases, strict=True)}
@@ -94,10 +99,11 @@ def runs_of(cases: Sequence[EvaluationCase], candidates: Sequence[Values]) -> li
     return runs
 
 
-def choose_judges(scenario: Scenario, estimators: Mapping[str, Any]) -> list[str]:
-    """The labels of the estimators that judge, with the load cell first: the first one's margin is guarded.
+def evaluation_estimators(scenario: Scenario, estimators: Mapping[str, Any]) -> list[str]:
+    """Return the labels of the estimators that are in the loop during the search, with the load cell first.
 
-    `replay` and `none` measure nothing, so they judge only if named or if there is nothing else.
+    The limit on the delay margin applies to the first. `replay` and `none` measure nothing, so they are used only
+    if `tune.estimators` names them or if there is nothing else.
     """
     spelling = {label.lower(): label for label in estimators} | {label: label for label in estimators}
     named = [spelling.get(name) or spelling.get(name.lower(), name) for name in scenario.tune.estimators]
@@ -108,32 +114,54 @@ def choose_judges(scenario: Scenario, estimators: Mapping[str, Any]) -> list[str
             )
     load_cells = [label for label, source in estimators.items() if is_among(source, ["measured"])]
     real = [label for label, source in estimators.items() if not is_among(source, BASELINES)]
-    judges = dict.fromkeys(named or load_cells[:1] + real[:MOST_JUDGES] or estimators)
-    return sorted(judges, key=lambda label: label not in load_cells)
+    chosen = dict.fromkeys(named or load_cells[:1] + real[:MOST_EVALUATION_ESTIMATORS] or estimators)
+    return sorted(chosen, key=lambda label: label not in load_cells)
 
 
-def deal_cases(scenario: Scenario, judges: Sequence[str], stage: Stage) -> list[EvaluationCase]:
-    """Pairs of a case as given and a `stressed` one, dealt evenly over the judges and the noisy conditions."""
+def _first_seed(scenario: Scenario) -> int:
+    return FIRST_TUNING_SEED + SEEDS_FOR_EACH_TUNING * scenario.tune.seed
+
+
+def deal_cases(
+    scenario: Scenario, estimators: Sequence[str], stage: Stage, spare_delay_s: float = 0.0
+) -> list[EvaluationCase]:
+    """Deal pairs of a plain case and a `stressed` one evenly over the estimators and the noisy conditions.
+
+    The first estimator's stressed cases also get `spare_delay_s` more sensor delay than the scenario has.
+    """
     tune = scenario.tune
     is_final = stage is Stage.FINAL
     wanted_pairs = math.ceil(tune.runs / 2)
-    if stage is Stage.SCOUTING:
-        wanted_pairs = min(wanted_pairs, SCOUTING_PAIRS)
+    if stage is Stage.SCREENING:
+        wanted_pairs = min(wanted_pairs, SCREENING_PAIRS)
     if is_final:
         wanted_pairs = max(wanted_pairs, FEWEST_FINAL_PAIRS)
-    pairs = max(wanted_pairs, len(judges))
-    first_seed = FIRST_JUDGING_SEED + SEEDS_FOR_EACH_TUNING * tune.seed + 2 * pairs * is_final
+    pairs = max(wanted_pairs, len(estimators))
+    first_seed = _first_seed(scenario) + 2 * pairs * is_final
     conditions = noisy_conditions(scenario, pairs)
-    cycle = math.lcm(len(judges), len(conditions))
+    cycle = math.lcm(len(estimators), len(conditions))
     cases = []
     for index in range(2 * pairs):
         pair, is_stressed = divmod(index, 2)
-        # The conditions slip by one after each cycle, so that every judge comes to meet every one.
+        # The conditions slip by one after each cycle, so that every estimator comes to meet every one.
         condition = conditions[(pair + pair // cycle) % len(conditions)]
-        case = condition.case(judges[pair % len(judges)], first_seed + index)
+        case = condition.case(estimators[pair % len(estimators)], first_seed + index)
         settings = shortened(case.settings, FINAL_STRIDES if is_final else SEARCH_STRIDES)
         if tune.strides and (not is_final or tune.strides > settings.strides):
             settings = settings.changed({"strides": tune.strides})
-        plain = with_delay(settings, settings.sensors.delay_s)
-        cases.append(case._replace(settings=stressed(settings) if is_stressed else plain))
+        has_spare_delay = is_stressed and case.estimator == estimators[0]
+        settings = with_added_delay(settings, spare_delay_s if has_spare_delay else 0.0)
+        cases.append(case._replace(settings=stressed(settings) if is_stressed else settings))
     return cases
+
+
+def disturbed_cases(scenario: Scenario) -> list[EvaluationCase]:
+    """Return the runs that confirm a margin, with no estimator named yet.
+
+    They are the scenario as it is written, spread over its conditions and noise levels, on seeds of their own.
+    """
+    count = max(scenario.tune.runs, FEWEST_DISTURBED_RUNS)
+    first_seed = _first_seed(scenario) + SEEDS_FOR_EACH_TUNING // 2
+    conditions = noisy_conditions(scenario, count)
+    cases = [conditions[index % len(conditions)].case("", first_seed + index) for index in range(count)]
+    return [case._replace(settings=shortened(case.settings, DISTURBED_STRIDES)) for case in cases]

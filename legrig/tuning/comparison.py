@@ -1,5 +1,6 @@
 """A tuning's data, and the means by which its start and its answer are compared."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +9,10 @@ import pandas as pd
 
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
-from legrig.tuning.objective import TERM_NAMES, joint_errors
+from legrig.tuning.heat import Heat
+from legrig.tuning.objective import TERM_NAMES
 
+MOST_LEVELS = 4
 # The metrics that are compared besides the objective, with their headings.
 ISE = {
     "hip_ise_m2s": "Hip (m² s)",
@@ -18,7 +21,7 @@ ISE = {
     "ankle_ise_deg2s": "Ankle (deg² s)",
 }
 COSTS = {
-    "load_rms_n": "Load RMS (N)",
+    "load_rms_n": "Deviation from human load (N)",
     "effort_share": "Effort share",
     "chatter_share": "Chatter share",
     "saturation_share": "Saturated share",
@@ -36,6 +39,8 @@ GAIT = {
     "toe_clearance_m": "Toe clearance (m)",
     "push_off_work_j": "Push-off (J)",
 }
+ERRORS = ("total", *TERM_NAMES, *ISE, *YIELDING_HIP, "load_rms_n", "knee_rms_deg", "ankle_rms_deg")
+"""The figures that a failed run can make look good. The others help to explain a failure."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,71 +56,87 @@ class TuningData:
     checks: pd.DataFrame
     """Runs on fresh seeds before and after, with the columns of runs.csv and the objective's terms."""
     stability: pd.DataFrame
-    """Verdicts, margins and Floquet multipliers, before and after."""
+    """The columns of `check_stability` for each estimator, under the starting and the tuned gains."""
     importance: pd.DataFrame
     """The objective with each gain halved and doubled."""
     judges: list[str]
-    """The estimators that judged the candidates."""
+    """The evaluation estimators: those that were in the loop while the candidates were scored."""
     limits: dict[str, float]
     """The limits that the answer was held to, named as in `tune.limits`."""
     broken_limits: list[str]
-    """Empty unless the tuned gains break a limit, or ring (`stability`). They are then the nearest found."""
+    """The limits that the tuned gains break, with `stability` if they ring or fail. Use them only if this is empty."""
     warnings: list[str]
-    """About the start and the request. Printing a `Tuning` adds those that follow from its tables."""
+    """Warnings about the starting gains and the scenario. Printing a `Tuning` adds those about the result."""
     notes: list[str]
     """How the search was made."""
     own_controller: Any = field(default=None, compare=False)
     """The user's controller object, untuned."""
     finalists: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The start and the best candidates, each with its `outcome`: chosen, or why it lost."""
+    """The starting gains and the best candidates, each with its `outcome`: chosen, or why it lost."""
     strides: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """One walk's samples before and after, with the first judge."""
+    """One walk's samples before and after, with the first evaluation estimator."""
     engine: str = ""
     """The engine that really ran the walks."""
     noise_share: float = 0.0
     """The share of the answer's `tracking` term that is due to `noise.snr_db`."""
 
+    @property
+    def heat(self) -> Heat:
+        """The tuned gains' `overheats_after_s`, `overheating_joint` and `wearer_mass_kg`, in their worst run."""
+        return Heat.of(decisive_runs(self, AFTER))
 
-def judged(tuning: TuningData) -> pd.DataFrame:
-    """The rows of `checks` whose estimator is a judge."""
+
+def evaluated(tuning: TuningData) -> pd.DataFrame:
+    """Return the rows of `checks` that have an evaluation estimator in the loop."""
     return tuning.checks[tuning.checks["estimator"].isin(tuning.judges)]
 
 
 def as_given(checks: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `checks` that ran the scenario itself, and no variant of it."""
+    """Return the rows of `checks` that ran the scenario itself, and no variant of it."""
     return checks[checks["check"] == AS_GIVEN]
 
 
+def decisive_runs(tuning: TuningData, gains: str) -> pd.DataFrame:
+    """Return the evaluation estimators' runs of the scenario as given, under the `BEFORE` or `AFTER` gains."""
+    runs = as_given(evaluated(tuning))
+    return runs[runs["gains"] == gains]
+
+
+def first_stability(tuning: TuningData) -> pd.DataFrame:
+    """Return the first evaluation estimator's two rows of `stability`, indexed by the name of their gains."""
+    return tuning.stability[tuning.stability["estimator"] == tuning.judges[0]].set_index("gains")
+
+
+def _means(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    groups = runs.groupby(list(by), sort=False)
+    means = groups[[name for name in dict.fromkeys([*ERRORS, *COSTS, *GAIT]) if name in runs]].mean()
+    failed = groups["failed"].sum()
+    means.loc[failed > 0, means.columns.intersection(ERRORS)] = math.nan
+    return means.assign(failed=failed, runs=groups.size())
+
+
 def before_and_after(checks: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """Columns such as `total_start` and `total_tuned`: means over the runs that reached their end, and counts.
+    """Return each group's means in columns such as `total_start` and `total_tuned`, with `failed` and `runs`.
 
-    `failed` counts the runs that rang or stopped early, and `stopped` only the latter.
+    The `ERRORS` are NaN for a group in which a run failed.
     """
-    checks = checks.assign(stopped=checks["total"].isna())
-    averaged = [name for name in ("total", *TERM_NAMES, *ISE, *COSTS, *YIELDING_HIP, *GAIT) if name in checks]
-    how = dict.fromkeys(averaged, "mean") | {"failed": "sum", "stopped": "sum"}
-    before, after = (
-        checks[checks["gains"] == side].groupby(list(by), sort=False).agg(how).add_suffix(f"_{side}")
-        for side in (BEFORE, AFTER)
-    )
-    return before.join(after)[[f"{name}_{side}" for name in how for side in (BEFORE, AFTER)]].reset_index()
+    before, after = (_means(checks[checks["gains"] == side], by) for side in (BEFORE, AFTER))
+    both = before.add_suffix(f"_{BEFORE}").join(after.add_suffix(f"_{AFTER}"))
+    return both[[f"{name}_{side}" for name in before for side in (BEFORE, AFTER)]].reset_index()
 
 
-def by_level(checks: pd.DataFrame, label: str, most_levels: int = 4) -> pd.DataFrame:
-    """`before_and_after` for each value of the column `label`, and for each noise level if they are few."""
-    has_few_levels = checks["snr_db"].nunique() <= most_levels
+def by_level(checks: pd.DataFrame, label: str) -> pd.DataFrame:
+    """Return `before_and_after` for each value of the column `label`, and for each noise level if they are few."""
+    has_few_levels = checks["snr_db"].nunique() <= MOST_LEVELS
     return before_and_after(checks, [label, "snr_db"] if has_few_levels else [label])
 
 
+def overall(tuning: TuningData) -> pd.DataFrame:
+    """Return `before_and_after` as one row, over all the evaluation estimators' runs of the scenario as given."""
+    return before_and_after(as_given(evaluated(tuning)), ["check"])
+
+
 def change_percent(means: pd.DataFrame, column: str) -> pd.Series:
-    """100 (tuned / start - 1). NaN where runs stopped early, since the two means are then over different runs."""
-    paired = means[f"stopped_{BEFORE}"] + means[f"stopped_{AFTER}"] == 0
-    return (100 * (means[f"{column}_{AFTER}"] / means[f"{column}_{BEFORE}"] - 1)).where(paired)
-
-
-def tracking_losses(tuning: TuningData) -> pd.Series:
-    """By joint: the share by which its RMS error rose, with the judges as given. Empty if the start fails there."""
-    runs = as_given(judged(tuning))
-    errors = joint_errors(runs).groupby(runs["gains"]).mean()
-    losses = (errors.loc[AFTER] / errors.loc[BEFORE]) ** 0.5 - 1
-    return losses[:0] if runs[runs["gains"] == BEFORE]["failed"].any() else losses
+    """Return 100 (tuned / start - 1), or NaN where a run failed under either set of gains."""
+    is_sound = means[f"failed_{BEFORE}"] + means[f"failed_{AFTER}"] == 0
+    return (100 * (means[f"{column}_{AFTER}"] / means[f"{column}_{BEFORE}"] - 1)).where(is_sound)

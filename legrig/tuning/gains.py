@@ -18,7 +18,7 @@ SPAN = 10.0
 # By a key's last word, where a factor of ten either way makes no sense. A low filter corner blinds the controller.
 _USUAL_RANGES = {
     "rho": (0.03, 1.0),
-    "epsilon": (0.1, 1000.0),
+    "epsilon": (0.1, 10_000.0),
     "damping_ratio": (0.4, 2.5),
     "adaptation_limit": (0.1, 0.9),
     "position_hz": (0.5, 50.0),
@@ -62,33 +62,33 @@ class Gain:
         return self.low * self.high > 0 and not _is_angle(self.name)
 
     def clip(self, value: float) -> float:
-        """The nearest value in the range."""
+        """Return the nearest value in the range."""
         return min(max(value, self.low), self.high)
 
     def holds(self, value: float) -> bool:
-        """Whether the value is in the range."""
+        """Say whether the value is in the range."""
         return self.low <= value <= self.high
 
     def rounded(self, value: float) -> float:
-        """The nearest value in the range that has few enough digits to be typed."""
+        """Return the nearest value in the range that has few enough digits to be typed."""
         narrowness = min(abs(self.low), abs(self.high)) / (self.high - self.low)
         digits = 4 + math.floor(math.log10(max(narrowness, 1)))
         return self.clip(float(f"{value:.{digits}g}"))
 
     def share_of(self, value: float) -> float:
-        """0 at the low end of the range and 1 at the high end."""
+        """Return the value's place in the range: 0 at the low end of the range and 1 at the high end."""
         if self.is_logarithmic:
             return math.log(self.clip(value) / self.low) / math.log(self.high / self.low)
         return (self.clip(value) - self.low) / (self.high - self.low)
 
     def at_share(self, share: float) -> float:
-        """The inverse of `share_of`, `rounded`."""
+        """Return the `rounded` value at that place in the range, as the inverse of `share_of`."""
         low, high = self.low, self.high
         value = low * (high / low) ** share if self.is_logarithmic else low + (high - low) * share
         return self.rounded(value)
 
     def at(self, position: float, centre: float, boldness: float = 1.0) -> float:
-        """Positions 0, 0.5 and 1 are the low end, `centre` and the high end.
+        """Return the value at a sampler's position. Positions 0, 0.5 and 1 are the low end, `centre` and the high end.
 
         Steps are finer near the centre, so that a wide range does not make the first candidates wild.
         With reach r = 2 · position - 1, the value lies slope · r + (1 - slope) · r³ of the way to an end.
@@ -104,7 +104,7 @@ class Gain:
 
 
 def allows(scenario: Scenario, name: str, value: float) -> bool:
-    """Whether the schema takes `value` for the gain `name`."""
+    """Say whether the schema takes `value` for the gain `name`."""
     try:
         scenario.changed({PREFIX + name: value})
     except InputError:
@@ -123,8 +123,11 @@ def _around(name: str, default: float) -> list[float]:
 
 
 def _usual_range(scenario: Scenario, name: str, start: float, default: float) -> tuple[float, float]:
-    """Around the default, and widened to hold the start."""
+    """Return a range around the default, widened to hold the starting value."""
     low, high = _around(name, default)
+    if name == "rho":  # it is the law's bound on the parameter error, so it must go on covering the mismatch
+        low = max(low, scenario.tune.mismatch, scenario.plant.mismatch)
+        return min(low, start), max(high, start)
     beside_start = (
         [start - ANGLE_SPAN_DEG / 3, start + ANGLE_SPAN_DEG / 3]
         if _is_angle(name)
@@ -191,7 +194,7 @@ def _check_not_swept(scenario: Scenario, names: list[str]) -> None:
 
 
 def gains_to_tune(scenario: Scenario, has_own_controller: bool = False) -> list[Gain]:
-    """Those that `tune.gains` names, or else those of the laws and the filter."""
+    """Return the gains that `tune.gains` names, or else those of the laws and the filter."""
     in_use = keys_in_use(scenario, has_own_controller)
     defaults = numbers_in(ControllerSettings())
     chosen = _requested(scenario, in_use) or {

@@ -8,34 +8,34 @@ from legrig.scenarios.tree import flatten
 
 
 def numbers_in(settings: ControllerSettings) -> dict[str, float]:
-    """Every key that could be a gain, by its dotted name under `controller`."""
+    """Return every key that could be a gain, by its dotted name under `controller`."""
     return {name: value for name, value in flatten(settings.model_dump()).items() if isinstance(value, float)}
 
 
 def is_under(name: str, group: str) -> bool:
-    """Whether the dotted `name` is `group` or lies within it, in any letter case."""
+    """Say whether the dotted `name` is `group` or lies within it, in any letter case."""
     return f"{name}.".lower().startswith(f"{group}.".lower())
 
 
 def has_prosthesis_law(scenario: Scenario) -> bool:
-    """Whether knee and ankle have a law of their own, and so no reference to track."""
+    """Say whether knee and ankle have a law of their own, and so no reference to track."""
     return scenario.controller.prosthesis != "none"
 
 
 def prosthesis_keys(scenario: Scenario) -> tuple[str, ...]:
-    """The keys that a built-in prosthesis law offers for tuning."""
+    """Return the keys that a built-in prosthesis law offers for tuning."""
     name = scenario.controller.prosthesis
     return prosthesis_type(name).tuned_keys if name in PROSTHESES else ()
 
 
 def has_built_in_law(scenario: Scenario, has_own_controller: bool) -> bool:
-    """Whether the rig's law is one of legrig's. The user's object replaces it, unless that is the prosthesis's."""
+    """Say whether the rig's law is built in. The user's object replaces it, unless it is the prosthesis law."""
     control = scenario.controller
     return control.law in LAWS and (control.prosthesis == "own" or not has_own_controller)
 
 
 def has_plug_in(scenario: Scenario, has_own_controller: bool) -> bool:
-    """Whether the rig's law or the prosthesis's is the user's, and so takes `controller.options`."""
+    """Say whether the rig's law or the prosthesis's is the user's, and so takes `controller.options`."""
     is_own_prosthesis = has_prosthesis_law(scenario) and scenario.controller.prosthesis not in PROSTHESES
     return is_own_prosthesis or not has_built_in_law(scenario, has_own_controller)
 
@@ -46,7 +46,7 @@ def _is_impedance_law(scenario: Scenario, has_own_controller: bool) -> bool:
 
 
 def follows_impedance(scenario: Scenario, has_own_controller: bool) -> bool:
-    """Whether the knee and ankle aim for `controller.impedance`."""
+    """Say whether the knee and ankle aim for `controller.impedance`."""
     return _is_impedance_law(scenario, has_own_controller) and not has_prosthesis_law(scenario)
 
 
@@ -66,7 +66,7 @@ def _groups_in_use(scenario: Scenario, has_own_controller: bool) -> list[str]:
 
 
 def keys_in_use(scenario: Scenario, has_own_controller: bool) -> dict[str, float]:
-    """Those of `numbers_in` that the scenario's laws and filter read, and that can be tuned."""
+    """Return those of `numbers_in` that the scenario's laws and filter read, and that can be tuned."""
     groups = _groups_in_use(scenario, has_own_controller)
     unused = set()
     if has_prosthesis_law(scenario):  # the rig's law then drives neither joint

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
-from legrig.tuning.stability.steady import longest_delay_s, own_delay_s, steady_scenario
+from legrig.tuning.steady import longest_delay_s, own_delay_s, steady_scenario
 
 NEGLIGIBLE_SATURATION = 0.001
 ORDINARY_PEAK_WEIGHTS = 2.0
 WANTED_SPARE_DELAY_S = 0.002
 STABILITY = "stability"
-"""Stands among the broken limits for gains that ring or fail at the scenario's own delay."""
+"""This name is among the broken limits of gains that ring or fail at the scenario's own delay."""
 # In log(objective). Any failure ranks below every other fault, and ringing below nearly any score.
 _FAILURE_PENALTY, _RINGING_PENALTY, _LIMIT_PENALTY = 1e5, 3.0, 0.1
 
@@ -27,10 +27,10 @@ class Limits:
     margin_s: float
     """The least delay margin allowed."""
     wanted_margin_s: float
-    """What the search aims for; more than `margin_s` where the start has little."""
+    """The margin that the search aims for. It is more than `margin_s` where the starting gains have little."""
 
     def excess(self, score: Mapping[str, float]) -> dict[str, float]:
-        """The limits that `score` breaks, the delay margin apart, each with its excess as a share."""
+        """Return the limits that `score` breaks, other than the delay margin, each with its excess as a share."""
         return {
             name: (score[name] - limit) / max(limit, NEGLIGIBLE_SATURATION)
             for name, limit in self.highest.items()
@@ -38,7 +38,7 @@ class Limits:
         }
 
     def penalty(self, score: Mapping[str, float]) -> float:
-        """Σ (0.1 + log(1 + excess) / 2) over the broken limits, 3 + log(ringing), and far more for a failed run.
+        """Return Σ (0.1 + log(1 + excess) / 2) over the broken limits, 3 + log(ringing), and 10⁵ × the failed share.
 
         It is 0 within the limits, and its growth outside them shows the sampler the way back.
         """
@@ -48,12 +48,12 @@ class Limits:
         return _FAILURE_PENALTY * score["failed_share"] + sum(costs)
 
     def by_name(self) -> dict[str, float]:
-        """Every limit in one mapping, as tuning.json holds them."""
+        """Return every limit in one mapping, as tuning.json holds them."""
         return self.highest | {"delay_margin_s": self.margin_s, "wanted_delay_margin_s": self.wanted_margin_s}
 
 
 def stated_limits(scenario: Scenario) -> Limits:
-    """Those that need no gains to compare with: no failure, the scenario's own delay, and what the user gave."""
+    """Return the limits that follow no gains: no failed run, the scenario's own delay, and what the user gave."""
     given = scenario.tune.limits
     stated = given.model_dump(include={"saturation_share", "peak_force_n", "effort_share"}, exclude_none=True)
     highest = {"failed_share": 0.0} | {name: float(getattr(given, name)) for name in stated}
@@ -66,7 +66,7 @@ def stated_limits(scenario: Scenario) -> Limits:
 
 
 def limits_for(scenario: Scenario, standard: Mapping[str, float]) -> Limits:
-    """`tune.limits`, with each `auto` taken from `standard`, or set to a harmless value where that is more.
+    """Return `tune.limits`, with each `auto` taken from `standard`, or set to a harmless value where that is more.
 
     `standard` is a score on the runs to be judged, with its `margin_s`. It may lack any entry.
     """

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.execution.runner import LabelledRun, Runner
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.run import OK
 from legrig.tuning.laws import follows_impedance, has_prosthesis_law
 
@@ -31,7 +31,7 @@ _RIG_JOINTS = ["hip", "thigh"]
 
 
 def weights_of(scenario: Scenario, own_controller: Any) -> dict[str, float]:
-    """Each term's weight. By default, a law is not held to a target impedance that it does not aim for."""
+    """Return each term's weight. By default, a law is not held to a target impedance that it does not aim for."""
     weights = dict(scenario.tune.weights)
     if weights["impedance"] is None:
         weights["impedance"] = float(follows_impedance(scenario, own_controller is not None))
@@ -55,7 +55,7 @@ def check_objective(scenario: Scenario, own_controller: Any) -> None:
 
 
 def results_of(runner: Runner, runs: Sequence[LabelledRun]) -> pd.DataFrame:
-    """`Runner.run`, with the `scored_strides` by which counts are divided."""
+    """Return the table of `Runner.run`, with the `scored_strides` by which counts are divided."""
     return runner.run(runs).assign(scored_strides=[labelled.run.settings.strides for labelled in runs])
 
 
@@ -64,7 +64,7 @@ def _scaled_squares(runs: pd.DataFrame, sizes: Mapping[str, float]) -> pd.DataFr
 
 
 def joint_errors(runs: pd.DataFrame) -> pd.DataFrame:
-    """(runs, joints): the squares whose mean is the `tracking` term.
+    """Return (runs, joints): the squares whose mean is the `tracking` term.
 
     A yielding hip is meant to leave its reference, so its error is that from its target impedance. Under a
     prosthesis law, which the column `scuffs` shows, only hip and thigh have a reference.
@@ -76,9 +76,9 @@ def joint_errors(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_terms(runs: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame:
-    """`runs` with each term, `total` = Σ weight · term / Σ weight, and `failed`.
+    """Add to `runs` each term, `total` = Σ weight · term / Σ weight, and `failed`.
 
-    A run that rings has failed and keeps its terms. Those of a run that stopped early are NaN.
+    A failed run that reached its end keeps its terms, which show a search the way out. Reports withhold them.
     """
     terms = {name: _scaled_squares(runs, TERMS[name]).mean(axis=1) for name in TERMS if name in weights}
     terms["tracking"] = joint_errors(runs).mean(axis=1)
@@ -90,9 +90,9 @@ def with_terms(runs: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame
 
 
 def summarise(runs: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Of each group of `with_terms` rows: the mean terms, the share that failed, and what the limits apply to.
+    """Return, for each group of `with_terms` rows, the mean terms, the failed share and the figures that have limits.
 
-    The last come from the runs that did not fail, so that ringing can never set a limit.
+    Those figures come from the runs that did not fail, so that a failed run can never set a limit.
     """
     groups = runs.groupby(by, sort=False)
     sound = runs[~runs["failed"]].groupby(by)

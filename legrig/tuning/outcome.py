@@ -8,8 +8,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import write_output
 from legrig.core.versioned import FileFormat
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.report.findings import Findings, ShowsFindings
@@ -19,9 +19,10 @@ from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER
 from legrig.tuning.comparison import TuningData, before_and_after
 from legrig.tuning.gains import PREFIX
-from legrig.tuning.report.answer import answer, faults_text
+from legrig.tuning.report.answer import answer, faults_sentence
 from legrig.tuning.report.cautions import warnings_of
 from legrig.tuning.report.findings import tuning_findings
+from legrig.tuning.report.tables import summary_table
 
 TUNED_FILE = "tuned.yaml"
 RECORD_FILE = "tuning.json"
@@ -51,7 +52,7 @@ class Tuning(TuningData, ShowsFindings):
 
     @property
     def scenario(self) -> Scenario:
-        """The start, with the tuned gains."""
+        """The scenario with the tuned gains."""
         values = dict(zip(PREFIX + self.gains["gain"], self.gains[AFTER].tolist(), strict=True))
         stem = self.start.name.removesuffix("-tuned")[:190]  # a name has 200 characters at most
         return self.start.changed({**values, "name": f"{stem}-tuned"})
@@ -63,7 +64,10 @@ class Tuning(TuningData, ShowsFindings):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The means of `checks` before and after, for each check, estimator and noise level."""
+        """The means of `checks` before and after, for each check, estimator and noise level.
+
+        The objective and the errors are NaN where a run failed.
+        """
         return before_and_after(self.checks, ["check", "estimator", "snr_db"])
 
     def findings(self) -> Findings:
@@ -72,7 +76,8 @@ class Tuning(TuningData, ShowsFindings):
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {text}" for text in warnings_of(self)]
-        return "\n".join([*answer(self), *warnings, self.gains.to_string(index=False)])
+        tables = [table.to_string(index=False) for table in (summary_table(self).frame, self.gains)]
+        return "\n".join([*answer(self), *warnings, *tables])
 
     def save_tables(self, folder: Path) -> None:
         """Write the tables as CSV files, in full precision, and tuning.json."""
@@ -82,18 +87,18 @@ class Tuning(TuningData, ShowsFindings):
         facts = {name: getattr(self, name) for name in TuningRecord.model_fields if name != "tables"}
         facts["tables"] = tables
         text = json.dumps({"format_version": RECORD_FORMAT.version, **facts}, indent=1, ensure_ascii=False)
-        write_atomically(folder / RECORD_FILE, text + "\n")
+        write_output(folder / RECORD_FILE, text + "\n")
 
     def save_scenario(self, folder: Path) -> None:
         """Write tuned.yaml. Its first line is a caution if the gains ring or break a limit."""
         text = scenario_yaml(self.scenario)
         if self.broken_limits:
-            text = f"# CAUTION: these gains {faults_text(self.broken_limits)}.\n{text}"
-        write_atomically(folder / TUNED_FILE, text)
+            text = f"# CAUTION: {faults_sentence(self.broken_limits)}\n{text}"
+        write_output(folder / TUNED_FILE, text)
 
 
 def load_tuning(folder: Path, start: Scenario, own_controller: Any) -> Tuning | None:
-    """The tuning in `folder`, or None if it is unfinished or one of its files is missing or damaged."""
+    """Return the tuning in `folder`, or None if it is unfinished or one of its files is missing or damaged."""
     if not (folder / TUNED_FILE).is_file():
         return None
     try:
@@ -101,4 +106,9 @@ def load_tuning(folder: Path, start: Scenario, own_controller: Any) -> Tuning | 
         tables = {name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS) for name in record.tables}
     except (OSError, InputError, pd.errors.EmptyDataError):
         return None
+    if (
+        "wearer_mass_kg" not in tables["checks"]
+    ):  # releases before 0.2 recorded the mass only where it was swept
+        checks = tables["checks"]
+        checks["wearer_mass_kg"] = checks.get("robot.wearer_mass_kg", start.robot.wearer_mass_kg)
     return Tuning(start, **tables, **record.model_dump(exclude={"tables"}), own_controller=own_controller)

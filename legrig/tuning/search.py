@@ -44,13 +44,13 @@ def plan_search(tune: TuneSettings, gains: Sequence[Gain]) -> SearchPlan:
 
 
 def cost_of(trials: Any, objective: str) -> Any:
-    """What a sampler minimises, for one trial or a table of them. Where every run stopped, the penalty decides."""
+    """Return what a sampler minimises, for one trial or a table of them. If every run stopped, it is the penalty."""
     score = np.nan_to_num(trials[objective], nan=1.0).clip(1e-300)
     return np.log(score) + trials["penalty"] + trials["margin_cost"] + trials["tracking_cost"]
 
 
 def has_levelled_off(trials: pd.DataFrame, objective: str, gains: int) -> bool:
-    """Whether the better half of the last few batches is next to no better than that of earlier ones.
+    """Say whether the best quarter of the last few batches is hardly better than that of earlier batches.
 
     The best trial alone would stop a search too soon after a lucky one, or after a good first guess. More
     `gains` make progress slower, and so are given longer.
@@ -92,13 +92,13 @@ def search(
     gains: Sequence[Gain],
     guess: Values,
     limits: Limits,
-    judge: Callable[[list[Values], Limits], pd.DataFrame],
+    score_batch: Callable[[list[Values], Limits], pd.DataFrame],
     advance: Callable[[int], None] = lambda count: None,
     is_done: Callable[[pd.DataFrame], bool] = lambda trials: False,
 ) -> pd.DataFrame:
-    """One row a trial: its batch, gains, score and penalty.
+    """Search around `guess`, and return one row a trial: its batch, gains, score and penalty.
 
-    `judge` scores a batch, as `EvaluationSet.judge` does. `advance` is told the size of each finished batch, and
+    `score_batch` is `EvaluationSet.score`. `advance` is told the size of each finished batch, and
     `is_done` may then end the search early.
     """
     plan = plan_search(tune, gains)
@@ -111,7 +111,7 @@ def search(
         for batch, size in enumerate(batch_sizes):
             trials = [study.ask(dict(space)) for _ in range(size)]
             candidates = [_values_at(trial.params, gains, guess) for trial in trials]
-            scores = judge(candidates, limits).to_dict("records")
+            scores = score_batch(candidates, limits).to_dict("records")
             for trial, values, score in zip(trials, candidates, scores, strict=True):
                 penalty = limits.penalty(score)
                 rows.append({"trial": len(rows) + 1, "batch": batch, **values, **score, "penalty": penalty})

@@ -9,13 +9,13 @@ import pandas as pd
 
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.evaluation import EvaluationSet
-from legrig.tuning.foothold import StartAssessment, limits_from
+from legrig.tuning.feasible_start import StartAssessment
 from legrig.tuning.gains import Gain, Values
 from legrig.tuning.limits import STABILITY, Limits
 from legrig.tuning.search import cost_of
 
 FINALISTS = 6
-START, FOOTHOLD, AVERAGE = "start", "foothold", "average of the best"
+START, FEASIBLE_START, AVERAGE = "start", "feasible start", "average of the best"
 CHOSEN = "chosen"
 
 
@@ -45,21 +45,21 @@ class Standing(NamedTuple):
 
 
 def is_allowed(trials: pd.DataFrame) -> pd.Series:
-    """Which trials are within the limits, and have the wanted delay margin if any such trial has it."""
+    """Say which trials are within the limits, and have the wanted delay margin if any such trial has it."""
     within = trials["penalty"] == 0
     with_margin = within & (trials["margin_cost"] == 0)
     return with_margin if with_margin.any() else within
 
 
 def pareto_front(trials: pd.DataFrame, objectives: Sequence[str]) -> pd.DataFrame:
-    """The trials within the limits that no other such trial beats in both objectives."""
+    """Return the trials within the limits that no other such trial beats in both objectives."""
     allowed = trials[is_allowed(trials)].sort_values(list(objectives))
     second = allowed[objectives[-1]]
     return allowed[second < second.cummin().shift(fill_value=np.inf)]
 
 
 def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -> dict[str, Values]:
-    """The best trials by name. With one objective also their average, which has less of each one's luck."""
+    """Return the best trials by name. With one objective, add their average, which owes less to luck."""
     has_front = len(tune.objective) > 1
     if has_front and is_allowed(trials).any():
         trials = pareto_front(trials, tune.objective)
@@ -82,16 +82,8 @@ def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -
     return found
 
 
-def search_scores(trials: pd.DataFrame, start: StartAssessment, objective: str) -> dict[str, float]:
-    """The objective on the search's own runs, by the name that each set of gains has as a finalist."""
-    of_trials = {
-        f"trial {number}": score for number, score in zip(trials["trial"], trials[objective], strict=True)
-    }
-    return {START: start.score[objective], FOOTHOLD: start.foothold_score[objective], **of_trials}
-
-
 def excesses_of(score: Mapping[str, Any], limits: Limits) -> dict[str, float]:
-    """Each limit that a finalist breaks, with its excess as a share."""
+    """Return each limit that a finalist breaks, with its excess as a share."""
     excesses = limits.excess(score)
     margin_s = np.nan_to_num(score["margin_s"])
     if margin_s < limits.margin_s:
@@ -134,11 +126,11 @@ def _broken_limit_text(score: Mapping[str, Any], limits: Limits) -> str:
     figures = {**score, "delay_margin_s": score["margin_s"]}
     named = limits.by_name()
     broken = excesses_of(score, limits)
-    return "; ".join(f"{name} is {figures[name]:.4g}, and the limit {named[name]:.4g}" for name in broken)
+    return "; ".join(f"{name} is {figures[name]:.4g}, and the limit is {named[name]:.4g}" for name in broken)
 
 
 def _why_it_lost(score: Mapping[str, Any], standing: Standing, winner: Standing, limits: Limits) -> str:
-    """The gravest fault that the winner lacks, or has less of."""
+    """Name the gravest fault that the winner lacks, or has less of."""
     if standing.is_out_of_range:
         return "outside the ranges in tune.gains"
     if standing.breaks_limits:
@@ -154,13 +146,17 @@ def _why_it_lost(score: Mapping[str, Any], standing: Standing, winner: Standing,
         return tracking
     if standing.cost == winner.cost:
         return "no better"
-    return f"scores worse, given that {tracking}" if score["tracking_cost"] else "scores worse"
+    return (
+        f"scores worse once its loss of tracking is counted: {tracking}"
+        if score["tracking_cost"]
+        else "scores worse"
+    )
 
 
 def outcomes_of(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list[str]:
-    """`CHOSEN` for one finalist, and for each other why it lost.
+    """Return `CHOSEN` for one finalist, and for each other why it lost.
 
-    `scores` has rows of `EvaluationSet.judge` with `margin_s`, `holds` and `in_range`. The first is the start's.
+    `scores` has rows of `EvaluationSet.score_with_margins`, with `holds` and `in_range`. The starting gains are first.
     """
     ranks = _standings(scores, limits, tune)
     winner = min(ranks)
@@ -170,33 +166,41 @@ def outcomes_of(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> lis
     return outcomes
 
 
+def _sound_objective(scores: pd.DataFrame, objective: str) -> pd.Series:
+    """A leg that collapses bears no load and makes little effort, so gains with a failed run have no objective."""
+    return scores[objective].where(scores["failed_share"] == 0)
+
+
 def final_choice(
-    final_set: EvaluationSet, gains: Sequence[Gain], start: StartAssessment, found: Mapping[str, Values]
+    final_set: EvaluationSet,
+    search_set: EvaluationSet,
+    gains: Sequence[Gain],
+    start: StartAssessment,
+    found: Mapping[str, Values],
 ) -> Choice:
-    """Choose among the start, the foothold and the `found` gains. The limits are taken anew on these runs."""
+    """Choose among the starting gains, the feasible start and the `found` gains, by their runs in `final_set`."""
     named = {START: final_set.start}
-    for name, values in {FOOTHOLD: start.foothold.values, **found}.items():
+    for name, values in {FEASIBLE_START: start.feasible.values, **found}.items():
         if values not in named.values():
             named[name] = values
     candidates = list(named.values())
-    scores = final_set.judge(candidates).assign(margin_s=final_set.margins_s(candidates))
-    scores["holds"] = (scores["margin_s"] >= final_set.own_delay_s) & final_set.hold_with_other_judges(
-        candidates
-    )
+    scores = final_set.score_with_margins(candidates)
+    holds_with_first = scores["margin_s"] >= final_set.own_delay_s
+    scores["holds"] = holds_with_first & final_set.hold_with_other_estimators(candidates)
     scores["in_range"] = [all(gain.holds(values[gain.key]) for gain in gains) for values in candidates]
-    limits = limits_from(
-        final_set, start, scores.iloc[0], scores.iloc[candidates.index(start.foothold.values)]
-    )
+    limits = start.limits_on(final_set, scores.iloc[0], scores.iloc[candidates.index(start.feasible.values)])
 
     tune = final_set.scenario.tune
     outcomes = outcomes_of(scores, limits, tune)
     winner = outcomes.index(CHOSEN)
+    is_sound = scores["failed_share"] == 0
     figures = {
         "finalist": list(named),
         "outcome": outcomes,
-        "objective": scores[tune.main_objective],
-        "spare_delay_s": (scores["margin_s"] - final_set.own_delay_s).round(9),
-        "tracking_loss": scores["tracking_loss"],
+        "objective": _sound_objective(scores, tune.main_objective),
+        "search_objective": _sound_objective(search_set.score(candidates), tune.main_objective),
+        "spare_delay_s": (scores["margin_s"] - final_set.own_delay_s).round(9).where(is_sound),
+        "tracking_loss": scores["tracking_loss"].where(is_sound),
     }
     table = pd.concat([pd.DataFrame(figures), pd.DataFrame(candidates)], axis=1)
     return Choice(candidates[winner], limits, list(excesses_of(scores.iloc[winner], limits)), table)

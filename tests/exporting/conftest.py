@@ -2,11 +2,9 @@ import shutil
 import subprocess
 
 import pytest
+from c_in_the_loop import Library, write_sources
 
 import legrig
-from legrig.exporting.api import write_files
-from legrig.exporting.c_files import c_files
-from legrig.exporting.closed_loop import Library
 from legrig.exporting.design import design_of
 from legrig.exporting.program import program_of
 from legrig.exporting.recording import record
@@ -34,7 +32,7 @@ def built(make, tmp_path):
     def build(estimator, keys=None, precision="double", **options):
         scenario = legrig.load_scenario("osl", ONE_STRIDE | (keys or {}))
         program = program_of(design_of(scenario, estimator, **options))
-        write_files(tmp_path, c_files(program, record(program), precision, rings=False))
+        write_sources(tmp_path, program, record(program), precision)
         result = make(tmp_path, "check", flags="-Wdouble-promotion")
         assert result.returncode == 0, result.stdout + result.stderr
         return Library(tmp_path, program, precision)

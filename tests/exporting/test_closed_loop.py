@@ -5,8 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from c_in_the_loop import walk_built_in, walk_with
 
-from legrig.exporting.closed_loop import walk_built_in, walk_with
+import legrig
+from legrig.controllers.registry import LAWS, PROSTHESES
+from legrig.estimators.registry import BASELINES, ESTIMATORS
+from legrig.exporting.design import design_of
+from legrig.exporting.program import program_of
+from legrig.exporting.signals import ESTIMATES
 
 OWN_LAW = {
     "controller.prosthesis": f"{Path(__file__).parents[2] / 'examples' / 'my_casadi_law.py'}:LoadedSpring",
@@ -29,18 +35,17 @@ def apart_deg(library, **options):
         ("best", {"controller.law": "adaptive-impedance"}, "float", False),
         ("narx", {"controller.rate_hz": 250, "controller.jitter_s": 1e-3}, "double", False),
         ("measured", {"controller.prosthesis": "phase-variable"}, "float", True),
+        ("narx", STATE_MACHINE, "double", True),
+        ("narx", STATE_MACHINE | {"controller.hip_feels": "estimate"}, "double", True),
         ("measured", OWN_LAW, "double", False),
-        ("replay", {"controller.law": "computed-torque"}, "double", False),
+        ("replay", {}, "double", False),
     ],
 )
 def test_it_walks_as_the_built_in_run_does(built, estimator, keys, precision, whole_rig):
     library = built(estimator, keys, precision, whole_rig=whole_rig)
+    feels_truth = whole_rig and "controller.hip_feels" not in keys
+    assert ("true_fz" in library.program.inputs) == feels_truth
     assert apart_deg(library) < {"double": 1e-8, "float": 1e-3}[precision]
-
-
-def test_in_double_it_is_the_interpreted_engine_to_the_last_bit(built):
-    library = built("measured", {"engine": "interpreted", "controller.law": "adaptive-impedance"})
-    assert np.array_equal(walk_with(library), walk_built_in(library.program.design).q)
 
 
 def test_its_own_reference_is_the_simulators(built):
@@ -114,3 +119,30 @@ def test_a_law_that_gives_nan_is_a_fault_and_not_a_full_torque(built):
     library.fill({"knee_angle": -3, "ankle_angle": 0, "knee_velocity": 1, "ankle_velocity": -1e5})
     assert library.step() == pytest.approx([-library.program.fault_damping[0], 145])
     assert (library.outputs.fault, library.outputs.limited) == (4, 0b10)
+
+
+@pytest.mark.parametrize("estimator", [name for name in ESTIMATORS if name not in BASELINES])
+def test_the_exported_equations_of_every_estimator_give_the_simulators_estimates(estimator):
+    """CasADi runs the function that the C is printed from, so no compiler is needed."""
+    program = program_of(
+        design_of(legrig.load_scenario("osl", {"strides": 1, "warmup_strides": 0}), estimator)
+    )
+    graph = program.estimator
+    known = np.concatenate([[], *graph.known.values()])
+    rig = program.design.started_rig()
+    state = np.zeros(graph.state_size)
+    for _ in range(20):
+        rig.step_sample()
+        result = graph.function(state, known, rig.readings[0]).full().ravel()
+        state, wrench = np.split(result, [graph.state_size])
+        simulated = dict(zip(ESTIMATES, rig.signals.wrench[0], strict=True))
+        assert wrench == pytest.approx([simulated[name] for name in program.estimates], abs=1e-6)
+    assert abs(simulated["estimated_fz"]) > 50
+    assert set(graph.readings) <= set(program.inputs)
+
+
+@pytest.mark.parametrize("law", [*LAWS, *PROSTHESES])
+def test_every_law_in_double_is_the_interpreted_engine_to_the_last_bit(built, law):
+    key = "controller.law" if law in LAWS else "controller.prosthesis"
+    library = built("measured", {"engine": "interpreted", key: law})
+    assert np.array_equal(walk_with(library), walk_built_in(library.program.design).q)

@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from ctypes import CDLL, Structure, byref
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,11 +16,18 @@ import pytest
 from scipy.io import loadmat
 
 import legrig
+from legrig.core.outputs import claim_folder
 from legrig.exporting.networks import run_network
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HOSTILE_NAME = "a */ #error \\ ??/"
-LEG = {"extends": "osl", "name": HOSTILE_NAME, "strides": 1, "controller.prosthesis": "state-machine"}
+LEG = {
+    "extends": "osl",
+    "name": HOSTILE_NAME,
+    "strides": 1,
+    "seeds": 1,
+    "controller.prosthesis": "state-machine",
+}
 
 
 @pytest.fixture(scope="module")
@@ -134,21 +142,17 @@ def test_the_example_steps_the_library(exported, make, monkeypatch, capsys):
     assert float(re.search(r"within (\S+) N m", capsys.readouterr().out)[1]) < 1e-9
 
 
+QUICK = ("--set", "strides=1", "--set", "seeds=1", "--set", "tune.runs=2")
+WITH_LOAD_CELL = ("--estimator", "measured", "--out", "leg")
+
+
 def test_force_replaces_a_folder_but_only_allow_ringing_passes_ringing_gains(exported, cli, tmp_path):
     folder = shutil.copytree(exported.folder, tmp_path / "leg")
     (folder / "liblegrig.so").write_text("the old gains")
     (folder / "notes.txt").write_text("mine")
+    (folder / "recorded" / "estimator.csv").write_text("my edit")
     before = (folder / "legrig.c").read_text()
-    command = (
-        "export",
-        "osl",
-        "--estimator",
-        "measured",
-        "--out",
-        "leg",
-        "--set",
-        "controller.feedback.knee=300",
-    )
+    command = ("export", "osl", *WITH_LOAD_CELL, *QUICK, "--set", "controller.feedback.knee=300")
 
     assert "add --force" in cli(*command, "--allow-ringing").err
     refused = cli(*command, "--force")
@@ -162,8 +166,46 @@ def test_force_replaces_a_folder_but_only_allow_ringing_passes_ringing_gains(exp
     assert "DO NOT USE" in (folder / "report.html").read_text()
     assert "#define LEGRIG_GAINS_RING 1" in (folder / "legrig.h").read_text()
     left = {path.name for path in folder.rglob("*")}
-    assert "notes.txt" in left
-    assert not left & {"liblegrig.so", "network.onnx", "estimator.csv"}
+    assert {"notes.txt", "estimator.csv"} <= left
+    assert not left & {"liblegrig.so", "network.onnx"}
+
+
+def test_gains_that_buckle_are_refused_even_with_allow_ringing(cli, tmp_path):
+    result = cli("export", EXAMPLES / "osl_example_gains.yaml", *WITH_LOAD_CELL, *QUICK, "--allow-ringing")
+    assert (result.status, "fail in simulation (collapsed" in result.err) == (2, True)
+    assert not (tmp_path / "leg").exists()
+
+
+@pytest.mark.parametrize("name", ["example.py", "scenario.yaml", "tables/limits.md"])
+def test_force_never_replaces_an_edited_file_or_part_of_its_folder(exported, cli, tmp_path, name):
+    folder = shutil.copytree(exported.folder, tmp_path / "leg")
+    with (folder / name).open("a") as file:
+        file.write("# my edit\n")
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    result = cli("export", "osl", *WITH_LOAD_CELL, *QUICK, "--force")
+    assert (result.status, "has been edited" in result.err) == (2, True)
+    assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_an_export_does_not_replace_the_scenario_that_it_reads(exported):
+    with pytest.raises(legrig.InputError, match="one of the inputs"):
+        legrig.export(exported.folder / "scenario.yaml", "measured", out=exported.folder, force=True)
+
+
+def test_two_exports_cannot_share_a_folder(tmp_path):
+    with claim_folder(tmp_path), ThreadPoolExecutor(1) as other:
+        second = other.submit(legrig.export, "osl", "measured", out=tmp_path, force=True)
+        assert "another legrig is writing here" in str(second.exception())
+
+
+def test_the_time_to_overheat_and_the_wearer_are_in_the_result_the_page_and_the_header(exported):
+    time_s = legrig.simulate(LEG, "best").metrics["ankle_overheats_after_s"]
+    assert exported.heat == (pytest.approx(time_s), "ankle", 78)
+    header = (exported.folder / "legrig.h").read_text()
+    assert float(re.search(r"LEGRIG_OVERHEATS_AFTER_S (\S+)", header)[1]) == pytest.approx(time_s, abs=0.1)
+    assert "#define LEGRIG_WEARER_MASS_KG 78.0" in header
+    sentence = f"overheats after {time_s:.0f} s of walking from cold, with a wearer of 78 kg"
+    assert sentence in (exported.folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -206,5 +248,5 @@ def test_an_estimator_that_overflows_gives_damping_until_its_next_sample(exporte
 
 def test_force_leaves_a_folder_that_is_no_export(tmp_path):
     (tmp_path / "Makefile").write_text("mine")
-    with pytest.raises(legrig.InputError, match="its Makefile would be lost"):
+    with pytest.raises(legrig.InputError, match="Makefile: this file is not recorded"):
         legrig.export("osl", "measured", out=tmp_path, force=True)

@@ -5,14 +5,14 @@ import onnxruntime
 import pandas as pd
 import pytest
 import torch
+from c_in_the_loop import walk_built_in, walk_with
 from torch import nn
 
 import legrig
-from legrig.estimators.models.opened import OpenedModel
+from legrig.core.sensors import KNEE_AND_ANKLE
+from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.registry import open_model
-from legrig.exporting.closed_loop import walk_built_in, walk_with
 from legrig.exporting.networks import network_of, run_network
-from legrig.simulator.channels import KNEE_AND_ANKLE
 
 
 class LearnedStart(nn.Module):

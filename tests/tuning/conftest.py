@@ -5,10 +5,10 @@ import legrig
 # Two gains, the load cell alone, and as few runs as will do.
 SMALL = {
     "estimators": ["measured"],
-    "noise.snr_db": [6],
+    "noise.snr_db": [16],
     "seeds": 1,
     "strides": 1,
-    "tune": {"gains": ["feedback.thigh", "rho"], "runs": 2, "trials": 9, "batch": 4},
+    "tune": {"gains": ["feedback.thigh", "epsilon"], "runs": 2, "trials": 9, "batch": 4},
 }
 
 

@@ -12,6 +12,7 @@ from legrig.execution.workers import Workers
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.cases import Stage, deal_cases
+from legrig.tuning.checks import run_checks
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain
 from legrig.tuning.limits import Limits, limits_for
@@ -77,9 +78,9 @@ def test_a_run_that_rings_fails_and_sets_no_limit():
     ("start", "other", "outcomes"),
     [
         ({}, BETTER, ("scores worse", "chosen")),
-        ({}, BETTER | {"margin_s": 0.0005}, ("chosen", "delay_margin_s is 0.0005, and the limit 0.001")),
+        ({}, BETTER | {"margin_s": 0.0005}, ("chosen", "delay_margin_s is 0.0005, and the limit is 0.001")),
         ({}, BETTER | {"margin_s": math.nan, "holds": False}, ("chosen", "rings in the steady walk")),
-        ({}, BETTER | {"peak_force_n": 1600}, ("chosen", "peak_force_n is 1600, and the limit 1500")),
+        ({}, BETTER | {"peak_force_n": 1600}, ("chosen", "peak_force_n is 1600, and the limit is 1500")),
         ({}, BETTER | RINGS, ("chosen", "50 % of its runs fail (ringing: knee")),
         ({}, BETTER | {"as_given": 1.1}, ("chosen", "worse than the start")),
         ({}, WORSE | {"margin_s": 0.004}, ("chosen", "worse than the start")),
@@ -139,7 +140,7 @@ def test_the_front_is_what_nothing_allowed_dominates(rows):
 def test_each_sampler_finds_a_known_optimum_on_a_limit(sampler):
     gains, sizes = [Gain("a", 10, 1, 100, 10), Gain("b", -1, -10, -0.1, -1)], []
 
-    def judge(candidates, limits):
+    def score(candidates, limits):
         sizes.append(len(candidates))
         a, b = pd.DataFrame(candidates).to_numpy().T
         return pd.DataFrame(
@@ -147,15 +148,15 @@ def test_each_sampler_finds_a_known_optimum_on_a_limit(sampler):
         )
 
     guess = {gain.key: gain.start for gain in gains}
-    trials = search(TuneSettings(sampler=sampler, trials=161), gains, guess, LIMITS, judge)
+    trials = search(TuneSettings(sampler=sampler, trials=161), gains, guess, LIMITS, score)
     best = trials[trials["penalty"] == 0].sort_values("total").iloc[0]
     assert (best["controller.a"], best["controller.b"]) == pytest.approx((30, -0.4), rel=0.2)
     assert sizes == [1] + [8] * 20
 
 
-def test_every_judge_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_own():
-    scenario, judges = legrig.load_scenario("paper"), ["a", "b", "c"]
-    cases, final = (deal_cases(scenario, judges, stage) for stage in (Stage.SEARCH, Stage.FINAL))
+def test_every_estimator_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_own():
+    scenario, estimators = legrig.load_scenario("paper"), ["a", "b", "c"]
+    cases, final = (deal_cases(scenario, estimators, stage) for stage in (Stage.SEARCH, Stage.FINAL))
     kinds = {(case.estimator, case.snr_db, case.settings.plant.mismatch) for case in cases}
     assert len(kinds) == 3 * 3 * 2
     assert all(case.settings.sensors.delay_s == 0.001 for case in cases if case.settings.plant.mismatch)
@@ -164,7 +165,7 @@ def test_every_judge_meets_every_noise_level_plain_and_stressed_on_seeds_of_its_
     assert min(seeds) > FIRST_TRAINING_SEED
 
 
-def test_judging_runs_are_long_enough_for_timed_events():
+def test_the_searchs_runs_are_long_enough_for_timed_events():
     scenario = legrig.load_scenario("speed-change")
     assert {case.settings.strides for case in deal_cases(scenario, ["a"], Stage.SEARCH)} == {scenario.strides}
 
@@ -182,9 +183,16 @@ def test_a_joint_that_tracks_worse_than_at_the_start_is_named_and_costs(small):
     weak, firm = ({"controller.slope.hip": slope} for slope in (1.0, 30.0))
     runner = Runner(Workers(), {"none": "none"})
     better, worse = (
-        EvaluationSet(small(), runner, ["none"], start, Stage.SEARCH).judge([candidate]).iloc[0]
+        EvaluationSet(small(), runner, ["none"], start, Stage.SEARCH).score([candidate]).iloc[0]
         for start, candidate in ((weak, firm), (firm, weak))
     )
     assert better["tracking_loss"] < 1 < worse["tracking_loss"]
     assert better["tracking_cost"] < worse["tracking_cost"] / 2
     assert worse["worst_joint"] == "hip"
+
+
+def test_a_speed_that_the_drives_cannot_reach_is_left_out_of_the_checks():
+    scenario = legrig.load_scenario("osl", {"gait.speed": 1.35, "seeds": 1, "strides": 1})
+    runner = Runner(Workers(), {"measured": "measured"})
+    checks = set(run_checks(scenario, runner, {"start": {}}, ["measured"])["check"])
+    assert {check for check in checks if check.endswith("m/s")} == {"1.1 m/s", "1.7 m/s"}

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import legrig
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_type
 from legrig.scenarios.loading import scenario_yaml
-from legrig.tuning.cases import choose_judges
+from legrig.tuning.cases import evaluation_estimators
 from legrig.tuning.gains import Gain, gains_to_tune
 
 
@@ -57,6 +57,12 @@ def test_a_prosthesis_plug_in_is_tuned_by_its_options_beside_the_rigs_law():
     found = gains(changes, has_own_controller=True)
     assert {"options.knee", "feedback.hip"} <= set(found)
     assert (found["options.rest_deg"].low, found["options.rest_deg"].high) == (-15, 15)
+
+
+def test_rho_goes_on_covering_the_mismatch():
+    assert gains({})["rho"].low == 0.2
+    assert gains({"controller.rho": 0.6, "plant.mismatch": 0.4})["rho"].low == 0.4
+    assert gains({"controller.rho": 0.1})["rho"].low == 0.1
 
 
 def test_what_is_switched_off_stays_off():
@@ -139,7 +145,7 @@ def test_the_middle_position_is_the_first_guess():
 
 
 @pytest.mark.parametrize(
-    ("listed", "judges"),
+    ("listed", "chosen"),
     [
         (
             ["narx", "ddrnn", "som-ffnn", "ekf", "measured", "replay", "none"],
@@ -149,5 +155,5 @@ def test_the_middle_position_is_the_first_guess():
         (["replay", "none"], ["replay", "none"]),
     ],
 )
-def test_estimators_that_measure_something_judge_by_default(listed, judges):
-    assert choose_judges(legrig.load_scenario(), {name: name for name in listed}) == judges
+def test_estimators_that_measure_something_are_in_the_loop_by_default(listed, chosen):
+    assert evaluation_estimators(legrig.load_scenario(), {name: name for name in listed}) == chosen

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -115,19 +116,20 @@ def test_a_finished_tuning_is_read_back_and_another_is_refused(project, cli, exe
     assert "Floquet" in (out / "report.html").read_text()
     for other in (["tune", "--trials", 10], ["tune", "--set", "gait.speed=1.25"], ["run"]):
         result = cli(*other, project / "mine.yaml", "--out", out)
-        reason = "holds a tuning" if other == ["run"] else "different scenario"
+        reason = "another command" if other == ["run"] else "different scenario"
         assert (result.status, reason in result.err) == (2, True)
     assert not executed
     assert (out / "tuned.yaml").read_text() == before
 
 
-def test_a_tuning_keeps_to_the_plugin_that_it_began_with(small, tmp_path):
+def test_a_tuning_stops_if_its_plugin_changes(small, tmp_path):
     code = "class Mine:\n    def step(self, readings):\n        return 0 * readings[:, :3]"
     (tmp_path / "mine.py").write_text(code)
     tuner = Tuner(small(), {"mine": f"{tmp_path}/mine.py:Mine"}, jobs=1)
     tuner.fingerprint()
     (tmp_path / "mine.py").write_text("saved half way (")
-    assert tuner.run().checks["total"].notna().all()
+    with pytest.raises(legrig.InputError, match=r"mine\.py.*changed"):
+        tuner.run()
 
 
 def test_a_dask_cluster_gives_the_same_tuning(project):
@@ -145,3 +147,16 @@ def test_a_dask_cluster_gives_the_same_tuning(project):
     assert remote.scenario == local.scenario
     pd.testing.assert_frame_equal(remote.trials.drop(columns="failure"), local.trials.drop(columns="failure"))
     pd.testing.assert_frame_equal(remote.stability, local.stability)
+
+
+def test_force_replaces_neither_the_tuned_scenario_that_it_reads_nor_an_edited_one(
+    project, tmp_path, executed
+):
+    out = shutil.copytree(project / "unbroken", tmp_path / "out")
+    with pytest.raises(legrig.InputError, match=r"tuned\.yaml: this file is one of the inputs"):
+        legrig.tune(out / "tuned.yaml", out=out, force=True)
+    (out / "tuned.yaml").write_text("seeds: 3")
+    with pytest.raises(legrig.InputError, match=r"tuned\.yaml: this file has been edited"):
+        legrig.tune(project / "mine.yaml", out=out, force=True)
+    assert (out / "trials.csv").exists()
+    assert not executed

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.rate_check import fastest_mode, rate_warnings
 from legrig.tuning.stability.floquet import floquet_multipliers, multipliers_from
-from legrig.tuning.stability.margins import MOTOR_GAINS, Walk, delay_margins_s, gain_margins
-from legrig.tuning.stability.steady import steady_scenario, uneven_ticks_delay_s
+from legrig.tuning.stability.margins import MOTOR_GAINS, ClosedLoop, MarginScan
+from legrig.tuning.stability.verdict import gravest_status
+from legrig.tuning.steady import steady_scenario, uneven_ticks_delay_s
 
 STRIDE_S = round(template_at(1.0).period_s, 2)
 
@@ -103,6 +105,10 @@ def test_a_walk_that_fails_has_no_multipliers_and_no_margin():
     assert math.isnan(row["delay_margin_s"])
 
 
+def scan_of(scenario, estimator):
+    return MarginScan(scenario, Runner(Workers(), {estimator: estimator}))
+
+
 def classical_margin_s(bandwidth, gain):
     """Of gain · (2 ω s + ω²) / s², less the half tick that holding the effort takes."""
     crossover = brentq(lambda w: gain * abs(2j * bandwidth * w + bandwidth**2) / w**2 - 1, 1, 1e4)
@@ -111,14 +117,14 @@ def classical_margin_s(bandwidth, gain):
 
 def test_the_delay_margin_is_just_short_of_the_classical_one_for_the_lightened_rig():
     steady = in_the_air([30, 30, 30, 150], 1.0, **{"tune.mismatch": 0.2})
-    (margin_s,) = delay_margins_s(Runner(Workers(), {"none": "none"}), [Walk(steady, "none")])
+    (margin_s,) = scan_of(steady, "none").delay_margins_s([ClosedLoop({}, "none")])
     exact_s = classical_margin_s(150, 1 / 0.8)
     assert exact_s - 0.0005 < margin_s <= exact_s
 
 
 def test_the_gain_margin_is_just_short_of_the_classical_one():
     steady = in_the_air([30, 30, 30, 100], 1.0, **{"sensors.delay_s": 0.004})
-    (factor,) = gain_margins(Runner(Workers(), {"none": "none"}), [Walk(steady, "none")])
+    (factor,) = scan_of(steady, "none").gain_margins([ClosedLoop({}, "none")])
     exact = brentq(lambda gain: classical_margin_s(100, gain) - 0.004, 1, 3)
     assert factor in [each for each in MOTOR_GAINS if each <= exact][-2:]
 
@@ -158,7 +164,7 @@ def test_check_prints_the_stability_and_writes_nothing(cli, tmp_path):
         "tune", "paper", "--check", "--set", "estimators=[measured]", "--set", "sensors.delay_s=0.002"
     )
     assert result.status == 1
-    assert "DO NOT USE THESE GAINS with measured: they ring or fail" in " ".join(result.out.split())
+    assert "DO NOT USE with measured. These gains ring or fail" in " ".join(result.out.split())
     assert "cannot hold 2 ms" in result.out
     assert not list(tmp_path.iterdir())
 
@@ -170,4 +176,69 @@ def test_check_holds_stable_gains_to_the_stated_limits(cli, limit, status):
     quiet = ["--set", "estimators=[measured]", "--set", "noise.snr_db=none", "--set", "strides=1"]
     result = cli("tune", "paper", "--check", "--jobs", 1, *quiet, "--set", f"tune.limits.{limit}")
     assert result.status == status
-    assert (f"limits on {limit.partition('=')[0]}" in " ".join(result.out.split())) == bool(status)
+    assert (f"limits on: {limit.partition('=')[0]}" in " ".join(result.out.split())) == bool(status)
+
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "osl_example_gains.yaml"
+
+
+def test_gains_that_buckle_are_not_stable_and_claim_no_margin():
+    (row,) = legrig.check_stability(legrig.load_scenario(EXAMPLE, {"seeds": 1}), jobs=1).to_dict("records")
+    assert (row["verdict"], row["status"].partition(":")[0]) == ("rings or fails", "collapsed")
+    assert "stability" in row["broken_limits"]
+    assert np.isnan([row["delay_margin_s"], row["gain_margin"], row["overheats_after_s"]]).all()
+
+
+def test_a_collapse_outranks_ringing_in_another_run():
+    assert gravest_status(["ok", "ringing: knee, 9 Hz", "collapsed: a", "diverged: b"]) == "collapsed: a"
+    assert gravest_status(["ok", "ringing: knee, 9 Hz", "ok"]) == "ringing: knee, 9 Hz"
+
+
+def test_the_time_to_overheat_is_that_of_the_worst_run_and_names_its_wearer():
+    keys = {"seeds": 1, "strides": 2, "estimators": "measured", "tune.runs": 2}
+    scenario = legrig.load_scenario("osl", keys | {"sweep.grid": {"robot.wearer_mass_kg": [70, 90, 80]}})
+    (row,) = legrig.check_stability(scenario, jobs=1).to_dict("records")
+    heavy = legrig.simulate(legrig.load_scenario("osl", keys | {"robot.wearer_mass_kg": 90})).metrics
+    assert (row["overheating_joint"], row["wearer_mass_kg"]) == ("ankle", 90)
+    assert row["overheats_after_s"] == pytest.approx(heavy["ankle_overheats_after_s"])
+    assert math.isfinite(row["overheats_after_s"])
+
+
+def test_a_margin_covers_the_condition_that_the_steady_walk_does_not_see():
+    """The steady walk has the first condition. In the second, the motors are stronger."""
+    gains = {f"{joint}_torque_gain": 1.5 for joint in ("hip", "thigh", "knee", "ankle")}
+    first = in_the_air([30, 30, 30, 100], 1.0, **{"tune.mismatch": 0, "tune.runs": 2, "strides": 2})
+    both = first.changed({"cases": {"nominal": {}, "strong": {"plant.scale": gains}}})
+    (alone_s,), (margin_s,) = (
+        scan_of(each, "none").delay_margins_s([ClosedLoop({}, "none")]) for each in (first, both)
+    )
+    assert alone_s > classical_margin_s(100, 1) - 0.001
+    assert margin_s == pytest.approx(classical_margin_s(100, 1.5), abs=0.0005)
+
+
+def test_a_claimed_margin_holds_on_disturbed_runs_where_the_steady_walk_is_too_hopeful():
+    """Under these gains the steady walk is quiet with 2 ms more delay, but some mismatched runs ring."""
+    control = {
+        "rate_hz": 250,
+        "command_delay_s": 0.0048,
+        "filter": {"position_hz": 9.955, "velocity_hz": 177.6},
+        "slope": [12.65, 9.988, 33.18, 16.09],
+        "feedback": [1096, 29.38, 1.688, 0.4354],
+        "compensator_pole": -2.199,
+        "rho": 0.06258,
+        "epsilon": 215.8,
+    }
+    keys = legrig.load_scenario("osl").model_dump(mode="json", exclude_unset=True)
+    del keys["actuators"]
+    changes = {"controller": control, "sensors.delay_s": 0.0024, "robot.wearer_mass_kg": 63}
+    scenario = legrig.load_scenario(keys, changes)
+    scan, loops = scan_of(scenario, "measured"), [ClosedLoop({}, "measured")]
+    assert scan.is_quiet_at(loops, [0.0024, 0.0044]).all()
+    (margin_s,) = scan.delay_margins_s(loops)
+
+    def failures(delay_s):
+        fresh = {"first_seed": 500, "seeds": 16, "plant.mismatch": 0.1, "sensors.delay_s": delay_s}
+        return (legrig.sweep(scenario.changed(fresh), "measured", jobs=1)["status"] != "ok").sum()
+
+    assert margin_s > 0.0024
+    assert failures(0.0044) > failures(margin_s) == 0

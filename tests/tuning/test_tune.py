@@ -9,6 +9,7 @@ import legrig
 from legrig.scenarios.plugin_files import with_options
 from legrig.tuning import cases, checks, selection
 from legrig.tuning.outcome import load_tuning
+from legrig.tuning.report.tables import comparison_tables, summary_table
 from legrig.tuning.stability import margins
 
 
@@ -35,13 +36,14 @@ def test_gains_ten_times_too_low_recover_to_beat_the_defaults(small):
     assert row["total_tuned"] < row["total_start"] / 2
     assert tuned["hip_rms_m"].mean() < 1.2 * default["hip_rms_m"].mean()
     assert tuned["chatter_share"].mean() < default["chatter_share"].mean()
-    assert "So it sets no limit" in tuning.warnings[0]
+    assert "need not match" in tuning.warnings[0]
     assert tuning.scenario.controller.impedance == scenario.controller.impedance
 
 
 def test_an_unreachable_limit_is_flagged_in_the_file_and_the_exit_status(cli, tmp_path):
     (tmp_path / "mine.yaml").write_text(
-        "{estimators: measured, seeds: 1, strides: 1, tune: {gains: rho, runs: 2, limits.peak_force_n: 100}}"
+        "{estimators: measured, seeds: 1, strides: 1, tune: {gains: rho, runs: 2, delay_s: 0,"
+        " limits.peak_force_n: 100}, noise.snr_db: none}"
     )
     result = cli("tune", "mine.yaml", "--trials", 2, "--out", "out", "--jobs", 1)
     assert result.status == 1
@@ -50,7 +52,7 @@ def test_an_unreachable_limit_is_flagged_in_the_file_and_the_exit_status(cli, tm
     assert "Start → tuned" not in result.out
     assert "Start → tuned" in (tmp_path / "out" / "report.html").read_text("utf-8")
     caution = (tmp_path / "out" / "tuned.yaml").read_text().splitlines()[0]
-    assert caution.startswith("# CAUTION: these gains break the limits on")
+    assert caution.startswith("# CAUTION: These gains break the limits on")
     assert "peak_force_n" in caution
 
 
@@ -79,7 +81,7 @@ def test_an_answer_that_still_rings_is_never_passed_as_sound(small, tmp_path):
     assert tuning.limits["saturation_share"] == 0.001
     assert repr(tuning).startswith("DO NOT USE")
     tuning.save_scenario(tmp_path)
-    assert (tmp_path / "tuned.yaml").read_text().startswith("# CAUTION: these gains ring or fail")
+    assert (tmp_path / "tuned.yaml").read_text().startswith("# CAUTION: These gains ring or fail")
 
 
 def test_a_state_machine_that_collapses_is_made_to_walk_and_its_switches_are_not_ringing():
@@ -89,7 +91,13 @@ def test_a_state_machine_that_collapses_is_made_to_walk_and_its_switches_are_not
     )
     (row,) = tuning.summary.to_dict("records")
     assert row["buckles_start"] > row["buckles_tuned"] == 0
-    assert row["total_tuned"] < 0.7 * row["total_start"]
+    assert np.isnan([row["total_start"], row["load_rms_n_start"], tuning.finalists["objective"][0]]).all()
+    tables = {table.name: table.frame for table in [summary_table(tuning), *comparison_tables(tuning)]}
+    assert tables["summary"].set_index("Figure")["Start"]["Objective"] == "failed"
+    assert tables["costs"]["Deviation from human load (N)"].item().startswith("failed → ")
+    walked = legrig.simulate(tuning.scenario).metrics
+    assert tuning.heat == (pytest.approx(walked["ankle_overheats_after_s"]), "ankle", 78)
+    assert f"overheats after {tuning.heat.overheats_after_s:.0f} s" in repr(tuning)
     assert (tuning.stability["verdict"].iloc[-1], tuning.broken_limits) == ("does not ring", [])
 
 
@@ -98,7 +106,7 @@ class Blind:
         return np.zeros((len(readings), 3))
 
 
-def test_two_objectives_give_a_front_and_an_estimator_object_can_judge(small):
+def test_two_objectives_give_a_front_and_an_estimator_object_can_be_in_the_loop(small):
     scenario = small(tune={"objective": ["tracking", "chatter"], "trials": 13, "limits.delay_margin_s": 0})
     tuning = legrig.tune(scenario, [Blind(), "replay"], jobs=1)
     assert tuning.judges == ["Blind"]
@@ -112,7 +120,7 @@ def test_two_objectives_give_a_front_and_an_estimator_object_can_judge(small):
 
 
 def test_a_short_search_for_a_front_returns_nothing_worse_than_a_start_that_holds(small):
-    scenario = small(tune={"objective": ["tracking", "chatter"], "trials": 3}).changed(
+    scenario = small(tune={"objective": ["tracking", "chatter"], "trials": 3, "delay_s": 0}).changed(
         {"tune.gains": ["rho"]}
     )
     with pytest.warns(UserWarning, match="NO CANDIDATE"):

@@ -1,16 +1,24 @@
-"""What the reader of a tuning must be warned of."""
+"""The warnings about a tuning's result. Each is a fixed sentence, followed by the names that it applies to."""
 
 import math
 from collections.abc import Iterator
 
 import pandas as pd
 
-from legrig.report.cells import counted, format_number
+from legrig.report.cells import format_number
 from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
-from legrig.tuning.comparison import TuningData, as_given, by_level, change_percent, judged, tracking_losses
+from legrig.tuning.comparison import (
+    TuningData,
+    as_given,
+    by_level,
+    change_percent,
+    decisive_runs,
+    evaluated,
+    first_stability,
+    overall,
+)
 from legrig.tuning.objective import STUMBLES, joint_errors
-from legrig.tuning.report.answer import faults_text, guarded_margins, lacks_wanted_margin, level_text
-from legrig.tuning.selection import CHOSEN
+from legrig.tuning.report.answer import faults_sentence, lacks_wanted_margin
 from legrig.tuning.stability.verdict import SOUND
 
 NOTABLY_WORSE_PERCENT = 5.0
@@ -18,28 +26,24 @@ NOTABLY_WORSE_PERCENT = 5.0
 COSTLY_LIMITS, ENOUGH_TRIALS = 0.7, 30
 SLIM_GAIN_MARGIN = 1.25
 LOOSE_TRACKING = 5.0  # mm or degrees
-MOST_LISTED = 6
 
 
-def _listed(names: list[str]) -> str:
-    rest = f"; and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
-    return "; ".join(names[:MOST_LISTED]) + rest
+def _names(values: pd.Series | pd.Index) -> str:
+    return "; ".join(values.unique())
 
 
 def _limit_warnings(tuning: TuningData) -> Iterator[str]:
-    limits, trials = tuning.limits, tuning.trials
     if tuning.broken_limits:
-        stated = ", ".join(f"{name} {limits[name]:.4g}" for name in tuning.broken_limits if name in limits)
         yield (
-            f"NO CANDIDATE KEPT THE LIMITS{f' ({stated})' if stated else ''}. The nearest gains are given, and they "
-            f"{faults_text(tuning.broken_limits)}. Try more trials, more gains or wider ranges, or ease tune.limits."
+            f"NO CANDIDATE KEPT THE LIMITS. {faults_sentence(tuning.broken_limits)} Try more trials, more gains or "
+            "wider ranges, or ease tune.limits."
         )
     elif lacks_wanted_margin(tuning):
         yield (
-            f"The delay margin is short of the {limits['wanted_delay_margin_s'] * 1000:.3g} ms that was aimed for. "
-            "Try more trials, or insist with tune.limits.delay_margin_s."
+            f"The delay margin is short of the {tuning.limits['wanted_delay_margin_s'] * 1000:.3g} ms that was aimed "
+            "for. Try more trials, or insist on it with tune.limits.delay_margin_s."
         )
-    finished = trials[trials["failed_share"] == 0]
+    finished = tuning.trials[tuning.trials["failed_share"] == 0]
     scores = finished[tuning.start.tune.main_objective]
     allowed = scores[finished["penalty"] == 0]
     if len(allowed) >= ENOUGH_TRIALS and scores.min() < COSTLY_LIMITS * allowed.min():
@@ -49,101 +53,83 @@ def _limit_warnings(tuning: TuningData) -> Iterator[str]:
         )
 
 
-def _losses(checks: pd.DataFrame, label: str, objective: str) -> str:
-    """The values of the column `label` with which the tuned gains fail or do notably worse, or ""."""
-    means = by_level(checks, label)
-    found = []
-    for (_, row), percent in zip(means.iterrows(), change_percent(means, objective), strict=True):
-        if row[f"failed_{AFTER}"]:
-            found.append(f"{row[label]} {level_text(row)} ({counted(row[f'failed_{AFTER}'], 'failed run')})")
-        elif percent > NOTABLY_WORSE_PERCENT:
-            found.append(f"{row[label]} {level_text(row)} ({percent:+.0f} %)")
-    return _listed(found)
-
-
-def _loss_warnings(tuning: TuningData) -> Iterator[str]:
-    objective = tuning.start.tune.main_objective
-    checks = judged(tuning)
-    if losses := _losses(as_given(tuning.checks), "estimator", objective):
-        yield (
-            f"The tuned gains fail or do worse with: {losses}. Name the estimators that matter in "
-            "tune.estimators. A network may need training again under the new gains."
-        )
-    if losses := _losses(checks[checks["check"] != AS_GIVEN], "check", objective):
-        yield f"The tuned gains fail or do worse on: {losses}."
-    overall = by_level(as_given(checks), "check", most_levels=0)
-    for column, name in (("tracking", "Tracking ISE"), ("effort_share", "Effort")):
-        percent = change_percent(overall, column).item()
-        if percent > NOTABLY_WORSE_PERCENT:
-            yield f"{name} rose by {percent:.0f} % over the whole scenario. Raise its weight in tune.weights."
-
-
-def _tracking_warnings(tuning: TuningData) -> Iterator[str]:
-    allowed = tuning.start.tune.limits.tracking_loss
-    losses = tracking_losses(tuning)
-    joints = [f"{joint} ({loss * 100:+.0f} %)" for joint, loss in losses[losses > allowed].items()]
-    if not joints:
-        return
-    text = f"RMS tracking error rose by over {allowed * 100:.3g} % (tune.limits.tracking_loss) at: {_listed(joints)}."
-    if len(tuning.finalists):
-        chosen = tuning.finalists[tuning.finalists["outcome"] == CHOSEN]
-        if chosen["tracking_loss"].item() > allowed:
-            text += " No finalist had the delay margin and kept the limits without such a loss."
-        else:
-            text += " It did not on the runs that chose the answer. Raise tune.runs."
-    yield text
-
-
-def _looseness_warnings(tuning: TuningData) -> Iterator[str]:
-    """Gains can be stable because they hardly control."""
-    runs = as_given(judged(tuning))
-    sizes = joint_errors(runs[runs["gains"] == AFTER]).mean() ** 0.5
-    units = {joint: " mm" if joint == "hip" else "°" for joint in sizes.index}
-    if loose := [
-        f"{joint} ({size:.0f}{units[joint]})" for joint, size in sizes[sizes > LOOSE_TRACKING].items()
-    ]:
-        yield f"The tuned gains track loosely, with a large RMS error at: {_listed(loose)}. Look at the strides."
-
-
-def _stumble_warnings(tuning: TuningData) -> Iterator[str]:
-    runs = as_given(judged(tuning))
-    runs = runs[runs["gains"] == AFTER]
-    counts = runs.filter(STUMBLES).sum()
-    if counts.any():
-        found = ", ".join(
-            f"{name.replace('_', ' ')} {count:.0f}" for name, count in counts[counts > 0].items()
-        )
-        yield (
-            f"The tuned leg still stumbles. In {runs['scored_strides'].sum():.0f} strides: {found}. "
-            "Raise tune.weights.stumbles, or try more trials."
-        )
-
-
 def _stability_warnings(tuning: TuningData) -> Iterator[str]:
     table = tuning.stability.set_index("estimator")
-    before = table[table["gains"] == BEFORE]
-    after = table[table["gains"] == AFTER]
-    unsound = [f"{name} ({verdict})" for name, verdict in after["verdict"].items() if verdict not in SOUND]
-    if unsound:
-        yield f"The tuned gains were not shown to be stable with: {_listed(unsound)}."
-    factor = guarded_margins(tuning).get("gain_margin", {}).get(AFTER, math.nan)
+    before, after = (table[table["gains"] == side] for side in (BEFORE, AFTER))
+    # An estimator such as `none` fails under any gains, and the stability table shows that.
+    matters = after.index.isin(tuning.judges) | before["verdict"].isin(SOUND)
+    if unsound := _names(after.index[matters & ~after["verdict"].isin(SOUND)]):
+        yield f"The tuned gains were not shown to be stable with: {unsound}. See the report's stability table."
+    factor = first_stability(tuning).get("gain_margin", {}).get(AFTER, math.nan)
     if factor < SLIM_GAIN_MARGIN:
         yield (
             f"The gain margin is only {factor:g}: motors that are a little stronger than the model's upset the walk. "
             "Calibrate their torque constants before using these gains."
         )
-    if shorter := after.index[after["delay_margin_s"] < before["delay_margin_s"]].tolist():
-        yield f"The delay margin is shorter than the start's with: {_listed(shorter)}."
+    if shorter := _names(after.index[after["delay_margin_s"] < before["delay_margin_s"]]):
+        yield f"The tuned gains have a shorter delay margin than the starting gains with: {shorter}."
+
+
+def _walk_warnings(tuning: TuningData) -> Iterator[str]:
+    """Gains can be stable and still walk badly, for instance because they hardly control."""
+    start_runs, runs = (decisive_runs(tuning, side) for side in (BEFORE, AFTER))
+    counts = runs.filter(STUMBLES).sum()
+    if found := ", ".join(f"{name.replace('_', ' ')} {count:.0f}" for name, count in counts.items() if count):
+        yield (
+            f"The tuned leg still stumbles. In {runs['scored_strides'].sum():.0f} strides: {found}. "
+            "Raise tune.weights.stumbles, or try more trials."
+        )
+    if runs["failed"].any():
+        return
+    errors = joint_errors(runs).mean() ** 0.5
+    if loose := _names(errors.index[errors > LOOSE_TRACKING]):
+        yield (
+            f"The tuned gains track loosely, with an RMS error of over {LOOSE_TRACKING:g} mm or degrees at: {loose}. "
+            "Look at the strides in the report."
+        )
+    allowed = tuning.start.tune.limits.tracking_loss
+    losses = errors / joint_errors(start_runs).mean() ** 0.5 - 1
+    worse = "; ".join(f"{joint} ({loss * 100:+.0f} %)" for joint, loss in losses.items() if loss > allowed)
+    if worse and not start_runs["failed"].any():
+        yield (
+            f"The RMS tracking error rose by more than tune.limits.tracking_loss at: {worse}. That limit gives way to "
+            "the delay margin and the other limits, as the table of finalists shows."
+        )
+
+
+def _got_worse(checks: pd.DataFrame, label: str, objective: str) -> str:
+    """Name the values of the column `label` with which more runs fail after tuning, or the objective rose."""
+    means = by_level(checks, label)
+    fails_more = means[f"failed_{AFTER}"] > means[f"failed_{BEFORE}"]
+    return _names(means[label][fails_more | (change_percent(means, objective) > NOTABLY_WORSE_PERCENT)])
+
+
+def _comparison_warnings(tuning: TuningData) -> Iterator[str]:
+    objective = tuning.start.tune.main_objective
+    if worse := _got_worse(as_given(tuning.checks), "estimator", objective):
+        yield (
+            f"The tuned gains do worse than the starting gains with: {worse}. Name the estimators that matter in "
+            "tune.estimators. A network may need training again under the new gains."
+        )
+    checks = evaluated(tuning)
+    variants = checks[checks["check"] != AS_GIVEN]
+    if failing := _names(variants["check"][variants["failed"] & (variants["gains"] == AFTER)]):
+        yield f"Some runs of the tuned gains fail outside the scenario, with: {failing}."
+    if worse := _got_worse(variants, "check", objective):
+        yield f"The tuned gains do worse than the starting gains outside the scenario, with: {worse}."
+    means = overall(tuning)
+    if (percent := change_percent(means, "tracking").item()) > NOTABLY_WORSE_PERCENT:
+        yield f"The squared tracking error rose by {percent:.0f} %. To lower it, raise tune.weights.tracking."
+    if (percent := change_percent(means, "effort_share").item()) > NOTABLY_WORSE_PERCENT:
+        yield f"The effort rose by {percent:.0f} %. To lower it, raise tune.weights.effort."
 
 
 def warnings_of(tuning: TuningData) -> list[str]:
-    """Every warning, the gravest first: a broken limit, if there is one, leads."""
+    """Return every warning, the gravest first: a broken limit, if there is one, leads."""
     return [
         *_limit_warnings(tuning),
         *_stability_warnings(tuning),
-        *_looseness_warnings(tuning),
-        *_stumble_warnings(tuning),
+        *_walk_warnings(tuning),
         *tuning.warnings,
-        *_tracking_warnings(tuning),
-        *_loss_warnings(tuning),
+        *_comparison_warnings(tuning),
     ]

@@ -5,18 +5,22 @@ from dataclasses import replace
 import pandas as pd
 
 from legrig.report.findings import Findings, Plot, ReportTable
+from legrig.simulator.run import OK
 from legrig.tuning.comparison import TuningData
+from legrig.tuning.heat import Heat
 from legrig.tuning.objective import weights_of
 from legrig.tuning.report import tables
-from legrig.tuning.report.answer import answer, faults_text
+from legrig.tuning.report.answer import answer, faults_sentence
 from legrig.tuning.report.cautions import warnings_of
 from legrig.tuning.stability.verdict import SOUND
 
 STABILITY_NOTE = (
-    "The delay margin is the longest sensor delay at which the noise-free walk does not ring, on the scenario's rig "
-    "and on one lighter by tune.mismatch. The spare delay is what that leaves beyond the scenario's own. The gain "
-    "margin is the factor by which all motors' gain may rise. A Floquet multiplier is the factor by which a small "
-    "disturbance grows in one stride. A leg can ring with every multiplier below 1, so read the margins too."
+    "The delay margin is the longest sensor delay that passes two tests. The noise-free walk must show no sign of "
+    "ringing, on the scenario's rig and on one lighter by tune.mismatch. And no disturbed run may fail: those have the "
+    "scenario's noise, belt and conditions, and a plant that is off by tune.mismatch. The spare delay is the margin "
+    "less the scenario's own delay. The gain margin is the factor by which all motors' gain may rise, tested in both "
+    "ways on the scenario's rig. A Floquet multiplier is the factor by which a small disturbance grows in one stride. "
+    "A leg can ring with every multiplier below 1, so read the margins too."
 )
 
 
@@ -34,15 +38,15 @@ def _objective_note(tuning: TuningData) -> str:
 
 
 def short_findings(tuning: TuningData) -> Findings:
-    """For the terminal: the answer, the warnings, the gains and the finalists."""
-    items: list[ReportTable | Plot] = [tables.gains_table(tuning)]
+    """Return what the terminal shows: the answer, the warnings, the main figures, the gains and the finalists."""
+    items: list[ReportTable | Plot] = [tables.summary_table(tuning), tables.gains_table(tuning)]
     if len(tuning.finalists):
         items.append(tables.finalists_table(tuning))
     return Findings(f"Tuning: {tuning.start.name}", list(answer(tuning)), items, warnings=warnings_of(tuning))
 
 
 def tuning_findings(tuning: TuningData, command: str) -> Findings:
-    """For the report: the strides, `short_findings`, then the comparisons, stability, the search and the method."""
+    """Return the report: `short_findings` with the strides, then the comparisons, stability and the search."""
     from legrig.tuning.report import plots  # matplotlib is slow to import
 
     first, *others = tables.comparison_tables(tuning)
@@ -50,7 +54,7 @@ def tuning_findings(tuning: TuningData, command: str) -> Findings:
     history = replace(plots.history_plot(tuning), section="The search")
     findings = short_findings(tuning)
     if len(tuning.strides):
-        findings.items.insert(0, plots.strides_plot(tuning))
+        findings.items.insert(1, plots.strides_plot(tuning))
     findings.items += [replace(first, section="Before and after"), *others, stability]
     findings.items += [history, plots.importance_plot(tuning)]
     if len(tuning.start.tune.objective) > 1:
@@ -59,16 +63,20 @@ def tuning_findings(tuning: TuningData, command: str) -> Findings:
 
 
 def stability_findings(name: str, stability: pd.DataFrame, warnings: list[str]) -> Findings:
-    """For `--check`: which estimators the gains hold with, and the table with a note on how to read it."""
-    is_sound = stability["verdict"].isin(SOUND)
+    """Return what `--check` prints: with which estimators the gains hold, their heat, and the table."""
     sentences = [
-        f"DO NOT USE THESE GAINS with {row.estimator}: they {faults_text(row.broken_limits.split(', '))}."
+        f"DO NOT USE with {row.estimator}. {faults_sentence(row.broken_limits.split(', '))}"
         for row in stability.itertuples()
         if row.broken_limits
     ]
-    if sound := ", ".join(stability["estimator"][is_sound]):
-        sentences.append(f"In simulation, these gains are stable with: {sound}.")
-    if unsound := ", ".join(stability["estimator"][~is_sound]):
-        warnings = [*warnings, f"These gains were not shown to be stable with: {unsound}."]
-    sentences.append(STABILITY_NOTE)
+    sentences += [
+        f"A run with {row.estimator} ends with the status: {row.status}."
+        for row in stability.itertuples()
+        if row.broken_limits and row.status != OK
+    ]
+    sound = stability[stability["verdict"].isin(SOUND)]
+    if len(sound):
+        sentences.append(f"In simulation, these gains are stable with: {', '.join(sound['estimator'])}.")
+    hottest = (sound if len(sound) else stability).sort_values("overheats_after_s").iloc[0]
+    sentences += [Heat(*hottest[list(Heat._fields)]).sentence(), STABILITY_NOTE]
     return Findings(f"Stability: {name}", sentences, [tables.stability_report(stability)], warnings=warnings)

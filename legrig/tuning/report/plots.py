@@ -98,7 +98,9 @@ def history_plot(tuning: TuningData) -> Plot:
     axes[-1, 0].set_xlabel("Trial")
     add_legend(figure)
     failed = int((trials["failed_share"] > 0).sum())
-    caption = f"The search, on its own runs. Not shown: the worst scores, and {failed} candidates with a failed run."
+    caption = (
+        f"The search, on its own runs. It omits the worst scores, and {failed} candidates with a failed run."
+    )
     return Plot("history", caption, figure)
 
 

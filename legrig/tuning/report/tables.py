@@ -7,11 +7,11 @@ import pandas as pd
 
 from legrig.report.cells import MISSING, format_number
 from legrig.report.findings import ReportTable
-from legrig.report.seen_snr import seen_snr_note
 from legrig.simulator.run import OK
 from legrig.tuning.checks import AFTER, BEFORE
 from legrig.tuning.comparison import (
     COSTS,
+    ERRORS,
     GAIT,
     ISE,
     YIELDING_HIP,
@@ -19,24 +19,33 @@ from legrig.tuning.comparison import (
     as_given,
     by_level,
     change_percent,
-    judged,
+    decisive_runs,
+    evaluated,
+    first_stability,
+    overall,
 )
 from legrig.tuning.gains import PREFIX
+from legrig.tuning.heat import Heat
 from legrig.tuning.selection import pareto_front
 from legrig.tuning.stability.verdict import MULTIPLIERS
 
+FAILED = "failed"
 SMALLEST_MULTIPLIER = 1e-6
+_OVERHEATS = "Overheats after (s)"
+_SUMMARISED_COSTS = ("load_rms_n", "effort_share", "saturation_share")
 _LABELS = {"check": "Check", "estimator": "Estimator", "snr_db": "SNR (dB)"}
 
 
-def signed(percent: float) -> str:
-    """A whole number with its sign, such as "+12". Zero has none."""
+def _signed(percent: float) -> str:
     return f"{round(percent):+d}".replace("+0", "0") if math.isfinite(percent) else MISSING
 
 
-def from_and_to(means: pd.Series, column: str, link: str = " to ") -> str:
-    """Such as "0.446 to 0.261", from a row of `before_and_after`."""
-    return link.join(format_number(means[f"{column}_{side}"]) for side in (BEFORE, AFTER))
+def _start_and_tuned(means: pd.Series, column: str) -> list[str]:
+    """Return the two cells of one figure, from a row of `before_and_after`."""
+    return [
+        FAILED if column in ERRORS and means[f"failed_{side}"] else format_number(means[f"{column}_{side}"])
+        for side in (BEFORE, AFTER)
+    ]
 
 
 def _comparison(
@@ -47,44 +56,66 @@ def _comparison(
     if "snr_db" in means:
         frame[_LABELS["snr_db"]] = ["none" if math.isinf(snr) else f"{snr:g}" for snr in means["snr_db"]]
     for column, heading in percents.items():
-        frame[heading] = change_percent(means, column).map(signed)
+        frame[heading] = change_percent(means, column).map(_signed)
     if means[[f"failed_{BEFORE}", f"failed_{AFTER}"]].any(axis=None):
         arrows = {**arrows, "failed": "Failed runs"}
-    arrows = {column: heading for column, heading in arrows.items() if f"{column}_{AFTER}" in means}
     numbers = means.select_dtypes("number").astype(float)
     for column, heading in arrows.items():
-        frame[heading] = [from_and_to(row, column, " → ") for _, row in numbers.iterrows()]
+        if f"{column}_{AFTER}" in means:
+            frame[heading] = [" → ".join(_start_and_tuned(row, column)) for _, row in numbers.iterrows()]
     return ReportTable(name, caption, frame, numbers=means)
 
 
 def comparison_tables(tuning: TuningData) -> list[ReportTable]:
-    """Start against tuned: the objective by estimator and by variant, each joint's tracking, and the costs."""
+    """Compare the starting and the tuned gains: the objective, each joint's tracking, the gait and the costs."""
     tune = tuning.start.tune
     objectives = [tune.main_objective, *tune.objective]
-    sizes = {name: "Objective" if name == "total" else f"{name.capitalize()} term" for name in objectives}
-    words = {"total": "Objective", "effort_share": "Effort"}
-    changed = [*objectives, "tracking", "load", "effort_share"]
-    percents = {name: f"{words.get(name, name.capitalize())} (%)" for name in changed}
+    terms = {name: f"{name.capitalize()} term" for name in (*objectives, "tracking", "load")}
+    headings = terms | {"total": "Objective", "effort_share": "Effort"}
+    sizes = {name: headings[name] for name in objectives}
+    percents = {name: f"{headings[name]} (%)" for name in (*terms, "effort_share")}
     by_estimator = by_level(as_given(tuning.checks), "estimator")
-    by_check = by_level(judged(tuning), "check")
-    fresh, given = "Start → tuned on fresh seeds", "the scenario as given"
-    judges = f"(mean of {', '.join(tuning.judges)})"
-    given_runs = as_given(tuning.checks).groupby("snr_db").mean(numeric_only=True)
-    seen = seen_snr_note(given_runs.index, given_runs["snr_seen_db"]) if "snr_seen_db" in given_runs else ""
+    by_check = by_level(evaluated(tuning), "check")
+    pooled = f"(mean of {', '.join(tuning.judges)})"
     tables = [
-        _comparison("estimators", f"{fresh}: {given}. {seen}".rstrip(". "), by_estimator, percents, sizes),
-        _comparison("checks", f"{fresh}: other rigs and speeds {judges}", by_check, percents, {}),
-        _comparison("tracking", f"Tracking ISE, start → tuned {judges}", by_check, {}, ISE | YIELDING_HIP),
-        _comparison("costs", f"Load, effort and force, start → tuned: {given}", by_estimator, {}, COSTS),
+        _comparison("estimators", "Start → tuned on the scenario's own seeds", by_estimator, percents, sizes),
+        _comparison("checks", f"Start → tuned on other rigs and speeds {pooled}", by_check, percents, {}),
+        _comparison("tracking", f"Tracking ISE, start → tuned {pooled}", by_check, {}, ISE | YIELDING_HIP),
+        _comparison("costs", "Load, effort and force, start → tuned", by_estimator, {}, COSTS),
     ]
     if "scuffs" in tuning.checks:
-        caption = f"The gait, start → tuned {judges}. Counts are for one run"
+        caption = f"The gait, start → tuned {pooled}. Counts are for one run"
         tables.insert(1, _comparison("gait", caption, by_check, {}, GAIT))
     return tables
 
 
+def _overheating_cells(times_s: Iterable[float]) -> list[str]:
+    return ["never" if math.isinf(time_s) else format_number(time_s) for time_s in times_s]
+
+
+def summary_table(tuning: TuningData) -> ReportTable:
+    """Lay out the main figures of the starting and the tuned gains side by side."""
+    means = overall(tuning).iloc[0]
+    sides = (BEFORE, AFTER)
+    rows = {
+        "Failed runs": [f"{means[f'failed_{side}']} of {means[f'runs_{side}']}" for side in sides],
+        "Objective": _start_and_tuned(means, tuning.start.tune.main_objective),
+        "Tracking term": _start_and_tuned(means, "tracking"),
+        **{COSTS[name]: _start_and_tuned(means, name) for name in _SUMMARISED_COSTS},
+        **_margin_columns(first_stability(tuning)),
+    }
+    times_s = [Heat.of(decisive_runs(tuning, side)).overheats_after_s for side in sides]
+    if not all(map(math.isnan, times_s)):
+        rows[_OVERHEATS] = _overheating_cells(times_s)
+    frame = pd.DataFrame(
+        [(name, *cells) for name, cells in rows.items()], columns=["Figure", "Start", "Tuned"]
+    )
+    caption = f"On the scenario's own seeds, with {', '.join(tuning.judges)}. The margins are with {tuning.judges[0]}"
+    return ReportTable("summary", caption, frame)
+
+
 def gains_table(tuning: TuningData) -> ReportTable:
-    """Each gain before and after, with enough digits to be typed in, and its range."""
+    """List each gain before and after, with enough digits to be typed in, and its range."""
     gains = tuning.gains
     frame = gains[[BEFORE, AFTER]].map("{:.7g}".format).rename(columns=str.capitalize)
     frame.insert(0, "Gain", gains["gain"])
@@ -93,15 +124,15 @@ def gains_table(tuning: TuningData) -> ReportTable:
 
 
 def _margin_cells(values: pd.Series, is_lower_bound: Iterable[bool]) -> list[str]:
-    """Such as "2", "8 or more" or "none"."""
+    """Return cells such as "2", "8 or more" or "none"."""
     texts = [f"{value:.4g}" if value >= 0 else "none" for value in values]
     return [
         f"{text} or more" if is_open else text for text, is_open in zip(texts, is_lower_bound, strict=True)
     ]
 
 
-def margin_texts(stability: pd.DataFrame) -> dict[str, list[str]]:
-    """Each row's margins, by heading. A tuning of format version 1 has only the delay margin."""
+def _margin_columns(stability: pd.DataFrame) -> dict[str, list[str]]:
+    """Return each row's margins, by heading. A tuning of format version 1 has only the delay margin."""
     columns = {
         "Spare delay (ms)": ("spare_delay_s", 1000, "margin_is_lower_bound"),
         "Gain margin (×)": ("gain_margin", 1, "gain_margin_is_lower_bound"),
@@ -114,13 +145,17 @@ def margin_texts(stability: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
+def _objective_cells(objectives: Iterable[float]) -> list[str]:
+    return [FAILED if math.isnan(objective) else format_number(objective) for objective in objectives]
+
+
 def finalists_table(tuning: TuningData) -> ReportTable:
-    """Each finalist's figures and why it lost. The CSV has its gains too."""
+    """List each finalist's figures and why it lost. The CSV has its gains too."""
     table = tuning.finalists
     columns = {
         "Finalist": table["finalist"],
-        "In the search": table["search_objective"],
-        "Final": table["objective"],
+        "In the search": _objective_cells(table["search_objective"]),
+        "Final": _objective_cells(table["objective"]),
         "Spare delay (ms)": _margin_cells(1000 * table["spare_delay_s"], [False] * len(table)),
         "Outcome": table["outcome"],
     }
@@ -134,20 +169,23 @@ def _multipliers_text(values: Sequence[float]) -> str:
 
 
 def stability_report(stability: pd.DataFrame) -> ReportTable:
-    """A `stability_table` with its margins in ms, and its multipliers in one column."""
+    """Lay out a `stability_table` with its margins in ms, and its multipliers in one column."""
     frame = stability.filter(["estimator", "gains", "verdict"]).rename(columns=str.capitalize)
-    frame = frame.assign(**margin_texts(stability))
+    frame = frame.assign(**_margin_columns(stability))
     multipliers = stability[list(MULTIPLIERS)].to_numpy()
     frame["Largest Floquet multipliers"] = [_multipliers_text(row) for row in multipliers]
-    if "status" in stability and (stability["status"] != OK).any():
-        frame["As given"] = stability["status"]
+    if "overheats_after_s" in stability and stability["overheats_after_s"].notna().any():
+        frame[_OVERHEATS] = _overheating_cells(stability["overheats_after_s"])
+    if "status" in stability:  # the CSV has the whole status
+        kinds = stability["status"].str.partition(":")[0]
+        frame["Verdict"] = frame["Verdict"].where(kinds == OK, kinds)
     return ReportTable(
-        "stability", "Stability, and the margins of the steady, noise-free walk", frame, numbers=stability
+        "stability", "Stability, and the margins that held on disturbed runs", frame, numbers=stability
     )
 
 
 def pareto_table(tuning: TuningData) -> ReportTable:
-    """The trials on the front of two objectives, with their scores and gains."""
+    """List the trials on the front of two objectives, with their scores and gains."""
     objectives = tuning.start.tune.objective
     columns = dict.fromkeys(["trial", *objectives, "total", *(PREFIX + tuning.gains["gain"])])
     front = pareto_front(tuning.trials, objectives)[list(columns)]

@@ -20,13 +20,13 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.sensors import JOINTS
 from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
-from legrig.scenarios.rig import Rig
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.kernel.parameters import step_rates_hz
 from legrig.simulator.kernel.structure import slot_rate_hz
+from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.reference.grid import first_speed_m_s, template_of
 from legrig.simulator.run import Run
@@ -54,7 +54,7 @@ def _in_whole_steps(template: GaitTemplate, step_s: float) -> GaitTemplate:
 
 
 def periodic_run(run: Run) -> Run:
-    """With a stride of whole samples and whole ticks, and a fixed RK4 step: the loop is then periodic and smooth."""
+    """Make the loop periodic and smooth, by a stride of whole samples and whole ticks, and a fixed RK4 step."""
     rate_hz = _RATE_STEP_HZ * round(run.settings.controller.rate_hz / _RATE_STEP_HZ)
     rig = scenario_of(run).changed({"controller.rate_hz": rate_hz})
     fewest_hz, per_newton_hz = step_rates_hz(run)
@@ -67,8 +67,13 @@ def periodic_run(run: Run) -> Run:
     return Run(rig.changed(changes), template=template)
 
 
+def _loop_state(loop: Loop) -> dict[str, Floats]:
+    """Return views of the states through which one tick acts on the next, each (rows, size) by its name."""
+    return {name: loop.engine.state[name] for name in loop.engine.kernel.loop_state}
+
+
 def _nudge_sizes(fields: Mapping[str, Floats]) -> Floats:
-    """(states,), in the order of `Rig.loop_state`. A delay line holds positions, velocities and loads."""
+    """Return (states,), in the order of `_loop_state`. A delay line holds positions, velocities and loads."""
     one_reading = np.repeat([NUDGES["q"], NUDGES["v"], NUDGES["load_cell"]], [len(JOINTS), len(JOINTS), 3])
     sizes: dict[str, Any] = NUDGES | {"delay_line": one_reading}
     each = [np.resize(sizes.get(name, NUDGES["v"]), field.shape[1]) for name, field in fields.items()]
@@ -76,31 +81,35 @@ def _nudge_sizes(fields: Mapping[str, Floats]) -> Floats:
 
 
 def _walk(run: Run, parts: Parts, nudges: Floats) -> Floats:
-    """(strides + 1, rows, states): the loop's state at each section. NaN if any row fails.
+    """Return (strides + 1, rows, states): the loop's state at each section, or NaN if any row stops early.
 
     `nudges`, (rows, states), is added at the first section. It and the result are in units of `_nudge_sizes`.
     """
     assert run.template is not None
-    rig = Rig.of_runs([run] * len(nudges), parts)
-    fields = rig.loop_state
+    loop = Loop([run] * len(nudges), parts)
+    fields = _loop_state(loop)
     units = _nudge_sizes(fields)
     field_ends = np.cumsum([field.shape[1] for field in fields.values()])
     stride_samples = round(run.template.period_s / SAMPLE_PERIOD_S)
 
     def section_after(samples: int) -> Floats:
         for _ in range(samples):
-            rig.step_sample()
-        return np.hstack(list(rig.loop_state.values())) / units
+            if loop.engine.active.any():
+                loop.step()
+        return np.hstack(list(_loop_state(loop).values())) / units
 
     first = section_after(round((SETTLING_STRIDES + SECTION_PHASE) * stride_samples))
-    rig.nudge(dict(zip(fields, np.hsplit(units * nudges, field_ends[:-1]), strict=True)))
+    for field, nudge in zip(
+        _loop_state(loop).values(), np.hsplit(units * nudges, field_ends[:-1]), strict=True
+    ):
+        field += nudge
     sections = [first + nudges, *(section_after(stride_samples) for _ in range(FOLLOWED_STRIDES))]
-    return np.array(sections) * (1 if rig.running.all() else np.nan)
+    return np.array(sections) * (1 if loop.engine.active.all() else np.nan)
 
 
 def _nudged_walks(run: Run, parts: Parts) -> Floats:
-    """`_walk` with one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
-    states = len(_nudge_sizes(Rig.of_runs([run], parts).loop_state))
+    """Walk one undisturbed row, then a row for each state nudged up, then one for each nudged down."""
+    states = len(_nudge_sizes(_loop_state(Loop([run], parts))))
     nudges = np.vstack([np.zeros(states), np.eye(states), -np.eye(states)])
     try:
         return _walk(run, parts, nudges)
@@ -109,7 +118,7 @@ def _nudged_walks(run: Run, parts: Parts) -> Floats:
 
 
 def multipliers_from(responses: Sequence[Floats], errors: Sequence[float]) -> list[float]:
-    """Moduli, largest first, from each stride's (states, nudges) response R and the 2-norm of its error.
+    """Return the moduli, largest first, from each stride's (states, nudges) response R and the 2-norm of its error.
 
     With R_(k-1) = U S Vᵀ cut to the directions that stand clear of its error, M = Uᵀ R_k V S⁻¹. So
     multipliers too small to resolve are left out.
@@ -126,7 +135,7 @@ def multipliers_from(responses: Sequence[Floats], errors: Sequence[float]) -> li
 
 
 def floquet_multipliers(task: Task) -> list[float]:
-    """Moduli, largest first, for the task's one noise-free run. Empty if it fails or no stride repeats."""
+    """Return the moduli for the task's one run, largest first. There are none if it stops or no stride repeats."""
     with exclusively():
         run = periodic_run(task.runs[0])
         parts = assemble(scenario_of(run), resolve_estimator(task.estimator), task.controller)

@@ -1,7 +1,7 @@
-"""The verdict on a set of gains, from the runs that it walked, its margins and its Floquet multipliers."""
+"""The verdict on a set of gains, from the statuses of its runs, its margins and its Floquet multipliers."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import chain, product, repeat
 
 import pandas as pd
@@ -9,25 +9,35 @@ import pandas as pd
 from legrig.execution.runner import LabelledRun, Runner
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.run import OK
+from legrig.simulator.run import OK, RINGING
 from legrig.tuning.gains import Values
+from legrig.tuning.heat import Heat
 from legrig.tuning.laws import has_prosthesis_law
 from legrig.tuning.stability.floquet import floquet_multipliers
-from legrig.tuning.stability.margins import MOTOR_GAINS, Walk, delay_margins_s, gain_margins, scanned_delays_s
-from legrig.tuning.stability.steady import own_delay_s, steady_scenario
+from legrig.tuning.stability.margins import MOTOR_GAINS, ClosedLoop, MarginScan
 
 MULTIPLIERS = ("multiplier_1", "multiplier_2", "multiplier_3")
-RINGS = "rings or fails"
+RINGS_OR_FAILS = "rings or fails"
 SOUND = ("stable", "does not ring", "neutral (adapting)")
 """The verdicts that need no warning."""
-UNSAFE = (RINGS, "unstable")
+UNSAFE = (RINGS_OR_FAILS, "unstable")
 """The verdicts that give exit status 1. The rest prove nothing either way."""
 # Adapting parameters that the gait does not excite stay where they are put.
 _NEUTRAL_WITHIN = 0.01
 
 
+def is_worse_than_ringing(status: str) -> bool:
+    """Say whether a run failed for a reason other than ringing, such as a collapse."""
+    return status != OK and not status.startswith(RINGING)
+
+
+def gravest_status(statuses: Iterable[str]) -> str:
+    """Return the first failure other than ringing, or else the first that rings, or else `ok`."""
+    return max(statuses, key=lambda status: (is_worse_than_ringing(status), status != OK))
+
+
 def _verdict_of(multipliers: list[float] | None, steady: Scenario) -> str:
-    """For a walk that does not ring. `multipliers` is None where they were not sought."""
+    """The loop neither rings nor fails. `multipliers` is None where they were not sought."""
     if multipliers is None:
         return "does not ring"
     if not multipliers:
@@ -37,14 +47,15 @@ def _verdict_of(multipliers: list[float] | None, steady: Scenario) -> str:
     return "stable" if multipliers[0] < 1 else "unstable"
 
 
-def _margins(runner: Runner, walks: list[Walk]) -> pd.DataFrame:
-    steady = walks[0].steady
-    delay_s = pd.Series(delay_margins_s(runner, walks))
-    gain = pd.Series(gain_margins(runner, walks))
+def _margins(scan: MarginScan, loops: list[ClosedLoop], has_failed: pd.Series) -> pd.DataFrame:
+    """A loop that fails as it is has nothing to spare, though it may hold at a shorter delay."""
+    delay_s = pd.Series(scan.delay_margins_s(loops))
+    delay_s = delay_s.mask(has_failed & (delay_s >= scan.own_delay_s))
+    gain = pd.Series(scan.gain_margins(loops)).mask(has_failed)
     columns = {
         "delay_margin_s": delay_s,
-        "margin_is_lower_bound": delay_s == scanned_delays_s(steady)[-1],
-        "spare_delay_s": (delay_s - own_delay_s(steady)).round(9),
+        "margin_is_lower_bound": delay_s == scan.delays_s[-1],
+        "spare_delay_s": (delay_s - scan.own_delay_s).round(9),
         "gain_margin": gain,
         "gain_margin_is_lower_bound": gain == MOTOR_GAINS[-1],
     }
@@ -58,28 +69,30 @@ def stability_table(
     with_multipliers: Collection[str],
     walked: pd.DataFrame,
 ) -> pd.DataFrame:
-    """A row for each estimator and each named set of gains. Only `with_multipliers` get more than margins.
+    """Return a row for each estimator and each named set of gains: its verdict, margins, status and `Heat`.
 
-    `walked` has the `estimator`, `gains` and `status` of runs of the scenario as given. Those have what the steady
-    walk lacks: noise, encoder counts, jitter, the uneven belt and the other conditions.
+    `walked` holds their runs of the scenario as given, labelled by `estimator` and `gains`. Floquet multipliers are
+    sought only for the estimators in `with_multipliers`.
     """
-    steady = steady_scenario(scenario)
-    if has_prosthesis_law(
-        steady
-    ):  # a nudge is too small to move a switch by a tick, so its effect would be missed
-        with_multipliers = ()
+    scan = MarginScan(scenario, runner)
     pairs = list(product(runner.estimators, compared))
-    walks = [Walk(steady.changed(compared[name]), estimator) for estimator, name in pairs]
-    batches = [[LabelledRun(label, make_run(rig))] for rig, label in walks if label in with_multipliers]
-    found = iter(runner.map(floquet_multipliers, batches))
-    failures = walked[walked["status"] != OK].groupby(["estimator", "gains"])["status"].first()
+    loops = [ClosedLoop(compared[name], estimator) for estimator, name in pairs]
+    runs = [walked[(walked["estimator"] == label) & (walked["gains"] == name)] for label, name in pairs]
+    statuses = [gravest_status(each["status"]) for each in runs]
+    margins = _margins(scan, loops, pd.Series(statuses) != OK)
+    holds = margins["spare_delay_s"] >= 0
+    sought = [
+        index for index, loop in enumerate(loops) if holds[index] and loop.estimator in with_multipliers
+    ]
+    if has_prosthesis_law(scan.steady):
+        sought = []  # a nudge is too small to move a switch by a tick, so its effect would be missed
+    steady_runs = [LabelledRun(label, make_run(scan.steady.changed(gains))) for gains, label in loops]
+    found = runner.map(floquet_multipliers, [[steady_runs[index]] for index in sought])
+    multipliers = dict(zip(sought, found, strict=True))
     rows = []
-    for (estimator, name), margins in zip(pairs, _margins(runner, walks).to_dict("records"), strict=True):
-        multipliers = next(found) if estimator in with_multipliers else None
-        status = failures.get((estimator, name), OK)
-        holds = status == OK and margins["spare_delay_s"] >= 0
-        verdict = _verdict_of(multipliers, steady) if holds else RINGS
-        moduli = dict(zip(MULTIPLIERS, chain(multipliers or (), repeat(math.nan)), strict=False))
-        row = {"estimator": estimator, "gains": name, "verdict": verdict}
-        rows.append(row | margins | moduli | {"status": status})
+    for index, (estimator, name) in enumerate(pairs):
+        verdict = _verdict_of(multipliers.get(index), scan.steady) if holds[index] else RINGS_OR_FAILS
+        moduli = dict(zip(MULTIPLIERS, chain(multipliers.get(index, ()), repeat(math.nan)), strict=False))
+        row = {"estimator": estimator, "gains": name, "verdict": verdict, **margins.iloc[index], **moduli}
+        rows.append(row | {"status": statuses[index]} | Heat.of(runs[index])._asdict())
     return pd.DataFrame(rows)

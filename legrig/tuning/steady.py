@@ -2,9 +2,9 @@
 
 import math
 
+from legrig.core.sensors import JOINTS
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.schema import MAX_DELAY_TICKS, Scenario
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.settings import UNCERTAIN_KEYS, ControlSettings, SensorSettings
 
 LONGEST_DELAY_S = 0.05
@@ -17,7 +17,7 @@ _INERTIAL_KEYS = [
 
 
 def uneven_ticks_delay_s(control: ControlSettings) -> float:
-    """How much older a held command is, on average, because ticks jitter or are missed.
+    """Return how much older a held command is, on average, because ticks jitter or are missed.
 
     With X between two ticks, its mean age is E[X²] / (2 E[X]). For the period T, jitter σ and a share p of
     missed ticks, that is T / 2 + σ² / (2 T) + T p / (1 - p).
@@ -29,7 +29,7 @@ def uneven_ticks_delay_s(control: ControlSettings) -> float:
 
 
 def steady_scenario(scenario: Scenario) -> Scenario:
-    """The first condition, less all that is random or differs from one stride to the next.
+    """Return the first condition, without anything that is random or differs from one stride to the next.
 
     Jitter and missed ticks become the delay that they add on average.
     """
@@ -58,25 +58,31 @@ def _scaled(steady: Scenario, names: list[str], factor: float) -> Scenario:
 
 
 def lightened(steady: Scenario) -> Scenario:
-    """Every mass and inertia, the rotors' too, low by `tune.mismatch`, which raises the loop's gain."""
+    """Lower every mass and inertia, the rotors' too, by `tune.mismatch`, which raises the loop's gain."""
     return _scaled(steady, _INERTIAL_KEYS, 1 - steady.tune.mismatch)
 
 
 def with_motor_gain(steady: Scenario, factor: float) -> Scenario:
-    """Each motor gives `factor` times the effort that the controller counts on."""
+    """Make each motor give `factor` times the effort that the controller counts on."""
     return _scaled(steady, [f"{joint}_torque_gain" for joint in JOINTS], factor)
 
 
 def with_delay(settings: Scenario, delay_s: float) -> Scenario:
-    """A nanosecond stands for no delay, so that such runs share a kernel and a batch with delayed ones."""
+    """Set the sensor delay. A nanosecond stands for none, so that such runs share a batch with delayed ones."""
     return settings.changed({"sensors.delay_s": max(delay_s, 1e-9)})
 
 
+def with_added_delay(settings: Scenario, added_s: float) -> Scenario:
+    """Add to the sensor delay, as far as the simulator allows."""
+    delay_s = min(round(settings.sensors.delay_s + added_s, 9), longest_delay_s(settings))
+    return with_delay(settings, delay_s if added_s else settings.sensors.delay_s)
+
+
 def own_delay_s(steady: Scenario) -> float:
-    """The scenario's `sensors.delay_s`, rounded as every scanned delay is."""
+    """Return the scenario's `sensors.delay_s`, rounded as every scanned delay is."""
     return round(steady.sensors.delay_s, 9)
 
 
 def longest_delay_s(scenario: Scenario) -> float:
-    """The longest sensor delay that the simulator takes at this control rate, rounded down to 1 µs."""
+    """Return the longest sensor delay that the simulator takes at this control rate, rounded down to 1 µs."""
     return min(LONGEST_DELAY_S, math.floor(MAX_DELAY_TICKS / scenario.controller.rate_hz * 1e6) / 1e6)

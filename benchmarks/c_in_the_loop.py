@@ -1,6 +1,10 @@
-"""Walks the simulated rig with a built library in the loop, through ctypes, as a real rig would be walked."""
+"""Walks the simulated rig with a built library in the loop, through ctypes, as a real rig would be walked.
+
+benchmarks/export.py and tests/exporting use it.
+"""
 
 import ctypes
+import math
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -10,15 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.exporting.c_files import Precision
+from legrig.core.atomic import write_atomically
+from legrig.core.sensors import ENCODERS
+from legrig.exporting.c_files import Precision, c_files
 from legrig.exporting.design import Design
 from legrig.exporting.program import Program
-from legrig.exporting.recording import tick_signals
+from legrig.exporting.recording import Recorded, tick_signals
 from legrig.exporting.signals import COMMANDS
-from legrig.simulator.channels import ENCODERS
 from legrig.simulator.settings import SAMPLE_RATE_HZ
+from legrig.tuning.heat import Heat
 
 LIBRARY = "liblegrig.so"
+
+
+def write_sources(folder: Path, program: Program, recorded: Recorded, precision: Precision) -> None:
+    """Write the C files of an export, without checking its gains."""
+    heat = Heat(math.inf, "none", program.design.settings.robot.wearer_mass_kg)
+    for name, text in c_files(program, recorded, precision, rings=False, heat=heat).items():
+        write_atomically(folder / name, text)
 
 
 class Library:
