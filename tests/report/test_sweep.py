@@ -132,7 +132,7 @@ def test_the_terminal_shows_the_ranking_alone(findings, capsys):
 def test_all_runs_failed(runs_of, folder_of, capsys):
     findings = publish_sweep(folder_of(runs_of({"narx": None, "replay": None})))
     assert findings.answer == ["Every run failed, so there is nothing to rank."]
-    assert list(item(findings, "failures").frame["Its status"]) == ["diverged at 1.2 s"] * 4
+    assert list(item(findings, "failures").frame["Status of the first"]) == ["diverged at 1.2 s"] * 4
     print_findings(findings)
     assert "4 diverged" in capsys.readouterr().out
 

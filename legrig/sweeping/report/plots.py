@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
-from matplotlib.transforms import offset_copy
 
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
@@ -25,7 +24,6 @@ MAX_NOISE_PLOTS = 3
 MAX_KEY_PLOTS = 6
 MAX_DRAWN_PANELS = 9
 _MAX_MARKERS = 30
-_FAILURE_SPACING = 0.04  # of a panel's height
 _CHARACTERS_ACROSS = 21
 _KEY_LABELS = {"gait.speed": "gait.speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
 _PANELS = (GRF, LOAD, *TRACKING_RMS)
@@ -33,14 +31,15 @@ _FAILURE_RING: dict[str, Any] = {"marker": "o", "ms": 11, "markerfacecolor": "no
 
 
 def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
-    """Linear from zero, or logarithmic (but linear near zero) where the largest value dwarfs a quantile."""
+    """Start an axis at zero, or make it logarithmic where the largest value dwarfs a quantile of the values."""
     panel = axis.axes
     name = axis.axis_name  # type: ignore[attr-defined]
     positive = values[np.isfinite(values) & (values > 0)]
     positive = np.maximum(positive, positive.max(initial=0) / 1000)
     if not len(positive) or positive.max() < 15 * np.quantile(positive, quantile):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        panel.set(**{f"{name}lim": (0, None)})
+        _, end = getattr(panel, f"get_{name}lim")()
+        panel.set(**{f"{name}lim": (0, max(end, 1.08 * positive.max(initial=0)))})
         return
     decades = np.arange(np.floor(np.log10(positive.min())), np.ceil(np.log10(positive.max())) + 1)
     ticks = np.outer(10**decades, [1, 3] if len(decades) < 5 else [1]).ravel()
@@ -114,33 +113,23 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     return places
 
 
-def _mark_failures(
-    panel: Axes, sweep: SweepResults, estimator: str, places: Floats, earlier: Any = 0
-) -> None:
-    """Put the estimator's marker in a strip above the panel, beside the `earlier` ones at the same place."""
-    style = _dot_style(sweep, estimator, clip_on=False, label=None)
-    for shift in np.unique(earlier):
-        chosen = places[np.broadcast_to(earlier == shift, places.shape)]
-        inwards = -1 if panel.transLimits.transform((chosen[0], 0))[0] > 0.5 else 1
-        strip = offset_copy(panel.get_xaxis_transform(), panel.figure, 6 * shift * inwards, 7, "points")
-        panel.plot(chosen, np.ones(len(chosen)), transform=strip, **style)
-
-
 def _draw_trend(panel: Axes, sweep: SweepResults, summary: pd.DataFrame, key: str, metric: str) -> None:
-    """A line and a band for each estimator, and a ring on each point at which some runs failed."""
+    """Draw a line and a band for each estimator, and ring each point that leaves out a few failed runs."""
     places = (_place_names if _are_names(summary[key]) else _place_numbers)(panel, key, summary[key])
     statistics = summary[[f"{metric}_mean", f"{metric}_low", f"{metric}_high"]]
     mean, low, high = statistics.to_numpy().T * METRICS[metric].scale
     rows_of = summary.groupby("estimator", sort=False).indices
     opacity = band_opacity(len(rows_of))
-    above = pd.Series(np.isnan(mean)).groupby(places).cumsum().to_numpy() - 1
+    panel.update_datalim(
+        np.column_stack([places, places]), updatey=False
+    )  # also where no estimator has a mean
     for estimator in summary["estimator"].unique():
         own = sorted(rows_of[estimator], key=places.take)
-        style = line_style(sweep.drawn_as(estimator), label=estimator, markers=len(own) <= _MAX_MARKERS)
+        lost = np.isnan(mean[own]).sum()
+        label = f"{estimator} (fails at {lost} of {len(own)} points)" if lost else estimator
+        style = line_style(sweep.drawn_as(estimator), label=label, markers=len(own) <= _MAX_MARKERS)
         panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
         panel.plot(places[own], mean[own], **style)
-        if lost := [row for row in own if np.isnan(mean[row])]:
-            _mark_failures(panel, sweep, estimator, places[lost], above[lost])
     some_failed = (summary["failed"] > 0) & ~np.isnan(mean)
     if some_failed.any():
         panel.plot(places[some_failed], mean[some_failed], "k", label="a few runs failed", **_FAILURE_RING)
@@ -160,9 +149,7 @@ def _against(sweep: SweepResults, name: str, caption: str, runs: pd.DataFrame, k
         fix_layout(figure, legend_rows)
     caption += " Means with 95 % intervals."
     if summary[f"{GRF}_mean"].isna().any():
-        caption += (
-            " Where too many runs failed to give a mean, the estimator's marker stands above the panel."
-        )
+        caption += " A point is missing where too many runs failed to give a mean."
     return Plot(name, caption, figure)
 
 
@@ -192,7 +179,7 @@ def key_plots(sweep: SweepResults) -> Iterator[Plot]:
 
 
 def _key_label(key: str) -> str:
-    """Most keys end in their unit."""
+    """Label a key's axis. Most keys end in their unit, and need nothing added."""
     return _KEY_LABELS.get(key, shortened(key, 34))
 
 
@@ -201,18 +188,19 @@ def _dot_style(sweep: SweepResults, estimator: str, **changes: Any) -> dict[str,
 
 
 def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
-    """A dot for each run, thinned where there are many. Failed runs lie on the top edge."""
+    """Draw a dot for each run, thinned where there are many. Failed runs lie on the top edge."""
     runs = sweep.runs[sweep.runs[key].notna()]
     places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
     errors_n = runs[GRF].to_numpy()
     failed = runs["failed"].to_numpy()
+    top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
     for estimator in sweep.estimators:
         own = (runs["estimator"] == estimator).to_numpy()
         shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
         style = _dot_style(sweep, estimator, markersize=3.5, alpha=0.6, rasterized=True)
         panel.plot(places[shown], errors_n[shown], **style)
         if (lost := own & failed).any():
-            _mark_failures(panel, sweep, estimator, places[lost])
+            panel.plot(places[lost], np.ones(lost.sum()), **style, **top_edge)
     panel.set(xlabel=_key_label(key), ylabel=METRICS[GRF].label)
     _fit_scale(panel.yaxis, errors_n[~failed])
 
@@ -231,5 +219,5 @@ def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
     add_legend(figure, [Line2D([], [], **_dot_style(sweep, name)) for name in sweep.estimators])
     caption = "Estimation error of single runs against each drawn key."
     if sweep.runs["failed"].any():
-        caption += " Failed runs are marked above the panel."
+        caption += " Failed runs lie on the top edge."
     yield Plot("error-against-draws", caption, figure)

@@ -148,8 +148,7 @@ def failures_table(sweep: SweepResults) -> ReportTable:
         **label_cells(numbers, keys),
         "Failed runs": failure_cells(numbers),
         "Why": numbers["causes"],
-        "First seed": numbers["first_seed"],
-        "Its status": numbers["reason"],
+        "Status of the first": numbers["reason"],
     }
     diagnostics = {
         ALL_METRICS[metric].label: numbers[metric] * ALL_METRICS[metric].scale for metric in metrics
@@ -158,4 +157,4 @@ def failures_table(sweep: SweepResults) -> ReportTable:
     if metrics:
         caption += " The figures are means over the failed runs, and describe the failure."
     frame = pd.DataFrame(cells | diagnostics)
-    return ReportTable("failures", caption, frame, numbers=numbers, dispensable=[*diagnostics, "First seed"])
+    return ReportTable("failures", caption, frame, numbers=numbers, dispensable=list(diagnostics))

@@ -121,7 +121,7 @@ def stride_plots(sweep: SweepResults, conditions: Sequence[TracedCondition]) -> 
     yield _plot(sweep, "joints", caption, [motion, *errors])
 
     labels = ["True force (N)", "Estimated force (N)", "Estimate − true (N)"]
-    human = ("human", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
+    human = ("human load", lambda trace: trace.wrench_human[:, [1, 1]])  # Fz, under the first two panels
     caption = "Vertical ground reaction force with each estimator in the loop. The human load is in grey."
     yield _plot(sweep, "force", caption, [_PanelRow(shown, labels, _forces, human) for shown in conditions])
 
