@@ -90,8 +90,9 @@ def test_losing_the_hardest_of_many_conditions_does_not_lower_a_mean(runs_of):
 
 @pytest.mark.parametrize(("baseline", "is_ranked"), [("measured", True), ("replay", False)])
 def test_a_condition_is_left_out_only_if_the_load_cell_fails_in_it_too(runs_of, baseline, is_ranked):
-    text = " ".join(legrig.compare(failing(runs_of({"a": 5, baseline: 1}), "snr_db == 6")).answer)
-    assert ("a ranks first" in text) == ("even with the load cell: 6 dB." in text) == is_ranked
+    runs = failing(runs_of({"a": 5, baseline: 1}), "snr_db == 6 and (seed == 0 or estimator == 'a')")
+    text = " ".join(legrig.compare(runs).answer)
+    assert ("a ranks first" in text) == ("even the load cell often fails: 6 dB." in text) == is_ranked
 
 
 def test_failing_a_little_less_than_replay_is_not_beating_it(runs_of):

@@ -80,10 +80,8 @@ def _ranking_sentences(comparison: SweepComparison) -> Iterator[str]:
     if unranked := list(estimators["estimator"][estimators["rank"].isna()]):
         yield f"Too many runs failed to rank these: {', '.join(unranked)}."
     yield from _against_replay(comparison, ranked["estimator"])
-    lost = comparison.unwalkable_runs.drop_duplicates("condition").to_dict("records")
-    if lost:
-        conditions = "; ".join(map(comparison.sweep.describe, lost))
-        yield f"The ranking leaves out conditions in which every run failed, even with the load cell: {conditions}."
+    if comparison.left_out:
+        yield comparison.left_out
 
 
 def answer(comparison: SweepComparison) -> list[str]:

@@ -20,9 +20,9 @@ def _like_for_like(sweep: SweepResults, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_unwalkable(runs: pd.DataFrame, load_cell: str | None) -> pd.Series:
-    """Mark the runs of each condition in which every run failed, even with the load cell."""
-    is_lost = runs.groupby("condition")["failed"].transform("all")
-    return is_lost & (runs["estimator"] == load_cell).any() & ~is_lost.all()
+    """Mark the runs of each condition in which the leg often fails even with the load cell."""
+    cell = runs[runs["estimator"] == load_cell].groupby("condition")["failed"].agg(["sum", "size"])
+    return runs["condition"].isin(cell.index[statistics.fails_often(cell["sum"], cell["size"])])
 
 
 class SweepComparison:
@@ -33,11 +33,11 @@ class SweepComparison:
         load_cell: The label of the baseline that measures the force, if it ran.
         comparable: Whether there is a condition and seed at which every estimator ran.
         shared_runs: The runs at such conditions and seeds. Where there are none, every run.
-        unwalkable_runs: The runs of conditions in which even the load cell always failed, and so did all the rest.
-            Such a condition tells nothing about an estimator, and the ranking leaves it out.
         is_blind: Whether the ranking is of unseen cases.
-        matched_runs: The other shared runs. A blind benchmark keeps only the noise levels and laws that seen and
-            unseen cases have in common.
+        matched_runs: The shared runs without `unwalkable_runs`. A blind benchmark keeps only the noise levels and
+            laws that seen and unseen cases have in common.
+        unwalkable_runs: The runs of conditions in which the leg often fails even with the load cell. Chance decides
+            who fails there, so the ranking leaves them out, unless that would leave it nothing.
         pooled_runs: The runs that the ranking averages. In a blind benchmark these are the unseen ones among
             `matched_runs`, and unseen people, rigs and disturbances weigh the same.
         metrics: The metrics that can be averaged.
@@ -50,14 +50,16 @@ class SweepComparison:
         common = statistics.common_runs(sweep.runs)
         self.comparable = not common.empty
         self.shared_runs = common if self.comparable else sweep.runs
-        is_unwalkable = _is_unwalkable(self.shared_runs, self.load_cell)
-        self.unwalkable_runs = self.shared_runs[is_unwalkable]
-        self.matched_runs = self.pooled_runs = self.shared_runs[~is_unwalkable]
-        self.is_blind = sweep.is_blind and self.comparable and (self.matched_runs[NOVELTY] != SEEN).any()
+        self.is_blind = sweep.is_blind and self.comparable and (common[NOVELTY] != SEEN).any()
+        runs = _like_for_like(sweep, common) if self.is_blind else self.shared_runs
+        is_pooled = runs[NOVELTY] != SEEN if self.is_blind else True
+        is_unwalkable = _is_unwalkable(runs, self.load_cell)
+        is_unwalkable &= (is_pooled & ~is_unwalkable).any()
+        self.unwalkable_runs = runs[is_unwalkable]
+        self.matched_runs = runs[~is_unwalkable]
+        self.pooled_runs = runs[is_pooled & ~is_unwalkable]
         if self.is_blind:
-            self.matched_runs = _like_for_like(sweep, self.matched_runs)
-            unseen = self.matched_runs[self.matched_runs[NOVELTY] != SEEN]
-            self.pooled_runs = unseen.assign(case_number=unseen[NOVELTY].cat.codes)
+            self.pooled_runs = self.pooled_runs.assign(case_number=self.pooled_runs[NOVELTY].cat.codes)
         self.metrics = sweep.having(AVERAGED) or list(METRICS)
 
     @cached_property
@@ -94,6 +96,17 @@ class SweepComparison:
             scores = list(zip(ranked["failure_rate"], ranked["charged_n"], strict=True))
             table.loc[ranked.index, "rank"] = [scores.index(score) + 1 for score in scores]
         return table.loc[group.sort_values(kind="stable").index].reset_index(drop=True)
+
+    @property
+    def left_out(self) -> str:
+        """A sentence that names the conditions of `unwalkable_runs`, or nothing."""
+        firsts = self.unwalkable_runs.drop_duplicates("condition").to_dict("records")
+        if not firsts:
+            return ""
+        conditions = "; ".join(map(self.sweep.describe, firsts))
+        return (
+            f"The ranking leaves out these conditions, in which even the load cell often fails: {conditions}."
+        )
 
     @property
     def best_first(self) -> list[str]:

@@ -84,22 +84,24 @@ def replacement_tables(sweep: SweepResults, verdicts: pd.DataFrame) -> Iterator[
     yield ReportTable("replaces-load-cell", caption, pd.DataFrame(cells), numbers=verdicts)
 
 
+def _in_words(sweep: SweepResults, judged: pd.DataFrame) -> str:
+    """Sum up one estimator's verdicts, in the words that follow its name."""
+    passed = [sweep.describe(row) for row in judged[judged["replaces"] == REPLACES].to_dict("records")]
+    if not passed:
+        return "cannot replace the load cell in any condition that was judged"
+    if len(passed) == len(judged):
+        return "can replace the load cell in every condition that was judged"
+    where = f": {'; '.join(passed)}" if len(passed) <= MAX_NAMED_CONDITIONS else ""
+    return f"can replace the load cell in only {len(passed)} of {len(judged)} conditions{where}"
+
+
 def _verdict_sentences(sweep: SweepResults, verdicts: pd.DataFrame) -> Iterator[str]:
     judged = verdicts[verdicts["replaces"] != LOAD_CELL_FAILS]
-    always, never = [], []
+    names_by_verdict: dict[str, list[str]] = {}
     for name, own in judged.groupby("estimator", sort=False):
-        passed = [sweep.describe(row) for row in own[own["replaces"] == REPLACES].to_dict("records")]
-        if len(passed) == len(own):
-            always.append(str(name))
-        elif not passed:
-            never.append(str(name))
-        else:
-            where = f": {'; '.join(passed)}" if len(passed) <= MAX_NAMED_CONDITIONS else ""
-            yield f"{name} can replace the load cell in only {len(passed)} of {len(own)} conditions{where}."
-    if always:
-        yield f"{listed(always)} can replace the load cell in every condition that was judged."
-    if never:
-        yield f"{listed(never)} cannot replace the load cell in any condition that was judged."
+        names_by_verdict.setdefault(_in_words(sweep, own), []).append(str(name))
+    for verdict, names in names_by_verdict.items():
+        yield f"{listed(names)} {verdict}."
     conditions = verdicts.drop_duplicates(sweep.condition_keys)
     if unjudged := (conditions["replaces"] == LOAD_CELL_FAILS).sum():
         yield f"The load cell itself failed too often to judge {unjudged} of {len(conditions)} conditions."

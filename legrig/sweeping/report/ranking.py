@@ -64,8 +64,9 @@ def ranking_table(comparison: SweepComparison) -> ReportTable:
     cells["Sensors"] = numbers["sensors"]
     caption = (
         "Ranking by failed runs, then by estimation error: the RMS of the estimated less the true vertical force. "
-        "The deviation from human load is the RMS of the true force less a human's."
-    )
+        "The deviation from human load is the RMS of the true force less a human's. "
+        f"{comparison.left_out}"
+    ).rstrip()
     dispensable = [header for header in ("Sensors", against, INTERVAL) if header in cells]
     return replace(summary_table("ranking", caption, cells, numbers), dispensable=dispensable)
 
@@ -73,11 +74,12 @@ def ranking_table(comparison: SweepComparison) -> ReportTable:
 def _scope(comparison: SweepComparison) -> str:
     """Say which runs a blind ranking covers, if it leaves some out."""
     runs = comparison.matched_runs
-    if len(runs) == len(comparison.shared_runs):
-        return ""
+    left_out = f" {comparison.left_out}".rstrip()
+    if len(runs) + len(comparison.unwalkable_runs) == len(comparison.shared_runs):
+        return left_out
     levels = listed([noise_label(level) for level in runs["snr_db"].unique()])
     laws = listed(list(dict.fromkeys(_laws(comparison.sweep, runs))))
-    return f" It covers the runs under {laws} with {levels}."
+    return f" It covers the runs under {laws} with {levels}.{left_out}"
 
 
 def _laws(sweep: SweepResults, runs: pd.DataFrame) -> np.ndarray:
