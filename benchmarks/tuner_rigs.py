@@ -7,7 +7,6 @@ with its geared motors or with direct drives. Each answer is verified by runs th
 import argparse
 import os
 import tempfile
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -23,6 +22,7 @@ from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.run import OK
+from legrig.tuning.steady import with_motor_gain
 
 PUBLISHED_DRAW = 2024
 """Develop the tuner on other draws."""
@@ -45,7 +45,7 @@ class Rig(NamedTuple):
     mass_kg: float
 
     def scenario(self) -> Scenario:
-        """With the default gains, and every `tune.*` key at its default."""
+        """Return the rig with the default gains, and every `tune.*` key at its default."""
         keys = legrig.load_scenario("osl").model_dump(mode="json", exclude_unset=True)
         if not self.is_geared:
             del keys["actuators"]
@@ -79,25 +79,31 @@ def _walk(scenario: Scenario, added_s: float, mismatch: float) -> pd.DataFrame:
     return legrig.sweep(scenario.changed(VERIFYING | changes), jobs=1, progress=False)
 
 
+def _failures(scenario: Scenario, added_s: float) -> int:
+    runs = pd.concat([_walk(scenario, added_s, mismatch) for mismatch in (0, VERIFYING_MISMATCH)])
+    return int((runs["status"] != OK).sum())
+
+
 def _cpu_s() -> float:
-    """With the C compiler's, for a kernel that is not in the cache."""
+    """The time includes the C compiler's, for a kernel that is not in the cache."""
     times = os.times()
     return times.user + times.system + times.children_user + times.children_system
 
 
 def measure(rig: Rig) -> dict[str, Any]:
-    """One row of the table: the whole tuning with its report, in one process, and then the verifying runs."""
+    """Tune the rig in one process, with the report, then verify the answer. Return one row of the table."""
     warnings.simplefilter("ignore", UserWarning)  # of gains that ring, which the table reports
     scenario = rig.scenario()
     began_cpu_s = _cpu_s()
-    began_s = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         tuning = legrig.tune(scenario, out=Path(folder) / "tuned", jobs=1, progress=False)
-    wall_s = time.perf_counter() - began_s
     cpu_s = _cpu_s() - began_cpu_s
     margins = tuning.stability.set_index("gains").loc["tuned"]
     as_given = _walk(tuning.scenario, 0, 0)
-    later = pd.concat([_walk(tuning.scenario, SPARE_S, mismatch) for mismatch in (0, VERIFYING_MISMATCH)])
+    spare_s, gain = (
+        margins[["spare_delay_s", "gain_margin"]].astype(float).fillna({"spare_delay_s": 0, "gain_margin": 1})
+    )
+    stronger = _walk(with_motor_gain(tuning.scenario, gain), 0, 0)
     return {
         "Rate (Hz)": rig.rate_hz,
         "Delay (ms)": rig.delay_ms,
@@ -107,11 +113,11 @@ def measure(rig: Rig) -> dict[str, Any]:
         "Verdict": "breaks a limit" if tuning.broken_limits else margins["verdict"],
         "Spare delay (ms)": 1000 * margins["spare_delay_s"],
         "Gain margin (×)": margins["gain_margin"],
-        "Failed with 2 ms more": int((later["status"] != OK).sum()),
-        "Load RMS (N)": as_given["load_rms_n"].mean(),
+        "Failed with 2 ms more": _failures(tuning.scenario, SPARE_S),
+        "Failed at the margins": _failures(tuning.scenario, spare_s) + int((stronger["status"] != OK).sum()),
+        "Deviation from human load (N)": as_given["load_rms_n"].mean(),
         "Ankle RMS (°)": as_given["ankle_rms_deg"].mean(),
         "CPU (s)": round(cpu_s),
-        "Wall (s)": round(wall_s),
     }
 
 
@@ -119,20 +125,19 @@ def findings_of(table: pd.DataFrame, command: str) -> Findings:
     """A rig counts if the tuner claims 2 ms to spare, and no verifying run rings or fails."""
     is_claimed = (table["Verdict"] == "stable") & (table["Spare delay (ms)"] >= 1000 * SPARE_S)
     is_verified = is_claimed & (table["Failed with 2 ms more"] == 0)
-    seconds = table[["CPU (s)", "Wall (s)"]].agg(["median", "max"])
+    cpu_s = table["CPU (s)"]
     answer = [
         f"Stable gains with 2 ms to spare were claimed for {is_claimed.sum()} of {len(table)} rigs, and verified on "
         f"{is_verified.sum()}. The default gains ring or fail on {(table['Default gains'] != OK).sum()}.",
-        *(
-            f"{name}: median {each['median']:.0f}, longest {each['max']:.0f}."
-            for name, each in seconds.items()
-        ),
+        f"Both claimed margins held on {(table['Failed at the margins'] == 0).sum()} of {len(table)} rigs.",
+        f"A tuning took {cpu_s.median():.0f} s of CPU time in the median, and {cpu_s.max()} s at most.",
     ]
+    seeds = VERIFYING["seeds"]
     note = (
-        f"All is simulated. Each answer is verified by {2 * VERIFYING['seeds']} runs of {VERIFYING['strides']} "
-        "strides with 2 ms more sensor delay, on seeds that the tuning never met. Half of them have "
-        f"{VERIFYING_MISMATCH * 100:.0f} % mismatch. A spare delay of 4 ms or more may be the end of the scan. Times "
-        f"are of one process, on a machine with {os.cpu_count()} cores and a load of {os.getloadavg()[2]:.1f}."
+        f"All is simulated. Each verifying run has {VERIFYING['strides']} strides, on seeds new to the tuner. "
+        f"{2 * seeds} runs have 2 ms more sensor delay, and {2 * seeds} have the claimed spare delay; half have "
+        f"{VERIFYING_MISMATCH * 100:.0f} % mismatch. {seeds} more have motors that are stronger by the claimed gain "
+        "margin. A spare delay of 4 ms or more may be the end of the scan."
     )
     items = ReportTable("rigs", "Tuning from the default gains, on drawn rigs", table)
     return Findings("The tuner on drawn rigs", answer, [items], command, notes=[note])

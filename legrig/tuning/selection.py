@@ -9,7 +9,7 @@ import pandas as pd
 
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.evaluation import EvaluationSet
-from legrig.tuning.feasible_start import StartAssessment
+from legrig.tuning.feasible_start import POOR_START_RATIO, StartAssessment
 from legrig.tuning.gains import Gain, Values
 from legrig.tuning.limits import STABILITY, Limits
 from legrig.tuning.search import cost_of
@@ -94,7 +94,10 @@ def excesses_of(score: Mapping[str, Any], limits: Limits) -> dict[str, float]:
 
 
 def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list[Standing]:
-    """Scoring worse than the start is a fault unless it buys a limit that the start breaks."""
+    """Scoring worse than the start is a fault unless it buys a limit that the start breaks.
+
+    A loss of tracking is a fault unless the start is poor by comparison, since one joint could then keep bad gains.
+    """
     objective = tune.main_objective
     rows = scores.fillna({objective: math.inf}).to_dict("records")
     start = rows[0]
@@ -103,6 +106,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
     for row in rows:
         excesses = excesses_of(row, limits)
         is_worse = any(row[name] > start[name] for name in (objective, "as_given"))
+        is_far_better = POOR_START_RATIO * row[objective] < start[objective]
         standing = Standing(
             is_out_of_range=not row["in_range"],
             breaks_limits=bool(excesses),
@@ -111,7 +115,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
             excess=sum(excesses.values()),
             is_worse=is_worse and start_keeps_limits,
             lacks_wanted_margin=not row["margin_s"] >= limits.wanted_margin_s,
-            loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss,
+            loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss and not is_far_better,
             cost=row[objective] * math.exp(row["tracking_cost"]),
         )
         found.append(standing)

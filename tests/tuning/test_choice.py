@@ -85,6 +85,7 @@ def test_a_run_that_rings_fails_and_sets_no_limit():
         ({}, BETTER | {"as_given": 1.1}, ("chosen", "worse than the start")),
         ({}, WORSE | {"margin_s": 0.004}, ("chosen", "worse than the start")),
         ({}, BETTER | {"tracking_loss": 0.11}, ("chosen", "the thigh tracks 11 % worse")),
+        ({}, {"total": 0.4, "as_given": 0.4, "tracking_loss": 0.4}, ("scores worse", "chosen")),
         ({}, BETTER | {"tracking_loss": 0.09}, ("scores worse", "chosen")),
         ({}, BETTER | {"tracking_loss": 0.5, "margin_s": 0.002}, ("lacks the wanted delay margin", "chosen")),
         (RINGS, WORSE, ("runs fail", "chosen")),

@@ -93,7 +93,7 @@ def _walk_warnings(tuning: TuningData) -> Iterator[str]:
     if worse and not start_runs["failed"].any():
         yield (
             f"The RMS tracking error rose by more than tune.limits.tracking_loss at: {worse}. That limit gives way to "
-            "the delay margin and the other limits, as the table of finalists shows."
+            "the delay margin, to the other limits, and to an objective that more than halves."
         )
 
 
