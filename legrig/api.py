@@ -36,7 +36,7 @@ class Simulation(ShowsFindings):
 
     def findings(self) -> Findings:
         """Return its status and metrics, and the figures `force`, `joints` and `effort` that `plot(name)` gives."""
-        from legrig.report.one_run import run_findings  # needs matplotlib
+        from legrig.report.plots import run_findings  # needs matplotlib
 
         return run_findings(self.status, self.metrics, self.traces)
 

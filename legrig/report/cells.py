@@ -34,7 +34,7 @@ def _format_beside(value: float, mean: float) -> str:
 
 
 def format_number(value: float) -> str:
-    """Three significant digits, and all those before the point. A short exact value (14.22) stays whole."""
+    """Round to three significant digits, or to a whole number. A short exact value (14.22) stays whole."""
     if value == 0:
         return "0"
     if _needs_no_exponent(value) and float(f"{value:.4g}") == value:
@@ -53,14 +53,14 @@ def _format_cell(value: Any, is_correlation: bool) -> str:
 
 
 def format_rows(frame: pd.DataFrame, correlations: Collection[str] = ()) -> list[list[str]]:
-    """The header, then each row. The columns named in `correlations` get a fourth decimal near ±1."""
+    """Return the header and each row as text. The columns named in `correlations` get a fourth decimal near ±1."""
     is_correlation = [name in correlations for name in frame.columns]
     header = [one_line(str(name)) for name in frame.columns]
     return [header, *(list(map(_format_cell, row, is_correlation)) for row in frame.itertuples(index=False))]
 
 
 def numeric_columns(rows: list[list[str]]) -> list[bool]:
-    """Which columns are mostly numbers, and so are set flush right. `rows` starts with the header."""
+    """Tell which columns are mostly numbers, and so are set flush right. `rows` starts with the header."""
     numeric = []
     for _, *cells in zip(*rows, strict=True):
         is_number = [bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells if cell not in ("", MISSING)]
@@ -69,7 +69,7 @@ def numeric_columns(rows: list[list[str]]) -> list[bool]:
 
 
 def format_mean(mean: float, spread: float = math.nan) -> str:
-    """As in 3.14 ± 0.20, or the mean alone where there is no spread in the digits shown."""
+    """Write a mean as in 3.14 ± 0.20, or the mean alone where there is no spread in the digits shown."""
     mean_text = _format_beside(mean, mean)
     spread_text = _format_beside(spread, mean)
     if spread_text == MISSING or float(spread_text) == 0:
@@ -78,7 +78,7 @@ def format_mean(mean: float, spread: float = math.nan) -> str:
 
 
 def format_interval(low: float, high: float) -> str:
-    """As in 9.3 to 10.0: both ends to the decimal place of the larger."""
+    """Write an interval as in 9.3 to 10.0, with both ends to the decimal place of the larger."""
     if math.isnan(low):
         return MISSING
     largest = max(abs(low), abs(high))
@@ -86,11 +86,11 @@ def format_interval(low: float, high: float) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join names as in "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 seed" and "2 seeds"."""
+    """Count a noun, as in "1 seed" and "2 seeds"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

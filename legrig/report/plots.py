@@ -1,17 +1,24 @@
-"""Panels that several commands draw. Labels carry their units, as in "Vertical force (N)"."""
+"""Panels that several commands draw, and the figures of a single run.
+
+Labels carry their units, as in "Vertical force (N)".
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.gaitdata import metrics
-from legrig.report.style import line_style, look
+from legrig.report.findings import Findings, Plot, ReportTable
+from legrig.report.style import PALETTE, add_legend, line_style, look, new_figure
 
 MAX_SCATTER_POINTS = 4000
+_UNDERLAY = "#cccccc"
 STRIDE_LABEL = "Stride from heel strike (%)"
 
 
@@ -32,7 +39,7 @@ def estimate_over_measurement(
 
 
 def cut_strides(values: Floats, phase: Floats, points: int = 101) -> Floats:
-    """(strides, points, ...): each whole stride from 0 to 100 %. `phase` counts strides, and rises.
+    """Resample each whole stride from 0 to 100 %, as (strides, points, ...). `phase` counts strides, and rises.
 
     Samples with a negative or NaN phase belong to no stride.
     """
@@ -51,14 +58,14 @@ def cut_strides(values: Floats, phase: Floats, points: int = 101) -> Floats:
 
 
 def band_opacity(bands: int) -> float:
-    """Lighter as more of them overlap, so that the lines stay readable."""
+    """Return an opacity that falls as more bands overlap, so that the lines stay readable."""
     return min(0.15, 0.4 / bands)
 
 
 def mean_stride(
     panel: Axes, strides: Floats, name: str, label: str, /, *, bands: int = 1, **style: Any
 ) -> None:
-    """The mean of (strides, points) in `name`'s colour, with a band of one standard deviation.
+    """Draw the mean of (strides, points) in `name`'s colour, with a band of one standard deviation.
 
     `bands` is how many the panel will hold, or 0 for the line alone.
     """
@@ -79,7 +86,7 @@ def mean_stride(
 
 
 def _mark_level(panel: Axes, name: str, level: float, dashes: str, offset_pt: tuple[int, int]) -> None:
-    """A labelled line. The signs of the label's offset say from which edge, and whether above or below."""
+    """Draw a labelled line. The signs of the label's offset say from which edge, and whether above or below."""
     if not np.isfinite(level):
         return
     rightwards, upwards = np.greater(offset_pt, 0)
@@ -93,7 +100,7 @@ def _mark_level(panel: Axes, name: str, level: float, dashes: str, offset_pt: tu
 
 
 def bland_altman(panel: Axes, estimate: Floats, measured: Floats, name: str, unit: str) -> None:
-    """Error against the mean of the two. Long series are thinned; the bias and limits use every sample."""
+    """Plot the error against the mean of the two. Long series are thinned; the bias and limits use every sample."""
     scored = np.flatnonzero(~np.isnan(measured))
     shown = scored[:: len(scored) // MAX_SCATTER_POINTS + 1]
     middle = (estimate[shown] + measured[shown]) / 2
@@ -105,3 +112,49 @@ def bland_altman(panel: Axes, estimate: Floats, measured: Floats, name: str, uni
     _mark_level(panel, "−1.96 SD", lower, "--", (-2, -3))
     panel.margins(y=0.12)
     panel.set(xlabel=f"Mean of the two ({unit})", ylabel=f"Estimate − measurement ({unit})")
+
+
+def _force_plot(traces: pd.DataFrame) -> Plot:
+    figure, axes = new_figure(2, 1, sharex=True)
+    force, error = axes.flat
+    force.plot(traces["fz_human_n"], color=_UNDERLAY, linewidth=4, label="human load")
+    force.plot(traces["fz_n"], color="black", linewidth=1.2, label="true")
+    force.plot(traces["fz_estimate_n"], color=PALETTE[1], linewidth=1.2, label="estimate")
+    force.set(ylabel="Vertical force (N)")
+    error.plot(traces["fz_estimate_n"] - traces["fz_n"], color=PALETTE[1], linewidth=1.2)
+    error.set(xlabel="Time (s)", ylabel="Estimate − true (N)")
+    add_legend(figure)
+    return Plot("force", "Vertical ground reaction force, and the estimation error.", figure)
+
+
+def _joints_plot(traces: pd.DataFrame) -> Plot:
+    figure, axes = new_figure(len(JOINTS), 1, size_in=(7.5, 7.5), sharex=True)
+    stored_units = ("m", "rad", "rad", "rad")
+    shown_units = {"m": ("mm", 1e3), "rad": ("deg", np.degrees(1))}
+    for panel, joint, stored in zip(axes.flat, JOINTS, stored_units, strict=True):
+        unit, scale = shown_units[stored]
+        panel.plot(scale * traces[f"{joint}_ref_{stored}"], color=_UNDERLAY, linewidth=4, label="reference")
+        panel.plot(scale * traces[f"{joint}_{stored}"], color="black", linewidth=1.2, label="true")
+        panel.set(xlabel="Time (s)", ylabel=f"{joint.title()} ({unit})")
+        panel.label_outer()
+    add_legend(figure)
+    return Plot("joints", "Hip height and joint angles, over their reference.", figure)
+
+
+def _effort_plot(traces: pd.DataFrame) -> Plot:
+    figure, axes = new_figure(len(JOINTS), 1, size_in=(7.5, 7.5), sharex=True)
+    for panel, joint, stored in zip(axes.flat, JOINTS, ("n", "nm", "nm", "nm"), strict=True):
+        panel.plot(traces[f"{joint}_command_{stored}"], color=_UNDERLAY, linewidth=4, label="commanded")
+        panel.plot(traces[f"{joint}_effort_{stored}"], color="black", linewidth=1.2, label="applied")
+        panel.set(xlabel="Time (s)", ylabel=f"{joint.title()} ({'N' if stored == 'n' else 'N·m'})")
+        panel.label_outer()
+    add_legend(figure)
+    return Plot("effort", "Each joint's effort, as commanded and as applied.", figure)
+
+
+def run_findings(status: str, metrics: pd.Series, traces: pd.DataFrame) -> Findings:
+    """Return one run's status and metrics, and the figures `force`, `joints` and `effort`, warm-up included."""
+    values = metrics.rename_axis("Metric").reset_index(name="Value")
+    table = ReportTable("metrics", "Metrics of the scored strides.", values)
+    plots = [_force_plot(traces), _joints_plot(traces), _effort_plot(traces)]
+    return Findings("One simulated run", [f"Status: {status}"], [table, *plots])

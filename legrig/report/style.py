@@ -85,7 +85,7 @@ _UNDATED: dict[str, dict[str, Any]] = {
 
 
 def look(name: str) -> Look:
-    """Any other name than a built-in estimator's gets a look that depends on that name alone."""
+    """Return how an estimator is drawn. The look of a user's own depends on its name alone."""
     if name.lower() in LOOKS:
         return LOOKS[name.lower()]
     code = zlib.crc32(name.encode(errors="replace"))
@@ -94,12 +94,12 @@ def look(name: str) -> Look:
 
 
 def estimate_colour(name: str) -> str:
-    """For an estimate drawn over the true force, which is black as `measured` is."""
+    """Return the colour of an estimate that is drawn over the true force. It is never black, as that force is."""
     return look("none" if name == "measured" else name).colour
 
 
 def shortened(text: str, length: int = 32) -> str:
-    """A user's long name, such as a path, cut in the middle to fit a figure."""
+    """Cut a long name, such as a path, in the middle to fit a figure."""
     text = one_line(text)
     head = length // 3
     tail = length - head - 1
@@ -107,7 +107,7 @@ def shortened(text: str, length: int = 32) -> str:
 
 
 def line_style(name: str, *, markers: bool = False, variant: int = 0, **changes: Any) -> dict[str, Any]:
-    """Keywords for `Axes.plot`. Variants 1 to 3 keep an estimator's colour and change its dashes."""
+    """Return keywords for `Axes.plot`. Variants 1 to 3 keep an estimator's colour and change its dashes."""
     found = look(name)
     dashes = _DASHES[(_DASHES.index(found.dashes) + variant) % len(_DASHES)]
     style: dict[str, Any] = {"color": found.colour, "linestyle": dashes, "linewidth": 1.4, "label": name}
@@ -118,7 +118,7 @@ def line_style(name: str, *, markers: bool = False, variant: int = 0, **changes:
 
 
 class _ShownFigure(Figure):
-    """A notebook shows it even though pyplot does not know it."""
+    """A figure that a notebook shows, although pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
         return render(self)["png"]
@@ -127,7 +127,7 @@ class _ShownFigure(Figure):
 def new_figure(
     rows: int = 1, columns: int = 1, *, size_in: tuple[float, float] | None = None, **subplots: Any
 ) -> tuple[Figure, np.ndarray]:
-    """A figure and its (rows, columns) array of axes. Other keywords go to `Figure.subplots`."""
+    """Return a figure and its (rows, columns) array of axes. Other keywords go to `Figure.subplots`."""
     size_in = size_in or (WIDTH_IN if columns > 1 else 7.5, 1.2 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
         figure = _ShownFigure(figsize=size_in, layout=ConstrainedLayoutEngine(w_pad=0.1), facecolor="white")
@@ -136,7 +136,7 @@ def new_figure(
 
 
 def add_legend(figure: Figure, handles: Iterable[Artist] | None = None) -> int:
-    """One legend above the panels, by default of every labelled line once. Returns its number of rows."""
+    """Add one legend above the panels, by default of every labelled line, and return its number of rows."""
     if handles is None:
         handles = [handle for panel in figure.axes for handle in panel.get_legend_handles_labels()[0]]
     by_label = {str(handle.get_label()): handle for handle in handles}
@@ -200,7 +200,7 @@ def keep_text_literal(figure: Figure) -> None:
 
 
 def render(figure: Figure, formats: Iterable[str] = ("png",)) -> dict[str, bytes]:
-    """The figure's files, the same bytes every time. All text is literal: write symbols in Unicode."""
+    """Return the figure's files, with the same bytes every time. All text is literal: write symbols in Unicode."""
     files = {}
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still spell such a name

@@ -1,6 +1,6 @@
 """Compares the fast engine with SciPy's integrator on the same run.
 
-Two things part the runs whatever the integrator. An encoder's rounding turns any difference into a whole count, so
+Two things make the runs differ, whatever the integrator. An encoder's rounding turns any difference into a whole count, so
 both runs go without it. A loop that rings magnifies any difference, so then the check gives no verdict.
 """
 
@@ -90,12 +90,12 @@ def _difference(task: Task) -> EngineDifference:
 
 
 def compare_engines(run: Run, strides: int = 1, controller: Any = None) -> EngineDifference:
-    """With the `measured` wrench and the same noise, and without the encoders' rounding."""
+    """Walk on both engines with the load cell and the same noise, and without the encoders' rounding."""
     return _difference(_on_both_engines(run, strides, controller))
 
 
 def engine_check_pieces(plan: Plan) -> list[Piece]:
-    """One stride of the condition with the stiffest contact, at its highest noise. Empty if all use SciPy."""
+    """Plan one stride of the stiffest condition at its highest noise, unless every condition uses SciPy."""
     seed = plan.scenario.first_seed
     scenarios = [condition.for_seed(seed)[0] for condition in plan.conditions]
     fast = [scenario for scenario in scenarios if scenario.engine != "scipy"]

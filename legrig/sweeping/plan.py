@@ -28,7 +28,7 @@ class PlannedRun(NamedTuple):
     seed: int
 
     def labels(self) -> dict[str, Any]:
-        """The columns of runs.csv before `status`."""
+        """Return the columns of runs.csv before `status`."""
         scenario, drawn = self.condition.for_seed(self.seed)
         snr_db = _levels_db(scenario)[self.level]
         labels = {"estimator": self.estimator, "snr_db": snr_db, "seed": self.seed}
@@ -43,7 +43,7 @@ def _levels_db(scenario: Scenario) -> list[float]:
 
 @dataclass
 class Plan:
-    """`runs` is in the order of runs.csv. `batches` and `traced` list rows of it."""
+    """The runs of a sweep. `runs` is in the order of runs.csv. `batches` and `traced` list rows of it."""
 
     scenario: Scenario
     estimators: Mapping[str, Any]
@@ -54,7 +54,7 @@ class Plan:
     traced: set[int] = field(default_factory=set)
 
     def task(self, rows: Sequence[int]) -> Task:
-        """One of `batches`, ready for a worker."""
+        """Make one of `batches` ready for a worker."""
         runs = []
         for planned in (self.runs[row] for row in rows):
             scenario, _ = planned.condition.for_seed(planned.seed)
@@ -63,11 +63,11 @@ class Plan:
         return Task(runs, self.estimators[self.runs[rows[0]].estimator], self.controller, traced)
 
     def labelled(self, results: pd.DataFrame) -> pd.DataFrame:
-        """runs.csv, from each run's status and metrics."""
+        """Make the table of runs.csv from each run's status and metrics."""
         return pd.concat([pd.DataFrame([run.labels() for run in self.runs]), results], axis=1)
 
     def all_rows_to_trace(self) -> set[int]:
-        """Every row, unless their traces would not fit in memory."""
+        """Choose every row, or refuse if their traces would not fit in memory."""
         strides = sum(run.condition.scenario.strides for run in self.runs)
         if strides > MAX_TRACED_STRIDES:
             problem = f"{strides} strides is over the limit of {MAX_TRACED_STRIDES}"
@@ -75,7 +75,7 @@ class Plan:
         return set(range(len(self.runs)))
 
     def some_rows_to_trace(self) -> set[int]:
-        """Every estimator's first seed, in as many conditions as fit: the cleanest, the noisiest, a spread."""
+        """Choose every estimator's first seed in the cleanest and the noisiest condition, and in others as they fit."""
         groups: dict[Hashable, list[int]] = {}
         for row, run in enumerate(self.runs):
             if run.seed == self.scenario.first_seed:
@@ -92,7 +92,7 @@ class Plan:
 
 
 def plan_sweep(scenario: Scenario, estimators: Mapping[str, Any], controller: Any) -> Plan:
-    """Conditions, then noise levels, then estimators, then seeds. No run is traced yet."""
+    """Order the runs by condition, noise level, estimator and seed, and batch them. None is traced yet."""
     conditions = list(conditions_of(scenario))
     runs: list[PlannedRun] = []
     keys: list[tuple[str, BatchIdentity]] = []

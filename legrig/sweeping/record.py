@@ -28,7 +28,7 @@ _LIBRARIES = ("legrig", "casadi", "numpy", "scipy", "torch")
 
 
 def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
-    """Builds every part once, so that a bad model file or plug-in is refused before any run."""
+    """Return each estimator's entries in run.json. Every part is built, so a bad one is refused before any run."""
     scenarios = [condition.scenario for condition in plan.conditions]
     by_laws = {(each.controller.law, each.controller.prosthesis): each for each in scenarios}
     for scenario in by_laws.values():
@@ -72,7 +72,7 @@ def _engine_warnings(finished: RunTable) -> list[str]:
 
 
 def _describe_engines(engines: Sequence[str]) -> dict[str, Any]:
-    """The engines that really ran, each with its count of runs and its spans of rows, first and last."""
+    """List the engines that really ran, each with its count of runs and its spans of rows, first and last."""
     counts = dict(sorted(Counter(filter(None, engines)).items()))
     spans: dict[str, list[list[int]]] = {name: [] for name in counts}
     for row, name in enumerate(engines):
@@ -118,7 +118,7 @@ def make_record(
     command: str,
     warnings: list[str],
 ) -> dict[str, Any]:
-    """The content of run.json. `estimators` is from `describe_estimators`; docs/results.md lists the keys."""
+    """Return the content of run.json. `estimators` is from `describe_estimators`; docs/results.md lists the keys."""
     scenario = plan.scenario
     settings = sample_settings(scenario)
     warnings = [*warnings, *_engine_warnings(finished)]

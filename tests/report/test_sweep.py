@@ -106,7 +106,7 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
 
 def test_a_folder_without_its_traces_keeps_its_figures(cli, folder, findings, tmp_path):
     shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("traces*", "report.html"))
-    assert cli("report", "copy").status == 0
+    assert cli("report", "copy", "--no-vector").status == 0
     assert (tmp_path / "copy/report.html").read_text(encoding="utf-8").count("<img") == 5
     assert (tmp_path / "copy/figures/force.png").read_bytes() == (folder / "figures/force.png").read_bytes()
     assert "--traces" in cli("animate", "copy").err
@@ -244,12 +244,12 @@ def test_a_coloured_error_message_can_be_read_back(runs_of, folder_of):
         ("animation.gif", ["animate", "--force"]),
     ],
 )
-def test_no_command_replaces_a_file_that_the_user_wrote_or_edited(
-    cli, folder, findings, tmp_path, name, command
-):
-    mine = shutil.copytree(folder, tmp_path / "copy") / name
+def test_no_command_replaces_a_file_that_the_user_wrote(cli, runs_of, folder_of, name, command):
+    folder = folder_of(runs_of({"a": 1}, [6], 1), traces=True)
+    (folder / ".legrig-files").touch()  # a folder of this version, in which legrig has written none of them
+    mine = folder / name
     mine.parent.mkdir(exist_ok=True)
     mine.write_text("mine")
-    done = cli(command[0], "copy", *command[1:])
+    done = cli(command[0], folder, *command[1:])
     assert (done.status, mine.read_text()) == (2, "mine")
     assert mine.name in done.err
