@@ -1,7 +1,7 @@
 """Compares the fast engine with SciPy's integrator on the same run.
 
-Two things make the runs differ, whatever the integrator. An encoder's rounding turns any difference into a whole count, so
-both runs go without it. A loop that rings magnifies any difference, so then the check gives no verdict.
+Both runs go without the encoders' rounding, which turns any difference into a whole count. A loop that rings
+magnifies any difference too, so then the check gives no verdict.
 """
 
 import math
