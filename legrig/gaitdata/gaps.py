@@ -72,3 +72,12 @@ def unwrapped(angle_rad: Floats) -> Floats:
     smooth = angle_rad.copy()
     smooth[is_measured] -= 2 * np.pi * np.concatenate([[0], np.cumsum(turns)])
     return smooth - 2 * np.pi * np.round(np.nanmedian(smooth) / (2 * np.pi))
+
+
+def without_wild_samples(values: Floats, least: float, name: str, notes: list[str]) -> Floats:
+    """Return `values` with NaN for its `wild_samples`, and note how many the signal of that name has."""
+    wild = wild_samples(values, least)
+    if not wild.any():
+        return values
+    notes.append(f"Lone wild samples in '{name}' are taken as missing: {wild.sum()}.")
+    return np.where(wild, np.nan, values)

@@ -87,10 +87,10 @@ def _sheet_contents(tables: list[RawTable], options: ReadOptions) -> Contents:
     return whole.union(known or named)
 
 
-def _has_clock(tables: list[RawTable], options: ReadOptions) -> bool:
-    described = [describe_columns(table, options.mapped_columns()) for table in tables]
-    kinds = {label.kind for columns in described for label, _ in columns.values()}
-    return "time" in kinds or any(table.rate_hz for table in tables)
+def has_time(table: RawTable, options: ReadOptions) -> bool:
+    """Tell whether a table has a rate or a time column of its own."""
+    described = describe_columns(table, options.mapped_columns())
+    return bool(table.rate_hz) or any(label.kind == "time" for label, _ in described.values())
 
 
 def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
@@ -104,7 +104,7 @@ def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
     contents = {name: _sheet_contents(own, options) for name, own in sheets.items()}
     unknown = [name for name, held in contents.items() if all(kind == "other" for kind, _ in held)]
     # Such a sheet holds results or settings: with --rate it would be read as signals.
-    unread = [name for name in unknown if not _has_clock(sheets[name], options)]
+    unread = [name for name in unknown if not any(has_time(one, options) for one in sheets[name])]
     if len(unread) == len(sheets):
         unread = []
     trials = group_trials({name: held for name, held in contents.items() if name not in unread})

@@ -78,13 +78,33 @@ def _in_m_s2(values: Floats, where: str, notes: list[str]) -> Floats:
     )
 
 
-def _in_rad_s(values: Floats, unit: str | None, notes: list[str]) -> Floats:
-    if unit == "rad/s":
-        return values
+def _turning_ratio(gyroscope: Floats, acceleration: Floats, rate_hz: float) -> float:
+    """Return how fast the gyroscope tilts over how fast gravity does, in means over a quarter of a second."""
+    width = max(1, round(rate_hz / 4))
+    turning, gravity = (
+        one[: len(one) // width * width].reshape(-1, width, 3).mean(axis=1)
+        for one in (gyroscope, acceleration)
+    )
+    up = gravity / np.linalg.norm(gravity, axis=1, keepdims=True)
+    by_gyroscope, by_gravity = (
+        np.nansum(np.abs(one)) for one in (np.cross(turning, up), np.diff(up, axis=0))
+    )
+    return float(by_gyroscope * width / rate_hz / max(by_gravity, 1e-9))
+
+
+def _in_rad_s(vectors: dict[str, Floats], rate_hz: float, where: str, notes: list[str]) -> Floats:
+    """Return a gyroscope that states no unit in rad/s, by its size or else by the turning of gravity."""
+    values = vectors["gyroscope"]
     fastest = np.nanpercentile(np.abs(values).max(axis=1), 99)
-    unit = "°/s" if fastest > FASTEST_RAD_S else "rad/s"
-    notes.append(f"Angular velocity reaches {fastest:.3g}, so its unit is taken as {unit}.")
-    return values if unit == "rad/s" else np.radians(values)
+    ratio = np.inf if fastest > FASTEST_RAD_S else _turning_ratio(values, vectors["acceleration"], rate_hz)
+    if 8 < ratio < 20 or fastest > 2 * np.degrees(FASTEST_RAD_S):
+        raise InputError(
+            f"{where}: nothing shows the gyroscope's unit. End its names with (rad/s) or (deg/s)."
+        )
+    notes.append(
+        f"Angular velocity reaches {fastest:.3g}, and its unit is taken as {'°/s' if ratio > 8 else 'rad/s'}."
+    )
+    return np.radians(values) if ratio > 8 else values
 
 
 def find_imu(recording: Recording, sensor: str | None = None) -> Imu:
@@ -106,7 +126,6 @@ def find_imu(recording: Recording, sensor: str | None = None) -> Imu:
     for quantity, names in sensors[name].items():
         vectors[quantity] = np.column_stack([recording.channels[one] for one in names])
     vectors["acceleration"] = _in_m_s2(vectors["acceleration"], where, notes)
-    if "gyroscope" in vectors:
-        unit = recording.units.get(sensors[name]["gyroscope"][0])
-        vectors["gyroscope"] = _in_rad_s(vectors["gyroscope"], unit, notes)
+    if "gyroscope" in vectors and recording.units.get(sensors[name]["gyroscope"][0]) != "rad/s":
+        vectors["gyroscope"] = _in_rad_s(vectors, recording.rate_hz, where, notes)
     return Imu(where, recording.rate_hz, **vectors, notes=tuple(notes))

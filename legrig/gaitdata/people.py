@@ -1,4 +1,4 @@
-"""The wearers that `gait.person` names: 18 adults of Schreiber and Moissenet (2019). See docs/wearers.md."""
+"""The wearers that `gait.person` names: 18 adults of Schreiber and Moissenet (2019). See docs/leg.md."""
 
 import json
 from collections.abc import Callable, Sequence

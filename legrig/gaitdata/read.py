@@ -9,14 +9,15 @@ from typing import Any
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
+from legrig.gaitdata.formats.conventions import spread_rate
 from legrig.gaitdata.gaps import note_gaps
-from legrig.gaitdata.grouping import contents_of, group_trials, paired_tables, trial_tables
+from legrig.gaitdata.grouping import contents_of, group_trials, has_time, paired_tables, trial_tables
 from legrig.gaitdata.imu_columns import sensor_names
 from legrig.gaitdata.inference.angles import angles_from_columns
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column, label_columns
 from legrig.gaitdata.inference.kinetics import with_force
-from legrig.gaitdata.inference.markers import Markers, angles_from_markers, read_markers
+from legrig.gaitdata.inference.markers import Markers, marker_channels, note_landmarks, read_markers
 from legrig.gaitdata.questions import ask
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
@@ -74,13 +75,18 @@ def _own_columns(
 def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recording:
     """One trial from its tables. `options` are resolved already."""
     paths = tuple(dict.fromkeys(table.path for table in tables))
+    if options.rate_hz and len(paths) > 1:
+        spread_rate([one for one in tables if len(one) and not has_time(one, options)], options.rate_hz)
     in_file_kg = next((table.mass_kg for table in tables if table.mass_kg), None)
     notes = [f"The file states a mass of {in_file_kg:g} kg."] if in_file_kg else []
     columns = label_columns(tables, options, notes)
     clock = _choose_clock(columns, ", ".join(map(str, paths)), notes)
     markers = read_markers(columns, clock, options, notes)
-    channels = angles_from_columns(columns, clock, options, notes)
-    channels |= angles_from_markers(markers, channels, notes)
+    by_markers = marker_channels(markers, notes)
+    channels = angles_from_columns(columns, by_markers, clock, options, notes)
+    taken = {name: values for name, values in by_markers.items() if name not in channels}
+    channels |= taken
+    note_landmarks(markers, list(taken), channels, notes)
     note_gaps(channels, clock.rate_hz, notes)
     recording = Recording(
         clock.time_s,

@@ -121,8 +121,8 @@ class ReadOptions:
             if name not in CHANNELS:
                 hint = suggest(name, CHANNELS)
                 raise InputError(f"columns: '{name}' is a channel of a rig's log, not of a recording. {hint}")
-            if entry.scale is not None or entry.offset is not None:
-                raise InputError(f"columns.{name}: scale and offset are for a rig's log, not a recording.")
+            if name == "time" and (entry.scale or entry.offset):
+                raise InputError("columns.time: a recording's time takes a unit, and no scale or offset.")
         return entries
 
     def mapped_log_columns(self) -> dict[str, MappedColumn]:

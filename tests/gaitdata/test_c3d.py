@@ -13,7 +13,7 @@ from legrig.gaitdata.formats.c3d import read_c3d
 from legrig.gaitdata.read import read_recording
 
 
-def write_c3d(path, walker, plate_type=2, signals=None):
+def write_c3d(path, walker, plate_type=2, signals=None, drawn=None):
     """Markers, and a plate turned over (z down) under the right foot."""
     c3d, markers = ezc3d.c3d(), walker.markers(scale=1000)
     if signals is None:
@@ -26,6 +26,9 @@ def write_c3d(path, walker, plate_type=2, signals=None):
     parameters["POINT"]["UNITS"]["value"] = ["mm"]
     parameters["POINT"]["RATE"]["value"] = parameters["ANALOG"]["RATE"]["value"] = [100]
     c3d["data"]["points"] = np.array(list(markers.values())).reshape(10, 3, -1).swapaxes(0, 1)
+    if drawn:  # the last point stands for a force, as an arrow that a program draws
+        parameters["POINT"]["LABELS"]["value"][-1] = drawn
+        c3d.add_parameter("POINT", "FORCES", [drawn])
     c3d["data"]["analogs"] = signals.T[None]
     plate = {
         "ORIGIN": np.array([[120.0], [200.0], [-40.0]]) * (walker.mass_kg != 70),
@@ -114,3 +117,11 @@ def test_markers_that_show_no_direction_leave_it_to_the_plate(make_walker, tmp_p
     recording = read_recording(write_c3d(tmp_path / "walk.c3d", walker))
     np.testing.assert_allclose(recording.channels["right_fx_n"], walker.truth["right_fx_n"], atol=1e-3)
     assert any("markers show no direction" in note for note in recording.notes)
+
+
+@pytest.mark.parametrize("name", ["Force_FP2", "GRF2"])
+def test_a_point_that_is_named_as_a_force_is_no_plate(make_walker, tmp_path, name):
+    walker = make_walker(seconds=3)
+    recording = read_recording(write_c3d(tmp_path / "a.c3d", walker, drawn=name))
+    assert recording.peak_vertical_n == pytest.approx(walker.truth["right_fz_n"].max(), abs=1)
+    assert not any("Plate '2'" in note for note in recording.notes)

@@ -110,19 +110,13 @@ def test_a_stride_of_the_force_is_one_of_the_motion():
 
 @pytest.mark.parametrize(
     ("stretch", "delay_s", "text"),
-    [(1.1, 0, "strides of 1.00 s"), (2, 0, "strides of 0.55 s"), (1, 0.28, "missing")],
+    [(1.1, 0, "strides of 1.00 s"), (2, 0, "strides of 0.55 s"), (1, 0.28, ""), (1, 0.09, "farthest reach")],
 )
-def test_force_on_another_clock_is_missing_until_the_user_insists(belts, save, stretch, delay_s, text):
+def test_force_on_another_clock_is_refused_until_the_user_insists(belts, save, stretch, delay_s, text):
     path = save(belts.table() | belts.forces(stretch * belts.time_s + delay_s))
-    recording = read_recording(path)
-    assert noted(recording, text, "share a clock")
-    assert np.isnan(recording.get("right", "fz_n")).all()
+    with pytest.raises(InputError, match=f"'ground_force_1_vx'.*{text}.*share a clock"):
+        read_recording(path)
     assert np.isfinite(read_recording(path, right_plate=1).get("right", "fz_n")).all()
-
-
-def test_force_that_comes_a_little_early_gets_a_note(belts, save):
-    assert noted(read_recording(save(belts.table() | belts.forces(belts.time_s + 0.09))), "farthest reach")
-    assert not noted(read_recording(save(belts.table())), "farthest reach")
 
 
 def test_belts_in_tandem_give_each_foot_its_whole_stance(save):
@@ -131,12 +125,11 @@ def test_belts_in_tandem_give_each_foot_its_whole_stance(save):
         assert_force(recording, TREADMILL, leg, atol=20)
 
 
-def test_a_named_foot_that_swings_has_no_force(save):
+def test_a_named_foot_that_swings_is_asked_about(save, confirmed):
     session = Session(FLOOR, [Plate.under(FLOOR, "left", 2)])
     ((force, _),) = session.loads(session.time_s)
-    recording = read_recording(save({"time": session.time_s, "right_fz": force[:, 2]} | session.motion()))
-    assert np.isnan(recording.get("right", "fz_n")).all()
-    assert noted(recording, "while the right foot swings", "--left-plate right")
+    path = save({"time": session.time_s, "right_fz": force[:, 2]} | session.motion())
+    assert_force(confirmed("'right_fz' is loaded while the right leg swings", path), FLOOR, "left", "z")
 
 
 @pytest.mark.parametrize(
@@ -237,12 +230,9 @@ def test_plug_in_gaits_names_beat_the_motion(save):
     np.testing.assert_allclose(found, truth, atol=1e-6)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_in_a_crouch_the_posture_gives_the_hip_and_doubt_stops_the_ankle(save, sign):
-    columns, truth = odd_crouch(["hip", "knee", "ankle"], (sign, 1, 1))
-    with pytest.raises(InputError, match=r"right_ankle: {column: NAME, sign: 1}"):
-        read_recording(save(columns))
-    recording = read_recording(save(columns), columns={"right_ankle": {"column": "ankle", "sign": 1}})
+def test_in_a_crouch_the_motion_shows_no_sign(save, confirmed):
+    columns, truth = odd_crouch(["hip", "knee", "ankle"])
+    recording = confirmed(r"(?s)positive in 'ankle'.*positive in 'hip'", save(columns))
     np.testing.assert_allclose(recording.get("right", "thigh_rad"), truth[0], atol=1e-6)
 
 

@@ -53,7 +53,7 @@ def test_an_angle_wrapped_to_360_degrees(table, tmp_path):
 
 def test_radians_beside_degrees_are_refused_until_named(table, tmp_path):
     mixed = table.assign(ankle=np.radians(table["ankle"]))
-    with pytest.raises(legrig.InputError, match=r"\(rad\)"):
+    with pytest.raises(legrig.InputError, match="may be in radians"):
         read(mixed, tmp_path)
     named = read(mixed.rename(columns={"ankle": "ankle (rad)"}), tmp_path)
     np.testing.assert_allclose(named.get("right", "ankle_rad"), mixed["ankle"])

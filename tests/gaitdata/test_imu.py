@@ -149,3 +149,11 @@ def test_hdf5_steps_are_kept_apart(tmp_path):
     (tmp_path / "cut.h5").write_bytes((tmp_path / "a.h5").read_bytes()[:900])
     with pytest.raises(InputError, match="damaged"):
         read_recording(tmp_path / "cut.h5")
+
+
+@pytest.mark.parametrize("per_radian", [1, np.degrees(1)])
+def test_a_slow_gyroscope_gets_its_unit_from_the_turning_of_gravity(per_radian):
+    tilt, turning = 0.2 * np.sin(TIME_S), 0.2 * np.cos(TIME_S)
+    columns = {"acc_x": 9.81 * np.sin(tilt), "acc_y": 0, "acc_z": 9.81 * np.cos(tilt), "gyr_x": 0, "gyr_z": 0}
+    imu = find_imu(recording_of(columns | {"gyr_y": -per_radian * turning}))
+    np.testing.assert_allclose(imu.gyroscope[:, 1], -turning)

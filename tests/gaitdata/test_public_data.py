@@ -87,3 +87,19 @@ def test_format_samples(data, pattern, rate_hz, peak_n, has_knee):
     assert summary["rate_hz"] == pytest.approx(rate_hz)
     assert summary["peak_vertical_n"] == (peak_n and pytest.approx(peak_n, rel=0.03))
     assert 0 < summary["knee_max_deg"] < 90 if has_knee else summary["knee_max_deg"] is None
+
+
+def test_a_thigh_from_markers_beside_a_tilted_pelvis(data):
+    thigh = read_recording(data / "vanderzee2022" / "p9_5StridesData_trial20.mat").get("right", "thigh_rad")
+    assert np.degrees([thigh.min(), thigh.max()]) == pytest.approx([-18, 26], abs=0.5)
+
+
+def test_a_wearer_whose_plates_are_named_for_the_legs(data):
+    recording = read_recording(sorted((data / "camargo_amputee").glob("*.csv")), rate_hz=24)
+    assert recording.mass_kg == pytest.approx(104, abs=0.5)
+    assert any("Plate 'prosthesis' is taken as the left foot" in note for note in recording.notes)
+
+
+def test_tables_that_an_older_matlab_saved(data):
+    knee = read_recording(data / "camargo_stairs" / "SA1.mat").get("right", "knee_rad")
+    assert np.degrees(np.nanmax(knee)) == pytest.approx(69, abs=1)

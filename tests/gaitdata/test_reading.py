@@ -23,8 +23,8 @@ def noted(recording, text):
         ("knee_angle", np.negative, "negative in flexion"),
         ("knee_angle", lambda angle: 180 - angle, "180°"),
         ("ankle_angle", lambda angle: 90 - angle, "right angle"),
-        ("ankle_angle", np.negative, "wrong way"),
-        ("thigh_angle", np.negative, "wrong way"),
+        ("ankle_angle", np.negative, "is reversed"),
+        ("thigh_angle", np.negative, "is reversed"),
         ("thigh_angle", lambda angle: angle + 180 * (np.arange(len(angle)) > 500), "half a turn"),
         ("Fz", np.negative, "negative under load"),
         ("Fz", lambda force: force - 31, "offset is removed (-31.0 N"),
@@ -75,7 +75,7 @@ def test_files_at_two_rates_make_one_trial(walker, make_walker, save):
 
 def test_swapped_sides_stop_until_the_user_decides(walker, make_walker, save):
     files = opensim_trial(walker, make_walker, save, swap=True)
-    with pytest.raises(InputError, match="--right-plate left"):
+    with pytest.raises(InputError, match="sides may be swapped"):
         read_recording(files)
     assert matches(read_recording(files, right_plate="left"), walker, "right_fz_n", "left_fz_n", atol=5)
 
@@ -88,12 +88,10 @@ def test_files_are_grouped_into_trials_in_either_order(walker, make_walker, save
     assert [trial.files for trial in read_trials([*first, alone])] == [first, (alone,)]
 
 
-def test_plates_of_unknown_side_open_and_say_how_to_name_them(walker, save):
+def test_plates_of_unknown_side_are_named_by_a_flag(walker, save):
     path = save({"time": walker.time, "Fz1": walker.truth["left_fz_n"], "Fz2": walker.truth["right_fz_n"]})
-    recording = read_recording(path)
-    assert recording.mass_kg == pytest.approx(70, rel=0.015)
-    with pytest.raises(InputError, match="--right-plate"):
-        recording.require("right", "fz_n")
+    with pytest.raises(InputError, match="nothing shows which is the right"):
+        read_recording(path)
     assert matches(read_recording(path, right_plate=2), walker, "right_fz_n", "left_fz_n")
 
 

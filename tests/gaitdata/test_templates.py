@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 import xlrd
+from make_templates import measured_template, speed_trend
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.averaging import template_from_recording
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.gaitdata.make_templates import measured_template, speed_trend
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.speeds import FOLDER, TREND_FILE, template_at
 from legrig.gaitdata.template import GaitTemplate

@@ -81,5 +81,5 @@ def test_files_with_dates_keep_their_delay(walker, save):
 
 
 def test_a_mean_cycle_is_not_asked_for_its_rate(save):
-    with pytest.raises(InputError, match="shares of a gait cycle"):
+    with pytest.raises(InputError, match="normalised"):
         read_recording(save({"% gait cycle": np.arange(101.0), "knee": np.ones(101)}))

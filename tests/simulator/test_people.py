@@ -2,10 +2,10 @@ import csv
 
 import numpy as np
 import pytest
+from make_people import measure_person
 
 from legrig.core.errors import InputError
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.gaitdata.make_people import measure_person
 from legrig.gaitdata.people import person_named, square_root_trend
 from legrig.gaitdata.people_names import PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.speeds import FOLDER, slope_within_people, template_at

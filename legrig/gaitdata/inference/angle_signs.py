@@ -1,4 +1,4 @@
-"""Which way is positive in each joint angle: as stated, or else by the motion of both legs."""
+"""Which way is positive in each joint angle: as stated, or else as the markers or the motion of walking show."""
 
 import re
 
@@ -7,27 +7,33 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata.inference.columns import Column, plain
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 
 WIDEST_HIP_RAD = np.radians(135)
+LEAST_FOLD_RAD = np.radians(35)  # a knee bends at least this far in a step
+CROUCH_RAD = np.radians(25)  # a knee that never straightens beyond this is not in a usual walk
 CLEAR_TREND = 0.7
-CROUCH_RAD = np.radians(25)  # a knee that never straightens beyond this
-CLEAR_POSTURE_RAD = np.radians(5)
+CLEAR_CORRELATION = 0.5
+CHANNEL_OF = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh"}
 # Names whose convention is documented. In both, hip flexion and dorsiflexion are positive.
 _OPENSIM_NAME = re.compile(r"(hipflexion|ankleangle)[rl](value)?$")
-_PLUG_IN_GAIT_NAME = re.compile(r"(?<![a-z])[lr](hip|knee|ankle)angles[\W_]*x(?![a-z])")
-_MAPPED = {"ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh"}  # each part's key in a mapping
+_PLUG_IN_GAIT_NAME = re.compile(r"(?<![a-z])[lr](hip|knee|ankle|pelvis)angles[\W_]*x(?![a-z])")
 
 Angle = tuple[Column, Floats]  # a column, and its values in radians on the recording's clock
 
 
 def is_plug_in_gait(column: Column) -> bool:
-    """Whether this is Plug-in Gait's sagittal angle of a hip, knee or ankle, such as 'RKneeAngles X'."""
+    """Tell whether a column is one of Plug-in Gait's sagittal angles, such as 'RKneeAngles X'."""
     return bool(_PLUG_IN_GAIT_NAME.search(column.name.lower()))
 
 
+def _entry(leg: str, column: Column, sign: int) -> dict[str, dict[str, object]]:
+    return {f"{leg}_{CHANNEL_OF[str(column.label.part)]}": {"column": column.name, "sign": sign}}
+
+
 def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str]) -> tuple[Floats, int]:
-    """Flexion, and its sign in the column. A knee bends far one way, briefly, and hardly at all the other."""
+    """Return flexion, and its sign in the column. A knee bends far one way, and hardly at all the other."""
     if sign := column.label.sign or {"positive": 1, "negative": -1, None: None}[options.knee_flexion]:
         return sign * angle, sign
     low, middle, high = np.degrees(np.nanpercentile(angle, [1, 50, 99]))
@@ -39,9 +45,10 @@ def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str])
         sign = 1 if high - 180 > 180 - low else -1
         return sign * (angle - np.pi), sign
     if min(-low, high) > max(15, 0.6 * max(-low, high)):
-        raise InputError(
+        raise Question(
             f"{column.path}: '{column.name}' runs from {low:.0f}° to {high:.0f}°, so the direction of "
-            "flexion is unclear. Add --knee-flexion positive or --knee-flexion negative."
+            "flexion is unclear (--knee-flexion), and its zero may not be the straight leg.",
+            knee_flexion="positive" if middle < (low + high) / 2 else "negative",
         )
     if -low > high:
         notes.append(f"'{column.name}' is negative in flexion, so its sign is changed (--knee-flexion).")
@@ -50,7 +57,7 @@ def _knee(column: Column, angle: Floats, options: ReadOptions, notes: list[str])
 
 
 def _about_zero(column: Column, angle: Floats, notes: list[str]) -> Floats:
-    """An ankle that counts from a right angle, or a hip that is half a turn out, brought back."""
+    """Bring back an ankle that counts from a right angle, or a hip that is half a turn out."""
     if column.label.part == "ankle":
         middle_deg = np.degrees(np.nanmedian(angle))
         if 55 < abs(middle_deg) < 125 and not is_plug_in_gait(column):
@@ -65,7 +72,7 @@ def _about_zero(column: Column, angle: Floats, notes: list[str]) -> Floats:
 
 
 def _stated_sign(column: Column, knee_sign: int, notes: list[str]) -> int | None:
-    """By a mapping or by the name. Plug-in Gait's names prove nothing beside a knee that is not its own."""
+    """Return the sign that a mapping or the name gives. Plug-in Gait's names prove nothing beside a reversed knee."""
     if column.label.sign:
         return column.label.sign
     is_ankle = column.label.part == "ankle"
@@ -79,68 +86,86 @@ def _stated_sign(column: Column, knee_sign: int, notes: list[str]) -> int | None
     return 1 if is_plug_in_gait(column) and knee_sign > 0 else None
 
 
+def _agreement(angle: Floats, by_markers: Floats | None) -> float | None:
+    """Return an angle's correlation with the same one by the markers, or None if those move too little to tell."""
+    both = np.empty((2, 0)) if by_markers is None else np.array([angle, by_markers])
+    both = both[:, np.isfinite(both).all(axis=0)]
+    if both.shape[1] < 20:
+        return None
+    low, high = np.percentile(both, [5, 95], axis=1, keepdims=True)
+    moves = high[1] - low[1] > np.radians(12) and high[0] > low[0]
+    return float(np.corrcoef(both.clip(low, high))[0, 1]) if moves else None
+
+
 def _push_off_moves(angle: Floats, knee: Floats | None) -> Floats:
-    """The angle's change from sample to sample while the knee folds for swing. Empty if it hardly folds."""
+    """Return the angle's changes from sample to sample while the knee folds for swing, if it clearly does."""
     if knee is None:
         return np.empty(0)
     low, high = np.nanpercentile(knee, [2, 98])
     share = (knee[1:] - low) / max(high - low, 1e-9)
     moves = np.diff(angle)[(np.diff(knee) > 0) & (share > 0.4) & (share < 0.7)]
     moves = moves[~np.isnan(moves)]
-    return moves if high - low >= np.radians(35) and len(moves) >= 10 else np.empty(0)
+    return moves if high - low >= LEAST_FOLD_RAD and low < CROUCH_RAD and len(moves) >= 4 else np.empty(0)
 
 
-def _trend(moves: Floats) -> int:
-    """+1 if nearly all the moves are upward, -1 if downward, and 0 otherwise."""
+def _shown_sign(
+    part: str, legs: dict[str, Angle], knees: dict[str, Floats], by_markers: dict[str, Floats]
+) -> int:
+    """Return one sign for a joint of both legs, or 0. As a knee folds, the hip flexes and the ankle plantarflexes."""
+    seen = "ankle" if part == "ankle" else "thigh"
+    agreements = [_agreement(angle, by_markers.get(f"{leg}_{seen}_rad")) for leg, (_, angle) in legs.items()]
+    if abs(agreement := max(filter(None, agreements), key=abs, default=0)) > CLEAR_CORRELATION:
+        return int(np.sign(agreement))
+    moves = np.concatenate([_push_off_moves(angle, knees.get(leg)) for leg, (_, angle) in legs.items()])
+    moves *= -1 if part == "ankle" else 1
     return int(np.sign(moves.sum())) if abs(moves.sum()) > CLEAR_TREND * np.abs(moves).sum() else 0
 
 
-def _posture(angle: Floats, knee: Floats | None) -> int:
-    """In a crouch the hip is flexed, and the ankle mostly dorsiflexed: the sign that says so, or else 0."""
-    middle = np.nanmedian(angle)
-    crouches = knee is not None and np.nanpercentile(knee, 2) > CROUCH_RAD
-    return int(np.sign(middle)) if crouches and abs(middle) > CLEAR_POSTURE_RAD else 0
+def _unshown_sign(legs: dict[str, Angle], knees: dict[str, Floats], knee_sign: int, notes: list[str]) -> int:
+    """Follow a knee that is clearly positive in flexion, as the clinical convention has it, or else ask."""
+    columns = [column for column, _ in legs.values()]
+    names = " and ".join(f"'{column.name}'" for column in columns)
+    positive = "dorsiflexion" if columns[0].label.part == "ankle" else "flexion"
+    folds = any(len(_push_off_moves(angle, knees.get(leg))) for leg, (_, angle) in legs.items())
+    if (folds and knee_sign > 0) or not any(np.nanmax(np.abs(angle)) for _, angle in legs.values()):
+        notes.append(f"In {names}, {positive} is taken as positive, as flexion is in the knee (--mapping).")
+        return 1
+    raise Question(
+        f"{columns[0].path}: nothing shows which way is positive in {names}. The sign is 1 if {positive} is "
+        "positive, and -1 if it is negative.",
+        columns={
+            key: one for leg, (column, _) in legs.items() for key, one in _entry(leg, column, 1).items()
+        },
+    )
 
 
-def _guessed_sign(alike: list[tuple[Angle, Floats | None]], notes: list[str]) -> int:
-    """One sign for a joint of the legs that share a convention, each given with its knee's flexion."""
-    (column, _), _ = alike[0]
-    is_ankle = column.label.part == "ankle"
-    names = " and ".join(f"'{own.name}'" for (own, _), _ in alike)
-    # As the knee folds for swing, the hip flexes and the ankle plantarflexes.
-    moves = [(-1 if is_ankle else 1) * _push_off_moves(angle, knee) for (_, angle), knee in alike]
-    by_motion = _trend(np.concatenate(moves)) or int(np.sign(sum(map(_trend, moves))))
-    by_posture = int(np.sign(sum(_posture(angle, knee) for (_, angle), knee in alike)))
-    legs_disagree = not by_motion and any(map(_trend, moves))
-    if not is_ankle and by_posture:
-        sign, reason = by_posture, "is extended in a crouch"
-    elif legs_disagree or (by_posture and by_posture != (by_motion or 1)):
+def _check_against_markers(leg: str, raw: Angle, angle: Floats, by_markers: dict[str, Floats]) -> None:
+    """Refuse an angle that does not move as the markers do, unless a mapping gives its sign."""
+    column, as_written = raw
+    seen = str(column.label.part).replace("hip", "thigh")
+    agreement = None if column.label.sign else _agreement(angle, by_markers.get(f"{leg}_{seen}_rad"))
+    said = f"{column.path}: '{column.name}' and the {leg} {seen} angle of the markers"
+    if agreement is not None and agreement < -CLEAR_CORRELATION:
+        sign = -1 if (_agreement(as_written, angle) or 1) > 0 else 1
+        raise Question(f"{said} move in opposite directions.", columns=_entry(leg, column, sign))
+    if agreement is not None and agreement < CLEAR_CORRELATION and seen != "ankle":
         raise InputError(
-            f"{column.path}: the motion does not settle which way is positive in {names}. Give each a sign in a "
-            f"--mapping file (columns: {column.label.side or 'right'}_{_MAPPED.get(str(column.label.part))}: "
-            "{column: NAME, sign: 1}), with 1 if flexion or dorsiflexion is positive and -1 if not."
+            f"{said} do not move together (r = {agreement:.2f}). Check that they are of one trial, leg and "
+            "clock. If the markers are at fault, give the column its sign in a --mapping file."
         )
-    else:
-        sign, reason = by_motion, "moves the wrong way at push-off"
-    if sign < 0:
-        notes += [f"'{own.name}' {reason}, so its sign is changed (--mapping)." for (own, _), _ in alike]
-    elif not sign:
-        positive = "dorsiflexion" if is_ankle else "flexion"
-        notes.append(f"Nothing shows the sign of {names}, so {positive} is taken as positive (--mapping).")
-    return sign or 1
 
 
 def signed_angles(
-    raw: dict[str, dict[str, Angle]], options: ReadOptions, notes: list[str]
+    raw: dict[str, dict[str, Angle]], by_markers: dict[str, Floats], options: ReadOptions, notes: list[str]
 ) -> dict[str, dict[str, Floats]]:
-    """Each leg's angles by part, as in `raw` but for the pelvis, with flexion and dorsiflexion positive."""
+    """Return each leg's angles by part, as in `raw` but for the pelvis, with flexion and dorsiflexion positive."""
     found: dict[str, dict[str, Floats]] = {leg: {} for leg in raw}
-    unsettled: dict[tuple, dict[str, Angle]] = {}
+    unsettled: dict[tuple[str, int], dict[str, Angle]] = {}
     for leg, own in raw.items():
         knee_sign = 1
         if "knee" in own:
             found[leg]["knee"], knee_sign = _knee(*own["knee"], options, notes)
-        for part in (part for part in _MAPPED if part in own):
+        for part in (part for part in ("ankle", "hip", "thigh") if part in own):
             column, angle = own[part]
             angle = _about_zero(column, angle, notes)
             sign = _stated_sign(column, knee_sign, notes)
@@ -148,8 +173,14 @@ def signed_angles(
             if sign is None:
                 # Legs whose knees have opposite signs are mirrored, and so may their other joints be.
                 unsettled.setdefault((part, knee_sign), {})[leg] = column, angle
-    for (part, _), legs in unsettled.items():
-        sign = _guessed_sign([(angle, found[leg].get("knee")) for leg, angle in legs.items()], notes)
-        for leg in legs:
+    knees = {leg: own["knee"] for leg, own in found.items() if "knee" in own}
+    for (part, knee_sign), legs in unsettled.items():
+        sign = _shown_sign(part, legs, knees, by_markers) or _unshown_sign(legs, knees, knee_sign, notes)
+        for leg, (column, _) in legs.items():
             found[leg][part] *= sign
+            notes += [f"The motion shows that '{column.name}' is reversed, so its sign is changed."] * (
+                sign < 0
+            )
+    for leg, part in ((leg, part) for leg, own in found.items() for part in own):
+        _check_against_markers(leg, raw[leg][part], found[leg][part], by_markers)
     return found

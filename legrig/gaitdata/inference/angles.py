@@ -5,30 +5,43 @@ import re
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.errors import InputError
 from legrig.gaitdata import units
-from legrig.gaitdata.inference.angle_signs import Angle, is_plug_in_gait, signed_angles
+from legrig.gaitdata.gaps import unwrapped, without_wild_samples
+from legrig.gaitdata.inference.angle_signs import (
+    CHANNEL_OF,
+    CROUCH_RAD,
+    LEAST_FOLD_RAD,
+    Angle,
+    is_plug_in_gait,
+    signed_angles,
+)
 from legrig.gaitdata.inference.clock import Clock
-from legrig.gaitdata.inference.columns import Column, best_column, plain
-from legrig.gaitdata.inference.left_out import note_unused_joints
+from legrig.gaitdata.inference.columns import Column, best_column, note_unused_joints, plain
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
 
 LARGEST_RADIANS = 3.6  # no joint turns farther, even written as the angle between its segments
 FARTHEST_TURN_RAD = np.radians(400)  # beyond this a column is a motor's angle, or an encoder's counts
+ZERO_TOLERANCE_RAD = np.radians(15)  # the zeros of different labs differ by this much
+USUAL_LEAN_RAD = np.radians(-5)  # the middle of the range of a walking leg's line from hip to ankle
 # The hip joint in the pelvis of OpenSim's gait models (Delp et al. 1990): forward, up, outward.
 HIP_IN_PELVIS_M = (-0.0707, -0.0661, 0.0835)
-_CHANNELS = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh", "pelvis": "thigh"}
+_OPENSIM_PELVIS = re.compile("pelvistilt(value)?$")
 
 Pose = tuple[Floats, Floats]  # pitch and roll
 Scales = dict[Column, float]
 
 
 def _sagittal_columns(columns: list[Column]) -> list[Column]:
-    """Of angles with three components, keep Plug-in Gait's first, or that about which the knee moves most."""
+    """Of angles with three components, keep the first, as is the convention, unless the knee bends about another."""
     angles = [column for column in columns if column.label.kind == "angle"]
     knees = [column for column in angles if column.label.part == "knee" and column.label.axis]
-    widest = max(knees, key=lambda column: np.nanstd(column.values)).label.axis if knees else "x"
+    widest = (
+        max(knees, key=lambda one: _swing(one) * (1.5 if one.label.axis == "x" else 1)).label.axis
+        if knees
+        else "x"
+    )
     if any(map(is_plug_in_gait, knees)):
         widest = "x"
     # Beside angles that have no components, a pelvis with an axis is a position.
@@ -49,26 +62,8 @@ def _swing(column: Column) -> float:
     return float(np.ptp(np.nanpercentile(column.values, [1, 99])))
 
 
-def _check_one_unit(unstated: list[Column], sizes: dict[Column, float]) -> None:
-    """Beside a knee that swings in degrees, a joint that moves within one unit of zero may be in radians."""
-    knees = [column for column in unstated if column.label.part == "knee" and sizes[column] > 30]
-    for column in unstated if knees else ():
-        if sizes[column] < 1.5 and _swing(column) > 0.15:
-            raise InputError(
-                f"{column.path}: '{knees[0].name}' is in degrees, but '{column.name}' only reaches "
-                f"{sizes[column]:.2g}. If it is in radians, end its name with (rad); if not, add --angle-unit deg."
-            )
-
-
-def _unwrapped(column: Column, angle: Floats, notes: list[str]) -> Floats:
-    if np.nanmin(angle) < 0 or not (np.abs(np.diff(angle)) > np.radians(300)).any():
-        return angle
-    notes.append(f"'{column.name}' wraps at 360°, so angles above 180° are taken as negative.")
-    return np.where(angle > np.pi, angle - 2 * np.pi, angle)
-
-
 def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) -> str:
-    """The unit of the columns that state none. A stated unit that the values contradict is an error."""
+    """Return the unit of the columns that state none, and ask about any unit that the values do not bear out."""
     if options.angle_unit:
         return options.angle_unit
     sizes = {column: np.nanpercentile(np.abs(column.values), 99) for column in joints}
@@ -76,24 +71,32 @@ def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) ->
         swings = column.label.part == "knee" and _swing(column) > 0.6
         too_small = column.unit == "deg" and swings and max(sizes.values()) < LARGEST_RADIANS
         if (too_small or (column.unit == "rad" and size > 2 * np.pi)) and not column.label.mapped:
-            raise InputError(
-                f"{column.path}: '{column.name}' is said to be in {column.unit}, but reaches {size:.3g}. "
-                "Give the true unit with --angle-unit deg or --angle-unit rad."
-            )
-    unstated = [column for column in joints if column.unit not in units.ANGLES]
+            cause = f"{column.path}: '{column.name}' is said to be in {column.unit}, but reaches {size:.3g}."
+            raise Question(f"{cause} Check --angle-unit.", angle_unit="rad" if too_small else "deg")
+    unstated = [column for column in joints if column.unit not in units.ANGLES and sizes[column]]
     if not unstated:
-        return str(joints[0].unit) if joints else "rad"
-    _check_one_unit(unstated, sizes)
-    largest = max(sizes[column] for column in unstated)
-    unit = "deg" if largest > LARGEST_RADIANS else "rad"
-    notes.append(f"Angles reach {largest:.3g}, so they are taken as {unit} (--angle-unit).")
+        return next((str(column.unit) for column in joints if column.unit in units.ANGLES), "rad")
+    largest = max(unstated, key=sizes.__getitem__)
+    unit = "deg" if sizes[largest] > LARGEST_RADIANS else "rad"
+    if unit == "rad" and max(map(_swing, unstated)) < 0.15:
+        cause = f"{largest.path}: '{largest.name}' states no unit, and moves too little to show one (--angle-unit)."
+        raise Question(cause, angle_unit="rad" if sizes[largest] < 1.5 else "deg")
+    for column in unstated if sizes[largest] > 30 else ():
+        if sizes[column] < 1.5 and _swing(column) > 0.15:
+            channel = f"{column.label.side or 'right'}_{CHANNEL_OF[str(column.label.part)]}"
+            raise Question(
+                f"{column.path}: '{largest.name}' is in degrees, but '{column.name}' only reaches "
+                f"{sizes[column]:.2g}, so it may be in radians. If it is not, add --angle-unit deg.",
+                columns={channel: {"column": column.name, "unit": "rad"}},
+            )
+    notes.append(f"Angles reach {sizes[largest]:.3g}, so they are taken as {unit} (--angle-unit).")
     return unit
 
 
 def _opensim_pelvis(pelvis: Angle, scale: float, columns: list[Column], clock: Clock) -> Pose | None:
     """If it is OpenSim's pelvis: its backward pitch and its roll to the right, whichever way it faces."""
     own, tilt = pelvis
-    if not re.search("pelvistilt(value)?$", plain(own.name)):
+    if not _OPENSIM_PELVIS.search(plain(own.name)):
         return None
     lean = heading = np.zeros(clock.samples)
     for column in columns:
@@ -115,15 +118,84 @@ def _metres(column: Column, clock: Clock, options: ReadOptions, notes: list[str]
     return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
 
 
-def _thigh(hip_flexion: Floats, pelvis: Angle | None, opensim: Pose | None, notes: list[str]) -> Floats:
+def _thigh(
+    hip_flexion: Floats,
+    pelvis: Angle | None,
+    opensim: Pose | None,
+    by_markers: Floats | None,
+    notes: list[str],
+) -> Floats:
+    """Return the thigh's angle from vertical. Hip flexion is measured against a pelvis, which is never level."""
     if opensim:
         notes.append("The thigh angle is hip flexion plus pelvis tilt, which OpenSim counts backward.")
         return hip_flexion + opensim[0]
+    if by_markers is not None and not (pelvis and is_plug_in_gait(pelvis[0])):
+        notes.append(
+            "The thigh angle comes from the markers, since hip flexion is measured against the pelvis."
+        )
+        return np.where(np.isnan(by_markers), hip_flexion - _usual(hip_flexion - by_markers), by_markers)
     if pelvis:
-        notes.append("The thigh angle is hip flexion less pelvic tilt, taken as positive forward.")
+        notes.append(
+            "The thigh angle is hip flexion less pelvic tilt, which is positive forward by convention."
+        )
         return hip_flexion - pelvis[1]
-    notes.append("The thigh angle is hip flexion, as no pelvic tilt was found: its zero may be off.")
+    notes.append("The thigh angle is hip flexion, as no pelvic tilt was found: its zero may be off by 15°.")
     return hip_flexion.copy()
+
+
+def _usual(angle: Floats) -> float:
+    return float(np.nanmedian(angle)) if np.isfinite(angle).any() else 0.0
+
+
+def _lean_error(thigh: Floats, knee: Floats | None) -> float:
+    """Return how far from vertical the leg seems to swing, or 0 if it takes no steps.
+
+    The leg leans forward in a squat and on stairs too, so the lean counts only as far as the straight leg shows it.
+    """
+    if knee is None or np.isnan(thigh + knee).all():
+        return 0.0
+    low, high = np.nanpercentile(knee + 0 * thigh, [2, 98])
+    if high - low < LEAST_FOLD_RAD or low > CROUCH_RAD:
+        return 0.0
+    lean = thigh - knee / 2
+    whole, straight = (np.nanpercentile(one, [2, 98]).mean() for one in (lean, lean[knee < low + CROUCH_RAD]))
+    return float(np.median([whole - USUAL_LEAN_RAD, straight, 0]))
+
+
+def _check_zero(channel: str, raw: Angle, angle: Floats, error_rad: float, evidence: str) -> None:
+    """Ask about an `angle` whose zero is off by `error_rad`. The answer takes it from the column in `raw`."""
+    column, as_written = raw
+    if abs(error_rad) > ZERO_TOLERANCE_RAD and not (
+        column.label.sign and CHANNEL_OF[str(column.label.part)] in channel
+    ):
+        sign = -1 if np.nansum(np.diff(angle) * np.diff(as_written)) < 0 else 1
+        unit = "deg" if np.nanmax(np.abs(column.values)) > 2 * np.nanmax(np.abs(as_written)) else "rad"
+        offset = round(_usual(angle - error_rad - sign * as_written) / units.ANGLES[unit], 2)
+        raise Question(
+            f"{column.path}: by {evidence}, the zero of {channel} (from '{column.name}') is off by "
+            f"{np.degrees(error_rad):.0f}°. The offset is added to the column, after its sign.",
+            columns={channel: {"column": column.name, "unit": unit, "sign": sign, "offset": offset}},
+        )
+
+
+def _check_zeros(
+    leg: str, raw: dict[str, Angle], signed: dict[str, Floats], by_markers: Floats | None
+) -> None:
+    """Check the thigh against the markers, or else against the vertical, and the ankle against a joint's range."""
+    if (thigh := signed.get("thigh")) is not None:
+        source = raw.get("thigh") or raw["hip"]
+        if by_markers is not None:
+            _check_zero(f"{leg}_thigh", source, thigh, _usual(thigh - by_markers), "the markers")
+        elif "thigh" in raw or "pelvis" not in raw or not _has_convention(raw["pelvis"][0]):
+            _check_zero(
+                f"{leg}_thigh", source, thigh, _lean_error(thigh, signed.get("knee")), "the leg's swing"
+            )
+    if "ankle" in signed and abs(middle := _usual(signed["ankle"])) > 3 * ZERO_TOLERANCE_RAD:
+        _check_zero(f"{leg}_ankle", raw["ankle"], signed["ankle"], middle, "an ankle's range")
+
+
+def _has_convention(pelvis: Column) -> bool:
+    return is_plug_in_gait(pelvis) or bool(_OPENSIM_PELVIS.search(plain(pelvis.name)))
 
 
 def _above_pelvis(leg: str, pitch: Floats, roll: Floats) -> Floats:
@@ -143,7 +215,12 @@ def _raw_angles(leg: str, scales: Scales, clock: Clock, notes: list[str]) -> dic
                 f"'{column.name}' reaches {np.nanmax(np.abs(column.values)):.3g}, which is no joint's angle."
             )
         elif np.isfinite(angle).any():
-            raw[str(column.label.part)] = column, _unwrapped(column, angle, notes)
+            smooth = unwrapped(angle)
+            notes += [f"'{column.name}' wraps at a whole turn, and is unwrapped."] * (smooth is not angle)
+            raw[str(column.label.part)] = (
+                column,
+                without_wild_samples(smooth, np.radians(20), column.name, notes),
+            )
     if not raw.keys() - {"pelvis"}:
         return {}
     used = ", ".join(f"{part} '{column.name}'" for part, (column, _) in raw.items())
@@ -176,24 +253,28 @@ def _radians(column: Column, default_unit: str, options: ReadOptions) -> float:
 
 
 def angles_from_columns(
-    columns: list[Column], clock: Clock, options: ReadOptions, notes: list[str]
+    columns: list[Column], by_markers: dict[str, Floats], clock: Clock, options: ReadOptions, notes: list[str]
 ) -> dict[str, Floats]:
-    """Channels such as `right_knee_rad`, for the columns that there are."""
+    """Return channels such as `right_knee_rad` from the columns, checked against the same ones `by_markers`."""
     angles = _sagittal_columns(columns)
     if any(column.label.side is None and column.label.part != "pelvis" for column in angles):
         notes.append("Angles whose names give no side are taken as the right leg's.")
-    picked = {leg: [one for pair in _CHANNELS.items() if (one := _pick(angles, leg, *pair))] for leg in LEGS}
+    parts = [*CHANNEL_OF.items(), ("pelvis", "thigh")]
+    picked = {leg: [one for pair in parts if (one := _pick(angles, leg, *pair))] for leg in LEGS}
     joints = [column for own in picked.values() for column in own if column.label.part != "pelvis"]
     default_unit = _angle_unit(joints, options, notes)
     scales = {leg: {one: _radians(one, default_unit, options) for one in own} for leg, own in picked.items()}
     raw = {leg: own for leg in LEGS if (own := _raw_angles(leg, scales[leg], clock, notes))}
     channels: dict[str, Floats] = {}
-    for leg, signed in signed_angles(raw, options, notes).items():
-        channels |= {f"{leg}_{_CHANNELS[part]}_rad": angle for part, angle in signed.items()}
+    for leg, signed in signed_angles(raw, by_markers, options, notes).items():
         pelvis = raw[leg].get("pelvis")
         opensim = _opensim_pelvis(pelvis, scales[leg][pelvis[0]], columns, clock) if pelvis else None
         if "hip" in signed and "thigh" not in signed:
-            channels[f"{leg}_thigh_rad"] = _thigh(signed["hip"], pelvis, opensim, notes)
+            signed["thigh"] = _thigh(
+                signed["hip"], pelvis, opensim, by_markers.get(f"{leg}_thigh_rad"), notes
+            )
+        _check_zeros(leg, raw[leg], signed, by_markers.get(f"{leg}_thigh_rad"))
+        channels |= {f"{leg}_{CHANNEL_OF[part]}_rad": angle for part, angle in signed.items()}
         channels |= _hip_height(leg, opensim, columns, clock, options, notes)
     note_unused_joints(columns, {column for own in raw.values() for column, _ in own.values()}, notes)
     return channels

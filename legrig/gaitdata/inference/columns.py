@@ -1,7 +1,8 @@
 """From the files' tables to labelled columns, each with a steady clock."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +12,15 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.gaitdata import units
 from legrig.gaitdata.inference.clock import Clock, resample
-from legrig.gaitdata.inference.names import PLATE_WORDS, Label, label_of, marker_label, split_unit
+from legrig.gaitdata.inference.names import (
+    PLATE_WORDS,
+    Label,
+    label_of,
+    marker_label,
+    names_force,
+    names_joint,
+    split_unit,
+)
 from legrig.gaitdata.inference.timing import (
     Described,
     Timing,
@@ -21,14 +30,18 @@ from legrig.gaitdata.inference.timing import (
     rank,
     split_by_clock,
 )
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions
-from legrig.gaitdata.table import RawTable, some_names, without_repeat
+from legrig.gaitdata.table import NORMALISED, RawTable, some_names, without_repeat
 
 LARGEST_VALUE = 1e30  # some systems write the largest float for a missing sample
 MISSING_CODES = np.array([999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999])
 # A real signal passes through the values on its way to a peak; a code stands well clear of them.
 CODE_CLEARANCE = 1.25
 _NARROW_BRACKETS = str.maketrans("（）［］", "()[]")
+_COMPONENT = re.compile(r"[\W_]+[xyz]$", re.IGNORECASE)
+_NO_ANGLE = re.compile("force|moment|torque|power|vel|speed|_u$|duction|rotation", re.IGNORECASE)
+_PERCENT = re.compile(r"%|percent|pct|gait.?cycle", re.IGNORECASE)
 _MAPPED_KINDS = {"hip_height": "height", "moment": "joint_moment"} | dict.fromkeys(
     ("fx", "fy", "fz"), "force"
 )
@@ -70,17 +83,38 @@ def _mapped_label(channel: str, entry: MappedColumn) -> Label:
     if kind == "force":
         return Label(kind, side, side, quantity[1], sign=entry.sign, mapped=True)
     part = "ankle" if quantity == "moment" else quantity.partition("_")[0]
-    return Label(kind, side, part, sign=entry.sign, mapped=True)
+    return Label(kind, side, part, sign=entry.sign or (1 if entry.offset else None), mapped=True)
+
+
+def _external_loads(table: RawTable) -> dict[str, str]:
+    """Spell out OpenSim's names for a force and its point, NAME_vx and NAME_px, unless v is the velocity of p."""
+    spelt = {}
+    for prefix in [
+        name[:-2] for name in table.columns if name.endswith("_vz") and label_of(name).kind == "marker"
+    ]:
+        v, p = ([table.columns.get(f"{prefix}{letter}{axis}") for axis in "xyz"] for letter in "vp")
+        if all(one is not None for one in (*v, *p)):
+            force, steps = (
+                np.nan_to_num(np.array(v)[:, 1:]).ravel(),
+                np.nan_to_num(np.diff(np.array(p))).ravel(),
+            )
+            if force @ steps < 0.5 * np.linalg.norm(force) * np.linalg.norm(steps):
+                words = {"v": "force", "p": "cop"}
+                spelt |= {
+                    f"{prefix}{one}{axis}": f"{prefix}{words[one]} {axis}" for one in "vp" for axis in "xyz"
+                }
+    return spelt
 
 
 def describe_columns(table: RawTable, mapped: dict[str, MappedColumn]) -> Described:
     """The label and unit of each column."""
     described = {}
+    read_as = _external_loads(table) | table.read_as
     for name in table.columns:
         own_name = without_repeat(name)
         bare, unit = split_unit(own_name.translate(_NARROW_BRACKETS))
         unit = unit or table.units.get(name)
-        label = label_of(table.read_as.get(name, bare), unit)
+        label = label_of(read_as.get(name, bare), unit)
         bare += name.removeprefix(own_name)
         if table.holds_markers and own_name.lower() not in ("time", "frame"):
             label = marker_label(bare, unit)
@@ -112,8 +146,33 @@ def _without_codes(values: Floats, name: str, notes: list[str]) -> Floats:
     return values
 
 
+def _refuse_cycles(table: RawTable, described: Described, options: ReadOptions) -> None:
+    """Refuse a table whose only clock counts the percent of a cycle."""
+    times = [name for name, (label, _) in described.items() if label.kind == "time"]
+    for name in times or list(described)[:2]:
+        values, (label, unit) = table.columns[name], described[name]
+        if (
+            unit in units.TIMES
+            or label.mapped
+            or not 10 < len(values) < 1002
+            or not (np.diff(values) > 0).all()
+        ):
+            continue
+        is_named = unit == "%" or bool(_PERCENT.search(name))
+        if (is_named and not (times and values[-1] > 100)) or (
+            times and len(values) < 202 and values[0] == 0 and values[-1] == 100
+        ):
+            raise InputError(
+                f"{table.where}: '{name}' runs from {values[0]:g} to {values[-1]:g}, so {NORMALISED}"
+            )
+        if times and len(values) in (51, 101) and (values[0], values[-1]) == (0, 1) and not options.rate_hz:
+            cause = f"{table.where}: '{name}' runs from 0 to 1, so it may be the share of a cycle and not seconds."
+            raise Question(cause, columns={"time": {"column": name, "unit": "s"}})
+
+
 def _timing(table: RawTable, described: Described, options: ReadOptions, notes: list[str]) -> Timing:
     """The table's timing. Its notes join `notes`, under the name of its file."""
+    _refuse_cycles(table, described, options)
     own_notes = list(table.notes)
     signals = [name for name, (label, _) in described.items() if label.kind != "time"]
     repeated = some_names([without_repeat(name) for name in signals if name != without_repeat(name)])
@@ -150,6 +209,14 @@ def _table_columns(
             )
 
 
+def _scaled(column: Column, mapped: dict[str, MappedColumn]) -> Column:
+    """Apply a mapping's scale and offset, so that the column times its sign is sign × scale × column + offset."""
+    entry = next(entry for channel, entry in mapped.items() if _mapped_label(channel, entry) == column.label)
+    return replace(
+        column, values=(entry.scale or 1) * column.values + (entry.sign or 1) * (entry.offset or 0)
+    )
+
+
 def label_columns(tables: list[RawTable], options: ReadOptions, notes: list[str]) -> list[Column]:
     """Every column but time. Empty columns are kept, labelled as other."""
     names = [name for table in tables for name in table.columns]
@@ -166,6 +233,7 @@ def label_columns(tables: list[RawTable], options: ReadOptions, notes: list[str]
     columns: list[Column] = []
     for (table, described), timing, clock in zip(parts, timings, on_one_time_axis(timings), strict=True):
         columns += _table_columns(table, described, clock, timing.rows, notes)
+    columns = [_scaled(column, mapped) if column.label.mapped else column for column in columns]
     forces = {column for column in columns if column.label.kind == "force"}
     unmapped = {column for column in forces if not column.label.mapped}
     if unmapped == forces:
@@ -184,8 +252,38 @@ def best_column(candidates: list[Column], channel: str) -> Column | None:
             continue
         if best.path != rival.path and best.name == rival.name:
             raise InputError(f"{best.path} and {rival.path} both hold '{best.name}'. Give one trial's files.")
-        raise InputError(
-            f"{best.path}: both '{best.name}' and '{rival.name}' could be {channel}. "
-            f"Choose in a --mapping file (columns: {channel}: NAME)."
-        )
+        cause = f"{best.path}: both '{best.name}' and '{rival.name}' could be {channel}."
+        if best.label.kind == "force":  # a mapping would also settle the foot, which is not known yet
+            raise InputError(
+                f"{cause} Name each foot's force in a --mapping file (columns: {channel}: NAME)."
+            )
+        raise Question(cause, columns={channel: {"column": best.name}})
     return best
+
+
+def _listed(columns: Iterable[Column]) -> str:
+    return some_names((f"'{_COMPONENT.sub('', column.name)}'" for column in columns), 12)
+
+
+def note_unused_joints(columns: list[Column], used: Collection[Column], notes: list[str]) -> None:
+    """Name each column that names a joint and is not `used`, nor a marker, a height or an ankle moment."""
+    axes = Counter(column.label.part for column in columns if column.label.kind == "marker")
+    vectors = {_COMPONENT.sub("", column.name) for column in used if column.label.axis}
+    unused = [
+        column
+        for column in columns
+        if column.label.kind in ("angle", "other") or axes[column.label.part] == 1
+        if column not in used and names_joint(column.name) and _COMPONENT.sub("", column.name) not in vectors
+    ]
+    if unused:
+        likeliest_first = sorted(unused, key=lambda column: bool(_NO_ANGLE.search(column.name)))
+        notes.append(
+            f"Named after a joint, but not read as its angle: {_listed(likeliest_first)} (--mapping)."
+        )
+
+
+def note_unused_forces(columns: list[Column], notes: list[str]) -> None:
+    """Name each column that names a force, but no joint, and is not taken for a plate's."""
+    others = (column for column in columns if column.label.kind == "other")
+    if unused := [column for column in others if names_force(column.name) and not names_joint(column.name)]:
+        notes.append(f"Named as a force, but not read as the ground's: {_listed(unused)} (--mapping).")

@@ -11,15 +11,14 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.gaitdata.inference.plate_columns import UNNUMBERED
 from legrig.gaitdata.inference.plates import Plate
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS, Recording, other_leg
-from legrig.gaitdata.swings import Swings, facing, foot_point
+from legrig.gaitdata.swings import Swings
 
 MAJORITY = 0.8
 BOTH = "both"
-# A swinging foot passes the other one at least this fast, and its knee bends this far beyond its mean.
-PASSING_SPEED_M_S = 0.2
-SWING_BEND_RAD = np.radians(4)
+SWING_BEND_RAD = np.radians(4)  # a swinging knee bends at least this far beyond its mean
 INWARD = {"right": 1, "left": -1}  # along y, which points left
 LEAST_PUSH = 0.01
 MID_STANCE = np.linspace(0.3, 0.7, 20)
@@ -60,12 +59,6 @@ class _Evidence(NamedTuple):
         return np.array([leftward[start:stop].mean() for start, stop in self.plate.contacts])
 
     @property
-    def by_force(self) -> str | None:
-        return next(
-            (leg for leg in LEGS if np.mean(INWARD[leg] * self.pushes > LEAST_PUSH) >= MAJORITY), None
-        )
-
-    @property
     def takes_both_feet(self) -> bool:
         """On a walkway any contact may be either foot's. On a split belt a stray vote is a stumble."""
         if self.plate.is_belt and self.by_motion and self.votes.count(BOTH) < len(self.votes) / 2:
@@ -74,12 +67,7 @@ class _Evidence(NamedTuple):
 
 
 def _leftness(recording: Recording) -> Floats:
-    """Above 1 while the right leg swings and the left one stands, and below -1 the other way round."""
-    right, left = (foot_point(recording.landmarks, leg) for leg in LEGS)
-    if right is not None and left is not None and len(right) > 1:
-        passing_m_s = np.gradient(right[:, 0] - left[:, 0]) * recording.rate_hz
-        if np.isfinite(passing_m_s).sum() > 0.5 * recording.rate_hz:
-            return facing(recording.landmarks, len(right)) * passing_m_s / PASSING_SPEED_M_S
+    """Return a signal that is above 1 while the right knee is bent for swing, and below -1 while the left one is."""
     bends = []
     for leg, sign in (("right", 1), ("left", -1)):
         if (knee := recording.get(leg, "knee_rad")) is not None:
@@ -132,41 +120,112 @@ def _named_by_user(plates: list[Plate], options: ReadOptions) -> dict[str, str]:
     return sides
 
 
-def _infer_side(evidence: _Evidence, plates: list[Plate], moving: list[str]) -> tuple[str | None, str]:
-    """A leg, `BOTH` or None, and the reason. `moving` are the legs whose motion is known."""
+def _side_by_motion(evidence: _Evidence, is_alone: bool, moving: list[str], notes: list[str]) -> str | None:
+    """Return a plate's leg, `BOTH` or None. `moving` are the legs whose knee angle is known."""
     plate = evidence.plate
-    is_load_cell = len(moving) == 1 and plate.name == UNNUMBERED
-    named_sides = [other.side for other in plates if other.side]
-    if plate.contacts == [(0, plate.clock.samples)]:
-        return None, f"{plate.title} is never unloaded, so it is taken to carry both feet (--right-plate)."
-    if evidence.takes_both_feet and not is_load_cell:
-        return BOTH, f"{plate.title} takes both feet, told apart by the legs' motion."
-    guesses = {
-        "like the angles": is_load_cell and len(plates) == 1 and moving[0],
-        "by the legs' motion": evidence.by_motion,
-        **{f"as the other plate is the {side}": other_leg(side) for side in named_sides if len(plates) == 2},
-        "as the ground pushes a foot inward": evidence.by_force,
-        "for want of any sign of its side": len(plates) == 1 and "right",
-    }
-    for reason, side in guesses.items():
-        if side:
-            return side, f"{plate.title} is taken as the {side} foot, {reason} (--{other_leg(side)}-plate)."
-    return None, f"Nothing shows which foot is on plate '{plate.name}' (--right-plate, --left-plate)."
-
-
-def _check_side(evidence: _Evidence, side: str, trial: str, may_refuse: bool, notes: list[str]) -> None:
-    """Refuse or note a plate that is loaded while its leg swings."""
-    name = evidence.plate.name
-    other = other_leg(side)
-    if evidence.by_motion != other or evidence.votes.count(other) <= 2:
-        return
-    doubt = f"Plate '{name}' is loaded while the {side} leg swings."
-    if may_refuse:
-        raise InputError(
-            f"{trial}: {doubt} If the sides are swapped, add --{other}-plate {name}. "
-            f"If they are not, add --{side}-plate {name}, and check that the files share a clock."
+    alternates = sum(pair in (LEGS, LEGS[::-1]) for pair in pairwise(evidence.votes)) > MAJORITY * (
+        len(evidence.votes) - 1
+    )
+    if (
+        len(moving) == 1
+        and is_alone
+        and (plate.name == UNNUMBERED or (plate.is_belt and not (alternates or evidence.by_motion)))
+    ):
+        notes.append(
+            f"{plate.title} is taken as the {moving[0]} foot, like the angles (--{other_leg(moving[0])}-plate)."
         )
-    notes.append(f"{doubt} Check its side, and that force and motion share a clock.")
+        return moving[0]
+    if evidence.takes_both_feet:
+        notes.append(f"{plate.title} takes both feet, told apart by the legs' motion.")
+        return BOTH
+    if side := evidence.by_motion:
+        notes.append(
+            f"{plate.title} is taken as the {side} foot, by the legs' motion (--{other_leg(side)}-plate)."
+        )
+    return side
+
+
+def _successive(plates: list[Plate]) -> list[tuple[Plate, Plate]]:
+    """Return the plates of each two like stances that overlap as steps do, and are therefore of different feet."""
+    plates = [plate for plate in plates if plate.takes_whole_stances or np.isnan(plate.force[:, 0]).any()]
+    stances = [
+        (*(plate.clock.start_s + np.array(one) / plate.clock.rate_hz), plate)
+        for plate in plates
+        for one in plate.stances
+    ]
+    return [
+        (first, second)
+        for (start, stop, first), (next_start, next_stop, second) in pairwise(
+            sorted(stances, key=lambda one: one[0])
+        )
+        if start + 0.6 * (stop - start) < next_start < stop
+        and min(stop - start, next_stop - next_start)
+        > max(0.45, 0.7 * max(stop - start, next_stop - next_start))
+    ]
+
+
+def _alternating(plate: Plate, steps: list[tuple[Plate, Plate]]) -> dict[Plate, int]:
+    """Return 1 for `plate` and each that takes the same foot, and -1 for each that takes the other."""
+    signs = {plate: 1}
+    while found := next(
+        ((a, b) for step in steps for a, b in (step, step[::-1]) if a in signs and b not in signs), None
+    ):
+        signs[found[1]] = -signs[found[0]]
+    return signs
+
+
+def _side_by_force(
+    plate: Plate, evidences: dict[Plate, _Evidence], sides: dict[Plate, str | None], notes: list[str]
+) -> str | None:
+    """Return a plate's leg, or None. The feet take turns, and the ground pushes each of them towards the other."""
+    signs = _alternating(plate, _successive(list(evidences)))
+    known = {INWARD[side] * sign for one, sign in signs.items() if (side := sides[one]) in INWARD}
+    pushes = np.concatenate([sign * evidences[one].pushes for one, sign in signs.items()])
+    best = "right" if np.sign(pushes).sum() >= 0 else "left"
+    if len(known) == 1:
+        side, reason = "right" if known == {1} else "left", "as the feet take turns"
+    elif np.mean(INWARD[best] * pushes > LEAST_PUSH) >= 0.75 and (len(pushes) > 1 or len(evidences) == 1):
+        side, reason = best, "as the ground pushes a foot inward"
+    elif len(evidences) == 1:
+        side, reason = "right", "as is any signal that names no side"
+    elif len(signs) > 1 and not known:
+        same, other = (
+            ",".join(one.name for one, sign in signs.items() if sign == wanted) for wanted in (1, -1)
+        )
+        cause = f"{plate.path}: the feet take turns on plates {same} and {other}, but nothing shows which is the right."
+        raise Question(cause, **{f"{best}_plate": same, f"{other_leg(best)}_plate": other})
+    else:
+        notes.append(f"Nothing shows which foot is on plate '{plate.name}' (--right-plate, --left-plate).")
+        return None
+    notes.append(f"{plate.title} is taken as the {side} foot, {reason} (--{other_leg(side)}-plate).")
+    return side
+
+
+def _check_sides(
+    evidences: dict[Plate, _Evidence], sides: dict[Plate, str | None], given: dict[str, str]
+) -> None:
+    """Ask about a plate that is loaded while its leg swings, and refuse one foot that takes two steps running."""
+    for plate, evidence in evidences.items():
+        side = sides[plate]
+        if side in LEGS and plate.name not in given and evidence.by_motion == other_leg(side):
+            raise Question(
+                f"{plate.path}: '{plate.columns.first.name}' is loaded while the {side} leg swings, so the sides may "
+                f"be swapped. If not, check that the files share a clock, and add --{side}-plate {plate.name}.",
+                **{f"{other_leg(side)}_plate": plate.name},
+            )
+    steps = [
+        (a, b)
+        for a, b in _successive([plate for plate, one in evidences.items() if not one.by_motion])
+        if {sides[a], sides[b]} <= set(LEGS) and a.name not in given
+    ]
+    for first, second in steps:
+        if sides[first] == sides[second] and not (
+            first.is_belt and steps.count((first, second)) < len(first.contacts) / 2
+        ):
+            raise InputError(
+                f"{first.path}: plates '{first.name}' and '{second.name}' take successive steps, but "
+                f"both seem to be the {sides[first]} foot's. Name them with --right-plate and --left-plate."
+            )
 
 
 def _mend_lateral_signs(evidences: list[_Evidence], has_markers: bool, notes: list[str]) -> None:
@@ -197,18 +256,24 @@ def assign_plates(
     leftness = _leftness(recording)
     moving = [leg for leg in LEGS if recording.get(leg, "knee_rad") is not None]
     given = _named_by_user(plates, options)
-    evidences = [_Evidence(plate, list(_votes(plate, swings, leftness))) for plate in plates]
-    _mend_lateral_signs(evidences, bool(recording.markers), notes)
+    evidences = {plate: _Evidence(plate, list(_votes(plate, swings, leftness))) for plate in plates}
+    _mend_lateral_signs(list(evidences.values()), bool(recording.markers), notes)
+    sides = {plate: given.get(plate.name) or plate.side for plate in plates}
+    stood_on = [
+        plate for plate in plates if not sides[plate] and plate.contacts == [(0, plate.clock.samples)]
+    ]
+    notes += [
+        f"{one.title} is never unloaded, so it is taken to carry both feet (--right-plate)."
+        for one in stood_on
+    ]
+    unnamed = [plate for plate in plates if not sides[plate] and plate not in stood_on]
+    sides |= {plate: _side_by_motion(evidences[plate], len(plates) == 1, moving, notes) for plate in unnamed}
+    sides |= {plate: _side_by_force(plate, evidences, sides, notes) for plate in unnamed if not sides[plate]}
+    _check_sides(evidences, sides, given)
     found = []
-    for evidence in evidences:
-        plate = evidence.plate
-        side = given.get(plate.name) or plate.side
-        if side is None:
-            side, note = _infer_side(evidence, plates, moving)
-            notes.append(note)
-        if side == BOTH:
+    for plate, evidence in evidences.items():
+        if sides[plate] == BOTH:
             found.append(Footfalls(plate, [one if one in LEGS else None for one in evidence.votes], False))
-        elif side:
-            _check_side(evidence, side, recording.name, len(moving) == 2 and plate.name not in given, notes)
-            found.append(Footfalls(plate, [side] * len(plate.contacts), flagged=plate.name in given))
+        elif sides[plate]:
+            found.append(Footfalls(plate, [sides[plate]] * len(plate.contacts), flagged=plate.name in given))
     return found

@@ -50,7 +50,7 @@ class _Surges(NamedTuple):
 
     @property
     def go_both_ways(self) -> bool:
-        """Whether the walker crossed the plate in both directions."""
+        """Whether the subject crossed the plate in both directions."""
         strong = self.each[np.linalg.norm(self.each, axis=1) > CLEAR_SURGE]
         returns = strong @ strong.sum(axis=0) <= 0
         return len(strong) > 1 and bool(returns.mean() > MOST_RETURNS or self.size < LEAST_SURGE)
@@ -73,6 +73,8 @@ def _forward(plate: Plate, surges: dict[Plate, _Surges], lab: Floats | None) -> 
     """The forward direction on one plate's axes, or None, and a remark for its note."""
     own = surges[plate]
     by_markers = lab[0] if lab is not None and lab[2] @ plate.up > 0.5 else None
+    if plate.is_in_leg:
+        return None, "a cell in the leg turns with the shank"
     if own.go_both_ways:
         return None, "it is crossed both ways"
     if by_markers is not None and plate.columns.corners is not None:

@@ -10,11 +10,10 @@ from legrig.core.errors import InputError
 from legrig.gaitdata.events import LOAD_SHARE, whole_contacts
 from legrig.gaitdata.gaps import note_gaps
 from legrig.gaitdata.inference.clock import Clock, resample
-from legrig.gaitdata.inference.columns import Column, best_column
+from legrig.gaitdata.inference.columns import Column, best_column, note_unused_forces
 from legrig.gaitdata.inference.copies import of_one_set, without_copies
 from legrig.gaitdata.inference.feet import Footfalls, assign_plates
 from legrig.gaitdata.inference.force_axes import orient_plates
-from legrig.gaitdata.inference.left_out import note_unused_forces
 from legrig.gaitdata.inference.markers import Markers
 from legrig.gaitdata.inference.mass import with_mass
 from legrig.gaitdata.inference.off_plates import steps_off_plates
@@ -138,7 +137,7 @@ def _add_force(recording: Recording, leg: str, force: Floats, unknown: list[slic
     turned = facing(recording.landmarks, len(force)) != 1
     if np.nan_to_num(force[turned, :2]).any():
         force[turned, :2] = np.nan
-        notes.append("While the walker faces away from forward, the horizontal force is marked as missing.")
+        notes.append("While the subject faces away from forward, the horizontal force is marked as missing.")
     for axis in known:
         recording.channels[f"{leg}_f{'xyz'[axis]}_n"] = force[:, axis].copy()
 
@@ -161,7 +160,7 @@ def with_force(
     options: ReadOptions,
     notes: list[str],
 ) -> Recording:
-    """The recording of the `motion`, with each leg's force and ankle moment and the walker's mass."""
+    """The recording of the `motion`, with each leg's force and ankle moment and the subject's mass."""
     swings = Swings(motion)
     plates = _find_plates(columns, markers.frame, swings, options, notes)
     footfalls = assign_plates(plates, swings, options, notes)

@@ -8,10 +8,12 @@ import numpy as np
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
+from legrig.gaitdata.gaps import without_wild_samples
 from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, stack_axes, walking_frame
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column
 from legrig.gaitdata.inference.landmarks import hip_centre, name_landmarks, pelvis_axes
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import LANDMARKS, ReadOptions
 from legrig.gaitdata.recording import ANGLES, LEGS
 from legrig.gaitdata.swings import facing
@@ -94,6 +96,11 @@ def _scale(
             f"{column.path}: the knee and ankle markers are {shank:.3g} apart, which is no shank in m, cm "
             "or mm. Add --length-unit, or name the markers in a --mapping file."
         )
+    if unit == "cm" != column.unit and shank is not None and shank < 24:
+        cause = (
+            f"{column.path}: the shank is {shank:.3g} long, as an adult's is in inches and a child's in cm."
+        )
+        raise Question(cause, length_unit="in")
     if unit != column.unit:
         notes.append(f"{reason}, so markers are taken as {unit} (--length-unit).")
     return units.LENGTHS[unit]
@@ -103,6 +110,10 @@ def _up(points: dict[str, Floats], seen: list[Floats]) -> Floats:
     pairs = [(low, high) for high in ("hip", "asis", "knee") for low in ("ankle", "heel", "toe")]
     if (along_leg := _typical(_between(points, *pairs))) is not None:
         return nearest_axis(along_leg)
+    if (pelvis := pelvis_axes(points)) and (
+        normal := _typical([np.cross(pelvis.rightward, pelvis.ahead)])
+    ) is not None:
+        return nearest_axis(normal)
     if not any(f"{leg}_{part}" in points for leg in LEGS for part in ("heel", "toe")):
         return nearest_axis(_extent(seen))
     # With feet alone, the vertical is the axis along which every marker stays lowest.
@@ -222,30 +233,33 @@ def _leg_channels(points: dict[str, Floats], leg: str, turned: Flags) -> dict[st
     return {f"{leg}_{quantity}": values for quantity, values in found if np.isfinite(values).any()}
 
 
-def angles_from_markers(markers: Markers, known: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
-    """The channels that `known` lacks, from segments projected on the plane of walking."""
+def marker_channels(markers: Markers, notes: list[str]) -> dict[str, Floats]:
+    """Return the channels that the markers give, from segments projected on the plane of walking."""
     if not markers.positions:
         return {}
     points = markers.landmarks
     turned = facing(points, len(next(iter(markers.positions.values())))) != 1
     if pelvis := pelvis_axes(points):
         turned = np.abs(np.arctan2(pelvis.ahead[:, 1], pelvis.ahead[:, 0])) > WIDEST_TURN_RAD
-    channels: dict[str, Floats] = {}
-    for leg in LEGS:
-        new = {name: one for name, one in _leg_channels(points, leg, turned).items() if name not in known}
-        channels |= new
-        used = [f"{one} '{markers.names[f'{leg}_{one}']}'" for one in LANDMARKS if f"{leg}_{one}" in points]
-        lacking = [one for one in LANDMARKS if f"{leg}_{one}" not in points]
-        if new:
-            what = ", ".join(" ".join(name.split("_")[1:-1]) for name in new)
+    channels = _leg_channels(points, "right", turned) | _leg_channels(points, "left", turned)
+    if turned.any() and any(name.endswith("rad") for name in channels):
+        notes.append(
+            f"The subject faces away from forward in {turned.mean():.0%} of the frames, which get no marker angles."
+        )
+    return {name: without_wild_samples(values, 0.35, name, notes) for name, values in channels.items()}
+
+
+def note_landmarks(markers: Markers, taken: list[str], known: dict[str, Floats], notes: list[str]) -> None:
+    """Say which markers gave the channels that are `taken` from them, and which would give those not `known`."""
+    for leg in LEGS if markers.positions else ():
+        used = [
+            f"{one} '{markers.names[f'{leg}_{one}']}'" for one in LANDMARKS if f"{leg}_{one}" in markers.names
+        ]
+        lacking = [one for one in LANDMARKS if f"{leg}_{one}" not in markers.names]
+        if what := ", ".join(" ".join(name.split("_")[1:-1]) for name in taken if name.startswith(leg)):
             notes.append(f"The {leg} leg's {what}: computed from markers ({', '.join(used)}).")
-        if lacking and not {f"{leg}_knee_rad", f"{leg}_ankle_rad"} <= {*known, *channels}:
+        if lacking and not {f"{leg}_knee_rad", f"{leg}_ankle_rad"} <= known.keys():
             notes.append(
                 f"No marker is known as the {leg} {', '.join(lacking)}, so angles are missing. "
                 f"A --mapping file can name them (markers: {leg}_{lacking[0]}: NAME)."
             )
-    if turned.any() and any(name.endswith("rad") for name in channels):
-        notes.append(
-            f"The walker faces away from forward in {turned.mean():.0%} of the frames, which get no angles."
-        )
-    return channels

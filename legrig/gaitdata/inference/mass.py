@@ -7,13 +7,16 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError
 from legrig.gaitdata.events import usual_peak
 from legrig.gaitdata.inference.landmarks import pelvis_axes
 from legrig.gaitdata.inference.plates import Plate
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.recording import LEGS, MASS_DISAGREES, Recording
 from legrig.gaitdata.strides import find_strides
 
 MISMATCH = 0.1
+CONTRADICTION = 1.5  # a factor that no load or harness explains, unlike a wrong unit or a force counted twice
 
 
 def _standing_weight(plates: list[Plate], total: Floats, recording: Recording) -> float | None:
@@ -44,8 +47,8 @@ def _stride_weight(plates: list[Plate], total: Floats, recording: Recording) -> 
     return weight if weight < 1.05 * max(map(usual_peak, forces.values()), default=0) else None
 
 
-def _steps(plates: list[Plate]) -> list[tuple[slice, slice]]:
-    """For two like stances that overlap: the span with no foot elsewhere, and that between their middles."""
+def _steps(plates: list[Plate]) -> list[slice]:
+    """Return, for each two like stances that overlap, the span in which no foot is beside the plates."""
     stances = sorted(
         (start, stop, np.nanmax(plate.vertical[start:stop]))
         for plate in plates
@@ -59,7 +62,7 @@ def _steps(plates: list[Plate]) -> list[tuple[slice, slice]]:
         margin = stop - next_start + round(0.04 * plates[0].clock.rate_hz)
         alone = slice(start + margin, next_stop - margin)
         if alike and start + 0.65 * (stop - start) < next_start < stop and alone.stop - alone.start > 10:
-            steps.append((alone, slice((start + stop) // 2, (next_start + next_stop) // 2)))
+            steps.append(alone)
     return steps
 
 
@@ -71,7 +74,7 @@ def _newton_weight(plates: list[Plate], total: Floats, recording: Recording) -> 
     clock = plates[0].clock
     centre = pelvis.front - pelvis.ahead / 2
     masses = []
-    for step, _ in _steps(plates):
+    for step in _steps(plates):
         height = np.interp(clock.time_s[step], recording.time_s, centre[:, 2], np.nan, np.nan)
         time_s = np.arange(len(height)) / clock.rate_hz
         twice_integrated = np.cumsum(np.cumsum(total[step])) / clock.rate_hz**2
@@ -81,17 +84,10 @@ def _newton_weight(plates: list[Plate], total: Floats, recording: Recording) -> 
     return GRAVITY_M_S2 * float(np.median(masses)) if masses else None
 
 
-def _step_weight(plates: list[Plate], total: Floats, recording: Recording) -> float | None:
-    """The mean force from the middle of one stance to the middle of the next."""
-    means = [np.nanmean(total[between_middles]) for _, between_middles in _steps(plates)]
-    return float(np.median(means)) if means else None
-
-
 _METHODS = {
     _standing_weight: "the mean of the total vertical force",
     _newton_weight: "the force over single steps, against the pelvis's motion",
     _stride_weight: "twice a foot's mean force over its clean strides",
-    _step_weight: "the mean force over single steps, so only roughly",
 }
 
 
@@ -111,11 +107,20 @@ def with_mass(
     recording: Recording, plates: list[Plate], given_kg: float | None, notes: list[str]
 ) -> Recording:
     """`recording` with the mass by the best method that its force allows. One that the user gave comes first."""
-    measured_kg = _mass_from_force(plates, recording, notes) if plates else None
+    measured_kg = (
+        _mass_from_force(plates, recording, notes) if any(not one.is_in_leg for one in plates) else None
+    )
     if measured_kg is None:
         return recording
-    if recording.mass_in_file_kg and abs(measured_kg / recording.mass_in_file_kg - 1) > MISMATCH:
-        notes.append(f"The {MASS_DISAGREES} the mass in the file. Choose with --mass.")
-    if given_kg and abs(measured_kg / given_kg - 1) > MISMATCH:
-        notes.append(f"The mass given, {given_kg:g} kg, is used, but the {MASS_DISAGREES} it.")
+    if stated_kg := given_kg or recording.mass_in_file_kg:
+        doubt = f"The {MASS_DISAGREES} the mass {'given' if given_kg else 'in the file'}, {stated_kg:g} kg"
+        if not 1 / CONTRADICTION < measured_kg / stated_kg < CONTRADICTION:
+            cause = f"{recording.name}: {doubt}: '{plates[0].columns.first.name}' gives {measured_kg:.0f} kg."
+            if given_kg:
+                raise InputError(
+                    f"{cause} Correct the mass, or end the force's name with its unit, as in (kN)."
+                )
+            raise Question(cause, mass_kg=round(measured_kg, 1))
+        if abs(measured_kg / stated_kg - 1) > MISMATCH:
+            notes.append(f"{doubt}. {given_kg or measured_kg:.1f} kg is used (--mass).")
     return replace(recording, mass_kg=given_kg or measured_kg, mass_from_force_kg=measured_kg)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.events import usual_peak, whole_contacts
 from legrig.gaitdata.inference.axes import stack_axes
 from legrig.gaitdata.inference.columns import Column, best_column
+from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
 
@@ -110,9 +110,10 @@ def _unstated_unit(plates: list[PlateColumns], options: ReadOptions, notes: list
         return "bw"
     strongest = max(forces, key=peaks.__getitem__)
     if _has_steps(strongest):
-        raise InputError(
+        raise Question(
             f"{strongest.path}: '{strongest.name}' peaks at {largest:.3g}, too little for newtons. If it is in "
-            "body weights, add --mass KG. Otherwise put the unit in its name: (N), (kN), (N/kg) or (%BW)."
+            "body weights, give the mass (--mass). Otherwise end its name with (N), (kN), (N/kg) or (%BW).",
+            mass_kg=None,
         )
     notes.append(
         f"'{strongest.name}' peaks at {largest:.3g} and shows no steps, so force is taken as newtons "
@@ -126,8 +127,8 @@ def _newtons(column: Column, unit: str, options: ReadOptions, notes: list[str]) 
     if unit not in units.FORCES_PER_KG:
         return units.FORCES["kgf" if unit == "kg" else unit]
     if options.mass_kg is None:
-        raise InputError(
-            f"{column.path}: '{column.name}' is in {unit}. Add --mass KG to turn it into newtons."
+        raise Question(
+            f"{column.path}: '{column.name}' is in {unit}, so it needs the mass (--mass).", mass_kg=None
         )
     notes.append(f"Force is taken as {column.unit or 'body weights'}, and scaled by {options.mass_kg:g} kg.")
     return units.FORCES_PER_KG[unit] * options.mass_kg

@@ -1,5 +1,6 @@
 """Force plates in newtons, with their vertical found and their offsets removed."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.events import contacts, is_whole, usual_peak
+from legrig.gaitdata.gaps import without_wild_samples
 from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, stack_axes
 from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column
@@ -43,6 +45,8 @@ class Plate:
     def __post_init__(self) -> None:
         self.name = self.columns.name
         self.side = self.columns.first.label.side
+        self.path = self.columns.first.path
+        self.is_in_leg = bool(re.search("wrench|load.?cell", self.columns.first.name, re.IGNORECASE))
         self.clock = self.columns.first.clock
         # Forward, left and up. A component is all NaN until `orient_plates` finds it.
         self.force = np.full_like(self.recorded, np.nan)
@@ -73,6 +77,15 @@ class Plate:
         """Whether it takes step after step, as under a treadmill or in a prosthesis, and not on a walkway."""
         loaded = sum(stop - start for start, stop in self.contacts)
         return len(self.contacts) >= BELT_CONTACTS and loaded > BELT_LOADED_SHARE * self.clock.samples
+
+    @cached_property
+    def takes_whole_stances(self) -> bool:
+        """Whether its contacts brake and then push, as the part of a stance on one of two plates does not."""
+        halves = [np.array_split(self.force[start:stop, 0], 2) for start, stop in self.contacts]
+        braking, pushing = (
+            np.median([[half.mean() for half in pair] for pair in halves], axis=0) / self.peak_n
+        )
+        return bool(-braking > 0.02 < pushing)
 
     @property
     def stances(self) -> list[tuple[int, int]]:
@@ -173,7 +186,7 @@ def _read_plate(
         return None
     if abs(load_n) > MOST_LOAD_N:
         raise InputError(
-            f"{first.path}: plate '{own.name}' reads {abs(load_n):.3g} N, which no walker exerts. "
+            f"{first.path}: plate '{own.name}' reads {abs(load_n):.3g} N, which no subject exerts. "
             "Check the plate's calibration and unit (--mapping)."
         )
     facts = [f"vertical is {axis_name(up)[1]}"] if len(own.force) > 1 and not first.label.mapped else []
@@ -181,9 +194,17 @@ def _read_plate(
     if sign < 0:
         facts.append("it reads negative under load, so its sign is changed")
     centre, moment = _line_of_action(own, force, first.clock)
+    for axis, column in own.force.items():
+        row = "xyz".index(axis)
+        force[:, row] = without_wild_samples(force[:, row], abs(load_n), column.name, notes)
     force = sign * force
     moment = None if moment is None else sign * moment
     _remove_offset(force, moment, up, first.clock.rate_hz, facts)
+    if usual_peak(-force @ up) > max(LEAST_LOAD_N, 0.5 * abs(load_n)):
+        notes.append(
+            f"Plate '{own.name}' pulls nearly as hard as it pushes, as no ground does, and is left out."
+        )
+        return None
     return Plate(own, up, sign, force, centre, moment, swings, facts)
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.gaitdata.events import TOUCH_SHARE
+from legrig.core.errors import InputError
+from legrig.gaitdata.events import TOUCH_SHARE, farthest_reaches
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.inference.feet import Footfalls
-from legrig.gaitdata.inference.stride_time import period_fault
 from legrig.gaitdata.recording import LEGS, other_leg
 from legrig.gaitdata.swings import Swings, rate_of_change
 
@@ -17,6 +17,12 @@ STILL_M_S = 0.2
 # How far a marker may lie outside a plate while the sole under it is on it. The heel's stands off behind.
 OVERHANG_M = {"heel": 0.025, "ankle": 0.005, "toe": 0.005}
 MOST_TIMES_SHOWN = 4
+FEWEST_CYCLES = 3
+PERIOD_TOLERANCE = 0.3  # smaller differences show as drift, and uneven strides do not
+LEAST_DRIFT = 0.2  # in strides
+LEAST_LOCK = 0.5
+# A heel strikes just after the foot's farthest reach. In shares of a stride, and wide enough for a runner.
+USUAL_LAG = (-0.06, 0.14)
 
 
 @dataclass
@@ -116,17 +122,49 @@ class _Motion:
         return [slice(offset + start, offset + stop) for start, stop in runs(~own) if other[start:stop].any()]
 
 
-def _check_belt(footfalls: Footfalls, contacts: list[_Contact], motion: _Motion, notes: list[str]) -> None:
-    """A stray step on a treadmill is left to `find_strides`. A fault in most steps spoils them all."""
+def _clock_fault(footfalls: Footfalls, swings: Swings) -> str:
+    """Say how a belt's strides contradict the motion's in length or timing, or return '' if they do not."""
+    plate = footfalls.plate
+    leg = max(swings.reach, key=footfalls.legs.count, default=None)
+    if leg is None:
+        return ""
+    strikes_s = plate.clock.time_s[[start for start, _ in plate.contacts if start]]
+    reaches_s = swings.recording.time_s[farthest_reaches(swings.reach[leg])]
+    reaches_s = reaches_s[(strikes_s[0] <= reaches_s) & (reaches_s <= strikes_s[-1])]
+    if min(len(strikes_s) - 1, len(reaches_s)) < FEWEST_CYCLES:
+        return ""
+    force_s = np.median(np.diff(strikes_s))
+    motion_s = np.median(np.diff(reaches_s))
+    if set(LEGS) <= set(footfalls.legs) and force_s < 0.7 * motion_s and not plate.takes_whole_stances:
+        force_s *= 2  # of two belts in tandem, each takes both feet in turn
+    # Each reach's phase in the force's strides, as a unit vector. Their mean is near 1 long if the two keep step.
+    phases = np.exp(2j * np.pi * np.interp(reaches_s, strikes_s, np.arange(len(strikes_s))))
+    lock = phases.mean()
+    early, _, late = (third.mean() for third in np.array_split(phases, 3))
+    drift = abs(np.angle(late * np.conj(early))) / (2 * np.pi)
+    if abs(lock) < LEAST_LOCK or drift > LEAST_DRIFT or abs(force_s / motion_s - 1) > PERIOD_TOLERANCE:
+        return f"gives strides of {force_s:.2f} s against the motion's {motion_s:.2f} s, and is out of step"
+    lag = -np.angle(lock) / (2 * np.pi)
+    if set(footfalls.legs) == {leg} and not USUAL_LAG[0] < lag < USUAL_LAG[1]:
+        return f"is struck {lag * motion_s:+.2f} s from the {leg} foot's farthest reach"
+    return ""
+
+
+def _check_belt(footfalls: Footfalls, contacts: list[_Contact], swings: Swings, notes: list[str]) -> None:
+    """Refuse a belt that the motion contradicts in most steps. A stray step is left to `find_strides`."""
     faults = [contact.swing_fault for contact in contacts if contact.swing_fault]
-    fault = period_fault(footfalls, motion.swings, notes)
-    if not fault and len(faults) > len(contacts) / 2:
-        fault = max(faults, key=faults.count)
-    if fault and footfalls.flagged:
-        notes.append(f"{footfalls.plate.title} {fault}, but is kept, as a flag names it.")
-        return
+    fault = _clock_fault(footfalls, swings) or (
+        max(faults, key=faults.count) if len(faults) > len(contacts) / 2 else ""
+    )
+    plate = footfalls.plate
+    if fault and not footfalls.flagged:
+        raise InputError(
+            f"{plate.path}: the plate of '{plate.columns.first.name}' {fault}. Check that force and motion are of "
+            f"one trial and share a clock (--rate). --right-plate {plate.name} or --left-plate {plate.name} keeps it."
+        )
+    notes += [f"{plate.title} {fault}, but is kept, as a flag names it."] * bool(fault)
     for contact in contacts:
-        contact.fault = fault or ("" if contact.leg else contact.swing_fault)
+        contact.fault = "" if contact.leg else contact.swing_fault
 
 
 def _stances(contacts: list[_Contact]) -> list[list[_Contact]]:
@@ -165,13 +203,7 @@ def _note_faults(faulty: list[_Contact], time_s: Floats, notes: list[str]) -> No
         alike[contact.footfalls.plate, contact.fault].append(f"{time_s[contact.span.start]:.2f}")
     for (plate, fault), times in alike.items():
         when = f"from {', '.join(times)} s" if len(times) <= MOST_TIMES_SHOWN else f"in {len(times)} contacts"
-        note = f"{plate.title} {fault} {when}, so that force is marked as missing."
-        if plate.is_belt or fault.startswith("is loaded"):
-            note += (
-                " Check its side, the angles' signs, and that force and motion share a clock (--rate). "
-                f"--right-plate {plate.name} or --left-plate {plate.name} keeps it."
-            )
-        notes.append(note)
+        notes.append(f"{plate.title} {fault} {when}, so that force is marked as missing.")
 
 
 def check_stances(
@@ -187,7 +219,7 @@ def check_stances(
     for footfalls in all_footfalls:
         own = _contacts(footfalls)
         if own and footfalls.plate.is_belt:
-            _check_belt(footfalls, own, motion, notes)
+            _check_belt(footfalls, own, swings, notes)
         else:
             for contact in own:
                 contact.fault = contact.swing_fault

@@ -1,4 +1,4 @@
-"""Make the built-in gait: `python -m legrig.gaitdata.make_templates DATA [OUT]`. See docs/data.md."""
+"""Make the built-in gait: `python tools/make_templates.py DATA [OUT]`. See docs/data.md."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""Make the wearers of `gait.person`: `python -m legrig.gaitdata.make_people DATA [OUT]`. See docs/wearers.md."""
+"""Make the wearers of `gait.person`: `python tools/make_people.py DATA [OUT]`. See docs/leg.md."""
 
 import argparse
 import csv
@@ -88,7 +88,7 @@ def main() -> None:
         folders = sorted(path for path in (arguments.data / "schreiber2019").iterdir() if path.is_dir())
         if len(folders) != len(PEOPLE):
             raise InputError(
-                f"schreiber2019 has {len(folders)} folders, not the {len(PEOPLE)} of docs/wearers.md."
+                f"schreiber2019 has {len(folders)} folders, not the {len(PEOPLE)} of docs/leg.md."
             )
         people = dict(zip(PEOPLE, map(measure_person, folders), strict=True))
     except (InputError, OSError) as error:
