@@ -96,7 +96,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name, (_, templates) in people.items():
         for pace, template in templates.items():
-            template.save(arguments.out / stride_file(name, pace))
+            write_atomically(arguments.out / stride_file(name, pace), template.to_json())
     bodies = {name: body for name, (body, _) in people.items()}
     write_atomically(arguments.out / BODIES_FILE, json.dumps(bodies, indent=1) + "\n")
     print(f"Wrote {len(people)} people to {arguments.out}")

@@ -70,7 +70,7 @@ def main() -> None:
     except (InputError, OSError) as error:
         parser.error(str(error))
     for speed_m_s, template in templates.items():
-        template.save(arguments.out / template_file(speed_m_s))
+        write_atomically(arguments.out / template_file(speed_m_s), template.to_json())
     write_atomically(arguments.out / TREND_FILE, json.dumps(trend) + "\n")
     print(f"Wrote {len(templates)} templates and the trend of {trend['people']} people to {arguments.out}")
 

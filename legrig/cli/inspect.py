@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from legrig.cli.reading import with_reading_flags
-from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output, write_output
 
 PLOT_FORMATS = ("png", "pdf", "svg")
 KINDS = ("log", "recording")
@@ -38,7 +38,7 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the plot if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace a plot that legrig wrote.")] = False,
     kind: Annotated[
         str | None,
         typer.Option(
@@ -58,10 +58,7 @@ def command(
     if plot:
         if suffix not in PLOT_FORMATS:
             raise InputError(f"{plot}: end the name of --plot with .png, .pdf or .svg.")
-        try:
-            check_output(plot, force=force)
-        except InputError as error:
-            raise InputError(str(error).replace("another --out", "another --plot")) from None
+        check_output(plot, force=force, inputs=files)
 
     from legrig.gaitdata.rig_logs.summary import describe_log, summarise_log
     from legrig.gaitdata.summary import describe, summarise
@@ -78,5 +75,5 @@ def command(
         from legrig.report.style import render
 
         figure = plot_log(log) if log else plot_recording(recording)
-        write_atomically(plot, render(figure, (suffix,))[suffix])
+        write_output(plot, render(figure, (suffix,))[suffix])
         typer.echo(f"Plot: {plot}", err=True)

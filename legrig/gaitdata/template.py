@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import write_output
 from legrig.core.text import read_text
 from legrig.core.versioned import FileFormat
 
@@ -48,8 +48,8 @@ class GaitTemplate:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: Path) -> None:
-        """Write `to_json` to `path`, whole or not at all."""
-        write_atomically(path, self.to_json())
+        """Write `to_json` to `path`. Only a file that legrig wrote is replaced."""
+        write_output(path, self.to_json())
 
     @classmethod
     def load(cls, path: Path) -> "GaitTemplate":
