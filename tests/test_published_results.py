@@ -50,6 +50,9 @@ def test_paper_meets_its_targets(paper):
     )
     assert clean_n.max() < 80
     assert clean_n.min() < 45
+    noisy = paper[paper["snr_db"] == 6]
+    assert noisy["snr_seen_db"].mean() == pytest.approx(6, abs=0.3)
+    assert noisy.groupby("estimator")["grf_rms_n"].mean()[["narx", "ddrnn"]].max() < 125
 
 
 def test_a_sample_of_the_benchmark_is_what_is_published():
@@ -59,31 +62,32 @@ def test_a_sample_of_the_benchmark_is_what_is_published():
     )
 
 
-def test_the_benchmark_meets_its_targets():
-    runs = published("benchmark")
-    error_n = runs.groupby(["case", "snr_db", "estimator"])["grf_rms_n"].mean().sort_index()
-    clean, mismatch = error_n["uneven-belt", np.inf], error_n["mismatch", 40]
-    failed = runs.query("status != 'ok'")
-    # On two draws of the mismatched leg, the loop through either Kalman filter rings in swing.
-    known = [["mismatch", name, seed] for name in ("ekf", "ukf") for seed in (8, 9)]
-    assert sorted(failed[["case", "estimator", "seed"]].to_numpy().tolist()) == known
-    assert failed["status"].str.startswith("ringing").all()
-    assert clean["best"] <= clean["replay"] / 2
-    assert clean["hybrid"] < 8
-    assert error_n["uneven-belt", 6, "hybrid"] < 35
+def test_the_benchmarks_estimators_meet_their_targets():
+    def errors_n(scenario, estimators, snr_db):
+        runs = legrig.sweep(legrig.load_scenario(scenario, {"noise.snr_db": snr_db}), estimators, jobs=1)
+        assert (runs.query("estimator in ['best', 'hybrid']")["status"] == "ok").all()
+        return runs.groupby(["snr_db", "estimator"])["grf_rms_n"].mean()
+
+    uneven = errors_n("uneven-belt", ["best", "hybrid", "replay"], ["none", 6])
+    assert uneven[np.inf, "best"] <= uneven[np.inf, "replay"] / 2
+    assert uneven[np.inf, "hybrid"] < 8
+    assert uneven[6, "hybrid"] < uneven[6, "replay"] / 2
+    mismatch = errors_n("mismatch", ["hybrid", "momentum", "ekf", "ukf"], 40)[40]
     assert mismatch["hybrid"] < min(20, *mismatch[["momentum", "ekf", "ukf"]])
 
 
-def test_the_estimators_hold_on_the_open_source_leg():
-    runs = published("osl")
-    means = runs.groupby("estimator")[["grf_rms_n", "load_rms_n"]].mean()
+@pytest.fixture(scope="module")
+def osl():
+    return legrig.sweep("osl", jobs=1).query("estimator != 'none'")
+
+
+def test_osl_is_what_is_published(osl):
+    assert_same_errors(osl, published("osl").query("estimator != 'none'"), ["estimator"])
+
+
+def test_the_estimators_hold_on_the_open_source_leg(osl):
+    means = osl.groupby("estimator")[["grf_rms_n", "load_rms_n"]].mean()
     limits_n = pd.Series({"hybrid": 20, "onboard": 30, "ekf": 45, "best": 55, "momentum": 60})
-    assert (runs["status"] == "ok").all()
+    assert (osl["status"] == "ok").all()
     assert (means.loc[limits_n.index, "grf_rms_n"] < limits_n).all()
     assert (means.loc[["hybrid", "onboard"], "load_rms_n"] < means.loc["replay", "load_rms_n"]).all()
-
-
-def test_a_sample_of_osl_is_what_is_published():
-    keys = {"seeds": 2, "estimators": ["best", "ekf", "hybrid", "onboard", "measured"]}
-    stored = published("osl").query(f"seed < 2 and estimator in {keys['estimators']}")
-    assert_same_errors(legrig.sweep(legrig.load_scenario("osl", keys), jobs=1), stored, ["estimator"])

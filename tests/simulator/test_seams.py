@@ -23,17 +23,31 @@ sys.modules["legrig.core.sensors"] = table = types.ModuleType("legrig.core.senso
 exec(open("sensors.py", encoding="utf-8").read(), vars(table))
 
 from pathlib import Path
-import numpy as np, torch, legrig
+import casadi as ca, numpy as np, legrig
+from legrig.estimators import registry
+from legrig.simulator.codegen.layout import Layout
+from legrig.simulator.row_step import RowStep, SteppedEstimator
 
-scenario = legrig.load_scenario("osl", {"strides": 1, "sensors.bias": {"shank_tilt": 0.01}})
-network = torch.nn.Sequential(torch.nn.Linear(2, 16), torch.nn.Tanh(), torch.nn.Linear(16, 3))
-trained = legrig.train(network, scenario, sensors=["shank_tilt", "ankle_effort"], rounds=1, runs=4, updates=150)
-traces = legrig.simulate(scenario, trained).traces
-np.testing.assert_allclose(traces.read_shank_tilt, traces.thigh_rad - traces.knee_rad + 0.01)
+class Tilt(SteppedEstimator):
+    sensors = ("shank_tilt",)
 
-legrig.export(scenario, trained, out="export")
-written = "".join(file.read_text("utf-8") for file in Path("export").glob("*.h*"))
-assert "shank_tilt" in written and "pitch of the shank" in written
+    def plan(self, context):
+        def equations(state, known, readings):
+            return state, {"wrench": ca.vertcat(0, 10 * readings["tilt"], 0)}
+
+        layouts = Layout({"unused": 1}), Layout({"unused": 1}), Layout({"tilt": 1})
+        return RowStep(*layouts, equations).plan(context.runs, {"unused": 0})
+
+sys.modules["legrig.estimators.trial"] = sys.modules["__main__"]
+registry.METHODS["tilt"] = registry.ESTIMATORS["tilt"] = registry.Method(registry.FORCE, "", part="trial:Tilt")
+
+scenario = legrig.load_scenario({"strides": 1, "sensors.bias": {"shank_tilt": 0.01}})
+traces = legrig.simulate(scenario, "tilt").traces
+np.testing.assert_allclose(traces.fz_estimate_n, 10 * (traces.thigh_rad - traces.knee_rad + 0.01))
+
+legrig.export(scenario, "tilt", out="export")
+assert "shank_tilt" in Path("export/legrig.c").read_text("utf-8")
+assert "pitch of the shank" in Path("export/legrig.h").read_text("utf-8")
 
 log = legrig.simulated_log(scenario, "walk", seconds=3)
 legrig.write_log(log, "log.csv")
