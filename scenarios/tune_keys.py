@@ -51,22 +51,26 @@ Objective = Annotated[
 
 
 class Weights(Section):
-    """Of the terms in `total`. Each is scaled so that 1 is an ordinary size."""
+    """The weights of the terms in the objective `total`. Each term is scaled so that 1 is an ordinary size."""
 
-    tracking: Number = key(1.0, 0, 1e6, "Tracking ISE of the four joints, against 1 mm and 1° RMS")
-    load: Number = key(1.0, 0, 1e6, "Simulated against human vertical force, against 50 N RMS")
+    tracking: Number = key(
+        1.0, 0, 1e6, "Weight of the joints' tracking error, which is scaled by 1 mm and 1° RMS"
+    )
+    load: Number = key(1.0, 0, 1e6, "Weight of the deviation from human load, which is scaled by 50 N RMS")
     impedance: OrAuto[Annotated[Number, Field(ge=0, le=1e6)]] = Field(
         None,
-        description="Deviation from the target impedance, against 1° RMS; `auto` is 1 for an impedance law, else 0",
+        description="Weight of the impedance error, scaled by 1° RMS; `auto` is 1 for an impedance law, else 0",
     )
-    effort: Number = key(1.0, 0, 1e6, "`effort_share`, against 0.25")
-    chatter: Number = key(1.0, 0, 1e6, "`chatter_share`, against 0.05")
-    gait: Number = key(1.0, 0, 1e6, "Under a prosthesis law: knee and ankle from the human's, against 5° RMS")
+    effort: Number = key(1.0, 0, 1e6, "Weight of `effort_share`, which is scaled by 0.25")
+    chatter: Number = key(1.0, 0, 1e6, "Weight of `chatter_share`, which is scaled by 0.05")
+    gait: Number = key(
+        1.0, 0, 1e6, "Under a prosthesis law, weight of the distance from human angles, scaled by 5° RMS"
+    )
     stumbles: Number = key(
         1.0,
         0,
         1e6,
-        "Under a prosthesis law: scuffs, buckles, missed and false contacts, against 0.1 a stride",
+        "Under a prosthesis law, weight of scuffs, buckles, missed and false contacts, scaled by 0.1 a stride",
     )
 
     @model_validator(mode="after")
@@ -77,28 +81,32 @@ class Weights(Section):
 
 
 class LimitSettings(Section):
-    """What a candidate must keep to, besides finishing every run."""
+    """What a candidate must keep to, besides having no failed run."""
 
     saturation_share: OrAuto[Annotated[Number, Field(ge=0, le=1)]] = Field(
-        None, description="Mean share of ticks at an effort limit; `auto` is the start's, or 0.001 if more"
+        None, description="Highest mean `saturation_share`; `auto` is the starting gains', and at least 0.001"
     )
     peak_force_n: OrAuto[Annotated[Number, Field(gt=0, le=1e6)]] = Field(
-        None, description="Vertical force in any run; `auto` is the start's, or two body weights if more"
+        None,
+        description="Highest vertical force; `auto` is the starting gains', and at least two body weights",
     )
     effort_share: OrAuto[Annotated[Number, Field(gt=0, le=1)]] = Field(
-        None, description="Mean `effort_share`; `auto` sets no limit"
+        None, description="Highest mean `effort_share`; `auto` sets no limit"
     )
     delay_margin_s: OrAuto[Annotated[Number, Field(ge=0, le=0.05)]] = Field(
         None,
-        description="Least delay margin; `auto` is the start's, and 2 ms past `sensors.delay_s` if it can be had",
+        description="Least delay margin; `auto` is the starting gains', and aims for 2 ms past `sensors.delay_s`",
     )
     tracking_loss: Number = key(
-        0.1, 0, 1e6, "Share by which a joint's RMS error may pass the start's, unless stability needs more"
+        0.1,
+        0,
+        1e6,
+        "Share by which a joint's RMS error may rise, unless the margin needs it or the objective halves",
     )
 
 
 class TuneSettings(Section):
-    """What `legrig tune` varies, and how it judges a candidate."""
+    """What `legrig tune` varies, and how it scores a candidate."""
 
     gains: Annotated[dict[str, OrAuto[Range]], BeforeValidator(_named_ranges)] = Field(
         {},
@@ -117,11 +125,18 @@ class TuneSettings(Section):
     estimators: Annotated[tuple[str, ...], OneOrMany] = Field(
         (),
         max_length=100,
-        description="Which of `estimators` judge; by default the first three that are no baseline, and `measured`",
+        description="Estimators in the loop of the search; by default `measured` and the first three real ones",
     )
-    mismatch: Number = key(0.2, 0, 0.9, "Half of the judging runs have at least this `plant.mismatch`")
-    delay_s: Number = key(0.001, 0, 0.01, "The same half have at least this `sensors.delay_s`")
-    runs: Count = key(24, 2, 1000, "Runs that judge each candidate, each with its own seed")
+    mismatch: Number = key(
+        0.2,
+        0,
+        0.9,
+        "Least `plant.mismatch` in half of the search's runs, and in those that confirm a delay margin",
+    )
+    delay_s: Number = key(0.001, 0, 0.01, "Least `sensors.delay_s` in half of the search's runs")
+    runs: Count = key(
+        24, 2, 1000, "Runs that score each candidate and confirm each margin, each with its own seed"
+    )
     strides: OrAuto[Annotated[Count, Field(ge=1, le=1000)]] = Field(
         None, description="Strides in those runs; `auto` is 2, or `strides` if the scenario has timed events"
     )
@@ -135,7 +150,7 @@ class TuneSettings(Section):
     sampler: Annotated[Literal["auto", "cmaes", "tpe"], AnyCase] = Field(
         "auto", description="`auto` is CMA-ES, or TPE for two objectives or a single gain"
     )
-    seed: Count = key(0, 0, 100_000, "Seed of the search and of the runs that judge it")
+    seed: Count = key(0, 0, 100_000, "Seed of the search and of its runs")
 
     @property
     def main_objective(self) -> str:
