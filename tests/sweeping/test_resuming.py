@@ -52,8 +52,10 @@ def resume(project, out):
     assert not (out / ".progress").exists()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_sweep_resumes_to_the_same_results(project, tmp_path, executed, stop):
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_stopped_sweep_resumes_to_the_same_results(project, tmp_path, executed, name):
+    stop = signal.Signals[name]
     (project / "hold").touch()
     command = [sys.executable, "-m", "legrig", "run", project / "mine.yaml", "--out", tmp_path, "--jobs", "2"]
     process = subprocess.Popen(
