@@ -24,7 +24,7 @@ _LAST_SEEN: dict[Path, str] = {}
 
 
 def is_installed(path: str) -> bool:
-    """Whether a file or folder belongs to an installed library."""
+    """Tell whether a file or folder belongs to an installed library."""
     return not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
 
 
@@ -139,7 +139,7 @@ def _blamed(file: str, name: str) -> Iterator[None]:
         with blame("the plug-in"):
             yield
     except PartError as error:
-        raise InputError(f"{file}:{name}: {error}. Mend it.") from None
+        raise InputError(f"{file}:{name}: {error}. Correct the file.") from None
 
 
 def plugin_member(file: str, name: str) -> Any:
@@ -160,7 +160,7 @@ def load_plugin(file: str, name: str, options: dict[str, float]) -> Any:
 
 
 def with_options(controller: Any, options: Mapping[str, float]) -> Any:
-    """The user's class called with `controller.options`, or a copy of their object with those attributes."""
+    """Return the user's class called with `controller.options`, or a copy of their object with those attributes."""
     if controller is None or not options:
         return controller
     if isinstance(controller, type):

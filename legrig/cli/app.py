@@ -54,12 +54,13 @@ def build_app() -> typer.Typer:
 
     for name in COMMANDS:
         module = import_module(f"legrig.cli.{name}")
-        app.command(name, cls=getattr(module, "Command", None))(module.command)
+        summary = (module.command.__doc__ or "").partition("\n")[0]  # typer would cut it short
+        app.command(name, cls=getattr(module, "Command", None), short_help=summary)(module.command)
     return app
 
 
 def main() -> None:
-    """Exits with 2 for bad input and 1 for a fault of the system, each with a message and no traceback."""
+    """Run the command. Bad input exits with 2 and a fault of the system with 1, each with a message alone."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode must not stop a command

@@ -21,7 +21,6 @@ estimators: [narx, best, hybrid, measured, replay, none]
 
 noise:
   snr_db: [none, 30, 20]  # each level is run with each estimator
-  rate_hz: 100            # noise is held for 10 ms, so estimators really get that SNR
 seeds: 5                  # one seed gives every estimator the same noise and belt
 strides: 10
 
@@ -51,7 +50,7 @@ sensors:
   delay_s: 0.001          # from the sensors to the controller
 
 treadmill:
-  wander_rms_m: 0.006     # on a steady belt, a clock with no sensor beats every estimator
+  wander_rms_m: 0.006     # on a steady belt, feedforward (replay) beats every estimator
 
 # Sweep any key:
 # sweep:

@@ -57,7 +57,7 @@ def command(keys: Keys = False, schema: Schema = False) -> None:
     _print("Controllers", ("controller.law: ...", ""), laws)
     prostheses = [(name, law.description) for name, law in PROSTHESES.items()]
     _print("Controllers of knee and ankle alone", ("controller.prosthesis: ...", ""), prostheses)
-    _print("Wearers", ("gait.person: ...", "kg", "thigh, m", "shank, m", "usual m/s", ""), _wearers())
+    _print("Wearers", ("gait.person: ...", "kg", "thigh (m)", "shank (m)", "speed (m/s)", ""), _wearers())
     studies = [
         (name, each.description, ", ".join(each.data_sets) or "none") for name, each in STUDIES.items()
     ]

@@ -26,20 +26,20 @@ Force = Annotated[
 
 
 def default_folder(name: str, fingerprint: str) -> Path:
-    """The same for the same work, so that repeating a command resumes it."""
+    """Return a folder whose name depends only on the work, so that repeating a command resumes it."""
     stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name)[:40].strip("-")
     return Path("runs") / f"{stem or 'scenario'}-{fingerprint[:8]}"
 
 
 def command_line(verb: str, scenario: str, assignments: list[str] | None, *flags: str) -> str:
-    """The part of the command that decides the results."""
+    """Return the part of the command that decides the results."""
     changes = [word for assignment in assignments or () for word in ("--set", assignment)]
     return shlex.join(["legrig", verb, scenario, *changes, *flags])
 
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    """Says that nothing was lost when the work is interrupted or the disk fills."""
+    """Tell the user that nothing was lost, if the work is interrupted or the disk fills."""
     kept = f"Finished runs are kept in {folder}; the same command resumes."
     try:
         yield

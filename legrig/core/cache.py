@@ -13,12 +13,12 @@ from legrig.core.atomic import write_atomically
 
 
 def digest(content: str | bytes) -> str:
-    """SHA-256 as 64 hexadecimal digits. Text is taken as UTF-8."""
+    """Return the SHA-256 as 64 hexadecimal digits. Text is taken as UTF-8."""
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
 def cache_folder() -> Path:
-    """`LEGRIG_CACHE`, or else `legrig` in the user's cache folder. It may not exist yet."""
+    """Return `LEGRIG_CACHE`, or else `legrig` in the user's cache folder. It may not exist yet."""
     if chosen := os.environ.get("LEGRIG_CACHE"):
         return Path(chosen).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "legrig"
@@ -26,7 +26,7 @@ def cache_folder() -> Path:
 
 @functools.cache
 def private_folder() -> Path:
-    """A temporary folder that lasts as long as this process."""
+    """Return a temporary folder that lasts as long as this process."""
     folder = tempfile.mkdtemp(prefix="legrig-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
@@ -52,7 +52,7 @@ def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
 
 
 def cached_file(inputs: str, suffix: str, build: Callable[[], bytes]) -> Path:
-    """The file that `build` makes from `inputs`, built only if it is missing or damaged."""
+    """Return the file that `build` makes from `inputs`. It is built only if it is missing or damaged."""
     name = digest(inputs)[:32] + suffix
     build = functools.cache(build)
     try:

@@ -5,11 +5,11 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something the user can mend. The message names the file, the field and the fix; the CLI exits 2."""
+    """Bad input, which the user can correct. The message names the file, the field and the fix; a command exits 2."""
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """A sentence giving the valid name nearest to `name`, or all of them when none is near."""
+    """Return a sentence that gives the valid name nearest to `name`, or all of them when none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:

@@ -78,7 +78,7 @@ def _is_input(path: Path, inputs: Iterable[str | Path] = ()) -> bool:
 
 
 def stored_json(path: Path) -> dict[str, Any]:
-    """The content of a JSON file that legrig wrote, or an empty dictionary for any other file."""
+    """Return the content of a JSON file that legrig wrote, or an empty dictionary for any other file."""
     with suppress(OSError, ValueError, RecursionError):
         content = json.loads(path.read_bytes())
         if isinstance(content, dict) and "format_version" in content:
@@ -131,7 +131,7 @@ def _place_in_ledger(path: Path) -> tuple[Path, str]:
 
 
 def _why_not_own(path: Path) -> str | None:
-    """None if legrig wrote the bytes that `path` holds."""
+    """Say why the file is the user's, or return None if legrig wrote the bytes that it holds."""
     folder, name = _place_in_ledger(path)
     known = {checksum for checksum, listed in _entries(folder) if listed == name}
     if path.is_file():
@@ -204,7 +204,7 @@ def remove_outputs(paths: Iterable[Path]) -> None:
 
 
 def is_empty(folder: Path) -> bool:
-    """Whether the folder holds nothing but legrig's bookkeeping."""
+    """Tell whether the folder holds nothing but legrig's bookkeeping."""
     return all(path.name in (LEDGER, PROGRESS) or path.match(TEMPORARY_FILES) for path in folder.glob("*"))
 
 
@@ -236,7 +236,7 @@ def _tidy(folder: Path) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Work that writes nothing leaves no folder behind."""
+    """Hold the folder's lock. Work that writes nothing leaves no folder behind."""
     from filelock import FileLock, Timeout  # slow to import
 
     _check_writable(folder, folder=True)

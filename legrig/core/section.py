@@ -35,7 +35,7 @@ OneOrMany = BeforeValidator(_wrap_in_list)
 
 
 def key(default: Any, low: float, high: float, description: str) -> Any:
-    """A numeric key with its limits, both included."""
+    """Declare a numeric key, which may take any value from `low` to `high`, both included."""
     return Field(default, ge=low, le=high, description=description)
 
 
@@ -60,7 +60,7 @@ def _is_fixed(value: Any) -> bool:
 
 
 class PerJoint(Section):
-    """One value a joint, given by name or as a list in joint order."""
+    """One value for each joint, given by name or as a list in joint order."""
 
     @model_validator(mode="before")
     @classmethod
@@ -72,5 +72,5 @@ class PerJoint(Section):
         return value
 
     def values(self) -> list[float]:
-        """In joint order."""
+        """Return the values in joint order."""
         return list(self.__dict__.values())

@@ -15,14 +15,14 @@ NEARLY_THE_SAME = 0.85
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:
-    """The block of keys that a field holds, alone or in a list or mapping."""
+    """Return the block of keys that a field holds, alone or in a list or mapping."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(section_in, get_args(annotation))), None)
 
 
 def dotted_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    """Every key of `section` and of the blocks within it, such as `gait` and `gait.speed`."""
+    """Yield every key of `section` and of the blocks within it, such as `gait` and `gait.speed`."""
     for name, field in section.model_fields.items():
         yield prefix + name
         if inner := section_in(field.annotation):
@@ -60,7 +60,7 @@ def _describe(root: type[BaseModel], problem: Mapping[str, Any]) -> str:
 
 
 def validate(section: type[Settings], values: Any, source: str) -> Settings:
-    """`values` as settings, or an InputError that starts with `source`."""
+    """Return `values` as settings, or raise an InputError whose message starts with `source`."""
     try:
         return section.model_validate(values)
     except ValidationError as error:

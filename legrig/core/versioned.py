@@ -34,7 +34,7 @@ class FileFormat:
         return len(self.migrations) + 1
 
     def upgrade(self, content: Any, source: str | Path) -> Content:
-        """A file's parsed `content` as the newest version has it. Errors start with `source`."""
+        """Return a file's parsed `content` as the newest version has it. Errors start with `source`."""
         version = content.get("format_version") if isinstance(content, dict) else None
         if type(version) is not int or version < 1:
             raise InputError(f"{source}: has no format_version that legrig could have written.")
@@ -45,7 +45,7 @@ class FileFormat:
         return {**content, "format_version": self.version}
 
     def read(self, path: Path, schema: type[Stored]) -> Stored:
-        """A JSON file that a command wrote, upgraded and then checked against `schema`."""
+        """Read a JSON file that a command wrote, upgrade it, and check it against `schema`."""
         fix = "Run the command that made it again."
         try:
             with (

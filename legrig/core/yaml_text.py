@@ -14,7 +14,7 @@ import yaml
 from legrig.core.errors import InputError
 
 MAX_VALUES = 200_000
-"""With every alias and merge written out."""
+"""The most values that a file may hold, with every alias and merge written out."""
 MAX_DEPTH = 50
 MAX_KEY_LENGTH = 1000
 
@@ -115,12 +115,12 @@ class _Builder:
 
 @lru_cache(maxsize=16)
 def _nodes(text: str) -> Any:
-    """Kept, since a loop of runs reads the same scenario each time, and parsing it costs a tenth of a run."""
+    """The result is cached, since a loop of runs reads one scenario again, and parsing costs a tenth of a run."""
     return yaml.compose(text, _Loader)
 
 
 def parse_yaml(text: str, source: str) -> Any:
-    """Plain lists, scalars, and mappings whose keys are text. Errors start with `source` and name the line."""
+    """Return plain lists, scalars, and mappings whose keys are text. Errors start with `source` and name the line."""
     try:
         root = _nodes(text.replace("\N{NO-BREAK SPACE}", " "))
         return None if root is None else _Builder().build(root)
@@ -135,6 +135,6 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def dump_yaml(tree: Mapping[str, Any]) -> str:
-    """Text that `parse_yaml` reads back as `tree`, with the keys in their order."""
+    """Return text that `parse_yaml` reads back as `tree`, with the keys in their order."""
     style: dict[str, Any] = {"allow_unicode": True, "default_flow_style": None, "width": 100}
     return yaml.dump(dict(tree), Dumper=_Dumper, sort_keys=False, **style)

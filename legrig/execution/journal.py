@@ -30,7 +30,7 @@ _DIGEST_LENGTH = 64
 
 
 def pack_arrays(arrays: Mapping[str, np.ndarray]) -> bytes:
-    """The bytes of an .npz file. The same arrays in the same order give the same bytes."""
+    """Return the bytes of an .npz file. The same arrays in the same order give the same bytes."""
     stream = io.BytesIO()
     np.savez(stream, allow_pickle=False, **arrays)
     return stream.getvalue()
@@ -56,7 +56,7 @@ def _decode(content: bytes) -> Any:
 
 
 class Journal:
-    """Named results, made of JSON values and NumPy arrays, one a file.
+    """Named results, made of JSON values and NumPy arrays, each in a file of its own.
 
     Each is written whole or not at all, after its checksum, so a damaged one reads as missing.
     """
@@ -70,14 +70,14 @@ class Journal:
         write_atomically(self._folder / f"{name}.piece", digest(content).encode() + content)
 
     def load(self, name: str) -> Any:
-        """What was saved under `name`, with tuples as lists. None if it is missing or damaged."""
+        """Return what was saved under `name`, with tuples as lists, or None if it is missing or damaged."""
         path = self._folder / f"{name}.piece"
         stored = path.read_bytes() if path.is_file() else b""
         content = stored[_DIGEST_LENGTH:]
         return _decode(content) if stored[:_DIGEST_LENGTH] == digest(content).encode() else None
 
     def is_empty(self) -> bool:
-        """Whether there is nothing to resume from."""
+        """Tell whether there is nothing to resume from."""
         return not any(self._folder.glob("*.piece"))
 
     def clear(self) -> None:

@@ -25,7 +25,7 @@ class LabelledRun(NamedTuple):
     """A run, and which of the runner's estimators is in its loop."""
 
     estimator: str
-    """Its label."""
+    """The estimator's label."""
     run: Run
 
 
@@ -35,9 +35,9 @@ class Piece(NamedTuple):
     name: str
     """Its name in the journal, which no other work in the same folder has."""
     work: Work
-    """Runs on a worker. It returns JSON values and NumPy arrays."""
+    """The function that a worker calls. It returns JSON values and NumPy arrays."""
     make_task: Callable[[], Task]
-    """Called only when a worker is nearly free, so that a long sweep's tasks are never all in memory."""
+    """This is called only when a worker is nearly free, so that a long sweep's tasks are never all in memory."""
 
 
 class RunTable:
@@ -51,7 +51,7 @@ class RunTable:
         self.fallen_back = 0
         """How many runs used the interpreter in place of the compiled engine."""
         self.traces: dict[str, np.ndarray] = {}
-        """By `row/field`, as in traces.npz."""
+        """The traces, named `row/field` as in traces.npz."""
 
     def add(self, rows: Sequence[int], summaries: Sequence[RunSummary]) -> None:
         """Take one batch, whose runs belong in these rows."""
@@ -63,7 +63,7 @@ class RunTable:
             self.traces |= {f"{row}/{name}": values for name, values in summary["traces"].items()}
 
     def frame(self) -> pd.DataFrame:
-        """One row a run, with `status` and then the metrics. An optional one that no run has is left out."""
+        """Return a row for each run: `status`, then the metrics. An optional metric that no run has is left out."""
         is_kept = ~np.isnan(self._metrics).all(axis=0)
         is_kept[: len(METRICS)] = True
         metrics = pd.DataFrame(
@@ -74,12 +74,12 @@ class RunTable:
 
 
 def is_among(source: Any, names: Collection[str]) -> bool:
-    """`source in names`, for a source that may be the user's object."""
+    """Tell whether an estimator, which may be the user's object, is one of these built-in names."""
     return isinstance(source, str) and source in names
 
 
 def _name_by_content(work: Work, batch: Sequence[LabelledRun]) -> str:
-    """The same for the same runs, so a tuning resumes by repeating its search and finding them done."""
+    """Name a batch by its runs, so that a tuning resumes by repeating its search and finding them done."""
     runs = [labelled.run for labelled in batch]
     settings = {id(run.settings): run.settings for run in runs}
     digests = {address: digest(each.model_dump_json()) for address, each in settings.items()}
@@ -96,13 +96,13 @@ class Runner:
 
     workers: Workers
     estimators: Mapping[str, Any]
-    """Label to name, path or object."""
+    """The name, path or object that each label stands for."""
     controller: Any = None
     """The user's object, in place of `controller.law`."""
     journal: Journal | None = None
 
     def is_baseline(self, label: str) -> bool:
-        """Whether the label stands for `measured`, `replay` or `none`, whatever it is called."""
+        """Tell whether the label stands for `measured`, `replay` or `none`, whatever it is called."""
         return is_among(self.estimators[label], BASELINES)
 
     def complete(self, pieces: Sequence[Piece]) -> Iterator[tuple[int, Any]]:
@@ -122,7 +122,7 @@ class Runner:
             yield index, result
 
     def map(self, work: Work, batches: Sequence[Sequence[LabelledRun]]) -> list[Any]:
-        """The result of `work` on each batch, in order. A batch's runs share their estimator and parts."""
+        """Return the result of `work` on each batch, in order. A batch's runs share their estimator and parts."""
         pieces = []
         for batch in batches:
             name = _name_by_content(work, batch) if self.journal else ""
@@ -133,7 +133,7 @@ class Runner:
         return [results[index] for index in range(len(pieces))]
 
     def run(self, runs: Sequence[LabelledRun]) -> pd.DataFrame:
-        """The status and metrics of each run, in order, from as few batches as the runs allow."""
+        """Return the status and metrics of each run, in order, from as few batches as the runs allow."""
         keys = [(estimator, batch_identity(scenario_of(run))) for estimator, run in runs]
         batches = batches_of(keys, [labelled.run.seed for labelled in runs])
         results = self.map(summarise_task, [[runs[row] for row in rows] for rows in batches])

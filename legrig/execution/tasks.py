@@ -42,7 +42,7 @@ class Task:
     """Which of `runs` keep their traces."""
 
     def files(self) -> set[Path]:
-        """The plug-ins and models that it may name. A gait is in each run already."""
+        """Return the plug-ins and models that it reads. Each run already carries its gait."""
         scenarios = [scenario_of(run) for run in self.runs]
         sources = {each.reference.source for each in scenarios}
         sources |= {law for each in scenarios for law in (each.controller.law, each.controller.prosthesis)}
@@ -58,7 +58,7 @@ class NamesFiles(Protocol):
     """What a worker is sent: a `Task`, or a training."""
 
     def files(self) -> Collection[Path]:
-        """The user's files that it may read."""
+        """Return the user's files that it may read."""
 
 
 @dataclass(frozen=True)
@@ -99,17 +99,17 @@ class RunSummary(TypedDict):
 
     status: str
     engine: str
-    """The one that really ran it. Empty if the run failed outside any."""
+    """The engine that really ran it, or "" if the run failed before one started."""
     fell_back: bool
     """Whether that is the interpreter, in place of the compiled engine."""
     metrics: list[float]
-    """In the order of `METRICS`, then `OPTIONAL_METRICS`."""
+    """The values, in the order of `METRICS`, then `OPTIONAL_METRICS`."""
     traces: dict[str, np.ndarray]
     """The fields of `Trace` as float32, one row a sample. Empty unless the run was traced."""
 
 
 def batches_of(keys: Sequence[tuple[str, BatchIdentity]], seeds: Sequence[int]) -> list[list[int]]:
-    """Rows with the same estimator and identity, in batches of even size whatever the number of workers."""
+    """Group the rows that can be stepped together into batches of even size, whatever the number of workers."""
     groups: dict[tuple[str, BatchIdentity], list[int]] = {}
     # Runs with one seed share their noise and their disturbances, so they are cheaper side by side.
     for row in sorted(range(len(keys)), key=seeds.__getitem__):
@@ -124,19 +124,19 @@ def batches_of(keys: Sequence[tuple[str, BatchIdentity]], seeds: Sequence[int]) 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules_imported: int) -> ThreadpoolController:
-    """Sought again only after an import, since looking through every loaded library can take as long as a run."""
+    """Find the libraries' thread pools. That can take as long as a run, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
 @contextmanager
 def exclusively() -> Iterator[None]:
-    """One task in this process, on one thread: the cores are shared out by task."""
+    """Run the block as this process's only task and on one thread, since each core has a task of its own."""
     with _ONE_AT_A_TIME, _thread_pools(len(sys.modules)).limit(limits=1):
         yield
 
 
 def run_task(task: Task) -> list[RunResult]:
-    """One result a run, in order. Traces hold no sensor readings."""
+    """Return each run's result, in order. The traces hold no sensor readings."""
     with exclusively():
         estimator = resolve_estimator(task.estimator)
         return run_together(task.runs, estimator, controller=task.controller, traced=task.traced, recorded=())

@@ -28,7 +28,7 @@ class WorkersLostError(OSError):
 
 
 class Workers:
-    """One worker: this process."""
+    """Makes calls one after another in this process. Its subclasses spread them over several."""
 
     def map(self, calls: Iterable[tuple[Key, AnyCall]]) -> Iterator[tuple[Key, Any]]:
         """Yield (key, call()) in any order. Calls are taken from the iterable only as needed."""
@@ -66,8 +66,8 @@ class _Pool(Workers):
                 if not self._recover_from(error):
                     raise
                 last_loss = error
-        cause = "from lack of memory, a crashing plug-in or a lost cluster"
-        raise WorkersLostError(f"workers were lost {MAX_RESTARTS + 1} times, perhaps {cause}") from last_loss
+        cause = "The usual causes are too little memory, a plug-in that crashes, or a lost cluster"
+        raise WorkersLostError(f"workers died {MAX_RESTARTS + 1} times. {cause}") from last_loss
 
     def _until_done(
         self, waiting: Iterator[tuple[Key, AnyCall]], unfinished: dict[Key, AnyCall]
@@ -142,8 +142,8 @@ class _Cluster(_Pool):
                 raise ImportError("their code differs")
         except (ImportError, WorkersLostError) as error:
             self.close()
-            problem = f"it needs workers with this same legrig ({error})"
-            raise InputError(f"--scheduler {address}: {problem}.") from None
+            problem = f"the cluster has no worker that runs this same legrig ({error})"
+            raise InputError(f"--scheduler {address}: {problem}. Install it on each machine.") from None
 
     def _count_workers(self) -> None:
         try:
@@ -166,7 +166,7 @@ class _Cluster(_Pool):
 
 
 def available_cores() -> int:
-    """The cores within this process's affinity and its container's quota."""
+    """Return the number of cores within this process's affinity and its container's quota."""
     from loky import cpu_count
 
     return int(cpu_count())
@@ -181,7 +181,7 @@ def check_jobs(jobs: int | None) -> None:
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None = None, tasks: int = MAX_JOBS) -> Iterator[Workers]:
-    """`jobs=None` uses every core. No more processes start than there are `tasks`."""
+    """Start `jobs` processes (by default one for each core, and at most `tasks`), or join a Dask cluster."""
     check_jobs(jobs)
     count = min(jobs or available_cores(), tasks)
     local = _Processes(count) if count > 1 else Workers()
