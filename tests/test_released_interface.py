@@ -12,6 +12,7 @@ CHANGED = (
     "legrig.ExtendedKalmanFilter.use_parameters",
     "legrig.Source.read",
     "noise.rate_hz = ",
+    "sensors.effort = ",
     "onboard: minds_tremor",
 )
 

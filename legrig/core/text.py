@@ -48,9 +48,11 @@ def read_text(path: Path | str, max_bytes: int) -> str:
     content = path.read_bytes()
     # A log that a power loss cut short ends in a block of zeros. Up to three may belong to its last character.
     content = content[: 4 * math.ceil(len(content.rstrip(b"\0")) / 4)]
-    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False)
-    # In a short file with symbols such as ° and θ, the library can rank Windows-1252 above valid UTF-8.
-    best = min(readings, key=lambda each: each.encoding != "utf_8" or b"\0" in content[:-3], default="")
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    # The library ranks by how much a reading looks like prose, which puts short text with ° or θ below garbled
+    # text. So a reading that has a byte-order mark, or is valid UTF-8, comes first.
+    sure = (each for each in readings if each.bom or (each.encoding == "utf_8" and b"\0" not in content[:-3]))
+    best = next(sure, readings.best())
     text = str(best).lstrip("\ufeff").rstrip("\0\x1a")  # DOS programs end a file with Ctrl-Z
     if not readings or "\0" in text or not _CONTROL_CHARACTERS.isdisjoint(text[:_PROBE_LENGTH]):
         raise InputError(

@@ -48,6 +48,7 @@ def test_the_zeros_that_a_power_loss_leaves_are_not_text(save, encoding, last):
     st.text(st.characters(categories=["L", "N", "P"]), min_size=1),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
+@example("?@A¼0¼ぁ", "utf-8-sig")
 @example("時間\t°/s\tω", "utf-8")
 def test_any_script_survives(save, name, encoding):
     text = f"time,{name}\n0.00,1.5\n0.01,1.6\n"
