@@ -25,10 +25,13 @@ jobs:
       fail-fast: false
       matrix:
         include:
+          - {os: ubuntu-latest, python: "3.14"}
           - {os: ubuntu-latest, python: "3.x"}
           - {os: macos-latest, python: "3.12"}
           - {os: windows-latest, python: "3.12"}
     runs-on: ${{ matrix.os }}
+    # For some months after each release of Python, h5py, ezc3d or onnxruntime have no wheels for it.
+    continue-on-error: ${{ matrix.python == '3.x' }}
     timeout-minutes: 60
     steps:
       - name: Keep the links in legrig/, and the line ends
