@@ -71,8 +71,7 @@ class Lstm(RecordingFamily):
 
     Settings = LstmSettings
     sensors = CAMERA
-    rig_plan = RigPlan(runs=96, rounds=4)
-    scenario_plan = RigPlan(runs=200, rounds=4, noise_free_share=0.55)
+    rig_plan = RigPlan(runs=200, iterations=4, noise_free_share=0.55)
     rig_settings: ClassVar[dict[str, Any]] = {
         "units": (64, 24),
         "dropout": 0.0,

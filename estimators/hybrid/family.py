@@ -63,8 +63,7 @@ class Hybrid(ModelFamily):
 
     Settings = HybridSettings
     sensors = CHANNELS
-    rig_plan = RigPlan(runs=256, rounds=2, seconds=6, probing_n=40)
-    scenario_plan = RigPlan(runs=384, rounds=2, seconds=6, noise_free_share=0.5, probing_n=40)
+    rig_plan = RigPlan(runs=384, iterations=2, seconds=6, noise_free_share=0.5, injected_noise_n=40)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Always refuses, since recordings hold no efforts."""

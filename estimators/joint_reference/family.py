@@ -72,7 +72,7 @@ class Rai(RecordingFamily):
     """`rai`: the other joints' angles to the ankle's, or the knee's and the ankle's, in radians."""
 
     Settings = RaiSettings
-    rig_plan = RigPlan(runs=240, rounds=1)
+    rig_plan = RigPlan(runs=240, iterations=1)
     rig_settings: ClassVar[dict[str, Any]] = {
         "lead_frames": 2,
         "input_noise": 0.0,

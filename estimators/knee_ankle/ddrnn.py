@@ -82,8 +82,7 @@ class Ddrnn(KneeAnkleFamily):
     """`ddrnn`: knee and ankle motion to force, through a linear state space around delayed neurons."""
 
     Settings = DdrnnSettings
-    rig_plan = RigPlan(runs=84, rounds=4, disturbance=0.7)
-    scenario_plan = RigPlan(runs=168, rounds=4, noise_free_share=0.55, disturbance=0.7)
+    rig_plan = RigPlan(runs=168, iterations=4, noise_free_share=0.55, disturbance=0.7)
     rig_settings: ClassVar[dict[str, Any]] = {"updates": 700}
 
     def network(self, metadata: Metadata) -> DdrnnNetwork:

@@ -2,32 +2,66 @@
 
 On recordings it learns from copies at other cadences, with force to match, and with angle offsets, gains and noise.
 
-On the rig it also reads its own last estimate. That estimate drove the controller, so the motion of knee and
-ankle reveals how far the true wrench was from it: the network is an observer, not a memorised stride.
+On the rig it also reads its own last estimate, and how each input has changed. That estimate drove the controller,
+so the motion of knee and ankle reveals how far the true wrench was from it. The network is thus an observer.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
-from legrig.estimators.knee_ankle.changes import WithChanges
-from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
+from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily, in_own_units
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
-from legrig.estimators.models.series import RigRuns, Series
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.models.series import WRENCH_OUTPUTS, RigRuns, Series, body_weight_n
 from legrig.estimators.networks.lstm import LstmNetwork
+from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.events import whole_contacts
 
 WARM_UP, WINDOW, BATCH = 25, 115, 32
 CADENCES = 13
+SMALL_CHANGE = 0.1  # of an input's spread. Larger ones, as under noise, are compressed.
 SINGLE_SUPPORT = (0.15, 0.25, 0.75, 0.85)  # shares of stance over which it begins and ends
 ANGLES, VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
+
+
+def _joined(xp: Any, inputs: Any, before: Any) -> Any:
+    return xp.concatenate([inputs, xp.asinh((inputs - before) / SMALL_CHANGE)], axis=-1)
+
+
+@dataclass(frozen=True)
+class WithChanges:
+    """`lstm` on the scaled inputs x and on asinh((x[n] - x[n - 1]) / `SMALL_CHANGE`).
+
+    An error in the estimate shows first in the joints' acceleration, which is small beside their motion.
+    """
+
+    lstm: LstmNetwork
+
+    def random_weights(self, generator: np.random.Generator) -> Weights:
+        """The LSTM's."""
+        return self.lstm.random_weights(generator)
+
+    def initial_state(self, xp: Any, first_inputs: Any) -> Any:
+        """The LSTM at rest, and the first inputs as if they had stood before."""
+        return self.lstm.initial_state(xp, first_inputs), first_inputs
+
+    def step(self, xp: Any, weights: Weights, state: Any, inputs: Any) -> tuple[Any, Any]:
+        """(runs, inputs) to the next state and (runs, outputs)."""
+        inner, before = state
+        inner, outputs = self.lstm.step(xp, weights, inner, _joined(xp, inputs, before))
+        return (inner, inputs), outputs
+
+    def run_in_torch(self, weights: Weights, inputs: Any) -> Any:
+        """`step` over whole (windows, samples, inputs), in torch's fused kernel."""
+        import torch
+
+        before = torch.concatenate([inputs[:, :1], inputs[:, :-1]], dim=1)
+        return self.lstm.run_in_torch(weights, _joined(torch, inputs, before))
 
 
 class BestSettings(Section):
@@ -39,38 +73,37 @@ class BestSettings(Section):
     offset_deg: Number = key(0.7, 0, 30, "Random offset of each angle, RMS; labs' zeros differ by up to 15°")
     gain_spread: Number = key(0.04, 0, 0.5, "Random gain on each joint's motion, RMS")
     noise: Number = key(0.03, 0, 2, "Mean added noise, as a share of each input's spread")
-    reads_changes: bool = Field(False, description="Also read each input's change since the last sample")
 
 
 class Best(KneeAnkleFamily):
     """`best`: knee and ankle motion to force, through an LSTM."""
 
     Settings = BestSettings
-    rig_plan = RigPlan(runs=280, rounds=4, seconds=7, probing_n=120)
     # The rig's runs vary in all these ways already.
     rig_settings: ClassVar[dict[str, Any]] = {
         "hidden": 64,
-        "updates": 1500,
+        "updates": 300,
         **dict.fromkeys(("cadence_range", "offset_deg", "gain_spread", "noise"), 0),
     }
-    scenario_plan = RigPlan(
+    rig_plan = RigPlan(
         runs=224,
-        rounds=12,
+        iterations=12,
         seconds=7,
         noise_free_share=0.7,
         own_laws_share=0.8,
-        own_walker_share=0.15,
-        made_up_share=0.94,
-        remembered_rounds=4,
+        own_wearer_share=0.15,
+        synthetic_share=0.94,
+        replayed_iterations=4,
     )
-    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 300, "reads_changes": True}
 
     def network(self, metadata: Metadata) -> LstmNetwork | WithChanges:
-        """One LSTM layer and a head, both `hidden` wide."""
-        settings = BestSettings(**metadata.settings)
-        inputs = len(metadata.inputs) * (2 if settings.reads_changes else 1)
-        lstm = LstmNetwork(inputs, len(metadata.outputs), (settings.hidden,), head=settings.hidden)
-        return WithChanges(lstm) if settings.reads_changes else lstm
+        """One LSTM layer and a head, both `hidden` wide. A model that reads its own estimate also reads changes."""
+        return _network(metadata, with_changes=metadata.inputs != metadata.sensed)
+
+    def recurrence(self, model: TrainedModel) -> RecurrentNetwork:
+        """The first layer's weights have a row for each input, and another for its change if the model reads that."""
+        with_changes = len(model.arrays["lstm0_input_weight"]) > len(model.metadata.inputs)
+        return in_own_units(_network(model.metadata, with_changes), model.metadata)
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:
         """The usual series, with the wrench that was last applied as three more inputs."""
@@ -105,6 +138,14 @@ class Best(KneeAnkleFamily):
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)
+
+
+def _network(metadata: Metadata, with_changes: bool) -> LstmNetwork | WithChanges:
+    hidden = BestSettings(**metadata.settings).hidden
+    lstm = LstmNetwork(
+        len(metadata.inputs) * (1 + with_changes), len(metadata.outputs), (hidden,), head=hidden
+    )
+    return WithChanges(lstm) if with_changes else lstm
 
 
 def _at_cadence(series: Series, cadence: float) -> Series:

@@ -5,14 +5,13 @@ from abc import abstractmethod
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.estimators.models.family import FitRequest, ReadRequest
-from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
+from legrig.estimators.models.model_file import Metadata, Scaled, Scaling, TrainedModel
 from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.scaled import Scaled
 from legrig.estimators.models.series import Channels
 from legrig.estimators.networks.recurrence import FedBack, RecurrentNetwork
 from legrig.gaitdata.recording import Recording
-from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 LEVER_M = 0.15  # ankle to toe
@@ -35,6 +34,11 @@ def as_the_rig_reads(angle: Floats, rate_hz: float, elapsed_s: Floats) -> Floats
         for back in (0, SAMPLE_PERIOD_S * rate_hz)
     )
     return np.column_stack([(now + before) / 2, (now - before) / SAMPLE_PERIOD_S])
+
+
+def in_own_units(network: RecurrentNetwork, metadata: Metadata) -> RecurrentNetwork:
+    """Return `network` with its scaling, reading its own last outputs if it was trained to."""
+    return FedBack(Scaled(network, metadata), len(metadata.inputs) - len(metadata.sensed))
 
 
 class KneeAnkleFamily(RecordingFamily):
@@ -63,7 +67,5 @@ class KneeAnkleFamily(RecordingFamily):
         return metadata.model_copy(update={"output_scaling": scaling})
 
     def recurrence(self, model: TrainedModel) -> RecurrentNetwork | None:
-        """`network` with its scaling, reading its own last outputs if it was trained to."""
-        metadata = model.metadata
-        fed_back = len(metadata.inputs) - len(metadata.sensed)
-        return FedBack(Scaled(self.network(metadata), metadata), fed_back)
+        """The model's `network`, on unscaled inputs and outputs."""
+        return in_own_units(self.network(model.metadata), model.metadata)

@@ -1,5 +1,6 @@
 """The NARX network of Abdelhady et al. (2023): 5 samples of each input, 5 of its own output, 10 neurons."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -14,15 +15,15 @@ from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.networks.narx import NarxNetwork
-from legrig.estimators.networks.recurrence import Weights
-from legrig.estimators.training.levenberg_marquardt import LmSchedule
-from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
+from legrig.estimators.networks.recurrence import Weights, unroll
+from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 
 WARM_UP, WINDOW, BATCH = 40, 120, 32
 TEACHER_FORCED_ITERATIONS = 10
 # Fed the exact past force, the network would learn to repeat it and ignore its inputs.
 TEACHER_NOISE = 0.5
+BLOCK_ELEMENTS = 2**21  # of the Jacobian at a time, so that memory does not grow with the data
 
 
 class NarxSettings(Section):
@@ -51,8 +52,7 @@ class Narx(KneeAnkleFamily):
     """`narx`: knee and ankle motion, and its own past outputs, to force."""
 
     Settings = NarxSettings
-    rig_plan = RigPlan(runs=40, rounds=4, disturbance=0.6)
-    scenario_plan = RigPlan(runs=60, rounds=4, noise_free_share=0.55, disturbance=0.6)
+    rig_plan = RigPlan(runs=60, iterations=4, noise_free_share=0.55, disturbance=0.6)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 18, "weight_decay": 3e-5}
 
     def network(self, metadata: Metadata) -> NarxNetwork:
@@ -98,6 +98,44 @@ class Narx(KneeAnkleFamily):
         truth = metadata.output_scaling.apply(series.targets)
         outputs = self.network(metadata).teacher_forced(model.arrays, inputs[None], truth[None])
         return metadata.output_scaling.undo(outputs[0])
+
+
+def fit_by_levenberg_marquardt(
+    network: NarxNetwork,
+    weights: Weights,
+    training: Windows,
+    schedule: LmSchedule,
+    *,
+    fed_back: Floats | None = None,
+    validation: Windows | None = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> Weights:
+    """Minimise the free-running error or, given past outputs in `fed_back`, the teacher-forced one."""
+
+    def run(parameters: Floats, inputs: Floats, truth: Floats | None = None) -> Floats:
+        current = network.unflatten(parameters)
+        if truth is None:
+            return unroll(np, network, current, inputs)
+        return network.teacher_forced(current, inputs, truth)
+
+    def linearise(parameters: Floats) -> Iterator[tuple[Floats, np.ndarray]]:
+        outputs = run(parameters, training.inputs, fed_back)
+        current = network.unflatten(parameters)
+        past = outputs if fed_back is None else fed_back
+        block = max(BLOCK_ELEMENTS // (outputs[0].size * len(parameters)), 8)
+        for first in range(0, len(outputs), block):
+            rows = slice(first, first + block)
+            regressors = network.regressors(training.inputs[rows], past[rows])
+            jacobian = network.jacobian(current, regressors, free_running=fed_back is None)
+            known = ~np.isnan(training.targets[rows])
+            yield (outputs[rows] - training.targets[rows])[known], jacobian[known]
+
+    def errors(parameters: Floats) -> Floats:
+        return training.errors(run(parameters, training.inputs, fed_back))
+
+    validate = (lambda parameters: validation.score(partial(run, parameters))) if validation else None
+    solution = levenberg_marquardt(network.flatten(weights), errors, linearise, schedule, validate, progress)
+    return network.unflatten(solution.parameters)
 
 
 def _fit_to_true_past(

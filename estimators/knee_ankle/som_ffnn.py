@@ -16,18 +16,18 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
 from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
-from legrig.estimators.knee_ankle.self_organising_map import best_matching_units, organise, quantise
+from legrig.estimators.knee_ankle.narx import fit_by_levenberg_marquardt
 from legrig.estimators.models.family import FitRequest, RigPlan
 from legrig.estimators.models.model_file import Metadata, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.networks.narx import NarxNetwork, layers
 from legrig.estimators.networks.recurrence import Weights, unroll
 from legrig.estimators.training.levenberg_marquardt import LmSchedule
-from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
 from legrig.estimators.training.windows import Windows, WindowSampler
 
 CLASSES = 7
 JITTERED_COPIES = 3
+MAP_BATCH = 64
 WINDOW = 20  # only groups the samples
 
 
@@ -40,6 +40,52 @@ class SomFfnnSettings(Section):
     weight_decay: Number = key(2e-6, 0, 1, "Penalty on squared weights, against the mean squared error")
     vote_memory_s: Number = key(0.1, 0, 2, "Time constant over which the class outputs are averaged")
     jitter: Number = key(0.05, 0, 1, "Noise on extra copies of the inputs, as a share of their spread")
+
+
+def best_matching_units(codebook: Floats, samples: Floats) -> np.ndarray:
+    """For each of (samples, channels), the nearest row of the codebook."""
+    closeness = samples @ codebook.T
+    closeness -= 0.5 * (codebook * codebook).sum(-1)
+    return closeness.argmax(axis=-1)
+
+
+def organise(samples: Floats, side: int, generator: np.random.Generator, updates: int = 400) -> Floats:
+    """Return the (side², channels) codebook of Kohonen's self-organising map.
+
+    The neighbourhood starts as the whole lattice and shrinks. It is Gaussian in lattice distance, since the input
+    distance of Abdelhady et al.'s eq. 4 orders nothing.
+    """
+    lattice = np.indices((side, side)).reshape(2, -1).T
+    squared_distance = np.sum((lattice[:, None] - lattice) ** 2, axis=-1)
+    codebook = samples[generator.integers(len(samples), size=side**2)]
+    radii = np.geomspace(side / 2, 0.4, updates)
+    for radius, rate in zip(radii, np.geomspace(0.9, 0.1, updates), strict=True):
+        batch = samples[generator.integers(len(samples), size=MAP_BATCH)]
+        pull = np.exp(-squared_distance[best_matching_units(codebook, batch)] / (2 * radius**2))
+        total = pull.sum(axis=0)[:, None]
+        codebook = codebook + rate * (pull.T @ batch - total * codebook) / np.maximum(total, 1)
+    return codebook
+
+
+def quantise(
+    codebook: Floats,
+    samples: Floats,
+    classes: np.ndarray,
+    generator: np.random.Generator,
+    updates: int = 1000,
+) -> tuple[Floats, np.ndarray]:
+    """Refine the map by LVQ1: label each unit by vote, then draw it toward its class and away from the others."""
+    votes = np.zeros((len(codebook), classes.max() + 1))
+    for rows in np.array_split(np.arange(len(samples)), len(samples) // 4096 + 1):
+        np.add.at(votes, (best_matching_units(codebook, samples[rows]), classes[rows]), 1)
+    labels, codebook = votes.argmax(axis=1), codebook.copy()
+    for rate in np.linspace(0.01, 0, updates):
+        rows = generator.integers(len(samples), size=MAP_BATCH)
+        winners = best_matching_units(codebook, samples[rows])
+        # Pushing as hard as pulling would drive the units out of data whose classes overlap this much.
+        gain = np.where(labels[winners] == classes[rows], rate, -rate / votes.shape[1])
+        np.add.at(codebook, winners, gain[:, None] * (samples[rows] - codebook[winners]))
+    return codebook, labels
 
 
 @dataclass(frozen=True)
@@ -101,8 +147,7 @@ class SomFfnn(KneeAnkleFamily):
     """`som-ffnn`: knee and ankle motion to force, by way of a speed class."""
 
     Settings = SomFfnnSettings
-    rig_plan = RigPlan(runs=42, rounds=5, disturbance=0.4)
-    scenario_plan = RigPlan(runs=48, rounds=5, noise_free_share=0.55, disturbance=0.4)
+    rig_plan = RigPlan(runs=48, iterations=5, noise_free_share=0.55, disturbance=0.4)
     rig_settings: ClassVar[dict[str, Any]] = {"iterations": 30, "jitter": 0, "vote_memory_s": 0}
 
     def network(self, metadata: Metadata) -> SomFfnnNetwork:
@@ -114,7 +159,7 @@ class SomFfnn(KneeAnkleFamily):
         )
 
     def fit(self, job: FitRequest) -> TrainedModel:
-        """Organise the map in the first round only, then fit the network by Levenberg-Marquardt."""
+        """Organise the map in the first iteration only, then fit the network by Levenberg-Marquardt."""
         metadata, settings = self.metadata(job), job.settings
         generator = np.random.default_rng(job.seed)
         network = self.network(metadata)

@@ -49,10 +49,10 @@ class FitRequest:
     """An instance of the family's `Settings`."""
     seed: int = 0
     start: TrainedModel | None = None
-    """The last round's model, when training goes on with its own closed-loop runs."""
+    """The last DAgger iteration's model, when training goes on with its own closed-loop runs."""
     progress: Callable[[float], None] = lambda fraction: None
     span: tuple[float, float] | None = None
-    """The fractions of one long training at which this call begins and ends, under `RigPlan.remembered_rounds`."""
+    """The fractions of one long training at which this call begins and ends, under `RigPlan.replayed_iterations`."""
 
     def metadata(self) -> Metadata:
         """Names, rate, settings, and the scaling that standardises the training data (or `start`'s)."""
@@ -72,26 +72,28 @@ class FitRequest:
 
 @dataclass(frozen=True)
 class RigPlan:
-    """How much simulated walking a family learns from. Data accumulate over the rounds."""
+    """How much simulated walking a family learns from, and of what kind."""
 
     runs: int = 56
-    """In each round. The first is driven by the true force with errors added, the rest by the model."""
-    rounds: int = 4
+    """The runs of each iteration. The true force drives the first iteration, and the last model each later one."""
+    iterations: int = 4
+    """The DAgger iterations, which the command line calls `--rounds`."""
     seconds: float = 5.0
-    """Length of each run."""
+    """The length of each run."""
     noise_free_share: float = 0.4
+    """The share of runs without sensor noise."""
     disturbance: float = 1.0
     """Scales the range of every disturbance; 1 covers the built-in scenarios."""
-    probing_n: float = 60.0
-    """Largest RMS of the random error added to Fz in the first round and in a third of later runs."""
+    injected_noise_n: float = 60.0
+    """The largest RMS of the noise that is added to Fz, in the first iteration and in a third of later runs."""
     own_laws_share: float = 2 / 3
-    """Of a scenario's runs, where the course adds further laws to the scenario's own."""
-    own_walker_share: float = 0.3
-    """Of a scenario's runs. Other people walk the rest."""
-    made_up_share: float = 0.0
-    """Of those other people, the share that are made up from the training people, a new one for each run."""
-    remembered_rounds: int | None = None
-    """For many short rounds: learn from only this many of the latest, on one schedule through all rounds."""
+    """The share of runs under the scenario's own laws, where the curriculum adds further ones."""
+    own_wearer_share: float = 0.3
+    """The share of runs by the scenario's own wearer, where other subjects walk too."""
+    synthetic_share: float = 0.0
+    """The share of those other subjects who are synthetic, with a new one for each run."""
+    replayed_iterations: int | None = None
+    """For many short iterations: each learns from only this many of the latest, and all share one schedule."""
 
 
 class ModelFamily(ABC):
@@ -111,10 +113,6 @@ class ModelFamily(ABC):
     rig_plan = RigPlan()
     rig_settings: ClassVar[dict[str, Any]] = {}
     """Defaults that differ when training on the rig."""
-    scenario_plan: RigPlan | None = None
-    """Replaces `rig_plan` in training for a scenario, which has several people and laws to learn."""
-    scenario_settings: ClassVar[dict[str, Any]] = {}
-    """Defaults that differ from `rig_settings` in training for a scenario."""
     rig_fixed_settings: ClassVar[dict[str, Any]] = {}
     """Settings that the loop depends on, so that training on the rig refuses any other value."""
 
@@ -162,6 +160,10 @@ class ModelFamily(ABC):
         if self.recurrence(model) is None:
             return PythonModelEstimator(model, self.start)
         return ModelEstimator(model, self.recurrence)
+
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """Whether its inputs from a recording depend on later samples, so that no device could give its score."""
+        return False
 
     def describe(self, model: TrainedModel) -> str:
         """What `legrig train` prints about the finished model."""

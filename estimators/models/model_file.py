@@ -22,12 +22,19 @@ from legrig.estimators.networks.recurrence import RecurrentNetwork, Weights
 
 
 def _to_version_2(metadata: Content) -> Content:
-    """`onboard` lost the setting `minds_tremor`, which is now always on, and one of its features was renamed."""
+    """Drop two settings, and rename one of the features of `onboard`.
+
+    `onboard`'s `minds_tremor` is now always on, and `best`'s `reads_changes` shows in the shape of its weights.
+    """
     settings, inputs = metadata.get("settings"), metadata.get("inputs")
-    if metadata.get("kind") != "onboard" or not isinstance(settings, dict) or not isinstance(inputs, list):
+    if metadata.get("kind") not in ("onboard", "best") or not (
+        isinstance(settings, dict) and isinstance(inputs, list)
+    ):
         return metadata
     return metadata | {
-        "settings": {name: value for name, value in settings.items() if name != "minds_tremor"},
+        "settings": {
+            name: settings[name] for name in settings if name not in ("minds_tremor", "reads_changes")
+        },
         "inputs": [str(name).replace("friction_doubt", "friction_std") for name in inputs],
     }
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.simulator.protocols import Context
 
@@ -75,3 +75,5 @@ class RigRuns:
     """The estimate that drove the controller while the readings were taken: the call before's result."""
     speed_m_s: Floats
     context: Context
+    failed: Flags
+    """(runs,): which runs have failed, by the verdict that a sweep would give."""

@@ -87,8 +87,7 @@ class Narmax(ModelFamily):
     )
     rig_settings: ClassVar[dict[str, Any]] = {"lag_step": 2, "iterations": 0, "ridge": 3e-4}
     rig_fixed_settings: ClassVar[dict[str, Any]] = {"timing": "causal"}
-    rig_plan = RigPlan(rounds=3, probing_n=100.0)
-    scenario_plan = RigPlan(runs=84, rounds=3, noise_free_share=0.55, probing_n=100)
+    rig_plan = RigPlan(runs=84, iterations=3, noise_free_share=0.55, injected_noise_n=100)
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Timing by `force` needs the measured force even where no target is asked for."""

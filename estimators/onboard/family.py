@@ -82,18 +82,17 @@ class Onboard(ModelFamily):
 
     Settings = OnboardSettings
     sensors = SENSORS
-    rig_plan = RigPlan(runs=256, rounds=2, seconds=5, noise_free_share=0.5, probing_n=50)
-    scenario_plan = RigPlan(
+    rig_plan = RigPlan(
         runs=320,
-        rounds=8,
+        iterations=8,
         seconds=5,
         noise_free_share=0.55,
-        probing_n=50,
-        own_walker_share=0.2,
-        made_up_share=0.85,
-        remembered_rounds=4,
+        injected_noise_n=50,
+        own_wearer_share=0.2,
+        synthetic_share=0.85,
+        replayed_iterations=4,
     )
-    scenario_settings: ClassVar[dict[str, Any]] = {"updates": 800, "hidden": 64, "head": 80}
+    rig_settings: ClassVar[dict[str, Any]] = {"updates": 800, "hidden": 64, "head": 80}
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Always refuses, since recordings hold no motor currents."""

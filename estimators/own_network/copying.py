@@ -6,7 +6,7 @@ from typing import Any
 from torch import nn
 
 from legrig.core.errors import InputError
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS
+from legrig.estimators.models.series import WRENCH_OUTPUTS
 from legrig.estimators.own_network.calling import Chain, recurrent_layers
 from legrig.estimators.own_network.probing import seeded
 

@@ -16,9 +16,8 @@ from legrig.core.section import Count, Number, Section, key
 from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.model_file import FED_BACK, Metadata, TrainedModel
-from legrig.estimators.models.series import Channels, RigRuns, Series
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, Step, body_weight_n
-from legrig.estimators.networks.recurrence import Weights
+from legrig.estimators.models.series import WRENCH_OUTPUTS, Channels, RigRuns, Series, body_weight_n
+from legrig.estimators.networks.recurrence import Step, Weights
 from legrig.estimators.own_network.calling import (
     Form,
     Memory,
@@ -51,7 +50,7 @@ class OwnNetwork(KneeAnkleFamily):
     """Holds the architecture and its first weights. What is learned is in the `TrainedModel`."""
 
     Settings = NetworkSettings
-    rig_plan = RigPlan(runs=128, rounds=3, seconds=5, probing_n=120)
+    rig_plan = RigPlan(runs=128, iterations=3, seconds=5, injected_noise_n=120)
 
     def __init__(
         self, name: str, module: nn.Module, sensors: Sequence[str], settings: NetworkSettings

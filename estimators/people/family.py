@@ -9,14 +9,11 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.knee_ankle.inputs import as_the_rig_reads
 from legrig.estimators.models.family import FitRequest, ReadRequest
-from legrig.estimators.models.model_file import Metadata, Scaling, TrainedModel
-from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.scaled import Scaled
+from legrig.estimators.models.model_file import Metadata, Scaled, Scaling, TrainedModel
+from legrig.estimators.models.recording_family import BOTH_LEGS, RecordingFamily
 from legrig.estimators.models.series import Channels, NamedColumns, Trial
-from legrig.estimators.models.usable_trials import BOTH_LEGS
-from legrig.estimators.models.wrench_estimator import Step
 from legrig.estimators.networks.lstm import LstmNetwork
-from legrig.estimators.networks.recurrence import in_numpy
+from legrig.estimators.networks.recurrence import Step, in_numpy
 from legrig.estimators.people.made_up_walks import PeopleSettings, draw_walks
 from legrig.estimators.people.motion import INPUTS, motion_inputs
 from legrig.estimators.people.stride_bank import StrideBank

@@ -36,14 +36,19 @@ def command(
     ] = None,
     scenario: Annotated[
         str | None,
-        typer.Option(metavar="NAME|YAML", help="On the rig: train for its rig and laws, across people."),
+        typer.Option(metavar="NAME|YAML", help="On the rig: train for its rig, laws and gait."),
     ] = None,
     rounds: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, max=50, help="On the rig: rounds of walking and learning."),
+        typer.Option(
+            metavar="N",
+            min=1,
+            max=50,
+            help="On the rig: DAgger iterations (walk, then learn).",
+        ),
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(metavar="N", min=2, max=2000, help="On the rig: runs in each round.")
+        int | None, typer.Option(metavar="N", min=2, max=2000, help="On the rig: runs in each iteration.")
     ] = None,
     settings: Settings = None,
     seed: Annotated[
@@ -71,20 +76,20 @@ def command(
     if not is_own:
         model_family(estimator.lower())  # a wrong name is refused before the slow imports
 
-    from legrig.learning.course import default_course
     from legrig.learning.evaluate import first_notes
     from legrig.learning.train import train
     from legrig.learning.trials import Source, default_training_leg
     from legrig.report.terminal import print_findings
+    from legrig.scenarios.coverage import DEFAULT_RIG
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
-    rig = load_scenario(scenario, wearer) if scenario else default_course(None if data else reading.mass_kg)
+    rig = None if data else load_scenario(scenario or {"name": DEFAULT_RIG}, wearer)
     if leg is None:
         leg = "right" if is_own else default_training_leg(model_family(estimator.lower()))
     result = train(
         estimator,
-        None if data else rig,
+        rig,
         data=Source(data, leg, reading) if data else None,
         settings=parse_assignments(settings or []),
         split=split or None,

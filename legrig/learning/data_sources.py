@@ -11,8 +11,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.knee_ankle.inputs import KneeAnkleFamily
 from legrig.estimators.models.family import ModelFamily, ReadRequest
 from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.models.series import WRENCH_OUTPUTS, Series, Trial, body_weight_n
 from legrig.gaitdata.recording import Recording
 from legrig.learning.dataset import Dataset
 from legrig.learning.trials import Source, with_channels

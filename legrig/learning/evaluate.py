@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.errors import InputError
-from legrig.estimators.models.family import ModelFamily
+from legrig.estimators.models.family import ModelFamily, OpenedModel
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.models.series import Trial
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics

@@ -10,26 +10,25 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
+from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.estimators.models.family import RigPlan
-from legrig.estimators.models.usable_trials import recording_of
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.models.recording_family import recording_of
+from legrig.estimators.models.series import WRENCH_OUTPUTS, body_weight_n
 from legrig.estimators.registry import model_family
-from legrig.learning.course import course_for
+from legrig.learning.curriculum import curriculum_for
 from legrig.learning.data_sources import DataLike, as_source
 from legrig.learning.dataset import Dataset, check_size
 from legrig.learning.limits import check_count
-from legrig.learning.rig import draw_training_runs
-from legrig.learning.rig_conditions import SEEDS_PER_TRAINING, length_keys, training_seeds
-from legrig.learning.rig_runs import MAX_BATCH, collect
+from legrig.learning.randomisation import SEEDS_PER_TRAINING, draw_runs, lasting, training_seeds
+from legrig.learning.rig_runs import batches_of, collect
 from legrig.learning.trials import Source, trial_notes, with_channels
-from legrig.scenarios.assembly import lock_step_groups, make_run, resolve_estimator, scenario_of
+from legrig.scenarios.assembly import make_run, resolve_estimator, scenario_of
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.plugins import checked_sensors
-from legrig.simulator.protocols import Baseline, Context, Estimator
+from legrig.simulator.protocols import Baseline
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_RATE_HZ
@@ -124,7 +123,9 @@ def _simulated(
     plan = RigPlan(seconds=seconds)
     labelled: list[tuple[Run, Labels]]
     if varied:
-        labelled = [(run, {}) for run in draw_training_runs(course_for(scenario), plan, seeds)]
+        labelled = [
+            (run, {}) for run in draw_runs(curriculum_for(scenario, across_subjects=True), plan, seeds)
+        ]
     else:
         labelled = _scenario_runs(scenario, plan, seeds)
     readings, wrench = _walk([run for run, _ in labelled], sensors, seconds, estimator)
@@ -148,7 +149,7 @@ def _scenario_runs(scenario: Scenario, plan: RigPlan, seeds: range) -> list[tupl
     labelled = []
     for seed, (condition, level) in zip(seeds, cycle(points)):
         settings, drawn = condition.for_seed(seed)
-        run = make_run(settings.changed(length_keys(plan)), settings.noise.snr_db[level], seed)
+        run = make_run(settings.changed(lasting(plan.seconds)), settings.noise.snr_db[level], seed)
         labelled.append((run, condition.labels | drawn))
     return labelled
 
@@ -165,37 +166,16 @@ def _conditions_of(run: Run) -> Labels:
     }
 
 
-class _OwnColumns:
-    """Gives an estimator its own sensors, out of all that are logged."""
-
-    def __init__(self, estimator: Estimator, logged: tuple[str, ...]) -> None:
-        self.sensors = tuple(dict.fromkeys((*logged, *estimator.sensors)))
-        self._estimator = estimator
-        self._columns = [self.sensors.index(name) for name in estimator.sensors]
-
-    def reset(self, context: Context) -> None:
-        self._estimator.reset(context)
-
-    def step(self, readings: Floats) -> Floats:
-        return self._estimator.step(readings[:, self._columns])
-
-
 def _walk(runs: list[Run], sensors: tuple[str, ...], seconds: float, estimator: Any) -> tuple[Floats, Floats]:
     """Readings and wrench in the order of `runs`, both NaN from where a run went out of control."""
     resolved = resolve_estimator(estimator)
     if isinstance(resolved, Baseline) and resolved is not Baseline.MEASURED:
         raise InputError(f"estimator='{estimator}': give 'measured', or an estimator that reads sensors.")
-    driver = None if isinstance(resolved, Baseline) else _OwnColumns(resolved, sensors)
+    driver = None if isinstance(resolved, Baseline) else resolved
     samples = round(seconds * SAMPLE_RATE_HZ)
     readings = np.empty((len(runs), samples, len(sensors)))
     wrench = np.empty((len(runs), samples, len(WRENCH_OUTPUTS)))
-    for _, members in lock_step_groups(runs, range(len(runs))):
-        for first in range(0, len(members), MAX_BATCH):
-            rows = members[first : first + MAX_BATCH]
-            (batch,) = collect(
-                [runs[row] for row in rows], driver.sensors if driver else sensors, seconds, driver
-            )
-            readings[rows] = batch.readings[..., : len(sensors)]
-            wrench[rows] = batch.wrench
+    for rows, batch in zip(batches_of(runs), collect(runs, sensors, seconds, driver), strict=True):
+        readings[rows], wrench[rows] = batch.readings, batch.wrench
     readings[np.isnan(wrench).any(axis=2)] = np.nan
     return readings, wrench

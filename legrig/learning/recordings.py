@@ -10,8 +10,8 @@ import numpy as np
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ModelFamily
 from legrig.estimators.models.model_file import TrainedModel
+from legrig.estimators.models.recording_family import recording_of
 from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.usable_trials import recording_of
 from legrig.estimators.registry import model_family
 from legrig.learning.trials import bridged, check_rate, fingerprint, with_channels
 

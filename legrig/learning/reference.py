@@ -7,12 +7,11 @@ import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.estimators.joint_reference.channels import HIP_AND_THIGH, RATE_HZ, TARGET_ANGLES, frame_times_s
-from legrig.estimators.models.family import FitRequest, RigPlan
+from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
-from legrig.estimators.registry import model_family
-from legrig.learning.course import Course
-from legrig.learning.rig_conditions import training_seeds
+from legrig.learning.curriculum import Curriculum
+from legrig.learning.randomisation import training_seeds
 from legrig.report.findings import Findings
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario
@@ -48,24 +47,26 @@ def _series(result: RunResult) -> Series:
     return Series(np.column_stack(inputs), np.column_stack(targets), HIP_AND_THIGH, TARGET_ANGLES, RATE_HZ)
 
 
-def learn_reference(request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
-    """Fill an empty `request` with runs that follow the course's own gait on the true force, and fit once."""
-    if plan.rounds > 1:
-        raise InputError(f"{request.kind} is trained in one round. Leave out --rounds.")
-    base = course.base
+def train_reference(
+    family: ModelFamily, request: FitRequest, curriculum: Curriculum, plan: RigPlan
+) -> TrainedModel:
+    """Fill an empty `request` with runs that follow the curriculum's own gait on the true force, and fit once."""
+    if plan.iterations > 1:
+        raise InputError(f"{request.kind} is trained in one iteration. Leave out --rounds.")
+    base = curriculum.base
     seeds = training_seeds(request.seed, plan.runs)
     drawn = [_draw_run(base, place, seed) for place, seed in enumerate(seeds)]
     results = run_together(drawn, "measured", traced=True, recorded=HIP_AND_THIGH)
     walked = [_series(result) for result in results if result.status == OK]
     if not walked:
         raise InputError(
-            f"{course.name}: no run to learn from, even on the true force ({results[0].status})."
+            f"{curriculum.name}: no run to learn from, even on the true force ({results[0].status})."
         )
     training = [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
     validation = walked[1::VALIDATION_EVERY]
-    model = model_family(request.kind).fit(replace(request, training=training, validation=validation))
+    model = family.fit(replace(request, training=training, validation=validation))
     speeds_m_s = {run.template.speed_m_s if run.template else run.settings.gait.speed or 0 for run in drawn}
-    trained_on = {"source": RIG_SOURCE, "scenario": course.name, "seeds": [seeds[0], seeds[-1]]}
+    trained_on = {"source": RIG_SOURCE, "scenario": curriculum.name, "seeds": [seeds[0], seeds[-1]]}
     return model.with_metadata(trained_on=trained_on | {"speeds_m_s": sorted(speeds_m_s)})
 
 

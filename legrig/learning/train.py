@@ -12,19 +12,17 @@ from legrig.core.section import Section
 from legrig.core.validation import validate
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.rig_weights import IDEAL_RIG
 from legrig.estimators.registry import METHODS, OWN_KIND, Role, model_family
 from legrig.execution.progress import fraction_bar
-from legrig.learning.course import Course, course_for, default_course
+from legrig.learning.curriculum import Curriculum, curriculum_for
+from legrig.learning.dagger import train_by_dagger
 from legrig.learning.data_sources import DataLike, as_source, is_simulated
 from legrig.learning.limits import check_count
 from legrig.learning.recordings import SplitShares, train_on_trials
-from legrig.learning.reference import learn_reference
-from legrig.learning.rig import learn_in_rounds
+from legrig.learning.reference import train_reference
 from legrig.learning.trained import DATASET_SOURCE, Trained
 from legrig.learning.trials import default_training_leg
-from legrig.scenarios.assembly import weights_rig
-from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.coverage import DEFAULT_RIG
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.model_sources import own_family
 
@@ -34,7 +32,7 @@ if TYPE_CHECKING:
 
 def train(
     network: str | Module | Callable[[], Module],
-    scenario: ScenarioLike | Course | None = None,
+    scenario: ScenarioLike | None = None,
     *,
     data: DataLike | None = None,
     sensors: Sequence[str] | None = None,
@@ -70,10 +68,10 @@ def train(
         request = FitRequest(kind, [], [], settings, seed, progress=reach)
         if data is not None:
             return _on_data(name, family, request, data, split)
-        course = _course(scenario, kind)
-        plan = plan or (not course.is_default and family.scenario_plan) or family.rig_plan
-        plan = replace(plan, rounds=rounds or plan.rounds, runs=runs or plan.runs)
-        return Trained(name, family, _on_the_rig(family, request, course, plan))
+        curriculum = curriculum_for(load_scenario(scenario or {"name": DEFAULT_RIG}))
+        plan = plan or family.rig_plan
+        plan = replace(plan, iterations=rounds or plan.iterations, runs=runs or plan.runs)
+        return Trained(name, family, train_on_rig(family, request, curriculum, plan))
 
 
 def _check_arguments(has_data: bool, for_rig: dict[str, Any], split: Any) -> None:
@@ -116,28 +114,17 @@ def _on_data(
     return Trained(name, family, model, trials)
 
 
-def _course(scenario: ScenarioLike | Course | None, kind: str) -> Course:
-    if scenario is None or isinstance(scenario, Course):
-        return scenario or default_course()
-    scenario = load_scenario(scenario)
-    course = course_for(scenario)
-    # A user's module trains for minutes, which is too little to learn people whom the scenario never walks.
-    if kind == OWN_KIND and len(course.laws) == 1 and weights_rig(course.base) == IDEAL_RIG:
-        settings = [condition.scenario for condition in conditions_of(scenario)]
-        if not any(one.gait.person or "gait.person" in one.sweep.draw for one in settings):
-            return replace(course, across_people=False)
-    return course
-
-
-def _on_the_rig(family: ModelFamily, request: FitRequest, course: Course, plan: RigPlan) -> TrainedModel:
+def train_on_rig(
+    family: ModelFamily, request: FitRequest, curriculum: Curriculum, plan: RigPlan
+) -> TrainedModel:
+    """Fill an empty `request` with the curriculum's runs, and return the trained model."""
     role = Role.FORCE if request.kind == OWN_KIND else METHODS[request.kind].role
     if role in (Role.ORIENTATION, Role.RECORDED_FORCE) or (role is Role.FORCE and not family.sensors):
         raise InputError(f"'{request.kind}' learns from recordings, not on the rig. Give them with --data.")
-    given = request.settings if course.is_default else {**family.scenario_settings, **request.settings}
-    request = replace(request, settings=_rig_settings(family, given))
-    if role is Role.REFERENCE:
-        return learn_reference(request, course, plan)
-    return learn_in_rounds(request, course, plan, family)
+    trainer = train_reference if role is Role.REFERENCE else train_by_dagger
+    return trainer(
+        family, replace(request, settings=_rig_settings(family, request.settings)), curriculum, plan
+    )
 
 
 def _rig_settings(family: ModelFamily, given: Mapping[str, Any]) -> Section:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
+from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import save_model
-from legrig.estimators.models.opened import OpenedModel
 from legrig.estimators.models.series import Trial
 from legrig.estimators.registry import METHODS, OWN_KIND, Role
+from legrig.learning.dagger import dagger_findings
 from legrig.learning.evaluate import training_findings
 from legrig.learning.reference import reference_findings
-from legrig.learning.rig import rounds_findings
 from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.coverage import describe_training
 from legrig.scenarios.model_sources import open_own_model, open_source
@@ -58,7 +58,7 @@ class Trained(OpenedModel, ShowsFindings):
         save_model(self.model, path)
 
     def findings(self, *, with_plots: bool = True) -> Findings:
-        """Each round's error in closed loop, or the scores on its data with the held-out part apart."""
+        """Each DAgger iteration's error in closed loop, or the scores on its data with the held-out part apart."""
         if self.trials:
             return training_findings(
                 self.name, self.model, list(self.trials), self.family, with_plots=with_plots
@@ -70,7 +70,7 @@ class Trained(OpenedModel, ShowsFindings):
         if "rounds" not in trained_on:
             answer = f"Trained on {self._origin}. `legrig.evaluate` scores it."
             return Findings(self.name, [answer], [])
-        findings = replace(rounds_findings(self.model), title=f"{self.name}, trained on the simulated rig")
+        findings = dagger_findings(self.name, self.model)
         if with_plots:
             from legrig.learning.plots import rounds_plot
 

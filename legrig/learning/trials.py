@@ -13,10 +13,8 @@ from legrig.core.errors import InputError
 from legrig.core.validation import validate
 from legrig.estimators.models.family import ModelFamily, ReadRequest
 from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
-from legrig.estimators.models.recording_family import RecordingFamily
-from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.usable_trials import BOTH_LEGS, SKIPPED
-from legrig.estimators.models.wrench_estimator import body_weight_n
+from legrig.estimators.models.recording_family import BOTH_LEGS, SKIPPED, RecordingFamily
+from legrig.estimators.models.series import Series, Trial, body_weight_n
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS

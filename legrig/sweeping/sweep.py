@@ -21,7 +21,7 @@ from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Piece, Runner, RunTable, is_among
 from legrig.execution.tasks import summarise_task
 from legrig.execution.workers import check_jobs, open_workers
-from legrig.learning.course import course_for
+from legrig.learning.curriculum import curriculum_for
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings
 from legrig.scenarios.loading import scenario_yaml
@@ -162,8 +162,8 @@ class SweepJob:
             return iter(())
         from legrig.learning.retraining import retrained_models  # slow to import
 
-        course = course_for(self.scenario, self.controller)
-        return retrained_models(names, course, self.jobs, self.scheduler, shown=self.progress)
+        curriculum = curriculum_for(self.scenario, self.controller)
+        return retrained_models(names, curriculum, self.jobs, self.scheduler, shown=self.progress)
 
     def _describe_models(self, plan: Plan) -> dict[str, dict[str, Any]]:
         """Describe each model's training against the first draws of each condition and the first run of each batch."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from legrig.estimators.knee_ankle.changes import WithChanges
+from legrig.estimators.knee_ankle.dense_lstm import WithChanges
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt, mean_of_roots

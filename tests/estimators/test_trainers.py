@@ -6,7 +6,8 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from legrig.estimators.knee_ankle.ddrnn import LARGEST_STATE_GAIN, DdrnnNetwork
-from legrig.estimators.knee_ankle.self_organising_map import best_matching_units, organise, quantise
+from legrig.estimators.knee_ankle.narx import fit_by_levenberg_marquardt
+from legrig.estimators.knee_ankle.som_ffnn import best_matching_units, organise, quantise
 from legrig.estimators.models.model_file import Metadata, Scaling
 from legrig.estimators.models.series import Series
 from legrig.estimators.networks.lstm import LstmNetwork
@@ -14,7 +15,6 @@ from legrig.estimators.networks.narx import NarxNetwork
 from legrig.estimators.networks.recurrence import unroll
 from legrig.estimators.training import bptt
 from legrig.estimators.training.levenberg_marquardt import LmSchedule, levenberg_marquardt
-from legrig.estimators.training.narx_fit import fit_by_levenberg_marquardt
 from legrig.estimators.training.windows import Windows, WindowSampler
 
 

@@ -9,7 +9,7 @@ import legrig
 from legrig.estimators.models.model_file import load_model
 from legrig.estimators.registry import LEARNED_ESTIMATORS, WEIGHTS, load_estimator, model_path
 from legrig.gaitdata.speeds import template_at
-from legrig.learning.course import course_for
+from legrig.learning.curriculum import curriculum_for
 from legrig.scenarios.coverage import coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE
 from legrig.scenarios.loading import load_scenario
@@ -20,7 +20,7 @@ OLD_MODEL = Path(__file__).parents[1] / "stored" / "v1" / "model.safetensors"
 
 
 def trained_for(scenario):
-    coverage = course_for(load_scenario(scenario)).coverage().model_dump(mode="json")
+    coverage = curriculum_for(load_scenario(scenario)).coverage().model_dump(mode="json")
     return load_model(OLD_MODEL).with_metadata(trained_on={"source": "simulated rig", "coverage": coverage})
 
 

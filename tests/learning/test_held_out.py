@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.registry import model_family, open_model
-from legrig.learning import reference, rig
+from legrig.learning import dagger, reference
 from legrig.learning.evaluate import training_findings
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.train import train
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
-from legrig.simulator.channels import KNEE_AND_ANKLE
 
 
 @pytest.fixture
@@ -102,28 +102,29 @@ def test_only_changes_to_what_was_seen_change_the_model_file(tmp_path, name, set
 
 
 def test_the_rig_selects_on_runs_that_no_round_was_given(requests_to_fit, monkeypatch):
-    requests, walks, collect = requests_to_fit("narx"), [], rig.collect
+    requests, walks, collect = requests_to_fit("narx"), [], dagger.collect
 
-    def watched(runs, *arguments):
-        batches = collect(runs, *arguments)
+    def watched(runs, *arguments, **options):
+        batches = collect(runs, *arguments, **options)
         walks.append(({run.seed for run in runs}, {row.tobytes() for one in batches for row in one.readings}))
         return batches
 
-    monkeypatch.setattr(rig, "collect", watched)
-    model = train("narx", plan=RigPlan(runs=2, rounds=2, seconds=1.05), seed=1).model
+    monkeypatch.setattr(dagger, "collect", watched)
+    model = train("narx", plan=RigPlan(runs=2, iterations=2, seconds=1.05), seed=1).model
     (first, first_rows), (judged, _), (second, second_rows), (judged_again, _) = walks
     assert judged == judged_again
     seeds = sorted([*judged, *first, *second])
     assert seeds == list(range(2 * FIRST_TRAINING_SEED, 2 * FIRST_TRAINING_SEED + 8))
     assert model.metadata.trained_on["seeds"] == [seeds[0], seeds[-1]]
-    for job, walked in zip(requests, (first_rows, first_rows | second_rows), strict=True):
-        assert job.training and job.validation
-        assert sorted(one.inputs.tobytes() for one in job.training + job.validation) == sorted(walked)
+    given = [{one.inputs.tobytes() for one in job.training + job.validation} for job in requests]
+    assert all(job.training and job.validation for job in requests)
+    assert given[0] == first_rows
+    assert second_rows < given[1] <= first_rows | second_rows
 
 
 def test_many_short_rounds_share_one_schedule_and_forget_old_runs(requests_to_fit):
     requests = requests_to_fit("narx")
-    train("narx", plan=RigPlan(runs=2, rounds=4, seconds=1.05, remembered_rounds=2))
+    train("narx", plan=RigPlan(runs=2, iterations=4, seconds=1.05, replayed_iterations=2))
     assert [job.span for job in requests] == [(0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1)]
     runs = [[one.inputs.tobytes() for one in job.training] for job in requests]
     assert [len(set(learned)) for learned in runs] == [2, 4, 4, 4]

@@ -157,7 +157,7 @@ def test_weights_are_saved_without_code_and_the_users_module_is_untouched(tmp_pa
 
 
 def test_the_example_trains_in_closed_loop_and_is_ranked(monkeypatch, capsys):
-    plan = RigPlan(runs=2, rounds=2, seconds=1.1)
+    plan = RigPlan(runs=2, iterations=2, seconds=1.1)
     monkeypatch.setitem(vars(legrig), "train", partial(legrig.train, plan=plan, settings={"updates": 2}))
     sweep = legrig.sweep
     monkeypatch.setitem(vars(legrig), "sweep", lambda _, estimators: sweep(SHORT, estimators, jobs=1))

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
+from legrig.core.errors import InputError
+from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.model_file import load_model
 from legrig.estimators.registry import load_estimator
-from legrig.learning.rig_conditions import SPEED_CLASSES_M_S, draw_runs, speed_class_m_s
 from legrig.learning.rig_runs import collect, vertical_errors_n
+from legrig.learning.train import train
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
-from legrig.simulator.channels import KNEE_AND_ANKLE
 
 
 def grf_errors_n(scenario, estimator, seeds=1):
@@ -38,6 +39,8 @@ def test_collected_rows_are_what_the_loop_traces():
 
 def test_a_lost_run_teaches_nothing_after_it_is_lost():
     class Wild:
+        sensors = ()
+
         def reset(self, context):
             pass
 
@@ -50,12 +53,26 @@ def test_a_lost_run_teaches_nothing_after_it_is_lost():
     assert np.isnan(vertical_errors_n(batches)).all()
 
 
-def test_conditions_cover_every_speed_with_and_without_noise():
-    runs = draw_runs(Scenario(), RigPlan(), range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + 100))
-    assert {speed_class_m_s(run) for run in runs} == set(SPEED_CLASSES_M_S)
-    assert np.mean([run.snr_db is None for run in runs]) == pytest.approx(
-        RigPlan().noise_free_share, abs=0.15
-    )
+def test_a_collapsed_run_is_data_but_never_scores_well():
+    class Zero:
+        sensors = ()
+
+        def reset(self, context):
+            pass
+
+        def step(self, readings):
+            return np.zeros((len(readings), 3))
+
+    run = make_run(load_scenario("osl", {"controller.prosthesis": "state-machine", "warmup_strides": 0}))
+    assert run_together([run], Zero())[0].status.startswith("collapsed")
+    batches = collect([run], KNEE_AND_ANKLE, 3, Zero())
+    assert np.isfinite(batches[0].wrench).all()
+    assert np.isnan(vertical_errors_n(batches)).all()
+
+
+def test_a_rig_that_fails_with_the_load_cell_is_refused():
+    with pytest.raises(InputError, match=r"fails even with the load cell \(\w+: "):
+        train("narx", {"sensors.delay_s": 0.05}, plan=RigPlan(runs=1, seconds=1.5, disturbance=0))
 
 
 def test_a_model_trained_on_the_rig_drives_it_by_its_path(cli, tmp_path):

@@ -11,8 +11,8 @@ from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series, body_weight_n
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
-from legrig.learning.rig_conditions import SHORTEST_STRIDE_S, SPEED_CLASSES_M_S
-from legrig.learning.rig_runs import collect
+from legrig.learning.randomisation import SHORTEST_STRIDE_S
+from legrig.learning.rig_runs import SPEED_CLASSES_M_S, collect
 from legrig.report.findings import Plot, ReportTable
 from legrig.report.style import new_figure
 from legrig.scenarios.assembly import make_run

@@ -27,7 +27,7 @@ NARX = model_family("narx")
 FZ = WRENCH.index("fz")
 UNEVEN = {"treadmill.wander_rms_m": 0.006}
 # Only runs driven by the exact force, with no noise: the way a first attempt is usually made.
-NAIVE_PLAN = RigPlan(runs=28, rounds=1, noise_free_share=1.0, probing_n=0.0)
+NAIVE_PLAN = RigPlan(runs=28, iterations=1, noise_free_share=1.0, injected_noise_n=0.0)
 SETTLING_SAMPLES = 100
 
 

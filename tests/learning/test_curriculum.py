@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from legrig.estimators.models.family import RigPlan
-from legrig.learning.course import SELECTION_PEOPLE, course_for
-from legrig.learning.course_runs import draw_course
-from legrig.learning.rig_conditions import training_seeds
+from legrig.learning.curriculum import SELECTION_SUBJECTS, curriculum_for
+from legrig.learning.randomisation import draw_runs, training_seeds
+from legrig.learning.rig_runs import SPEED_CLASSES_M_S, speed_class_m_s
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE, TRAINING_PEOPLE, unseen_in
 from legrig.scenarios.loading import BUILT_IN, load_scenario
 
@@ -18,8 +18,8 @@ TEMPTING = {
 
 
 def drawn(scenario, count=120, plan=RigPlan(), **options):  # noqa: B008
-    course = course_for(load_scenario(scenario))
-    return [run.settings for run in draw_course(course, plan, training_seeds(0, count), **options)]
+    curriculum = curriculum_for(load_scenario(scenario))
+    return [run.settings for run in draw_runs(curriculum, plan, training_seeds(0, count), **options)]
 
 
 @pytest.mark.parametrize("for_selection", [False, True])
@@ -41,8 +41,8 @@ def test_that_check_can_fail():
 def test_those_who_select_are_not_learned_from():
     learned = {run.gait.person for run in drawn("osl")}
     selecting = {run.gait.person for run in drawn("osl", for_selection=True)}
-    assert selecting == {None, *SELECTION_PEOPLE}
-    assert learned == {None, *TRAINING_PEOPLE} - set(SELECTION_PEOPLE)
+    assert selecting == {None, *SELECTION_SUBJECTS}
+    assert learned == {None, *TRAINING_PEOPLE} - set(SELECTION_SUBJECTS)
 
 
 def test_a_geared_leg_learns_both_laws_on_erring_drives_at_the_true_snr():
@@ -66,6 +66,16 @@ def test_every_law_of_a_sweep_is_learned_with_its_own_gains():
 
 
 def test_people_bring_their_own_mass_and_a_rig_without_delay_gets_none():
-    runs = drawn({"robot": {"wearer_mass_kg": 120}}, 60)
-    assert all((run.robot.wearer_mass_kg == 120) == (run.gait.person is None) for run in runs)
+    runs = drawn({"robot": {"wearer_mass_kg": 120}, "gait": {"person": HELD_OUT_PEOPLE[0]}}, 60)
+    assert {(run.robot.wearer_mass_kg == 120, run.gait.person is None) for run in runs} == {
+        (True, True),
+        (False, False),
+    }
     assert {(run.sensors.delay_s, run.controller.command_delay_s) for run in runs} == {(0, 0)}
+
+
+def test_an_ideal_rig_learns_its_own_gait_at_every_speed_with_and_without_noise():
+    runs = draw_runs(curriculum_for(load_scenario("paper")), RigPlan(), training_seeds(0, 200))
+    assert {run.settings.gait.person for run in runs} == {None}
+    assert {speed_class_m_s(run) for run in runs} == set(SPEED_CLASSES_M_S)
+    assert np.mean([run.snr_db is None for run in runs]) == pytest.approx(RigPlan().noise_free_share, abs=0.1)
