@@ -11,17 +11,17 @@ from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError, suggest
 from legrig.core.yaml_text import dump_yaml
 from legrig.gaitdata.read_options import ReadOptions
-from legrig.identifying.bands import choose_bands
 from legrig.identifying.belt import fit_belt
 from legrig.identifying.equations import Equations
 from legrig.identifying.findings import findings_of, parameter_frame
 from legrig.identifying.logs import LogLike, open_logs, split_in_time
 from legrig.identifying.motion_fit import fit_motion, sensor_values
-from legrig.identifying.outcome import Outcome
 from legrig.identifying.parameters import gather, nominal_values, scenario_keys
-from legrig.identifying.prediction import Prediction, error_shares, predict
+from legrig.identifying.remarks import Outcome
+from legrig.identifying.sampling import choose_bands
 from legrig.identifying.timing import fit_timing
 from legrig.identifying.track import make_track
+from legrig.identifying.validation import Prediction, error_shares, predict
 from legrig.report.cells import listed, one_line
 from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import make_run, run_together, scenario_of
@@ -131,7 +131,7 @@ def identify(
     """Fit a scenario's masses, rotors, friction, torque gains, delay and belt to logs of a rig or of a bench.
 
     `logs` are paths or `RigLog`s, and `reading` says how to read a path. The last quarter of each is held out to
-    judge the fit, unless there are `test` logs for that. What the logs cannot tell stays as `scenario` has it.
+    judge the fit, unless there are `test` logs for that. What the logs cannot identify stays as `scenario` has it.
 
     A log of one joint is a bench. `joint` says whose drive an unnamed one is, and `load_inertia_kg_m2` is that of
     whatever it carries. `in_air` says that the foot touches nothing, in a log with no force to show it.

@@ -1,7 +1,7 @@
 """The belt's stiffness and damping, from the logged vertical force and the depth of heel and toe.
 
 The force is the simulator's `ground_wrench`. A belt's height is seldom logged and a hip's zero seldom exact, so the
-height is fitted too, as a smooth curve. Each landing and lift-off pins that curve, and stiffness is told in between.
+height is fitted too, as a smooth curve. Each landing and lift-off pins that curve, and the stance between them gives the stiffness.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ MOST_MISFIT = 0.2
 _KNOTS_A_CYCLE = 6  # of the fastest wander
 _SHORTEST_KNOT_S = 0.15
 _DEGREE = 4
-_HEIGHT_DOUBT_M = 0.05
+_HEIGHT_PRIOR_M = 0.05
 _LONGEST_HEIGHT_STEP_M = 0.005
 _LOADED_N = 50.0
 _REPEATING_ERROR = 3e-4
@@ -132,6 +132,6 @@ def fit_belt(tracks: Sequence[Track], rig: RigSettings) -> BeltFit | None:
         "stiffness": Unknown(belt.stiffness_n_m, 0, *STIFFNESS_N_M, longest_step=belt.stiffness_n_m / 2),
         "damping": Unknown(belt.damping_s_m, 1.0, 0.0, MOST_DAMPING_S_M, longest_step=1.0),
     }
-    height = Unknown(0.0, _HEIGHT_DOUBT_M, longest_step=_LONGEST_HEIGHT_STEP_M, is_nuisance=True)
+    height = Unknown(0.0, _HEIGHT_PRIOR_M, longest_step=_LONGEST_HEIGHT_STEP_M, is_nuisance=True)
     fit = regression.fit(stances.linearised, unknowns | dict.fromkeys(stances.height_names, height), blocks)
     return BeltFit(fit, float(stances.linearised(fit.values).residual.std() / stances.fz.std()))

@@ -27,7 +27,7 @@ _EVERY = 2
 
 
 @dataclass(frozen=True)
-class Drove:
+class DriveSignals:
     """One log's evenly spaced command and reading, (samples,) each."""
 
     command: Floats
@@ -39,17 +39,17 @@ class Drove:
 
 
 class _Spectra:
-    """The model above for one `Drove`, worked out by frequency and compared in time."""
+    """The model above for one `DriveSignals`, worked out by frequency and compared in time."""
 
-    def __init__(self, drove: Drove) -> None:
-        self._size = fft.next_fast_len(len(drove.command), real=True)
-        hertz = fft.rfftfreq(self._size, drove.period_s)
+    def __init__(self, signals: DriveSignals) -> None:
+        self._size = fft.next_fast_len(len(signals.command), real=True)
+        hertz = fft.rfftfreq(self._size, signals.period_s)
         self._s = 2j * np.pi * hertz
-        band = np.exp(-((hertz * drove.period_s / _BAND) ** 4))
-        self._command = self._spectrum(drove.command) * band * np.exp(-self._s * drove.command_lead_s)
-        self._reading = self._spectrum(drove.reading) * band
-        margin_s = LONGEST_DELAY_S / 2 + 2 * drove.period_s / _BAND
-        self.rows = np.flatnonzero(~widened(drove.is_unusable, margin_s, drove.period_s))[::_EVERY]
+        band = np.exp(-((hertz * signals.period_s / _BAND) ** 4))
+        self._command = self._spectrum(signals.command) * band * np.exp(-self._s * signals.command_lead_s)
+        self._reading = self._spectrum(signals.reading) * band
+        margin_s = LONGEST_DELAY_S / 2 + 2 * signals.period_s / _BAND
+        self.rows = np.flatnonzero(~widened(signals.is_unusable, margin_s, signals.period_s))[::_EVERY]
 
     def _spectrum(self, values: Floats) -> Floats:
         return fft.rfft(values - values.mean(), self._size)
@@ -76,15 +76,17 @@ class _Spectra:
         return Linearised(self._in_time(self._reading - gain * answer), in_time, error)
 
 
-def _first_delay_s(drove: Drove) -> float:
+def _first_delay_s(signals: DriveSignals) -> float:
     """Where the changes of command and reading are most alike."""
-    command, reading = (np.diff(values) * ~drove.is_unusable[1:] for values in (drove.command, drove.reading))
-    lags_s = signal.correlation_lags(len(reading), len(command)) * drove.period_s - drove.command_lead_s
-    is_possible = (lags_s > -drove.period_s) & (lags_s < LONGEST_DELAY_S)
+    command, reading = (
+        np.diff(values) * ~signals.is_unusable[1:] for values in (signals.command, signals.reading)
+    )
+    lags_s = signal.correlation_lags(len(reading), len(command)) * signals.period_s - signals.command_lead_s
+    is_possible = (lags_s > -signals.period_s) & (lags_s < LONGEST_DELAY_S)
     return float(lags_s[is_possible][signal.correlate(reading, command)[is_possible].argmax()])
 
 
-def fit_response(drives: Sequence[Drove], lag_s: float) -> Fit | None:
+def fit_response(drives: Sequence[DriveSignals], lag_s: float) -> Fit | None:
     """`gain`, `delay` and, unless its start `lag_s` is zero, `lag`. None if the reading does not follow the command."""
     spectra = [each for each in map(_Spectra, drives) if len(each.rows)]
     period_s = drives[0].period_s

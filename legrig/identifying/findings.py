@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from legrig.identifying.logs import HELD_OUT_SHARE
-from legrig.identifying.outcome import Outcome
 from legrig.identifying.parameters import LABELS, Parameter
-from legrig.identifying.prediction import Prediction, error_shares
-from legrig.identifying.remarks import left_alone, warnings_of
+from legrig.identifying.remarks import Outcome, left_alone, warnings_of
+from legrig.identifying.validation import Prediction, error_shares
 from legrig.report.cells import counted, format_number, listed
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.style import PALETTE, WIDTH_IN, add_legend, new_figure
@@ -161,7 +160,7 @@ def _notes(outcome: Outcome) -> list[str]:
         if (name := f"{joint}_offset") in outcome.motion.fit.values
     ]
     return [
-        "Each interval allows for noise that is correlated in time, and for the doubt in what was left alone. "
+        "Each interval allows for noise that is correlated in time, and for the uncertainty in what was left alone. "
         "It takes the lengths, the angles' zeros and the form of the model to be right.",
         f"Offsets added to the logged efforts, in N or N m, and not written: {', '.join(offsets) or 'none'}.",
         *(
@@ -176,7 +175,7 @@ def _notes(outcome: Outcome) -> list[str]:
 def findings_of(outcome: Outcome) -> Findings:
     """The parameters, what was left alone, and the fit on the part that it did not use."""
     part = "the test logs" if outcome.has_test_logs else f"the last {HELD_OUT_SHARE:.0%} of each log"
-    untold = pd.DataFrame(left_alone(outcome), columns=["Left alone", "Why"])
+    unidentifiable = pd.DataFrame(left_alone(outcome), columns=["Left alone", "Why"])
     from_reading = [
         f"{log.name}: {note.removeprefix('Warning: ')}"
         for log in outcome.logs
@@ -188,7 +187,7 @@ def findings_of(outcome: Outcome) -> Findings:
         answer=_answer(outcome, part),
         items=[
             parameter_table(outcome.parameters),
-            ReportTable("left-alone", "What the logs cannot tell.", untold),
+            ReportTable("left-alone", "What the logs cannot identify.", unidentifiable),
             _error_table(outcome, part),
             *_plots(outcome.held_out),
             _key_table(outcome),

@@ -1,7 +1,7 @@
 """The links' base parameters, which are all that motion and efforts can show of them, and the way back to keys.
 
 A link carries those beyond it as a mass at its far end. So moving mass from one link to the joint above it changes
-no effort, and the masses of thigh, shank and foot cannot be told: they must be weighed.
+no effort, and the masses of thigh, shank and foot are not identifiable: they must be weighed.
 """
 
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ LINK_KEYS = ("slide_mass_kg", *MASS_KEYS, *INERTIA_KEYS, *CENTRE_KEYS)
 
 # No real link has all its mass nearer to its centre than this share of its length.
 LEAST_GYRATION = 0.1
-_CENTRE_DOUBT_M = 0.1  # moving a centre this far counts as much as a mass that is e times off
+_CENTRE_PRIOR_M = 0.1  # moving a centre this far counts as much as a mass that is e times off
 _EXACTNESS = 1e3  # a base parameter's error counts this many times a like change of a mass
 
 
@@ -93,7 +93,7 @@ def link_keys(start: RobotSettings, base: Mapping[str, float]) -> dict[str, floa
         robot = start.model_copy(update=dict(zip(LINK_KEYS, values, strict=True)))
         base_error = (np.array(list(base_parameters(robot).values())) - wanted) / size
         sizes = [np.log(getattr(robot, name) / getattr(start, name)) for name in (*MASS_KEYS, *INERTIA_KEYS)]
-        centres = [(getattr(robot, name) - getattr(start, name)) / _CENTRE_DOUBT_M for name in CENTRE_KEYS]
+        centres = [(getattr(robot, name) - getattr(start, name)) / _CENTRE_PRIOR_M for name in CENTRE_KEYS]
         return np.concatenate([_EXACTNESS * base_error, sizes, centres])
 
     nearest = least_squares(errors, np.clip(first, lowest, highest), bounds=(lowest, highest), x_scale="jac")

@@ -9,8 +9,8 @@ import numpy as np
 from legrig.core.errors import InputError
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
-from legrig.identifying.bands import moving_joints
-from legrig.identifying.efforts import effort_channel
+from legrig.identifying.sampling import moving_joints
+from legrig.identifying.track import effort_channel
 from legrig.simulator.channels import LOAD_CELL
 from legrig.simulator.settings import RigSettings
 

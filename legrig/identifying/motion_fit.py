@@ -8,7 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.identifying import regression
-from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, lateness_name
+from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, delay_name
 from legrig.identifying.links import base_parameters
 from legrig.identifying.regression import Fit, Linearised, Unknown, Values
 from legrig.simulator.channels import JOINTS
@@ -29,14 +29,14 @@ LEVER_SHARE = 0.1
 GAINS = (0.2, 5.0)
 """A torque gain outside these is a wrong sign or unit."""
 
-_LATENESS_DOUBT_S = 0.02
-_LONGEST_LATENESS_STEP_S = 0.01
+_DELAY_PRIOR_S = 0.02
+_LONGEST_DELAY_STEP_S = 0.01
 _LONGEST_GAIN_STEP = 0.25
-_OFFSET_DOUBT = 0.2  # of the effort's standard deviation
+_OFFSET_PRIOR = 0.2  # of the effort's standard deviation
 _LEVER_GAIN = 0.8  # the share of the misfit that may be left with it
 _FEWEST_ROWS = 3  # of each log
 _ONE_WAY = 0.9  # of the distance travelled
-_LEAST_DOUBT = 0.5  # a prior allows at least the value that would make this share of the effort
+_LEAST_PRIOR = 0.5  # a prior allows at least the value that would make this share of the effort
 _SIGNED = ("thigh_first_moment", "shank_first_moment", "foot_first_moment_x", "foot_first_moment_z")
 _MOST_LOAD_FRICTION = 0.5
 
@@ -52,10 +52,10 @@ def model_values(robot: RobotSettings, drives: Sequence[Drive]) -> Values:
 
 def sensor_values(rig: RigSettings) -> Values:
     """What the scenario expects of the unknowns that describe the logging, and not the rig."""
-    values = {"load_gain": 1.0, "load_lateness": 0.0}
+    values = {"load_gain": 1.0, "load_delay": 0.0}
     for joint in JOINTS:
-        values[f"{joint}_offset"] = values[lateness_name(joint, "reading")] = 0.0
-        values[lateness_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
+        values[f"{joint}_offset"] = values[delay_name(joint, "reading")] = 0.0
+        values[delay_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
     return values
 
 
@@ -110,7 +110,7 @@ def _one_way_joints(tracks: Sequence[Equations]) -> list[str]:
 
 def _effort_sizes(tracks: Sequence[Equations], values: Values) -> Floats:
     """(4,): the standard deviation of each joint's logged effort."""
-    return np.vstack([each.compare(values)[0] for each in tracks]).std(axis=0) + 1e-12
+    return np.vstack([each.fitted_rows(values)[0] for each in tracks]).std(axis=0) + 1e-12
 
 
 def _stacked(tracks: Sequence[Equations], start: Values, values: Values) -> Linearised:
@@ -138,25 +138,25 @@ def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> d
     for name in names:
         share_a_unit = np.max(np.sqrt(np.mean(slopes[name] ** 2, axis=0)) / effort_size)
         if share_a_unit > 1e-9:
-            doubt = _LEAST_DOUBT / share_a_unit
+            prior_std = _LEAST_PRIOR / share_a_unit
             lowest = -np.inf if name in _SIGNED else 0.0
             highest = _MOST_LOAD_FRICTION if name.endswith("load_friction") else np.inf
-            unknowns[name] = Unknown(start[name], doubt, lowest, highest, longest_step=highest / 2)
+            unknowns[name] = Unknown(start[name], prior_std, lowest, highest, longest_step=highest / 2)
 
     anchors = _anchors(tracks)
     one_way = _one_way_joints(tracks)
-    lateness = Unknown(0.0, _LATENESS_DOUBT_S, longest_step=_LONGEST_LATENESS_STEP_S, is_nuisance=True)
+    own_delay = Unknown(0.0, _DELAY_PRIOR_S, longest_step=_LONGEST_DELAY_STEP_S, is_nuisance=True)
     for each in tracks:
         for joint, channel in each.track.channels.items():
-            name = lateness_name(joint, channel.kind)
-            unknowns[name] = replace(lateness, start=start[name])
+            name = delay_name(joint, channel.kind)
+            unknowns[name] = replace(own_delay, start=start[name])
             if joint not in one_way:
-                doubt = _OFFSET_DOUBT * effort_size[JOINTS.index(joint)]
-                unknowns[f"{joint}_offset"] = Unknown(0.0, doubt, is_nuisance=True)
+                prior_std = _OFFSET_PRIOR * effort_size[JOINTS.index(joint)]
+                unknowns[f"{joint}_offset"] = Unknown(0.0, prior_std, is_nuisance=True)
             if channel.has_gain and joint not in anchors:
                 unknowns[f"{joint}_torque_gain"] = Unknown(1.0, longest_step=_LONGEST_GAIN_STEP)
         if each.is_loaded:
-            unknowns["load_lateness"] = lateness
+            unknowns["load_delay"] = own_delay
     return unknowns
 
 
@@ -166,9 +166,9 @@ def _levers(tracks: Sequence[Equations], fit: Fit, bare: Fit, start: Values) -> 
     for each in tracks:
         if joint := each.track.bench_joint:
             names = f"{joint}_lever_sin", f"{joint}_lever_cos"
-            logged, with_gravity = each.compare(start | fit.values)
-            _, without = each.compare(start | fit.values | dict.fromkeys(names, 0.0))
-            _, plain = each.compare(start | bare.values)
+            logged, with_gravity = each.fitted_rows(start | fit.values)
+            _, without = each.fitted_rows(start | fit.values | dict.fromkeys(names, 0.0))
+            _, plain = each.fitted_rows(start | bare.values)
             is_large = (with_gravity - without).std(axis=0).max() > LEVER_SHARE * logged.std(axis=0).max()
             if is_large and np.std(logged - with_gravity) < _LEVER_GAIN * np.std(logged - plain):
                 levers.append(joint)
@@ -207,8 +207,8 @@ def fit_motion(
             weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
             levers |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
         for joint in inertias:
-            doubt = 100 * unknowns[f"{joint}_armature"].doubt
-            levers[f"{joint}_lever_inertia"] = Unknown(0.0, doubt, is_nuisance=True)
+            prior_std = 100 * unknowns[f"{joint}_armature"].prior_std
+            levers[f"{joint}_lever_inertia"] = Unknown(0.0, prior_std, is_nuisance=True)
         return regression.fit(lambda values: _stacked(tracks, start, values), unknowns | levers, blocks)
 
     fit = fit_with_levers([], [])

@@ -84,7 +84,7 @@ def true_values(run: Run) -> Values:
 
 def _judged(start: float, estimate: Estimate, lowest: float, highest: float) -> Parameter:
     """Fitted if the estimate is better than the start, and then within the limits of its key."""
-    is_fitted = estimate.tells(start)
+    is_fitted = estimate.identifies(start)
     value = min(max(estimate.value, lowest), highest) if is_fitted else start
     low, high = max(min(estimate.low, value), lowest), min(max(estimate.high, value), highest)
     return Parameter(start, Estimate(value, min(low, value), max(high, value)), is_fitted)

@@ -2,7 +2,7 @@
 
 The log is cut into blocks of time, and the fit is repeated without each in turn (a block jackknife). The spread
 of those fits gives the covariance, whatever the noise's colour. A wide prior around the start keeps what the log
-cannot tell from running away, and passes that doubt on to every unknown that it is tangled with.
+cannot identify from running away, and passes that uncertainty on to every unknown that it is correlated with.
 """
 
 import math
@@ -21,8 +21,8 @@ CONFIDENCE = 0.95
 BLOCKS = 20
 FEWEST_BLOCKS = 5
 SHORTEST_BLOCK_S = 0.4
-WIDEST_TOLD = 0.25
-"""An unknown is told if its interval reaches no further than this share of it to either side."""
+WIDEST_IDENTIFIED = 0.25
+"""An unknown is identified if its interval reaches no further than this share of it to either side."""
 CONTRADICTED = 1.5
 """A start this many half-widths from the estimate is wrong, however wide the interval."""
 
@@ -38,16 +38,16 @@ class Unknown:
     """One number to fit. A nuisance is always fitted, and never written to a scenario."""
 
     start: float
-    doubt: float = 0.0
+    prior_std: float = 0.0
     """The least standard deviation of its prior, which is otherwise as large as the unknown itself."""
     lowest: float = -math.inf
     highest: float = math.inf
     longest_step: float = math.inf
-    """For one that acts nonlinearly."""
+    """The most that one Gauss-Newton step may change it, if it acts nonlinearly."""
     is_nuisance: bool = False
 
     def bounded(self, value: float) -> float:
-        """The nearest that it may be."""
+        """The nearest value within its bounds."""
         return min(max(value, self.lowest), self.highest)
 
 
@@ -91,12 +91,12 @@ class Estimate(NamedTuple):
 
     @property
     def half_width(self) -> float:
-        """Of the interval."""
+        """Half the width of the interval."""
         return (self.high - self.low) / 2
 
-    def tells(self, start: float) -> bool:
-        """Whether it is better than the start: narrow, or far from it."""
-        is_narrow = self.half_width <= WIDEST_TOLD * max(abs(start), abs(self.value))
+    def identifies(self, start: float) -> bool:
+        """Whether the estimate is better than the start, because its interval is narrow or far from the start."""
+        is_narrow = self.half_width <= WIDEST_IDENTIFIED * max(abs(start), abs(self.value))
         return is_narrow or abs(self.value - start) > CONTRADICTED * self.half_width
 
 
@@ -109,7 +109,7 @@ class Solution:
     """(unknowns, unknowns): the covariance times Student's t², so that its diagonal holds squared half-widths."""
 
     def estimate(self, name: str) -> Estimate:
-        """Of one unknown, whatever the others are."""
+        """One unknown's value, with an interval that allows for all the others."""
         half_width = math.sqrt(self.spread_of([name])[0, 0])
         return Estimate(self.values[name], self.values[name] - half_width, self.values[name] + half_width)
 
@@ -185,7 +185,7 @@ def solve(
     """Gauss-Newton steps from `first`. What `first` holds beyond `unknowns` stays as it is, and is not returned."""
     names = list(unknowns)
     start = np.array([unknown.start for unknown in unknowns.values()])
-    least_std = np.array([max(abs(unknown.start), unknown.doubt) for unknown in unknowns.values()])
+    least_std = np.array([max(abs(unknown.start), unknown.prior_std) for unknown in unknowns.values()])
     longest_step = np.array([unknown.longest_step for unknown in unknowns.values()])
     widens = np.array([not unknown.is_nuisance for unknown in unknowns.values()])
     values = np.array([first[name] for name in names])
@@ -204,10 +204,10 @@ def solve(
     return Solution(dict(zip(names, values.tolist(), strict=True)), spread)
 
 
-def untold(solution: Solution, unknowns: Mapping[str, Unknown]) -> list[str]:
+def unidentifiable(solution: Solution, unknowns: Mapping[str, Unknown]) -> list[str]:
     """The unknowns to leave at their start, taken one at a time from the widest.
 
-    Where the log tells only the sum of two, one is left and the other takes up the rest.
+    Where the log identifies only the sum of two, one is left and the other takes up the rest.
     """
     names = list(solution.values)
     values = np.array(list(solution.values.values()))
@@ -219,7 +219,7 @@ def untold(solution: Solution, unknowns: Mapping[str, Unknown]) -> list[str]:
             start = unknowns[name].start
             half_width = math.sqrt(max(spread[place, place], 0))
             estimate = Estimate(values[place], values[place] - half_width, values[place] + half_width)
-            if not (unknowns[name].is_nuisance or name in left or estimate.tells(start)):
+            if not (unknowns[name].is_nuisance or name in left or estimate.identifies(start)):
                 widths[name] = half_width / max(abs(start), abs(values[place]), 1e-300)
         if not widths:
             return left
@@ -235,7 +235,7 @@ class Fit:
     """What to believe of each unknown."""
 
     estimates: dict[str, Estimate]
-    """The best values with the `left` unknowns at their start. The intervals allow for the doubt in those."""
+    """The best values with the `left` unknowns at their start. The intervals allow for the uncertainty in those."""
     left: tuple[str, ...]
     impossible: Values
     """The best value of each unknown that clearly lay beyond a bound, and was held there."""
@@ -244,7 +244,7 @@ class Fit:
 
     @property
     def values(self) -> Values:
-        """Of `estimates`."""
+        """The values of `estimates`, without their intervals."""
         return {name: estimate.value for name, estimate in self.estimates.items()}
 
 
@@ -272,14 +272,14 @@ def _solve_within_bounds(
 
 
 def fit(problem: Problem, unknowns: Mapping[str, Unknown], blocks: Sequence[NDArray[np.int_]]) -> Fit:
-    """Fit all unknowns, leave alone those that the log cannot tell, and fit the rest again. One must be unbounded."""
+    """Fit all unknowns, leave alone those that the log cannot identify, and fit the rest again. One must be unbounded."""
     start = {name: unknown.start for name, unknown in unknowns.items()}
     solution, impossible = _solve_within_bounds(problem, unknowns, blocks, start, CONTRADICTED)
     held = {name: unknowns[name].bounded(each.value) for name, each in impossible.items()}
-    left = untold(solution, unknowns)
+    left = unidentifiable(solution, unknowns)
     values = solution.values | held | {name: start[name] for name in left}
-    told = {name: unknowns[name] for name in solution.values if name not in left}
-    final, at_bounds = _solve_within_bounds(problem, told, blocks, values, 0)
+    identifiable = {name: unknowns[name] for name in solution.values if name not in left}
+    final, at_bounds = _solve_within_bounds(problem, identifiable, blocks, values, 0)
     values |= final.values | {name: unknowns[name].bounded(each.value) for name, each in at_bounds.items()}
 
     estimates = {}

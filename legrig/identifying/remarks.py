@@ -1,23 +1,47 @@
-"""What an identification could not tell, and what its user should be warned of."""
+"""All that an identification found, what it could not identify, and what its user should be warned of."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying import belt
-from legrig.identifying.bands import NOISE_SHARE
-from legrig.identifying.efforts import effort_from_current
+from legrig.identifying.belt import BeltFit
+from legrig.identifying.equations import Equations
 from legrig.identifying.links import BASE, MASS_KEYS, base_parameters
-from legrig.identifying.motion_fit import MERGED
-from legrig.identifying.outcome import Outcome
-from legrig.identifying.parameters import LABELS
-from legrig.identifying.prediction import error_shares
+from legrig.identifying.motion_fit import MERGED, MotionFit
+from legrig.identifying.parameters import LABELS, Parameter
+from legrig.identifying.sampling import NOISE_SHARE
+from legrig.identifying.timing import Timing
+from legrig.identifying.track import effort_from_current
+from legrig.identifying.validation import Prediction, error_shares
 from legrig.report.cells import listed
+from legrig.scenarios.schema import Scenario
 from legrig.simulator.channels import JOINTS
 
 POOR_ERROR = 0.05
 _TANGLED_SHARE = 0.02
 _OTHER_CONSTANT = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`start` is the scenario that the fit began with, and `keys` what it changes there."""
+
+    start: Scenario
+    logs: list[RigLog]
+    """Whole, as they were read."""
+    equations: list[Equations]
+    """Of the parts that were fitted."""
+    motion: MotionFit
+    timing: Timing
+    belt: BeltFit | None
+    parameters: dict[str, Parameter]
+    keys: dict[str, float]
+    held_out: list[Prediction]
+    has_test_logs: bool
+    """Whether other logs were held out, and not the end of each."""
 
 
 def _within_a_sentence(name: str) -> str:
@@ -33,7 +57,7 @@ def _changed_masses(outcome: Outcome) -> list[str]:
     return [key for key in outcome.keys if key.removeprefix("robot.") in MASS_KEYS]
 
 
-def _untold_by_any_log(outcome: Outcome) -> Iterator[tuple[str, str]]:
+def _never_identifiable(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if _has_leg(outcome):
         yield (
             "Masses of thigh, shank and foot, each alone",
@@ -52,7 +76,7 @@ def _untold_by_any_log(outcome: Outcome) -> Iterator[tuple[str, str]]:
         )
 
 
-def _untold_by_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
+def _not_identifiable_from_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
     parameters = outcome.parameters
     for joint in outcome.motion.anchors:
         yield LABELS[f"{joint}_torque_gain"][0], "No force or calibrated effort in the log sets the scale"
@@ -74,7 +98,7 @@ def _untold_by_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
 
 def left_alone(outcome: Outcome) -> list[tuple[str, str]]:
     """What was not fitted, and why."""
-    return [*_untold_by_any_log(outcome), *_untold_by_these_logs(outcome)]
+    return [*_never_identifiable(outcome), *_not_identifiable_from_these_logs(outcome)]
 
 
 def _of_the_fit(outcome: Outcome) -> Iterator[str]:

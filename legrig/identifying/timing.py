@@ -9,17 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.identifying.drive_response import Drove, fit_response
-from legrig.identifying.efforts import effort_from_current, is_saturated, logged_command
-from legrig.identifying.equations import lateness_name
+from legrig.identifying.drive_response import DriveSignals, fit_response
+from legrig.identifying.equations import delay_name
 from legrig.identifying.motion_fit import MotionFit
 from legrig.identifying.regression import CONTRADICTED, Estimate, Fit
 from legrig.identifying.sampling import EvenClock
-from legrig.identifying.track import Track
+from legrig.identifying.track import Track, effort_from_current, is_saturated, logged_command
 from legrig.simulator.channels import JOINTS
 from legrig.simulator.settings import RigSettings
 
-LAG_DOUBT = 0.5
+LAG_UNCERTAINTY = 0.5
 """How far a lag that the log does not show may be from the scenario's, as a share of it."""
 # Where in its tick a sample was taken is not known better than these shares of the tick.
 DELAY_FLOOR = 0.01
@@ -71,7 +70,7 @@ def lag_of(rig: RigSettings, joint: str) -> float:
     return 1 / (2 * np.pi * bandwidth_hz) if bandwidth_hz else 0.0
 
 
-def _commanded(log: RigLog, track: Track, joint: str, rig: RigSettings) -> Drove | None:
+def _commanded(log: RigLog, track: Track, joint: str, rig: RigSettings) -> DriveSignals | None:
     command = logged_command(log, joint, rig)
     if command is None:
         return None
@@ -79,31 +78,31 @@ def _commanded(log: RigLog, track: Track, joint: str, rig: RigSettings) -> Drove
     held = clock.held(command)
     reading = clock.sampled(track.channels[joint].values)
     is_limited = is_saturated(held, track.v[:, JOINTS.index(joint)], joint, rig)
-    return Drove(held, reading, clock.period_s, clock.period_s / 2, clock.is_missing | is_limited)
+    return DriveSignals(held, reading, clock.period_s, clock.period_s / 2, clock.is_missing | is_limited)
 
 
-def _powered(log: RigLog, track: Track, joint: str, rig: RigSettings) -> Drove | None:
+def _powered(log: RigLog, track: Track, joint: str, rig: RigSettings) -> DriveSignals | None:
     """The current in place of a command, beside a torque sensor."""
     from_current = effort_from_current(log, joint, rig)
     if from_current is None or track.channels[joint].has_gain:
         return None
     clock = EvenClock(log)
-    signals = clock.sampled(from_current), clock.sampled(track.channels[joint].values)
-    return Drove(*signals, clock.period_s, 0.0, clock.is_missing)
+    current_and_effort = clock.sampled(from_current), clock.sampled(track.channels[joint].values)
+    return DriveSignals(*current_and_effort, clock.period_s, 0.0, clock.is_missing)
 
 
 def _add_reading(
     timing: Timing, joint: str, pairs: Sequence[tuple[RigLog, Track]], motion: Fit, rig: RigSettings
 ) -> None:
-    """From a joint's measured effort: command to reading, less the reading's lateness behind the positions."""
+    """From a joint's measured effort: command to reading, less the reading's own delay behind the positions."""
     period_s = pairs[0][1].period_s
-    commanded = [drove for pair in pairs if (drove := _commanded(*pair, joint, rig))]
+    commanded = [signals for pair in pairs if (signals := _commanded(*pair, joint, rig))]
     response = fit_response(commanded, lag_of(rig, joint)) if commanded else None
     if response:
         delay = response.solution.estimate("delay")
-        lateness = motion.estimates[lateness_name(joint, "reading")]
-        half_widths = delay.half_width, lateness.half_width, DELAY_FLOOR * period_s
-        timing.delays[joint] = _around(delay.value - lateness.value, *half_widths)
+        own_delay = motion.estimates[delay_name(joint, "reading")]
+        half_widths = delay.half_width, own_delay.half_width, DELAY_FLOOR * period_s
+        timing.delays[joint] = _around(delay.value - own_delay.value, *half_widths)
         if "lag" in response.solution.values:
             lag = response.solution.estimate("lag")
             timing.lags[joint] = _around(lag.value, lag.half_width, LAG_FLOOR * period_s)
@@ -112,7 +111,7 @@ def _add_reading(
     elif commanded:
         timing.unfollowed.append(joint)
     if joint in rig.motor_joints and not pairs[0][1].channels[joint].has_gain:
-        powered = [drove for pair in pairs if (drove := _powered(*pair, joint, rig))]
+        powered = [signals for pair in pairs if (signals := _powered(*pair, joint, rig))]
         if sensed := fit_response(powered, 0.0) if powered else response:
             timing.sensed_gains[joint] = sensed.estimates["gain"]
 
@@ -135,11 +134,11 @@ def fit_timing(
         if measured:
             _add_reading(timing, joint, measured, motion.fit, rig)
         if len(measured) < len(pairs) and joint not in timing.delays:
-            lateness = motion.fit.estimates[lateness_name(joint, "command")]
+            own_delay = motion.fit.estimates[delay_name(joint, "command")]
             half_widths = (
-                lateness.half_width,
-                LAG_DOUBT * lag_of(rig, joint),
+                own_delay.half_width,
+                LAG_UNCERTAINTY * lag_of(rig, joint),
                 DELAY_FLOOR * pairs[0][1].period_s,
             )
-            timing.delays[joint] = _around(-lateness.value, *half_widths)
+            timing.delays[joint] = _around(-own_delay.value, *half_widths)
     return timing

@@ -49,7 +49,7 @@ def test_a_start_that_is_far_off_does_not_hold_the_fit_back():
     )
 
 
-def test_of_two_that_act_alike_one_is_left_and_the_other_admits_the_doubt():
+def test_of_two_that_act_alike_one_is_left_and_the_other_admits_the_prior_std():
     unknowns = {"large": Unknown(2.0), "small": Unknown(0.2), "apart": Unknown(1.0)}
     columns = {"large": WAVE, "small": WAVE, "apart": OTHER_WAVE}
     result = fit_columns(columns, (2.6 + 0.3) * WAVE + 1.3 * OTHER_WAVE + noise(1), unknowns)

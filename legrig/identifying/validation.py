@@ -25,8 +25,8 @@ class Prediction:
 
 def predict(equations: Equations, fitted: Values, start: Values) -> Prediction:
     """From the track's motion and load alone, with those two sets of values."""
-    logged, by_fit = equations.as_seen(fitted)
-    logged_then, by_start = equations.as_seen(start)
+    logged, by_fit = equations.shown_rows(fitted)
+    logged_then, by_start = equations.shown_rows(start)
     # The two differ a little in when they take the logged effort, so each keeps its own error.
     return Prediction(equations.track.name, equations.time_s, logged, by_fit, by_start + logged - logged_then)
 
