@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import legrig
+from legrig.core.sensors import EFFORTS, JOINTS
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.parameters import LABELS, true_values
 from legrig.identifying.simulated import simulated_logs
@@ -18,7 +19,6 @@ from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.scenarios.assembly import run_together
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig
-from legrig.simulator.channels import EFFORTS, JOINTS
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import parameters_of
 from legrig.simulator.model.plant import nominal_drives

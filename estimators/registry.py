@@ -13,8 +13,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from legrig.core import sensors
 from legrig.core.errors import InputError, suggest
-from legrig.simulator import channels
 from legrig.simulator.protocols import Baseline
 
 if TYPE_CHECKING:
@@ -97,11 +97,11 @@ _BASELINE_SENSORS = {
     Baseline.NONE: "none",
 }
 _SENSOR_GROUPS = {
-    "all encoders": channels.ENCODERS,
-    "knee and ankle encoders": channels.KNEE_AND_ANKLE,
-    "efforts": channels.EFFORTS,
-    "their currents": channels.EFFORTS[channels.PROSTHESIS],
-    "depth camera": channels.CAMERA,
+    "all encoders": sensors.ENCODERS,
+    "knee and ankle encoders": sensors.KNEE_AND_ANKLE,
+    "efforts": sensors.EFFORTS,
+    "their currents": sensors.EFFORTS[sensors.PROSTHESIS],
+    "depth camera": sensors.CAMERA,
 }
 
 
@@ -118,7 +118,7 @@ def model_family(name: str) -> ModelFamily:
 
 def nearest_rig(armatures_kg_m2: Sequence[float]) -> str:
     """`OSL_RIG` if knee and ankle are both geared, given each of the four joints' rotor inertia at the joint."""
-    return OSL_RIG if min(armatures_kg_m2[channels.PROSTHESIS]) >= GEARED_ARMATURE_KG_M2 else IDEAL_RIG
+    return OSL_RIG if min(armatures_kg_m2[sensors.PROSTHESIS]) >= GEARED_ARMATURE_KG_M2 else IDEAL_RIG
 
 
 def model_path(name_or_path: str | Path, rig: str = IDEAL_RIG) -> Path:
@@ -209,7 +209,7 @@ def reads_efforts(name: str) -> bool:
     if name not in ESTIMATORS or name in BASELINES:
         return False
     source = _load(ESTIMATORS[name].part) if ESTIMATORS[name].part else model_family(name)
-    return not set(source.sensors).isdisjoint(channels.EFFORTS)
+    return not set(source.sensors).isdisjoint(sensors.EFFORTS)
 
 
 def make_orientation_filter(name: str) -> OrientationFilter | None:
@@ -227,8 +227,8 @@ def describe_sensors(estimator: Estimator | Baseline) -> str:
         if set(group) <= set(unnamed):
             unnamed = [sensor for sensor in unnamed if sensor not in group]
             words.append(name)
-    imu_links = {sensor.partition("_")[0] for sensor in unnamed if sensor in channels.IMUS}
-    unnamed = [sensor for sensor in unnamed if sensor not in channels.IMUS]
+    imu_links = {sensor.partition("_")[0] for sensor in unnamed if sensor in sensors.IMUS}
+    unnamed = [sensor for sensor in unnamed if sensor not in sensors.IMUS]
     if imu_links:
-        words.append(f"IMU on {', '.join(link for link in channels.LINKS if link in imu_links)}")
+        words.append(f"IMU on {', '.join(link for link in sensors.LINKS if link in imu_links)}")
     return ", ".join(words + unnamed) or "none"

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from legrig.core.arrays import Floats
 from legrig.core.section import AnyCase, Count, Number, OneOrMany, Section, key
+from legrig.core.sensors import CAMERA
 from legrig.estimators.camera_lstm import channels
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.in_loop import PythonModelEstimator
@@ -25,7 +26,6 @@ from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
 from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.recording import Recording
-from legrig.simulator.channels import CAMERA
 from legrig.simulator.protocols import Estimator
 
 WINDOWS_AT_ONCE = 256

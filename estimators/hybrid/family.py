@@ -10,6 +10,7 @@ import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
+from legrig.core.sensors import WRENCH
 from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, plan_physics
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
@@ -19,7 +20,6 @@ from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.networks.recurrence import RecurrentNetwork
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
 from legrig.estimators.training.windows import WindowSampler, validation_windows
-from legrig.simulator.channels import WRENCH
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RunningStep, StepPlan

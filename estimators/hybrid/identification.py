@@ -11,10 +11,10 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.estimators.observers.covariance import lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drive_identification import CAUTION, OFFSET_STD
 from legrig.estimators.observers.readings import EFFORT, momentum_std, noise_std
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.blocks import subroutine
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import PARAMETERS

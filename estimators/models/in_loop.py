@@ -10,11 +10,11 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.cache import digest
 from legrig.core.errors import InputError
+from legrig.core.sensors import SENSORS
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import WRENCH_OUTPUTS, body_weight_n
 from legrig.estimators.networks.recurrence import RecurrentNetwork, Step
 from legrig.estimators.networks.tracing import TracedNetwork
-from legrig.simulator.channels import SENSORS
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan

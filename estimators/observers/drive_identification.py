@@ -16,6 +16,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.estimators.observers.covariance import kalman_update, lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drives import DRIVE_SIZE, drive_rows, drives_in, is_driven, net_effort
 from legrig.estimators.observers.readings import (
@@ -28,7 +29,6 @@ from legrig.estimators.observers.readings import (
     momentum_std,
     noise_std,
 )
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model

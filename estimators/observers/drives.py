@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.channels import JOINTS
+from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import IDEAL, Drive, drive_friction, stop_effort
 from legrig.simulator.model.dynamics import smooth_sign
 from legrig.simulator.protocols import Context

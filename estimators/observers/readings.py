@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import EFFORTS, ENCODERS, POSITIONS, VELOCITIES
 from legrig.estimators.observers.drives import armature, is_driven
-from legrig.simulator.channels import EFFORTS, ENCODERS, POSITIONS, VELOCITIES
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Context
@@ -16,28 +16,29 @@ CHANNELS = ENCODERS + EFFORTS
 POSITION, VELOCITY, MOTION, EFFORT = slice(0, 4), slice(4, 8), slice(0, 8), slice(8, 12)
 READINGS = Layout({"q": 4, "v": 4, "effort": 4})
 
-# Encoders are read as each 1 ms control tick ends, so their mean runs half a tick ahead of the efforts'.
-ENCODER_LEAD_S = 0.0005
-
 
 class RigForm(NamedTuple):
     """What an observer's equations depend on. All else about a rig is a number that its step is given."""
 
     period_s: float
+    tick_s: float
     differenced_over_s: float
     driven: tuple[int, ...]
     """The joints whose drives are not ideal, in any run."""
 
     @classmethod
     def of(cls, context: Context) -> "RigForm":
-        """That of a batch."""
+        """The form of the rig that `context` describes."""
         driven = tuple(np.flatnonzero(is_driven(context).any(axis=0)).tolist())
-        return cls(context.period_s, context.differenced_over_s, driven)
+        return cls(context.period_s, context.tick_s, context.differenced_over_s, driven)
 
     @property
     def encoder_lead_s(self) -> float:
-        """By how much the encoders run ahead of the efforts, once positions are `in_step`."""
-        return 0.0 if self.differenced_over_s else ENCODER_LEAD_S
+        """By how much the encoders run ahead of the efforts, once positions are `in_step`.
+
+        Encoders are read as each control tick ends, so their mean runs half a tick ahead of the efforts'.
+        """
+        return 0.0 if self.differenced_over_s else self.tick_s / 2
 
     def in_step(self, position: ca.SX, velocity: ca.SX) -> ca.SX:
         """The position at the velocity's instant. A differenced velocity is half a tick older than the position."""

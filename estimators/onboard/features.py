@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import PROSTHESIS
 from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
 from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.drives import drive_rows
@@ -29,7 +30,6 @@ from legrig.estimators.onboard.tracking import (
     track,
     turning,
 )
-from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import clip, smooth_sign
 from legrig.simulator.model.kinematics import rotate

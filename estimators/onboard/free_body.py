@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.sensors import PROSTHESIS
 from legrig.estimators.hybrid.foot_springs import DAMPING_S_M, STIFFNESS_N_M
-from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.model.dynamics import GEOMETRY, model
 from legrig.simulator.model.kinematics import Point, rotate
 

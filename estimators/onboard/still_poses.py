@@ -7,12 +7,12 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.sensors import PROSTHESIS
 from legrig.estimators.hybrid.foot_springs import STIFFNESS_N_M
 from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.readings import noise_std
 from legrig.estimators.onboard.free_body import Sizes
 from legrig.estimators.onboard.tracking import READINGS, SENSORS
-from legrig.simulator.channels import PROSTHESIS
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.model.kinematics import joint_angles, rotate
 from legrig.simulator.protocols import Context

@@ -7,10 +7,10 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
+from legrig.core.sensors import IMU_AXES, LINKS
 from legrig.estimators.orientation.complementary import correction, tilt
 from legrig.estimators.orientation.family import network_of
 from legrig.estimators.registry import Role, open_model
-from legrig.simulator.channels import IMU_AXES, LINKS
 from legrig.simulator.protocols import Context
 from legrig.simulator.sensing.virtual_sensors import MAGNETIC_DIP_RAD
 

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +10,13 @@ import typer
 
 from legrig.cli import options
 from legrig.cli.reading import with_log_flags
-from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output, claim_folder, write_output
 
 _JOINT_HELP = "Whose drive a bench's unnamed joint is [default: knee]. With --excite: the only joint to move."
-_LOAD_HELP = "Inertia of what a bench's joint carries, about its axis."
+_LOAD_HELP = (
+    "Inertia of what a bench's joint carries, about its axis. With 0, all that turns counts as rotor."
+)
 _TEST_HELP = "A log to judge the fit on, in place of the last quarter of each LOG. May be repeated."
 _SIMULATE_HELP = "Fit nothing: write a simulated log of the scenario's plant to --out."
 
@@ -28,7 +31,7 @@ def _write_motion(scenario: Any, out: Path, seconds: float, size: float, joint: 
     from legrig.identifying.excitation import exciting_motion
 
     motion = exciting_motion(scenario, seconds=seconds, size=size, joint=joint)
-    write_atomically(out, motion.to_csv(index=False, lineterminator="\n", float_format="%.9g"))
+    write_output(out, motion.to_csv(index=False, lineterminator="\n", float_format="%.9g"))
     for name, values in motion.iloc[:, 1::3].items():
         print(f"{name}: starts at {values.iloc[0]:.3f}, and spans {values.min():.3f} to {values.max():.3f}")
     print(
@@ -47,17 +50,24 @@ def _write_log(scenario: Any, out: Path, motion: str, seconds: float, seed: int)
 
 def _fit(logs: list[Path], scenario: Any, out: Path, force: bool, **settings: Any) -> None:
     folder = out.with_name(f"{out.stem}-report")
-    check_output(folder, force=force, folder=True)
 
-    from legrig.identifying.api import identify
+    from legrig.identifying.api import RejectedFitError, identify
     from legrig.report.publish import publish
     from legrig.report.terminal import print_findings
 
-    identification = identify(logs, scenario, **settings)
-    findings = identification.findings()
-    findings.command = shlex.join(["legrig", *sys.argv[1:]])
-    page = publish(findings, folder)
-    identification.save(out, force=force)
+    command = shlex.join(["legrig", *sys.argv[1:]])
+    # The report of a rejected fit does not stand in the way of the next attempt.
+    with claim_folder(folder, "report", force=force or (folder / "report.json").is_file()):
+        try:
+            identification = identify(logs, scenario, **settings)
+        except RejectedFitError as error:
+            if out.exists():  # the report beside it must stay the one that describes it
+                raise
+            page = publish(replace(error.findings(), command=command), folder)
+            raise InputError(f"{error}\nThe held-out efforts are plotted in {page}") from None
+        findings = replace(identification.findings(), command=command)
+        identification.save(out, force=force)
+        page = publish(findings, folder)
     print_findings(findings)
     print(f"\nReport: {page}\nFitted scenario: {out}")
 
@@ -89,7 +99,7 @@ def command(
         float | None, typer.Option(metavar="SHARE", help="Shrink that motion. [default: 1]")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Of that log's plant and noise. [default: 0]")
+        int | None, typer.Option(metavar="N", help="The seed of that log's plant and noise. [default: 0]")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace --out, and its report.")] = False,
     reading: Any = None,
@@ -104,10 +114,8 @@ def command(
         raise InputError(
             "identify: give a LOG to fit, or --excite for the motion to record, or --simulate excitation."
         )
-    if any(out.resolve() == log.resolve() for log in (*(logs or ()), *(test or ()))):
-        raise InputError(f"{out}: this is one of the logs. Choose another --out.")
-    check_output(out, force=force)
     start = load_scenario(scenario, parse_assignments(assignments or ()))
+    check_output(out, force=force, inputs=[*(logs or ()), *(test or ())])
     joint = joint and joint.strip().lower()
     for_fitting = {"LOG": logs, "--test": test, "--load-inertia": load_inertia, "--in-air": in_air}
     length_s = 60.0 if seconds is None else seconds

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
+from legrig.core.outputs import claim_folder
 from legrig.studies.catalog import STUDIES, StudyOptions, find_data, run_study
 
 
@@ -36,13 +36,13 @@ def command(
     name = name.lower()
     data = find_data(name, data, open_data_only)
     out = out or Path("runs") / name
-    check_output(out, force=force, folder=True)
     options = StudyOptions(data, "quick" if quick else "full" if full else "default", open_data_only)
-    findings = run_study(name, options)
 
     from legrig.report.publish import publish
     from legrig.report.terminal import print_findings
 
-    page = publish(findings, out)
+    with claim_folder(out, "report", force=force):
+        findings = run_study(name, options)
+        page = publish(findings, out)
     print_findings(findings, one_table=True)
     print(f"\nReport: {page}")

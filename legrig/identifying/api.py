@@ -7,40 +7,49 @@ from pathlib import Path
 
 import pandas as pd
 
-from legrig.core.atomic import check_output, write_atomically
 from legrig.core.errors import InputError, suggest
+from legrig.core.outputs import check_output, write_output
+from legrig.core.sensors import JOINTS
 from legrig.core.yaml_text import dump_yaml
 from legrig.gaitdata.read_options import ReadOptions
+from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.belt import fit_belt
-from legrig.identifying.equations import Equations
-from legrig.identifying.findings import findings_of, parameter_frame
+from legrig.identifying.diagnosis import SUSPECT_ERROR, find_fault, possible_causes
+from legrig.identifying.findings import findings_of, parameter_frame, rejection_findings
 from legrig.identifying.logs import LogLike, open_logs, split_in_time
-from legrig.identifying.motion_fit import fit_motion, sensor_values
-from legrig.identifying.parameters import gather, nominal_values, scenario_keys
+from legrig.identifying.parameters import gather, scenario_keys
 from legrig.identifying.remarks import Outcome
-from legrig.identifying.sampling import choose_bands
 from legrig.identifying.timing import fit_timing
-from legrig.identifying.track import make_track
-from legrig.identifying.validation import Prediction, error_shares, predict
+from legrig.identifying.validation import Fitter, JudgedFit, error_shares, systematic_error_share
 from legrig.report.cells import listed, one_line
 from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import make_run, run_together, scenario_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.schema import LEADING_KEYS, MAX_NAME_LENGTH, Scenario
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.run import OK
 
-WORST_FIT = 0.8
-"""A model that misses the efforts that it was fitted to by this share has been given something else."""
 TRIAL_STRIDES = 3
-_PLOTTED_ROWS_A_CYCLE = 8
+
+
+class RejectedFitError(InputError):
+    """The fit may not be handed on. The message says why, and names the likely cause."""
+
+    def __init__(self, logs: Sequence[RigLog], reasons: Sequence[str], fit: JudgedFit) -> None:
+        names = listed([log.name for log in logs])
+        super().__init__(f"{names}: the fit is rejected, so there is no fitted scenario. {' '.join(reasons)}")
+        self._reasons, self._held_out = reasons, fit.held_out
+
+    def findings(self) -> Findings:
+        """The reasons, with plots of the held-out efforts."""
+        return rejection_findings(self._reasons, self._held_out)
 
 
 class Identification(ShowsFindings):
     """A scenario fitted to logs, as `identify` returns it."""
 
-    def __init__(self, start: Scenario, outcome: Outcome) -> None:
+    def __init__(self, start: Scenario, outcome: Outcome, inputs: Sequence[Path]) -> None:
         self._outcome = outcome
+        self._inputs = inputs
         # What the start took for a plant unlike its model, the fit has now measured.
         known = (
             {"plant.mismatch": 0.0, "plant.scale": {}} if start.plant.mismatch or start.plant.scale else {}
@@ -49,23 +58,21 @@ class Identification(ShowsFindings):
         self._scenario = load_scenario(start, outcome.keys | known | {"name": name})
 
     @property
-    def outcome(self) -> Outcome:
-        """For legrig's own studies: the fits behind the report."""
-        return self._outcome
-
-    @property
     def scenario(self) -> Scenario:
-        """The start, with the fitted values as the model that its laws and estimators use."""
+        """The starting scenario, with the fitted values as the model that its laws and estimators use."""
         return self._scenario
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """A row for each: `unit`, `start`, `value`, the 95 % interval from `low` to `high`, and `is_fitted`."""
+        """One row for each parameter: `unit`, `start`, `value`, the 95 % interval `low` to `high`, and `is_fitted`."""
         return parameter_frame(self._outcome.parameters)
 
     @property
     def held_out_errors(self) -> pd.DataFrame:
-        """For each joint, the RMS error of its effort over its standard deviation, by the `start` and the `fitted`."""
+        """Each joint's RMS effort error on the held-out data, as a share of the effort's standard deviation.
+
+        The column `start` is for the starting scenario, and `fitted` is for the fitted one.
+        """
         models = {model: error_shares(self._outcome.held_out, model) for model in ("start", "fitted")}
         return pd.DataFrame(models).rename_axis("joint")
 
@@ -82,7 +89,7 @@ class Identification(ShowsFindings):
         return result.status
 
     def findings(self) -> Findings:
-        """Its tables and warnings, and the figure `held-out`."""
+        """The report's tables and warnings, and its figure `held-out`."""
         findings = findings_of(self._outcome)
         start = self._outcome.start
         if (start.cases, start.sweep) != (self._scenario.cases, self._scenario.sweep):
@@ -96,26 +103,34 @@ class Identification(ShowsFindings):
         return findings
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        """Write the fitted scenario as YAML. `force` replaces a file that is there."""
-        check_output(Path(path), force=force)
+        """Write the fitted scenario as YAML. `force` replaces a file that legrig wrote, but never a log."""
+        check_output(Path(path), force=force, inputs=self._inputs)
         stated = self._scenario.model_dump(mode="json", exclude_unset=True) | {"format_version": 1}
         tree = {name: stated[name] for name in (*LEADING_KEYS, *stated) if name in stated}
         logs = one_line(listed([log.name for log in self._outcome.logs]))
-        write_atomically(Path(path), f"# Fitted by `legrig identify` to {logs}.\n{dump_yaml(tree)}")
+        write_output(Path(path), f"# Fitted by `legrig identify` to {logs}.\n{dump_yaml(tree)}")
 
     def __repr__(self) -> str:
         return f"Identification: {self._scenario.name}\n{self.parameters.to_string(float_format='{:.5g}'.format)}"
 
 
-def _check_explained(predictions: Sequence[Prediction]) -> None:
-    for prediction in predictions:
-        errors = error_shares([prediction])
-        if poor := [f"{joint} ({share:.0%})" for joint, share in errors.items() if not share < WORST_FIT]:
-            raise InputError(
-                f"{prediction.name}: no real masses and friction explain the effort of the {listed(poor)}. "
-                "Check each column's sign and unit (`legrig inspect`): an effort is positive where it drives its "
-                "position up. A foot that is loaded needs hip_position or load_fz."
-            )
+def _accepted_fit(fitter: Fitter, fitted: Sequence[RigLog], tested: Sequence[RigLog]) -> JudgedFit:
+    """The fit, unless it fails, or a fault in the logs is found that would leave its values wrong."""
+    fit = fitter.fit(fitted, tested)
+    if not error_shares(fit.held_out):
+        raise RejectedFitError(fitted, fit.failures, fit)
+    if fit.failures or systematic_error_share(fit.held_out) > SUSPECT_ERROR:
+        fault = find_fault(fitter, fitted, tested, fit)
+        if fault or fit.failures:
+            raise RejectedFitError(fitted, [*fit.failures, fault or possible_causes(fitted, fit)], fit)
+    return fit
+
+
+def _paths(*sources: object) -> list[Path]:
+    """The files among the arguments of `identify`."""
+    flat = [each for source in sources for each in (source if isinstance(source, list | tuple) else [source])]
+    names = [each.name if isinstance(each, RigLog) else each for each in flat]
+    return [Path(name).expanduser().absolute() for name in names if isinstance(name, str | PathLike)]
 
 
 def identify(
@@ -131,10 +146,14 @@ def identify(
     """Fit a scenario's masses, rotors, friction, torque gains, delay and belt to logs of a rig or of a bench.
 
     `logs` are paths or `RigLog`s, and `reading` says how to read a path. The last quarter of each is held out to
-    judge the fit, unless there are `test` logs for that. What the logs cannot identify stays as `scenario` has it.
+    judge the fit, unless there are `test` logs for that. A parameter that the logs cannot identify keeps
+    the value that it has in `scenario`.
 
     A log of one joint is a bench. `joint` says whose drive an unnamed one is, and `load_inertia_kg_m2` is that of
     whatever it carries. `in_air` says that the foot touches nothing, in a log with no force to show it.
+
+    Raises InputError, naming the likely sign, zero or timing fault, if the fit fails on the held-out data or has
+    values that no rig can have.
     """
     if joint not in JOINTS:
         raise InputError(f"--joint: '{joint}' is not a joint. {suggest(joint, JOINTS)}")
@@ -148,25 +167,30 @@ def identify(
     test_logs = open_logs(test, rig, joint, reading)
     fitted, tested = (whole, test_logs) if test_logs else split_in_time(whole)
 
-    bands = choose_bands(fitted, rig)
-    equations = [Equations(make_track(log, rig, bands), rig, in_air=in_air) for log in fitted]
-    motion = fit_motion(equations, rig, nominal_values(rig) | sensor_values(rig), load_inertia_kg_m2)
-    _check_explained([predict(each, motion.values, motion.start) for each in equations])
-    tracks = [each.track for each in equations]
-    timing = fit_timing(fitted, tracks, motion, rig)
+    fit = _accepted_fit(Fitter(rig, in_air, load_inertia_kg_m2), fitted, tested)
+    tracks = [each.track for each in fit.equations]
+    timing = fit_timing(fitted, tracks, fit.motion, rig)
+    if fault := timing.fault(fitted[0].period_s):
+        raise RejectedFitError(fitted, [fault], fit)
     belt = fit_belt(tracks, rig)
-    parameters = gather(rig, motion, timing, belt)
+    parameters = gather(
+        rig, fit.motion, timing, belt, is_walking_only=all(each.is_loaded for each in fit.equations)
+    )
     keys = {
         key: value
         for key, value in scenario_keys(rig, parameters).items()
         if not math.isclose(value, rig.value_of(key) or 0, rel_tol=1e-5)
     }
-    unseen = [
-        Equations(make_track(log, rig, bands), rig, in_air=in_air, rows_a_cycle=_PLOTTED_ROWS_A_CYCLE)
-        for log in tested
-    ]
-    held_out = [predict(each, motion.values, motion.start) for each in unseen]
     outcome = Outcome(
-        rig, whole + test_logs, equations, motion, timing, belt, parameters, keys, held_out, bool(test_logs)
+        rig,
+        whole + test_logs,
+        fit.equations,
+        fit.motion,
+        timing,
+        belt,
+        parameters,
+        keys,
+        fit.held_out,
+        bool(test_logs),
     )
-    return Identification(start, outcome)
+    return Identification(start, outcome, _paths(logs, test, scenario))

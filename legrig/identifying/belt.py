@@ -1,7 +1,8 @@
 """The belt's stiffness and damping, from the logged vertical force and the depth of heel and toe.
 
 The force is the simulator's `ground_wrench`. A belt's height is seldom logged and a hip's zero seldom exact, so the
-height is fitted too, as a smooth curve. Each landing and lift-off pins that curve, and the stance between them gives the stiffness.
+height is fitted too, as a smooth curve. Each landing and lift-off pins that curve, and the stance
+between them gives the stiffness.
 """
 
 from collections.abc import Sequence
@@ -14,11 +15,11 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.identifying import regression
 from legrig.identifying.regression import Fit, Linearised, Unknown, Values
 from legrig.identifying.sampling import widened
 from legrig.identifying.track import Track
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.contact import ground_wrench, nominal_surface

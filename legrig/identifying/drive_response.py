@@ -82,7 +82,7 @@ def _first_delay_s(signals: DriveSignals) -> float:
         np.diff(values) * ~signals.is_unusable[1:] for values in (signals.command, signals.reading)
     )
     lags_s = signal.correlation_lags(len(reading), len(command)) * signals.period_s - signals.command_lead_s
-    is_possible = (lags_s > -signals.period_s) & (lags_s < LONGEST_DELAY_S)
+    is_possible = np.abs(lags_s) < LONGEST_DELAY_S  # a negative one shows commands that were logged late
     return float(lags_s[is_possible][signal.correlate(reading, command)[is_possible].argmax()])
 
 

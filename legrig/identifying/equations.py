@@ -19,12 +19,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.identifying.links import BASE
 from legrig.identifying.projection import Projection, is_in_air, without_unknown_loads
 from legrig.identifying.regression import Linearised, Values
 from legrig.identifying.sampling import smoothed
 from legrig.identifying.track import Track
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.actuators import IDEAL, drive_friction

@@ -13,11 +13,11 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
+from legrig.core.sensors import JOINTS, POSITIONS, VELOCITIES
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.rig_channels import QUANTITY_OF
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import ScenarioLike, load_scenario
-from legrig.simulator.channels import JOINTS, POSITIONS, VELOCITIES
 from legrig.simulator.model.actuators import UNLIMITED
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points

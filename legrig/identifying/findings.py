@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from legrig.core.sensors import JOINTS
 from legrig.identifying.logs import HELD_OUT_SHARE
 from legrig.identifying.parameters import LABELS, Parameter
 from legrig.identifying.remarks import Outcome, left_alone, warnings_of
@@ -14,14 +15,13 @@ from legrig.identifying.validation import Prediction, error_shares
 from legrig.report.cells import counted, format_number, listed
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.style import PALETTE, WIDTH_IN, add_legend, new_figure
-from legrig.simulator.channels import JOINTS
 
 PLOTTED_S = 5.0
 MOST_PLOTS = 6
 
 
 def parameter_frame(parameters: Mapping[str, Parameter]) -> pd.DataFrame:
-    """A row for each, by name, in SI units."""
+    """One row for each parameter, by name, in SI units."""
     rows = {
         name: {
             "unit": LABELS[name][1],
@@ -114,7 +114,8 @@ def prediction_figure(prediction: Prediction) -> Figure:
     return figure
 
 
-def _plots(predictions: Sequence[Prediction]) -> list[Plot]:
+def prediction_plots(predictions: Sequence[Prediction]) -> list[Plot]:
+    """A figure for each of the first held-out logs in which a joint moves."""
     shown = [each for each in predictions if error_shares([each])][:MOST_PLOTS]
     return [
         Plot(
@@ -147,7 +148,9 @@ def _answer(outcome: Outcome, part: str) -> list[str]:
     for joint in dict.fromkeys(each.track.bench_joint for each in outcome.equations):
         if joint and joint not in outcome.motion.levers:
             answer.append(
-                f"On the bench, all that turns with the {joint}, less --load-inertia, counts as its rotor."
+                f"On the bench, all that turns with the {joint}, less --load-inertia, counts as its rotor, behind the "
+                f"scenario's gear of {getattr(outcome.start.actuators, joint).gear:g}:1. For another gear, add "
+                f"--set actuators.{joint}.gear=N."
             )
     return answer
 
@@ -189,9 +192,15 @@ def findings_of(outcome: Outcome) -> Findings:
             parameter_table(outcome.parameters),
             ReportTable("left-alone", "What the logs cannot identify.", unidentifiable),
             _error_table(outcome, part),
-            *_plots(outcome.held_out),
+            *prediction_plots(outcome.held_out),
             _key_table(outcome),
         ],
         warnings=[*from_reading, *warnings_of(outcome)],
         notes=_notes(outcome),
     )
+
+
+def rejection_findings(reasons: Sequence[str], held_out: Sequence[Prediction]) -> Findings:
+    """Why a fit was rejected, with its predictions and none of its parameters."""
+    answer = ["The fit is rejected, so there is no fitted scenario.", *reasons]
+    return Findings("A rejected fit", answer, [*prediction_plots(held_out)])

@@ -7,11 +7,11 @@ from os import PathLike
 import numpy as np
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import LOAD_CELL
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
 from legrig.identifying.sampling import moving_joints
 from legrig.identifying.track import effort_channel
-from legrig.simulator.channels import LOAD_CELL
 from legrig.simulator.settings import RigSettings
 
 HELD_OUT_SHARE = 0.25

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.identifying import regression
 from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, delay_name
 from legrig.identifying.links import base_parameters
 from legrig.identifying.regression import Fit, Linearised, Unknown, Values
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.settings import RigSettings, RobotSettings
 
@@ -29,6 +31,7 @@ LEVER_SHARE = 0.1
 GAINS = (0.2, 5.0)
 """A torque gain outside these is a wrong sign or unit."""
 
+_ROUGH_STEPS = 4
 _DELAY_PRIOR_S = 0.02
 _LONGEST_DELAY_STEP_S = 0.01
 _LONGEST_GAIN_STEP = 0.25
@@ -175,19 +178,8 @@ def _levers(tracks: Sequence[Equations], fit: Fit, bare: Fit, start: Values) -> 
     return list(dict.fromkeys(levers))
 
 
-def _check_gains(fit: Fit, name: str) -> None:
-    for joint in JOINTS:
-        if not GAINS[0] < fit.solution.values.get(f"{joint}_torque_gain", 1) < GAINS[1]:
-            raise InputError(
-                f"{name}: the {joint}'s effort is nothing like what its motion needs. Check the sign and unit of "
-                f"each column (`legrig inspect`), and actuators.{joint}.gear and torque_constant_nm_a."
-            )
-
-
-def fit_motion(
-    tracks: Sequence[Equations], rig: RigSettings, start: Values, load_inertia_kg_m2: float | None
-) -> MotionFit:
-    """Fit all tracks together, from the values `start`. `load_inertia_kg_m2` is what a bench's joint carries."""
+def _time_blocks(tracks: Sequence[Equations]) -> list[NDArray[np.int_]]:
+    """The blocks for the intervals. Logs that leave too few rows for those are refused."""
     rows = sum(len(each.time_s) for each in tracks)
     blocks = regression.time_blocks(rows, 1 / (ROWS_A_CYCLE * tracks[0].track.bands.fit_hz))
     shortest = min(tracks, key=lambda each: len(each.time_s))
@@ -197,25 +189,56 @@ def fit_motion(
             f"{shortest.track.name}: under {shortest_s:g} s is left to fit, with a joint in motion and away from "
             "gaps, stops and saturation. Record more, and check the angles against actuators.JOINT.range_deg."
         )
-    benches = [joint for each in tracks if (joint := each.track.bench_joint)]
+    return blocks
+
+
+def _bench_joints(tracks: Sequence[Equations]) -> list[str]:
+    return [joint for each in tracks if (joint := each.track.bench_joint)]
+
+
+def _lever_weights(tracks: Sequence[Equations], start: Values, joints: Sequence[str]) -> dict[str, Unknown]:
+    """The two unknowns that describe gravity on each of those bench joints."""
+    unknowns = {}
+    for joint in joints:
+        weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
+        unknowns |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
+    return unknowns
+
+
+def rough_values(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> Values:
+    """A quick fit with no intervals, held within the bounds. It serves to compare many readings of one log."""
+    blocks = _time_blocks(tracks)
+    unknowns = _unknowns(tracks, rig, start) | _lever_weights(tracks, start, _bench_joints(tracks))
+    first = {name: unknown.start for name, unknown in unknowns.items()}
+    solution = regression.solve(partial(_stacked, tracks, start), unknowns, blocks, first, _ROUGH_STEPS)
+    values = {name: unknowns[name].bounded(value) for name, value in solution.values.items()}
+    gains = {name: max(value, GAINS[0]) for name, value in values.items() if name.endswith("_torque_gain")}
+    return start | values | gains
+
+
+def fit_motion(
+    tracks: Sequence[Equations], rig: RigSettings, start: Values, load_inertia_kg_m2: float | None
+) -> MotionFit:
+    """Fit all tracks together, from the values `start`.
+
+    `load_inertia_kg_m2` is that of what a bench's joint carries. Whether gravity acts on the joint is found from the
+    log, whatever that inertia is.
+    """
+    blocks = _time_blocks(tracks)
+    benches = _bench_joints(tracks)
     start = start | {f"{joint}_lever_inertia": load_inertia_kg_m2 or 0.0 for joint in benches}
     unknowns = _unknowns(tracks, rig, start)
 
-    def fit_with_levers(joints: Sequence[str], inertias: Sequence[str]) -> Fit:
-        levers: dict[str, Unknown] = {}
-        for joint in joints:
-            weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
-            levers |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
-        for joint in inertias:
+    def fit_with_levers(joints: Sequence[str], unweighed: Sequence[str] = ()) -> Fit:
+        levers = _lever_weights(tracks, start, joints)
+        for joint in unweighed:
             prior_std = 100 * unknowns[f"{joint}_armature"].prior_std
             levers[f"{joint}_lever_inertia"] = Unknown(0.0, prior_std, is_nuisance=True)
-        return regression.fit(lambda values: _stacked(tracks, start, values), unknowns | levers, blocks)
+        return regression.fit(partial(_stacked, tracks, start), unknowns | levers, blocks)
 
-    fit = fit_with_levers([], [])
-    may_carry = benches and load_inertia_kg_m2 != 0
-    levers = _levers(tracks, fit_with_levers(benches, []), fit, start) if may_carry else []
+    fit = fit_with_levers([])
+    levers = _levers(tracks, fit_with_levers(benches), fit, start) if benches else []
     unweighed = levers if load_inertia_kg_m2 is None else []
     if levers:
         fit = fit_with_levers(levers, unweighed)
-    _check_gains(fit, tracks[0].track.name)
     return MotionFit(fit, start, tuple(_anchors(tracks)), tuple(unweighed), tuple(_one_way_joints(tracks)))

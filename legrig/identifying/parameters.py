@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from legrig.core.sensors import JOINTS
 from legrig.identifying.belt import MOST_MISFIT, BeltFit
 from legrig.identifying.equations import FRICTIONS
 from legrig.identifying.links import BASE, link_keys
 from legrig.identifying.motion_fit import GAINS, MotionFit, model_values
 from legrig.identifying.regression import Estimate, Values
 from legrig.identifying.timing import Timing, lag_of
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.contact import real_surface
 from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot
 from legrig.simulator.run import Run
@@ -18,6 +18,9 @@ from legrig.simulator.settings import RigSettings
 
 LONGEST_DELAY_S = 0.05  # of each of the two keys
 SHORTEST_LAG_S = 1e-4
+WALKING_WIDENING = 2.0
+"""Walking repeats one stride, and its controller acts on the load cell's noise. Both bias a fit that has no log in
+the air, by about as much as its intervals allow for, so those are widened by this factor."""
 
 
 def _drive_labels(joint: str) -> dict[str, tuple[str, str]]:
@@ -90,12 +93,24 @@ def _judged(start: float, estimate: Estimate, lowest: float, highest: float) -> 
     return Parameter(start, Estimate(value, min(low, value), max(high, value)), is_fitted)
 
 
-def gather(rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | None) -> dict[str, Parameter]:
+def _widened(estimate: Estimate) -> Estimate:
+    """An interval that lay above zero does not cross it."""
+    value, low, high = estimate
+    wide_low, wide_high = (value + WALKING_WIDENING * (end - value) for end in (low, high))
+    return Estimate(value, max(wide_low, 0) if low >= 0 else wide_low, wide_high)
+
+
+def gather(
+    rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | None, *, is_walking_only: bool
+) -> dict[str, Parameter]:
     """Every parameter on which the logs have any bearing."""
     start = nominal_values(rig)
     found = {}
     for name in motion.fit.values.keys() & LABELS.keys():
-        found[name] = Parameter(start[name], motion.fit.estimates[name], name not in motion.fit.left)
+        estimate = motion.fit.estimates[name]
+        found[name] = Parameter(
+            start[name], _widened(estimate) if is_walking_only else estimate, name not in motion.fit.left
+        )
     for joint, gain in timing.sensed_gains.items():
         found.setdefault(f"{joint}_torque_gain", _judged(1.0, gain, *GAINS))
     for joint, lag in timing.lags.items():

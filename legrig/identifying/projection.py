@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from legrig.core.arrays import Flags, Floats
+from legrig.core.sensors import JOINTS
 from legrig.identifying.excitation import highest_belt_m
 from legrig.identifying.sampling import band_windows, friction_width, widened
 from legrig.identifying.track import Track
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.settings import RigSettings

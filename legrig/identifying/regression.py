@@ -180,7 +180,11 @@ def _spread(weighted: _Weighted, blocks: Sequence[NDArray[np.int_]]) -> Floats:
 
 
 def solve(
-    problem: Problem, unknowns: Mapping[str, Unknown], blocks: Sequence[NDArray[np.int_]], first: Values
+    problem: Problem,
+    unknowns: Mapping[str, Unknown],
+    blocks: Sequence[NDArray[np.int_]],
+    first: Values,
+    most_steps: int = _MOST_STEPS,
 ) -> Solution:
     """Gauss-Newton steps from `first`. What `first` holds beyond `unknowns` stays as it is, and is not returned."""
     names = list(unknowns)
@@ -189,7 +193,7 @@ def solve(
     longest_step = np.array([unknown.longest_step for unknown in unknowns.values()])
     widens = np.array([not unknown.is_nuisance for unknown in unknowns.values()])
     values = np.array([first[name] for name in names])
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         # A prior that widens with the estimate cannot hold back a log that is far from the start.
         prior_std = np.maximum(least_std, np.abs(values) * widens)
         linearised = problem(first | dict(zip(names, values.tolist(), strict=True)))
@@ -272,7 +276,7 @@ def _solve_within_bounds(
 
 
 def fit(problem: Problem, unknowns: Mapping[str, Unknown], blocks: Sequence[NDArray[np.int_]]) -> Fit:
-    """Fit all unknowns, leave alone those that the log cannot identify, and fit the rest again. One must be unbounded."""
+    """Fit all unknowns, leave alone those that are not identifiable, and fit the rest again. One must be unbounded."""
     start = {name: unknown.start for name, unknown in unknowns.items()}
     solution, impossible = _solve_within_bounds(problem, unknowns, blocks, start, CONTRADICTED)
     held = {name: unknowns[name].bounded(each.value) for name, each in impossible.items()}

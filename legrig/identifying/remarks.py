@@ -5,23 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from legrig.core.sensors import JOINTS
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying import belt
 from legrig.identifying.belt import BeltFit
 from legrig.identifying.equations import Equations
-from legrig.identifying.links import BASE, MASS_KEYS, base_parameters
+from legrig.identifying.links import MASS_KEYS
 from legrig.identifying.motion_fit import MERGED, MotionFit
 from legrig.identifying.parameters import LABELS, Parameter
 from legrig.identifying.sampling import NOISE_SHARE
 from legrig.identifying.timing import Timing
 from legrig.identifying.track import effort_from_current
-from legrig.identifying.validation import Prediction, error_shares
+from legrig.identifying.validation import POOR_ERROR, Prediction, error_shares
 from legrig.report.cells import listed
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS
 
-POOR_ERROR = 0.05
-_TANGLED_SHARE = 0.02
+_TURNED_FOOT_DEG = 15
 _OTHER_CONSTANT = 0.05
 
 
@@ -76,15 +75,24 @@ def _never_identifiable(outcome: Outcome) -> Iterator[tuple[str, str]]:
         )
 
 
+def _why_left(name: str, motion: MotionFit) -> str:
+    joint = name.removesuffix("_armature")
+    if joint not in motion.levers:
+        return "The motion shows too little of it"
+    together = motion.values[name] + motion.values[f"{joint}_lever_inertia"]
+    return (
+        f"Gravity acts on the joint, so it carries a load. Rotor and load together have {together:.3g} kg m². "
+        "Give the load's part with --load-inertia"
+    )
+
+
 def _not_identifiable_from_these_logs(outcome: Outcome) -> Iterator[tuple[str, str]]:
     parameters = outcome.parameters
     for joint in outcome.motion.anchors:
         yield LABELS[f"{joint}_torque_gain"][0], "No force or calibrated effort in the log sets the scale"
     for name, parameter in parameters.items():
         if not parameter.is_fitted and parameter.start:
-            is_levered = any(name == f"{joint}_armature" for joint in outcome.motion.levers)
-            reason = "Gravity seems to act on the joint. Give the inertia of what it carries, or 0, with --load-inertia"
-            yield LABELS[name][0], reason if is_levered else "The motion shows too little of it"
+            yield LABELS[name][0], _why_left(name, outcome.motion)
     if any(not (each.is_fitted or each.start) for each in parameters.values()):
         yield (
             "Terms that start at zero and stay there",
@@ -103,17 +111,17 @@ def left_alone(outcome: Outcome) -> list[tuple[str, str]]:
 
 def _of_the_fit(outcome: Outcome) -> Iterator[str]:
     errors = error_shares(outcome.held_out)
-    if not errors:
-        yield "The held-out part has no usable motion, so nothing has tested this fit. Give another log with --test."
     if poor := [f"{joint} ({share:.0%})" for joint, share in errors.items() if share > POOR_ERROR]:
         yield (
             f"Held-out efforts are off at the {listed(poor)}. If that is not the sensors' noise, a length or zero is "
             "wrong, or the rig does something that the model lacks, and the intervals are too narrow. See the plot."
         )
     for joint in outcome.motion.anchors:
+        drive = getattr(outcome.start.actuators, joint)
         yield (
             f"Every mass, inertia and friction that rests on the {joint}'s effort is in proportion to its torque "
-            "constant, which this log cannot check. The intervals take that constant to be right."
+            f"constant and gear ({drive.torque_constant_nm_a:g} N m/A and {drive.gear:g}:1 in the scenario), which "
+            "this log cannot check. The intervals take both to be right."
         )
     for joint in outcome.motion.one_way:
         yield f"The {joint} hardly turns back, so any offset in its logged effort counts as Coulomb friction."
@@ -124,6 +132,14 @@ def _of_the_fit(outcome: Outcome) -> Iterator[str]:
         )
     if (share := outcome.equations[0].track.bands.noise_share) > 10 * NOISE_SHARE:
         yield f"Noise is {share:.0%} of the power of an acceleration, which makes inertias look smaller. Move faster."
+
+
+def _foot_turn_deg(outcome: Outcome) -> float:
+    """By how much the fit turned the foot's first moment, toe up. A wrong zero of the ankle shows in nothing else."""
+    x, z = (outcome.parameters.get(f"foot_first_moment_{axis}") for axis in "xz")
+    if not (x and z and x.is_fitted and z.is_fitted):
+        return 0.0
+    return float(np.angle(complex(x.estimate.value, z.estimate.value) * complex(x.start, -z.start), deg=True))
 
 
 def _of_the_values(outcome: Outcome) -> Iterator[str]:
@@ -139,13 +155,11 @@ def _of_the_values(outcome: Outcome) -> Iterator[str]:
             f"No real links have the fitted inertias with the start's masses, so {listed(masses)} changed "
             "too. They are not measurements: weigh the links, and fit again."
         )
-    written = base_parameters(outcome.start.changed(outcome.keys).robot)
-    for name in BASE:
-        wanted = outcome.parameters[name].estimate if name in outcome.parameters else None
-        if wanted and abs(written[name] - wanted.value) > max(
-            wanted.half_width, _TANGLED_SHARE * abs(wanted.value)
-        ):
-            yield f"{LABELS[name][0]} is written as {written[name]:.3g}: no real link has {wanted.value:.3g}."
+    if abs(turn_deg := _foot_turn_deg(outcome)) > _TURNED_FOOT_DEG:
+        yield (
+            f"The foot's centre of mass lies {abs(turn_deg):.0f}° around the ankle from where the start has it. Unless "
+            f"your foot differs that much, ankle_angle reads {-turn_deg:+.0f}° where it should read 0."
+        )
 
 
 def _of_the_timing(outcome: Outcome) -> Iterator[str]:
@@ -166,7 +180,7 @@ def _of_each_log(outcome: Outcome) -> Iterator[str]:
     for log, equations in zip(outcome.logs, outcome.equations, strict=False):
         track = equations.track
         if not track.bench_joint and (held := [joint for joint in JOINTS if joint not in log.joints]):
-            yield f"{log.name} has no position for the {listed(held)}, taken to be clamped at zero. A worn leg is not."
+            yield f"{log.name} has no position for the {listed(held)}, so the fit takes that to be clamped at zero."
         if not (track.bench_joint or track.load) and equations.air_share < 1:
             yield (
                 f"{log.name} has no force, and its foot is clear of the belt {equations.air_share:.0%} of the time. "

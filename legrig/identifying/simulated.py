@@ -7,12 +7,12 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
+from legrig.core.sensors import CAMERA, EFFORTS, ENCODERS, IMUS, JOINTS, LOAD_CELL, SENSORS
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.excitation import LONGEST_S, Excitation, plan_excitation
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig, whole_numbers
-from legrig.simulator.channels import EFFORTS, ENCODERS, JOINTS, LOAD_CELL
 from legrig.simulator.loop import Loop
 from legrig.simulator.randomness import stream
 from legrig.simulator.reference.batch import BatchReference
@@ -24,7 +24,9 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 MOTIONS = ("excitation", "walk")
 MOST_ROWS = 1_000_000
 SHANK_IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")
-_IMU_COLUMNS = columns(SHANK_IMU)
+# The encoders and efforts are logged at each tick. Of the rig's IMUs and camera, a leg has only the shank's IMU.
+_SAMPLED = (*SHANK_IMU, *(name for name in SENSORS if name not in ENCODERS + EFFORTS + IMUS + CAMERA))
+_SAMPLED_COLUMNS = columns(_SAMPLED)
 _SHORTEST_STRIDE_S = 0.6
 # In the air there is no load to yield to, and no gait for a prosthesis's own law to follow.
 _IN_THE_AIR = {"controller.hip": "tracking", "controller.prosthesis": "none", "reference.source": "template"}
@@ -51,7 +53,7 @@ def _record(loop: Loop, seconds: float) -> tuple[Floats, dict[str, Floats]]:
     state = loop.engine.state
     effort = "current" if "current" in state else "effort"
     fields = {"encoders": "encoders", "load_cell": "load_cell", "effort": effort}
-    imu_samples: list[Floats] = []
+    samples: list[Floats] = []
     time_s = []
     rows: dict[str, list[Floats]] = {name: [] for name in (*fields, "command")}
     while loop.time_s < seconds - 1e-9 and loop.engine.active.all():
@@ -60,12 +62,12 @@ def _record(loop: Loop, seconds: float) -> tuple[Floats, dict[str, Floats]]:
             rows[name].append(state[field].copy())
         loop.tick()
         rows["command"].append(state["command"].copy())
-        while len(imu_samples) < loop.sample:
-            imu_samples.append(loop.sensors.readings[:, _IMU_COLUMNS])
+        while len(samples) < loop.sample:
+            samples.append(loop.sensors.readings[:, _SAMPLED_COLUMNS])
     recorded = {name: np.array(values) for name, values in rows.items()}
-    # The loop reads an IMU once a sample period, as a mean over it. Each tick in the period gets that mean.
+    # The loop reads these once a sample period, as a mean over it. Each tick in the period gets that mean.
     period = np.ceil(np.array(time_s) / SAMPLE_PERIOD_S - 1e-6).astype(int) - 1
-    recorded["imu"] = np.take(imu_samples, period, axis=0, mode="clip")
+    recorded["sampled"] = np.take(samples, period, axis=0, mode="clip")
     return np.round(time_s, 9), recorded
 
 
@@ -91,13 +93,13 @@ def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats]) -> RigLog:
     efforts = _with_sensor_errors(run, time_s, recorded["effort"])
     for joint, effort, command in zip(JOINTS, efforts.T, recorded["command"].T, strict=True):
         drive = getattr(rig.actuators, joint)
-        if rig.sensors.effort == "current" and drive.torque_constant_nm_a:
+        if rig.reads_current and drive.torque_constant_nm_a:
             channels[f"{joint}_current"] = effort / (drive.gear * drive.torque_constant_nm_a)
         else:
             channels[f"{joint}_effort"] = effort
         channels[f"{joint}_command"] = command / drive.logged_effort_scale
     channels |= dict(zip(LOAD_CELL, recorded["load_cell"].T, strict=True))
-    channels |= dict(zip(SHANK_IMU, recorded["imu"].T, strict=True))
+    channels |= dict(zip(_SAMPLED, recorded["sampled"].T, strict=True))
     # The first row was read before any effort had been made.
     return RigLog(time_s, channels, f"simulated {rig.name}, seed {run.seed}").rows(slice(1, None))
 
@@ -115,11 +117,13 @@ def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: S
     plan = plan_rig(load_scenario(loaded, changes), "measured" if is_walk else "none", None, FROM_SCENARIO)
     runs = [plan.run(seed) for seed in whole_numbers("--seed", seeds)]
     reference = None if is_walk else _ExcitingReference(runs, plan_excitation(runs[0], seconds))
-    loop = Loop(runs, plan.parts(scenario_of(runs[0])), recorded=SHANK_IMU, reference=reference)
+    loop = Loop(runs, plan.parts(scenario_of(runs[0])), recorded=_SAMPLED, reference=reference)
     time_s, recorded = _record(loop, seconds)
     for status in loop.statuses:
         if status != OK:
-            raise InputError(f"{loaded.name}: the run {status}. Check its gains with `legrig tune --check`.")
+            raise InputError(
+                f"{loaded.name}: the simulated run failed ({status}). Check its gains with `legrig tune --check`."
+            )
     return [
         _log_of(run, time_s, {name: values[:, row] for name, values in recorded.items()})
         for row, run in enumerate(runs)

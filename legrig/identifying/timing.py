@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from legrig.core.sensors import JOINTS
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.identifying.drive_response import DriveSignals, fit_response
+from legrig.identifying.drive_response import LONGEST_DELAY_S, DriveSignals, fit_response
 from legrig.identifying.equations import delay_name
 from legrig.identifying.motion_fit import MotionFit
 from legrig.identifying.regression import CONTRADICTED, Estimate, Fit
 from legrig.identifying.sampling import EvenClock
 from legrig.identifying.track import Track, effort_from_current, is_saturated, logged_command
-from legrig.simulator.channels import JOINTS
+from legrig.report.cells import counted, listed
 from legrig.simulator.settings import RigSettings
 
 LAG_UNCERTAINTY = 0.5
@@ -24,6 +25,7 @@ LAG_UNCERTAINTY = 0.5
 DELAY_FLOOR = 0.01
 LAG_FLOOR = 0.01
 _SLOWEST_LOG = 1.15  # ticks a row
+_EARLIEST_ROWS = 0.25  # a delay this far below zero is only a matter of when in its tick a row is stamped
 _SAME_DELAY_S = 5e-4
 
 
@@ -46,6 +48,24 @@ class Timing:
         lows = [each.value - CONTRADICTED * each.half_width for each in self.delays.values()]
         highs = [each.value + CONTRADICTED * each.half_width for each in self.delays.values()]
         return not lows or max(lows) - min(highs) < _SAME_DELAY_S
+
+    def fault(self, row_s: float) -> str | None:
+        """A sentence on a delay that no rig has, in a log whose rows are `row_s` apart. None if all are possible."""
+        if early := {
+            joint: each for joint, each in self.delays.items() if each.high < -_EARLIEST_ROWS * row_s
+        }:
+            early_s = -np.median([each.value for each in early.values()])
+            return (
+                f"The drive acts {1000 * early_s:.1f} ms before its command at the {listed(list(early))}, so the "
+                f"commands are logged at least {counted(max(1, round(early_s / row_s)), 'row')} late. Log each "
+                "command in the row of the readings that it was computed from, or leave the commands out."
+            )
+        if slow := [joint for joint, each in self.delays.items() if each.low > LONGEST_DELAY_S]:
+            return (
+                f"The drive acts over {1000 * LONGEST_DELAY_S:g} ms after its command at the {listed(slow)}, which is "
+                "more than a scenario can hold. Check that the commands and the readings share one clock."
+            )
+        return None
 
     def delay(self) -> Estimate | None:
         """The joints' weighted mean. If they disagree it is the longest, for which gains must be safe."""

@@ -9,9 +9,9 @@ from scipy import signal
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS, LOAD_CELL
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.sampling import Bands, EvenClock, derivatives, moving_joints, smoothed, widened
-from legrig.simulator.channels import JOINTS, LOAD_CELL
 from legrig.simulator.model.actuators import UNLIMITED, within_speed_limit
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.settings import RigSettings
@@ -55,7 +55,7 @@ def effort_channel(log: RigLog, joint: str, rig: RigSettings) -> EffortChannel |
     """The best of: a torque sensor (`sensors.effort: applied`), the current, an effort made from it, the command."""
     is_motor = joint in rig.motor_joints
     effort = log.effort(joint)
-    if effort is not None and not (is_motor and rig.sensors.effort == "current"):
+    if effort is not None and not (is_motor and rig.reads_current):
         return EffortChannel(effort, "reading", has_gain=False)
     if (from_current := effort_from_current(log, joint, rig)) is not None:
         return EffortChannel(from_current, "reading", has_gain=True)

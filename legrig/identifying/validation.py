@@ -1,14 +1,31 @@
-"""A model's efforts beside the logged ones."""
+"""Fitting the motion to one part of the logs, and judging that fit on the part that was held out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.identifying.equations import Equations
+from legrig.core.sensors import JOINTS
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.identifying.equations import ROWS_A_CYCLE, Equations
+from legrig.identifying.links import BASE, base_parameters, link_keys
+from legrig.identifying.motion_fit import GAINS, MotionFit, fit_motion, sensor_values
+from legrig.identifying.parameters import LABELS, nominal_values
 from legrig.identifying.regression import Values
-from legrig.simulator.channels import JOINTS
+from legrig.identifying.sampling import Bands, choose_bands
+from legrig.identifying.track import make_track
+from legrig.report.cells import listed
+from legrig.simulator.settings import RigSettings
+
+MOST_ERROR = 0.2
+"""A fit fails if a joint's held-out effort is off by more than this share of its standard deviation."""
+POOR_ERROR = 0.05
+"""Above this share, a fit gets a warning, and fails unless it is better than the start."""
+
+_JUDGED_ROWS_A_CYCLE = 8
+_WORSE_THAN_START = 1.1
+_LINK_TOLERANCE = 0.02  # of a base parameter, by which the nearest real links may miss it
 
 
 @dataclass(frozen=True)
@@ -20,11 +37,11 @@ class Prediction:
     logged: Floats
     fitted: Floats
     start: Floats
-    """By the scenario that the fit started from."""
+    """The efforts that the starting scenario predicts."""
 
 
 def predict(equations: Equations, fitted: Values, start: Values) -> Prediction:
-    """From the track's motion and load alone, with those two sets of values."""
+    """The efforts that those two sets of values predict from the track's motion and load alone."""
     logged, by_fit = equations.shown_rows(fitted)
     logged_then, by_start = equations.shown_rows(start)
     # The two differ a little in when they take the logged effort, so each keeps its own error.
@@ -44,3 +61,90 @@ def error_shares(predictions: Sequence[Prediction], model: str = "fitted") -> di
         if swing > 0:
             shares[joint] = float(np.sqrt(error / swing))
     return shares
+
+
+def systematic_error_share(predictions: Sequence[Prediction]) -> float:
+    """Like the worst of `error_shares`, but only for the error that lasts a whole cycle of the band, unlike noise."""
+    shares = [0.0]
+    for each in predictions:
+        for logged, error in zip(each.logged.T, (each.fitted - each.logged).T, strict=True):
+            products = error[_JUDGED_ROWS_A_CYCLE:] * error[:-_JUDGED_ROWS_A_CYCLE]
+            if np.isfinite(products).any() and np.nanvar(logged) > 0:
+                shares.append(np.sqrt(abs(np.nanmean(products)) / np.nanvar(logged)))
+    return float(max(shares))
+
+
+@dataclass(frozen=True)
+class JudgedFit:
+    """The fit of the motion, with its predictions for the held-out logs."""
+
+    equations: list[Equations]
+    """Those of the logs that were fitted."""
+    motion: MotionFit
+    held_out: list[Prediction]
+    failures: list[str]
+    """Why this fit may not be handed on, in sentences. It is empty for a good fit."""
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """What a fit needs to know besides the logs. The fields are those of `identify`."""
+
+    rig: RigSettings
+    in_air: bool = False
+    load_inertia_kg_m2: float | None = None
+
+    @property
+    def start(self) -> Values:
+        """Every unknown, as the scenario has it."""
+        return nominal_values(self.rig) | sensor_values(self.rig)
+
+    def equations(
+        self, logs: Sequence[RigLog], bands: Bands, rows_a_cycle: int = ROWS_A_CYCLE
+    ) -> list[Equations]:
+        """The equations of motion over each log."""
+        tracks = [make_track(log, self.rig, bands) for log in logs]
+        return [Equations(track, self.rig, in_air=self.in_air, rows_a_cycle=rows_a_cycle) for track in tracks]
+
+    def fit(self, fitted: Sequence[RigLog], tested: Sequence[RigLog]) -> JudgedFit:
+        """Fit the logs `fitted`, and judge the result on the logs `tested`."""
+        bands = choose_bands(fitted, self.rig)
+        equations = self.equations(fitted, bands)
+        motion = fit_motion(equations, self.rig, self.start, self.load_inertia_kg_m2)
+        unseen = self.equations(tested, bands, _JUDGED_ROWS_A_CYCLE)
+        held_out = [predict(each, motion.values, motion.start) for each in unseen]
+        failures = list(_held_out_failures(held_out)) or list(_impossible_values(motion, self.rig))
+        return JudgedFit(equations, motion, held_out, failures)
+
+
+def _held_out_failures(held_out: Sequence[Prediction]) -> Iterator[str]:
+    errors, before = error_shares(held_out), error_shares(held_out, "start")
+    if not errors:
+        yield "No joint moves in the held-out part, so nothing can test the fit. Give another log with --test."
+    elif poor := [f"{share:.0%} at the {joint}" for joint, share in errors.items() if not share < MOST_ERROR]:
+        yield f"The held-out effort is off by {listed(poor)}, and the limit is {MOST_ERROR:.0%}."
+    elif worse := [
+        f"{share:.0%} against {before[joint]:.0%} at the {joint}"
+        for joint, share in errors.items()
+        if share > max(POOR_ERROR, _WORSE_THAN_START * before[joint])
+    ]:
+        yield f"The fit predicts the held-out effort worse than the starting scenario does: {listed(worse)}."
+
+
+def _impossible_values(motion: MotionFit, rig: RigSettings) -> Iterator[str]:
+    """Torque gains, masses and inertias that no rig has. Friction below zero is only held at zero, with a warning."""
+    fit = motion.fit
+    for joint in JOINTS:
+        if not GAINS[0] < (gain := fit.solution.values.get(f"{joint}_torque_gain", 1)) < GAINS[1]:
+            yield f"The {joint}'s motion needs {gain:.2g} times the logged effort."
+            return
+    if negative := [name for name in fit.impossible if name in BASE or name.endswith("_armature")]:
+        text, unit = LABELS[negative[0]]
+        yield f"The best fit of '{text}' is {fit.impossible[negative[0]]:.3g} {unit}, and it cannot be negative."
+    elif fitted := [name for name in BASE if name in fit.estimates and name not in fit.left]:
+        nearest = base_parameters(rig.robot.model_copy(update=link_keys(rig.robot, motion.values)))
+        for name in fitted:
+            value, (text, unit) = fit.estimates[name].value, LABELS[name]
+            if abs(nearest[name] - value) > max(fit.estimates[name].half_width, _LINK_TOLERANCE * abs(value)):
+                yield f"The best fit of '{text}' is {value:.3g} {unit}. With the other values, no real link has that."
+                return

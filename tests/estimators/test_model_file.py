@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from safetensors.numpy import save_file
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.estimators.models import model_file
 from legrig.estimators.models.model_file import load_model, save_model
 from legrig.estimators.registry import load_estimator, model_path, open_model
-from legrig.simulator.channels import KNEE_AND_ANKLE
 from legrig.simulator.protocols import Context
 
 NETWORKS = ("narx", "ddrnn", "som-ffnn", "best")

@@ -6,13 +6,13 @@ import pickle
 import numpy as np
 import pytest
 
+from legrig.core.sensors import SENSORS
 from legrig.estimators.models.in_loop import PythonModelEstimator
 from legrig.estimators.observers.kalman import UNCERTAIN, WRENCH, KalmanFilter
 from legrig.estimators.registry import BASELINES, ESTIMATORS, make_estimator, open_model
 from legrig.learning.rig_runs import collect
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.channels import SENSORS
 from legrig.simulator.row_step import RunningStep
 
 BUILT_IN = [name for name in ESTIMATORS if name not in BASELINES]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import legrig
-from legrig.studies.hardware.bench import JOINT, bench_findings, bench_scenario, read_bench_logs
+from legrig.studies.hardware.bench import JOINT, bench_findings, bench_scenario, fit_bench, read_bench_logs
 
 INERTIA, VISCOUS, COULOMB = 0.15, 0.9, 1.1
 DELAY_S, LAG_S = 0.0046, 0.004
@@ -87,11 +87,49 @@ def test_a_lever_is_not_taken_for_the_rotor():
     assert weighed["value"]["knee_armature"] == pytest.approx(INERTIA, rel=0.02)
 
 
+def test_a_load_inertia_of_zero_does_not_turn_gravity_off():
+    values = legrig.identify(bench_log(weight_nm=4.0), load_inertia_kg_m2=0).parameters["value"]
+    assert values["knee_armature"] == pytest.approx(INERTIA, rel=0.02)
+    assert values["knee_viscous_friction"] == pytest.approx(VISCOUS, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("channel", "spoil", "message"),
+    [
+        ("joint_current", lambda values: values * np.where(np.arange(6000) >= 4500, 2, 1), "off by 5.%"),
+        ("joint_command", lambda values: np.roll(values, 6), "commands are logged at least 4 rows late"),
+        ("joint_angle", np.negative, "opposite signs"),
+        ("joint_angle", lambda values: np.r_[values[:4400], [values[4400]] * 1600], "--test|frozen"),
+    ],
+    ids=["changes later", "late commands", "sign", "nothing held out"],
+)
+def test_a_bad_fit_is_not_handed_on(bare, channel, spoil, message):
+    channels = bare.channels | {channel: spoil(bare.channels[channel])}
+    if channel != "joint_command":
+        del channels["joint_command"]
+    with pytest.raises(legrig.InputError, match=message):
+        legrig.identify(legrig.RigLog(bare.time_s, channels))
+
+
+def test_the_command_writes_a_rejected_fits_plots_and_no_scenario(bare, cli, tmp_path):
+    legrig.write_log(bare, tmp_path / "good.csv")
+    channels = {"joint_angle": -bare.channels["joint_angle"], "joint_current": bare.channels["joint_current"]}
+    legrig.write_log(legrig.RigLog(bare.time_s, channels), tmp_path / "bad.csv")
+    rejected = cli("identify", "bad.csv", "--out", "fitted.yaml")
+    assert rejected.status == 2 and "rejected" in rejected.err
+    assert (tmp_path / "fitted-report/figures/held-out.png").is_file()
+    assert not (tmp_path / "fitted.yaml").exists()
+    assert cli("identify", "good.csv", "--out", "fitted.yaml").status == 0
+    assert "wearer_mass_kg" not in (tmp_path / "fitted.yaml").read_text()
+    with pytest.raises(legrig.InputError, match="one of the inputs"):
+        legrig.identify(tmp_path / "good.csv").save(tmp_path / "good.csv", force=True)
+
+
 def test_the_held_out_part_has_no_say_in_the_fit(bare):
-    spoilt = bare.channels["joint_current"] * np.where(bare.time_s >= 9, 2, 1)
+    spoilt = bare.channels["joint_current"] * np.where(bare.time_s >= 9, 1.125, 1)
     fit = legrig.identify(legrig.RigLog(bare.time_s, bare.channels | {"joint_current": spoilt}))
     assert fit.scenario == legrig.identify(bare).scenario
-    assert fit.held_out_errors["fitted"]["knee"] == pytest.approx(0.5, abs=0.05)
+    assert fit.held_out_errors["fitted"]["knee"] == pytest.approx(0.11, abs=0.02)
 
 
 def test_a_log_that_skips_ticks_gives_no_delay(bare):
@@ -102,7 +140,7 @@ def test_a_log_that_skips_ticks_gives_no_delay(bare):
 
 def test_a_real_motor_agrees_with_plain_least_squares_on_its_logged_speed(data):
     log, *others = read_bench_logs(data).values()
-    fit = legrig.identify(log, bench_scenario(log), test=others, load_inertia_kg_m2=0)
+    values = fit_bench([log], others, bench_scenario(log)).motion.values
     # Over each 20 ms of turning, the impulse is the change of momentum plus that of the friction.
     time_s, speed, torque = (
         values[1:] for values in (log.time_s, log.velocity("joint"), log.effort("joint"))
@@ -111,10 +149,11 @@ def test_a_real_motor_agrees_with_plain_least_squares_on_its_logged_speed(data):
     changes = np.diff(np.c_[speed, time_s, impulse][::20], axis=0)[speed[20::20] > 0.3]
     (inertia, friction), *_ = np.linalg.lstsq(changes[:, :2], changes[:, 2])
     for name, value in (("armature", inertia), ("coulomb_friction", friction)):
-        assert fit.parameters["value"][f"{JOINT}_{name}"] == pytest.approx(value, rel=0.2)
+        assert values[f"{JOINT}_{name}"] == pytest.approx(value, rel=0.2)
 
 
 def test_the_study_holds_out_each_real_log(data):
     errors = bench_findings(data).items[0].frame
     assert len(errors) == 3
+    assert list(errors["Verdict"] == "rejected") == list(errors["Identified (%)"] > 20)
     assert errors["Identified (%)"].mean() < errors["Rotor alone (%)"].mean()

@@ -1,5 +1,7 @@
 """The whole rig, from simulated logs whose truth is known. benchmarks/identification.py has many more seeds."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,12 +146,45 @@ def test_a_knee_and_ankle_on_a_clamped_thigh():
     assert fit.scenario.robot.slide_mass_kg == start.robot.slide_mass_kg
 
 
+def moved(log, name, by=0.0, rows=0):
+    return legrig.RigLog(log.time_s, log.channels | {name: np.roll(log.channels[name], rows) + by})
+
+
+ANKLE = ("ankle_angle", "ankle_current", "ankle_command")
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda log: changed(log, knee_current=-1), "sign and unit"),
-        (lambda log: changed(log, ankle_current=1000), "sign and unit"),
-        (lambda log: changed(log, hip_effort=-1), "sign and unit"),
+        (lambda log: changed(log, **dict.fromkeys(ANKLE, -1)), "ankle's sign seems to be reversed"),
+        (lambda log: changed(log, knee_current=-1, knee_command=-1), "sign of the knee's effort"),
+        (lambda log: moved(log, "thigh_angle", by=np.radians(10)), r"zero of thigh_angle.*\+(9|10|11)°"),
+        (lambda log: moved(log, "knee_angle", rows=10), "knee_angle seems to be logged (19|20|21) ms after"),
+        (lambda log: without(log, "hip", "thigh"), "off by.*no position for the hip and thigh"),
+    ],
+    ids=["joint's sign", "effort's sign", "zero", "timing", "no hip and thigh"],
+)
+def test_a_fault_that_only_the_dynamics_show_is_named(air, spoil, message):
+    with pytest.raises(legrig.InputError, match=message):
+        legrig.identify(spoil(without(air, "velocity", "shank_")).rows(slice(20, 4000)))
+
+
+def test_a_wrong_zero_of_the_ankle_is_named_by_the_foots_centre_of_mass(air):
+    fit = legrig.identify(moved(air, "ankle_angle", by=np.radians(-17)).rows(slice(6000)))
+    assert any(re.search(r"ankle_angle reads -1[678]°", warning) for warning in fit.findings().warnings)
+
+
+def test_no_output_replaces_the_scenario_that_it_was_made_from(cli, tmp_path):
+    (tmp_path / "rig.yaml").write_text("strides: 2\n")
+    for task in (["--excite"], ["--simulate", "walk"]):
+        refused = cli("identify", *task, "--scenario", "rig.yaml", "--out", "rig.yaml", "--force")
+        assert refused.status == 2 and "one of the inputs" in refused.err
+    assert (tmp_path / "rig.yaml").read_text() == "strides: 2\n"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
         (lambda log: changed(log, hip_effort=1e200), "hip_effort reaches"),
         (lambda log: changed(log, knee_angle=-1), "range_deg"),
         (lambda log: without(log, "_effort", "_current", "_command"), "no effort, current or command"),
@@ -167,7 +202,7 @@ def test_a_log_that_would_give_wrong_numbers_is_refused(air, spoil, message):
     ("arguments", "message"),
     [
         (["--out", "x.yaml"], "give a LOG"),
-        (["log.csv", "--out", "log.csv", "--force"], "one of the logs"),
+        (["log.csv", "--out", "log.csv", "--force"], "one of the inputs"),
         (["log.csv", "--excite", "--out", "x.csv"], "LOG does not apply"),
         (["log.csv", "--seed", "0", "--out", "x.yaml"], "--seed does not apply"),
         (["log.csv", "--joint", "nee", "--out", "x.yaml"], "Did you mean 'knee'"),
@@ -175,7 +210,7 @@ def test_a_log_that_would_give_wrong_numbers_is_refused(air, spoil, message):
         (["missing.csv", "--out", "x.yaml"], "missing.csv"),
         (["--simulate", "wlak", "--out", "x.csv"], "Did you mean 'walk'"),
         (["--excite", "--seconds", "1e9", "--out", "x.csv"], "--seconds"),
-        (["--excite", "--out", "log.csv"], "already exists"),
+        (["--excite", "--out", "log.csv", "--force"], "not recorded as written by legrig"),
     ],
 )
 def test_the_command_refuses_bad_input_and_writes_nothing(cli, tmp_path, arguments, message):

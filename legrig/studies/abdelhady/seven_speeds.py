@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
+from legrig.core.sensors import KNEE_AND_ANKLE, WRENCH
 from legrig.estimators.knee_ankle.som_ffnn import classes_of
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.model_file import TrainedModel
@@ -18,7 +19,6 @@ from legrig.report.style import new_figure
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
-from legrig.simulator.channels import KNEE_AND_ANKLE, WRENCH
 from legrig.studies.abdelhady import networks
 from legrig.studies.abdelhady.networks import NETWORKS, TRAINING_END, VALIDATION_END
 from legrig.studies.catalog import StudyOptions

@@ -4,14 +4,16 @@ Each of the three logs is held out in turn. They are short, and were recorded to
 identify anything.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
-from legrig.identifying.api import Identification, identify
-from legrig.identifying.findings import findings_of
+from legrig.identifying.findings import prediction_figure
+from legrig.identifying.logs import open_logs
+from legrig.identifying.validation import MOST_ERROR, Fitter, JudgedFit, error_shares
 from legrig.report.cells import format_interval, format_number
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.scenarios.loading import load_scenario
@@ -52,29 +54,43 @@ def bench_scenario(with_torque: RigLog) -> Scenario:
     return load_scenario("osl", {f"actuators.{JOINT}": drive})
 
 
-def _error_table(fits: dict[str, Identification]) -> ReportTable:
+def _error_table(fits: dict[str, JudgedFit]) -> ReportTable:
     rows = []
     for name, fit in fits.items():
-        start, fitted = 100 * fit.held_out_errors.loc[JOINT]
-        rows.append({"Held-out log": name, "Rotor alone (%)": start, "Identified (%)": fitted})
+        start, fitted = (100 * error_shares(fit.held_out, model)[JOINT] for model in ("start", "fitted"))
+        rows.append(
+            {
+                "Held-out log": name,
+                "Rotor alone (%)": start,
+                "Identified (%)": fitted,
+                "Verdict": "rejected" if fit.failures else "accepted",
+            }
+        )
     caption = (
         "A real motor on a bench: RMS error of the torque on a log that the fit did not use, as a share of its "
-        "standard deviation while the motor turns. The rotor alone is that of osl, with no friction."
+        "standard deviation while the motor turns. The rotor alone is that of osl, with no friction. "
+        f"identify rejects a fit that is over {MOST_ERROR:.0%} off, and then writes no scenario."
     )
     return ReportTable("bench-errors", caption, pd.DataFrame(rows), section="identify on a real motor")
 
 
-def _parameter_table(fits: dict[str, Identification]) -> ReportTable:
+def _parameter_table(fits: dict[str, JudgedFit]) -> ReportTable:
     rows = []
     for name, fit in fits.items():
         row = {"Held-out log": name}
         for parameter, title in SHOWN.items():
-            found = fit.parameters.loc[parameter]
-            value = format_number(found["value"]) if found["is_fitted"] else "left alone"
-            row[title] = f"{value} ({format_interval(found['low'], found['high'])})"
+            found = fit.motion.fit.estimates[parameter]
+            value = "left alone" if parameter in fit.motion.fit.left else format_number(found.value)
+            row[title] = f"{value} ({format_interval(found.low, found.high)})"
         rows.append(row)
     caption = "What the other two logs give, at the gear's output, with 95 % intervals."
     return ReportTable("bench-parameters", caption, pd.DataFrame(rows))
+
+
+def fit_bench(fitted: Sequence[RigLog], held_out: Sequence[RigLog], start: Scenario) -> JudgedFit:
+    """The fit that `identify` makes and judges. Unlike `identify`, this returns it even if it is rejected."""
+    parts = (open_logs(logs, start, JOINT, None) for logs in (fitted, held_out))
+    return Fitter(start, load_inertia_kg_m2=0.0).fit(*parts)
 
 
 def bench_findings(data: Path) -> Findings:
@@ -84,18 +100,21 @@ def bench_findings(data: Path) -> Findings:
     fits = {}
     for name, held_out in logs.items():
         others = [log for log in logs.values() if log is not held_out]
-        fits[name] = identify(others, start, test=held_out, joint=JOINT, load_inertia_kg_m2=0.0)
+        fits[name] = fit_bench(others, [held_out], start)
     errors = _error_table(fits)
     before, after = (errors.frame[column] for column in ("Rotor alone (%)", "Identified (%)"))
     plots = [
-        Plot(f"bench-{LOGS[name]}", f"Torque on the held-out log: {name}.", findings_of(fit.outcome).plot())
+        Plot(
+            f"bench-{LOGS[name]}", f"Torque on the held-out log: {name}.", prediction_figure(fit.held_out[0])
+        )
         for name, fit in fits.items()
     ]
     return Findings(
         title="identify on a real motor",
         answer=[
             f"On a real motor, a fit to two short logs predicts the third's torque within {after.min():.0f} to "
-            f"{after.max():.0f} %. That is better than the rotor alone on {(after < before).sum()} of {len(after)}."
+            f"{after.max():.0f} %. That is better than the rotor alone on {(after < before).sum()} of {len(after)}. "
+            f"identify would reject {sum(bool(fit.failures) for fit in fits.values())} of those fits."
         ],
         items=[errors, _parameter_table(fits), *plots],
         warnings=[

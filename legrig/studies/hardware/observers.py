@@ -14,10 +14,10 @@ from cmaes import CMA
 from scipy.ndimage import gaussian_filter1d
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import POSITIONS, SENSORS
 from legrig.estimators.observers.kalman import ExtendedKalmanFilter, KalmanTuning, UnscentedKalmanFilter
 from legrig.estimators.observers.momentum import MomentumObserver, MomentumTuning
 from legrig.gaitdata.metrics import rms_error
-from legrig.simulator.channels import POSITIONS, SENSORS
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RunningStep, SteppedEstimator, StepPlan

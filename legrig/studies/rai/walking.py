@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from legrig.core.sensors import JOINTS, WRENCH
 from legrig.estimators.registry import open_model
 from legrig.gaitdata.metrics import rms_error
 from legrig.report.findings import Plot, ReportTable
@@ -10,7 +11,6 @@ from legrig.report.plots import estimate_over_measurement
 from legrig.report.style import add_legend, new_figure
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.channels import JOINTS, WRENCH
 from legrig.simulator.run import OK, RunResult, reached_its_end
 from legrig.studies.closed_loop import closed_loop_row
 

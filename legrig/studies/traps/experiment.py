@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import WRENCH
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import body_weight_n
@@ -18,7 +19,6 @@ from legrig.learning.train import train
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
-from legrig.simulator.channels import WRENCH
 from legrig.simulator.run import Run
 from legrig.studies.catalog import StudyOptions
 from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
