@@ -14,13 +14,13 @@ from legrig.core.yaml_text import dump_yaml
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.belt import fit_belt
-from legrig.identifying.diagnosis import SUSPECT_ERROR, find_fault, possible_causes
+from legrig.identifying.diagnosis import find_fault, possible_causes
 from legrig.identifying.findings import findings_of, parameter_frame, rejection_findings
 from legrig.identifying.logs import LogLike, open_logs, split_in_time
 from legrig.identifying.parameters import gather, scenario_keys
 from legrig.identifying.remarks import Outcome
 from legrig.identifying.timing import fit_timing
-from legrig.identifying.validation import Fitter, JudgedFit, error_shares, systematic_error_share
+from legrig.identifying.validation import Fitter, JudgedFit, error_shares
 from legrig.report.cells import listed, one_line
 from legrig.report.findings import Findings, ShowsFindings
 from legrig.scenarios.assembly import make_run, run_together, scenario_of
@@ -119,7 +119,7 @@ def _accepted_fit(fitter: Fitter, fitted: Sequence[RigLog], tested: Sequence[Rig
     fit = fitter.fit(fitted, tested)
     if not error_shares(fit.held_out):
         raise RejectedFitError(fitted, fit.failures, fit)
-    if fit.failures or systematic_error_share(fit.held_out) > SUSPECT_ERROR:
+    if fit.is_suspect():
         fault = find_fault(fitter, fitted, tested, fit)
         if fault or fit.failures:
             raise RejectedFitError(fitted, [*fit.failures, fault or possible_causes(fitted, fit)], fit)

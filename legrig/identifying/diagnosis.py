@@ -6,6 +6,7 @@ whole fit. A fault is named only if undoing it gives a fit that passes on held-o
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,12 +21,10 @@ from legrig.identifying.sampling import choose_bands
 from legrig.identifying.validation import Fitter, JudgedFit, error_shares, predict
 from legrig.report.cells import listed
 
-SUSPECT_ERROR = 0.01
-"""A fit is examined if it fails, or if its systematic error is over this share of an effort."""
-
 _ERROR_LEFT = 0.7  # undoing a fault must leave less than this share of the error
 _SCREENED_S = 12.0  # of each log
-_CONFIRMED = 2  # suspects get the whole fit
+_SCREENED_ROW_S = 0.006  # a faster log is thinned to about this for the rough fits
+_CONFIRMED = 2  # of each group of suspects get the whole fit
 _ZEROS_DEG = (-30, -15, -6, 6, 15, 30)
 _LEAST_ZERO_DEG = 4  # a link whose centre of mass lies off its axis looks like a zero that is this far off
 _DELAYS_MS = (-30, -12, -4, 4, 12, 30)
@@ -71,7 +70,7 @@ def _efforts_of(*joints: str) -> list[str]:
     return [f"{joint}_{kind}" for joint in joints for kind in ("effort", "current", "command")]
 
 
-def _sign_suspects(joints: Sequence[str], channels: set[str]) -> Iterator[Suspect]:
+def _signs_and_units(joints: Sequence[str], channels: set[str]) -> Iterator[Suspect]:
     def reversed_(names: Sequence[str], sentence: str) -> Iterator[Suspect]:
         if logged := [name for name in names if name in channels]:
             fix = f"Reverse {listed(logged)} in a --mapping file."
@@ -90,6 +89,8 @@ def _sign_suspects(joints: Sequence[str], channels: set[str]) -> Iterator[Suspec
         yield from reversed_(
             _efforts_of(joint), f"The sign of the {joint}'s effort seems to be reversed: {way}."
         )
+        unit = f"The {joint}'s effort seems to be in another unit: it fits when multiplied by {{size:g}}."
+        yield from (Suspect(partial(_multiplied, _efforts_of(joint)), unit, size) for size in _UNIT_FACTORS)
     motion = [f"{joint}_{kind}" for joint in JOINTS[PROSTHESIS] for kind in ("angle", "velocity")]
     efforts = _efforts_of(*JOINTS[PROSTHESIS])
     yield from reversed_(motion + efforts, "The signs of both knee and ankle seem to be reversed.")
@@ -100,19 +101,14 @@ def _sign_suspects(joints: Sequence[str], channels: set[str]) -> Iterator[Suspec
         )
 
 
-def _suspects(logs: Sequence[RigLog]) -> Iterator[Suspect]:
+def _zeros_and_delays(joints: Sequence[str], channels: set[str]) -> Iterator[Suspect]:
     """The ankle's zero is not among them, since it only turns the foot's centre of mass, and fits as well."""
-    joints = [joint for joint in JOINTS if any(joint in log.joints for log in logs)]
-    channels = {name for log in logs for name in log.channels}
-    yield from _sign_suspects(joints, channels)
     if len(joints) == 1:
         return
     for joint in joints:
         position = JOINT_SIGNS[joint].position_name
         late = f"{position} seems to be logged {{size:.0f}} ms after the other channels. Check its stamps and filter."
         yield from (Suspect(partial(_advanced, position), late, size, least_size=1) for size in _DELAYS_MS)
-        unit = f"The {joint}'s effort seems to be in another unit: it fits when multiplied by {{size:g}}."
-        yield from (Suspect(partial(_multiplied, _efforts_of(joint)), unit, size) for size in _UNIT_FACTORS)
     for name in ("thigh_angle", "knee_angle"):
         zero = f"The zero of {name} seems to be off: it reads {{size:+.0f}}° where it should read 0."
         if name not in channels:
@@ -126,17 +122,21 @@ def _mean_error(shares: dict[str, float]) -> float:
     return mean if math.isfinite(mean) else math.inf
 
 
-def find_fault(
-    fitter: Fitter, fitted: Sequence[RigLog], tested: Sequence[RigLog], fit: JudgedFit
-) -> str | None:
-    """The sentence of the one fault that explains why `fit` is poor on these logs, or None if no suspect does."""
-    short = [log.rows(slice(round(_SCREENED_S / log.period_s))) for log in fitted]
-    bands = choose_bands(short, fitter.rig)
+class _Screening:
+    """Rough fits to the start of each log."""
 
-    def rough_error(suspect: Suspect) -> float:
+    def __init__(self, fitter: Fitter, logs: Sequence[RigLog]) -> None:
+        self._fitter = fitter
+        self._logs = [
+            log.rows(slice(0, round(_SCREENED_S / log.period_s), max(1, int(_SCREENED_ROW_S / log.period_s))))
+            for log in logs
+        ]
+        self._bands = choose_bands(self._logs, fitter.rig)
+
+    def _error(self, suspect: Suspect) -> float:
         try:
-            equations = fitter.equations(suspect.undone(short), bands)
-            values = rough_values(equations, fitter.rig, fitter.start)
+            equations = self._fitter.equations(suspect.undone(self._logs), self._bands)
+            values = rough_values(equations, self._fitter.rig, self._fitter.start)
         except (
             InputError,
             np.linalg.LinAlgError,
@@ -144,30 +144,45 @@ def find_fault(
             return math.inf
         return _mean_error(error_shares([predict(each, values, values) for each in equations]))
 
-    def refined(suspect: Suspect) -> Suspect:
+    def _with_best_size(self, suspect: Suspect) -> Suspect:
         if suspect.least_size is None:
             return suspect
         search = minimize_scalar(
-            lambda size: min(rough_error(replace(suspect, size=size)), 1e3),
+            lambda size: min(self._error(replace(suspect, size=size)), 1e3),
             bounds=sorted((0.3 * suspect.size, 1.8 * suspect.size)),
             options={"maxiter": _REFINING_STEPS},
         )
         return replace(suspect, size=search.x)
 
-    error = _mean_error(error_shares(fit.held_out))
-    for suspect in map(refined, sorted(_suspects(fitted), key=rough_error)[:_CONFIRMED]):
-        try:
-            mended = fitter.fit(suspect.undone(fitted), suspect.undone(tested))
-        except InputError:
-            continue
-        errors = error_shares(mended.held_out)
-        if (
-            not mended.failures
-            and _mean_error(errors) < _ERROR_LEFT * error
-            and abs(suspect.size) >= (suspect.least_size or 0)
-        ):
-            proof = f"With that undone, the held-out error is {max(errors.values()):.1%}."
-            return f"{suspect.sentence.format(size=suspect.size)} {proof}"
+    def likeliest(self, suspects: Iterable[Suspect]) -> list[Suspect]:
+        """The few different faults whose undoing leaves the least error, each at its best size."""
+        best: dict[str, Suspect] = {}
+        for suspect in sorted(suspects, key=self._error):
+            best.setdefault(suspect.sentence, suspect)
+        sized = map(self._with_best_size, list(best.values())[:_CONFIRMED])
+        return [suspect for suspect in sized if abs(suspect.size) >= (suspect.least_size or 0)]
+
+
+def find_fault(
+    fitter: Fitter, fitted: Sequence[RigLog], tested: Sequence[RigLog], fit: JudgedFit
+) -> str | None:
+    """The sentence of the one fault that explains why `fit` is poor on these logs, or None if no suspect does."""
+    joints = [joint for joint in JOINTS if any(joint in log.joints for log in fitted)]
+    channels = {name for log in fitted for name in log.channels}
+    screening = _Screening(fitter, fitted)
+    for group in (_signs_and_units, _zeros_and_delays):
+        least_error = _ERROR_LEFT * _mean_error(error_shares(fit.held_out))
+        sentence = None
+        for suspect in screening.likeliest(group(joints, channels)):
+            with suppress(InputError):
+                mended = fitter.fit(suspect.undone(fitted), suspect.undone(tested))
+                errors = error_shares(mended.held_out)
+                if not mended.failures and _mean_error(errors) < least_error:
+                    least_error = _mean_error(errors)
+                    proof = f"With that undone, the held-out error is {max(errors.values()):.1%}."
+                    sentence = f"{suspect.sentence.format(size=suspect.size)} {proof}"
+        if sentence:
+            return sentence
     return None
 
 

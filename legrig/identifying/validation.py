@@ -24,6 +24,8 @@ POOR_ERROR = 0.05
 """Above this share, a fit gets a warning, and fails unless it is better than the start."""
 
 _JUDGED_ROWS_A_CYCLE = 8
+_SUSPECT_ERROR = 0.01
+_CHANCE_DEVIATIONS = 3
 _WORSE_THAN_START = 1.1
 _LINK_TOLERANCE = 0.02  # of a base parameter, by which the nearest real links may miss it
 
@@ -63,14 +65,15 @@ def error_shares(predictions: Sequence[Prediction], model: str = "fitted") -> di
     return shares
 
 
-def systematic_error_share(predictions: Sequence[Prediction]) -> float:
+def _systematic_error_share(equations: Equations, values: Values) -> float:
     """Like the worst of `error_shares`, but only for the error that lasts a whole cycle of the band, unlike noise."""
     shares = [0.0]
-    for each in predictions:
-        for logged, error in zip(each.logged.T, (each.fitted - each.logged).T, strict=True):
-            products = error[_JUDGED_ROWS_A_CYCLE:] * error[:-_JUDGED_ROWS_A_CYCLE]
-            if np.isfinite(products).any() and np.nanvar(logged) > 0:
-                shares.append(np.sqrt(abs(np.nanmean(products)) / np.nanvar(logged)))
+    logged_rows, predicted_rows = equations.shown_rows(values)
+    for logged, error in zip(logged_rows.T, (predicted_rows - logged_rows).T, strict=True):
+        products = error[ROWS_A_CYCLE:] * error[:-ROWS_A_CYCLE]
+        if (rows := np.isfinite(products).sum()) and np.nanvar(logged) > 0:
+            by_chance = _CHANCE_DEVIATIONS * np.nanvar(error) / np.sqrt(rows)
+            shares.append(np.sqrt(max(abs(np.nanmean(products)) - by_chance, 0) / np.nanvar(logged)))
     return float(max(shares))
 
 
@@ -84,6 +87,14 @@ class JudgedFit:
     held_out: list[Prediction]
     failures: list[str]
     """Why this fit may not be handed on, in sentences. It is empty for a good fit."""
+
+    def is_suspect(self) -> bool:
+        """Whether it fails, or leaves more error than noise explains, so that the logs may have a fault."""
+        if self.failures or max(error_shares(self.held_out).values()) > POOR_ERROR:
+            return True
+        return any(
+            _systematic_error_share(each, self.motion.values) > _SUSPECT_ERROR for each in self.equations
+        )
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,7 @@ ANKLE = ("ankle_angle", "ankle_current", "ankle_command")
 )
 def test_a_fault_that_only_the_dynamics_show_is_named(air, spoil, message):
     with pytest.raises(legrig.InputError, match=message):
-        legrig.identify(spoil(without(air, "velocity", "shank_")).rows(slice(20, 4000)))
+        legrig.identify(spoil(without(air, "velocity", "shank_")).rows(slice(20, 6000)))
 
 
 def test_a_wrong_zero_of_the_ankle_is_named_by_the_foots_centre_of_mass(air):
