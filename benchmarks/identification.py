@@ -1,4 +1,4 @@
-"""The figures of docs/identify.md: python benchmarks/identification.py results/identification [FIRST_SEED SEEDS]"""
+"""The tables of results/identification: python benchmarks/identification.py FOLDER [FIRST_SEED SEEDS]"""
 
 import sys
 from collections.abc import Sequence

@@ -7,12 +7,12 @@ Lateral is positive from the chosen leg towards the other. The filters and the h
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
+from legrig.estimators.camera_lstm.joint_positions import JointTracks
 from legrig.estimators.models.recording_family import subject_weight_n
 from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata.events import contacts
 from legrig.gaitdata.gaps import bridge_gaps
-from legrig.gaitdata.joint_positions import JointTracks
 from legrig.gaitdata.recording import Recording
 
 RATE_HZ = 120.0

@@ -15,6 +15,7 @@ from legrig.core.arrays import Floats
 from legrig.core.section import AnyCase, Count, Number, OneOrMany, Section, key
 from legrig.core.sensors import CAMERA
 from legrig.estimators.camera_lstm import channels
+from legrig.estimators.camera_lstm.joint_positions import joint_tracks
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.in_loop import PythonModelEstimator
 from legrig.estimators.models.model_file import Metadata, Scaled, TrainedModel
@@ -24,7 +25,6 @@ from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import RecurrentNetwork, Windowed
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
-from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.protocols import Estimator
 

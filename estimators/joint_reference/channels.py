@@ -7,11 +7,11 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
+from legrig.estimators.camera_lstm.joint_positions import opensim_coordinates
 from legrig.estimators.joint_reference.network import RaiSettings
 from legrig.estimators.models.series import Channels, NamedColumns
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata.gaps import hold_gaps
-from legrig.gaitdata.joint_positions import opensim_coordinates
 from legrig.gaitdata.recording import Recording
 
 RATE_HZ = 30.0

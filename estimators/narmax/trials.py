@@ -11,13 +11,13 @@ from legrig.estimators.models.recording_family import NoCleanStrideError, subjec
 from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.narmax.membership import contact_from_force
 from legrig.estimators.narmax.model import ACCELERATIONS, CONTACTS, VERTICALS
+from legrig.estimators.narmax.trunk_accelerometers import has_pelvis, trunk_accelerometer
 from legrig.gaitdata.events import whole_contacts
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.recording import Recording, other_leg
 from legrig.gaitdata.strides import find_strides
-from legrig.gaitdata.trunk_accelerometers import has_pelvis, trunk_accelerometer
 
 Cycle = tuple[int, int, int]
 FORCE_TIMED = "Gait events come from the measured force, as in the paper. A sensor alone cannot do this well."

@@ -14,8 +14,8 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.estimators.orientation.segment_frame import FORWARD, RIGHT, UP, plane_rates, stillness
 from legrig.gaitdata.imu import Imu
-from legrig.gaitdata.segment_frame import FORWARD, RIGHT, UP, plane_rates, stillness
 
 PAPER_CUTOFF_RAD_S = 0.5  # the paper gives no k
 MOVING_CUTOFF_RAD_S = 0.1

@@ -17,11 +17,11 @@ from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.networks.recurrence import Step
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, coupled_filter, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, layers
+from legrig.estimators.orientation.segment_frame import PLANES, plane_rates, to_segment_frame
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.segment_frame import PLANES, plane_rates, to_segment_frame
 from legrig.simulator.protocols import Estimator
 
 RATES = tuple(f"{plane}_rad_s" for plane in PLANES)

@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 
 from legrig.estimators.camera_lstm import channels as lstm_channels
 from legrig.estimators.camera_lstm.family import FAMILY, LstmSettings
+from legrig.estimators.camera_lstm.joint_positions import joint_tracks
 from legrig.estimators.models.family import FitRequest, ModelFamily
 from legrig.estimators.models.series import Series
 from legrig.estimators.training.mirroring import with_mirror_images
-from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.read import read_recording
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario

@@ -7,10 +7,10 @@ from legrig.estimators.orientation.complementary import coupled_filter, integrat
 from legrig.estimators.orientation.family import network_of
 from legrig.estimators.orientation.links import ComplementaryLinks, NarxLinks
 from legrig.estimators.orientation.network import AngleNetwork, layers
+from legrig.estimators.orientation.segment_frame import plane_angles
 from legrig.estimators.orientation.training import train_network
 from legrig.estimators.registry import open_model
 from legrig.gaitdata.imu import Imu
-from legrig.gaitdata.segment_frame import plane_angles
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.protocols import Context

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from legrig.core.errors import InputError
+from legrig.estimators.narmax.trunk_accelerometers import PELVIS, TRANSLATION, trunk_accelerometer
+from legrig.estimators.orientation.segment_frame import to_segment_frame
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.segment_frame import to_segment_frame
-from legrig.gaitdata.trunk_accelerometers import PELVIS, TRANSLATION, trunk_accelerometer
 
 TIME_S = np.arange(1200) / 100
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from legrig.core.text import read_text
+from legrig.estimators.narmax.trunk_accelerometers import PLACES_M
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.trunk_accelerometers import PLACES_M
 
 TAN_RATE_HZ = 100.0
 TAN_PEOPLE = 2

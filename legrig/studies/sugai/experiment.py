@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from legrig.estimators.camera_lstm.family import LstmSettings
-from legrig.gaitdata.joint_positions import joint_tracks
+from legrig.estimators.camera_lstm.joint_positions import joint_tracks
 from legrig.gaitdata.read import read_recording
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.studies.catalog import StudyOptions

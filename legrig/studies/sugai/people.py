@@ -10,13 +10,13 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.camera_lstm import channels
 from legrig.estimators.camera_lstm.family import FAMILY, LstmSettings
+from legrig.estimators.camera_lstm.joint_positions import JointTracks, joint_tracks
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.estimators.training.mirroring import sides_from
 from legrig.gaitdata import metrics
 from legrig.gaitdata.events import whole_contacts
-from legrig.gaitdata.joint_positions import JointTracks, joint_tracks
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 from legrig.report.csv_files import read_csv

@@ -10,8 +10,8 @@ from legrig.core.arrays import Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.family import OrientationSettings
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork
+from legrig.estimators.orientation.segment_frame import PLANES
 from legrig.estimators.orientation.training import train_network
-from legrig.gaitdata.segment_frame import PLANES
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, Plot
 from legrig.report.plots import bland_altman

@@ -14,11 +14,11 @@ from legrig.core.text import read_text
 from legrig.estimators.orientation.complementary import coupled_filter
 from legrig.estimators.orientation.family import calibrated
 from legrig.estimators.orientation.network import RATE_HZ
+from legrig.estimators.orientation.segment_frame import PLANES, plane_angles, plane_rates
 from legrig.gaitdata.gaps import bridge_gaps
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu
 from legrig.gaitdata.read import read_recording
-from legrig.gaitdata.segment_frame import PLANES, plane_angles, plane_rates
 
 GAITMAP_RATE_HZ = 204.8
 STANDING_SAMPLES = 30

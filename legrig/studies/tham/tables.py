@@ -8,8 +8,8 @@ import pandas as pd
 from legrig.core.arrays import Flags, Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork
+from legrig.estimators.orientation.segment_frame import PLANES
 from legrig.gaitdata import metrics
-from legrig.gaitdata.segment_frame import PLANES
 from legrig.report.findings import ReportTable
 from legrig.studies.tham.sensors import WornImu
 

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from legrig.core.errors import InputError
-from legrig.gaitdata.joint_positions import joint_tracks, joints_from_angles, opensim_coordinates
+from legrig.estimators.camera_lstm.joint_positions import (
+    joint_tracks,
+    joints_from_angles,
+    opensim_coordinates,
+)
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.model.kinematics import leg_points
