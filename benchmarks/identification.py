@@ -1,8 +1,9 @@
 """The tables of results/identification: python benchmarks/identification.py FOLDER [FIRST_SEED SEEDS]"""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,13 @@ from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import parameters_of
 from legrig.simulator.model.plant import nominal_drives
-from legrig.simulator.run import Run
+from legrig.simulator.run import OK, Run, RunResult
+from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
 
 SEEDS = 40
-FIRST_SEED = 1000  # identify was developed on seeds below 100
+FIRST_SEED = 2000  # identify was developed on seeds below 100, and its intervals for walking on 1000 to 1039
 SECONDS = 60
-# The fit starts from `osl` and is told none of this.
+# The fit starts from `osl` and knows none of this.
 TRUE_RIG = {
     "plant.mismatch": 0.3,
     "sweep.draw": {
@@ -36,6 +38,8 @@ TRUE_RIG = {
         "treadmill.stiffness_scale": {"uniform": [0.7, 1.3]},
     },
 }
+FAULT_LOG_S, FAULT_SEEDS = 20, 3
+Channels = dict[str, np.ndarray]
 GAP_S, GAP_EVERY_S = 0.1, 3.3
 
 
@@ -148,35 +152,94 @@ class EkfOnModels(legrig.ExtendedKalmanFilter):
         return super().step(readings * self._scales)
 
 
-def ekf_row(
-    name: str, runs: Sequence[Run], models: Sequence[legrig.Scenario], nominal_n: np.ndarray
-) -> dict[str, Any]:
-    """`ekf` in the loop on the plants of `runs`, beside its errors `nominal_n` with the model of `osl`."""
-    results = run_together(runs, EkfOnModels(models))
-    error_n = np.array([result.metrics["grf_rms_n"] for result in results])
-    own_runs = [Run(model, None, run.seed) for model, run in zip(models, runs, strict=True)]
-    walks = sum(result.status == "ok" for result in run_together(own_runs, "measured"))
-    return {
-        "Model of ekf": name,
-        "Mean (N)": error_n.mean(),
-        "Worst (N)": error_n.max(),
-        "Better than nominal": f"{(error_n < nominal_n).sum()} of {len(runs)}",
-        "Scenario walks": f"{walks} of {len(runs)}",
-    }
+def ekf_row(name: str, results: Sequence[RunResult]) -> dict[str, Any]:
+    """The row of one model of `ekf`."""
+    return {"Model of ekf": name} | closed_loop_row(
+        results, {"grf_rms_n": "Mean (N)", "failed": "Failed runs"}
+    )
 
 
 def ekf_table(seeds: Sequence[int], fitted: dict[str, list[legrig.Scenario]]) -> ReportTable:
-    """`fitted` holds each kind of log's scenarios, for the first of `seeds`."""
+    """`fitted` holds each kind of log's scenarios, one for each of `seeds`."""
     runs = true_runs({}, seeds)
-    nominal_n = np.array([result.metrics["grf_rms_n"] for result in run_together(runs, "ekf")])
-    rows = [{"Model of ekf": "nominal", "Mean (N)": nominal_n.mean(), "Worst (N)": nominal_n.max()}]
+    nominal = run_together(runs, "ekf")
+    rows = [ekf_row("nominal", nominal)]
     for name, models in fitted.items():
-        rows.append(ekf_row(f"fitted to {name}", runs, models, nominal_n))
+        results = run_together(runs, EkfOnModels(models))
+        better = sum(
+            own.status == OK and not other.metrics["grf_rms_n"] <= own.metrics["grf_rms_n"]
+            for own, other in zip(results, nominal, strict=True)
+        )
+        own_runs = [Run(model, None, run.seed) for model, run in zip(models, runs, strict=True)]
+        walks = sum(result.status == OK for result in run_together(own_runs, "measured"))
+        counts = {
+            "Better than nominal": f"{better} of {len(runs)}",
+            "Scenario walks": f"{walks} of {len(runs)}",
+        }
+        rows.append(ekf_row(f"fitted to {name}", results) | counts)
     caption = (
-        "RMS error of the vertical force, with ekf in the loop for 10 strides on the same true plants. The last "
-        "column counts the written scenarios that walk with the measured load and the gains of osl. Simulated."
+        "RMS estimation error of the vertical force, with ekf in the loop for 10 strides on the same true plants. "
+        f"{FAILED_RUNS} The last column counts the written scenarios that walk with the measured load and the gains "
+        "of osl. Simulated."
     )
     return ReportTable("ekf", caption, pd.DataFrame(rows))
+
+
+def _changed(change: Callable[[np.ndarray], np.ndarray], *starts: str) -> Callable[[Channels], Channels]:
+    return lambda channels: {
+        name: change(values) if name.startswith(starts) else values for name, values in channels.items()
+    }
+
+
+# Each fault, how it is planted, and the words by which identify names it.
+FAULTS: dict[str, tuple[Callable[[Channels], Channels], str]] = {
+    "the ankle's sign reversed": (_changed(np.negative, "ankle"), "ankle's sign"),
+    "the thigh's sign reversed": (_changed(np.negative, "thigh"), "thigh's sign"),
+    "the knee's effort reversed": (_changed(np.negative, "knee_current", "knee_command"), "knee's effort"),
+    "the knee's zero 8° off": (
+        _changed(lambda angle: angle + np.radians(8), "knee_angle"),
+        "zero of knee_angle",
+    ),
+    "the thigh's zero 8° off": (
+        _changed(lambda angle: angle - np.radians(8), "thigh_angle"),
+        "zero of thigh_angle",
+    ),
+    "the knee's angle 10 ms late": (
+        _changed(partial(np.roll, shift=5), "knee_angle"),
+        "knee_angle seems to be logged",
+    ),
+    "the commands 10 ms late": (
+        _changed(partial(np.roll, shift=5), *(f"{joint}_command" for joint in JOINTS)),
+        "commands are logged",
+    ),
+    "no hip and thigh": (
+        lambda channels: {
+            name: each for name, each in channels.items() if not name.startswith(("hip", "thigh"))
+        },
+        "no position for the hip and thigh",
+    ),
+}
+
+
+def fault_table(seeds: Sequence[int]) -> ReportTable:
+    """Plants each of `FAULTS` in logs with no velocities and no IMU, so that only the dynamics can show it."""
+    logs = logs_of(Case("excitation", lacks=("_velocity", "_acc_x", "_acc_z", "_gyro")), seeds)
+    rows = []
+    for name, (plant, words) in FAULTS.items():
+        messages = []
+        for log in logs:
+            try:
+                spoiled = RigLog(log.time_s, plant(dict(log.channels)))
+                legrig.identify(spoiled.rows(slice(10, round(FAULT_LOG_S / log.period_s))), "osl")
+            except legrig.InputError as error:
+                messages.append(str(error))
+        named = sum(words in message for message in messages)
+        rows.append({"Fault": name, "Logs": len(logs), "Rejected": len(messages), "Named rightly": named})
+    caption = (
+        f"Faults planted in {FAULT_LOG_S} s of the exciting motion, in logs with no velocities and no IMU. None of the "
+        "sound logs of the other tables is rejected. Simulated."
+    )
+    return ReportTable("faults", caption, pd.DataFrame(rows))
 
 
 def main(folder: str = "runs/identification", first_seed: int = FIRST_SEED, seed_count: int = SEEDS) -> None:
@@ -209,6 +272,7 @@ def main(folder: str = "runs/identification", first_seed: int = FIRST_SEED, seed
             ReportTable("accuracy", caption, pd.DataFrame(rows)),
             ekf_table(seeds, {name: fitted[name] for name in compared}),
             parameter_table({"Air": parameters[MAIN_CASE], "Walk": parameters["walking, with force"]}),
+            fault_table(seeds[:FAULT_SEEDS]),
         ],
         command="python benchmarks/identification.py",
     )

@@ -13,8 +13,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from legrig.core.arrays import Floats
-from legrig.core.atomic import write_atomically
 from legrig.core.errors import InputError
+from legrig.core.outputs import write_output
 from legrig.core.section import Section
 from legrig.core.validation import validate
 from legrig.core.versioned import Content, FileFormat
@@ -129,8 +129,8 @@ class Scaled:
 
 
 def save_model(model: TrainedModel, path: Path) -> None:
-    """Write the model's file, whole or not at all."""
-    write_atomically(path, model_bytes(model))
+    """Write the model's file, whole or not at all. It replaces only a model file that is not an input."""
+    write_output(path, model_bytes(model))
 
 
 def model_bytes(model: TrainedModel) -> bytes:
