@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -31,15 +30,13 @@ def contents_of(tables: list[RawTable], options: ReadOptions) -> Contents:
     return held | {("whole", None)} if {"angle", "force"} <= {kind for kind, _ in held} else held
 
 
-def _shared_start(names: list[list[str]]) -> int:
-    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))
-
-
 def _by_own_words(sources: list[Source]) -> dict[tuple[str, ...], Source]:
     """Key each source by the part of its name that tells it from the others: ('2',) for 'walk02_ik.mot'."""
     words = [[word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", str(one).lower())] for one in sources]
-    start, end = _shared_start(words), _shared_start([own[::-1] for own in words])
-    return {tuple(own[start : len(own) - end]): one for own, one in zip(words, sources, strict=True)}
+    for end in (0, -1):
+        while all(words) and len({own[end] for own in words}) == 1:
+            words = [own[:end] if end else own[1:] for own in words]
+    return dict(zip(map(tuple, words), sources, strict=True))
 
 
 def _in_like_order(kinds: list[list[Source]]) -> list[list[Source]]:
@@ -49,7 +46,7 @@ def _in_like_order(kinds: list[list[Source]]) -> list[list[Source]]:
     for sources, own in zip(kinds[1:], rest, strict=True):
         if own.keys() & first.keys() and (lone := [one for key, one in own.items() if key not in first]):
             raise InputError(
-                f"{lone[0]}: by its name, it belongs with none of {some_names(map(str, kinds[0]))}."
+                f"{lone[0]}: by its name, it goes with none of {some_names(map(str, kinds[0]))}."
             )
         is_paired = own.keys() == first.keys() and len(own) == len(sources)
         ordered.append([own[key] for key in first] if is_paired else sources)
@@ -110,15 +107,11 @@ def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
     trials = group_trials({name: held for name, held in contents.items() if name not in unread})
     names = [" + ".join(f"'{name}'" for name in trial) for trial in trials]
     picked = pick_trial(path, names, options.trial)
-    index, notes = picked.place, []
-    if len(trials[index]) > 1:
-        notes.append(f"Sheets {names[index]} are read as one trial.")
-    if unread:
-        listed = some_names([f"'{name}'" for name in unread])
+    chosen = trials[picked.place]
+    notes = [f"Sheets {names[picked.place]} are read as one trial."] * (len(chosen) > 1)
+    if listed := some_names([f"'{name}'" for name in unread]):
         notes.append(f"Left out, as they hold no time and no known signal: sheets {listed}.")
-    return picked.marked(
-        [replace(one, notes=notes + one.notes) for name in trials[index] for one in sheets[name]]
-    )
+    return picked.marked([replace(one, notes=notes + one.notes) for name in chosen for one in sheets[name]])
 
 
 def _numbers_in(name: str) -> tuple[int, ...]:
@@ -140,33 +133,20 @@ def paired_tables(firsts: dict[Path, list[RawTable]], options: ReadOptions) -> l
 
     `options.trial` counts the trials of the first file that holds several. The others are paired with it by name.
     """
-    names = {path: tables[0].trials for path, tables in firsts.items() if any(map(len, tables))}
-    listing = {
-        path: own for path, own in names.items() if len(own) > 1 or "".join(own).lower().endswith(".c3d")
-    }
-    leader = min(listing, key=lambda path: len(listing[path]) == 1, default=next(iter(firsts)))
-    index = pick_trial(leader, list(listing.get(leader, [""])), options.trial).place
-    if (
-        len(listing.get(leader, ())) > 1
-        and (unnamed := sorted(names.keys() - listing.keys()))
-        and not options.trial
-    ):
-        cause = f"{leader} holds {len(listing[leader])} trials, and nothing says which of them {unnamed[0]} is from."
-        raise Question(cause, trial=1)
+    held = {path: tables[0].trials for path, tables in firsts.items() if any(map(len, tables))}
+    named = {path: own for path, own in held.items() if len(own) > 1 or "".join(own).lower().endswith(".c3d")}
+    leader = min(named, key=lambda path: len(named[path]) == 1, default=next(iter(firsts)))
+    names = named.get(leader, ("",))
+    index = pick_trial(leader, list(names), options.trial).place
+    if len(names) > 1 and not options.trial and (lone := min(held.keys() - named.keys(), default=None)):
+        raise Question(f"{leader} holds {len(names)} trials. Which of them is {lone} from?", trial=1)
+    places = {path: _partner(names, index, own) for path, own in named.items()} | {leader: index}
     tables = []
     for path, first in firsts.items():
-        place = (
-            index
-            if path == leader
-            else _partner(listing[leader], index, listing[path])
-            if path in listing
-            else 0
-        )
-        if place is None:
-            wanted = f"trial {index + 1} of {leader} ({listing[leader][index] or 'unnamed'})"
-            held = some_names(filter(None, listing[path])) or f"{len(listing[path])} unnamed trials"
+        if (place := places.get(path, 0)) is None:
             raise InputError(
-                f"{path} has no trial to pair with {wanted}. It holds {held}. Choose another --trial."
+                f"{path} has no trial to pair with trial {index + 1} of {leader} ({names[index] or 'unnamed'}). "
+                f"It holds {some_names(filter(None, named[path])) or len(named[path])}. Choose another --trial."
             )
         tables += trial_tables(path, replace(options, trial=place + 1)) if place else first
     return tables

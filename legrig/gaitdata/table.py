@@ -13,6 +13,7 @@ from legrig.core.errors import InputError
 MAX_FILE_BYTES = 1_000_000_000
 MAX_VALUES = 150_000_000  # samples times columns, once on the recording's clock: 1.2 GB
 MAX_COLUMNS = 5000
+SHORTEST_SIGNAL = 100  # beside longer ones, a shorter column holds events or the like
 NORMALISED = (
     "these rows are gait cycles, cut out or normalised to percent, and a recording needs samples in time."
 )

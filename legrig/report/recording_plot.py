@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from legrig.core.arrays import Floats
-from legrig.gaitdata.gaps import runs
+from legrig.gaitdata.gaps import bridge_gaps, runs
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.strides import find_strides, resample_spans
 from legrig.gaitdata.summary import SHOWN
@@ -67,7 +67,7 @@ def plot_recording(recording: Recording) -> Figure:
             _trace(row[0], time_s, factor * values, color=colour, label=leg)
             if strides[leg].clean:
                 starts, _, stops = np.array(strides[leg].clean, dtype=float).T
-                curves = resample_spans(factor * values, starts, stops - 1, 101)
+                curves = resample_spans(factor * bridge_gaps(values), starts, stops - 1, 101)
                 mean_stride(row[1], curves, leg, "", color=colour, linestyle="-")
             if quantity == "fz_n":
                 _shade_unclean(row[0], time_s, strides[leg].mask(len(time_s)), leg)

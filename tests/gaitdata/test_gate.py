@@ -31,9 +31,11 @@ def assert_feet(recording):
         assert np.nanmax(recording.get(leg, "fz_n")) > 600 and np.nanmax(error) < 5
 
 
-@pytest.mark.parametrize("outward", [[], [1], [4]])
-def test_without_motion_the_feet_take_turns_on_the_plates(save, outward):
-    assert_feet(read_recording(save(plates_alone(outward))))
+@pytest.mark.parametrize(("outward", "rows"), [([], 500), ([1], 500), ([4], 500), ([4], 280)])
+def test_without_motion_the_feet_take_turns_on_the_plates(save, outward, rows):
+    recording = read_recording(save({name: one[:rows] for name, one in plates_alone(outward).items()}))
+    assert_feet(recording)
+    assert any("Plate '4' is taken as the right foot" in note for note in recording.notes)
 
 
 def test_plates_that_show_no_side_are_asked_about(save, confirmed):

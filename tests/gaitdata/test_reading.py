@@ -90,7 +90,7 @@ def test_files_are_grouped_into_trials_in_either_order(walker, make_walker, save
 
 def test_plates_of_unknown_side_are_named_by_a_flag(walker, save):
     path = save({"time": walker.time, "Fz1": walker.truth["left_fz_n"], "Fz2": walker.truth["right_fz_n"]})
-    with pytest.raises(InputError, match="nothing shows which is the right"):
+    with pytest.raises(InputError, match="nothing shows which is which"):
         read_recording(path)
     assert matches(read_recording(path, right_plate=2), walker, "right_fz_n", "left_fz_n")
 

@@ -43,7 +43,7 @@ def test_a_file_of_one_trial_beside_a_file_of_several_is_asked_about(walker, tmp
         tmp_path / "a.mat", {f"knee_trial{number}": walker.degrees("knee") for number in (1, 2)} | {"fs": 100}
     )
     force = save({"time": walker.time, "Fz": walker.truth["right_fz_n"]})
-    assert confirmed("which of them", tmp_path / "a.mat", force).trial == 1
+    assert confirmed("Which of them", tmp_path / "a.mat", force).trial == 1
 
 
 def test_files_are_paired_by_name_in_any_order(walker, tmp_path, text_of):

@@ -20,8 +20,8 @@ from legrig.gaitdata.formats.cells import (
     stated_rate,
     trimmed,
 )
-from legrig.gaitdata.formats.conventions import kind_of, whole_ratio
-from legrig.gaitdata.table import RawTable, filled_length, without_repeat
+from legrig.gaitdata.formats.conventions import kind_of
+from legrig.gaitdata.table import RawTable
 from legrig.gaitdata.units import parse_unit
 
 _RATE = re.compile(
@@ -38,7 +38,6 @@ _RATE_IN_NAME = re.compile(
 )
 _EVENTS = re.compile(r"(event|note|comment|label)s?", re.IGNORECASE)
 _WHOLE_DECIMAL = re.compile(r"[.,]\d+([eE][-+]?\d+)?$")
-SHORTEST_SIGNAL = 100
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
@@ -127,9 +126,8 @@ def read_delimited(path: Path, lines: list[str], first_line: int = 1) -> RawTabl
         table.notes.append("There is no header row, so the columns are 'column 1', 'column 2' and so on.")
     names = trimmed(names) + [""] * (min(len(names), width) - len(trimmed(names)))
     _read_titles(table, "\n".join(lines[:start]))
-    if (
-        _EVENTS.fullmatch(names[-1]) and separator != SPACES
-    ):  # a logger may write this cell only when it has one
+    # A logger may write the last cell only when it has an event.
+    if _EVENTS.fullmatch(names[-1]) and separator != SPACES:
         lines = [line + separator * (line.count(separator) == len(names) - 2) for line in lines]
     block = TextRows(path, lines[start:], start + first_line, separator, names)
     _drop_tail(block, table.notes)
@@ -148,9 +146,7 @@ def _drop_tail(block: TextRows, notes: list[str]) -> None:
     lines = block.lines
     if len(lines) > 2 and _is_unfinished([split_cells(line, block.separator) for line in lines[-20:]]):
         lines.pop()
-        notes.append(
-            f"The file is cut short in line {len(lines) + block.first_line}, so it is read up to there."
-        )
+        notes.append(f"The file is cut short in line {len(lines) + block.first_line}, which is left out.")
     while len(lines) > 1 and (is_blank(lines[-1]) or _is_footer(lines[-1], block.separator)):
         if not is_blank(lines.pop()):
             notes.append(f"Line {len(lines) + block.first_line} is a footer, and is left out.")
@@ -162,10 +158,9 @@ def _is_unfinished(last_rows: list[list[str]]) -> bool:
     earlier = [row for row in earlier if any(row)]
     if not earlier or not any(last) or re.match(r"\W*[^\W\d]{3}", last[0]):
         return False
-    is_cut_number = last[-1] != "" and not _WHOLE_DECIMAL.search(last[-1]) and last[-1].lower() not in MISSING
-    return len(last) < len(earlier[-1]) or (
-        is_cut_number and all(_WHOLE_DECIMAL.search(row[-1]) for row in earlier)
-    )
+    lacks_decimals = last[-1].lower() not in MISSING and not _WHOLE_DECIMAL.search(last[-1])
+    is_cut_number = lacks_decimals and all(_WHOLE_DECIMAL.search(row[-1]) for row in earlier)
+    return is_cut_number or len(last) < len(earlier[-1])
 
 
 def _is_footer(line: str, separator: str) -> bool:
@@ -186,50 +181,26 @@ def _attach_units(names: list[str]) -> list[str]:
     return joined
 
 
-def _refuse_packed_columns(table: RawTable) -> None:
-    """Refuse a signal that fills only the first rows, as a slower sensor's does when it is packed beside a faster."""
-    times = [
-        name
-        for name in table.columns
-        if kind_of(without_repeat(name)) == "time" or re.match(r"X ?\[m?s\]", name)
-    ]
-    ended = [
-        name for name, values in table.columns.items() if np.isnan(values[-1]) and kind_of(name) != "marker"
-    ]
-    for name in ended if len(times) < 2 else ():
-        length = filled_length(table.columns[name])
-        is_packed = (
-            SHORTEST_SIGNAL <= length < 0.6 * len(table) and np.isfinite(table.columns[name][:length]).all()
-        )
-        if is_packed and (
-            not times or abs(len(table) / (whole_ratio(len(table), length) or 1) - length) <= 1
-        ):
-            raise InputError(
-                f"{table.where}: '{name}' fills only {length} of the {len(table)} rows, so it may have a rate of its "
-                "own. Give each sensor a time column, or end every column's name with its rate, as in (100 Hz)."
-            )
-
-
 def split_by_rate(table: RawTable) -> list[RawTable]:
     """Return one table for each rate, if every name states one, as in 'EMG 1 (2000.0)', and the lengths bear it out."""
     named = {name: match for name in table.columns if (match := _RATE_IN_NAME.fullmatch(name))}
+    signals = {name for name in table.columns if named and kind_of(name) not in ("time", "frame")}
+    if not named or signals - named.keys():
+        return [table]
     rates = {name: stated_rate(match[2]) or 1 for name, match in named.items()}
     # Some programs fill a column that has ended with zeros.
-    durations = [len(np.trim_zeros(np.nan_to_num(table.columns[name]), "b")) / rates[name] for name in named]
-    longest_s = max(durations, default=0)
-    signals = [name for name in table.columns if kind_of(name) not in ("time", "frame")]
-    is_one_clock = len(set(rates.values())) < 2 and (
-        len(signals) < len(table.columns) or min(rates.values(), default=0) < 50
+    longest_s = max(
+        len(np.trim_zeros(np.nan_to_num(table.columns[name]), "b")) / rates[name] for name in named
     )
-    if is_one_clock or set(signals) - set(named) or longest_s > 1.05 * len(table) / max(rates.values()):
-        _refuse_packed_columns(table)
+    slowest_hz, fastest_hz = min(rates.values()), max(rates.values())
+    is_cutoff = slowest_hz == fastest_hz and (
+        len(signals) < len(table.columns) or fastest_hz < 50
+    )  # a filter's
+    if is_cutoff or longest_s * fastest_hz > 1.05 * len(table):
         return [table]
     tables: dict[float, RawTable] = {}
     for name, rate_hz in rates.items():
         own = tables.setdefault(rate_hz, replace(table, columns={}, units={}, rate_hz=rate_hz))
-        own.add(
-            named[name][1] + named[name][3],
-            table.columns[name][: round(longest_s * rate_hz)],
-            table.units.get(name),
-        )
+        values = table.columns[name][: round(longest_s * rate_hz)]
+        own.add(named[name][1] + named[name][3], values, table.units.get(name))
     return list(tables.values())

@@ -19,7 +19,6 @@ from legrig.gaitdata.formats.conventions import (
 from legrig.gaitdata.formats.matlab_file import TIME, MatlabObject, MatlabTable, load_variables
 from legrig.gaitdata.formats.matlab_trials import (
     LEAST_SAMPLES,
-    SHORTEST_SIGNAL,
     FieldPath,
     find_trials,
     is_signal,
@@ -29,7 +28,7 @@ from legrig.gaitdata.formats.matlab_trials import (
 from legrig.gaitdata.formats.visual3d import MODEL_TYPES
 from legrig.gaitdata.inference.names import split_unit
 from legrig.gaitdata.questions import Question
-from legrig.gaitdata.table import RawTable, check_size, some_names
+from legrig.gaitdata.table import SHORTEST_SIGNAL, RawTable, check_size, some_names
 
 _RATE_NAME = re.compile(r"rate|freq|(^|[\W_])(fs|hz|fps)([\W_]|$)", re.IGNORECASE)
 _OTHER_RATE = re.compile(
@@ -165,12 +164,11 @@ def _follow_clocked(leader: RawTable, untimed: list[RawTable], offered_hz: list[
     """Give each table the rate at which it lasts as long as `leader`, which has a time vector or a rate."""
     time_s, leader_hz = _time_vector(leader) or (None, leader.rate_hz or 0)
     for table in untimed:
-        fitting = [
-            one for one in offered_hz if _last_equally_long([len(leader), len(table)], [leader_hz, one])
-        ]
-        if fitting:
-            table.rate_hz = fitting[0]
-        else:
+        lengths = [len(leader), len(table)]
+        table.rate_hz = next(
+            (one for one in offered_hz if _last_equally_long(lengths, [leader_hz, one])), None
+        )
+        if not table.rate_hz:
             follow_rate(table, leader, leader_hz)
         if table.rate_hz and time_s is not None:
             table.add("time", time_s[0] + np.arange(len(table)) / table.rate_hz, "s")
@@ -191,9 +189,7 @@ def _give_rates(tables: list[RawTable], stated_hz: list[float], given_hz: float 
     elif untimed and _last_equally_long(list(map(len, untimed)), offered_hz):
         for table, rate_hz in zip(untimed, offered_hz, strict=True):
             table.rate_hz = rate_hz
-            table.notes.append(
-                f"'{next(iter(table.columns))}' and the arrays of its length are at {rate_hz:g} Hz."
-            )
+            table.notes.append(f"Arrays of {len(table)} samples are at {rate_hz:g} Hz (--rate).")
     elif given_hz:
         spread_rate(untimed, given_hz)
     elif len(untimed) > 1 or (untimed and offered_hz):

@@ -9,9 +9,9 @@ import numpy as np
 
 from legrig.gaitdata.formats.conventions import kind_of
 from legrig.gaitdata.formats.matlab_file import UNIX_TIME_S
+from legrig.gaitdata.table import SHORTEST_SIGNAL
 
 LEAST_SAMPLES = 10
-SHORTEST_SIGNAL = 100  # beside longer arrays, a shorter one holds events or the like
 _TRIAL_WORD = re.compile(
     r"trial|session|subj(ect)?|participant|cond(ition)?|walk(ing)?|static|speed"
     r"|(?<![a-z])(run(ning)?|test|rep|take|gait|slow|fast)(?![a-z])",

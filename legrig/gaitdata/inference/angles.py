@@ -27,7 +27,6 @@ ZERO_TOLERANCE_RAD = np.radians(15)  # the zeros of different labs differ by thi
 USUAL_LEAN_RAD = np.radians(-5)  # the middle of the range of a walking leg's line from hip to ankle
 # The hip joint in the pelvis of OpenSim's gait models (Delp et al. 1990): forward, up, outward.
 HIP_IN_PELVIS_M = (-0.0707, -0.0661, 0.0835)
-_OPENSIM_PELVIS = re.compile("pelvistilt(value)?$")
 
 Pose = tuple[Floats, Floats]  # pitch and roll
 Scales = dict[Column, float]
@@ -37,11 +36,8 @@ def _sagittal_columns(columns: list[Column]) -> list[Column]:
     """Of angles with three components, keep the first, as is the convention, unless the knee bends about another."""
     angles = [column for column in columns if column.label.kind == "angle"]
     knees = [column for column in angles if column.label.part == "knee" and column.label.axis]
-    widest = (
-        max(knees, key=lambda one: _swing(one) * (1.5 if one.label.axis == "x" else 1)).label.axis
-        if knees
-        else "x"
-    )
+    swings = {column.label.axis: _swing(column) for column in knees}
+    widest = max(swings, key=lambda axis: swings[axis] * (1.5 if axis == "x" else 1), default="x")
     if any(map(is_plug_in_gait, knees)):
         widest = "x"
     # Beside angles that have no components, a pelvis with an axis is a position.
@@ -96,7 +92,7 @@ def _angle_unit(joints: list[Column], options: ReadOptions, notes: list[str]) ->
 def _opensim_pelvis(pelvis: Angle, scale: float, columns: list[Column], clock: Clock) -> Pose | None:
     """If it is OpenSim's pelvis: its backward pitch and its roll to the right, whichever way it faces."""
     own, tilt = pelvis
-    if not _OPENSIM_PELVIS.search(plain(own.name)):
+    if not re.search("pelvistilt(value)?$", plain(own.name)):
         return None
     lean = heading = np.zeros(clock.samples)
     for column in columns:
@@ -108,39 +104,18 @@ def _opensim_pelvis(pelvis: Angle, scale: float, columns: list[Column], clock: C
     return tilt * cos + lean * sin, lean * cos - tilt * sin
 
 
-def _metres(column: Column, clock: Clock, options: ReadOptions, notes: list[str]) -> Floats:
-    unit = column.unit if column.unit in units.LENGTHS else options.length_unit
-    if unit is None:
-        size = np.nanmedian(np.abs(column.values))
-        unit = "mm" if size > 250 else "cm" if size > 25 else "m"
-        if unit != "m":
-            notes.append(f"'{column.name}' lies around {size:.0f}, so it is taken as {unit} (--length-unit).")
-    return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
-
-
 def _thigh(
-    hip_flexion: Floats,
-    pelvis: Angle | None,
-    opensim: Pose | None,
-    by_markers: Floats | None,
-    notes: list[str],
-) -> Floats:
-    """Return the thigh's angle from vertical. Hip flexion is measured against a pelvis, which is never level."""
+    hip: Floats, pelvis: Angle | None, opensim: Pose | None, seen: Floats | None
+) -> tuple[Floats, str]:
+    """Return the thigh's angle from vertical, and its source. `hip` is flexion, and `seen` the markers' thigh."""
     if opensim:
-        notes.append("The thigh angle is hip flexion plus pelvis tilt, which OpenSim counts backward.")
-        return hip_flexion + opensim[0]
-    if by_markers is not None and not (pelvis and is_plug_in_gait(pelvis[0])):
-        notes.append(
-            "The thigh angle comes from the markers, since hip flexion is measured against the pelvis."
-        )
-        return np.where(np.isnan(by_markers), hip_flexion - _usual(hip_flexion - by_markers), by_markers)
+        return hip + opensim[0], "is hip flexion plus pelvis tilt, which OpenSim counts backward"
+    if seen is not None and not (pelvis and is_plug_in_gait(pelvis[0])):
+        filled = np.where(np.isnan(seen), hip - _usual(hip - seen), seen)
+        return filled, "comes from the markers, since hip flexion is measured against a tilted pelvis"
     if pelvis:
-        notes.append(
-            "The thigh angle is hip flexion less pelvic tilt, which is positive forward by convention."
-        )
-        return hip_flexion - pelvis[1]
-    notes.append("The thigh angle is hip flexion, as no pelvic tilt was found: its zero may be off by 15°.")
-    return hip_flexion.copy()
+        return hip - pelvis[1], "is hip flexion less pelvic tilt, which is positive forward by convention"
+    return hip.copy(), "is hip flexion, as no pelvic tilt was found: its zero may be off by 15°"
 
 
 def _usual(angle: Floats) -> float:
@@ -165,9 +140,8 @@ def _lean_error(thigh: Floats, knee: Floats | None) -> float:
 def _check_zero(channel: str, raw: Angle, angle: Floats, error_rad: float, evidence: str) -> None:
     """Ask about an `angle` whose zero is off by `error_rad`. The answer takes it from the column in `raw`."""
     column, as_written = raw
-    if abs(error_rad) > ZERO_TOLERANCE_RAD and not (
-        column.label.sign and CHANNEL_OF[str(column.label.part)] in channel
-    ):
+    is_stated = column.label.sign and CHANNEL_OF[str(column.label.part)] in channel
+    if abs(error_rad) > ZERO_TOLERANCE_RAD and not is_stated:
         sign = -1 if np.nansum(np.diff(angle) * np.diff(as_written)) < 0 else 1
         unit = "deg" if np.nanmax(np.abs(column.values)) > 2 * np.nanmax(np.abs(as_written)) else "rad"
         offset = round(_usual(angle - error_rad - sign * as_written) / units.ANGLES[unit], 2)
@@ -178,24 +152,14 @@ def _check_zero(channel: str, raw: Angle, angle: Floats, error_rad: float, evide
         )
 
 
-def _check_zeros(
-    leg: str, raw: dict[str, Angle], signed: dict[str, Floats], by_markers: Floats | None
-) -> None:
-    """Check the thigh against the markers, or else against the vertical, and the ankle against a joint's range."""
+def _check_zeros(leg: str, raw: dict[str, Angle], signed: dict[str, Floats], seen: Floats | None) -> None:
+    """Check the thigh against the markers' (`seen`) or else the vertical, and the ankle against its range."""
     if (thigh := signed.get("thigh")) is not None:
-        source = raw.get("thigh") or raw["hip"]
-        if by_markers is not None:
-            _check_zero(f"{leg}_thigh", source, thigh, _usual(thigh - by_markers), "the markers")
-        elif "thigh" in raw or "pelvis" not in raw or not _has_convention(raw["pelvis"][0]):
-            _check_zero(
-                f"{leg}_thigh", source, thigh, _lean_error(thigh, signed.get("knee")), "the leg's swing"
-            )
+        error_rad = _lean_error(thigh, signed.get("knee")) if seen is None else _usual(thigh - seen)
+        evidence = "the leg's swing" if seen is None else "the markers"
+        _check_zero(f"{leg}_thigh", raw.get("thigh") or raw["hip"], thigh, error_rad, evidence)
     if "ankle" in signed and abs(middle := _usual(signed["ankle"])) > 3 * ZERO_TOLERANCE_RAD:
         _check_zero(f"{leg}_ankle", raw["ankle"], signed["ankle"], middle, "an ankle's range")
-
-
-def _has_convention(pelvis: Column) -> bool:
-    return is_plug_in_gait(pelvis) or bool(_OPENSIM_PELVIS.search(plain(pelvis.name)))
 
 
 def _above_pelvis(leg: str, pitch: Floats, roll: Floats) -> Floats:
@@ -228,22 +192,13 @@ def _raw_angles(leg: str, scales: Scales, clock: Clock, notes: list[str]) -> dic
     return raw
 
 
-def _hip_height(
-    leg: str,
-    opensim: Pose | None,
-    columns: list[Column],
-    clock: Clock,
-    options: ReadOptions,
-    notes: list[str],
-) -> dict[str, Floats]:
-    heights = [column for column in columns if column.label.kind == "height"]
-    if hip := _pick(heights, leg, "hip", "hip_height"):
-        return {f"{leg}_hip_height_m": _metres(hip, clock, options, notes)}
-    if origin := _pick(heights, leg, "pelvis", "hip_height"):
-        notes.append(f"Hip height comes from '{origin.name}'.")
-        offset_m = _above_pelvis(leg, *opensim) if opensim else 0
-        return {f"{leg}_hip_height_m": _metres(origin, clock, options, notes) + offset_m}
-    return {}
+def _height_m(column: Column, clock: Clock, options: ReadOptions, notes: list[str]) -> Floats:
+    """Return the height of a hip or a pelvis, whose size shows its unit."""
+    size = np.nanmedian(np.abs(column.values))
+    by_size = "mm" if size > 250 else "cm" if size > 25 else "m"
+    unit = column.unit if column.unit in units.LENGTHS else options.length_unit or by_size
+    notes.append(f"Hip height comes from '{column.name}', in {unit} (--length-unit).")
+    return (column.label.sign or 1) * units.LENGTHS[unit] * column.on(clock)
 
 
 def _radians(column: Column, default_unit: str, options: ReadOptions) -> float:
@@ -265,16 +220,19 @@ def angles_from_columns(
     default_unit = _angle_unit(joints, options, notes)
     scales = {leg: {one: _radians(one, default_unit, options) for one in own} for leg, own in picked.items()}
     raw = {leg: own for leg in LEGS if (own := _raw_angles(leg, scales[leg], clock, notes))}
+    heights = [column for column in columns if column.label.kind == "height"]
     channels: dict[str, Floats] = {}
     for leg, signed in signed_angles(raw, by_markers, options, notes).items():
         pelvis = raw[leg].get("pelvis")
         opensim = _opensim_pelvis(pelvis, scales[leg][pelvis[0]], columns, clock) if pelvis else None
+        seen = by_markers.get(f"{leg}_thigh_rad")
         if "hip" in signed and "thigh" not in signed:
-            signed["thigh"] = _thigh(
-                signed["hip"], pelvis, opensim, by_markers.get(f"{leg}_thigh_rad"), notes
-            )
-        _check_zeros(leg, raw[leg], signed, by_markers.get(f"{leg}_thigh_rad"))
+            signed["thigh"], source = _thigh(signed["hip"], pelvis, opensim, seen)
+            notes.append(f"The thigh angle {source}.")
+        _check_zeros(leg, raw[leg], signed, seen)
         channels |= {f"{leg}_{CHANNEL_OF[part]}_rad": angle for part, angle in signed.items()}
-        channels |= _hip_height(leg, opensim, columns, clock, options, notes)
+        if height := _pick(heights, leg, "hip", "hip_height") or _pick(heights, leg, "pelvis", "hip_height"):
+            above_m = _above_pelvis(leg, *opensim) if opensim and height.label.part == "pelvis" else 0
+            channels[f"{leg}_hip_height_m"] = _height_m(height, clock, options, notes) + above_m
     note_unused_joints(columns, {column for own in raw.values() for column, _ in own.values()}, notes)
     return channels

@@ -32,7 +32,14 @@ from legrig.gaitdata.inference.timing import (
 )
 from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions
-from legrig.gaitdata.table import NORMALISED, RawTable, some_names, without_repeat
+from legrig.gaitdata.table import (
+    NORMALISED,
+    SHORTEST_SIGNAL,
+    RawTable,
+    filled_length,
+    some_names,
+    without_repeat,
+)
 
 LARGEST_VALUE = 1e30  # some systems write the largest float for a missing sample
 MISSING_CODES = np.array([999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999])
@@ -89,19 +96,14 @@ def _mapped_label(channel: str, entry: MappedColumn) -> Label:
 def _external_loads(table: RawTable) -> dict[str, str]:
     """Spell out OpenSim's names for a force and its point, NAME_vx and NAME_px, unless v is the velocity of p."""
     spelt = {}
-    for prefix in [
-        name[:-2] for name in table.columns if name.endswith("_vz") and label_of(name).kind == "marker"
-    ]:
-        v, p = ([table.columns.get(f"{prefix}{letter}{axis}") for axis in "xyz"] for letter in "vp")
-        if all(one is not None for one in (*v, *p)):
-            force, steps = (
-                np.nan_to_num(np.array(v)[:, 1:]).ravel(),
-                np.nan_to_num(np.diff(np.array(p))).ravel(),
-            )
+    for prefix in (name[:-2] for name in table.columns if name.endswith("_vz")):
+        names = [f"{prefix}{letter}{axis}" for letter in "vp" for axis in "xyz"]
+        if label_of(names[0]).kind == "marker" and table.columns.keys() >= set(names):
+            values = np.nan_to_num([table.columns[name] for name in names])
+            force, steps = values[:3, 1:].ravel(), np.diff(values[3:]).ravel()
             if force @ steps < 0.5 * np.linalg.norm(force) * np.linalg.norm(steps):
-                words = {"v": "force", "p": "cop"}
                 spelt |= {
-                    f"{prefix}{one}{axis}": f"{prefix}{words[one]} {axis}" for one in "vp" for axis in "xyz"
+                    name: f"{prefix}{'force' if name[-2] == 'v' else 'cop'} {name[-1]}" for name in names
                 }
     return spelt
 
@@ -147,32 +149,40 @@ def _without_codes(values: Floats, name: str, notes: list[str]) -> Floats:
 
 
 def _refuse_cycles(table: RawTable, described: Described, options: ReadOptions) -> None:
-    """Refuse a table whose only clock counts the percent of a cycle."""
+    """Refuse a table whose only clock counts the percent of a cycle, in equal steps."""
     times = [name for name, (label, _) in described.items() if label.kind == "time"]
     for name in times or list(described)[:2]:
         values, (label, unit) = table.columns[name], described[name]
-        if (
-            unit in units.TIMES
-            or label.mapped
-            or not 10 < len(values) < 1002
-            or not (np.diff(values) > 0).all()
-        ):
+        rises = np.diff(values)[np.diff(values) > 0]
+        if unit in units.TIMES or label.mapped or len(rises) < 10 or np.ptp(rises) > 0.1 * rises[0]:
             continue
-        is_named = unit == "%" or bool(_PERCENT.search(name))
-        if (is_named and not (times and values[-1] > 100)) or (
-            times and len(values) < 202 and values[0] == 0 and values[-1] == 100
-        ):
-            raise InputError(
-                f"{table.where}: '{name}' runs from {values[0]:g} to {values[-1]:g}, so {NORMALISED}"
-            )
-        if times and len(values) in (51, 101) and (values[0], values[-1]) == (0, 1) and not options.rate_hz:
-            cause = f"{table.where}: '{name}' runs from 0 to 1, so it may be the share of a cycle and not seconds."
+        ends = np.nanmin(values), np.nanmax(values)
+        said = f"{table.where}: '{name}' runs from {ends[0]:g} to {ends[1]:g}"
+        is_named = (unit == "%" or _PERCENT.search(name)) and ends[1] <= 101
+        if is_named or (times and ends == (0, 100) and len(values) < 202):
+            raise InputError(f"{said}, so {NORMALISED}")
+        if times and ends == (0, 1) and len(values) in (51, 101) and not options.rate_hz:
+            cause = f"{said}, so it may be the share of a cycle and not seconds."
             raise Question(cause, columns={"time": {"column": name, "unit": "s"}})
+
+
+def _refuse_packed(table: RawTable, described: Described) -> None:
+    """Refuse a signal that fills only the first rows, as a slower sensor's does when it is packed beside a faster."""
+    is_timed = any(label.kind == "time" for label, _ in described.values())
+    for name, values in table.columns.items() if len(table) and not table.rate_hz else ():
+        rows = filled_length(values) if np.isnan(values[-1]) and described[name][0].kind != "marker" else 0
+        is_packed = SHORTEST_SIGNAL <= rows < 0.6 * len(table) and np.isfinite(values[:rows]).all()
+        if is_packed and (not is_timed or abs(len(table) / round(len(table) / rows) - rows) <= 1):
+            raise InputError(
+                f"{table.where}: '{name}' fills only {rows} of the {len(table)} rows, so it may have a rate of its "
+                "own. Give each sensor a time column, or end every column's name with its rate, as in (100 Hz)."
+            )
 
 
 def _timing(table: RawTable, described: Described, options: ReadOptions, notes: list[str]) -> Timing:
     """The table's timing. Its notes join `notes`, under the name of its file."""
     _refuse_cycles(table, described, options)
+    _refuse_packed(table, described)
     own_notes = list(table.notes)
     signals = [name for name, (label, _) in described.items() if label.kind != "time"]
     repeated = some_names([without_repeat(name) for name in signals if name != without_repeat(name)])
@@ -198,23 +208,15 @@ def _table_columns(
         if empty and label.kind in ("angle", "force"):
             notes.append(f"{table.path.name}: column '{name}' is empty.")
         if label.kind not in ("time", "frame"):
-            yield Column(
-                name,
-                values,
-                unit,
-                Label() if empty else label,
-                clock,
-                table.path,
-                table.plate_corners.get(name),
-            )
+            corners = table.plate_corners.get(name)
+            yield Column(name, values, unit, Label() if empty else label, clock, table.path, corners)
 
 
 def _scaled(column: Column, mapped: dict[str, MappedColumn]) -> Column:
     """Apply a mapping's scale and offset, so that the column times its sign is sign × scale × column + offset."""
     entry = next(entry for channel, entry in mapped.items() if _mapped_label(channel, entry) == column.label)
-    return replace(
-        column, values=(entry.scale or 1) * column.values + (entry.sign or 1) * (entry.offset or 0)
-    )
+    offset = (entry.sign or 1) * (entry.offset or 0)
+    return replace(column, values=(entry.scale or 1) * column.values + offset)
 
 
 def label_columns(tables: list[RawTable], options: ReadOptions, notes: list[str]) -> list[Column]:
@@ -254,9 +256,7 @@ def best_column(candidates: list[Column], channel: str) -> Column | None:
             raise InputError(f"{best.path} and {rival.path} both hold '{best.name}'. Give one trial's files.")
         cause = f"{best.path}: both '{best.name}' and '{rival.name}' could be {channel}."
         if best.label.kind == "force":  # a mapping would also settle the foot, which is not known yet
-            raise InputError(
-                f"{cause} Name each foot's force in a --mapping file (columns: {channel}: NAME)."
-            )
+            raise InputError(f"{cause} Name each foot's in a --mapping file (columns: {channel}: NAME).")
         raise Question(cause, columns={channel: {"column": best.name}})
     return best
 
