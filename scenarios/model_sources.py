@@ -29,9 +29,8 @@ def own_family(
     Without `sensors`, it reads those of its own attribute of that name, or else knee and ankle motion.
     """
     from legrig.core.sensors import KNEE_AND_ANKLE
-    from legrig.estimators.own_network.copying import working_copy
     from legrig.estimators.own_network.family import NetworkSettings, OwnNetwork
-    from legrig.estimators.own_network.probing import seeded
+    from legrig.estimators.own_network.probing import seeded, working_copy
     from legrig.simulator.plugins import checked_sensors
 
     checked = validate(NetworkSettings, dict(settings), "--set")

@@ -57,6 +57,15 @@ class Chain(nn.Sequential):
         return values
 
 
+def copy_of(module: nn.Module) -> nn.Module:
+    """Return a deep copy. Computed tensors, as of `weight_norm`, are detached, or torch would refuse them."""
+    attributes = (value for layer in module.modules() for value in vars(layer).values())
+    computed = {
+        id(one): one.detach().clone() for one in attributes if isinstance(one, Tensor) and not one.is_leaf
+    }
+    return copy.deepcopy(module, computed)
+
+
 def without_state(result: Any) -> Any:
     """The outputs, from either `outputs` or `(outputs, state)`."""
     return result[0] if isinstance(result, tuple | list) else result
@@ -85,7 +94,7 @@ def run_whole(
 
 def start_stepping(module: nn.Module, form: Form) -> TensorStep:
     """A fresh stateful function from (runs, inputs) to (runs, outputs). It works on a copy of the module."""
-    module = copy.deepcopy(module).eval()
+    module = copy_of(module).eval()
     if form.memory is Memory.WINDOW:
         return _sliding(module, form)
     if form.memory is Memory.LAYERS:

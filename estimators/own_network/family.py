@@ -1,6 +1,5 @@
 """A user's torch module as a `ModelFamily`, so that it learns and runs exactly as the built-in ones do."""
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,6 +20,7 @@ from legrig.estimators.networks.recurrence import Step, Weights
 from legrig.estimators.own_network.calling import (
     Form,
     Memory,
+    copy_of,
     run_whole,
     start_stepping,
 )
@@ -38,9 +38,9 @@ VALIDATION_WINDOWS = 1024
 class NetworkSettings(Section):
     """The `--set` keys of a user's module."""
 
-    updates: Count = key(1000, 1, 1_000_000, "Updates of the weights, in each round")
+    updates: Count = key(1000, 1, 1_000_000, "Updates of the weights, in each DAgger iteration")
     batch: Count = key(48, 1, 1024, "Windows in each update")
-    learning_rate: Number = key(0.01, 1e-7, 1, "The peak of the first round; later rounds have half")
+    learning_rate: Number = key(0.01, 1e-7, 1, "The peak of the first iteration; later ones have half")
     weight_decay: Number = key(0.01, 0, 1, "AdamW's")
     window: Count | None = key(None, 2, 1000, "Samples in a window, or behind each gradient if recurrent")
     feedback: bool | None = Field(None, description="Whether its last outputs follow the sensors as inputs")
@@ -85,7 +85,7 @@ class OwnNetwork(KneeAnkleFamily):
 
     def network(self, metadata: Metadata) -> Any:
         """The module, with its first weights."""
-        return copy.deepcopy(self._module)
+        return copy_of(self._module)
 
     def trained_module(self, model: TrainedModel) -> nn.Module:
         """A copy of the module with the model's weights, which must be its own in names and shapes."""

@@ -1,19 +1,22 @@
-"""Finds out, on made-up input, how a user's module wants to be called, and whether it is causal."""
+"""Copies a user's module, and finds out on random input how it wants to be called, and whether it is causal."""
 
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from legrig.core.errors import InputError
+from legrig.estimators.models.series import WRENCH_OUTPUTS
 from legrig.estimators.own_network.calling import (
+    Chain,
     Form,
     Layout,
     Memory,
+    copy_of,
     recurrent_layers,
     run_whole,
     start_stepping,
@@ -48,6 +51,44 @@ def seeded(seed: int) -> Iterator[None]:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         yield
+
+
+def working_copy(network: Any, seed: int) -> tuple[str, nn.Module]:
+    """The name and a single-precision copy of a module, or of what a class or function makes from `seed`."""
+    name = getattr(network, "__name__", type(network).__name__)
+    with seeded(seed):
+        try:
+            is_maker = callable(network) and not isinstance(network, nn.Module)
+            module = network() if is_maker else network
+            module = copy_of(module) if isinstance(module, nn.Module) else module
+        except Exception as error:  # the user's code may raise anything
+            raise InputError(
+                f"{name} cannot be made or copied ({error}). Its class must take no arguments, and it must hold "
+                "nothing that copy.deepcopy refuses, such as an open file."
+            ) from None
+        if not isinstance(module, nn.Module):
+            raise InputError(
+                f"{name} is no torch.nn.Module. Give one, its class, or a built-in model's name."
+            )
+        if not name.isidentifier():  # a lambda
+            name = type(module).__name__
+        return name, _callable_as_a_whole(module).float().cpu().eval()
+
+
+def _callable_as_a_whole(module: nn.Module) -> nn.Module:
+    """A bare recurrent layer gets a linear head, and a `Sequential` learns to drop such a layer's state."""
+    forward = type(module).forward
+    if isinstance(module, nn.RNNBase) and forward in (nn.GRU.forward, nn.LSTM.forward, nn.RNN.forward):
+        width = (module.proj_size or module.hidden_size) * (1 + module.bidirectional)
+        chain = Chain(module, nn.Linear(width, len(WRENCH_OUTPUTS)))
+    elif forward is nn.Sequential.forward and recurrent_layers(module):
+        chain = Chain()
+        vars(chain).update(vars(module))
+    else:
+        return module
+    if hasattr(module, "sensors"):
+        chain.sensors = module.sensors
+    return chain
 
 
 def form_of(module: nn.Module, name: str, sensors: int, feedback: bool | None, window: int | None) -> Form:
@@ -98,7 +139,7 @@ def _flattened_window(module: nn.Module, inputs: int) -> list[int]:
 def _checked(original: nn.Module, trial: Form, sensors: int) -> Form:
     """`trial` with its outputs and its memory filled in. Raises if the module cannot be called so."""
     inputs = torch.randn(PROBED_RUNS, trial.window, trial.inputs)
-    module = copy.deepcopy(original).eval()
+    module = copy_of(original).eval()
     run_whole(module, trial.layout, inputs.clone())  # a lazy layer makes its weights here
     for weight in module.parameters():
         weight.add_(0.05 * torch.randn_like(weight))  # a layer that starts at zero would hide all before it

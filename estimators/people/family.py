@@ -1,4 +1,4 @@
-"""`best-people`: an LSTM from one leg's motion to its vertical force, trained on walks made up from strides."""
+"""`best-people`: an LSTM from one leg's motion to its vertical force, trained on synthetic walks made of strides."""
 
 from dataclasses import replace
 from itertools import cycle
@@ -14,9 +14,9 @@ from legrig.estimators.models.recording_family import BOTH_LEGS, RecordingFamily
 from legrig.estimators.models.series import Channels, NamedColumns, Trial
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import Step, in_numpy
-from legrig.estimators.people.made_up_walks import PeopleSettings, draw_walks
 from legrig.estimators.people.motion import INPUTS, motion_inputs
 from legrig.estimators.people.stride_bank import StrideBank
+from legrig.estimators.people.synthetic_walks import PeopleSettings, draw_walks
 from legrig.estimators.training.windows import Windows, validation_windows
 from legrig.gaitdata.recording import Recording
 from legrig.simulator.protocols import Estimator
@@ -85,7 +85,7 @@ class BestPeople(RecordingFamily):
         return replace(trial, notes=(*notes, *trial.notes))
 
     def fit(self, job: FitRequest) -> TrainedModel:
-        """BPTT from rest on fresh made-up walks, so that it also learns to start at any phase."""
+        """BPTT from rest on fresh synthetic walks, so that it also learns to start at any phase."""
         from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         metadata = job.metadata()

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 
 from legrig.cli.data_options import Data, DataCommand, Force, Leg, LogScenario, Settings
 from legrig.cli.reading import with_reading_flags
-from legrig.core.atomic import check_output
+from legrig.core.outputs import claim_folder
 
 Command = DataCommand
 
@@ -39,9 +40,6 @@ def command(
 
     Example: legrig evaluate momentum ekf hybrid --data walk.csv --scenario fitted.yaml
     """
-    if out:
-        check_output(out, force=force, folder=True)
-
     from legrig.learning.evaluate import evaluate, first_notes
     from legrig.learning.trials import Source
     from legrig.report.publish import publish
@@ -49,8 +47,9 @@ def command(
     from legrig.scenarios.loading import parse_assignments
 
     source = Source(data or [], leg, reading, parse_assignments(settings or []))
-    findings = evaluate(models, source, scenario=scenario, with_plots=out is not None)
-    findings.command = shlex.join(["legrig", *sys.argv[1:]])
-    print(*first_notes(findings), "", sep="\n")
-    print_findings(findings, one_table=True)
-    print(f"\nReport: {publish(findings, out)}" if out else "\nAdd --out DIR for more tables, and plots.")
+    with claim_folder(out, "report", force=force) if out else nullcontext():
+        findings = evaluate(models, source, scenario=scenario, with_plots=out is not None)
+        findings.command = shlex.join(["legrig", *sys.argv[1:]])
+        print(*first_notes(findings), "", sep="\n")
+        print_findings(findings, one_table=True)
+        print(f"\nReport: {publish(findings, out)}" if out else "\nAdd --out DIR for more tables, and plots.")

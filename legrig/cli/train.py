@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from legrig.cli.data_options import Data, DataCommand, Force, Settings, refuse_to_replace
+from legrig.cli.data_options import Data, DataCommand, Force, Settings
 from legrig.cli.reading import with_reading_flags
-from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output
 from legrig.estimators.registry import FAMILIES, model_family
 from legrig.scenarios.sources import files_of
 
@@ -70,8 +70,7 @@ def command(
     for option, value in (for_rig if data else for_data).items():
         if value is not None:
             raise InputError(f"{option} applies only {'without' if data else 'with'} --data. Leave it out.")
-    refuse_to_replace(out, [*files_of(estimator), *(data or [])])
-    check_output(out, force=force)
+    check_output(out, force=force, inputs=[*files_of(estimator), *(data or [])])
     is_own = files_of(estimator)[0].suffix.lower() == ".py"
     if not is_own:
         model_family(estimator.lower())  # a wrong name is refused before the slow imports
@@ -85,6 +84,7 @@ def command(
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
     rig = None if data else load_scenario(scenario or {"name": DEFAULT_RIG}, wearer)
+    check_output(out, force=force)  # now that the scenario's files are known as inputs
     if leg is None:
         leg = "right" if is_own else default_training_leg(model_family(estimator.lower()))
     result = train(

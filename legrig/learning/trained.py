@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.models.series import Trial
@@ -48,13 +48,9 @@ class Trained(OpenedModel, ShowsFindings):
         return self.family.trained_module(self.model)
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
-        """Write a safetensors file, which holds no code. `force` replaces one that is there."""
+        """Write a safetensors file, which holds no code. `force` replaces a model that is there, and no other file."""
         path = Path(path).expanduser()
-        if path.is_file() and not force:
-            raise InputError(
-                f"{path}: already exists. Choose another name, or give force=True to replace it."
-            )
-        check_output(path, force=True)
+        check_output(path, force=force)
         save_model(self.model, path)
 
     def findings(self, *, with_plots: bool = True) -> Findings:

@@ -1,4 +1,4 @@
-"""`best-people`: its inputs, its made-up walks, and the shipped model on a simulated walker."""
+"""`best-people`: its inputs, its synthetic walks, and the shipped model on a simulated walker."""
 
 from dataclasses import replace
 
@@ -10,9 +10,9 @@ from gaitdata.walks import Walk
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ReadRequest
 from legrig.estimators.people.family import FAMILY
-from legrig.estimators.people.made_up_walks import PeopleSettings, draw_walks
 from legrig.estimators.people.motion import MEAN_MEMORY_S, motion_inputs
 from legrig.estimators.people.stride_bank import StrideBank
+from legrig.estimators.people.synthetic_walks import PeopleSettings, draw_walks
 from legrig.estimators.registry import load_estimator, open_model
 from legrig.gaitdata.people import person_named
 from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
@@ -94,7 +94,7 @@ def test_a_missing_thigh_and_a_leg_at_rest_are_noted():
     assert not any("thigh" in note or "hardly" in note for note in trial().notes)
 
 
-def test_made_up_walks_keep_the_recorded_timing_and_carry_half_the_weight():
+def test_synthetic_walks_keep_the_recorded_timing_and_carry_half_the_weight():
     series = trial().series
     bank = StrideBank.of([series])
     np.testing.assert_allclose(bank.period_s, [WALK.period_s] * 5, atol=0.011)
@@ -102,9 +102,9 @@ def test_made_up_walks_keep_the_recorded_timing_and_carry_half_the_weight():
     inputs, force_bw = draw_walks(bank, PeopleSettings(), (40, 1100), np.random.default_rng(0))
     assert force_bw.mean() == pytest.approx(0.5, abs=0.015)
     recorded = np.column_stack([series.inputs, series.targets])[~np.isnan(series.targets[:, 0])]
-    made_up = np.dstack([inputs, force_bw]).reshape(-1, 7)
+    synthetic = np.dstack([inputs, force_bw]).reshape(-1, 7)
     knee_and_ankle = [1, 2, 4, 5]
-    with_force = [np.corrcoef(samples.T)[-1, knee_and_ankle] for samples in (made_up, recorded)]
+    with_force = [np.corrcoef(samples.T)[-1, knee_and_ankle] for samples in (synthetic, recorded)]
     np.testing.assert_allclose(*with_force, atol=0.1)
 
 

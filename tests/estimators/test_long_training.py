@@ -9,8 +9,7 @@ import torch
 from legrig.estimators.knee_ankle.dense_lstm import WithChanges
 from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import unroll
-from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt, mean_of_roots
-from legrig.estimators.training.muon import orthogonalised
+from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt, mean_of_roots, orthogonalised
 from legrig.estimators.training.windows import Windows
 
 

@@ -24,7 +24,7 @@ class PeopleSettings(Section):
 
     hidden: Count = key(48, 1, 512, "Width of the LSTM and of its head")
     updates: Count = key(4000, 1, 1_000_000, "BPTT updates")
-    blend: Number = key(0.5, 0, 0.5, "Up to this share of a made-up stride comes from a second one")
+    blend: Number = key(0.5, 0, 0.5, "Up to this share of a synthetic stride comes from a second one")
     cadence_spread: Number = key(0.06, 0, 0.3, "Random change of cadence at the same force, RMS")
     gain_spread: Number = key(
         0.12, 0, 0.5, "Random gain on each joint's motion, RMS; half as much again at the ankle"
@@ -37,7 +37,7 @@ def draw_walks(
 ) -> tuple[Floats, Floats]:
     """For `shape` = (walks, samples) at 100 Hz: (walks, samples, `motion.INPUTS`), and force in body weights.
 
-    Each walk repeats one made-up stride from a random phase, at a pace that wanders.
+    Each walk repeats one synthetic stride from a random phase, at a pace that wanders.
     """
     walks, _ = shape
     strides = _blended(bank, walks, settings.blend, generator)
