@@ -126,6 +126,10 @@ class Lstm(RecordingFamily):
         network, settings = _network(model.metadata)
         return Scaled(network if settings.carry_state else Windowed(network, settings.window), model.metadata)
 
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """A recording's joint positions are filtered forwards and backwards."""
+        return True
+
     def estimator(self, model: TrainedModel) -> Estimator:
         """A pass over a whole window is too long to compile, so such a model steps in NumPy."""
         _, settings = _network(model.metadata)

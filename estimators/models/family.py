@@ -177,7 +177,7 @@ class OpenedModel:
     name: str
     """Its label in tables."""
     family: ModelFamily
-    """How it reads its data and runs."""
+    """The code that reads data for this kind of model, trains it and runs it."""
     model: TrainedModel
     """All that its file holds: `metadata` and `arrays`."""
 

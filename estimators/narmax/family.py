@@ -121,6 +121,10 @@ class Narmax(ModelFamily):
             _check_mounting(model, run)
         return np.stack(list(map(proxy_of(model), inputs)))
 
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """Gait events are found from both sides, unless `timing` is causal."""
+        return model.metadata.settings["timing"] != "causal"
+
     def estimator(self, model: TrainedModel) -> Estimator:
         """Only a model with `causal` timing can run in the loop."""
         if model.metadata.settings["timing"] != "causal":

@@ -143,6 +143,10 @@ class Tham(ModelFamily):
         """Each angle from the filter's angle one sample earlier."""
         return network_of(model).one_step(series.inputs, np.pad(series.targets, ((1, 0), (0, 0)))[:-1])
 
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """The sensor's axes are calibrated on the whole recording."""
+        return True
+
     def estimator(self, model: TrainedModel) -> Estimator:
         """Always refuses, since the loop needs force."""
         raise InputError(

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from numbers import Integral
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -69,3 +70,9 @@ def validate(section: type[Settings], values: Any, source: str) -> Settings:
         causes = [problem for problem in found if problem["type"] != "too_short"] or found
         problems = [f"{source}: {_describe(section, problem)}" for problem in causes[:MOST_PROBLEMS]]
         raise InputError("\n".join(problems)) from None
+
+
+def check_count(argument: str, value: Any, fewest: int, most: int) -> None:
+    """Refuse a Python caller's argument unless it is a whole number within the limits, both included."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not fewest <= int(value) <= most:
+        raise InputError(f"{argument}={value!r}: give a whole number from {fewest:,} to {most:,}.")

@@ -10,12 +10,12 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.learning.limits import check_count
+from legrig.core.validation import check_count
 from legrig.report.findings import Findings, ReportTable, ShowsFindings
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 
 if TYPE_CHECKING:
-    from legrig.learning.torch_windows import CausalWindows
+    import torch
 
 MOST_VALUES = 50_000_000  # 400 MB
 
@@ -32,22 +32,22 @@ def check_size(runs: int, samples: int, sensors: int) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset(ShowsFindings):
-    """What `dataset` returns. Sample k of `wrench` is what an estimator should answer to samples 0 to k."""
+    """The runs that `dataset` returns. Sample k of `wrench` is what an estimator should answer to samples 0 to k."""
 
     readings: Floats
     """(runs, samples, sensors) in SI units, each the mean over the 10 ms just ended. NaN after a run's end."""
     wrench: Floats
     """(runs, samples, 3): Fx and Fz in N, and the ankle moment in N m. NaN where unknown."""
     sensors: tuple[str, ...]
-    """The columns of `readings`."""
+    """The name of each column of `readings`."""
     conditions: pd.DataFrame
-    """One row a run: `run`, `person`, `mass_kg`, `seconds` and what else sets it apart."""
+    """A row for each run: `run`, `person`, `mass_kg`, `seconds`, and a simulated run's speed, noise and law."""
     is_simulated: bool
-    """False for recordings."""
+    """Whether the runs are simulated, and not recorded."""
     notes: tuple[str, ...] = ()
-    """What was inferred in reading the recordings, or what drove the rig."""
+    """The notes on what was inferred in reading the recordings."""
     rate_hz: float = SAMPLE_RATE_HZ
-    """Samples a second."""
+    """The number of samples in a second."""
 
     def __len__(self) -> int:
         return len(self.readings)
@@ -60,7 +60,7 @@ class Dataset(ShowsFindings):
     def split(
         self, held_out: float = 0.25, *, by: Literal["run", "person"] = "run", seed: int = 0
     ) -> tuple[Dataset, Dataset]:
-        """The part to learn from and the part held out, which has that share of the runs or of the people.
+        """Return the part to learn from and the part held out, which has that share of the runs or of the subjects.
 
         No run is cut. Runs with the same value in the column `by` of `conditions` stay together.
         """
@@ -84,19 +84,32 @@ class Dataset(ShowsFindings):
         conditions = self.conditions.loc[flags].reset_index(drop=True)
         return replace(self, readings=self.readings[flags], wrench=self.wrench[flags], conditions=conditions)
 
-    def windows(self, length: int, *, step: int = 1) -> CausalWindows:
-        """A torch Dataset of (length, sensors) readings, each with the (3,) wrench at its last sample.
+    def windows(self, length: int, *, step: int = 1) -> torch.utils.data.Subset[tuple[torch.Tensor, ...]]:
+        """Return a torch Dataset of (length, sensors) readings, each with the (3,) wrench at its last sample.
 
         Values are unscaled. A window lies within one run, has no gap, and ends where Fz is known.
         """
-        from legrig.learning.torch_windows import CausalWindows
+        import torch
 
-        check_count("length", length, 1, self.readings.shape[1])
-        check_count("step", step, 1, self.readings.shape[1])
-        return CausalWindows(self.readings, self.wrench, length, step)
+        samples = np.arange(self.readings.shape[1])
+        check_count("length", length, 1, len(samples))
+        check_count("step", step, 1, len(samples))
+        last_gap = np.maximum.accumulate(np.where(np.isnan(self.readings).any(axis=2), samples, -1), axis=1)
+        is_whole = samples - last_gap >= length
+        is_on_step = (samples - (length - 1)) % step == 0
+        ends = np.flatnonzero(is_whole & is_on_step & ~np.isnan(self.wrench[..., 1]))
+        if not len(ends):
+            raise InputError(f"no run has {length} unbroken samples that end on a known force. Take fewer.")
+        readings, wrench = (
+            torch.tensor(one, dtype=torch.float32).flatten(0, 1) for one in (self.readings, self.wrench)
+        )
+        every_window = torch.utils.data.TensorDataset(
+            readings.unfold(0, length, 1).transpose(1, 2), wrench[length - 1 :]
+        )
+        return torch.utils.data.Subset(every_window, (ends - (length - 1)).tolist())
 
     def findings(self) -> Findings:
-        """Its size, its conditions, and a figure of the first runs."""
+        """Report its size, its conditions, and a figure of the first runs."""
         from legrig.learning.plots import runs_plot
 
         table = ReportTable("conditions", "The conditions of each run.", self.conditions)

@@ -11,6 +11,7 @@ import pandas as pd
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.sensors import KNEE_AND_ANKLE
+from legrig.core.validation import check_count
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.recording_family import recording_of
 from legrig.estimators.models.series import WRENCH_OUTPUTS, body_weight_n
@@ -18,7 +19,6 @@ from legrig.estimators.registry import model_family
 from legrig.learning.curriculum import curriculum_for
 from legrig.learning.data_sources import DataLike, as_source
 from legrig.learning.dataset import Dataset, check_size
-from legrig.learning.limits import check_count
 from legrig.learning.randomisation import SEEDS_PER_TRAINING, draw_runs, lasting, training_seeds
 from legrig.learning.rig_runs import batches_of, collect
 from legrig.learning.trials import Source, trial_notes, with_channels

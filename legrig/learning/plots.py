@@ -1,4 +1,4 @@
-"""Plots of estimates against measurements, of a training's rounds, and of a dataset."""
+"""Plots of estimates against measurements, of a training's iterations, and of a dataset."""
 
 from typing import Any
 
@@ -70,18 +70,20 @@ def comparison_plots(scores: list[TrialScore]) -> list[Plot]:
     return plots
 
 
-def rounds_plot(trained_on: dict[str, Any]) -> Plot:
-    """Each round's error on the runs that chose among them, from a model's record of its training."""
+def iterations_plot(trained_on: dict[str, Any]) -> Plot:
+    """Plot each DAgger iteration's error on the runs that chose among them, from a model's record of its training."""
     figure, axes = new_figure()
     panel = axes[0, 0]
     numbers = np.arange(len(trained_on["rounds"])) + 1
     for label, key in (("mean", "mean_rms_n"), ("median", "median_rms_n")):
         panel.plot(numbers, [score[key] for score in trained_on["rounds"]], marker="o", label=label)
     panel.axvline(trained_on["kept_round"], color="0.5", linestyle=":", label="kept")
-    panel.set(xlabel="Round", ylabel="Fz error, RMS (N)", xticks=numbers, ylim=(0, None))
+    panel.set(
+        xlabel="DAgger iteration", ylabel="Estimation error of Fz, RMS (N)", xticks=numbers, ylim=(0, None)
+    )
     add_legend(figure)
     return Plot(
-        "rounds", "Vertical force error in closed loop, on simulated runs that no round learned from.", figure
+        "rounds", "Estimation error in closed loop, on simulated runs that no iteration learned from.", figure
     )
 
 

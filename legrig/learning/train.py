@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from legrig.core.errors import InputError
 from legrig.core.section import Section
-from legrig.core.validation import validate
+from legrig.core.validation import check_count, validate
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.registry import METHODS, OWN_KIND, Role, model_family
@@ -17,7 +17,6 @@ from legrig.execution.progress import fraction_bar
 from legrig.learning.curriculum import Curriculum, curriculum_for
 from legrig.learning.dagger import train_by_dagger
 from legrig.learning.data_sources import DataLike, as_source, is_simulated
-from legrig.learning.limits import check_count
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.reference import train_reference
 from legrig.learning.trained import DATASET_SOURCE, Trained

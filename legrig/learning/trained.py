@@ -28,10 +28,10 @@ DATASET_SOURCE = "simulated dataset"  # as `trained_on` names it
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trained(OpenedModel, ShowsFindings):
-    """What `train` and `load_model` return. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
+    """A model as `train` and `load_model` return it. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
 
     trials: Sequence[Trial] = ()
-    """The data that it was just trained on, if any, for its scores."""
+    """The trials that it has just been trained on, if any. `findings` scores them."""
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class Trained(OpenedModel, ShowsFindings):
         save_model(self.model, path)
 
     def findings(self, *, with_plots: bool = True) -> Findings:
-        """Each DAgger iteration's error in closed loop, or the scores on its data with the held-out part apart."""
+        """Report each DAgger iteration's error in closed loop, or else the scores on the data that it learned."""
         if self.trials:
             return training_findings(
                 self.name, self.model, list(self.trials), self.family, with_plots=with_plots
@@ -68,9 +68,9 @@ class Trained(OpenedModel, ShowsFindings):
             return Findings(self.name, [answer], [])
         findings = dagger_findings(self.name, self.model)
         if with_plots:
-            from legrig.learning.plots import rounds_plot
+            from legrig.learning.plots import iterations_plot
 
-            findings.items.append(rounds_plot(trained_on))
+            findings.items.append(iterations_plot(trained_on))
         return findings
 
     @property
