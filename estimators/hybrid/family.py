@@ -50,7 +50,7 @@ class HybridEstimator(ModelEstimator):
     sensors = CHANNELS
 
     def physics(self, context: Context) -> StepPlan:
-        """The filter, the identification and the springs."""
+        """The step that makes the features, from the filter, the identifier and the springs."""
         return plan_physics(context)
 
     def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
@@ -101,7 +101,7 @@ class Hybrid(ModelFamily):
         return Scaled(network_of(model.metadata), model.metadata)
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
-        """The physics and the network together."""
+        """The estimator that runs the physics and then the network."""
         return HybridEstimator(model, self.recurrence)
 
 

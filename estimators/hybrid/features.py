@@ -101,7 +101,7 @@ class _InverseDynamics(NamedTuple):
     """The equation Y θ + offset = effort + Jᵀ w one period ago, where the last two readings meet."""
 
     regressor: ca.SX
-    """Y."""
+    """The regressor Y, whose product with θ is the links' efforts."""
     effort: ca.SX
     """The net efforts on the links, less what accelerates the rotors."""
     needed: ca.SX

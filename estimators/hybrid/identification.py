@@ -131,7 +131,7 @@ def identifier_step() -> RowStep:
 
 
 def plan_identifier(context: Context) -> StepPlan:
-    """`identifier_step` for a batch."""
+    """`identifier_step`, with the prior and the noise of each run of a batch."""
     block_s = BLOCK_SAMPLES * context.period_s
     from_motion = 2 * (momentum_std(context) / block_s) ** 2
     others = np.square(MODEL_ERROR_STD) + noise_std(context)[:, EFFORT] ** 2 / BLOCK_SAMPLES

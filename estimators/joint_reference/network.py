@@ -115,7 +115,7 @@ class RaiNetwork:
         return np.ascontiguousarray(inputs[..., self.history]).reshape(len(inputs), -1)
 
     def linear_part(self, constants: Weights, inputs: Floats) -> Floats:
-        """A h: (windows, outputs)."""
+        """The linear part A h of the prediction, as (windows, outputs)."""
         return self._flat_history(inputs) @ constants["recurrence"]
 
     def _attend(self, xp: Any, weights: Weights, features: Any) -> tuple[Any, Any]:
@@ -124,7 +124,7 @@ class RaiNetwork:
         return self.core.run(xp, weights, features[..., :first_past], features[..., first_past:])
 
     def residual(self, xp: Any, weights: Weights, features: Any) -> Any:
-        """N, from `features` to (windows, outputs)."""
+        """The network's part N of the prediction, from `features`, as (windows, outputs)."""
         if isinstance(self.core, AttentionNetwork):
             return self._attend(xp, weights, features)[0]
         if xp is np:
@@ -132,7 +132,7 @@ class RaiNetwork:
         return self.core.run_in_torch(weights, features)[:, -1]
 
     def predict(self, arrays: Weights, inputs: Floats) -> Floats:
-        """y: scaled windows to scaled (windows, outputs)."""
+        """The whole prediction y for scaled windows, as scaled (windows, outputs)."""
         residual = self.residual(np, arrays, self.features(arrays, inputs))
         angles = self.linear_part(arrays, inputs) + arrays["residual_scale"] * residual
         return angles.clip(*arrays["limits"])

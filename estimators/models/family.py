@@ -44,7 +44,7 @@ class FitRequest:
     """The family's name in the registry."""
     training: list[Series]
     validation: list[Series]
-    """For stopping and selection only."""
+    """These series only decide when to stop and which weights to keep."""
     settings: Any
     """An instance of the family's `Settings`."""
     seed: int = 0

@@ -60,7 +60,7 @@ class Trial:
     strides: tuple[tuple[int, int, int], ...] = ()
     """Rows of heel strike, toe off and the next heel strike, for scores by gait phase."""
     notes: tuple[str, ...] = ()
-    """Each thing inferred, for the user."""
+    """A sentence for the user on each thing that was inferred."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class RigRuns:
     readings: Floats
     """What the call was given: the family's `sensors`."""
     wrench: Floats
-    """What it should have returned."""
+    """The true wrench, which the call should have returned."""
     applied: Floats
     """The estimate that drove the controller while the readings were taken: the call before's result."""
     speed_m_s: Floats

@@ -112,7 +112,7 @@ class Narmax(ModelFamily):
         return TrainedModel(metadata, arrays)
 
     def recurrence(self, model: TrainedModel) -> CausalProxy:
-        """That of a model with `causal` timing."""
+        """The model as a step with a state. It needs `causal` timing."""
         return CausalProxy(proxy_of(model))
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:

@@ -81,7 +81,7 @@ class ProxyModel:
         return _within(inputs[:, : len(self.channels)], self.input_range)
 
     def contact(self, inputs: Floats) -> Flags:
-        """(samples, feet), with `force` or `sensor` timing."""
+        """Whether each foot is on the ground, as (samples, feet). It needs `force` or `sensor` timing."""
         if self.timing == "force":
             return inputs[:, len(self.channels) :] > 0.5
         return feet.contact_from_score(
@@ -96,7 +96,7 @@ class ProxyModel:
         return feet.split(readings, feet.membership(self.contact(inputs)))
 
     def __call__(self, inputs: Floats) -> Floats:
-        """(samples, inputs) to (samples, outputs)."""
+        """Estimate the (samples, outputs) forces from the (samples, inputs) of one whole run."""
         signals = self.split_readings(inputs)
         return _within(np.column_stack([force(signals) for force in self.forces]), self.output_range)
 

@@ -36,7 +36,7 @@ class Polynomial:
     error_reduction: Floats
 
     def __call__(self, signals: Floats) -> Floats:
-        """(samples, channels) to (samples,)."""
+        """The polynomial's (samples,) values on (samples, channels) signals."""
         first, second = (_delayed(signals, self.factors[:, i], np.arange(len(signals))) for i in (0, 1))
         return (first * second) @ self.coefficients
 

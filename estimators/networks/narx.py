@@ -23,9 +23,9 @@ class NarxNetwork:
     outputs: int
     hidden: int
     input_delays: int
-    """n"""
+    """The number n of past inputs that it reads."""
     output_delays: int
-    """d"""
+    """The number d of past outputs that it reads."""
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -174,7 +174,7 @@ def drive_step(form: RigForm) -> RowStep:
 
 
 def plan_drives(context: Context) -> StepPlan:
-    """`drive_step` for a batch."""
+    """`drive_step`, with the nominal drives and the noise of each run of a batch."""
     noise = noise_std(context)
     from_motion = (momentum_std(context) / SMOOTHING_S) ** 2 + (TYPICAL_LOAD_NM * noise[:, POSITION]) ** 2
     known = {

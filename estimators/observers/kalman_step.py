@@ -57,7 +57,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, offsets: Floats, mean_weights: Floats, root_weights: Floats) -> "Spread":
-        """From arrays."""
+        """Make one from the points' offsets, and the weights of the mean and of D."""
         weights = np.vstack([mean_weights, root_weights])
         return cls(tuple(map(tuple, offsets.tolist())), tuple(map(tuple, weights.tolist())))
 

@@ -148,7 +148,7 @@ class Onboard(ModelFamily):
         return Scaled(network_of(model.metadata), model.metadata)
 
     def estimator(self, model: TrainedModel) -> OnboardEstimator:
-        """The physics and the network together."""
+        """The estimator that runs the physics and then the network."""
         return OnboardEstimator(model, self.recurrence)
 
 

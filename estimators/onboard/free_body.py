@@ -31,7 +31,7 @@ class Sizes(NamedTuple):
 
     @property
     def sole(self) -> Any:
-        """l, from heel to toe."""
+        """The sole's length l from heel to toe, in m."""
         return self.toe[0] - self.heel[0]
 
     @property

@@ -65,7 +65,7 @@ class Excitation:
     """Factor on each joint's swing; zero for one that stands still."""
 
     def positions(self, time_s: Floats) -> Floats:
-        """(times, 4)."""
+        """The joints' positions at those times, as (times, 4)."""
         time = time_s[:, None]
         slow_amplitude = SLOW_SHARE * self.reach
         slow_rate = 2 * np.pi * SLOW_HZ

@@ -57,7 +57,7 @@ class Linearised(NamedTuple):
     residual: Floats
     """(rows, signals). Each signal is weighted by its own misfit."""
     slopes: Mapping[str, Floats]
-    """(rows, signals) for each unknown."""
+    """The (rows, signals) slope of the residual in each unknown."""
     repeating_error: Floats
     """(signals,): the RMS of an error that may be alike in every block, and so escapes the jackknife."""
     noisy_slopes: Mapping[str, float] = MappingProxyType({})
@@ -130,7 +130,7 @@ class _Weighted(NamedTuple):
 
     residual: Floats
     slopes: Floats
-    """(rows, signals, unknowns)."""
+    """The residual's slopes, as (rows, signals, unknowns)."""
     repeating_errors: Floats
     """(signals, signals): a column for each of the original signals."""
     false_pulls: Floats
@@ -244,7 +244,7 @@ class Fit:
     impossible: Values
     """The best value of each unknown that clearly lay beyond a bound, and was held there."""
     solution: Solution
-    """The fit with all the others free."""
+    """The fit in which every unknown but the `impossible` ones was free."""
 
     @property
     def values(self) -> Values:

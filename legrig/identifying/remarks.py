@@ -30,9 +30,9 @@ class Outcome:
 
     start: Scenario
     logs: list[RigLog]
-    """Whole, as they were read."""
+    """The whole logs, as they were read."""
     equations: list[Equations]
-    """Of the parts that were fitted."""
+    """The equations of the parts that were fitted."""
     motion: MotionFit
     timing: Timing
     belt: BeltFit | None

@@ -134,7 +134,7 @@ class Bands:
     smoothing_hz: dict[str, float]
     """Each moving joint's speed is smoothed at this for its friction."""
     noise_share: float
-    """That of the noisiest joint, below `fit_hz`."""
+    """The share of noise in the noisiest joint's acceleration, below `fit_hz`."""
 
 
 def friction_width(rig: RigSettings, joint: str) -> float:

@@ -86,9 +86,9 @@ class Load(NamedTuple):
     wrench: Floats
     """(samples, 3), and zero in a part that is not logged."""
     is_logged: Flags
-    """(3,)."""
+    """Whether the log has each of the wrench's three parts."""
     is_unloaded: Flags
-    """(samples,)."""
+    """Whether the foot is unloaded at each sample."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Track:
 
     @property
     def has_effort(self) -> Flags:
-        """(4,): the joints in `channels`."""
+        """Whether each of the four joints is in `channels`."""
         return np.isin(JOINTS, list(self.channels))
 
 

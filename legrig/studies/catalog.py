@@ -15,7 +15,7 @@ class StudyOptions:
     """What every study's `run` is given."""
 
     data: Path
-    """One folder a data set."""
+    """The folder that holds one folder for each data set."""
     size: Literal["quick", "default", "full"] = "default"
     """`quick` only proves that the study runs; `full` is the paper's whole search."""
     open_data_only: bool = False
@@ -32,7 +32,7 @@ class DataSet:
     is_open: bool = True
     """Whether its terms allow figures derived from it to be redistributed."""
     packages: tuple[str, ...] = ()
-    """From the `studies` extra."""
+    """The packages of the `studies` extra that reading it needs."""
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def test_train_and_estimate_on_marker_files(cli, data, tmp_path):
     assert estimate.fz_n.corr(measured) > 0.8
 
 
-def test_the_shipped_network_beats_the_clock_on_an_uneven_belt():
+def test_the_shipped_network_beats_feedforward_on_an_uneven_belt():
     scenario = load_scenario("uneven-belt").changed({"strides": 6})
     runs = [make_run(scenario, snr_db, seed) for snr_db in (None, 6) for seed in range(3)]
     lstm, replay = (

@@ -179,7 +179,7 @@ def test_a_run_is_untouched_by_a_wild_one_beside_it_and_by_the_last_batch(name):
 
 
 @pytest.mark.parametrize("name", CLASSICAL)
-def test_it_walks_an_uneven_belt_far_better_than_the_clock(name):
+def test_it_walks_an_uneven_belt_far_better_than_feedforward(name):
     scenario = load_scenario("uneven-belt").changed({"strides": 3})
     runs = [make_run(scenario, snr_db, seed) for snr_db in (None, 6) for seed in range(3)]
     ours, clock = (

@@ -176,12 +176,12 @@ def mean_of(metric, runs, estimator):
     return np.mean([result.metrics[metric] for result in results])
 
 
-def test_on_the_open_source_leg_it_makes_the_load_more_human_than_the_clock_does():
+def test_on_the_open_source_leg_it_makes_the_load_more_human_than_feedforward_does():
     assert mean_of("grf_rms_n", osl_runs(), "onboard") < 30
     assert mean_of("load_rms_n", osl_runs(), "onboard") < mean_of("load_rms_n", osl_runs(), "replay")
 
 
-def test_it_beats_the_clock_in_heavy_noise():
+def test_it_beats_feedforward_in_heavy_noise():
     assert mean_of("grf_rms_n", osl_runs(6), "onboard") < mean_of("grf_rms_n", osl_runs(6), "replay")
 
 

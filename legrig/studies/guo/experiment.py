@@ -32,7 +32,7 @@ class GuoSize:
 
     settings: dict[str, Any]
     walks: int | None = None
-    """Of each data set."""
+    """The most walks to read from each data set."""
     seeds: int = 5
 
 

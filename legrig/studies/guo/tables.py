@@ -73,7 +73,7 @@ def places(cycles: pd.DataFrame) -> ReportTable:
             for place, error in errors.items()
         ]
     caption = (
-        "Sensor places, with force events. The t-test pairs gait cycles, so it speaks for these walkers only; the "
+        "Sensor places, with force events. The t-test pairs gait cycles, so it speaks for these subjects only; the "
         "paper's compares nine people."
     )
     return ReportTable("places", caption, pd.DataFrame(rows), section="Sensor places")

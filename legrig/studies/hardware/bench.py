@@ -94,7 +94,7 @@ def fit_bench(fitted: Sequence[RigLog], held_out: Sequence[RigLog], start: Scena
 
 
 def bench_findings(data: Path) -> Findings:
-    """`data` is the folder that holds `ak80_9_bench`."""
+    """Fit to two logs and score on the third, each in turn. `data` is the folder that holds `ak80_9_bench`."""
     logs = read_bench_logs(data)
     start = bench_scenario(next(iter(logs.values())))
     fits = {}

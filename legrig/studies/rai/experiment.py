@@ -49,7 +49,7 @@ class RaiSize:
     trials: int | None = None
     people: int | None = None
     seconds: float = 3600.0
-    """Of each recording."""
+    """How much of each recording is used."""
 
 
 SIZES = {

@@ -146,7 +146,7 @@ def run(options: StudyOptions) -> Findings:
         ],
         warnings=[
             "The paper had 13 amputees walking overground with U-turns. Two stroke survivors who never turn stand in "
-            "for them, so the only turns here are those of the healthy walker's other foot."
+            "for them, so the only turns here are those of the healthy subject's other foot."
         ],
         notes=[
             "No weight was fitted to ensink2024, except in the column of own networks. It was looked at while the "

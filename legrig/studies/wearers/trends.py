@@ -31,7 +31,7 @@ class Stride(NamedTuple):
     period_percent: float
     """100 times the logarithm of the period, so that a change is in per cent."""
     curves: Floats
-    """(`PHASE`, `CURVES`)."""
+    """Each of `CURVES` at each `PHASE`, with a row for each phase."""
 
     def minus(self, other: "Stride") -> "Stride":
         """The change from `other` to this."""
