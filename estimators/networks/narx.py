@@ -23,7 +23,7 @@ class NarxNetwork:
     outputs: int
     hidden: int
     input_delays: int
-    """The number n of past inputs that it reads."""
+    """The number n of input samples that it reads, the present one included."""
     output_delays: int
     """The number d of past outputs that it reads."""
 
