@@ -97,7 +97,7 @@ def test_ideal_drives_pass_their_efforts_on_unchanged():
     batch = collect([make_run(load_scenario("mismatch"), 20, 0)], CHANNELS, 0.5)[0]
     found = identified(batch, batch.readings)
     assert (found["effort"] == batch.readings[..., EFFORT]).all()
-    assert not found["doubt"].any()
+    assert not found["effort_std"].any()
 
 
 def test_the_noise_of_a_differenced_velocity_is_that_of_rounded_counts(worn):
