@@ -1,8 +1,10 @@
-"""Exported code against the simulator, and on other compilers and processors: python benchmarks/export.py [FOLDER]
+"""Exported code against the simulator, and on other compilers and processors.
 
-It needs gcc, clang, aarch64-linux-gnu-gcc, qemu-user and arm-none-eabi-gcc with newlib. OPENSOURCELEG_PYTHON names
-the Python of an environment that has opensourceleg, which pins an older numpy. `make results/export` sets one up.
-`--times` after FOLDER measures only the step times again, for when the machine was busy.
+    python benchmarks/export.py FOLDER [closed-loop] [open-loop] [builds] [cortex-m7] [step-times]
+
+With no name, every table is measured. `step-times` needs an idle machine. `cortex-m7` needs arm-none-eabi-gcc with
+newlib. `builds` needs clang, aarch64-linux-gnu-gcc, qemu-user, and OPENSOURCELEG_PYTHON: the Python of an environment
+that has opensourceleg, which pins an older numpy. `make results/export` sets one up.
 """
 
 import os
@@ -34,7 +36,6 @@ from legrig.exporting.networks import network_of, run_network
 from legrig.exporting.program import Program, program_of
 from legrig.exporting.recording import Recorded, record
 from legrig.report.findings import Findings, ReportTable
-from legrig.report.manifest import read_manifest
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.simulator.codegen.compiler import find_compiler
@@ -50,7 +51,8 @@ BUILDS = {
     "64-bit ARM": ("CC=aarch64-linux-gnu-gcc", "RUN=qemu-aarch64 -L /usr/aarch64-linux-gnu"),
 }
 ON_OTHER_BUILDS = (("state-machine", "onboard"), ("phase-variable", "best"), ("adaptive-impedance", "ekf"))
-TOOLS = ("make", "gcc", "clang", "aarch64-linux-gnu-gcc", "qemu-aarch64", "arm-none-eabi-gcc")
+TOOLS = {"builds": ("clang", "aarch64-linux-gnu-gcc", "qemu-aarch64"), "cortex-m7": ("arm-none-eabi-gcc",)}
+DIFFERENCES = "Largest difference of a command or an estimate from the simulator's in make check"
 CORTEX_M7 = (
     "arm-none-eabi-gcc -std=c99 -Wall -Wextra -Werror -O2 -mcpu=cortex-m7 -mfpu=fpv5-d16 -mfloat-abi=hard"
 )
@@ -67,7 +69,7 @@ int main(void) {
 
 
 def program_for(law: str, estimator: str) -> Program:
-    """On `osl`, with a law of the rig or of the prosthesis."""
+    """Return the program for `osl`, with a law of the rig or of the prosthesis."""
     choice = {"controller.law" if law in LAWS else "controller.prosthesis": law}
     return program_of(design_of(legrig.load_scenario("osl", choice), estimator))
 
@@ -81,7 +83,7 @@ def sources(program: Program, recorded: Recorded, precision: Precision) -> Itera
 
 
 def call(folder: Path, *command: str) -> str:
-    """What it prints. A failure, such as that of `make check`, ends the benchmark."""
+    """Return what the command prints. A failure, such as that of `make check`, ends the benchmark."""
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if result.returncode:
         raise RuntimeError(f"{' '.join(command)}\n{result.stdout}{result.stderr}")
@@ -100,7 +102,7 @@ def compiled_walk(law: str, estimator: str) -> Floats:
 
 
 def closed_loop_row(law: str, estimator: str, compiled: Floats) -> dict:
-    """For a process that finds no compiler. Every build passes `make check`; none is optimised, to save minutes."""
+    """Compare the walks, in a process that finds no compiler. Builds are not optimised, which saves minutes."""
     assert find_compiler() is None
     program = program_for(law, estimator)
     recorded = record(program)
@@ -124,8 +126,11 @@ def closed_loop_row(law: str, estimator: str, compiled: Floats) -> dict:
     return row
 
 
-def closed_loop_tables(rows: pd.DataFrame) -> list[ReportTable]:
-    """By law, and then in full."""
+def closed_loop_tables() -> list[ReportTable]:
+    """Walk every law with several estimators, and give the worst of each law and then every row."""
+    matrix = list(product([*LAWS, *PROSTHESES], IN_THE_LOOP))
+    walks = [(*case, walk) for case, walk in zip(matrix, side_by_side(compiled_walk, matrix), strict=True)]
+    rows = pd.DataFrame(side_by_side(closed_loop_row, walks, CC="false"))
     titles = {
         "double_deg": "double (°)",
         "float_deg": "float (°)",
@@ -152,13 +157,13 @@ def closed_loop_tables(rows: pd.DataFrame) -> list[ReportTable]:
 
 
 def largest_difference(printed: str) -> float:
-    """From what `make check` prints: the largest difference of an estimate or a command, in N or N m."""
+    """Read from the output of `make check` the largest difference of an estimate or a command, in N or N m."""
     rows = re.findall(r"^  (?:estimated_\w+|\w+_command) +\S+ +\S+ +(\S+)", printed, re.M)
     return max(map(float, rows))
 
 
 def onnx_difference(program: Program, recorded: Recorded) -> float:
-    """Of onnxruntime from the simulator's network in double precision, on the recorded walk, in the outputs' units."""
+    """Return how far onnxruntime is from the simulator's network on the recorded walk, in the outputs' units."""
     opened = program.design.model
     network = network_of(opened)
     if network is None:
@@ -172,15 +177,14 @@ def onnx_difference(program: Program, recorded: Recorded) -> float:
     return np.abs(run_network(session.run, inputs, network.state_size) - expected).max()
 
 
-def open_loop_row(estimator: str, kept: Path) -> dict:
-    """With the default law and the Makefile's own flags. The built libraries are left in `kept`, to be timed."""
+def open_loop_row(estimator: str) -> dict:
+    """Check one estimator under the default law, with the Makefile's own flags."""
     program = program_for("robust-impedance", estimator)
     recorded = record(program)
     row = {"Estimator": estimator}
     for precision in PRECISIONS:
         with sources(program, recorded, precision) as folder:
             row[f"{precision} (N, N m)"] = f"{largest_difference(call(folder, 'make', 'check')):.1g}"
-            shutil.copytree(folder, kept / estimator / precision)
     difference = onnx_difference(program, recorded) if estimator in LEARNED_ESTIMATORS else np.nan
     return row | {"onnxruntime": "–" if np.isnan(difference) else f"{difference:.1g}"}
 
@@ -205,18 +209,8 @@ def step_times_row(estimator: str, kept: Path) -> dict:
     return row
 
 
-def step_times_table(each_estimator: list[tuple[str, Path]]) -> ReportTable:
-    """Other work on the machine only ever adds time, so the least of several passes is kept."""
-    rows = pd.DataFrame([step_times_row(*case) for _ in range(TIMED_PASSES) for case in each_estimator])
-    caption = (
-        f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}: the median over a walk, "
-        f"in the quickest of {TIMED_PASSES} passes."
-    )
-    return ReportTable("step-times", caption, rows.groupby("Estimator", sort=False).min().reset_index())
-
-
 def build_library(estimator: str, kept: Path) -> None:
-    """What `open_loop_row` leaves in `kept`, without its comparisons."""
+    """Build the default law with this estimator in `kept`, with the Makefile's own flags."""
     program = program_for("robust-impedance", estimator)
     recorded = record(program)
     for precision in PRECISIONS:
@@ -224,20 +218,17 @@ def build_library(estimator: str, kept: Path) -> None:
         call(kept / estimator / precision, "make")
 
 
-def time_again(folder: Path) -> None:
-    """Replace the step times in a finished report."""
+def step_times_tables() -> list[ReportTable]:
+    """Time each estimator. Other work on the machine only ever adds time, so the least of several passes is kept."""
     with tempfile.TemporaryDirectory() as kept:
-        each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
-        side_by_side(build_library, each_estimator)
-        times = step_times_table(each_estimator)
-    report = read_manifest(folder)
-    tables = []
-    for table in report.items:
-        header, *rows = table.rows
-        numbers = pd.read_csv(folder / table.files()["csv"], dtype=str, keep_default_na=False)
-        stored = ReportTable(table.name, table.caption, pd.DataFrame(rows, columns=header), numbers=numbers)
-        tables.append(times if table.name == times.name else stored)
-    publish(Findings(report.title, report.answer, tables, report.command), folder)
+        cases = [(name, Path(kept)) for name in ESTIMATORS]
+        side_by_side(build_library, cases)
+        rows = pd.DataFrame([step_times_row(*case) for _ in range(TIMED_PASSES) for case in cases])
+    caption = (
+        f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}: the median over a walk, "
+        f"in the quickest of {TIMED_PASSES} passes."
+    )
+    return [ReportTable("step-times", caption, rows.groupby("Estimator", sort=False).min().reset_index())]
 
 
 def builds_row(law: str, estimator: str, precision: Precision) -> dict:
@@ -280,35 +271,46 @@ def side_by_side(job: Callable, cases: list[tuple], **environment: str) -> list:
     return list(workers.map(job, *zip(*cases, strict=True)))
 
 
-def main(folder: str = "runs/export") -> None:
-    """Measure, and write the report into `folder`."""
-    missing = [tool for tool in TOOLS if not shutil.which(tool)]
-    if missing or "OPENSOURCELEG_PYTHON" not in os.environ:
-        sys.exit(
-            f"Needs {', '.join(missing or ['OPENSOURCELEG_PYTHON'])}. See the top of benchmarks/export.py."
-        )
-    others = [(*pair, precision) for pair in ON_OTHER_BUILDS for precision in PRECISIONS]
-    small = [(*pair, precision) for pair in ON_OTHER_BUILDS[:2] for precision in PRECISIONS]
-    matrix = list(product([*LAWS, *PROSTHESES], IN_THE_LOOP))
-    with tempfile.TemporaryDirectory() as kept:
-        each_estimator = [(name, Path(kept)) for name in ESTIMATORS]
-        open_loop = pd.DataFrame(side_by_side(open_loop_row, each_estimator))
-        times = step_times_table(each_estimator)
-    builds = pd.DataFrame(side_by_side(builds_row, others))
-    cortex = pd.DataFrame(side_by_side(cortex_row, small))
-    walks = [(*case, walk) for case, walk in zip(matrix, side_by_side(compiled_walk, matrix), strict=True)]
-    closed_loop = pd.DataFrame(side_by_side(closed_loop_row, walks, CC="false"))
+def open_loop_tables() -> list[ReportTable]:
+    """Replay a recorded walk through each estimator's library and ONNX file."""
+    rows = pd.DataFrame(side_by_side(open_loop_row, [(name,) for name in ESTIMATORS]))
+    return [ReportTable("open-loop", f"{DIFFERENCES}, and of onnxruntime's outputs. On osl.", rows)]
 
-    differences = "Largest difference of a command or an estimate from the simulator's in make check"
-    items = [
-        *closed_loop_tables(closed_loop),
-        ReportTable("open-loop", f"{differences}, and of onnxruntime's outputs. On osl.", open_loop),
-        ReportTable(
-            "builds", f"{differences}, in N or N m. All pass. For opensourceleg, of the knee's.", builds
-        ),
-        ReportTable("cortex-m7", "Built for a Cortex-M7 by arm-none-eabi-gcc -O2, with libm.", cortex),
-        times,
-    ]
+
+def builds_tables() -> list[ReportTable]:
+    """Run `make check` under other compilers and on another processor."""
+    cases = [(*pair, precision) for pair in ON_OTHER_BUILDS for precision in PRECISIONS]
+    caption = f"{DIFFERENCES}, in N or N m. All pass. For opensourceleg, of the knee's."
+    return [ReportTable("builds", caption, pd.DataFrame(side_by_side(builds_row, cases)))]
+
+
+def cortex_tables() -> list[ReportTable]:
+    """Link the two wearable controllers for a microcontroller."""
+    cases = [(*pair, precision) for pair in ON_OTHER_BUILDS[:2] for precision in PRECISIONS]
+    caption = "Built for a Cortex-M7 by arm-none-eabi-gcc -O2, with libm."
+    return [ReportTable("cortex-m7", caption, pd.DataFrame(side_by_side(cortex_row, cases)))]
+
+
+TABLES = {
+    "closed-loop": closed_loop_tables,
+    "open-loop": open_loop_tables,
+    "builds": builds_tables,
+    "cortex-m7": cortex_tables,
+    "step-times": step_times_tables,
+}
+
+
+def main(folder: str = "runs/export", *names: str) -> None:
+    """Measure the named tables, or all, and write the report into `folder`."""
+    names = names or tuple(TABLES)
+    if unknown := set(names) - set(TABLES):
+        sys.exit(f"There is no table {unknown.pop()}. Choose from {', '.join(TABLES)}.")
+    missing = [tool for name in names for tool in TOOLS.get(name, ()) if not shutil.which(tool)]
+    if "builds" in names and "OPENSOURCELEG_PYTHON" not in os.environ:
+        missing.append("OPENSOURCELEG_PYTHON")
+    if missing:
+        sys.exit(f"Needs {', '.join(missing)}. See the top of benchmarks/export.py.")
+    items = [table for name in names for table in TABLES[name]()]
     answer = ["How closely exported C follows the simulator, where it builds, and what it costs."]
     findings = Findings("Exported code", answer, items, command="make results/export")
     publish(findings, Path(folder))
@@ -316,7 +318,4 @@ def main(folder: str = "runs/export") -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[2:] == ["--times"]:
-        time_again(Path(sys.argv[1]))
-    else:
-        main(*sys.argv[1:])
+    main(*sys.argv[1:])
