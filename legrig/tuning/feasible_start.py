@@ -43,6 +43,8 @@ ENOUGH_FEASIBLE = 8
 """A search for a feasible start ends once it has found this many."""
 POOR_START_RATIO = 2.0
 """Starting gains are poor if their objective is this many times that of the feasible start."""
+USUAL_SATURATION = 0.05
+"""A heavy wearer's push-off saturates for a few percent of the time, though a soft feasible start may not."""
 
 
 class FeasibleStart(NamedTuple):
@@ -156,13 +158,15 @@ class StartAssessment(NamedTuple):
 
         Faultless starting gains set every `auto` limit. Otherwise the delay margin follows no gains, and the limits on
         saturation and force are the higher of the two scores' figures. Gains that ring in the steady walk, and runs
-        that failed, are left out of that.
+        that failed, are left out of that. At least `USUAL_SATURATION` is then allowed.
         """
         if not self.fault:
             return limits_for(cases.scenario, start_score)
         scores = pd.DataFrame([start_score, feasible_score])
         steady = scores[scores["margin_s"] >= cases.own_delay_s]
-        return limits_for(cases.scenario, steady[["saturation_share", "peak_force_n"]].max())
+        highest = steady[["saturation_share", "peak_force_n"]].max()
+        highest["saturation_share"] = max(USUAL_SATURATION, highest["saturation_share"])  # a NaN never wins
+        return limits_for(cases.scenario, highest)
 
 
 def assess_start(cases: EvaluationSet, feasible: FeasibleStart) -> StartAssessment:

@@ -14,7 +14,7 @@ from legrig.tuning.gains import Gain, Values
 from legrig.tuning.limits import STABILITY, Limits
 from legrig.tuning.search import cost_of
 
-FINALISTS = 6
+FINALISTS, GOOD_TRIALS = 6, 40
 START, FEASIBLE_START, AVERAGE = "start", "feasible start", "average of the best"
 CHOSEN = "chosen"
 
@@ -73,7 +73,11 @@ def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -
     best = ranked.drop_duplicates(keys).head(FINALISTS)
     # The lowest score of all goes too, so that the user learns what stood in its way.
     lowest = trials.sort_values(["failed_share", tune.main_objective]).head(1)
-    named = {f"trial {row['trial']}": row for row in pd.concat([best, lowest]).to_dict("records")}
+    # The best often lie just inside the limit on saturation, and may all pass it on other seeds.
+    good = ranked.head(GOOD_TRIALS)
+    least_saturated = good[good["penalty"] == 0].nsmallest(1, "saturation_share")
+    chosen = pd.concat([best, least_saturated, lowest])
+    named = {f"trial {row['trial']}": row for row in chosen.to_dict("records")}
     found = {name: {key: row[key] for key in keys} for name, row in named.items()}
     if not has_front and len(best) == FINALISTS:
         found[AVERAGE] = {

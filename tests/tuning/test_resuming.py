@@ -77,6 +77,7 @@ def stop_after_pieces(project, out, count, stop, jobs):
     return process.communicate(timeout=60)[1]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_a_tuning_survives_a_kill_an_interrupt_and_a_full_disk(project, tmp_path, cli, monkeypatch, executed):
     out, write = tmp_path / "out", journal_module.write_atomically
     stop_after_pieces(project, out, 2, signal.SIGKILL, "2")

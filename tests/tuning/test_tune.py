@@ -65,7 +65,7 @@ def test_from_a_start_that_rings_the_answer_stands_two_more_ms(small):
     tuning = legrig.tune(scenario, jobs=1)
     start, tuned = tuning.stability.to_dict("records")
     assert (start["verdict"], tuned["verdict"], tuning.broken_limits) == ("rings or fails", "stable", [])
-    assert tuning.limits["saturation_share"] == 0.001
+    assert tuning.limits["saturation_share"] == 0.05
     later = legrig.simulate(tuning.scenario.changed({"sensors.delay_s": 0.007, "strides": 5}), "measured")
     assert (later.status, later.metrics["ringing_share"]) == ("ok", 0)
     assert tuning.finalists["outcome"].tolist().count("chosen") == 1
@@ -78,7 +78,7 @@ def test_an_answer_that_still_rings_is_never_passed_as_sound(small, tmp_path):
     with pytest.warns(UserWarning, match="ring or fail"):
         tuning = legrig.tune(scenario, jobs=1)
     assert "stability" in tuning.broken_limits
-    assert tuning.limits["saturation_share"] == 0.001
+    assert tuning.limits["saturation_share"] == 0.05
     assert repr(tuning).startswith("DO NOT USE")
     tuning.save_scenario(tmp_path)
     assert (tmp_path / "tuned.yaml").read_text().startswith("# CAUTION: These gains ring or fail")
