@@ -106,7 +106,9 @@ def test_each_folder_of_the_second_release_reports(cli, tmp_path, kind, words):
 def test_a_tuning_of_the_second_release_opens_and_its_gains_walk():
     tuning = load_tuning(V2 / "tuning", legrig.load_scenario(V2 / "tuning" / "scenario.yaml"), None)
     assert tuning.stability["delay_margin_s"].tolist() == [0.0005, 0.00225]
-    assert "0.910 to 0.856" in repr(tuning)
+    objective = tuning.summary.query("check == 'as given' and snr_db == 6")[["total_start", "total_tuned"]]
+    assert objective.iloc[0].tolist() == pytest.approx([0.910, 0.856], abs=1e-3)
+    assert "keep every limit" in repr(tuning)
     tuned = legrig.load_scenario(V2 / "tuning" / "tuned.yaml")
     assert tuned.controller.rho == tuning.scenario.controller.rho == 0.05076
     assert legrig.simulate(tuned).status == "ok"

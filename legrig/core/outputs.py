@@ -50,6 +50,7 @@ _MARKERS: Mapping[str, tuple[Kind, ...]] = {
     "report.json": ("report",),
 }
 _WRITING_S = 60
+_EXPORT_MARK = b"/* Printed from the simulator's own equations"
 _MODEL_MARK = b'{"__metadata__":{"legrig":'
 
 _INPUTS: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
@@ -86,9 +87,18 @@ def stored_json(path: Path) -> dict[str, Any]:
     return {}
 
 
+def _start_of(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(64)
+
+
 def _files_without_ledger(folder: Path) -> list[str]:
     """Recognise legrig's files in a result folder that has no ledger, as those of version 0.1 have none."""
-    kinds: list[Kind] = ["export"] if (folder / "legrig_equations.h").is_file() else []
+    kinds: list[Kind] = (
+        ["export"] if _start_of(folder / "legrig_equations.h").startswith(_EXPORT_MARK) else []
+    )
     if stored_json(folder / FINGERPRINT):
         kinds = ["tuning" if stored_json(folder / "tuning.json") else "sweep"]
     patterns = [name for kind in kinds for name in RESULT_FILES[kind]]
@@ -134,11 +144,9 @@ def _why_not_own(path: Path) -> str | None:
     """Say why the file is the user's, or return None if legrig wrote the bytes that it holds."""
     folder, name = _place_in_ledger(path)
     known = {checksum for checksum, listed in _entries(folder) if listed == name}
-    if path.is_file():
-        with path.open("rb") as stream:
-            is_model = stream.read(8 + len(_MODEL_MARK)).endswith(_MODEL_MARK)
-        if is_model or "" in known or (known and digest(path.read_bytes()) in known):
-            return None
+    is_model = _start_of(path)[8:].startswith(_MODEL_MARK)  # after the length of a safetensors header
+    if is_model or "" in known or (known and path.is_file() and digest(path.read_bytes()) in known):
+        return None
     return "has been edited since legrig wrote it" if known else "is not recorded as written by legrig"
 
 
