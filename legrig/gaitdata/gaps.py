@@ -7,18 +7,18 @@ from legrig.core.arrays import Flags, Floats
 
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
-    """(start, stop) of each unbroken run of true flags."""
+    """Return (start, stop) of each unbroken run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def hold_gaps(values: Floats) -> Floats:
-    """(samples,): each NaN replaced by the last measured sample. This is causal, so leading NaNs stay."""
+    """Replace each NaN of a (samples,) signal by the last measured sample. This is causal, so leading NaNs stay."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def bridge_gaps(values: Floats) -> Floats:
-    """Each NaN replaced by a straight line between its neighbours. This looks ahead."""
+    """Replace each NaN by a straight line between its neighbours. This looks ahead."""
     measured = np.flatnonzero(~np.isnan(values))
     if len(measured) in (0, len(values)):
         return values
@@ -26,7 +26,7 @@ def bridge_gaps(values: Floats) -> Floats:
 
 
 def longest_gap(values: Floats) -> int:
-    """The most samples missing in a row."""
+    """Return the largest number of samples that are missing in a row."""
     missing = np.isnan(values)
     return max(stop - start for start, stop in runs(missing)) if missing.any() else 0
 

@@ -13,21 +13,26 @@ from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.table import RawTable, some_names
 
-Contents = frozenset[tuple[str, str | None]]
+Contents = frozenset[tuple[str, str]]
 Source = TypeVar("Source")
 
 
-def contents_of(tables: list[RawTable], options: ReadOptions) -> Contents:
-    """What a file adds to a trial, such as ('angle', 'right') or ('force', '2')."""
+def contents_of(tables: list[RawTable], options: ReadOptions, by_joint: bool = False) -> Contents:
+    """Return what a file adds to a trial, such as ('angle', 'right') or ('force', '2').
+
+    A workbook may give each joint a sheet, so a sheet counts `by_joint`, or by its names if none is known.
+    """
     mapped = options.mapped_columns()
-    labels = [label for table in tables for label, _ in describe_columns(table, mapped).values()]
-    held = frozenset(
-        (label.kind, label.part if label.kind == "force" else label.side)
-        for label in labels
+    labels = [(name, one) for table in tables for name, (one, _) in describe_columns(table, mapped).items()]
+    held = {
+        (label.kind, f"{label.side} {label.part if by_joint or label.kind == 'force' else ''}")
+        for _, label in labels
         if label.kind in ("angle", "marker", "force", "joint_moment")
-    )
+    }
+    if by_joint and not held:
+        held = {("other", name) for name, label in labels if label.kind not in ("time", "frame")}
     # Two files that each hold angles and force are two trials, even if they are of different legs.
-    return held | {("whole", None)} if {"angle", "force"} <= {kind for kind, _ in held} else held
+    return frozenset(held | {("whole", "")} if {"angle", "force"} <= {kind for kind, _ in held} else held)
 
 
 def _by_own_words(sources: list[Source]) -> dict[tuple[str, ...], Source]:
@@ -70,20 +75,6 @@ def group_trials(contents: dict[Source, Contents]) -> list[list[Source]]:
     return trials
 
 
-def _sheet_contents(tables: list[RawTable], options: ReadOptions) -> Contents:
-    """Finer than a file's, since a workbook may give each joint a sheet. Unknown signals count by name."""
-    mapped = options.mapped_columns()
-    labels = {name: label for table in tables for name, (label, _) in describe_columns(table, mapped).items()}
-    known = {
-        (label.kind, f"{label.side} {label.part}")
-        for label in labels.values()
-        if label.kind in ("angle", "marker", "force", "joint_moment")
-    }
-    whole = contents_of(tables, options) & {("whole", None)}
-    named = {("other", name) for name, label in labels.items() if label.kind not in ("time", "frame")}
-    return whole.union(known or named)
-
-
 def has_time(table: RawTable, options: ReadOptions) -> bool:
     """Tell whether a table has a rate or a time column of its own."""
     described = describe_columns(table, options.mapped_columns())
@@ -91,14 +82,14 @@ def has_time(table: RawTable, options: ReadOptions) -> bool:
 
 
 def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
-    """A file's tables. Of a workbook, only the sheets of the trial that `options` name."""
+    """Read a file's tables. Of a workbook, read only the sheets of the trial that `options` name."""
     tables = read_tables(path, options.trial, options.rate_hz)
     sheets: dict[str, list[RawTable]] = {}
     for table in tables:
         sheets.setdefault(table.sheet, []).append(table)
     if len(sheets) < 2:
         return tables
-    contents = {name: _sheet_contents(own, options) for name, own in sheets.items()}
+    contents = {name: contents_of(own, options, by_joint=True) for name, own in sheets.items()}
     unknown = [name for name, held in contents.items() if all(kind == "other" for kind, _ in held)]
     # Such a sheet holds results or settings: with --rate it would be read as signals.
     unread = [name for name in unknown if not any(has_time(one, options) for one in sheets[name])]

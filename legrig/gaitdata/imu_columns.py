@@ -66,7 +66,7 @@ def sensor_names(recording: Recording) -> list[str]:
 
 
 def _in_m_s2(values: Floats, where: str, notes: list[str]) -> Floats:
-    """An accelerometer on a walker reads about one g for much of the time, whatever its unit."""
+    """An accelerometer on a subject reads about one g for much of the time, whatever its unit."""
     usual = float(np.nanmedian(np.linalg.norm(values, axis=1)))
     for unit, factor in (("m/s²", 1.0), ("g", GRAVITY_M_S2), ("mg", GRAVITY_M_S2 / 1000), ("mm/s²", 0.001)):
         if 0.7 < usual * factor / GRAVITY_M_S2 < 2.5:

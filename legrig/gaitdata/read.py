@@ -24,17 +24,20 @@ from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
 from legrig.gaitdata.table import MAX_VALUES, RawTable
 
 FileName = str | PathLike[str]
+_LEADING_KINDS = ("angle", "marker", "force")
+
+
+def _precedence(column: Column) -> tuple[int, bool, float]:
+    if column.label.kind in _LEADING_KINDS:
+        return _LEADING_KINDS.index(column.label.kind), not column.label.mapped, column.label.doubt
+    return len(_LEADING_KINDS), True, -column.clock.rate_hz
 
 
 def _choose_clock(columns: list[Column], where: str, notes: list[str]) -> Clock:
-    """The angles' clock, or else the markers', so that force never changes the time base."""
+    """Return the angles' clock, or else the markers', the force's or the fastest. Force never moves the motion's."""
     if not columns:
         raise InputError(f"{where}: this holds no signals.")
-    priority = {"angle": 0, "marker": 1, "force": 2}
-    leader = min(
-        columns,
-        key=lambda column: (priority.get(column.label.kind, 3), not column.label.mapped, column.label.doubt),
-    )
+    leader = min(columns, key=_precedence)
     clock = leader.clock
     if clock.samples * len(columns) > MAX_VALUES:
         raise InputError(f"{where}: together these are over the limit of {MAX_VALUES:,} values.")
@@ -73,7 +76,7 @@ def _own_columns(
 
 
 def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recording:
-    """One trial from its tables. `options` are resolved already."""
+    """Make one trial of its tables. `options` are resolved already."""
     paths = tuple(dict.fromkeys(table.path for table in tables))
     if options.rate_hz and len(paths) > 1:
         spread_rate([one for one in tables if len(one) and not has_time(one, options)], options.rate_hz)
@@ -124,10 +127,10 @@ def recording_in(paths: Iterable[Path], options: ReadOptions) -> Recording:
 def read_recording(
     *files: FileName | Iterable[FileName], options: ReadOptions | None = None, **settings: Any
 ) -> Recording:
-    """One trial, from one file or several: `read_recording("ik.mot", "grf.mot", mass_kg=70)`.
+    """Read one trial from one file or several: `read_recording("ik.mot", "grf.mot", mass_kg=70)`.
 
-    `settings` are fields of `ReadOptions`. What was inferred is in the result's `notes`; what cannot be
-    inferred raises an InputError that names the option to give.
+    `settings` are fields of `ReadOptions`. What was inferred is in the result's `notes`. Where the files leave a
+    value in doubt, the best reading is written to a mapping file, and an InputError names that file and the cause.
     """
     options = replace(options or ReadOptions(), **settings).resolved()
     listed = (name for entry in files for name in ([entry] if isinstance(entry, str | PathLike) else entry))

@@ -30,7 +30,7 @@ _CHOICES: dict[str, Collection[str]] = {
 class MappedColumn:
     """A column that the user named. A unit or sign left out is inferred.
 
-    In a rig's log, the channel is `sign * scale * column + offset`, in `unit`.
+    The channel is `sign * scale * column + offset`, in `unit`.
     """
 
     column: str
@@ -42,7 +42,7 @@ class MappedColumn:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What to believe in reading a recording. Each field that is None is inferred from the files."""
+    """These options state what a file does not. A field that is None is inferred from the file, or asked for."""
 
     mass_kg: float | None = None
     """Body mass, 5 to 400 kg. By default it comes from the force, or else from the file."""
@@ -65,16 +65,16 @@ class ReadOptions:
     trial: int | None = None
     """Which of a file's trials to read, counted from 1."""
     columns: Mapping[str, Any] = field(default_factory=dict)
-    """A column's name, or its `column`, `unit` and `sign`, for channels such as `time` and `right_knee`.
+    """The column of each channel, such as `time`, a recording's `right_knee` or a log's `knee_angle`.
 
-    A rig's log has channels such as `knee_angle`, which also take a `scale` and an `offset`.
+    Give its name, or `column` with any of `unit`, `sign`, `scale` and `offset`: sign × scale × column + offset.
     """
     markers: Mapping[str, str] = field(default_factory=dict)
     """A marker's name, for landmarks such as `left_heel`, `right_asis` and `sacrum`."""
     mapping: Path | None = None
     """A YAML file that holds any of the fields above. A field given here wins over the file."""
     with_force: bool = True
-    """False leaves the force columns uninterpreted, so that they cannot even raise."""
+    """With False the force is not read, so that a fault in it does not stop the reading of the motion."""
 
     def __post_init__(self) -> None:
         self._check_values()

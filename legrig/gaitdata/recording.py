@@ -1,4 +1,4 @@
-"""One trial of one person, on one clock and in legrig's conventions."""
+"""One trial of one subject, on one clock and in legrig's conventions."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,16 +22,16 @@ def other_leg(leg: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One trial of one person, on one clock. NaN marks a sample that was not measured.
+    """A recording is one trial of one subject, on one clock. NaN marks a sample that was not measured.
 
     x is forward, y left and z up; flexion and dorsiflexion are positive. A kinematic sample depends neither on
     the force nor on later samples, apart from choices such as unit and sign, which `notes` lists.
     """
 
     time_s: Floats
-    """(samples,), evenly spaced."""
+    """The time of each sample in s, with shape (samples,) and evenly spaced."""
     rate_hz: float
-    """Samples a second."""
+    """The sample rate in Hz."""
     channels: dict[str, Floats]
     """Each is (samples,). A leg's are named `right_` or `left_`, then `hip_height_m`, `thigh_rad`, `knee_rad`,
     `ankle_rad`, `hip_flexion_rad`, `fx_n`, `fy_n`, `fz_n` or `moment_nm` (the ground's moment about the ankle).
@@ -45,7 +45,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     """What was inferred, corrected or left out, in sentences."""
     mass_kg: float | None = None
-    """The mass that the user gave, or else the first of the next two."""
+    """The mass that the user gave, or else `mass_from_force_kg`, or else `mass_in_file_kg`."""
     mass_from_force_kg: float | None = None
     """The mean vertical force over whole steps, divided by g."""
     mass_in_file_kg: float | None = None
@@ -61,24 +61,24 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
-        """From the first sample to the last."""
+        """The time in s from the first sample to the last."""
         return (len(self.time_s) - 1) / self.rate_hz
 
     @property
     def name(self) -> str:
-        """The files, for messages."""
+        """The names of its files and the number of its trial, as messages give them."""
         return (", ".join(map(str, self.files)) or "the recording") + (
             f" (trial {self.trial})" if self.trial else ""
         )
 
     def get(self, leg: str, quantity: str) -> Floats | None:
-        """A leg's channel, such as `get('left', 'knee_rad')`, or None if the recording lacks it."""
+        """Return a leg's channel, such as `get('left', 'knee_rad')`, or None if the recording lacks it."""
         if leg not in LEGS:
             raise InputError(f"'{leg}' is not a leg. {suggest(leg, LEGS)}")
         return self.channels.get(f"{leg}_{quantity}")
 
     def require(self, leg: str, quantity: str) -> Floats:
-        """A leg's channel, or an InputError that says how to supply it."""
+        """Return a leg's channel, or raise an InputError that says how to supply it."""
         values = self.get(leg, quantity)
         if values is not None and np.isfinite(values).any():
             return values

@@ -117,13 +117,13 @@ def shipped_template(path: Path) -> GaitTemplate:
 
 @cache
 def built_in_gait() -> MeasuredGait:
-    """The treadmill walker whose gait is the default."""
+    """The treadmill subject whose gait is the default."""
     return MeasuredGait(*(shipped_template(FOLDER / template_file(speed)) for speed in MEASURED_SPEEDS_M_S))
 
 
 @cache
 def logarithmic_trend() -> SpeedTrend:
-    """The built-in gait's default trend: linear in log speed, and fitted to all 18 overground walkers."""
+    """The built-in gait's default trend: linear in log speed, and fitted to all 18 overground subjects."""
     stored = TREND_FORMAT.upgrade(json.loads((FOLDER / TREND_FILE).read_text(encoding="utf-8")), TREND_FILE)
     return SpeedTrend(np.log, np.array(stored["change_per_log_speed"]), stored["source"])
 

@@ -52,7 +52,7 @@ class Stride(NamedTuple):
 
 @dataclass(frozen=True)
 class Strides:
-    """What `find_strides` found for one leg."""
+    """These are one leg's strides, as `find_strides` returns them."""
 
     clean: list[Stride]
     """Each holds three sample indices: `start` (heel strike), `toe_off` and `stop` (the next heel strike)."""
@@ -60,24 +60,24 @@ class Strides:
     """How many were rejected as partial, crossover, irregular or gap."""
 
     def phase(self, samples: int) -> Floats:
-        """From 0 at heel strike towards 1; NaN outside the clean strides."""
+        """Return the (samples,) gait phase, from 0 at heel strike towards 1, and is NaN outside clean strides."""
         phase = np.full(samples, np.nan)
         for stride in self.clean:
             phase[stride.start : stride.stop] = np.arange(stride.samples) / stride.samples
         return phase
 
     def mask(self, samples: int) -> Flags:
-        """(samples,): true within the clean strides."""
+        """Return (samples,) flags that are true within the clean strides."""
         return ~np.isnan(self.phase(samples))
 
     def describe(self) -> str:
-        """The counts in words, such as '41 clean; rejected: 9 crossover'."""
+        """Give the counts in words, such as '41 clean; rejected: 9 crossover'."""
         reasons = ", ".join(f"{count} {reason}" for reason, count in self.rejected.items())
         return f"{len(self.clean)} clean" + (f"; rejected: {reasons}" if reasons else "")
 
 
 def resample_spans(values: Floats, starts: Floats, stops: Floats, points: int) -> Floats:
-    """(spans, points): `values` from each start to its stop, both included. Indices may be fractional."""
+    """Return (spans, points) samples of `values` from each start to its stop, both included and perhaps fractional."""
     return np.interp(np.linspace(starts, stops, points, axis=-1), np.arange(len(values)), values)
 
 
@@ -96,7 +96,7 @@ def _held(values: Floats, points: int) -> Floats:
 
 
 def _beyond(deviations: Floats, limits: tuple[float, float]) -> Flags:
-    """The deviations that are large for this walker: a steady one is held to less than a variable one."""
+    """The deviations that are large for this subject: a steady one is held to less than a variable one."""
     return deviations > np.clip(USUAL_DEVIATIONS * np.median(deviations), *limits)
 
 
@@ -154,7 +154,7 @@ def _holds_two_cycles(stride: Stride, reaches: np.ndarray) -> bool:
 
 
 def find_strides(recording: Recording, leg: str = "right") -> Strides:
-    """The strides of one leg, from its vertical force. Without force there are none."""
+    """Find the strides of one leg from its vertical force. Without force there are none."""
     vertical = recording.get(leg, "fz_n")
     if vertical is None:
         return Strides([], {})

@@ -94,6 +94,6 @@ def describe(recording: Recording) -> str:
     listed = {"Markers": list(recording.markers), "Columns": own_columns}
     lines += [f"{title}: {_listed(names)}" for title, names in listed.items() if names]
     if recording.notes:
-        lines += ["", "Inferred or corrected (the flag in brackets overrides it):"]
+        lines += ["", "Inferred or corrected (a flag in brackets overrides it):"]
         lines += [f"- {note}" for note in recording.notes]
     return "\n".join("".join(filter(str.isprintable, line)) for line in lines)

@@ -16,27 +16,27 @@ SHORTEST_EVENT_S = 0.05
 
 
 def foot_point(landmarks: dict[str, Floats], leg: str) -> Floats | None:
-    """(samples, 3): the hindmost of the foot's landmarks that there is."""
+    """Return the (samples, 3) hindmost of the foot's landmarks that there is."""
     names = (f"{leg}_{part}" for part in ("heel", "ankle", "foot", "toe"))
     return next((landmarks[name] for name in names if name in landmarks), None)
 
 
 def facing(landmarks: dict[str, Floats], samples: int) -> Floats:
-    """(samples,): 1 while the hips face forward or are not known, -1 on the way back, and NaN in a turn."""
+    """Return 1 while the hips face forward or are not known, -1 on the way back, and NaN in a turn."""
     for part in ("asis", "hip"):
         right, left = (landmarks.get(f"{leg}_{part}") for leg in LEGS)
         if right is not None and left is not None:
             ahead, leftward, _ = (left - right).T
             width = np.hypot(ahead, leftward)
             cosine = leftward / np.where(width > NARROWEST_PELVIS_M, width, np.nan)
-            # Forward is the way that the walker mostly faces, even on left-handed axes.
+            # Forward is the way that the subject mostly faces, even on left-handed axes.
             cosine = np.nan_to_num(hold_gaps(cosine * (-1 if np.nansum(cosine) < 0 else 1)), nan=1.0)
             return np.where(np.abs(cosine) > LEAST_FACING, np.sign(cosine), np.nan)
     return np.ones(samples)
 
 
 def foot_reach(recording: Recording, leg: str) -> Floats | None:
-    """(samples,): how far the foot is ahead of the body in metres, by the markers or roughly by the angles."""
+    """Return how far the foot is ahead of the body in metres, by the markers or roughly by the angles."""
     landmarks = recording.landmarks
     foot = foot_point(landmarks, leg)
     bodies = (landmarks.get("sacrum"), landmarks.get(f"{leg}_hip"), foot_point(landmarks, other_leg(leg)))
@@ -63,7 +63,7 @@ def rate_of_change(values: Floats, rate_hz: float) -> Floats:
 
 
 def mid_swing(reach: Floats, rate_hz: float) -> Flags:
-    """(samples,): where the foot moves forward at over half its usual top speed, and so cannot bear weight."""
+    """Flag the samples in which the foot moves forward at over half its usual top speed, and so cannot bear weight."""
     speed_m_s = rate_of_change(reach, rate_hz)
     return speed_m_s > max(SLOWEST_SWING_M_S, usual_peak(speed_m_s) / 2)
 

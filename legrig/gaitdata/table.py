@@ -54,7 +54,7 @@ class RawTable:
     usual_rate_hz: float | None = None  # for a format that states none: the last resort
     start_s: float = 0.0
     holds_markers: bool = False  # the format says so; in other tables the names decide
-    mass_kg: float | None = None  # the walker's, where the file states it
+    mass_kg: float | None = None  # the subject's, where the file states it
     notes: list[str] = field(default_factory=list)
     sheet: str = ""  # in a workbook
     trials: tuple[str, ...] = ()  # the names of the file's trials, where its format can hold several

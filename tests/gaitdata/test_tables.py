@@ -159,10 +159,10 @@ def test_a_stale_row_count_is_noted(walker, save, line_end):
     assert any("nRows=800, and there are 394" in note for note in recording.notes)
 
 
-def test_a_mot_file_cut_inside_its_last_number_is_refused(walker, save):
+def test_a_mot_file_cut_inside_its_last_number_loses_that_row(walker, save):
     lines = save(walker.simple(), "ik.mot").read_text().splitlines()
-    with pytest.raises(InputError, match=r"nRows=800, and there are 394.*cut short"):
-        read_recording(save("\n".join(lines[:400])[:-3], "cut.mot"))
+    recording = read_recording(save("\n".join(lines[:400])[:-7], "cut.mot"))
+    assert any("nRows=800, and there are 393" in note for note in recording.notes)
 
 
 @pytest.mark.parametrize("name", ["a.mot", "a.csv"])

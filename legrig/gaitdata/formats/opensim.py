@@ -25,22 +25,10 @@ _NOT_A_ROTATION = re.compile(
 )
 
 
-def _ends_whole(lines: list[str]) -> bool:
-    """Whether the last row has its line end, or else ends with as many decimals as the row before it."""
-    if is_blank(lines[-1]):
-        return True
-    previous, last = (re.search(r"[.,](\d+)\s*$", line) for line in lines[-2:])
-    return bool(previous and last and len(last[1]) >= len(previous[1]))
-
-
-def _check_length(table: RawTable, lines: list[str], declared: str | None, setting: str) -> None:
+def _check_length(table: RawTable, declared: str | None, setting: str) -> None:
     """Programs that crop a file often leave its header as it was, and some count one row too many."""
-    if not declared or not declared.isdecimal() or len(table) >= int(declared[:18]) - 1:
-        return
-    counts = f"the header gives {setting}={declared}, and there are {len(table)} rows"
-    if not _ends_whole(lines):
-        raise InputError(f"{table.path}: {counts}, the last of them unfinished. The file is cut short.")
-    table.notes.append(f"{counts}. The last is whole, so they are read: check that none is lost.")
+    if declared and declared.isdecimal() and len(table) < int(declared[:18]) - 1:
+        table.notes.append(f"The header gives {setting}={declared}, and there are {len(table)} rows.")
 
 
 def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
@@ -48,7 +36,7 @@ def read_storage(path: Path, lines: list[str], end_of_header: int) -> RawTable:
     matches = filter(None, map(_SETTING.fullmatch, lines[:end_of_header]))
     settings = {match[1].lower(): match[2].lower() for match in matches}
     table = read_delimited(path, lines[end_of_header + 1 :], end_of_header + 2)
-    _check_length(table, lines, settings.get("nrows", settings.get("datarows")), "nRows")
+    _check_length(table, settings.get("nrows", settings.get("datarows")), "nRows")
     if unit := {"yes": "deg", "no": "rad"}.get(settings.get("indegrees", "")):
         for name in table.columns:
             if not _NOT_A_ROTATION.search(without_repeat(name)) and kind_of(name) in ("angle", "other"):
@@ -81,7 +69,7 @@ def read_trc(path: Path, lines: list[str], start: int) -> RawTable:
     block = TextRows(path, lines[first:], first + 1, separator, ["frame", "time", *names], ragged=True)
     table = fill_table(RawTable(path, holds_markers=True), block, ["", "s", *[unit] * len(names)])
     block.check_last_row(may_lack=3 * unnamed)
-    _check_length(table, lines, settings.get("numframes"), "NumFrames")
+    _check_length(table, settings.get("numframes"), "NumFrames")
     if unnamed:
         table.notes.append(f"{unnamed} markers have no name, and are called 'unnamed' with their number.")
     table.rate_hz = stated_rate(settings.get("datarate", ""))

@@ -77,6 +77,13 @@ class Column:
         return resample(self.values, self.clock, clock, causal=causal)
 
 
+def stack_axes(axes: dict[str, Column], clock: Clock, *, causal: bool) -> Floats:
+    """(samples, 3) from the columns for x, y and z, with 0 along an axis that has none."""
+    absent = np.zeros(clock.samples)
+    components = [axes[axis].on(clock, causal=causal) if axis in axes else absent for axis in "xyz"]
+    return np.column_stack(components)
+
+
 def plain(name: str) -> str:
     """A name without letter case or punctuation."""
     return re.sub(r"[\W_]", "", name.lower())

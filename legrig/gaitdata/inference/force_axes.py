@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, walking_frame
+from legrig.gaitdata.inference.markers import axis_name, axis_vector, nearest_axis, walking_frame
 from legrig.gaitdata.inference.plates import Plate
 from legrig.gaitdata.read_options import ReadOptions
 

@@ -11,13 +11,12 @@ from legrig.gaitdata.events import LOAD_SHARE, whole_contacts
 from legrig.gaitdata.gaps import note_gaps
 from legrig.gaitdata.inference.clock import Clock, resample
 from legrig.gaitdata.inference.columns import Column, best_column, note_unused_forces
-from legrig.gaitdata.inference.copies import of_one_set, without_copies
 from legrig.gaitdata.inference.feet import Footfalls, assign_plates
 from legrig.gaitdata.inference.force_axes import orient_plates
 from legrig.gaitdata.inference.markers import Markers
 from legrig.gaitdata.inference.mass import with_mass
 from legrig.gaitdata.inference.off_plates import steps_off_plates
-from legrig.gaitdata.inference.plates import Plate, read_plates
+from legrig.gaitdata.inference.plates import Plate, of_one_set, read_plates
 from legrig.gaitdata.inference.stance_checks import check_stances
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS, Recording
@@ -142,16 +141,6 @@ def _add_force(recording: Recording, leg: str, force: Floats, unknown: list[slic
         recording.channels[f"{leg}_f{'xyz'[axis]}_n"] = force[:, axis].copy()
 
 
-def _find_plates(
-    columns: list[Column], lab: Floats | None, swings: Swings, options: ReadOptions, notes: list[str]
-) -> list[Plate]:
-    plates = without_copies(read_plates(columns, lab, swings, options, notes), notes)
-    orient_plates(plates, lab, options)
-    notes += [f"{plate.title}: {'; '.join(plate.facts)}." for plate in plates if plate.facts]
-    note_unused_forces(columns, notes)
-    return plates
-
-
 def with_force(
     motion: Recording,
     columns: list[Column],
@@ -160,9 +149,12 @@ def with_force(
     options: ReadOptions,
     notes: list[str],
 ) -> Recording:
-    """The recording of the `motion`, with each leg's force and ankle moment and the subject's mass."""
+    """Return the recording of the `motion`, with each leg's force and ankle moment and the subject's mass."""
     swings = Swings(motion)
-    plates = _find_plates(columns, markers.frame, swings, options, notes)
+    plates = read_plates(columns, markers.frame, swings, options, notes)
+    orient_plates(plates, markers.frame, options)
+    notes += [f"{plate.title}: {'; '.join(plate.facts)}." for plate in plates if plate.facts]
+    note_unused_forces(columns, notes)
     footfalls = assign_plates(plates, swings, options, notes)
     legs = [leg for leg in LEGS if any({leg, None} & set(one.legs) for one in footfalls)]
     unknown = check_stances(footfalls, swings, markers.frame, notes)

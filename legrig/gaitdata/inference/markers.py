@@ -1,4 +1,4 @@
-"""Markers in metres on legrig's axes, and the sagittal angles that they give."""
+"""The lab's axes, the markers in metres on legrig's, and the sagittal angles that they give."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,9 +9,8 @@ from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata import units
 from legrig.gaitdata.gaps import without_wild_samples
-from legrig.gaitdata.inference.axes import axis_name, axis_vector, nearest_axis, stack_axes, walking_frame
 from legrig.gaitdata.inference.clock import Clock
-from legrig.gaitdata.inference.columns import Column
+from legrig.gaitdata.inference.columns import Column, stack_axes
 from legrig.gaitdata.inference.landmarks import hip_centre, name_landmarks, pelvis_axes
 from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import LANDMARKS, ReadOptions
@@ -35,6 +34,30 @@ class Markers:
     names: dict[str, str] = field(default_factory=dict)  # the marker behind each landmark
     frame: Floats | None = None  # see `walking_frame`; None if the markers show no direction
     columns: list[Column] = field(default_factory=list)
+
+
+def axis_vector(name: str) -> Floats:
+    """'-y' gives (0, -1, 0)."""
+    return np.eye(3)["xyz".index(name[-1])] * (-1 if name[0] == "-" else 1)
+
+
+def nearest_axis(vector: Floats) -> Floats:
+    """The unit vector along plus or minus x, y or z that is closest to `vector`."""
+    index = int(np.argmax(np.abs(vector)))
+    return np.eye(3)[index] * (-1 if vector[index] < 0 else 1)
+
+
+def axis_name(vector: Floats) -> str:
+    """A unit vector in words, such as '-y' or '15° off +x'."""
+    index = int(np.argmax(np.abs(vector)))
+    off_deg = np.degrees(np.arccos(min(1.0, abs(vector[index]))))
+    name = f"{'-' if vector[index] < 0 else '+'}{'xyz'[index]}"
+    return name if off_deg < 1 else f"{off_deg:.0f}° off {name}"
+
+
+def walking_frame(forward: Floats, up: Floats) -> Floats:
+    """Rows forward, left and up: `vectors @ frame.T` is in legrig's axes."""
+    return np.array([forward, np.cross(up, forward), up])
 
 
 def _gather(columns: list[Column], clock: Clock, notes: list[str]) -> tuple[dict[str, Floats], list[Column]]:

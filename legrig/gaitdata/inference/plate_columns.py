@@ -8,8 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.gaitdata import units
 from legrig.gaitdata.events import usual_peak, whole_contacts
-from legrig.gaitdata.inference.axes import stack_axes
-from legrig.gaitdata.inference.columns import Column, best_column
+from legrig.gaitdata.inference.columns import Column, best_column, stack_axes
 from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
