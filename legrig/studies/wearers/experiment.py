@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from legrig.core.errors import InputError
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.people import SOURCE, person_named
 from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, PEOPLE
@@ -31,10 +32,27 @@ def _angle_change_deg(run: Run) -> float:
     return float(np.degrees(np.sqrt(np.mean((fitted - human) ** 2, axis=0))).max())
 
 
-def _load_cell(result: RunResult) -> str:
+def _is_walkable(run: Run) -> bool:
+    try:
+        reference_at(run, first_speed_m_s(run))
+    except InputError:
+        return False
+    return True
+
+
+def _cell(result: RunResult) -> str:
     if result.status != OK:
-        return result.status
+        return result.status.partition(":")[0]
     return f"{result.metrics['load_rms_n']:.0f} ({100 * result.metrics['saturation_share']:.0f} %)"
+
+
+def _cells(runs: Sequence[Run]) -> list[str]:
+    """The table's cell for each run, with the load cell in the loop."""
+    walkable = {place: run for place, run in enumerate(runs) if _is_walkable(run)}
+    results = dict(
+        zip(walkable, run_together(list(walkable.values()), "measured") if walkable else [], strict=True)
+    )
+    return [_cell(results[place]) if place in results else "refused" for place in range(len(runs))]
 
 
 def walking_table(names: Sequence[str]) -> ReportTable:
@@ -54,11 +72,11 @@ def walking_table(names: Sequence[str]) -> ReportTable:
     }
     for heading, keys in speeds.items():
         runs = [make_run(osl.changed({"gait.person": name} | keys)) for name in names]
-        columns[heading] = [_load_cell(result) for result in run_together(runs, "measured")]
+        columns[heading] = _cells(runs)
     caption = (
         f"Each wearer on osl, simulated for {STRIDES} strides with the load cell on a level belt. The last three "
         "columns are the deviation from human load in N RMS, and the share of the time for which a drive is at its "
-        "effort limit; a run that failed shows why instead. "
+        "effort limit. A run that failed shows how instead, and a gait that is beyond the drives is refused. "
         "Angle change is the RMS by which fitting the gait to the rig moved the worst joint, at the usual speed."
     )
     return ReportTable("people", caption, pd.DataFrame(columns))
