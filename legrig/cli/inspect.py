@@ -16,7 +16,7 @@ KINDS = ("log", "recording")
 
 def _read(files: list[Path], kind: str | None, reading: Any) -> tuple[Any, Any]:
     """The recording and the log, of which one may be None."""
-    from legrig.gaitdata.log_or_recording import read_either
+    from legrig.gaitdata.rig_logs.read import read_either
     from legrig.gaitdata.read import read_recording
     from legrig.gaitdata.rig_logs import read_log
 
@@ -60,7 +60,7 @@ def command(
             raise InputError(f"{plot}: end the name of --plot with .png, .pdf or .svg.")
         check_output(plot, force=force, inputs=files)
 
-    from legrig.gaitdata.rig_logs.summary import describe_log, summarise_log
+    from legrig.gaitdata.rig_logs.log import describe_log, summarise_log
     from legrig.gaitdata.summary import describe, summarise
 
     recording, log = _read(files, kind, reading)

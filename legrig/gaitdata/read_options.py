@@ -1,6 +1,6 @@
 """What a user can tell the reader, as arguments or in a YAML mapping file."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from legrig.core.errors import InputError, suggest
 from legrig.core.text import read_text
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS
-from legrig.gaitdata.rig_channels import QUANTITY_OF
+from legrig.gaitdata.rig_channels import UNIT_OF
 from legrig.gaitdata.units import ANGLES, KNOWN, LENGTHS, parse_unit
 
 MAX_MAPPING_BYTES = 100_000
@@ -69,6 +69,8 @@ class ReadOptions:
 
     Give its name, or `column` with any of `unit`, `sign`, `scale` and `offset`: sign × scale × column + offset.
     """
+    ignore: Sequence[str] = ()
+    """The names of columns of a rig's log that are to be left unread, such as one from a broken sensor."""
     markers: Mapping[str, str] = field(default_factory=dict)
     """A marker's name, for landmarks such as `left_heel`, `right_asis` and `sacrum`."""
     mapping: Path | None = None
@@ -99,11 +101,13 @@ class ReadOptions:
         if self.right_plate is not None and str(self.right_plate) == str(self.left_plate):
             raise InputError(f"right_plate and left_plate are both '{self.left_plate}'.")
         landmarks = [f"{leg}_{landmark}" for leg in LEGS for landmark in (*LANDMARKS, "asis", "psis")]
-        for name, keys in (("columns", [*CHANNELS, *QUANTITY_OF]), ("markers", [*landmarks, "sacrum"])):
+        for name, keys in (("columns", [*CHANNELS, *UNIT_OF]), ("markers", [*landmarks, "sacrum"])):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name}: expected lines such as 'right_knee: NAME'.")
             for key in getattr(self, name):
                 _check_choice(name, key, keys)
+        if not isinstance(self.ignore, list | tuple):
+            raise InputError("ignore: expected a list of columns, such as [knee_cmd].")
         self._entries()
 
     def _entries(self) -> dict[str, MappedColumn]:
@@ -112,7 +116,7 @@ class ReadOptions:
     @property
     def names_log_channels(self) -> bool:
         """Whether `columns` names a channel that only a rig's log has."""
-        return any(name in QUANTITY_OF for name in self.columns)
+        return any(name in UNIT_OF for name in self.columns)
 
     def mapped_columns(self) -> dict[str, MappedColumn]:
         """`columns` for a gait recording, checked, with each plain name spelt out as a `MappedColumn`."""
@@ -128,8 +132,8 @@ class ReadOptions:
     def mapped_log_columns(self) -> dict[str, MappedColumn]:
         """`columns` for a rig's log."""
         for name in self.columns:
-            if name != "time" and name not in QUANTITY_OF:
-                hint = suggest(name, QUANTITY_OF)
+            if name != "time" and name not in UNIT_OF:
+                hint = suggest(name, UNIT_OF)
                 raise InputError(f"columns: '{name}' is a channel of a recording, not of a rig's log. {hint}")
         return self._entries()
 
@@ -137,7 +141,7 @@ class ReadOptions:
         """These options on top of those in the mapping file."""
         if self.mapping is None:
             return self
-        given = {name: value for name, value in vars(self).items() if value not in (None, {})}
+        given = {name: value for name, value in vars(self).items() if value not in (None, {}, ())}
         given["mapping"] = None
         return replace(_load_mapping(Path(self.mapping)), **given)
 

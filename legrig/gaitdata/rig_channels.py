@@ -1,72 +1,44 @@
-"""The channels of a rig's log, and the units that each may be logged in.
+"""The channels of a rig's log: every sensor in the one table of sensors, and what only a log holds."""
 
-The sensors have the simulator's names and signs. A test keeps the two lists alike.
-"""
-
-from dataclasses import dataclass
-from math import pi
-
-from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.sensors import CHANNELS, JOINTS
 from legrig.gaitdata import units
 
-RIG_JOINTS = ("hip", "thigh", "knee", "ankle")
 BENCH_JOINT = "joint"
 """The name of a joint that a log does not name, as on a bench."""
-LINKS = ("slide", "thigh", "shank", "foot")
-LOAD = ("load_fx", "load_fz", "load_moment")
-
-
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """What a channel measures: its SI unit as it is written, and the size in SI of each unit it may come in."""
-
-    si_unit: str
-    sizes: dict[str, float]
-
-
-ANGLE = Quantity("rad", units.ANGLES)
-LENGTH = Quantity("m", units.LENGTHS)
-ANGULAR_SPEED = Quantity("rad/s", units.ANGULAR_SPEEDS | {"rpm": pi / 30})
-SPEED = Quantity("m/s", units.SPEEDS | {"mm/s": 1e-3})
-FORCE = Quantity("N", units.FORCES)
-TORQUE = Quantity("N m", units.MOMENTS)
-CURRENT = Quantity("A", {"a": 1.0, "ma": 1e-3})
-ACCELERATION = Quantity("m/s2", {"m/s2": 1.0, "mm/s2": 1e-3, "g": GRAVITY_M_S2})
-DIRECTION = Quantity("", {})
+LOG_JOINTS = (*JOINTS, BENCH_JOINT)
+_FAMILIES = {
+    "rad": units.ANGLES,
+    "m": units.LENGTHS,
+    "rad/s": units.ANGULAR_SPEEDS,
+    "m/s": units.SPEEDS | {"mm/s": 1e-3},
+    "m/s^2": units.ACCELERATIONS,
+    "N": units.FORCES,
+    "N m": units.MOMENTS,
+    "A": units.CURRENTS,
+}
 
 
 def position_channel(joint: str) -> str:
-    """The hip slides, and every other joint turns."""
+    """Return the name of a joint's position. The hip slides, and every other joint turns."""
     return "hip_position" if joint == "hip" else f"{joint}_angle"
 
 
-def joint_channels(joint: str) -> dict[str, Quantity]:
-    """Position, velocity, effort, command and current, in that order."""
-    slides = joint == "hip"
-    effort = FORCE if slides else TORQUE
-    return {
-        position_channel(joint): LENGTH if slides else ANGLE,
-        f"{joint}_velocity": SPEED if slides else ANGULAR_SPEED,
-        f"{joint}_effort": effort,
-        f"{joint}_command": effort,
-        f"{joint}_current": CURRENT,
-    }
+def joint_channels(joint: str) -> dict[str, str]:
+    """Return the SI unit of each of a joint's channels. A motor's angle and velocity are before its gear."""
+    position, effort = ("m", "N") if joint == "hip" else ("rad", "N m")
+    signals = {"velocity": f"{position}/s", "effort": effort, "command": effort, "current": "A"}
+    signals |= {"motor_angle": "rad", "motor_velocity": "rad/s"}
+    return {position_channel(joint): position} | {f"{joint}_{name}": unit for name, unit in signals.items()}
 
 
-def _all_channels() -> dict[str, Quantity]:
-    channels: dict[str, Quantity] = {}
-    for joint in (*RIG_JOINTS, BENCH_JOINT):
-        channels |= joint_channels(joint)
-    channels |= dict(zip(LOAD, (FORCE, FORCE, TORQUE), strict=True))
-    channels |= {"belt_height": LENGTH, "belt_speed": SPEED}
-    for link in LINKS:
-        channels |= {f"{link}_acc_{axis}": ACCELERATION for axis in "xz"}
-        channels[f"{link}_gyro"] = ANGULAR_SPEED
-        channels |= {f"{link}_mag_{axis}": DIRECTION for axis in "xz"}
-    for point in ("hip", "knee", "ankle", "toe"):
-        channels |= {f"{point}_camera_{axis}": LENGTH for axis in "xz"}
-    return channels
+UNIT_OF = {channel: unit for joint in LOG_JOINTS for channel, unit in joint_channels(joint).items()}
+"""The SI unit of every channel that a log may hold."""
+UNIT_OF |= {name: channel.unit for name, channel in CHANNELS.items()}
+# A load cell in the leg reads the ground's force across and along the shank, in the axes of the shank's IMU.
+UNIT_OF |= {"shank_fx": "N", "shank_fz": "N", "belt_height": "m", "belt_speed": "m/s"}
 
 
-QUANTITY_OF = _all_channels()
-"""Every channel that a log may hold."""
+def unit_sizes(channel: str) -> dict[str, float]:
+    """Return the size in SI of each unit that a channel may be logged in, with SI first."""
+    unit = UNIT_OF[channel]
+    return _FAMILIES.get(unit, {units.parse_unit(unit) or unit: 1.0})

@@ -15,7 +15,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.core.sensors import JOINTS, POSITIONS, VELOCITIES
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.gaitdata.rig_channels import QUANTITY_OF
+from legrig.gaitdata.rig_channels import UNIT_OF
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.simulator.model.actuators import UNLIMITED
@@ -189,7 +189,7 @@ def exciting_motion(
     q, v, a = excitation.motion(time_s)
     columns = {"time (s)": time_s}
     for index, name in enumerate(JOINTS):
-        unit = QUANTITY_OF[POSITIONS[index]].si_unit
+        unit = UNIT_OF[POSITIONS[index]]
         columns[f"{POSITIONS[index]} ({unit})"] = q[:, index]
         columns[f"{VELOCITIES[index]} ({unit}/s)"] = v[:, index]
         columns[f"{name}_acceleration ({unit}/s2)"] = a[:, index]

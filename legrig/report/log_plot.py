@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from legrig.gaitdata.rig_channels import ANGLE, QUANTITY_OF
+from legrig.gaitdata.rig_channels import UNIT_OF
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.report.style import new_figure
 
@@ -13,7 +13,7 @@ MOST_POINTS = 20_000
 def _by_unit(log: RigLog) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for channel in log.channels:
-        groups.setdefault(QUANTITY_OF[channel].si_unit, []).append(channel)
+        groups.setdefault(UNIT_OF[channel], []).append(channel)
     return groups
 
 
@@ -26,7 +26,7 @@ def plot_log(log: RigLog) -> Figure:
     after_gaps = 1 + np.flatnonzero(np.diff(time_s) > every * log.longest_step_s)
     broken_s = np.insert(time_s, after_gaps, np.nan)
     for panel, (unit, channels) in zip(axes[:, 0], groups.items(), strict=False):
-        is_angle = QUANTITY_OF[channels[0]] is ANGLE
+        is_angle = unit == "rad"
         for channel in channels:
             values = log.channels[channel][::every] * (np.degrees(1) if is_angle else 1)
             dashes = "--" if channel.endswith("_command") else "-"

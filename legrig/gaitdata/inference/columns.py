@@ -11,7 +11,6 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.gaitdata import units
-from legrig.gaitdata.inference.clock import Clock, resample
 from legrig.gaitdata.inference.names import (
     PLATE_WORDS,
     Label,
@@ -19,15 +18,17 @@ from legrig.gaitdata.inference.names import (
     marker_label,
     names_force,
     names_joint,
+    rank,
     split_unit,
 )
-from legrig.gaitdata.inference.timing import (
+from legrig.gaitdata.inference.clock import (
+    Clock,
     Described,
     Timing,
     find_timing,
     label_times,
     on_one_time_axis,
-    rank,
+    resample,
     split_by_clock,
 )
 from legrig.gaitdata.questions import Question

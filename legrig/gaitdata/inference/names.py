@@ -1,25 +1,43 @@
-"""What a column's name says it holds. Letter case and punctuation make no difference."""
+"""The one vocabulary of column names: what a name says of a recording's signal, or of a log's channel.
+
+Letter case and punctuation make no difference.
+"""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
+from legrig.core.sensors import JOINTS, LINKS
 from legrig.gaitdata import units
+from legrig.gaitdata.rig_channels import BENCH_JOINT, LOG_JOINTS, position_channel
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+_SPELLINGS = {
+    "position": _words("position pos"),
+    "angle": _words("angle angles ang theta"),
+    "velocity": _words("velocity vel speed omega dq qd qdot thetadot"),
+    "torque": _words("torque tau trq"),
+    "force": _words("force forces grf load"),
+    "command": _words("command cmd commanded desired des setpoint target requested"),
+    "current": _words("current cur curr iq"),
+    "motor": _words("motor mot rotor"),
+    "acc": _words("acc accel acceleration accelerometer"),
+    "gyro": _words("gyro gyr gyroscope"),
+    "mag": _words("mag magnetometer"),
+}
 _SIDES = dict.fromkeys(("r", "rt", "right"), "right") | dict.fromkeys(("l", "lt", "left"), "left")
 SIDE_WORDS = frozenset(_SIDES)
 _PARTS = {part: part for part in ("hip", "knee", "ankle", "thigh", "pelvis")} | {"pelvic": "pelvis"}
 _DIRECTIONS = dict.fromkeys(_words("vertical vert up normal"), "z")
 _DIRECTIONS |= dict.fromkeys(_words("ap anterior posterior antero fore aft forward horizontal"), "x")
 _DIRECTIONS |= dict.fromkeys(_words("ml lateral medial medio"), "y")
-_ANGLE = _words("angle angles ang flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf")
-_ANGLE |= _words("theta")
-_FORCE = _words("force forces for grf load")
+_ANGLE = _SPELLINGS["angle"] | _words("flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf")
+_FORCE = _SPELLINGS["force"] | {"for"}
 _MOMENT = _words("moment moments mom torque grm")
 _POINT = _words("cop pressure point")
 _PLATES = _words("plate platform fp belt treadmill")
@@ -29,12 +47,13 @@ _FILLER = _words(
     "filtered filt belt treadmill height time stamp stamps timestamp frame frames sample samples number index "
     "elapsed side leg cell item free"
 )
+_INERTIAL = _SPELLINGS["acc"] | _SPELLINGS["gyro"] | _SPELLINGS["mag"] | _words("quat euler ori")
 # Any of these makes a column something other than a sagittal angle, a plate's signal or a marker.
-_OTHER = _words(
-    "velocity vel speed u dot rate omega acc accel acceleration accelerometer gyr gyro gyroscope mag "
-    "magnetometer magnitude power pow work emg beta adduction add abduction abd rotation rot varus valgus "
+_OTHER = _INERTIAL | _SPELLINGS["velocity"]
+_OTHER |= _words(
+    "u dot rate magnitude power pow work emg beta adduction add abduction abd rotation rot varus valgus "
     "inversion eversion list obliquity frontal transverse progress abs combined total sum normalised "
-    "normalized uncalibrated sd std error residual reserve repeat estimate estimated predicted desired quat euler ori"
+    "normalized uncalibrated sd std error residual reserve repeat estimate estimated predicted desired"
 )
 _LETTERS = _words("x y z f m v p c t")
 _VOCABULARY = frozenset(
@@ -44,8 +63,7 @@ _VOCABULARY = frozenset(
 _SHORT_PARTS = {"kne": "knee", "ank": "ankle", "thi": "thigh", "pel": "pelvis"}
 # In a robot's log, the first mark a joint's measured angle, and the second a motor's angle or a command.
 _MEASURED = _words("q output out actual act measured meas")
-_NOT_MEASURED = _words("motor mot rotor cmd command commanded des ref reference target setpoint equilibrium")
-_INERTIAL = _words("acc accel acceleration accelerometer gyr gyro gyroscope mag magnetometer quat euler ori")
+_NOT_MEASURED = _SPELLINGS["motor"] | _SPELLINGS["command"] | _words("ref reference equilibrium")
 _DURATIONS = _words("stride step stance swing cycle contact support gait")
 # A gait model's joint loads, such as Plug-in Gait's LWaistForce, and other forces that are not the ground's.
 _NOT_THE_GROUND = re.compile(
@@ -56,15 +74,19 @@ _FIELD_OF_A_PLATE = re.compile(r"[.:] ?[fm][xyz]_?\d*$", re.IGNORECASE)  # analo
 _REPEAT = re.compile(r"(.+?) \(repeat (\d+)\)")
 _FORCE_UNITS = (None, *units.FORCES, *units.FORCES_PER_KG, "kg")
 _SECONDS = _words("s sec secs seconds zeit temps tiempo")
-_ONLY_IN_BRACKETS = ("v", "in", "a", "ma", "rpm")
-_UNIT_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
-_UNIT_AT_END = re.compile(r"(.+?)(?:[ _,]+|[ _]in[ _]| ?/ ?)([^ _,]+)")
+# At the end of a name, v is likelier to mean vertical than volts, and rev to mean reversed.
+_ONLY_IN_BRACKETS = ("v", "in", "rev")
+_UNIT_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[（［]([^()\[\]]*)[)\]）］]\s*")
+_BREAK = re.compile(r"[ _,/]+(?:in[ _]+(?=.))?")
 _MARKER = re.compile(r"(.*?[^\W_])[\W_]*(?:pos(?:ition)?)?[\W_]*([xyz])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Label:
-    """`kind` is time, frame, angle, height, joint_moment, force, point, torque, marker, belt_speed or other."""
+    """What a recording's column holds.
+
+    `kind` is time, frame, angle, height, joint_moment, force, point, torque, marker, belt_speed or other.
+    """
 
     kind: str = "other"
     side: str | None = None
@@ -76,19 +98,33 @@ class Label:
     mapped: bool = False
 
 
+def rank(label: Label) -> tuple[bool, int]:
+    """Return a key that is lowest for the user's own choice, and then for the name that is best understood."""
+    return not label.mapped, label.doubt
+
+
+def _unit(text: str) -> str | None:
+    """Read 'rad/s', 'rad_per_s' and 'rad_s' alike."""
+    return units.parse_unit(re.sub(r"[ _]+(per[ _]+)?", "/", text.strip().lower())) or units.parse_unit(text)
+
+
+@lru_cache(maxsize=10_000)
 def split_unit(name: str) -> tuple[str, str | None]:
-    """'knee (deg)' and 'knee_deg' both give ('knee', 'deg')."""
-    match = _UNIT_IN_BRACKETS.fullmatch(name) or _UNIT_AT_END.fullmatch(name)
-    unit = units.parse_unit(match[2]) if match else None
-    # After an underscore, v is likelier to mean vertical than volts.
-    if match is None or unit is None or (unit in _ONLY_IN_BRACKETS and not name.endswith((")", "]"))):
-        return name, None
-    return match[1], unit
+    """Split a name from its unit: 'knee_vel (rad/s)' and 'knee_vel_rad_s' both give ('knee_vel', 'rad/s')."""
+    if (match := _UNIT_IN_BRACKETS.fullmatch(name)) and (unit := _unit(match[2])):
+        return match[1], unit
+    for gap in _BREAK.finditer(name[:200], 1):
+        bare, ending = name[: gap.start()], name[gap.end() :]
+        unit = "rad/s" if ending.lower() == "rads" and "vel" in bare.lower() else _unit(ending)
+        is_stray_letter = unit in units.CURRENTS and not re.search("cur|iq", bare.lower())
+        if unit and unit not in _ONLY_IN_BRACKETS and not is_stray_letter:
+            return bare, unit
+    return name, None
 
 
 @cache
 def _segment(letters: str, vocabulary: frozenset[str]) -> tuple[str, ...] | None:
-    """The fewest known words that spell `letters`."""
+    """Return the fewest known words that spell `letters`."""
     if not letters:
         return ()
     heads = (letters[:length] for length in range(min(len(letters), 13), 0, -1))
@@ -101,7 +137,7 @@ def _segment(letters: str, vocabulary: frozenset[str]) -> tuple[str, ...] | None
 
 
 def split_words(name: str, vocabulary: frozenset[str] = _VOCABULARY) -> list[str]:
-    """A name's words in lower case. Known words are found even where nothing separates them."""
+    """Return a name's words in lower case. Known words are found even where nothing separates them."""
     words: list[str] = []
     for chunk in re.findall(r"\d+|[^\W\d_]+", name[:200]):
         whole = _segment(chunk.lower(), vocabulary)
@@ -171,7 +207,7 @@ def _joint_label(
 
 
 def marker_label(name: str, unit: str | None) -> Label:
-    """The label of a column that is a marker's coordinate if its name ends in an axis: 'Ann:RHEE_x'."""
+    """Return the label of a column that is a marker's coordinate if its name ends in an axis: 'Ann:RHEE_x'."""
     match = _MARKER.fullmatch(name.rpartition(":")[2] if not re.search(r":\s*[xyzXYZ]$", name) else name)
     if match and unit in (None, *units.LENGTHS):
         return Label("marker", part=match[1].strip(), axis=match[2].lower())
@@ -179,7 +215,7 @@ def marker_label(name: str, unit: str | None) -> Label:
 
 
 def _counter_label(name: str, ordered: list[str], of_a_limb: bool) -> Label | None:
-    """Time or the frame's number."""
+    """Return the label of a column of time or of frame numbers."""
     words = frozenset(ordered)
     if "time" in words and words & _DURATIONS:
         return Label()
@@ -201,20 +237,20 @@ def _name_words(name: str) -> list[str]:
 
 
 def names_joint(name: str) -> bool:
-    """Whether a column is named after the hip, thigh, knee or ankle, and is not an inertial sensor's."""
+    """Say whether a column is named after the hip, thigh, knee or ankle, and is not an inertial sensor's."""
     words = split_words(name)
     is_joint = re.search("knee|ankle", name.lower()) or not {"hip", "thigh", "kne", "ank"}.isdisjoint(words)
     return bool(is_joint) and _INERTIAL.isdisjoint(words)
 
 
 def names_force(name: str) -> bool:
-    """Whether a column is named as a force, with a word for it or as Fx, Fy or Fz."""
+    """Say whether a column is named as a force, with a word for it or as Fx, Fy or Fz."""
     return bool(re.search(r"force|grf|load ?cell|(?<![a-z])(f|for)[xyz](?![a-z])", name.lower()))
 
 
 @lru_cache(maxsize=10_000)
 def label_of(name: str, unit: str | None = None) -> Label:
-    """What a column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
+    """Say what a recording's column holds, by the words in its `name`, from which `split_unit` has taken the unit."""
     repeat = _REPEAT.fullmatch(name)
     if repeat is None:
         return _first_label(name, unit)
@@ -248,3 +284,84 @@ def _first_label(name: str, unit: str | None) -> Label:
     if words & {"angle", "angles"}:  # of a joint that legrig has no channel for
         return Label()
     return _plate_label(name, ordered, side, axis, unit) or marker_label(name, unit)
+
+
+# A log's names. One with a word that is not known here spells no channel.
+_MEANING = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
+_MEANING |= {"q": "position", "height": "position", "effort": "torque", "f": "force", "vertical": "z", "ank": "ankle"}
+_LOG_FILLER = _MEASURED - {"q"} | _words(
+    "joint read encoder enc angular linear axis ground reaction plate imu cell wrench base amplifier daq in value "
+    "state states field data actuator actpack osl dephy legacy tmotor moteus maxon mit can servo self"
+)
+_PLACES = frozenset((*JOINTS, *LINKS, "toe", "belt"))
+_LOG_VOCABULARY = frozenset((*_MEANING, *_LOG_FILLER, *_PLACES, "x", "y", "z", "camera", "moment"))
+# A folder of a path, as in /robot/knee/position, may have any name but one that changes what the signal is.
+_TELLING_FOLDER = _NOT_MEASURED | _PLACES | _words("estimate estimated error goal limit battery batt bus supply")
+_PORT_NUMBER = re.compile(r"([./](?:In|Out|position|velocity|effort))\W?\d+\]?$")  # of Simulink, and of ROS's arrays
+# The meanings in a name, without its place and in alphabetical order, and the end of the channel's name.
+_OF_A_JOINT = dict.fromkeys(("", "position", "angle", "angle position"), "position")
+_OF_A_JOINT |= dict.fromkeys(("torque", "force"), "effort") | {"velocity": "velocity"}
+_OF_A_JOINT |= dict.fromkeys(("command", "command torque", "command force"), "command")
+_OF_A_JOINT |= dict.fromkeys(("current", "current motor", "current q", "current motor q"), "current")
+_OF_A_JOINT |= dict.fromkeys(("angle motor", "motor position"), "motor_angle") | {"motor velocity": "motor_velocity"}
+_OF_THE_BELT = {"position": "belt_height", "velocity": "belt_speed"}
+_OF_THE_LOAD = {f"force {axis}": f"load_f{axis}" for axis in "xyz"}
+_OF_THE_LOAD |= dict.fromkeys(("moment", "force moment"), "load_moment")
+
+
+def _joint_channel(joint: str, meanings: str, words: list[str], unit: str | None) -> str | None:
+    signal = _OF_A_JOINT.get(meanings)
+    slides = joint == "hip"
+    of_a_slide = "force" in meanings or "height" in words
+    of_a_hinge = "angle" in meanings or not _SPELLINGS["torque"].isdisjoint(words) or "angular" in words
+    if signal is None or (of_a_hinge if slides else of_a_slide):
+        return None
+    if not meanings and (joint == BENCH_JOINT or (slides and unit is None)):
+        return None
+    return position_channel(joint) if signal == "position" else f"{joint}_{signal}"
+
+
+def _spelt_channel(words: list[str], unit: str | None) -> str | None:
+    telling = {_MEANING.get(word, word) for word in words if word not in _LOG_FILLER}
+    if "q" in words and "current" in telling:  # the q axis, and not a position
+        telling = telling - {"position"} | {"q"}
+    places = telling & _PLACES
+    meanings = " ".join(sorted(telling - places))
+    if not places:
+        return _OF_THE_LOAD.get(meanings) or _joint_channel(BENCH_JOINT, meanings, words, unit)
+    place, *others = places
+    if others or place == "belt":
+        return None if others else _OF_THE_BELT.get(meanings)
+    if re.fullmatch("(acc|mag|camera) [xz]|gyro", meanings):
+        return f"{place}_{meanings.replace(' ', '_')}"
+    return _joint_channel(place, meanings, words, unit)
+
+
+def log_channel(name: str, unit: str | None) -> tuple[str | None, int]:
+    """Return the log's channel that `name` spells, and how many of its words add nothing to that.
+
+    `split_unit` has taken the `unit` from the name. The channel may be one that no log has, such as `load_fy`.
+    """
+    folders = re.split(r"[/.:|]+", _PORT_NUMBER.sub(r"\1", name[:200]).strip("/"))
+    for start, folder in enumerate(folders):
+        words = split_words(" ".join(folders[start:]), _LOG_VOCABULARY)
+        if channel := _spelt_channel(words, unit):
+            return channel, sum(word in _LOG_FILLER for word in words) + 10 * start
+        if _TELLING_FOLDER.intersection(split_words(folder, _LOG_VOCABULARY | _TELLING_FOLDER)):
+            break
+    return None, 0
+
+
+def names_a_drive(columns: Iterable[str], *, by_torque: bool = False) -> bool:
+    """Say whether columns name a joint's position and its motor's current, command or effort, as only a log does.
+
+    A gait lab writes `knee_torque` too, so that word counts only `by_torque`, and only beside the joint's velocity.
+    """
+    column_of = {log_channel(*split_unit(column))[0]: column.lower() for column in columns}
+    for joint in LOG_JOINTS:
+        effort = column_of.get(f"{joint}_effort", "")
+        torque_counts = "effort" in effort or joint == BENCH_JOINT or (by_torque and f"{joint}_velocity" in column_of)
+        is_driven = (effort and torque_counts) or column_of.keys() & {f"{joint}_command", f"{joint}_current"}
+        if is_driven and column_of.keys() & {position_channel(joint), f"{joint}_motor_angle"}:
+            return True
+    return False
