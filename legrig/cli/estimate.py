@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from legrig.cli.data_options import Data, DataCommand, Force, Leg, LogScenario, Settings, refuse_to_replace
+from legrig.cli.data_options import Data, DataCommand, Force, Leg, LogScenario, Settings
 from legrig.cli.reading import with_reading_flags
-from legrig.core.atomic import check_output
+from legrig.core.outputs import check_output
 from legrig.estimators.registry import model_path
 from legrig.scenarios.sources import files_of
 
@@ -32,15 +32,16 @@ def command(
 ) -> None:
     """Estimate force (or whatever the model learned) from a recording or a rig's log that need not contain it.
 
-    Newtons are for --mass or else the mass in training, never for the force in the files.
+    The mass is never assumed, nor taken from a force in the files. State it with --mass.
 
     Example: legrig estimate mine.safetensors --data angles.mot --mass 72 --out force.csv
 
     Example: legrig estimate ekf --data walk.csv --scenario fitted.yaml --out force.csv
     """
     scenario_files = [Path(scenario)] if scenario else []
-    refuse_to_replace(out, [model_path(model), *files_of(model), *scenario_files, *(data or [])])
-    check_output(out, force=force)
+    check_output(
+        out, force=force, inputs=[model_path(model), *files_of(model), *scenario_files, *(data or [])]
+    )
 
     from legrig.learning.estimate import estimate
     from legrig.learning.trials import Source

@@ -16,9 +16,9 @@ KINDS = ("log", "recording")
 
 def _read(files: list[Path], kind: str | None, reading: Any) -> tuple[Any, Any]:
     """The recording and the log, of which one may be None."""
-    from legrig.gaitdata.rig_logs.read import read_either
     from legrig.gaitdata.read import read_recording
     from legrig.gaitdata.rig_logs import read_log
+    from legrig.gaitdata.rig_logs.read import read_either
 
     if kind is None:
         return read_either(files, reading)
@@ -64,6 +64,10 @@ def command(
     from legrig.gaitdata.summary import describe, summarise
 
     recording, log = _read(files, kind, reading)
+    if log:
+        from legrig.learning.logs.gate import with_faults_noted
+
+        log = with_faults_noted(log)
     if as_json:
         summary = summarise(recording) if recording else {}
         print(json.dumps(summary | ({"log": summarise_log(log)} if log else {}), indent=2, allow_nan=False))

@@ -18,6 +18,7 @@ from legrig.gaitdata.inference.clock import Clock
 from legrig.gaitdata.inference.columns import Column, label_columns
 from legrig.gaitdata.inference.kinetics import with_force
 from legrig.gaitdata.inference.markers import Markers, marker_channels, note_landmarks, read_markers
+from legrig.gaitdata.inference.names import IS_A_LOG, names_a_drive
 from legrig.gaitdata.questions import ask
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import KINEMATICS, KINETICS, LEGS, Recording
@@ -108,6 +109,7 @@ def assemble_recording(tables: list[RawTable], options: ReadOptions) -> Recordin
     own, stated = _own_columns(columns, markers, clock)
     channels = dict(sorted(recording.channels.items(), key=lambda item: item[0].startswith("left")))
     recording = replace(recording, channels=channels | own, units=stated)
+    notes += [IS_A_LOG] if names_a_drive(own) else []
     if imus := sensor_names(recording):
         notes.append(f"Inertial sensors: {', '.join(name or '(unnamed)' for name in imus)}.")
     elif not has_gait:

@@ -3,13 +3,21 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from legrig.estimators.models.opened import OpenedModel
+from legrig.estimators.models.family import OpenedModel
 from legrig.learning.data_sources import as_source
-from legrig.learning.logs.inputs import LogsLike, logs_and_scenario, refuse_without_scenario
-from legrig.learning.logs.outputs import WARNING, estimate_table, log_notes
-from legrig.learning.logs.runner import run_on_log
+from legrig.learning.logs.gate import WARNING
+from legrig.learning.logs.outputs import estimate_table, log_notes
+from legrig.learning.logs.replay import (
+    SETTLING_S,
+    LogsLike,
+    logs_and_scenario,
+    refuse_without_scenario,
+    run_on_log,
+    status_of,
+)
 from legrig.learning.trials import quantity, reasons_to_doubt, run_freely, trial_notes
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.model_sources import open_source
@@ -34,14 +42,14 @@ def estimate(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Run a shipped model or a model file on recordings, or any estimator on a rig's logs. No force need be measured.
 
-    Returns a table at the model's rate, and notes for the user. Its columns are `time_s`, then each output
-    in newtons, newton metres or degrees (`fz_n`, `fx_n`, `ankle_angle_deg`), then the forces in body
-    weights (`fz_bw`), and `trial` if there are several. Newtons are for the mass in `source`, or else for
-    the mass in training. An estimate is NaN where an input is missing.
+    Returns a table at the model's rate, and notes for the user. Its columns are `time_s`, then each output in newtons,
+    newton metres or degrees (`fz_n`, `fx_n`, `ankle_angle_deg`), then the forces in body weights (`fz_bw`), `status`,
+    and `trial` if there are several. `status` is `ok`, `settling`, `held` (a sample is overdue), `gap` or `failed`,
+    and the last two have NaN. The mass is never assumed: without one, a recording's forces are in body weights only.
 
-    With a `scenario`, which describes the rig, `source` is its logs: paths, `RigLog`s, or a `Source` whose settings
-    change the scenario. The estimator is then any that `simulate` takes, and runs causally every 10 ms. A column
-    `status` says `ok`, `settling`, `held` (a sample is overdue), `gap` or `failed`; the last two have NaN.
+    With a `scenario`, which describes the rig, `source` is its logs, as paths or `RigLog`s, or as a `Source`, whose
+    `settings` then change the scenario's keys. The estimator is any that `simulate` takes, and runs causally every
+    10 ms. A log that contradicts physics is refused, and so is one with no stated mass if the estimator needs it.
     """
     if scenario is not None:
         return _on_logs(model_name, source, scenario)
@@ -56,23 +64,40 @@ def _on_recordings(model_name: Any, data: Any) -> tuple[pd.DataFrame, list[str]]
     label = opened.name if opened is model_name else str(model_name)
     given_kg = source.reading.resolved().mass_kg
     outputs = model.metadata.outputs
-    mass_kg = given_kg or model.metadata.mass_kg
     trials = source.read_for(family, model, with_targets=False)
     notes = trial_notes(trials)
-    notes += [f"Warning: {reason}" for reason in reasons_to_doubt(label, model, trials)]
-    order = sorted(range(len(outputs)), key=lambda column: outputs[column] != "fz_bw")
-    in_body_weights = [column for column in order if outputs[column].endswith("_bw")]
-    if in_body_weights and mass_kg and not given_kg:
-        notes.append(
-            f"Newtons are for {mass_kg:.1f} kg, the mass in training. Give this walker's with --mass."
-        )
+    notes += [f"{WARNING}{reason}" for reason in reasons_to_doubt(label, model, trials)]
+    notes += [
+        f"{name} is not written, since this model cannot follow it."
+        for name in outputs
+        if name in family.withheld_outputs
+    ]
+    written = sorted(
+        (name for name in outputs if name not in family.withheld_outputs), key=lambda name: name != "fz_bw"
+    )
+    in_body_weights = [name for name in written if name.endswith("_bw")]
     frames = []
     for trial in trials:
-        values = run_freely(family, model, trial.series)
-        columns = {"time_s": trial.time_s}
-        for column in order:
-            shown = quantity(outputs[column], mass_kg)
-            columns[shown.column] = values[:, column] * shown.factor
-        frame = pd.DataFrame(columns | {outputs[column]: values[:, column] for column in in_body_weights})
+        mass_kg = given_kg or trial.mass_kg
+        if in_body_weights and not mass_kg:
+            notes.append(
+                f"{trial.name}: no mass is stated, so forces are in body weights only. Add --mass KG for newtons."
+            )
+        estimates = run_freely(family, model, trial.series)
+        values = dict(zip(outputs, estimates.T, strict=True))
+        shown = {name: quantity(name, mass_kg) for name in written}
+        columns = {shown[name].column: values[name] * shown[name].factor for name in written}
+        is_sensed = ~np.isnan(trial.series.inputs).any(axis=1)
+        status = status_of(
+            is_sensed, is_sensed, np.isfinite(estimates).all(axis=1), round(SETTLING_S * trial.series.rate_hz)
+        )
+        frame = pd.DataFrame(
+            {
+                "time_s": trial.time_s,
+                **columns,
+                **{name: values[name] for name in in_body_weights},
+                "status": status,
+            }
+        )
         frames.append(frame.assign(trial=trial.name) if len(trials) > 1 else frame)
     return pd.concat(frames, ignore_index=True), notes

@@ -16,10 +16,8 @@ from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
 from legrig.learning.data_sources import DataLike, as_source, is_simulated
-from legrig.learning.logs.inputs import LogsLike, logs_and_scenario, refuse_without_scenario
-from legrig.learning.logs.outputs import log_notes, log_scores, require_load
-from legrig.learning.logs.replay import SETTLING_S
-from legrig.learning.logs.runner import run_on_log
+from legrig.learning.logs.outputs import log_notes, log_scores
+from legrig.learning.logs.replay import LogsLike, logs_and_scenario, refuse_without_scenario, run_on_log
 from legrig.learning.plots import comparison_plots
 from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
 from legrig.learning.trials import reasons_to_doubt, trial_notes, with_channels
@@ -41,7 +39,7 @@ SIMULATED_WARNING = (
 
 REPLAYED_NOTE = (
     "The log is replayed, so the estimates did not act on the leg. "
-    f"Gaps do not count, nor do the {SETTLING_S:g} s after each start."
+    "Gaps do not count, nor does the time in which an estimator settles after each start."
 )
 
 
@@ -145,9 +143,11 @@ def _estimator_labels(models: Any) -> list[str]:
 def _on_logs(models: Any, data: Any, scenario: ScenarioLike, with_plots: bool) -> Findings:
     labelled = dict(zip(_estimator_labels(models), _listed(models), strict=True))
     logs, loaded = logs_and_scenario(data, scenario)
-    for log in logs:
-        require_load(log)
-    estimates = [run_on_log(source, log, loaded, label) for label, source in labelled.items() for log in logs]
+    estimates = [
+        run_on_log(source, log, loaded, label, is_scored=True)
+        for label, source in labelled.items()
+        for log in logs
+    ]
     scores = [score for one in estimates for score in log_scores(one)]
     notes, warnings = log_notes(estimates)
     # A log is scored whole, and the table is too wide for a terminal with all three parts of the wrench.

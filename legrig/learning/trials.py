@@ -18,6 +18,7 @@ from legrig.estimators.models.series import Series, Trial, body_weight_n
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS
+from legrig.learning.logs.gate import check_logs_among
 
 RATE_TOLERANCE = 0.01
 LARGEST_SHIFT_SD, SHORTEST_JUDGED_S = 0.5, 4.0
@@ -47,7 +48,9 @@ class Source:
         if self.leg.lower() == BOTH_LEGS and not isinstance(kind, RecordingFamily):
             raise InputError("--leg both: this kind of model does not read each leg apart. Leave it out.")
         request = ReadRequest(settings, self.leg.lower(), self.reading.resolved(), with_targets)
-        return kind.read([Path(file) for file in self.files], request)
+        trials = kind.read([Path(file) for file in self.files], request)
+        check_logs_among(trials, self.files, self.reading.resolved())
+        return trials
 
     def read_for(self, kind: ModelFamily, model: TrainedModel, *, with_targets: bool = True) -> list[Trial]:
         """Trials with exactly the model's inputs and outputs. Outputs that the files lack are NaN."""

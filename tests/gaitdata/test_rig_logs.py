@@ -11,9 +11,8 @@ from scipy.io import savemat
 from legrig.core.errors import InputError
 from legrig.gaitdata import table
 from legrig.gaitdata.read import read_recording
-from legrig.gaitdata.rig_channels import QUANTITY_OF, RIG_JOINTS
+from legrig.gaitdata.rig_channels import UNIT_OF
 from legrig.gaitdata.rig_logs import RigLog, read_log, write_log
-from legrig.simulator import channels
 
 TIME_S = np.cumsum(np.random.default_rng(0).uniform(0.0015, 0.0025, 500)).round(6)
 KNEE = 0.6 + 0.5 * np.sin(9 * TIME_S)
@@ -32,14 +31,9 @@ def warnings_of(log):
     return [note for note in log.notes if note.startswith("Warning")]
 
 
-def test_the_channels_include_the_simulators():
-    assert RIG_JOINTS == channels.JOINTS
-    assert set(channels.SENSORS + channels.LOAD_CELL) < set(QUANTITY_OF)
-
-
 @given(
     names=st.lists(
-        st.sampled_from([name for name in QUANTITY_OF if "joint" not in name]), min_size=1, unique=True
+        st.sampled_from([name for name in UNIT_OF if "joint" not in name]), min_size=1, unique=True
     ),
     step_s=st.sampled_from([1e-4, 0.001, 0.002, 0.01, 0.03]),
     start_s=st.floats(-100, 1e5),

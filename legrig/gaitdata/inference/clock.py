@@ -100,12 +100,12 @@ def label_times(table: RawTable, described: Described) -> None:
 
     A column such as `loop_time` is no clock unless it runs forward. Where no name says time, a rising Unix time is one.
     """
-    for name, (label, unit) in described.items():
-        if label.mapped:
-            continue
+    for name, (label, unit) in [item for item in described.items() if not item[1][0].mapped]:
         if _DELSYS_TIME.fullmatch(without_repeat(name)):
             described[name] = Label("time"), unit or "s"
-        elif label.kind == "time" and label.doubt and len(table) > 1 and not _runs_forward(table.columns[name]):
+        elif (
+            label.kind == "time" and label.doubt and len(table) > 1 and not _runs_forward(table.columns[name])
+        ):
             described[name] = Label(), unit
         elif _DEPHY_TIME.fullmatch(name) and not (table.columns[name] % 1 > 0).any():
             described[name] = Label("time"), unit or "ms"
@@ -127,7 +127,9 @@ def _same_clock(table: RawTable, described: Described, first: str, second: str) 
     if without_repeat(first) == without_repeat(second):
         return np.array_equal(one, other)
     size, other_size = (units.TIMES.get(described[name][1] or "") for name in (first, second))
-    return not (size and other_size) or bool(np.isclose(np.ptp(one) * size, np.ptp(other) * other_size, rtol=0.1))
+    return not (size and other_size) or bool(
+        np.isclose(np.ptp(one) * size, np.ptp(other) * other_size, rtol=0.1)
+    )
 
 
 def _clock_of_signal(table: RawTable, name: str, nearest: str, stamped: dict[str, Flags]) -> str:
@@ -135,7 +137,9 @@ def _clock_of_signal(table: RawTable, name: str, nearest: str, stamped: dict[str
     values = table.columns[name]
     filled = np.isfinite(values)
     clocks = [nearest, *sorted(stamped, key=lambda clock: -stamped[clock].sum())]
-    ending_with_it = [clock for clock in clocks if not filled.all() and np.array_equal(stamped[clock], filled)]
+    ending_with_it = [
+        clock for clock in clocks if not filled.all() and np.array_equal(stamped[clock], filled)
+    ]
     covering_it = [clock for clock in clocks if not np.nan_to_num(values[~stamped[clock]]).any()]
     if not covering_it:
         raise InputError(f"{table.where}: '{name}' has samples in rows where no time column has a stamp.")
@@ -153,7 +157,8 @@ def split_by_clock(table: RawTable, described: Described) -> list[tuple[RawTable
     stamped = {name: rows for name, rows in stamped.items() if rows.sum() >= min(LEAST_STAMPS, len(table))}
     best_first = sorted(stamped, key=lambda name: rank(described[name][0]))
     best_copy = {
-        name: next(best for best in best_first if _same_clock(table, described, best, name)) for name in best_first
+        name: next(best for best in best_first if _same_clock(table, described, best, name))
+        for name in best_first
     }
     columns_of = {clock: [clock] for clock in best_copy.values()}
     if len(columns_of) < 2:
@@ -187,7 +192,9 @@ def _time_column(table: RawTable, described: Described) -> str | None:
         return not label.mapped, not is_clock, label.doubt
 
     times = [name for name, (label, _) in described.items() if label.kind == "time"]
-    return min((name for name in times if np.isfinite(table.columns[name]).sum() > 1), key=weakness, default=None)
+    return min(
+        (name for name in times if np.isfinite(table.columns[name]).sum() > 1), key=weakness, default=None
+    )
 
 
 def _check_order(stamps: Floats, where: str) -> None:
@@ -215,7 +222,9 @@ def _unstated_unit(where: str, name: str, stamps: Floats, rate_hz: float | None)
     rates_hz = {unit: 1 / (step * units.TIMES[unit]) for unit in ("ms", "us", "ns")}
     if rate_hz:
         return next((unit for unit, found_hz in rates_hz.items() if abs(rate_hz / found_hz - 1) <= 0.2), None)
-    usual = [unit for unit, found_hz in rates_hz.items() if USUAL_RATES_HZ[0] <= found_hz <= USUAL_RATES_HZ[1]]
+    usual = [
+        unit for unit, found_hz in rates_hz.items() if USUAL_RATES_HZ[0] <= found_hz <= USUAL_RATES_HZ[1]
+    ]
     if _counts_rows(stamps) or len(usual) > 1:
         readings = " or ".join(f"{rates_hz[unit]:.4g} Hz in {unit}" for unit in usual)
         raise Question(
@@ -270,7 +279,9 @@ def read_stamps(table: RawTable, described: Described, given_hz: float | None, n
     if unit not in units.TIMES:
         unit = _unstated_unit(table.where, name, stamps, rate_hz)
         if unit is None:
-            notes.append(f"'{name}' is not a time in any unit that fits the stated {rate_hz:g} Hz, which is used.")
+            notes.append(
+                f"'{name}' is not a time in any unit that fits the stated {rate_hz:g} Hz, which is used."
+            )
             return _counted_stamps(table, described, _stated_rate(table, described, rate_hz, notes))
         if unit != "s" and not _date_unit(stamps):
             notes.append(f"'{name}' has no unit, and only {unit} gives it a usual rate (--mapping).")

@@ -11,16 +11,6 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError, suggest
 from legrig.gaitdata import units
-from legrig.gaitdata.inference.names import (
-    PLATE_WORDS,
-    Label,
-    label_of,
-    marker_label,
-    names_force,
-    names_joint,
-    rank,
-    split_unit,
-)
 from legrig.gaitdata.inference.clock import (
     Clock,
     Described,
@@ -30,6 +20,16 @@ from legrig.gaitdata.inference.clock import (
     on_one_time_axis,
     resample,
     split_by_clock,
+)
+from legrig.gaitdata.inference.names import (
+    PLATE_WORDS,
+    Label,
+    label_of,
+    marker_label,
+    names_force,
+    names_joint,
+    rank,
+    split_unit,
 )
 from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions

@@ -36,7 +36,9 @@ _PARTS = {part: part for part in ("hip", "knee", "ankle", "thigh", "pelvis")} | 
 _DIRECTIONS = dict.fromkeys(_words("vertical vert up normal"), "z")
 _DIRECTIONS |= dict.fromkeys(_words("ap anterior posterior antero fore aft forward horizontal"), "x")
 _DIRECTIONS |= dict.fromkeys(_words("ml lateral medial medio"), "y")
-_ANGLE = _SPELLINGS["angle"] | _words("flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf")
+_ANGLE = _SPELLINGS["angle"] | _words(
+    "flexion flex flx extension ext dorsi dorsal plantar tilt sagittal fe df pf"
+)
 _FORCE = _SPELLINGS["force"] | {"for"}
 _MOMENT = _words("moment moments mom torque grm")
 _POINT = _words("cop pressure point")
@@ -63,7 +65,7 @@ _VOCABULARY = frozenset(
 _SHORT_PARTS = {"kne": "knee", "ank": "ankle", "thi": "thigh", "pel": "pelvis"}
 # In a robot's log, the first mark a joint's measured angle, and the second a motor's angle or a command.
 _MEASURED = _words("q output out actual act measured meas")
-_NOT_MEASURED = _SPELLINGS["motor"] | _SPELLINGS["command"] | _words("ref reference equilibrium")
+_NOT_MEASURED = _SPELLINGS["motor"] | _SPELLINGS["command"] | _words("ref reference equilibrium eq")
 _DURATIONS = _words("stride step stance swing cycle contact support gait")
 # A gait model's joint loads, such as Plug-in Gait's LWaistForce, and other forces that are not the ground's.
 _NOT_THE_GROUND = re.compile(
@@ -286,9 +288,17 @@ def _first_label(name: str, unit: str | None) -> Label:
     return _plate_label(name, ordered, side, axis, unit) or marker_label(name, unit)
 
 
+IS_A_LOG = "This names a drive's signals, so it is a rig's log, read as a gait recording."
 # A log's names. One with a word that is not known here spells no channel.
 _MEANING = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
-_MEANING |= {"q": "position", "height": "position", "effort": "torque", "f": "force", "vertical": "z", "ank": "ankle"}
+_MEANING |= {
+    "q": "position",
+    "height": "position",
+    "effort": "torque",
+    "f": "force",
+    "vertical": "z",
+    "ank": "ankle",
+}
 _LOG_FILLER = _MEASURED - {"q"} | _words(
     "joint read encoder enc angular linear axis ground reaction plate imu cell wrench base amplifier daq in value "
     "state states field data actuator actpack osl dephy legacy tmotor moteus maxon mit can servo self"
@@ -296,14 +306,20 @@ _LOG_FILLER = _MEASURED - {"q"} | _words(
 _PLACES = frozenset((*JOINTS, *LINKS, "toe", "belt"))
 _LOG_VOCABULARY = frozenset((*_MEANING, *_LOG_FILLER, *_PLACES, "x", "y", "z", "camera", "moment"))
 # A folder of a path, as in /robot/knee/position, may have any name but one that changes what the signal is.
-_TELLING_FOLDER = _NOT_MEASURED | _PLACES | _words("estimate estimated error goal limit battery batt bus supply")
-_PORT_NUMBER = re.compile(r"([./](?:In|Out|position|velocity|effort))\W?\d+\]?$")  # of Simulink, and of ROS's arrays
+_TELLING_FOLDER = (
+    _NOT_MEASURED | _PLACES | _words("estimate estimated error goal limit battery batt bus supply")
+)
+_PORT_NUMBER = re.compile(
+    r"([./](?:In|Out|position|velocity|effort))\W?\d+\]?$"
+)  # of Simulink, and of ROS's arrays
 # The meanings in a name, without its place and in alphabetical order, and the end of the channel's name.
 _OF_A_JOINT = dict.fromkeys(("", "position", "angle", "angle position"), "position")
 _OF_A_JOINT |= dict.fromkeys(("torque", "force"), "effort") | {"velocity": "velocity"}
 _OF_A_JOINT |= dict.fromkeys(("command", "command torque", "command force"), "command")
 _OF_A_JOINT |= dict.fromkeys(("current", "current motor", "current q", "current motor q"), "current")
-_OF_A_JOINT |= dict.fromkeys(("angle motor", "motor position"), "motor_angle") | {"motor velocity": "motor_velocity"}
+_OF_A_JOINT |= dict.fromkeys(("angle motor", "motor position"), "motor_angle") | {
+    "motor velocity": "motor_velocity"
+}
 _OF_THE_BELT = {"position": "belt_height", "velocity": "belt_speed"}
 _OF_THE_LOAD = {f"force {axis}": f"load_f{axis}" for axis in "xyz"}
 _OF_THE_LOAD |= dict.fromkeys(("moment", "force moment"), "load_moment")
@@ -360,7 +376,9 @@ def names_a_drive(columns: Iterable[str], *, by_torque: bool = False) -> bool:
     column_of = {log_channel(*split_unit(column))[0]: column.lower() for column in columns}
     for joint in LOG_JOINTS:
         effort = column_of.get(f"{joint}_effort", "")
-        torque_counts = "effort" in effort or joint == BENCH_JOINT or (by_torque and f"{joint}_velocity" in column_of)
+        torque_counts = (
+            "effort" in effort or joint == BENCH_JOINT or (by_torque and f"{joint}_velocity" in column_of)
+        )
         is_driven = (effort and torque_counts) or column_of.keys() & {f"{joint}_command", f"{joint}_current"}
         if is_driven and column_of.keys() & {position_channel(joint), f"{joint}_motor_angle"}:
             return True

@@ -34,7 +34,9 @@ _USUAL_IN_SI = {
 _LARGEST_LEG_ANGLE_RAD = 7.0  # a whole turn, since an encoder may wrap
 _DEPHY_FIELD = re.compile(r"(?<![a-z])(mot[\W_]?(ang|vel|cur)|ank[\W_]?(ang|vel))\b", re.IGNORECASE)
 _OPENSOURCELEG_FIELD = re.compile(r"actuator\]|actpack", re.IGNORECASE)  # knee[DephyActuator].output_position
-_KNOWN_ROTOR = re.compile(rf"{_DEPHY_FIELD.pattern}|{_OPENSOURCELEG_FIELD.pattern}|_motor_\w+ \(", re.IGNORECASE)
+_KNOWN_ROTOR = re.compile(
+    rf"{_DEPHY_FIELD.pattern}|{_OPENSOURCELEG_FIELD.pattern}|_motor_\w+ \(", re.IGNORECASE
+)
 _OPENSOURCELEG_CELL = re.compile(r"(Loadcell(Base)?|.*\[\w*Loadcell\w*\])[.:]f[xyz]")
 _ROS_ARRAY = re.compile(r"(.*)(position|velocity|effort)(\W?\d+\]?)")  # field.position0 goes with field.name0
 
@@ -61,14 +63,18 @@ def _question(table: RawTable, cause: str, best: Entries) -> Question:
     def stated(entry: MappedColumn) -> dict[str, Any]:
         return {key: value for key, value in asdict(entry).items() if value is not None}
 
-    return Question(f"{table.where}: {cause}", columns={channel: stated(entry) for channel, entry in best.items()})
+    return Question(
+        f"{table.where}: {cause}", columns={channel: stated(entry) for channel, entry in best.items()}
+    )
 
 
 def locate(table: RawTable, name: str) -> str | None:
     """Return the column that the user means by `name`, if any. Letter case and a unit need not match."""
     alike = [one for one in table.columns if plain(name) in (plain(one), plain(split_unit(one)[0]))]
     if name not in alike and len(alike) > 1:
-        raise InputError(f"{table.where}: '{name}' fits both '{alike[0]}' and '{alike[1]}'. Give the whole name.")
+        raise InputError(
+            f"{table.where}: '{name}' fits both '{alike[0]}' and '{alike[1]}'. Give the whole name."
+        )
     return name if name in alike else next(iter(alike), None)
 
 
@@ -100,7 +106,9 @@ def _by_convention(table: RawTable, channel: str, entry: MappedColumn) -> tuple[
     signal = channel.partition("_")[2]
     is_of_a_motor = signal in ("motor_angle", "motor_velocity", "current")
     has_dephy_clock = any(plain(name).endswith("statetime") for name in table.columns)
-    if (_DEPHY_FIELD.search(column) or (has_dephy_clock and is_of_a_motor)) and _is_whole(table.columns[column]):
+    if (_DEPHY_FIELD.search(column) or (has_dephy_clock and is_of_a_motor)) and _is_whole(
+        table.columns[column]
+    ):
         # 'ank_ang' is the encoder of whichever joint the drive turns. The unit of 'ank_vel' changes with the firmware.
         joint = next((one for one in JOINTS if one in column.lower()), BENCH_JOINT)
         unit = {"current": "ma", "motor_velocity": "deg/s"}.get(signal)
@@ -130,7 +138,9 @@ def spelt_columns(table: RawTable, taken: set[str]) -> dict[str, list[MappedColu
         if channel and fits and column not in taken and not np.isnan(values).all():
             found.setdefault(channel, []).append((filler, entry))
     fewest = {channel: min(filler for filler, _ in entries) for channel, entries in found.items()}
-    return {channel: [one for filler, one in found[channel] if filler == fewest[channel]] for channel in found}
+    return {
+        channel: [one for filler, one in found[channel] if filler == fewest[channel]] for channel in found
+    }
 
 
 def _only(table: RawTable, channel: str, rivals: list[MappedColumn]) -> MappedColumn:
@@ -138,7 +148,9 @@ def _only(table: RawTable, channel: str, rivals: list[MappedColumn]) -> MappedCo
     first, *others = rivals
     for other in others:
         if not np.array_equal(table.columns[other.column], table.columns[first.column], equal_nan=True):
-            raise _question(table, f"both '{first.column}' and '{other.column}' could be {channel}.", {channel: first})
+            raise _question(
+                table, f"both '{first.column}' and '{other.column}' could be {channel}.", {channel: first}
+            )
     return first
 
 
@@ -148,11 +160,15 @@ def _load_entries(table: RawTable, axes: Entries, notes: list[str]) -> Entries:
     low, high = _extremes(table.columns[up.column])
     names = some_names(f"'{entry.column}'" for entry in axes.values())
     if re.search("grf|ground|plate|vertical", up.column.lower()):
-        notes.append(f"Of {names}, only the vertical force is read, as the forward axis is not stated (--mapping).")
+        notes.append(
+            f"Of {names}, only the vertical force is read, as the forward axis is not stated (--mapping)."
+        )
         return {"load_fz": up}
     pushes_up = high > -low
     if _OPENSOURCELEG_CELL.fullmatch(up.column) and not (pushes_up and high > LEAST_LOAD_N):
-        notes.append("The load cell has the Open-Source Leg's axes: y backward, and z down the shank (--mapping).")
+        notes.append(
+            "The load cell has the Open-Source Leg's axes: y backward, and z down the shank (--mapping)."
+        )
         across = {"shank_fx": replace(axes["y"], sign=-1)} if "y" in axes else {}
         return {"shank_fz": replace(up, sign=-1), **across}
     if low == high:
@@ -169,7 +185,9 @@ def _load_entries(table: RawTable, axes: Entries, notes: list[str]) -> Entries:
     )
 
 
-def _settle_load(table: RawTable, mapped: Entries, spelt: dict[str, list[MappedColumn]], notes: list[str]) -> Entries:
+def _settle_load(
+    table: RawTable, mapped: Entries, spelt: dict[str, list[MappedColumn]], notes: list[str]
+) -> Entries:
     """Take from `spelt` the columns of a force whose frame is in doubt, and return the entries that they give."""
     names = " ".join(entry.column.lower() for channel in LOAD_CELL for entry in spelt.get(channel, []))
     if not ("load_fy" in spelt or "shank_fz" in mapped or re.search("cell|wrench", names)):
@@ -238,7 +256,9 @@ def _unstated_unit(table: RawTable, entries: Entries, notes: list[str]) -> str:
     raise _question(table, f"{reach}, which is unlikely in {UNIT_OF[channel]}.{counts}", best)
 
 
-def channels_in_si(table: RawTable, entries: Entries, options: ReadOptions, notes: list[str]) -> dict[str, Floats]:
+def channels_in_si(
+    table: RawTable, entries: Entries, options: ReadOptions, notes: list[str]
+) -> dict[str, Floats]:
     """Return (rows,) for each channel: (sign × scale × column + offset) × the size of its unit."""
     flags = {"rad": options.angle_unit, "m": options.length_unit}
     unit_of = {channel: entry.unit or flags.get(UNIT_OF[channel]) for channel, entry in entries.items()}
@@ -256,5 +276,7 @@ def channels_in_si(table: RawTable, entries: Entries, options: ReadOptions, note
             notes.append(f"No unit is stated for '{entry.column}', so it is taken to be {unit} (--mapping).")
         logged = table.columns[entry.column]
         logged = np.where(np.abs(logged) < LARGEST_VALUE, logged, np.nan)
-        channels[channel] = ((entry.sign or 1) * (entry.scale or 1) * logged + (entry.offset or 0)) * sizes[unit]
+        channels[channel] = ((entry.sign or 1) * (entry.scale or 1) * logged + (entry.offset or 0)) * sizes[
+            unit
+        ]
     return channels

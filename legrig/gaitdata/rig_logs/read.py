@@ -27,7 +27,9 @@ from legrig.gaitdata.table import RawTable, some_names
 RATE_RANGE_HZ = (19.8, 20_200.0)
 MOST_STALE_SHARE = 0.1
 TRACE_COLUMNS = frozenset(("phase", "knee_ref_rad", "fz_estimate_n"))
-_WEARER_MASS = re.compile(r".*(wearer|body|subject|user|participant)[\W_]*(mass([\W_]*kg\W*)?|weight[\W_]*kg\W*)", re.I)
+_WEARER_MASS = re.compile(
+    r".*(wearer|body|subject|user|participant)[\W_]*(mass([\W_]*kg\W*)?|weight[\W_]*kg\W*)", re.I
+)
 
 
 def _parts_by_clock(table: RawTable, options: ReadOptions) -> list[tuple[RawTable, dict[str, MappedColumn]]]:
@@ -117,7 +119,9 @@ def _log_in(tables: list[RawTable], options: ReadOptions) -> RigLog:
             "Name them as in knee_angle and knee_effort, or in a --mapping file (columns: knee_angle: NAME)."
         )
     delays_s = np.round(np.subtract(dates_s, min(dates_s)), 6)
-    log = _on_one_clock([replace(p, time_s=p.time_s + d) for p, d in zip(parts, delays_s, strict=True)], notes)
+    log = _on_one_clock(
+        [replace(p, time_s=p.time_s + d) for p, d in zip(parts, delays_s, strict=True)], notes
+    )
     if not RATE_RANGE_HZ[0] <= 1 / log.period_s <= RATE_RANGE_HZ[1]:
         raise InputError(
             f"{where}: its stamps give {1 / log.period_s:.4g} rows a second, and a log needs 20 to 20,000. "
@@ -127,7 +131,9 @@ def _log_in(tables: list[RawTable], options: ReadOptions) -> RigLog:
     notes += ["This is a simulated trace: its motion and force are the truth, and not readings."] * is_trace
     notes += [f"Not read: {unread} (--mapping)."] * bool(unread)
     mass_kg = options.mass_kg or _stated_mass_kg(tables)
-    return replace(log, name=where, notes=tuple(dict.fromkeys(notes)), efforts_are_means=is_trace, wearer_mass_kg=mass_kg)
+    return replace(
+        log, name=where, notes=tuple(dict.fromkeys(notes)), efforts_are_means=is_trace, wearer_mass_kg=mass_kg
+    )
 
 
 def _tables(path: Path, options: ReadOptions) -> list[RawTable]:

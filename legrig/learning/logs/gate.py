@@ -4,9 +4,10 @@ It mends what has only one reading: a lone wild sample is missing, and an angle 
 for dead and frozen channels, and for the `contradictions`. A fault in a channel that is to be used is refused.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,23 +15,60 @@ from numpy.lib.stride_tricks import sliding_window_view
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.core.sensors import LOAD_CELL
+from legrig.estimators.models.series import Trial
 from legrig.gaitdata.gaps import unwrapped, wild_samples
+from legrig.gaitdata.inference.names import IS_A_LOG
 from legrig.gaitdata.read_options import ReadOptions
-from legrig.gaitdata.rig_channels import BENCH_JOINT, LOG_JOINTS, UNIT_OF, joint_channels, position_channel, unit_sizes
-from legrig.gaitdata.rig_logs import RigLog, read_log
-from legrig.learning.logs.contradictions import AVERAGED_S, BY_THE_MODEL, ON_ANY_RIG, Check, Fault, Leg, averaged
+from legrig.gaitdata.rig_channels import (
+    BENCH_JOINT,
+    LOG_JOINTS,
+    UNIT_OF,
+    joint_channels,
+    position_channel,
+    unit_sizes,
+)
+from legrig.gaitdata.rig_logs import RigLog
+from legrig.gaitdata.rig_logs.read import read_either
+from legrig.learning.logs.contradictions import BY_THE_MODEL, ON_ANY_RIG, Check, Fault
+from legrig.learning.logs.motion import AVERAGED_S, Leg, at_rows
 from legrig.simulator.settings import RigSettings
 
 WARNING = "Warning: "
 MISSING_CODES = (999, 9999, 99_999, 999_999, 32_767, 32_768, 65_535)  # with either sign
 # A leap below these may be real, as when a drive on a bench answers a step.
-_LEAST_WILD_LEAP = {"rad": 0.5, "m": 0.05, "rad/s": 20.0, "m/s": 5.0, "A": 40.0, "N m": 150.0, "N": 1000.0, "m/s^2": 80.0}
-SHORTEST_FREEZE_S, LONGEST_DROPOUT_S, LONGEST_REST_S = 0.03, 0.25, 1.5
+_LEAST_WILD_LEAP = {
+    "rad": 0.5,
+    "m": 0.05,
+    "rad/s": 20.0,
+    "m/s": 5.0,
+    "A": 40.0,
+    "N m": 150.0,
+    "N": 1000.0,
+    "m/s^2": 80.0,
+}
+SHORTEST_FREEZE_S, LONGEST_DROPOUT_S, LONGEST_REST_S = 0.03, 0.15, 1.5
+_LEAST_DEAD_STOP = {
+    "hip_position": 0.05,
+    "joint_angle": np.inf,
+}  # m/s and rad/s; 1 rad/s for a leg's other joints
 MOVING_RAD = 0.035
 HINTED_STEPS = 12_000  # likely fixes are tried on the first two minutes
 _LOADS = (*LOAD_CELL, "shank_fx", "shank_fz")
 _POSITIONS = tuple(position_channel(joint) for joint in LOG_JOINTS)
 _OF_JOINTS = tuple(channel for joint in LOG_JOINTS for channel in joint_channels(joint))
+
+
+class _Repeat(NamedTuple):
+    """A time over which a channel holds one value."""
+
+    start_s: float
+    stop_s: float
+    value: float
+    speed_before: float
+    """The channel's rate as the repeat starts, or 0 if that is within a few counts."""
+    catches_up: bool
+    """Whether it ends with a leap, after which the channel goes on at a far lower rate."""
+    is_largest: bool
 
 
 def _wild(channel: str, values: Floats) -> Flags:
@@ -48,7 +86,9 @@ def _wild(channel: str, values: Floats) -> Flags:
     stands_out[[0, 1, -2, -1]] = False
     # A leg's joint cannot leave its path and return within a tick.
     is_off_path = (channel in _POSITIONS[:-1]) & (leaps > 3 * np.percentile(np.abs(np.diff(measured)), 99))
-    wild[known] |= (stands_out & (is_written | is_off_path)) | (is_written & np.isin(np.abs(measured), MISSING_CODES))
+    wild[known] |= (stands_out & (is_written | is_off_path)) | (
+        is_written & np.isin(np.abs(measured), MISSING_CODES)
+    )
     return wild
 
 
@@ -56,50 +96,90 @@ def _mended(log: RigLog, notes: list[str]) -> RigLog:
     channels = {}
     for channel, logged in log.channels.items():
         values = np.where(np.isfinite(logged), logged, np.nan)
-        if UNIT_OF[channel] == "rad" and (smooth := unwrapped(np.where(wild_samples(values, 7.0), np.nan, values))) is not None:
-            if np.fmax.reduce(np.abs(smooth - values), initial=0) > 0:
-                notes.append(f"{channel} jumps by whole turns, and is unwrapped.")
-                values = np.where(np.isnan(smooth), values, smooth)
-        if (wild := _wild(channel, values)).any():
+        is_far_off = wild_samples(values, 7.0) if UNIT_OF[channel] == "rad" else False
+        near = np.where(is_far_off, np.nan, values)
+        smooth = unwrapped(near) if UNIT_OF[channel] == "rad" else near
+        if smooth is not near:
+            notes.append(f"{channel} jumps by whole turns, and is unwrapped.")
+        if (wild := _wild(channel, smooth) | is_far_off).any():
             first_s = log.time_s[wild.argmax()]
-            notes.append(f"Wild samples of {channel}, taken as missing: {wild.sum():,}, the first at {first_s:.3f} s.")
-        channels[channel] = np.where(wild, np.nan, values)
+            notes.append(
+                f"Wild samples of {channel}, taken as missing: {wild.sum():,}, the first at {first_s:.3f} s."
+            )
+        channels[channel] = np.where(wild, np.nan, smooth)
     return replace(log, channels=channels)
 
 
 def _moves(log: RigLog, channel: str, start_s: float, stop_s: float) -> bool:
     """Say whether, by any other channel, the leg moves between those times."""
     rows = slice(*np.searchsorted(log.time_s, [start_s, stop_s + 1e-9]))
-    others = [values[rows] for name, values in log.channels.items() if name != channel and UNIT_OF[name] == "rad"]
+    others = [
+        values[rows] for name, values in log.channels.items() if name != channel and UNIT_OF[name] == "rad"
+    ]
     return any(np.fmax.reduce(one) - np.fmin.reduce(one) > MOVING_RAD for one in others)
 
 
-def _frozen_spans(log: RigLog, channel: str, may_rest: bool) -> list[tuple[float, float]]:
-    """Return the times over which a channel repeats one value, though the leg or its own motion says that it cannot."""
+def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
+    """Yield each time over which a channel holds one value for far longer than it usually does."""
     present = ~np.isnan(log.channels[channel])
     time_s, values = log.time_s[present], log.channels[channel][present]
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    held_s = np.diff(time_s[firsts], append=time_s[-1])
-    counts = np.diff(firsts, append=len(values))
-    # The size of each change, and of none before the first and after the last.
+    lasts = np.append(firsts[1:], len(values)) - 1
+    counts = lasts + 1 - firsts
     changes = np.pad(np.abs(np.diff(values[firsts])), (1, 2))
-    is_long = (held_s > SHORTEST_FREEZE_S) & (counts > max(3, 4 * np.percentile(counts, 75)))
-    spans = []
+    smallest, largest = changes[changes > 0].min(), np.abs(values).max()
+    is_long = (time_s[lasts] - time_s[firsts] > SHORTEST_FREEZE_S) & (
+        counts > max(3, 4 * np.percentile(counts, 75))
+    )
     for run in np.flatnonzero(is_long):
-        start_s, stop_s, value = time_s[firsts[run]], time_s[firsts[run] + counts[run] - 1], values[firsts[run]]
-        if channel in _POSITIONS:
-            # A joint comes to rest and leaves it gradually, by a few of its encoder's counts at a time.
-            least = max(5 * changes[changes > 0].min(), 0.3 * log.period_s * (0.3 if channel == "hip_position" else 3))
-            stops_dead = changes[run] > least * counts[run - 1] and channel != position_channel(BENCH_JOINT)
-            catches_up = changes[run + 1] > max(least, 5 * changes[run + 2]) and changes[run + 2] > 0
-            rests_too_long = not may_rest and held_s[run] > LONGEST_REST_S and _moves(log, channel, start_s, stop_s)
-            is_frozen = stops_dead or catches_up or rests_too_long
-        else:
-            is_clipped = value != 0 and abs(value) == np.abs(values).max() and held_s[run] < LONGEST_REST_S
-            is_idle = (channel in _LOADS and abs(value) < 50) or (may_rest and value == 0)
-            is_frozen = not (is_clipped or is_idle) and _moves(log, channel, start_s - AVERAGED_S, stop_s)
-        spans += [(start_s, stop_s)] * bool(is_frozen)
-    return spans
+        first, last = firsts[run], lasts[run]
+        before, after = changes[run : run + 2] * (changes[run : run + 2] > 5 * smallest)
+        speed_before = before / (time_s[first] - time_s[firsts[run - 1]]) if run else 0.0
+        catches_up = after > max(0.002, 5 * changes[run + 2]) and changes[run + 2] > 0
+        yield _Repeat(
+            time_s[first],
+            time_s[last],
+            values[first],
+            speed_before,
+            catches_up,
+            abs(values[first]) == largest,
+        )
+
+
+def _is_frozen(log: RigLog, channel: str, repeat: _Repeat, may_rest: bool) -> bool:
+    """Say whether a repeated value is one that the sensor cannot have measured."""
+    start_s, stop_s, value = repeat[:3]
+    is_long = stop_s - start_s > LONGEST_REST_S
+    if channel in _POSITIONS:
+        # A leg's joint comes to rest, and leaves it, by a few of its encoder's counts at a time.
+        stops_dead = repeat.speed_before > _LEAST_DEAD_STOP.get(channel, 1.0)
+        return (
+            stops_dead
+            or repeat.catches_up
+            or (is_long and not may_rest and _moves(log, channel, start_s, stop_s))
+        )
+    if channel.endswith("_velocity"):
+        position = log.position(channel.partition("_")[0])
+        rows = slice(*np.searchsorted(log.time_s, [start_s, stop_s]))
+        drift = (
+            np.zeros(1)
+            if position is None or "motor" in channel
+            else position[rows] - value * log.time_s[rows]
+        )
+        return bool(
+            np.fmax.reduce(drift) - np.fmin.reduce(drift) > (0.002 if channel == "hip_velocity" else 0.01)
+        )
+    is_idle = (channel in _LOADS and abs(value) < 50) or (may_rest and value == 0)
+    is_clipped = repeat.is_largest and not is_long
+    return not (is_idle or is_clipped) and _moves(log, channel, start_s - AVERAGED_S, stop_s)
+
+
+def _is_dead(log: RigLog, channel: str, may_rest: bool) -> bool:
+    """Say whether a channel that never changes should. A thigh or a slide may be clamped, and a command steady."""
+    if channel not in _POSITIONS:
+        return not channel.endswith("_velocity")
+    may_be_clamped = channel in (_POSITIONS[:-1] if may_rest else _POSITIONS[:2])
+    return not may_be_clamped and _moves(log, channel, log.time_s[0], log.time_s[-1])
 
 
 def _stuck_channels(log: RigLog, may_rest: bool, notes: list[str]) -> tuple[RigLog, list[Fault]]:
@@ -107,31 +187,22 @@ def _stuck_channels(log: RigLog, may_rest: bool, notes: list[str]) -> tuple[RigL
     faults, channels = [], dict(log.channels)
     for channel, values in log.channels.items():
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        is_set = channel.startswith("belt_") or channel.endswith(("_command", "_velocity"))
-        # A thigh or a slide may be clamped, and a leg that is being fitted may have any joint held.
-        is_clamped = channel in (_POSITIONS[:-1] if may_rest else _POSITIONS[:2])
-        if np.isnan(low):
-            faults.append(Fault((channel,), f"{channel} is empty."))
-        elif low == high:
-            if not (is_set or is_clamped) and (channel not in _POSITIONS or _moves(log, channel, *log.time_s[[0, -1]])):
-                faults.append(Fault((channel,), f"{channel} is dead: it reads {low:.4g} {UNIT_OF[channel]} throughout."))
-        elif not (is_set and not channel.endswith("_velocity")):
-            spans = _frozen_spans(log, channel, may_rest)
-            start_s, stop_s = max(spans, key=np.ptp, default=(0, 0))
-            if stop_s - start_s > LONGEST_DROPOUT_S and not is_set:
-                faults.append(Fault((channel,), f"{channel} is frozen from {start_s:.2f} to {stop_s:.2f} s."))
-            elif spans and not is_set:
-                after_starts, after_stops = (np.searchsorted(ends, log.time_s) for ends in np.transpose(spans))
-                channels[channel] = np.where(after_starts > after_stops, np.nan, values)
-                notes.append(f"Dropouts in which {channel} holds its last value, taken as missing: {len(spans):,}.")
+        is_measured = not (channel.startswith("belt_") or channel.endswith("_command"))
+        if np.isnan(low) or (is_measured and low == high and _is_dead(log, channel, may_rest)):
+            reading = "nothing" if np.isnan(low) else f"{low:.4g} {UNIT_OF[channel]}"
+            faults.append(Fault((channel,), f"{channel} is dead: it reads {reading} throughout."))
+        repeats = _repeats(log, channel) if is_measured and low < high else ()
+        spans = [one[:2] for one in repeats if _is_frozen(log, channel, one, may_rest)]
+        start_s, stop_s = max(spans, key=np.ptp, default=(0, 0))
+        if stop_s - start_s > LONGEST_DROPOUT_S:
+            faults.append(Fault((channel,), f"{channel} is frozen from {start_s:.2f} to {stop_s:.2f} s."))
+        elif spans:
+            started, stopped = (np.searchsorted(ends, log.time_s) for ends in np.transpose(spans))
+            channels[channel] = np.where(started > stopped, np.nan, values)
+            notes.append(
+                f"Dropouts in which {channel} holds its last value, taken as missing: {len(spans):,}."
+            )
     return replace(log, channels=channels), faults
-
-
-def _leg(log: RigLog, rig: RigSettings | None, bench_joint: str) -> Leg:
-    means = averaged(log)
-    # White noise of SD σ, averaged over five steps, gives fourth differences of SD about 2.4 σ. Motion gives far less.
-    noise = {name: float(np.nan_to_num(np.nanmedian(np.abs(np.append(np.diff(one, 4), 0)))) / 3.6) for name, one in means.items()}
-    return Leg(means, rig, bench_joint, noise)
 
 
 def _faults(leg: Leg, checks: Iterable[Check]) -> list[Fault]:
@@ -147,10 +218,16 @@ def _likely_fixes(leg: Leg, fault: Fault, checks: Sequence[Check]) -> str:
     left = {}
     for channel in fault.channels:
         factors = {f"{channel} had the opposite sign": -1.0}
-        factors |= {f"{channel} were really in {unit}": size for unit, size in unit_sizes(channel).items() if unit in ("deg", "deg/s", "rpm", "ma", "g", "mm", "kn")}
+        factors |= {
+            f"{channel} were really in {unit}": size
+            for unit, size in unit_sizes(channel).items()
+            if unit in ("deg", "deg/s", "rpm", "ma", "g", "mm", "kn")
+        }
         for change, factor in factors.items():
             noise = leg.noise | {channel: abs(factor) * leg.noise[channel]}
-            after = _faults(replace(leg, means=leg.means | {channel: factor * leg.means[channel]}, noise=noise), checks)
+            after = _faults(
+                replace(leg, means=leg.means | {channel: factor * leg.means[channel]}, noise=noise), checks
+            )
             if all(channel not in one.channels for one in after):
                 left[change] = len(after)
     best = [change for change in left if left[change] == min(left.values())]
@@ -158,7 +235,9 @@ def _likely_fixes(leg: Leg, fault: Fault, checks: Sequence[Check]) -> str:
 
 
 def _without(log: RigLog, channels: Collection[str]) -> RigLog:
-    return replace(log, channels={name: values for name, values in log.channels.items() if name not in channels})
+    return replace(
+        log, channels={name: values for name, values in log.channels.items() if name not in channels}
+    )
 
 
 def _gap_notes(log: RigLog) -> list[str]:
@@ -180,13 +259,29 @@ def examine(
     """Return the mended log and all of its faults, and refuse nothing. `checked_log` describes the arguments."""
     notes = [*log.notes, *_gap_notes(log)]
     log, faults = _stuck_channels(_mended(log, notes), for_fitting or rig is None, notes)
-    leg = _leg(_without(log, [fault.channels[0] for fault in faults]), rig, bench_joint)
+    leg = Leg.of(_without(log, [fault.channels[0] for fault in faults]), rig, bench_joint)
     checks = [*ON_ANY_RIG, *([] if for_fitting else BY_THE_MODEL)]
-    # One wrong channel spoils every later check that rests on it, so only its first fault is reported.
-    for fault in _faults(leg, checks):
-        if not any(set(earlier.channels) & set(fault.channels) for earlier in faults):
-            faults.append(Fault(fault.channels, fault.sentence + _likely_fixes(leg, fault, checks)))
+    for check in checks:
+        found = _faults(leg, [check])
+        faults += [Fault(one.channels, one.sentence + _likely_fixes(leg, one, checks)) for one in found]
+        # A wrong channel would spoil every later check that rests on it.
+        leg = leg.without([channel for one in found for channel in one.channels])
+    if "load_fz" not in log.channels and leg.means.keys() >= {"shank_fx", "shank_fz"} and leg.pitch:
+        force = (log.channels["shank_fx"] + 1j * log.channels["shank_fz"]) * np.exp(
+            1j * at_rows(log, leg.pitch[0])
+        )
+        log = replace(log, channels=log.channels | {"load_fx": force.real, "load_fz": force.imag})
+        notes.append(
+            f"load_fx and load_fz are the load cell's force, turned by the pitch from {', '.join(leg.pitch[1])}."
+        )
     return replace(log, notes=tuple(dict.fromkeys(notes))), faults
+
+
+def with_faults_noted(log: RigLog) -> RigLog:
+    """Return the log mended, with a warning among its notes for each fault that shows without a scenario."""
+    log, faults = examine(log)
+    refusal = "Whatever needs such a channel will refuse this log."
+    return replace(log, notes=(*log.notes, *(f"{WARNING}{fault.sentence} {refusal}" for fault in faults)))
 
 
 def _with_geared_angles(log: RigLog, rig: RigSettings, bench_joint: str) -> RigLog:
@@ -196,7 +291,9 @@ def _with_geared_angles(log: RigLog, rig: RigSettings, bench_joint: str) -> RigL
         if rotor is not None and (own is None or not np.fmax.reduce(own) > np.fmin.reduce(own)):
             gear = getattr(rig.actuators, bench_joint if joint == BENCH_JOINT else joint).gear
             note = f"{joint}_angle is {joint}_motor_angle over the scenario's gear of {gear:g}."
-            log = replace(log, channels=log.channels | {f"{joint}_angle": rotor / gear}, notes=(*log.notes, note))
+            log = replace(
+                log, channels=log.channels | {f"{joint}_angle": rotor / gear}, notes=(*log.notes, note)
+            )
     return log
 
 
@@ -221,9 +318,23 @@ def checked_log(
             f"{log.name}: {' '.join(refused)}\nCorrect the channel's unit, sign or offset in a --mapping file, or "
             "correct the scenario. That file can also leave a broken sensor unread (ignore: [COLUMN])."
         )
-    if not faults:
-        return log
-    notes = [f"{WARNING}{fault.sentence} Left out, as it is not needed: {', '.join(fault.channels)}." for fault in faults]
-    sound = _without(replace(log, notes=(*log.notes, *notes)), [name for fault in faults for name in fault.channels])
-    # A fault may have hidden another, in channels that it shared.
-    return checked_log(sound, rig, reads=reads, for_fitting=for_fitting, bench_joint=bench_joint)
+    notes = [
+        # A load of exactly zero is usual with the foot in the air.
+        f"{'' if channels[0] in _LOADS and 'dead' in sentence else WARNING}{sentence} "
+        f"Left out, as this does not need it: {', '.join(channels)}."
+        for channels, sentence in faults
+    ]
+    return _without(
+        replace(log, notes=(*log.notes, *notes)), [name for one in faults for name in one.channels]
+    )
+
+
+def check_logs_among(trials: Sequence[Trial], files: Sequence[str | Path], reading: ReadOptions) -> None:
+    """Pass through the gate each file that has been read as a gait recording, though it is a rig's log."""
+    if reading.columns.keys() - {"time"} or not any(
+        IS_A_LOG in note for trial in trials for note in trial.notes
+    ):
+        return
+    for file in files:
+        if log := read_either([Path(file)], reading)[1]:
+            checked_log(log, reads=[*_POSITIONS, "load_fz"])

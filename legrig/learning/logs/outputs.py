@@ -1,5 +1,6 @@
 """Estimates on logs as a table, and as scores against the measured load."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,20 +8,23 @@ import pandas as pd
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.estimators.models.series import Series, Trial
-from legrig.estimators.models.wrench_estimator import WRENCH_OUTPUTS, body_weight_n
+from legrig.core.sensors import LOAD_CELL, WRENCH
+from legrig.estimators.models.series import WRENCH_OUTPUTS, Series, Trial, body_weight_n
 from legrig.gaitdata.events import whole_contacts
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.learning.logs.periods import STAMP_ROUNDING_S
-from legrig.learning.logs.replay import GAP, SETTLING
-from legrig.learning.logs.runner import LogEstimate
+from legrig.learning.logs.gate import WARNING
+from legrig.learning.logs.readings import STAMP_ROUNDING_S
+from legrig.learning.logs.replay import GAP, SETTLING, LogEstimate
 from legrig.learning.scores import TrialScore
-from legrig.learning.trials import quantity
-from legrig.simulator.channels import LOAD_CELL, WRENCH
+from legrig.learning.trials import Quantity, quantity
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 
-WARNING = "Warning: "
 _OUTPUT_OF = dict(zip(WRENCH, WRENCH_OUTPUTS, strict=True))
+
+
+def _in_newtons(component: str) -> Quantity:
+    """Return how to show a part of the wrench. It is in newtons already, so no wearer's mass is needed."""
+    return replace(quantity(_OUTPUT_OF[component], 1.0), factor=1.0)
 
 
 def _vertical_first(one: LogEstimate) -> list[tuple[str, Floats]]:
@@ -29,13 +33,13 @@ def _vertical_first(one: LogEstimate) -> list[tuple[str, Floats]]:
 
 
 def estimate_table(one: LogEstimate) -> pd.DataFrame:
-    """`time_s`, `fz_n`, any `fx_n` and `moment_nm`, the forces in body weights, and `status`."""
+    """Return `time_s`, `fz_n`, any `fx_n` and `moment_nm`, body weights if the mass is stated, and `status`."""
     in_si = {}
     in_body_weights = {}
     for component, values in _vertical_first(one):
         output = _OUTPUT_OF[component]
-        in_si[quantity(output, one.wearer_mass_kg).column] = values
-        if output.endswith("_bw"):
+        in_si[_in_newtons(component).column] = values
+        if output.endswith("_bw") and one.wearer_mass_kg:
             in_body_weights[output] = values / body_weight_n(one.wearer_mass_kg)
     return pd.DataFrame(
         {"time_s": one.replay.time_s, **in_si, **in_body_weights, "status": one.replay.status}
@@ -43,7 +47,7 @@ def estimate_table(one: LogEstimate) -> pd.DataFrame:
 
 
 def log_notes(estimates: list[LogEstimate]) -> tuple[list[str], list[str]]:
-    """The notes and the warnings, each once, under the name of its log."""
+    """Return the notes and the warnings, each once, under the name of its log."""
     notes: list[str] = []
     warnings: list[str] = []
     for one in estimates:
@@ -53,8 +57,13 @@ def log_notes(estimates: list[LogEstimate]) -> tuple[list[str], list[str]]:
     return list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))
 
 
-def require_load(log: RigLog) -> None:
+def _require_load(log: RigLog) -> None:
     """Refuse to score on a log that measures no part of the wrench."""
+    if "shank_fz" in log.channels and "load_fz" not in log.channels:
+        raise InputError(
+            f"{log.name}: its load cell reads in the shank's axes. To turn that into vertical force, the log needs "
+            "shank_fx too, and the shank's pitch from thigh_angle and knee_angle or from the shank's IMU."
+        )
     if log.channels.keys().isdisjoint(LOAD_CELL):
         raise InputError(
             f"{log.name}: no column is known as load_fz, so there is nothing to score against. "
@@ -63,7 +72,7 @@ def require_load(log: RigLog) -> None:
 
 
 def _measured_at(log: RigLog, channel: str, time_s: Floats) -> Floats:
-    """Between the two nearest samples, and NaN in a gap. Only the score sees it, so it may look ahead."""
+    """Interpolate a channel, with NaN in a gap. Only the score sees it, so it may look ahead."""
     values = log.channels.get(channel, np.full(len(log), np.nan))
     present = ~np.isnan(values)
     if not present.any():
@@ -80,22 +89,20 @@ def _trial(one: LogEstimate, measured: Floats) -> Trial:
     contacts = whole_contacts(measured[:, WRENCH.index("fz")], SAMPLE_RATE_HZ)
     strides = [(strike, toe_off, again) for (strike, toe_off), (again, _) in pairwise(contacts)]
     unbroken = tuple(stride for stride in strides if GAP not in one.replay.status[stride[0] : stride[2]])
-    targets = measured / body_weight_n(one.wearer_mass_kg)
-    series = Series(np.empty((len(time_s), 0)), targets, (), WRENCH_OUTPUTS, SAMPLE_RATE_HZ)
+    series = Series(np.empty((len(time_s), 0)), measured, (), WRENCH, SAMPLE_RATE_HZ)
     return Trial(one.log.name, time_s, series, one.wearer_mass_kg, unbroken)
 
 
 def log_scores(one: LogEstimate) -> list[TrialScore]:
-    """One for each part of the wrench that is both estimated and measured. Gaps and settling do not count."""
+    """Score each part of the wrench that is both estimated and measured. Gaps and settling do not count."""
+    _require_load(one.log)
     measured = np.column_stack([_measured_at(one.log, name, one.replay.time_s) for name in LOAD_CELL])
     trial = _trial(one, measured)
     counts = ~np.isin(one.replay.status, (GAP, SETTLING))
     scores = []
     for component, values in _vertical_first(one):
         target = np.where(counts, measured[:, WRENCH.index(component)], np.nan)
-        score = TrialScore(
-            one.label, trial, quantity(_OUTPUT_OF[component], one.wearer_mass_kg), values, target
-        )
+        score = TrialScore(one.label, trial, _in_newtons(component), values, target)
         if score.samples:
             scores.append(score)
     if not scores:

@@ -1,19 +1,47 @@
-"""Stepping an estimator through a log, a period at a time, as the rig's loop would."""
+"""Stepping an estimator through a log, a period at a time, told what the scenario would tell it in the rig's loop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
+from legrig.core.errors import InputError
+from legrig.core.sensors import POSITIONS, VELOCITIES, WRENCH
+from legrig.estimators.observers.drive_identification import Observer
+from legrig.estimators.registry import reads_efforts
 from legrig.gaitdata.gaps import runs
-from legrig.learning.logs.periods import PeriodMeans
-from legrig.simulator.channels import WRENCH
-from legrig.simulator.parts import blame, checked
-from legrig.simulator.protocols import Context, Estimator
+from legrig.gaitdata.rig_logs import RigLog, read_log
+from legrig.learning.logs.gate import checked_log
+from legrig.learning.logs.readings import LoggedSensors, PeriodMeans, period_ends, period_means
+from legrig.learning.trials import Source
+from legrig.scenarios.assembly import resolve_estimator, scenario_of
+from legrig.scenarios.loading import ScenarioLike, load_scenario
+from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig
+from legrig.scenarios.schema import Scenario
+from legrig.scenarios.tree import flatten, nest
+from legrig.scenarios.weights_in_use import describe_models
+from legrig.simulator.loop import Loop
+from legrig.simulator.parts import PartError, blame, checked
+from legrig.simulator.protocols import Baseline, Context, Estimator
+from legrig.simulator.run import Run
+from legrig.simulator.settings import SAMPLE_PERIOD_S
+
+LogsLike = Source | RigLog | str | Path | Sequence[RigLog | str | Path]
 
 OK, SETTLING, HELD, GAP, FAILED = "ok", "settling", "held", "gap", "failed"
-SETTLING_S = 0.2
+SETTLING_S, OBSERVER_SETTLING_S = (
+    1.0,
+    0.2,
+)  # a network needs about a stride to find the gait, and the IMU's tilt
+LONGEST_LOG_S = 4 * 3600
+SIMILAR_RATES = (0.8, 1.25)
+MASS_KEY = "robot.wearer_mass_kg"
+NEEDS_SCENARIO = (
+    "Is this a rig's log? Add --scenario, with that rig: `osl`, or a file from `legrig identify`."
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +62,7 @@ class Replay:
 
 
 def _step_through(estimator: Estimator, context: Context, readings: Floats) -> Floats:
-    """(periods, sensors) to (periods, 3 or 1), from a fresh start."""
+    """Start the estimator afresh, and turn (periods, sensors) readings into a (periods, 3 or 1) wrench."""
     with blame("estimator"):
         estimator.reset(context)
         results = [
@@ -43,7 +71,8 @@ def _step_through(estimator: Estimator, context: Context, readings: Floats) -> F
         return np.concatenate(results)
 
 
-def _status(is_running: Flags, is_fresh: Flags, is_finite: Flags, settling_periods: int) -> np.ndarray:
+def status_of(is_running: Flags, is_fresh: Flags, is_finite: Flags, settling_periods: int) -> np.ndarray:
+    """Return the word for each period, as `Replay.status` describes it."""
     status = np.full(len(is_running), OK, dtype=object)
     status[~is_fresh] = HELD
     for start, _ in runs(is_running):
@@ -54,7 +83,7 @@ def _status(is_running: Flags, is_fresh: Flags, is_finite: Flags, settling_perio
 
 
 def _running(is_fresh: Flags, is_lost: Flags) -> Flags:
-    """From each period in which all readings are fresh, until one is lost."""
+    """Flag the periods from each one in which all readings are fresh, until a reading is lost."""
     periods = np.arange(len(is_fresh))
     last_fresh = np.maximum.accumulate(np.where(is_fresh, periods, -1))
     last_lost = np.maximum.accumulate(np.where(is_lost, periods, -1))
@@ -85,6 +114,214 @@ def replay(
         wrench[stretch] = output[last_fresh]
     is_finite = np.isfinite(wrench).all(axis=1)
     wrench[~is_finite] = np.nan
+    settling_s = OBSERVER_SETTLING_S if isinstance(estimator, Observer) else SETTLING_S
     return Replay(
-        time_s, wrench, _status(is_running, is_fresh, is_finite, round(SETTLING_S / context.period_s))
+        time_s, wrench, status_of(is_running, is_fresh, is_finite, round(settling_s / context.period_s))
     )
+
+
+@dataclass(frozen=True)
+class LogEstimate:
+    """One estimator's run on one log."""
+
+    label: str
+    log: RigLog
+    replay: Replay
+    wearer_mass_kg: float | None
+    """None if it is not stated, and the estimator does without."""
+    notes: list[str]
+    """What was assumed, and sentences that start with 'Warning: '."""
+
+
+class _ContextWithoutMass(Context):
+    """A context for a log whose wearer's mass is not stated. An estimator that asks for that mass is refused."""
+
+    @property  # type: ignore[misc]
+    def wearer_mass_kg(self) -> Floats:
+        raise _MassNeededError
+
+    @wearer_mass_kg.setter
+    def wearer_mass_kg(self, _: Floats) -> None:
+        pass
+
+
+class _MassNeededError(BaseException):
+    """Passes through the estimator's own handlers, and through `blame`."""
+
+
+def _context(plan: SteppingPlan, run: Run, *, hides_mass: bool) -> Context:
+    """Return what an estimator would be told in that run. No step is walked."""
+    context = Loop([run], replace(plan, source="none").parts(scenario_of(run))).context()
+    return _ContextWithoutMass(**vars(context)) if hides_mass else context
+
+
+def _with_wearer(log: RigLog, scenario: Scenario) -> tuple[Scenario, float | None, list[str]]:
+    """Return the scenario with the stated mass, that mass if there is one, and a note if two are stated."""
+    in_scenario = scenario.robot.wearer_mass_kg if scenario.states(MASS_KEY) else None
+    if log.wearer_mass_kg is None or log.wearer_mass_kg == in_scenario:
+        return scenario, in_scenario, []
+    notes = [f"The wearer's mass is the log's {log.wearer_mass_kg:g} kg, and not the scenario's (--mass)."]
+    return (
+        scenario.changed({MASS_KEY: log.wearer_mass_kg}, log.name),
+        log.wearer_mass_kg,
+        notes if in_scenario else [],
+    )
+
+
+def _estimator(plan: SteppingPlan) -> Estimator:
+    estimator = resolve_estimator(plan.source)
+    if isinstance(estimator, Baseline):
+        raise InputError(
+            f"'{plan.label}' is a baseline of the loop, and estimates nothing. Name an estimator."
+        )
+    return estimator
+
+
+def _as_logged(plan: SteppingPlan, log: RigLog, sensors: tuple[str, ...]) -> Run:
+    """Return the scenario's first run, with differenced velocities if any that the estimator reads has to be."""
+    run = plan.run(plan.condition.scenario.first_seed)
+    if any(sensor in VELOCITIES and sensor not in log.channels for sensor in sensors):
+        return replace(run, settings=scenario_of(run).changed({"sensors.velocity": "differenced"}))
+    return run
+
+
+def _scenario_doubts(
+    scenario: Scenario, log: RigLog, sensors: tuple[str, ...], context: Context
+) -> list[str]:
+    doubts = []
+    logged_hz = 1 / log.period_s
+    loop_hz = scenario.controller.rate_hz
+    if not SIMILAR_RATES[0] < logged_hz / loop_hz < SIMILAR_RATES[1]:
+        doubts.append(
+            f"Warning: the log has {logged_hz:.4g} rows a second, and controller.rate_hz is {loop_hz}. "
+            "Log every tick, or correct the scenario."
+        )
+    positions = [name for name in sensors if name in POSITIONS]
+    if positions and not any(
+        context.noise_std[name].any() or context.resolution[name].any() for name in positions
+    ):
+        doubts.append(
+            "Warning: the scenario's encoders are perfect, so an observer trusts them fully. "
+            "For a real rig, set sensors.resolution and sensors.noise_std."
+        )
+    return doubts
+
+
+def _gap_notes(label: str, result: Replay, longest_gap_s: float) -> list[str]:
+    sentences = {
+        HELD: "{seconds} s wait for an overdue sample, and hold the estimate before (status `held`).",
+        GAP: f"{{seconds}} s have no estimate, as a sensor was silent for over {1000 * longest_gap_s:.3g} ms "
+        "(status `gap`). The estimator then starts afresh.",
+    }
+    notes = []
+    for status, sentence in sentences.items():
+        if periods := np.sum(result.status == status):
+            notes.append(sentence.format(seconds=f"{periods * SAMPLE_PERIOD_S:.2f}"))
+    if failures := np.sum(result.status == FAILED):
+        notes.append(f"Warning: {label} gave NaN or infinity in {failures:,} periods (status `failed`).")
+    return notes
+
+
+def _training_doubts(label: str, plan: SteppingPlan, scenario: Scenario) -> list[str]:
+    described = describe_models({label: plan.source}, [scenario], None).get(label)
+    if described is None:
+        return []
+    doubts = [f"{label} has learned from {described['trained_on']}."]
+    if gaps := described["outside_training"]:
+        doubts.append(
+            f"Warning: {label} was not trained on {' or '.join(gaps)}. "
+            "`legrig train --scenario` trains it for this scenario."
+        )
+    return doubts
+
+
+def _check_length(log: RigLog) -> None:
+    if log.duration_s < SAMPLE_PERIOD_S:
+        raise InputError(f"{log.name}: it lasts {log.duration_s:.3g} s, which is less than one 10 ms period.")
+    if log.duration_s > LONGEST_LOG_S:
+        raise InputError(
+            f"{log.name}: its stamps span {log.duration_s / 3600:.3g} hours, and the limit is "
+            f"{LONGEST_LOG_S / 3600:g}. Split the file, or correct the stamps."
+        )
+
+
+def run_on_log(
+    source: Any, log: RigLog, scenario: Scenario, label: str | None = None, *, is_scored: bool = False
+) -> LogEstimate:
+    """Pass the log through the gate, and run an estimator on it every 10 ms.
+
+    `source` is whatever `legrig.simulate` takes as its estimator. With `is_scored`, the load must be sound too.
+    """
+    _check_length(log)
+    scenario, mass_kg, notes = _with_wearer(log, scenario)
+    plan = plan_rig(scenario, source, None, FROM_SCENARIO)
+    label = label or plan.label
+    estimator = _estimator(plan)
+    wanted = tuple(estimator.sensors)
+    rig = plan.run(scenario.first_seed).settings
+    reads = [LoggedSensors(log, rig).source(sensor) or sensor for sensor in wanted]
+    log = checked_log(log, rig, reads=[*reads, *(("load_fz", "shank_fx", "shank_fz") if is_scored else ())])
+    sensors = LoggedSensors(log, rig)
+    sensors.require(wanted, label)
+
+    run = _as_logged(plan, log, wanted)
+    time_s = period_ends(log.time_s, SAMPLE_PERIOD_S)
+    means = [period_means(sensors.samples(name), time_s, SAMPLE_PERIOD_S) for name in wanted]
+    try:
+        # An observer finds newtons from the efforts. The mass only sets the size of force that its filter expects.
+        context = _context(plan, run, hides_mass=not (mass_kg or isinstance(estimator, Observer)))
+        result = replay(estimator, context, time_s, means, log.longest_step_s)
+    except PartError as error:
+        raise InputError(f"{log.name}: {label}: {error}") from error
+    except _MassNeededError:
+        raise InputError(
+            f"{log.name}: {label} needs the wearer's mass, and neither the log nor the scenario states it. "
+            f"Add --mass KG, or set {MASS_KEY} in the scenario."
+        ) from None
+    if np.all(result.status == GAP):
+        raise InputError(f"{log.name}: at no time does it hold all the sensors that {label} reads.")
+    if not mass_kg:
+        notes.append("The wearer's mass is not stated, so no force is given in body weights (--mass).")
+    notes += sensors.notes + _scenario_doubts(scenario_of(run), log, wanted, context)
+    notes += _gap_notes(label, result, log.longest_step_s) + _training_doubts(label, plan, scenario_of(run))
+    return LogEstimate(label, log, result, mass_kg, notes)
+
+
+def _items(data: Any) -> list[Any]:
+    if isinstance(data, Source):
+        return list(data.files)
+    return list(data) if isinstance(data, list | tuple) else [data]
+
+
+def refuse_without_scenario(models: Sequence[Any], data: Any) -> None:
+    """Refuse a `RigLog`, or an estimator that needs a log, where no scenario describes the rig."""
+    if any(isinstance(item, RigLog) for item in _items(data)):
+        raise InputError("a RigLog needs scenario=, with the rig that made it.")
+    for model in models:
+        if isinstance(model, str) and reads_efforts(model) and not Path(model).is_file():
+            raise InputError(
+                f"'{model}' reads a rig's efforts or currents, which recordings do not hold. {NEEDS_SCENARIO}"
+            )
+
+
+def logs_and_scenario(data: Any, scenario: ScenarioLike) -> tuple[list[RigLog], Scenario]:
+    """Return the logs, each under a name of its own, and the scenario as a `Source`'s settings change it."""
+    items = _items(data)
+    if not items or not all(isinstance(item, RigLog | str | Path) for item in items):
+        raise InputError("data: with a scenario, give paths of a rig's logs, RigLogs or a legrig.Source.")
+    source = data if isinstance(data, Source) else Source(["the logs"])
+    if source.leg.lower() != "right":
+        raise InputError(f"--leg {source.leg}: a rig has one leg. Leave it out.")
+    reading = source.reading.resolved()
+    loaded = load_scenario(scenario, source.settings)
+    logs = [item if isinstance(item, RigLog) else read_log(item, reading) for item in items]
+    if given_kg := reading.mass_kg or (
+        MASS_KEY in flatten(nest(source.settings)) and loaded.robot.wearer_mass_kg
+    ):
+        loaded = load_scenario(loaded, {MASS_KEY: given_kg})
+        logs = [replace(log, wearer_mass_kg=given_kg) for log in logs]
+    names = [log.name for log in logs]
+    for place, name in enumerate(names):
+        if names.count(name) > 1:
+            logs[place] = replace(logs[place], name=f"{name} ({place + 1})")
+    return logs, loaded
