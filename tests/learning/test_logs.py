@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import legrig
+from legrig.core.sensors import EFFORTS, ENCODERS, JOINTS, LOAD_CELL, VELOCITIES
 from legrig.gaitdata.rig_logs import RigLog, write_log
 from legrig.learning.logs.readings import Samples, period_ends, period_means
 from legrig.scenarios.assembly import assemble, make_run, resolve_estimator
-from legrig.core.sensors import EFFORTS, ENCODERS, JOINTS, LOAD_CELL, VELOCITIES
 from legrig.simulator.loop import Loop
 
 IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")

@@ -21,6 +21,7 @@ Described = dict[str, tuple[Label, str | None]]  # the label and unit of each co
 
 RATE_RANGE_HZ = (5.0, 100_000.0)
 USUAL_RATES_HZ = (5.0, 20_000.0)  # a clock with no stated unit must give a rate in this range
+FASTEST_SURE_HZ = 2500.0  # a faster rate is rare, and a larger unit may fit as well
 UNIX_TIME_S = (9e8, 4e9)  # 1998 to 2096
 CATCH_UP_S = 0.5  # a late stamp is followed within this time by stamps that are on time again
 LEAST_STAMPS = 10
@@ -98,7 +99,8 @@ def _date_unit(values: Floats) -> str | None:
 def label_times(table: RawTable, described: Described) -> None:
     """Correct which columns are labelled as time, by known conventions and by their values.
 
-    A column such as `loop_time` is no clock unless it runs forward. Where no name says time, a rising Unix time is one.
+    A column such as `loop_time` is no clock unless it runs forward. Where no name says time, a rising Unix time
+    is one, and so is a rising `header`, as ROS's tables call it.
     """
     for name, (label, unit) in [item for item in described.items() if not item[1][0].mapped]:
         if _DELSYS_TIME.fullmatch(without_repeat(name)):
@@ -113,7 +115,11 @@ def label_times(table: RawTable, described: Described) -> None:
         return
     for name, (label, _) in described.items():
         unit = _date_unit(table.columns[name])
-        if label.kind == "other" and unit and _runs_forward(table.columns[name]):
+        if (
+            label.kind == "other"
+            and (unit or name.lower() == "header")
+            and _runs_forward(table.columns[name])
+        ):
             described[name] = Label("time"), unit
             return
 
@@ -225,7 +231,7 @@ def _unstated_unit(where: str, name: str, stamps: Floats, rate_hz: float | None)
     usual = [
         unit for unit, found_hz in rates_hz.items() if USUAL_RATES_HZ[0] <= found_hz <= USUAL_RATES_HZ[1]
     ]
-    if _counts_rows(stamps) or len(usual) > 1:
+    if _counts_rows(stamps) or any(rates_hz[unit] > FASTEST_SURE_HZ for unit in usual):
         readings = " or ".join(f"{rates_hz[unit]:.4g} Hz in {unit}" for unit in usual)
         raise Question(
             f"{where}: '{name}' rises by {step:.4g} a row and has no unit, which is {readings}. "
@@ -284,7 +290,9 @@ def read_stamps(table: RawTable, described: Described, given_hz: float | None, n
             )
             return _counted_stamps(table, described, _stated_rate(table, described, rate_hz, notes))
         if unit != "s" and not _date_unit(stamps):
-            notes.append(f"'{name}' has no unit, and only {unit} gives it a usual rate (--mapping).")
+            notes.append(
+                f"'{name}' has no unit, and is taken as {unit}, which alone gives a usual rate (--mapping)."
+            )
     _check_order(stamps if len(stamps) > 1 else table.columns[name], f"{table.where}, '{name}'")
     seconds = values * units.TIMES[unit]
     date_s = float(stamps[0] * units.TIMES[unit])

@@ -4,6 +4,7 @@ Each of these is stated by the file, the user or a known convention, or borne ou
 """
 
 import re
+from collections.abc import Set
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -32,7 +33,7 @@ _USUAL_IN_SI = {
     "a": (0, 60.0, "ma"),
 }
 _LARGEST_LEG_ANGLE_RAD = 7.0  # a whole turn, since an encoder may wrap
-_DEPHY_FIELD = re.compile(r"(?<![a-z])(mot[\W_]?(ang|vel|cur)|ank[\W_]?(ang|vel))\b", re.IGNORECASE)
+_DEPHY_FIELD = re.compile(r"(?<![a-z])(mot[\W_]?(ang|vel|cur)|ank[\W_]?(ang|vel|torque))\b", re.IGNORECASE)
 _OPENSOURCELEG_FIELD = re.compile(r"actuator\]|actpack", re.IGNORECASE)  # knee[DephyActuator].output_position
 _KNOWN_ROTOR = re.compile(
     rf"{_DEPHY_FIELD.pattern}|{_OPENSOURCELEG_FIELD.pattern}|_motor_\w+ \(", re.IGNORECASE
@@ -109,11 +110,11 @@ def _by_convention(table: RawTable, channel: str, entry: MappedColumn) -> tuple[
     if (_DEPHY_FIELD.search(column) or (has_dephy_clock and is_of_a_motor)) and _is_whole(
         table.columns[column]
     ):
-        # 'ank_ang' is the encoder of whichever joint the drive turns. The unit of 'ank_vel' changes with the firmware.
+        # 'ank_ang' is the encoder of whichever joint the drive turns. Its other fields' units vary with the firmware.
         joint = next((one for one in JOINTS if one in column.lower()), BENCH_JOINT)
         unit = {"current": "ma", "motor_velocity": "deg/s"}.get(signal)
         entry = replace(entry, unit=unit or "rev", scale=None if unit else 1 / DEPHY_COUNTS_PER_TURN)
-        return None if signal == "velocity" else f"{joint}_{signal}", entry
+        return None if signal in ("velocity", "effort") else f"{joint}_{signal}", entry
     if signal == "current" and "dephy" in column.lower():
         return channel, replace(entry, unit="ma")
     if _OPENSOURCELEG_FIELD.search(column):
@@ -186,7 +187,7 @@ def _load_entries(table: RawTable, axes: Entries, notes: list[str]) -> Entries:
 
 
 def _settle_load(
-    table: RawTable, mapped: Entries, spelt: dict[str, list[MappedColumn]], notes: list[str]
+    table: RawTable, mapped: Set[str], spelt: dict[str, list[MappedColumn]], notes: list[str]
 ) -> Entries:
     """Take from `spelt` the columns of a force whose frame is in doubt, and return the entries that they give."""
     names = " ".join(entry.column.lower() for channel in LOAD_CELL for entry in spelt.get(channel, []))
@@ -194,7 +195,7 @@ def _settle_load(
         return {}
     axes = {axis: spelt.pop(f"load_f{axis}")[0] for axis in "xyz" if f"load_f{axis}" in spelt}
     spelt.pop("load_moment", None)
-    if "z" not in axes or mapped.keys() & {"shank_fz", "load_fz"}:
+    if "z" not in axes or mapped & {"shank_fz", "load_fz"}:
         return {}
     return {"load_fz": axes["z"]} if "load_fx" in mapped else _load_entries(table, axes, notes)
 
@@ -226,17 +227,20 @@ def find_columns(table: RawTable, options: ReadOptions, notes: list[str]) -> Ent
     if any(channel in spelt or channel in mapped for joint in JOINTS for channel in joint_channels(joint)):
         # Beside named joints, a bare `current` or `speed` is likelier the battery's or the belt's.
         spelt = {channel: spelt[channel] for channel in spelt if channel not in joint_channels(BENCH_JOINT)}
-    entries = _settle_load(table, mapped, spelt, notes)
-    entries |= {channel: _only(table, channel, spelt[channel]) for channel in spelt if channel not in mapped}
+    entries = _settle_load(table, options.columns.keys(), spelt, notes)
+    entries |= {
+        channel: _only(table, channel, spelt[channel]) for channel in spelt if channel not in options.columns
+    }
     entries = _without_doubtful_rotors(table, entries, mapped) | mapped
     return {channel: entries[channel] for channel in UNIT_OF if channel in entries}
 
 
 def _unstated_unit(table: RawTable, entries: Entries, notes: list[str]) -> str:
     """Return the one unit of these columns of one quantity: the only one that a leg allows, or else ask."""
-    channel = max(entries, key=lambda name: np.abs(_extremes(table.columns[entries[name].column])).max())
+    peaks = {name: np.abs(_extremes(table.columns[entry.column])).max() for name, entry in entries.items()}
+    channel = max(peaks, key=peaks.__getitem__)
     values, sizes = table.columns[entries[channel].column], unit_sizes(channel)
-    peak = np.abs(_extremes(values)).max()
+    peak = peaks[channel]
     unit = next(iter(sizes))
     is_of_a_leg = not channel.startswith(BENCH_JOINT) and "_motor_" not in channel
     least, most, likely = _USUAL_IN_SI.get(unit, (0, np.inf, None))
@@ -245,9 +249,15 @@ def _unstated_unit(table: RawTable, entries: Entries, notes: list[str]) -> str:
     is_in_whole_ma = unit == "a" and peak > 1 and _is_whole(values)
     names = some_names(f"'{entry.column}'" for entry in entries.values())
     if (least <= peak <= most or not peak) and not is_in_whole_ma:
-        notes.append(f"No unit is stated for {names}, so it is taken to be {UNIT_OF[channel]} (--mapping).")
         return unit
     reach = f"'{entries[channel].column}' has no unit, and reaches {peak:.4g}"
+    if small := [name for name in entries if unit == "rad" and 0 < peaks[name] < 1]:
+        best = {
+            name: replace(entry, unit="rad" if name in small else likely) for name, entry in entries.items()
+        }
+        raise _question(
+            table, f"{reach}, as degrees do, but '{entries[small[0]].column}' stays below 1.", best
+        )
     if is_of_a_leg and ((unit == "rad" and peak <= 360) or (unit == "m" and 300 <= peak <= 2500)):
         notes.append(f"{reach}, which a leg does only in {likely}. That is the unit of {names} (--mapping).")
         return str(likely)
@@ -273,10 +283,22 @@ def channels_in_si(
         if unit is None:
             per_second = f"{unit_of.get(position_channel(channel.partition('_')[0]))}/s"
             unit = per_second if per_second in sizes and "_motor_" not in channel else next(iter(sizes))
-            notes.append(f"No unit is stated for '{entry.column}', so it is taken to be {unit} (--mapping).")
+            unit_of[channel] = unit
         logged = table.columns[entry.column]
         logged = np.where(np.abs(logged) < LARGEST_VALUE, logged, np.nan)
-        channels[channel] = ((entry.sign or 1) * (entry.scale or 1) * logged + (entry.offset or 0)) * sizes[
-            unit
-        ]
+        in_unit = (entry.sign or 1) * (entry.scale or 1) * logged + (entry.offset or 0)
+        channels[channel] = in_unit * sizes[unit]
+    taken = (
+        f"'{entry.column}' in {UNIT_OF[name] if unit_sizes(name)[str(unit_of[name])] == 1 else unit_of[name]}"
+        for name, entry in entries.items()
+        if not entry.unit
+    )
+    if names := some_names(taken, 12):
+        notes.append(f"With no unit stated, these are read as follows: {names} (--mapping).")
+    if counted := some_names(
+        f"'{one.column}'" for one in entries.values() if one.scale == 1 / DEPHY_COUNTS_PER_TURN
+    ):
+        notes.append(
+            f"Dephy's encoders count 16,384 to a turn, from a zero of their own: {counted} (--mapping)."
+        )
     return channels

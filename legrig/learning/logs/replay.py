@@ -145,8 +145,8 @@ class _ContextWithoutMass(Context):
         pass
 
 
-class _MassNeededError(BaseException):
-    """Passes through the estimator's own handlers, and through `blame`."""
+class _MassNeededError(Exception):
+    """An estimator has asked for a mass that nobody has stated."""
 
 
 def _context(plan: SteppingPlan, run: Run, *, hides_mass: bool) -> Context:
@@ -272,8 +272,8 @@ def run_on_log(
         context = _context(plan, run, hides_mass=not (mass_kg or isinstance(estimator, Observer)))
         result = replay(estimator, context, time_s, means, log.longest_step_s)
     except PartError as error:
-        raise InputError(f"{log.name}: {label}: {error}") from error
-    except _MassNeededError:
+        if not isinstance(error.__cause__, _MassNeededError):
+            raise InputError(f"{log.name}: {label}: {error}") from error
         raise InputError(
             f"{log.name}: {label} needs the wearer's mass, and neither the log nor the scenario states it. "
             f"Add --mass KG, or set {MASS_KEY} in the scenario."

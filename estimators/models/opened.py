@@ -1,3 +1,0 @@
-"""Names that have moved, until their importers follow."""
-
-from legrig.estimators.models.family import OpenedModel as OpenedModel
