@@ -1,6 +1,7 @@
 """Rig logs: what is written reads back, and other people's spellings and units give the same SI values."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -76,6 +77,11 @@ def test_a_written_log_reads_back(tmp_path_factory, names, step_s, start_s, seed
         ("GRF vertical (N)", "load_fz", 1),
         ("output_angle", "joint_angle", 1),
         ("q_current", "joint_current", 1),
+        ("/osl/joint_states/knee_joint/position", "knee_angle", 1),
+        ("Model Root/Ankle/torque/Out1", "ankle_effort", 1),
+        ("DephyActpack[knee]:motor_current", "knee_current", 1000),
+        ("position (rev)", "joint_angle", 1 / (2 * np.pi)),
+        ("velocity (turns/s)", "joint_velocity", 1 / (2 * np.pi)),
     ],
 )
 def test_spellings_and_units(save, heading, channel, size):
@@ -89,13 +95,15 @@ def test_spellings_and_units(save, heading, channel, size):
         "knee_angle_des",
         "knee_command (rad)",
         "knee_current_cmd",
-        "knee[DephyActuator].motor_position",
+        "knee_motor_position_des",
+        "/battery/current",
+        "/knee/desired/robot/position",
         "knee_motor_torque",
         "knee_angle (counts)",
         "knee_ref_rad",
         "hip_angle",
         "hip_torque",
-        "Loadcell.fz",
+        "ankle_motor_position",
         "fz_estimate_n",
         "battery_current",
         "current",
@@ -117,15 +125,14 @@ def test_a_row_of_units(save, text_of):
     assert_holds(log, knee_angle=KNEE, knee_current=AMPS / 50)
 
 
-def test_unstated_degrees_and_milliamps_are_inferred_and_reported(save):
+def test_unstated_degrees_are_borne_out_by_a_legs_range(save):
     columns = {
         "knee_angle": KNEE * DEGREES,
         "knee_velocity": KNEE_RATE * DEGREES,
-        "knee_current": 1000 * AMPS,
     }
     log = read_log(save({"time": TIME_S, **columns, "ankle_angle": KNEE * DEGREES / 20}))
-    assert_holds(log, knee_angle=KNEE, knee_velocity=KNEE_RATE, knee_current=AMPS, ankle_angle=KNEE / 20)
-    assert all(any(f" {unit}" in note for note in log.notes) for unit in ("deg is", "deg/s", "mA"))
+    assert_holds(log, knee_angle=KNEE, knee_velocity=KNEE_RATE, ankle_angle=KNEE / 20)
+    assert all(any(words in note for note in log.notes) for words in ("only in deg", "in deg/s"))
     assert not warnings_of(log)
 
 
@@ -196,19 +203,175 @@ def test_a_matlab_file(tmp_path):
     assert_holds(read_log(tmp_path / "a.mat"), knee_angle=KNEE, knee_effort=AMPS)
 
 
+def test_a_coarse_clock_is_warned_of_and_a_polled_stream_is_not(save):
+    assert warnings_of(read_log(save({"time": TIME_S.round(2), "knee_angle": KNEE})))
+    polled = read_log(save({"time": TIME_S.repeat(3), "knee_angle": KNEE.repeat(3)}))
+    assert_holds(polled, knee_angle=KNEE)
+    assert not warnings_of(polled)
+
+
+def confirmed(path, words):
+    """The log under the mapping file that its refusal names."""
+    with pytest.raises(InputError, match=words) as raised:
+        read_log(path)
+    return read_log(path, mapping=re.search(r"--mapping (\S+yaml)", str(raised.value))[1])
+
+
 @pytest.mark.parametrize(
-    ("columns", "words"),
+    ("columns", "expected"),
     [
-        ({"knee_angle": KNEE, "knee_velocity": KNEE_RATE * DEGREES}, "57.3 times"),
-        ({"knee_angle": KNEE, "knee_velocity": -KNEE_RATE}, "-1 times"),
-        ({"knee_angle": -KNEE}, "knee_angle is mostly negative"),
-        ({"time": TIME_S.round(2), "knee_angle": KNEE}, "the clock is too coarse"),
-        ({"fz": -700 * KNEE}, "load_fz is mostly negative"),
+        ({"Motor Current": 80 * AMPS}, {"joint_current": 0.08 * AMPS}),
+        ({"knee_current": (10 * AMPS).round()}, {"knee_current": (10 * AMPS).round() / 1000}),
+        ({"position": DEGREES * KNEE}, {"joint_angle": KNEE}),
+        ({"shank_acc_z": KNEE + 0.4}, {"shank_acc_z": 9.81 * (KNEE + 0.4)}),
+        ({"shank_gyro": DEGREES * KNEE_RATE}, {"shank_gyro": KNEE_RATE}),
+        ({"knee": DEGREES * KNEE, "ankle": KNEE / 4}, {"knee_angle": KNEE, "ankle_angle": KNEE / 4}),
+        ({"Motor Position": KNEE}, {"joint_motor_angle": KNEE}),
+        ({"knee_pos": KNEE, "knee_angle": 2 * KNEE}, {"knee_angle": KNEE}),
+        ({"Fx": AMPS, "Fy": 30 * AMPS, "Fz": -700 * KNEE}, {"shank_fx": -30 * AMPS, "shank_fz": 700 * KNEE}),
+        ({"loadcell_fz": 700 * KNEE}, {"shank_fz": 700 * KNEE}),
+        ({"LoadcellBase.fz": 700 * KNEE}, {"shank_fz": 700 * KNEE}),
     ],
 )
-def test_contradictions_are_warned_of(save, columns, words):
-    (warning,) = warnings_of(read_log(save({"time": TIME_S, **columns})))
-    assert words in warning
+def test_what_is_in_doubt_is_asked_for_and_one_flag_confirms_it(save, columns, expected):
+    log = confirmed(save({"time": TIME_S, **columns}), list(columns)[-1])
+    assert list(log.channels) == list(expected)
+    np.testing.assert_allclose(list(log.channels.values()), list(expected.values()), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "step", "step_s"), [("time", 1, 1e-3), ("time", 100, 1e-4), ("x1", 0.002, 0.002)]
+)
+def test_a_clock_in_doubt_is_asked_for(save, heading, step, step_s):
+    log = confirmed(save({heading: step * np.arange(500.0), "knee_angle": KNEE}), heading)
+    assert log.period_s == pytest.approx(step_s)
+
+
+@pytest.mark.parametrize(("step_ms", "joint"), [(1, ""), (10, ""), (2, "knee_")])
+def test_dephys_own_log(cli, save, step_ms, joint):
+    turns = 0.5 * np.sin(6e-3 * step_ms * np.arange(500))
+    stamps = 3e6 + step_ms * np.arange(500.0)
+    fields = {
+        "mot_ang": 16384 * turns,
+        "mot_vel": 360e3 * np.gradient(turns, step_ms),
+        "mot_cur": 50 * AMPS,
+        "batt_curr": 100 * KNEE,
+        "ank_vel": AMPS,
+        "ank_torque": 0 * AMPS,
+    } | ({} if joint else {"ank_ang": 4000 + 1000 * turns})
+    columns = {joint + name: values.round() for name, values in fields.items()}
+    path = save({"state_time": stamps, **columns, "sys_time": np.r_[900, stamps[1:] // 2 * 2]})
+    log = read_log(path)
+    np.testing.assert_allclose(log.time_s, stamps / 1000)
+    name = joint or "joint_"
+    np.testing.assert_allclose(log.channels[f"{name}motor_angle"], 2 * np.pi * turns, atol=2e-4)
+    np.testing.assert_allclose(log.channels[f"{name}current"], 0.05 * AMPS, atol=5e-4)
+    assert log.channels[f"{name}motor_velocity"].max() == pytest.approx(6 * np.pi, rel=0.01)
+    assert joint or np.ptp(log.position("joint")) == pytest.approx(
+        2 * np.pi * np.ptp(turns) / 16.384, rel=0.01
+    )
+    shown = cli("inspect", path).out
+    assert "A rig's log of" in shown and "Warning" not in shown
+
+
+def test_opensourcelegs_log_has_a_load_cell_in_the_shanks_axes(save):
+    drive = {
+        "output_position": KNEE,
+        "motor_position": 41.5 * KNEE,
+        "motor_current": 10 * AMPS,
+        "accelx": AMPS,
+    }
+    cell = {"fx": AMPS, "fy": 30 * AMPS, "fz": -700 * KNEE, "mx": AMPS}
+    columns = {f"knee[DephyActuator].{name}": values for name, values in drive.items()}
+    log = read_log(
+        save({"time": TIME_S} | columns | {f"LoadcellBase.{name}": one for name, one in cell.items()})
+    )
+    expected = {"knee_angle": KNEE, "knee_current": AMPS / 100, "knee_motor_angle": 41.5 * KNEE}
+    assert_holds(log, **expected, shank_fx=-30 * AMPS, shank_fz=700 * KNEE)
+
+
+def test_a_plate_with_three_axes_gives_its_vertical_force_alone(save):
+    path = save({"time": TIME_S, "GRF_x": AMPS, "GRF_y": 30 * AMPS, "GRF_z": 700 * KNEE})
+    assert_holds(read_log(path), load_fz=700 * KNEE)
+    assert_holds(read_log(path, columns={"load_fx": "GRF_y"}), load_fx=30 * AMPS, load_fz=700 * KNEE)
+
+
+def test_rostopics_arrays_take_the_names_of_their_joints(cli, save):
+    header = "%time,field.header.seq,field.name0,field.name1,field.position0,field.position1,field.effort0,field.effort1"
+    rows = [
+        f"{round((1.7e9 + time_s) * 1e9)},{row},ankle_joint,knee_joint,{knee / 4},{knee},{amps},{2 * amps}"
+        for row, (time_s, knee, amps) in enumerate(zip(TIME_S, KNEE, AMPS, strict=True))
+    ]
+    path = save("\n".join([header, *rows, ""]))
+    assert_holds(
+        read_log(path), knee_angle=KNEE, knee_effort=2 * AMPS, ankle_angle=KNEE / 4, ankle_effort=AMPS
+    )
+    assert "knee_effort" in cli("inspect", path).out
+
+
+def test_topics_on_rows_of_their_own_are_read_as_a_loop_would(save):
+    is_knee = np.arange(500) % 2 == 0
+    topics = {
+        "/knee/position": np.where(is_knee, KNEE, np.nan),
+        "/ankle/effort": np.where(is_knee, np.nan, AMPS),
+    }
+    log = read_log(save({"__time": TIME_S, **topics}))
+    np.testing.assert_allclose(log.time_s, TIME_S[::2])
+    assert_holds(log, knee_angle=KNEE[::2], ankle_effort=np.r_[np.nan, AMPS[1:-1:2]])
+
+
+def test_each_sensor_may_have_its_own_time(save):
+    slow = [np.pad(one[::5], (0, 400), constant_values=np.nan) for one in (TIME_S, KNEE_RATE)]
+    log = read_log(save({"time": TIME_S, "knee_angle": KNEE, "imu_time": slow[0], "shank_gyro": slow[1]}))
+    assert_holds(log, knee_angle=KNEE, shank_gyro=KNEE_RATE[::5].repeat(5))
+
+
+@pytest.mark.parametrize("maker", ["dSPACE", "Simulink"])
+def test_a_real_time_systems_capture_is_one_log(cli, tmp_path, maker):
+    signals = {"knee_angle": KNEE, "knee_velocity": KNEE_RATE, "knee_torque": AMPS}
+    if maker == "dSPACE":
+        traces = [(name, values, "", "Model Root") for name, values in signals.items()]
+        fields = [(name, object) for name in ("Name", "Data", "Unit", "Path")]
+        capture = {"X": {"Name": "", "Data": TIME_S, "Unit": "s"}, "Y": np.array(traces, dtype=fields)}
+    else:
+        fields = [(name, object) for name in ("values", "dimensions", "label")]
+        capture = {
+            "time": TIME_S,
+            "signals": np.array([(one, 1, name) for name, one in signals.items()], dtype=fields),
+        }
+    savemat(tmp_path / "a.mat", {"run": capture})
+    assert_holds(read_log(tmp_path / "a.mat"), knee_angle=KNEE, knee_velocity=KNEE_RATE, knee_effort=AMPS)
+    assert "A rig's log of" in cli("inspect", tmp_path / "a.mat").out
+
+
+@given(cut=st.integers(1, 60), zeros=st.sampled_from([0, 4096]))
+def test_a_log_that_a_power_loss_cut_is_read_up_to_the_cut(tmp_path_factory, cut, zeros):
+    rows = "".join(
+        f"{time_s:.6f},{knee:.6f},{amps:.6f}\n" for time_s, knee, amps in zip(TIME_S, KNEE, AMPS, strict=True)
+    )
+    path = tmp_path_factory.mktemp("cut") / "log.csv"
+    path.write_bytes(f"time,knee_angle,knee_current\n{rows[:-cut]}".encode() + bytes(zeros))
+    log = read_log(path)
+    assert len(log) >= rows[:-cut].count("\n")
+    assert_holds(log, knee_angle=KNEE[: len(log)], knee_current=AMPS[: len(log)])
+
+
+def test_a_log_may_state_its_wearers_mass(save, tmp_path):
+    write_log(RigLog(TIME_S, {"knee_angle": KNEE}, wearer_mass_kg=55), tmp_path / "own.csv")
+    assert read_log(tmp_path / "own.csv").wearer_mass_kg == 55
+    assert (
+        read_log(save({"time": TIME_S, "knee": KNEE, "body_weight_kg": 0 * KNEE + 61})).wearer_mass_kg == 61
+    )
+    assert (
+        read_log(save({"time": TIME_S, "knee": KNEE, "body_weight": 0 * KNEE + 600})).wearer_mass_kg is None
+    )
+
+
+def test_a_column_can_be_left_unread(save):
+    path = save({"time": TIME_S, "knee": KNEE, "knee_current": 1000 * AMPS})
+    assert_holds(read_log(path, mapping=save("ignore: [Knee Current]", "map.yaml")), knee_angle=KNEE)
+    with pytest.raises(InputError, match="ignore: no column is named 'kne_current'"):
+        read_log(path, ignore=["kne_current"])
 
 
 @pytest.mark.parametrize(
@@ -218,7 +381,7 @@ def test_contradictions_are_warned_of(save, columns, words):
         ({"time": TIME_S, "volts": KNEE}, {}, "no column is known"),
         ({"knee": KNEE, "ankle": KNEE}, {}, "no column gives the time"),
         ({"time (s)": 1000 * TIME_S, "knee": KNEE}, {}, "rows a second"),
-        ({"time": TIME_S, "knee_angle": 8000 * KNEE}, {}, "which no leg does"),
+        ({"time": TIME_S, "knee_angle": 8000 * KNEE}, {}, "unlikely in rad"),
         ({"time": TIME_S, "knee_pos": KNEE, "knee_angle": 2 * KNEE}, {}, "could be knee_angle"),
         ({"time": TIME_S, "knee": KNEE}, {"columns": {"ankle_angle": "kne"}}, "Did you mean 'knee'"),
         ({"time": TIME_S, "a (N)": KNEE}, {"columns": {"knee_angle": "a"}}, "Use one of rad, deg"),
@@ -236,8 +399,6 @@ def test_mappings_of_logs_and_recordings_do_not_mix(save):
         read_log(path, columns={"right_knee": "a"})
     with pytest.raises(InputError, match="of a rig's log, not of a recording"):
         read_recording(path, columns={"knee_angle": "a"})
-    with pytest.raises(InputError, match="scale and offset"):
-        read_recording(path, columns={"right_knee": {"column": "a", "scale": 2}})
 
 
 def test_the_size_limit(save, monkeypatch):
@@ -247,7 +408,7 @@ def test_the_size_limit(save, monkeypatch):
 
 
 def test_a_bench_joint_can_be_named(save):
-    log = read_log(save({"time": TIME_S, "angle": 40 * KNEE, "current": AMPS}))
+    log = read_log(save({"time": TIME_S, "angle (rad)": 40 * KNEE, "current": AMPS}))
     assert log.joints == ("joint",)
     assert_holds(log.as_joint("ankle"), ankle_angle=40 * KNEE, ankle_current=AMPS)
 
@@ -259,7 +420,7 @@ def test_inspect_tells_a_log_from_a_recording(cli, save, tmp_path):
     summary = json.loads(cli("inspect", log, "--json").out)["log"]
     assert summary["jitter_s"] == pytest.approx(0.001 / 12**0.5, rel=0.1)
     assert summary["channels"]["knee_angle"]["max"] == pytest.approx(1.1, abs=1e-3)
-    assert "rig's log" not in cli("inspect", log, "--as", "recording").out
+    assert "A rig's log of" not in cli("inspect", log, "--as", "recording").out
 
     recording = save({"time": TIME_S, "knee_angle": KNEE, "knee_torque": AMPS})
     assert "rig's log" not in cli("inspect", recording).out

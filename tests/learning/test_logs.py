@@ -45,7 +45,7 @@ def walked(estimator):
     channels = dict(zip(names, np.transpose(rows), strict=True))
     period = np.searchsorted(traces["time_s"], np.array(time_s) - 1e-6)
     channels |= dict(zip(IMU, traces["readings"].take(period, axis=0, mode="clip").T, strict=True))
-    return RigLog(time_s, channels), traces["wrench_estimate"]
+    return RigLog(time_s, channels, wearer_mass_kg=78), traces["wrench_estimate"]
 
 
 def estimated(log, estimator="ekf", scenario=None):
@@ -57,7 +57,9 @@ def without(log, *channels):
 
 
 def kept(log, rows):
-    return RigLog(log.time_s[rows], {name: values[rows] for name, values in log.channels.items()})
+    return replace(
+        log, time_s=log.time_s[rows], channels={name: one[rows] for name, one in log.channels.items()}
+    )
 
 
 def rms_from_loop(frame):
@@ -123,7 +125,7 @@ def test_a_log_of_every_fifth_tick_is_nearly_as_good_and_is_warned_of():
 def test_an_exported_trace_is_a_log_whose_efforts_are_means(tmp_path):
     traces = legrig.simulate(osl(), "ekf").traces
     traces.to_csv(tmp_path / "trace.csv")
-    log = legrig.read_log(tmp_path / "trace.csv")
+    log = legrig.read_log(tmp_path / "trace.csv", mass_kg=78)
     assert set(ENCODERS + EFFORTS + LOAD_CELL) < set(log.channels)
     errors_n = [
         (estimated(one, "hybrid")["fz_n"] - log.channels["load_fz"][1:])[20:].std()
@@ -138,7 +140,9 @@ def test_no_estimate_depends_on_a_later_sample(cut_s):
     log.channels["thigh_angle"][160:175] = np.nan
     is_later = log.time_s > cut_s
     other = RigLog(
-        log.time_s + 0.003 * is_later, {name: one + is_later for name, one in log.channels.items()}
+        log.time_s + 0.003 * is_later,
+        {name: one + 0.002 * is_later for name, one in log.channels.items()},
+        wearer_mass_kg=78,
     )
     first, second = estimated(log), estimated(other)
     known = first.index[first["time_s"] <= cut_s + 1e-9]
@@ -167,7 +171,7 @@ def test_an_estimator_of_ones_own_that_fails_is_marked():
 
     time_s = 0.002 * np.arange(501)
     frame, notes = legrig.estimate(Doubtful(), RigLog(time_s, {"knee_angle": time_s}), scenario=osl())
-    assert list(frame) == ["time_s", "fz_n", "fz_bw", "status"]
+    assert list(frame) == ["time_s", "fz_n", "status"]  # it needs no mass, and none is stated
     np.testing.assert_allclose(frame["fz_n"][:90], 100 * (frame["time_s"][:90] - 0.004))
     assert set(frame["status"][90:]) == {"failed"}
     assert any("NaN" in note for note in notes)
