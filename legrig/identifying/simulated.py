@@ -87,7 +87,7 @@ def _with_sensor_errors(run: Run, time_s: Floats, efforts: Floats) -> Floats:
     return (1 + of_each(sensors.gain_error)) * efforts + of_each(sensors.noise_std) * noise + offset
 
 
-def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats]) -> RigLog:
+def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats], is_walk: bool) -> RigLog:
     rig = scenario_of(run)
     channels = dict(zip(ENCODERS, recorded["encoders"].T, strict=True))
     efforts = _with_sensor_errors(run, time_s, recorded["effort"])
@@ -101,7 +101,8 @@ def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats]) -> RigLog:
     channels |= dict(zip(LOAD_CELL, recorded["load_cell"].T, strict=True))
     channels |= dict(zip(_SAMPLED, recorded["sampled"].T, strict=True))
     # The first row was read before any effort had been made.
-    return RigLog(time_s, channels, f"simulated {rig.name}, seed {run.seed}").rows(slice(1, None))
+    name, mass_kg = f"simulated {rig.name}, seed {run.seed}", rig.robot.wearer_mass_kg if is_walk else None
+    return RigLog(time_s, channels, name, wearer_mass_kg=mass_kg).rows(slice(1, None))
 
 
 def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: Sequence[int]) -> list[RigLog]:
@@ -125,7 +126,7 @@ def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: S
                 f"{loaded.name}: the simulated run failed ({status}). Check its gains with `legrig tune --check`."
             )
     return [
-        _log_of(run, time_s, {name: values[:, row] for name, values in recorded.items()})
+        _log_of(run, time_s, {name: values[:, row] for name, values in recorded.items()}, is_walk)
         for row, run in enumerate(runs)
     ]
 

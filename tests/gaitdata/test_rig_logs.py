@@ -353,7 +353,7 @@ def test_a_log_that_a_power_loss_cut_is_read_up_to_the_cut(tmp_path_factory, cut
     path.write_bytes(f"time,knee_angle,knee_current\n{rows[:-cut]}".encode() + bytes(zeros))
     log = read_log(path)
     assert len(log) >= rows[:-cut].count("\n")
-    assert_holds(log, knee_angle=KNEE[: len(log)], knee_current=AMPS[: len(log)])
+    assert_holds(log.rows(slice(-1)), knee_angle=KNEE[: len(log) - 1], knee_current=AMPS[: len(log) - 1])
 
 
 def test_a_log_may_state_its_wearers_mass(save, tmp_path):

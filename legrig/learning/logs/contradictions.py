@@ -164,7 +164,8 @@ def _imu(leg: Leg) -> Iterator[Fault]:
     if not ((fit := leg.attitude) and leg.pitch):
         return
     noise = leg.noise["shank_gyro"] + _NOISE_IN_RATE * leg.noise.get("knee_angle", 0.0)
-    bias = fit.gyro_bias_rad_s
+    bias, turned = fit.gyro_bias_rad_s, np.nancumsum(leg.means["shank_gyro"])
+    drift = np.polyfit(np.arange(len(turned)), turned, 1)[0]
     if "knee_angle" in leg.means and fit.hip_speed_change_m_s > HIP_SPEED_CHANGE_M_S + 2 * noise:
         yield Fault(
             (*IMU, "knee_angle"),
@@ -174,8 +175,8 @@ def _imu(leg: Leg) -> Iterator[Fault]:
     elif abs(fit.gravity_m_s2 - GRAVITY_M_S2) > GRAVITY_ERROR_M_S2 + 2 * noise:
         gravity = f"a gravity of {fit.gravity_m_s2:.3g} m/s², and not 9.81"
         yield Fault(IMU, f"Turned by shank_gyro, shank_acc_x and shank_acc_z give {gravity}.")
-    # A wearer who speeds up seems to tilt gravity too, but that leaves the gyroscope's mean alone.
-    elif abs(bias) > GYRO_BIAS_RAD_S + noise and np.nanmean(leg.means["shank_gyro"]) / bias > 0.3:
+    # A wearer who speeds up seems to turn gravity too, but the gyroscope's integral then has no such drift.
+    elif abs(bias) > GYRO_BIAS_RAD_S + noise and drift / bias > 0.3:
         yield Fault(
             ("shank_gyro",), f"shank_gyro has an offset of {bias:+.2g} rad/s, by the direction of gravity."
         )

@@ -84,8 +84,10 @@ def _wild(channel: str, values: Floats) -> Flags:
     is_written = is_whole & (np.mean(is_whole & (measured != 0)) < 0.2)
     stands_out = leaps > max(10 * np.percentile(leaps, 90), 0.05 * np.ptp(np.percentile(measured, [1, 99])))
     stands_out[[0, 1, -2, -1]] = False
+    steps = np.abs(np.diff(measured))
+    wild[known[-1]] |= steps[-1] > 2 * steps[:-1].max() > 0  # a power loss may cut the last number short
     # A leg's joint cannot leave its path and return within a tick.
-    is_off_path = (channel in _POSITIONS[:-1]) & (leaps > 3 * np.percentile(np.abs(np.diff(measured)), 99))
+    is_off_path = (channel in _POSITIONS[:-1]) & (leaps > 3 * np.percentile(steps, 99))
     wild[known] |= (stands_out & (is_written | is_off_path)) | (
         is_written & np.isin(np.abs(measured), MISSING_CODES)
     )
