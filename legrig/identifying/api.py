@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -51,10 +52,14 @@ class Identification(ShowsFindings):
         self._outcome = outcome
         self._inputs = inputs
         # What the start took for a plant unlike its model, the fit has now measured.
-        known = (
+        known: dict[str, Any] = (
             {"plant.mismatch": 0.0, "plant.scale": {}} if start.plant.mismatch or start.plant.scale else {}
         )
         name = f"{start.name.removesuffix('-identified')[: MAX_NAME_LENGTH - 20]}-identified"
+        # The fit does not use the wearer's mass. One that is written counts as stated, so only the logs' own is.
+        masses_kg = {log.wearer_mass_kg for log in outcome.logs} - {None}
+        if len(masses_kg) == 1 and not (start.states("robot.wearer_mass_kg") or start.gait.person):
+            known["robot.wearer_mass_kg"] = masses_kg.pop()
         self._scenario = load_scenario(start, outcome.keys | known | {"name": name})
 
     @property

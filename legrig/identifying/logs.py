@@ -1,41 +1,24 @@
 """Opening the logs for `identify`, and keeping a part of them aside."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.core.sensors import LOAD_CELL
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
 from legrig.identifying.sampling import moving_joints
 from legrig.identifying.track import effort_channel
+from legrig.learning.logs.gate import checked_log
 from legrig.simulator.settings import RigSettings
 
 HELD_OUT_SHARE = 0.25
 MOST_SAMPLES = 600_000
 SLOWEST_RATE_HZ = 40
 FEWEST_ROWS = 100
-_LARGEST_VALUE = 1e7
 
 LogLike = RigLog | str | PathLike[str]
-
-
-def _without_dead_channels(log: RigLog) -> RigLog:
-    """A column that is empty, or an effort that never changes, was not connected."""
-    dead = []
-    for name, values in log.channels.items():
-        present = values[~np.isnan(values)]
-        must_change = name.endswith(("_effort", "_current", "_command")) or name in LOAD_CELL
-        if not len(present) or (must_change and present.min() == present.max()):
-            dead.append(name)
-    # A load of exactly zero is usual in the air. If the foot does touch, the fit warns that it had no force.
-    lead = "Left" if set(dead) <= set(LOAD_CELL) else "Warning: left"
-    notes = [f"{lead} out, as empty or never changing: {', '.join(dead)}."] if dead else []
-    channels = {name: values for name, values in log.channels.items() if name not in dead}
-    return replace(log, channels=channels, notes=(*log.notes, *notes))
 
 
 def _check_form(log: RigLog) -> None:
@@ -50,11 +33,6 @@ def _check_form(log: RigLog) -> None:
             f"{log.name}: its rate is {1 / log.period_s:.3g} Hz, and accelerations need {SLOWEST_RATE_HZ} Hz or more. "
             "Log every control tick, and check the unit of time."
         )
-    for name, values in log.channels.items():
-        if np.nanmax(np.abs(values)) > _LARGEST_VALUE:
-            raise InputError(
-                f"{log.name}: {name} reaches {np.nanmax(np.abs(values)):.3g}. Check its unit, or blank it."
-            )
 
 
 def _check_motion(log: RigLog, rig: RigSettings) -> None:
@@ -74,14 +52,14 @@ def _check_motion(log: RigLog, rig: RigSettings) -> None:
 def open_logs(
     logs: LogLike | Sequence[LogLike], rig: RigSettings, joint: str, reading: ReadOptions | None
 ) -> list[RigLog]:
-    """Each of them read and checked, with a bench's unnamed joint called `joint`."""
+    """Read each log, pass it through the gate, and check that it can be fitted. A bench's joint becomes `joint`."""
     opened = []
     for each in [logs] if isinstance(logs, RigLog | str | PathLike) else logs:
         log = each if isinstance(each, RigLog) else read_log(each, reading)
-        log = _without_dead_channels(log)
+        if BENCH_JOINT in log.joints and joint == "hip":
+            raise InputError(f"{log.name}: its joint turns, and the hip slides. Give another --joint.")
+        log = checked_log(log, rig, for_fitting=True, bench_joint=joint)
         if BENCH_JOINT in log.joints:
-            if joint == "hip":
-                raise InputError(f"{log.name}: its joint turns, and the hip slides. Give another --joint.")
             log = log.as_joint(joint)
         _check_form(log)
         _check_motion(log, rig)

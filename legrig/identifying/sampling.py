@@ -17,8 +17,6 @@ from legrig.simulator.settings import RigSettings
 LONGEST_STEP_S = 0.012
 LONGEST_STEP_PERIODS = 3.5
 HIGHEST_CUTOFF = 0.35  # of the rate
-_LEAST_GLITCH = 0.02  # rad or m
-_LEAST_JUMP = 1.0
 _SKIPPED_GAP_S = 0.5
 _SMOOTHING_ORDER = 3
 # Fourth-order central differences.
@@ -68,18 +66,6 @@ class EvenClock:
         stamps_s, present = self._present(values)
         curve = Akima1DInterpolator(stamps_s, present, method="makima")
         return curve(np.clip(self.time_s, stamps_s[0], stamps_s[-1]))
-
-    def position(self, values: Floats) -> Floats:
-        """`sampled`, for an encoder. A lone wild count is bridged, and a jump, such as a wrap at 2π, is a gap."""
-        _, present = self._present(values)
-        departure = np.abs(present - ndimage.median_filter(present, 5, mode="nearest"))
-        is_wild = departure > max(_LEAST_GLITCH, 10 * np.percentile(departure, 99))
-        tamed = values.copy()
-        if is_wild.any():
-            tamed[np.flatnonzero(np.isfinite(values))[is_wild]] = np.nan
-        even = self.sampled(tamed)
-        self.is_missing[1:] |= np.abs(np.diff(even)) > _LEAST_JUMP
-        return even
 
     def held(self, values: Floats) -> Floats:
         """The mean, over the period that follows each even time, of a command that is held from stamp to stamp."""
@@ -159,7 +145,7 @@ def moving_joints(log: RigLog) -> list[str]:
 def _noise(log: RigLog, joint: str) -> tuple[float, Floats]:
     """The floor of the position's spectrum, per Hz, and its share of the acceleration's power in each band."""
     clock = EvenClock(log)
-    position = clock.position(np.asarray(log.position(joint)))
+    position = clock.sampled(np.asarray(log.position(joint)))
     segment = min(len(position), round(_SEGMENT_S / clock.period_s))
     hertz, _, densities = signal.spectrogram(
         position, 1 / clock.period_s, "blackmanharris", segment, segment // 2

@@ -162,7 +162,7 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
     q = np.zeros((len(clock.time_s), len(JOINTS)))
     sliding_speed = np.zeros_like(q)
     for joint in log.joints:
-        position = clock.position(np.asarray(log.position(joint)))
+        position = clock.sampled(np.asarray(log.position(joint)))
         q[:, JOINTS.index(joint)] = position.mean()
         if joint in moving:
             q[:, JOINTS.index(joint)] = smoothed(position, cutoff_hz, period_s)

@@ -185,7 +185,7 @@ def test_no_output_replaces_the_scenario_that_it_was_made_from(cli, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda log: changed(log, hip_effort=1e200), "hip_effort reaches"),
+        (lambda log: changed(log, hip_effort=1e200), "hip_effort gives"),
         (lambda log: changed(log, knee_angle=-1), "range_deg"),
         (lambda log: without(log, "_effort", "_current", "_command"), "no effort, current or command"),
         (lambda log: without(log, "_angle", "_position"), "no joint's position"),
