@@ -297,7 +297,8 @@ def test_a_plate_with_three_axes_gives_its_vertical_force_alone(save):
 
 
 def test_rostopics_arrays_take_the_names_of_their_joints(cli, save):
-    header = "%time,field.header.seq,field.name0,field.name1,field.position0,field.position1,field.effort0,field.effort1"
+    header = "%time,field.header.seq,field.name0,field.name1,"
+    header += "field.position0,field.position1,field.effort0,field.effort1"
     rows = [
         f"{round((1.7e9 + time_s) * 1e9)},{row},ankle_joint,knee_joint,{knee / 4},{knee},{amps},{2 * amps}"
         for row, (time_s, knee, amps) in enumerate(zip(TIME_S, KNEE, AMPS, strict=True))

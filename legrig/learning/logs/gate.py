@@ -36,22 +36,12 @@ from legrig.simulator.settings import RigSettings
 WARNING = "Warning: "
 MISSING_CODES = (999, 9999, 99_999, 999_999, 32_767, 32_768, 65_535)  # with either sign
 # A leap below these may be real, as when a drive on a bench answers a step.
-_LEAST_WILD_LEAP = {
-    "rad": 0.5,
-    "m": 0.05,
-    "rad/s": 20.0,
-    "m/s": 5.0,
-    "A": 40.0,
-    "N m": 150.0,
-    "N": 1000.0,
-    "m/s^2": 80.0,
-}
+_LEAST_WILD_LEAP = {"rad": 0.5, "m": 0.05, "rad/s": 20, "m/s": 5, "A": 40, "N m": 150, "N": 1000, "m/s^2": 80}
 SHORTEST_FREEZE_S, LONGEST_DROPOUT_S, LONGEST_REST_S = 0.03, 0.15, 1.5
-_LEAST_DEAD_STOP = {
-    "hip_position": 0.05,
-    "joint_angle": np.inf,
-}  # m/s and rad/s; 1 rad/s for a leg's other joints
+# No joint of a leg stops within one sample from 1 rad/s, nor the slide from 5 cm/s. A bare motor may.
+_LEAST_DEAD_STOP = {"hip_position": 0.05, "joint_angle": np.inf}
 MOVING_RAD = 0.035
+_HELD_BY_FRICTION = {"A": 5.0, "N m": 25.0, "N": 500.0}
 HINTED_STEPS = 12_000  # likely fixes are tried on the first two minutes
 _LOADS = (*LOAD_CELL, "shank_fx", "shank_fz")
 _POSITIONS = tuple(position_channel(joint) for joint in LOG_JOINTS)
@@ -68,7 +58,8 @@ class _Repeat(NamedTuple):
     """The channel's rate as the repeat starts, or 0 if that is within a few counts."""
     catches_up: bool
     """Whether it ends with a leap, after which the channel goes on at a far lower rate."""
-    is_largest: bool
+    from_extreme: float
+    """How far the value is from the channel's highest or lowest, where a sensor clips and a joint has a stop."""
 
 
 def _wild(channel: str, values: Floats) -> Flags:
@@ -88,9 +79,8 @@ def _wild(channel: str, values: Floats) -> Flags:
     wild[known[-1]] |= steps[-1] > 2 * steps[:-1].max() > 0  # a power loss may cut the last number short
     # A leg's joint cannot leave its path and return within a tick.
     is_off_path = (channel in _POSITIONS[:-1]) & (leaps > 3 * np.percentile(steps, 99))
-    wild[known] |= (stands_out & (is_written | is_off_path)) | (
-        is_written & np.isin(np.abs(measured), MISSING_CODES)
-    )
+    is_code = is_written & np.isin(np.abs(measured), MISSING_CODES)
+    wild[known] |= is_code | (stands_out & (is_written | is_off_path))
     return wild
 
 
@@ -112,13 +102,17 @@ def _mended(log: RigLog, notes: list[str]) -> RigLog:
     return replace(log, channels=channels)
 
 
-def _moves(log: RigLog, channel: str, start_s: float, stop_s: float) -> bool:
-    """Say whether, by any other channel, the leg moves between those times."""
+def _span(log: RigLog, values: Floats, start_s: float, stop_s: float, slope: float = 0.0) -> float:
+    """Return how far a signal ranges between those times, about a line of that slope."""
     rows = slice(*np.searchsorted(log.time_s, [start_s, stop_s + 1e-9]))
-    others = [
-        values[rows] for name, values in log.channels.items() if name != channel and UNIT_OF[name] == "rad"
-    ]
-    return any(np.fmax.reduce(one) - np.fmin.reduce(one) > MOVING_RAD for one in others)
+    part = values[rows] - slope * log.time_s[rows]
+    return float(np.fmax.reduce(part) - np.fmin.reduce(part))
+
+
+def _moves(log: RigLog, channel: str, start_s: float, stop_s: float, least_rad: float = MOVING_RAD) -> bool:
+    """Say whether, by any other channel, the leg moves between those times."""
+    others = [values for name, values in log.channels.items() if name != channel and UNIT_OF[name] == "rad"]
+    return any(_span(log, values, start_s, stop_s) > least_rad for values in others)
 
 
 def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
@@ -129,7 +123,7 @@ def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
     lasts = np.append(firsts[1:], len(values)) - 1
     counts = lasts + 1 - firsts
     changes = np.pad(np.abs(np.diff(values[firsts])), (1, 2))
-    smallest, largest = changes[changes > 0].min(), np.abs(values).max()
+    smallest, lowest, highest = changes[changes > 0].min(), values.min(), values.max()
     is_long = (time_s[lasts] - time_s[firsts] > SHORTEST_FREEZE_S) & (
         counts > max(3, 4 * np.percentile(counts, 75))
     )
@@ -138,41 +132,42 @@ def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
         before, after = changes[run : run + 2] * (changes[run : run + 2] > 5 * smallest)
         speed_before = before / (time_s[first] - time_s[firsts[run - 1]]) if run else 0.0
         catches_up = after > max(0.002, 5 * changes[run + 2]) and changes[run + 2] > 0
-        yield _Repeat(
-            time_s[first],
-            time_s[last],
-            values[first],
-            speed_before,
-            catches_up,
-            abs(values[first]) == largest,
-        )
+        from_extreme = min(highest - values[first], values[first] - lowest)
+        yield _Repeat(time_s[first], time_s[last], values[first], speed_before, catches_up, from_extreme)
+
+
+def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat) -> bool:
+    """Say whether a joint that seems to rest must be moving, as its effort changes far more than friction holds."""
+    joint = channel.partition("_")[0]
+    efforts = [
+        name for kind in ("current", "effort", "command") if (name := f"{joint}_{kind}") in log.channels
+    ]
+    is_driven = (
+        not efforts
+        or _span(log, log.channels[efforts[0]], *repeat[:2]) > _HELD_BY_FRICTION[UNIT_OF[efforts[0]]]
+    )
+    if efforts and repeat.from_extreme > 0.02:
+        return is_driven
+    return (
+        is_driven
+        and repeat.stop_s - repeat.start_s > LONGEST_REST_S
+        and _moves(log, channel, *repeat[:2], 0.2)
+    )
 
 
 def _is_frozen(log: RigLog, channel: str, repeat: _Repeat, may_rest: bool) -> bool:
     """Say whether a repeated value is one that the sensor cannot have measured."""
     start_s, stop_s, value = repeat[:3]
-    is_long = stop_s - start_s > LONGEST_REST_S
     if channel in _POSITIONS:
         # A leg's joint comes to rest, and leaves it, by a few of its encoder's counts at a time.
         stops_dead = repeat.speed_before > _LEAST_DEAD_STOP.get(channel, 1.0)
-        return (
-            stops_dead
-            or repeat.catches_up
-            or (is_long and not may_rest and _moves(log, channel, start_s, stop_s))
-        )
+        return stops_dead or repeat.catches_up or (not may_rest and _cannot_rest(log, channel, repeat))
     if channel.endswith("_velocity"):
-        position = log.position(channel.partition("_")[0])
-        rows = slice(*np.searchsorted(log.time_s, [start_s, stop_s]))
-        drift = (
-            np.zeros(1)
-            if position is None or "motor" in channel
-            else position[rows] - value * log.time_s[rows]
-        )
-        return bool(
-            np.fmax.reduce(drift) - np.fmin.reduce(drift) > (0.002 if channel == "hip_velocity" else 0.01)
-        )
+        position = None if "motor" in channel else log.position(channel.partition("_")[0])
+        drift = 0.0 if position is None else _span(log, position, start_s, stop_s, value)
+        return drift > (0.002 if channel == "hip_velocity" else 0.01)
     is_idle = (channel in _LOADS and abs(value) < 50) or (may_rest and value == 0)
-    is_clipped = repeat.is_largest and not is_long
+    is_clipped = repeat.from_extreme == 0 and value != 0 and stop_s - start_s < LONGEST_REST_S
     return not (is_idle or is_clipped) and _moves(log, channel, start_s - AVERAGED_S, stop_s)
 
 
