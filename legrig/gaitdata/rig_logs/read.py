@@ -16,7 +16,7 @@ from legrig.gaitdata.formats.detect import read_tables
 from legrig.gaitdata.inference.clock import Stamps, read_stamps, split_by_clock
 from legrig.gaitdata.inference.columns import describe_columns
 from legrig.gaitdata.inference.names import names_a_drive
-from legrig.gaitdata.questions import ask
+from legrig.gaitdata.questions import MOST_QUESTIONS, Question, ask
 from legrig.gaitdata.read import recording_in
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions
 from legrig.gaitdata.recording import Recording
@@ -151,6 +151,21 @@ def read_log(path: str | PathLike[str], options: ReadOptions | None = None, **se
     """
     options = replace(options or ReadOptions(), **settings).resolved()
     return ask(lambda tried: _log_in(_tables(Path(path), tried), tried), Path(path), options)
+
+
+def best_reading_of_log(path: Path, options: ReadOptions) -> RigLog | None:
+    """Return a file's log with the best reading of each column in doubt, or None if the file is no log.
+
+    It is for checking a file that another reader has read. No number may be made from it.
+    """
+    with suppress(InputError):
+        tables = _tables(path, options)
+        for _ in range(MOST_QUESTIONS if any(names_a_drive(table.columns) for table in tables) else 0):
+            try:
+                return _log_in(tables, options)
+            except Question as question:
+                options = replace(options, columns={**options.columns, **question.best.get("columns", {})})
+    return None
 
 
 def _either_in(files: Sequence[Path], options: ReadOptions) -> tuple[Recording | None, RigLog | None]:

@@ -17,7 +17,7 @@ from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.rig_channels import LOG_JOINTS, UNIT_OF, position_channel
 from legrig.learning.logs.motion import IMU, Leg, percentile, rate, rms
 
-ANY_LEGS_RANGE_DEG = {"thigh": (-100, 130), "knee": (-15, 150), "ankle": (-60, 60)}
+ANY_LEGS_RANGE_DEG = {"thigh": (-100, 130), "knee": (-15, 170), "ankle": (-60, 60)}
 PAST_A_STOP_DEG = 8.0
 LARGEST_DISAGREEMENT = 0.35  # RMS of the difference of two signals, as a share of the larger one's
 LARGEST_MODEL_ERROR = 0.55  # as a share of the larger of the logged effort and the model's

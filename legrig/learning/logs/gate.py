@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
-from legrig.core.sensors import LOAD_CELL
+from legrig.core.sensors import IMUS, LOAD_CELL
 from legrig.estimators.models.series import Trial
 from legrig.gaitdata.gaps import unwrapped, wild_samples
 from legrig.gaitdata.inference.names import IS_A_LOG
@@ -28,9 +28,9 @@ from legrig.gaitdata.rig_channels import (
     unit_sizes,
 )
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.gaitdata.rig_logs.read import read_either
+from legrig.gaitdata.rig_logs.read import best_reading_of_log
 from legrig.learning.logs.contradictions import BY_THE_MODEL, ON_ANY_RIG, Check, Fault
-from legrig.learning.logs.motion import AVERAGED_S, Leg, at_rows
+from legrig.learning.logs.motion import AVERAGED_S, Leg, at_rows, percentile
 from legrig.simulator.settings import RigSettings
 
 WARNING = "Warning: "
@@ -42,6 +42,7 @@ SHORTEST_FREEZE_S, LONGEST_DROPOUT_S, LONGEST_REST_S = 0.03, 0.15, 1.5
 _LEAST_DEAD_STOP = {"hip_position": 0.05, "joint_angle": np.inf}
 MOVING_RAD = 0.035
 _HELD_BY_FRICTION = {"A": 5.0, "N m": 25.0, "N": 500.0}
+_MISTAKEN_UNITS = {"deg", "deg/s", "rpm", "ma", "g", "mm", "kn"}
 HINTED_STEPS = 12_000  # likely fixes are tried on the first two minutes
 _LOADS = (*LOAD_CELL, "shank_fx", "shank_fz")
 _POSITIONS = tuple(position_channel(joint) for joint in LOG_JOINTS)
@@ -77,8 +78,8 @@ def _wild(channel: str, values: Floats) -> Flags:
     stands_out[[0, 1, -2, -1]] = False
     steps = np.abs(np.diff(measured))
     wild[known[-1]] |= steps[-1] > 2 * steps[:-1].max() > 0  # a power loss may cut the last number short
-    # A leg's joint cannot leave its path and return within a tick.
-    is_off_path = (channel in _POSITIONS[:-1]) & (leaps > 3 * np.percentile(steps, 99))
+    # A joint cannot leave its path and return within a tick.
+    is_off_path = (channel in _POSITIONS) & (leaps > 3 * np.percentile(steps, 99))
     is_code = is_written & np.isin(np.abs(measured), MISSING_CODES)
     wild[known] |= is_code | (stands_out & (is_written | is_off_path))
     return wild
@@ -166,7 +167,9 @@ def _is_frozen(log: RigLog, channel: str, repeat: _Repeat, may_rest: bool) -> bo
         position = None if "motor" in channel else log.position(channel.partition("_")[0])
         drift = 0.0 if position is None else _span(log, position, start_s, stop_s, value)
         return drift > (0.002 if channel == "hip_velocity" else 0.01)
+    command = log.command(channel.partition("_")[0]) if channel in _OF_JOINTS else None
     is_idle = (channel in _LOADS and abs(value) < 50) or (may_rest and value == 0)
+    is_idle |= command is not None and _span(log, command, start_s, stop_s) == 0
     is_clipped = repeat.from_extreme == 0 and value != 0 and stop_s - start_s < LONGEST_REST_S
     return not (is_idle or is_clipped) and _moves(log, channel, start_s - AVERAGED_S, stop_s)
 
@@ -184,11 +187,15 @@ def _stuck_channels(log: RigLog, may_rest: bool, notes: list[str]) -> tuple[RigL
     faults, channels = [], dict(log.channels)
     for channel, values in log.channels.items():
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        is_measured = not (channel.startswith("belt_") or channel.endswith("_command"))
+        is_measured = not (
+            channel.startswith(("belt_", "slide_", "hip_camera")) or channel.endswith("_command")
+        )
         if np.isnan(low) or (is_measured and low == high and _is_dead(log, channel, may_rest)):
             reading = "nothing" if np.isnan(low) else f"{low:.4g} {UNIT_OF[channel]}"
             faults.append(Fault((channel,), f"{channel} is dead: it reads {reading} throughout."))
-        repeats = _repeats(log, channel) if is_measured and low < high else ()
+        # Of another kind of sensor, such as a foot switch, nothing says how long it may hold a value.
+        is_known = channel in (*_OF_JOINTS, *_LOADS, *IMUS)
+        repeats = _repeats(log, channel) if is_measured and is_known and low < high else ()
         spans = [one[:2] for one in repeats if _is_frozen(log, channel, one, may_rest)]
         start_s, stop_s = max(spans, key=np.ptp, default=(0, 0))
         if stop_s - start_s > LONGEST_DROPOUT_S:
@@ -215,11 +222,10 @@ def _likely_fixes(leg: Leg, fault: Fault, checks: Sequence[Check]) -> str:
     left = {}
     for channel in fault.channels:
         factors = {f"{channel} had the opposite sign": -1.0}
-        factors |= {
-            f"{channel} were really in {unit}": size
-            for unit, size in unit_sizes(channel).items()
-            if unit in ("deg", "deg/s", "rpm", "ma", "g", "mm", "kn")
-        }
+        for unit in _MISTAKEN_UNITS & unit_sizes(channel).keys():
+            # Any angle fits its range once it is small enough, so degrees are tried only where radians cannot be.
+            if unit != "deg" or percentile(np.abs(leg.means[channel]), 100) > np.pi:
+                factors[f"{channel} were really in {unit}"] = unit_sizes(channel)[unit]
         for change, factor in factors.items():
             noise = leg.noise | {channel: abs(factor) * leg.noise[channel]}
             after = _faults(
@@ -227,7 +233,7 @@ def _likely_fixes(leg: Leg, fault: Fault, checks: Sequence[Check]) -> str:
             )
             if all(channel not in one.channels for one in after):
                 left[change] = len(after)
-    best = [change for change in left if left[change] == min(left.values())]
+    best = [change for change in sorted(left) if left[change] == min(left.values())]
     return f" It would agree if {', or if '.join(best)}." if best else ""
 
 
@@ -333,5 +339,5 @@ def check_logs_among(trials: Sequence[Trial], files: Sequence[str | Path], readi
     ):
         return
     for file in files:
-        if log := read_either([Path(file)], reading)[1]:
+        if log := best_reading_of_log(Path(file), reading):
             checked_log(log, reads=[*_POSITIONS, "load_fz"])

@@ -16,7 +16,7 @@ import numpy as np
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
-from legrig.core.sensors import EFFORTS, IMUS, JOINTS, VELOCITIES
+from legrig.core.sensors import CHANNELS, EFFORTS, IMUS, JOINTS, VELOCITIES
 from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.rig_channels import BENCH_JOINT, position_channel
 from legrig.gaitdata.rig_logs import RigLog
@@ -138,8 +138,11 @@ class LoggedSensors:
             joint for joint in JOINTS if f"{joint}_effort" in missing and log.current(joint) is not None
         ]
         fix = "Name the columns in a --mapping file, or choose an estimator that reads less (`legrig list`)."
+        is_worn = all(CHANNELS[name].is_worn for name in log.channels if name in CHANNELS)
         if BENCH_JOINT in log.joints:
             fix = "It is a log of one unnamed joint, and the ground's force needs a leg."
+        elif is_worn and not all(CHANNELS[sensor].is_worn for sensor in missing):
+            fix = "Only a rig has all of those. For a worn leg's log, use `onboard`."
         elif len(currents) == len(missing):
             fix = f"To use its currents, set actuators.{currents[0]}.torque_constant_nm_a and its gear."
         raise InputError(f"{log.name}: {reader} reads {some_names(missing, 12)}, which this log lacks. {fix}")
