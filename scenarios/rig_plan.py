@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -36,15 +36,15 @@ def name_of(part: Any) -> str:
     return getattr(part, "__name__", type(part).__name__)
 
 
-def labelled_estimators(estimators: Any) -> dict[str, Any]:
+def labelled_estimators(estimators: Any, resolve: Callable[[Any], Any] = checked_source) -> dict[str, Any]:
     """Return sources by label, from one estimator, a list, or a mapping. Each is a name, a path or an object.
 
-    Two files of one name are labelled by their paths.
+    `resolve` checks or opens each. Two files of one name are labelled by their paths.
     """
     if isinstance(estimators, Mapping):
-        return {str(label): checked_source(source) for label, source in estimators.items()}
+        return {str(label): resolve(source) for label, source in estimators.items()}
     given = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
-    sources = list(map(checked_source, given))
+    sources = list(map(resolve, given))
     names = list(map(name_of, sources))
     labelled = {}
     for each, source, name in zip(given, sources, names, strict=True):

@@ -130,7 +130,7 @@ def classes_of(weights: Weights, inputs: Floats, xp: Any = np) -> Floats:
 
 
 def sample_classes(series: list[Series]) -> np.ndarray:
-    """A class for each sample, or -1 where it is unknown: one class a speed (or trial), in order.
+    """A class for each sample, or -1 where it is unknown: one class for each speed or cadence, in order.
 
     Neighbours share a class when there are more than seven. With three or fewer, the classes to spare
     divide each by level of vertical force, or the map would have next to nothing to tell the network.

@@ -38,7 +38,7 @@ class Series:
     output_names: tuple[str, ...]
     rate_hz: float
     group: float = 0.0
-    """Shared by series of one condition: the speed on the rig, the trial's number in recordings."""
+    """Shared by series of one condition: the speed on the rig, the cadence in recordings."""
 
     def part(self, start: float, stop: float) -> "Series":
         """Only the targets between two fractions of the length. Earlier inputs stay, to warm a state up."""

@@ -16,7 +16,8 @@ from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.learning.curriculum import Curriculum
 from legrig.learning.randomisation import draw_runs, training_seeds
-from legrig.learning.rig_runs import collect, vertical_errors_n
+from legrig.learning.rig_runs import collect, vertical_errors_n, vertical_forces_n
+from legrig.learning.scores import check_learned, explained_share
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import run_together
 from legrig.scenarios.coverage import describe_training
@@ -26,6 +27,7 @@ MOST_SELECTION_RUNS = 84
 VALIDATION_EVERY = 8
 INJECTED_EVERY = 3  # once a model drives, so that most runs show only its own errors
 FAILED_RUN_ERROR_N = 1000.0  # what a failed run counts as, so that a leg that bears no load never scores well
+_HEADINGS = {"median_rms_n": "Median (N)", "mean_rms_n": "Mean (N)", "lost_runs": "Failed runs"}
 
 
 class Selection:
@@ -46,6 +48,7 @@ class Selection:
             "median_rms_n": float(np.median(counted_n)),
             "mean_rms_n": float(counted_n.mean()),
             "lost_runs": int(np.isnan(errors_n).sum()),
+            "median_r2": float(np.median([explained_share(*pair) for pair in vertical_forces_n(batches)])),
         }
 
 
@@ -86,6 +89,7 @@ def train_by_dagger(
         scores.append(selection.score(family, models[-1]))
 
     kept = int(np.argmin([score["mean_rms_n"] for score in scores]))
+    check_learned(scores[kept]["median_r2"], request.settings)
     trained_on = {
         "source": RIG_SOURCE,
         "scenario": curriculum.name,
@@ -119,7 +123,7 @@ def _request_at(iteration: int, request: FitRequest, walked: list[list[Series]],
 def dagger_findings(name: str, model: TrainedModel) -> Findings:
     """Report each iteration's error in closed loop, and which iteration was kept."""
     record = model.metadata.trained_on
-    frame = pd.DataFrame(record["rounds"]).set_axis(["Median (N)", "Mean (N)", "Failed runs"], axis=1)
+    frame = pd.DataFrame(record["rounds"])[list(_HEADINGS)].rename(columns=_HEADINGS)
     frame.insert(0, "Iteration", frame.index + 1)
     caption = (
         "RMS estimation error of vertical force in closed loop, on the selection runs. "

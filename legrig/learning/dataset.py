@@ -17,18 +17,6 @@ from legrig.simulator.settings import SAMPLE_RATE_HZ
 if TYPE_CHECKING:
     import torch
 
-MOST_VALUES = 50_000_000  # 400 MB
-
-
-def check_size(runs: int, samples: int, sensors: int) -> None:
-    """Refuse a dataset that would not fit in an ordinary memory."""
-    values = runs * samples * (sensors + 3)
-    if values > MOST_VALUES:
-        raise InputError(
-            f"{runs} runs of {samples} samples make {values:,} values, and a dataset may hold {MOST_VALUES:,}. "
-            "Take fewer runs, seconds or sensors."
-        )
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset(ShowsFindings):

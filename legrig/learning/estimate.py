@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from legrig.estimators.models.family import OpenedModel
-from legrig.learning.data_sources import as_source
 from legrig.learning.logs.gate import WARNING
 from legrig.learning.logs.outputs import estimate_table, log_notes
 from legrig.learning.logs.replay import (
@@ -18,7 +17,7 @@ from legrig.learning.logs.replay import (
     run_on_log,
     status_of,
 )
-from legrig.learning.trials import quantity, reasons_to_doubt, run_freely, trial_notes
+from legrig.learning.trials import Source, quantity, reasons_to_doubt, run_freely, trial_notes, trials_for
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.model_sources import open_source
 from legrig.simulator.protocols import Estimator
@@ -58,15 +57,14 @@ def estimate(
 
 
 def _on_recordings(model_name: Any, data: Any) -> tuple[pd.DataFrame, list[str]]:
-    source = as_source(data)
     opened = open_source(model_name)
     family, model = opened.family, opened.model
     label = opened.name if opened is model_name else str(model_name)
-    given_kg = source.reading.resolved().mass_kg
+    given_kg = data.reading.resolved().mass_kg if isinstance(data, Source) else None
     outputs = model.metadata.outputs
-    trials = source.read_for(family, model, with_targets=False)
+    trials = trials_for(data, family, model, with_targets=False)
     notes = trial_notes(trials)
-    notes += [f"{WARNING}{reason}" for reason in reasons_to_doubt(label, model, trials)]
+    notes += [f"{WARNING}{reason}" for reason in reasons_to_doubt(label, model, trials, is_scored=False)]
     notes += [
         f"{name} is not written, since this model cannot follow it."
         for name in outputs

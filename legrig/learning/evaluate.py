@@ -15,17 +15,23 @@ from legrig.estimators.models.series import Trial
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
-from legrig.learning.data_sources import DataLike, as_source, is_simulated
 from legrig.learning.logs.outputs import log_notes, log_scores
 from legrig.learning.logs.replay import LogsLike, logs_and_scenario, refuse_without_scenario, run_on_log
 from legrig.learning.plots import comparison_plots
 from legrig.learning.scores import SEEN, TrialScore, apart_from_training, compare
-from legrig.learning.trials import reasons_to_doubt, trial_notes, with_channels
+from legrig.learning.trials import (
+    DataLike,
+    is_simulated,
+    reasons_to_doubt,
+    trial_notes,
+    trials_for,
+    with_channels,
+)
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.model_sources import open_source
-from legrig.scenarios.rig_plan import name_of
+from legrig.scenarios.rig_plan import labelled_estimators
 
 MOST_ROWS_SHOWN = 12
 MOST_NOTES_SHOWN = 14  # all those of an ordinary trial
@@ -41,26 +47,6 @@ REPLAYED_NOTE = (
     "The log is replayed, so the estimates did not act on the leg. "
     "Gaps do not count, nor does the time in which an estimator settles after each start."
 )
-
-
-def _listed(models: Any) -> list[Any]:
-    if isinstance(models, Mapping):
-        return list(models.values())
-    return list(models) if isinstance(models, list | tuple) else [models]
-
-
-def _labelled(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, OpenedModel]:
-    if isinstance(models, Mapping):
-        return {str(label): open_source(source) for label, source in models.items()}
-    sources = _listed(models)
-    opened = [open_source(source) for source in sources]
-    names = [one.name for one in opened]
-    labelled = {}
-    for source, one in zip(sources, opened, strict=True):
-        labelled[one.name if names.count(one.name) == 1 or one is source else str(source)] = one
-    if len(labelled) < len(sources):
-        raise InputError("a model is named twice. Name each once.")
-    return labelled
 
 
 def _accuracy_tables(scores: list[TrialScore]) -> list[ReportTable]:
@@ -99,7 +85,7 @@ def _detail_tables(scores: list[TrialScore]) -> list[ReportTable]:
 
 
 def first_notes(findings: Findings) -> list[str]:
-    """As many of the notes on how the files were read as leave room on the screen for the answer."""
+    """Return as many of the notes on how the files were read as leave room on the screen for the answer."""
     more = len(findings.notes) - MOST_NOTES_SHOWN
     if more <= 1:
         return findings.notes
@@ -108,7 +94,7 @@ def first_notes(findings: Findings) -> list[str]:
 
 
 def summary(scores: list[TrialScore], of_what: str = "that it was not trained on") -> list[str]:
-    """A sentence for each model: its main output, pooled over all that it had not seen."""
+    """Return a sentence for each model on its main output, pooled over all that it had not seen."""
     sentences = []
     for label in dict.fromkeys(one.model for one in scores):
         own = [one for one in scores if one.model == label]
@@ -122,26 +108,12 @@ def summary(scores: list[TrialScore], of_what: str = "that it was not trained on
         error = f"{format_number(metrics.rms_error(estimate, measured))} {fair[0].quantity.unit}"
         sentences.append(
             f"{label}: {fair[0].quantity.stem} is {error} RMS off (r = {metrics.correlation(estimate, measured):.3f}), "
-            f"on {seconds:.3g} s {of_what}."
+            f"on {seconds:.3g} s {of_what}." + " It looks ahead, which a device cannot." * fair[0].looks_ahead
         )
     return sentences
 
 
-def _estimator_labels(models: Any) -> list[str]:
-    if isinstance(models, Mapping):
-        return list(map(str, models))
-    sources = [str(source) if isinstance(source, Path) else source for source in _listed(models)]
-    names = list(map(name_of, sources))
-    labels = [
-        name if names.count(name) == 1 else str(source) for name, source in zip(names, sources, strict=True)
-    ]
-    if len(set(labels)) < len(labels):
-        raise InputError("a model is named twice. Name each once.")
-    return labels
-
-
-def _on_logs(models: Any, data: Any, scenario: ScenarioLike, with_plots: bool) -> Findings:
-    labelled = dict(zip(_estimator_labels(models), _listed(models), strict=True))
+def _on_logs(labelled: dict[str, Any], data: Any, scenario: ScenarioLike, with_plots: bool) -> Findings:
     logs, loaded = logs_and_scenario(data, scenario)
     estimates = [
         run_on_log(source, log, loaded, label, is_scored=True)
@@ -178,27 +150,27 @@ def evaluate(
     """Score models against measured force. Each runs freely over each trial, from its inputs alone.
 
     A model is a name, a path, `file.py:Net@weights`, or what `train` returned; a mapping gives them labels.
-    `data` is paths of recordings, a `Source`, `Recording`s or a `Dataset`. What a model was trained on is scored
-    apart. For a score in closed loop, use `sweep`.
+    `data` is paths of recordings, a `Source`, `Recording`s or a `Dataset`. If a model learned from part of a trial,
+    that part and the rest get a row each. For a score in closed loop, use `sweep`.
 
     With a `scenario`, `data` is that rig's logs, as for `estimate`, and the models are any estimators.
     """
-    if not _listed(models):
+    given = labelled_estimators(models, lambda source: str(source) if isinstance(source, Path) else source)
+    if not given:
         raise InputError("no model is given. Name one.")
     if scenario is not None:
-        return _on_logs(models, data, scenario, with_plots)
-    refuse_without_scenario(_listed(models), data)
-    return _on_recordings(_labelled(models), data, with_plots)
+        return _on_logs(given, data, scenario, with_plots)
+    refuse_without_scenario(list(given.values()), data)
+    return _on_recordings(labelled_estimators(models, open_source), data, with_plots)
 
 
 def _on_recordings(labelled: dict[str, OpenedModel], data: Any, with_plots: bool) -> Findings:
-    source = as_source(data)
     scores: list[TrialScore] = []
     warnings, notes = [], []
     for label, opened in labelled.items():
         family, model = opened.family, opened.model
-        trials = source.read_for(family, model)
-        warnings += [SIMULATED_WARNING] if is_simulated(source) else reasons_to_doubt(label, model, trials)
+        trials = trials_for(data, family, model)
+        warnings += [SIMULATED_WARNING] if is_simulated(data) else reasons_to_doubt(label, model, trials)
         for trial in trials:
             free = compare(label, family, model, trial)
             if not free:
@@ -231,7 +203,7 @@ def training_findings(
     *,
     with_plots: bool = False,
 ) -> Findings:
-    """How a new model does on its own trials."""
+    """Report how a new model does on its own trials."""
     family = family or model_family(model.metadata.kind)
     trials = [with_channels(trial, model.metadata.sensed, model.metadata.outputs) for trial in trials]
     scores = [one for trial in trials for one in compare(label, family, model, trial)]

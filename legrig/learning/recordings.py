@@ -28,7 +28,7 @@ class SplitShares(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "SplitShares":
-        """From per cents for training, validation and test, such as `70/20/10`."""
+        """Parse the percentages for training, validation and test, such as `70/20/10`."""
         try:
             training, validation, test = map(float, text.replace(",", "/").split("/"))
             adds_up = abs(training + validation + test - 100) < 1e-6
@@ -70,6 +70,18 @@ def _recording_numbers(trials: list[Trial]) -> list[int]:
     return numbers
 
 
+def _pace_groups(trials: list[Trial]) -> list[float]:
+    """For each trial, a number that rises with its recording's cadence, or with its place if a trial has no strides."""
+    numbers = _recording_numbers(trials)
+    if not all(trial.strides for trial in trials):
+        return list(numbers)
+    cadences_hz: dict[int, float] = {}
+    for number, trial in zip(numbers, trials, strict=True):
+        stride_samples = float(np.median([stop - start for start, _, stop in trial.strides]))
+        cadences_hz.setdefault(number, trial.series.rate_hz / stride_samples)
+    return [cadences_hz[number] for number in numbers]
+
+
 def _known(series: Series) -> int:
     return int(np.sum(~np.isnan(series.targets).all(axis=1)))
 
@@ -94,12 +106,12 @@ def train_on_trials(
     if not (inputs and outputs):
         raise InputError(f"{trials[0].name} and the other trials have no channels in common. Train on fewer.")
     training, validation, record = [], [], []
-    for number, trial, shares in zip(_recording_numbers(trials), trials, split.of_each(trials), strict=True):
+    for group, trial, shares in zip(_pace_groups(trials), trials, split.of_each(trials), strict=True):
         check_rate(trial, first.rate_hz, f"{trials[0].name} at")
         series = with_channels(trial, inputs, outputs).series
         mark = fingerprint(series)
         record.append({"name": trial.name, "fingerprint": mark, "seen_share": shares.validation})
-        series = replace(bridged(series), group=number)
+        series = replace(bridged(series), group=group)
         training.append(series.part(0, shares.training))
         validation.append(series.part(*shares))
     training, validation = ([one for one in part if _known(one)] for part in (training, validation))

@@ -12,6 +12,7 @@ from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
 from legrig.estimators.models.series import Series
 from legrig.learning.curriculum import Curriculum
 from legrig.learning.randomisation import training_seeds
+from legrig.learning.scores import check_learned, explained_in_series
 from legrig.report.findings import Findings
 from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.schema import Scenario
@@ -65,13 +66,14 @@ def train_reference(
     training = [series for place, series in enumerate(walked) if place % VALIDATION_EVERY != 1]
     validation = walked[1::VALIDATION_EVERY]
     model = family.fit(replace(request, training=training, validation=validation))
+    check_learned(explained_in_series(family, model, training), request.settings)
     speeds_m_s = {run.template.speed_m_s if run.template else run.settings.gait.speed or 0 for run in drawn}
     trained_on = {"source": RIG_SOURCE, "scenario": curriculum.name, "seeds": [seeds[0], seeds[-1]]}
     return model.with_metadata(trained_on=trained_on | {"speeds_m_s": sorted(speeds_m_s)})
 
 
 def reference_findings(model: TrainedModel) -> Findings:
-    """The speeds that the model has seen, and how to walk with it."""
+    """Report the speeds that the model has seen, and how to walk with it."""
     speeds = ", ".join(f"{speed:g}" for speed in model.metadata.trained_on["speeds_m_s"])
     return Findings(
         title=f"{model.metadata.kind}, trained on the simulated rig",

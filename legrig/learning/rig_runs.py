@@ -134,9 +134,17 @@ def speed_class_m_s(run: Run) -> float:
     return float(SPEED_CLASSES_M_S[np.argmin(np.abs(SPEED_CLASSES_M_S - first_speed_m_s(run)))])
 
 
-def vertical_errors_n(batches: Sequence[RigRuns]) -> Floats:
-    """Return each run's RMS estimation error of Fz after `SETTLING_S`, or NaN for a run that failed."""
+def vertical_forces_n(batches: Sequence[RigRuns]) -> list[tuple[Floats, Floats]]:
+    """Return each run's applied and true Fz after `SETTLING_S`, sample by sample."""
     first = round(SETTLING_S * SAMPLE_RATE_HZ)
-    errors_n = [runs.applied[:, first + 1 :, FZ] - runs.wrench[:, first:-1, FZ] for runs in batches]
-    rms_n = np.sqrt(np.mean(np.concatenate(errors_n) ** 2, axis=1))
+    return [
+        (applied[first + 1 :, FZ], wrench[first:-1, FZ])
+        for runs in batches
+        for applied, wrench in zip(runs.applied, runs.wrench, strict=True)
+    ]
+
+
+def vertical_errors_n(batches: Sequence[RigRuns]) -> Floats:
+    """Return each run's RMS estimation error of Fz, or NaN for a run that failed."""
+    rms_n = [np.sqrt(np.mean((applied - true) ** 2)) for applied, true in vertical_forces_n(batches)]
     return np.where(np.concatenate([runs.failed for runs in batches]), np.nan, rms_n)

@@ -1,5 +1,6 @@
-"""One output of one model on one trial, and the rows that it gives in tables."""
+"""Scores of one output of one model on one trial, and the check that a training has learned anything."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,16 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import ModelFamily
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.models.series import Trial
+from legrig.estimators.models.series import Series, Trial
 from legrig.gaitdata import metrics
 from legrig.learning.trials import Quantity, bridged, fingerprint, quantity, run_freely
 
 TRUE_PAST = "true past fed back (not usable in a device)"
 SEEN = "seen in training"
+LEAST_EXPLAINED = 0.01  # of the target's variance, where a constant explains none
+MOST_CHECKED_SERIES = 16
+# A training that the user has cut shorter than this only tries a script out.
+FEWEST_UPDATES, FEWEST_ITERATIONS = 30, 5
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class TrialScore:
     part: str = "all"
     caveat: str = ""
     """Why this score flatters the model, if it does."""
+    looks_ahead: bool = False
+    """Whether the model's inputs depend on later samples."""
 
     def between(self, start: float, stop: float, part: str, caveat: str = "") -> "TrialScore":
         """Only the samples between two fractions of the trial count, under the label `part`."""
@@ -58,7 +65,8 @@ class TrialScore:
 
     def _labels(self) -> dict[str, Any]:
         part = f"{self.part}, {self.caveat}" if self.caveat else self.part
-        return {"Model": self.model, "Trial": self.trial.name, "Part": part, "Output": self.quantity.stem}
+        model = f"{self.model} (looks ahead)" if self.looks_ahead else self.model
+        return {"Model": model, "Trial": self.trial.name, "Part": part, "Output": self.quantity.stem}
 
     def accuracy(self) -> dict[str, Any]:
         """Its row of RMS errors and correlation."""
@@ -119,7 +127,10 @@ def compare(
     for column, output in sorted(enumerate(model.metadata.outputs), key=lambda item: item[1] != "fz_bw"):
         shown = quantity(output, trial.mass_kg)
         pair = values[:, column] * shown.factor, targets[:, column] * shown.factor
-        scores.append(TrialScore(label, trial, shown, *pair, caveat=TRUE_PAST if true_past else ""))
+        caveat = TRUE_PAST if true_past else ""
+        scores.append(
+            TrialScore(label, trial, shown, *pair, caveat=caveat, looks_ahead=family.looks_ahead(model))
+        )
     return _with_samples(scores)
 
 
@@ -148,3 +159,38 @@ def apart_from_training(scores: list[TrialScore], model: TrainedModel) -> list[T
         if not one.caveat:
             parts.append(one.between(0, seen, f"first {100 * seen:.3g} %" if seen < 1 else "all", SEEN))
     return _with_samples(parts)
+
+
+def explained_share(estimate: Floats, measured: Floats) -> float:
+    """Return R², the share of the variance of `measured` that `estimate` explains. NaN in `measured` does not count."""
+    known = ~np.isnan(measured)
+    variance = np.var(measured[known]) if known.any() else 0
+    return float(1 - np.mean((estimate - measured)[known] ** 2) / variance) if variance else 0.0
+
+
+def explained_in_series(family: ModelFamily, model: TrainedModel, series: list[Series]) -> float:
+    """Return R² of the model's vertical force, or else of its first output, as it runs freely on the first series."""
+    outputs = model.metadata.outputs
+    column = outputs.index("fz_bw") if "fz_bw" in outputs else 0
+    checked = [bridged(one) for one in series[:MOST_CHECKED_SERIES]]
+    estimate = np.concatenate([run_freely(family, model, one)[:, column] for one in checked])
+    return explained_share(estimate, np.concatenate([one.targets[:, column] for one in checked]))
+
+
+def check_learned(explained: float, settings: Any) -> None:
+    """Refuse a new model that, by its R², does no better than a constant on data like its own."""
+    if explained >= LEAST_EXPLAINED:
+        return
+    outcome = (
+        f"does no better than a constant (R² = {explained:.2f})" if np.isfinite(explained) else "gives NaN"
+    )
+    if (
+        getattr(settings, "updates", np.inf) < FEWEST_UPDATES
+        or getattr(settings, "iterations", np.inf) < FEWEST_ITERATIONS
+    ):
+        warnings.warn(f"So short a training only tries things out: this model {outcome}.", stacklevel=2)
+        return
+    raise InputError(
+        f"the training learned nothing: the model {outcome}. Check that the inputs reach its outputs and that they "
+        "belong to the same walk as the force. Then try another `learning_rate`, or a longer training."
+    )

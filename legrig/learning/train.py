@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from legrig.core.errors import InputError
-from legrig.core.section import Section
 from legrig.core.validation import check_count, validate
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
@@ -16,11 +15,18 @@ from legrig.estimators.registry import METHODS, OWN_KIND, Role, model_family
 from legrig.execution.progress import fraction_bar
 from legrig.learning.curriculum import Curriculum, curriculum_for
 from legrig.learning.dagger import train_by_dagger
-from legrig.learning.data_sources import DataLike, as_source, is_simulated
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.reference import train_reference
+from legrig.learning.scores import check_learned, explained_in_series
 from legrig.learning.trained import DATASET_SOURCE, Trained
-from legrig.learning.trials import default_training_leg
+from legrig.learning.trials import (
+    DataLike,
+    default_training_leg,
+    is_simulated,
+    read_trials,
+    settings_in,
+    with_channels,
+)
 from legrig.scenarios.coverage import DEFAULT_RIG
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.model_sources import own_family
@@ -43,51 +49,59 @@ def train(
     seed: int = 0,
     progress: bool | Callable[[float], None] = True,
 ) -> Trained:
-    """Train a model in closed loop on the simulated rig, or on `data`.
+    """Train a model in closed loop on the simulated rig, or on `data`. A training that learns nothing is an error.
 
     `network` is a built-in model's name, or your own torch module, its class, or `file.py:Net`. Your module is
     copied, never changed. Its `forward` gets (runs, samples, inputs), scaled, and returns (runs, samples, 3) or
-    (runs, 3): docs/library.md has the forms. `sensors` are its inputs; knee and ankle motion by default.
+    (runs, 3): docs/training.md has the forms. `sensors` are its inputs, which are knee and ankle motion by default.
 
-    On the rig, `scenario` gives the robot, the laws and the gait; without it, the default rig walks the built-in
-    gait. `rounds` and `runs` set the effort, and `plan` replaces the model's whole plan. `data` is recordings or a
-    `Dataset`, and `split` gives their per cents for training, validation and test, as in "70/20/10".
+    On the rig, `scenario` gives the robot, the laws and the gait. Without it, the default rig walks the built-in gait.
+    `rounds` is the number of DAgger iterations, and `runs` the number of runs in each. For finer control over the
+    runs' length, noise and disturbances, give `plan` a `dataclasses.replace` of any model's `family.rig_plan`.
+
+    `data` is recordings or a `Dataset`. `split` gives the percentages for training, validation and test, as in
+    "70/20/10".
 
     `settings` are the keys of `legrig train --set`. `progress` shows a bar in a terminal or a notebook, or is a
-    function of the fraction done.
+    function that is called with the fraction done.
     """
-    _check_arguments(
-        data is not None, {"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs}, split
-    )
+    if data is None:
+        _refuse_given({"split": split}, "with data")
+    else:
+        _refuse_given({"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs}, "without data")
     check_count("seed", seed, 0, 1000)
     settings = settings or {}
     name, kind, family = _family_of(network, sensors, settings, seed)
     bar = nullcontext(progress) if callable(progress) else fraction_bar(f"Training {name}", shown=progress)
-    with bar as reach:
-        request = FitRequest(kind, [], [], settings, seed, progress=reach)
+    with bar as report_progress:
+        request = FitRequest(kind, [], [], settings, seed, progress=report_progress)
         if data is not None:
-            return _on_data(name, family, request, data, split)
-        curriculum = curriculum_for(load_scenario(scenario or {"name": DEFAULT_RIG}))
-        plan = plan or family.rig_plan
-        plan = replace(plan, iterations=rounds or plan.iterations, runs=runs or plan.runs)
+            return _train_on_data(name, family, request, data, split)
+        plan = _with_effort(plan or family.rig_plan, rounds, runs)
+        curriculum = curriculum_for(load_scenario({"name": DEFAULT_RIG} if scenario is None else scenario))
         return Trained(name, family, train_on_rig(family, request, curriculum, plan))
 
 
-def _check_arguments(has_data: bool, for_rig: dict[str, Any], split: Any) -> None:
-    for argument, value in (for_rig if has_data else {"split": split}).items():
+def _refuse_given(arguments: dict[str, Any], when: str) -> None:
+    for argument, value in arguments.items():
         if value is not None:
-            raise InputError(
-                f"{argument} applies only {'without' if has_data else 'with'} data. Leave it out."
-            )
-    for argument, fewest, most in (("rounds", 1, 50), ("runs", 2, 2000)):
-        if for_rig[argument] is not None:
-            check_count(argument, for_rig[argument], fewest, most)
+            raise InputError(f"{argument} applies only {when}. Leave it out.")
+
+
+def _with_effort(plan: RigPlan, rounds: int | None, runs: int | None) -> RigPlan:
+    if rounds is not None:
+        check_count("rounds", rounds, 1, 50)
+        plan = replace(plan, iterations=rounds)
+    if runs is not None:
+        check_count("runs", runs, 2, 2000)
+        plan = replace(plan, runs=runs)
+    return plan
 
 
 def _family_of(
     network: Any, sensors: Sequence[str] | None, settings: Mapping[str, Any], seed: int
 ) -> tuple[str, str, ModelFamily]:
-    """The model's label, its kind as its file records it, and its family."""
+    """The model's label, the `kind` that its file records, and its family."""
     if not isinstance(network, str) or ".py" in network.lower():
         name, family = own_family(network, sensors, settings, seed)
         return name, OWN_KIND, family
@@ -100,15 +114,20 @@ def _family_of(
     return name, name, family
 
 
-def _on_data(
+def _train_on_data(
     name: str, family: ModelFamily, request: FitRequest, data: DataLike, split: str | SplitShares | None
 ) -> Trained:
-    source = as_source(data, default_training_leg(family))
-    settings = validate(family.Settings, {**source.settings, **request.settings}, "--set")
+    settings = validate(family.Settings, {**settings_in(data), **request.settings}, "--set")
     shares = SplitShares.parse(split) if isinstance(split, str) else split or SplitShares()
-    trials = source.read(family, settings)
+    trials = read_trials(data, family, settings, leg=default_training_leg(family))
     model = train_on_trials(request.kind, trials, settings, shares, request.seed, request.progress, family)
-    if is_simulated(source):
+    seen = [
+        with_channels(trial, model.metadata.sensed, model.metadata.outputs).series.part(0, share.validation)
+        for trial, share in zip(trials, shares.of_each(trials), strict=True)
+        if share.validation
+    ]
+    check_learned(explained_in_series(family, model, seen), settings)
+    if is_simulated(data):
         model = model.with_metadata(trained_on=model.metadata.trained_on | {"source": DATASET_SOURCE})
     return Trained(name, family, model, trials)
 
@@ -116,21 +135,14 @@ def _on_data(
 def train_on_rig(
     family: ModelFamily, request: FitRequest, curriculum: Curriculum, plan: RigPlan
 ) -> TrainedModel:
-    """Fill an empty `request` with the curriculum's runs, and return the trained model."""
+    """Train on the curriculum's runs. `request` has no series yet, and its settings are the user's `--set` keys."""
     role = Role.FORCE if request.kind == OWN_KIND else METHODS[request.kind].role
     if role in (Role.ORIENTATION, Role.RECORDED_FORCE) or (role is Role.FORCE and not family.sensors):
         raise InputError(f"'{request.kind}' learns from recordings, not on the rig. Give them with --data.")
-    trainer = train_reference if role is Role.REFERENCE else train_by_dagger
-    return trainer(
-        family, replace(request, settings=_rig_settings(family, request.settings)), curriculum, plan
-    )
-
-
-def _rig_settings(family: ModelFamily, given: Mapping[str, Any]) -> Section:
-    settings = validate(
-        family.Settings, {**family.rig_settings, **family.rig_fixed_settings, **given}, "--set"
-    )
+    keys = {**family.rig_settings, **family.rig_fixed_settings, **request.settings}
+    settings = validate(family.Settings, keys, "--set")
     for key, value in family.rig_fixed_settings.items():
         if getattr(settings, key) != value:
             raise InputError(f"--set {key}: on the rig this is always {str(value).lower()}. Leave it out.")
-    return settings
+    trainer = train_reference if role is Role.REFERENCE else train_by_dagger
+    return trainer(family, replace(request, settings=settings), curriculum, plan)

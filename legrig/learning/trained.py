@@ -28,7 +28,7 @@ DATASET_SOURCE = "simulated dataset"  # as `trained_on` names it
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trained(OpenedModel, ShowsFindings):
-    """A model as `train` and `load_model` return it. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
+    """A model from `train` or `load_model`. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
 
     trials: Sequence[Trial] = ()
     """The trials that it has just been trained on, if any. `findings` scores them."""
@@ -54,7 +54,7 @@ class Trained(OpenedModel, ShowsFindings):
         save_model(self.model, path)
 
     def findings(self, *, with_plots: bool = True) -> Findings:
-        """Report each DAgger iteration's error in closed loop, or else the scores on the data that it learned."""
+        """Report each DAgger iteration's error in closed loop, or else the scores on its training data."""
         if self.trials:
             return training_findings(
                 self.name, self.model, list(self.trials), self.family, with_plots=with_plots

@@ -1,11 +1,13 @@
-"""`train`, `evaluate` and `estimate`, on made-up walking whose force is known exactly."""
+"""`train`, `evaluate` and `estimate`, on synthetic walking whose force is known exactly."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from legrig.estimators.knee_ankle import som_ffnn
 from legrig.estimators.knee_ankle.inputs import as_the_rig_reads
 from legrig.estimators.models.model_file import load_model, save_model
+from legrig.estimators.registry import model_family, open_model
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.strides import find_strides
@@ -95,7 +97,7 @@ def test_estimate_gives_newtons_for_the_mass_given(models, cli, tmp_path):
         cli("estimate", models["narx"], "--data", angles, "--mass", 2 * MASS_KG, "--out", "f.csv").status == 0
     )
     written = pd.read_csv(tmp_path / "f.csv")
-    assert list(written) == ["time_s", "fz_n", "fx_n", "fz_bw", "fx_bw"]
+    assert list(written) == ["time_s", "fz_n", "fx_n", "fz_bw", "fx_bw", "status"]
     assert list(np.flatnonzero(written.fz_n.isna())) == [400, 401, 402, 403, 404]
     assert (written.fz_n / 2 - frame["right fz (N)"])[100:400].pow(2).mean() ** 0.5 < 25
 
@@ -105,7 +107,12 @@ def test_evaluate_keeps_seen_data_apart_and_agrees_with_estimate(models, walk, t
     findings = evaluate([models["narx"]], Source([renamed]), with_plots=False)
     assert "was trained on" in findings.warnings[0]
     rows = findings.items[0].frame.query("Output == 'fz'").set_index("Part")["RMS (N)"]
-    error = estimate(models["narx"], Source([walk]))[0].fz_n - walking()["right fz (N)"]
+    error = (
+        estimate(models["narx"], Source([walk], reading=ReadOptions(mass_kg=read_recording(walk).mass_kg)))[
+            0
+        ].fz_n
+        - walking()["right fz (N)"]
+    )
     last_strike = find_strides(read_recording(walk)).clean[-1].stop
     assert rows["last 10 %"] == pytest.approx(np.sqrt(np.mean(error[1260:last_strike] ** 2)))
     assert "first 90 %, seen in training" in rows
@@ -125,7 +132,7 @@ def test_the_held_out_part_does_not_reach_the_model(walk, tmp_path):
     assert first.metadata.input_scaling == second.metadata.input_scaling
 
 
-def test_train_then_evaluate_then_walk_the_rig(cli, tmp_path):
+def test_train_then_evaluate(cli, tmp_path):
     frame = walking()
     files = (
         saved(angles_of(frame), tmp_path / "a.csv"),
@@ -147,8 +154,8 @@ def test_train_then_evaluate_then_walk_the_rig(cli, tmp_path):
     assert load_model(tmp_path / "mine.safetensors").metadata.mass_kg == pytest.approx(MASS_KG, rel=0.01)
 
     other = saved(walking(6, stride_s=1.12), tmp_path / "other.csv")
-    scored = cli("evaluate", "mine.safetensors", "narx", "--data", other, "--out", "scores")
-    assert "trained on the simulated rig" in scored.out
+    scored = cli("evaluate", "mine.safetensors", "--data", other, "--out", "scores")
+    assert scored.status == 0, scored.err
     assert pd.read_csv(tmp_path / "scores/tables/accuracy.csv")["RMS (N)"][0] < 40
     assert {path.stem for path in (tmp_path / "scores/tables").iterdir()} == {
         "accuracy",
@@ -187,17 +194,19 @@ def test_a_bad_split_is_refused(text):
         ("train narx --data WALK --mass -70 --out m", "mass"),
         ("train narx --data WALK --leg middle --out m", "right or left"),
         ("train narx --data WALK --rounds 2 --out m", "only without --data"),
-        ("train rai --rounds 2 --out m", "one round"),
+        ("train rai --rounds 2 --out m", "one iteration"),
         ("train rai --set joints=legs --out m", "always hip-and-thigh"),
         ("train narmax --set timing=force --out m", "always causal"),
         ("train tham --out m", "learns from recordings"),
         ("train narx --data angles.csv --out m", "right_fz"),
-        ("train narx --data WALK --out angles.csv", "already exists"),
+        ("train narx --data WALK --out angles.csv --force", "even --force"),
         ("train narx --data missing.csv --out m", "missing.csv"),
         ("estimate narx --data angles.csv --out angles.csv --force", "one of the inputs"),
         ("estimate narx --out f.csv", "--data"),
         ("estimate WALK --data WALK --out f.csv", "not a model file"),
         ("evaluate narx --data angles.csv", "right_fz"),
+        ("evaluate narx --data WALK", "use `best-people`"),
+        ("estimate best --data WALK --out f.csv", "use `best-people`"),
         ("evaluate narz --data WALK", "Did you mean 'narx'"),
     ],
 )
@@ -216,7 +225,30 @@ def test_another_labs_angle_zero_is_warned_of_without_any_force(models, tmp_path
         return [note for note in notes if note.startswith("Warning")]
 
     assert not warnings(0)
-    assert "ankle_angle" in warnings(10)[0]
+    assert "ankle_angle" in warnings(7)[0]
+    with pytest.raises(ValueError, match=r"ankle_angle is .* another zero"):
+        warnings(15)
+
+
+def test_trials_are_classed_by_cadence_whatever_their_order(tmp_path, monkeypatch):
+    strides_s = (1.1, 1.3, 0.9)
+    files = [saved(walking(5, stride_s=one), tmp_path / f"{one}.csv") for one in strides_s]
+    classed, sample_classes = [], som_ffnn.sample_classes
+    monkeypatch.setattr(
+        som_ffnn, "sample_classes", lambda series: classed.extend(series) or sample_classes(series)
+    )
+    train("som-ffnn", data=files, settings=QUICK["som-ffnn"])
+    assert [one.group for one in classed] == pytest.approx([1 / one for one in strides_s], rel=0.02)
+
+
+def test_a_model_that_looks_ahead_is_marked(models, walk, monkeypatch):
+    monkeypatch.setattr(type(model_family("ddrnn")), "looks_ahead", lambda self, model: True)
+    findings = evaluate([models["narx"], models["ddrnn"]], walk, with_plots=False)
+    assert set(findings.items[0].frame["Model"]) == {"narx", "ddrnn (looks ahead)"}
+    assert [model_family(name).looks_ahead(open_model(name)[1]) for name in ("lstm", "narmax")] == [
+        True,
+        False,
+    ]
 
 
 def test_narx_on_a_real_recording_runs_freely_under_60_n(data):

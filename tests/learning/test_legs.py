@@ -9,7 +9,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.registry import model_family
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.learning.recordings import SplitShares
-from legrig.learning.trials import Source, trial_notes
+from legrig.learning.trials import Source, read_trials, trial_notes
 
 BEST = model_family("best")
 
@@ -26,7 +26,7 @@ def write_walk(path, seconds=5.0, legs=LEGS, **gait):
 
 
 def read(files, leg="right"):
-    return Source(files, leg, ReadOptions(mass_kg=70)).read(BEST, BEST.Settings())
+    return read_trials(Source(files, leg, ReadOptions(mass_kg=70)), BEST, BEST.Settings())
 
 
 def test_both_legs_are_the_right_and_the_left(tmp_path):
@@ -67,4 +67,4 @@ def test_a_trial_with_no_clean_stride_is_skipped_unless_it_is_the_only_one(cli, 
 def test_a_kind_that_reads_no_single_leg_refuses_both():
     tham = model_family("tham")
     with pytest.raises(InputError, match="--leg both"):
-        Source(["imu.csv"], "both").read(tham, tham.Settings())
+        read_trials(Source(["imu.csv"], "both"), tham, tham.Settings())

@@ -74,6 +74,11 @@ FORMS = {
         Layout.RUNS_FIRST,
         Memory.WINDOW,
     ),
+    "normed": (
+        lambda: Made(partial(convolved, (2, 0)), core=nn.utils.weight_norm(nn.Conv1d(4, 8, 3))),
+        Layout.RUNS_FIRST,
+        Memory.WINDOW,
+    ),
     "dense": (lambda: nn.Linear(4, 3), Layout.RUNS_FIRST, Memory.NONE),
 }
 
@@ -104,7 +109,7 @@ def test_each_form_is_detected(name):
     assert (form.layout, form.memory) == (layout, memory)
 
 
-@pytest.mark.parametrize("name", ["time-first", "state", "flat", "conv"])
+@pytest.mark.parametrize("name", ["time-first", "state", "flat", "normed"])
 def test_a_module_learns_a_delay_and_runs_a_sample_at_a_time(name):
     settings = {"updates": 70, "learning_rate": 0.06, "batch": 16, "window": 5 if name == "flat" else 8}
     model = legrig.train(FORMS[name][0], data=delayed(20, 0), settings=settings)
@@ -136,6 +141,43 @@ def test_an_unusable_module_is_refused_with_the_fix(make, message):
         legrig.train(make)
 
 
+def rooted(net, x):
+    """Its outputs are finite and its gradients are NaN."""
+    hidden = net.core(x)
+    return net.head(torch.where(hidden > 0, hidden.sqrt(), hidden))
+
+
+@pytest.mark.parametrize(
+    ("forward", "updates", "message"),
+    [
+        (rooted, 40, "20 of 20 updates were skipped, because the gradients were NaN"),
+        (rooted, 3, "3 of 3 updates were skipped"),
+        (lambda net, x: 1e30 * net.head(net.core(x)), 3, "the loss was NaN or infinite"),
+        (lambda net, x: net.head(net.core(x)).detach(), 3, "every gradient was zero"),
+        (lambda net, x: net.head(net.core(x)).round(), 3, "every gradient was zero"),
+        (lambda net, x: net.head(net.core(0 * x)), 40, "no better than a constant"),
+    ],
+)
+def test_a_training_that_learns_nothing_names_the_cause(forward, updates, message):
+    with pytest.raises(legrig.InputError, match=message):
+        legrig.train(Made(forward, core=nn.Linear(4, 8)), data=delayed(6, 0), settings={"updates": updates})
+
+
+def test_a_constant_is_refused_on_the_rig_too():
+    blind = Made(lambda net, x: net.head(net.core(0 * x)), core=nn.Linear(4, 8))
+    plan = RigPlan(runs=1, iterations=1, seconds=2.5, disturbance=0)
+    with pytest.raises(legrig.InputError, match="no better than a constant"):
+        legrig.train(blind, plan=plan, settings={"updates": 30})
+
+
+@pytest.mark.parametrize(("name", "settings"), [("narx", {"output_delays": 0}), ("som-ffnn", {"jitter": 0})])
+def test_a_force_that_the_inputs_do_not_tell_is_refused(name, settings):
+    data = delayed(40, 0)
+    unrelated = legrig.Dataset(0 * data.readings, data.wrench, data.sensors, data.conditions, True)
+    with pytest.raises(legrig.InputError, match="learned nothing"):
+        legrig.train(name, data=unrelated, settings=settings | {"hidden": 2, "iterations": 5})
+
+
 def test_weights_are_saved_without_code_and_the_users_module_is_untouched(tmp_path):
     module = Made(whole, core=gru()).double()
     before = copy.deepcopy(module.state_dict())
@@ -162,7 +204,7 @@ def test_the_example_trains_in_closed_loop_and_is_ranked(monkeypatch, capsys):
     sweep = legrig.sweep
     monkeypatch.setitem(vars(legrig), "sweep", lambda _, estimators: sweep(SHORT, estimators, jobs=1))
     names = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_network.py"), run_name="__main__")
-    errors_n = names["runs"].groupby("estimator").grf_rms_n.mean()
+    errors_n = names["runs"].groupby("estimator").load_rms_n.mean()
     assert errors_n["best"] < errors_n["Net"]  # two updates teach nothing
     assert "Net" in capsys.readouterr().out
     metadata = names["model"].model.metadata
@@ -193,7 +235,7 @@ def test_the_command_writes_what_a_scenario_and_a_worker_can_run(cli, tmp_path, 
     assert "net.py:Net@w.safetensors" in done.out, done.err
     named = legrig.sweep({**SHORT, "estimators": ["net.py:Net@w.safetensors"]}, jobs=1)
     assert set(named.estimator) == {"w"}
-    assert named.grf_rms_n.notna().all()
+    assert named.load_rms_n.notna().all()
 
     sent = cloudpickle.dumps(legrig.load_model("w.safetensors", "net.py:Net"))
     for name in [name for name in sys.modules if name.startswith("legrig_plugin_")]:

@@ -12,7 +12,7 @@ from legrig.gaitdata import metrics
 from legrig.learning.plots import traces_plot
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.scores import TrialScore, compare
-from legrig.learning.trials import Source
+from legrig.learning.trials import read_trials
 from legrig.report.findings import Plot, ReportTable
 from legrig.studies.abdelhady import networks
 from legrig.studies.abdelhady.networks import (
@@ -52,7 +52,7 @@ class RecordedPeople:
     def __init__(self, options: StudyOptions) -> None:
         self._options = options
         self.trials: dict[str, Trial] = {
-            name: Source([options.data / file for file in files]).read(model_family("narx"), None)[0]
+            name: read_trials([options.data / file for file in files], model_family("narx"), None)[0]
             for name, files in FILES.items()
         }
         self.models = {label: self._train(network) for label, network in (NETWORKS | TOLERANT).items()}
