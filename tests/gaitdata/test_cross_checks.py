@@ -108,13 +108,10 @@ def test_a_stride_of_the_force_is_one_of_the_motion():
     assert not strides.clean and strides.rejected["irregular"] == 5
 
 
-@pytest.mark.parametrize(
-    ("stretch", "delay_s", "text"),
-    [(1.1, 0, "strides of 1.00 s"), (2, 0, "strides of 0.55 s"), (1, 0.28, ""), (1, 0.09, "farthest reach")],
-)
-def test_force_on_another_clock_is_refused_until_the_user_insists(belts, save, stretch, delay_s, text):
+@pytest.mark.parametrize(("stretch", "delay_s"), [(1.1, 0), (2, 0), (1, 0.28), (1, 0.13), (1, -0.18)])
+def test_force_on_another_clock_is_refused_until_the_user_insists(belts, save, stretch, delay_s):
     path = save(belts.table() | belts.forces(stretch * belts.time_s + delay_s))
-    with pytest.raises(InputError, match=f"'ground_force_1_vx'.*{text}.*share a clock"):
+    with pytest.raises(InputError, match=r"'ground_force_1_vx'.*share a clock"):
         read_recording(path)
     assert np.isfinite(read_recording(path, right_plate=1).get("right", "fz_n")).all()
 

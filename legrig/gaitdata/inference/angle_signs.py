@@ -108,34 +108,35 @@ def _push_off_moves(angle: Floats, knee: Floats | None) -> Floats:
     return moves if high - low >= LEAST_FOLD_RAD and low < CROUCH_RAD and len(moves) >= 4 else np.empty(0)
 
 
-def _shown_sign(
-    part: str, legs: dict[str, Angle], knees: dict[str, Floats], by_markers: dict[str, Floats]
-) -> int:
-    """Return one sign for a joint of both legs, or 0. As a knee folds, the hip flexes and the ankle plantarflexes."""
+def _trend(part: str, legs: dict[str, Angle], knees: dict[str, Floats]) -> float:
+    """Return 1 if a hip only flexes, or an ankle only plantarflexes, as the knees fold; -1 for the reverse; or NaN."""
+    moves = np.concatenate([_push_off_moves(angle, knees.get(leg)) for leg, (_, angle) in legs.items()])
+    size = np.abs(moves).sum()
+    return float(moves.sum() / size) * (-1 if part == "ankle" else 1) if size else np.nan
+
+
+def _unstated_sign(
+    part: str, legs: dict[str, Angle], trend: float, knee_sign: int, by_markers: dict[str, Floats]
+) -> tuple[int, str]:
+    """Return one sign for a joint of both legs with its evidence, or ask for it."""
     seen = "ankle" if part == "ankle" else "thigh"
     agreements = [_agreement(angle, by_markers.get(f"{leg}_{seen}_rad")) for leg, (_, angle) in legs.items()]
     if abs(agreement := max(filter(None, agreements), key=abs, default=0)) > CLEAR_CORRELATION:
-        return int(np.sign(agreement))
-    moves = np.concatenate([_push_off_moves(angle, knees.get(leg)) for leg, (_, angle) in legs.items()])
-    moves *= -1 if part == "ankle" else 1
-    return int(np.sign(moves.sum())) if abs(moves.sum()) > CLEAR_TREND * np.abs(moves).sum() else 0
-
-
-def _unshown_sign(legs: dict[str, Angle], knees: dict[str, Floats], knee_sign: int, notes: list[str]) -> int:
-    """Follow a knee that is clearly positive in flexion, as the clinical convention has it, or else ask."""
-    columns = [column for column, _ in legs.values()]
-    names = " and ".join(f"'{column.name}'" for column in columns)
-    positive = "dorsiflexion" if columns[0].label.part == "ankle" else "flexion"
-    folds = any(len(_push_off_moves(angle, knees.get(leg))) for leg, (_, angle) in legs.items())
-    if (folds and knee_sign > 0) or not any(np.nanmax(np.abs(angle)) for _, angle in legs.values()):
-        notes.append(f"In {names}, {positive} is taken as positive, as flexion is in the knee (--mapping).")
-        return 1
+        return int(np.sign(agreement)), "by the markers"
+    # On stairs and rough ground an ankle may well dorsiflex as its knee folds, though never all the time.
+    if abs(trend) > (0.9 if part == "ankle" else CLEAR_TREND):
+        return int(np.sign(trend)), "by its motion as the knee folds"
+    if (knee_sign > 0 and trend > -CLEAR_TREND) or not any(
+        np.nanmax(np.abs(one)) for _, one in legs.values()
+    ):
+        return 1, "by the convention that its knee follows"
+    columns = {leg: column for leg, (column, _) in legs.items()}
+    names = " and ".join(f"'{column.name}'" for column in columns.values())
+    best = -1 if trend < 0 else 1
     raise Question(
-        f"{columns[0].path}: nothing shows which way is positive in {names}. The sign is 1 if {positive} is "
-        "positive, and -1 if it is negative.",
-        columns={
-            key: one for leg, (column, _) in legs.items() for key, one in _entry(leg, column, 1).items()
-        },
+        f"{next(iter(columns.values())).path}: nothing shows which way is positive in {names}. The sign is 1 if "
+        f"{'dorsiflexion' if part == 'ankle' else 'flexion'} is positive, and -1 if it is negative.",
+        columns={key: one for leg in legs for key, one in _entry(leg, columns[leg], best).items()},
     )
 
 
@@ -175,11 +176,11 @@ def signed_angles(
                 unsettled.setdefault((part, knee_sign), {})[leg] = column, angle
     knees = {leg: own["knee"] for leg, own in found.items() if "knee" in own}
     for (part, knee_sign), legs in unsettled.items():
-        sign = _shown_sign(part, legs, knees, by_markers) or _unshown_sign(legs, knees, knee_sign, notes)
+        sign, evidence = _unstated_sign(part, legs, _trend(part, legs, knees), knee_sign, by_markers)
         for leg, (column, _) in legs.items():
             found[leg][part] *= sign
-            notes += [f"The motion shows that '{column.name}' is reversed, so its sign is changed."] * (
-                sign < 0
+            notes.append(
+                f"'{column.name}' {'is reversed' if sign < 0 else 'keeps its sign'}, {evidence} (--mapping)."
             )
     for leg, part in ((leg, part) for leg, own in found.items() for part in own):
         _check_against_markers(leg, raw[leg][part], found[leg][part], by_markers)

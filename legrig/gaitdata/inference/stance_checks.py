@@ -9,7 +9,7 @@ from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata.events import TOUCH_SHARE, farthest_reaches
 from legrig.gaitdata.gaps import runs
-from legrig.gaitdata.inference.feet import Footfalls
+from legrig.gaitdata.inference.feet import BOTH, Footfalls
 from legrig.gaitdata.recording import LEGS, other_leg
 from legrig.gaitdata.swings import Swings, rate_of_change
 
@@ -17,12 +17,10 @@ STILL_M_S = 0.2
 # How far a marker may lie outside a plate while the sole under it is on it. The heel's stands off behind.
 OVERHANG_M = {"heel": 0.025, "ankle": 0.005, "toe": 0.005}
 MOST_TIMES_SHOWN = 4
-FEWEST_CYCLES = 3
-PERIOD_TOLERANCE = 0.3  # smaller differences show as drift, and uneven strides do not
-LEAST_DRIFT = 0.2  # in strides
-LEAST_LOCK = 0.5
-# A heel strikes just after the foot's farthest reach. In shares of a stride, and wide enough for a runner.
-USUAL_LAG = (-0.06, 0.14)
+FEWEST_STRIKES = 4
+# A heel strikes just after the foot's farthest reach. In shares of a stride, and wide enough for a runner,
+# and for a reach that comes from angles with a rough zero.
+USUAL_LAG = (-0.09, 0.14)
 
 
 @dataclass
@@ -123,31 +121,21 @@ class _Motion:
 
 
 def _clock_fault(footfalls: Footfalls, swings: Swings) -> str:
-    """Say how a belt's strides contradict the motion's in length or timing, or return '' if they do not."""
+    """Say how a belt's heel strikes contradict the motion, or return '' if most come when a foot is farthest ahead."""
     plate = footfalls.plate
-    leg = max(swings.reach, key=footfalls.legs.count, default=None)
-    if leg is None:
-        return ""
+    if footfalls.side == BOTH and not plate.takes_whole_stances:
+        return ""  # the rear one of two belts in tandem takes no heel strike
     strikes_s = plate.clock.time_s[[start for start, _ in plate.contacts if start]]
-    reaches_s = swings.recording.time_s[farthest_reaches(swings.reach[leg])]
-    reaches_s = reaches_s[(strikes_s[0] <= reaches_s) & (reaches_s <= strikes_s[-1])]
-    if min(len(strikes_s) - 1, len(reaches_s)) < FEWEST_CYCLES:
-        return ""
-    force_s = np.median(np.diff(strikes_s))
-    motion_s = np.median(np.diff(reaches_s))
-    if set(LEGS) <= set(footfalls.legs) and force_s < 0.7 * motion_s and not plate.takes_whole_stances:
-        force_s *= 2  # of two belts in tandem, each takes both feet in turn
-    # Each reach's phase in the force's strides, as a unit vector. Their mean is near 1 long if the two keep step.
-    phases = np.exp(2j * np.pi * np.interp(reaches_s, strikes_s, np.arange(len(strikes_s))))
-    lock = phases.mean()
-    early, _, late = (third.mean() for third in np.array_split(phases, 3))
-    drift = abs(np.angle(late * np.conj(early))) / (2 * np.pi)
-    if abs(lock) < LEAST_LOCK or drift > LEAST_DRIFT or abs(force_s / motion_s - 1) > PERIOD_TOLERANCE:
-        return f"gives strides of {force_s:.2f} s against the motion's {motion_s:.2f} s, and is out of step"
-    lag = -np.angle(lock) / (2 * np.pi)
-    if set(footfalls.legs) == {leg} and not USUAL_LAG[0] < lag < USUAL_LAG[1]:
-        return f"is struck {lag * motion_s:+.2f} s from the {leg} foot's farthest reach"
-    return ""
+    lags = []
+    for leg, reach in swings.reach.items():
+        reaches_s = swings.recording.time_s[farthest_reaches(reach)]
+        if footfalls.side in (leg, BOTH) and len(reaches_s) >= FEWEST_STRIKES:
+            strides = np.interp(strikes_s, reaches_s, np.arange(len(reaches_s)), np.nan, np.nan)
+            lags.append((strides + 0.5) % 1 - 0.5)
+    judged = int(np.isfinite(lags).any(axis=0).sum())
+    usual = int(np.any([(USUAL_LAG[0] < lag) & (lag < USUAL_LAG[1]) for lag in lags], axis=0).sum())
+    is_out = judged >= FEWEST_STRIKES and usual <= judged / 2
+    return f"is out of step with the foot's reach in {judged - usual} of {judged} heel strikes" * is_out
 
 
 def _check_belt(footfalls: Footfalls, contacts: list[_Contact], swings: Swings, notes: list[str]) -> None:
