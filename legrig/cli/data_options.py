@@ -6,8 +6,6 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from legrig.core.errors import InputError
-
 Data = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE...", help="Recordings. A trial may be several files."),
@@ -49,9 +47,3 @@ class DataCommand(TyperCommand):
         if last_added is not None and not has_argument:  # as in `--data A B MODEL`
             del spread[last_added]
         return super().parse_args(ctx, spread)
-
-
-def refuse_to_replace(out: Path, inputs: list[Path]) -> None:
-    """Stop an output from overwriting one of the command's own inputs, even with `--force`."""
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out}: this is one of the inputs. Choose another --out.")

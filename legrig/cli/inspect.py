@@ -50,7 +50,7 @@ def command(
     """Show what a recording or a rig's log holds, and each thing inferred in reading it.
 
     Reads CSV and other text, Excel, MATLAB, C3D, OpenSim .mot, .sto and .trc, and the exports of Vicon, Qualisys,
-    Visual3D, D-Flow, Delsys and Xsens.
+    Visual3D, D-Flow, Delsys, Xsens, dSPACE and Simulink.
 
     Example: legrig inspect ik.mot grf.mot --plot trial.png
     """
@@ -74,8 +74,7 @@ def command(
     else:
         print(describe_log(log) if log else describe(recording))
     if plot:
-        from legrig.report.log_plot import plot_log
-        from legrig.report.recording_plot import plot_recording
+        from legrig.report.recording_plot import plot_log, plot_recording
         from legrig.report.style import render
 
         figure = plot_log(log) if log else plot_recording(recording)

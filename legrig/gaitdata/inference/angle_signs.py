@@ -13,7 +13,7 @@ from legrig.gaitdata.read_options import ReadOptions
 WIDEST_HIP_RAD = np.radians(135)
 LEAST_FOLD_RAD = np.radians(35)  # a knee bends at least this far in a step
 CROUCH_RAD = np.radians(25)  # a knee that never straightens beyond this is not in a usual walk
-CLEAR_TREND = 0.7
+LEAST_TREND, CLEAR_TREND = 0.3, 0.7
 CLEAR_CORRELATION = 0.5
 CHANNEL_OF = {"knee": "knee", "ankle": "ankle", "hip": "hip_flexion", "thigh": "thigh"}
 # Names whose convention is documented. In both, hip flexion and dorsiflexion are positive.
@@ -126,10 +126,8 @@ def _unstated_sign(
     # On stairs and rough ground an ankle may well dorsiflex as its knee folds, though never all the time.
     if abs(trend) > (0.9 if part == "ankle" else CLEAR_TREND):
         return int(np.sign(trend)), "by its motion as the knee folds"
-    if (knee_sign > 0 and trend > -CLEAR_TREND) or not any(
-        np.nanmax(np.abs(one)) for _, one in legs.values()
-    ):
-        return 1, "by the convention that its knee follows"
+    if (knee_sign > 0 and trend > LEAST_TREND) or not any(np.nanmax(np.abs(one)) for _, one in legs.values()):
+        return 1, "by its motion and the convention that its knee follows"
     columns = {leg: column for leg, (column, _) in legs.items()}
     names = " and ".join(f"'{column.name}'" for column in columns.values())
     best = -1 if trend < 0 else 1
