@@ -50,7 +50,7 @@ def wild_samples(values: Floats, least: float = 0.0) -> Flags:
     """
     wild = np.zeros(len(values), dtype=bool)
     is_measured = ~np.isnan(values)
-    measured = values[is_measured]
+    measured = values if is_measured.all() else values[is_measured]
     if len(measured) < 10 or np.abs(np.diff(measured)).max() <= max(least / 2, np.ptp(measured) / 6):
         return wild
     medians = np.pad(np.sort(sliding_window_view(measured, 5))[:, 2], 2, mode="edge")

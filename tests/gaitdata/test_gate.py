@@ -170,3 +170,9 @@ def test_a_cell_in_the_leg_gives_no_forward_force_and_no_mass(walker, save):
     recording = read_recording(save({"time": walker.time, "knee": walker.degrees("knee")} | cell))
     assert recording.get("right", "fx_n") is None and recording.mass_kg is None
     np.testing.assert_allclose(recording.get("right", "fz_n"), walker.truth["right_fz_n"], atol=1e-3)
+
+
+def test_a_force_that_pulls_as_it_pushes_is_no_vertical_force(walker, save):
+    recording = read_recording(save({"time": walker.time, "Fx": 2 * walker.truth["right_fx_n"]}))
+    assert recording.peak_vertical_n is None
+    assert any("pulls nearly as hard" in note for note in recording.notes)

@@ -164,7 +164,7 @@ def signed_angles(
         knee_sign = 1
         if "knee" in own:
             found[leg]["knee"], knee_sign = _knee(*own["knee"], options, notes)
-        for part in (part for part in ("ankle", "hip", "thigh") if part in own):
+        for part in (part for part in CHANNEL_OF if part in own and part != "knee"):
             column, angle = own[part]
             angle = _about_zero(column, angle, notes)
             sign = _stated_sign(column, knee_sign, notes)

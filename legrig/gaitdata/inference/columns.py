@@ -103,7 +103,7 @@ def _mapped_label(channel: str, entry: MappedColumn) -> Label:
 
 def _external_loads(table: RawTable) -> dict[str, str]:
     """Spell out OpenSim's names for a force and its point, NAME_vx and NAME_px, unless v is the velocity of p."""
-    spelt = {}
+    spelt: dict[str, str] = {}
     for prefix in (name[:-2] for name in table.columns if name.endswith("_vz")):
         names = [f"{prefix}{letter}{axis}" for letter in "vp" for axis in "xyz"]
         if label_of(names[0]).kind == "marker" and table.columns.keys() >= set(names):

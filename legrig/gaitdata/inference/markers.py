@@ -134,7 +134,7 @@ def _up(points: dict[str, Floats], seen: list[Floats]) -> Floats:
     if (along_leg := _typical(_between(points, *pairs))) is not None:
         return nearest_axis(along_leg)
     if (pelvis := pelvis_axes(points)) and (
-        normal := _typical([np.cross(pelvis.rightward, pelvis.ahead)])
+        normal := _typical([np.cross(pelvis.rightward, pelvis.ahead).astype(float)])
     ) is not None:
         return nearest_axis(normal)
     if not any(f"{leg}_{part}" in points for leg in LEGS for part in ("heel", "toe")):

@@ -205,7 +205,7 @@ def _read_plate(
     force = sign * force
     moment = None if moment is None else sign * moment
     _remove_offset(force, moment, up, first.clock.rate_hz, facts)
-    if usual_peak(-force @ up) > max(LEAST_LOAD_N, 0.5 * abs(load_n)):
+    if np.count_nonzero(force @ up < -max(LEAST_LOAD_N, 0.5 * abs(load_n))) > 0.02 * len(force):
         notes.append(
             f"Plate '{own.name}' pulls nearly as hard as it pushes, as no ground does, and is left out."
         )
