@@ -137,7 +137,7 @@ def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
         yield _Repeat(time_s[first], time_s[last], values[first], speed_before, catches_up, from_extreme)
 
 
-def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat) -> bool:
+def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat, rig: RigSettings) -> bool:
     """Say whether a joint that seems to rest must be moving, as its effort changes far more than friction holds."""
     joint = channel.partition("_")[0]
     efforts = [
@@ -147,7 +147,9 @@ def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat) -> bool:
         not efforts
         or _span(log, log.channels[efforts[0]], *repeat[:2]) > _HELD_BY_FRICTION[UNIT_OF[efforts[0]]]
     )
-    if efforts and repeat.from_extreme > 0.02:
+    stops_deg = getattr(getattr(rig.actuators, joint, None), "range_deg", None) or [np.degrees(repeat.value)]
+    may_be_at_a_stop = repeat.from_extreme < 0.02 and np.abs(np.radians(stops_deg) - repeat.value).min() < 0.1
+    if efforts and not may_be_at_a_stop:
         return is_driven
     return (
         is_driven
@@ -156,47 +158,52 @@ def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat) -> bool:
     )
 
 
-def _is_frozen(log: RigLog, channel: str, repeat: _Repeat, may_rest: bool) -> bool:
+def _is_frozen(log: RigLog, channel: str, repeat: _Repeat, rig: RigSettings | None) -> bool:
     """Say whether a repeated value is one that the sensor cannot have measured."""
     start_s, stop_s, value = repeat[:3]
     if channel in _POSITIONS:
         # A leg's joint comes to rest, and leaves it, by a few of its encoder's counts at a time.
         stops_dead = repeat.speed_before > _LEAST_DEAD_STOP.get(channel, 1.0)
-        return stops_dead or repeat.catches_up or (not may_rest and _cannot_rest(log, channel, repeat))
+        return (
+            stops_dead or repeat.catches_up or (rig is not None and _cannot_rest(log, channel, repeat, rig))
+        )
     if channel.endswith("_velocity"):
         position = None if "motor" in channel else log.position(channel.partition("_")[0])
         drift = 0.0 if position is None else _span(log, position, start_s, stop_s, value)
         return drift > (0.002 if channel == "hip_velocity" else 0.01)
     command = log.command(channel.partition("_")[0]) if channel in _OF_JOINTS else None
-    is_idle = (channel in _LOADS and abs(value) < 50) or (may_rest and value == 0)
+    is_idle = (channel in _LOADS and abs(value) < 50) or (rig is None and value == 0)
     is_idle |= command is not None and _span(log, command, start_s, stop_s) == 0
     is_clipped = repeat.from_extreme == 0 and value != 0 and stop_s - start_s < LONGEST_REST_S
     return not (is_idle or is_clipped) and _moves(log, channel, start_s - AVERAGED_S, stop_s)
 
 
-def _is_dead(log: RigLog, channel: str, may_rest: bool) -> bool:
+def _is_dead(log: RigLog, channel: str, rig: RigSettings | None) -> bool:
     """Say whether a channel that never changes should. A thigh or a slide may be clamped, and a command steady."""
     if channel not in _POSITIONS:
         return not channel.endswith("_velocity")
-    may_be_clamped = channel in (_POSITIONS[:-1] if may_rest else _POSITIONS[:2])
+    may_be_clamped = channel in (_POSITIONS[:-1] if rig is None else _POSITIONS[:2])
     return not may_be_clamped and _moves(log, channel, log.time_s[0], log.time_s[-1])
 
 
-def _stuck_channels(log: RigLog, may_rest: bool, notes: list[str]) -> tuple[RigLog, list[Fault]]:
-    """Find the dead and the frozen channels. A short freeze is a dropout, whose samples become missing."""
+def _stuck_channels(log: RigLog, rig: RigSettings | None, notes: list[str]) -> tuple[RigLog, list[Fault]]:
+    """Find the dead and the frozen channels. A short freeze is a dropout, whose samples become missing.
+
+    Without a `rig` that the leg is known to match, any joint may be held still and any drive switched off.
+    """
     faults, channels = [], dict(log.channels)
     for channel, values in log.channels.items():
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         is_measured = not (
             channel.startswith(("belt_", "slide_", "hip_camera")) or channel.endswith("_command")
         )
-        if np.isnan(low) or (is_measured and low == high and _is_dead(log, channel, may_rest)):
+        if np.isnan(low) or (is_measured and low == high and _is_dead(log, channel, rig)):
             reading = "nothing" if np.isnan(low) else f"{low:.4g} {UNIT_OF[channel]}"
             faults.append(Fault((channel,), f"{channel} is dead: it reads {reading} throughout."))
         # Of another kind of sensor, such as a foot switch, nothing says how long it may hold a value.
         is_known = channel in (*_OF_JOINTS, *_LOADS, *IMUS)
         repeats = _repeats(log, channel) if is_measured and is_known and low < high else ()
-        spans = [one[:2] for one in repeats if _is_frozen(log, channel, one, may_rest)]
+        spans = [one[:2] for one in repeats if _is_frozen(log, channel, one, rig)]
         start_s, stop_s = max(spans, key=np.ptp, default=(0, 0))
         if stop_s - start_s > LONGEST_DROPOUT_S:
             faults.append(Fault((channel,), f"{channel} is frozen from {start_s:.2f} to {stop_s:.2f} s."))
@@ -261,7 +268,7 @@ def examine(
 ) -> tuple[RigLog, list[Fault]]:
     """Return the mended log and all of its faults, and refuse nothing. `checked_log` describes the arguments."""
     notes = [*log.notes, *_gap_notes(log)]
-    log, faults = _stuck_channels(_mended(log, notes), for_fitting or rig is None, notes)
+    log, faults = _stuck_channels(_mended(log, notes), None if for_fitting else rig, notes)
     leg = Leg.of(_without(log, [fault.channels[0] for fault in faults]), rig, bench_joint)
     checks = [*ON_ANY_RIG, *([] if for_fitting else BY_THE_MODEL)]
     for check in checks:
