@@ -65,7 +65,7 @@ def command(
 
     recording, log = _read(files, kind, reading)
     if log:
-        from legrig.learning.logs.gate import with_faults_noted
+        from legrig.learning.gate.checks import with_faults_noted
 
         log = with_faults_noted(log)
     if as_json:

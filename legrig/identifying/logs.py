@@ -10,7 +10,7 @@ from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import BENCH_JOINT, RigLog, read_log
 from legrig.identifying.sampling import moving_joints
 from legrig.identifying.track import effort_channel
-from legrig.learning.logs.gate import checked_log
+from legrig.learning.gate.checks import checked_log
 from legrig.simulator.settings import RigSettings
 
 HELD_OUT_SHARE = 0.25

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from legrig.estimators.models.family import OpenedModel
-from legrig.learning.logs.gate import WARNING
+from legrig.learning.gate.checks import WARNING
 from legrig.learning.logs.outputs import estimate_table, log_notes
 from legrig.learning.logs.replay import (
     SETTLING_S,
@@ -85,9 +85,9 @@ def _on_recordings(model_name: Any, data: Any) -> tuple[pd.DataFrame, list[str]]
         values = dict(zip(outputs, estimates.T, strict=True))
         shown = {name: quantity(name, mass_kg) for name in written}
         columns = {shown[name].column: values[name] * shown[name].factor for name in written}
-        is_sensed = ~np.isnan(trial.series.inputs).any(axis=1)
+        is_sensed = ~np.isnan(trial.series.inputs.sum(axis=1))
         status = status_of(
-            is_sensed, is_sensed, np.isfinite(estimates).all(axis=1), round(SETTLING_S * trial.series.rate_hz)
+            is_sensed, is_sensed, np.isfinite(estimates.sum(axis=1)), round(SETTLING_S * trial.series.rate_hz)
         )
         frame = pd.DataFrame(
             {

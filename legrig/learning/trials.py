@@ -21,7 +21,7 @@ from legrig.gaitdata.inference.names import IS_A_LOG
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.learning.dataset import Dataset
-from legrig.learning.logs.gate import check_logs_among
+from legrig.learning.gate.checks import check_logs_among
 
 RATE_TOLERANCE = 0.01
 # How far an input's mean may lie from its mean in training, in that training's standard deviations.

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import legrig
 from legrig.core.errors import InputError
 from legrig.gaitdata.rig_channels import UNIT_OF
-from legrig.learning.logs.gate import checked_log, examine
+from legrig.learning.gate.checks import checked_log, examine
 from legrig.scenarios.assembly import make_run
 
 OSL = legrig.load_scenario("osl")

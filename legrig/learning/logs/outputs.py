@@ -12,7 +12,7 @@ from legrig.core.sensors import LOAD_CELL, WRENCH
 from legrig.estimators.models.series import WRENCH_OUTPUTS, Series, Trial, body_weight_n
 from legrig.gaitdata.events import whole_contacts
 from legrig.gaitdata.rig_logs import RigLog
-from legrig.learning.logs.gate import WARNING
+from legrig.learning.gate.checks import WARNING
 from legrig.learning.logs.readings import STAMP_ROUNDING_S
 from legrig.learning.logs.replay import GAP, SETTLING, LogEstimate
 from legrig.learning.scores import TrialScore

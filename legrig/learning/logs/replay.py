@@ -14,7 +14,7 @@ from legrig.estimators.observers.drive_identification import Observer
 from legrig.estimators.registry import reads_efforts
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.rig_logs import RigLog, read_log
-from legrig.learning.logs.gate import checked_log
+from legrig.learning.gate.checks import checked_log
 from legrig.learning.logs.readings import LoggedSensors, PeriodMeans, period_ends, period_means
 from legrig.learning.trials import Source
 from legrig.scenarios.assembly import resolve_estimator, scenario_of
@@ -136,7 +136,7 @@ class LogEstimate:
 class _ContextWithoutMass(Context):
     """A context for a log whose wearer's mass is not stated. An estimator that asks for that mass is refused."""
 
-    @property  # type: ignore[misc]
+    @property
     def wearer_mass_kg(self) -> Floats:
         raise _MassNeededError
 

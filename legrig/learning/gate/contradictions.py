@@ -15,7 +15,7 @@ from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.sensors import JOINTS
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.rig_channels import LOG_JOINTS, UNIT_OF, position_channel
-from legrig.learning.logs.motion import IMU, Leg, percentile, rate, rms
+from legrig.learning.gate.motion import IMU, Leg, percentile, rate, rms
 
 ANY_LEGS_RANGE_DEG = {"thigh": (-100, 130), "knee": (-15, 170), "ankle": (-60, 60)}
 PAST_A_STOP_DEG = 8.0

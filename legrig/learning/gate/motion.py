@@ -214,7 +214,7 @@ class Leg:
         efforts = np.full(q.shape, np.nan)
         if len(rows):
             robot = Robot(actuators=self.rig.actuators, **self.rig.robot.model_dump())
-            efforts[rows] = robot.inverse_dynamics(*motion[:, rows], friction=True)
+            efforts[rows] = robot.inverse_dynamics(q[rows], motion[1, rows], motion[2, rows], friction=True)
         return dict(list(zip(JOINTS, efforts.T, strict=True))[0 if has_hip else 2 :])
 
     @cached_property

@@ -29,8 +29,8 @@ from legrig.gaitdata.rig_channels import (
 )
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.gaitdata.rig_logs.read import best_reading_of_log
-from legrig.learning.logs.contradictions import BY_THE_MODEL, ON_ANY_RIG, Check, Fault
-from legrig.learning.logs.motion import AVERAGED_S, Leg, at_rows, percentile
+from legrig.learning.gate.contradictions import BY_THE_MODEL, ON_ANY_RIG, Check, Fault
+from legrig.learning.gate.motion import AVERAGED_S, Leg, at_rows, percentile
 from legrig.simulator.settings import RigSettings
 
 WARNING = "Warning: "
