@@ -26,6 +26,8 @@ SECTIONS = {
     "Training and using estimators": ("learning", "estimators"),
     "Errors": ("core",),
 }
+# Other parts of legrig call these, so they have no underscore, but they are of no use to a user.
+INTERNAL_MEMBERS = {"ReadOptions": ("names_log_channels", "mapped_columns", "mapped_log_columns", "resolved")}
 
 
 def _definition(thing: Any) -> Any:
@@ -117,7 +119,8 @@ def _class_text(cls: type) -> list[str]:
         for method in body:
             if isinstance(method, ast.FunctionDef) and method.name == "__init__":
                 constructor = _call(f"legrig.{cls.__name__}", _parameters(method))
-    public = [text for name, text in members.items() if not name.startswith("_")]
+    internal = INTERNAL_MEMBERS.get(cls.__name__, ())
+    public = [text for name, text in members.items() if not name.startswith("_") and name not in internal]
     return [constructor, ast.get_docstring(_definition(cls)) or "", "\n".join(public)]
 
 
