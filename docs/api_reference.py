@@ -21,10 +21,10 @@ SECTIONS = {
     "Tuning gains": ("tuning",),
     "Fitting a rig": ("identifying",),
     "Exporting to hardware": ("exporting",),
-    "Your own estimator or controller": ("simulator",),
+    "Your own estimator or controller": ("simulator", "core.sensors"),
     "Reading recordings": ("gaitdata",),
     "Training and using estimators": ("learning", "estimators"),
-    "Errors": ("core",),
+    "Errors": ("core.errors",),
 }
 # Other parts of legrig call these, so they have no underscore, but they are of no use to a user.
 INTERNAL_MEMBERS = {"ReadOptions": ("names_log_channels", "mapped_columns", "mapped_log_columns", "resolved")}
@@ -162,7 +162,8 @@ def api_markdown() -> str:
     section_of = {part: title for title, parts in SECTIONS.items() for part in parts}
     sections: dict[str, list[str]] = {title: [] for title in SECTIONS}
     for name in sorted(legrig.__all__, key=lambda name: (not name.islower(), name.isupper(), name)):
-        part = _home(name).__name__.split(".")[1]
+        home = _home(name).__name__
+        part = next(part for part in section_of if home.startswith(f"legrig.{part}"))
         sections[section_of[part]].append(name)
     contents = ["| For | Names |", "| --- | --- |"]
     entries = []
