@@ -198,7 +198,7 @@ def _bench_joints(tracks: Sequence[Equations]) -> list[str]:
 
 def _lever_weights(tracks: Sequence[Equations], start: Values, joints: Sequence[str]) -> dict[str, Unknown]:
     """The two unknowns that describe gravity on each of those bench joints."""
-    unknowns = {}
+    unknowns: dict[str, Unknown] = {}
     for joint in joints:
         weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
         unknowns |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
