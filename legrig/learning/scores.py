@@ -170,11 +170,12 @@ def explained_share(estimate: Floats, measured: Floats) -> float:
 
 def explained_in_series(family: ModelFamily, model: TrainedModel, series: list[Series]) -> float:
     """Return R² of the model's vertical force, or else of its first output, as it runs freely on the first series."""
-    outputs = model.metadata.outputs
-    column = outputs.index("fz_bw") if "fz_bw" in outputs else 0
-    checked = [bridged(one) for one in series[:MOST_CHECKED_SERIES]]
-    estimate = np.concatenate([run_freely(family, model, one)[:, column] for one in checked])
-    return explained_share(estimate, np.concatenate([one.targets[:, column] for one in checked]))
+    outputs, sensed = model.metadata.outputs, len(model.metadata.sensed)
+    output = "fz_bw" if "fz_bw" in outputs else outputs[0]
+    checked = [bridged(replace(one, inputs=one.inputs[:, :sensed])) for one in series[:MOST_CHECKED_SERIES]]
+    estimate = np.concatenate([run_freely(family, model, one)[:, outputs.index(output)] for one in checked])
+    measured = np.concatenate([one.targets[:, one.output_names.index(output)] for one in checked])
+    return explained_share(estimate, measured)
 
 
 def check_learned(explained: float, settings: Any) -> None:

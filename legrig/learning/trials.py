@@ -20,6 +20,7 @@ from legrig.gaitdata.gaps import hold_gaps
 from legrig.gaitdata.inference.names import IS_A_LOG
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.recording import LEGS, Recording
+from legrig.gaitdata.rig_logs.read import read_either
 from legrig.learning.dataset import Dataset
 from legrig.learning.gate.checks import check_logs_among
 
@@ -75,7 +76,24 @@ def read_trials(
     request = ReadRequest(settings, data.leg.lower(), data.reading.resolved(), with_targets)
     trials = family.read([Path(file) for file in data.files], request)
     check_logs_among(trials, data.files, request.reading)
+    if with_targets and not request.reading.mass_kg and any(_is_a_log(trial.notes) for trial in trials):
+        # One leg's load on a rig need not be half a weight, so the mass is not inferred from it, as a subject's is.
+        reading = replace(request.reading, mass_kg=_mass_in_logs_kg(data.files, request.reading))
+        return read_trials(replace(data, reading=reading), family, settings)
     return trials
+
+
+def _mass_in_logs_kg(files: Sequence[str | Path], reading: ReadOptions) -> float:
+    logs = [read_either([Path(file)], reading)[1] for file in files]
+    masses_kg = {log.wearer_mass_kg if log else None for log in logs}
+    if len(masses_kg) > 1 or not (mass_kg := masses_kg.pop()):
+        problem = (
+            "the files do not all state the same mass" if len(files) > 1 else "it does not state the mass"
+        )
+        raise InputError(
+            f"{files[0]}: this is a rig's log, and {problem} of its wearer. Give that with --mass KG."
+        )
+    return mass_kg
 
 
 def _trials_in_recordings(

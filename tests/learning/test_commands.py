@@ -1,9 +1,12 @@
 """`train`, `evaluate` and `estimate`, on synthetic walking whose force is known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from legrig import dataset, load_scenario, simulated_log, write_log
 from legrig.estimators.knee_ankle import som_ffnn
 from legrig.estimators.knee_ankle.inputs import as_the_rig_reads
 from legrig.estimators.models.model_file import load_model, save_model
@@ -257,3 +260,16 @@ def test_narx_on_a_real_recording_runs_freely_under_60_n(data):
     held_out = result.findings().items[0].frame.iloc[0]
     assert (held_out["Part"], held_out["Output"]) == ("last 10 %", "fz")
     assert held_out["RMS (N)"] < 60
+
+
+def test_a_log_that_is_read_as_a_recording_has_its_mass_stated_or_asked_for(tmp_path):
+    log = simulated_log(load_scenario("osl", {"robot.wearer_mass_kg": 55}), "walk", seconds=5)
+    write_log(log, tmp_path / "stated.csv")
+    write_log(replace(log, wearer_mass_kg=None), tmp_path / "bare.csv")
+    assert list(dataset(data=tmp_path / "stated.csv").conditions.mass_kg) == [55]
+    given = Source([tmp_path / "bare.csv"], reading=ReadOptions(mass_kg=56))
+    assert list(dataset(data=given).conditions.mass_kg) == [56]
+    with pytest.raises(ValueError, match=r"rig's log.*--mass"):
+        dataset(data=tmp_path / "bare.csv")
+    with pytest.raises(ValueError, match="Give its path"):
+        dataset(data=read_recording(tmp_path / "stated.csv"))
