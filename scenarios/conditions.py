@@ -9,11 +9,13 @@ from statistics import NormalDist
 from typing import Any
 
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.scenarios.schema import LEADING_KEYS, Draw, Scenario
 from legrig.scenarios.tree import flatten
 
 MAX_RUNS = 1_000_000
 MAX_GRID_POINTS = 10_000
+LIGHTEST_FREE_ROTOR_KG_M2 = 0.001
 SNR_KEY = "noise.snr_db"
 _NOT_SWEPT = (*LEADING_KEYS, "sweep", "cases", "tune")
 
@@ -97,8 +99,20 @@ def conditions_of(scenario: Scenario, source: str | None = None) -> Iterator[Con
         yield from _grid_points(case, {"case": name}, where)
 
 
-def _check_drift(settings: Scenario, source: str) -> None:
+def _check_drives(settings: Scenario, source: str) -> None:
     """Not in the schema, since a case is checked alone before it is laid over the rig that has the motors."""
+    if settings.sensors.effort == "spring" and not settings.elastic_joints:
+        raise InputError(
+            f"{source}: sensors.effort is spring, but no drive has one. "
+            "Set actuators.knee.series_stiffness_nm_rad, or read the effort in another way."
+        )
+    for name in (JOINTS[joint] for joint in settings.elastic_joints):
+        drive = getattr(settings.actuators, name)
+        if drive.gear**2 * drive.rotor_inertia_kg_m2 < LIGHTEST_FREE_ROTOR_KG_M2:
+            raise InputError(
+                f"{source}: actuators.{name} has a spring, a belt or backlash, so its rotor moves on its own. Set its "
+                f"gear and rotor_inertia_kg_m2, so that gear² times the inertia is {LIGHTEST_FREE_ROTOR_KG_M2} or more."
+            )
     if settings.plant.torque_drift and not settings.motor_joints:
         raise InputError(
             f"{source}: plant.torque_drift needs a motor whose torque constant can drift. "
@@ -112,7 +126,7 @@ def check_conditions(scenario: Scenario, source: str, fixed: Iterable[str] = ())
     runs = 0
     for condition in conditions_of(scenario, source):
         settings, _ = condition.for_seed(scenario.first_seed)
-        _check_drift(settings, condition.source)
+        _check_drives(settings, condition.source)
         for key, value in wanted.items():
             if settings is not scenario and settings.value_of(key) != value:
                 problem = f"{key} is also set by a case or the sweep"

@@ -18,7 +18,7 @@ from legrig.simulator.kernel.tick import controller_signals, worn_signals
 from legrig.simulator.metrics import ESTIMATION_ERRORS, metrics_of, snr_seen_db
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
-from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.model.plant import nominal_drives, sensed_drives
 from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
@@ -96,7 +96,8 @@ class Loop:
     def context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
         """Return a fresh `Context`, of nominal values only, for a part that is called every `period_s`."""
         parameters = self.engine.parameters
-        drives = np.array([nominal_drives(run.settings) for run in self._runs])
+        drives_of = sensed_drives if period_s == SAMPLE_PERIOD_S else nominal_drives
+        drives = np.array([drives_of(run.settings) for run in self._runs])
         tick_s = 1 / self._structure.rate_hz
         return Context(
             runs=len(self._runs),

@@ -47,6 +47,9 @@ class TruePeriod(Protocol):
     def camera_points(self) -> Floats:
         """Return x and z of each of the `CAMERA_POINTS`, in m."""
 
+    def motor_angles(self) -> Floats:
+        """Return the angle of each joint's rotor, before its gear."""
+
 
 class Sensor(NamedTuple):
     """Channels that are read together. The name also names the random stream of their noise."""
@@ -130,6 +133,12 @@ _CAMERA = tuple(
     for point in CAMERA_POINTS
     for axis, place in (("x", "forward of the slide"), ("z", "above the belt"))
 )
+_MOTOR_ANGLES = tuple(
+    Channel(
+        f"{joint}_motor_angle", "rad", f"rotor before its gear, {JOINT_SIGNS[joint].positive} +", is_worn=True
+    )
+    for joint in JOINTS[PROSTHESIS]
+)
 _LOAD_CELL = (
     Channel("load_fx", "N", "horizontal force of the ground on the foot, forward +", is_worn=True),
     Channel(
@@ -148,6 +157,12 @@ SENSOR_TABLE = (
     Sensor("efforts", _EFFORTS, _motor_efforts, follows_snr=False),
     Sensor("imus", _IMUS, lambda period: period.link_imus(), follows_snr=True),
     Sensor("camera", _CAMERA, lambda period: period.camera_points(), follows_snr=True),
+    Sensor(
+        "motor encoders",
+        _MOTOR_ANGLES,
+        lambda period: period.motor_angles()[:, PROSTHESIS],
+        follows_snr=False,
+    ),
     Sensor("load cell", _LOAD_CELL, read=None, follows_snr=False),
 )
 

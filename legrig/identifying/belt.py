@@ -48,7 +48,7 @@ def _force() -> RowFunction:
     """A row of `_ROW` to Fz, and its slopes in the belt's height, rise, stiffness and damping."""
     row, known = _ROW.symbols()
     belt = ca.vertcat(known["belt"], 0)
-    fz = ground_wrench()(known["q"], known["v"], belt, known["surface"], known["geometry"])[1]
+    fz = ground_wrench(known["q"], known["v"], belt, known["surface"], known["geometry"])[1]
     return RowFunction(row, ca.vertcat(fz, ca.gradient(fz, ca.vertcat(known["belt"], known["surface"][:2]))))
 
 
@@ -82,7 +82,7 @@ class _Stances:
         self._rows, self._known = _ROW.zeros(len(samples))
         self._known["q"][:] = track.q[samples]
         self._known["v"][:] = track.v[samples]
-        self._known["surface"][:] = nominal_surface(rig.treadmill)
+        self._known["surface"][:] = nominal_surface(rig)
         self._known["geometry"][:] = geometry_of(rig.robot)
 
         self._first_belt = np.zeros((len(samples), 2))

@@ -11,8 +11,7 @@ from legrig.identifying.motion_fit import GAINS, MotionFit, model_values
 from legrig.identifying.regression import Estimate, Values
 from legrig.identifying.timing import Timing, lag_of
 from legrig.simulator.channels import JOINTS
-from legrig.simulator.model.contact import real_surface
-from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot
+from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot, real_surface
 from legrig.simulator.run import Run
 from legrig.simulator.settings import RigSettings
 
@@ -78,7 +77,7 @@ def true_values(run: Run) -> Values:
     """All of `LABELS`, as that simulated run really has them."""
     drives = real_drives(run)
     values = model_values(real_robot(run), drives) | _other_values(run.settings)
-    values["belt_stiffness"], *_ = real_surface(run.settings.treadmill)
+    values["belt_stiffness"], *_ = real_surface(run)
     return values | {f"{joint}_lag": 1 / drive.lag_rate for joint, drive in zip(JOINTS, drives, strict=True)}
 
 

@@ -139,8 +139,8 @@ def _with_body(rig: Scenario, body: Body) -> Scenario:
 
 
 def _wrench(rig: Scenario, q: Floats, rate: Floats, speed_m_s: float) -> Floats:
-    surface, geometry = nominal_surface(rig.treadmill), geometry_of(rig.robot)
-    return ground_wrench()(q.T, rate.T, [0, 0, speed_m_s], surface, geometry).full().T
+    surface, geometry = nominal_surface(rig), geometry_of(rig.robot)
+    return ground_wrench(q.T, rate.T, [0, 0, speed_m_s], surface, geometry).full().T
 
 
 def _levelled(rig: Scenario, stride: Reference, speed_m_s: float, mean_load_bw: float) -> Reference:

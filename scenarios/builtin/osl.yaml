@@ -2,12 +2,17 @@
 description: The Open-Source Leg on the rig at 500 Hz with 3 ms of delay, a yielding hip and the uneven belt
 estimators: [narx, best, momentum, ekf, hybrid, onboard, measured, replay, none]
 seeds: 10
-robot:  # 5.4 kg from the knee down
-  shank_mass_kg: 3.6
-  shank_com_m: 0.17
-  shank_inertia_kg_m2: 0.09
-  foot_mass_kg: 1.8
-  foot_inertia_kg_m2: 0.02
+robot:
+  shank_mass_kg: 3.8
+  shank_com_m: 0.178
+  shank_inertia_kg_m2: 0.087
+  foot: rolling
+  foot_mass_kg: 0.6
+  foot_com_x_m: 0.06
+  foot_com_z_m: -0.045
+  foot_inertia_kg_m2: 0.004
+  heel_x_m: -0.03
+  toe_x_m: 0.19
 actuators:
   knee: &drive
     gear: 41.5
@@ -16,15 +21,20 @@ actuators:
     coulomb_friction: 0.79
     load_friction: 0.082
     bandwidth_hz: 60
-    no_load_speed: 6.13
-    torque_constant_nm_a: 0.111
+    torque_constant_nm_a: 0.14
     resistance_ohm: 0.376
     supply_v: 33.3
+    belt_stiffness_nm_rad: 876
+    belt_stiffening_nm_rad2: 14913
+    backlash_deg: 0.043  # 0.2° at the actuator's output, over the belt's 4.61
     range_deg: [0, 120]
   ankle:
     <<: *drive
     range_deg: [-30, 30]
 treadmill:
+  stiffness_n_m: 5.0e+5  # the foot gives way, and the belt hardly
+  friction: 0.9
+  slip_speed_m_s: 0.01
   wander_rms_m: 0.006
   wander_cutoff_hz: 0.4
 noise:
@@ -32,6 +42,7 @@ noise:
 sensors:
   delay_s: 0.001
   velocity: differenced
+  from_motor: velocity
   effort: current
   resolution: {hip_position: 1.0e-5, thigh_angle: 3.835e-4, knee_angle: 3.835e-4, ankle_angle: 3.835e-4}  # 14 bits
   noise_std: {knee_effort: 0.5, ankle_effort: 0.5, load_fx: 1.2, load_fz: 1.2, load_moment: 0.05}

@@ -29,7 +29,12 @@ def _difference(
     The counts carry the encoder's own faults, but not the SNR's noise, which each channel gets afterwards.
     """
     own_noise = slot.parameters["encoder_noise_share"] * noise
-    counts = _quantise(exact + own_noise + offset, slot.parameters["resolution"][:_JOINTS])
+    count = slot.parameters["resolution"][:_JOINTS]
+    for joint in slot.form.elastic if slot.form.from_motor != "none" else ():
+        count[joint] /= slot.parameters["gear"][
+            joint
+        ]  # a motor's encoder has as many counts a turn as the joint's
+    counts = _quantise(exact + own_noise + offset, count)
     counts = ca.if_else(slot.inputs["dropped"][:_JOINTS], slot.state["last_counts"], counts)
     velocity = (counts - slot.state["last_counts"]) * (1 / elapsed_s)
     exact_velocity = (exact - slot.state["last_exact"]) * (1 / elapsed_s)
@@ -63,18 +68,38 @@ def _period_means(slot: Slot, readings: dict[str, ca.SX]) -> dict[str, ca.SX]:
 
 
 def _read_current(slot: Slot) -> dict[str, ca.SX]:
-    """Current times the nominal torque constant, as late as the encoders."""
+    """The efforts as the drives read them, as late as the encoders.
+
+    That is current times the nominal torque constant, or the nominal torque at the deflection between two encoders.
+    """
     gains = ca.vertcat(*(slot.drive(joint).torque_gain for joint in range(len(JOINTS))))
-    line = slot.state.get("current_line")
-    current, line = delayed(slot.state["effort"] / gains, line, slot.parameters["delay_taps"])
+    efforts = slot.state["effort"] / gains
+    for joint in slot.form.elastic if slot.form.reads_spring else ():
+        at_joint = _quantise(slot.state["q"][joint], slot.parameters["resolution"][joint])
+        efforts[joint] = slot.transmission(joint, "transmission").torque(
+            slot.of_motors("q")[joint] - at_joint
+        )
+    current, line = delayed(efforts, slot.state.get("current_line"), slot.parameters["delay_taps"])
     mean = slot.state["current_mean"] + current * slot.parameters["slot_share"]
     return {"current": current, "current_line": line, "current_mean": mean}
+
+
+def encoder_sources(slot: Slot) -> ca.SX:
+    """Return what the encoders are attached to: four positions, then four velocities.
+
+    Where velocities are differenced from the motors' encoders, those motors' positions stand in their place.
+    """
+    form, state = slot.form, slot.state
+    if form.from_motor == "none":
+        return ca.vertcat(state["q"], state["v"])
+    positions = state["q"] if form.from_motor == "velocity" else slot.of_motors("q")
+    return ca.vertcat(positions, slot.of_motors("q" if form.differences_velocity else "v"))
 
 
 def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
     """Delay, noise, offset, quantisation and dropout, in that order; then the filter, about [q_d, q_d']."""
     state, parameters = slot.state, slot.parameters
-    truth = ca.vertcat(state["q"], state["v"], wrench)
+    truth = ca.vertcat(encoder_sources(slot), wrench)
     late, delay_line = delayed(truth, state.get("delay_line"), parameters["delay_taps"])
     coloured = _colour(slot)
     noise = parameters["noise_std"] * ca.vertcat(coloured, slot.draws["noise"][_ENCODERS:])
@@ -87,8 +112,9 @@ def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
         state["since_tick_s"] + parameters["slot_s"] if slot.form.skips_slots else parameters["slot_s"]
     )
     if slot.form.differences_velocity:
+        counted = late[:_JOINTS] if slot.form.from_motor == "none" else late[_JOINTS:_ENCODERS]
         velocity, exact_velocity, at_tick = _difference(
-            slot, late[:_JOINTS], noise[:_JOINTS], offset[:_JOINTS], elapsed_s
+            slot, counted, noise[:_JOINTS], offset[:_JOINTS], elapsed_s
         )
         exact = ca.vertcat(late[:_JOINTS], exact_velocity)
         late = ca.vertcat(late[:_JOINTS], velocity, late[_ENCODERS:])

@@ -8,8 +8,10 @@ from legrig.core.sensors import ENCODERS, JOINTS, LOAD_CELL
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.actuators import IDEAL, Drive
+from legrig.simulator.model.contact import CONTACTS, contact_of, surface_size
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
 from legrig.simulator.model.heat import ThermalStep
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.reference.knots import KNOT_SIZE
 
 Sizes = dict[str, int]
@@ -42,7 +44,7 @@ INPUTS = {
 }
 _PARAMETERS = {
     "plant": len(PARAMETERS),
-    "surface": 4,
+    "gear": _JOINTS,
     "fewest_steps": 1,
     "steps_per_newton": 1,
     "slot_s": 1,
@@ -94,7 +96,16 @@ def plant_state(form: KernelForm) -> Sizes:
 
     A new one needs a line here, and its rate in `mechanics.plant_rates`. It starts at zero.
     """
-    return _kept({"q": _JOINTS, "v": _JOINTS})
+    rotors = len(form.elastic)  # their angles and speeds are over the gear
+    return _kept(
+        {
+            "q": _JOINTS,
+            "v": _JOINTS,
+            "rotor_q": rotors,
+            "rotor_v": rotors,
+            "shear": CONTACTS * form.foot_rolls,
+        }
+    )
 
 
 def loop_state(form: KernelForm, law_memory: int) -> Sizes:
@@ -136,6 +147,7 @@ def other_state(form: KernelForm) -> Sizes:
 def parameter_sizes(form: KernelForm) -> Sizes:
     """All but the law's gains."""
     sizes = {
+        "surface": surface_size(form.foot_rolls),
         "delay_taps": form.sensor_delay_slots + 1,
         "command_taps": (form.command_delay_slots + 1) * bool(form.command_delay_slots),
         "encoder_noise_share": _JOINTS * form.differences_velocity,
@@ -146,6 +158,9 @@ def parameter_sizes(form: KernelForm) -> Sizes:
     for joint in form.driven:
         sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}
         sizes |= {f"{JOINTS[joint]}_lag": 2, f"{JOINTS[joint]}_thermal_step": len(ThermalStep._fields)}
+    for joint in form.elastic:
+        sizes[f"{JOINTS[joint]}_real_transmission"] = len(Transmission._fields)
+        sizes[f"{JOINTS[joint]}_transmission"] = len(Transmission._fields) * form.reads_spring
     return _kept(KNOWN_TO_LAWS | _PARAMETERS | sizes)
 
 
@@ -169,6 +184,24 @@ class Slot:
         if joint not in self.form.driven:
             return IDEAL
         return Drive(*ca.vertsplit(self.parameters[f"{JOINTS[joint]}_{kind}"]))
+
+    def transmission(self, joint: int, kind: str = "real_transmission") -> Transmission:
+        """Return the real or the nominal (`kind="transmission"`) transmission of an elastic drive."""
+        return Transmission(*ca.vertsplit(self.parameters[f"{JOINTS[joint]}_{kind}"]))
+
+    def of_motors(self, field: str, plant: Symbols | None = None) -> ca.SX:
+        """Return `q` or `v` of the four motors, over their gears. A rigid drive's is its joint's."""
+        plant = plant or self.state
+        values = ca.vertsplit(plant[field])
+        for place, joint in enumerate(self.form.elastic):
+            values[joint] = plant[f"rotor_{field}"][place]
+        return ca.vertcat(*values)
+
+    def ground(self, plant: Symbols, belt: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return the ground's wrench on the foot, and the rate of the sole's shear."""
+        surface = self.parameters["surface"]
+        arguments = plant["q"], plant["v"], belt, surface, self.parameters["geometry"]
+        return contact_of(surface).sheared_wrench(*arguments, plant.get("shear", ca.SX(0, 1)))
 
     def only_at_ticks(self, is_tick: ca.SX | None, changes: Symbols) -> dict[str, ca.SX]:
         """`changes`, or the state as it is in a slot without a tick. None stands for every slot."""

@@ -7,7 +7,7 @@ import casadi as ca
 
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.simulator.kernel.fields import Slot
-from legrig.simulator.model.kinematics import chain_points
+from legrig.simulator.model.contact import contact_of
 
 # A load is a contact from when it rises past the first, in body weights, until it falls below the second.
 CONTACT_ON, CONTACT_OFF = 0.15, 0.08
@@ -44,7 +44,8 @@ def watch_gait(slot: Slot, seen_fz: ca.SX, scored: ca.SX) -> dict[str, ca.SX]:
     """Return the next `GAIT_STATE`. A scuff counts once in a stride."""
     state = slot.state
     _, fz, moment = ca.vertsplit(state["wrench"])
-    *_, (_, toe_z) = chain_points(state["q"], slot.parameters["geometry"], ca)
+    surface = slot.parameters["surface"]
+    _, toe_z = ca.vertsplit(contact_of(surface).heights(state["q"], surface, slot.parameters["geometry"]))
     clearance_m = toe_z - state["belt"][0]
     *_, ankle_rate = ca.vertsplit(state["v"])
 

@@ -12,6 +12,7 @@ from legrig.simulator.kernel.engines import Engine, engine_type
 from legrig.simulator.kernel.start import parameter_row, place_on_reference
 from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import Kernel, build_kernel
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.protocols import ControlLaw
 from legrig.simulator.reference.knots import SIGNALS
 from legrig.simulator.run import Run
@@ -57,6 +58,10 @@ def _tick_matrix(kernel: Kernel, parameters: Floats, engine_name: str) -> Floats
     engine = engine_type(engine_name, kernel)(kernel, 2 * len(columns), slots)
     engine.parameter_rows[:] = parameters
     engine.parameters["resolution"][:] = 0
+    for joint in kernel.form.elastic:  # inside its play a drive would seem to have no effect
+        engine.parameters[f"{JOINTS[joint]}_real_transmission"][
+            :, Transmission._fields.index("half_play")
+        ] = 0
     _start_in_swing(engine)
     if kernel.form.skips_slots:
         engine.draws[:, kernel.draws.slices["tick_follows"], -1] = 1
@@ -94,7 +99,7 @@ def _fastest_mode(kernel: Kernel, parameters: bytes, rate_hz: int, engine_name: 
 
 
 def fastest_mode(run: Run, law: type[ControlLaw]) -> Mode:
-    """The oscillation that grows fastest, or decays slowest. Noise, counts and jitter are left out."""
+    """The oscillation that grows fastest, or decays slowest. Noise, counts, backlash and jitter are left out."""
     structure = structure_of(run.settings)
     kernel = build_kernel(law, structure.form)
     parameters = parameter_row(kernel, run, structure, law)

@@ -8,7 +8,6 @@ from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.kernel.fields import Slot, delayed
 from legrig.simulator.model.actuators import drive_friction, stop_effort, within_speed_limit
-from legrig.simulator.model.contact import ground_wrench
 from legrig.simulator.model.dynamics import model
 
 MOST_STEPS = 1000
@@ -34,7 +33,7 @@ def actuate(slot: Slot, command: ca.SX) -> dict[str, ca.SX]:
         gap = slot.state["lagged_effort"][place] - command[joint]
         lagged.append(command[joint] + left_at_end * gap)
         drive_efforts[joint] = drive.torque_gain * (command[joint] + left_on_average * gap)
-        efforts[joint] = within_speed_limit(drive, drive_efforts[joint], slot.state["v"][joint])
+        efforts[joint] = within_speed_limit(drive, drive_efforts[joint], slot.of_motors("v")[joint])
     if lagged:
         changes["lagged_effort"] = ca.vertcat(*lagged)
     return changes | {"drive_effort": ca.vertcat(*drive_efforts), "effort": ca.vertcat(*efforts)}
@@ -58,20 +57,31 @@ def plant_rates(slot: Slot, time_s: Any, plant: Symbols) -> dict[str, ca.SX]:
     q, v = plant["q"], plant["v"]
     parameters = slot.parameters
     geometry = parameters["geometry"]
-    wrench = ground_wrench()(q, v, _belt_after(slot.state["belt"], time_s), parameters["surface"], geometry)
+    wrench, shear_rate = slot.ground(plant, _belt_after(slot.state["belt"], time_s))
+    motor_q, motor_v = slot.of_motors("q", plant), slot.of_motors("v", plant)
+    rotor_accelerations = []
     efforts = ca.vertsplit(slot.state["drive_effort"])
     armature = ca.SX.zeros(len(JOINTS))
     for joint in slot.form.driven:
         drive = slot.drive(joint)
-        motor = within_speed_limit(drive, efforts[joint], v[joint])
-        efforts[joint] = (
-            motor - drive_friction(drive, motor, v[joint]) + stop_effort(drive, q[joint], v[joint])
-        )
-        armature[joint] = drive.armature
+        motor = within_speed_limit(drive, efforts[joint], motor_v[joint])
+        delivered = motor - drive_friction(drive, motor, motor_v[joint])
+        if joint in slot.form.elastic:
+            carried = slot.transmission(joint).torque(motor_q[joint] - q[joint], motor_v[joint] - v[joint])
+            rotor_accelerations.append((delivered - carried) / drive.armature)
+            delivered = carried
+        else:
+            armature[joint] = drive.armature
+        efforts[joint] = delivered + stop_effort(drive, q[joint], v[joint])
     arguments = q, v, ca.vertcat(*efforts), wrench, parameters["plant"], geometry
-    if slot.form.driven:
-        return {"q": v, "v": model().geared_acceleration(*arguments, armature)}
-    return {"q": v, "v": model().acceleration(*arguments)}
+    is_geared = slot.form.driven != slot.form.elastic
+    acceleration = (
+        model().geared_acceleration(*arguments, armature) if is_geared else model().acceleration(*arguments)
+    )
+    rates = {"q": v, "v": acceleration}
+    if slot.form.elastic:
+        rates |= {"rotor_q": plant["rotor_v"], "rotor_v": ca.vertcat(*rotor_accelerations)}
+    return rates | {"shear": shear_rate} if slot.form.foot_rolls else rates
 
 
 def derivative(slot: Slot, layout: Layout, time_s: Any, vector: ca.SX) -> ca.SX:

@@ -10,68 +10,22 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.section import PerJoint
 from legrig.core.sensors import ENCODERS, JOINTS
+from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.structure import Structure
-from legrig.simulator.model.actuators import IDEAL, STOP_DAMPING_S, Drive
-from legrig.simulator.model.contact import real_surface
 from legrig.simulator.model.dynamics import geometry_of, parameters_of
 from legrig.simulator.model.heat import thermal_step
-from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot
+from legrig.simulator.model.plant import (
+    nominal_drives,
+    real_drives,
+    real_robot,
+    real_surface,
+    real_transmission,
+)
+from legrig.simulator.model.transmission import transmission_of
 from legrig.simulator.run import Run
-from legrig.simulator.settings import SAMPLE_RATE_HZ, UNCERTAIN_KEYS, RobotSettings, TreadmillSettings
-
-# For the default rig: RK4 steps a second in the air, and for each newton on the foot.
-_FREE_STEP_RATE_HZ = 1000
-_LOADED_STEP_RATE_HZ_PER_N = 2.8
-_DEFAULT_ROBOT = RobotSettings()
-_DEFAULT_TREADMILL = TreadmillSettings()
-_DISTAL_KEYS = [name for name in UNCERTAIN_KEYS if name.startswith(("shank", "foot"))]
-# RK4 is stable on a decay of up to 2.78 a step. The drives' rates are worst cases, so they may use most of that.
-_DECAY_PER_STEP = 2.0
-
-
-def _drive_step_rate_hz(drive: Drive, link_inertia: float, effort_limit: float) -> float:
-    """For friction that sticks, the back-EMF, and a hard landing on a stop."""
-    inertia = link_inertia + drive.armature
-    sticking = (drive.coulomb_friction + drive.load_friction * effort_limit) / drive.friction_speed
-    landing = STOP_DAMPING_S * effort_limit if drive.stop_stiffness else 0
-    decay_hz = (drive.viscous_friction + drive.back_emf + sticking + landing) / inertia
-    return max(decay_hz / _DECAY_PER_STEP, 2 * math.sqrt(drive.stop_stiffness / inertia))
-
-
-def step_rates_hz(run: Run) -> tuple[float, float]:
-    """The fewest RK4 steps a second, and the steps a second for each newton of load.
-
-    The fastest motions are a loaded foot's slip and its damped landing, whose rates grow with the load
-    and fall with the foot's inertia. RK4 chatters without warning on a step too long for them.
-    """
-    rig = run.settings
-    plant = real_robot(run)
-    stiffness, damping, friction, slip = real_surface(rig.treadmill)
-    usual = _DEFAULT_TREADMILL
-    drives = real_drives(run)
-    *_, knee, ankle = drives
-    rotors = {"shank_inertia_kg_m2": knee.armature, "foot_inertia_kg_m2": ankle.armature}
-    lightness = max(
-        getattr(_DEFAULT_ROBOT, name) / (getattr(plant, name) + rotors.get(name, 0)) for name in _DISTAL_KEYS
-    )
-    grip = max(friction / slip / (usual.friction / usual.slip_speed_m_s), damping / usual.damping_s_m)
-    # Up to twice the default's rate, a bounce is still resolved by the step in the air.
-    bounce = max(1, math.sqrt(stiffness / usual.stiffness_n_m * lightness) / 2)
-    rates_hz = [
-        _FREE_STEP_RATE_HZ * bounce,
-        plant.slide_friction_n / plant.slide_friction_speed_m_s / plant.slide_mass_kg,
-        1 / rig.max_step_s if rig.max_step_s else 0,
-    ]
-    inertias = (
-        plant.slide_mass_kg,
-        plant.thigh_inertia_kg_m2,
-        plant.shank_inertia_kg_m2,
-        plant.foot_inertia_kg_m2,
-    )
-    for drive, inertia, limit in zip(drives, inertias, plant.effort_limit.values(), strict=True):
-        if drive != IDEAL:
-            rates_hz.append(_drive_step_rate_hz(drive, inertia, limit))
-    return max(rates_hz), _LOADED_STEP_RATE_HZ_PER_N * grip * lightness
+from legrig.simulator.settings import (
+    SAMPLE_RATE_HZ,
+)
 
 
 def _taps(delay_slots: float, line_slots: int) -> Floats:
@@ -89,6 +43,9 @@ def _drive_parameters(run: Run, driven: tuple[int, ...], slot_s: float) -> dict[
         parameters[f"{JOINTS[joint]}_lag"] = math.exp(-decay), -math.expm1(-decay) / decay
         heat = getattr(run.settings.actuators, JOINTS[joint]).heat
         parameters[f"{JOINTS[joint]}_thermal_step"] = thermal_step(heat, slot_s)
+    for name in (JOINTS[joint] for joint in run.settings.elastic_joints):
+        parameters[f"{name}_transmission"] = transmission_of(getattr(run.settings.actuators, name))
+        parameters[f"{name}_real_transmission"] = real_transmission(run, name)
     return parameters
 
 
@@ -131,7 +88,8 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         "theta": parameters_of(rig.robot),
         "plant": parameters_of(real_robot(run)),
         "geometry": geometry_of(rig.robot),
-        "surface": real_surface(rig.treadmill),
+        "surface": real_surface(run),
+        "gear": [getattr(rig.actuators, joint).gear for joint in JOINTS],
         "effort_limit": rig.robot.effort_limit.values(),
         "noise_memory": math.exp(-draw_s / rig.noise.correlation_s) if rig.noise.correlation_s else 0.0,
         "resolution": [rig.sensors.resolution.get(name, 0.0) for name in ENCODERS],

@@ -70,7 +70,7 @@ def _drive_terms(slot: Slot, changes: Symbols) -> dict[str, ca.SX]:
         drive = slot.drive(joint)
         effort = changes["effort"][joint]
         position = slot.state["q"][joint]
-        power_w = ca.fmax(0, effort * slot.state["v"][joint] + drive.loss_w(effort))
+        power_w = ca.fmax(0, effort * slot.of_motors("v")[joint] + drive.loss_w(effort))
         at_stop = (position < drive.lowest) + (position > drive.highest)
         terms.append(ca.horzcat(power_w, at_stop, effort != changes["drive_effort"][joint]))
     names = ("sum_power", "sum_at_stop", "sum_speed_limited")

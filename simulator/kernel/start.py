@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine, engine_type
-from legrig.simulator.kernel.fields import TICK_CHANNELS
 from legrig.simulator.kernel.parameters import kernel_parameters
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.kernel.tick import Kernel, build_kernel
-from legrig.simulator.model.contact import ground_wrench
+from legrig.simulator.model.contact import contact_of
+from legrig.simulator.model.dynamics import model
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.parts import Parts
 from legrig.simulator.protocols import Baseline, ControlLaw
 from legrig.simulator.reference.knots import SIGNALS
@@ -36,17 +38,36 @@ def load_engine(runs: Sequence[Run], parts: Parts, structure: Structure, buffer_
     return engine
 
 
-def _give_encoders_a_past(engine: Engine) -> None:
-    """As if the leg had been moving at its first speed, so that a differenced velocity does not start at zero."""
+def _wind_rotors(engine: Engine) -> Floats:
+    """Turn each free rotor until it carries the ground's load on its joint. Return the (runs, 4) motors' positions."""
     state, parameters = engine.state, engine.parameters
-    ages_s = parameters["slot_s"] * np.arange(parameters["delay_taps"].shape[1])
-    positions = state["q"][:, None] - ages_s[..., None] * state["v"][:, None]
-    state["last_counts"][:] = state["last_exact"][:] = np.sum(
-        parameters["delay_taps"][..., None] * positions, axis=1
-    )
-    for age in range(engine.kernel.form.sensor_delay_slots):
-        first = age * len(TICK_CHANNELS)
-        state["delay_line"][:, first : first + positions.shape[-1]] = positions[:, age]
+    motors = state["q"].copy()
+    elastic = list(engine.kernel.form.elastic)
+    for row in range(len(motors) if elastic else 0):
+        loads = model().jacobian(state["q"][row], parameters["geometry"][row]).full().T @ state["wrench"][row]
+        for joint in elastic:
+            transmission = Transmission(*parameters[f"{JOINTS[joint]}_real_transmission"][row])
+            motors[row, joint] += transmission.deflection(-loads[joint])
+    if elastic:
+        state["rotor_q"][:], state["rotor_v"][:] = motors[:, elastic], state["v"][:, elastic]
+    return motors
+
+
+def _give_sensors_a_past(engine: Engine, motors: Floats) -> None:
+    """As if the leg had been moving at its first speed, so that a differenced velocity does not start at zero."""
+    form, state, parameters = engine.kernel.form, engine.state, engine.parameters
+    angles = motors if form.from_motor == "angle-and-velocity" else state["q"]
+    state["encoders"][:] = np.hstack([angles, state["v"]])
+    taps = parameters["delay_taps"]
+    past = np.repeat(np.hstack([state["encoders"], state["load_cell"]])[:, None], taps.shape[1], axis=1)
+    if form.differences_velocity:
+        travel = (parameters["slot_s"] * np.arange(taps.shape[1]))[..., None] * state["v"][:, None]
+        counted = past[..., : len(JOINTS)] = angles[:, None] - travel
+        if form.from_motor != "none":  # as in `electronics.encoder_sources`
+            counted = past[..., len(JOINTS) : 2 * len(JOINTS)] = motors[:, None] - travel
+        state["last_counts"][:] = state["last_exact"][:] = np.sum(taps[..., None] * counted, axis=1)
+    if form.sensor_delay_slots:
+        state["delay_line"][:] = past[:, :-1].reshape(len(past), -1)
 
 
 def place_on_reference(engine: Engine, knot: Floats) -> None:
@@ -62,16 +83,11 @@ def place_on_reference(engine: Engine, knot: Floats) -> None:
     state["phase"][:] = value["phase"]
     state["belt"][:] = np.hstack([value["belt_height"], slope["belt_height"], value["belt_speed"]])
 
-    contact = (state["belt"], engine.parameters["surface"], engine.parameters["geometry"])
-    wrench = ground_wrench()(state["q"].T, state["v"].T, *(columns.T for columns in contact))
-    state["wrench"][:] = state["load_cell"][:] = wrench.full().T
-    state["encoders"][:] = np.hstack([state["q"], state["v"]])
-    form = engine.kernel.form
-    if form.sensor_delay_slots:
-        state["delay_line"][:] = np.tile(
-            np.hstack([state["encoders"], state["load_cell"]]), form.sensor_delay_slots
-        )
-    if form.differences_velocity:
-        _give_encoders_a_past(engine)
-    if form.skips_slots:
+    surface, geometry = engine.parameters["surface"].T, engine.parameters["geometry"].T
+    on_belt = state["q"].T, state["v"].T, state["belt"].T, surface, geometry
+    state["wrench"][:] = state["load_cell"][:] = contact_of(surface).wrench(*on_belt).full().T
+    if engine.kernel.form.foot_rolls:
+        state["shear"][:] = contact_of(surface).steady_shear(*on_belt).full().T
+    _give_sensors_a_past(engine, _wind_rotors(engine))
+    if engine.kernel.form.skips_slots:
         state["tick_due"][:] = 1

@@ -34,6 +34,11 @@ class KernelForm(NamedTuple):
     holds_noise: bool = False
     skips_slots: bool = False
     """Whether some slots have no control tick."""
+    foot_rolls: bool = False
+    elastic: tuple[int, ...] = ()
+    """The joints whose rotor moves apart from the joint. They are among `driven`."""
+    from_motor: str = "none"
+    reads_spring: bool = False
 
 
 class Structure(NamedTuple):
@@ -86,9 +91,13 @@ def structure_of(rig: RigSettings) -> Structure:
         hip_yields=control.hip == "yielding",
         has_prosthesis_law=control.prosthesis != "none",
         differences_velocity=rig.sensors.velocity == "differenced",
-        reads_current=rig.reads_current,
+        reads_current=rig.reads_current or rig.sensors.effort == "spring",
         holds_noise=holds_noise,
         skips_slots=has_random_ticks or slots_hz != control.rate_hz,
+        foot_rolls=rig.robot.foot == "rolling",
+        elastic=rig.elastic_joints,
+        from_motor=rig.sensors.from_motor if rig.elastic_joints else "none",
+        reads_spring=rig.sensors.effort == "spring",
     )
     noise_rate_hz = rig.noise.rate_hz if holds_noise else None
     return Structure(

@@ -19,7 +19,6 @@ from legrig.simulator.kernel.fields import KNOWN_TO_LAWS, Slot
 from legrig.simulator.kernel.mechanics import actuate, derivative, plan_steps, rk4_step
 from legrig.simulator.kernel.scoring import score_readings, score_slot, score_state
 from legrig.simulator.kernel.structure import KernelForm
-from legrig.simulator.model.contact import ground_wrench
 from legrig.simulator.model.dynamics import clip
 from legrig.simulator.protocols import ControlLaw, Signals, WornSignals
 from legrig.simulator.reference.knots import interpolate
@@ -155,7 +154,7 @@ def _observe(slot: Slot) -> dict[str, ca.SX]:
     knots = slot.inputs["start_knot"], slot.inputs["end_knot"]
     value, slope, curvature = interpolate(*knots, slots_done * parameters["slot_share"])
     belt = ca.vertcat(value["belt_height"], slope["belt_height"], value["belt_speed"])
-    wrench = ground_wrench()(state["q"], state["v"], belt, parameters["surface"], parameters["geometry"])
+    wrench, _ = slot.ground(state, belt)
     sensed = sense(slot, wrench, ca.vertcat(value["q"], slope["q"]))
     return {
         **sensed,

@@ -4,10 +4,10 @@
 
     τ = the lagged command times the torque gain, within ±τ_stall - B q'      the motor's effort
     F = b q' + (c + μ |τ|) q' / √(q'² + v0²)                                  the drive's friction
-    S = k ramp(δ) ramp(1 + d δ'), at depth δ in a stop                        as in `contact`
+    S = k ramp(δ) ramp(1 + d δ'), at depth δ in a stop                        as in `springs`
 
 A is the armature, gear² times the rotor's inertia, and B = τ_stall / no-load speed is the back-EMF's slope.
-The functions take numbers or CasADi symbols.
+That is a rigid drive; `transmission` gives the rotor a motion of its own. The functions take numbers or CasADi symbols.
 """
 
 import math
@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from legrig.simulator.model.contact import pressing_force
 from legrig.simulator.model.dynamics import smooth_sign
+from legrig.simulator.model.springs import pressing_force
 from legrig.simulator.settings.actuators import RotaryDriveSettings, SlideDriveSettings
 
 UNLIMITED = 1e12  # finite, so that a limit which is absent leaves no NaN in the kernel

@@ -1,61 +1,221 @@
-"""Heel and toe on the moving belt: Hunt-Crossley normal force and smoothed Coulomb friction.
+"""The foot on the moving belt. It touches at two places, the heel and the toe or keel, and each has
 
-The force has a continuous first derivative, never pulls, and is exactly zero once the foot is clear.
+    Fz = f(δ) ramp(1 + c δ')        Fx = -μ Fz u        u = s / √(s² + s0²)
+
+at depth δ and slip speed s. The force has a continuous first derivative, never pulls, and is zero in the air.
+
+With `robot.foot: points` the two places are fixed in the foot, and f = k δ is the belt's stiffness.
+With `rolling` they are the lowest points of two arcs, and f = k δ (1 + stiffening δ) in series with the belt. The
+sole then shears before it slides, so u is a plant state, whose steady value is the one above:
+
+    shear u' = s - u √(s² + s0²)
 """
 
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
-from legrig.simulator.model.dynamics import GEOMETRY, smooth_sign
-from legrig.simulator.model.kinematics import chain_points
-from legrig.simulator.settings import TreadmillSettings
+from legrig.core.sensors import JOINTS
+from legrig.simulator.model.dynamics import GEOMETRY, clip, smooth_sign
+from legrig.simulator.model.kinematics import chain_points, link_pitches
+from legrig.simulator.model.springs import pressing_force, series_force, soft_ramp, squeeze
+from legrig.simulator.settings import RigSettings, RobotSettings, TreadmillSettings
 
 SOFT_DEPTH_M = 1e-3
-SOFT_DAMPING = 0.2
-SURFACE_FRICTION = 2  # the place of μ in `nominal_surface`
+SHEAR_DAMPING_S = 2e-3  # the sheared sole's damping over its stiffness
+CONTACTS = 2
+SURFACE_FRICTION = 2  # the place of μ in a surface
 
 
-def nominal_surface(treadmill: TreadmillSettings) -> list[float]:
-    """Stiffness k in N/m, damping c in s/m, friction μ and slip speed s0 in m/s, as the reference expects them."""
-    return [treadmill.stiffness_n_m, treadmill.damping_s_m, treadmill.friction, treadmill.slip_speed_m_s]
+class _Arc(NamedTuple):
+    """The heel or the keel. It is lowest at `flat_x` when the foot is level, and rolls between the two ends."""
+
+    flat_x: Any
+    back_x: Any
+    front_x: Any
+    stiffness: Any
+    damping: Any
 
 
-def real_surface(treadmill: TreadmillSettings) -> list[float]:
-    """The same four, for the belt that is simulated."""
-    stiffness, damping, friction, slip = nominal_surface(treadmill)
-    return [stiffness * treadmill.stiffness_scale, damping, friction * treadmill.friction_scale, slip]
+class _Sole(NamedTuple):
+    """What the two arcs have in common."""
+
+    z: Any
+    radius: Any
+    stiffening: Any
+    shear: Any
 
 
-def soft_ramp(value: Any, width: float) -> Any:
-    """Zero below 0 and `value - width / 2` above `width`, joined by a parabola."""
-    bend = ca.fmin(ca.fmax(value, 0), width)
-    return bend * (value - bend * 0.5) * (1 / width)
+_BELT_SIZE = 4
+_ARC_SIZE = len(_Arc._fields)
 
 
-def pressing_force(depth: Any, depth_rate: Any, stiffness: Any, damping: Any, soft_depth: float) -> Any:
-    """k ramp(δ) ramp(1 + c δ'): Hunt and Crossley's force, which never pulls."""
-    squeeze = soft_ramp(1 + SOFT_DAMPING / 2 + damping * depth_rate, SOFT_DAMPING)
-    return stiffness * soft_ramp(depth, soft_depth) * squeeze
+def surface_size(is_rolling: bool) -> int:
+    """Return how many numbers a surface has: the belt's four, and then those of a rolling foot."""
+    return _BELT_SIZE + is_rolling * (len(_Sole._fields) + CONTACTS * _ARC_SIZE)
+
+
+def _belt(
+    treadmill: TreadmillSettings, stiffness_scale: float = 1.0, friction_scale: float = 1.0
+) -> list[float]:
+    stiffness, friction = treadmill.stiffness_n_m * stiffness_scale, treadmill.friction * friction_scale
+    return [stiffness, treadmill.damping_s_m, friction, treadmill.slip_speed_m_s]
+
+
+def _rolling_foot(robot: RobotSettings, scales: Mapping[str, float]) -> list[float]:
+    if robot.foot != "rolling":
+        return []
+    sole = robot.sole
+
+    def scaled(name: str) -> float:
+        return getattr(sole, name) * scales.get(name, 1.0)
+
+    length = scales.get("foot_length_m", 1.0)
+    heel_x, heel_flat_x, keel_flat_x, toe_x = (
+        length * x for x in (robot.heel_x_m, sole.heel_flat_x_m, sole.keel_flat_x_m, robot.toe_x_m)
+    )
+    # Each arc goes on a little past its lowest point, so that the contact does not stop dead as the foot levels.
+    overrun = (keel_flat_x - heel_flat_x) / 4
+    height = robot.sole_z_m * scales.get("foot_height_m", 1.0)
+    return [
+        *_Sole(height, scaled("radius_m"), sole.stiffening_per_m, sole.shear_m),
+        *_Arc(
+            heel_flat_x,
+            heel_x,
+            heel_flat_x + overrun,
+            scaled("heel_stiffness_n_m"),
+            scaled("heel_damping_s_m"),
+        ),
+        *_Arc(
+            keel_flat_x,
+            keel_flat_x - overrun,
+            toe_x,
+            scaled("keel_stiffness_n_m"),
+            scaled("keel_damping_s_m"),
+        ),
+    ]
+
+
+def nominal_surface(rig: RigSettings) -> list[float]:
+    """Return the belt's k in N/m, c in s/m, μ and s0 in m/s, and a rolling foot's numbers, as the reference expects."""
+    return _belt(rig.treadmill) + _rolling_foot(rig.robot, {})
+
+
+def scaled_surface(rig: RigSettings, foot_scales: Mapping[str, float]) -> list[float]:
+    """Return `nominal_surface` with the belt's own scales, and these factors on the foot's `SCALED_SOLE_KEYS`."""
+    treadmill = rig.treadmill
+    return _belt(treadmill, treadmill.stiffness_scale, treadmill.friction_scale) + _rolling_foot(
+        rig.robot, foot_scales
+    )
+
+
+def sole_of(surface: Any) -> tuple[_Sole, list[_Arc]]:
+    """Return the rolling foot of a surface, which is a list of numbers or of symbols."""
+    first_arc = _BELT_SIZE + len(_Sole._fields)
+    arcs = [_Arc(*surface[start : start + _ARC_SIZE]) for start in range(first_arc, len(surface), _ARC_SIZE)]
+    return _Sole(*surface[_BELT_SIZE:first_arc]), arcs
+
+
+class Touch(NamedTuple):
+    """The lowest point of heel or keel, as a place in the room and as a point of the foot that has a velocity."""
+
+    x: Any
+    z: Any
+    x_rate: Any
+    z_rate: Any
+
+
+def touches(q: ca.SX, rate: ca.SX, surface: ca.SX, geometry: ca.SX) -> Iterator[Touch]:
+    """Yield the heel's and then the toe's or keel's. `q` is a purely symbolic vector."""
+    _, _, (ankle_x, ankle_z), *points = chain_points(q, geometry, ca)
+    if surface.numel() == _BELT_SIZE:
+        for x, z in points:
+            yield Touch(x, z, *ca.vertsplit(ca.jtimes(ca.vertcat(x, z), q, rate)))
+        return
+    ankle_x_rate, ankle_z_rate = ca.vertsplit(ca.jtimes(ca.vertcat(ankle_x, ankle_z), q, rate))
+    pitch, spin = link_pitches(q)[-1], link_pitches(rate)[-1]
+    sin, cos = ca.sin(pitch), ca.cos(pitch)
+    sole, arcs = sole_of(ca.vertsplit(surface))
+    for arc in arcs:
+        along = ca.fmin(ca.fmax(-sole.radius * sin, arc.back_x - arc.flat_x), arc.front_x - arc.flat_x)
+        rise = sole.radius - ca.sqrt(ca.fmax(sole.radius**2 - along**2, 1e-9))
+        ahead, above = arc.flat_x + along, sole.z + rise
+        x, z = ahead * cos - above * sin, ahead * sin + above * cos
+        yield Touch(ankle_x + x, ankle_z + z, ankle_x_rate - spin * z, ankle_z_rate + spin * x)
+
+
+def _normal_forces(found: Sequence[Touch], belt: ca.SX, surface: ca.SX) -> Iterator[ca.SX]:
+    belt_height, belt_rise, _ = ca.vertsplit(belt)
+    stiffness, damping, *_ = numbers = ca.vertsplit(surface)
+    if len(numbers) == _BELT_SIZE:
+        for touch in found:
+            yield pressing_force(
+                belt_height - touch.z, belt_rise - touch.z_rate, stiffness, damping, SOFT_DEPTH_M
+            )
+        return
+    sole, arcs = sole_of(numbers)
+    for touch, arc in zip(found, arcs, strict=True):
+        depth = soft_ramp(belt_height - touch.z, SOFT_DEPTH_M)
+        spring = series_force(depth, arc.stiffness, arc.stiffness * sole.stiffening, 1 / stiffness)
+        yield spring * squeeze(belt_rise - touch.z_rate, arc.damping)
+
+
+class Contact(NamedTuple):
+    """CasADi functions of one kind of foot. `belt` is its height, its upward speed and its backward speed."""
+
+    wrench: ca.Function
+    """(q, q', belt, surface, geometry) to the wrench on the foot, with steady friction."""
+    sheared_wrench: ca.Function
+    """(q, q', belt, surface, geometry, u) to the wrench and u'. A foot of points has no u."""
+    steady_shear: ca.Function
+    """(q, q', belt, surface, geometry) to the steady u."""
+    heights: ca.Function
+    """(q, surface, geometry) to the heights of the lowest points of heel and toe."""
 
 
 @cache
-def ground_wrench() -> ca.Function:
-    """(q, q', belt, surface, geometry) to the wrench on the foot.
+def _contact(size: int) -> Contact:
+    sizes = {"q": len(JOINTS), "rate": len(JOINTS), "belt": 3, "surface": size, "geometry": len(GEOMETRY)}
+    q, rate, belt, surface, geometry = inputs = [ca.SX.sym(name, size) for name, size in sizes.items()]
+    _, _, friction, slip_speed, *_ = ca.vertsplit(surface)
+    _, _, (ankle_x, ankle_z), *_ = chain_points(q, geometry, ca)
+    found = list(touches(q, rate, surface, geometry))
+    normal = list(_normal_forces(found, belt, surface))
 
-    `belt` is its height, its upward speed and its backward speed; `surface` is as `nominal_surface` gives.
-    At depth δ and slip s, each point has Fz = k ramp(δ) ramp(1 + c δ') and Fx = -μ Fz s / √(s² + s0²).
-    """
-    sizes = {"q": 4, "rate": 4, "belt": 3, "surface": 4, "geometry": len(GEOMETRY)}
-    q, rate, belt, surface, geometry = (ca.SX.sym(name, size) for name, size in sizes.items())
-    belt_height, belt_rise, belt_speed = ca.vertsplit(belt)
-    stiffness, damping, friction, slip_speed = ca.vertsplit(surface)
-    _, _, (ankle_x, ankle_z), *contacts = chain_points(q, geometry, ca)
-    wrench = ca.SX.zeros(3)
-    for x, z in contacts:
-        x_rate, z_rate = ca.vertsplit(ca.jtimes(ca.vertcat(x, z), q, rate))
-        fz = pressing_force(belt_height - z, belt_rise - z_rate, stiffness, damping, SOFT_DEPTH_M)
-        fx = -friction * fz * smooth_sign(x_rate + belt_speed, slip_speed)
-        wrench += ca.vertcat(fx, fz, (x - ankle_x) * fz - (z - ankle_z) * fx)
-    return ca.Function("ground_wrench", [q, rate, belt, surface, geometry], [wrench], {"cse": True})
+    def wrench_with(grips: ca.SX) -> ca.SX:
+        wrench = ca.SX.zeros(3)
+        for touch, fz, grip in zip(found, normal, ca.vertsplit(grips), strict=True):
+            fx = -friction * fz * grip
+            wrench += ca.vertcat(fx, fz, (touch.x - ankle_x) * fz - (touch.z - ankle_z) * fx)
+        return wrench
+
+    slip = ca.vertcat(*(touch.x_rate + belt[2] for touch in found))
+    steady = smooth_sign(slip, slip_speed)
+    shear = ca.SX.sym("shear", CONTACTS * (size > _BELT_SIZE))
+    sheared = [wrench_with(steady), shear]
+    if shear.numel():
+        shear_rate = (slip - shear * ca.sqrt(slip**2 + slip_speed**2)) / sole_of(ca.vertsplit(surface))[
+            0
+        ].shear
+        sheared = [wrench_with(clip(shear + SHEAR_DAMPING_S * shear_rate, 1)), shear_rate]
+    options = {"cse": True}
+    return Contact(
+        wrench=ca.Function("ground_wrench", inputs, [wrench_with(steady)], options),
+        sheared_wrench=ca.Function("sheared_wrench", [*inputs, shear], sheared, options),
+        steady_shear=ca.Function("steady_shear", inputs, [steady], options),
+        heights=ca.Function(
+            "heights", [q, surface, geometry], [ca.vertcat(*(touch.z for touch in found))], options
+        ),
+    )
+
+
+def contact_of(surface: Any) -> Contact:
+    """Return the functions that take this surface: a list of numbers, a symbolic vector, or a column for each run."""
+    return _contact(surface.shape[0] if hasattr(surface, "shape") else len(surface))
+
+
+def ground_wrench(q: Any, rate: Any, belt: Any, surface: Any, geometry: Any) -> Any:
+    """Return Fx, Fz and the moment about the ankle, with steady friction, for symbols or columns of numbers."""
+    return contact_of(surface).wrench(q, rate, belt, surface, geometry)

@@ -6,6 +6,8 @@ import numpy as np
 
 from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
+from legrig.simulator.model.contact import scaled_surface
+from legrig.simulator.model.transmission import Transmission, transmission_of
 from legrig.simulator.randomness import stream
 from legrig.simulator.run import Run
 from legrig.simulator.settings import (
@@ -17,6 +19,10 @@ from legrig.simulator.settings import (
     RobotSettings,
 )
 from legrig.simulator.settings.actuators import ActuatorSettings
+from legrig.simulator.settings.foot import SCALED_SOLE_KEYS
+from legrig.simulator.settings.robot import UNCERTAIN_TRANSMISSION_KEYS
+
+_LENGTH_SHARE = 0.25  # of `plant.foot_mismatch`: a foot's size is known far better than its stiffness
 
 
 def _factors(plant: PlantSettings, seed: int, stream_name: str, count: int) -> list[float]:
@@ -42,6 +48,24 @@ def real_robot(run: Run) -> RobotSettings:
     return robot.model_copy(update=changed)
 
 
+def real_surface(run: Run) -> list[float]:
+    """Return `contact.nominal_surface` for the belt and the foot that this seed simulates."""
+    plant = run.settings.plant
+    scales = {name: plant.scale.get(name, 1.0) for name in SCALED_SOLE_KEYS}
+    if plant.foot_mismatch:
+        for name, draw in zip(scales, stream(run.seed, "foot").uniform(-1, 1, len(scales)), strict=True):
+            scales[name] *= 1 + plant.foot_mismatch * draw * (_LENGTH_SHARE if name.startswith("foot") else 1)
+    return scaled_surface(run.settings, scales)
+
+
+def real_transmission(run: Run, joint: str) -> Transmission:
+    """Return the simulated transmission of an elastic drive, with `plant.scale` and this seed's `plant.mismatch`."""
+    plant = run.settings.plant
+    drawn = _factors(plant, run.seed, f"{joint} transmission", len(UNCERTAIN_TRANSMISSION_KEYS))
+    scales = [plant.scale.get(f"{joint}_{name}", 1.0) for name in UNCERTAIN_TRANSMISSION_KEYS]
+    return transmission_of(getattr(run.settings.actuators, joint), *np.multiply(drawn, scales).tolist())
+
+
 @lru_cache(maxsize=64)
 def drives_of(actuators: ActuatorSettings, limits: EffortLimits) -> tuple[Drive, ...]:
     """One drive a joint."""
@@ -51,6 +75,14 @@ def drives_of(actuators: ActuatorSettings, limits: EffortLimits) -> tuple[Drive,
 def nominal_drives(rig: RigSettings) -> tuple[Drive, ...]:
     """The four drives as `actuators` gives them."""
     return drives_of(rig.actuators, rig.robot.effort_limit)
+
+
+def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
+    """Return what lies between each effort that is read and its joint. A spring is read past the rotor's losses."""
+    past_the_rotor = dict.fromkeys(("armature", "viscous_friction", "coulomb_friction", "load_friction"), 0.0)
+    springs = rig.elastic_joints if rig.sensors.effort == "spring" else ()
+    drives = enumerate(nominal_drives(rig))
+    return tuple(drive._replace(**past_the_rotor) if joint in springs else drive for joint, drive in drives)
 
 
 def real_drives(run: Run) -> tuple[Drive, ...]:

@@ -17,13 +17,15 @@ from legrig.core.arrays import Floats
 from legrig.core.cache import cached_file
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.gaitdata import fourier
 from legrig.gaitdata.fourier import differentiate, evaluate_series, fit_series, fourier_basis
 from legrig.gaitdata.template import HARMONICS, GaitTemplate
 from legrig.simulator.codegen.layout import Layout
-from legrig.simulator.model import contact, dynamics, kinematics
-from legrig.simulator.model.contact import ground_wrench, soft_ramp
+from legrig.simulator.model import contact, dynamics, kinematics, springs
+from legrig.simulator.model.contact import contact_of, ground_wrench
 from legrig.simulator.model.dynamics import GEOMETRY
+from legrig.simulator.model.springs import soft_ramp
 from legrig.simulator.reference.knots import SIGNALS
 from legrig.simulator.reference.limits import Bounds
 
@@ -43,18 +45,14 @@ SWING_CLEARANCE_M = 0.015
 # The fit holds the reference within its bounds to about these errors.
 _LIMIT_SCALE = np.array([1e-4, 5e-4, 5e-4, 5e-4, 1e-3, 5e-3, 5e-3, 5e-3])  # for q, then q'
 
-_POINT = Layout(
-    {
-        "wrench": 3,
-        "weight": 3,
-        "clearance": 1,
-        "belt_speed": 1,
-        "surface": 4,
-        "geometry": len(GEOMETRY),
-        "lowest": 8,
-        "highest": 8,
-    }
-)
+_JOINTS = len(JOINTS)
+_MOTION = 2 * _JOINTS
+
+
+def _point_layout(surface_size: int) -> Layout:
+    """What the cost of one instant depends on, besides the motion."""
+    sizes = {"wrench": 3, "weight": 3, "clearance": 1, "belt_speed": 1, "surface": surface_size}
+    return Layout(sizes | {"geometry": len(GEOMETRY), "lowest": _MOTION, "highest": _MOTION})
 
 
 class FittedRig(NamedTuple):
@@ -80,14 +78,14 @@ class Reference:
         return float(np.sqrt(np.mean((values["wrench"] - values["wrench_human"])[:, 1] ** 2)))
 
 
-def _point_cost(is_bounded: bool) -> tuple[ca.Function, ca.Function]:
+def _point_cost(is_bounded: bool, surface_size: int) -> tuple[ca.Function, ca.Function]:
     """The cost of one instant, and its Gauss-Newton Hessian."""
-    motion = ca.SX.sym("motion", 8)
-    data, point = _POINT.symbols()
+    motion = ca.SX.sym("motion", _MOTION)
+    q, v = ca.vertsplit(motion, _JOINTS)
+    data, point = _point_layout(surface_size).symbols()
     belt = ca.vertcat(0, 0, point["belt_speed"])
-    wrench = ground_wrench()(motion[:4], motion[4:], belt, point["surface"], point["geometry"])
-    *_, (_, heel_z), (_, toe_z) = kinematics.chain_points(motion, point["geometry"], ca)
-    heights = ca.vertcat(heel_z, toe_z)
+    wrench = ground_wrench(q, v, belt, point["surface"], point["geometry"])
+    heights = contact_of(point["surface"]).heights(q, point["surface"], point["geometry"])
     scuff = (point["clearance"] > 0) * soft_ramp(point["clearance"] - heights, CLEARANCE_SCALE_M)
     residual = ca.vertcat((wrench - point["wrench"]) * point["weight"], scuff / CLEARANCE_SCALE_M)
     if is_bounded:
@@ -101,21 +99,23 @@ def _point_cost(is_bounded: bool) -> tuple[ca.Function, ca.Function]:
 
 
 @cache
-def _solver(is_bounded: bool) -> ca.Function:
+def _solver(is_bounded: bool, surface_size: int) -> ca.Function:
     """IPOPT over the joints' Fourier coefficients: the mean cost of the instants, plus a pull to the human ones."""
     count = len(PHASES)
-    size = 4 * (2 * HARMONICS + 1)
+    size = _JOINTS * (2 * HARMONICS + 1)
     basis = fourier_basis(PHASES, HARMONICS)
     both = np.stack([basis, basis @ differentiate(np.eye(len(basis.T)))], axis=1)
-    to_stride = ca.sparsify(ca.DM(np.kron(both.reshape(2 * count, -1), np.eye(4))))
+    to_stride = ca.sparsify(ca.DM(np.kron(both.reshape(2 * count, -1), np.eye(_JOINTS))))
 
     x, human, stiffness = (ca.MX.sym(name, size) for name in ("x", "human", "stiffness"))
-    data, cadence = ca.MX.sym("data", _POINT.size, count), ca.MX.sym("cadence")
-    per_second = ca.repmat(ca.vertcat(ca.DM.ones(4), ca.repmat(cadence, 4)), count)
-    motion = ca.reshape(per_second * (to_stride @ x), 8, count)
-    cost, curvature = (function.map(count)(motion, data) for function in _point_cost(is_bounded))
+    data, cadence = ca.MX.sym("data", _point_layout(surface_size).size, count), ca.MX.sym("cadence")
+    per_second = ca.repmat(ca.vertcat(ca.DM.ones(_JOINTS), ca.repmat(cadence, _JOINTS)), count)
+    motion = ca.reshape(per_second * (to_stride @ x), _MOTION, count)
+    cost, curvature = (
+        function.map(count)(motion, data) for function in _point_cost(is_bounded, surface_size)
+    )
     objective = ca.sum2(cost) / count + ca.dot(stiffness, (x - human) ** 2)
-    blocks = ca.diag(per_second) @ ca.diagcat(*ca.horzsplit(curvature, 8)) @ ca.diag(per_second)
+    blocks = ca.diag(per_second) @ ca.diagcat(*ca.horzsplit(curvature, _MOTION)) @ ca.diag(per_second)
     hessian = to_stride.T @ (blocks @ to_stride) / count + 2 * ca.diag(stiffness)
 
     known, factor = ca.vertcat(ca.vec(data), human, stiffness, cadence), ca.MX.sym("factor")
@@ -126,11 +126,11 @@ def _solver(is_bounded: bool) -> ca.Function:
     return ca.nlpsol("fit", "ipopt", {"x": x, "p": known, "f": objective}, options)
 
 
-def human_motion(template: GaitTemplate, geometry: Floats) -> Floats:
+def human_motion(template: GaitTemplate, rig: FittedRig) -> Floats:
     """Return the series of the human angles, with a hip height that presses the foot on the belt all through stance."""
     q = evaluate_series(template.joints, PHASES)
     q[:, 0] = 0
-    sole = kinematics.leg_points(q, geometry)[:, 3:, 1].min(axis=1)
+    sole = contact_of(rig.surface).heights(q.T, rig.surface, rig.geometry).full().min(axis=0)
     load = evaluate_series(template.wrench_per_weight, PHASES)[:, 1]
     height = -sole + np.interp(load, [0, 0.1, 1], [0.02, -0.003, -0.015])
     guess = template.joints.copy()
@@ -139,12 +139,12 @@ def human_motion(template: GaitTemplate, geometry: Floats) -> Floats:
 
 
 def _point_data(template: GaitTemplate, weight_n: float, rig: FittedRig) -> Floats:
-    """(phases, `_POINT`): what each instant of the stride should look like."""
+    """(phases, `_point_layout`): what each instant of the stride should look like."""
     known = np.array([template.has_fx, True, template.has_moment])
     # Without a measured Fx, a weak pull toward zero keeps the foot from skidding.
     trust = np.where(known, 1.0, [0.1, 1.0, 0.0])
     swing = (PHASES - template.stance_share) / (1 - template.stance_share)
-    data, point = _POINT.zeros(len(PHASES))
+    data, point = _point_layout(len(rig.surface)).zeros(len(PHASES))
     point["wrench"][:] = weight_n * evaluate_series(template.wrench_per_weight, PHASES)
     point["weight"][:] = trust / (weight_n * WRENCH_SCALE_PER_WEIGHT)
     point["clearance"][:, 0] = SWING_CLEARANCE_M * np.interp(swing, [0.05, 0.25, 0.75, 0.95], [0, 1, 1, 0])
@@ -173,10 +173,8 @@ def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
     known = np.r_[
         data.ravel(), template.joints.ravel(), _pull_to_human(template).ravel(), 1 / template.period_s
     ]
-    solver = _solver(is_bounded=rig.bounds is not None)
-    joints = (
-        solver(x0=human_motion(template, np.array(rig.geometry)).ravel(), p=known)["x"].full().reshape(-1, 4)
-    )
+    solver = _solver(rig.bounds is not None, len(rig.surface))
+    joints = solver(x0=human_motion(template, rig).ravel(), p=known)["x"].full().reshape(-1, _JOINTS)
     status = solver.stats()
     # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.
     if not status["success"] and status["return_status"] != "Maximum_Iterations_Exceeded":
@@ -187,7 +185,7 @@ def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
 
     q, rate = (evaluate_series(joints, DENSE_PHASES, order) for order in (0, 1))
     belt = [0, 0, template.speed_m_s]
-    wrench = ground_wrench()(q.T, rate.T / template.period_s, belt, rig.surface, rig.geometry).full().T
+    wrench = ground_wrench(q.T, rate.T / template.period_s, belt, rig.surface, rig.geometry).full().T
     human = weight_n * evaluate_series(template.wrench_per_weight, DENSE_PHASES)
     return fit_series(DENSE_PHASES, np.hstack([q, wrench, human]), SERIES_HARMONICS)
 
@@ -195,7 +193,10 @@ def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
 @cache
 def _method() -> str:
     """The code that decides a fit: a cached fit must not outlive it."""
-    files = [__file__, *(str(module.__file__) for module in (contact, dynamics, fourier, kinematics))]
+    files = [
+        __file__,
+        *(str(module.__file__) for module in (contact, dynamics, fourier, kinematics, springs)),
+    ]
     return "".join(Path(file).read_text("utf-8") for file in files)
 
 

@@ -114,9 +114,9 @@ def _blend(gait: _Gait, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Ref
 
 @lru_cache(maxsize=512)
 def _check_drives(
-    template: GaitTemplate, speed_m_s: float, geometry: tuple[float, ...], drives: tuple[Drive, ...]
+    template: GaitTemplate, speed_m_s: float, rig: FittedRig, drives: tuple[Drive, ...]
 ) -> None:
-    q = evaluate_series(human_motion(template, np.array(geometry)), PHASES)
+    q = evaluate_series(human_motion(template, rig), PHASES)
     check_walkable(q, template.period_s * template.speed_m_s / speed_m_s, speed_m_s, drives)
 
 
@@ -129,7 +129,7 @@ def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> R
         return Reference(run.stride.period_s * first_speed_m_s(run) / speed_m_s, run.stride.series)
     settings = run.settings
     bounds = motion_bounds(nominal_drives(settings)) if within_limits else None
-    rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings.treadmill)), bounds)
+    rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings)), bounds)
     if bounds:
-        _check_drives(template_of(run, speed_m_s), speed_m_s, rig.geometry, nominal_drives(settings))
+        _check_drives(template_of(run, speed_m_s), speed_m_s, rig, nominal_drives(settings))
     return _blend(_gait_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)

@@ -16,7 +16,7 @@ SPEED_SHARE = 0.9
 STOP_MARGIN = np.array([0.005, *np.radians([2.0, 2.0, 2.0])])
 # The fit may round off this much of the wearer's motion. Past it the gait would be another, and an easier one.
 MOST_PAST_A_STOP = np.array([0.02, *np.radians([4.0, 4.0, 4.0])])
-MOST_LAG = np.array([0.02, *np.radians([6.0, 6.0, 6.0])])
+MOST_LAG = np.array([0.02, *np.radians([8.0, 8.0, 8.0])])
 
 _FIX = "Choose another gait, or correct"
 

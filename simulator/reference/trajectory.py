@@ -6,9 +6,8 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.gaitdata.fourier import evaluate_series
-from legrig.simulator.model.contact import ground_wrench, nominal_surface
+from legrig.simulator.model.contact import contact_of, ground_wrench, nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
-from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
@@ -96,8 +95,8 @@ class Motion:
     def _clearance_m(self, stride: int, phase: float) -> float:
         time_s = np.array([self._time_in_stride(stride, phase)])
         q = self._follow_gait(time_s, np.array([phase]))[0, SIGNALS.slices["q"]]
-        *_, (_, heel_z), (_, toe_z) = leg_points(q, np.array(geometry_of(self._rig.robot)))
-        return float(min(heel_z, toe_z))
+        surface = nominal_surface(self._rig)
+        return float(contact_of(surface).heights(q, surface, geometry_of(self._rig.robot)).full().min())
 
     def _smooth_phase(self) -> Callable[[Floats], Floats]:
         """The phase at walking times between the samples, with no jump in its acceleration."""
@@ -136,9 +135,9 @@ class Motion:
         q = self._follow_gait(walked_s, phase)[:, joints].T
         rate = self._follow_gait(walked_s, phase, order=1)[:, joints].T / period_s
         level_belt = np.outer([0, 0, 1], speed_m_s)
-        rig = nominal_surface(self._rig.treadmill), geometry_of(self._rig.robot)
-        slowed = ground_wrench()(q, pace * rate, pace * level_belt, *rig)
-        return (slowed - ground_wrench()(q, rate, level_belt, *rig)).full().T
+        rig = nominal_surface(self._rig), geometry_of(self._rig.robot)
+        slowed = ground_wrench(q, pace * rate, pace * level_belt, *rig)
+        return (slowed - ground_wrench(q, rate, level_belt, *rig)).full().T
 
     def friction_scale(self, time_s: Floats) -> Floats:
         """The factor that `treadmill.slips` put on the belt's friction at each time."""

@@ -159,7 +159,10 @@ class Sensors:
         self.readings[:, _ENCODERS] = engine.state["encoder_mean"]
         if not self._sampled:
             return
-        period = Period(self._before, engine.state, engine.parameters["geometry"])
+        parameters = engine.parameters
+        period = Period(
+            self._before, engine.state, parameters["geometry"], parameters["gear"], engine.kernel.form.elastic
+        )
         for sensor, span, noise in self._sampled:
             ideal = ideal_readings(sensor, period)
             values = self._gain[:, span] * ideal

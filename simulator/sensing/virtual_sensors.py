@@ -22,6 +22,15 @@ class Period:
     before: Mapping[str, Floats]
     state: Mapping[str, Floats]
     geometry: Floats
+    gears: Floats | None = None
+    elastic: tuple[int, ...] = ()
+
+    def motor_angles(self) -> Floats:
+        """Return the (runs, 4) angles of the rotors at the period's end, before their gears."""
+        angles = self.state["q"].copy()
+        if self.elastic:
+            angles[:, self.elastic] = self.state["rotor_q"]
+        return angles * self.gears
 
     def _imu_velocity(self, plant: Mapping[str, Floats]) -> Floats:
         """(runs, links, 2): of the hip, and of the middle of thigh, shank and foot (ankle to toe)."""

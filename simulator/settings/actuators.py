@@ -2,11 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from legrig.core.section import NoneWord, Number, Section, key
 
 Positive = Annotated[Annotated[Number, Field(ge=1e-6, le=1e7)] | None, NoneWord]
+Stiffness = Annotated[
+    Annotated[Number, Field(ge=10, le=1e6)] | None,
+    NoneWord,
+    BeforeValidator(lambda value: None if value == 0 else value),
+]
 Bound = Annotated[Number, Field(ge=-360, le=360)]
 Range = Annotated[tuple[Bound, Bound] | None, NoneWord]
 
@@ -96,6 +101,20 @@ class RotaryDriveSettings(DriveSettings):
 
     range_deg: Range = _optional("Angles of the two joint stops, such as `[0, 120]`")
     stop_stiffness_nm_rad: Number = key(3000.0, 10, 1e6, "Stiffness of the stops")
+    series_stiffness_nm_rad: Stiffness = _optional(
+        "Stiffness of a spring between the motor and the joint, at the joint; `none` or 0 is no spring"
+    )
+    belt_stiffness_nm_rad: Stiffness = _optional(
+        "k in the belt's torque k δ + k2 δ² at a deflection δ of the joint; `none` is a rigid belt"
+    )
+    belt_stiffening_nm_rad2: Number = key(0.0, 0, 1e7, "k2 in the belt's torque")
+    series_damping_s: Number = key(0.001, 0, 0.05, "Damping of belt and spring, over their stiffness")
+    backlash_deg: Number = key(0.0, 0, 10, "The whole play between the motor and the joint, at the joint")
+
+    @property
+    def is_elastic(self) -> bool:
+        """Whether the rotor can move apart from the joint."""
+        return bool(self.series_stiffness_nm_rad or self.belt_stiffness_nm_rad or self.backlash_deg)
 
 
 class SlideDriveSettings(DriveSettings):

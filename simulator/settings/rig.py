@@ -39,6 +39,12 @@ class RigSettings(Section):
         return [joint for joint in JOINTS if getattr(self.actuators, joint).torque_constant_nm_a]
 
     @property
+    def elastic_joints(self) -> tuple[int, ...]:
+        """The places in `JOINTS` of the drives whose rotor can move apart from the joint."""
+        drives = (getattr(self.actuators, joint) for joint in JOINTS)
+        return tuple(place for place, drive in enumerate(drives) if getattr(drive, "is_elastic", False))
+
+    @property
     def reads_current(self) -> bool:
         """Whether the efforts are read from the motors' currents, and not by torque sensors."""
         return self.sensors.effort == "current" or (self.sensors.effort == "auto" and bool(self.motor_joints))

@@ -1,12 +1,13 @@
 """The `robot.*` and `plant.*` keys: the rig as it is known, and how the simulated one differs."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from legrig.core.section import AnyCase, Number, PerJoint, Section, key
 from legrig.core.sensors import JOINTS
 from legrig.simulator.settings.common import one_of
+from legrig.simulator.settings.foot import SCALED_SOLE_KEYS, SoleSettings
 
 
 class EffortLimits(PerJoint):
@@ -41,13 +42,27 @@ class RobotSettings(Section):
     foot_com_x_m: Number = key(0.05, -0.5, 0.5, "Foot's centre of mass, ahead of the ankle")
     foot_com_z_m: Number = key(-0.035, -0.5, 0.5, "Foot's centre of mass, above the ankle")
     foot_inertia_kg_m2: Number = key(0.018, 1e-5, 100, "Foot's inertia about its centre of mass")
-    heel_x_m: Number = key(-0.06, -0.3, 0, "Heel contact, ahead of the ankle")
-    toe_x_m: Number = key(0.15, 0.01, 0.5, "Toe contact, ahead of the ankle")
+    foot: Annotated[Literal["points", "rolling"], AnyCase] = Field(
+        "points",
+        description="A rigid foot that touches at heel and toe, or the curved, compliant one of `sole`",
+    )
+    sole: SoleSettings = SoleSettings()
+    heel_x_m: Number = key(-0.06, -0.3, 0, "The heel's end, ahead of the ankle")
+    toe_x_m: Number = key(0.15, 0.01, 0.5, "The toe's end, ahead of the ankle")
     sole_z_m: Number = key(-0.07, -0.3, 0, "Sole, above the ankle")
     slide_friction_n: Number = key(83.3, 0, 2000, "Coulomb friction of the slide")
     slide_friction_speed_m_s: Number = key(0.01, 1e-3, 1, "Speed over which that friction is smoothed")
     thigh_damping_nm_s: Number = key(9.75, 0, 200, "Viscous friction of the thigh drive")
     effort_limit: EffortLimits = EffortLimits()
+
+    @model_validator(mode="after")
+    def _check_sole(self) -> Self:
+        places = (self.heel_x_m, self.sole.heel_flat_x_m, self.sole.keel_flat_x_m, self.toe_x_m)
+        if self.foot == "rolling" and list(places) != sorted(places):
+            raise ValueError(
+                "needs heel_x_m, sole.heel_flat_x_m, sole.keel_flat_x_m and toe_x_m in rising order"
+            )
+        return self
 
 
 UNCERTAIN_KEYS = tuple(
@@ -63,7 +78,13 @@ UNCERTAIN_DRIVE_KEYS = (
     "bandwidth",
     "torque_gain",
 )
-_SCALED_KEYS = UNCERTAIN_KEYS + tuple(f"{joint}_{name}" for joint in JOINTS for name in UNCERTAIN_DRIVE_KEYS)
+UNCERTAIN_TRANSMISSION_KEYS = ("series_stiffness", "backlash")
+_SCALED_KEYS = (
+    *UNCERTAIN_KEYS,
+    *(f"{joint}_{name}" for joint in JOINTS for name in UNCERTAIN_DRIVE_KEYS),
+    *(f"{joint}_{name}" for joint in JOINTS[1:] for name in UNCERTAIN_TRANSMISSION_KEYS),
+    *SCALED_SOLE_KEYS,
+)
 
 
 class PlantSettings(Section):
@@ -84,7 +105,16 @@ class PlantSettings(Section):
         {},
         description="Fixed factors on single values of the simulated rig, "
         "such as `{slide_mass_kg: 1.3, knee_torque_gain: 0.9}`. "
-        f"The key of a drive's value is its joint, `_`, and one of {', '.join(UNCERTAIN_DRIVE_KEYS)}",
+        f"The key of a drive's value is its joint, `_`, and one of "
+        f"{', '.join(UNCERTAIN_DRIVE_KEYS + UNCERTAIN_TRANSMISSION_KEYS)}. "
+        f"A rolling foot has {', '.join(SCALED_SOLE_KEYS)}",
+    )
+    foot_mismatch: Number = key(
+        0.0,
+        0,
+        0.9,
+        "Largest share by which a rolling foot's stiffnesses, damping and radius are off their nominal values, and "
+        "four times that of its length and height. Each seed draws its own",
     )
     torque_drift: Number = key(
         0.0,

@@ -60,10 +60,16 @@ class SensorSettings(Section):
         "sensor",
         description="Velocity comes from a `sensor` of its own, or is the encoder's change over a tick",
     )
-    effort: Annotated[Literal["auto", "applied", "current"], AnyCase] = Field(
+    effort: Annotated[Literal["auto", "applied", "current", "spring"], AnyCase] = Field(
         "auto",
-        description="Efforts are read by a torque sensor (`applied`), or as motor current times the nominal torque "
-        "constant (`current`). `auto` is `current` if a drive has a torque constant",
+        description="Efforts are the motor's true effort (`applied`), its current times the nominal torque constant "
+        "(`current`), or the nominal torque at the deflection of its belt and spring (`spring`). "
+        "`auto` is `current` if a drive has a torque constant",
+    )
+    from_motor: Annotated[Literal["none", "velocity", "angle-and-velocity"], AnyCase] = Field(
+        "none",
+        description="What a joint with a belt, a spring or backlash takes from the motor's encoder, over the gear. "
+        "The rest comes from the joint's own",
     )
     delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
     dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")

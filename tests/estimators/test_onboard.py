@@ -108,7 +108,7 @@ def held_still(phase):
     """A run whose reference is one pose of the stride, on a belt that never moves."""
     run = make_run(OSL.changed({"treadmill.wander_rms_m": 0}))
     q = evaluate_series(reference_at(run, OSL.gait.speed).series, np.array(phase))[:4]
-    wrench = ground_wrench()(q, 0 * q, [0, 0, 0], nominal_surface(OSL.treadmill), geometry_of(OSL.robot))
+    wrench = ground_wrench(q, 0 * q, [0, 0, 0], nominal_surface(OSL), geometry_of(OSL.robot))
     series = np.zeros((81, 10))
     series[0] = [*q, *wrench.elements(), *wrench.elements()]
     return replace(run, template=replace(template_at(1.0), speed_m_s=1e-4), stride=Reference(1.0, series))

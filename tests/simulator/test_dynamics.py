@@ -80,7 +80,7 @@ def test_forward_dynamics_undo_inverse_dynamics(q, v, a, wrench):
 def test_energy_is_conserved_through_a_bounce_on_a_lossless_belt():
     frictionless, springs = THETA * np.r_[np.ones(11), 0, 0], [37e3, 0, 0, 0.1]
     x = ca.SX.sym("x", 8)
-    wrench = ground_wrench()(x[:4], x[4:], [0, 0, 1], springs, SHAPE)
+    wrench = ground_wrench(x[:4], x[4:], [0, 0, 1], springs, SHAPE)
     slope = ca.Function(
         "f", [x], [ca.vertcat(x[4:], model().acceleration(x[:4], x[4:], 0, wrench, frictionless, SHAPE))]
     )
@@ -101,14 +101,14 @@ def test_energy_is_conserved_through_a_bounce_on_a_lossless_belt():
 @given(four, four, st.floats(-0.05, 0.05))
 def test_contact_never_pulls_stays_in_the_friction_cone_and_ends_in_the_air(q, v, gap_m):
     q[0] += gap_m - leg_points(q, SHAPE)[3:, 1].min()
-    fx, fz, moment = ground_wrench()(q, v, [0, 0, 1], SURFACE, SHAPE).full()[:, 0]
+    fx, fz, moment = ground_wrench(q, v, [0, 0, 1], SURFACE, SHAPE).full()[:, 0]
     assert fz >= 0
     assert abs(fx) <= 0.5 * fz
     assert gap_m < 1e-12 or fz == fx == moment == 0
 
 
 def test_a_flat_foot_held_still_on_the_moving_belt():
-    fx, fz, moment = ground_wrench()([STANDING_M - 0.0105, 0, 0, 0], 0, [0, 0, 2], SURFACE, SHAPE).full()[
+    fx, fz, moment = ground_wrench([STANDING_M - 0.0105, 0, 0, 0], 0, [0, 0, 2], SURFACE, SHAPE).full()[
         :, 0
     ]
     assert fz == pytest.approx(2 * 37e3 * 0.01)
@@ -120,7 +120,7 @@ def test_a_flat_foot_held_still_on_the_moving_belt():
     ("belt_rise", "foot_rise"), [(0.2, 0), (-0.2, 0), (0, -0.3), (0.25, 0.25), (0.1, 0.4)]
 )
 def test_contact_damping_follows_the_rate_at_which_foot_and_belt_close(belt_rise, foot_rise):
-    wrench = ground_wrench()(
+    wrench = ground_wrench(
         [STANDING_M - 0.0105, 0, 0, 0], [foot_rise, 0, 0, 0], [0, belt_rise, 0], SURFACE, SHAPE
     )
     assert float(wrench[1]) == pytest.approx(2 * 37e3 * 0.01 * (1 + 1.0 * (belt_rise - foot_rise)))
@@ -137,5 +137,5 @@ def test_in_a_run_the_contact_is_damped_by_the_rate_of_its_own_depth(walk_by_tic
 
 def test_contact_stiffness_has_no_jump():
     heights = STANDING_M + np.linspace(-0.003, 0.001, 4001)
-    fz = ground_wrench()(np.outer([1, 0, 0, 0], heights), 0, [0, 0, 0], SURFACE, SHAPE).full()[1]
+    fz = ground_wrench(np.outer([1, 0, 0, 0], heights), 0, [0, 0, 0], SURFACE, SHAPE).full()[1]
     assert np.abs(np.diff(fz, 2)).max() / 1e-6 < 0.002 * 2 * 37e3
