@@ -6,7 +6,7 @@ from legrig.core.section import Number, Section, key
 class SoleSettings(Section):
     """A carbon foot: a heel and a keel, each a curved spring. The defaults are within the range of commercial feet."""
 
-    radius_m: Number = key(0.28, 0.02, 2, "Radius of the curves on which heel and keel roll")
+    radius_m: Number = key(0.12, 0.02, 2, "Radius of the curves on which heel and keel roll")
     heel_flat_x_m: Number = key(
         0.0,
         -0.3,
