@@ -12,7 +12,7 @@ from legrig.core.errors import InputError, suggest
 from legrig.gaitdata.people_names import PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.speeds import (
     FOLDER,
-    SPEED_RANGE_M_S,
+    TREND_SPEEDS_M_S,
     MeasuredGait,
     SpeedTrend,
     shipped_template,
@@ -52,8 +52,8 @@ class Person:
 
     @property
     def usual_speed_m_s(self) -> float:
-        """The preferred speed, or the slowest that the rig walks if that is faster."""
-        return max(self.gait.slow.speed_m_s, SPEED_RANGE_M_S[0])
+        """The preferred speed, or the slowest of `TREND_SPEEDS_M_S` if that is faster."""
+        return max(self.gait.slow.speed_m_s, TREND_SPEEDS_M_S[0])
 
 
 @cache

@@ -18,7 +18,10 @@ FOLDER = Path(__file__).with_name("templates")
 TREND_FILE = "speed_trend.json"
 TREND_FORMAT = FileFormat()
 MEASURED_SPEEDS_M_S = (1.0, 1.25)
-SPEED_RANGE_M_S = (0.75, 1.9)
+SLOWEST_WALK_M_S = 0.4
+TREND_SPEEDS_M_S = (0.75, 1.9)
+"""The speeds over which the walkway's subjects support a trend."""
+SPEED_RANGE_M_S = TREND_SPEEDS_M_S
 ALIGNED_TOE_OFF = 0.63
 ALIGNED_HARMONICS = 28  # bending the clock spreads the spectrum, and a round trip must lose nothing
 _PHASE = np.arange(256) / 256
@@ -130,9 +133,9 @@ def logarithmic_trend() -> SpeedTrend:
 
 def template_at(speed_m_s: float) -> GaitTemplate:
     """The measured template at 1.0 or 1.25 m/s, and elsewhere one that is marked as extrapolated."""
-    if not SPEED_RANGE_M_S[0] <= speed_m_s <= SPEED_RANGE_M_S[1]:
+    if not SLOWEST_WALK_M_S <= speed_m_s <= TREND_SPEEDS_M_S[1]:
         raise InputError(
-            f"gait.speed: {speed_m_s:g} m/s is outside the built-in gait's {SPEED_RANGE_M_S[0]} to "
-            f"{SPEED_RANGE_M_S[1]} m/s. For another speed, give a recording as gait.files."
+            f"gait.speed: {speed_m_s:g} m/s is outside the built-in gait's {SLOWEST_WALK_M_S} to "
+            f"{TREND_SPEEDS_M_S[1]} m/s. For another speed, give a recording as gait.files."
         )
     return built_in_gait().at(speed_m_s, logarithmic_trend())

@@ -11,7 +11,7 @@ import numpy as np
 
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.people import person_named, square_root_trend
-from legrig.gaitdata.speeds import built_in_gait, template_at
+from legrig.gaitdata.speeds import TREND_SPEEDS_M_S, built_in_gait, template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import nominal_surface
@@ -20,7 +20,7 @@ from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.reference.fit import PHASES, FittedRig, Reference, fit_reference, human_motion
 from legrig.simulator.reference.limits import check_walkable, motion_bounds
 from legrig.simulator.run import Run
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings.common import FASTEST_M_S, SLOWEST_WALK_M_S
 
 SPEED_GRID_M_S = 0.05
 # Each person needs fits of their own, so their grid is coarser.
@@ -29,19 +29,24 @@ MASS_GRID_KG = 6.0
 
 
 class Grid(NamedTuple):
-    """Nodes at `origin` and every `spacing` either side of it. Those past a limit are moved onto it."""
+    """Nodes at `origin` and every `spacing` either side of it, and at `extra`. Those past a limit move onto it."""
 
     spacing: float
     origin: float = 0.0
     lowest: float = -math.inf
     highest: float = math.inf
+    extra: tuple[float, ...] = ()
 
     def enclosing(self, low: float, high: float) -> list[float]:
         """The fewest nodes that enclose the range, in rising order."""
         first = math.floor((low - self.origin) / self.spacing + 1e-9)
         last = math.ceil((high - self.origin) / self.spacing - 1e-9)
-        nodes = (round(self.origin + index * self.spacing, 9) for index in range(first, last + 1))
-        return [min(max(node, self.lowest), self.highest) for node in nodes]
+        even = (round(self.origin + index * self.spacing, 9) for index in range(first, last + 1))
+        nodes = [min(max(node, self.lowest), self.highest) for node in even]
+        nodes = sorted({*nodes, *(node for node in self.extra if nodes[0] < node < nodes[-1])})
+        below = max((node for node in nodes if node <= low), default=nodes[0])
+        above = min((node for node in nodes if node >= high), default=nodes[-1])
+        return [node for node in nodes if below <= node <= above]
 
     def shares(self, value: float) -> list[tuple[float, float]]:
         """The one or two nodes from which `value` is blended, each with its share."""
@@ -81,7 +86,9 @@ def speed_grid(person: str | None) -> Grid:
     """The speeds at which a gait is fitted. A person's usual speed is one of them, so it needs a single fit."""
     if not person:
         return Grid(SPEED_GRID_M_S)
-    return Grid(PERSON_SPEED_GRID_M_S, person_named(person).usual_speed_m_s, SLOWEST_M_S, FASTEST_M_S)
+    usual_m_s = person_named(person).usual_speed_m_s
+    # With a node where the trend ends, the slow stride has no share in any faster one.
+    return Grid(PERSON_SPEED_GRID_M_S, usual_m_s, SLOWEST_WALK_M_S, FASTEST_M_S, extra=TREND_SPEEDS_M_S[:1])
 
 
 def _mass_grid(person: str | None) -> Grid:

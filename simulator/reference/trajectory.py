@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.simulator.model.contact import contact_of, ground_wrench, nominal_surface
 from legrig.simulator.model.dynamics import geometry_of
@@ -13,12 +15,21 @@ from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.grid import Grid, first_speed_m_s, reference_at, speed_grid
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
-from legrig.simulator.reference.standing import WalkingClock
+from legrig.simulator.reference.standing import (
+    RESTING_PHASE,
+    SLOWING_STRIDES,
+    STANDING_LOAD_WEIGHTS,
+    StandingStart,
+    WalkingClock,
+    upright_pose,
+)
 from legrig.simulator.run import Run
-from legrig.simulator.settings import SAMPLE_PERIOD_S
+from legrig.simulator.settings import SAMPLE_PERIOD_S, RigSettings
+from legrig.simulator.settings.disturbances import Stop
 
 # Below half the cadence, a signal takes one independent value a stride.
 VARIATION_CUTOFF_HZ = 0.45
+_JOINTS = SIGNALS.slices["q"]
 
 
 def motion_identity(run: Run) -> Hashable:
@@ -45,8 +56,24 @@ def _speeds_to_fit(speeds: set[float], grid: Grid) -> list[float]:
     return sorted(speeds | {node for node in grid.enclosing(low, high) if low < node < high})
 
 
+def _check_events_follow_start(rig: RigSettings) -> None:
+    """Without a warm-up, stride 1 is the standing start, which skips the stride's first part."""
+    walking_from = RESTING_PHASE["loaded"] + SLOWING_STRIDES
+    for name in ("bumps", "drops", "slips", "stops"):
+        for event in getattr(rig.treadmill, name):
+            is_early = isinstance(event, Stop) or event.phase < walking_from
+            if is_early and event.stride == 1 and not rig.warmup_strides:
+                raise InputError(
+                    f"treadmill.{name}: with gait.start: standing and no warm-up, the wearer is still setting off "
+                    f"until phase {walking_from:g} of stride 1. Choose a later stride, or raise warmup_strides."
+                )
+
+
 class Motion:
-    """One run's reference and belt as functions of time. Phase counts strides, and is 0 where the warm-up ends."""
+    """One run's reference and belt as functions of time. Phase counts strides, and is 0 where the warm-up ends.
+
+    A standing start enters the run's first stride in mid-stance.
+    """
 
     def __init__(self, run: Run) -> None:
         rig = run.settings
@@ -63,12 +90,16 @@ class Motion:
             speed_grid(rig.gait.person),
         )
         self._strides = [reference_at(run, speed) for speed in self._speeds]
+        self._start = StandingStart(self.first_stride.period_s) if rig.gait.start == "standing" else None
         self._phase = self._phase_at_samples(run)
         self._time_s = (np.arange(len(self._phase)) - MARGIN) * SAMPLE_PERIOD_S
         self._mishaps = Mishaps(rig.treadmill, self._time_in_stride, self._clearance_m)
         stops = [stop for stop in rig.treadmill.stops if stop.stride <= rig.strides]
-        self._clock = WalkingClock(stops, self._time_in_stride)
-        self._phase_at = self._smooth_phase() if stops else None
+        self._clock = WalkingClock(stops, self._time_in_stride, self._start)
+        self._phase_at = self._smooth_phase() if stops or self._start else None
+        if self._start:
+            _check_events_follow_start(rig)
+            self._straightening = self._straightening_at(self._start.resting_at_s)
         self.samples = self._samples_to_end()
         """Sample periods until the last stride ends."""
 
@@ -78,13 +109,26 @@ class Motion:
         periods_s = [stride.period_s for stride in self._strides]
         slowest_share = 1 - np.sqrt(2 * Wander.TONES) * rig.gait.timing_variation
         longest_s = (rig.strides + rig.warmup_strides) * max(periods_s) / slowest_share
+        longest_s += self._start.resting_at_s if self._start else 0.0
         time_s = np.arange(-MARGIN, longest_s / SAMPLE_PERIOD_S + 2 * MARGIN) * SAMPLE_PERIOD_S
         cadence_hz = 1 / np.interp(self._gait_speed_m_s(time_s), self._speeds, periods_s)
         if rig.gait.timing_variation:
             wander = Wander(run.seed, "timing", VARIATION_CUTOFF_HZ)
             cadence_hz *= 1 + rig.gait.timing_variation * wander.at(time_s)[:, 0]
         phase = np.cumsum(cadence_hz) * SAMPLE_PERIOD_S
-        return phase - phase[MARGIN] - rig.warmup_strides
+        at_zero = phase[MARGIN]
+        if self._start:
+            at_zero = np.interp(self._start.resting_at_s, time_s, phase) - RESTING_PHASE["loaded"]
+        return phase - at_zero - rig.warmup_strides
+
+    def _straightening_at(self, walked_s: float) -> Floats:
+        """(4,): from the stride's pose in mid-stance to standing upright, with the knee as straight as it gets."""
+        rig = self._rig
+        phase = RESTING_PHASE["loaded"] + np.arange(100) / 100
+        q = self._follow_gait(np.full(len(phase), walked_s), phase)[:, _JOINTS]
+        _, _, knee_rad, _ = q.min(axis=0)
+        load_n = STANDING_LOAD_WEIGHTS * rig.robot.wearer_mass_kg * GRAVITY_M_S2
+        return upright_pose(q[0], knee_rad, load_n, nominal_surface(rig), geometry_of(rig.robot)) - q[0]
 
     def _time_in_stride(self, stride: int, phase: float) -> float:
         """The walking time at which a scored stride, counted from 1, gets there. Past the end, the cadence holds."""
@@ -94,7 +138,7 @@ class Motion:
 
     def _clearance_m(self, stride: int, phase: float) -> float:
         time_s = np.array([self._time_in_stride(stride, phase)])
-        q = self._follow_gait(time_s, np.array([phase]))[0, SIGNALS.slices["q"]]
+        q = self._follow_gait(time_s, np.array([phase]))[0, _JOINTS]
         surface = nominal_surface(self._rig)
         return float(contact_of(surface).heights(q, surface, geometry_of(self._rig.robot)).full().min())
 
@@ -131,13 +175,27 @@ class Motion:
         """(times, 3): what a slower pace does to the stride's wrench, whose friction and damping need motion."""
         speed_m_s = self._gait_speed_m_s(walked_s)
         period_s = np.interp(speed_m_s, self._speeds, [stride.period_s for stride in self._strides])
-        joints = SIGNALS.slices["q"]
-        q = self._follow_gait(walked_s, phase)[:, joints].T
-        rate = self._follow_gait(walked_s, phase, order=1)[:, joints].T / period_s
+        q = self._follow_gait(walked_s, phase)[:, _JOINTS].T
+        rate = self._follow_gait(walked_s, phase, order=1)[:, _JOINTS].T / period_s
         level_belt = np.outer([0, 0, 1], speed_m_s)
         rig = nominal_surface(self._rig), geometry_of(self._rig.robot)
         slowed = ground_wrench(q, pace * rate, pace * level_belt, *rig)
         return (slowed - ground_wrench(q, rate, level_belt, *rig)).full().T
+
+    def _stand_upright(self, signals: dict[str, Floats], time_s: Floats, start: StandingStart) -> None:
+        """Straighten the leg and halve its load, at those times that come before the weight has shifted."""
+        share = start.upright_share(time_s)[:, None]
+        if not share.any():
+            return
+        signals["q"] += share * self._straightening
+        rate = np.gradient(signals["q"], SAMPLE_PERIOD_S, axis=0)
+        rig = nominal_surface(self._rig), geometry_of(self._rig.robot)
+        standing = ground_wrench(signals["q"].T, rate.T, 0, *rig).full().T
+        mid_stance = ground_wrench(signals["q"][0] - share[0] * self._straightening, 0, 0, *rig).full().T
+        for name in ("wrench", "wrench_human"):
+            # Each series differs a little from the contact's own force, and that difference grows in with the shift.
+            shifted = standing + (1 - share) * (signals[name] - mid_stance)
+            signals[name][:] = np.where(share > 0, shifted, signals[name])
 
     def friction_scale(self, time_s: Floats) -> Floats:
         """The factor that `treadmill.slips` put on the belt's friction at each time."""
@@ -156,10 +214,17 @@ class Motion:
             change = self._wrench_change_at(pace, walked_s, phase)
             signals["wrench"] += change
             signals["wrench_human"] += change
+        resting = np.zeros((len(index), 1))
+        if self._start:
+            self._stand_upright(signals, time_s, self._start)
+            resting = self._start.resting_share(time_s)[:, None]
         if self._shape:
-            signals["q"][:, 1:] += np.radians(self._gait.shape_variation_deg) * self._shape.at(walked_s)
+            variation = np.radians(self._gait.shape_variation_deg) * self._shape.at(walked_s)
+            signals["q"][:, 1:] += (1 - resting) * variation
         walking_speed_m_s = self._treadmill.speed_m_s(walked_s) + self._mishaps.surge_m_s(walked_s)
         signals["belt_speed"][:, 0] = pace * walking_speed_m_s
         signals["belt_height"][:, 0] = self._treadmill.height_m(walked_s) + self._mishaps.height_m(walked_s)
+        # A wearer who stands has found the belt, however high it is. One who walks knows nothing of its height.
+        signals["q"][:, :1] += resting * signals["belt_height"]
         signals["phase"][:, 0] = phase
         return knots_from_values(values)

@@ -6,7 +6,10 @@ from legrig.core.errors import suggest
 
 SAMPLE_RATE_HZ = 100
 SAMPLE_PERIOD_S = 1 / SAMPLE_RATE_HZ
-SLOWEST_M_S, FASTEST_M_S = 0.75, 1.9
+SLOWEST_WALK_M_S, FASTEST_M_S = 0.4, 1.9
+SLOWEST_TRAINED_M_S = 0.75
+"""Training draws its speeds from here up, and a model file that names no speeds covers these."""
+SLOWEST_M_S = SLOWEST_TRAINED_M_S
 
 
 def one_of(names: tuple[str, ...]) -> AfterValidator:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from legrig.core.section import AnyCase, NoneWord, Number, OneOrMany, Section, key
 from legrig.gaitdata.people_names import PEOPLE
-from legrig.simulator.settings.common import FASTEST_M_S, SLOWEST_M_S, one_of
+from legrig.simulator.settings.common import FASTEST_M_S, SLOWEST_WALK_M_S, one_of
 from legrig.simulator.settings.disturbances import Bump, Drop, Slip, Stop, StrideEvent
 
 
@@ -23,7 +23,7 @@ class SpeedChange(Section):
     """A minimum-jerk change of belt speed."""
 
     at_s: Number = key(..., 0, 1e4, "Start, from the beginning of the run")
-    speed_m_s: Number = key(..., SLOWEST_M_S, FASTEST_M_S, "New belt speed")
+    speed_m_s: Number = key(..., SLOWEST_WALK_M_S, FASTEST_M_S, "New belt speed")
     ramp_s: Number = key(2.0, 0.05, 1e3, "Time that the change takes")
 
 
@@ -79,9 +79,13 @@ class GaitSettings(Section):
         1.0,
         gt=0.1,
         lt=3,
-        description=f"Walking speed in m/s, {SLOWEST_M_S} to {FASTEST_M_S}. "
+        description=f"Walking speed in m/s, {SLOWEST_WALK_M_S} to {FASTEST_M_S}. "
         "If it is not given, a `person` walks at their preferred speed. "
         "For `files` it states the speed of the recording, which is otherwise inferred",
+    )
+    start: Annotated[Literal["walking", "standing"], AnyCase] = Field(
+        "walking",
+        description="The run begins in full stride at a heel strike, or upright on a still belt with half the weight",
     )
     person: Annotated[Annotated[str, AnyCase, one_of(PEOPLE)] | None, NoneWord] = Field(
         None,
@@ -104,9 +108,9 @@ class GaitSettings(Section):
     def _check_together(self) -> Self:
         if self.files and self.person:
             raise ValueError("has both person and files, which are two gaits. Remove one.")
-        if not self.files and not SLOWEST_M_S <= self.speed <= FASTEST_M_S:
+        if not self.files and not SLOWEST_WALK_M_S <= self.speed <= FASTEST_M_S:
             raise ValueError(
-                f"has templates for gait.speed from {SLOWEST_M_S} to {FASTEST_M_S} m/s, not {self.speed}; "
+                f"has templates for gait.speed from {SLOWEST_WALK_M_S} to {FASTEST_M_S} m/s, not {self.speed}; "
                 "give your own recording in gait.files for other speeds"
             )
         return self
