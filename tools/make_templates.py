@@ -13,12 +13,21 @@ from legrig.core.errors import InputError
 from legrig.gaitdata.averaging import template_from_recording
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import LEGS
-from legrig.gaitdata.speeds import FOLDER, TREND_FILE, TREND_FORMAT, template_file, to_vector
+from legrig.gaitdata.speeds import (
+    FOLDER,
+    SLOW_WALK_M_S,
+    TREND_FILE,
+    TREND_FORMAT,
+    from_vector,
+    template_file,
+    to_vector,
+)
 from legrig.gaitdata.strides import find_strides
 from legrig.gaitdata.template import GaitTemplate
 
 MEASURED_TRIALS = {1.0: "walk36", 1.25: "walk45"}
 MEASURED_SOURCE = "subject 06 of Wang et al. (2023), doi 10.5281/zenodo.6457662"
+SLOW_SOURCE = "subject 1 of Fukuchi et al. (2018), doi 10.7717/peerj.4640"
 TREND_SOURCE = "Schreiber and Moissenet (2019), doi 10.6084/m9.figshare.7734767"
 
 
@@ -27,6 +36,13 @@ def measured_template(data: Path, speed_m_s: float) -> GaitTemplate:
     folder = data / "wang2023" / MEASURED_TRIALS[speed_m_s]
     recording = read_recording(folder / name for name in ("ik.sto", "XLD.mot", "id.sto"))
     return replace(template_from_recording(recording, "right", speed_m_s), source=MEASURED_SOURCE)
+
+
+def slow_template(data: Path) -> GaitTemplate:
+    """The mean clean stride of both legs at `SLOW_WALK_M_S`. One leg carries more, and their mean half the weight."""
+    recording = read_recording(data / "fukuchi2018" / "WBDS01walkT01.c3d")
+    strides = [to_vector(template_from_recording(recording, leg, SLOW_WALK_M_S)) for leg in LEGS]
+    return from_vector(np.mean(strides, axis=0), SLOW_WALK_M_S, SLOW_SOURCE)
 
 
 def _stride_vectors(path: Path) -> list[Floats]:
@@ -61,11 +77,14 @@ def speed_trend(data: Path) -> dict[str, object]:
 def main() -> None:
     """Write the measured templates and the speed trend, from the data sets named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds wang2023 and schreiber2019")
+    parser.add_argument(
+        "data", type=Path, help="the folder that holds wang2023, fukuchi2018 and schreiber2019"
+    )
     parser.add_argument("out", type=Path, nargs="?", default=FOLDER)
     arguments = parser.parse_args()
     try:
         templates = {speed: measured_template(arguments.data, speed) for speed in MEASURED_TRIALS}
+        templates[SLOW_WALK_M_S] = slow_template(arguments.data)
         trend = speed_trend(arguments.data)
     except (InputError, OSError) as error:
         parser.error(str(error))

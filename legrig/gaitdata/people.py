@@ -17,7 +17,10 @@ from legrig.gaitdata.speeds import (
     SpeedTrend,
     shipped_template,
     slope_within_people,
+    slowed,
+    to_vector,
 )
+from legrig.gaitdata.template import GaitTemplate
 
 SOURCE = "Schreiber and Moissenet (2019), doi 10.6084/m9.figshare.7734767"
 PEOPLE_FOLDER = FOLDER / "people"
@@ -55,6 +58,11 @@ class Person:
         """The preferred speed, or the slowest of `TREND_SPEEDS_M_S` if that is faster."""
         return max(self.gait.slow.speed_m_s, TREND_SPEEDS_M_S[0])
 
+    def template_at(self, speed_m_s: float) -> GaitTemplate:
+        """Return this person's stride at any speed: along `square_root_trend`, and below its speeds `slowed`."""
+        stride = self.gait.at(max(speed_m_s, TREND_SPEEDS_M_S[0]), square_root_trend())
+        return slowed(stride, _typical_stride(), speed_m_s) if speed_m_s < stride.speed_m_s else stride
+
 
 @cache
 def person_named(name: str) -> Person:
@@ -79,3 +87,10 @@ def fit_trend(names: Sequence[str], scale: Callable[[Floats], Floats]) -> SpeedT
 def square_root_trend() -> SpeedTrend:
     """The training people's trend. Of the powers of speed, the root best predicts a left-out one's period."""
     return fit_trend(TRAINING_PEOPLE, np.sqrt)
+
+
+@cache
+def _typical_stride() -> Floats:
+    """The training people's mean stride at the trend's lowest speed, as `to_vector` lays it out."""
+    strides = [person_named(name).template_at(TREND_SPEEDS_M_S[0]) for name in TRAINING_PEOPLE]
+    return np.mean([to_vector(stride) for stride in strides], axis=0)

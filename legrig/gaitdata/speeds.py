@@ -1,4 +1,7 @@
-"""A gait at any speed, from two measured strides and a trend with speed; and the built-in gait, made so."""
+"""A gait at any speed, from two measured strides and a trend with speed; and the built-in gait, made so.
+
+Below the speeds that the trend was measured at, a gait turns into a measured slow walk.
+"""
 
 import json
 from collections.abc import Callable
@@ -18,6 +21,7 @@ FOLDER = Path(__file__).with_name("templates")
 TREND_FILE = "speed_trend.json"
 TREND_FORMAT = FileFormat()
 MEASURED_SPEEDS_M_S = (1.0, 1.25)
+SLOW_WALK_M_S = 0.49
 SLOWEST_WALK_M_S = 0.4
 TREND_SPEEDS_M_S = (0.75, 1.9)
 """The speeds over which the walkway's subjects support a trend."""
@@ -131,11 +135,36 @@ def logarithmic_trend() -> SpeedTrend:
     return SpeedTrend(np.log, np.array(stored["change_per_log_speed"]), stored["source"])
 
 
-def template_at(speed_m_s: float) -> GaitTemplate:
-    """The measured template at 1.0 or 1.25 m/s, and elsewhere one that is marked as extrapolated."""
+@cache
+def slow_walk() -> GaitTemplate:
+    """The mean stride of a treadmill walk at `SLOW_WALK_M_S`."""
+    return shipped_template(FOLDER / template_file(SLOW_WALK_M_S))
+
+
+def slowed(stride: GaitTemplate, typical: Floats, speed_m_s: float) -> GaitTemplate:
+    """Return a stride at a lower speed than its own, where a trend would put a false hump in the force.
+
+    `typical` is the `to_vector` of a typical stride at the speed of `stride`. It changes linearly with speed into
+    `slow_walk`. What sets `stride` apart from it is kept in timing and motion. In the wrench it fades, since anyone
+    who walks slowly enough carries just their weight.
+    """
+    share = (stride.speed_m_s - speed_m_s) / (stride.speed_m_s - SLOW_WALK_M_S)
+    kept_by_column = np.repeat([1, max(1 - share, 0)], list(COLUMNS.values()))
+    kept = np.concatenate([[1, 1], np.tile(kept_by_column, 2 * ALIGNED_HARMONICS + 1)])
+    vector = typical + share * (to_vector(slow_walk()) - typical) + kept * (to_vector(stride) - typical)
+    source = f"{stride.source}, and slowed toward {slow_walk().source}"
+    return replace(from_vector(vector, speed_m_s, source), extrapolated=True)
+
+
+def template_at(speed_m_s: float, trend: SpeedTrend | None = None) -> GaitTemplate:
+    """Return the built-in gait: as measured at 1.0 or 1.25 m/s, and elsewhere marked as extrapolated.
+
+    The trend is the logarithmic one unless another is given.
+    """
     if not SLOWEST_WALK_M_S <= speed_m_s <= TREND_SPEEDS_M_S[1]:
         raise InputError(
             f"gait.speed: {speed_m_s:g} m/s is outside the built-in gait's {SLOWEST_WALK_M_S} to "
             f"{TREND_SPEEDS_M_S[1]} m/s. For another speed, give a recording as gait.files."
         )
-    return built_in_gait().at(speed_m_s, logarithmic_trend())
+    stride = built_in_gait().at(max(speed_m_s, TREND_SPEEDS_M_S[0]), trend or logarithmic_trend())
+    return slowed(stride, to_vector(stride), speed_m_s) if speed_m_s < stride.speed_m_s else stride

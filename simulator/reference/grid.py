@@ -11,7 +11,7 @@ import numpy as np
 
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.people import person_named, square_root_trend
-from legrig.gaitdata.speeds import TREND_SPEEDS_M_S, built_in_gait, template_at
+from legrig.gaitdata.speeds import TREND_SPEEDS_M_S, template_at
 from legrig.gaitdata.template import GaitTemplate
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import nominal_surface
@@ -70,10 +70,8 @@ def _gait_of(run: Run) -> _Gait:
 @cache
 def _shipped_template(person: str | None, speed_trend: str, speed_m_s: float) -> GaitTemplate:
     if person:
-        return person_named(person).gait.at(speed_m_s, square_root_trend())
-    if speed_trend == "square-root":
-        return built_in_gait().at(speed_m_s, square_root_trend())
-    return template_at(speed_m_s)
+        return person_named(person).template_at(speed_m_s)
+    return template_at(speed_m_s, square_root_trend() if speed_trend == "square-root" else None)
 
 
 def template_of(run: Run, speed_m_s: float) -> GaitTemplate:

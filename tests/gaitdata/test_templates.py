@@ -62,7 +62,7 @@ def test_saving_and_loading(tmp_path):
             GaitTemplate.load(path)
 
 
-@pytest.mark.parametrize("speed_m_s", [0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 1.9])
+@pytest.mark.parametrize("speed_m_s", [0.4, 0.49, 0.6, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 1.9])
 def test_every_speed_obeys_newton(speed_m_s):
     template = template_at(speed_m_s)
     fx, fz = curves(template)[:, 4:6].T
@@ -78,7 +78,7 @@ def test_no_jump_or_kink_at_a_measured_speed(speed_m_s):
     assert np.abs(below - 2 * at + above).max() < 1e-3
 
 
-@pytest.mark.parametrize("speed_m_s", [0.7, 2.0, np.nan])
+@pytest.mark.parametrize("speed_m_s", [0.39, 2.0, np.nan])
 def test_other_speeds_are_refused(speed_m_s):
     with pytest.raises(InputError, match=r"gait\.speed"):
         template_at(speed_m_s)
