@@ -4,13 +4,19 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import legrig
+from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
+from legrig.gaitdata.fourier import evaluate_series
+from legrig.gaitdata.people_names import PEOPLE
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
 from legrig.scenarios.assembly import make_run, run_together
+from legrig.simulator.reference.grid import template_of
 from legrig.sweeping.remarks import limit_cost
 
 SPEEDS_M_S = (0.75, 1.0, 1.25)
@@ -98,6 +104,21 @@ def heat() -> ReportTable:
     return ReportTable(
         "heat", "A 78 kg wearer on a steady belt, with the measured load. Simulated.", pd.DataFrame(rows)
     )
+
+
+def centre_of_pressure_gaps_m(prosthesis: str) -> Floats:
+    """Return the simulated centre of pressure less the mean of the 18 people's, wherever both bear 0.3 of the weight.
+
+    It is the moment about the ankle over the vertical force, at 1.0 m/s. The people are those of Wang et al. (2023).
+    """
+    scenario = legrig.load_scenario("osl", {"controller.prosthesis": prosthesis, "first_seed": FIRST_SEED})
+    walked = legrig.simulate(scenario, "measured").traces.query("phase >= 0")
+    people = (template_of(make_run(scenario.changed({"gait.person": name})), 1.0) for name in PEOPLE)
+    _, fz, moment = np.mean(
+        [evaluate_series(one.wrench_per_weight, walked["phase"].to_numpy()) for one in people], axis=0
+    ).T
+    is_loaded = np.minimum(fz, walked["fz_n"] / (GRAVITY_M_S2 * scenario.robot.wearer_mass_kg)) > 0.3
+    return (walked["moment_nm"] / walked["fz_n"] - moment / fz)[is_loaded].to_numpy()
 
 
 def main(folder: str = "runs/hardware") -> None:

@@ -42,6 +42,9 @@ _RIG_FACTORS = {
     "robot.[!w]*_mass_kg": 1.35,  # not the wearer's
     "robot.*_length_m": 1.25,
     "robot.toe_x_m": 1.25,
+    "robot.foot": 1.0,
+    "actuators.*.series_stiffness_nm_rad": 2.0,
+    "actuators.*.belt_stiffness_nm_rad": 2.0,
     "treadmill.stiffness_n_m": 2.0,
     "controller.rate_hz": 2.0,
 }

@@ -1,13 +1,17 @@
 """Keys that were changed and that no run reads. Swept, their equal results would say that the key does not matter."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from operator import attrgetter
 from typing import NamedTuple
 
 from legrig.controllers.registry import LAWS, PROSTHESES, law_type
 from legrig.controllers.robust_impedance import RobustImpedance
+from legrig.controllers.settings import ControllerSettings
 from legrig.core.sensors import JOINTS
+from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
+from legrig.simulator.settings.foot import SCALED_SOLE_KEYS
 
 YIELDING_LAWS = [name for name in LAWS if issubclass(law_type(name), RobustImpedance)]
 # A drive's key acts only beside one of these.
@@ -17,6 +21,8 @@ _DRIVE_KEY_NEEDS = {
     "heat": ("resistance_ohm",),
     "stop_stiffness_nm_rad": ("range_deg",),
     "stop_stiffness_n_m": ("range_m",),
+    "belt_stiffening_nm_rad2": ("belt_stiffness_nm_rad",),
+    "series_damping_s": ("series_stiffness_nm_rad", "belt_stiffness_nm_rad", "backlash_deg"),
 }
 # The drive's key that each factor in `plant.scale` multiplies.
 _SCALED_DRIVE_KEYS = {
@@ -25,6 +31,7 @@ _SCALED_DRIVE_KEYS = {
     "coulomb_friction": "coulomb_friction",
     "load_friction": "load_friction",
     "bandwidth": "bandwidth_hz",
+    "backlash": "backlash_deg",
 }
 
 
@@ -59,10 +66,19 @@ def _of_the_rig_law(scenarios: Sequence[Scenario], laws: set[str]) -> Iterator[I
             yield IdleKey(f"controller.{name}", "on this controller, which does not read it")
 
 
+@cache
+def _osl_gains() -> ControllerSettings:
+    return load_scenario("osl").controller
+
+
 def _of_the_prosthesis(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
     chosen = {each.controller.prosthesis for each in scenarios}
     for name in sorted(PROSTHESES.keys() - chosen):
-        yield IdleKey(f"controller.{name.replace('-', '_')}", f"unless controller.prosthesis is {name}")
+        block = name.replace("-", "_")
+        # `osl` carries its own gains for these laws, ready for when one is chosen.
+        usual = (getattr(_osl_gains(), block), ControllerSettings.model_fields[block].default)
+        if any(getattr(each.controller, block) not in usual for each in scenarios):
+            yield IdleKey(f"controller.{block}", f"unless controller.prosthesis is {name}")
     if "none" not in chosen:
         for name in ("inertia", "damping", "stiffness"):
             yield IdleKey(f"controller.impedance.{name}", "while controller.prosthesis drives knee and ankle")
@@ -79,8 +95,25 @@ def _of_the_drives(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
                 yield IdleKey(f"actuators.{joint}.{name}", f"without {' or '.join(needs)} beside it")
 
 
+def _of_absent_parts(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
+    if not any(each.gait.files for each in scenarios):
+        yield from (IdleKey(key, "without gait.files") for key in ("gait.leg", "gait.mapping"))
+    if not any(each.motor_joints for each in scenarios):
+        yield IdleKey("plant.torque_constant_sd", "without a drive's torque_constant_nm_a")
+    if _is_changed(scenarios, "robot.foot"):
+        if all(each.robot.foot == "rolling" for each in scenarios):
+            yield IdleKey("treadmill.damping_s_m", "on a rolling foot, whose heel and keel have their own")
+    else:
+        yield from (
+            IdleKey(key, "unless robot.foot is rolling") for key in ("robot.sole", "plant.foot_mismatch")
+        )
+
+
 def _idle_scales(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
     scaled = {name for each in scenarios for name in each.plant.scale}
+    if not _is_changed(scenarios, "robot.foot"):
+        for name in scaled.intersection(SCALED_SOLE_KEYS):
+            yield IdleKey(f"plant.scale.{name}", "unless robot.foot is rolling")
     for joint in JOINTS:
         for factor, name in _SCALED_DRIVE_KEYS.items():
             if f"{joint}_{factor}" in scaled and not _is_changed(scenarios, f"actuators.{joint}.{name}"):
@@ -90,6 +123,5 @@ def _idle_scales(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
 def idle_keys(scenarios: Sequence[Scenario], laws: set[str]) -> list[IdleKey]:
     """Return the changed keys that none of these conditions reads. `laws` are the `controller.law` that they run."""
     unread = [*_of_the_rig_law(scenarios, laws), *_of_the_prosthesis(scenarios), *_of_the_drives(scenarios)]
-    if not any(each.gait.files for each in scenarios):
-        unread += [IdleKey(key, "without gait.files") for key in ("gait.leg", "gait.mapping")]
+    unread += _of_absent_parts(scenarios)
     return [*(idle for idle in unread if _is_changed(scenarios, idle.key)), *_idle_scales(scenarios)]

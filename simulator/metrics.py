@@ -126,9 +126,10 @@ def _drive_metrics(
     """From one run's row of each sum."""
     rig = run.settings
     slots = max(sums["sum_slots"].item(), 1)
+    drives = real_drives(run)
     metrics: dict[str, float] = {}
     for place, joint in enumerate(driven):
-        drive = real_drives(run)[joint]
+        drive = drives[joint]
         found = {"energy_j": sums["sum_power"][place] * slot_s / rig.strides}
         if drive.stop_stiffness:
             found["stop_share"] = sums["sum_at_stop"][place] / slots

@@ -31,6 +31,8 @@ actuators:
   ankle:
     <<: *drive
     range_deg: [-30, 30]
+plant:
+  torque_constant_sd: 0.05
 treadmill:
   stiffness_n_m: 5.0e+5  # the foot gives way, and the belt hardly
   friction: 0.9

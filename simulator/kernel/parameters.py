@@ -35,8 +35,9 @@ def _taps(delay_slots: float, line_slots: int) -> Floats:
 
 def _drive_parameters(run: Run, driven: tuple[int, ...], slot_s: float) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
+    drives = real_drives(run)
     for joint in driven:
-        real = real_drives(run)[joint]
+        real = drives[joint]
         decay = real.lag_rate * slot_s
         parameters[f"{JOINTS[joint]}_drive"] = nominal_drives(run.settings)[joint]
         parameters[f"{JOINTS[joint]}_real_drive"] = real

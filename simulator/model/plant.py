@@ -88,12 +88,15 @@ def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
 def real_drives(run: Run) -> tuple[Drive, ...]:
     """The four simulated drives. The torque gain is drawn only where a torque constant is given."""
     rig = run.settings
-    if not (rig.plant.mismatch or rig.plant.scale):
+    if not (rig.plant.mismatch or rig.plant.scale or rig.plant.torque_constant_sd):
         return nominal_drives(rig)
+    spread = stream(run.seed, "torque constants").standard_normal(len(JOINTS)).clip(-3, 3)
+    constants = iter((1 + rig.plant.torque_constant_sd * spread).tolist())
     draws = iter(_factors(rig.plant, run.seed, "drives", len(JOINTS) * len(UNCERTAIN_DRIVE_KEYS)))
     drives = []
     for joint, drive in zip(JOINTS, nominal_drives(rig), strict=True):
         drawn = {name: next(draws) for name in UNCERTAIN_DRIVE_KEYS}
+        drawn["torque_gain"] *= next(constants)
         if not getattr(rig.actuators, joint).torque_constant_nm_a:
             drawn["torque_gain"] = 1.0
         factors = {

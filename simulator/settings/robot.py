@@ -116,6 +116,12 @@ class PlantSettings(Section):
         "Largest share by which a rolling foot's stiffnesses, damping and radius are off their nominal values, and "
         "four times that of its length and height. Each seed draws its own",
     )
+    torque_constant_sd: Number = key(
+        0.0,
+        0,
+        0.25,
+        "Standard deviation of each motor's real torque constant, as a share. Each seed draws its own",
+    )
     torque_drift: Number = key(
         0.0,
         -0.9,

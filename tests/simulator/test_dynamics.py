@@ -108,9 +108,7 @@ def test_contact_never_pulls_stays_in_the_friction_cone_and_ends_in_the_air(q, v
 
 
 def test_a_flat_foot_held_still_on_the_moving_belt():
-    fx, fz, moment = ground_wrench([STANDING_M - 0.0105, 0, 0, 0], 0, [0, 0, 2], SURFACE, SHAPE).full()[
-        :, 0
-    ]
+    fx, fz, moment = ground_wrench([STANDING_M - 0.0105, 0, 0, 0], 0, [0, 0, 2], SURFACE, SHAPE).full()[:, 0]
     assert fz == pytest.approx(2 * 37e3 * 0.01)
     assert fx == pytest.approx(-0.5 * fz, rel=0.002)
     assert moment == pytest.approx(fz * (0.15 - 0.06) / 2 + 0.07 * fx)
