@@ -54,9 +54,10 @@ controller:
   hip: yielding
   impedance:
     hip: {mass_kg: 30, damping_n_s_m: 1600, stiffness_n_m: 2000}  # damped, or a late estimate makes it bounce
-  feedback: [300, 50, 10, 6]
-  slope: [3, 13, 10, 25]
+    damping: {knee: 15}  # at the belt's resonance only the rotor resists, so more would ring under 3 ms more delay
+  feedback: [300, 25, 4, 5]
+  slope: [3, 10, 20, 25]
   compensator_pole: -5
   rho: 0.25  # covers a plant that is 20 % off
-  epsilon: 25
-  filter: {position_hz: 1.5, velocity_hz: 250}
+  epsilon: 60
+  filter: {position_hz: 3, velocity_hz: 400}
