@@ -99,7 +99,7 @@ def first_speed_m_s(run: Run) -> float:
 
 
 @lru_cache(maxsize=512)
-def _blend(gait: _Gait, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Reference:
+def _blend(gait: _Gait, speed_m_s: float, mass_kg: float, rig: FittedRig, foot_rolls: bool) -> Reference:
     own, person, speed_trend = gait
     if own:
         templates = [(own, 1.0)]
@@ -114,7 +114,12 @@ def _blend(gait: _Gait, speed_m_s: float, mass_kg: float, rig: FittedRig) -> Ref
     # One recorded stride serves other speeds by its cadence alone, which keeps the foot from slipping.
     stretch = own.speed_m_s / speed_m_s if own else 1.0
     series = sum((fit.series * share for fit, share in parts), start=0 * parts[0][0].series)
-    return Reference(stretch * sum(fit.period_s * share for fit, share in parts), series)
+    period_s = stretch * sum(fit.period_s * share for fit, share in parts)
+    # Blended angles cover the blended stride length, which is up to 2 % less than the blended period gives.
+    # A foot of points slides that far with little force at ordinary speeds, and keeps its published periods there.
+    if len(templates) > 1 and (foot_rolls or speed_m_s < TREND_SPEEDS_M_S[0]):
+        period_s = sum(share * each.period_s * each.speed_m_s for each, share in templates) / speed_m_s
+    return Reference(period_s, series)
 
 
 @lru_cache(maxsize=512)
@@ -137,4 +142,6 @@ def reference_at(run: Run, speed_m_s: float, *, within_limits: bool = True) -> R
     rig = FittedRig(tuple(geometry_of(settings.robot)), tuple(nominal_surface(settings)), bounds)
     if bounds:
         _check_drives(template_of(run, speed_m_s), speed_m_s, rig, nominal_drives(settings))
-    return _blend(_gait_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig)
+    return _blend(
+        _gait_of(run), speed_m_s, settings.robot.wearer_mass_kg, rig, settings.robot.foot == "rolling"
+    )
