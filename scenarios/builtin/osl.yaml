@@ -44,7 +44,6 @@ noise:
 sensors:
   delay_s: 0.001
   velocity: differenced
-  from_motor: velocity
   effort: current
   resolution: {hip_position: 1.0e-5, thigh_angle: 3.835e-4, knee_angle: 3.835e-4, ankle_angle: 3.835e-4}  # 14 bits
   noise_std: {knee_effort: 0.5, ankle_effort: 0.5, load_fx: 1.2, load_fz: 1.2, load_moment: 0.05}
@@ -54,10 +53,11 @@ controller:
   hip: yielding
   impedance:
     hip: {mass_kg: 30, damping_n_s_m: 1600, stiffness_n_m: 2000}  # damped, or a late estimate makes it bounce
-    damping: {knee: 15}  # at the belt's resonance only the rotor resists, so more would ring under 3 ms more delay
-  feedback: [300, 25, 4, 5]
-  slope: [3, 10, 20, 25]
+    inertia: [0.65, 0.23]
+    damping: [7, 11]  # the joint's encoder is across the belt from the motor, so more damping would ring
+  feedback: [220, 52, 2.6, 4.1]
+  slope: [3.3, 13, 19, 21]
   compensator_pole: -5
   rho: 0.25  # covers a plant that is 20 % off
-  epsilon: 60
-  filter: {position_hz: 3, velocity_hz: 400}
+  epsilon: 40
+  filter: {position_hz: 4, velocity_hz: 92}
