@@ -13,7 +13,9 @@ from pydantic import Field, model_validator
 
 from legrig.core.arrays import Floats
 from legrig.core.section import AnyCase, Count, Number, OneOrMany, Section, key
+from legrig.core.sensors import CAMERA
 from legrig.estimators.camera_lstm import channels
+from legrig.estimators.camera_lstm.joint_positions import joint_tracks
 from legrig.estimators.models.family import FitRequest, ReadRequest, RigPlan
 from legrig.estimators.models.in_loop import PythonModelEstimator
 from legrig.estimators.models.model_file import Metadata, Scaled, TrainedModel
@@ -23,9 +25,7 @@ from legrig.estimators.networks.lstm import LstmNetwork
 from legrig.estimators.networks.recurrence import RecurrentNetwork, Windowed
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.estimators.training.windows import Windows, WindowSampler, validation_windows
-from legrig.gaitdata.joint_positions import joint_tracks
 from legrig.gaitdata.recording import Recording
-from legrig.simulator.channels import CAMERA
 from legrig.simulator.protocols import Estimator
 
 WINDOWS_AT_ONCE = 256
@@ -125,6 +125,10 @@ class Lstm(RecordingFamily):
         """The network with its state carried or, without `carry_state`, run afresh over the last window."""
         network, settings = _network(model.metadata)
         return Scaled(network if settings.carry_state else Windowed(network, settings.window), model.metadata)
+
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """A recording's joint positions are filtered forwards and backwards."""
+        return True
 
     def estimator(self, model: TrainedModel) -> Estimator:
         """A pass over a whole window is too long to compile, so such a model steps in NumPy."""

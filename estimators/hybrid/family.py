@@ -10,6 +10,7 @@ import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.core.section import Count, Section, key
+from legrig.core.sensors import WRENCH
 from legrig.estimators.hybrid.features import EVIDENCE, FEATURES, plan_physics
 from legrig.estimators.hybrid.gain_network import GainNetwork, feature_names
 from legrig.estimators.models.family import FitRequest, ModelFamily, ReadRequest, RigPlan
@@ -19,7 +20,6 @@ from legrig.estimators.models.series import RigRuns, Series, Trial
 from legrig.estimators.networks.recurrence import RecurrentNetwork
 from legrig.estimators.observers.readings import CHANNELS, never_pulling
 from legrig.estimators.training.windows import WindowSampler, validation_windows
-from legrig.simulator.channels import WRENCH
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RunningStep, StepPlan
@@ -50,7 +50,7 @@ class HybridEstimator(ModelEstimator):
     sensors = CHANNELS
 
     def physics(self, context: Context) -> StepPlan:
-        """The filter, the identification and the springs."""
+        """The step that makes the features, from the filter, the identifier and the springs."""
         return plan_physics(context)
 
     def wrench(self, physics: Symbols, outputs: ca.SX, weight_n: ca.SX) -> ca.SX:
@@ -101,7 +101,7 @@ class Hybrid(ModelFamily):
         return Scaled(network_of(model.metadata), model.metadata)
 
     def estimator(self, model: TrainedModel) -> HybridEstimator:
-        """The physics and the network together."""
+        """The estimator that runs the physics and then the network."""
         return HybridEstimator(model, self.recurrence)
 
 

@@ -11,10 +11,10 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.estimators.observers.covariance import lower_triangle, symmetric, triangle_size
 from legrig.estimators.observers.drive_identification import CAUTION, OFFSET_STD
 from legrig.estimators.observers.readings import EFFORT, momentum_std, noise_std
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.codegen.blocks import subroutine
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import PARAMETERS
@@ -131,7 +131,7 @@ def identifier_step() -> RowStep:
 
 
 def plan_identifier(context: Context) -> StepPlan:
-    """`identifier_step` for a batch."""
+    """`identifier_step`, with the prior and the noise of each run of a batch."""
     block_s = BLOCK_SAMPLES * context.period_s
     from_motion = 2 * (momentum_std(context) / block_s) ** 2
     others = np.square(MODEL_ERROR_STD) + noise_std(context)[:, EFFORT] ** 2 / BLOCK_SAMPLES

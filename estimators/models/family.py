@@ -44,7 +44,7 @@ class FitRequest:
     """The family's name in the registry."""
     training: list[Series]
     validation: list[Series]
-    """For stopping and selection only."""
+    """These series only decide when to stop and which weights to keep."""
     settings: Any
     """An instance of the family's `Settings`."""
     seed: int = 0
@@ -177,7 +177,7 @@ class OpenedModel:
     name: str
     """Its label in tables."""
     family: ModelFamily
-    """How it reads its data and runs."""
+    """The code that reads data for this kind of model, trains it and runs it."""
     model: TrainedModel
     """All that its file holds: `metadata` and `arrays`."""
 

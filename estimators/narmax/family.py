@@ -112,7 +112,7 @@ class Narmax(ModelFamily):
         return TrainedModel(metadata, arrays)
 
     def recurrence(self, model: TrainedModel) -> CausalProxy:
-        """That of a model with `causal` timing."""
+        """The model as a step with a state. It needs `causal` timing."""
         return CausalProxy(proxy_of(model))
 
     def predict(self, model: TrainedModel, inputs: Floats) -> Floats:
@@ -120,6 +120,10 @@ class Narmax(ModelFamily):
         for run in inputs:
             _check_mounting(model, run)
         return np.stack(list(map(proxy_of(model), inputs)))
+
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """Gait events are found from both sides, unless `timing` is causal."""
+        return model.metadata.settings["timing"] != "causal"
 
     def estimator(self, model: TrainedModel) -> Estimator:
         """Only a model with `causal` timing can run in the loop."""

@@ -17,11 +17,11 @@ from legrig.estimators.models.series import Series, Trial
 from legrig.estimators.networks.recurrence import Step
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, coupled_filter, planar_filter
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork, layers
+from legrig.estimators.orientation.segment_frame import PLANES, plane_rates, to_segment_frame
 from legrig.gaitdata.gaps import runs
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names
 from legrig.gaitdata.recording import Recording
-from legrig.gaitdata.segment_frame import PLANES, plane_rates, to_segment_frame
 from legrig.simulator.protocols import Estimator
 
 RATES = tuple(f"{plane}_rad_s" for plane in PLANES)
@@ -142,6 +142,10 @@ class Tham(ModelFamily):
     def predict_with_true_history(self, model: TrainedModel, series: Series) -> Floats:
         """Each angle from the filter's angle one sample earlier."""
         return network_of(model).one_step(series.inputs, np.pad(series.targets, ((1, 0), (0, 0)))[:-1])
+
+    def looks_ahead(self, model: TrainedModel) -> bool:
+        """The sensor's axes are calibrated on the whole recording."""
+        return True
 
     def estimator(self, model: TrainedModel) -> Estimator:
         """Always refuses, since the loop needs force."""

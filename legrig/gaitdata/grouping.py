@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,32 +13,35 @@ from legrig.gaitdata.questions import Question
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.table import RawTable, some_names
 
-Contents = frozenset[tuple[str, str | None]]
+Contents = frozenset[tuple[str, str]]
 Source = TypeVar("Source")
 
 
-def contents_of(tables: list[RawTable], options: ReadOptions) -> Contents:
-    """What a file adds to a trial, such as ('angle', 'right') or ('force', '2')."""
+def contents_of(tables: list[RawTable], options: ReadOptions, by_joint: bool = False) -> Contents:
+    """Return what a file adds to a trial, such as ('angle', 'right') or ('force', '2').
+
+    A workbook may give each joint a sheet, so a sheet counts `by_joint`, or by its names if none is known.
+    """
     mapped = options.mapped_columns()
-    labels = [label for table in tables for label, _ in describe_columns(table, mapped).values()]
-    held = frozenset(
-        (label.kind, label.part if label.kind == "force" else label.side)
-        for label in labels
+    labels = [(name, one) for table in tables for name, (one, _) in describe_columns(table, mapped).items()]
+    held = {
+        (label.kind, f"{label.side} {label.part if by_joint or label.kind == 'force' else ''}")
+        for _, label in labels
         if label.kind in ("angle", "marker", "force", "joint_moment")
-    )
+    }
+    if by_joint and not held:
+        held = {("other", name) for name, label in labels if label.kind not in ("time", "frame")}
     # Two files that each hold angles and force are two trials, even if they are of different legs.
-    return held | {("whole", None)} if {"angle", "force"} <= {kind for kind, _ in held} else held
-
-
-def _shared_start(names: list[list[str]]) -> int:
-    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))
+    return frozenset(held | {("whole", "")} if {"angle", "force"} <= {kind for kind, _ in held} else held)
 
 
 def _by_own_words(sources: list[Source]) -> dict[tuple[str, ...], Source]:
     """Key each source by the part of its name that tells it from the others: ('2',) for 'walk02_ik.mot'."""
     words = [[word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", str(one).lower())] for one in sources]
-    start, end = _shared_start(words), _shared_start([own[::-1] for own in words])
-    return {tuple(own[start : len(own) - end]): one for own, one in zip(words, sources, strict=True)}
+    for end in (0, -1):
+        while all(words) and len({own[end] for own in words}) == 1:
+            words = [own[:end] if end else own[1:] for own in words]
+    return dict(zip(map(tuple, words), sources, strict=True))
 
 
 def _in_like_order(kinds: list[list[Source]]) -> list[list[Source]]:
@@ -49,7 +51,7 @@ def _in_like_order(kinds: list[list[Source]]) -> list[list[Source]]:
     for sources, own in zip(kinds[1:], rest, strict=True):
         if own.keys() & first.keys() and (lone := [one for key, one in own.items() if key not in first]):
             raise InputError(
-                f"{lone[0]}: by its name, it belongs with none of {some_names(map(str, kinds[0]))}."
+                f"{lone[0]}: by its name, it goes with none of {some_names(map(str, kinds[0]))}."
             )
         is_paired = own.keys() == first.keys() and len(own) == len(sources)
         ordered.append([own[key] for key in first] if is_paired else sources)
@@ -73,20 +75,6 @@ def group_trials(contents: dict[Source, Contents]) -> list[list[Source]]:
     return trials
 
 
-def _sheet_contents(tables: list[RawTable], options: ReadOptions) -> Contents:
-    """Finer than a file's, since a workbook may give each joint a sheet. Unknown signals count by name."""
-    mapped = options.mapped_columns()
-    labels = {name: label for table in tables for name, (label, _) in describe_columns(table, mapped).items()}
-    known = {
-        (label.kind, f"{label.side} {label.part}")
-        for label in labels.values()
-        if label.kind in ("angle", "marker", "force", "joint_moment")
-    }
-    whole = contents_of(tables, options) & {("whole", None)}
-    named = {("other", name) for name, label in labels.items() if label.kind not in ("time", "frame")}
-    return whole.union(known or named)
-
-
 def has_time(table: RawTable, options: ReadOptions) -> bool:
     """Tell whether a table has a rate or a time column of its own."""
     described = describe_columns(table, options.mapped_columns())
@@ -94,14 +82,14 @@ def has_time(table: RawTable, options: ReadOptions) -> bool:
 
 
 def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
-    """A file's tables. Of a workbook, only the sheets of the trial that `options` name."""
+    """Read a file's tables. Of a workbook, read only the sheets of the trial that `options` name."""
     tables = read_tables(path, options.trial, options.rate_hz)
     sheets: dict[str, list[RawTable]] = {}
     for table in tables:
         sheets.setdefault(table.sheet, []).append(table)
     if len(sheets) < 2:
         return tables
-    contents = {name: _sheet_contents(own, options) for name, own in sheets.items()}
+    contents = {name: contents_of(own, options, by_joint=True) for name, own in sheets.items()}
     unknown = [name for name, held in contents.items() if all(kind == "other" for kind, _ in held)]
     # Such a sheet holds results or settings: with --rate it would be read as signals.
     unread = [name for name in unknown if not any(has_time(one, options) for one in sheets[name])]
@@ -110,15 +98,11 @@ def trial_tables(path: Path, options: ReadOptions) -> list[RawTable]:
     trials = group_trials({name: held for name, held in contents.items() if name not in unread})
     names = [" + ".join(f"'{name}'" for name in trial) for trial in trials]
     picked = pick_trial(path, names, options.trial)
-    index, notes = picked.place, []
-    if len(trials[index]) > 1:
-        notes.append(f"Sheets {names[index]} are read as one trial.")
-    if unread:
-        listed = some_names([f"'{name}'" for name in unread])
+    chosen = trials[picked.place]
+    notes = [f"Sheets {names[picked.place]} are read as one trial."] * (len(chosen) > 1)
+    if listed := some_names([f"'{name}'" for name in unread]):
         notes.append(f"Left out, as they hold no time and no known signal: sheets {listed}.")
-    return picked.marked(
-        [replace(one, notes=notes + one.notes) for name in trials[index] for one in sheets[name]]
-    )
+    return picked.marked([replace(one, notes=notes + one.notes) for name in chosen for one in sheets[name]])
 
 
 def _numbers_in(name: str) -> tuple[int, ...]:
@@ -140,33 +124,20 @@ def paired_tables(firsts: dict[Path, list[RawTable]], options: ReadOptions) -> l
 
     `options.trial` counts the trials of the first file that holds several. The others are paired with it by name.
     """
-    names = {path: tables[0].trials for path, tables in firsts.items() if any(map(len, tables))}
-    listing = {
-        path: own for path, own in names.items() if len(own) > 1 or "".join(own).lower().endswith(".c3d")
-    }
-    leader = min(listing, key=lambda path: len(listing[path]) == 1, default=next(iter(firsts)))
-    index = pick_trial(leader, list(listing.get(leader, [""])), options.trial).place
-    if (
-        len(listing.get(leader, ())) > 1
-        and (unnamed := sorted(names.keys() - listing.keys()))
-        and not options.trial
-    ):
-        cause = f"{leader} holds {len(listing[leader])} trials, and nothing says which of them {unnamed[0]} is from."
-        raise Question(cause, trial=1)
+    held = {path: tables[0].trials for path, tables in firsts.items() if any(map(len, tables))}
+    named = {path: own for path, own in held.items() if len(own) > 1 or "".join(own).lower().endswith(".c3d")}
+    leader = min(named, key=lambda path: len(named[path]) == 1, default=next(iter(firsts)))
+    names = named.get(leader, ("",))
+    index = pick_trial(leader, list(names), options.trial).place
+    if len(names) > 1 and not options.trial and (lone := min(held.keys() - named.keys(), default=None)):
+        raise Question(f"{leader} holds {len(names)} trials. Which of them is {lone} from?", trial=1)
+    places = {path: _partner(names, index, own) for path, own in named.items()} | {leader: index}
     tables = []
     for path, first in firsts.items():
-        place = (
-            index
-            if path == leader
-            else _partner(listing[leader], index, listing[path])
-            if path in listing
-            else 0
-        )
-        if place is None:
-            wanted = f"trial {index + 1} of {leader} ({listing[leader][index] or 'unnamed'})"
-            held = some_names(filter(None, listing[path])) or f"{len(listing[path])} unnamed trials"
+        if (place := places.get(path, 0)) is None:
             raise InputError(
-                f"{path} has no trial to pair with {wanted}. It holds {held}. Choose another --trial."
+                f"{path} has no trial to pair with trial {index + 1} of {leader} ({names[index] or 'unnamed'}). "
+                f"It holds {some_names(filter(None, named[path])) or len(named[path])}. Choose another --trial."
             )
         tables += trial_tables(path, replace(options, trial=place + 1)) if place else first
     return tables

@@ -13,6 +13,7 @@ from legrig.core.errors import InputError
 MAX_FILE_BYTES = 1_000_000_000
 MAX_VALUES = 150_000_000  # samples times columns, once on the recording's clock: 1.2 GB
 MAX_COLUMNS = 5000
+SHORTEST_SIGNAL = 100  # beside longer ones, a shorter column holds events or the like
 NORMALISED = (
     "these rows are gait cycles, cut out or normalised to percent, and a recording needs samples in time."
 )
@@ -53,7 +54,7 @@ class RawTable:
     usual_rate_hz: float | None = None  # for a format that states none: the last resort
     start_s: float = 0.0
     holds_markers: bool = False  # the format says so; in other tables the names decide
-    mass_kg: float | None = None  # the walker's, where the file states it
+    mass_kg: float | None = None  # the subject's, where the file states it
     notes: list[str] = field(default_factory=list)
     sheet: str = ""  # in a workbook
     trials: tuple[str, ...] = ()  # the names of the file's trials, where its format can hold several

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
+from legrig.core.sensors import JOINTS
 from legrig.identifying import regression
-from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, lateness_name
+from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, delay_name
 from legrig.identifying.links import base_parameters
 from legrig.identifying.regression import Fit, Linearised, Unknown, Values
-from legrig.simulator.channels import JOINTS
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.settings import RigSettings, RobotSettings
 
@@ -29,14 +31,15 @@ LEVER_SHARE = 0.1
 GAINS = (0.2, 5.0)
 """A torque gain outside these is a wrong sign or unit."""
 
-_LATENESS_DOUBT_S = 0.02
-_LONGEST_LATENESS_STEP_S = 0.01
+_ROUGH_STEPS = 4
+_DELAY_PRIOR_S = 0.02
+_LONGEST_DELAY_STEP_S = 0.01
 _LONGEST_GAIN_STEP = 0.25
-_OFFSET_DOUBT = 0.2  # of the effort's standard deviation
+_OFFSET_PRIOR = 0.2  # of the effort's standard deviation
 _LEVER_GAIN = 0.8  # the share of the misfit that may be left with it
 _FEWEST_ROWS = 3  # of each log
 _ONE_WAY = 0.9  # of the distance travelled
-_LEAST_DOUBT = 0.5  # a prior allows at least the value that would make this share of the effort
+_LEAST_PRIOR = 0.5  # a prior allows at least the value that would make this share of the effort
 _SIGNED = ("thigh_first_moment", "shank_first_moment", "foot_first_moment_x", "foot_first_moment_z")
 _MOST_LOAD_FRICTION = 0.5
 
@@ -52,10 +55,10 @@ def model_values(robot: RobotSettings, drives: Sequence[Drive]) -> Values:
 
 def sensor_values(rig: RigSettings) -> Values:
     """What the scenario expects of the unknowns that describe the logging, and not the rig."""
-    values = {"load_gain": 1.0, "load_lateness": 0.0}
+    values = {"load_gain": 1.0, "load_delay": 0.0}
     for joint in JOINTS:
-        values[f"{joint}_offset"] = values[lateness_name(joint, "reading")] = 0.0
-        values[lateness_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
+        values[f"{joint}_offset"] = values[delay_name(joint, "reading")] = 0.0
+        values[delay_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
     return values
 
 
@@ -110,7 +113,7 @@ def _one_way_joints(tracks: Sequence[Equations]) -> list[str]:
 
 def _effort_sizes(tracks: Sequence[Equations], values: Values) -> Floats:
     """(4,): the standard deviation of each joint's logged effort."""
-    return np.vstack([each.compare(values)[0] for each in tracks]).std(axis=0) + 1e-12
+    return np.vstack([each.fitted_rows(values)[0] for each in tracks]).std(axis=0) + 1e-12
 
 
 def _stacked(tracks: Sequence[Equations], start: Values, values: Values) -> Linearised:
@@ -138,25 +141,25 @@ def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> d
     for name in names:
         share_a_unit = np.max(np.sqrt(np.mean(slopes[name] ** 2, axis=0)) / effort_size)
         if share_a_unit > 1e-9:
-            doubt = _LEAST_DOUBT / share_a_unit
+            prior_std = _LEAST_PRIOR / share_a_unit
             lowest = -np.inf if name in _SIGNED else 0.0
             highest = _MOST_LOAD_FRICTION if name.endswith("load_friction") else np.inf
-            unknowns[name] = Unknown(start[name], doubt, lowest, highest, longest_step=highest / 2)
+            unknowns[name] = Unknown(start[name], prior_std, lowest, highest, longest_step=highest / 2)
 
     anchors = _anchors(tracks)
     one_way = _one_way_joints(tracks)
-    lateness = Unknown(0.0, _LATENESS_DOUBT_S, longest_step=_LONGEST_LATENESS_STEP_S, is_nuisance=True)
+    own_delay = Unknown(0.0, _DELAY_PRIOR_S, longest_step=_LONGEST_DELAY_STEP_S, is_nuisance=True)
     for each in tracks:
         for joint, channel in each.track.channels.items():
-            name = lateness_name(joint, channel.kind)
-            unknowns[name] = replace(lateness, start=start[name])
+            name = delay_name(joint, channel.kind)
+            unknowns[name] = replace(own_delay, start=start[name])
             if joint not in one_way:
-                doubt = _OFFSET_DOUBT * effort_size[JOINTS.index(joint)]
-                unknowns[f"{joint}_offset"] = Unknown(0.0, doubt, is_nuisance=True)
+                prior_std = _OFFSET_PRIOR * effort_size[JOINTS.index(joint)]
+                unknowns[f"{joint}_offset"] = Unknown(0.0, prior_std, is_nuisance=True)
             if channel.has_gain and joint not in anchors:
                 unknowns[f"{joint}_torque_gain"] = Unknown(1.0, longest_step=_LONGEST_GAIN_STEP)
         if each.is_loaded:
-            unknowns["load_lateness"] = lateness
+            unknowns["load_delay"] = own_delay
     return unknowns
 
 
@@ -166,28 +169,17 @@ def _levers(tracks: Sequence[Equations], fit: Fit, bare: Fit, start: Values) -> 
     for each in tracks:
         if joint := each.track.bench_joint:
             names = f"{joint}_lever_sin", f"{joint}_lever_cos"
-            logged, with_gravity = each.compare(start | fit.values)
-            _, without = each.compare(start | fit.values | dict.fromkeys(names, 0.0))
-            _, plain = each.compare(start | bare.values)
+            logged, with_gravity = each.fitted_rows(start | fit.values)
+            _, without = each.fitted_rows(start | fit.values | dict.fromkeys(names, 0.0))
+            _, plain = each.fitted_rows(start | bare.values)
             is_large = (with_gravity - without).std(axis=0).max() > LEVER_SHARE * logged.std(axis=0).max()
             if is_large and np.std(logged - with_gravity) < _LEVER_GAIN * np.std(logged - plain):
                 levers.append(joint)
     return list(dict.fromkeys(levers))
 
 
-def _check_gains(fit: Fit, name: str) -> None:
-    for joint in JOINTS:
-        if not GAINS[0] < fit.solution.values.get(f"{joint}_torque_gain", 1) < GAINS[1]:
-            raise InputError(
-                f"{name}: the {joint}'s effort is nothing like what its motion needs. Check the sign and unit of "
-                f"each column (`legrig inspect`), and actuators.{joint}.gear and torque_constant_nm_a."
-            )
-
-
-def fit_motion(
-    tracks: Sequence[Equations], rig: RigSettings, start: Values, load_inertia_kg_m2: float | None
-) -> MotionFit:
-    """Fit all tracks together, from the values `start`. `load_inertia_kg_m2` is what a bench's joint carries."""
+def _time_blocks(tracks: Sequence[Equations]) -> list[NDArray[np.int_]]:
+    """The blocks for the intervals. Logs that leave too few rows for those are refused."""
     rows = sum(len(each.time_s) for each in tracks)
     blocks = regression.time_blocks(rows, 1 / (ROWS_A_CYCLE * tracks[0].track.bands.fit_hz))
     shortest = min(tracks, key=lambda each: len(each.time_s))
@@ -197,25 +189,56 @@ def fit_motion(
             f"{shortest.track.name}: under {shortest_s:g} s is left to fit, with a joint in motion and away from "
             "gaps, stops and saturation. Record more, and check the angles against actuators.JOINT.range_deg."
         )
-    benches = [joint for each in tracks if (joint := each.track.bench_joint)]
+    return blocks
+
+
+def _bench_joints(tracks: Sequence[Equations]) -> list[str]:
+    return [joint for each in tracks if (joint := each.track.bench_joint)]
+
+
+def _lever_weights(tracks: Sequence[Equations], start: Values, joints: Sequence[str]) -> dict[str, Unknown]:
+    """The two unknowns that describe gravity on each of those bench joints."""
+    unknowns = {}
+    for joint in joints:
+        weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
+        unknowns |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
+    return unknowns
+
+
+def rough_values(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> Values:
+    """A quick fit with no intervals, held within the bounds. It serves to compare many readings of one log."""
+    blocks = _time_blocks(tracks)
+    unknowns = _unknowns(tracks, rig, start) | _lever_weights(tracks, start, _bench_joints(tracks))
+    first = {name: unknown.start for name, unknown in unknowns.items()}
+    solution = regression.solve(partial(_stacked, tracks, start), unknowns, blocks, first, _ROUGH_STEPS)
+    values = {name: unknowns[name].bounded(value) for name, value in solution.values.items()}
+    gains = {name: max(value, GAINS[0]) for name, value in values.items() if name.endswith("_torque_gain")}
+    return start | values | gains
+
+
+def fit_motion(
+    tracks: Sequence[Equations], rig: RigSettings, start: Values, load_inertia_kg_m2: float | None
+) -> MotionFit:
+    """Fit all tracks together, from the values `start`.
+
+    `load_inertia_kg_m2` is that of what a bench's joint carries. Whether gravity acts on the joint is found from the
+    log, whatever that inertia is.
+    """
+    blocks = _time_blocks(tracks)
+    benches = _bench_joints(tracks)
     start = start | {f"{joint}_lever_inertia": load_inertia_kg_m2 or 0.0 for joint in benches}
     unknowns = _unknowns(tracks, rig, start)
 
-    def fit_with_levers(joints: Sequence[str], inertias: Sequence[str]) -> Fit:
-        levers: dict[str, Unknown] = {}
-        for joint in joints:
-            weight = Unknown(0.0, 3 * _effort_sizes(tracks, start)[JOINTS.index(joint)], is_nuisance=True)
-            levers |= {f"{joint}_lever_sin": weight, f"{joint}_lever_cos": weight}
-        for joint in inertias:
-            doubt = 100 * unknowns[f"{joint}_armature"].doubt
-            levers[f"{joint}_lever_inertia"] = Unknown(0.0, doubt, is_nuisance=True)
-        return regression.fit(lambda values: _stacked(tracks, start, values), unknowns | levers, blocks)
+    def fit_with_levers(joints: Sequence[str], unweighed: Sequence[str] = ()) -> Fit:
+        levers = _lever_weights(tracks, start, joints)
+        for joint in unweighed:
+            prior_std = 100 * unknowns[f"{joint}_armature"].prior_std
+            levers[f"{joint}_lever_inertia"] = Unknown(0.0, prior_std, is_nuisance=True)
+        return regression.fit(partial(_stacked, tracks, start), unknowns | levers, blocks)
 
-    fit = fit_with_levers([], [])
-    may_carry = benches and load_inertia_kg_m2 != 0
-    levers = _levers(tracks, fit_with_levers(benches, []), fit, start) if may_carry else []
+    fit = fit_with_levers([])
+    levers = _levers(tracks, fit_with_levers(benches), fit, start) if benches else []
     unweighed = levers if load_inertia_kg_m2 is None else []
     if levers:
         fit = fit_with_levers(levers, unweighed)
-    _check_gains(fit, tracks[0].track.name)
     return MotionFit(fit, start, tuple(_anchors(tracks)), tuple(unweighed), tuple(_one_way_joints(tracks)))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from legrig.core.atomic import check_output
 from legrig.core.errors import InputError
+from legrig.core.outputs import check_output
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.models.series import Trial
@@ -28,10 +28,10 @@ DATASET_SOURCE = "simulated dataset"  # as `trained_on` names it
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trained(OpenedModel, ShowsFindings):
-    """What `train` and `load_model` return. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
+    """A model as `train` and `load_model` return it. Give it to `sweep`, `simulate` or `evaluate` as you would a name."""
 
     trials: Sequence[Trial] = ()
-    """The data that it was just trained on, if any, for its scores."""
+    """The trials that it has just been trained on, if any. `findings` scores them."""
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -48,17 +48,13 @@ class Trained(OpenedModel, ShowsFindings):
         return self.family.trained_module(self.model)
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
-        """Write a safetensors file, which holds no code. `force` replaces one that is there."""
+        """Write a safetensors file, which holds no code. `force` replaces a model that is there, and no other file."""
         path = Path(path).expanduser()
-        if path.is_file() and not force:
-            raise InputError(
-                f"{path}: already exists. Choose another name, or give force=True to replace it."
-            )
-        check_output(path, force=True)
+        check_output(path, force=force)
         save_model(self.model, path)
 
     def findings(self, *, with_plots: bool = True) -> Findings:
-        """Each DAgger iteration's error in closed loop, or the scores on its data with the held-out part apart."""
+        """Report each DAgger iteration's error in closed loop, or else the scores on the data that it learned."""
         if self.trials:
             return training_findings(
                 self.name, self.model, list(self.trials), self.family, with_plots=with_plots
@@ -72,9 +68,9 @@ class Trained(OpenedModel, ShowsFindings):
             return Findings(self.name, [answer], [])
         findings = dagger_findings(self.name, self.model)
         if with_plots:
-            from legrig.learning.plots import rounds_plot
+            from legrig.learning.plots import iterations_plot
 
-            findings.items.append(rounds_plot(trained_on))
+            findings.items.append(iterations_plot(trained_on))
         return findings
 
     @property

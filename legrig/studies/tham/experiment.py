@@ -10,8 +10,8 @@ from legrig.core.arrays import Floats
 from legrig.estimators.orientation.complementary import PAPER_CUTOFF_RAD_S, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.family import OrientationSettings
 from legrig.estimators.orientation.network import RATE_HZ, AngleNetwork
+from legrig.estimators.orientation.segment_frame import PLANES
 from legrig.estimators.orientation.training import train_network
-from legrig.gaitdata.segment_frame import PLANES
 from legrig.report.cells import format_number
 from legrig.report.findings import Findings, Plot
 from legrig.report.plots import bland_altman
@@ -146,7 +146,7 @@ def run(options: StudyOptions) -> Findings:
         ],
         warnings=[
             "The paper had 13 amputees walking overground with U-turns. Two stroke survivors who never turn stand in "
-            "for them, so the only turns here are those of the healthy walker's other foot."
+            "for them, so the only turns here are those of the healthy subject's other foot."
         ],
         notes=[
             "No weight was fitted to ensink2024, except in the column of own networks. It was looked at while the "
