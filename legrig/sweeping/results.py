@@ -148,10 +148,10 @@ def value_label(key: str, value: Any) -> str:
 
 
 def noise_label(snr_db: float) -> str:
-    """Name a noise level, as in "6 dB". Infinity is no noise, and NaN a level that each seed draws."""
+    """Name a noise level, as in "6 dB". Infinity adds none to the sensors' own, and NaN is drawn by seed."""
     if math.isnan(snr_db):
         return "drawn SNR"
-    return "no noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
+    return "no added noise" if snr_db == math.inf else f"{snr_db:.12g} dB"
 
 
 @dataclass(frozen=True)

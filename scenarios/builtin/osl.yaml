@@ -33,6 +33,7 @@ actuators:
     range_deg: [-30, 30]
 plant:
   torque_constant_sd: 0.05
+  foot_mismatch: 0.15
 treadmill:
   stiffness_n_m: 5.0e+5  # the foot gives way, and the belt hardly
   friction: 0.9
@@ -47,6 +48,15 @@ sensors:
   effort: current
   resolution: {hip_position: 1.0e-5, thigh_angle: 3.835e-4, knee_angle: 3.835e-4, ankle_angle: 3.835e-4}  # 14 bits
   noise_std: {knee_effort: 0.5, ankle_effort: 0.5, load_fx: 1.2, load_fz: 1.2, load_moment: 0.05}
+  zero_sd_deg: 1
+  imu:  # the drive's own
+    mounting_sd_deg: 2
+    acc_bias_sd_m_s2: 0.1
+    gyro_bias_sd_rad_s: 0.005
+    acc_noise_m_s2: 0.08
+    gyro_noise_rad_s: 0.004
+    acc_range_m_s2: 39.2  # 4 g
+    gyro_range_rad_s: 17.45  # 1,000 °/s
 controller:
   rate_hz: 500
   command_delay_s: 0.002

@@ -90,9 +90,10 @@ def encoder_sources(slot: Slot) -> ca.SX:
     Where velocities are differenced from the motors' encoders, those motors' positions stand in their place.
     """
     form, state = slot.form, slot.state
+    positions = slot.of_motors("q") if form.from_motor == "angle-and-velocity" else state["q"]
+    positions = positions + slot.parameters["encoder_zero"]
     if form.from_motor == "none":
-        return ca.vertcat(state["q"], state["v"])
-    positions = state["q"] if form.from_motor == "velocity" else slot.of_motors("q")
+        return ca.vertcat(positions, state["v"])
     return ca.vertcat(positions, slot.of_motors("q" if form.differences_velocity else "v"))
 
 

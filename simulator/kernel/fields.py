@@ -45,6 +45,7 @@ INPUTS = {
 _PARAMETERS = {
     "plant": len(PARAMETERS),
     "gear": _JOINTS,
+    "encoder_zero": _JOINTS,
     "fewest_steps": 1,
     "steps_per_newton": 1,
     "slot_s": 1,

@@ -15,6 +15,7 @@ from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.dynamics import geometry_of, parameters_of
 from legrig.simulator.model.heat import thermal_step
 from legrig.simulator.model.plant import (
+    encoder_zeros_rad,
     nominal_drives,
     real_drives,
     real_robot,
@@ -90,6 +91,7 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         "plant": parameters_of(real_robot(run)),
         "geometry": geometry_of(rig.robot),
         "surface": real_surface(run),
+        "encoder_zero": encoder_zeros_rad(run),
         "gear": [getattr(rig.actuators, joint).gear for joint in JOINTS],
         "effort_limit": rig.robot.effort_limit.values(),
         "noise_memory": math.exp(-draw_s / rig.noise.correlation_s) if rig.noise.correlation_s else 0.0,

@@ -56,7 +56,7 @@ def _wind_rotors(engine: Engine) -> Floats:
 def _give_sensors_a_past(engine: Engine, motors: Floats) -> None:
     """As if the leg had been moving at its first speed, so that a differenced velocity does not start at zero."""
     form, state, parameters = engine.kernel.form, engine.state, engine.parameters
-    angles = motors if form.from_motor == "angle-and-velocity" else state["q"]
+    angles = (motors if form.from_motor == "angle-and-velocity" else state["q"]) + parameters["encoder_zero"]
     state["encoders"][:] = np.hstack([angles, state["v"]])
     taps = parameters["delay_taps"]
     past = np.repeat(np.hstack([state["encoders"], state["load_cell"]])[:, None], taps.shape[1], axis=1)

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from legrig.core.sensors import JOINTS
+from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
 from legrig.simulator.model.contact import scaled_surface
 from legrig.simulator.model.transmission import Transmission, transmission_of
@@ -56,6 +57,16 @@ def real_surface(run: Run) -> list[float]:
         for name, draw in zip(scales, stream(run.seed, "foot").uniform(-1, 1, len(scales)), strict=True):
             scales[name] *= 1 + plant.foot_mismatch * draw * (_LENGTH_SHARE if name.startswith("foot") else 1)
     return scaled_surface(run.settings, scales)
+
+
+def encoder_zeros_rad(run: Run) -> Floats:
+    """Return the (4,) amounts by which this seed's encoders read too high. Hip and thigh are the rig's, and true."""
+    zeros = np.zeros(len(JOINTS))
+    if sd_deg := run.settings.sensors.zero_sd_deg:
+        zeros[PROSTHESIS] = np.radians(sd_deg) * stream(run.seed, "encoder zeros").standard_normal(2).clip(
+            -3, 3
+        )
+    return zeros
 
 
 def real_transmission(run: Run, joint: str) -> Transmission:

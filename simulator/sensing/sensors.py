@@ -25,6 +25,7 @@ from legrig.simulator.randomness import BatchStream
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.run import Run
 from legrig.simulator.sensing.draws import SlotDraws
+from legrig.simulator.sensing.imu import RealImus
 from legrig.simulator.sensing.noise import (
     by_channel,
     columns,
@@ -96,6 +97,10 @@ class Sensors:
         self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
         self.readings = np.zeros((len(runs), len(CHANNELS)))
         self._before = self._plant_now()
+        self._imus = None
+        if RealImus.are_needed(runs):
+            self._imus = RealImus(runs)
+            self.reading_std[:, _IMUS] = np.hypot(self.reading_std[:, _IMUS], self._imus.noise_std)
         self._set_faults(runs)
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
@@ -160,15 +165,16 @@ class Sensors:
         if not self._sampled:
             return
         parameters = engine.parameters
-        period = Period(
-            self._before, engine.state, parameters["geometry"], parameters["gear"], engine.kernel.form.elastic
-        )
+        rig = parameters["geometry"], parameters["gear"], engine.kernel.form.elastic
+        period = Period(self._before, engine.state, *rig, self._imus.place_m if self._imus else None)
         for sensor, span, noise in self._sampled:
             ideal = ideal_readings(sensor, period)
-            values = self._gain[:, span] * ideal
+            imus = self._imus if span == _IMUS else None
+            values = imus.distort(ideal) if imus else self._gain[:, span] * ideal
             if self.reading_std[:, span].any():
                 values += self.reading_std[:, span] * noise.row()
             values = values + self._bias[:, span] + self._drift[:, span] * (sample * SAMPLE_PERIOD_S)
+            values = imus.clipped(values) if imus else values
             np.copyto(
                 self.readings[:, span], values, where=self._has_new_frame(sample) if span == _CAMERA else True
             )

@@ -15,6 +15,10 @@ _COMPLEX_STEP = 1e-20
 _HIP, _KNEE, _ANKLE, _HEEL, _TOE = range(5)  # as `leg_points` orders them
 
 
+def _pitches(q: Floats) -> Floats:
+    return np.column_stack([np.zeros(len(q)), *link_pitches(q.T)])
+
+
 @dataclass(frozen=True)
 class Period:
     """One sample period as it really was: the `core.sensors.TruePeriod` that every sensor reads."""
@@ -24,6 +28,8 @@ class Period:
     geometry: Floats
     gears: Floats | None = None
     elastic: tuple[int, ...] = ()
+    imu_places_m: Floats | None = None
+    """(runs, links, 2), from the middle of each link."""
 
     def motor_angles(self) -> Floats:
         """Return the (runs, 4) angles of the rotors at the period's end, before their gears."""
@@ -33,19 +39,20 @@ class Period:
         return angles * self.gears
 
     def _imu_velocity(self, plant: Mapping[str, Floats]) -> Floats:
-        """(runs, links, 2): of the hip, and of the middle of thigh, shank and foot (ankle to toe)."""
+        """(runs, links, 2). Unless moved, the IMUs are on the hip and amid thigh, shank and foot (ankle to toe)."""
         # A complex step differentiates the kinematics exactly, with no second set of equations.
         points = leg_points(plant["q"] + 1j * _COMPLEX_STEP * plant["v"], self.geometry).imag / _COMPLEX_STEP
-        return (points[:, [_HIP, _HIP, _KNEE, _ANKLE]] + points[:, [_HIP, _KNEE, _ANKLE, _TOE]]) / 2
+        middles = (points[:, [_HIP, _HIP, _KNEE, _ANKLE]] + points[:, [_HIP, _KNEE, _ANKLE, _TOE]]) / 2
+        if self.imu_places_m is None:
+            return middles
+        x, z = rotate((self.imu_places_m[..., 0], self.imu_places_m[..., 1]), _pitches(plant["q"]))
+        return middles + _pitches(plant["v"])[..., None] * np.stack([-z, x], axis=-1)
 
     def link_imus(self) -> Floats:
         """Return the (runs, `IMUS`) means over the period."""
         acceleration = (self._imu_velocity(self.state) - self._imu_velocity(self.before)) / SAMPLE_PERIOD_S
         runs = len(acceleration)
-        first, last = (
-            np.column_stack([np.zeros(runs), *link_pitches(plant["q"].T)])
-            for plant in (self.before, self.state)
-        )
+        first, last = _pitches(self.before["q"]), _pitches(self.state["q"])
         into_link = -(first + last) / 2
         force = rotate((acceleration[..., 0], acceleration[..., 1] + GRAVITY_M_S2), into_link)
         field = rotate((np.cos(MAGNETIC_DIP_RAD), -np.sin(MAGNETIC_DIP_RAD)), into_link)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, Section, key
 from legrig.core.sensors import CHANNELS, EFFORTS, ENCODERS
 from legrig.simulator.settings.common import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ, one_of
+from legrig.simulator.settings.imu import ImuSettings
 
 Snr = Annotated[Annotated[Number, Field(ge=-40, le=300)] | None, NoneWord]
 Encoder = Annotated[str, one_of(ENCODERS)]
@@ -71,6 +72,13 @@ class SensorSettings(Section):
         description="What a joint with a belt, a spring or backlash takes from the motor's encoder, over the gear. "
         "The rest comes from the joint's own",
     )
+    zero_sd_deg: Number = key(
+        0.0,
+        0,
+        10,
+        "Standard deviation of the zeros of the knee's and the ankle's encoders. Each seed draws its own",
+    )
+    imu: ImuSettings = ImuSettings()
     delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
     dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")
     dropout_s: Number = key(0.02, SAMPLE_PERIOD_S, 1, "Mean length of a dropout")
