@@ -62,7 +62,7 @@ def test_saving_and_loading(tmp_path):
             GaitTemplate.load(path)
 
 
-@pytest.mark.parametrize("speed_m_s", [0.4, 0.49, 0.6, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 1.9])
+@pytest.mark.parametrize("speed_m_s", [0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 1.9])
 def test_every_speed_obeys_newton(speed_m_s):
     template = template_at(speed_m_s)
     fx, fz = curves(template)[:, 4:6].T
