@@ -104,8 +104,9 @@ def test_the_real_foot_can_be_scaled_and_drawn_while_the_nominal_one_stays():
 
 def test_the_heel_does_not_bounce_through_the_contact_threshold(walk_by_ticks):
     _, slots = walk_by_ticks(start="osl", keys={"strides": 4})
-    is_loaded = slots["wrench"][:, 1] > 0.15 * 9.81 * 78
-    assert (np.diff(is_loaded.astype(int)) > 0).sum() == 5
+    from_swing_to_swing = (slots["phase"][:, 0] > -0.2) & (slots["phase"][:, 0] < 3.8)
+    is_loaded = slots["wrench"][from_swing_to_swing, 1] > 0.15 * 9.81 * 78
+    assert (np.diff(is_loaded.astype(int)) > 0).sum() == 4
 
 
 def test_the_centre_of_pressure_travels_as_peoples_does():

@@ -81,7 +81,10 @@ def test_each_seed_draws_its_own_errors_with_the_stated_spread():
 
 def test_encoder_zeros_are_drawn_and_give_no_kick_at_the_start(osl):
     rig = legrig.Rig(
-        osl({"sensors.resolution": {}, "sensors.delay_s": 0}), "measured", seeds=range(200), traces=False
+        osl({"sensors.resolution": {}, "sensors.delay_s": 0, "treadmill.height_m": -0.1}),
+        "measured",
+        seeds=range(200),
+        traces=False,
     )
     rig.reset()
     rig.step()
