@@ -21,7 +21,7 @@ from legrig.scenarios.sources import split_plugin
 from legrig.scenarios.tree import flatten
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
 
 BUILT_IN_GAIT = "built-in"
 DEFAULT_RIG = "default"
@@ -68,7 +68,7 @@ class Coverage(Section):
     """Each law's name and gains."""
     gaits: tuple[str, ...] = (BUILT_IN_GAIT,)
     """`built-in`, the names of people, or `recorded` and a digest of the template."""
-    speeds_m_s: tuple[float, float] = (SLOWEST_M_S, FASTEST_M_S)
+    speeds_m_s: tuple[float, float] = (SLOWEST_TRAINED_M_S, FASTEST_M_S)
     is_partial: bool = False
     """For a file that holds no coverage and names a scenario: only `_LATER_KEYS` are known."""
 

@@ -59,6 +59,8 @@ def unseen_in(scenario: Scenario) -> dict[str, list[str]]:
     }
     if any(step.ramp_s < SHORTEST_TRAINING_STEP_S for step in scenario.treadmill.steps):
         found["disturbance"].append("treadmill.steps")
+    if scenario.gait.start == "standing":
+        found["disturbance"].append("gait.start")
     return {way: keys for way, keys in found.items() if keys}
 
 

@@ -111,7 +111,7 @@ def _speed_warnings(runs: Sequence[Run]) -> Iterator[str]:
         span = f"{min(extrapolated):.3g}"
         if len(extrapolated) > 1:
             span = f"{len(extrapolated)} speeds from {span} to {max(extrapolated):.3g}"
-        yield f"The gait at {span} m/s is extrapolated from speed trends, not measured."
+        yield f"The gait at {span} m/s is extrapolated from strides at other speeds, not measured."
 
 
 def scenario_warnings(

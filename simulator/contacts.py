@@ -58,12 +58,16 @@ def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: C
         stances += 1
         false += max(0, len(matches) - len(_overlapping(true_rows, stance)))
         if matches:
-            errors_s.append((matches[0].start_s - stance.start_s, matches[-1].end_s - stance.end_s))
+            # A foot that stood on the belt from the start had no heel strike to time.
+            strike_s = matches[0].start_s - stance.start_s if stance.start_s > 0 else np.nan
+            errors_s.append((strike_s, matches[-1].end_s - stance.end_s))
     found = {"contacts": stances, "missed_contacts": stances - len(errors_s), "false_contacts": false}
     if not errors_s:
         return dict(found)
-    heel_strike_s, toe_off_s = np.sqrt(np.mean(np.square(errors_s), axis=0)).tolist()
-    return found | {"heel_strike_error_s": heel_strike_s, "toe_off_error_s": toe_off_s}
+    timed = zip(("heel_strike_error_s", "toe_off_error_s"), np.square(errors_s).T, strict=True)
+    return found | {
+        name: float(np.sqrt(np.nanmean(squares))) for name, squares in timed if not np.isnan(squares).all()
+    }
 
 
 class ContactLog:

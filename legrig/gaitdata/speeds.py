@@ -25,7 +25,6 @@ SLOW_WALK_M_S = 0.49
 SLOWEST_WALK_M_S = 0.4
 TREND_SPEEDS_M_S = (0.75, 1.9)
 """The speeds over which the walkway's subjects support a trend."""
-SPEED_RANGE_M_S = TREND_SPEEDS_M_S
 ALIGNED_TOE_OFF = 0.63
 ALIGNED_HARMONICS = 28  # bending the clock spreads the spectrum, and a round trip must lose nothing
 _PHASE = np.arange(256) / 256

@@ -12,7 +12,7 @@ from legrig.scenarios.coverage import TIMING_KEYS, Coverage, coverage_of_run
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE, TRAINING_PEOPLE, UNSEEN_DISTURBANCES
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
 from legrig.scenarios.tree import nest, without
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
 
 # Every fourth subject is never learned from, so that model selection rewards what also holds for strangers.
 SELECTION_SUBJECTS = TRAINING_PEOPLE[3::4]
@@ -57,7 +57,7 @@ class Curriculum:
     def coverage(self) -> Coverage:
         """Return the rig, laws, gaits and speeds of its runs, as a model file records them."""
         own = coverage_of_run(self.base, self.controller)
-        speeds_m_s = (SLOWEST_M_S, FASTEST_M_S)
+        speeds_m_s = (SLOWEST_TRAINED_M_S, FASTEST_M_S)
         if self.base.gait.files:
             spread_m_s = RECORDED_GAIT_SPEED_SHARE * own.speeds_m_s[0]
             speeds_m_s = (own.speeds_m_s[0] - spread_m_s, own.speeds_m_s[0] + spread_m_s)

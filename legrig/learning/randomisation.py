@@ -21,7 +21,7 @@ from legrig.scenarios.held_out import TRAINING_RANGES
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
 
 SEEDS_PER_TRAINING = 1_000_000
 SHORTEST_STRIDE_S = 0.6
@@ -103,7 +103,7 @@ def _snr_db(plan: RigPlan, loud_share: float, generator: Generator) -> float | N
 
 
 def _within_belt_speeds(speed_m_s: float) -> float:
-    return min(max(speed_m_s, SLOWEST_M_S), FASTEST_M_S)
+    return min(max(speed_m_s, SLOWEST_TRAINED_M_S), FASTEST_M_S)
 
 
 def _speed_change(at_s: float, speed_m_s: float, ramp_s: float) -> Changes:
@@ -118,7 +118,7 @@ def _own_gait_speed(law: Scenario, plan: RigPlan, generator: Generator) -> Chang
         return _speed_change(0, factor * first_speed_m_s(make_run(law)), 0.5)
     if generator.random() < 0.5:
         return {}
-    speed_m_s = generator.uniform(SLOWEST_M_S, FASTEST_M_S)
+    speed_m_s = generator.uniform(SLOWEST_TRAINED_M_S, FASTEST_M_S)
     changes: Changes = {"gait.speed": speed_m_s}
     if generator.random() < 0.3 * plan.disturbance:
         at_s = generator.uniform(0, plan.seconds / 2)

@@ -14,7 +14,7 @@ from legrig.core.arrays import Floats
 from legrig.estimators.models.series import body_weight_n
 from legrig.gaitdata.fourier import differentiate, fourier_basis
 from legrig.gaitdata.people import person_named, square_root_trend
-from legrig.gaitdata.speeds import ALIGNED_HARMONICS, SPEED_RANGE_M_S, from_vector
+from legrig.gaitdata.speeds import ALIGNED_HARMONICS, TREND_SPEEDS_M_S, from_vector
 from legrig.gaitdata.template import COLUMNS, GaitTemplate
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.model.contact import ground_wrench, nominal_surface
@@ -116,7 +116,7 @@ def synthetic_subject(subjects: tuple[str, ...], number: int) -> SyntheticSubjec
     curves = np.einsum("pc,pkc->kc", blends, curve_differences) + _ripple(generator)
     stride[_TIMING:] = mean[first_curve:] + curves.ravel()
 
-    slowest_m_s, fastest_m_s = SPEED_RANGE_M_S
+    slowest_m_s, fastest_m_s = TREND_SPEEDS_M_S
     speed_m_s = round(generator.triangular(slowest_m_s - 0.2, LIKELIEST_SPEED_M_S, fastest_m_s), 3)
     speed_m_s = max(speed_m_s, slowest_m_s)
     trend = square_root_trend()

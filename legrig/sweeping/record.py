@@ -57,7 +57,8 @@ def _is_steady(scenario: Scenario) -> bool:
     belt_changes = (
         belt.wander_rms_m or belt.steps or belt.speed_changes or belt.height_m or belt.stride_events
     )
-    gait_changes = scenario.gait.timing_variation or scenario.gait.shape_variation_deg
+    gait = scenario.gait
+    gait_changes = gait.timing_variation or gait.shape_variation_deg or gait.start == "standing"
     return not (belt_changes or gait_changes) and belt.stiffness_scale == belt.friction_scale == 1
 
 

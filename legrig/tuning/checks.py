@@ -16,7 +16,7 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.reference.grid import SPEED_GRID_M_S, first_speed_m_s
 from legrig.simulator.reference.trajectory import Motion
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_WALK_M_S
 from legrig.simulator.traces import trace_table
 from legrig.tuning.cases import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
 from legrig.tuning.evaluation import EvaluationSet
@@ -56,7 +56,7 @@ def _variants(first: Scenario) -> dict[str, Variant]:
     tuned_m_s = first_speed_m_s(make_run(first))
     for share in OTHER_SPEED_SHARES:
         speed_m_s = round(round(share * tuned_m_s / SPEED_GRID_M_S) * SPEED_GRID_M_S, 9)
-        if SLOWEST_M_S <= speed_m_s <= FASTEST_M_S:
+        if SLOWEST_WALK_M_S <= speed_m_s <= FASTEST_M_S:
             variants[f"{speed_m_s:g} m/s"] = partial(_at_speed, speed_m_s=speed_m_s)
     return variants
 

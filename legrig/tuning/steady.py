@@ -6,9 +6,11 @@ from legrig.core.sensors import JOINTS
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.schema import MAX_DELAY_TICKS, Scenario
 from legrig.simulator.settings import UNCERTAIN_KEYS, ControlSettings, SensorSettings
+from legrig.simulator.settings.imu import ImuSettings
 
 LONGEST_DELAY_S = 0.05
 BELT_EVENTS = ("steps", "speed_changes", "bumps", "drops", "slips", "stops")
+_RANDOM_IMU_WORDS = ("_sd", "_walk", "_noise")
 _SMALLEST_SCALE, _LARGEST_SCALE = 0.05, 20.0  # that `plant.scale` takes
 _INERTIAL_KEYS = [
     *(name for name in UNCERTAIN_KEYS if name.endswith(("_kg", "_kg_m2"))),
@@ -34,19 +36,23 @@ def steady_scenario(scenario: Scenario) -> Scenario:
     Jitter and missed ticks become the delay that they add on average.
     """
     first, _ = next(conditions_of(scenario)).for_seed(scenario.first_seed)
-    ideal = SensorSettings().model_dump(include={"noise_std", "drift_per_s", "resolution", "dropout_share"})
+    random = {"noise_std", "drift_per_s", "resolution", "dropout_share", "zero_sd_deg"}
+    ideal = SensorSettings().model_dump(include=random)
+    ideal["imu"] = {
+        name: 0 for name in ImuSettings.model_fields if any(word in name for word in _RANDOM_IMU_WORDS)
+    }
     command_delay_s = first.controller.command_delay_s + uneven_ticks_delay_s(first.controller)
     changes = {
         "strides": 1,
         "warmup_strides": 1,
         "noise.channels": {},
-        "plant": {"mismatch": 0, "torque_drift": 0},
+        "plant": {"mismatch": 0, "foot_mismatch": 0, "torque_constant_sd": 0, "torque_drift": 0},
         "sensors": ideal | {"camera_jitter_m": 0},
         "controller.jitter_s": 0,
         "controller.missed_share": 0,
         "controller.command_delay_s": min(command_delay_s, LONGEST_DELAY_S),
         "treadmill": {"wander_rms_m": 0, **{name: [] for name in BELT_EVENTS}},
-        "gait": {"timing_variation": 0, "shape_variation_deg": 0},
+        "gait": {"start": "walking", "timing_variation": 0, "shape_variation_deg": 0},
     }
     return first.changed(changes)
 

@@ -3,7 +3,8 @@
 from legrig.simulator.settings.common import FASTEST_M_S as FASTEST_M_S
 from legrig.simulator.settings.common import SAMPLE_PERIOD_S as SAMPLE_PERIOD_S
 from legrig.simulator.settings.common import SAMPLE_RATE_HZ as SAMPLE_RATE_HZ
-from legrig.simulator.settings.common import SLOWEST_M_S as SLOWEST_M_S
+from legrig.simulator.settings.common import SLOWEST_TRAINED_M_S as SLOWEST_TRAINED_M_S
+from legrig.simulator.settings.common import SLOWEST_WALK_M_S as SLOWEST_WALK_M_S
 from legrig.simulator.settings.control import ControlSettings as ControlSettings
 from legrig.simulator.settings.rig import RigSettings as RigSettings
 from legrig.simulator.settings.robot import UNCERTAIN_DRIVE_KEYS as UNCERTAIN_DRIVE_KEYS

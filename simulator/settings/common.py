@@ -9,7 +9,6 @@ SAMPLE_PERIOD_S = 1 / SAMPLE_RATE_HZ
 SLOWEST_WALK_M_S, FASTEST_M_S = 0.4, 1.9
 SLOWEST_TRAINED_M_S = 0.75
 """Training draws its speeds from here up, and a model file that names no speeds covers these."""
-SLOWEST_M_S = SLOWEST_TRAINED_M_S
 
 
 def one_of(names: tuple[str, ...]) -> AfterValidator:

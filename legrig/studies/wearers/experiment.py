@@ -15,7 +15,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.reference.fit import PHASES
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
 from legrig.simulator.run import OK, Run, RunResult
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
 from legrig.studies.catalog import StudyOptions
 from legrig.studies.wearers import bovi
 from legrig.studies.wearers.trends import choice_table, held_out_table
@@ -59,7 +59,7 @@ def walking_table(names: Sequence[str]) -> ReportTable:
     """One row for each wearer: their body, and how they walk at their usual speed and at both ends of the range."""
     osl = load_scenario("osl", {"strides": STRIDES, "treadmill.wander_rms_m": 0})
     speeds: dict[str, dict[str, float]] = {"At the usual speed": {}}
-    speeds |= {f"At {speed:g} m/s": {"gait.speed": speed} for speed in (SLOWEST_M_S, FASTEST_M_S)}
+    speeds |= {f"At {speed:g} m/s": {"gait.speed": speed} for speed in (SLOWEST_TRAINED_M_S, FASTEST_M_S)}
     people = list(map(person_named, names))
     columns = {
         "Wearer": [person.name + " (held out)" * (person.name in HELD_OUT_PEOPLE) for person in people],
