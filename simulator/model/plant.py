@@ -4,8 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from legrig.core.sensors import JOINTS
+from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.model.actuators import UNLIMITED, Drive, drive_of
+from legrig.simulator.model.contact import scaled_surface
+from legrig.simulator.model.transmission import Transmission, transmission_of
 from legrig.simulator.randomness import stream
 from legrig.simulator.run import Run
 from legrig.simulator.settings import (
@@ -17,6 +20,10 @@ from legrig.simulator.settings import (
     RobotSettings,
 )
 from legrig.simulator.settings.actuators import ActuatorSettings
+from legrig.simulator.settings.foot import SCALED_SOLE_KEYS
+from legrig.simulator.settings.robot import UNCERTAIN_TRANSMISSION_KEYS
+
+_LENGTH_SHARE = 0.25  # of `plant.foot_mismatch`: a foot's size is known far better than its stiffness
 
 
 def _factors(plant: PlantSettings, seed: int, stream_name: str, count: int) -> list[float]:
@@ -42,6 +49,34 @@ def real_robot(run: Run) -> RobotSettings:
     return robot.model_copy(update=changed)
 
 
+def real_surface(run: Run) -> list[float]:
+    """Return `contact.nominal_surface` for the belt and the foot that this seed simulates."""
+    plant = run.settings.plant
+    scales = {name: plant.scale.get(name, 1.0) for name in SCALED_SOLE_KEYS}
+    if plant.foot_mismatch:
+        for name, draw in zip(scales, stream(run.seed, "foot").uniform(-1, 1, len(scales)), strict=True):
+            scales[name] *= 1 + plant.foot_mismatch * draw * (_LENGTH_SHARE if name.startswith("foot") else 1)
+    return scaled_surface(run.settings, scales)
+
+
+def encoder_zeros_rad(run: Run) -> Floats:
+    """Return the (4,) amounts by which this seed's encoders read too high. Hip and thigh are the rig's, and true."""
+    zeros = np.zeros(len(JOINTS))
+    if sd_deg := run.settings.sensors.zero_sd_deg:
+        zeros[PROSTHESIS] = np.radians(sd_deg) * stream(run.seed, "encoder zeros").standard_normal(2).clip(
+            -3, 3
+        )
+    return zeros
+
+
+def real_transmission(run: Run, joint: str) -> Transmission:
+    """Return the simulated transmission of an elastic drive, with `plant.scale` and this seed's `plant.mismatch`."""
+    plant = run.settings.plant
+    drawn = _factors(plant, run.seed, f"{joint} transmission", len(UNCERTAIN_TRANSMISSION_KEYS))
+    scales = [plant.scale.get(f"{joint}_{name}", 1.0) for name in UNCERTAIN_TRANSMISSION_KEYS]
+    return transmission_of(getattr(run.settings.actuators, joint), *np.multiply(drawn, scales).tolist())
+
+
 @lru_cache(maxsize=64)
 def drives_of(actuators: ActuatorSettings, limits: EffortLimits) -> tuple[Drive, ...]:
     """One drive a joint."""
@@ -53,15 +88,26 @@ def nominal_drives(rig: RigSettings) -> tuple[Drive, ...]:
     return drives_of(rig.actuators, rig.robot.effort_limit)
 
 
+def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
+    """Return what lies between each effort that is read and its joint. A spring is read past the rotor's losses."""
+    past_the_rotor = dict.fromkeys(("armature", "viscous_friction", "coulomb_friction", "load_friction"), 0.0)
+    springs = rig.elastic_joints if rig.sensors.effort == "spring" else ()
+    drives = enumerate(nominal_drives(rig))
+    return tuple(drive._replace(**past_the_rotor) if joint in springs else drive for joint, drive in drives)
+
+
 def real_drives(run: Run) -> tuple[Drive, ...]:
     """The four simulated drives. The torque gain is drawn only where a torque constant is given."""
     rig = run.settings
-    if not (rig.plant.mismatch or rig.plant.scale):
+    if not (rig.plant.mismatch or rig.plant.scale or rig.plant.torque_constant_sd):
         return nominal_drives(rig)
+    spread = stream(run.seed, "torque constants").standard_normal(len(JOINTS)).clip(-3, 3)
+    constants = iter((1 + rig.plant.torque_constant_sd * spread).tolist())
     draws = iter(_factors(rig.plant, run.seed, "drives", len(JOINTS) * len(UNCERTAIN_DRIVE_KEYS)))
     drives = []
     for joint, drive in zip(JOINTS, nominal_drives(rig), strict=True):
         drawn = {name: next(draws) for name in UNCERTAIN_DRIVE_KEYS}
+        drawn["torque_gain"] *= next(constants)
         if not getattr(rig.actuators, joint).torque_constant_nm_a:
             drawn["torque_gain"] = 1.0
         factors = {
