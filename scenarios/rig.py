@@ -68,18 +68,6 @@ class Rig:
         _warn(scenario_warnings(stated, own_controller=controller is not None, drawn=drawn[:DESCRIBED_DRAWS]))
         _warn(training_warnings(describe_models({plan.label: plan.source}, drawn, controller)))
 
-    @classmethod
-    def of_runs(cls, runs: Any, parts: Any) -> "Rig":
-        """Until its callers have moved to `Loop`."""
-        from legrig.scenarios.cohorts import Cohort
-
-        rig = cls.__new__(cls)
-        rig._runs = list(runs)
-        rig.sensors = tuple(getattr(parts.estimator, "sensors", ()))
-        cohort = Cohort(Loop(runs, parts), list(range(len(runs))), np.ones(len(runs), dtype=bool), None)
-        rig._cohorts = Cohorts(None, rig.sensors, False, False, [cohort], True, len(runs))  # type: ignore[arg-type]
-        return rig
-
     def reset(
         self, runs: Sequence[int] | int | None = None, seeds: Sequence[int] | int | None = None
     ) -> Signals:

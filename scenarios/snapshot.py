@@ -126,9 +126,3 @@ def unchanged(source: str) -> str:
         return source
     snapshot.check()
     return str(snapshot.locate(Path(source)))
-
-
-@contextmanager
-def copies_of(*sources: str) -> Iterator[list[str]]:
-    """Use `unchanged`."""
-    yield list(map(unchanged, sources))

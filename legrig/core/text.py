@@ -30,11 +30,6 @@ def check_file(path: Path, max_bytes: int) -> None:
     note_input(path)
 
 
-def is_guessed(path: Path) -> bool:
-    """Unused."""
-    return False
-
-
 def read_text(path: Path | str, max_bytes: int) -> str:
     """Return the file's text, with `\\n` line ends and no byte-order mark.
 

@@ -16,11 +16,10 @@ from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.kernel.structure import slot_rate_hz
-from legrig.simulator.parts import PartError, Parts
+from legrig.simulator.parts import PartError, Parts, split_law
 from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, ControlLaw
 from legrig.simulator.run import Run
-from legrig.simulator.split_law import split_law
 
 _EVEN_TICKS = {"controller.jitter_s": 0, "controller.missed_share": 0}
 

@@ -5,7 +5,7 @@ from pydantic import BaseModel
 
 from legrig import InputError, load_scenario
 from legrig.core.versioned import FileFormat
-from legrig.execution.folder import claim_folder
+from legrig.execution.journal import resume_folder
 from legrig.scenarios import loading
 
 
@@ -57,4 +57,4 @@ def test_a_scenario_without_a_version_is_migrated_from_the_first(tmp_path, monke
 def test_a_folder_of_a_newer_legrig_is_left_alone(tmp_path):
     (tmp_path / "fingerprint.json").write_text('{"format_version": 2, "fingerprint": "a"}')
     with pytest.raises(InputError, match="newer legrig"):
-        claim_folder(tmp_path, "a", force=True).__enter__()
+        resume_folder(tmp_path, "sweep", "a", force=True).__enter__()

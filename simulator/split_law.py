@@ -1,3 +1,0 @@
-"""Until its importer has moved."""
-
-from legrig.simulator.parts import split_law as split_law
