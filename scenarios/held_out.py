@@ -1,6 +1,6 @@
-"""What no shipped model may learn from or be chosen by: some people, some rigs, and five kinds of disturbance.
+"""What no shipped model may learn from or be chosen by: some real walks, people, rigs and disturbances.
 
-`osl-benchmark` tests on these, so they were fixed before any model was trained for `osl`.
+`osl-benchmark` and `legrig study walks` test on these, so they were fixed before any model was trained for `osl`.
 """
 
 from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, PEOPLE, TRAINING_PEOPLE
@@ -9,14 +9,32 @@ from legrig.scenarios.loading import load_scenario
 from legrig.scenarios.schema import Scenario
 
 __all__ = [
+    "CHOOSING_WALKS",
     "HELD_OUT_PEOPLE",
+    "HELD_OUT_WALKS",
     "PEOPLE",
     "TRAINING_PEOPLE",
     "TRAINING_RANGES",
+    "TRAINING_WALKS",
     "UNSEEN_DISTURBANCES",
     "unseen_cases",
     "unseen_in",
 ]
+
+# Sets of real walks, as docs/data.md lists them. `schreiber2019` stands for its `TRAINING_PEOPLE` alone.
+TRAINING_WALKS = ("schreiber2019", "wang2023", "fukuchi2018")
+"""Their terms allow shipping what is learned from them."""
+CHOOSING_WALKS = ("moore2015", "formats")
+"""A design may be chosen by these. No model of a worn leg's sensors learns from them."""
+HELD_OUT_WALKS = (
+    "unc_abl",
+    "vanderzee2022",
+    "bianco2023",
+    "schreiber2019-held-out",
+    "nmsm_stroke",
+    "camargo_amputee",
+)
+"""These are scored once a design is frozen. Nothing is learned from them or chosen by them."""
 
 _FRICTIONS = ("viscous_friction", "coulomb_friction", "load_friction")
 
@@ -59,8 +77,6 @@ def unseen_in(scenario: Scenario) -> dict[str, list[str]]:
     }
     if any(step.ramp_s < SHORTEST_TRAINING_STEP_S for step in scenario.treadmill.steps):
         found["disturbance"].append("treadmill.steps")
-    if scenario.gait.start == "standing":
-        found["disturbance"].append("gait.start")
     return {way: keys for way, keys in found.items() if keys}
 
 
