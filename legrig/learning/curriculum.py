@@ -80,6 +80,8 @@ def curriculum_for(
     """
     conditions = [condition.scenario for condition in conditions_of(scenario)]
     base = unstated(conditions[0], (*_SWEEP_KEYS, *_DISTURBANCE_KEYS))
+    if base.engine == "mujoco":  # a second opinion is worth nothing to a model that has learned from it
+        base = unstated(base, ["engine"])
     if base.gait.person in HELD_OUT_PEOPLE:
         base = unstated(base, ["gait.person"])
     is_geared = weights_rig(base) == OSL_RIG

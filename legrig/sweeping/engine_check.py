@@ -95,10 +95,10 @@ def compare_engines(run: Run, strides: int = 1, controller: Any = None) -> Engin
 
 
 def engine_check_pieces(plan: Plan) -> list[Piece]:
-    """Plan one stride of the stiffest condition at its highest noise, unless every condition uses SciPy."""
+    """Plan one stride of the stiffest condition at its highest noise, among those that RK4 integrates."""
     seed = plan.scenario.first_seed
     scenarios = [condition.for_seed(seed)[0] for condition in plan.conditions]
-    fast = [scenario for scenario in scenarios if scenario.engine != "scipy"]
+    fast = [scenario for scenario in scenarios if scenario.engine not in ("scipy", "mujoco")]
     if not fast:
         return []
     stiffest = max(fast, key=lambda each: step_rates_hz(make_run(each)))

@@ -88,8 +88,9 @@ class Tuner:
 
     @cached_property
     def _simulated(self) -> Scenario:
-        """Thousands of runs would take days on the `scipy` engine. tuned.yaml keeps the user's choice."""
-        return self.scenario.changed({"engine": "auto"}) if self.scenario.engine == "scipy" else self.scenario
+        """SciPy would take days, and MuJoCo is kept as a blind test. tuned.yaml keeps the user's choice."""
+        is_a_check = self.scenario.engine in ("scipy", "mujoco")
+        return self.scenario.changed({"engine": "auto"}) if is_a_check else self.scenario
 
     def fingerprint(self) -> str:
         """Return a digest of all that decides the result, by which a folder is known to hold this tuning."""

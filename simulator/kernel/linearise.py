@@ -103,6 +103,6 @@ def fastest_mode(run: Run, law: type[ControlLaw]) -> Mode:
     structure = structure_of(run.settings)
     kernel = build_kernel(law, structure.form)
     parameters = parameter_row(kernel, run, structure, law)
-    # SciPy's adaptive steps would drown the nudges.
-    engine_name = "interpreted" if structure.engine == "scipy" else structure.engine
+    # SciPy's adaptive steps would drown the nudges, and so would MuJoCo's solver.
+    engine_name = "interpreted" if structure.engine in ("scipy", "mujoco") else structure.engine
     return _fastest_mode(kernel, parameters.tobytes(), structure.rate_hz, engine_name)

@@ -35,6 +35,7 @@ def load_engine(runs: Sequence[Run], parts: Parts, structure: Structure, buffer_
         row[:] = parameter_row(kernel, run, structure, parts.law)
     engine.parameters["load_cell_weight"][:] = parts.estimator is Baseline.MEASURED
     engine.parameters["replay_weight"][:] = parts.estimator is Baseline.REPLAY
+    engine.build_plants(runs)
     return engine
 
 
@@ -83,10 +84,10 @@ def place_on_reference(engine: Engine, knot: Floats) -> None:
     state["phase"][:] = value["phase"]
     state["belt"][:] = np.hstack([value["belt_height"], slope["belt_height"], value["belt_speed"]])
 
-    surface, geometry = engine.parameters["surface"].T, engine.parameters["geometry"].T
-    on_belt = state["q"].T, state["v"].T, state["belt"].T, surface, geometry
-    state["wrench"][:] = state["load_cell"][:] = contact_of(surface).wrench(*on_belt).full().T
+    state["wrench"][:] = state["load_cell"][:] = engine.ground_wrench()
     if engine.kernel.form.foot_rolls:
+        surface, geometry = engine.parameters["surface"].T, engine.parameters["geometry"].T
+        on_belt = state["q"].T, state["v"].T, state["belt"].T, surface, geometry
         state["shear"][:] = contact_of(surface).steady_shear(*on_belt).full().T
     _give_sensors_a_past(engine, _wind_rotors(engine))
     if engine.kernel.form.skips_slots:

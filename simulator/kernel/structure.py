@@ -39,6 +39,8 @@ class KernelForm(NamedTuple):
     """The joints whose rotor moves apart from the joint. They are among `driven`."""
     from_motor: str = "none"
     reads_spring: bool = False
+    is_given_wrench: bool = False
+    """Whether the engine finds the ground's wrench itself, and leaves it in the state for `observe`."""
 
 
 class Structure(NamedTuple):
@@ -98,6 +100,7 @@ def structure_of(rig: RigSettings) -> Structure:
         elastic=rig.elastic_joints,
         from_motor=rig.sensors.from_motor if rig.elastic_joints else "none",
         reads_spring=rig.sensors.effort == "spring",
+        is_given_wrench=rig.engine == "mujoco",
     )
     noise_rate_hz = rig.noise.rate_hz if holds_noise else None
     return Structure(

@@ -154,7 +154,7 @@ def _observe(slot: Slot) -> dict[str, ca.SX]:
     knots = slot.inputs["start_knot"], slot.inputs["end_knot"]
     value, slope, curvature = interpolate(*knots, slots_done * parameters["slot_share"])
     belt = ca.vertcat(value["belt_height"], slope["belt_height"], value["belt_speed"])
-    wrench, _ = slot.ground(state, belt)
+    wrench = state["wrench"] if slot.form.is_given_wrench else slot.ground(state, belt)[0]
     sensed = sense(slot, wrench, ca.vertcat(value["q"], slope["q"]))
     return {
         **sensed,

@@ -18,11 +18,14 @@ class RigSettings(Section):
 
     strides: Count = key(10, 1, 1000, "Strides scored in each run")
     warmup_strides: Count = key(1, 0, 100, "Strides walked first and not scored")
-    engine: Annotated[Literal["auto", "compiled", "interpreted", "scipy"], AnyCase] = Field(
-        "auto", description="`auto` and `compiled` fall back on `interpreted` without a C compiler"
+    engine: Annotated[Literal["auto", "compiled", "interpreted", "scipy", "mujoco"], AnyCase] = Field(
+        "auto",
+        description="`auto` and `compiled` fall back on `interpreted` without a C compiler. `mujoco` "
+        "is a second opinion, with MuJoCo's contact, friction and integrator as the plant",
     )
     max_step_s: Annotated[Annotated[Number, Field(ge=1e-5, le=1e-2)] | None, NoneWord] = Field(
-        None, description="Longest RK4 step; steps also shorten by themselves as the foot is loaded"
+        None,
+        description="Longest step of RK4 or MuJoCo; RK4's also shorten by themselves as the foot is loaded",
     )
     gait: GaitSettings = GaitSettings()
     robot: RobotSettings = RobotSettings()
