@@ -109,6 +109,13 @@ def _of_absent_parts(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
         )
 
 
+def _of_the_load_cell(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
+    if not _is_changed(scenarios, "sensors.load_cell.fault"):
+        yield IdleKey("sensors.load_cell.at_s", "without sensors.load_cell.fault")
+    if all(each.sensors.load_cell.fault != "drifting" for each in scenarios):
+        yield IdleKey("sensors.load_cell.drift_n_s", "unless sensors.load_cell.fault is drifting")
+
+
 def _idle_scales(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
     scaled = {name for each in scenarios for name in each.plant.scale}
     if not _is_changed(scenarios, "robot.foot"):
@@ -123,5 +130,5 @@ def _idle_scales(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
 def idle_keys(scenarios: Sequence[Scenario], laws: set[str]) -> list[IdleKey]:
     """Return the changed keys that none of these conditions reads. `laws` are the `controller.law` that they run."""
     unread = [*_of_the_rig_law(scenarios, laws), *_of_the_prosthesis(scenarios), *_of_the_drives(scenarios)]
-    unread += _of_absent_parts(scenarios)
+    unread += [*_of_absent_parts(scenarios), *_of_the_load_cell(scenarios)]
     return [*(idle for idle in unread if _is_changed(scenarios, idle.key)), *_idle_scales(scenarios)]

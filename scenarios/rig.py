@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
-from legrig.core.sensors import JOINTS
+from legrig.core.sensors import CHANNELS, JOINTS
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.cohorts import Cohorts
 from legrig.scenarios.loading import ScenarioLike
@@ -61,7 +61,9 @@ class Rig:
         if len(seeds) > MOST_RUNS:
             raise InputError(f"seeds: a Rig takes {MOST_RUNS} runs at most. Use `sweep` for more.")
         self._runs = [plan.run(seed) for seed in seeds]
-        self.sensors = checked_sensors(sensors, "sensors") if sensors else plan.estimator_sensors()
+        self.sensors = (
+            checked_sensors(sensors, "sensors", tuple(CHANNELS)) if sensors else plan.estimator_sensors()
+        )
         """The names of the columns of `readings`."""
         self._cohorts = Cohorts(plan, self.sensors, traces, may_stray)
         drawn = list({id(run.settings): scenario_of(run) for run in self._runs}.values())

@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import nullcontext
 from dataclasses import astuple
 from typing import Any
@@ -22,12 +22,14 @@ _PROBE_OWN_INPUT = 0.1
 _PROBE_INPUTS = (0.3, -2.0, 300.0, -300.0)
 
 
-def checked_sensors(names: Iterable[str] | str, where: str) -> tuple[str, ...]:
-    """`names` as a tuple, or an InputError, starting with `where`, for one that the rig lacks."""
+def checked_sensors(
+    names: Iterable[str] | str, where: str, known: Collection[str] = SENSORS
+) -> tuple[str, ...]:
+    """`names` as a tuple, or an InputError, starting with `where`, for one that is not `known`."""
     sensors = (names,) if isinstance(names, str) else tuple(names)
     for sensor in sensors:
-        if sensor not in SENSORS:
-            raise InputError(f"{where}: the rig has no sensor {sensor!r}. {suggest(str(sensor), SENSORS)}")
+        if sensor not in known:
+            raise InputError(f"{where}: the rig has no sensor {sensor!r}. {suggest(str(sensor), known)}")
     return sensors
 
 

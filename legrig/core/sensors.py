@@ -190,6 +190,8 @@ POSITIONS, VELOCITIES, EFFORTS, IMUS, CAMERA, LOAD_CELL = (
     for group in (_POSITIONS, _VELOCITIES, _EFFORTS, _IMUS, _CAMERA, _LOAD_CELL)
 )
 ENCODERS = POSITIONS + VELOCITIES
+# A scenario can give the load cell any of these states, and `guarded` reports the one that it finds by its place here.
+LOAD_CELL_FAULTS = ("none", "stuck", "dead", "reversed", "drifting")
 # The inputs of Abdelhady et al. (2023).
 KNEE_AND_ANKLE = ("knee_angle", "knee_velocity", "ankle_angle", "ankle_velocity")
 

@@ -98,9 +98,9 @@ def encoder_sources(slot: Slot) -> ca.SX:
 
 
 def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
-    """Delay, noise, offset, quantisation and dropout, in that order; then the filter, about [q_d, q_d']."""
+    """Gain, delay, noise, offset, quantisation and dropout, in that order; then the filter, about [q_d, q_d']."""
     state, parameters = slot.state, slot.parameters
-    truth = ca.vertcat(encoder_sources(slot), wrench)
+    truth = ca.vertcat(encoder_sources(slot), (1 + slot.inputs["load_cell_gain_error"]) * wrench)
     late, delay_line = delayed(truth, state.get("delay_line"), parameters["delay_taps"])
     coloured = _colour(slot)
     noise = parameters["noise_std"] * ca.vertcat(coloured, slot.draws["noise"][_ENCODERS:])
@@ -119,7 +119,8 @@ def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
         )
         exact = ca.vertcat(late[:_JOINTS], exact_velocity)
         late = ca.vertcat(late[:_JOINTS], velocity, late[_ENCODERS:])
-    smooth, at_tick["load_cell"] = ca.vertsplit(late + (noise + offset), _ENCODERS)
+    smooth, load_cell = ca.vertsplit(late + (noise + offset), _ENCODERS)
+    at_tick["load_cell"] = ca.if_else(slot.inputs["load_cell_held"], state["load_cell"], load_cell)
     encoders = ca.if_else(
         slot.inputs["dropped"], state["encoders"], _quantise(smooth, parameters["resolution"])
     )
@@ -127,9 +128,8 @@ def sense(slot: Slot, wrench: ca.SX, reference: ca.SX) -> dict[str, ca.SX]:
 
     is_tick = slot.draws.get("tick_follows")
     changes |= slot.only_at_ticks(is_tick, at_tick)
-    changes |= _period_means(
-        slot, {"encoder_mean": changes["encoders"], "encoder_error_mean": encoders - exact}
-    )
+    averaged = {"encoder_mean": changes["encoders"], "load_cell_mean": changes["load_cell"]}
+    changes |= _period_means(slot, averaged | {"encoder_error_mean": encoders - exact})
     if is_tick is not None:
         changes |= {"tick_due": is_tick, "since_tick_s": (1 - is_tick) * elapsed_s}
     if slot.form.reads_current:

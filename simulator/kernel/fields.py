@@ -39,6 +39,8 @@ INPUTS = {
     "estimate": 3,
     "sensor_offset": _CHANNELS,
     "dropped": _ENCODERS,
+    "load_cell_held": 1,
+    "load_cell_gain_error": 1,
     "external_effort": _JOINTS,
     "is_overridden": _JOINTS,  # whether a joint takes `external_effort` in place of what its law asks
 }
@@ -84,6 +86,7 @@ def sample_state(form: KernelForm) -> Sizes:
         "ticks_seen": 1 * form.skips_slots,
         "encoder_mean": _ENCODERS,
         "encoder_error_mean": _ENCODERS,
+        "load_cell_mean": 3,
         "command_mean": _JOINTS,
         "effort_mean": _JOINTS,
         "current_mean": _JOINTS * form.reads_current,

@@ -1,6 +1,6 @@
 """A batch's sensors: it feeds the kernel its noise and faults, and makes the readings that estimators get."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -12,6 +12,7 @@ from legrig.core.sensors import (
     ENCODERS,
     IMU_AXES,
     IMUS,
+    LOAD_CELL,
     POSITIONS,
     SENSOR_TABLE,
     VELOCITIES,
@@ -42,7 +43,7 @@ def _span(group: tuple[str, ...]) -> slice:
 
 
 _TICK = columns(TICK_CHANNELS)
-_ENCODERS, _IMUS, _CAMERA = map(_span, (ENCODERS, IMUS, CAMERA))
+_ENCODERS, _IMUS, _CAMERA, _LOAD_CELL = map(_span, (ENCODERS, IMUS, CAMERA, LOAD_CELL))
 _POSITIONS = _span(POSITIONS)
 _VELOCITIES = _span(VELOCITIES)
 _ANGLES = _span(POSITIONS[1:])
@@ -70,11 +71,31 @@ class Dropouts:
         dropped[:] = self._draws.row() < np.where(dropped, self._stays, self._drops)
 
 
+class LoadCellFaults:
+    """The `sensors.load_cell` of each run. A fault starts with the first sample period from its `at_s` on."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        cells = [run.settings.sensors.load_cell for run in runs]
+        faults = np.array([cell.fault for cell in cells])
+        self._at_s = np.array([cell.at_s for cell in cells])
+        self._is_stuck = faults == "stuck"
+        self._gain_error = np.select([faults == "dead", faults == "reversed"], [-1.0, -2.0])
+        self._drift_n_s = (faults == "drifting") * np.array([cell.drift_n_s for cell in cells])
+
+    def update(self, inputs: Mapping[str, Floats], time_s: float) -> None:
+        """Set the kernel's inputs for the period from `time_s`. The drift is added to the offset that they hold."""
+        has_failed = time_s > self._at_s - 1e-9
+        inputs["load_cell_held"][:, 0] = has_failed & self._is_stuck
+        inputs["load_cell_gain_error"][:, 0] = has_failed * self._gain_error
+        drift_n = has_failed * self._drift_n_s * (time_s - self._at_s)
+        inputs["sensor_offset"][:, TICK_CHANNELS.index("load_fz")] += drift_n
+
+
 class Sensors:
     """The sensors of `core.sensors.SENSOR_TABLE`, with a scenario's errors.
 
-    `readings` is the latest (runs, `CHANNELS`) sample, and `reading_std` is the white noise in it. Only the encoders
-    and the sensors with a `wanted` channel are read. `strides` are the references whose size sets the noise.
+    `readings` is the latest (runs, `CHANNELS`) sample, and `reading_std` is the white noise in it. Only the encoders,
+    the load cell and the sensors with a `wanted` channel are read. `strides` are the references that size the noise.
     """
 
     def __init__(
@@ -105,6 +126,7 @@ class Sensors:
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
+        self._wants_load_cell = not wanted.isdisjoint(LOAD_CELL)
         self._sampled = [
             (sensor, _span(sensor.names), BatchStream(self._seeds, sensor.name, len(sensor.channels)))
             for sensor in SENSOR_TABLE
@@ -117,7 +139,9 @@ class Sensors:
         self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
         self._gain = 1 + np.array([by_channel(sensors.gain_error) for sensors in settings])
         self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
-        self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation)
+        has_fault = any(sensors.load_cell.fault != "none" for sensors in settings)
+        self._load_cell_faults = LoadCellFaults(runs) if has_fault else None
+        self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation or has_fault)
         self._dropouts = Dropouts(runs) if any(sensors.dropout_share for sensors in settings) else None
         self._frame_rate_hz = np.array([sensors.camera_rate_hz for sensors in settings])
         jitter_m = np.array([[sensors.camera_jitter_m] for sensors in settings])
@@ -143,8 +167,8 @@ class Sensors:
 
     @property
     def are_in_kernel(self) -> bool:
-        """Whether the kernel makes all that is read, with no fault to be set between periods."""
-        return not (self._sampled or self._has_offset or self._dropouts)
+        """Whether only the encoders are read, with no fault to be set between periods."""
+        return not (self._sampled or self._wants_load_cell or self._has_offset or self._dropouts)
 
     def _plant_now(self) -> dict[str, Floats]:
         plant = self._engine.kernel.plant
@@ -155,6 +179,8 @@ class Sensors:
         if self._has_offset:
             offset = self._bias[:, _TICK] + self._drift[:, _TICK] * (sample * SAMPLE_PERIOD_S)
             self._engine.inputs["sensor_offset"][:] = offset + self._imu_error
+        if self._load_cell_faults:
+            self._load_cell_faults.update(self._engine.inputs, sample * SAMPLE_PERIOD_S)
         if self._dropouts:
             self._dropouts.update(self._engine.inputs["dropped"])
 
@@ -162,6 +188,7 @@ class Sensors:
         """Take the readings of the period that ends at `sample`."""
         engine = self._engine
         self.readings[:, _ENCODERS] = engine.state["encoder_mean"]
+        self.readings[:, _LOAD_CELL] = engine.state["load_cell_mean"]
         if not self._sampled:
             return
         parameters = engine.parameters

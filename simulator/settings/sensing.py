@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from legrig.core.section import AnyCase, Count, NoneWord, Number, OneOrMany, Section, key
-from legrig.core.sensors import CHANNELS, EFFORTS, ENCODERS
+from legrig.core.sensors import CHANNELS, EFFORTS, ENCODERS, LOAD_CELL_FAULTS
 from legrig.simulator.settings.common import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ, one_of
 from legrig.simulator.settings.imu import ImuSettings
 
@@ -39,6 +39,18 @@ class NoiseSettings(Section):
         "At a higher rate, or at every tick with `none`, the estimators' 10 ms means have less noise than stated",
     )
     correlation_s: Number = key(0.0, 0, 10, "Time constant of coloured encoder noise; 0 is white")
+
+
+class LoadCellSettings(Section):
+    """A failure of the load cell, which lasts to the end of the run. `measured` and `guarded` read that cell."""
+
+    fault: Annotated[str, AnyCase, one_of(LOAD_CELL_FAULTS)] = Field(
+        "none",
+        description="`stuck` repeats its last reading, `dead` reads only its noise and bias, `reversed` has the "
+        "opposite sign, and `drifting` has a growing error in Fz",
+    )
+    at_s: Number = key(3.0, 0, 1e4, "Start of the fault, from the beginning of the run")
+    drift_n_s: Number = key(20.0, -1e4, 1e4, "Rate at which the error of a `drifting` cell grows")
 
 
 class SensorSettings(Section):
@@ -79,6 +91,7 @@ class SensorSettings(Section):
         "Standard deviation of the zeros of the knee's and the ankle's encoders. Each seed draws its own",
     )
     imu: ImuSettings = ImuSettings()
+    load_cell: LoadCellSettings = LoadCellSettings()
     delay_s: Number = key(0.0, 0, 0.05, "Delay of the encoders, the load cell and the motor currents")
     dropout_share: Number = key(0.0, 0, 0.9, "Share of the time that each encoder holds its last value")
     dropout_s: Number = key(0.02, SAMPLE_PERIOD_S, 1, "Mean length of a dropout")
