@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
-from legrig.core.sensors import JOINTS, POSITIONS, PROSTHESIS, SENSORS
+from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.contacts import ContactLog
+from legrig.simulator.context import context_of
 from legrig.simulator.kernel.engines import CompiledEngine
 from legrig.simulator.kernel.estimate import complete_wrenches
 from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
@@ -16,9 +17,7 @@ from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
 from legrig.simulator.metrics import ESTIMATION_ERRORS, metrics_of, snr_seen_db
-from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import link_pitches
-from legrig.simulator.model.plant import nominal_drives, sensed_drives
 from legrig.simulator.parts import PartError, Parts, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, WornSignals
 from legrig.simulator.recorder import TraceRecorder
@@ -95,22 +94,7 @@ class Loop:
 
     def context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
         """Return a fresh `Context`, of nominal values only, for a part that is called every `period_s`."""
-        parameters = self.engine.parameters
-        drives_of = sensed_drives if period_s == SAMPLE_PERIOD_S else nominal_drives
-        drives = np.array([drives_of(run.settings) for run in self._runs])
-        tick_s = 1 / self._structure.rate_hz
-        return Context(
-            runs=len(self._runs),
-            period_s=period_s,
-            model_parameters=parameters["theta"].copy(),
-            geometry=parameters["geometry"].copy(),
-            wearer_mass_kg=self._wearer_mass_kg.copy(),
-            noise_std=dict(zip(SENSORS, self.sensors.reading_std.T.copy(), strict=False)),
-            drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
-            differenced_over_s=tick_s if self._structure.form.differences_velocity else 0.0,
-            resolution=dict(zip(POSITIONS, parameters["resolution"].T.copy(), strict=False)),
-            tick_s=tick_s,
-        )
+        return context_of(self._runs, self.sensors.reading_std, period_s)
 
     def _reset_parts(self) -> None:
         parts = self._parts

@@ -58,6 +58,8 @@ class Recording:
     """Each leg's heel strikes beside the plates, as sample indices."""
     trial: int | None = None
     """The trial's number, counted from 1, if its file holds several."""
+    centres_of_pressure_m: dict[str, Floats] = field(default_factory=dict)
+    """For each leg that has no `moment_nm`, (samples, 3) on the files' own axes, where its plates give it."""
 
     @property
     def duration_s(self) -> float:

@@ -77,6 +77,19 @@ def _moment_from_plates(
     return None
 
 
+def _centre_of_pressure(leg: str, own: list[Footfalls], vertical: Floats, clock: Clock) -> Floats | None:
+    """Return where the force's line meets the level of the files' origin, on their axes."""
+    weighted = np.zeros((clock.samples, 3))
+    for footfalls in own:
+        plate = footfalls.plate
+        point = plate.centre_of_pressure
+        moment = plate.moment if point is None else np.cross(point, plate.recorded)
+        if moment is None:
+            return None
+        weighted += _on_clock(leg, footfalls, np.cross(plate.up, moment), clock)
+    return weighted / np.where(vertical > 0, vertical, np.inf)[:, None]
+
+
 def _moment_from_columns(
     leg: str, candidates: list[Column], recording: Recording, clock: Clock, notes: list[str]
 ) -> Floats | None:
@@ -159,7 +172,9 @@ def with_force(
     legs = [leg for leg in LEGS if any({leg, None} & set(one.legs) for one in footfalls)]
     unknown = check_stances(footfalls, swings, markers.frame, notes)
     own = {leg: [one for one in footfalls if leg in one.legs] for leg in legs}
-    recording = replace(motion, channels=dict(motion.channels), strikes_off_plates={})
+    recording = replace(
+        motion, channels=dict(motion.channels), strikes_off_plates={}, centres_of_pressure_m={}
+    )
     for leg in legs:
         _add_force(recording, leg, _leg_force(leg, own[leg], clock, notes), unknown[leg], notes)
     recording = with_mass(recording, plates, options.mass_kg, notes)
@@ -174,5 +189,9 @@ def with_force(
         if moment is not None:
             unmeasured = np.isnan(recording.channels[f"{leg}_fz_n"])
             recording.channels[f"{leg}_moment_nm"] = np.where(unmeasured, np.nan, moment)
+        elif (
+            centre := _centre_of_pressure(leg, own[leg], recording.channels[f"{leg}_fz_n"], clock)
+        ) is not None:
+            recording.centres_of_pressure_m[leg] = centre
     peak_n = max((float(np.nanmax(plate.vertical)) for plate in plates), default=None)
     return replace(recording, peak_vertical_n=peak_n)
