@@ -24,7 +24,7 @@ from legrig.simulator.run import Run, RunResult
 from legrig.simulator.traces import Trace
 
 # Large enough to hide Python's cost for each sample; small enough that an interruption loses seconds.
-BATCH_RUNS = {"compiled": 128, "interpreted": 16, "scipy": 1, "mujoco": 1}
+BATCH_RUNS = {"compiled": 128, "interpreted": 16, "scipy": 1, "mujoco": 8}
 # CasADi builds expressions on shared, unlocked state, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.RLock()
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from functools import cache, partial
 from importlib.util import find_spec
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,12 @@ from legrig.simulator.codegen.row_function import BufferedFunction
 from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.kernel.tick import Kernel
-from legrig.simulator.model.contact import SURFACE_FRICTION, contact_of
+from legrig.simulator.model.contact import contact_of
 from legrig.simulator.reference.knots import KNOT_SIZE
 from legrig.simulator.run import Run
 
 SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
-_FEWEST_MUJOCO_STEPS_HZ = 4000
+_FEWEST_MUJOCO_STEPS_HZ = 2000
 _FIELDS_IN_C = ("steps_left", "q", "q_ref", "encoder_mean", "estimate", "start_knot", "end_knot")
 
 
@@ -44,11 +45,11 @@ class Engine:
     def build_plants(self, runs: Sequence[Run]) -> None:
         """Get ready for these runs. Our own plant needs nothing but its parameters."""
 
-    def ground_wrench(self) -> Floats:
-        """Return the (runs, 3) wrench on feet that have just been placed, with steady friction."""
+    def find_wrench(self) -> None:
+        """Put the wrench on feet that have just been placed, with steady friction, in the state."""
         surface, geometry = self.parameters["surface"].T, self.parameters["geometry"].T
         motion = (self.state[name].T for name in ("q", "v", "belt"))
-        return contact_of(surface).wrench(*motion, surface, geometry).full().T
+        self.state["wrench"][:] = contact_of(surface).wrench(*motion, surface, geometry).full().T
 
     def advance(self, first_slot: int, slots: int) -> None:
         """Run `slots` slots in place. `first_slot` is their place in the (runs, draws, slots) buffer."""
@@ -117,13 +118,16 @@ class InterpretedEngine(Engine):
         stage(self._next, self.state_rows, self.input_rows, self.parameter_rows, draws)
         np.copyto(self.state_rows, self._next, where=self.active[:, None])
 
+    def _integrate(self, draws: Floats) -> None:
+        while (self.state["steps_left"] > 0).any():
+            self._apply(self._substep, draws)
+
     def advance(self, first_slot: int, slots: int) -> None:
         """Each stage is mapped over the runs."""
         for slot in range(first_slot, first_slot + slots):
             draws = np.ascontiguousarray(self.draws[:, :, slot])
             self._apply(self._command, draws)
-            while (self.state["steps_left"] > 0).any():
-                self._apply(self._substep, draws)
+            self._integrate(draws)
             self._apply(self._observe, draws)
 
 
@@ -164,86 +168,60 @@ class ScipyEngine(Engine):
                 self._observe(state, held, inputs, parameters, draws)
 
 
-def _need_mujoco() -> None:
+def need_mujoco() -> None:
+    """Say how to get MuJoCo, if it is missing."""
     if find_spec("mujoco") is None:
         raise InputError(
-            "engine: MuJoCo is not installed. Run `pip install 'legrig[mujoco]'`, or use `auto`."
+            "engine: MuJoCo is not installed. Run `pip install mujoco`, or install legrig's `mujoco` extra."
         )
 
 
-def _mujoco_steps(run: Run) -> tuple[int, float]:
-    """How many steps a slot takes, and their length. Euler's method needs them shorter than RK4 does."""
+def mujoco_step_s(run: Run) -> float:
+    """Return the length of MuJoCo's step, of which a slot has a whole number. It does not shorten with the load."""
     rig = run.settings
     fewest_hz, per_newton_hz = step_rates_hz(run)
     loaded_hz = per_newton_hz * GRAVITY_M_S2 * rig.robot.wearer_mass_kg
     slots_hz = slot_rate_hz(rig.controller)
-    steps = math.ceil(max(_FEWEST_MUJOCO_STEPS_HZ, 2 * fewest_hz, loaded_hz) / slots_hz - 1e-9)
-    return steps, 1 / (slots_hz * steps)
+    return 1 / (slots_hz * math.ceil(max(_FEWEST_MUJOCO_STEPS_HZ, fewest_hz, loaded_hz) / slots_hz - 1e-9))
 
 
-def mjcf_of(run: Run) -> str:
-    """Return the MJCF that `MujocoEngine` simulates for this run."""
-    _need_mujoco()
-    from legrig.simulator.mujoco.mjcf import rig_mjcf
-
-    return rig_mjcf(run, _mujoco_steps(run)[1])
-
-
-class MujocoEngine(Engine):
+class MujocoEngine(InterpretedEngine):
     """The second opinion: between `command` and `observe`, MuJoCo moves the leg and finds the ground's wrench."""
 
     name = "mujoco"
 
-    def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
-        super().__init__(kernel, runs, buffer_slots)
-        _need_mujoco()
-        from legrig.simulator.mujoco import plant
-
-        self._mujoco = plant
-        self._command = BufferedFunction(kernel.command)
-        self._observe = BufferedFunction(kernel.observe)
-        self._held = np.zeros(
-            kernel.state.size
-        )  # the state of the run whose turn it is, between the two stages
-
     def build_plants(self, runs: Sequence[Run]) -> None:
         """Each run has a model of its own."""
-        held = self.kernel.state.split(self._held)
-        self._steps, steps_s = zip(*map(_mujoco_steps, runs), strict=True)
-        self.plants = [self._mujoco.MujocoPlant(*each, held) for each in zip(runs, steps_s, strict=True)]
+        need_mujoco()
+        from legrig.simulator.mujoco.plant import MujocoPlant, without_log
 
-    def _move(self, run: int, steps: int) -> None:
-        self.plants[run].advance(steps, self.parameters["surface"][run, SURFACE_FRICTION])
+        self._without_log = without_log
+        rows = zip(runs, self.state_rows, self.parameters["surface"], strict=True)
+        self.plants = [
+            MujocoPlant(run, mujoco_step_s(run), self.kernel.state.split(state), surface)
+            for run, state, surface in rows
+        ]
 
-    def ground_wrench(self) -> Floats:
+    def find_wrench(self) -> None:
         """From MuJoCo's contacts."""
-        wrenches = np.empty_like(self.state["wrench"])
-        with self._mujoco.without_log():
-            for run, state in enumerate(self.state_rows):
-                self._held[:] = state
-                self._move(run, 0)
-                wrenches[run] = self._held[self.kernel.state.slices["wrench"]]
-        return wrenches
+        with self._without_log():
+            for plant in self.plants:
+                plant.advance(0)
+
+    def _integrate(self, draws: Floats) -> None:
+        for plant, slot_s in compress(zip(self.plants, self.parameters["slot_s"].flat, strict=True), self.active):
+            plant.advance(slot_s)
 
     def advance(self, first_slot: int, slots: int) -> None:
-        """One run at a time, with one call of MuJoCo for all the steps of a slot."""
-        with self._mujoco.without_log():
-            for run in np.flatnonzero(self.active):
-                state, inputs, parameters = (
-                    self.state_rows[run],
-                    self.input_rows[run],
-                    self.parameter_rows[run],
-                )
-                for draws in self.draws[run, :, first_slot : first_slot + slots].T.copy():
-                    self._command(self._held, state, inputs, parameters, draws)
-                    self._move(run, self._steps[run])
-                    self._observe(state, self._held, inputs, parameters, draws)
+        """One call of MuJoCo takes all the steps of a run's slot."""
+        with self._without_log():
+            super().advance(first_slot, slots)
 
 
 def engine_name(setting: str) -> str:
     """What the `engine` key comes to on this machine."""
     if setting == "mujoco":
-        _need_mujoco()
+        need_mujoco()
     if setting in ("auto", "compiled"):
         return "compiled" if find_compiler() else "interpreted"
     return setting

@@ -84,7 +84,8 @@ def place_on_reference(engine: Engine, knot: Floats) -> None:
     state["phase"][:] = value["phase"]
     state["belt"][:] = np.hstack([value["belt_height"], slope["belt_height"], value["belt_speed"]])
 
-    state["wrench"][:] = state["load_cell"][:] = engine.ground_wrench()
+    engine.find_wrench()
+    state["load_cell"][:] = state["wrench"]
     if engine.kernel.form.foot_rolls:
         surface, geometry = engine.parameters["surface"].T, engine.parameters["geometry"].T
         on_belt = state["q"].T, state["v"].T, state["belt"].T, surface, geometry

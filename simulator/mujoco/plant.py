@@ -9,6 +9,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
+from legrig.simulator.model.contact import SURFACE_FRICTION
 from legrig.simulator.model.plant import real_drives, real_robot
 from legrig.simulator.mujoco.mjcf import dry_friction, rig_mjcf
 from legrig.simulator.mujoco.softness import creeping
@@ -32,15 +33,16 @@ def without_log() -> Iterator[None]:
 
 
 class MujocoPlant:
-    """Works on `state`, which holds views of one run's fields of the kernel's state.
+    """Works on `state`, which holds views of one run's fields of the kernel's state, and reads μ from `surface`.
 
-    The state is read afresh for every slot, so whatever changes it between slots changes MuJoCo's too.
+    Both are read afresh for every slot, so whatever changes them between slots changes MuJoCo's plant too.
     """
 
-    def __init__(self, run: Run, step_s: float, state: Mapping[str, Floats]) -> None:
+    def __init__(self, run: Run, step_s: float, state: Mapping[str, Floats], surface: Floats) -> None:
         self.model = model = mujoco.MjModel.from_xml_string(rig_mjcf(run, step_s))
         self.data = data = mujoco.MjData(model)
-        self._state, self._step_s, self._robot = state, step_s, real_robot(run)
+        self._state, self._surface, self._step_s, self._robot = state, surface, step_s, real_robot(run)
+        self._qpos, self._qvel, self._ctrl, self._readings = data.qpos, data.qvel, data.ctrl, data.sensordata
         self._shared = [(state["q"], data.qpos[_LEG]), (state["v"], data.qvel[_LEG])]
         if "rotor_q" in state:
             self._shared += [(state["rotor_q"], data.qpos[_ROTORS]), (state["rotor_v"], data.qvel[_ROTORS])]
@@ -57,14 +59,14 @@ class MujocoPlant:
             if drive.load_friction
         ]
 
-    def _load(self, belt_friction: float) -> None:
-        state, data = self._state, self.data
+    def _load(self) -> None:
+        state = self._state
         for ours, theirs in self._shared:
             theirs[:] = ours
-        data.qpos[_BELT], data.qvel[_BELT], speed_m_s = state["belt"].tolist()
+        self._qpos[_BELT], self._qvel[_BELT], speed_m_s = state["belt"].tolist()
         self._belt_velocity[0] = -speed_m_s
-        self._pair_friction[:] = max(belt_friction, mujoco.mjMINMU)
-        data.ctrl[self._motors] = state["drive_effort"]
+        self._pair_friction[:] = max(self._surface[SURFACE_FRICTION], mujoco.mjMINMU)
+        self._ctrl[self._motors] = state["drive_effort"]
         efforts = state["effort"].tolist()
         for place, drive, loss, solimp, inverse_inertia in self._with_load_friction:
             loss[0], viscosity = dry_friction(self._robot, JOINTS[place], drive, efforts[place])
@@ -72,20 +74,20 @@ class MujocoPlant:
 
     def _ground_wrench(self) -> tuple[float, float, float]:
         """Fx, Fz and the moment about the ankle, from the sum of MuJoCo's contacts. Toes up is about -y."""
-        fx, _, fz, _, torque_y, _, x, _, z, ankle_x, _, ankle_z = self.data.sensordata.tolist()
+        fx, _, fz, _, torque_y, _, x, _, z, ankle_x, _, ankle_z = self._readings.tolist()
         return fx, fz, (x - ankle_x) * fz - (z - ankle_z) * fx - torque_y
 
-    def advance(self, steps: int, belt_friction: float) -> None:
-        """Take so many steps, which may be none, and put the motion and the wrench in the state.
+    def advance(self, time_s: float) -> None:
+        """Move on by a whole number of steps, which may be none, and put the motion and the wrench in the state.
 
         If MuJoCo meets a number that it cannot work with, they are NaN.
         """
-        self._load(belt_friction)
+        self._load()
         try:
-            if steps:
+            if steps := round(time_s / self._step_s):
                 mujoco.mj_step(self.model, self.data, steps)
             mujoco.mj_forward(self.model, self.data)  # a step leaves the forces of the instant before it
-            is_sound = not self._warnings.any()
+            is_sound = not any(self._warnings.tolist())
         except mujoco.FatalError:
             is_sound = False
         for ours, theirs in self._shared:
