@@ -9,6 +9,7 @@ from .estimators.observers.kalman import KalmanTuning as KalmanTuning
 from .estimators.orientation.family import imu_angles as imu_angles
 from .exporting.api import Export as Export
 from .exporting.api import export as export
+from .exporting.mjcf import mjcf as mjcf
 from .gaitdata.gaps import hold_gaps as hold_gaps
 from .gaitdata.read import read_recording as read_recording
 from .gaitdata.read_options import ReadOptions as ReadOptions

@@ -16,6 +16,7 @@ COMMANDS = (
     "run",
     "tune",
     "export",
+    "mjcf",
     "train",
     "identify",
     "estimate",

@@ -128,12 +128,13 @@ def make_record(
         warnings.append(f"The engines disagree. {difference.sentence()} {fix}")
     swept_keys = [key for condition in plan.conditions for key in condition.labels if key != "case"]
     drawn_keys = [key for condition in plan.conditions for key in condition.scenario.sweep.draw]
+    libraries = [*_LIBRARIES, *{"mujoco"}.intersection(finished.engines)]
     return {
         "format_version": RUN_INFO_FORMAT.version,
         "name": scenario.name,
         "description": scenario.description,
         "command": command,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in libraries},
         **_describe_engines(finished.engines),
         "seeds": {"first": scenario.first_seed, "count": scenario.seeds},
         "swept_keys": list(dict.fromkeys(swept_keys)),

@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from functools import cache, partial
-from importlib.util import find_spec
+from importlib import metadata
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from legrig.simulator.run import Run
 
 SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
 _FEWEST_MUJOCO_STEPS_HZ = 2000
+_OLDEST_MUJOCO = (4, 2)
 _FIELDS_IN_C = ("steps_left", "q", "q_ref", "encoder_mean", "estimate", "start_knot", "end_knot")
 
 
@@ -169,11 +170,15 @@ class ScipyEngine(Engine):
 
 
 def need_mujoco() -> None:
-    """Say how to get MuJoCo, if it is missing."""
-    if find_spec("mujoco") is None:
-        raise InputError(
-            "engine: MuJoCo is not installed. Run `pip install mujoco`, or install legrig's `mujoco` extra."
-        )
+    """Say how to get MuJoCo, if it is missing or too old."""
+    try:
+        found = metadata.version("mujoco")
+    except metadata.PackageNotFoundError:
+        found = ""
+    if not found or tuple(map(int, found.split(".")[:2])) < _OLDEST_MUJOCO:
+        problem = f"MuJoCo {found} is too old" if found else "MuJoCo is not installed"
+        fix = "Install legrig's `mujoco` extra, or run `pip install 'mujoco>={}.{}'`.".format(*_OLDEST_MUJOCO)
+        raise InputError(f"{problem}, and `engine: mujoco` and `legrig mjcf` need it. {fix}")
 
 
 def mujoco_step_s(run: Run) -> float:
@@ -209,7 +214,9 @@ class MujocoEngine(InterpretedEngine):
                 plant.advance(0)
 
     def _integrate(self, draws: Floats) -> None:
-        for plant, slot_s in compress(zip(self.plants, self.parameters["slot_s"].flat, strict=True), self.active):
+        for plant, slot_s in compress(
+            zip(self.plants, self.parameters["slot_s"].flat, strict=True), self.active
+        ):
             plant.advance(slot_s)
 
     def advance(self, first_slot: int, slots: int) -> None:

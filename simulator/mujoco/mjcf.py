@@ -17,6 +17,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.constants import GRAVITY_M_S2
+from legrig.core.errors import InputError
 from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import STOP_DAMPING_S, STOP_SOFTNESS, Drive
 from legrig.simulator.model.contact import SOFT_DEPTH_M, sole_of
@@ -31,6 +32,7 @@ from legrig.simulator.mujoco.softness import (
     settling_rate,
     softness_of,
 )
+from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
 from legrig.simulator.settings import RobotSettings
 
@@ -203,6 +205,7 @@ class _Builder:
         box = add(belt, "geom", name="belt", type="box", size=_BELT_HALF_SIZES_M, **_NO_COLLISIONS)
         # The scenario's force curve is that of a spring which starts this far below the belt's surface.
         _set(box, pos=(0, 0, -_BELT_HALF_SIZES_M[2] - SOFT_DEPTH_M / 2), rgba=(0.25, 0.25, 0.3, 1))
+        _set(box, surfacevel=(-first_speed_m_s(self._run), 0, 0, 0, 0, 0))
 
     def _add_soles(self) -> Iterator[Spring]:
         robot, foot = self._robot, self._named("body", "foot")
@@ -253,9 +256,14 @@ class _Builder:
 
 
 def rig_mjcf(run: Run, step_s: float) -> str:
-    """Return the MJCF of this run's plant, with the leg hanging straight above a belt at rest."""
+    """Return the MJCF of this run's plant, with the leg hanging straight above the running belt."""
     builder = _Builder(run, step_s)
-    bodies = mujoco.MjModel.from_xml_string(tostring(builder.root, "unicode"))
+    try:
+        bodies = mujoco.MjModel.from_xml_string(tostring(builder.root, "unicode"))
+    except ValueError as error:
+        problem = str(error).removeprefix("Error: ").splitlines()[0].partition(",")[0]
+        fix = "Check the lengths under `robot`, or use `engine: auto`."
+        raise InputError(f"engine: MuJoCo cannot model this leg ({problem}). {fix}") from None
     builder.add_contacts(bodies)
     for joint in JOINTS:
         builder.add_drive_constraints(bodies, joint)

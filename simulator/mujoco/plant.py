@@ -48,7 +48,6 @@ class MujocoPlant:
             self._shared += [(state["rotor_q"], data.qpos[_ROTORS]), (state["rotor_v"], data.qvel[_ROTORS])]
         self._motors = np.array([model.actuator(joint).id for joint in JOINTS])
         self._belt_velocity = model.geom_surfacevel[model.geom("belt").id]
-        model.flg_surfacevel = True  # off in a model whose belt starts at rest
         self._pair_friction = model.pair_friction[:, :2]
         self._warnings = data.warning.number
         motor_joints = (model.joint(index) for index in model.actuator_trnid[self._motors, 0])
