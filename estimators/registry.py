@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 WEIGHTS = Path(__file__).with_name("weights")
 OWN_KIND = "torch"  # the weights of a user's module, whose code no model file holds or names
+GUARDED, WATCHDOG = "guarded", "onboard"
 # The rigs that weights are shipped for. Each name is also the folder of its weights, under `WEIGHTS`.
 IDEAL_RIG = ""
 OSL_RIG = "osl"
@@ -73,6 +74,7 @@ METHODS = {
     "onboard": Method(FORCE, "Our best from a worn leg's own sensors", family="onboard.family"),
     "narmax": Method(FORCE, "NARMAX proxy measurement (Guo et al. 2017)", family="narmax.family"),
     "lstm": Method(FORCE, "LSTM on joint positions (Sugai et al. 2023)", family="camera_lstm.family"),
+    GUARDED: Method(FORCE, "The load cell, with `onboard` as its watchdog and stand-in"),
     "best-people": Method(
         Role.RECORDED_FORCE,
         "Vertical force from one leg's angles, for unseen people and labs",
@@ -102,6 +104,7 @@ _SENSOR_GROUPS = {
     "efforts": sensors.EFFORTS,
     "their currents": sensors.EFFORTS[sensors.PROSTHESIS],
     "depth camera": sensors.CAMERA,
+    "load cell": sensors.LOAD_CELL,
 }
 
 
@@ -188,12 +191,30 @@ def _shipped_model_for(name: str, context: Context) -> TrainedModel:
     return _shipped_model(name, rigs.pop())
 
 
+def watchdog_of(source: object) -> str | None:
+    """The name or path of the model behind `guarded` or `guarded@MODEL`; None for any other estimator."""
+    name, _, model = source.partition("@") if isinstance(source, str) else ("", "", "")
+    return (model or WATCHDOG) if name.lower() == GUARDED else None
+
+
+def _guarded_by(name_or_path: str) -> Estimator:
+    watchdog = make_estimator(name_or_path)
+    if not isinstance(watchdog, _load("onboard.family:OnboardEstimator")):
+        raise InputError(
+            f"{name_or_path}: {GUARDED} needs an '{WATCHDOG}' model as its watchdog, and this is of another kind. "
+            f"Give it one from `legrig calibrate` or `legrig train {WATCHDOG}`."
+        )
+    return _load("guarded.estimator:Guarded")(watchdog)
+
+
 def make_estimator(name_or_path: str) -> Estimator | Baseline:
     """A built-in estimator or baseline, or the model in a file. A learned one's name follows the rig."""
     from legrig.estimators.models.in_loop import ModelEstimator
 
     if name_or_path in BASELINES:
         return Baseline(name_or_path)
+    if watchdog := watchdog_of(name_or_path):
+        return _guarded_by(watchdog)
     if name_or_path not in ESTIMATORS:
         return load_estimator(name_or_path)
     if part := ESTIMATORS[name_or_path].part:
@@ -206,6 +227,8 @@ def make_estimator(name_or_path: str) -> Estimator | Baseline:
 
 def reads_efforts(name: str) -> bool:
     """Whether `name` is a built-in estimator that needs the joints' efforts, which no gait recording holds."""
+    if watchdog_of(name):
+        return True
     if name not in ESTIMATORS or name in BASELINES:
         return False
     source = _load(ESTIMATORS[name].part) if ESTIMATORS[name].part else model_family(name)

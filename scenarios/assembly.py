@@ -11,7 +11,14 @@ from legrig.controllers.registry import LAWS, PROSTHESES, law_type, prosthesis_t
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import TrainedModel
-from legrig.estimators.registry import make_estimator, make_orientation_filter, model_family, nearest_rig
+from legrig.estimators.registry import (
+    GUARDED,
+    make_estimator,
+    make_orientation_filter,
+    model_family,
+    nearest_rig,
+    watchdog_of,
+)
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.plugin_files import load_plugin, plugin_member, with_options
@@ -103,6 +110,8 @@ def lock_step_groups(runs: Sequence[Run], indices: Iterable[int]) -> list[tuple[
 
 def resolve_estimator(source: Any) -> Estimator | Baseline:
     """From a name, a model's path, `file.py:Class`, `file.py:Net@weights`, a model, or the user's object."""
+    if watchdog := watchdog_of(source):
+        return make_estimator(f"{GUARDED}@{unchanged(watchdog)}")
     if isinstance(source, str) and split_weights(source)[1]:
         source = open_source(source)
     if isinstance(source, OpenedModel):

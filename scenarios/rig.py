@@ -198,6 +198,13 @@ class Rig:
         return self._started.rows(lambda loop: loop.sensors.readings[:, columns(self.sensors)])
 
     @property
+    def load_cell_fault(self) -> Floats:
+        """The (runs,) faults that `guarded` has found: 0 for none, 1 stuck, 2 dead, 3 reversed and 4 drifting."""
+        return self._started.rows(
+            lambda loop: loop.handovers.faults if loop.handovers else np.zeros(len(loop.statuses))
+        )
+
+    @property
     def truth(self) -> Truth:
         """The true motion, load and efforts, free of any sensor's errors."""
         return self._started.fields(Loop.truth)

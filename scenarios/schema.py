@@ -10,6 +10,7 @@ from legrig.controllers.settings import ControllerSettings
 from legrig.core.section import Count, Number, OneOrMany, Section, key
 from legrig.core.sensors import POSITIONS, VELOCITIES
 from legrig.core.validation import validate
+from legrig.estimators.registry import GUARDED, watchdog_of
 from legrig.scenarios.sources import split_plugin, split_weights
 from legrig.scenarios.tree import flatten, merge, nest
 from legrig.scenarios.tune_keys import TuneSettings
@@ -54,7 +55,7 @@ def label_and_source(listed: Listed) -> tuple[str, str]:
         return next(iter(listed.items()))
     _, weights = split_weights(listed)
     if weights:
-        return PurePath(weights).stem, listed
+        return (f"{GUARDED}@" if watchdog_of(listed) else "") + PurePath(weights).stem, listed
     return split_plugin(listed)[1] or PurePath(listed).stem, listed
 
 
@@ -138,7 +139,7 @@ class Scenario(RigSettings):
         ("measured", "replay", "none"),
         min_length=1,
         max_length=100,
-        description="Names from `legrig list`, model files, `file.py:Class` or `file.py:Net@model`; "
+        description="Names from `legrig list`, model files, `file.py:Class`, `file.py:Net@model` or `guarded@model`; "
         "`label: source` renames one",
     )
     seeds: Count = key(5, 1, 100_000, "Runs for each estimator and condition")

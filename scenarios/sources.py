@@ -8,7 +8,7 @@ from typing import Any
 
 from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.core.errors import InputError, suggest
-from legrig.estimators.registry import ESTIMATORS, FOR_RECORDINGS
+from legrig.estimators.registry import ESTIMATORS, FOR_RECORDINGS, GUARDED
 from legrig.scenarios.tree import Tree
 
 # Each key, and the names that it takes besides files.
@@ -29,15 +29,15 @@ def split_plugin(source: str) -> tuple[str, str]:
 
 
 def split_weights(source: str) -> tuple[str, str]:
-    """`file.py:Net@weights` to the module and its weights; anything else has no weights."""
-    both = re.fullmatch(r"(.+\.py:\w+)@(.+)", source, re.IGNORECASE)
+    """`file.py:Net@weights` or `guarded@weights` to its two parts; anything else has no weights."""
+    both = re.fullmatch(rf"({GUARDED}|.+\.py:\w+)@(.+)", source, re.IGNORECASE)
     return (both[1], both[2]) if both else (source, "")
 
 
 def files_of(source: str) -> list[Path]:
     """The file of a path or a plug-in, and then any weights that are named beside it."""
     part, weights = split_weights(source)
-    return [Path(file) for file in (split_plugin(part)[0], weights) if file]
+    return [Path(file) for file in (split_plugin(part)[0], weights) if file and file not in ESTIMATORS]
 
 
 def _each_text(value: Any, change: Callable[[str], str]) -> Any:

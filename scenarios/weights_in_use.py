@@ -6,7 +6,7 @@ from typing import Any
 
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import TrainedModel, load_model
-from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path
+from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path, watchdog_of
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.schema import Scenario
@@ -44,7 +44,8 @@ def describe_models(
     estimators: Mapping[str, Any], settings: Iterable[Scenario], controller: Any
 ) -> dict[str, dict[str, Any]]:
     """For each learned estimator's label, its entries in run.json. `settings` are those of the runs."""
-    learned = {label: source for label, source in estimators.items() if _is_learned(source)}
+    sources = {label: watchdog_of(source) or source for label, source in estimators.items()}
+    learned = {label: source for label, source in sources.items() if _is_learned(source)}
     by_rig: dict[str, dict[str, Coverage]] = {}
     distinct = {id(scenario): scenario for scenario in settings} if learned else {}
     for scenario in distinct.values():

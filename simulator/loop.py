@@ -10,6 +10,7 @@ from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import context_of
+from legrig.simulator.handovers import HandoverLog, reported_faults
 from legrig.simulator.kernel.engines import CompiledEngine
 from legrig.simulator.kernel.estimate import complete_wrenches
 from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
@@ -77,6 +78,8 @@ class Loop:
         self._connect_sensors(traced, recorded)
         self._contacts = ContactLog(self.engine.state) if parts.prosthesis else None
         self._reset_parts()
+        reported = reported_faults(self._estimator)
+        self.handovers = None if reported is None else HandoverLog(reported)
 
     def _connect_sensors(self, traced: Sequence[int], recorded: tuple[str, ...] | None) -> None:
         for_estimator = tuple(self._estimator.sensors) if self._estimator else ()
@@ -165,6 +168,8 @@ class Loop:
                 metrics |= {name: np.nan for name in ESTIMATION_ERRORS if name in metrics}
             elif self.engine.active[row]:
                 status = RUNNING
+            if self.handovers:
+                metrics |= self.handovers.metrics(row)
             traces = self._recorder.traces(row, min(self.sample, self.last_sample[row]))
             results.append(RunResult(status, metrics, traces, self.engine.name))
         return results
@@ -266,6 +271,8 @@ class Loop:
             wrench = complete_wrenches(wrench, self.engine.state["wrench_ref"])
             self.engine.parameters["is_estimated"][:] = _FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
+        if self.handovers:
+            self.handovers.collect(self.time_s, self.engine.active)
 
     def _draw_noise(self) -> None:
         if self.sample == self._drawn_until:

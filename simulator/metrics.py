@@ -8,6 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
 from legrig.simulator.contacts import ContactLog
+from legrig.simulator.handovers import FAULT, HANDED_OVER
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.gait_scoring import CLEARANCE_FROM_M
 from legrig.simulator.kernel.ringing import ringing_shares
@@ -60,6 +61,8 @@ OPTIONAL_METRICS = (
     *(f"{joint}_{name}" for name in _OF_EACH_DRIVE for joint in JOINTS),
     *_CONTACTS,
     *_GAIT,
+    FAULT,
+    HANDED_OVER,
 )
 """A run has these only where its rig has the part, so that no table gets an empty column."""
 ESTIMATION_ERRORS = (

@@ -74,8 +74,8 @@ def _filtered(slot: Slot, is_running: ca.SX) -> dict[str, ca.SX]:
 def _whole_estimate(estimate: ca.SX, state: Symbols) -> tuple[ca.SX, dict[str, ca.SX]]:
     """Return the three components that the law gets, and the memory that changes."""
     values = estimate[:-1, :]
-    if values.numel() == len(WRENCH):
-        return values, {}
+    if values.numel() >= len(WRENCH):
+        return values[: len(WRENCH)], {}
     if values.numel() == 0:
         return ca.SX.zeros(len(WRENCH)), {}
     if "sampled_wrench_ref" not in state:
@@ -101,7 +101,7 @@ def _tick(design: Design, slot: Slot, estimate: ca.SX) -> tuple[ca.SX, dict[str,
 
 
 def law_graph(design: Design, estimated: int) -> LawGraph:
-    """Build one tick, for an estimator that gives `estimated` numbers: 3, 1 for Fz alone, or 0 for a baseline."""
+    """Build one tick, for an estimator that gives `estimated` numbers: 3 or 4, 1 for Fz alone, 0 for a baseline."""
     structure = structure_of(design.settings)
     memory = _memory_layout(design, estimated)
     memory_vector, state = memory.symbols()

@@ -14,6 +14,7 @@ from legrig.exporting.law_graph import LawGraph, law_graph
 from legrig.exporting.signals import COMMANDS, DESCRIBED, ESTIMATES, REFERENCE
 from legrig.gaitdata.fourier import differentiate, evaluate_series
 from legrig.simulator.codegen.layout import dense_function
+from legrig.simulator.handovers import FAULT
 from legrig.simulator.model.dynamics import geometry_of, model, parameters_of
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.protocols import Baseline
@@ -105,7 +106,7 @@ def _estimator_graph(design: Design) -> EstimatorGraph:
     plan = estimator.plan(design.started_rig().context)
     step = plan.step
     arguments = [layout.symbols()[0] for layout in (step.state, step.known, step.readings)]
-    wanted = step.state.size + step.outputs.slices["wrench"].stop
+    wanted = step.state.size + step.outputs.slices.get(FAULT, step.outputs.slices["wrench"]).stop
     function = dense_function("estimator_equations", arguments, step.graph(*arguments)[:wanted])
     known = step.known.split(plan.known[0])
     return EstimatorGraph(function, known, design.plan.estimator_sensors(), step.state.size)
@@ -113,12 +114,11 @@ def _estimator_graph(design: Design) -> EstimatorGraph:
 
 def _estimates(design: Design, estimator: EstimatorGraph | None) -> tuple[str, ...]:
     if estimator:
-        is_whole = estimator.function.numel_out() - estimator.state_size == len(ESTIMATES)
-    elif design.model:
-        is_whole = set(WRENCH_OUTPUTS) <= set(design.model.model.metadata.outputs)
-    else:
-        return ()
-    return ESTIMATES if is_whole else _FZ_ALONE
+        count = estimator.function.numel_out() - estimator.state_size
+        return _FZ_ALONE if count == 1 else (*ESTIMATES, FAULT)[:count]
+    if design.model:
+        return ESTIMATES if set(WRENCH_OUTPUTS) <= set(design.model.model.metadata.outputs) else _FZ_ALONE
+    return ()
 
 
 def _fault_damping(rig: RigSettings, stride: Reference) -> Floats:

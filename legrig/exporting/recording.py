@@ -9,6 +9,7 @@ from legrig.exporting.program import Program
 from legrig.exporting.signals import COMMANDS, ESTIMATES, TRUE_LOAD
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.scenarios.rig import Rig
+from legrig.simulator.handovers import FAULT
 from legrig.simulator.protocols import Signals
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 
@@ -28,7 +29,7 @@ def tick_signals(rig: Rig, signals: Signals) -> dict[str, float]:
     """Return the first run's raw signals at the coming tick, with the estimate in `signals` and the true load."""
     raw = {name: values[0] for name, values in rig.raw.items()}
     wrenches = (*signals.wrench[0], *rig.truth.wrench[0])
-    return raw | dict(zip(ESTIMATES + TRUE_LOAD, wrenches, strict=True))
+    return raw | dict(zip(ESTIMATES + TRUE_LOAD, wrenches, strict=True)) | {FAULT: rig.load_cell_fault[0]}
 
 
 def _walk(program: Program) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -44,7 +45,7 @@ def _walk(program: Program) -> tuple[pd.DataFrame, pd.DataFrame]:
         if rig.done:
             break  # a run that diverged has had its last command wiped
         ticks.append(signals | dict(zip(COMMANDS, rig.truth.command[0], strict=True)))
-    columns = dict.fromkeys([*rig.sensors, *ESTIMATES])
+    columns = dict.fromkeys([*rig.sensors, *ESTIMATES, FAULT])
     return pd.DataFrame(ticks), pd.DataFrame.from_dict(samples, orient="index", columns=list(columns))
 
 

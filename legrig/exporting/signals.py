@@ -12,6 +12,7 @@ from legrig.core.sensors import (
     WRENCH,
     Channel,
 )
+from legrig.simulator.handovers import FAULT
 from legrig.simulator.kernel.tick import RAW_SIGNALS
 
 COMMANDS = tuple(f"{joint}_command" for joint in JOINTS)
@@ -34,6 +35,12 @@ _OWN = (
     ),
     *_like(LOAD_CELL, TRUE_LOAD, "for hip and thigh, the true"),
     *_like(LOAD_CELL, ESTIMATES, "estimated"),
+    Channel(
+        FAULT,
+        "1",
+        "0 while the load cell is used; then 1 stuck, 2 dead, 3 reversed, 4 drifting",
+        is_worn=True,
+    ),
     *_like(POSITIONS, RAW_SIGNALS["q_ref"], "wanted"),
     *_like(VELOCITIES, RAW_SIGNALS["v_ref"], "wanted"),
     *_like(POSITIONS, RAW_SIGNALS["a_ref"], "wanted acceleration of the", per="/s^2"),

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from legrig.core.sensors import SENSORS
+from legrig.core.sensors import CHANNELS
 from legrig.estimators.models.in_loop import PythonModelEstimator
 from legrig.estimators.observers.kalman import UNCERTAIN, WRENCH, KalmanFilter
 from legrig.estimators.registry import BASELINES, ESTIMATORS, make_estimator, open_model
@@ -15,6 +15,7 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.row_step import RunningStep
 
+SENSORS = tuple(CHANNELS)
 BUILT_IN = [name for name in ESTIMATORS if name not in BASELINES]
 
 

@@ -136,6 +136,7 @@ def test_the_exported_equations_of_every_estimator_give_the_simulators_estimates
         result = graph.function(state, known, rig.readings[0]).full().ravel()
         state, wrench = np.split(result, [graph.state_size])
         simulated = dict(zip(ESTIMATES, rig.signals.wrench[0], strict=True))
+        simulated["load_cell_fault"] = rig.load_cell_fault[0]
         assert wrench == pytest.approx([simulated[name] for name in program.estimates], abs=1e-6)
     assert abs(simulated["estimated_fz"]) > 50
     assert set(graph.readings) <= set(program.inputs)

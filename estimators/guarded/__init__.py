@@ -1,0 +1,1 @@
+"""The load cell, with `onboard` as its watchdog and stand-in."""

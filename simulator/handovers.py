@@ -1,0 +1,33 @@
+"""Whether and when an estimator that watches the load cell has stopped using it."""
+
+import numpy as np
+
+from legrig.core.arrays import Flags, Floats
+from legrig.simulator.protocols import Estimator
+from legrig.simulator.row_step import SteppedEstimator
+
+FAULT, HANDED_OVER = "load_cell_fault", "handed_over_s"
+
+
+def reported_faults(estimator: Estimator | None) -> Floats | None:
+    """Return a (runs,) view of a started estimator's output `load_cell_fault`, or None if it has none."""
+    outputs = estimator.running.outputs if isinstance(estimator, SteppedEstimator) else {}
+    return outputs[FAULT][:, 0] if FAULT in outputs else None
+
+
+class HandoverLog:
+    """Keeps the first fault that each run's estimator reports, as a place in `LOAD_CELL_FAULTS`, and its time."""
+
+    def __init__(self, reported: Floats) -> None:
+        self._reported = reported
+        self.faults = np.zeros(len(reported))
+        self._times_s = np.full(len(reported), np.nan)
+
+    def collect(self, time_s: float, is_active: Flags) -> None:
+        """Call after each step of the estimator."""
+        is_new = is_active & (self.faults == 0) & (self._reported > 0)
+        self.faults[is_new], self._times_s[is_new] = self._reported[is_new], time_s
+
+    def metrics(self, row: int) -> dict[str, float]:
+        """Return one run's fault, and the time of its hand-over, which is NaN if there was none."""
+        return {FAULT: float(self.faults[row]), HANDED_OVER: float(self._times_s[row])}
