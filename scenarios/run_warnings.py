@@ -8,6 +8,7 @@ import numpy as np
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.sensors import JOINTS
+from legrig.simulator.handovers import FAULT, HANDED_OVER, describe_handover
 from legrig.simulator.run import FAILURES, OK, RUNNING
 
 SNR_TOLERANCE_DB = 2.0  # the noise of a short run is off its level by some tenths of a decibel
@@ -78,6 +79,12 @@ def _strain(walks: _Walks) -> Iterator[str]:
         yield f"The foot scuffed in {scuffs[row]:.0f} of the run's strides.{extent}"
 
 
+def _handovers(walks: _Walks) -> Iterator[str]:
+    faults, times_s = walks.column(FAULT), walks.column(HANDED_OVER)
+    for row, extent in walks.worst(np.where(faults > 0, -times_s, np.nan), -np.inf):
+        yield describe_handover(faults[row], times_s[row]) + extent.replace("worst case", "earliest")
+
+
 def _wrong_snr(walks: _Walks, stated_db: Floats) -> Iterator[str]:
     measured_db = walks.column("snr_seen_db")
     excess_db = measured_db - np.where(np.isfinite(stated_db), stated_db, np.nan)
@@ -109,6 +116,7 @@ def run_warnings(
     walks = _Walks(metrics, np.array([status in (OK, RUNNING) for status in statuses]), describe)
     return [
         *_failures(statuses, ~walks.walked, describe, estimators),
+        *_handovers(walks),
         *_strain(walks),
         *_wrong_snr(walks, snr_db),
     ]

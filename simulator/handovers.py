@@ -3,6 +3,7 @@
 import numpy as np
 
 from legrig.core.arrays import Flags, Floats
+from legrig.core.sensors import LOAD_CELL_FAULTS
 from legrig.simulator.protocols import Estimator
 from legrig.simulator.row_step import SteppedEstimator
 
@@ -13,6 +14,12 @@ def reported_faults(estimator: Estimator | None) -> Floats | None:
     """Return a (runs,) view of a started estimator's output `load_cell_fault`, or None if it has none."""
     outputs = estimator.running.outputs if isinstance(estimator, SteppedEstimator) else {}
     return outputs[FAULT][:, 0] if FAULT in outputs else None
+
+
+def describe_handover(fault: float, time_s: float) -> str:
+    """Return the sentence that tells a user of a hand-over."""
+    names = dict(enumerate(LOAD_CELL_FAULTS))  # a stored table may hold any number
+    return f"The load cell was judged {names.get(int(fault), 'faulty')} at {time_s:.2f} s, and its watchdog took over."
 
 
 class HandoverLog:

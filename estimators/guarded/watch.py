@@ -57,12 +57,14 @@ def watch(state: Symbols, cell: ca.SX, felt: ca.SX, shank_rad_s: ca.SX, ankle_ra
     is_light = ca.fabs(fz) < LIGHT_LOAD
     is_silent = ca.logic_or(ca.fmin(ca.fabs(fz), ca.fabs(cell[1])) < NO_LOAD, is_same * is_light)
     is_pulled = (fz < -LIGHT_LOAD) * (felt > LIGHT_LOAD)
+    # No foot sheds its load within a sample, so a load that has just vanished counts as one that is felt.
+    vanished = ca.fmax(state["last"][1] - state["zero"] - WATCHDOG_ERROR, 0)
 
     found = {
         "last": cell,
         "zero": state["zero"] + shows_zero * ca.fmin(ca.fmax(ZERO_GAIN * fz, -ZERO_STEP), ZERO_STEP),
         "repeats": is_same * (1 - is_light) * (state["repeats"] + is_moving),
-        "missed": is_silent * ca.fmax(state["missed"] + felt - WATCHDOG_ERROR, 0),
+        "missed": is_silent * ca.fmax(state["missed"] + vanished + felt - WATCHDOG_ERROR, 0),
         "pulls": is_pulled * (state["pulls"] + 1),
         "loaded_in_air": shows_zero * (ca.fabs(fz) > SURE_LOAD) * (state["loaded_in_air"] + 1),
     }

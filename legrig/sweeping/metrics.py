@@ -104,5 +104,7 @@ ALL_METRICS = {
     **GAIT,
     MEASURED_SNR: Metric("Measured SNR", "dB"),
     RINGING_SHARE: Metric("Ringing", "% of time", 100),
+    "load_cell_fault": Metric("Load cell's fault", ""),
+    "handed_over_s": Metric("Handed over at", "s"),
     **{f"{joint}_{name}": metric for name, metric in DRIVE_LIMITS.items() for joint in JOINTS},
 }

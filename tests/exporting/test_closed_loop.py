@@ -147,3 +147,12 @@ def test_every_law_in_double_is_the_interpreted_engine_to_the_last_bit(built, la
     key = "controller.law" if law in LAWS else "controller.prosthesis"
     library = built("measured", {"engine": "interpreted", key: law})
     assert np.array_equal(walk_with(library), walk_built_in(library.program.design).q)
+
+
+def test_exported_guarded_says_when_it_has_handed_over(built):
+    """The check in `built` has compared that output, and the estimate, with the simulator's at every tick."""
+    keys = {"controller.prosthesis": "state-machine", "sensors.load_cell": {"fault": "stuck", "at_s": 0.2}}
+    library = built("guarded", keys, precision="float")
+    assert library.outputs.load_cell_fault == 0
+    walk_with(library)
+    assert library.outputs.load_cell_fault == 1

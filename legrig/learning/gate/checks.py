@@ -16,7 +16,7 @@ from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.core.sensors import IMUS, LOAD_CELL
 from legrig.estimators.models.series import Trial
-from legrig.gaitdata.gaps import unwrapped, wild_samples
+from legrig.gaitdata.gaps import hold_gaps, unwrapped, wild_samples
 from legrig.gaitdata.inference.names import IS_A_LOG
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_channels import (
@@ -264,11 +264,19 @@ def _gap_notes(log: RigLog) -> list[str]:
 
 
 def examine(
-    log: RigLog, rig: RigSettings | None = None, *, for_fitting: bool = False, bench_joint: str = "knee"
+    log: RigLog,
+    rig: RigSettings | None = None,
+    *,
+    for_fitting: bool = False,
+    bench_joint: str = "knee",
+    judges_load: bool = True,
 ) -> tuple[RigLog, list[Fault]]:
     """Return the mended log and all of its faults, and refuse nothing. `checked_log` describes the arguments."""
     notes = [*log.notes, *_gap_notes(log)]
-    log, faults = _stuck_channels(_mended(log, notes), None if for_fitting else rig, notes)
+    loads = {
+        name: hold_gaps(log.channels[name]) for name in _LOADS if name in log.channels and not judges_load
+    }
+    log, faults = _stuck_channels(_mended(_without(log, loads), notes), None if for_fitting else rig, notes)
     leg = Leg.of(_without(log, [fault.channels[0] for fault in faults]), rig, bench_joint)
     checks = [*ON_ANY_RIG, *([] if for_fitting else BY_THE_MODEL)]
     for check in checks:
@@ -276,7 +284,8 @@ def examine(
         faults += [Fault(one.channels, one.sentence + _likely_fixes(leg, one, checks)) for one in found]
         # A wrong channel would spoil every later check that rests on it.
         leg = leg.without([channel for one in found for channel in one.channels])
-    if "load_fz" not in log.channels and leg.means.keys() >= {"shank_fx", "shank_fz"} and leg.pitch:
+    log = replace(log, channels=log.channels | loads)
+    if "load_fz" not in log.channels and {*leg.means, *loads} >= {"shank_fx", "shank_fz"} and leg.pitch:
         force = (log.channels["shank_fx"] + 1j * log.channels["shank_fz"]) * np.exp(
             1j * at_rows(log, leg.pitch[0])
         )
@@ -314,15 +323,17 @@ def checked_log(
     reads: Collection[str] = _OF_JOINTS,
     for_fitting: bool = False,
     bench_joint: str = "knee",
+    judges_load: bool = True,
 ) -> RigLog:
     """Return the log mended, or raise an InputError that names each fault in a channel of `reads`.
 
     Other faulty channels are left out, with a note. `rig` gives the ranges, gears and masses; without it, only what
     holds for any leg is checked. `for_fitting` trusts neither its masses nor that the leg walks on level ground.
-    `bench_joint` is the joint of `rig` whose drive an unnamed joint has.
+    `bench_joint` is the joint of `rig` whose drive an unnamed joint has. Without `judges_load`, the load cell passes
+    as it was logged, and holds its last value over missing samples.
     """
     log = _with_geared_angles(log, rig, bench_joint) if rig else log
-    log, faults = examine(log, rig, for_fitting=for_fitting, bench_joint=bench_joint)
+    log, faults = examine(log, rig, for_fitting=for_fitting, bench_joint=bench_joint, judges_load=judges_load)
     if refused := [fault.sentence for fault in faults if not set(reads).isdisjoint(fault.channels)]:
         raise InputError(
             f"{log.name}: {' '.join(refused)}\nCorrect the channel's unit, sign or offset in a --mapping file, or "

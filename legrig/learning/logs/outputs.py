@@ -17,6 +17,7 @@ from legrig.learning.logs.readings import STAMP_ROUNDING_S
 from legrig.learning.logs.replay import GAP, SETTLING, LogEstimate
 from legrig.learning.scores import TrialScore
 from legrig.learning.trials import Quantity, quantity
+from legrig.simulator.handovers import FAULT
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 
 _OUTPUT_OF = dict(zip(WRENCH, WRENCH_OUTPUTS, strict=True))
@@ -33,7 +34,10 @@ def _vertical_first(one: LogEstimate) -> list[tuple[str, Floats]]:
 
 
 def estimate_table(one: LogEstimate) -> pd.DataFrame:
-    """Return `time_s`, `fz_n`, any `fx_n` and `moment_nm`, body weights if the mass is stated, and `status`."""
+    """Return `time_s`, `fz_n`, any `fx_n` and `moment_nm`, body weights if the mass is stated, and `status`.
+
+    An estimator that watches the load cell adds `load_cell_fault`.
+    """
     in_si = {}
     in_body_weights = {}
     for component, values in _vertical_first(one):
@@ -41,8 +45,9 @@ def estimate_table(one: LogEstimate) -> pd.DataFrame:
         in_si[_in_newtons(component).column] = values
         if output.endswith("_bw") and one.wearer_mass_kg:
             in_body_weights[output] = values / body_weight_n(one.wearer_mass_kg)
+    watched = {} if one.replay.load_cell_fault is None else {FAULT: one.replay.load_cell_fault}
     return pd.DataFrame(
-        {"time_s": one.replay.time_s, **in_si, **in_body_weights, "status": one.replay.status}
+        {"time_s": one.replay.time_s, **in_si, **in_body_weights, "status": one.replay.status, **watched}
     )
 
 

@@ -23,6 +23,7 @@ from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.tree import flatten, nest
 from legrig.scenarios.weights_in_use import describe_models
+from legrig.simulator.handovers import describe_handover, reported_faults
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, blame, checked
 from legrig.simulator.protocols import Baseline, Context, Estimator
@@ -54,6 +55,8 @@ class Replay:
     status: np.ndarray
     """(periods,) words. `settling`: the estimator has just started, or started again after a gap. `held`: a reading
     is overdue, so the estimate before stands. `gap` and `failed` (the estimator gave no number) have NaN."""
+    load_cell_fault: Floats | None = None
+    """(periods,) places in `LOAD_CELL_FAULTS`, from an estimator that watches the load cell."""
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -61,13 +64,19 @@ class Replay:
         return WRENCH if self.wrench.shape[1] == len(WRENCH) else ("fz",)
 
 
-def _step_through(estimator: Estimator, context: Context, readings: Floats) -> Floats:
-    """Start the estimator afresh, and turn (periods, sensors) readings into a (periods, 3 or 1) wrench."""
+def _step_through(estimator: Estimator, context: Context, readings: Floats, faults: Floats) -> Floats:
+    """Start the estimator afresh, and turn (periods, sensors) readings into a (periods, 3 or 1) wrench.
+
+    The (periods,) `faults` get what it reports of the load cell, if it watches that.
+    """
     with blame("estimator"):
         estimator.reset(context)
-        results = [
-            checked("estimator", estimator.step(row[None].copy()), (1, 3), (1, 1)).copy() for row in readings
-        ]
+        reported = reported_faults(estimator)
+        results = []
+        for period, row in enumerate(readings):
+            results.append(checked("estimator", estimator.step(row[None].copy()), (1, 3), (1, 1)).copy())
+            if reported is not None:
+                faults[period] = reported[0]
         return np.concatenate(results)
 
 
@@ -107,7 +116,8 @@ def replay(
     is_running = _running(is_fresh, is_lost)
 
     stretches = [slice(*ends) for ends in runs(is_running)]
-    outputs = [_step_through(estimator, context, readings[stretch]) for stretch in stretches]
+    faults = np.full(len(time_s), np.nan)
+    outputs = [_step_through(estimator, context, readings[stretch], faults[stretch]) for stretch in stretches]
     wrench = np.full((len(time_s), outputs[0].shape[1] if outputs else len(WRENCH)), np.nan)
     for stretch, output in zip(stretches, outputs, strict=True):
         last_fresh = np.maximum.accumulate(np.where(is_fresh[stretch], np.arange(len(output)), 0))
@@ -115,9 +125,8 @@ def replay(
     is_finite = np.isfinite(wrench).all(axis=1)
     wrench[~is_finite] = np.nan
     settling_s = OBSERVER_SETTLING_S if isinstance(estimator, Observer) else SETTLING_S
-    return Replay(
-        time_s, wrench, status_of(is_running, is_fresh, is_finite, round(settling_s / context.period_s))
-    )
+    status = status_of(is_running, is_fresh, is_finite, round(settling_s / context.period_s))
+    return Replay(time_s, wrench, status, None if np.isnan(faults).all() else faults)
 
 
 @dataclass(frozen=True)
@@ -219,6 +228,9 @@ def _gap_notes(label: str, result: Replay, longest_gap_s: float) -> list[str]:
             notes.append(sentence.format(seconds=f"{periods * SAMPLE_PERIOD_S:.2f}"))
     if failures := np.sum(result.status == FAILED):
         notes.append(f"Warning: {label} gave NaN or infinity in {failures:,} periods (status `failed`).")
+    if result.load_cell_fault is not None and (found := np.flatnonzero(result.load_cell_fault > 0)).size:
+        handover = describe_handover(result.load_cell_fault[found[0]], result.time_s[found[0]])
+        notes.append(f"Warning: {handover}")
     return notes
 
 
@@ -260,7 +272,14 @@ def run_on_log(
     wanted = tuple(estimator.sensors)
     rig = plan.run(scenario.first_seed).settings
     reads = [LoggedSensors(log, rig).source(sensor) or sensor for sensor in wanted]
-    log = checked_log(log, rig, reads=[*reads, *(("load_fz", "shank_fx", "shank_fz") if is_scored else ())])
+    reads_load = "load_fz" in wanted
+    if is_scored and reads_load:
+        raise InputError(
+            f"{label} reads the load cell, so it cannot be scored against it. Evaluate its watchdog, `onboard`, "
+            "or use `legrig estimate` to see whether it hands over."
+        )
+    scored = ("load_fz", "shank_fx", "shank_fz") if is_scored else ()
+    log = checked_log(log, rig, reads=[*reads, *scored], judges_load=not reads_load)
     sensors = LoggedSensors(log, rig)
     sensors.require(wanted, label)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from legrig.report.cells import listed
 from legrig.report.findings import ReportTable
+from legrig.simulator.handovers import FAULT
 from legrig.sweeping.metrics import GAIT_FAULTS, LOAD, TIMING
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.layout import label_cells
@@ -59,13 +60,14 @@ def replacement_verdicts(comparison: SweepComparison) -> pd.DataFrame:
     `replaces`, and the `shortfalls` in words.
     """
     runs = comparison.sweep.under_prosthesis_law
-    runs = runs.reindex(columns=runs.columns.union([*GAIT_FAULTS, *TIMING], sort=False))
+    runs = runs.reindex(columns=runs.columns.union([*GAIT_FAULTS, *TIMING, FAULT], sort=False))
     rows = []
     for _, condition in runs.set_index("seed").groupby("condition"):
         cell = condition[condition["estimator"] == comparison.load_cell]
         labels = condition.iloc[0][comparison.sweep.condition_keys].to_dict()
         for name, own in condition.groupby("estimator", sort=False):
-            if name != comparison.load_cell and own.index.isin(cell.index).any():
+            reads_cell = name == comparison.load_cell or own[FAULT].notna().any()
+            if not reads_cell and own.index.isin(cell.index).any():
                 rows.append(labels | {"estimator": name} | _verdict(own, cell))
     return pd.DataFrame(rows)
 
@@ -112,7 +114,8 @@ def replacement_sentences(comparison: SweepComparison, verdicts: pd.DataFrame) -
     """Say which estimators can replace the load cell, and what faults the load cell's own runs have."""
     sweep = comparison.sweep
     runs = sweep.under_prosthesis_law
-    candidates = [name for name in sweep.estimators if not sweep.about(name).baseline]
+    watching = set(runs.loc[runs[FAULT].notna(), "estimator"]) if FAULT in runs else set()
+    candidates = [name for name in sweep.estimators if not (sweep.about(name).baseline or name in watching)]
     if runs.empty or not candidates:
         return
     if verdicts.empty:
