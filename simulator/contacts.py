@@ -1,14 +1,16 @@
-"""Heel strikes and toe-offs as the estimated load shows them, against those of the true load."""
+"""Heel strikes and toe-offs as the estimated load and the law's own state show them, against the true load's."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.simulator.parts import blame
 
 SHORTEST_STANCE_S = 0.15  # a briefer touch is a scuff or a bounce, and no stance to be found
 SHORTEST_SWING_S = 0.05  # a briefer lift does not end a stance
+ON_TIME_S = 0.05  # a change of state may be this far from its heel strike or toe-off
 
 
 class Contact(NamedTuple):
@@ -70,25 +72,109 @@ def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: C
     }
 
 
-class ContactLog:
-    """Collects a batch's contacts from the kernel's state, which holds only the last edge of each load."""
+class StateFault(NamedTuple):
+    """A change between the law's stance and swing states that the true load does not bear out."""
 
-    def __init__(self, state: Mapping[str, Floats]) -> None:
+    time_s: float
+    is_late: bool
+    """Otherwise it is wrong: early, missing, or with no heel strike or toe-off behind it."""
+    text: str
+
+
+def _mistimed(change_s: float, due_s: float, change: str, event: str) -> Iterator[StateFault]:
+    if abs(error_s := change_s - due_s) > ON_TIME_S:
+        when = f"{1000 * abs(error_s):.0f} ms {'after' if error_s > 0 else 'before'} {event}"
+        yield StateFault(min(change_s, due_s), error_s > 0, f"the law changed to {change} {when}")
+
+
+def state_faults(true: Sequence[Contact], law: Sequence[Contact]) -> list[StateFault]:
+    """Compare the spans in which the law is in a stance state with the true contacts, and list the faults in order."""
+    stances = _stances(true)
+    stance_rows, law_rows = (np.reshape(contacts, (-1, 2)) for contacts in (stances, law))
+    faults = [
+        StateFault(span.start_s, False, "the law changed to stance during a swing")
+        for span in law
+        if not _overlapping(stance_rows, span)
+    ]
+    toe_off_s = 0.0
+    for stance in stances:
+        spans = _overlapping(law_rows, stance)
+        if not spans:
+            faults.append(StateFault(stance.start_s, False, "the law stayed in swing through a stance"))
+        elif spans[0].start_s < toe_off_s:
+            faults.append(StateFault(toe_off_s, False, "the law stayed in stance through a swing"))
+        elif stance.start_s > 0:
+            faults += _mistimed(spans[0].start_s, stance.start_s, "stance", "heel strike")
+        faults += [
+            StateFault(span.end_s, False, "the law changed to swing under load") for span in spans[:-1]
+        ]
+        if spans:
+            faults += _mistimed(spans[-1].end_s, stance.end_s, "swing", "toe-off")
+        toe_off_s = stance.end_s
+    return sorted(faults)
+
+
+class ContactLog:
+    """Collects a batch's contacts: by the true load, by the load that the law is given, and by the law's state.
+
+    The kernel's state holds only the last edge of each load. `law` is the class or object that drives knee and ankle.
+    """
+
+    def __init__(self, state: Mapping[str, Floats], law: Any) -> None:
         self._state = state
-        self._in_contact = state["in_contact"].copy()
-        self._edges_s: list[list[list[float]]] = [[[], []] for _ in self._in_contact]
+        self._law = law
+        self.state_names = tuple(map(str, getattr(law, "state_names", ())))
+        self._is_stance = np.array(["stance" in name.lower() for name in self.state_names])
+        self.law_state = np.zeros(len(state["in_contact"]), dtype=int)
+        """(runs,): each run's place in `state_names`."""
+        self._in_contact = np.zeros((len(self.law_state), 3), dtype=bool)
+        self._edges_s: list[list[list[float]]] = [[[], [], []] for _ in self._in_contact]
+
+    def _read_law_state(self) -> Any:
+        law = self._law
+        if not isinstance(law, type):
+            return np.ravel(law.state_index)
+        own_memory = self._state["law_memory"][:, -law.memory_size :]  # type: ignore[attr-defined]
+        return np.nan_to_num(own_memory[:, getattr(law, "state_memory", 0)]).round()
 
     def collect(self) -> None:
         """Call after each sample period. A contact that begins and ends within one goes unseen."""
-        changed = self._state["in_contact"] != self._in_contact
+        now = self._in_contact.copy()
+        now[:, :2] = self._state["in_contact"]
+        if self._is_stance.size:
+            with blame("the prosthesis law's state"):
+                self.law_state[:] = self._read_law_state()
+                now[:, 2] = self._is_stance[self.law_state]
+        changed = now != self._in_contact
         if changed.any():
-            for row, load in np.argwhere(changed):
-                self._edges_s[row][load].append(self._state["edge_s"][row, load])
-            self._in_contact[:] = self._state["in_contact"]
+            times_s = np.hstack([self._state["edge_s"], self._state["clock_s"]])
+            for row, kind in np.argwhere(changed).tolist():
+                self._edges_s[row][kind].append(times_s[row, kind])
+            self._in_contact = now
 
-    def metrics(self, row: int, scored_s: float) -> dict[str, float]:
-        """`compare_contacts` for one run that has ended, and was scored for its last `scored_s`."""
+    def _contacts(self, row: int) -> list[list[Contact]]:
+        end_s = self._state["clock_s"][row, 0]
+        return [list(map(Contact, edges[::2], [*edges[1::2], end_s])) for edges in self._edges_s[row]]
+
+    def faults(self, row: int, scored: Contact) -> list[StateFault]:
+        """Return one run's `state_faults` in the scored strides. A law that names no stance state has none."""
+        true, _, law = self._contacts(row)
+        # A run ends near a heel strike, too soon to tell a stance from a scuff, so each stride begins a little early.
+        start_s, end_s = np.subtract(scored, SHORTEST_STANCE_S + ON_TIME_S)
+        faults = state_faults(true, law) if self._is_stance.any() else []
+        return [fault for fault in faults if start_s <= fault.time_s < end_s]
+
+    def metrics(self, row: int, scored_s: float, strides: int) -> dict[str, float]:
+        """Return the contact and state metrics of a run whose last `scored_s` are its scored `strides`."""
         end_s = self._state["clock_s"][row, 0]
         scored = Contact(end_s - scored_s, end_s)
-        true, seen = (list(map(Contact, edges[::2], [*edges[1::2], end_s])) for edges in self._edges_s[row])
-        return compare_contacts(true, seen, scored)
+        true, seen, _ = self._contacts(row)
+        found = compare_contacts(true, seen, scored) | {"scored_strides": strides}
+        if not self._is_stance.any():
+            return found
+        faulty = {
+            (fault.is_late, (end_s - SHORTEST_STANCE_S - ON_TIME_S - fault.time_s) * strides // scored_s)
+            for fault in self.faults(row, scored)
+        }
+        late = sum(is_late for is_late, _ in faulty)
+        return found | {"wrong_state_strides": len(faulty) - late, "late_state_strides": late}

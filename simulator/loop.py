@@ -76,7 +76,7 @@ class Loop:
         self._plant = ChangingPlant(runs, self._reference.motions, self.engine)
         place_on_reference(self.engine, self._reference.knot(0))
         self._connect_sensors(traced, recorded)
-        self._contacts = ContactLog(self.engine.state) if parts.prosthesis else None
+        self.contacts = ContactLog(self.engine.state, parts.prosthesis) if parts.prosthesis else None
         self._reset_parts()
         reported = reported_faults(self._estimator)
         self.handovers = None if reported is None else HandoverLog(reported)
@@ -132,7 +132,7 @@ class Loop:
     def _period_runner(self) -> PeriodRunner | None:
         """Return what runs many periods in one call of C, or None if Python is needed between them."""
         engine, estimator = self.engine, self._estimator
-        needs_python = self._in_python or self._contacts or self._parts.reference or self._plant.changes
+        needs_python = self._in_python or self.contacts or self._parts.reference or self._plant.changes
         if needs_python or not (self.sensors.are_in_kernel and isinstance(engine, CompiledEngine)):
             return None
         if estimator is None:
@@ -157,7 +157,7 @@ class Loop:
     def results(self) -> list[RunResult]:
         """Return each run's status, metrics and traces so far."""
         failed = failures(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
-        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self._contacts)
+        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self.contacts)
         results = []
         for row, metrics in enumerate(all_metrics):
             status = self.statuses[row]
@@ -249,8 +249,8 @@ class Loop:
     def _end_period(self) -> None:
         if self._period_is_loaded:
             self._recorder.after_period(self.sample)
-        if self._contacts:
-            self._contacts.collect()
+        if self.contacts:
+            self.contacts.collect()
         self._reach(self.sample + 1)
 
     def _reach(self, sample: int) -> None:

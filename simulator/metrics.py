@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.sensors import JOINTS
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.handovers import FAULT, HANDED_OVER
@@ -54,6 +55,7 @@ METRICS = (
     "snr_seen_db",
     "ringing_share",
     "buckles",
+    "body_weight_n",
 )
 """Every run has these."""
 OPTIONAL_METRICS = (
@@ -63,6 +65,9 @@ OPTIONAL_METRICS = (
     *_GAIT,
     FAULT,
     HANDED_OVER,
+    "scored_strides",
+    "wrong_state_strides",
+    "late_state_strides",
 )
 """A run has these only where its rig has the part, so that no table gets an empty column."""
 ESTIMATION_ERRORS = (
@@ -160,10 +165,11 @@ def metrics_of(
     rows = []
     for row, run in enumerate(runs):
         found = {name: values[row] for name, values in columns.items()}
+        found["body_weight_n"] = GRAVITY_M_S2 * run.settings.robot.wearer_mass_kg
         slot_s = engine.parameters["slot_s"][row, 0]
         if driven:
             found |= _drive_metrics(run, driven, engine.kernel.state.split(engine.state_rows[row]), slot_s)
         if contacts:
-            found |= contacts.metrics(row, slot_s * engine.state["sum_slots"][row, 0])
+            found |= contacts.metrics(row, slot_s * engine.state["sum_slots"][row, 0], run.settings.strides)
         rows.append({name: found[name] for name in METRICS + OPTIONAL_METRICS if name in found})
     return rows

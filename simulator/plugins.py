@@ -70,9 +70,15 @@ class Plugin:
             raise InputError(f"The {role} {type(original).__name__} has no `step` method. Add one.")
         wanted = getattr(original, "sensors", KNEE_AND_ANKLE) if role == "estimator" else ()
         self.sensors = checked_sensors(wanted, f"{type(original).__name__}.sensors")
+        self.state_names = getattr(original, "state_names", ())
+
+    @property
+    def state_index(self) -> Any:
+        """Each run's place in `state_names`, unchecked."""
+        return self._part.state_index
 
     def _start(self, context: Context) -> Callable[[Any], Any]:
-        part = copy.deepcopy(self._original)
+        self._part = part = copy.deepcopy(self._original)
         if _is_torch(part):
             part.eval()
         if hasattr(part, "reset"):

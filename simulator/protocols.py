@@ -154,7 +154,11 @@ class WornSignals:
 
 
 class ProsthesisController(Protocol):
-    """A controller of knee and ankle in Python, called at every tick."""
+    """A controller of knee and ankle in Python, called at every tick.
+
+    One that switches between states may have `state_names`, in which each weight-bearing state has the word
+    `stance`, and `state_index`, the (runs,) current states. Its wrong and late changes are then counted.
+    """
 
     def reset(self, context: Context) -> None:
         """Forget the past and get ready for `context.runs` runs. `context.period_s` is one tick."""
@@ -164,7 +168,11 @@ class ProsthesisController(Protocol):
 
 
 class ProsthesisLaw(Protocol):
-    """A controller of knee and ankle in CasADi symbols, which the engines compile into the loop."""
+    """A controller of knee and ankle in CasADi symbols, which the engines compile into the loop.
+
+    It may have `state_names`, as a `ProsthesisController` may. The current state's index is then the first number of
+    its memory, or the one at the place `state_memory`.
+    """
 
     gains: Mapping[str, int]
     """The size of each `controller.*` key that the law reads, by its dotted name."""

@@ -115,6 +115,8 @@ class PhaseVariable:
     gains: Mapping[str, int] = gain_sizes("phase_variable", PhaseVariableSettings())
     tuned_keys = tuple(gains)
     memory_size = len(_Orbit._fields) + 1
+    state_names = ("stance", "swing")
+    state_memory = -1
 
     def command(self, signals: WornSignals, parameters: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
         """The two torques, and the next memory."""

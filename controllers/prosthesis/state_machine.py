@@ -56,6 +56,7 @@ class StateMachine:
     gains: Mapping[str, int] = gain_sizes("state_machine", StateMachineSettings())
     tuned_keys = tuple(name for name in gains if not name.endswith(("shortest_state_s", "for_mass_kg")))
     memory_size = 2
+    state_names = STATES
 
     def command(self, signals: WornSignals, parameters: Symbols, memory: ca.SX) -> tuple[ca.SX, ca.SX]:
         """The two torques, and the next state and the time for which it must still hold."""

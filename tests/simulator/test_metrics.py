@@ -65,14 +65,15 @@ def test_every_metric_equals_its_definition_over_the_ticks(walk_by_ticks):
         effort=ticks["effort"][1:],
         is_sample=np.arange(len(now["q"])) % 10 == 0,
     )
-    assert tuple(expected) == METRICS[:-3]
+    assert tuple(expected) == METRICS[:-4]
     assert min(expected.values()) > 0
     assert expected["grf_held_rms_n"] != pytest.approx(expected["grf_rms_n"], rel=0.01)
     noise = (ticks["encoders"] - np.hstack([ticks["q"], ticks["v"]]))[1:-9].reshape(-1, 10, 8).mean(axis=1)
     signal = np.hstack([ticks["q_ref"], ticks["v_ref"]]).std(axis=0)
     snr_seen_db = -10 * np.log10(np.mean((rms(noise[now["phase"][:-9:10, 0] >= 0]) / signal) ** 2))
     assert result.metrics == pytest.approx(
-        expected | {"snr_seen_db": snr_seen_db, "ringing_share": 0, "buckles": 0}, rel=2e-3
+        expected | {"snr_seen_db": snr_seen_db, "ringing_share": 0, "buckles": 0, "body_weight_n": 78 * 9.81},
+        rel=2e-3,
     )
 
 
