@@ -47,7 +47,7 @@ class Population:
         """Give each member the context of its own rows."""
         rows = slice(context.runs // len(self.members))  # every member gets the same runs
         arrays = {name: value[rows] for name, value in vars(context).items() if isinstance(value, np.ndarray)}
-        for table in ("noise_std", "drives", "resolution"):
+        for table in ("noise_std", "drives", "resolution", "transmissions"):
             arrays[table] = {name: values[rows] for name, values in getattr(context, table).items()}
         for member in self.members:
             member.reset(replace(context, runs=rows.stop, **arrays))

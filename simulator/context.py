@@ -8,20 +8,22 @@ from legrig.core.arrays import Floats
 from legrig.core.sensors import POSITIONS, SENSORS
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import geometry_of, parameters_of
-from legrig.simulator.model.plant import nominal_drives, sensed_drives
+from legrig.simulator.model.plant import nominal_drives, sensed_drives, sensed_transmissions
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.protocols import Context
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 
-def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float = SAMPLE_PERIOD_S) -> Context:
-    """Return the `Context` of a part that is called every `period_s`. `reading_std` is (runs, `CHANNELS`)."""
+def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float | None = None) -> Context:
+    """Return an estimator's `Context`, or a controller's with this `period_s`. `reading_std` is (runs, `CHANNELS`)."""
     rigs = [run.settings for run in runs]
-    drives = np.array(list(map(sensed_drives if period_s == SAMPLE_PERIOD_S else nominal_drives, rigs)))
+    drives = np.array(list(map(nominal_drives if period_s else sensed_drives, rigs)))
+    transmissions = np.array(list(map(sensed_transmissions, rigs)))
     tick_s = 1 / rigs[0].controller.rate_hz
     return Context(
         runs=len(runs),
-        period_s=period_s,
+        period_s=period_s or SAMPLE_PERIOD_S,
         model_parameters=np.array([parameters_of(rig.robot) for rig in rigs]),
         geometry=np.array([geometry_of(rig.robot) for rig in rigs]),
         wearer_mass_kg=np.array([rig.robot.wearer_mass_kg for rig in rigs]),
@@ -32,4 +34,5 @@ def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float = SAMPL
             name: np.array([rig.sensors.resolution.get(name, 0.0) for rig in rigs]) for name in POSITIONS
         },
         tick_s=tick_s,
+        transmissions=dict(zip(Transmission._fields, np.moveaxis(transmissions, -1, 0), strict=True)),
     )

@@ -95,8 +95,8 @@ class Loop:
         )
         self._recorder = TraceRecorder(self.engine, traced, self.last_sample.max(), recorded)
 
-    def context(self, period_s: float = SAMPLE_PERIOD_S) -> Context:
-        """Return a fresh `Context`, of nominal values only, for a part that is called every `period_s`."""
+    def context(self, period_s: float | None = None) -> Context:
+        """Return a fresh `Context` of nominal values: an estimator's, or a controller's with this `period_s`."""
         return context_of(self._runs, self.sensors.reading_std, period_s)
 
     def _reset_parts(self) -> None:

@@ -45,6 +45,9 @@ class Context:
     """For each of the four positions, (runs,): one count of its encoder; zero if it is exact."""
     tick_s: float = 0.001
     """The time between two control ticks."""
+    transmissions: Mapping[str, Floats] = field(default_factory=dict)
+    """For each field of `simulator.model.transmission.Transmission`, (runs, 4): the nominal belt, spring and backlash
+    that lie between the effort and the velocity that are read. It is zero where there are none."""
 
 
 class Estimator(Protocol):

@@ -2,11 +2,11 @@
 
 Four joints carry a wrench of three parts, so one direction n of the joints feels no load at all: J n = 0.
 
-    nᵀ (Y(q, q', q'') θ + A q'' - net(u, q, q') + offset) = 0
+    nᵀ (Y(q, q', q'') θ + A ω' - net(u, q, ω) + offset) = 0
 
 That holds in stance and in swing, and is linear in the unknowns. A Kalman filter solves it, after a low-pass
 filter has tamed the noise of q''. The links' θ and the efforts' offsets are unknowns too, but only so that
-their errors are not blamed on the drives.
+their errors are not blamed on the drives. ω is the rotors' speed: q' for a rigid drive, and otherwise that of `rotors`.
 """
 
 from functools import cache, partial
@@ -29,6 +29,7 @@ from legrig.estimators.observers.readings import (
     momentum_std,
     noise_std,
 )
+from legrig.estimators.observers.rotors import TRANSMISSION_SIZE, transmission_rows, turn_rotor
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
@@ -52,6 +53,11 @@ MODEL_ERROR_NM = 2.0
 # Noise in the slopes biases the unknowns however long one averages, so noisy motion is believed less.
 CAUTION = 8.0
 TYPICAL_LOAD_NM = 300.0  # the load times a link's length, by which an angle's noise unbalances the joints
+# Velocity noise beyond this hides a rotor's own motion, so its inertia is then left with the link, as if rigid.
+ROTOR_SLIP_RAD_S = 0.3
+# The error of a torque that is worked out through a free rotor. The ankle's is the only evidence of the moment,
+# so to doubt it would only hand the moment to the other joints' errors.
+ROTOR_ERROR_NM = (0.0, 2.5, 2.5, 0.0)
 
 KNOWN = Layout(
     {
@@ -62,6 +68,8 @@ KNOWN = Layout(
         "position_std": 4,
         "velocity_std": 4,
         "imbalance_std": 4,
+        "transmissions": len(JOINTS) * TRANSMISSION_SIZE,
+        "free_share": 4,  # of each rotor's inertia
     }
 )
 
@@ -75,15 +83,16 @@ def unloaded_direction(q: ca.SX, geometry: ca.SX) -> ca.SX:
     return direction / ca.sqrt(ca.sumsqr(direction) + 1e-9)
 
 
-def _unknowns(joints: tuple[int, ...]) -> Layout:
-    return Layout({"links": len(PARAMETERS), "offset": len(JOINTS)} | dict.fromkeys(LEARNED, len(joints)))
+def _unknowns(form: RigForm) -> Layout:
+    sizes = {"links": len(PARAMETERS), "offset": len(JOINTS)}
+    return Layout(sizes | dict.fromkeys(LEARNED, len(form.driven)))
 
 
-def _learned_drives(joints: tuple[int, ...], known: Symbols, unknowns: ca.SX) -> list[Drive]:
+def _learned_drives(form: RigForm, known: Symbols, unknowns: ca.SX) -> list[Drive]:
     """`load_friction` is a share of the effort as read, which keeps the equation linear."""
     drives = drives_in(known["drives"])
-    spans = _unknowns(joints).slices
-    for place, joint in enumerate(joints):
+    spans = _unknowns(form).slices
+    for place, joint in enumerate(form.driven):
         changes = {}
         for name, share in LEARNED.items():
             deviation = share * known["is_driven"][joint] * unknowns[spans[name].start + place]
@@ -95,28 +104,41 @@ def _learned_drives(joints: tuple[int, ...], known: Symbols, unknowns: ca.SX) ->
 def _net_efforts(drives: list[Drive], known: Symbols, now: Symbols, change: ca.SX) -> tuple[ca.SX, ca.SX]:
     pairs = []
     for joint, drive in enumerate(drives):
-        motion = now["q"][joint], now["v"][joint], change[joint]
+        motion = now["q"][joint], now["rotor_v"][joint], change[joint]
         noise = known["position_std"][joint], known["velocity_std"][joint]
         pairs.append(net_effort(drive, now["effort"][joint], motion, noise))
     efforts, effort_stds = zip(*pairs, strict=True)
     return ca.vertcat(*efforts), ca.vertcat(*effort_stds)
 
 
-def _imbalance(
-    joints: tuple[int, ...], period_s: float, known: Symbols, last: Symbols, now: Symbols
-) -> tuple[ca.SX, ca.SX]:
+def _free_rotors(form: RigForm, state: Symbols, known: Symbols, now: Symbols) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """The rotors' next state, and each one's mean speed and acceleration as far as it is taken to be free."""
+    drives = _learned_drives(form, known, state["unknowns"])
+    rows = ca.vertsplit(known["transmissions"], TRANSMISSION_SIZE)
+    ends, speeds, accelerations = [], ca.SX(now["v"]), ca.SX(len(JOINTS), 1)
+    for place, joint in enumerate(form.elastic):
+        read, share = (now["effort"][joint], now["v"][joint]), known["free_share"][joint]
+        start = ca.if_else(state["started"], state["rotors"][2 * place : 2 * place + 2], ca.vertcat(*read))
+        end, speed = turn_rotor(drives[joint], rows[joint], start, *read, form.period_s)
+        ends.append(end)
+        speeds[joint] += share * (speed - speeds[joint])
+        accelerations[joint] = share * (end[1] - start[1]) / form.period_s
+    return ca.vertcat(*ends), speeds, accelerations
+
+
+def _imbalance(form: RigForm, known: Symbols, last: Symbols, now: Symbols) -> tuple[ca.SX, ca.SX]:
     """The equation where two periods meet, as its slopes and then its value at zero; and its variance."""
-    unknowns, parts = _unknowns(joints).symbols()
-    drives = _learned_drives(joints, known, unknowns)
-    change = now["v"] - last["v"]
+    unknowns, parts = _unknowns(form).symbols()
+    drives = _learned_drives(form, known, unknowns)
+    change = now["rotor_v"] - last["rotor_v"]
     net_now, effort_std = _net_efforts(drives, known, now, change)
     net_last, _ = _net_efforts(drives, known, last, change)
     q = (now["q"] + last["q"]) / 2
     v = (now["v"] + last["v"]) / 2
-    acceleration = change / period_s
+    acceleration = (now["v"] - last["v"]) / form.period_s
     theta = known["theta"] * (1 + LINK_SHARE * parts["links"])
     needed = model().effort(q, v, v, acceleration, theta, known["geometry"])
-    needed += ca.vertcat(*(drive.armature for drive in drives)) * acceleration
+    needed += ca.vertcat(*(drive.armature for drive in drives)) * (change / form.period_s)
     direction = unloaded_direction(q, known["geometry"])
     imbalance = ca.dot(direction, needed - (net_now + net_last) / 2 + ca.DM(OFFSET_STD) * parts["offset"])
 
@@ -126,19 +148,20 @@ def _imbalance(
     return equation, variance
 
 
-def _outputs(now: Symbols, drives: list[Drive], effort: ca.SX, effort_std: ca.SX) -> Symbols:
-    learned = {name: ca.vertcat(*(getattr(drive, name) for drive in drives)) for name in LEARNED}
-    return {"q": now["q"], "v": now["v"], "effort": effort, "effort_std": effort_std, **learned}
+def _learned(drives: list[Drive]) -> Symbols:
+    return {f"learned_{name}": ca.vertcat(*(getattr(drive, name) for drive in drives)) for name in LEARNED}
 
 
 def _equations(form: RigForm, state: Symbols, known: Symbols, read: Symbols) -> tuple[Symbols, Symbols]:
     """The state holds the variance that has been explained, I - P, so that it starts at zero."""
-    joints, period_s = form.driven, form.period_s
+    period_s = form.period_s
     now = {**read, "q": form.in_step(read["q"], read["v"])}
-    if not joints:
-        return state, _outputs(now, [IDEAL] * len(JOINTS), now["effort"], ca.SX.zeros(len(JOINTS)))
-    last = {name: ca.if_else(state["started"], state[name], now[name]) for name in READINGS.slices}
-    equation, variance = _imbalance(joints, period_s, known, last, now)
+    if not form.driven:
+        nothing = dict.fromkeys(("effort_std", "armature"), ca.SX.zeros(len(JOINTS)))
+        return state, {**now, **nothing, **_learned([IDEAL] * len(JOINTS))}
+    rotors, now["rotor_v"], free_acceleration = _free_rotors(form, state, known, now)
+    last = {name: ca.if_else(state["started"], state[name], now[name]) for name in now}
+    equation, variance = _imbalance(form, known, last, now)
     smoothing = period_s / SMOOTHING_S
     equation = state["equation"] + smoothing * (state["started"] * equation - state["equation"])
     variance = ca.fmax(variance, state["variance"] + smoothing * (variance - state["variance"]))
@@ -151,25 +174,34 @@ def _equations(form: RigForm, state: Symbols, known: Symbols, read: Symbols) -> 
     unknowns, covariance = kalman_update(state["unknowns"], covariance, slope, error, variance)
     unknowns = ca.fmin(ca.fmax(unknowns, -MOST_DEVIATIONS), MOST_DEVIATIONS)
 
-    drives = _learned_drives(joints, known, unknowns)
-    effort, effort_std = _net_efforts(drives, known, now, now["v"] - last["v"])
+    drives = _learned_drives(form, known, unknowns)
+    effort, effort_std = _net_efforts(drives, known, now, now["rotor_v"] - last["rotor_v"])
+    learned = _learned(drives)
+    net = {
+        "q": now["q"],
+        "v": now["v"],
+        "effort": effort - learned["learned_armature"] * free_acceleration,
+        "effort_std": ca.sqrt(effort_std**2 + (known["free_share"] * ca.DM(ROTOR_ERROR_NM)) ** 2),
+        "armature": learned["learned_armature"] * (1 - known["free_share"]),
+    }
     memory = {"equation": equation, "variance": variance, "explained": lower_triangle(identity - covariance)}
-    next_state = {**now, **memory, "unknowns": unknowns, "started": ca.SX(1)}
-    return next_state, _outputs(now, drives, effort, effort_std)
+    return {**now, **memory, "unknowns": unknowns, "rotors": rotors, "started": ca.SX(1)}, {**net, **learned}
 
 
 @cache
 def drive_step(form: RigForm) -> RowStep:
     """Turns the rig's readings into those of a rig whose drives are ideal, but for their rotors' inertia.
 
-    Its outputs are `q`, `v` and the net `effort`; `effort_std`, the uncertainty that friction and stops add
-    to that effort; and the estimate of each of `LEARNED`. Each has a value a joint. Ideal drives cost nothing.
+    Its outputs are `q`, `v` and the net `effort`; `effort_std`, the uncertainty that the drive adds to that effort;
+    the `armature` that moves with the link; and `learned_NAME` for each of `LEARNED`. Each has a value a joint.
+    Ideal drives cost nothing.
     """
     if not form.driven:
         return RowStep(Layout({}), Layout({}), READINGS, partial(_equations, form))
-    count = _unknowns(form.driven).size
-    sizes = {"started": 1, "q": 4, "v": 4, "effort": 4, "equation": count + 1, "variance": 1}
-    state = Layout(sizes | {"unknowns": count, "explained": triangle_size(count)})
+    count = _unknowns(form).size
+    sizes = {"started": 1, "q": 4, "v": 4, "effort": 4, "rotor_v": 4, "rotors": 2 * len(form.elastic)}
+    sizes |= {"equation": count + 1, "variance": 1, "unknowns": count, "explained": triangle_size(count)}
+    state = Layout(sizes)
     return RowStep(state, KNOWN, READINGS, partial(_equations, form))
 
 
@@ -177,7 +209,10 @@ def plan_drives(context: Context) -> StepPlan:
     """`drive_step`, with the nominal drives and the noise of each run of a batch."""
     noise = noise_std(context)
     from_motion = (momentum_std(context) / SMOOTHING_S) ** 2 + (TYPICAL_LOAD_NM * noise[:, POSITION]) ** 2
+    transmissions = transmission_rows(context)
     known = {
+        "transmissions": transmissions.reshape(context.runs, -1),
+        "free_share": transmissions.any(axis=2) / (1 + (noise[:, VELOCITY] / ROTOR_SLIP_RAD_S) ** 2),
         "theta": context.model_parameters,
         "geometry": context.geometry,
         "drives": drive_rows(context).reshape(context.runs, -1),
@@ -191,7 +226,7 @@ def plan_drives(context: Context) -> StepPlan:
 
 def learned_in(net: Symbols) -> Symbols:
     """Those outputs of `drive_step` that an `Observer` passes on."""
-    return {name: net[name] for name in LEARNED}
+    return {name: net[f"learned_{name}"] for name in LEARNED}
 
 
 class IdentifiedDrives(NamedTuple):

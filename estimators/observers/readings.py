@@ -8,6 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.sensors import EFFORTS, ENCODERS, POSITIONS, VELOCITIES
 from legrig.estimators.observers.drives import armature, is_driven
+from legrig.estimators.observers.rotors import transmission_rows
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Context
@@ -25,12 +26,15 @@ class RigForm(NamedTuple):
     differenced_over_s: float
     driven: tuple[int, ...]
     """The joints whose drives are not ideal, in any run."""
+    elastic: tuple[int, ...] = ()
+    """Those of them whose rotor moves apart from the joint, and is not read."""
 
     @classmethod
     def of(cls, context: Context) -> "RigForm":
         """The form of the rig that `context` describes."""
         driven = tuple(np.flatnonzero(is_driven(context).any(axis=0)).tolist())
-        return cls(context.period_s, context.tick_s, context.differenced_over_s, driven)
+        elastic = tuple(np.flatnonzero(transmission_rows(context).any(axis=(0, 2))).tolist())
+        return cls(context.period_s, context.tick_s, context.differenced_over_s, driven, elastic)
 
     @property
     def encoder_lead_s(self) -> float:

@@ -96,6 +96,15 @@ def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
     return tuple(drive._replace(**past_the_rotor) if joint in springs else drive for joint, drive in drives)
 
 
+def sensed_transmissions(rig: RigSettings) -> Floats:
+    """Return the (4, fields of `Transmission`) that part each joint's effort reading from its velocity reading."""
+    numbers = np.zeros((len(JOINTS), len(Transmission._fields)))
+    if rig.sensors.effort != "spring" and rig.sensors.from_motor == "none":
+        for joint in rig.elastic_joints:
+            numbers[joint] = transmission_of(getattr(rig.actuators, JOINTS[joint]))
+    return numbers
+
+
 def real_drives(run: Run) -> tuple[Drive, ...]:
     """The four simulated drives. The torque gain is drawn only where a torque constant is given."""
     rig = run.settings

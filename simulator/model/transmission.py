@@ -40,9 +40,9 @@ class Transmission(NamedTuple):
         own = 2 * size / (self.stiffness + math.sqrt(self.stiffness**2 + 4 * self.stiffening * size))
         return math.copysign(own + self.compliance * size + self.half_play * bool(size), torque)
 
-    def slope(self, torque: float) -> float:
-        """Return the stiffness dτs / dδ while this torque is carried."""
-        return 1 / (1 / math.sqrt(self.stiffness**2 + 4 * self.stiffening * abs(torque)) + self.compliance)
+    def slope(self, torque: Any) -> Any:
+        """Return the stiffness dτs / dδ while this torque is carried, for numbers or CasADi symbols."""
+        return 1 / ((self.stiffness**2 + 4 * self.stiffening * ca.fabs(torque)) ** -0.5 + self.compliance)
 
 
 def transmission_of(

@@ -7,6 +7,7 @@ import pytest
 from legrig.estimators.observers.drive_identification import plan_drives, unloaded_direction
 from legrig.estimators.observers.drives import net_effort
 from legrig.estimators.observers.readings import CHANNELS, EFFORT, VELOCITY, noise_std
+from legrig.estimators.observers.rotors import DAMPING_RATIO, turn_rotor
 from legrig.estimators.registry import make_estimator
 from legrig.learning.rig_runs import collect
 from legrig.scenarios.assembly import make_run, run_together
@@ -14,6 +15,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points, link_pitches
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.row_step import RunningStep
 from legrig.simulator.settings import RobotSettings
 
@@ -25,8 +27,8 @@ WORN = {
 }
 
 
-def osl_runs(changes=None, seeds=2):
-    scenario = load_scenario("osl").changed({"strides": 4, **(changes or {})})
+def osl_runs(changes=None, seeds=2, start="osl"):
+    scenario = load_scenario(start).changed({"strides": 4, **(changes or {})})
     return [make_run(scenario, None, seed) for seed in range(seeds)]
 
 
@@ -36,7 +38,7 @@ def identified(batch, readings):
 
 @pytest.fixture(scope="module")
 def worn():
-    return collect(osl_runs({"plant.scale": WORN}), CHANNELS, 4)[0]
+    return collect(osl_runs({"plant.scale": WORN}, start="osl-rigid"), CHANNELS, 4)[0]
 
 
 @pytest.mark.parametrize(
@@ -64,6 +66,19 @@ def test_the_foot_stays_put_when_the_joints_move_in_the_unloaded_direction(q):
     assert link_pitches(moved)[2] == pytest.approx(link_pitches(q)[2], abs=1e-9)
 
 
+def test_a_free_rotor_swings_on_its_spring_as_a_damped_oscillator_does():
+    armature, stiffness, effort = 0.2, 300.0, 10.0
+    row, state, torques = ca.DM(Transmission(stiffness, 0, 0, 0, 0)), ca.DM.zeros(2), []
+    for _ in range(30):
+        state, _ = turn_rotor(Drive(armature), row, state, effort, 0.0, 0.01)
+        torques.append(float(state[0]))
+    angle, root = np.sqrt(stiffness / armature) * 0.01 * np.arange(1, 31), np.sqrt(1 - DAMPING_RATIO**2)
+    swing = np.exp(-DAMPING_RATIO * angle) * (
+        np.cos(root * angle) + DAMPING_RATIO / root * np.sin(root * angle)
+    )
+    assert torques == pytest.approx(effort * (1 - swing), abs=0.05)
+
+
 @pytest.mark.parametrize("name", ["momentum", "ekf"])
 def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn, name):
     observer = make_estimator(name)
@@ -77,10 +92,16 @@ def test_a_few_strides_reveal_the_torque_gains_and_the_friction(worn, name):
     assert (learned["torque_gain"][:, :2] == 1).all()
 
 
+def test_the_torque_gains_show_through_a_belt_too():
+    batch = collect(osl_runs({"plant.scale": WORN, "plant.torque_constant_sd": 0}), CHANNELS, 4)[0]
+    gains = identified(batch, batch.readings)["learned_torque_gain"][:, -1, 2:]
+    assert gains == pytest.approx(np.tile([0.85, 1.15], (2, 1)), abs=0.04)
+
+
 def test_wrong_masses_are_not_blamed_on_the_drives():
     heavy = {"slide_mass_kg": 1.25, "thigh_mass_kg": 0.8, "foot_mass_kg": 1.25, "thigh_damping_nm_s": 1.3}
-    batch = collect(osl_runs({"plant.scale": heavy}), CHANNELS, 4)[0]
-    assert identified(batch, batch.readings)["torque_gain"][:, -1] == pytest.approx(1, abs=0.02)
+    batch = collect(osl_runs({"plant.scale": heavy}, start="osl-rigid"), CHANNELS, 4)[0]
+    assert identified(batch, batch.readings)["learned_torque_gain"][:, -1] == pytest.approx(1, abs=0.02)
 
 
 def test_identification_is_untouched_by_a_wild_run_beside_it(worn):
