@@ -37,7 +37,9 @@ def split_weights(source: str) -> tuple[str, str]:
 def files_of(source: str) -> list[Path]:
     """The file of a path or a plug-in, and then any weights that are named beside it."""
     part, weights = split_weights(source)
-    return [Path(file) for file in (split_plugin(part)[0], weights) if file and file not in ESTIMATORS]
+    if weights and part.lower() == GUARDED:
+        return [] if weights in ESTIMATORS else [Path(weights)]
+    return [Path(file) for file in (split_plugin(part)[0], weights) if file]
 
 
 def _each_text(value: Any, change: Callable[[str], str]) -> Any:
