@@ -9,13 +9,23 @@ RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchm
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
-.PHONY: run test lint types docs results weights $(addprefix results/,$(RESULTS))
+.PHONY: run test test-lowest lint types docs results weights $(addprefix results/,$(RESULTS))
 
 run: .venv/run-ready
 	$(BIN)/legrig run paper
 
 test: lint types
 	$(BIN)/pytest -n 2 --dist worksteal --durations 15
+
+# The tests, with every dependency at the lower bound that pyproject.toml gives it.
+test-lowest: build/lowest/ready
+	build/lowest/bin/pytest -n 2 --dist worksteal $(TESTS)
+
+build/lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python tools/lowest_pins.py > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet --no-compile --constraint $(@D)/pins.txt --editable ".[dev]"
+	touch $@
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .
