@@ -22,6 +22,15 @@ from legrig.simulator.codegen.vector_c import Program, print_program
 # lanes.c rounds by adding and subtracting a constant, and the loop looks for NaN. Fast maths undoes both.
 SAFE_MATHS = ("-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only")
 FLAGS = ("-O2", *SAFE_MATHS, "-fno-math-errno", "-fno-tree-vectorize", "-shared", "-fPIC")
+# These passes of GCC take most of its time on long straight code, and find nothing in ours. Clang has none of them.
+_GCC_FLAGS = (
+    "-fno-tree-dse",
+    "-fno-dse",
+    "-fno-gcse",
+    "-fno-rerun-cse-after-loop",
+    "--param=max-cselib-memory-locations=20",
+    "--param=sccvn-max-alias-queries-per-access=50",
+)
 # Dropped from CC, since a later flag does not undo all that they do.
 _UNSAFE_FLAGS = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations", "-fsingle-precision-constant")
 _CHECKED_ROWS = 19  # several vectors of any width, and part of one more
@@ -50,7 +59,8 @@ def _probe(command_line: str) -> Compiler | None:
         except (OSError, ValueError):
             return None
         if macros.returncode == 0 and b"__GNUC__" in macros.stdout:
-            return Compiler(command, str(sorted(macros.stdout.splitlines())))
+            quicker = () if b"__clang__" in macros.stdout else _GCC_FLAGS
+            return Compiler([*command, *quicker], str(sorted(macros.stdout.splitlines())))
     return None
 
 

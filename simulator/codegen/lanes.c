@@ -1,15 +1,10 @@
 /* Arithmetic on one vector register of doubles, a run in each lane. Needs GCC or Clang. */
 #include <math.h>
-#if defined(__AVX__)
-#include <immintrin.h>
-#endif
 
 #if defined(__AVX512F__)
 #define LANES 8
-#define NATIVE(operation) _mm512_##operation##_pd
 #elif defined(__AVX__)
 #define LANES 4
-#define NATIVE(operation) _mm256_##operation##_pd
 #else
 #define LANES 2
 #endif
@@ -36,10 +31,11 @@ INLINE real lanes_sign(real x) {
 }
 INLINE real lanes_fabs(real x) { return lanes_keep(~(bits)lanes_all(-0.0), x); }
 
-#ifdef NATIVE
-INLINE real lanes_sqrt(real x) { return NATIVE(sqrt)(x); }
-INLINE real lanes_fmin(real a, real b) { return NATIVE(min)(a, b); }
-INLINE real lanes_fmax(real a, real b) { return NATIVE(max)(a, b); }
+#ifdef __AVX__
+/* Reading immintrin.h for these three would take a quarter of a kernel's compile time. */
+INLINE real lanes_sqrt(real x) { real y; __asm__("vsqrtpd %1, %0" : "=v"(y) : "v"(x)); return y; }
+INLINE real lanes_fmin(real a, real b) { real y; __asm__("vminpd %2, %1, %0" : "=v"(y) : "v"(a), "v"(b)); return y; }
+INLINE real lanes_fmax(real a, real b) { real y; __asm__("vmaxpd %2, %1, %0" : "=v"(y) : "v"(a), "v"(b)); return y; }
 #else
 INLINE real lanes_sqrt(real x) { EACH_LANE x[lane] = __builtin_sqrt(x[lane]); return x; }
 INLINE real lanes_fmin(real a, real b) { bits m = (bits)(a < b); return (real)((m & (bits)a) | (~m & (bits)b)); }

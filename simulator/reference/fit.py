@@ -98,6 +98,27 @@ def _point_cost(is_bounded: bool, surface_size: int) -> tuple[ca.Function, ca.Fu
     )
 
 
+def _mean_curvature(curvature: ca.MX, both: Floats, cadence: ca.MX) -> ca.MX:
+    """The stride's mean of B' C B, for each instant's (8, 8) curvature C and its basis B of q and q'.
+
+    A product of two harmonics is the sum of two others, so this needs only the Fourier moments of C. That is
+    far less work than the matrix products, which would be most of a fit.
+    """
+    count, _, terms = both.shape
+    wide = fourier_basis(PHASES, 2 * HARMONICS)
+    moments = ca.reshape(curvature, _MOTION**2, count) @ ca.DM(wide / count)
+    entries = np.arange(_MOTION**2).reshape(2, _JOINTS, 2, _JOINTS)
+    by_joints = 0
+    for left, right in np.ndindex(2, 2):
+        products = (both[:, left, :, None] * both[:, right, None]).reshape(count, -1)
+        series = (wide / (wide**2).sum(axis=0)).T @ products
+        places = np.nonzero(np.abs(series) > 1e-6)
+        to_products = ca.DM.triplet(*map(list, places), series[places], *series.shape)
+        by_joints += cadence ** (left + right) * moments[entries[right, :, left].ravel(), :] @ to_products
+    order = np.arange((terms * _JOINTS) ** 2).reshape(terms, terms, _JOINTS, _JOINTS).transpose(0, 3, 1, 2)
+    return ca.reshape(ca.vec(by_joints)[order.ravel()], terms * _JOINTS, -1)
+
+
 @cache
 def _solver(is_bounded: bool, surface_size: int) -> ca.Function:
     """IPOPT over the joints' Fourier coefficients: the mean cost of the instants, plus a pull to the human ones."""
@@ -115,8 +136,7 @@ def _solver(is_bounded: bool, surface_size: int) -> ca.Function:
         function.map(count)(motion, data) for function in _point_cost(is_bounded, surface_size)
     )
     objective = ca.sum2(cost) / count + ca.dot(stiffness, (x - human) ** 2)
-    blocks = ca.diag(per_second) @ ca.diagcat(*ca.horzsplit(curvature, _MOTION)) @ ca.diag(per_second)
-    hessian = to_stride.T @ (blocks @ to_stride) / count + 2 * ca.diag(stiffness)
+    hessian = _mean_curvature(curvature, both, cadence) + 2 * ca.diag(stiffness)
 
     known, factor = ca.vertcat(ca.vec(data), human, stiffness, cadence), ca.MX.sym("factor")
     hess_lag = ca.Function("hessian", [x, known, factor, ca.MX.sym("none", 0)], [ca.triu(factor * hessian)])
