@@ -5,7 +5,7 @@ DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network export identification walk.gif performance
+RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs own-network second-opinion export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
@@ -82,6 +82,11 @@ results/hardware-logs: .venv/run-ready
 
 $(addprefix results/,hardware identification own-network): .venv/run-ready
 	$(START) && $(BIN)/python benchmarks/$(subst -,_,$(@F)).py $(OUT) && $(KEEP)
+
+# PART=laws or PART=estimators makes that part's tables alone, and leaves the others.
+results/second-opinion: .venv/test-ready
+	$(START) && $(BIN)/python benchmarks/second_opinion.py $(OUT) $(addprefix --part ,$(PART)) && \
+		mkdir -p $@/tables && cp $(addprefix $(OUT)/,$(TABLES)) $@/tables
 
 results/tuner-rigs: .venv/run-ready
 	$(START) && $(BIN)/python benchmarks/tuner_rigs.py --out $(OUT) && $(KEEP)

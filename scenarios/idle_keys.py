@@ -100,6 +100,8 @@ def _of_absent_parts(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
         yield from (IdleKey(key, "without gait.files") for key in ("gait.leg", "gait.mapping"))
     if not any(each.motor_joints for each in scenarios):
         yield IdleKey("plant.torque_constant_sd", "without a drive's torque_constant_nm_a")
+    if all(each.engine == "mujoco" for each in scenarios):
+        yield IdleKey("robot.sole.shear_m", "under MuJoCo, whose sole does not shear")
     if _is_changed(scenarios, "robot.foot"):
         if all(each.robot.foot == "rolling" for each in scenarios):
             yield IdleKey("treadmill.damping_s_m", "on a rolling foot, whose heel and keel have their own")

@@ -96,7 +96,8 @@ def dry_friction(robot: RobotSettings, joint: str, drive: Drive, effort: float) 
 def _arc_vertices(arc: Any, sole: Any) -> Floats:
     """A lens whose lower rim is the arc. Only the rim can touch, so the contact stays in the leg's plane."""
     ends = np.clip(np.array([arc.back_x, arc.front_x]) - arc.flat_x, -sole.radius, sole.radius) / sole.radius
-    angles = np.linspace(*np.arcsin(ends), _ARC_FACETS + 1)
+    back_rad, front_rad = np.arcsin(ends)
+    angles = np.linspace(back_rad, front_rad, _ARC_FACETS + 1)
     x, z = arc.flat_x + sole.radius * np.sin(angles), sole.z + sole.radius * (1 - np.cos(angles))
     rim = np.column_stack([x, 0 * x, z])
     middle = (rim[0] + rim[-1] + rim[_ARC_FACETS // 2]) / 3
@@ -168,7 +169,7 @@ class _Builder:
         _set(self._named("joint", "thigh"), damping=robot.thigh_damping_nm_s)
         add(self._world, "light", pos=(0, -2, 3), dir=(0, 2, -3))
         add(slide, "geom", type="box", size=(0.06, 0.06, 0.06), **_NO_COLLISIONS)
-        rods = [(thigh, 0.035, 0, -robot.thigh_length_m), (shank, 0.025, 0, -robot.shank_length_m)]
+        rods = [(thigh, 0.035, 0.0, -robot.thigh_length_m), (shank, 0.025, 0.0, -robot.shank_length_m)]
         rods += [(foot, 0.008, x_m, 0.7 * robot.sole_z_m) for x_m in (robot.heel_x_m, robot.toe_x_m)]
         for body, radius_m, x_m, z_m in rods:
             end = (x_m, 0, z_m - _NEGLIGIBLE)

@@ -172,6 +172,11 @@ def test_a_heel_of_no_length_is_refused():
         legrig.mjcf(legrig.load_scenario("osl", keys))
 
 
+def test_a_sweep_of_the_soles_shear_is_refused(osl):
+    with pytest.raises(legrig.InputError, match="shear_m has no effect under MuJoCo"):
+        legrig.sweep(osl({"engine": "mujoco", "sweep.grid": {"robot.sole.shear_m": [0.002, 0.01]}}), jobs=1)
+
+
 @pytest.mark.parametrize("found", [None, "3.3.7"])
 @pytest.mark.parametrize("command", ["run paper --set engine=mujoco --out out", "mjcf paper --out out"])
 def test_without_the_extra_the_user_is_told_how_to_get_it(cli, tmp_path, monkeypatch, command, found):
