@@ -8,7 +8,7 @@ from legrig.core.arrays import Floats
 from legrig.core.sensors import POSITIONS, SENSORS
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import geometry_of, parameters_of
-from legrig.simulator.model.plant import nominal_drives, sensed_drives, sensed_transmissions
+from legrig.simulator.model.plant import nominal_drives, nominal_transmissions, sensed_drives
 from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.protocols import Context
 from legrig.simulator.run import Run
@@ -19,7 +19,7 @@ def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float | None 
     """Return an estimator's `Context`, or a controller's with this `period_s`. `reading_std` is (runs, `CHANNELS`)."""
     rigs = [run.settings for run in runs]
     drives = np.array(list(map(nominal_drives if period_s else sensed_drives, rigs)))
-    transmissions = np.array(list(map(sensed_transmissions, rigs)))
+    transmissions = np.array(list(map(nominal_transmissions, rigs)))
     tick_s = 1 / rigs[0].controller.rate_hz
     return Context(
         runs=len(runs),
@@ -34,5 +34,6 @@ def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float | None 
             name: np.array([rig.sensors.resolution.get(name, 0.0) for rig in rigs]) for name in POSITIONS
         },
         tick_s=tick_s,
+        from_motor=rigs[0].sensors.from_motor,
         transmissions=dict(zip(Transmission._fields, np.moveaxis(transmissions, -1, 0), strict=True)),
     )

@@ -46,8 +46,10 @@ class Context:
     tick_s: float = 0.001
     """The time between two control ticks."""
     transmissions: Mapping[str, Floats] = field(default_factory=dict)
-    """For each field of `simulator.model.transmission.Transmission`, (runs, 4): the nominal belt, spring and backlash
-    that lie between the effort and the velocity that are read. It is zero where there are none."""
+    """For each field of `simulator.model.transmission.Transmission`, (runs, 4): the nominal belts, springs and
+    backlash. It is zero for a rigid drive."""
+    from_motor: str = "none"
+    """`sensors.from_motor`: which readings of a joint with such a transmission are really its rotor's."""
 
 
 class Estimator(Protocol):

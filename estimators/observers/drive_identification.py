@@ -29,7 +29,7 @@ from legrig.estimators.observers.readings import (
     momentum_std,
     noise_std,
 )
-from legrig.estimators.observers.rotors import TRANSMISSION_SIZE, transmission_rows, turn_rotor
+from legrig.estimators.observers.rotors import TRANSMISSION_SIZE, is_hidden, transmission_rows, turn_rotor
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.actuators import IDEAL, Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
@@ -209,10 +209,9 @@ def plan_drives(context: Context) -> StepPlan:
     """`drive_step`, with the nominal drives and the noise of each run of a batch."""
     noise = noise_std(context)
     from_motion = (momentum_std(context) / SMOOTHING_S) ** 2 + (TYPICAL_LOAD_NM * noise[:, POSITION]) ** 2
-    transmissions = transmission_rows(context)
     known = {
-        "transmissions": transmissions.reshape(context.runs, -1),
-        "free_share": transmissions.any(axis=2) / (1 + (noise[:, VELOCITY] / ROTOR_SLIP_RAD_S) ** 2),
+        "transmissions": transmission_rows(context).reshape(context.runs, -1),
+        "free_share": is_hidden(context) / (1 + (noise[:, VELOCITY] / ROTOR_SLIP_RAD_S) ** 2),
         "theta": context.model_parameters,
         "geometry": context.geometry,
         "drives": drive_rows(context).reshape(context.runs, -1),

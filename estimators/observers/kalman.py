@@ -29,6 +29,7 @@ from legrig.estimators.observers.readings import (
     never_pulling,
     noise_std,
 )
+from legrig.estimators.observers.rotors import with_wind_up
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import PARAMETERS
 from legrig.simulator.protocols import Context
@@ -137,6 +138,7 @@ class KalmanFilter(Observer):
 
     def plan(self, context: Context) -> StepPlan:
         """The compiled step for the rig of `context`: it identifies the drives, and then runs the filter."""
+        context = with_wind_up(context)
         known = filter_known(context, self.tuning)
         known |= {"theta": context.model_parameters, "drives": plan_drives(context).known}
         return _step(RigForm.of(context), self.spread()).plan(context.runs, known)

@@ -24,6 +24,7 @@ from legrig.estimators.observers.readings import (
     never_pulling,
     noise_std,
 )
+from legrig.estimators.observers.rotors import with_wind_up
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, model
 from legrig.simulator.protocols import Context
@@ -126,6 +127,7 @@ class MomentumObserver(Observer):
 
     def plan(self, context: Context) -> StepPlan:
         """Each joint's bandwidth is set by its noise: ω = (agility / error of p)^(1/3)."""
+        context = with_wind_up(context)
         tuning, period_s = self.tuning, context.period_s
         variance = momentum_std(context) ** 2 + (period_s * noise_std(context)[:, EFFORT]) ** 2
         error = np.sqrt(variance + np.square(tuning.momentum_error))

@@ -8,7 +8,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.sensors import EFFORTS, ENCODERS, POSITIONS, VELOCITIES
 from legrig.estimators.observers.drives import armature, is_driven
-from legrig.estimators.observers.rotors import transmission_rows
+from legrig.estimators.observers.rotors import is_hidden
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.model.dynamics import model
 from legrig.simulator.protocols import Context
@@ -33,7 +33,7 @@ class RigForm(NamedTuple):
     def of(cls, context: Context) -> "RigForm":
         """The form of the rig that `context` describes."""
         driven = tuple(np.flatnonzero(is_driven(context).any(axis=0)).tolist())
-        elastic = tuple(np.flatnonzero(transmission_rows(context).any(axis=(0, 2))).tolist())
+        elastic = tuple(np.flatnonzero(is_hidden(context).any(axis=0)).tolist())
         return cls(context.period_s, context.tick_s, context.differenced_over_s, driven, elastic)
 
     @property

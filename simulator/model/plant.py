@@ -96,12 +96,11 @@ def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
     return tuple(drive._replace(**past_the_rotor) if joint in springs else drive for joint, drive in drives)
 
 
-def sensed_transmissions(rig: RigSettings) -> Floats:
-    """Return the (4, fields of `Transmission`) that part each joint's effort reading from its velocity reading."""
+def nominal_transmissions(rig: RigSettings) -> Floats:
+    """Return the (4, fields of `Transmission`) that `actuators` gives, with zeros for a rigid drive."""
     numbers = np.zeros((len(JOINTS), len(Transmission._fields)))
-    if rig.sensors.effort != "spring" and rig.sensors.from_motor == "none":
-        for joint in rig.elastic_joints:
-            numbers[joint] = transmission_of(getattr(rig.actuators, JOINTS[joint]))
+    for joint in rig.elastic_joints:
+        numbers[joint] = transmission_of(getattr(rig.actuators, JOINTS[joint]))
     return numbers
 
 

@@ -136,6 +136,13 @@ def test_it_walks_the_open_source_leg_without_ringing(name, limit_n, scale):
     assert np.mean([result.metrics["grf_rms_n"] for result in results]) < limit_n
 
 
+@pytest.mark.parametrize("name", ["momentum", "ekf"])
+def test_it_walks_with_the_motors_encoders_in_place_of_the_joints(name):
+    (result,) = run_together(osl_runs({"sensors.from_motor": "angle-and-velocity"}, seeds=1), name)
+    assert result.status == "ok"
+    assert result.metrics["grf_rms_n"] < 45
+
+
 @pytest.mark.parametrize("changes", [{"sensors.resolution.knee_angle": 0}, {"sensors.velocity": "sensor"}])
 def test_better_sensors_than_in_training_do_not_upset_hybrid(changes):
     (result,) = run_together(osl_runs({"strides": 2, **changes}, seeds=1), "hybrid")
