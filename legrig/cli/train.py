@@ -71,7 +71,7 @@ def command(
         if value is not None:
             raise InputError(f"{option} applies only {'without' if data else 'with'} --data. Leave it out.")
     check_output(out, force=force, inputs=[*files_of(estimator), *(data or [])])
-    is_own = files_of(estimator)[0].suffix.lower() == ".py"
+    is_own = any(file.suffix.lower() == ".py" for file in files_of(estimator))
     if not is_own:
         model_family(estimator.lower())  # a wrong name is refused before the slow imports
 
