@@ -1,4 +1,4 @@
-"""The keys of the prosthesis laws. The defaults were tuned on `osl` with a load cell."""
+"""The keys of the prosthesis laws. The defaults suit rigid drives and a foot of points, and `osl` has its own gains."""
 
 from typing import Any
 

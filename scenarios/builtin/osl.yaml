@@ -71,3 +71,26 @@ controller:
   rho: 0.25  # covers a plant that is 20 % off
   epsilon: 40
   filter: {position_hz: 4, velocity_hz: 92}
+  state_machine:
+    early_stance: {knee_stiffness: 470, knee_damping: 22, knee_rest_deg: 11,
+                   ankle_stiffness: 500, ankle_damping: 10, ankle_rest_deg: -1.4}
+    late_stance: {knee_stiffness: 40, knee_damping: 1.1, knee_rest_deg: 24,
+                  ankle_stiffness: 500, ankle_damping: 2.7, ankle_rest_deg: -3}
+    early_swing: {knee_stiffness: 8.5, knee_damping: 0.87, knee_rest_deg: 71,
+                  ankle_stiffness: 40, ankle_damping: 5.7, ankle_rest_deg: 7.5}
+    late_swing: {knee_stiffness: 98, knee_damping: 1.9, knee_rest_deg: 3,
+                 ankle_stiffness: 230, ankle_damping: 2, ankle_rest_deg: 11}
+    push_off_at_deg: 3
+  phase_variable:
+    stance_knee_stiffness: 40
+    stance_knee_damping: 20
+    stance_ankle_stiffness: 560
+    stance_ankle_damping: 19
+    swing_knee_stiffness: 340
+    swing_knee_damping: 17
+    swing_ankle_stiffness: 130
+    swing_ankle_damping: 9.6
+    swing_knee_lift_deg: 0
+    swing_ankle_lift_deg: 9
+    support: 1.3
+    lead: 0.063
