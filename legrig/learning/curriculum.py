@@ -6,13 +6,14 @@ from typing import Any
 
 from legrig.core.validation import validate
 from legrig.estimators.registry import OSL_RIG
+from legrig.gaitdata.walks import Walk
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.conditions import conditions_of
 from legrig.scenarios.coverage import TIMING_KEYS, Coverage, coverage_of_run
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE, TRAINING_PEOPLE, UNSEEN_DISTURBANCES
 from legrig.scenarios.schema import LEADING_KEYS, Scenario
 from legrig.scenarios.tree import nest, without
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
+from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S, SLOWEST_WALK_M_S
 
 # Every fourth subject is never learned from, so that model selection rewards what also holds for strangers.
 SELECTION_SUBJECTS = TRAINING_PEOPLE[3::4]
@@ -43,6 +44,8 @@ class Curriculum:
     """The subjects whose runs only choose among the DAgger iterations."""
     controller: Any = None
     """The user's object, in place of `controller.law`."""
+    walks: tuple[Walk, ...] = ()
+    """The real walks that synthetic ones are drawn around. Without any, the subjects' mean strides serve."""
 
     @property
     def laws(self) -> tuple[Scenario, ...]:
@@ -54,10 +57,20 @@ class Curriculum:
         """The rig with its own gait, under its first law."""
         return self.own_laws[0]
 
+    @property
+    def is_worn(self) -> bool:
+        """Whether knee and ankle are geared, as on a leg that is meant to be worn."""
+        return weights_rig(self.base) == OSL_RIG
+
+    @property
+    def speeds_m_s(self) -> tuple[float, float]:
+        """The slowest and the fastest walk of a shipped gait. People who wear a prosthesis often walk slowly."""
+        return SLOWEST_WALK_M_S if self.is_worn else SLOWEST_TRAINED_M_S, FASTEST_M_S
+
     def coverage(self) -> Coverage:
         """Return the rig, laws, gaits and speeds of its runs, as a model file records them."""
         own = coverage_of_run(self.base, self.controller)
-        speeds_m_s = (SLOWEST_TRAINED_M_S, FASTEST_M_S)
+        speeds_m_s = self.speeds_m_s
         if self.base.gait.files:
             spread_m_s = RECORDED_GAIT_SPEED_SHARE * own.speeds_m_s[0]
             speeds_m_s = (own.speeds_m_s[0] - spread_m_s, own.speeds_m_s[0] + spread_m_s)
@@ -74,7 +87,7 @@ def curriculum_for(
 ) -> Curriculum:
     """Return the rig and gait of the scenario's first condition, under each law that any condition runs.
 
-    A leg with geared drives is meant to be worn. It also learns the impedance law and the state machine, and other
+    A leg with geared drives is meant to be worn. It also learns the rig's law and the two powered ones, and other
     subjects walk on it. They do on any rig if the scenario names one, or with `across_subjects`, but never in
     place of a recorded gait.
     """
@@ -89,7 +102,7 @@ def curriculum_for(
     further_laws = []
     if is_geared and controller is None:
         known = {law.controller.prosthesis for law in own_laws}
-        missing = [name for name in ("none", "state-machine") if name not in known]
+        missing = [name for name in ("none", "state-machine", "phase-variable") if name not in known]
         further_laws = [base.changed({"controller.prosthesis": name}) for name in missing]
     names_subjects = any(one.gait.person or "gait.person" in one.sweep.draw for one in conditions)
     training: tuple[str, ...] = ()

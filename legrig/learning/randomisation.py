@@ -12,16 +12,15 @@ from numpy.random import Generator
 
 from legrig.core.sensors import CAMERA, EFFORTS, IMUS, POSITIONS
 from legrig.estimators.models.family import RigPlan
-from legrig.estimators.registry import OSL_RIG
 from legrig.gaitdata.people import person_named
 from legrig.learning.curriculum import RECORDED_GAIT_SPEED_SHARE, Curriculum, unstated
 from legrig.learning.synthetic_subjects import blended_run
-from legrig.scenarios.assembly import make_run, weights_rig
+from legrig.scenarios.assembly import make_run
 from legrig.scenarios.held_out import TRAINING_RANGES
 from legrig.scenarios.schema import FIRST_TRAINING_SEED, Scenario
+from legrig.scenarios.tree import flatten
 from legrig.simulator.reference.grid import first_speed_m_s
 from legrig.simulator.run import Run
-from legrig.simulator.settings import FASTEST_M_S, SLOWEST_TRAINED_M_S
 
 SEEDS_PER_TRAINING = 1_000_000
 SHORTEST_STRIDE_S = 0.6
@@ -31,7 +30,7 @@ LOUD_DB, QUIET_DB = (3, 12), (12, 50)
 LOUD_SHARE_ONE_GAIT, LOUD_SHARE_ACROSS_SUBJECTS = 0.7, 0.3
 LOUDEST_COLOURED_DB = 15.0  # no filter averages coloured noise away, and louder saturates the actuators
 
-RUNS_PER_SYNTHETIC_SUBJECT, MOST_SYNTHETIC_SUBJECTS = 30, 400  # each costs a reference fit
+RUNS_PER_SYNTHETIC_SUBJECT, MOST_SYNTHETIC_SUBJECTS = 30, 240  # each costs a reference fit
 SUBJECT_SPEED_RANGE_M_S = 0.4  # either side of the usual speed; each 0.2 m/s costs one more reference fit
 OTHER_MASS_FACTORS = (60 / 78, 96 / 78)
 
@@ -45,6 +44,21 @@ _BIAS = {
     **dict.fromkeys(CAMERA, 0.004),
 }
 _EFFORT_NOISE = dict(zip(EFFORTS, (25, 3, 1.5, 1.5), strict=True))
+
+STANDING_START_SHARE = 0.25
+# The spreads of a worn leg's errors, at about three times those of `osl`. A run has a random share of them.
+_WORN_SPREADS = {
+    "sensors.imu.mounting_sd_deg": 4.5,
+    "sensors.imu.acc_bias_sd_m_s2": 0.35,
+    "sensors.imu.gyro_bias_sd_rad_s": 0.015,
+    "sensors.imu.scale_sd": 0.02,
+    "sensors.imu.position_sd_m": 0.04,
+    "sensors.zero_sd_deg": 3.0,
+    "plant.torque_constant_sd": 0.12,
+    "plant.foot_mismatch": 0.45,
+}
+FOOT_STIFFNESS_FACTORS = (0.4, 1.8)
+GAIN_SPREAD, ANGLE_SPREAD_DEG = 0.2, 1.5  # standard deviations of the logarithm of a gain, and of an angle
 
 Changes = dict[str, Any]
 
@@ -74,15 +88,18 @@ def draw_runs(
         if generator.random() < 0.15:
             changes |= _sensor_faults(plan, snr_db, generator)
         changes |= _rig_errors(law, plan, generator) | lasting(plan.seconds)
+        if curriculum.is_worn:
+            changes |= _worn_leg(law, plan, generator)
+        speeds_m_s = curriculum.speeds_m_s
         if not subjects:
-            changes |= _own_gait_speed(law, plan, generator) | _other_mass(law, plan, generator)
+            changes |= _own_gait_speed(law, speeds_m_s, plan, generator) | _other_mass(law, plan, generator)
             run = make_run(law.changed(changes))
         elif generator.random() <= plan.own_wearer_share:
-            run = make_run(law.changed(changes | _own_gait_speed(law, plan, generator)))
+            run = make_run(law.changed(changes | _own_gait_speed(law, speeds_m_s, plan, generator)))
         elif plan.synthetic_share and not for_selection and generator.random() < plan.synthetic_share:
             run = _synthetic_subject_run(law.changed(changes), subjects, plan, generator)
         else:
-            run = _subject_run(law.changed(changes), subjects, generator)
+            run = _subject_run(law.changed(changes), subjects, speeds_m_s, generator)
         runs.append(replace(run, snr_db=snr_db, seed=seed))
     return runs
 
@@ -102,27 +119,25 @@ def _snr_db(plan: RigPlan, loud_share: float, generator: Generator) -> float | N
     return generator.uniform(*(LOUD_DB if generator.random() < loud_share else QUIET_DB))
 
 
-def _within_belt_speeds(speed_m_s: float) -> float:
-    return min(max(speed_m_s, SLOWEST_TRAINED_M_S), FASTEST_M_S)
-
-
-def _speed_change(at_s: float, speed_m_s: float, ramp_s: float) -> Changes:
-    change = {"at_s": at_s, "speed_m_s": _within_belt_speeds(speed_m_s), "ramp_s": ramp_s}
-    return {"treadmill.speed_changes": [change]}
-
-
-def _own_gait_speed(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
+def _own_gait_speed(
+    law: Scenario, speeds_m_s: tuple[float, float], plan: RigPlan, generator: Generator
+) -> Changes:
     """A recorded gait stays near its speed. Any other walks at its own in half of its runs, and at any in the rest."""
+
+    def speed_change(at_s: float, speed_m_s: float, ramp_s: float) -> Changes:
+        change = {"at_s": at_s, "speed_m_s": float(np.clip(speed_m_s, *speeds_m_s)), "ramp_s": ramp_s}
+        return {"treadmill.speed_changes": [change]}
+
     if law.gait.files:
         factor = 1 + RECORDED_GAIT_SPEED_SHARE * generator.uniform(-1, 1)
-        return _speed_change(0, factor * first_speed_m_s(make_run(law)), 0.5)
+        return speed_change(0, factor * first_speed_m_s(make_run(law)), 0.5)
     if generator.random() < 0.5:
         return {}
-    speed_m_s = generator.uniform(SLOWEST_TRAINED_M_S, FASTEST_M_S)
+    speed_m_s = generator.uniform(*speeds_m_s)
     changes: Changes = {"gait.speed": speed_m_s}
     if generator.random() < 0.3 * plan.disturbance:
         at_s = generator.uniform(0, plan.seconds / 2)
-        changes |= _speed_change(at_s, speed_m_s + generator.uniform(-0.6, 0.6), generator.uniform(2, 4))
+        changes |= speed_change(at_s, speed_m_s + generator.uniform(-0.6, 0.6), generator.uniform(2, 4))
     return changes
 
 
@@ -134,11 +149,13 @@ def _other_mass(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
     return {"robot.wearer_mass_kg": min(max(mass_kg, 18), 180)}
 
 
-def _subject_run(rig: Scenario, subjects: tuple[str, ...], generator: Generator) -> Run:
+def _subject_run(
+    rig: Scenario, subjects: tuple[str, ...], speeds_m_s: tuple[float, float], generator: Generator
+) -> Run:
     """One of the subjects walks, with their own mass, and with their own leg unless the rig states one."""
     name = str(generator.choice(subjects))
     speed_m_s = person_named(name).usual_speed_m_s + SUBJECT_SPEED_RANGE_M_S * generator.triangular(-1, 0, 1)
-    changes = {"gait.person": name, "gait.speed": _within_belt_speeds(speed_m_s)}
+    changes = {"gait.person": name, "gait.speed": float(np.clip(speed_m_s, *speeds_m_s))}
     return make_run(unstated(rig, ["robot.wearer_mass_kg"]).changed(changes))
 
 
@@ -200,13 +217,43 @@ def _rig_errors(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
     changes: Changes = {key: law.value_of(key) for key in DELAY_KEYS}
     if generator.random() < 0.4:
         changes["plant.mismatch"] = _size("plant.mismatch", plan, generator)
-    if weights_rig(law) == OSL_RIG and generator.random() < 0.25:
-        frictions = (key for key in TRAINING_RANGES if key.startswith("plant.scale."))
-        changes |= {key: _factor(key, plan, generator) for key in frictions}
     if generator.random() < 0.25:
         for key in DELAY_KEYS:
             # A rig without that delay keeps none: its gains may not stand any, and its kernel has no line for it.
             spread_s = min(changes[key], DELAY_SPREAD_S) * min(plan.disturbance, 1)
             longest_s = max(changes[key], TRAINING_RANGES[key][1])
             changes[key] = min(changes[key] + spread_s * generator.uniform(-1, 1), longest_s)
+    return changes
+
+
+def _worn_leg(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
+    """A leg that is worn has its own friction, sensor errors, foot and gains, and often starts from standing."""
+    reach = min(plan.disturbance, 1)
+    severity = reach * generator.uniform(0.1, 1)
+    changes: Changes = {key: severity * spread for key, spread in _WORN_SPREADS.items()}
+    if law.robot.foot != "rolling":
+        del changes["plant.foot_mismatch"]
+    elif generator.random() < 0.4:
+        factor = math.exp(reach * generator.uniform(*np.log(FOOT_STIFFNESS_FACTORS)))
+        changes |= {f"plant.scale.{part}_stiffness_n_m": factor for part in ("heel", "keel")}
+    if generator.random() < 0.25:
+        frictions = (key for key in TRAINING_RANGES if key.startswith("plant.scale."))
+        changes |= {key: _factor(key, plan, generator) for key in frictions}
+    if generator.random() < 0.1 * reach:
+        bandwidth_hz = generator.uniform(15, 60)
+        changes |= {f"sensors.imu.{part}_bandwidth_hz": bandwidth_hz for part in ("acc", "gyro")}
+    if generator.random() < STANDING_START_SHARE:
+        changes["gait.start"] = "standing"
+    return changes | (_other_gains(law, reach, generator) if generator.random() < 0.4 else {})
+
+
+def _other_gains(law: Scenario, reach: float, generator: Generator) -> Changes:
+    """The springs, dampers and angles of the law of knee and ankle are tuned to each wearer."""
+    section = law.controller.prosthesis.replace("-", "_")
+    changes: Changes = {}
+    for key, value in flatten(law.controller.model_dump(include={section})).items():
+        if key.endswith("_deg"):
+            changes[f"controller.{key}"] = value + reach * generator.normal(0, ANGLE_SPREAD_DEG)
+        elif key.endswith(("stiffness", "damping")):
+            changes[f"controller.{key}"] = value * generator.lognormal(0, reach * GAIN_SPREAD)
     return changes

@@ -115,10 +115,11 @@ def collect(
 
 def batches_of(runs: Sequence[Run]) -> list[list[int]]:
     """Return the indices of the runs in each batch of `collect`."""
-    stretches = (
-        range(len(runs))[first : first + LARGEST_BATCH] for first in range(0, len(runs), LARGEST_BATCH)
-    )
-    return [members for stretch in stretches for _, members in lock_step_groups(runs, stretch)]
+    return [
+        members[first : first + LARGEST_BATCH]
+        for _, members in lock_step_groups(runs, range(len(runs)))
+        for first in range(0, len(members), LARGEST_BATCH)
+    ]
 
 
 def _coloured_noise(seed: int, samples: int, largest_n: float) -> Floats:

@@ -14,7 +14,7 @@ from legrig.core.arrays import Floats
 from legrig.estimators.models.series import body_weight_n
 from legrig.gaitdata.fourier import differentiate, fourier_basis
 from legrig.gaitdata.people import person_named, square_root_trend
-from legrig.gaitdata.speeds import ALIGNED_HARMONICS, TREND_SPEEDS_M_S, from_vector
+from legrig.gaitdata.speeds import ALIGNED_HARMONICS, TREND_SPEEDS_M_S, from_vector, slowed
 from legrig.gaitdata.template import COLUMNS, GaitTemplate
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.model.contact import ground_wrench, nominal_surface
@@ -22,6 +22,7 @@ from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.reference.fit import PHASES, SERIES_HARMONICS, Reference
 from legrig.simulator.reference.grid import MASS_GRID_KG, reference_at
 from legrig.simulator.run import Run
+from legrig.simulator.settings import SLOWEST_WALK_M_S
 
 SPREAD = 1.15  # times that of the real subjects, since strangers lie further out than those who made the mean
 OWN_SHARE = (
@@ -30,7 +31,7 @@ OWN_SHARE = (
 RIPPLE_RAD = np.radians(1.0)  # RMS of the smooth change that no blend of the real subjects has
 RIPPLE_HARMONICS = 8
 LIKELIEST_SPEED_M_S = 1.0
-MASSES_KG = np.arange(48, 97, MASS_GRID_KG)  # on the grid, so that each subject needs one fit
+MASSES_KG = np.arange(48, 127, MASS_GRID_KG)  # on the grid, so that each subject needs one fit
 
 _CURVES = sum(COLUMNS.values())
 _ANGLES = slice(1, COLUMNS["joints"])
@@ -117,12 +118,14 @@ def synthetic_subject(subjects: tuple[str, ...], number: int) -> SyntheticSubjec
     stride[_TIMING:] = mean[first_curve:] + curves.ravel()
 
     slowest_m_s, fastest_m_s = TREND_SPEEDS_M_S
-    speed_m_s = round(generator.triangular(slowest_m_s - 0.2, LIKELIEST_SPEED_M_S, fastest_m_s), 3)
-    speed_m_s = max(speed_m_s, slowest_m_s)
+    speed_m_s = round(generator.triangular(SLOWEST_WALK_M_S - 0.2, LIKELIEST_SPEED_M_S, fastest_m_s), 3)
+    on_trend_m_s = max(speed_m_s, slowest_m_s)
     trend = square_root_trend()
-    at_speed = np.array(stride) + trend.scale(np.array(speed_m_s)) * trend.change
-    template = from_vector(at_speed, speed_m_s, f"synthetic subject {number}")
-    mass_kg = float(generator.choice(MASSES_KG))
+    change = trend.scale(np.array(on_trend_m_s)) * trend.change
+    template = from_vector(np.array(stride) + change, on_trend_m_s, f"synthetic subject {number}")
+    if speed_m_s < slowest_m_s:
+        template = slowed(template, mean[2:] + change, max(speed_m_s, SLOWEST_WALK_M_S))
+    mass_kg = float(min(generator.choice(MASSES_KG, 2)))  # the lighter of two, since heavy wearers are fewer
     return SyntheticSubject(Body(mass_kg, round(thigh_length_m, 3), round(shank_length_m, 3)), template)
 
 
@@ -168,6 +171,11 @@ def _levelled(rig: Scenario, stride: Reference, speed_m_s: float, mean_load_bw: 
     return Reference(stride.period_s, series)
 
 
+def blend_shares(generator: np.random.Generator) -> Floats:
+    """Return three random shares that add up to 1."""
+    return 1 / 3 + SHARE_RADIUS * np.cos(2 * np.pi * (generator.random() + np.arange(3) / 3))
+
+
 def blended_run(rig: Scenario, subjects: tuple[str, ...], count: int, generator: np.random.Generator) -> Run:
     """Return a run of `rig`, which names no wearer, by a blend of three of the first `count` synthetic subjects."""
     order = _in_order_of_speed(subjects, count)
@@ -175,7 +183,7 @@ def blended_run(rig: Scenario, subjects: tuple[str, ...], count: int, generator:
     reach = int(NEIGHBOURS_SHARE * count) + 1
     places = place, *generator.integers(max(place - reach, 0), min(place + reach + 1, count), 2)
     blended = [synthetic_subject(subjects, order[place]) for place in places]
-    shares = 1 / 3 + SHARE_RADIUS * np.cos(2 * np.pi * (generator.random() + np.arange(3) / 3))
+    shares = blend_shares(generator)
 
     strides = []
     for subject in blended:
