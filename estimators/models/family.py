@@ -94,6 +94,8 @@ class RigPlan:
     """The share of those other subjects who are synthetic, with a new one for each run."""
     replayed_iterations: int | None = None
     """For many short iterations: each learns from only this many of the latest, and all share one schedule."""
+    walks_per_run: float = 0.0
+    """On a geared leg: the synthetic walks of people that are learned in open loop, for each run on the rig."""
 
 
 class ModelFamily(ABC):

@@ -39,7 +39,14 @@ def _to_version_2(metadata: Content) -> Content:
     }
 
 
-FORMAT = FileFormat({1: _to_version_2})
+def _to_version_3(metadata: Content) -> Content:
+    """`onboard` has a choice of physics, and had only `exact`."""
+    if metadata.get("kind") != "onboard" or not isinstance(settings := metadata.get("settings"), dict):
+        return metadata
+    return metadata | {"settings": settings | {"physics": "exact"}}
+
+
+FORMAT = FileFormat({1: _to_version_2, 2: _to_version_3})
 METADATA_KEY = "legrig"
 MAX_FILE_BYTES = 64 * 2**20
 MAX_CHANNELS = 1000

@@ -42,7 +42,8 @@ def _advance(attitude: Symbols, now: Symbols, period_s: float) -> tuple[ca.SX, c
     return ATTITUDE.join(advanced), pitch, attitude["velocity"] + gained / 2
 
 
-def _hip_velocity(pitch: ca.SX, imu_velocity: ca.SX, now: Symbols, sizes: Sizes) -> ca.SX:
+def hip_velocity(pitch: ca.SX, imu_velocity: ca.SX, now: Symbols, sizes: Sizes) -> ca.SX:
+    """Return the hip's forward and upward velocity in m/s, from the shank's pitch and the IMU's velocity."""
     from_shank = swing_velocity((0, sizes.shank / 2), pitch, now["gyro"])
     from_thigh = swing_velocity((0, sizes.thigh), pitch + now["angles"][0], now["gyro"] + now["rates"][0])
     return imu_velocity + from_shank + from_thigh
@@ -54,14 +55,14 @@ def track_attitude(
     """`ATTITUDE` and its covariance at the end of a period, from those at its start and its readings."""
     symbol, attitude = ATTITUDE.symbols()
     advanced, pitch, imu_velocity = _advance(attitude, now, period_s)
-    hip_velocity = _hip_velocity(pitch, imu_velocity, now, sizes)
+    hip = hip_velocity(pitch, imu_velocity, now, sizes)
     gyro_variance = noise_std["gyro"] ** 2
     hip_variance = gyro_variance * (sizes.thigh + sizes.shank / 2) ** 2
     hip_variance += sizes.thigh**2 * (
         noise_std["rates"][0] ** 2 + (TYPICAL_RATE_RAD_S * noise_std["angles"][0]) ** 2
     )
     for axis, steadiness in enumerate(HIP_SPEED_STD_M_S):
-        seen = hip_velocity[axis]
+        seen = hip[axis]
         slope, seen = ca.substitute([ca.gradient(seen, symbol), seen], [symbol], [mean])
         mean, covariance = kalman_update(mean, covariance, slope, -seen, steadiness**2 + hip_variance)
 
@@ -97,8 +98,8 @@ def level_at_rest(
     return kalman_update(mean, covariance, slope, -seen, SWAY_M_S2**2 + noise_std["imu_force"][0] ** 2)
 
 
-def foot_velocity(attitude: Symbols, now: Symbols, sizes: Sizes) -> ca.SX:
-    """In m/s: forward and upward in its rows, of heel and toe in its columns."""
+def foot_velocity(attitude: Symbols, now: Symbols, sizes: Sizes) -> tuple[ca.SX, ca.SX]:
+    """Return the ankle's velocity, and heel's and toe's as two columns. The rows are forward and upward, in m/s."""
     ankle = attitude["velocity"] + swing_velocity((0, -sizes.shank / 2), attitude["pitch"], now["gyro"])
     foot = attitude["pitch"] + now["angles"][1], now["gyro"] + now["rates"][1]
-    return ca.horzcat(*(ankle + swing_velocity(point, *foot) for point in (sizes.heel, sizes.toe)))
+    return ankle, ca.horzcat(*(ankle + swing_velocity(point, *foot) for point in (sizes.heel, sizes.toe)))

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from legrig.core.arrays import Floats
+from legrig.core.sensors import PROSTHESIS
+from legrig.estimators.models.series import body_weight_n
 from legrig.estimators.observers.covariance import (
     lower_triangle,
     symmetric,
     triangle_size,
 )
-from legrig.estimators.observers.drives import DRIVE_SIZE, drives_in, net_effort
+from legrig.estimators.observers.drives import DRIVE_SIZE, drive_rows, drives_in, net_effort
+from legrig.estimators.observers.readings import noise_std
 from legrig.estimators.onboard.attitude import (
     ATTITUDE,
     FIRST_STD,
@@ -21,6 +25,7 @@ from legrig.estimators.onboard.free_body import Sizes, across_and_moment, effort
 from legrig.estimators.onboard.statics import standing_force, watch_stillness
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
+from legrig.simulator.protocols import Context
 
 _SENSED = {
     "angles": ("knee_angle", "ankle_angle"),
@@ -40,25 +45,36 @@ KNOWN = Layout(
         "noise_std": READINGS.size,
     }
 )
-STATE = Layout(
-    {
-        "started": 1,
-        "readings": READINGS.size,
-        "net": 2,
-        "ankle_angle": 1,
-        "attitude": ATTITUDE.size,
-        "covariance": triangle_size(ATTITUDE.size),
-        "load": 2,
-        "smooth_load": 2,
-        "smooth_rates": 3,
-        "still_s": 1,
-        "tremor": 1,
-    }
-)
+STATE_SIZES = {
+    "started": 1,
+    "readings": READINGS.size,
+    "net": 2,
+    "ankle_angle": 1,
+    "attitude": ATTITUDE.size,
+    "covariance": triangle_size(ATTITUDE.size),
+    "load": 2,
+    "smooth_load": 2,
+    "smooth_rates": 3,
+    "still_s": 1,
+    "tremor": 1,
+}
+
+STATE = Layout(STATE_SIZES)
 
 HALF_TRUST_RAD_S = 0.3  # the gyroscope's noise at which the load is smoothed over two periods
 LOAD_ERROR = (3.0, 0.5)  # N and N m, with no noise and no friction
 ANGLE_WANDER_RAD = 1e-3
+
+
+def known_of(context: Context) -> dict[str, Floats]:
+    """Return `KNOWN` for a batch. It uses only the prosthesis, the thigh's length and the wearer's mass."""
+    return {
+        "theta": context.model_parameters,
+        "geometry": context.geometry,
+        "drives": drive_rows(context)[:, PROSTHESIS].reshape(context.runs, -1),
+        "weight_n": body_weight_n(context.wearer_mass_kg)[:, None],
+        "noise_std": noise_std(context, SENSORS),
+    }
 
 
 class Sample(NamedTuple):

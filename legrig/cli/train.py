@@ -38,6 +38,12 @@ def command(
         str | None,
         typer.Option(metavar="NAME|YAML", help="On the rig: train for its rig, laws and gait."),
     ] = None,
+    walks: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The public recordings, from whose real walks `onboard` also learns."
+        ),
+    ] = None,
     rounds: Annotated[
         int | None,
         typer.Option(
@@ -63,7 +69,7 @@ def command(
 
     Example: legrig train best --data angles.mot forces.mot --out mine.safetensors
     """
-    for_rig = {"--scenario": scenario, "--rounds": rounds, "--runs": runs}
+    for_rig = {"--scenario": scenario, "--rounds": rounds, "--runs": runs, "--walks": walks}
     for_data = {"--split": split, "--leg": None if leg == "right" else leg}
     if replace(reading, mass_kg=None) != type(reading)():
         for_data["Each reading option"] = reading
@@ -94,6 +100,7 @@ def command(
         settings=parse_assignments(settings or []),
         split=split or None,
         rounds=rounds,
+        walks=walks,
         runs=runs,
         seed=seed,
     )

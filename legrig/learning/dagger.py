@@ -13,11 +13,13 @@ import pandas as pd
 from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import RIG_SOURCE, TrainedModel
-from legrig.estimators.models.series import Series
+from legrig.estimators.models.series import RigRuns, Series
 from legrig.learning.curriculum import Curriculum
 from legrig.learning.randomisation import draw_runs, training_seeds
-from legrig.learning.rig_runs import collect, vertical_errors_n, vertical_forces_n
+from legrig.learning.rig_runs import LARGEST_BATCH, collect, vertical_errors_n, vertical_forces_n
 from legrig.learning.scores import LEAST_EXPLAINED, check_learned, explained_in_series, explained_share
+from legrig.learning.synthetic_walks import Gait, gaits_by_person, synthetic_walk
+from legrig.learning.worn import worn_runs
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import run_together
 from legrig.scenarios.coverage import describe_training
@@ -73,6 +75,8 @@ def train_by_dagger(
     walked: list[list[Series]] = []
     models: list[TrainedModel] = []
     scores = []
+    learns_walks = plan.walks_per_run and curriculum.is_worn
+    people = gaits_by_person(curriculum.walks, curriculum.training_subjects) if learns_walks else []
     for iteration in range(plan.iterations):
         seeds = range(seeds.stop, seeds.stop + plan.runs)
         last = models[-1] if models else None
@@ -82,6 +86,8 @@ def train_by_dagger(
         ]
         runs = draw_runs(curriculum, plan, seeds)
         batches = collect(runs, family.sensors, plan.seconds, driver, noise_n, curriculum.controller)
+        if people:
+            batches += _worn_walks(people, runs, family.sensors, plan)
         walked.append([series for batch in batches for series in family.rig_series(batch, request.settings)])
         if plan.replayed_iterations:
             del walked[: -plan.replayed_iterations]
@@ -101,9 +107,24 @@ def train_by_dagger(
         "rounds": scores,
         "kept_round": kept + 1,
     }
+    if people:
+        trained_on["walks"] = sorted({walk.set_name for walk in curriculum.walks}) or ["shipped mean strides"]
     if curriculum.selection_subjects:
         trained_on["selection_people"] = list(curriculum.selection_subjects)
     return models[kept].with_metadata(mass_kg=curriculum.base.robot.wearer_mass_kg, trained_on=trained_on)
+
+
+def _worn_walks(
+    people: list[list[Gait]], runs: list[Run], sensors: tuple[str, ...], plan: RigPlan
+) -> list[RigRuns]:
+    """What the legs of the runs sense on new synthetic walks, with each run's errors."""
+    generator = np.random.default_rng([runs[0].seed, 3])
+    legs = [runs[place % len(runs)] for place in range(round(plan.walks_per_run * len(runs)))]
+    walks = [synthetic_walk(people, plan.seconds, generator) for _ in legs]
+    return [
+        worn_runs(walks[first : first + LARGEST_BATCH], legs[first : first + LARGEST_BATCH], sensors)
+        for first in range(0, len(legs), LARGEST_BATCH)
+    ]
 
 
 def _request_at(iteration: int, request: FitRequest, walked: list[list[Series]], plan: RigPlan) -> FitRequest:

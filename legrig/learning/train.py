@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from legrig.core.errors import InputError
@@ -27,7 +28,9 @@ from legrig.learning.trials import (
     settings_in,
     with_channels,
 )
+from legrig.learning.walk_sets import load_walks
 from legrig.scenarios.coverage import DEFAULT_RIG
+from legrig.scenarios.held_out import TRAINING_WALKS
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.model_sources import own_family
 
@@ -46,6 +49,7 @@ def train(
     plan: RigPlan | None = None,
     rounds: int | None = None,
     runs: int | None = None,
+    walks: str | Path | None = None,
     seed: int = 0,
     progress: bool | Callable[[float], None] = True,
 ) -> Trained:
@@ -58,6 +62,8 @@ def train(
     On the rig, `scenario` gives the robot, the laws and the gait. Without it, the default rig walks the built-in gait.
     `rounds` is the number of DAgger iterations, and `runs` the number of runs in each. For finer control over the
     runs' length, noise and disturbances, give `plan` a `dataclasses.replace` of any model's `family.rig_plan`.
+    `walks` is the folder of public recordings in docs/data.md. `onboard` then draws its synthetic walks around the real
+    ones of `TRAINING_WALKS`, and not around the mean strides that come with legrig.
 
     `data` is recordings or a `Dataset`. `split` gives the percentages for training, validation and test, as in
     "70/20/10".
@@ -68,7 +74,8 @@ def train(
     if data is None:
         _refuse_given({"split": split}, "with data")
     else:
-        _refuse_given({"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs}, "without data")
+        for_rig = {"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs, "walks": walks}
+        _refuse_given(for_rig, "without data")
     check_count("seed", seed, 0, 1000)
     settings = settings or {}
     name, kind, family = _family_of(network, sensors, settings, seed)
@@ -79,6 +86,11 @@ def train(
             return _train_on_data(name, family, request, data, split)
         plan = _with_effort(plan or family.rig_plan, rounds, runs)
         curriculum = curriculum_for(load_scenario({"name": DEFAULT_RIG} if scenario is None else scenario))
+        if not (plan.walks_per_run and curriculum.is_worn):
+            _refuse_given({"walks": walks}, "to `onboard` on a geared leg")
+        if walks is not None:
+            real = tuple(walk for one in TRAINING_WALKS for walk in load_walks(Path(walks), one))
+            curriculum = replace(curriculum, walks=real)
         return Trained(name, family, train_on_rig(family, request, curriculum, plan))
 
 

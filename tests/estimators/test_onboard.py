@@ -7,8 +7,7 @@ import pytest
 
 from legrig.estimators.models.model_file import load_model, save_model
 from legrig.estimators.onboard.family import FAMILY
-from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M, features_of, plan_physics
-from legrig.estimators.onboard.still_poses import draw_poses
+from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M
 from legrig.estimators.onboard.tracking import SENSORS
 from legrig.estimators.registry import load_estimator, model_path
 from legrig.gaitdata.fourier import evaluate_series
