@@ -81,7 +81,9 @@ def _of_the_prosthesis(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
             yield IdleKey(f"controller.{block}", f"unless controller.prosthesis is {name}")
     if "none" not in chosen:
         for name in ("inertia", "damping", "stiffness"):
-            yield IdleKey(f"controller.impedance.{name}", "while controller.prosthesis drives knee and ankle")
+            key = f"controller.impedance.{name}"
+            if any(attrgetter(key)(each) != getattr(_osl_gains().impedance, name) for each in scenarios):
+                yield IdleKey(key, "while controller.prosthesis drives knee and ankle")
     if chosen == {"none"} and any(each.controller.hip_feels == "true-load" for each in scenarios):
         yield IdleKey(
             "controller.hip_feels", "without controller.prosthesis: one law for all joints gets the estimate"

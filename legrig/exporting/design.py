@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from legrig.core.errors import InputError
-from legrig.core.sensors import JOINTS, PROSTHESIS
+from legrig.core.sensors import JOINTS, POSITIONS, PROSTHESIS
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.registry import LEARNED_ESTIMATORS, OWN_KIND, model_path, open_model
 from legrig.scenarios.assembly import NO_OWN_CONTROLLER, scenario_of, weights_rig
@@ -97,6 +99,8 @@ class Design:
             rig.reset()
         except PartError as error:
             raise InputError(f"{self.scenario.name}: cannot be simulated, since its {error}") from None
+        raw = rig.raw  # the code's filter starts from the first reading, and not from the reference
+        rig.nudge({"q_deviation": np.column_stack([raw[name] - raw[f"{name}_ref"] for name in POSITIONS])})
         return rig
 
 
