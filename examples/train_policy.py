@@ -24,9 +24,7 @@ def mean_reward(policy: Callable[[np.ndarray], np.ndarray], actions: str) -> flo
     return float(np.mean(rewards))
 
 
-training = make_vec_env(
-    lambda: gymnasium.make(NAME, actions="impedance", ticks_per_step=10), n_envs=8, seed=0
-)
+training = make_vec_env(NAME, n_envs=8, seed=0, env_kwargs={"actions": "impedance", "ticks_per_step": 10})
 model = PPO("MlpPolicy", training, n_steps=250, batch_size=250, learning_rate=1e-3, gamma=0.9, seed=0)
 print("zero torque", mean_reward(lambda seen: np.zeros((len(seen), 2)), "torque"))
 print("untrained", mean_reward(lambda seen: model.predict(seen, deterministic=True)[0], "impedance"))

@@ -14,6 +14,7 @@ from legrig.core.arrays import Flags, Floats
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
 from legrig.core.sensors import PROSTHESIS
+from legrig.report.picture import Picture, draw_leg
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO
@@ -40,6 +41,7 @@ ANGLE_SCALE_RAD = math.radians(15)
 LOAD_SCALE_WEIGHTS = 0.3
 TORQUE_SCALE_NM = 200.0
 LONGEST_EPISODE_S = 500.0
+_METADATA = {"render_modes": ["rgb_array"], "render_fps": SAMPLE_RATE_HZ}
 _SHORTEST_STRIDE_S = 0.55
 _SEEDS = (2**40, 2**41)  # clear of any that a scenario or a shipped model uses
 
@@ -72,11 +74,13 @@ class _Episodes:
         snr_db: float | None = FROM_SCENARIO,
         episode_s: float = 5.0,
         ticks_per_step: int | None = None,
-        render_mode: None = None,
+        render_mode: Literal["rgb_array"] | None = None,
     ) -> None:
-        if actions not in ("torque", "impedance") or render_mode is not None:
+        if actions not in ("torque", "impedance"):
+            raise InputError(f"legrig/Prosthesis-v0: actions is 'torque' or 'impedance', not {actions!r}.")
+        if render_mode not in ("rgb_array", None):
             raise InputError(
-                "legrig/Prosthesis-v0: actions is 'torque' or 'impedance', and there is no render_mode."
+                f"legrig/Prosthesis-v0: render_mode is 'rgb_array' or None, not {render_mode!r}."
             )
         if not 0 < episode_s <= LONGEST_EPISODE_S or (ticks_per_step is not None and ticks_per_step < 1):
             raise InputError(
@@ -89,6 +93,8 @@ class _Episodes:
         self.rig = Rig(scenario, estimator, seeds=[0] * count, snr_db=snr_db, traces=False, may_stray=True)
         self._ticks = ticks_per_step or max(1, round(scenario.controller.rate_hz / SAMPLE_RATE_HZ))
         self._last_step = max(1, round(episode_s / (self._ticks * self.rig.period_s)))
+        self.render_mode = render_mode
+        self.metadata = _METADATA | {"render_fps": 1 / (self._ticks * self.rig.period_s)}
         self._steps = np.zeros(count, dtype=int)
         self._torque_limits = np.array(scenario.robot.effort_limit.values())[PROSTHESIS]
         self._gives_torque = actions == "torque"
@@ -107,6 +113,10 @@ class _Episodes:
             [worn.q, worn.v, worn.thigh_angle, worn.thigh_velocity, worn.wrench / self._weight_n]
         )
         return np.clip(seen.astype(np.float32), -OBSERVATION_LIMITS, OBSERVATION_LIMITS)
+
+    def render(self) -> tuple[Picture, ...]:
+        truth = self.rig.truth
+        return tuple(map(draw_leg, self.rig.leg_points, truth.belt_height_m, truth.wrench))
 
     def _torques(self, actions: Floats) -> Floats:
         if self._gives_torque:
@@ -136,9 +146,12 @@ class _Episodes:
 class ProsthesisEnv(gymnasium.Env[Vector, Vector]):
     """One episode at a time. `rig` is the `Rig` behind it, for its truth and its metrics."""
 
+    metadata = _METADATA
+
     def __init__(self, scenario: ScenarioLike = "osl", estimator: Any = "measured", **options: Any) -> None:
         self._episodes = _Episodes(1, scenario, estimator, **options)
         self.rig = self._episodes.rig
+        self.render_mode, self.metadata = self._episodes.render_mode, self._episodes.metadata
         self.action_space = self._episodes.action_space
         self.observation_space = self._episodes.observation_space
 
@@ -155,11 +168,15 @@ class ProsthesisEnv(gymnasium.Env[Vector, Vector]):
         rewards, terminated, truncated = self._episodes.step(np.asarray(action)[None])
         return self._episodes.observe()[0], float(rewards[0]), bool(terminated[0]), bool(truncated[0]), {}
 
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, return a (height, width, 3) picture of the leg and the true force."""
+        return self._episodes.render()[0] if self.render_mode else None
+
 
 class ProsthesisVectorEnv(VectorEnv):
     """`num_envs` episodes in one batch of the kernel. One that has ended is reset by the next step."""
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    metadata = _METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = "osl", estimator: Any = "measured", **options: Any
@@ -168,6 +185,7 @@ class ProsthesisVectorEnv(VectorEnv):
         self._generators = [np.random.default_rng() for _ in range(num_envs)]
         self._has_ended = np.zeros(num_envs, dtype=bool)
         self.rig = self._episodes.rig
+        self.render_mode, self.metadata = self._episodes.render_mode, self.metadata | self._episodes.metadata
         self.num_envs = num_envs
         self.single_action_space = self._episodes.action_space
         self.single_observation_space = self._episodes.observation_space
@@ -177,12 +195,23 @@ class ProsthesisVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
-        """Start every episode. Episode n repeats a single environment's with the seed `seed + n`."""
+        """Start every episode, or those where the (envs,) flags of `options["reset_mask"]` are true.
+
+        Episode n repeats a single environment's with the seed `seed + n`.
+        """
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(
+                f"legrig/Prosthesis-v0: reset_mask is {self.num_envs} booleans, of which one or more is true."
+            )
+        runs = np.flatnonzero(mask).tolist()
         if seed is not None:
             seeds = seed if isinstance(seed, Sequence) else range(seed, seed + self.num_envs)
-            self._generators = [np.random.default_rng(each) for each in seeds]
-        self._has_ended[:] = False
-        self._episodes.reset(list(range(self.num_envs)), self._generators)
+            for run in runs:
+                if seeds[run] is not None:
+                    self._generators[run] = np.random.default_rng(seeds[run])
+        self._has_ended[mask] = False
+        self._episodes.reset(runs, self._generators)
         return self._episodes.observe(), {}
 
     def step(self, actions: Vector) -> tuple[Vector, Floats, Flags, Flags, dict[str, Any]]:
@@ -194,6 +223,10 @@ class ProsthesisVectorEnv(VectorEnv):
             rewards[restarting] = terminated[restarting] = truncated[restarting] = False
         self._has_ended = terminated | truncated
         return self._episodes.observe(), rewards, terminated, truncated, {}
+
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, return a picture for each episode."""
+        return self._episodes.render() if self.render_mode else None
 
 
 gymnasium.register(

@@ -1,5 +1,6 @@
 """The rig as an object that is stepped by hand, a control tick at a time, for one run or a batch."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from legrig.core.errors import InputError
 from legrig.core.sensors import CHANNELS, JOINTS
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.cohorts import Cohorts
+from legrig.scenarios.copying import prepare_copy
 from legrig.scenarios.loading import ScenarioLike
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig, whole_numbers
 from legrig.scenarios.run_warnings import run_warnings
@@ -20,6 +22,7 @@ from legrig.scenarios.warnings import DESCRIBED_DRAWS, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.kernel.tick import RAW_SIGNALS
 from legrig.simulator.loop import Loop
+from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.plugins import checked_sensors
 from legrig.simulator.protocols import Context, Signals, WornSignals
 from legrig.simulator.run import RunResult
@@ -41,6 +44,7 @@ class Rig:
     `controller` are as for `simulate`. `sensors` chooses the columns of `readings`, which are otherwise the
     estimator's. `traces=False` keeps no traces, which is faster. A run that strays 0.3 m or 90° from its reference
     has diverged and is stopped, unless `may_stray` is set. The rig gives the warnings that `legrig run` gives.
+    `copy.deepcopy` gives a rig that goes on alone from the same tick, with the same noise to come.
     """
 
     def __init__(
@@ -168,6 +172,13 @@ class Rig:
         return 1 / self._runs[0].settings.controller.rate_hz
 
     @property
+    def leg_points(self) -> Floats:
+        """The (runs, 5, 2) true x and z of hip, knee, ankle, heel and toe, in m."""
+        return leg_points(
+            self._state("q"), self._started.rows(lambda loop: loop.engine.parameters["geometry"])
+        )
+
+    @property
     def signals(self) -> Signals:
         """What the rig's controller sees at the coming tick, as `reset` and `step` return it."""
         return self._started.fields(Loop.signals)
@@ -248,6 +259,14 @@ class Rig:
         if cohort.recorder is None:
             raise InputError("Rig: it was made with traces=False, so it has none.")
         return cohort.recorder.table(cohort.runs.index(run))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Rig":
+        memo.update({id(fixed): fixed for fixed in (self._plan, *self._runs)})
+        for cohort in self._cohorts.members:
+            prepare_copy(cohort.loop, memo)
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def __repr__(self) -> str:
         state = f"{self.running.sum()} running" if self._cohorts.members else "not yet reset"

@@ -1,3 +1,5 @@
+import copy
+
 import gymnasium
 import numpy as np
 import pytest
@@ -86,3 +88,47 @@ def test_an_episode_terminates_when_the_leg_collapses():
     assert np.degrees(truth.q - truth.q_ref)[0, 2] > 20
     assert truth.phase[0] < 1.45
     assert env.unwrapped.rig.metrics().status[0].startswith("collapsed")
+
+
+def test_reset_mask_restarts_the_same_episodes_as_gymnasiums_own_vector_form():
+    seen = []
+    for mode in ("vector_entry_point", "sync"):
+        envs = gymnasium.make_vec(NAME, 3, vectorization_mode=mode)
+        rollout(envs, 0, np.zeros((4, 3, 2)))
+        restarted, _ = envs.reset(seed=9, options={"reset_mask": np.array([False, True, False])})
+        seen.append([restarted, envs.step(np.zeros((3, 2)))[0]])
+        if mode != "sync":
+            assert envs.rig.truth.time_s == pytest.approx([0.05, 0.01, 0.05])
+            with pytest.raises(legrig.InputError, match="3 booleans"):
+                envs.reset(options={"reset_mask": [1]})
+    np.testing.assert_allclose(*seen, atol=1e-6)
+
+
+def test_a_picture_shows_the_leg_where_it_is():
+    env = gymnasium.make(NAME, render_mode="rgb_array", ticks_per_step=10)
+    rollout(env, 0, np.zeros((5, 2)))
+    rows, columns = np.nonzero((env.render() == (0x6F, 0x87, 0x9F)).all(axis=-1))
+    points = env.unwrapped.rig.leg_points[0]
+    assert np.ptp(columns) / np.ptp(rows) == pytest.approx(np.divide(*np.ptp(points, axis=0)), abs=0.05)
+    assert env.metadata["render_fps"] == 50
+    with pytest.raises(legrig.InputError, match="render_mode is 'rgb_array'"):
+        legrig.gym.ProsthesisEnv(render_mode="human")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "keys"),
+    [
+        ("measured", {"plant.torque_drift": -0.1, "plant.torque_drift_s": 1}),
+        ("guarded", {"sensors.load_cell": {"fault": "reversed", "at_s": 0.1}}),
+        ("momentum", {"noise.snr_db": 40, "sensors.dropout_share": 0.1, "sensors.joints": "imu-narx"}),
+    ],
+)
+def test_a_copy_goes_on_alone_with_the_same_numbers(estimator, keys):
+    env = gymnasium.make(NAME, scenario={"extends": "osl", **keys}, estimator=estimator, actions="impedance")
+    actions = np.tile([0.6, 0.4, 0, 0.5, -0.8, 0], (45, 1))
+    rollout(env, 0, actions[:3])
+    branch, other = copy.deepcopy(env), copy.deepcopy(env)
+    walked = [[each.step(action)[0] for action in actions] for each in (branch, env)]
+    assert np.array_equal(*walked)
+    assert branch.unwrapped.rig.metrics().equals(env.unwrapped.rig.metrics())
+    assert other.unwrapped.rig.truth.time_s == pytest.approx(0.03)

@@ -118,14 +118,14 @@ def recurrent_layers(module: nn.Module) -> list[nn.RNNBase]:
 
 
 def _keep_state(layer: nn.RNNBase) -> None:
-    """Make each call of the layer go on from where its last call ended."""
-    last: list[Any] = []
+    """Make each call of the layer go on from where its last call ended. A copy of the layer has that state too."""
 
-    def resume(_: nn.Module, arguments: Any, keywords: Any) -> Any:
+    def resume(called: nn.Module, arguments: Any, keywords: Any) -> Any:
+        last = vars(called).get("_last_state")
         return ((arguments[0], *last), {}) if last else None
 
-    def remember(_: nn.Module, arguments: Any, result: Any) -> None:
-        last[:] = result[1:]
+    def remember(called: nn.Module, arguments: Any, result: Any) -> None:
+        vars(called)["_last_state"] = result[1:]
 
     layer.register_forward_pre_hook(resume, with_kwargs=True)
     layer.register_forward_hook(remember)
