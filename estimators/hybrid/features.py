@@ -27,6 +27,7 @@ from legrig.estimators.observers.kalman import ExtendedKalmanFilter, KalmanTunin
 from legrig.estimators.observers.kalman_step import FILTER_KNOWN, FILTER_STATE, filter_period
 from legrig.estimators.observers.period_model import STATE
 from legrig.estimators.observers.readings import MOTION, POSITION, READINGS, RigForm, momentum_std, noise_std
+from legrig.estimators.observers.rotors import with_wind_up
 from legrig.estimators.registry import OSL_RIG, nearest_rig
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS, clip, model, smooth_sign
@@ -242,6 +243,7 @@ def plan_physics(context: Context) -> StepPlan:
     The other outputs are the `theta` and `effort_offset` in use, and `scale_n`: roughly the size of a correction at
     this noise, from 10 N with none to 40 N at 0 dB.
     """
+    context = with_wind_up(context)
     scale_n = np.sqrt(100 + 1000 * momentum_std(context)[:, [_SLIDE]])
     noise_levels = [scale_n, context.noise_std["knee_velocity"] + 1e-3, context.noise_std["hip_effort"] + 1]
     known = filter_known(context, FILTER_TUNING) | {

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from legrig.core.errors import InputError
 from legrig.core.sensors import CAMERA, EFFORTS, IMUS, POSITIONS
 from legrig.estimators.models.family import RigPlan
 from legrig.gaitdata.people import person_named
@@ -97,7 +98,7 @@ def draw_runs(
         elif generator.random() <= plan.own_wearer_share:
             run = make_run(law.changed(changes | _own_gait_speed(law, speeds_m_s, plan, generator)))
         elif plan.synthetic_share and not for_selection and generator.random() < plan.synthetic_share:
-            run = _synthetic_subject_run(law.changed(changes), subjects, plan, generator)
+            run = _synthetic_subject_run(law.changed(changes), curriculum, plan, generator)
         else:
             run = _subject_run(law.changed(changes), subjects, speeds_m_s, generator)
         runs.append(replace(run, snr_db=snr_db, seed=seed))
@@ -159,12 +160,13 @@ def _subject_run(
     return make_run(unstated(rig, ["robot.wearer_mass_kg"]).changed(changes))
 
 
-def _synthetic_subject_run(
-    rig: Scenario, subjects: tuple[str, ...], plan: RigPlan, generator: Generator
-) -> Run:
+def _synthetic_subject_run(rig: Scenario, curriculum: Curriculum, plan: RigPlan, generator: Generator) -> Run:
     """A longer training blends more synthetic subjects, or it would learn even these by heart."""
     count = min(math.ceil(plan.iterations * plan.runs / RUNS_PER_SYNTHETIC_SUBJECT), MOST_SYNTHETIC_SUBJECTS)
-    return blended_run(unstated(rig, ["gait.person"]), subjects, count, generator)
+    try:
+        return blended_run(unstated(rig, ["gait.person"]), curriculum.training_subjects, count, generator)
+    except InputError:  # a drawn gait can pass the leg's range, which is no fault of the user's
+        return _subject_run(rig, curriculum.training_subjects, curriculum.speeds_m_s, generator)
 
 
 def _size(key: str, plan: RigPlan, generator: Generator) -> float:
