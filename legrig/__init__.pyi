@@ -43,6 +43,7 @@ from .simulator.protocols import ProsthesisController as ProsthesisController
 from .simulator.protocols import Signals as Signals
 from .simulator.protocols import WornSignals as WornSignals
 from .simulator.truth import Truth as Truth
+from .sweeping.explanation import explain as explain
 from .sweeping.report.findings import compare as compare
 from .tuning.api import Tuning as Tuning
 from .tuning.api import check_stability as check_stability

@@ -19,7 +19,8 @@ from legrig.scenarios.rig_plan import FROM_SCENARIO, labelled_estimators, name_o
 from legrig.scenarios.run_warnings import run_warnings
 from legrig.simulator.parts import PartError
 from legrig.simulator.traces import trace_table
-from legrig.sweeping.results import read_runs
+from legrig.sweeping.results import RUN_INFO, read_runs, read_sweep
+from legrig.sweeping.rows import case_of, run_in_folder, run_of_row
 from legrig.sweeping.sweep import SweepJob
 
 
@@ -61,12 +62,26 @@ def simulate(
     seed: int | None = None,
     controller: Any = None,
     sensors: Sequence[str] | None = None,
+    case: str | None = None,
+    row: Any = None,
 ) -> Simulation:
     """Simulate one run, with its traces. The estimator, noise level and seed default to the scenario's first.
 
     `estimator` is a name, a model's path or your own object, and `controller` your own object.
     `snr_db=None` is no noise. `sensors` chooses the readings to record; the estimator's by default.
+
+    `case` names one of the scenario's cases. `row` walks a sweep's run again: it is a row of the table that `sweep`
+    returned for this scenario, such as `runs.loc[7]`, or a row's number if `scenario` is a result folder. The other
+    arguments then change that run.
     """
+    if row is not None and case is not None:
+        raise InputError("simulate: a row has its case already. Leave out `case`.")
+    if row is not None and isinstance(scenario, str | Path) and (Path(scenario) / RUN_INFO).is_file():
+        scenario, estimator, _ = run_in_folder(read_sweep(Path(scenario)), row, estimator, controller)
+    elif row is not None:
+        scenario, estimator, _ = run_of_row(load_scenario(scenario), row, estimator)
+    elif case is not None:
+        scenario = case_of(load_scenario(scenario), case)
     scenario = load_scenario(scenario, {} if seed is None else {"first_seed": seed})
     if scenario.controller.prosthesis == "own" and controller is None:
         raise InputError(f"{scenario.name}: {NO_OWN_CONTROLLER}")

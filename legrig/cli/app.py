@@ -24,6 +24,7 @@ COMMANDS = (
     "inspect",
     "study",
     "report",
+    "explain",
     "animate",
     "list",
     "init",

@@ -51,4 +51,8 @@ def command(
 
     print_findings(findings)
     print(f"\nReport: {folder / 'report.html'}")
-    print(f"For figures as PDF and SVG: legrig report {shlex.quote(str(folder))}")
+    named = shlex.quote(str(folder))
+    print(f"For figures as PDF and SVG: legrig report {named}")
+    print(
+        f"To look into the worst run: legrig explain {named} --row {findings.table('worst-runs')['row'][0]}"
+    )

@@ -34,7 +34,13 @@ RESULT_FILES: Mapping[Kind, tuple[str, ...]] = {
 }
 """The files that each kind of result always has. A study, an evaluation and an identification are reports."""
 OPTIONAL_FILES: Mapping[Kind, tuple[str, ...]] = {
-    "sweep": ("animation.gif", "traces/[0-9]*-seed[0-9]*", "traces/index.csv", "retrained/*.safetensors"),
+    "sweep": (
+        "animation.gif",
+        "row-[0-9]*.html",
+        "traces/[0-9]*-seed[0-9]*",
+        "traces/index.csv",
+        "retrained/*.safetensors",
+    ),
     "export": (
         "network.onnx",
         *(f"recorded/{name}.csv" for name in ("controller", "estimator", "reference")),

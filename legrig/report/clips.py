@@ -1,7 +1,8 @@
 """A few strides of a run, as the shapes that the page's player and the GIF both draw."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ ARROW_M_PER_N = 0.0007
 BELT_MARK_SPACING_M = 0.2
 VIEW_X_M = (-0.8, 0.7)
 VIEW_Z_M = (-0.1, 1.1)
+PALE = "#d0d4d9"
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Clip:
         return max(1.0, float(np.median(hip_height_m)))
 
 
-def cut_clip(trace: Trace, strides: int) -> Clip | None:
+def cut_clip(trace: Trace, strides: float) -> Clip | None:
     """The last `strides` of the run, or None if it has no two finite samples.
 
     The end is what shows a drift or a fall.
@@ -72,27 +74,63 @@ def _whole(values: Floats, scale: float) -> list[Any]:
     return np.rint(np.clip(values * scale, -1e9, 1e9)).astype(int).reshape(len(values), -1).tolist()
 
 
-def player_data(clips: list[tuple[str, str, Clip]]) -> dict[str, Any]:
-    """What templates/player.js reads, in whole millimetres and newtons, from (title, colour, clip)."""
-    scale = 1000 * max(clip.view_scale for _, _, clip in clips)
+class Panel(NamedTuple):
+    """One chart of the player, on the clip's time axis."""
+
+    label: str
+    series: Mapping[str, tuple[str, Floats]]
+    """Each line's colour and values, by name. The first of several is drawn wide, under the others."""
+    levels: Sequence[str] = ()
+    """The names of the values 0, 1 and so on, if they are no quantity."""
+    limit: float = 0.0
+    """If it is set, a dashed line is drawn at this value and at its negative."""
+
+
+def force_panel(human_n: Floats, true_n: Floats, estimate_n: Floats, colour: str) -> Panel:
+    """Return the chart of the three vertical forces, with the estimate in `colour`."""
+    series = {"human": (PALE, human_n), "true": ("#000", true_n), "estimated": (colour, estimate_n)}
+    return Panel("Vertical force (N)", series)
+
+
+def clip_data(title: str, colour: str, clip: Clip, panels: Sequence[Panel] = ()) -> dict[str, Any]:
+    """Return one clip as templates/player.js reads it, in whole millimetres and newtons.
+
+    The `panels` begin at the clip's first sample. By default there is the force alone.
+    """
+    charts = []
+    for panel in panels or [force_panel(clip.human_n, clip.force_n[:, 1], clip.estimate_n[:, 1], colour)]:
+        lines = [
+            {
+                "name": name,
+                "colour": shade,
+                "values": np.nan_to_num(values[: len(clip.time_s)]).round(1).tolist(),
+            }
+            for name, (shade, values) in panel.series.items()
+        ]
+        charts.append(panel._asdict() | {"series": lines})
+    return {
+        "title": title,
+        "colour": colour,
+        "time": np.round(clip.time_s, 3).tolist(),
+        "leg": _whole(clip.leg, 1000),
+        "ghost": _whole(clip.ghost, 1000),
+        "contact": _whole(clip.contact, 1000),
+        "force": _whole(clip.force_n, 1),
+        "estimate": _whole(clip.estimate_n, 1),
+        "travel": _whole(clip.belt_travel_m, 1000),
+        "panels": charts,
+        "events": [],
+        "viewScale": clip.view_scale,
+    }
+
+
+def player_data(clips: Sequence[Mapping[str, Any]], *, leads: bool = False) -> dict[str, Any]:
+    """Return all that the player needs, from each clip's `clip_data`. With `leads`, it opens the page."""
+    scale = 1000 * max(clip["viewScale"] for clip in clips)
     return {
         "view": [round(scale * edge) for edge in (*VIEW_X_M, *VIEW_Z_M)],
         "arrowScale": 1000 * ARROW_M_PER_N,
         "markSpacing": 1000 * BELT_MARK_SPACING_M,
-        "clips": [
-            {
-                "title": title,
-                "colour": colour,
-                "time": np.round(clip.time_s, 3).tolist(),
-                "leg": _whole(clip.leg, 1000),
-                "ghost": _whole(clip.ghost, 1000),
-                "contact": _whole(clip.contact, 1000),
-                "force": _whole(clip.force_n, 1),
-                "estimate": _whole(clip.estimate_n, 1),
-                "human": _whole(clip.human_n, 1),
-                "effort": _whole(clip.effort, 1),
-                "travel": _whole(clip.belt_travel_m, 1000),
-            }
-            for title, colour, clip in clips
-        ],
+        "clips": clips,
+        "leads": leads,
     }

@@ -74,6 +74,14 @@ class Findings:
             raise InputError(f"there is no figure '{name}'. {suggest(name, figures)}")
         return figures[name or next(iter(figures))]
 
+    def table(self, name: str) -> pd.DataFrame:
+        """The numbers of the table of that name, as its CSV file has them."""
+        tables = {item.name: item for item in self.items if isinstance(item, ReportTable)}
+        if name not in tables:
+            raise InputError(f"there is no table '{name}'. {suggest(name, tables)}")
+        numbers = tables[name].numbers
+        return tables[name].frame if numbers is None else numbers
+
     def _repr_html_(self) -> str:
         """Show the answer, the warnings, the first table and the first figure in a notebook."""
         tables = [item for item in self.items if isinstance(item, ReportTable) and item.in_terminal]

@@ -45,7 +45,9 @@ def _marked_up(table: TableEntry) -> dict[str, bytes]:
     }
 
 
-def _page(manifest: Manifest, files: Mapping[str, bytes], animation: dict[str, Any] | None) -> str:
+def _page(
+    manifest: Manifest, files: Mapping[str, bytes], animation: dict[str, Any] | None, has_folder: bool = True
+) -> str:
     """One file that opens offline. `files` holds each figure's PNG, by its path in the folder."""
     environment = Environment(
         loader=PackageLoader("legrig.report", "templates"),
@@ -59,6 +61,7 @@ def _page(manifest: Manifest, files: Mapping[str, bytes], animation: dict[str, A
     return environment.get_template("report.html.j2").render(
         report=manifest,
         animation=animation,
+        has_folder=has_folder,
         png=lambda figure: base64.b64encode(files[figure.files()["png"]]).decode(),
         numeric_columns=numeric_columns,
         max_rows=MAX_PAGE_ROWS,
@@ -104,6 +107,26 @@ def _rendered(findings: Findings, vector: bool) -> tuple[list[TableEntry | Figur
     return entries, files
 
 
+def _manifest(
+    findings: Findings, entries: list[TableEntry | FigureEntry], from_runs: bool = False
+) -> Manifest:
+    return Manifest(
+        from_runs=from_runs,
+        title=one_line(findings.title),
+        answer=list(map(one_line, findings.answer)),
+        warnings=list(map(one_line, findings.warnings)),
+        notes=list(map(one_line, findings.notes)),
+        command="\n".join(map(one_line, findings.command.splitlines())),
+        items=entries,
+    )
+
+
+def single_page(findings: Findings) -> str:
+    """Return the report as one page that refers to no other file."""
+    entries, files = _rendered(findings, vector=False)
+    return _page(_manifest(findings, entries), files, findings.animation, has_folder=False)
+
+
 def publish(
     findings: Findings,
     folder: Path,
@@ -128,15 +151,7 @@ def publish(
             ):
                 files |= _stored_files(folder, item)
                 entries.append(item)
-        manifest = Manifest(
-            from_runs=from_runs,
-            title=one_line(findings.title),
-            answer=list(map(one_line, findings.answer)),
-            warnings=list(map(one_line, findings.warnings)),
-            notes=list(map(one_line, findings.notes)),
-            command="\n".join(map(one_line, findings.command.splitlines())),
-            items=entries,
-        )
+        manifest = _manifest(findings, entries, from_runs)
         files[PAGE] = _page(manifest, files, findings.animation).encode()
         files[MANIFEST] = f"{manifest.model_dump_json(indent=1)}\n".encode()
         write_outputs({folder / name: content for name, content in files.items()})

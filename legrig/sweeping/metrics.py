@@ -30,6 +30,10 @@ TOTAL_ENERGY = "energy_j"
 CONTACTS = "contacts"
 TOE_CLEARANCE = "toe_clearance_m"
 PUSH_OFF = "push_off_work_j"
+WRONG_STATE = "wrong_state_strides"
+LATE_STATE = "late_state_strides"
+STRIDES = "scored_strides"
+BODY_WEIGHT = "body_weight_n"
 _ROTARY = JOINTS[1:]
 
 TRACKING_RMS = {
@@ -87,6 +91,8 @@ TIMING = {
 GAIT_FAULTS = {
     "missed_contacts": Metric("Missed contacts", ""),
     "false_contacts": Metric("False contacts", ""),
+    WRONG_STATE: Metric("Strides with a wrong state", ""),
+    LATE_STATE: Metric("Strides with a late state", ""),
     "scuffs": Metric("Scuffs", ""),
     "buckles": Metric("Buckles", ""),
 }
@@ -102,6 +108,8 @@ GAIT = {
 ALL_METRICS = {
     **AVERAGED,
     **GAIT,
+    STRIDES: Metric("Strides", ""),
+    BODY_WEIGHT: Metric("Body weight", "N"),
     MEASURED_SNR: Metric("Measured SNR", "dB"),
     RINGING_SHARE: Metric("Ringing", "% of time", 100),
     "load_cell_fault": Metric("Load cell's fault", ""),

@@ -13,6 +13,7 @@ from legrig.estimators.registry import describe_sensors
 from legrig.execution.runner import RunTable
 from legrig.scenarios.assembly import assemble, resolve_estimator
 from legrig.scenarios.held_out import unseen_cases
+from legrig.scenarios.rig_plan import name_of
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.warnings import sample_settings
 from legrig.simulator.model.actuators import IDEAL
@@ -43,6 +44,7 @@ def describe_estimators(plan: Plan) -> dict[str, dict[str, Any]]:
         part = resolve_estimator(source)
         kind = part.value if isinstance(part, Baseline) else None
         described[label] = {
+            "source": source if isinstance(source, str) else "",
             "sensors": describe_sensors(part),
             "channels": [] if isinstance(part, Baseline) else list(part.sensors),
             "baseline": bool(kind),
@@ -140,9 +142,10 @@ def make_record(
         "swept_keys": list(dict.fromkeys(swept_keys)),
         "drawn_keys": list(dict.fromkeys(drawn_keys)),
         "estimators": dict(estimators),
+        "own_controller": "" if plan.controller is None else name_of(plan.controller),
         "steady": all(map(_is_steady, settings)),
         "unseen": unseen_cases(scenario),
-        "notes": gait_notes(settings),
+        "notes": gait_notes(settings) if command else [],  # only a report shows them, and they cost a fit
         "warnings": warnings,
         "engine_check": difference.sentence() if difference else None,
         "drives": _describe_drives(plan),

@@ -36,6 +36,7 @@ from legrig.sweeping.metrics import (
 
 RUN_INFO = "run.json"
 RUNS = "runs.csv"
+SCENARIO = "scenario.yaml"
 TRACES = "traces.npz"
 DRAWN_SNR = "noise.snr_db"
 NOVELTY = "novelty"
@@ -72,6 +73,8 @@ RUN_INFO_FORMAT = FileFormat({1: _from_version_1})
 class EstimatorInfo(BaseModel):
     """What run.json says of one label in the column `estimator`."""
 
+    source: str | None = None
+    """The name or path that it stands for. It is empty for an object, and None where the folder does not say."""
     sensors: str = ""
     baseline: bool = False
     baseline_kind: Baseline | None = None
@@ -119,6 +122,8 @@ class RunInfo(BaseModel):
     swept_keys: list[str] = []
     drawn_keys: list[str] = []
     estimators: dict[str, EstimatorInfo] = {}
+    own_controller: str = ""
+    """The name of the controller, if it was given as an object."""
     steady: bool = False
     """Every stride of every run meets the same belt with the same gait."""
     notes: list[str] = []
@@ -199,6 +204,13 @@ class SweepResults:
         """The runs of those settings in which knee and ankle have a law of their own, failed ones included."""
         scored = self.runs.reindex(columns=[CONTACTS])[CONTACTS].notna()
         return self.runs[self.runs["setting"].isin(self.runs["setting"][scored])]
+
+    @cached_property
+    def sensing_runs(self) -> pd.DataFrame:
+        """The runs without those of `none` and `replay`, which read no sensor, unless there are no others."""
+        blind = (Baseline.NONE, Baseline.REPLAY)
+        sensing = [name for name in self.estimators if self.about(name).baseline_kind not in blind]
+        return self.runs[self.runs["estimator"].isin(sensing or self.estimators)]
 
     def having(self, metrics: Iterable[str]) -> list[str]:
         """Return those of `metrics` that some run has. A rig that lacks a part, or an earlier release, gives fewer."""

@@ -32,7 +32,7 @@ from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, make_record
 from legrig.sweeping.remarks import gait_notes
-from legrig.sweeping.results import RUN_INFO, RUNS, TRACES, RunInfo, results_of
+from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, results_of
 from legrig.sweeping.warnings import sweep_warnings
 
 
@@ -119,7 +119,7 @@ class SweepJob:
         ):
             if all((folder / name).is_file() for name in (RUN_INFO, RUNS, TRACES)):
                 return False
-            write_output(folder / "scenario.yaml", scenario_yaml(self.scenario))
+            write_output(folder / SCENARIO, scenario_yaml(self.scenario))
             models = self._models_kept_in(folder, journal, self._names_to_train(plan))
             plan.estimators = _with_models(plan.estimators, models)
             # Batch sizes depend on whether there is a compiler, so a resumed sweep keeps its first ones.
@@ -183,8 +183,8 @@ class SweepJob:
         return finished, make_record(plan, finished, estimators, difference, command, self.warnings())
 
     def _execute(self, plan: Plan, journal: Journal | None) -> tuple[RunTable, EngineDifference | None]:
-        """Run every batch, and the engine check. The check is slow, so it starts first."""
-        checks = engine_check_pieces(plan)
+        """Run every batch. A result folder also gets the engine check, which is slow, and so starts first."""
+        checks = engine_check_pieces(plan) if journal else []
         batches = {f"runs-{rows[0]:07d}": rows for rows in plan.batches}
         pieces = checks + [Piece(name, summarise_task, partial(plan.task, batches[name])) for name in batches]
         pending = [rows for name, rows in batches.items() if not (journal and journal.load(name))]

@@ -49,14 +49,19 @@ def real_robot(run: Run) -> RobotSettings:
     return robot.model_copy(update=changed)
 
 
-def real_surface(run: Run) -> list[float]:
-    """Return `contact.nominal_surface` for the belt and the foot that this seed simulates."""
+def sole_scales(run: Run) -> dict[str, float]:
+    """Return the factor on each of `SCALED_SOLE_KEYS` in the foot that this seed simulates."""
     plant = run.settings.plant
     scales = {name: plant.scale.get(name, 1.0) for name in SCALED_SOLE_KEYS}
     if plant.foot_mismatch:
         for name, draw in zip(scales, stream(run.seed, "foot").uniform(-1, 1, len(scales)), strict=True):
             scales[name] *= 1 + plant.foot_mismatch * draw * (_LENGTH_SHARE if name.startswith("foot") else 1)
-    return scaled_surface(run.settings, scales)
+    return scales
+
+
+def real_surface(run: Run) -> list[float]:
+    """Return `contact.nominal_surface` for the belt and the foot that this seed simulates."""
+    return scaled_surface(run.settings, sole_scales(run))
 
 
 def encoder_zeros_rad(run: Run) -> Floats:

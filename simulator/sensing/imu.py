@@ -29,7 +29,7 @@ def _lag_gain(bandwidth_hz: float | None) -> float:
     return 1 / (1 + 1 / (2 * math.pi * bandwidth_hz * SAMPLE_PERIOD_S)) if bandwidth_hz else 1.0
 
 
-def _numbers(imu: ImuSettings, seed: int) -> dict[str, Floats]:
+def drawn_errors(imu: ImuSettings, seed: int) -> dict[str, Floats]:
     """One run's errors, each with a row for each link or one for them all."""
     draws = stream(seed, "imu errors")
     place, mounting, bias, scale = (
@@ -55,7 +55,7 @@ class RealImus:
     """The IMUs of a batch. Readings are (runs, `IMUS`), and `distort` must get every sample in turn."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        rows = [_numbers(run.settings.sensors.imu, run.seed) for run in runs]
+        rows = [drawn_errors(run.settings.sensors.imu, run.seed) for run in runs]
         errors = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         self.place_m = errors.pop("place_m")
         """(runs, links, 2): each IMU's place from the middle of its link."""

@@ -10,7 +10,7 @@ import pandas as pd
 from legrig.core.errors import InputError
 from legrig.estimators.registry import BASELINES
 from legrig.report.cells import counted
-from legrig.report.clips import cut_clip, player_data
+from legrig.report.clips import clip_data, cut_clip, player_data
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.publish import publish
 from legrig.report.style import estimate_colour
@@ -21,7 +21,13 @@ from legrig.sweeping.report import plots, tables
 from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.load_cell import replacement_sentences, replacement_tables, replacement_verdicts
-from legrig.sweeping.report.ranking import blind_ranking_table, blind_tables, failures_table, ranking_table
+from legrig.sweeping.report.ranking import (
+    blind_ranking_table,
+    blind_tables,
+    failures_table,
+    ranking_table,
+    worst_runs_table,
+)
 from legrig.sweeping.report.strides import (
     TRACE_FIGURES,
     TracedCondition,
@@ -75,11 +81,11 @@ def _items(
     sweep = comparison.sweep
     failures = [failures_table(sweep)] if sweep.runs["failed"].any() else []
     if sweep.runs["failed"].all():
-        return [*failures, ranking_table(comparison)]
+        return [*failures, worst_runs_table(sweep), ranking_table(comparison)]
     trends = [*plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)]
     return [
         *_section("Ranking", *_leading_tables(comparison), plots.ranking_plot(comparison)),
-        *_section("Failed runs", *failures),
+        *_section("Failed and worst runs" if failures else "Worst runs", *failures, worst_runs_table(sweep)),
         *_section("The prosthesis law", *replacement_tables(sweep, verdicts), *tables.gait_tables(sweep)),
         *_section("Trends", *tables.key_tables(sweep), *trends),
         *_section("The mean stride", *stride_plots(sweep, shown), *torque_speed_plots(sweep, shown)),
@@ -128,7 +134,7 @@ def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dic
     clips = []
     for title, name, trace in [*walks[:MAX_CLIPS], *falls]:
         if clip := cut_clip(trace, _CLIP_STRIDES):
-            clips.append((title, estimate_colour(sweep.drawn_as(name)), clip))
+            clips.append(clip_data(title, estimate_colour(sweep.drawn_as(name)), clip))
     return player_data(clips) if clips else None
 
 

@@ -9,7 +9,16 @@ import pandas as pd
 from legrig.report.cells import MISSING, listed
 from legrig.report.findings import ReportTable
 from legrig.scenarios.run_warnings import count_causes
-from legrig.sweeping.metrics import ALL_METRICS, GRF, LOAD, METRICS, RINGING_SHARE, SATURATION_SHARE
+from legrig.sweeping.metrics import (
+    ALL_METRICS,
+    GRF,
+    LATE_STATE,
+    LOAD,
+    METRICS,
+    RINGING_SHARE,
+    SATURATION_SHARE,
+    WRONG_STATE,
+)
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.layout import (
     INTERVAL,
@@ -27,8 +36,9 @@ from legrig.sweeping.results import (
     SweepResults,
     noise_label,
 )
-from legrig.sweeping.statistics import summarise
+from legrig.sweeping.statistics import fails_often, summarise
 
+WORST_RUNS = 8
 _LABELS = ("rank", "estimator", "baseline", "needs", "sensors")
 _DIAGNOSTICS = (RINGING_SHARE, SATURATION_SHARE, "buckles", LOAD, "grf_peak_n")
 
@@ -63,8 +73,9 @@ def ranking_table(comparison: SweepComparison) -> ReportTable:
         cells["Outside its training"] = is_outside
     cells["Sensors"] = numbers["sensors"]
     caption = (
-        "Ranking by failed runs, then by estimation error: the RMS of the estimated less the true vertical force. "
-        "The deviation from human load is the RMS of the true force less a human's. "
+        "The estimators, best first: fewest failed runs, then lowest estimation error. The estimation error is the RMS "
+        "difference between the estimated and the true vertical force. The deviation from human load is the RMS "
+        "difference between that true force and a person's in the same walk. "
         f"{comparison.left_out}"
     ).rstrip()
     dispensable = [header for header in ("Sensors", against, INTERVAL) if header in cells]
@@ -129,6 +140,38 @@ def blind_tables(comparison: SweepComparison) -> Iterator[ReportTable]:
         yield across_table("unseen-disturbances", caption, summary, GRF, "case")
     caption = f"Deviation from human load (N RMS) in each kind of case.{_scope(comparison)}"
     yield across_table("load-seen-and-unseen", caption, comparison.by_novelty, LOAD, NOVELTY)
+
+
+def worst_runs(sweep: SweepResults) -> pd.DataFrame:
+    """Return the runs that most need a look: each estimator's worst, then each one's second worst, and so on.
+
+    Failed runs come first, then those with most stumbles and wrong states, then those with the largest error. Where
+    many runs failed, the lucky ones that did not are left out.
+    """
+    runs = sweep.sensing_runs
+    failed = runs.groupby(["condition", "estimator"])["failed"]
+    runs = runs[runs["failed"] | ~fails_often(failed.transform("sum"), failed.transform("size"))]
+    runs = runs.assign(faults=runs.filter(["scuffs", WRONG_STATE, LATE_STATE]).sum(axis="columns"))
+    runs = runs.sort_values(["failed", "faults", GRF], ascending=False, kind="stable")
+    turn = runs.groupby("estimator").cumcount()
+    return runs[runs.index.isin(turn.sort_values(kind="stable").index[:WORST_RUNS])]
+
+
+def worst_runs_table(sweep: SweepResults) -> ReportTable:
+    """Tabulate the `worst_runs`, each with the command that explains it."""
+    runs = worst_runs(sweep)
+    keys = ["estimator", *sweep.condition_keys]
+    metrics = sweep.having([GRF, LOAD, "scuffs", WRONG_STATE, LATE_STATE])
+    cells = {
+        "Command": [f"legrig explain . --row {row}" for row in runs.index],
+        **label_cells(runs, keys),
+        "Seed": runs["seed"],
+        "Status": runs["status"],
+        **{ALL_METRICS[metric].label: runs[metric] for metric in metrics},
+    }
+    caption = "The worst runs. To see what went wrong in one, run its command in this report's folder."
+    numbers = runs[[*keys, "seed", "status", *metrics]].reset_index(names="row")
+    return ReportTable("worst-runs", caption, pd.DataFrame(cells), numbers=numbers)
 
 
 def failures_table(sweep: SweepResults) -> ReportTable:

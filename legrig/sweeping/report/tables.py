@@ -22,6 +22,7 @@ from legrig.sweeping.metrics import (
     GAIT_FAULTS,
     GRF,
     IMPEDANCE,
+    LATE_STATE,
     LOAD,
     LOADING,
     OVERHEATS_AFTER,
@@ -30,6 +31,7 @@ from legrig.sweeping.metrics import (
     TOE_CLEARANCE,
     TRACKING_ISE,
     TRACKING_RMS,
+    WRONG_STATE,
     YIELDING_HIP,
 )
 from legrig.sweeping.report.comparison import SweepComparison
@@ -60,7 +62,7 @@ _GAIT_TABLES = (
     (
         "contact-timing",
         "Heel strike and toe-off as the controller sees them, against those of the true load (RMS).",
-        (*TIMING, CONTACTS, "missed_contacts", "false_contacts"),
+        (*TIMING, CONTACTS, "missed_contacts", "false_contacts", WRONG_STATE, LATE_STATE),
     ),
     (
         "clearance-and-push-off",
