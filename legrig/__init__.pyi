@@ -23,6 +23,7 @@ from .identifying.api import Identification as Identification
 from .identifying.api import identify as identify
 from .identifying.excitation import exciting_motion as exciting_motion
 from .identifying.simulated import simulated_log as simulated_log
+from .learning.calibrate import calibrate as calibrate
 from .learning.dataset import Dataset as Dataset
 from .learning.estimate import estimate as estimate
 from .learning.evaluate import evaluate as evaluate
@@ -31,6 +32,7 @@ from .learning.train import train as train
 from .learning.trained import Trained as Trained
 from .learning.trained import load_model as load_model
 from .learning.trials import Source as Source
+from .learning.wear import wear as wear
 from .report.findings import Findings as Findings
 from .scenarios.loading import load_scenario as load_scenario
 from .scenarios.rig import Rig as Rig

@@ -238,10 +238,16 @@ def gaps_in_training(model: TrainedModel, runs: Sequence[Coverage]) -> list[str]
 
 def describe_training(model: TrainedModel) -> str:
     """What it was trained on, in a few words."""
+    is_calibrated = "calibrated" in model.metadata.trained_on
+    return _first_training(model) + ", and then on a log of one wearer" * is_calibrated
+
+
+def _first_training(model: TrainedModel) -> str:
     trained_on = model.metadata.trained_on
     coverage = recorded_coverage(model)
     if coverage is None:
-        return "recordings" if trained_on.get("source") == "recordings" else "unknown: the file does not say"
+        source = trained_on.get("source")
+        return source if source in ("recordings", "logs") else "unknown: the file does not say"
     rig = f"the rig of '{trained_on.get('scenario')}'"
     if coverage.is_partial:
         return f"{rig}, with ideal drives and a tracking hip; its robot, law, gait and speed are unknown"

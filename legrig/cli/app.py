@@ -18,6 +18,8 @@ COMMANDS = (
     "export",
     "mjcf",
     "train",
+    "calibrate",
+    "wear",
     "identify",
     "estimate",
     "evaluate",

@@ -36,7 +36,10 @@ def command(
     ] = None,
     scenario: Annotated[
         str | None,
-        typer.Option(metavar="NAME|YAML", help="On the rig: train for its rig, laws and gait."),
+        typer.Option(
+            metavar="NAME|YAML",
+            help="Its rig, laws and gait. With --data: the leg that wrote the logs.",
+        ),
     ] = None,
     walks: Annotated[
         Path | None,
@@ -63,13 +66,13 @@ def command(
     force: Force = False,
     reading: Any = None,
 ) -> None:
-    """Train an estimator on recordings or, without --data, on the simulated rig.
+    """Train an estimator on recordings, on a leg's logs or, without --data, on the simulated rig.
 
     The model's path then works wherever an estimator's name does.
 
     Example: legrig train best --data angles.mot forces.mot --out mine.safetensors
     """
-    for_rig = {"--scenario": scenario, "--rounds": rounds, "--runs": runs, "--walks": walks}
+    for_rig = {"--rounds": rounds, "--runs": runs, "--walks": walks}
     for_data = {"--split": split, "--leg": None if leg == "right" else leg}
     if replace(reading, mass_kg=None) != type(reading)():
         for_data["Each reading option"] = reading
@@ -89,10 +92,10 @@ def command(
     from legrig.scenarios.loading import load_scenario, parse_assignments
 
     wearer = {"robot.wearer_mass_kg": reading.mass_kg} if reading.mass_kg else {}
-    rig = None if data else load_scenario(scenario or {"name": DEFAULT_RIG}, wearer)
+    rig = None if data and not scenario else load_scenario(scenario or {"name": DEFAULT_RIG}, wearer)
     check_output(out, force=force)  # now that the scenario's files are known as inputs
     if leg is None:
-        leg = "right" if is_own else default_training_leg(model_family(estimator.lower()))
+        leg = "right" if is_own or scenario else default_training_leg(model_family(estimator.lower()))
     result = train(
         estimator,
         rig,

@@ -5,18 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import binary_dilation
 from scipy.signal import butter, filtfilt
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.gaitdata.events import contacts
 from legrig.gaitdata.gaps import bridge_gaps, runs
-from legrig.gaitdata.leg_motion import ANKLE_HEIGHT_M, leg_motion
+from legrig.gaitdata.leg_motion import ANKLE_HEIGHT_M, LegMotion, leg_motion
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.strides import LONGEST_GAP_S, Stride, find_strides, resample_spans
 
 RATE_HZ = 100
 CUTOFF_HZ = 12  # above it, markers show more noise and skin than bone
+# No ankle accelerates by more while its foot is planted, or by this many times its usual peak.
+PLANTED_JERK_M_S2, JERK_PER_USUAL_PEAK = 8.0, 1.7
+SEAM_POWER = 6  # keeps a repeated walk's change of speed to the end of its last swing
 FLAT_FOOT = (0.25, 0.45)  # shares of stance
 CONTACT_MARGIN_S = 0.03  # the force is kept this long before and after it passes the threshold of contact
 
@@ -32,7 +36,7 @@ class Walk:
     wrench: Floats
     """(rows, 3): Fx and Fz in N, and the ground's moment about the ankle in N m."""
     is_known: Flags
-    """(rows,): where the wrench was measured. Elsewhere it is the mean stride's, which is never learned or scored."""
+    """(rows,): the measured rows. The others hold the mean stride, and are never learned or scored."""
     strides: tuple[Stride, ...]
     """The rows of heel strike, toe-off and the next heel strike, of each stride that is known."""
     mass_kg: float
@@ -51,15 +55,17 @@ class Walk:
     def repeated(self, rows: int) -> "Walk":
         """Return the whole strides over and over, from a heel strike, for this many rows.
 
-        The step from their end to their start is spread evenly over them, so the motion has no jump.
+        Their last swing is bent to meet their start in place and in speed, so every stance stays as it was measured.
         """
-        start, stop = self.strides[0].start, self.strides[-1].stop
+        start, (_, toe_off, stop) = self.strides[0].start, self.strides[-1]
         motion = np.hstack([self.ankle_m, self.angles_rad])
-        lap = motion[start:stop] - np.linspace(-0.5, 0.5, stop - start, endpoint=False)[:, None] * (
-            motion[stop] - motion[start]
-        )
+        rate = np.gradient(motion, axis=0, edge_order=2)
+        before_end = np.arange(start - stop, 0)[:, None]
+        swung = np.maximum(1 + before_end / (stop - toe_off), 0)
+        lap = motion[start:stop] - swung**2 * (3 - 2 * swung) * (motion[stop] - motion[start])
+        lap -= before_end * swung**SEAM_POWER * (rate[stop] - rate[start])
         again = np.arange(rows) % len(lap)
-        motion = smoothed(lap[again], RATE_HZ, 2 * CUTOFF_HZ)  # rounds the corner at the seam
+        motion = lap[again]
         strides = (
             Stride(*(row - start + first for row in stride))
             for first in range(0, rows, len(lap))
@@ -93,37 +99,66 @@ def _bridged(values: Floats, rate_hz: float) -> tuple[Floats, Flags]:
     return np.column_stack([bridge_gaps(column) for column in values.T]), is_usable
 
 
-def _with_mean_strides(wrench: Floats, strides: list[Stride], strikes: list[int]) -> Floats:
-    """Put the mean of the `strides` in the time between them, so that the leg carries a likely load there."""
-    starts, _, stops = np.array(strides, dtype=float).T
-    mean = [resample_spans(column, starts, stops, 101).mean(axis=0) for column in wrench.T]
-    usual = np.median(stops - starts)
-    for start, stop in zip(stops[:-1].astype(int), starts[1:].astype(int), strict=True):
-        count = max(1, round((stop - start) / usual))
-        inner = [row for row in strikes if start < row < stop]
-        ends = [start, *inner, stop] if len(inner) == count - 1 else np.linspace(start, stop, count + 1)
-        phase = np.interp(np.arange(start, stop), ends, np.arange(count + 1)) % 1
-        wrench[start:stop] = np.column_stack([np.interp(100 * phase, np.arange(101), one) for one in mean])
-    return wrench
-
-
-def _flat_foot(strides: list[Stride], samples: int) -> Flags:
+def _flat_foot(strides: list[Stride], samples: int, shares: tuple[float, float] = FLAT_FOOT) -> Flags:
     is_flat = np.zeros(samples, dtype=bool)
     for start, toe_off, _ in strides:
-        first, last = (start + round(share * (toe_off - start)) for share in FLAT_FOOT)
+        first, last = (start + round(share * (toe_off - start)) for share in shares)
         is_flat[first:last] = True
     return is_flat
 
 
-def _in_contact_only(wrench: Floats, rate_hz: float) -> tuple[Floats, list[int]]:
-    """Return the wrench without what an empty plate reads, and the sample at which each contact starts."""
-    found = contacts(wrench[:, 1], rate_hz)
+def _near_jerks(ankle_m: Floats, strides: list[Stride], rate_hz: float) -> Flags:
+    """Flag the time around each acceleration that no ankle has, as when a model's fit to its markers fails."""
+    size = np.pad(np.hypot(*np.diff(smoothed(ankle_m, rate_hz), 2, axis=0).T), 1) * rate_hz**2
+    usual = np.median([size[one.start : one.stop].max() for one in strides])
+    is_planted = _flat_foot(strides, len(size), (0.2, 0.6))
+    limit = np.where(is_planted, PLANTED_JERK_M_S2, JERK_PER_USUAL_PEAK * usual)
+    return binary_dilation(size > limit, iterations=round(0.1 * rate_hz))
+
+
+def _fill_between(values: Floats, strides: list[Stride]) -> None:
+    """Put the mean of the `strides` in the time between them, and tilt it to meet both ends."""
+    starts, _, stops = np.array(strides).T
+    shares = np.linspace(0, 1, 101)
+    for column in values.T:
+        mean = resample_spans(column, starts, stops, len(shares)).mean(axis=0)
+        mean -= shares * (mean[-1] - mean[0])
+        for start, stop in zip(stops[:-1], starts[1:], strict=True):
+            if stop > start:
+                phase = np.linspace(
+                    0, max(1, round((stop - start) / np.median(stops - starts))), stop - start + 1
+                )
+                tilt = np.linspace(column[start], column[stop], len(phase)) - mean[0]
+                column[start : stop + 1] = np.interp(phase % 1, shares, mean) + tilt
+
+
+def _in_contact_only(wrench: Floats, rate_hz: float) -> Floats:
+    """Return the wrench without what an empty plate reads."""
     margin = round(CONTACT_MARGIN_S * rate_hz)
     touches = np.zeros(len(wrench), dtype=bool)
-    for start, stop in found:
+    for start, stop in contacts(wrench[:, 1], rate_hz):
         touches[max(start - margin, 0) : stop + margin] = True
     is_empty = ~(touches & (wrench[:, 1] > 0)) & np.isfinite(wrench[:, 1])
-    return np.where(is_empty[:, None], 0, wrench), [start for start, _ in found]
+    return np.where(is_empty[:, None], 0, wrench)
+
+
+def _measured(recording: Recording, leg: str) -> tuple[LegMotion, Floats, list[Stride]]:
+    """Return a leg's motion, its (samples, 3) wrench and its clean strides, or refuse for what it lacks."""
+    fz, fx = (recording.require(leg, name) for name in ("fz_n", "fx_n"))
+    found = find_strides(recording, leg)
+    if not found.clean:
+        raise InputError(f"{recording.name}: the {leg} leg has no clean stride ({found.describe()}).")
+    motion = leg_motion(recording, leg, _flat_foot(found.clean, len(fz)))
+    if motion.moment_nm is None:
+        raise InputError(
+            f"{recording.name}: the ground's moment about the {leg} ankle is not known, and the motors carry it. "
+            "It needs the centre of pressure, or a column of the ankle's moment. `legrig inspect` shows what was found."
+        )
+    return (
+        motion,
+        _in_contact_only(np.column_stack([fx, fz, motion.moment_nm]), recording.rate_hz),
+        found.clean,
+    )
 
 
 def walk_of(recording: Recording, leg: str = "right") -> Walk:
@@ -131,44 +166,32 @@ def walk_of(recording: Recording, leg: str = "right") -> Walk:
 
     The motion is low-passed at `CUTOFF_HZ`. The force is as it was measured.
     """
-    rate_hz, samples = recording.rate_hz, len(recording.time_s)
-    forces = [recording.require(leg, name) for name in ("fz_n", "fx_n")][::-1]
-    found = find_strides(recording, leg)
-    if not found.clean:
-        raise InputError(f"{recording.name}: the {leg} leg has no clean stride ({found.describe()}).")
+    rate_hz, samples = recording.rate_hz, np.arange(len(recording.time_s))
+    measured, wrench, clean = _measured(recording, leg)
     if recording.mass_kg is None:
         raise InputError(f"{recording.name}: the wearer's mass is not known. Add --mass KG.")
-    is_flat = _flat_foot(found.clean, samples)
-    ankle_m, pitches, lengths_m, moment_nm, source = leg_motion(recording, leg, is_flat)
-    if moment_nm is None:
-        raise InputError(
-            f"{recording.name}: the ground's moment about the {leg} ankle is not known, and the motors carry it. "
-            "It needs the centre of pressure, or a column of the ankle's moment. `legrig inspect` shows what was found."
-        )
-    wrench, strikes = _in_contact_only(np.column_stack([*forces, moment_nm]), rate_hz)
     wrench, has_wrench = _bridged(wrench, rate_hz)
-    motion, has_motion = _bridged(np.hstack([ankle_m, pitches]), rate_hz)
-    first, end = max(runs(has_motion), key=lambda span: is_flat[slice(*span)].sum(), default=(0, 0))
-    strides = [
-        one
-        for one in found.clean
-        if first <= one.start and one.stop < end and has_wrench[one.start : one.stop - 1].all()
-    ]
+    motion, has_motion = _bridged(np.hstack([measured.ankle_m, measured.pitches_rad]), rate_hz)
+    is_sound = has_wrench & has_motion & ~_near_jerks(motion[:, :2], clean, rate_hz)
+    strides = [one for one in clean if is_sound[one.start : one.stop - 1].all() and has_motion[one.stop]]
     if not strides:
-        raise InputError(f"{recording.name}: every clean stride of the {leg} leg has a gap in its motion.")
-    wrench = _with_mean_strides(wrench, strides, strikes)
-    start, toe_off, stop = strides[0]
-    is_swing = has_wrench[:start] & has_motion[:start] & (wrench[:start, 1] < wrench[start, 1])
-    swing = max((span for span in runs(is_swing) if span[1] == start), default=(start, start))
-    first, last = max(swing[0], start - (stop - toe_off) // 2), strides[-1].stop
+        raise InputError(
+            f"{recording.name}: in every clean stride, the {leg} leg's motion has a gap or a jerk."
+        )
+    (start, toe_off, stop), last = strides[0], strides[-1].stop
+    is_swing = is_sound[:start] & (wrench[:start, 1] < wrench[start, 1])
+    first = max(start - (stop - toe_off) // 2, 1 + np.flatnonzero(~is_swing).max(initial=-1))
 
-    motion = smoothed(motion, rate_hz)
-    is_flat = _flat_foot(strides, samples)
+    is_flat = _flat_foot(strides, len(samples))
     motion[:, [1, 4]] -= np.median(motion[is_flat][:, [1, 4]], axis=0) - [ANKLE_HEIGHT_M, 0]
-    travel_m_s = (motion[last, 0] - motion[start, 0]) * rate_hz / (last - start)
-    motion[:, 0] -= motion[start, 0] + travel_m_s * (np.arange(samples) - start) / rate_hz
+    motion[:, 0] -= motion[start, 0] + (motion[last, 0] - motion[start, 0]) * (samples - start) / (
+        last - start
+    )
+    _fill_between(motion, strides)
+    _fill_between(wrench, strides)
+    motion = smoothed(motion, rate_hz)
     places = np.arange(first, last + rate_hz / RATE_HZ, rate_hz / RATE_HZ)
-    x, z, thigh, shank, foot = CubicSpline(np.arange(samples), motion)(places).T
+    x, z, thigh, shank, foot = CubicSpline(samples, motion)(places).T
     in_rows = tuple(Stride(*np.searchsorted(places, np.subtract(one, 0.499)).tolist()) for one in strides)
     is_known = np.arange(len(places)) < in_rows[0].start
     for one in in_rows:
@@ -176,15 +199,15 @@ def walk_of(recording: Recording, leg: str = "right") -> Walk:
     return Walk(
         ankle_m=np.column_stack([x, z]),
         angles_rad=np.column_stack([thigh, thigh - shank, foot - shank]),
-        wrench=np.column_stack([np.interp(places, np.arange(samples), column) for column in wrench.T]),
+        wrench=np.column_stack([np.interp(places, samples, column) for column in wrench.T]),
         is_known=is_known,
         strides=in_rows,
         mass_kg=recording.mass_kg,
-        thigh_length_m=lengths_m[0],
-        shank_length_m=lengths_m[1],
+        thigh_length_m=measured.lengths_m[0],
+        shank_length_m=measured.lengths_m[1],
         speed_m_s=float(-np.median(np.gradient(motion[:, 0])[is_flat]) * rate_hz),
         side=leg,
-        source=source,
+        source=measured.source,
     )
 
 

@@ -15,6 +15,7 @@ from legrig.estimators.models.series import Trial
 from legrig.estimators.registry import model_family
 from legrig.gaitdata import metrics
 from legrig.gaitdata.recording import MASS_DISAGREES
+from legrig.gaitdata.rig_logs.log import DERIVED_NOTE
 from legrig.learning.logs.outputs import log_notes, log_scores
 from legrig.learning.logs.replay import LogsLike, logs_and_scenario, refuse_without_scenario, run_on_log
 from legrig.learning.plots import comparison_plots
@@ -120,16 +121,21 @@ def _on_logs(labelled: dict[str, Any], data: Any, scenario: ScenarioLike, with_p
         for label, source in labelled.items()
         for log in logs
     ]
-    scores = [score for one in estimates for score in log_scores(one)]
+    scores = [
+        score
+        for one in estimates
+        for score in (apart_from_training(log_scores(one), one.model) if one.model else log_scores(one))
+    ]
     notes, warnings = log_notes(estimates)
-    # A log is scored whole, and the table is too wide for a terminal with all three parts of the wrench.
+    # The table is too wide for a terminal with all three parts of the wrench.
+    dropped = ["RMS (BW)", *([] if any(one.caveat for one in scores) else ["Part"])]
     accuracy = [
-        replace(table, frame=table.frame.drop(columns=["Part", "RMS (BW)"], errors="ignore"))
+        replace(table, frame=table.frame.drop(columns=dropped, errors="ignore"))
         for table in _accuracy_tables(scores)
     ]
     return Findings(
         title="Estimates against a rig's measured load",
-        answer=summary(scores, "of log"),
+        answer=[*summary(scores, "of log"), *([DERIVED_NOTE] if any(log.is_derived for log in logs) else [])],
         items=[
             *accuracy,
             *_detail_tables(scores),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -13,10 +14,12 @@ from legrig.core.sensors import KNEE_AND_ANKLE
 from legrig.core.validation import check_count
 from legrig.estimators.models.family import RigPlan
 from legrig.estimators.models.recording_family import recording_of
-from legrig.estimators.models.series import WRENCH_OUTPUTS, body_weight_n
+from legrig.estimators.models.series import WRENCH_OUTPUTS, Series, Trial, body_weight_n
 from legrig.estimators.registry import model_family
 from legrig.learning.curriculum import curriculum_for
 from legrig.learning.dataset import Dataset
+from legrig.learning.logs.gathered import gather
+from legrig.learning.logs.replay import LogsLike, logs_and_scenario, refuse_without_scenario
 from legrig.learning.randomisation import SEEDS_PER_TRAINING, draw_runs, lasting, training_seeds
 from legrig.learning.rig_runs import batches_of, collect
 from legrig.learning.trials import DataLike, Source, read_trials, trial_notes, with_channels
@@ -43,7 +46,7 @@ def dataset(
     scenario: ScenarioLike | Source | None = None,
     sensors: Sequence[str] = KNEE_AND_ANKLE,
     *,
-    data: DataLike | None = None,
+    data: DataLike | LogsLike | None = None,
     runs: int = USUAL_RUNS,
     seconds: float = USUAL_S,
     varied: bool = False,
@@ -57,6 +60,7 @@ def dataset(
     `estimator` does. Another `seed` gives other runs, and none is ever used by a sweep or by a training on the rig.
 
     `data` is recordings in place of a scenario: paths, a `Source` or `Recording`s. Each trial is a run.
+    With a scenario too, `data` is logs of its leg with a load cell, or logs from `wear`, and each log is a run.
     A dataset holds at most 10,000 runs of up to 120 s, and 50 million values.
     """
     sensors = checked_sensors(sensors, "sensors")
@@ -65,12 +69,10 @@ def dataset(
     if isinstance(scenario, Source) and data is None:
         scenario, data = None, scenario
     if data is not None:
-        rig_arguments = (scenario, runs, seconds, varied, estimator, seed)
-        if rig_arguments != (None, USUAL_RUNS, USUAL_S, False, "measured", 0):
-            raise InputError(
-                "recordings take only `sensors`. Leave out the scenario and the other arguments."
-            )
-        return _recorded(data, sensors)
+        if (runs, seconds, varied, estimator, seed) != (USUAL_RUNS, USUAL_S, False, "measured", 0):
+            raise InputError("recordings and logs take only `sensors`. Leave out the other arguments.")
+        trials = _recorded(data, sensors) if scenario is None else _logged(data, scenario, sensors)
+        return _of_trials(trials, sensors)
 
     check_count("runs", runs, 1, MOST_RUNS)
     check_count("seed", seed, 0, 1000)
@@ -93,15 +95,32 @@ def _check_size(runs: int, samples: int, sensors: int) -> None:
         )
 
 
-def _recorded(data: DataLike, sensors: tuple[str, ...]) -> Dataset:
-    """Each trial is a run, padded with NaN to the length of the longest."""
+def _recorded(data: Any, sensors: tuple[str, ...]) -> list[Trial]:
+    refuse_without_scenario([], data)
     if others := [name for name in sensors if name not in KNEE_AND_ANKLE]:
-        raise InputError(f"sensors: recordings give {', '.join(KNEE_AND_ANKLE)}, and no '{others[0]}'.")
+        raise InputError(
+            f"sensors: recordings give {', '.join(KNEE_AND_ANKLE)}, and no '{others[0]}'. "
+            "`legrig.wear` derives it. For a leg's logs, give the scenario too."
+        )
     reader = model_family("narx")  # any family that reads those four
-    trials = [
+    return [
         with_channels(trial, sensors, WRENCH_OUTPUTS)
         for trial in read_trials(data, reader, reader.Settings())
     ]
+
+
+def _logged(data: Any, scenario: Any, sensors: tuple[str, ...]) -> list[Trial]:
+    logs, rig = logs_and_scenario(data, scenario)
+    trials = []
+    for one in (gather(log, rig, sensors, "the dataset") for log in logs):
+        targets = one.trial.series.targets / body_weight_n(one.context.wearer_mass_kg)
+        series = Series(one.readings, targets, sensors, WRENCH_OUTPUTS, SAMPLE_RATE_HZ)
+        trials.append(replace(one.trial, series=series, notes=(*one.tapped.log.notes, *one.tapped.notes)))
+    return trials
+
+
+def _of_trials(trials: list[Trial], sensors: tuple[str, ...]) -> Dataset:
+    """Each trial is a run, padded with NaN to the length of the longest."""
     samples = max(len(trial.time_s) for trial in trials)
     _check_size(len(trials), samples, len(sensors))
     readings = np.full((len(trials), samples, len(sensors)), np.nan)

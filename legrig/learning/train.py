@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 from legrig.core.errors import InputError
 from legrig.core.validation import check_count, validate
@@ -14,11 +16,17 @@ from legrig.estimators.models.family import FitRequest, ModelFamily, RigPlan
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.registry import METHODS, OWN_KIND, Role, model_family
 from legrig.execution.progress import fraction_bar
+from legrig.gaitdata.rig_logs import RigLog
 from legrig.learning.curriculum import Curriculum, curriculum_for
 from legrig.learning.dagger import train_by_dagger
+from legrig.learning.evaluate import evaluate
+from legrig.learning.logs.fitting import fit_on_logs
+from legrig.learning.logs.gathered import gather
+from legrig.learning.logs.outputs import log_scores
+from legrig.learning.logs.replay import LogsLike, logs_and_scenario, refuse_without_scenario, run_on_log
 from legrig.learning.recordings import SplitShares, train_on_trials
 from legrig.learning.reference import train_reference
-from legrig.learning.scores import check_learned, explained_in_series
+from legrig.learning.scores import SEEN, check_learned, explained_in_series, explained_share
 from legrig.learning.trained import DATASET_SOURCE, Trained
 from legrig.learning.trials import (
     DataLike,
@@ -33,6 +41,7 @@ from legrig.scenarios.coverage import DEFAULT_RIG
 from legrig.scenarios.held_out import TRAINING_WALKS
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.model_sources import own_family
+from legrig.scenarios.schema import Scenario
 
 if TYPE_CHECKING:
     from torch.nn import Module
@@ -42,7 +51,7 @@ def train(
     network: str | Module | Callable[[], Module],
     scenario: ScenarioLike | None = None,
     *,
-    data: DataLike | None = None,
+    data: DataLike | LogsLike | None = None,
     sensors: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     split: str | SplitShares | None = None,
@@ -66,7 +75,7 @@ def train(
     ones of `TRAINING_WALKS`, and not around the mean strides that come with legrig.
 
     `data` is recordings or a `Dataset`. `split` gives the percentages for training, validation and test, as in
-    "70/20/10".
+    "70/20/10". With a `scenario` too, `data` is logs of that scenario's leg with a load cell, or logs from `wear`.
 
     `settings` are the keys of `legrig train --set`. `progress` shows a bar in a terminal or a notebook, or is a
     function that is called with the fraction done.
@@ -74,16 +83,19 @@ def train(
     if data is None:
         _refuse_given({"split": split}, "with data")
     else:
-        for_rig = {"scenario": scenario, "plan": plan, "rounds": rounds, "runs": runs, "walks": walks}
-        _refuse_given(for_rig, "without data")
+        _refuse_given({"plan": plan, "rounds": rounds, "runs": runs, "walks": walks}, "without data")
     check_count("seed", seed, 0, 1000)
     settings = settings or {}
     name, kind, family = _family_of(network, sensors, settings, seed)
     bar = nullcontext(progress) if callable(progress) else fraction_bar(f"Training {name}", shown=progress)
     with bar as report_progress:
         request = FitRequest(kind, [], [], settings, seed, progress=report_progress)
+        shares = SplitShares.parse(split) if isinstance(split, str) else split or SplitShares()
+        if data is not None and scenario is not None:
+            return _train_on_logs(name, family, request, *logs_and_scenario(data, scenario), shares)
         if data is not None:
-            return _train_on_data(name, family, request, data, split)
+            refuse_without_scenario([name], data)
+            return _train_on_data(name, family, request, cast(DataLike, data), shares)
         plan = _with_effort(plan or family.rig_plan, rounds, runs)
         curriculum = curriculum_for(load_scenario({"name": DEFAULT_RIG} if scenario is None else scenario))
         if not (plan.walks_per_run and curriculum.is_worn):
@@ -126,11 +138,29 @@ def _family_of(
     return name, name, family
 
 
+def _train_on_logs(
+    name: str,
+    family: ModelFamily,
+    request: FitRequest,
+    logs: list[RigLog],
+    rig: Scenario,
+    shares: SplitShares,
+) -> Trained:
+    if request.kind != OWN_KIND and METHODS[request.kind].role is not Role.FORCE:
+        raise InputError(f"'{name}' does not estimate force from a leg's log. Leave out --scenario.")
+    settings = _with_fixed_settings(family, request.settings)
+    gathered = [gather(log, rig, family.sensors, name) for log in logs]
+    result = Trained(name, family, fit_on_logs(family, replace(request, settings=settings), gathered, shares))
+    scores = [log_scores(run_on_log(result, log, rig, is_scored=True))[0] for log in logs]
+    seen = [one.between(0, shares.validation, SEEN) for one in scores]
+    check_learned(explained_share(*np.hstack([(one.estimate, one.measured) for one in seen])), settings)
+    return replace(result, report=evaluate(result, logs, scenario=rig, with_plots=False))
+
+
 def _train_on_data(
-    name: str, family: ModelFamily, request: FitRequest, data: DataLike, split: str | SplitShares | None
+    name: str, family: ModelFamily, request: FitRequest, data: DataLike, shares: SplitShares
 ) -> Trained:
     settings = validate(family.Settings, {**settings_in(data), **request.settings}, "--set")
-    shares = SplitShares.parse(split) if isinstance(split, str) else split or SplitShares()
     trials = read_trials(data, family, settings, leg=default_training_leg(family))
     model = train_on_trials(request.kind, trials, settings, shares, request.seed, request.progress, family)
     seen = [
@@ -151,10 +181,15 @@ def train_on_rig(
     role = Role.FORCE if request.kind == OWN_KIND else METHODS[request.kind].role
     if role in (Role.ORIENTATION, Role.RECORDED_FORCE) or (role is Role.FORCE and not family.sensors):
         raise InputError(f"'{request.kind}' learns from recordings, not on the rig. Give them with --data.")
-    keys = {**family.rig_settings, **family.rig_fixed_settings, **request.settings}
-    settings = validate(family.Settings, keys, "--set")
+    settings = _with_fixed_settings(family, {**family.rig_settings, **request.settings})
+    trainer = train_reference if role is Role.REFERENCE else train_by_dagger
+    return trainer(family, replace(request, settings=settings), curriculum, plan)
+
+
+def _with_fixed_settings(family: ModelFamily, keys: Mapping[str, Any]) -> Any:
+    """Return the family's `Settings`, with those that the loop depends on."""
+    settings = validate(family.Settings, {**family.rig_fixed_settings, **keys}, "--set")
     for key, value in family.rig_fixed_settings.items():
         if getattr(settings, key) != value:
             raise InputError(f"--set {key}: on the rig this is always {str(value).lower()}. Leave it out.")
-    trainer = train_reference if role is Role.REFERENCE else train_by_dagger
-    return trainer(family, replace(request, settings=settings), curriculum, plan)
+    return settings

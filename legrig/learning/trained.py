@@ -32,6 +32,8 @@ class Trained(OpenedModel, ShowsFindings):
 
     trials: Sequence[Trial] = ()
     """The trials that it has just been trained on, if any. `findings` scores them."""
+    report: Findings | None = None
+    """Its scores on the logs that it has just learned from, if any. `findings` returns them."""
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -55,6 +57,8 @@ class Trained(OpenedModel, ShowsFindings):
 
     def findings(self, *, with_plots: bool = True) -> Findings:
         """Report each DAgger iteration's error in closed loop, or else the scores on its training data."""
+        if self.report:
+            return self.report
         if self.trials:
             return training_findings(
                 self.name, self.model, list(self.trials), self.family, with_plots=with_plots
@@ -84,7 +88,7 @@ class Trained(OpenedModel, ShowsFindings):
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker needs none of the data."""
-        return {**vars(self), "trials": ()}
+        return {**vars(self), "trials": (), "report": None}
 
 
 def load_model(path: str | Path, network: str | Module | Callable[[], Module] | None = None) -> Trained:

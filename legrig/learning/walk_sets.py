@@ -12,6 +12,7 @@ from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.read import read_recording
 from legrig.gaitdata.recording import Recording
 from legrig.gaitdata.walks import Walk, walks_of
+from legrig.learning.amputee_walk import read_amputee
 
 
 class _Layout(NamedTuple):
@@ -33,6 +34,7 @@ _LAYOUTS = {
     "bianco2023": _Layout(("subject*",), ("*_ik_solution.mot", "ground_reaction.mot"), is_one_person=False),
     "vanderzee2022": _Layout(("*.mat",), is_one_person=False, rate_hz=120.0),
 }
+AMPUTEE = "camargo_amputee"
 _PEOPLE_OF = {"schreiber2019": TRAINING_PEOPLE, "schreiber2019-held-out": HELD_OUT_PEOPLE}
 
 
@@ -65,6 +67,9 @@ def read_set(data: Path, name: str, most_trials: int | None = None) -> list[SetT
     """Read a set's recordings from the folder `data`. Outside `schreiber2019`, each mass comes from the force."""
     if name in _PEOPLE_OF:
         return read_people(data, _PEOPLE_OF[name][:most_trials])
+    if name == AMPUTEE:
+        files = [_found(data / name, f"*_{kind}.csv")[0] for kind in ("motion", "forceplates")]
+        return [SetTrial(name, name, read_amputee(*files))]
     layout = _LAYOUTS[name]
     trials = []
     for path in [path for pattern in layout.trials for path in _found(data / name, pattern)][:most_trials]:

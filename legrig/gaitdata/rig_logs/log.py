@@ -20,6 +20,8 @@ from legrig.gaitdata.rig_channels import BENCH_JOINT, LOG_JOINTS, UNIT_OF, joint
 # A loop on Linux now and then misses a few ticks, which is jitter. Anything longer is a gap.
 SHORTEST_GAP_S = 0.05
 SHORTEST_GAP_PERIODS = 3
+DERIVED_COLUMN = "is_derived"
+DERIVED_NOTE = "The walk and its force are real. The sensors are derived from them, and no leg has read them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class RigLog:
     """Whether each effort is the mean since the row before, as in a simulated trace, and not one tick's reading."""
     wearer_mass_kg: float | None = None
     """The mass of the wearer, if the log states it."""
+    is_derived: bool = False
+    """Whether `wear` derived its sensors from a gait recording."""
 
     def __post_init__(self) -> None:
         time_s = np.asarray(self.time_s, dtype=float)
@@ -140,7 +144,8 @@ def write_log(log: RigLog, path: str | PathLike[str]) -> None:
     check_output(Path(path), force=True, inputs=[log.name])
     columns = {f"{name} ({UNIT_OF[name].replace('^', '')})": values for name, values in log.channels.items()}
     mass = {"wearer_mass (kg)": log.wearer_mass_kg} if log.wearer_mass_kg else {}
-    table = pd.DataFrame({"time (s)": log.time_s, **columns, **mass})
+    derived = {DERIVED_COLUMN: 1} if log.is_derived else {}
+    table = pd.DataFrame({"time (s)": log.time_s, **columns, **mass, **derived})
     write_output(Path(path), table.to_csv(index=False, lineterminator="\n"))
 
 

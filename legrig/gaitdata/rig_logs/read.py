@@ -21,7 +21,7 @@ from legrig.gaitdata.read import recording_in
 from legrig.gaitdata.read_options import MappedColumn, ReadOptions
 from legrig.gaitdata.recording import Recording
 from legrig.gaitdata.rig_logs.columns import channels_in_si, find_columns, locate, refuse_unknown_names
-from legrig.gaitdata.rig_logs.log import RigLog
+from legrig.gaitdata.rig_logs.log import DERIVED_COLUMN, DERIVED_NOTE, RigLog
 from legrig.gaitdata.table import RawTable, some_names
 
 RATE_RANGE_HZ = (19.8, 20_200.0)
@@ -109,7 +109,7 @@ def _log_in(tables: list[RawTable], options: ReadOptions) -> RigLog:
             dates_s.append(stamps.date_s or 0.0)
             read |= {stamps.column, *parts[-1].columns.values()}
     names = [name for table in tables for name in table.columns if not _WEARER_MASS.fullmatch(name)]
-    unread = some_names((f"'{name}'" for name in names if name not in read), 8)
+    unread = some_names((f"'{name}'" for name in names if name not in {*read, DERIVED_COLUMN}), 8)
     if not parts:
         few = max(map(len, tables)) < 2
         raise InputError(
@@ -129,10 +129,16 @@ def _log_in(tables: list[RawTable], options: ReadOptions) -> RigLog:
         )
     is_trace = TRACE_COLUMNS.issubset(names)
     notes += ["This is a simulated trace: its motion and force are the truth, and not readings."] * is_trace
+    notes += [DERIVED_NOTE] * (DERIVED_COLUMN in names)
     notes += [f"Not read: {unread} (--mapping)."] * bool(unread)
     mass_kg = options.mass_kg or _stated_mass_kg(tables)
     return replace(
-        log, name=where, notes=tuple(dict.fromkeys(notes)), efforts_are_means=is_trace, wearer_mass_kg=mass_kg
+        log,
+        name=where,
+        notes=tuple(dict.fromkeys(notes)),
+        efforts_are_means=is_trace,
+        wearer_mass_kg=mass_kg,
+        is_derived=DERIVED_COLUMN in names,
     )
 
 

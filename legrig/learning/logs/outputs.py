@@ -89,20 +89,25 @@ def _measured_at(log: RigLog, channel: str, time_s: Floats) -> Floats:
     return np.where(after_s - before_s <= log.longest_step_s, between, np.nan)
 
 
-def _trial(one: LogEstimate, measured: Floats) -> Trial:
+def measured_trial(one: LogEstimate) -> Trial:
+    """Return the log's measured wrench at the end of each period, in N and N m, and its strides.
+
+    The wrench is the series' inputs too, so that its fingerprint tells the log whichever sensors a model reads.
+    """
+    _require_load(one.log)
     time_s = one.replay.time_s
+    measured = np.column_stack([_measured_at(one.log, name, time_s) for name in LOAD_CELL])
     contacts = whole_contacts(measured[:, WRENCH.index("fz")], SAMPLE_RATE_HZ)
     strides = [(strike, toe_off, again) for (strike, toe_off), (again, _) in pairwise(contacts)]
     unbroken = tuple(stride for stride in strides if GAP not in one.replay.status[stride[0] : stride[2]])
-    series = Series(np.empty((len(time_s), 0)), measured, (), WRENCH, SAMPLE_RATE_HZ)
+    series = Series(measured, measured, LOAD_CELL, WRENCH, SAMPLE_RATE_HZ)
     return Trial(one.log.name, time_s, series, one.wearer_mass_kg, unbroken)
 
 
 def log_scores(one: LogEstimate) -> list[TrialScore]:
     """Score each part of the wrench that is both estimated and measured. Gaps and settling do not count."""
-    _require_load(one.log)
-    measured = np.column_stack([_measured_at(one.log, name, one.replay.time_s) for name in LOAD_CELL])
-    trial = _trial(one, measured)
+    trial = measured_trial(one)
+    measured = trial.series.targets
     counts = ~np.isin(one.replay.status, (GAP, SETTLING))
     scores = []
     for component, values in _vertical_first(one):

@@ -10,6 +10,7 @@ import numpy as np
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
 from legrig.core.sensors import POSITIONS, VELOCITIES, WRENCH
+from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.observers.drive_identification import Observer
 from legrig.estimators.registry import reads_efforts
 from legrig.gaitdata.gaps import runs
@@ -140,6 +141,8 @@ class LogEstimate:
     """None if it is not stated, and the estimator does without."""
     notes: list[str]
     """What was assumed, and sentences that start with 'Warning: '."""
+    model: TrainedModel | None = None
+    """The weights that ran, if the estimator has learned."""
 
 
 class _ContextWithoutMass(Context):
@@ -303,7 +306,8 @@ def run_on_log(
         notes.append("The wearer's mass is not stated, so no force is given in body weights (--mass).")
     notes += sensors.notes + _scenario_doubts(scenario_of(run), log, wanted, context)
     notes += _gap_notes(label, result, log.longest_step_s) + _training_doubts(label, plan, scenario_of(run))
-    return LogEstimate(label, log, result, mass_kg, notes)
+    model = getattr(estimator, "model", None)
+    return LogEstimate(label, log, result, mass_kg, notes, model if isinstance(model, TrainedModel) else None)
 
 
 def _items(data: Any) -> list[Any]:
@@ -323,7 +327,9 @@ def refuse_without_scenario(models: Sequence[Any], data: Any) -> None:
             )
 
 
-def logs_and_scenario(data: Any, scenario: ScenarioLike) -> tuple[list[RigLog], Scenario]:
+def logs_and_scenario(
+    data: Any, scenario: ScenarioLike, mass_kg: float | None = None
+) -> tuple[list[RigLog], Scenario]:
     """Return the logs, each under a name of its own, and the scenario as a `Source`'s settings change it."""
     items = _items(data)
     if not items or not all(isinstance(item, RigLog | str | Path) for item in items):
@@ -331,7 +337,9 @@ def logs_and_scenario(data: Any, scenario: ScenarioLike) -> tuple[list[RigLog], 
     source = data if isinstance(data, Source) else Source(["the logs"])
     if source.leg.lower() != "right":
         raise InputError(f"--leg {source.leg}: a rig has one leg. Leave it out.")
-    reading = source.reading.resolved()
+    reading = replace(
+        source.reading, mass_kg=source.reading.mass_kg if mass_kg is None else mass_kg
+    ).resolved()
     loaded = load_scenario(scenario, source.settings)
     logs = [item if isinstance(item, RigLog) else read_log(item, reading) for item in items]
     if given_kg := reading.mass_kg or (
