@@ -84,6 +84,24 @@ DATA_SETS = {
         "Tutorial 2/GroundContactPersonalization/preprocessed/",
         is_open=False,
     ),
+    "unc_abl": DataSet(
+        "one adult on a treadmill: W12_1_OpenSim.trc and W12_1_OpenSimGRF.mot",
+        "the sample data of BatchOpenSim",
+        "https://github.com/peruvianox/BatchOpenSim, in Functions/GetTorso/SampleData/",
+        is_open=False,
+    ),
+    "camargo_amputee": DataSet(
+        "the wearer of a powered leg on a treadmill: max_speed_0_7_mat_motion.csv and _forceplates.csv",
+        "the example of BlendOsim, by Jonathan Camargo of Georgia Tech (MIT repository)",
+        "https://github.com/JonathanCamargo/BlendOsim, in examples/",
+        is_open=False,
+    ),
+    "formats": DataSet(
+        "two short walks: c3d/Qualisys.c3d and dflow/rawdata.txt",
+        "the samples of ezc3d and of GaitAnalysisToolKit",
+        "https://github.com/pyomeca/ezc3d-testFiles and https://github.com/csu-hmc/GaitAnalysisToolKit",
+        is_open=False,
+    ),
     "bach2022": DataSet(
         "a shank accelerometer with force: walk+run.mat and walk+run_INFO.csv",
         "Bach, Dominici and Daffertshofer, doi 10.1101/2022.02.14.480318",
@@ -159,6 +177,13 @@ STUDIES = {
     "people": Study(
         "best-people estimates force from one leg's angles, on people and labs that it has not seen",
         ("schreiber2019", "wang2023", "moore2015", "fukuchi2018", "bianco2023", "vanderzee2022"),
+    ),
+    "walks": Study(
+        "Every wearable estimator on real walks, with a worn leg's sensors derived from them",
+        (
+            *("schreiber2019", "wang2023", "fukuchi2018", "moore2015", "formats"),
+            *("unc_abl", "vanderzee2022", "bianco2023", "nmsm_stroke", "camargo_amputee"),
+        ),
     ),
     "hardware": Study(
         "The observers on a real hopping leg, and identify on a real motor",

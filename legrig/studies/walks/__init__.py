@@ -1,0 +1,1 @@
+"""Every wearable estimator on real walks."""
