@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from sysidentpy.model_structure_selection import FROLS
 
-from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
+from legrig.estimators.narmax.polynomial import Dictionary, forward_regression
 from legrig.report.findings import ReportTable
 
 SAMPLES, SIGNALS, LAGS, TERMS = 3000, 6, 18, 64

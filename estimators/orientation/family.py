@@ -99,7 +99,7 @@ class Tham(ModelFamily):
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """Learn the sagittal plane. Nothing stops early, so the validation part is learned from too."""
-        from legrig.estimators.orientation.training import train_network
+        from legrig.estimators.orientation.network import train_network
 
         settings = job.settings
         sagittal = PLANES.index("sagittal")

@@ -13,7 +13,7 @@ from legrig.exporting.program import Program
 from legrig.scenarios.tree import nest
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import GEOMETRY, PARAMETERS
-from legrig.tuning.laws import is_under, numbers_in
+from legrig.tuning.gains import is_under, numbers_in
 
 GAINS_FORMAT = FileFormat()
 _ENTRY_NAMES = {"theta": PARAMETERS, "geometry": GEOMETRY}

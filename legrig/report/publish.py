@@ -10,11 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from legrig.core.errors import InputError
 from legrig.core.outputs import claim_folder, remove_outputs, write_outputs
-from legrig.report.cells import format_rows, numeric_columns, one_line
+from legrig.report.cells import format_rows, latex_table, markdown_table, numeric_columns, one_line
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.manifest import FIGURE_FORMATS, MANIFEST, FigureEntry, Manifest, TableEntry, read_manifest
-from legrig.report.markup import latex_table, markdown_table
 
 PAGE = "report.html"
 CSV_DIGITS = 6

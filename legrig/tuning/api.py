@@ -15,7 +15,7 @@ from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.rig_plan import labelled_estimators
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.outcome import Tuning, load_tuning
-from legrig.tuning.report.cautions import warnings_of
+from legrig.tuning.report.answer import warnings_of
 from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.tuner import Tuner
 

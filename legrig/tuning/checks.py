@@ -21,8 +21,7 @@ from legrig.simulator.traces import trace_table
 from legrig.tuning.cases import EvaluationCase, noisy_conditions, runs_of, shortened, stressed
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain, Values, allows
-from legrig.tuning.limits import Limits
-from legrig.tuning.objective import results_of, weights_of, with_terms
+from legrig.tuning.objective import Limits, results_of, weights_of, with_terms
 
 BEFORE, AFTER = "start", "tuned"  # the names of the two sets of gains, in every table
 AS_GIVEN = "as given"

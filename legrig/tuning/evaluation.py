@@ -12,8 +12,7 @@ from legrig.execution.runner import Runner
 from legrig.scenarios.schema import Scenario
 from legrig.tuning.cases import Stage, deal_cases, runs_of
 from legrig.tuning.gains import Values
-from legrig.tuning.limits import Limits
-from legrig.tuning.objective import joint_errors, results_of, summarise, weights_of, with_terms
+from legrig.tuning.objective import Limits, joint_errors, results_of, summarise, weights_of, with_terms
 from legrig.tuning.stability.margins import STRICT, ClosedLoop, MarginScan, ringing
 
 # In log(objective). It is bounded, so that a margin out of reach does not drag the search away from good gains.

@@ -19,9 +19,8 @@ from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError
 from legrig.tuning.cases import runs_of
 from legrig.tuning.evaluation import EvaluationSet
-from legrig.tuning.gains import Gain, Values
-from legrig.tuning.laws import prosthesis_keys
-from legrig.tuning.limits import Limits, limits_for, stated_limits
+from legrig.tuning.gains import Gain, Values, prosthesis_keys
+from legrig.tuning.objective import Limits, limits_for, stated_limits
 from legrig.tuning.search import cost_of, has_levelled_off, search
 
 SOFTENING_FACTORS = (0.7, 0.5, 0.35, 0.25, 0.15, 0.1)

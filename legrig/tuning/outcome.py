@@ -19,8 +19,7 @@ from legrig.scenarios.schema import Scenario
 from legrig.tuning.checks import AFTER
 from legrig.tuning.comparison import TuningData, before_and_after
 from legrig.tuning.gains import PREFIX
-from legrig.tuning.report.answer import answer, faults_sentence
-from legrig.tuning.report.cautions import warnings_of
+from legrig.tuning.report.answer import answer, faults_sentence, warnings_of
 from legrig.tuning.report.findings import tuning_findings
 from legrig.tuning.report.tables import summary_table
 

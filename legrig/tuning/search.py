@@ -16,7 +16,7 @@ import pandas as pd
 
 from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.gains import Gain, Values
-from legrig.tuning.limits import Limits
+from legrig.tuning.objective import Limits
 
 TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 640
 LEAST_PATIENCE = 6  # batches

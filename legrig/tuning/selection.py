@@ -11,7 +11,7 @@ from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.feasible_start import POOR_START_RATIO, StartAssessment
 from legrig.tuning.gains import Gain, Values
-from legrig.tuning.limits import STABILITY, Limits
+from legrig.tuning.objective import STABILITY, Limits
 from legrig.tuning.search import cost_of
 
 FINALISTS, GOOD_TRIALS = 6, 40

@@ -23,10 +23,8 @@ from legrig.tuning.checks import AFTER, BEFORE, importance, run_checks, walk_str
 from legrig.tuning.comparison import as_given
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.feasible_start import StartAssessment, assess_start, find_feasible_start
-from legrig.tuning.gains import Gain, gains_to_tune
-from legrig.tuning.laws import has_plug_in
-from legrig.tuning.limits import STABILITY, Limits, stated_limits
-from legrig.tuning.objective import check_objective, summarise
+from legrig.tuning.gains import Gain, gains_to_tune, has_plug_in
+from legrig.tuning.objective import STABILITY, Limits, check_objective, stated_limits, summarise
 from legrig.tuning.outcome import Tuning
 from legrig.tuning.search import has_levelled_off, plan_search, search
 from legrig.tuning.selection import excesses_of, final_choice, finalists

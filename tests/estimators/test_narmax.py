@@ -7,10 +7,9 @@ from legrig.core.errors import InputError
 from legrig.estimators.models.family import FitRequest
 from legrig.estimators.models.series import Series
 from legrig.estimators.narmax.family import FAMILY
-from legrig.estimators.narmax.forward_regression import Dictionary, forward_regression
 from legrig.estimators.narmax.membership import contact_from_score, contact_score, membership
 from legrig.estimators.narmax.model import ACCELERATIONS
-from legrig.estimators.narmax.polynomial import fit_polynomials
+from legrig.estimators.narmax.polynomial import Dictionary, fit_polynomials, forward_regression
 from legrig.estimators.narmax.trials import _check_walking
 from legrig.estimators.registry import open_model
 from legrig.gaitdata.recording import Recording

@@ -8,11 +8,10 @@ import torch
 from legrig.core.errors import InputError
 from legrig.estimators.joint_reference import channels as rai_channels
 from legrig.estimators.joint_reference.family import FAMILY, load_predictor
-from legrig.estimators.joint_reference.network import RaiSettings
+from legrig.estimators.joint_reference.network import AttentionNetwork, RaiSettings
 from legrig.estimators.models.family import FitRequest, ReadRequest
 from legrig.estimators.models.model_file import save_model
 from legrig.estimators.models.series import Series
-from legrig.estimators.networks.attention import AttentionNetwork
 from legrig.estimators.registry import open_model
 from legrig.estimators.training.mirroring import with_mirror_images
 from legrig.gaitdata.read import read_recording

@@ -6,9 +6,8 @@ from legrig.core.errors import InputError
 from legrig.estimators.orientation.complementary import coupled_filter, integrate_gyroscope, planar_filter
 from legrig.estimators.orientation.family import network_of
 from legrig.estimators.orientation.links import ComplementaryLinks, NarxLinks
-from legrig.estimators.orientation.network import AngleNetwork, layers
+from legrig.estimators.orientation.network import AngleNetwork, layers, train_network
 from legrig.estimators.orientation.segment_frame import plane_angles
-from legrig.estimators.orientation.training import train_network
 from legrig.estimators.registry import open_model
 from legrig.gaitdata.imu import Imu
 from legrig.scenarios.assembly import make_run, run_together

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from legrig.core.errors import InputError
-from legrig.estimators.narmax.trunk_accelerometers import PELVIS, TRANSLATION, trunk_accelerometer
+from legrig.estimators.narmax.trials import PELVIS, TRANSLATION, trunk_accelerometer
 from legrig.estimators.orientation.segment_frame import to_segment_frame
 from legrig.gaitdata.imu import Imu
 from legrig.gaitdata.imu_columns import find_imu, sensor_names

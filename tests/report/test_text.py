@@ -15,10 +15,17 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from legrig.report.cells import format_mean, format_number, format_rows, one_line
+from legrig.report.cells import (
+    escape_latex,
+    format_mean,
+    format_number,
+    format_rows,
+    latex_table,
+    markdown_table,
+    one_line,
+)
 from legrig.report.csv_files import read_csv, write_csv
 from legrig.report.findings import Findings, ReportTable
-from legrig.report.markup import escape_latex, latex_table, markdown_table
 from legrig.report.terminal import print_findings
 
 NAMES = ["<b>x</b>", "=1+1", "a_b%", "[red]x[/red]", "$\\x$ & #1", "a|b *c* _d_", ":smile:", "{~^}"]

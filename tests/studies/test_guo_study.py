@@ -2,8 +2,7 @@ import pytest
 
 from legrig.estimators.narmax.family import NarmaxSettings
 from legrig.studies.catalog import StudyOptions, run_study
-from legrig.studies.guo.cycles import fit_walk, score_model
-from legrig.studies.guo.walks import READERS
+from legrig.studies.guo.cycles import READERS, fit_walk, score_model
 
 
 def cycle_errors(walk, **settings):

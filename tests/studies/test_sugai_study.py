@@ -7,7 +7,7 @@ from scipy import stats
 
 from legrig.studies.catalog import StudyOptions, run_study
 from legrig.studies.sugai import people, search
-from legrig.studies.sugai.statistics import mixed_anova, tukey
+from legrig.studies.sugai.tables import mixed_anova, tukey
 
 
 @pytest.fixture

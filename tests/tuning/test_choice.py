@@ -15,8 +15,7 @@ from legrig.tuning.cases import Stage, deal_cases
 from legrig.tuning.checks import run_checks
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.gains import Gain
-from legrig.tuning.limits import Limits, limits_for
-from legrig.tuning.objective import TERMS, summarise, weights_of, with_terms
+from legrig.tuning.objective import TERMS, Limits, limits_for, summarise, weights_of, with_terms
 from legrig.tuning.search import has_levelled_off, search
 from legrig.tuning.selection import outcomes_of, pareto_front
 

@@ -14,8 +14,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.studies.catalog import StudyOptions, needed_data
 from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row, noise_label
 from legrig.studies.guo import tables
-from legrig.studies.guo.cycles import fit_walk, score_mean_curve, score_model
-from legrig.studies.guo.walks import READERS, SensorWalk
+from legrig.studies.guo.cycles import READERS, SensorWalk, fit_walk, score_mean_curve, score_model
 
 RIG_CONDITIONS = (("paper", None), ("paper", 6.0), ("speed-change", 20.0), ("uneven-belt", 20.0))
 RIG_HEADINGS = {

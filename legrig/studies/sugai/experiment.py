@@ -22,8 +22,7 @@ from legrig.studies.sugai.people import (
     train,
 )
 from legrig.studies.sugai.search import search, validation_error
-from legrig.studies.sugai.statistics import cohens_d
-from legrig.studies.sugai.tables import PAPER_STROKE
+from legrig.studies.sugai.tables import PAPER_STROKE, cohens_d
 
 SIDES = {"right": "paretic", "left": "non-paretic"}
 TRAINING_SHARE = 0.6

@@ -1,19 +1,36 @@
-"""The sentences that open a tuning's report, with the verdict first."""
+"""The sentences of a tuning's report: the verdict first, and then the warnings about the result."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from legrig.report.cells import format_number
-from legrig.tuning.checks import AFTER, BEFORE
-from legrig.tuning.comparison import TuningData, change_percent, first_stability, overall
-from legrig.tuning.limits import STABILITY
+from legrig.tuning.checks import AFTER, AS_GIVEN, BEFORE
+from legrig.tuning.comparison import (
+    TuningData,
+    as_given,
+    by_level,
+    change_percent,
+    decisive_runs,
+    evaluated,
+    first_stability,
+    overall,
+)
+from legrig.tuning.objective import STABILITY, STUMBLES, joint_errors
 from legrig.tuning.selection import pareto_front
+from legrig.tuning.stability.verdict import SOUND
 
 LITTLE_PERCENT = 10.0
 LITTLE_TRACKING_PERCENT = 20.0  # of the squared error, so about 10 % of its RMS
 MOSTLY = 0.5
 ENOUGH_TRIALS_PER_GAIN = 10
+
+NOTABLY_WORSE_PERCENT = 5.0
+# The limits are costly if, with enough trials inside them, one outside scores under this share of their best.
+COSTLY_LIMITS, ENOUGH_TRIALS = 0.7, 30
+SLIM_GAIN_MARGIN = 1.25
+LOOSE_TRACKING = 5.0  # mm or degrees
 
 
 def lacks_wanted_margin(tuning: TuningData) -> bool:
@@ -89,3 +106,110 @@ def answer(tuning: TuningData) -> Iterator[str]:
         yield f"The Pareto front holds {count} of the candidates, and tune.weights chooses among them."
     else:
         yield "No trial kept the limits in the search, so there is no Pareto front. Try more trials."
+
+
+def _names(values: pd.Series | pd.Index) -> str:
+    return "; ".join(values.unique())
+
+
+def _limit_warnings(tuning: TuningData) -> Iterator[str]:
+    if tuning.broken_limits:
+        yield (
+            f"NO CANDIDATE KEPT THE LIMITS. {faults_sentence(tuning.broken_limits)} Try more trials, more gains or "
+            "wider ranges, or ease tune.limits."
+        )
+    elif lacks_wanted_margin(tuning):
+        yield (
+            f"The delay margin is short of the {tuning.limits['wanted_delay_margin_s'] * 1000:.3g} ms that was aimed "
+            "for. Try more trials, or insist on it with tune.limits.delay_margin_s."
+        )
+    finished = tuning.trials[tuning.trials["failed_share"] == 0]
+    scores = finished[tuning.start.tune.main_objective]
+    allowed = scores[finished["penalty"] == 0]
+    if len(allowed) >= ENOUGH_TRIALS and scores.min() < COSTLY_LIMITS * allowed.min():
+        yield (
+            f"The limits are costly: in the search, the best within them scored {format_number(allowed.min())} "
+            f"and one outside them {format_number(scores.min())}. See tune.limits."
+        )
+
+
+def _stability_warnings(tuning: TuningData) -> Iterator[str]:
+    table = tuning.stability.set_index("estimator")
+    before, after = (table[table["gains"] == side] for side in (BEFORE, AFTER))
+    # An estimator such as `none` fails under any gains, and the stability table shows that.
+    matters = after.index.isin(tuning.judges) | before["verdict"].isin(SOUND)
+    if unsound := _names(after.index[matters & ~after["verdict"].isin(SOUND)]):
+        yield f"The tuned gains were not shown to be stable with: {unsound}. See the report's stability table."
+    factor = first_stability(tuning).get("gain_margin", {}).get(AFTER, math.nan)
+    if factor < SLIM_GAIN_MARGIN:
+        yield (
+            f"The gain margin is only {factor:g}: motors that are a little stronger than the model's upset the walk. "
+            "Calibrate their torque constants before using these gains."
+        )
+    if shorter := _names(after.index[after["delay_margin_s"] < before["delay_margin_s"]]):
+        yield f"The tuned gains have a shorter delay margin than the starting gains with: {shorter}."
+
+
+def _walk_warnings(tuning: TuningData) -> Iterator[str]:
+    """Gains can be stable and still walk badly, for instance because they hardly control."""
+    start_runs, runs = (decisive_runs(tuning, side) for side in (BEFORE, AFTER))
+    counts = runs.filter(STUMBLES).sum()
+    if found := ", ".join(f"{name.replace('_', ' ')} {count:.0f}" for name, count in counts.items() if count):
+        yield (
+            f"The tuned leg still stumbles. In {runs['scored_strides'].sum():.0f} strides: {found}. "
+            "Raise tune.weights.stumbles, or try more trials."
+        )
+    if runs["failed"].any():
+        return
+    errors = joint_errors(runs).mean() ** 0.5
+    if loose := _names(errors.index[errors > LOOSE_TRACKING]):
+        yield (
+            f"The tuned gains track loosely, with an RMS error of over {LOOSE_TRACKING:g} mm or degrees at: {loose}. "
+            "Look at the strides in the report."
+        )
+    allowed = tuning.start.tune.limits.tracking_loss
+    losses = errors / joint_errors(start_runs).mean() ** 0.5 - 1
+    worse = "; ".join(f"{joint} ({loss * 100:+.0f} %)" for joint, loss in losses.items() if loss > allowed)
+    if worse and not start_runs["failed"].any():
+        yield (
+            f"The RMS tracking error rose by more than tune.limits.tracking_loss at: {worse}. That limit gives way to "
+            "the delay margin, to the other limits, and to an objective that more than halves."
+        )
+
+
+def _got_worse(checks: pd.DataFrame, label: str, objective: str) -> str:
+    """Name the values of the column `label` with which more runs fail after tuning, or the objective rose."""
+    means = by_level(checks, label)
+    fails_more = means[f"failed_{AFTER}"] > means[f"failed_{BEFORE}"]
+    return _names(means[label][fails_more | (change_percent(means, objective) > NOTABLY_WORSE_PERCENT)])
+
+
+def _comparison_warnings(tuning: TuningData) -> Iterator[str]:
+    objective = tuning.start.tune.main_objective
+    if worse := _got_worse(as_given(tuning.checks), "estimator", objective):
+        yield (
+            f"The tuned gains do worse than the starting gains with: {worse}. Name the estimators that matter in "
+            "tune.estimators. A network may need training again under the new gains."
+        )
+    checks = evaluated(tuning)
+    variants = checks[checks["check"] != AS_GIVEN]
+    if failing := _names(variants["check"][variants["failed"] & (variants["gains"] == AFTER)]):
+        yield f"Some runs of the tuned gains fail outside the scenario, with: {failing}."
+    if worse := _got_worse(variants, "check", objective):
+        yield f"The tuned gains do worse than the starting gains outside the scenario, with: {worse}."
+    means = overall(tuning)
+    if (percent := change_percent(means, "tracking").item()) > NOTABLY_WORSE_PERCENT:
+        yield f"The squared tracking error rose by {percent:.0f} %. To lower it, raise tune.weights.tracking."
+    if (percent := change_percent(means, "effort_share").item()) > NOTABLY_WORSE_PERCENT:
+        yield f"The effort rose by {percent:.0f} %. To lower it, raise tune.weights.effort."
+
+
+def warnings_of(tuning: TuningData) -> list[str]:
+    """Return every warning, the gravest first: a broken limit, if there is one, leads."""
+    return [
+        *_limit_warnings(tuning),
+        *_stability_warnings(tuning),
+        *_walk_warnings(tuning),
+        *tuning.warnings,
+        *_comparison_warnings(tuning),
+    ]

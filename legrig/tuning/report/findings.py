@@ -10,8 +10,7 @@ from legrig.tuning.comparison import TuningData
 from legrig.tuning.heat import Heat
 from legrig.tuning.objective import weights_of
 from legrig.tuning.report import tables
-from legrig.tuning.report.answer import answer, faults_sentence
-from legrig.tuning.report.cautions import warnings_of
+from legrig.tuning.report.answer import answer, faults_sentence, warnings_of
 from legrig.tuning.stability.verdict import SOUND
 
 STABILITY_NOTE = (

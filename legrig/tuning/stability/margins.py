@@ -25,8 +25,7 @@ from legrig.scenarios.rate_check import LEAST_GROWTH_PER_S, fastest_mode
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.run import OK
 from legrig.tuning.cases import EvaluationCase, disturbed_cases, runs_of, with_mismatch
-from legrig.tuning.gains import Values
-from legrig.tuning.laws import has_prosthesis_law
+from legrig.tuning.gains import Values, has_prosthesis_law
 from legrig.tuning.steady import (
     lightened,
     longest_delay_s,

@@ -10,9 +10,8 @@ from legrig.execution.runner import LabelledRun, Runner
 from legrig.scenarios.assembly import make_run
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.run import OK, RINGING
-from legrig.tuning.gains import Values
+from legrig.tuning.gains import Values, has_prosthesis_law
 from legrig.tuning.heat import Heat
-from legrig.tuning.laws import has_prosthesis_law
 from legrig.tuning.stability.floquet import floquet_multipliers
 from legrig.tuning.stability.margins import MOTOR_GAINS, ClosedLoop, MarginScan
 
