@@ -69,6 +69,12 @@ def test_visual3d_force_at_the_analog_rate(short, make_walker, save, times):
     assert_walk(read_recording(save(visual3d_text(signals)), rate_hz=None if times else 100), short, atol=5)
 
 
+def test_visual3d_columns_may_come_in_any_order(short, save):
+    rows = [line.split("\t") for line in visual3d_text(visual3d_signals(short, short)).splitlines()]
+    text = "".join("\t".join([*row[1:], row[0]]) + "\n" for row in rows)
+    assert_walk(read_recording(save(text), rate_hz=100), short)
+
+
 def test_visual3d_rates_that_cannot_be_told_are_refused(short, make_walker, save):
     signals = visual3d_signals(short, make_walker(rate_hz=500, seconds=3.3))
     with pytest.raises(InputError, match="ANALOGTIME"):

@@ -112,7 +112,7 @@ def test_a_spoilt_channel_is_refused_or_does_no_harm(estimator, is_worn, spoil, 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"knee_current": lambda amps: 1000 * amps}, "knee_current were really in ma"),
+        ({"knee_current": lambda amps: 1000 * amps}, "knee_current were really in mA"),
         (
             {"ankle_angle": np.negative, "ankle_current": np.negative},
             "By ankle_current, the ankle lifts the toe",

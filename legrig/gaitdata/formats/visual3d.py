@@ -12,7 +12,7 @@ from legrig.gaitdata.formats.cells import TextRows, is_blank, split_cells, trimm
 from legrig.gaitdata.formats.conventions import hide_joint_loads, kind_of, pick_trial, whole_ratio
 from legrig.gaitdata.table import NORMALISED, RawTable, filled_length, some_names
 
-ITEM_ROW = re.compile(r'"?item"?\s*([\t;,])', re.IGNORECASE)
+ITEM_ROW = re.compile(r'(^|[\t;,])"?item"?\s*([\t;,]|$)', re.IGNORECASE)
 TYPE_ROW = re.compile(
     r'[\t;,]\s*"?(link_model_based|kinetic_kinematic|target|landmark|force|cofp|analog|derived)"?\s*([\t;,]|$)',
     re.IGNORECASE,
@@ -34,7 +34,7 @@ def item_row(lines: list[str]) -> int | None:
     """The index of the header's last row, if these lines start a Visual3D export."""
     filled = [number for number, line in enumerate(lines) if not is_blank(line)]
     for types, item in zip(filled[2:], filled[4:], strict=False):
-        if ITEM_ROW.match(lines[item]) and TYPE_ROW.search(lines[types]):
+        if ITEM_ROW.search(lines[item]) and TYPE_ROW.search(lines[types]):
             return item
     return None
 
@@ -118,23 +118,26 @@ def read_visual3d(
     separator = max("\t;,", key=lines[item].count)
     header = [split_cells(line, separator) for line in lines[: item + 1] if not is_blank(line)][-5:]
     width = max(len(trimmed(row)) for row in header)
-    files, signals, types, folders, axes = ((row + [""] * width)[1:width] for row in header)
+    files, signals, types, folders, axes = ((row + [""] * width)[:width] for row in header)
     names = [
-        signal if kind.lower() in _SCALAR_TYPES else f"{signal} {axis}"
+        signal if kind.lower() in _SCALAR_TYPES else f"{signal} {axis}".strip()
         for signal, kind, axis in zip(signals, types, axes, strict=True)
     ]
-    block = TextRows(path, lines[item + 1 :], item + 2, separator, ["ITEM", *names], ragged=True)
-    _, *columns = block.read()
+    block = TextRows(path, lines[item + 1 :], item + 2, separator, names, ragged=True)
+    columns = block.read()
     block.check_last_row()
-    trials = list(dict.fromkeys(files))
+    own = [row for row in zip(files, names, types, folders, columns, strict=True) if row[1].upper() != "ITEM"]
+    trials = list(dict.fromkeys(row[0] for row in own))
     picked = pick_trial(path, [re.split(r"[\\/]", file)[-1] for file in trials], trial)
     by_rate: dict[bool, list[_Signal]] = {False: [], True: []}
-    for file, name, kind, folder, values in zip(files, names, types, folders, columns, strict=True):
+    for file, name, kind, folder, values in own:
         if file == trials[picked.place] and values is not None:
             at_analog_rate = kind.lower() in _ANALOG_RATE_TYPES or name.lower() == "analogtime"
             by_rate[at_analog_rate].append(_Signal(name, kind.lower(), folder.lower(), values))
+    if not any(filled_length(one.values) for signals in by_rate.values() for one in signals):
+        raise InputError(f"{path}: the columns of {trials[picked.place]} are empty. Choose another --trial.")
     _refuse_cycles(path, [*by_rate[False], *by_rate[True]], rate_hz)
     has_plates = any(signal.kind == "force" for signal in by_rate[True])
-    frames, analogs = (_table(path, own, has_plates) for own in by_rate.values())
+    frames, analogs = (_table(path, signals, has_plates) for signals in by_rate.values())
     _share_clock(frames, analogs, rate_hz)
     return picked.marked([table for table in (frames, analogs) if len(table)])

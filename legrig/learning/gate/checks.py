@@ -232,7 +232,9 @@ def _likely_fixes(leg: Leg, fault: Fault, checks: Sequence[Check]) -> str:
         for unit in _MISTAKEN_UNITS & unit_sizes(channel).keys():
             # Any angle fits its range once it is small enough, so degrees are tried only where radians cannot be.
             if unit != "deg" or percentile(np.abs(leg.means[channel]), 100) > np.pi:
-                factors[f"{channel} were really in {unit}"] = unit_sizes(channel)[unit]
+                factors[f"{channel} were really in {'mA' if unit == 'ma' else unit}"] = unit_sizes(channel)[
+                    unit
+                ]
         for change, factor in factors.items():
             noise = leg.noise | {channel: abs(factor) * leg.noise[channel]}
             after = _faults(
