@@ -9,17 +9,21 @@ RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchm
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
-.PHONY: run test test-lowest lint types docs results weights $(addprefix results/,$(RESULTS))
+.PHONY: run test pytest test-lowest lint types docs results weights $(addprefix results/,$(RESULTS))
 
 run: .venv/run-ready
 	$(BIN)/legrig run paper
 
-test: lint types
+# Side by side, since ruff and mypy alone would leave a core idle.
+test: .venv/test-ready
+	$(MAKE) -j2 --keep-going --no-print-directory pytest lint types
+
+pytest: .venv/test-ready
 	$(BIN)/pytest -n 2 --dist worksteal --durations 15
 
 # The tests, with every dependency at the lower bound that pyproject.toml gives it.
 test-lowest: build/lowest/ready
-	build/lowest/bin/pytest -n 2 --dist worksteal $(TESTS)
+	build/lowest/bin/pytest -n 2 --dist worksteal
 
 build/lowest/ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
