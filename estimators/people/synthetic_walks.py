@@ -6,7 +6,7 @@ from numpy.random import Generator
 from legrig.core.arrays import Floats
 from legrig.core.section import Count, Number, Section, key
 from legrig.estimators.people.motion import ANKLE, JOINTS, THIGH, motion_inputs
-from legrig.estimators.people.stride_bank import POINTS, StrideBank, phase_at
+from legrig.estimators.people.stride_bank import POINTS, TOE_OFF_PHASE, StrideBank, phase_at
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 SHAPE_HARMONICS = 6
@@ -17,6 +17,8 @@ PACE_WANDER = 0.03
 ANGLE_WANDER_RAD = np.radians(1)
 LARGEST_NOISE_RAD = np.radians(0.3)
 THIGHLESS_SHARE = 0.25
+SLOWEST_PERIOD_S, SLOWEST_STANCE_SHARE = 2.8, 0.75
+SIZE_POWER = 0.5  # the joints' motion shrinks with this power of the cadence
 
 
 class PeopleSettings(Section):
@@ -29,6 +31,7 @@ class PeopleSettings(Section):
     gain_spread: Number = key(
         0.12, 0, 0.5, "Random gain on each joint's motion, RMS; half as much again at the ankle"
     )
+    slow_share: Number = key(0.4, 0, 1, "Share of the synthetic strides that are slowed, down to a shuffle")
     shape_deg: Number = key(2.0, 0, 10, "Random smooth change of each angle's curve, RMS")
 
 
@@ -40,7 +43,8 @@ def draw_walks(
     Each walk repeats one synthetic stride from a random phase, at a pace that wanders.
     """
     walks, _ = shape
-    strides = _blended(bank, walks, settings.blend, generator)
+    slowness = generator.random(walks) * (generator.random(walks) < settings.slow_share)
+    strides = _slowed(_blended(bank, walks, settings.blend, generator), slowness)
     has_thigh = strides.angles[..., THIGH].any(axis=1) & (generator.random(walks) > THIGHLESS_SHARE)
     period_s = strides.period_s * np.exp(generator.normal(0, settings.cadence_spread, walks))
     curves = _filtered(_reshaped(strides.angles, settings, generator), period_s, ANGLE_CUTOFFS_HZ, generator)
@@ -73,6 +77,25 @@ def _blended(bank: StrideBank, count: int, blend: float, generator: Generator) -
     angles[~(has_thigh[first] & has_thigh[second]), :, THIGH] = 0
     chance = np.full(count, 1 / count)
     return StrideBank(angles, mixed(bank.force_bw), mixed(bank.period_s), mixed(bank.stance_share), chance)
+
+
+def _slowed(strides: StrideBank, slowness: Floats) -> StrideBank:
+    """Move each stride by its `slowness`, from 0 to 1, towards the slowest walk.
+
+    That has a long stride, a long stance and small motions. The body hardly accelerates, so the two feet together
+    carry its weight at all times, and the load passes from one to the other during double support.
+    """
+    period_s = strides.period_s * (SLOWEST_PERIOD_S / strides.period_s) ** slowness
+    stance_share = strides.stance_share + slowness * (SLOWEST_STANCE_SHARE - strides.stance_share)
+    in_stance = np.arange(POINTS) / POINTS / TOE_OFF_PHASE
+    handed_over = np.clip(
+        np.minimum(in_stance, 1 - in_stance) / (1 - 0.5 / np.maximum(stance_share, 0.55))[:, None], 0, 1
+    )
+    static_bw = (handed_over + np.sin(np.pi / 2 * handed_over) ** 2) / 2
+    dynamic_share = (strides.period_s / period_s)[:, None] ** 3  # the steps shorten as they slow
+    force_bw = static_bw + np.minimum(dynamic_share, 1) * (strides.force_bw - static_bw)
+    sizes = (strides.period_s / period_s) ** SIZE_POWER
+    return StrideBank(strides.angles * sizes[:, None, None], force_bw, period_s, stance_share, strides.chance)
 
 
 def _reshaped(angles: Floats, settings: PeopleSettings, generator: Generator) -> Floats:

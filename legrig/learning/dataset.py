@@ -11,11 +11,13 @@ import pandas as pd
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
 from legrig.core.validation import check_count
-from legrig.report.findings import Findings, ReportTable, ShowsFindings
+from legrig.report.findings import Findings, Plot, ReportTable, ShowsFindings
 from legrig.simulator.settings import SAMPLE_RATE_HZ
 
 if TYPE_CHECKING:
     import torch
+
+MOST_RUNS, MOST_SENSORS, SHOWN_S = 3, 4, 5.0  # in its figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,8 +100,22 @@ class Dataset(ShowsFindings):
 
     def findings(self) -> Findings:
         """Report its size, its conditions, and a figure of the first runs."""
-        from legrig.learning.plots import runs_plot
-
         table = ReportTable("conditions", "The conditions of each run.", self.conditions)
-        plot = runs_plot(self.readings, self.wrench, self.sensors, self.rate_hz)
+        plot = _runs_plot(self.readings, self.wrench, self.sensors, self.rate_hz)
         return Findings("Dataset", [f"{self!r}."], [table, plot], notes=list(self.notes))
+
+
+def _runs_plot(readings: Floats, wrench: Floats, sensors: tuple[str, ...], rate_hz: float) -> Plot:
+    """Vertical force and the first sensors, over the first seconds of a dataset's first runs."""
+    from legrig.report.style import add_legend, new_figure  # slow to import
+
+    signals = {"Vertical force (N)": wrench[..., 1]}
+    signals |= {f"{name}\n(SI)": readings[..., column] for column, name in enumerate(sensors[:MOST_SENSORS])}
+    figure, axes = new_figure(len(signals), size_in=(7.5, 1 + 1.4 * len(signals)), sharex=True)
+    for panel, (label, values) in zip(axes[:, 0], signals.items(), strict=True):
+        for row, shown in enumerate(values[:MOST_RUNS, : round(SHOWN_S * rate_hz)]):
+            panel.plot(np.arange(len(shown)) / rate_hz, shown, linewidth=1, label=f"row {row}")
+        panel.set_ylabel(label)
+    axes[-1, 0].set_xlabel("Time (s)")
+    add_legend(figure)
+    return Plot("runs", "The start of the first runs.", figure)

@@ -1,4 +1,4 @@
-"""Plots of estimates against measurements, of a training's iterations, and of a dataset."""
+"""Plots of estimates against measurements, and of a training's iterations."""
 
 from typing import Any
 
@@ -11,7 +11,6 @@ from legrig.report.plots import bland_altman, cut_strides, estimate_over_measure
 from legrig.report.style import add_legend, new_figure
 
 MOST_TRIALS, MOST_OUTPUTS, MOST_AGREEMENT_PANELS = 4, 3, 4
-MOST_RUNS, MOST_SENSORS = 3, 4
 SHOWN_S = 5.0
 _NAMES = {"fz": "Vertical force", "fx": "Fore-aft force", "fy": "Lateral force", "moment": "Ankle moment"}
 
@@ -85,17 +84,3 @@ def iterations_plot(trained_on: dict[str, Any]) -> Plot:
     return Plot(
         "rounds", "Estimation error in closed loop, on simulated runs that no iteration learned from.", figure
     )
-
-
-def runs_plot(readings: Floats, wrench: Floats, sensors: tuple[str, ...], rate_hz: float) -> Plot:
-    """Vertical force and the first sensors, over the first seconds of a dataset's first runs."""
-    signals = {"Vertical force (N)": wrench[..., 1]}
-    signals |= {f"{name}\n(SI)": readings[..., column] for column, name in enumerate(sensors[:MOST_SENSORS])}
-    figure, axes = new_figure(len(signals), size_in=(7.5, 1 + 1.4 * len(signals)), sharex=True)
-    for panel, (label, values) in zip(axes[:, 0], signals.items(), strict=True):
-        for row, shown in enumerate(values[:MOST_RUNS, : round(SHOWN_S * rate_hz)]):
-            panel.plot(np.arange(len(shown)) / rate_hz, shown, linewidth=1, label=f"row {row}")
-        panel.set_ylabel(label)
-    axes[-1, 0].set_xlabel("Time (s)")
-    add_legend(figure)
-    return Plot("runs", "The start of the first runs.", figure)

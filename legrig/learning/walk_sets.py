@@ -54,7 +54,7 @@ def _found(folder: Path, pattern: str) -> list[Path]:
     return paths
 
 
-def read_people(data: Path, names: Iterable[str]) -> list[SetTrial]:
+def _read_people(data: Path, names: Iterable[str]) -> list[SetTrial]:
     """Read the overground trials of these people of `schreiber2019`, with their stated masses."""
     return [
         SetTrial(f"schreiber2019/{path.name}", person.name, read_recording(path, mass_kg=person.mass_kg))
@@ -66,7 +66,7 @@ def read_people(data: Path, names: Iterable[str]) -> list[SetTrial]:
 def read_set(data: Path, name: str, most_trials: int | None = None) -> list[SetTrial]:
     """Read a set's recordings from the folder `data`. Outside `schreiber2019`, each mass comes from the force."""
     if name in _PEOPLE_OF:
-        return read_people(data, _PEOPLE_OF[name][:most_trials])
+        return _read_people(data, _PEOPLE_OF[name][:most_trials])
     if name == AMPUTEE:
         files = [_found(data / name, f"*_{kind}.csv")[0] for kind in ("motion", "forceplates")]
         return [SetTrial(name, name, read_amputee(*files))]

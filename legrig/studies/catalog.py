@@ -176,7 +176,15 @@ STUDIES = {
     "wearers": Study("The 18 wearers on the Open-Source Leg, and the trends with speed", ("bovi2011",)),
     "people": Study(
         "best-people estimates force from one leg's angles, on people and labs that it has not seen",
-        ("schreiber2019", "wang2023", "moore2015", "fukuchi2018", "bianco2023", "vanderzee2022"),
+        (
+            "schreiber2019",
+            "wang2023",
+            "moore2015",
+            "fukuchi2018",
+            "bianco2023",
+            "vanderzee2022",
+            "nmsm_stroke",
+        ),
     ),
     "walks": Study(
         "Every wearable estimator on real walks, with a worn leg's sensors derived from them",

@@ -99,13 +99,24 @@ def test_synthetic_walks_keep_the_recorded_timing_and_carry_half_the_weight():
     bank = StrideBank.of([series])
     np.testing.assert_allclose(bank.period_s, [WALK.period_s] * 5, atol=0.011)
     assert len(StrideBank.of([series.part(0, 0.58)]).period_s) == 2  # the cut is late in the third swing
-    inputs, force_bw = draw_walks(bank, PeopleSettings(), (40, 1100), np.random.default_rng(0))
+    inputs, force_bw = draw_walks(bank, PeopleSettings(slow_share=0), (40, 1100), np.random.default_rng(0))
     assert force_bw.mean() == pytest.approx(0.5, abs=0.015)
     recorded = np.column_stack([series.inputs, series.targets])[~np.isnan(series.targets[:, 0])]
     synthetic = np.dstack([inputs, force_bw]).reshape(-1, 7)
     knee_and_ankle = [1, 2, 4, 5]
     with_force = [np.corrcoef(samples.T)[-1, knee_and_ankle] for samples in (synthetic, recorded)]
     np.testing.assert_allclose(*with_force, atol=0.1)
+
+
+def test_slowed_walks_are_longer_in_stride_and_stance_and_still_carry_half_the_weight():
+    bank = StrideBank.of([trial().series])
+    usual, slow = (
+        draw_walks(bank, PeopleSettings(slow_share=share), (40, 1100), np.random.default_rng(0))[1][..., 0]
+        for share in (0, 1)
+    )
+    assert slow.mean() == pytest.approx(0.5, abs=0.02)
+    assert np.mean(slow > 0.03) > np.mean(usual > 0.03) + 0.03
+    assert np.diff(slow > 0.5).sum() < 0.75 * np.diff(usual > 0.5).sum()
 
 
 def test_training_learns_the_walk():

@@ -17,7 +17,6 @@ from legrig.estimators.people.family import FAMILY as BEST_PEOPLE
 from legrig.estimators.people.stride_bank import POINTS, StrideBank, phase_at
 from legrig.estimators.registry import open_model
 from legrig.gaitdata import metrics
-from legrig.gaitdata.people_names import HELD_OUT_PEOPLE, TRAINING_PEOPLE
 from legrig.gaitdata.recording import LEGS, Recording
 from legrig.gaitdata.strides import Stride
 from legrig.learning.recordings import train_on_trials
@@ -31,7 +30,6 @@ from legrig.studies.people.labs import (
     Walks,
     both_legs,
     read_lab,
-    read_people,
     read_training,
 )
 
@@ -133,8 +131,8 @@ def run(options: StudyOptions) -> Findings:
     size = QUICK if options.size == "quick" else WHOLE
     labs = () if options.open_data_only else UNSEEN_LABS
     tests = {lab: read_lab(options.data, lab, size.most_read) for lab in labs}
-    tests[SAME_LAB] = read_people(options.data, HELD_OUT_PEOPLE[: size.most_read])
-    methods = _methods(read_training(options.data, TRAINING_PEOPLE[: size.most_read]), size)
+    tests[SAME_LAB] = read_lab(options.data, f"{SAME_LAB}-held-out", size.most_read)
+    methods = _methods(read_training(options.data, size.most_read), size)
     errors = pd.DataFrame(
         {
             lab: {name: method.error_percent(walks) for name, method in methods.items()}

@@ -181,7 +181,7 @@ def run(options: StudyOptions) -> Findings:
             ranking["Method"].isin([ranking["Method"][0], CALIBRATED, *BASELINES])
         ].iterrows()
     ]
-    if wearer := sets.get(names[0] if is_quick else AMPUTEE):
+    if wearer := sets.get("moore2015" if is_quick else AMPUTEE):
         items.append(_calibration(wearer[0], plan, draws, {"updates": 30} if is_quick else {}))
         errors_n = items[-1].frame.set_index("Method")["N"]
         answer.append(
