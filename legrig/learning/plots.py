@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from legrig.core.arrays import Floats
 from legrig.learning.scores import SEEN, TRUE_PAST, TrialScore
 from legrig.report.findings import Plot
 from legrig.report.plots import bland_altman, cut_strides, estimate_over_measurement, mean_stride

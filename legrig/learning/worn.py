@@ -52,6 +52,7 @@ from legrig.simulator.sensing.virtual_sensors import Period
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 WORN_CHANNELS = tuple(name for name, channel in CHANNELS.items() if channel.is_worn)
+WINDING_CUTOFF_HZ = 25  # above it, a belt would wind and unwind with the noise of the force plate
 _ENCODERS, _POSITIONS, _VELOCITIES, _EFFORTS, _IMUS, _LOAD_CELL = map(
     columns, (ENCODERS, POSITIONS, VELOCITIES, EFFORTS, IMUS, LOAD_CELL)
 )
@@ -135,7 +136,7 @@ def _drives(run: Run, q: Floats, carried: Floats) -> tuple[Floats, Floats]:
         wound[:, joint] = np.interp(
             carried[:, joint], _TORQUES_NM, list(map(deflection, _TORQUES_NM.tolist()))
         )
-    motors = q + smoothed(wound, SAMPLE_RATE_HZ)  # or the plate's noise would shake the rotor
+    motors = q + smoothed(wound, SAMPLE_RATE_HZ, WINDING_CUTOFF_HZ)
     drives = list(real_drives(run))
     for joint in range(len(JOINTS)):
         if rig.sensors.effort == "spring" and joint in rig.elastic_joints:

@@ -12,7 +12,7 @@ from legrig.core.errors import InputError
 from legrig.estimators.registry import model_family
 from legrig.gaitdata.events import whole_contacts
 from legrig.gaitdata.strides import Stride
-from legrig.gaitdata.walks import Walk, walk_of
+from legrig.gaitdata.walks import Walk, smoothed, walk_of
 from legrig.learning.walk_sets import load_walks
 from legrig.learning.wear import worn_log
 from legrig.learning.worn import worn_runs
@@ -24,14 +24,13 @@ from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.sensing.noise import columns
 
-# The largest median error of each reading that is derived from a simulated walk. The means of 10 ms lose the ringing
-# after a heel strike, so the RMS is larger.
+# The largest RMS error of each reading that is derived from a simulated walk, below the cutoff of a real walk.
 TOLERANCES = {
     "knee_angle": 5e-4,
     "ankle_angle": 5e-4,
     "knee_velocity": 0.03,
     "ankle_velocity": 0.03,
-    "knee_effort": 2.0,
+    "knee_effort": 1.2,
     "ankle_effort": 1.0,
     "shank_acc_x": 0.4,
     "shank_acc_z": 0.3,
@@ -50,7 +49,9 @@ def simulated():
     rows = []
     for _ in range(480):
         loop.step()
-        rows.append([*loop.truth().q[0], *loop.truth().wrench[0], *loop.sensors.readings[0, columns(SENSORS)]])
+        rows.append(
+            [*loop.truth().q[0], *loop.truth().wrench[0], *loop.sensors.readings[0, columns(SENSORS)]]
+        )
     q, wrench, readings = np.hsplit(np.array(rows[60:]), [4, 7])
     strides = tuple(Stride(*one, again) for one, (again, _) in pairwise(whole_contacts(wrench[:, 1], 100)))
     robot = run.settings.robot
@@ -67,8 +68,11 @@ def log(simulated):
 
 def test_derived_sensors_are_the_simulators_own_on_a_simulated_walk(simulated):
     walk, run, readings = simulated
-    errors = np.median(np.abs(worn_runs([walk], [run], SENSORS).readings[0] - readings), axis=0)
-    assert {name: error for name, error in zip(SENSORS, errors, strict=True) if error > TOLERANCES[name]} == {}
+    differences = smoothed(worn_runs([walk], [run], SENSORS).readings[0] - readings, 100)[10:-10]
+    errors = np.sqrt(np.mean(differences**2, axis=0))
+    assert {
+        name: error for name, error in zip(SENSORS, errors, strict=True) if error > TOLERANCES[name]
+    } == {}
 
 
 def test_a_hip_that_speeds_up_is_felt_by_the_imu_and_the_knee():
@@ -77,7 +81,9 @@ def test_a_hip_that_speeds_up_is_felt_by_the_imu_and_the_knee():
     ankle_m = np.column_stack([3 * time_s**2 / 2, np.ones(50)])
     walk = Walk(ankle_m, still, still, np.ones(50, bool), (), 70, 0.4, 0.5, 0)
     readings = worn_runs([walk], [run], ("shank_acc_x", "shank_acc_z", "knee_effort")).readings[0]
-    below_knee_kg_m = robot.shank_mass_kg * robot.shank_com_m + robot.foot_mass_kg * (0.5 - robot.foot_com_z_m)
+    below_knee_kg_m = robot.shank_mass_kg * robot.shank_com_m + robot.foot_mass_kg * (
+        0.5 - robot.foot_com_z_m
+    )
     holding_toe_nm = 9.81 * robot.foot_mass_kg * robot.foot_com_x_m
     np.testing.assert_allclose(readings[25], [3, 9.81, -3 * below_knee_kg_m - holding_toe_nm], rtol=1e-3)
 
@@ -96,8 +102,13 @@ def test_a_repeated_walk_keeps_its_stances_and_has_no_jerk(simulated):
     drift = np.linspace(0, 0.2, len(whole))[:, None] ** 1.3
     walk = replace(whole, strides=whole.strides[:1], angles_rad=whole.angles_rad + drift)
     again = walk.repeated(400)
-    np.testing.assert_allclose(again.angles_rad[stop - start :][: toe_off - start], walk.angles_rad[start:toe_off])
-    assert np.abs(np.diff(again.angles_rad, 2, axis=0)).max() < 1.3 * np.abs(np.diff(walk.angles_rad, 2, axis=0)).max()
+    np.testing.assert_allclose(
+        again.angles_rad[stop - start :][: toe_off - start], walk.angles_rad[start:toe_off]
+    )
+    assert (
+        np.abs(np.diff(again.angles_rad, 2, axis=0)).max()
+        < 1.3 * np.abs(np.diff(walk.angles_rad, 2, axis=0)).max()
+    )
 
 
 def test_a_worn_log_gives_back_its_readings_and_says_that_they_are_derived(simulated, tmp_path):
@@ -150,7 +161,9 @@ def test_a_calibration_never_sees_the_end_and_is_refused_if_it_harms(log, monkey
 
     monkeypatch.setattr(type(model_family("onboard")), "fit", spoil)
     legrig.write_log(log, tmp_path / "worn.csv")
-    result = cli("calibrate", "onboard", "--data", "worn.csv", "--scenario", "osl", "--out", "new.safetensors")
+    result = cli(
+        "calibrate", "onboard", "--data", "worn.csv", "--scenario", "osl", "--out", "new.safetensors"
+    )
     assert (result.status, "keep it as it is" in result.err) == (2, True)
     assert not (tmp_path / "new.safetensors").exists()
     assert [len(one.inputs) for one in jobs[0].training + jobs[0].validation] == [round(0.8 * 1199)]
@@ -183,12 +196,20 @@ def test_the_moment_from_the_centre_of_pressure_is_that_of_opensims_inverse_dyna
 
 @pytest.mark.parametrize(
     ("name", "belt_m_s"),
-    [("wang2023", 1.0), ("fukuchi2018", 0.49), ("moore2015", 0.8), ("unc_abl", 1.2), ("camargo_amputee", 0.7)],
+    [
+        ("wang2023", 1.0),
+        ("fukuchi2018", 0.49),
+        ("moore2015", 0.8),
+        ("unc_abl", 1.2),
+        ("camargo_amputee", 0.7),
+    ],
 )
 def test_a_real_walk_has_its_belts_speed_a_flat_foot_and_a_load_that_rolls_forward(data, name, belt_m_s):
     walk = load_walks(data, name, 1)[0]
     assert walk.speed_m_s == pytest.approx(belt_m_s, rel=0.06)
-    early, flat, late = np.transpose([[a + round(at * (b - a)) for at in (0.1, 0.35, 0.8)] for a, b, _ in walk.strides])
+    early, flat, late = np.transpose(
+        [[a + round(at * (b - a)) for at in (0.1, 0.35, 0.8)] for a, b, _ in walk.strides]
+    )
     assert abs(np.degrees(np.median(walk.angles_rad[flat] @ [1, -1, 1]))) < 1
     early_m, late_m = (np.median(walk.wrench[rows, 2] / walk.wrench[rows, 1]) for rows in (early, late))
     assert -0.06 < early_m < 0.05 < late_m < 0.2
