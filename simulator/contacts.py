@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats
 from legrig.simulator.parts import blame
 
 SHORTEST_STANCE_S = 0.15  # a briefer touch is a scuff or a bounce, and no stance to be found
 SHORTEST_SWING_S = 0.05  # a briefer lift does not end a stance
 ON_TIME_S = 0.05  # a change of state may be this far from its heel strike or toe-off
+STUCK_STRIDES = 1.0  # in the wrong state without a change: more than one missed stance, and less than two
 
 
 class Contact(NamedTuple):
@@ -129,6 +130,20 @@ class ContactLog:
         """(runs,): each run's place in `state_names`."""
         self._in_contact = np.zeros((len(self.law_state), 3), dtype=bool)
         self._edges_s: list[list[list[float]]] = [[[], [], []] for _ in self._in_contact]
+        self.stuck: dict[int, str] = {}
+        """By row, how and when a law stopped following the walk. Such a run has failed."""
+        self._phase = np.full(len(self.law_state), np.inf)
+        self._wrong_strides = np.zeros(len(self.law_state))
+
+    def _watch_for_stuck(self, now: Flags, has_changed: Flags) -> None:
+        """A leg that is stiff enough in swing can stay upright with a law that never leaves that state."""
+        phase = self._state["phase"][:, 0].copy()
+        self._wrong_strides += (now[:, 0] != now[:, 2]) * np.fmax(phase - self._phase, 0)
+        self._wrong_strides[has_changed] = 0
+        self._phase = phase
+        for row in np.flatnonzero(self._wrong_strides > STUCK_STRIDES).tolist():
+            state, time_s = "stance" if now[row, 2] else "swing", self._state["clock_s"][row, 0]
+            self.stuck.setdefault(row, f"the law was stuck in {state} at {time_s:.2f} s")
 
     def _read_law_state(self) -> Any:
         law = self._law
@@ -146,6 +161,8 @@ class ContactLog:
                 self.law_state[:] = self._read_law_state()
                 now[:, 2] = self._is_stance[self.law_state]
         changed = now != self._in_contact
+        if self._is_stance.any():
+            self._watch_for_stuck(now, changed[:, 2])
         if changed.any():
             times_s = np.hstack([self._state["edge_s"], self._state["clock_s"]])
             for row, kind in np.argwhere(changed).tolist():

@@ -156,7 +156,7 @@ class Loop:
 
     def results(self) -> list[RunResult]:
         """Return each run's status, metrics and traces so far."""
-        failed = failures(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
+        failed = failures(self.engine, *self._evidence())
         all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self.contacts)
         results = []
         for row, metrics in enumerate(all_metrics):
@@ -177,7 +177,13 @@ class Loop:
     def failed(self) -> Flags:
         """Return (runs,) flags for the runs that have failed so far. One that has not been stopped walks on."""
         were_stopped = np.not_equal(self.statuses, OK)
-        return were_stopped | have_failed(self.engine, snr_seen_db(self.engine, self.sensors.encoder_sizes))
+        return were_stopped | have_failed(self.engine, *self._evidence())
+
+    def _evidence(self) -> tuple[Floats, dict[int, str]]:
+        """What the verdict needs besides the engine's state."""
+        return snr_seen_db(
+            self.engine, self.sensors.encoder_sizes
+        ), self.contacts.stuck if self.contacts else {}
 
     def signals(self) -> Signals:
         """Return what the controller sees at the coming tick."""

@@ -23,19 +23,26 @@ def _ringing(engine: Engine, snr_seen_db: Floats) -> Flags:
     return ringing_joints(engine.state, slots, slot_s, snr_seen_db[:, None])
 
 
-def have_failed(engine: Engine, snr_seen_db: Floats) -> Flags:
-    """Return (runs,) flags for the runs that have collapsed, overheated, rung or saturated so far."""
+def have_failed(engine: Engine, snr_seen_db: Floats, stuck: Mapping[int, str]) -> Flags:
+    """Return (runs,) flags for the runs that have collapsed, overheated, rung or saturated so far.
+
+    `stuck` is that of `contacts.ContactLog`.
+    """
     happened = [engine.state[name] > 0 for name in _FAILURE_TIMES]
-    return np.hstack([*happened, _ringing(engine, snr_seen_db)]).any(axis=1)
+    failed = np.hstack([*happened, _ringing(engine, snr_seen_db)]).any(axis=1)
+    failed[list(stuck)] = True
+    return failed
 
 
-def _describe(engine: Engine, row: int, rings: Flags) -> str:
+def _describe(engine: Engine, row: int, rings: Flags, stuck: str | None) -> str:
     state = engine.kernel.state.split(engine.state_rows[row])
     reasons = []
     if buckled_s := state["buckled_at_s"].item():
         reasons.append(f"{COLLAPSED}: the knee buckled at {buckled_s:.2f} s")
     elif unloaded_s := state["unloaded_at_s"].item():
         reasons.append(f"{COLLAPSED}: the foot bore no load in stance at {unloaded_s:.2f} s")
+    elif stuck:
+        reasons.append(f"{COLLAPSED}: {stuck}")
     hot = [
         (at_s, joint)
         for at_s, joint in zip(state["overheated_at_s"], engine.kernel.form.driven, strict=True)
@@ -52,12 +59,12 @@ def _describe(engine: Engine, row: int, rings: Flags) -> str:
     return "; ".join(reasons)
 
 
-def failures(engine: Engine, snr_seen_db: Floats) -> dict[int, str]:
+def failures(engine: Engine, snr_seen_db: Floats, stuck: Mapping[int, str]) -> dict[int, str]:
     """Return the status of each run that `have_failed`, by its row. The gravest reason comes first."""
     rings = _ringing(engine, snr_seen_db)
     return {
-        row: _describe(engine, row, rings[row])
-        for row in np.flatnonzero(have_failed(engine, snr_seen_db)).tolist()
+        row: _describe(engine, row, rings[row], stuck.get(row))
+        for row in np.flatnonzero(have_failed(engine, snr_seen_db, stuck)).tolist()
     }
 
 

@@ -52,7 +52,7 @@ def test_a_leg_that_hangs_over_the_belt_has_collapsed_unless_the_belt_was_lowere
             pass
 
         def step(self, signals):
-            error = signals.q_ref + [0.08, 0, 0, 0] - signals.q
+            error = signals.q_ref + np.array([0.08, 0, 0, 0]) - signals.q
             return [3e4, 2000, 300, 60] * error + [2000, 100, 8, 1] * (signals.v_ref - signals.v)
 
     assert "bore no load" in legrig.simulate({"strides": 1}, "none", controller=TooHigh()).status
@@ -136,3 +136,31 @@ def test_a_rig_law_in_python_feels_the_true_load_and_the_caller_does_not(osl):
         true_n = rig.truth.wrench[0, 1]
         assert not rig.step().wrench.any()
     assert felt[-1] == true_n > 0
+
+
+class Blinking:
+    """Gives the weight that the hip does not carry, but nothing in the first `blind_s` of the run."""
+
+    sensors = ("hip_effort",)
+
+    def __init__(self, blind_s):
+        self.blind_s = blind_s
+
+    def reset(self, context):
+        self.time_s = 0
+        self.weight_n = 9.81 * context.model_parameters[:, [0, 1, 4, 7]].sum(axis=1, keepdims=True)
+
+    def step(self, readings):
+        self.time_s += 0.01
+        return np.maximum(self.weight_n - readings, 0) * (self.time_s > self.blind_s)
+
+
+@pytest.mark.parametrize(
+    ("blind_s", "status"), [(0.9, "ok"), (9, "collapsed: the law was stuck in swing at")]
+)
+def test_a_stiff_leg_whose_law_misses_two_stances_has_not_walked(blind_s, status):
+    stiff = {"controller.state_machine.late_swing": {"knee_stiffness": 150, "knee_rest_deg": 3}}
+    scenario = legrig.load_scenario("osl", STATE_MACHINE | stiff | {"strides": 2})
+    run = legrig.simulate(scenario, Blinking(blind_s))
+    assert run.metrics["buckles"] == 0
+    assert run.status.startswith(status)
