@@ -21,7 +21,7 @@ from legrig.simulator.run import OK, RunResult, reached_its_end
 ENGINES = {"auto": "ours", "mujoco": "MuJoCo"}
 LAWS = {"none": "the rig's", "state-machine": "state machine", "phase-variable": "phase variable"}
 WALKERS = [*product((0.5, 0.9, 1.3), (60, 110)), (1.0, 78)]  # speed in m/s, and mass in kg
-FIRST_SEED = 1000  # the gains were chosen on seeds below 100
+FIRST_SEED = 100  # the gains were chosen on seeds below 100, and from 1,000 up
 
 
 def scuffs(result: RunResult) -> float:
@@ -33,10 +33,11 @@ def scuffs(result: RunResult) -> float:
     return len(set(stride[is_mid_swing & (result.traces["wrench"][:, 1] > 0)]))
 
 
-def compared(ours: RunResult, theirs: RunResult) -> dict[str, float]:
+def compared(ours: RunResult, theirs: RunResult) -> dict[str, float | str]:
     """Return the figures of one pair of runs. A pair that did not both reach the end has no differences."""
-    row = {}
+    row: dict[str, float | str] = {}
     for engine, result in zip(ENGINES.values(), (ours, theirs), strict=True):
+        row[f"Status, {engine}"] = result.status
         row[f"Failed, {engine}"] = int(result.status != OK)
         row[f"Scuffs, {engine}"] = scuffs(result)
         row[f"Load error, {engine} (N)"] = result.metrics["load_rms_n"]
@@ -64,10 +65,12 @@ def laws(strides: int = 50, seeds: int = 3) -> list[ReportTable]:
             runs.append(make_run(osl.changed(keys | {"engine": engine}), seed=seed))
         walked.append(run_together(runs, "measured", traced=True))
     pairs = pd.DataFrame(
-        {"Law": LAWS[law], "Speed (m/s)": f"{speed_m_s:g}", "Wearer (kg)": mass_kg, **compared(*pair)}
-        for (law, (speed_m_s, mass_kg), _), *pair in zip(cases, *walked, strict=True)
+        {"Law": LAWS[law], "Speed (m/s)": f"{speed_m_s:g}", "Wearer (kg)": mass_kg, "Seed": seed}
+        | compared(*pair)
+        for (law, (speed_m_s, mass_kg), seed), *pair in zip(cases, *walked, strict=True)
     )
-    groups = pairs.groupby(["Law", "Speed (m/s)", "Wearer (kg)"], sort=False)
+    case = ["Law", "Speed (m/s)", "Wearer (kg)"]
+    groups = pairs.groupby(case, sort=False)
     parts = [
         groups[list(pairs.filter(regex="^Failed"))].sum(),
         groups[list(pairs.filter(regex="^Scuffs"))].sum().astype(int),
@@ -79,7 +82,11 @@ def laws(strides: int = 50, seeds: int = 3) -> list[ReportTable]:
         "load error is the RMS deviation from human load, as a mean over seeds. Differences between the engines are "
         "the worst seed's: of that error, of the joint that differs most (RMS), and of the vertical force (RMS)."
     )
-    return [ReportTable("laws", caption, pd.concat(parts, axis=1).reset_index())]
+    failed = pairs.loc[pairs.filter(like="Failed").any(axis=1), [*case, "Seed", *pairs.filter(like="Status")]]
+    return [
+        ReportTable("laws", caption, pd.concat(parts, axis=1).reset_index()),
+        ReportTable("failures", "The runs that failed in either engine.", failed),
+    ]
 
 
 def wearable_estimators() -> list[str]:
