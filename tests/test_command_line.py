@@ -41,10 +41,13 @@ def test_the_types_that_users_must_name_are_public():
     assert not hasattr(legrig, "simulat")
 
 
-def test_a_users_modules_do_not_shadow_legrigs(tmp_path):
+def test_a_sweep_is_not_shadowed_by_a_users_modules_and_imports_nothing_for_training(tmp_path):
     for name in ("controllers", "estimators", "simulator", "scenarios", "gaitdata"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('shadowed')")
-    code = "import legrig; print(legrig.simulate({'strides': 1}, 'narx').status)"
+    code = (
+        "import sys, legrig; runs = legrig.sweep({'strides': 1, 'seeds': 1}, 'narx', jobs=1)\n"
+        "print(*runs.status, *{'torch', 'scipy.signal'} & sys.modules.keys())"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "ok\n"
 
 

@@ -21,7 +21,6 @@ from legrig.execution.progress import progress_bar
 from legrig.execution.runner import Piece, Runner, RunTable, is_among
 from legrig.execution.tasks import summarise_task
 from legrig.execution.workers import check_jobs, open_workers
-from legrig.learning.curriculum import curriculum_for
 from legrig.report.csv_files import csv_text
 from legrig.report.findings import Findings
 from legrig.scenarios.loading import scenario_yaml
@@ -160,7 +159,8 @@ class SweepJob:
     def _train(self, names: Sequence[str]) -> Iterator[tuple[str, TrainedModel]]:
         if not names:
             return iter(())
-        from legrig.learning.retraining import retrained_models  # slow to import
+        from legrig.learning.curriculum import curriculum_for  # both are slow to import
+        from legrig.learning.retraining import retrained_models
 
         curriculum = curriculum_for(self.scenario, self.controller)
         return retrained_models(names, curriculum, self.jobs, self.scheduler, shown=self.progress)
