@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Tests run side by side, and the matrices are too small to gain from threads.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+# Tests run side by side, so threads gain nothing, and worker processes start only where a test gives `jobs`.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("LEGRIG_CACHE", str(Path(__file__).parents[1] / "build" / "test-cache"))
 

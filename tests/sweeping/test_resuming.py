@@ -143,8 +143,9 @@ def dies_once(marker):
     return [(number, partial(double, number)) for number in range(8)]
 
 
-def test_a_lost_worker_is_replaced(tmp_path):
-    with open_workers(2) as workers:
+def test_a_lost_worker_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    with open_workers(None) as workers:
         assert dict(workers.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
         with pytest.raises(WorkersLostError):
             list(workers.map([(0, partial(os._exit, 1))]))
