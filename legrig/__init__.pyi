@@ -47,6 +47,7 @@ from .simulator.protocols import WornSignals as WornSignals
 from .simulator.truth import Truth as Truth
 from .sweeping.explanation import explain as explain
 from .sweeping.report.findings import compare as compare
+from .sweeping.report.paper_figure import plot as plot
 from .tuning.api import Tuning as Tuning
 from .tuning.api import check_stability as check_stability
 from .tuning.api import tune as tune

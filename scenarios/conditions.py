@@ -17,7 +17,7 @@ MAX_RUNS = 1_000_000
 MAX_GRID_POINTS = 10_000
 LIGHTEST_FREE_ROTOR_KG_M2 = 0.001
 SNR_KEY = "noise.snr_db"
-_NOT_SWEPT = (*LEADING_KEYS, "sweep", "cases", "tune")
+_NOT_SWEPT = (*LEADING_KEYS, "sweep", "cases", "tolerance", "tune")
 
 
 def _draw(draw: Draw, key: str, seed: int) -> Any:

@@ -19,7 +19,7 @@ SCENARIO_FORMAT = FileFormat()
 MAX_BYTES = 1_000_000
 MAX_EXTENDS_DEPTH = 10
 # A scenario joined as a case brings its conditions, not its own list of runs.
-_NOT_FOR_CASES = dict.fromkeys((*LEADING_KEYS, "tune"))
+_NOT_FOR_CASES = dict.fromkeys((*LEADING_KEYS, "tolerance", "tune"))
 
 ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 

@@ -119,6 +119,17 @@ class ReferenceSettings(Section):
     )
 
 
+class Tolerance(Section):
+    """How much worse than with the load cell the leg may walk, for an estimator to replace it."""
+
+    wrong_state: Number = key(0.02, 0.001, 1, "Added share of strides with a wrong change of the law's state")
+    late_state: Number = key(0.05, 0.001, 1, "Added share of strides with a change that is over 50 ms late")
+    stumbles: Number = key(
+        0.02, 0.001, 1, "Added share of strides that scuff, or that belong to a failed run"
+    )
+    load: Number = key(0.2, 0.001, 10, "Share by which the deviation from human load may rise")
+
+
 class Scenario(RigSettings):
     """The rig's settings, and which runs to make with them. `load_scenario` makes one, and it cannot be changed.
 
@@ -153,6 +164,7 @@ class Scenario(RigSettings):
         description="Named variants of the scenario, each a set of changed keys or another scenario. "
         "All are run, and the estimators are ranked over them together",
     )
+    tolerance: Tolerance = Tolerance()
     tune: TuneSettings = TuneSettings()
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from legrig.scenarios.conditions import conditions_of, keys_overlap
 from legrig.scenarios.idle_keys import YIELDING_LAWS, idle_keys
 from legrig.scenarios.rate_check import rate_warnings
 from legrig.scenarios.schema import Scenario
-from legrig.simulator.reference.grid import first_speed_m_s, reference_at, template_of
+from legrig.simulator.reference.grid import first_speed_m_s, reference_at
 from legrig.simulator.reference.trajectory import Motion
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_PERIOD_S
@@ -98,26 +98,12 @@ def _speed_warnings(runs: Sequence[Run]) -> Iterator[str]:
             "With gait.files, gait.speed is the speed of the recording, so varying it makes the foot slip. "
             "Use treadmill.speed_changes to walk that gait at another speed."
         )
-    extrapolated = {
-        speed_m_s
-        for run in runs
-        for speed_m_s in (
-            first_speed_m_s(run),
-            *(each.speed_m_s for each in run.settings.treadmill.speed_changes),
-        )
-        if not run.template and template_of(run, speed_m_s).extrapolated
-    }
-    if extrapolated:
-        span = f"{min(extrapolated):.3g}"
-        if len(extrapolated) > 1:
-            span = f"{len(extrapolated)} speeds from {span} to {max(extrapolated):.3g}"
-        yield f"The gait at {span} m/s is extrapolated from strides at other speeds, not measured."
 
 
 def scenario_warnings(
     scenario: Scenario, *, own_controller: bool, drawn: Sequence[Scenario] | None = None
 ) -> list[str]:
-    """Return a sentence for each idle key, doubtful drive, unstable gain and poorly known gait.
+    """Return a sentence for each idle key, doubtful drive, unstable gain and poorly fitted gait.
 
     `drawn` has the settings of the runs, and is `sample_settings` if not given. InputError is raised for a sweep of a
     key that has no effect, and for a gait that the leg cannot walk.

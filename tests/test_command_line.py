@@ -59,7 +59,7 @@ def test_list_shows_each_part_and_the_estimators_sensors(cli):
 
 def test_init_writes_a_valid_scenario_and_keeps_an_existing_one(cli, tmp_path):
     assert cli("init").status == 0
-    assert "replay" in legrig.load_scenario(tmp_path / "scenario.yaml").estimators
+    assert "measured" in legrig.load_scenario(tmp_path / "scenario.yaml").estimators
     (tmp_path / "scenario.yaml").write_text("seeds: 1")
     assert cli("init").status == 2
     assert (tmp_path / "scenario.yaml").read_text() == "seeds: 1"

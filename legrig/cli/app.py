@@ -27,6 +27,8 @@ COMMANDS = (
     "study",
     "report",
     "explain",
+    "compare",
+    "plot",
     "animate",
     "list",
     "init",

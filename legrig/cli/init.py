@@ -12,50 +12,49 @@ from legrig.core.outputs import check_output, write_output
 SCHEMA_FILE = "legrig.schema.json"
 STARTER = f"""\
 # yaml-language-server: $schema={SCHEMA_FILE}
+# Can this leg walk without its load cell? docs/load-cell.md goes through that question with this file.
 # `legrig list` names the estimators and controllers, and `legrig list --keys` every key.
 format_version: 1
 extends: osl              # the Open-Source Leg on an uneven belt, with gains that suit it
 
-# Names, model files, or your own class as mine.py:Mine. The last three are baselines.
-estimators: [narx, best, hybrid, measured, replay, none]
+# Names, model files, or your own class as mine.py:Mine. `measured` is the load cell.
+estimators: [onboard, measured]
+seeds: 250                # each draws a foot, a belt and sensor errors; a yes takes about 200
+strides: 5
 
-noise:
-  snr_db: [none, 30, 20]  # each level is run with each estimator
-seeds: 5                  # one seed gives every estimator the same noise and belt
-strides: 10
+# How much worse than with the load cell the leg may walk: added shares of strides, and of the load's deviation.
+tolerance: {{wrong_state: 0.02, late_state: 0.05, stumbles: 0.02, load: 0.2}}
 
+robot:
+  wearer_mass_kg: 78
 gait:
   speed: 1.0              # m/s, from 0.75 to 1.9
   # For your own recording, give `files: [angles.mot, forces.mot]` in place of `speed`.
 
 # Your hardware goes here; these figures are the Open-Source Leg's. After changing them,
 # `legrig tune FILE --check` tells whether the gains still hold, and `legrig tune FILE` finds new ones.
+controller:
+  prosthesis: state-machine  # or phase-variable, or your own law as mine.py:Mine
+  rate_hz: 500               # your control loop's rate
+  command_delay_s: 0.002     # from the controller to the motor
 actuators:
-  knee:
+  knee: &drive
     gear: 41.5                      # rotor turns for each turn of the joint
     rotor_inertia_kg_m2: 1.2135e-4  # at the rotor
-    torque_constant_nm_a: 0.111     # at the rotor
-    no_load_speed: 6.13             # rad/s at the joint, so change it with the gear
+    torque_constant_nm_a: 0.14      # at the rotor
     range_deg: [0, 120]
   ankle:
-    gear: 41.5
-    rotor_inertia_kg_m2: 1.2135e-4
-    torque_constant_nm_a: 0.111
-    no_load_speed: 6.13
+    <<: *drive
     range_deg: [-30, 30]
-controller:
-  rate_hz: 500            # your control loop's rate
-  command_delay_s: 0.002  # from the controller to the motor
 sensors:
   delay_s: 0.001          # from the sensors to the controller
-
-treadmill:
-  wander_rms_m: 0.006     # on a steady belt, feedforward (replay) beats every estimator
+  zero_sd_deg: 1          # how well the joints' zeros are set
+  imu: {{mounting_sd_deg: 2, acc_bias_sd_m_s2: 0.1}}
 
 # Sweep any key:
 # sweep:
-#   grid: {{controller.command_delay_s: [0.002, 0.006]}}
-#   draw: {{plant.mismatch: {{uniform: [0, 0.2]}}}}
+#   grid: {{gait.speed: [0.8, 1.2]}}
+#   draw: {{robot.wearer_mass_kg: {{uniform: [60, 100]}}}}
 """
 
 

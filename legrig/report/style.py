@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -50,7 +50,8 @@ LOOKS = {
 }
 """Each built-in estimator takes the next look, in the order of the registry."""
 _OTHER_COLOURS = ("#225555", "#CC6677", "#4477AA", "#997700", "#EE3377", "#663333", "#0099BB")
-_OTHER_MARKERS = ("o", "s", "^", "v", "D", "P", "X", "d", "+", "h", "<")
+_OTHER_MARKERS = ("o", "s", "^", "v", "D", "P", "X", "d", "+", "h", "<", ">", "*")
+_TRIES_FOR_A_LOOK = 200
 # For series that are not estimators.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#888888")
 
@@ -91,6 +92,20 @@ def look(name: str) -> Look:
     code = zlib.crc32(name.encode(errors="replace"))
     choices: tuple[tuple[Any, ...], ...] = (_OTHER_COLOURS, _OTHER_MARKERS, _DASHES)
     return Look(*(each[code % len(each)] for each in choices))
+
+
+def distinct_names(names: Mapping[str, str]) -> dict[str, str]:
+    """Change each label's name, where needed, until its `look` has a colour and a marker of its own.
+
+    Built-in names keep their looks. Once the colours run out, the marker alone tells two series apart.
+    """
+    found = {label: name for label, name in names.items() if name.lower() in LOOKS}
+    for label, name in names.items():
+        colours, markers = ({look(other)[part] for other in found.values()} for part in (0, 1))
+        tries = [name + "'" * count for count in range(_TRIES_FOR_A_LOOK)]
+        best = min(tries, key=lambda each: (look(each).marker in markers, look(each).colour in colours))
+        found.setdefault(label, best)
+    return found
 
 
 def estimate_colour(name: str) -> str:
@@ -199,7 +214,7 @@ def keep_text_literal(figure: Figure) -> None:
         text.set_parse_math(False)
 
 
-def render(figure: Figure, formats: Iterable[str] = ("png",)) -> dict[str, bytes]:
+def render(figure: Figure, formats: Iterable[str] = ("png",), dpi: int = PNG_DPI) -> dict[str, bytes]:
     """Return the figure's files, with the same bytes every time. All text is literal: write symbols in Unicode."""
     files = {}
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
@@ -212,7 +227,7 @@ def render(figure: Figure, formats: Iterable[str] = ("png",)) -> dict[str, bytes
         keep_text_literal(figure)
         for suffix in formats:
             stream = io.BytesIO()
-            figure.savefig(stream, format=suffix, dpi=PNG_DPI, **_UNDATED[suffix])
+            figure.savefig(stream, format=suffix, dpi=dpi, **_UNDATED[suffix])
             files[suffix] = stream.getvalue()
             figure.set_layout_engine(None)  # the first file's layout serves the rest
     return files

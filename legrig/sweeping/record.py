@@ -143,6 +143,7 @@ def make_record(
         "drawn_keys": list(dict.fromkeys(drawn_keys)),
         "estimators": dict(estimators),
         "own_controller": "" if plan.controller is None else name_of(plan.controller),
+        "tolerance": scenario.tolerance.model_dump(),
         "steady": all(map(_is_steady, settings)),
         "unseen": unseen_cases(scenario),
         "notes": gait_notes(settings) if command else [],  # only a report shows them, and they cost a fit

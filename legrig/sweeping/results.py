@@ -20,6 +20,7 @@ from legrig.core.versioned import Content, FileFormat
 from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import read_csv
 from legrig.report.manifest import read_manifest
+from legrig.scenarios.schema import Tolerance
 from legrig.simulator.protocols import Baseline
 from legrig.simulator.run import DIVERGED, OK
 from legrig.simulator.traces import Trace
@@ -124,6 +125,7 @@ class RunInfo(BaseModel):
     estimators: dict[str, EstimatorInfo] = {}
     own_controller: str = ""
     """The name of the controller, if it was given as an object."""
+    tolerance: Tolerance = Tolerance()
     steady: bool = False
     """Every stride of every run meets the same belt with the same gait."""
     notes: list[str] = []
@@ -225,8 +227,15 @@ class SweepResults:
         labels = [label for label in self.estimators if self.about(label).baseline_kind is baseline]
         return baseline.value if baseline.value in labels else next(iter(labels), None)
 
-    def drawn_as(self, label: str) -> str:
-        """Return the name whose `report.style.look` a label gets. Only a real baseline looks like one."""
+    @cached_property
+    def looks(self) -> dict[str, str]:
+        """For each label, the name whose `report.style.look` it gets. No two are alike."""
+        from legrig.report.style import distinct_names  # needs matplotlib
+
+        return distinct_names({label: self._usual_look(label) for label in self.estimators})
+
+    def _usual_look(self, label: str) -> str:
+        """Only a real baseline looks like one."""
         baseline = self.about(label).baseline_kind
         if baseline and self.label_of(baseline) == label:
             return baseline.value

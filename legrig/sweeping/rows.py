@@ -28,8 +28,8 @@ class RowRun(NamedTuple):
     row: Mapping[str, Any]
 
 
-def _is_same(cell: Any, value: Any) -> bool:
-    """A table may hold 2 as 2.0 or as "2", and a spreadsheet rounds the last digits."""
+def is_same(cell: Any, value: Any) -> bool:
+    """Say whether a cell holds this value. It may hold 2 as 2.0 or "2", and a spreadsheet rounds the last digits."""
     try:
         return math.isclose(float(cell), float(value), rel_tol=1e-9)
     except (TypeError, ValueError):
@@ -39,12 +39,12 @@ def _is_same(cell: Any, value: Any) -> bool:
 def _one_run(scenario: Scenario, row: Mapping[str, Any], source: str) -> Scenario:
     seed = int(row["seed"])
     for condition in conditions_of(scenario):
-        if not all(_is_same(row.get(key), value) for key, value in condition.labels.items()):
+        if not all(is_same(row.get(key), value) for key, value in condition.labels.items()):
             continue
         settings, _ = condition.for_seed(seed)
         for level, snr_db in enumerate(settings.noise.snr_db):
             labels = PlannedRun(condition, level, row["estimator"], seed).labels()
-            if all(_is_same(row.get(key), value) for key, value in labels.items()):
+            if all(is_same(row.get(key), value) for key, value in labels.items()):
                 alone = settings.model_copy(update={"sweep": SweepSettings(), "cases": {}})
                 return alone.changed({"noise.snr_db": [snr_db], "first_seed": seed, "seeds": 1})
     raise InputError(

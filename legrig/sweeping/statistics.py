@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from legrig.core.arrays import Floats
 from legrig.sweeping.metrics import GRF
@@ -130,30 +130,63 @@ def summarise(
     return pd.DataFrame(columns)
 
 
-def common_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the runs at those conditions and seeds that every estimator was given."""
-    trials = _Groups(runs["condition"], runs["seed"])
-    return runs[trials.sizes[trials.of_row] == runs["estimator"].nunique()]
+def _beta_quantile(shares: Floats, unseen: float, seeds: Any, quantile: float) -> Floats:
+    """Of the mean of `seeds` values like `shares` and the one `unseen`, under uniformly random weights."""
+    least = min(0.0, shares.min())
+    shares, unseen = (shares - least) / (1 - least), (unseen - least) / (1 - least)
+    mean = (seeds * shares.mean() + unseen) / (seeds + 1)
+    variance = ((seeds * np.mean(shares**2) + unseen**2) / (seeds + 1) - mean**2) / (seeds + 2)
+    is_spread = variance > _RELATIVE_ROUND_OFF**2
+    size = mean * (1 - mean) / np.where(is_spread, variance, 1) - 1
+    return least + (1 - least) * np.where(
+        is_spread, betaincinv(mean * size, (1 - mean) * size, quantile), mean
+    )
 
 
-def ranking(runs: pd.DataFrame) -> pd.DataFrame:
-    """Summarise by estimator, and sort by `failure_rate` = failed / runs, then by `charged_n`.
+def share_interval(shares: Floats, seeds: Any) -> tuple[Floats, Floats]:
+    """Return the 95 % interval for the mean of a share of strides, which each seed gives as one number up to 1.
 
-    `charged_n` is the mean estimation error with each failed run charged the worst error in its condition, so
-    that of two estimators which fail equally often, neither gains by failing where the errors are large.
+    A seed draws a leg, and a leg that stumbles once often stumbles in every stride. So the seeds are the samples, and
+    the upper end allows for one more seed at 1, and the lower for one more at 0, or at the least seen if that is
+    negative. Each end is a quantile of the mean of those n + 1 values under uniformly random weights (Gaffke's bound),
+    taken from the beta distribution of the same mean and variance. If every share is 0 or 1, this is the
+    Clopper-Pearson interval. `seeds` is n, or an array of counts for which to foresee the interval.
     """
-    table = summarise(runs, [GRF], ["estimator"])
-    error_n = runs[GRF].mask(runs["failed"])
+    return _beta_quantile(shares, min(0.0, shares.min()), seeds, 0.025), _beta_quantile(
+        shares, 1.0, seeds, 0.975
+    )
+
+
+def mean_interval(values: Floats, seeds: Any) -> tuple[Floats, Floats]:
+    """Return Student's 95 % interval for the mean, with `seeds` as in `share_interval`. One seed gives NaN."""
+    spread = values.std(ddof=1) if len(values) > 1 else 0.0
+    half_width = stdtrit(np.subtract(seeds, 1), 0.975) * spread / np.sqrt(seeds)
+    return values.mean() - half_width, values.mean() + half_width
+
+
+def common_runs(runs: pd.DataFrame, of: str = "estimator") -> pd.DataFrame:
+    """Return the runs at those conditions and seeds that every value of the column `of` was given."""
+    trials = _Groups(runs["condition"], runs["seed"])
+    return runs[trials.sizes[trials.of_row] == runs[of].nunique()]
+
+
+def ranking(runs: pd.DataFrame, of: str = "estimator", metric: str = GRF) -> pd.DataFrame:
+    """Summarise by the column `of`, and sort by `failure_rate` = failed / runs, then by `charged_n`.
+
+    `charged_n` is the mean of `metric`, an error in N, with each failed run charged the worst error in its condition,
+    so that of two which fail equally often, neither gains by failing where the errors are large.
+    """
+    table = summarise(runs, [metric], [of])
+    error_n = runs[metric].mask(runs["failed"])
     worst_n = error_n.groupby(runs["condition"]).transform("max").fillna(0)
     charged = runs.assign(charged_n=error_n.fillna(worst_n), failed=False)
     table["failure_rate"] = table["failed"] / table["runs"]
-    table["charged_n"] = summarise(charged, ["charged_n"], ["estimator"])["charged_n_mean"]
+    table["charged_n"] = summarise(charged, ["charged_n"], [of])["charged_n_mean"]
     return table.sort_values(["failure_rate", "charged_n"], kind="stable", ignore_index=True)
 
 
-def _verdict(both_fail_often: bool, extra_failures: int, mean: float, low: float, high: float) -> str:
-    if extra_failures and not both_fail_often:
-        return "fails more" if extra_failures > 0 else "fails less"
+def sign_of(mean: float, low: float, high: float) -> str:
+    """Say what a mean difference of errors and its interval show. A mean that is withheld is NaN."""
     if not isfinite(mean):
         return "both fail"
     if np.nanmax(np.abs([mean, low, high])) < _ROUND_OFF_N:
@@ -165,22 +198,32 @@ def _verdict(both_fail_often: bool, extra_failures: int, mean: float, low: float
     return "better" if mean < 0 else "worse"
 
 
-def paired_differences(runs: pd.DataFrame, other: str, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Summarise d = an estimator's estimation error − that of `other` at the same condition and seed, in N.
+def _verdict(both_fail_often: bool, extra_failures: int, mean: float, low: float, high: float) -> str:
+    if extra_failures and not both_fail_often:
+        return "fails more" if extra_failures > 0 else "fails less"
+    return sign_of(mean, low, high)
+
+
+def paired_differences(
+    runs: pd.DataFrame, other: str, by: Sequence[str] = (), *, of: str = "estimator", metric: str = GRF
+) -> pd.DataFrame:
+    """Summarise d = an estimator's `metric` − that of `other` at the same condition and seed, in N.
+
+    `of` names the column that is compared, if it is not the estimator.
 
     In one condition this is the paired t test. `failed` counts the pairs in which either run failed, and
     `extra_failures` is the estimator's failures less the other's. The `verdict` is "both fail" where both fail
     often, and otherwise goes to the one that fails less. With equal failures it is "better" or "worse" where the
     interval of d excludes zero.
     """
-    keys = [*by, "estimator"]
-    is_other = runs["estimator"] == other
-    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", GRF]]
-    theirs = runs.loc[is_other, ["condition", "seed", "failed", GRF]]
+    keys = [*by, of]
+    is_other = runs[of] == other
+    own = runs.loc[~is_other, [*keys, "case_number", "condition", "seed", "failed", metric]]
+    theirs = runs.loc[is_other, ["condition", "seed", "failed", metric]]
     pairs = own.merge(theirs, on=["condition", "seed"], suffixes=("", "_other"))
     groups = _Groups(*(pairs[key] for key in keys))
     own_failed, other_failed = groups.reduce(pairs[["failed", "failed_other"]].to_numpy(int)).T
-    pairs[DIFFERENCE] = pairs[GRF] - pairs[f"{GRF}_other"]
+    pairs[DIFFERENCE] = pairs[metric] - pairs[f"{metric}_other"]
     pairs["failed"] |= pairs["failed_other"]
 
     table = summarise(pairs, [DIFFERENCE], keys, signed=[DIFFERENCE])

@@ -2,27 +2,41 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
-from legrig.scenarios.run_warnings import NOISE_FIX, run_warnings
+from legrig.scenarios.run_warnings import NOISE_FIX, run_remarks, run_warnings
 from legrig.scenarios.weights_in_use import training_warnings
+from legrig.simulator.protocols import Baseline
 from legrig.sweeping.metrics import ALL_METRICS, MEASURED_SNR, METRICS
 from legrig.sweeping.results import SweepResults
 from legrig.sweeping.statistics import common_runs
 
 
-def _of_runs(sweep: SweepResults) -> list[str]:
+def _walked(sweep: SweepResults) -> tuple[pd.DataFrame, tuple[Any, ...]]:
+    """Return the runs to remark on, and them as arguments. A leg that is told of no load is expected to fall."""
     runs = sweep.runs
+    unloaded = [name for name in sweep.estimators if sweep.about(name).baseline_kind is Baseline.NONE]
+    if len(unloaded) < len(sweep.estimators):
+        runs = runs[~runs["estimator"].isin(unloaded)]
 
     def describe(row: int) -> str:
         run = runs.iloc[row]
         return f"{run['estimator']}, {sweep.describe(run)}, seed {run['seed']}"
 
     metrics = {name: runs[name].to_numpy() for name in ALL_METRICS if name in runs}
-    return run_warnings(
-        runs["status"].tolist(), metrics, runs["stated_db"].to_numpy(), describe, runs["estimator"].tolist()
-    )
+    return runs, (runs["status"].tolist(), metrics, runs["stated_db"].to_numpy(), describe)
+
+
+def _of_runs(sweep: SweepResults) -> list[str]:
+    runs, (statuses, metrics, snr_db, describe) = _walked(sweep)
+    return run_warnings(statuses, metrics, snr_db, describe, runs["estimator"].tolist())
+
+
+def sweep_remarks(sweep: SweepResults) -> list[str]:
+    """List the report's lines on heat, stops, speed limits and noise."""
+    return run_remarks(*_walked(sweep)[1])
 
 
 def _of_earlier_release(sweep: SweepResults) -> Iterator[str]:

@@ -42,22 +42,31 @@ def tables_of(findings):
 
 @pytest.mark.parametrize("has_out", [False, True])
 def test_an_estimator_of_zero_fails_and_python_gets_each_warning_once(tmp_path, has_out):
-    keys = {"controller.prosthesis": "state-machine", "seeds": 2, "strides": 2, "gait.speed": 0.8}
+    keys = {
+        "controller.prosthesis": "state-machine",
+        "seeds": 2,
+        "strides": 2,
+        "gait.speed": 0.8,
+        "robot.wearer_mass_kg": 95,
+    }
     with pytest.warns(UserWarning) as caught:
         runs = legrig.sweep(
-            legrig.load_scenario("osl", keys), [Zero(), "narx"], jobs=1, out=tmp_path if has_out else None
+            legrig.load_scenario("osl-rigid", keys),
+            [Zero(), "ekf"],
+            jobs=1,
+            out=tmp_path if has_out else None,
         )
     given = [str(warning.message) for warning in caught]
     assert runs["status"].str.partition(":")[0].tolist() == ["collapsed", "collapsed", "ok", "ok"]
     for phrase in (
         "2 of 4 runs failed (2 collapsed): Zero 2 of 2.",
-        "extrapolated",
         "ankle motor would overheat",
     ):
         assert sum(phrase in text for text in given) == 1
     if has_out:
         report = read_manifest(tmp_path)
-        assert report.answer[0].startswith("narx ranks first")
+        assert report.answer[0].startswith("ekf ranks first")
+        assert sum("extrapolated" in note for note in report.notes) == 1
         assert sorted(report.warnings) == sorted(given)
 
 

@@ -28,7 +28,7 @@ def test_a_renamed_replay_is_still_the_yardstick(runs_of, folder_of, version, ab
     )
     answer = " ".join(findings.answer)
     assert "Better than clock: replay." in answer
-    assert tables(findings)["break-even"].iloc[0, :3].tolist() == ["replay", "no noise", "6 dB"]
+    assert tables(findings)["break-even"].iloc[0, :3].tolist() == ["replay", "no added noise", "6 dB"]
     assert tables(findings)["ranking"]["Against clock"].iloc[0] == "better"
     assert set(tables(findings)["paired-by-condition"]["Against"]) == {"clock"}
 
@@ -56,7 +56,7 @@ def test_an_estimator_labelled_replay_is_not_taken_for_it(runs_of, folder_of):
 def test_two_replays_look_different(runs_of, folder_of):
     about = dict.fromkeys(["clock", "replay"], RECORDED_REPLAY)
     sweep = read_sweep(folder_of(runs_of({"clock": 1, "replay": 1}), estimators=about))
-    assert sweep.label_of(Baseline.REPLAY) == sweep.drawn_as("replay") == "replay" != sweep.drawn_as("clock")
+    assert sweep.label_of(Baseline.REPLAY) == sweep.looks["replay"] == "replay" != sweep.looks["clock"]
 
 
 @pytest.mark.parametrize("header", ["case", " Case "])

@@ -23,7 +23,7 @@ def test_a_table_alone_tells_swept_keys_from_drawn_ones(findings):
     figure = findings.plot("error-against-gait.speed")
     assert isinstance(figure, Figure)
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[1, 10], [2, 20]]
-    assert findings.plot("error-against-draws").axes[0].get_xlabel() == "plant.mismatch"
+    assert findings.plot("error-against-draws").axes[0].get_xlabel() == "Plant mismatch"
     assert "than replay" in findings.answer[1]
 
 

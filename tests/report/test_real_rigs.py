@@ -12,7 +12,7 @@ from legrig.report.terminal import print_findings
 from legrig.sweeping.report.findings import compare
 from legrig.sweeping.report.strides import envelope
 from legrig.sweeping.results import DriveEnvelope, RunInfo, read_sweep, results_of
-from legrig.sweeping.warnings import sweep_warnings
+from legrig.sweeping.warnings import sweep_remarks, sweep_warnings
 
 INF = np.inf
 
@@ -42,15 +42,18 @@ def test_identical_seeds_give_no_interval(runs_of, folder_of):
     ("measured_db", "warning"),
     [
         (16.1, "less noise than is stated: 6 dB measured 16 dB"),
-        (2.9, "more noise than is stated: 6 dB measured 3 dB"),
+        (2.9, None),
         (6.4, None),
     ],
 )
 def test_one_warning_tells_where_the_snr_is_not_the_stated_one(runs_of, measured_db, warning):
     runs = runs_of({"a": varied(10), "replay": varied(20)})
     runs["snr_seen_db"] = np.where(runs["snr_db"] == 6, measured_db, 45)
-    found = sweep_warnings(results_of(runs, RunInfo(name="")))
-    assert [warning in text for text in found] == ([True] if warning else [])
+    sweep = results_of(runs, RunInfo(name=""))
+    assert [warning in text for text in sweep_warnings(sweep)] == ([True] if warning else [])
+    assert ["more noise than is stated" in text for text in sweep_remarks(sweep)] == [True] * (
+        measured_db < 4
+    )
 
 
 def test_the_ranking_stays_one_table_in_the_terminal(runs_of, folder_of):
@@ -93,9 +96,10 @@ def test_means_and_warnings_of_drives_leave_out_a_failed_run_but_their_worst_cas
         ["knee", "90.0", "0", "–", "–"],
         ["ankle", "–", "–", "no bound", "2 s"],
     ]
-    _, stop, heat = with_drives.warnings
+    assert len(with_drives.warnings) == 1  # of the failed run
+    heat, stop = with_drives.notes[1:3]
     assert "The ankle motor would overheat after 300 s" in heat
-    assert "(a, geared, no noise, seed 2). Runs affected: 1 of 20." in heat
+    assert "(a, geared, no added noise, seed 2). Runs affected: 1 of 20." in heat
     assert "The knee was at a joint stop for 2.0 % of the time" in stop
 
 

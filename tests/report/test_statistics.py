@@ -122,9 +122,9 @@ def test_equals_share_a_rank_and_baselines_take_none(runs_of, compare):
     [
         ((10, 40, 80, 200), ["20 dB", "10 dB"], 17.5),
         ((10, 20, 30, 40), ["0 dB", "–"], np.nan),
-        ((60, 70, 80, 90), ["–", "no noise"], np.nan),
-        ((10, 70, 80, 90), ["no noise", "20 dB"], np.nan),
-        ((60, 70, 40, 90), ["–", "no noise", "10 dB"], np.nan),
+        ((60, 70, 80, 90), ["–", "no added noise"], np.nan),
+        ((10, 70, 80, 90), ["no added noise", "20 dB"], np.nan),
+        ((60, 70, 40, 90), ["–", "no added noise", "10 dB"], np.nan),
         ((10, 20, None, 30), ["20 dB", "10 dB", "0 dB"], np.nan),
     ],
 )

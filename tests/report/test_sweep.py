@@ -40,7 +40,7 @@ def item(findings, name, kind="ReportTable"):
 
 def test_tables_hold_the_means_of_runs_csv(folder, findings):
     shown = item(findings, "tracking-rms").frame.iloc[1]
-    assert list(shown) == ["no noise", "<b>x</b>", "415 ± 13", *["0.415 ± 0.013"] * 3]
+    assert list(shown) == ["no added noise", "<b>x</b>", "415 ± 13", *["0.415 ± 0.013"] * 3]
     assert list(item(findings, "grf-error").frame.iloc[1]) == ["<b>x</b>", "41.5 ± 1.3", "41.5 ± 1.3"]
     stored = pd.read_csv(folder / "tables/tracking-ise.csv")
     expected = pd.read_csv(folder / "runs.csv").groupby(["snr_db", "estimator"], sort=False)["hip_ise_m2s"]
@@ -75,7 +75,7 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
       const scrubber = document.getElementById("scrubber");
       scrubber.value = frame;
       scrubber.dispatchEvent(new Event("input"));
-      return [document.getElementById("leg").getAttribute("points"), document.querySelector(".readout").innerText];
+      return [document.getElementById("leg").getAttribute("points"), document.querySelector(".legend").innerText];
     };
     onload = () => document.title = JSON.stringify({
       first: at(0), later: at(24), bold: document.querySelectorAll("b").length,
@@ -99,7 +99,8 @@ def test_the_scrubber_moves_the_leg_in_a_browser(folder, findings, tmp_path):
     dom = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
     seen = json.loads(unescape(re.search("<title>(.*?)</title>", dom)[1]))
     assert seen["first"][0] != seen["later"][0]
-    assert re.findall(r"(\d+) N", seen["later"][1]) == ["798", "828", "719"]  # 800 sin(2π 0.24), +30 N, × 0.9
+    forces_n = re.findall(r"\d+\.\d", seen["later"][1])
+    assert forces_n == ["718.6", "798.4", "828.4"]  # 800 sin(2π 0.24), times 0.9 and plus 30 N
     assert "<b>x</b>, 6 dB" in seen["runs"]
     assert (seen["bold"], seen["overflows"]) == (0, False)
 
@@ -125,7 +126,7 @@ def test_the_terminal_shows_the_ranking_alone(findings, capsys):
     print_findings(findings)
     text = capsys.readouterr().out
     assert len(re.findall("─+", text)) == 1
-    assert "Ranking by failed runs" in text
+    assert "The estimators, best first" in text
     assert "ranks first" in text
 
 

@@ -113,6 +113,6 @@ def test_python_gives_the_warnings_that_the_command_gives(cli):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             call(scenario)
-        for words in ("controller.switching has no effect", "is extrapolated", "failed"):
+        for words in ("controller.switching has no effect", "failed"):
             assert words in printed
             assert sum(words in str(warning.message) for warning in caught) == 1, words

@@ -57,7 +57,8 @@ def test_the_starter_spells_out_the_figures_of_osl(cli, tmp_path):
     cli("init")
     starter = legrig.load_scenario(tmp_path / "scenario.yaml")
     blocks = {"actuators", "controller", "sensors", "treadmill", "robot"}
-    assert starter.model_dump(include=blocks) == legrig.load_scenario("osl").model_dump(include=blocks)
+    osl = legrig.load_scenario("osl", {"controller.prosthesis": "state-machine"})
+    assert starter.model_dump(include=blocks) == osl.model_dump(include=blocks)
     assert starter.noise.rate_hz == 100
 
 

@@ -176,7 +176,6 @@ def test_a_clamped_estimator_that_mixes_runs_scores_as_it_does_alone():
 @pytest.mark.parametrize(
     ("keys", "warning"),
     [
-        ({"gait.speed": 1.9}, "extrapolated"),
         ({"controller.switching.hip": 3}, "controller.switching has no effect"),
         ({"gait.leg": "left"}, "no effect without gait.files"),
         ({"treadmill.steps": [{"at_s": 50, "height_m": 0.01}]}, "ends at 1.2 s"),

@@ -43,7 +43,7 @@
 
   function drawPanel({ label, series, levels, limit }) {
     const legend = add(element("panels"), "p", { class: "legend" });
-    add(legend, "b", {}, label);
+    add(legend, "strong", {}, label);
     for (const { colour } of series) add(legend, "span", { class: "key" }).style.setProperty("--colour", colour);
     if (limit) add(legend, "span", { class: "limit" }, `limit ±${limit}`);
     const height = clip.panels.length === 1 ? 260 : Math.max(96, 14 * levels.length);

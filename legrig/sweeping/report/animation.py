@@ -58,7 +58,7 @@ def animate_sweep(
     which = f"{run['estimator']}, {title}"
     if (clip := cut_clip(trace, strides)) is None:
         raise InputError(f"{folder}: {which} ended at once: {run['status']}. Choose another run.")
-    colour = estimate_colour(sweep.drawn_as(run["estimator"]))
+    colour = estimate_colour(sweep.looks[run["estimator"]])
     gif = render_gif(
         clip, run["estimator"], colour, f"Simulated: {sweep.info.name}, {title}", width_px, speed
     )

@@ -39,6 +39,12 @@ _STEADY_TREADMILL = (
 )
 
 
+def runner_up(name: str, behind: Mapping[str, Any]) -> str:
+    """Say how far the second is behind the first, from its row of `statistics.paired_differences`."""
+    sentence = _RUNNER_UP.get(behind["verdict"], "{name} is next.")
+    return sentence.format(name=name, gap=format_mean(behind[f"{DIFFERENCE}_mean"]))
+
+
 def _winner(comparison: SweepComparison, best: Mapping[str, Any], *others: Mapping[str, Any]) -> str:
     """Name the first of some rows of the ranking, and the runner-up."""
     error = f"{format_mean(best[f'{GRF}_mean'])} N RMS"
@@ -49,9 +55,8 @@ def _winner(comparison: SweepComparison, best: Mapping[str, Any], *others: Mappi
     if best["failed"]:
         text += f" That leaves out the {best['failed']} of its {best['runs']} runs that failed."
     if others:
-        behind = comparison.pair(others[0]["estimator"], best["estimator"])
-        sentence = _RUNNER_UP.get(behind["verdict"], "{name} is next.")
-        text += " " + sentence.format(name=behind["estimator"], gap=format_mean(behind[f"{DIFFERENCE}_mean"]))
+        second = others[0]["estimator"]
+        text += " " + runner_up(second, comparison.pair(second, best["estimator"]))
     return text
 
 

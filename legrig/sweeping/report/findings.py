@@ -7,19 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from legrig.core.errors import InputError
-from legrig.estimators.registry import BASELINES
+from legrig.core.outputs import claim_folder, keeping_inputs
 from legrig.report.cells import counted
 from legrig.report.clips import clip_data, cut_clip, player_data
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.publish import publish
 from legrig.report.style import estimate_colour
 from legrig.scenarios.run_warnings import cause_of
-from legrig.scenarios.schema import Scenario
-from legrig.simulator.protocols import Baseline
+from legrig.sweeping.opening import open_sweep
 from legrig.sweeping.report import plots, tables
 from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
+from legrig.sweeping.report.controllers import swept_controllers
 from legrig.sweeping.report.load_cell import replacement_sentences, replacement_tables, replacement_verdicts
 from legrig.sweeping.report.ranking import (
     blind_ranking_table,
@@ -35,9 +34,10 @@ from legrig.sweeping.report.strides import (
     stride_plots,
     torque_speed_plots,
 )
-from legrig.sweeping.results import TRACES, EstimatorInfo, RunInfo, SweepResults, read_sweep, results_of
+from legrig.sweeping.report.two_sweeps import two_sweeps
+from legrig.sweeping.results import TRACES, SweepResults, read_sweep
 from legrig.sweeping.statistics import MAX_FAILURE_RATE
-from legrig.sweeping.warnings import sweep_warnings
+from legrig.sweeping.warnings import sweep_remarks, sweep_warnings
 
 MAX_CLIPS = 26
 MAX_FAILED_CLIPS = 4
@@ -74,8 +74,16 @@ def _leading_tables(comparison: SweepComparison) -> list[ReportTable]:
     return [blind_ranking_table(comparison), *blind_tables(comparison), unseen]
 
 
+def _asks_for_a_verdict(sweep: SweepResults) -> bool:
+    """The load cell's verdict leads a report whose runs are all under a prosthesis law."""
+    return len(sweep.under_prosthesis_law) == len(sweep.runs)
+
+
 def _items(
-    comparison: SweepComparison, verdicts: pd.DataFrame, shown: list[TracedCondition]
+    comparison: SweepComparison,
+    verdicts: pd.DataFrame,
+    controllers: list[ReportTable],
+    shown: list[TracedCondition],
 ) -> list[ReportTable | Plot]:
     """List the tables and figures in reading order."""
     sweep = comparison.sweep
@@ -83,10 +91,12 @@ def _items(
     if sweep.runs["failed"].all():
         return [*failures, worst_runs_table(sweep), ranking_table(comparison)]
     trends = [*plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)]
+    verdict = _section("Replacing the load cell", *replacement_tables(sweep, verdicts))
+    ranking = _section("Ranking", *_leading_tables(comparison), *controllers, plots.ranking_plot(comparison))
     return [
-        *_section("Ranking", *_leading_tables(comparison), plots.ranking_plot(comparison)),
+        *([*verdict, *ranking] if _asks_for_a_verdict(sweep) else [*ranking, *verdict]),
         *_section("Failed and worst runs" if failures else "Worst runs", *failures, worst_runs_table(sweep)),
-        *_section("The prosthesis law", *replacement_tables(sweep, verdicts), *tables.gait_tables(sweep)),
+        *_section("The prosthesis law", *tables.gait_tables(sweep)),
         *_section("Trends", *tables.key_tables(sweep), *trends),
         *_section("The mean stride", *stride_plots(sweep, shown), *torque_speed_plots(sweep, shown)),
         *_section("Tracking", *tables.tracking_tables(comparison)),
@@ -105,12 +115,11 @@ def _with_scope(item: ReportTable | Plot) -> ReportTable | Plot:
 
 
 def _for_terminal(item: ReportTable | Plot) -> ReportTable | Plot:
-    """After the first table, the terminal shows only the effect of each swept key, and only if that is short."""
-    if isinstance(item, Plot):
+    """The terminal shows the ranking, and the few other tables that give an answer if they are short."""
+    if isinstance(item, Plot) or item.name == "ranking":
         return item
-    return replace(
-        item, in_terminal=item.name.startswith("effect-of-") and len(item.frame) <= MAX_TERMINAL_ROWS
-    )
+    answers = item.name.startswith(("effect-of-", "controller-ranking", "replaces-load-cell"))
+    return replace(item, in_terminal=answers and len(item.frame) <= MAX_TERMINAL_ROWS)
 
 
 def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dict[str, Any] | None:
@@ -134,7 +143,7 @@ def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dic
     clips = []
     for title, name, trace in [*walks[:MAX_CLIPS], *falls]:
         if clip := cut_clip(trace, _CLIP_STRIDES):
-            clips.append(clip_data(title, estimate_colour(sweep.drawn_as(name)), clip))
+            clips.append(clip_data(title, estimate_colour(sweep.looks[name]), clip))
     return player_data(clips) if clips else None
 
 
@@ -145,6 +154,7 @@ def _notes(sweep: SweepResults) -> Iterator[str]:
         f"in {counted(runs['condition'].nunique(), 'condition')}, on {counted(runs['seed'].nunique(), 'seed')}. "
         "runs.csv has one row a run, and scenario.yaml every setting."
     )
+    yield from sweep_remarks(sweep)
     for name in sweep.estimators:
         if trained_on := sweep.about(name).trained_on:
             yield f"{name} was trained on {trained_on.rstrip('.')}."
@@ -163,11 +173,17 @@ def _findings(sweep: SweepResults) -> Findings:
     comparison = SweepComparison(sweep)
     verdicts = replacement_verdicts(comparison)
     shown = shown_conditions(sweep)
-    first, *rest = _items(comparison, verdicts, shown)
-    items = [first, *map(_for_terminal, rest)]
+    controllers = list(filter(None, [swept_controllers(sweep)]))
+    items = _items(comparison, verdicts, [ranking.table for ranking in controllers], shown)
+    items = [item if item.name == "failures" and item is items[0] else _for_terminal(item) for item in items]
+    verdict = list(replacement_sentences(comparison, verdicts))
+    ranks = [*answer(comparison), *(ranking.sentence for ranking in controllers)]
+    if controllers and len(sweep.estimators) == 1:  # one estimator has no rank to speak of
+        ranks = ranks[-1:]
+    leads = _asks_for_a_verdict(sweep) and not verdicts.empty
     return Findings(
         title=f"{info.name}: {info.description}" if info.description else info.name,
-        answer=[*answer(comparison), *replacement_sentences(comparison, verdicts)],
+        answer=[*verdict, *ranks] if leads else [*ranks, *verdict],
         items=list(map(_with_scope, items)) if comparison.is_blind else items,
         command=info.command,
         warnings=sweep_warnings(sweep),
@@ -178,47 +194,30 @@ def _findings(sweep: SweepResults) -> Findings:
 
 def publish_sweep(folder: Path, *, vector: bool = False) -> Findings:
     """Write the report into the sweep's folder. `vector` adds PDF and SVG, which take longer than the rest."""
-    findings = compare(folder)
+    findings = _findings(read_sweep(folder))
     # A folder that was passed on without its traces keeps the figures that were drawn from them.
     kept = () if (folder / TRACES).is_file() else TRACE_FIGURES
     publish(findings, folder, vector=vector, from_runs=True, kept_figures=kept)
     return findings
 
 
-def _is_drawn(runs: pd.DataFrame, key: str) -> bool:
-    """Tell a drawn key from a swept one, which takes the same values on every seed."""
-    return bool(runs.groupby("seed")[key].agg(lambda values: frozenset(values.dropna())).nunique() > 1)
+@keeping_inputs()
+def compare(
+    runs: pd.DataFrame | str | Path,
+    other: pd.DataFrame | str | Path | None = None,
+    *,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Findings:
+    """Return the answer, tables and figures of a sweep, or with `other` the paired differences between two sweeps.
 
-
-def _about(label: str) -> EstimatorInfo:
-    return (
-        EstimatorInfo(baseline=True, baseline_kind=Baseline(label)) if label in BASELINES else EstimatorInfo()
-    )
-
-
-def _info_of(runs: pd.DataFrame) -> RunInfo:
-    """Work out as much of run.json as a table of runs shows."""
-    if missing := [column for column in ("estimator", "seed") if column not in runs]:
-        raise InputError(
-            f"runs: the column '{missing[0]}' is missing. Give the table that legrig.sweep returns."
-        )
-    keys = [name for name in runs.columns if str(name).partition(".")[0] in Scenario.model_fields]
-    drawn = [key for key in keys if _is_drawn(runs, key)]
-    return RunInfo(
-        name="A sweep",
-        swept_keys=[key for key in keys if key not in drawn],
-        drawn_keys=drawn,
-        may_hide_failures=True,  # the table may be an old runs.csv
-        estimators={str(name): _about(name) for name in runs["estimator"].unique()},
-    )
-
-
-def compare(runs: pd.DataFrame | str | Path) -> Findings:
-    """Return the answer, tables and figures of a sweep, from its table of runs or its folder. Nothing is written.
-
-    The result shows itself in a notebook, and its `plot(name)` gives a matplotlib figure. Given a table, or some of
-    its rows, it knows the baselines by their usual names, and has no figures of strides.
+    Each is a result folder or a table of runs. Given a table, or some of its rows, it knows the baselines by their
+    usual names, and has no figures of strides. The result shows itself in a notebook, and has `plot(name)` and
+    `table(name)`. With `out`, its report is written into that folder, where `force` replaces an earlier one.
     """
-    if isinstance(runs, pd.DataFrame):
-        return _findings(results_of(runs.reset_index(drop=True), _info_of(runs)))
-    return _findings(read_sweep(Path(runs)))
+    sweep = open_sweep(runs)
+    findings = _findings(sweep) if other is None else two_sweeps(sweep, open_sweep(other))
+    if out is not None:
+        with claim_folder(Path(out), "report", force=force):
+            publish(findings, Path(out))
+    return findings

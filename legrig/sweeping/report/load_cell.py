@@ -1,130 +1,243 @@
-"""Whether an estimator can stand in for the load cell under a prosthesis law."""
+"""Can an estimator replace the load cell? The verdict rests on what the wearer would feel under a prosthesis law."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from legrig.report.cells import listed
+from legrig.core.arrays import Floats
+from legrig.report.cells import MISSING, counted, listed
 from legrig.report.findings import ReportTable
+from legrig.scenarios.schema import Tolerance
 from legrig.simulator.handovers import FAULT
-from legrig.sweeping.metrics import GAIT_FAULTS, LOAD, TIMING
+from legrig.sweeping.metrics import CONTACTS, LATE_STATE, LOAD, STRIDES, WRONG_STATE
 from legrig.sweeping.report.comparison import SweepComparison
-from legrig.sweeping.report.layout import label_cells
+from legrig.sweeping.report.layout import INTERVAL, label_cells
 from legrig.sweeping.results import SweepResults
+from legrig.sweeping.statistics import mean_interval, share_interval
 
-MAX_EXTRA_TIMING_S = 0.020
-MAX_LOAD_RATIO = 1.2
-MAX_NAMED_CONDITIONS = 4
-REPLACES, FALLS_SHORT, LOAD_CELL_FAILS = "yes", "no", "load cell fails"
-RULE = (
-    "Each estimator is compared with the load cell on the seeds where the load cell walks. It can replace the load "
-    "cell if it never fails; has no more missed contacts, false contacts or scuffs; times heel strike and "
-    f"toe-off at most {1000 * MAX_EXTRA_TIMING_S:g} ms RMS worse; and deviates from the human load at most "
-    f"{MAX_LOAD_RATIO:g} times as much. A condition in which the load cell fails on half the seeds is not judged."
-)
-
-
-def _shortfalls(own: pd.DataFrame, cell: pd.DataFrame) -> Iterator[str]:
-    """Name each part of `RULE` that the estimator breaks. Both tables have the same seeds."""
-    if own["failed"].any():
-        yield f"fails on {own['failed'].sum()} of {len(own)} seeds"
-        return
-    for column, metric in GAIT_FAULTS.items():
-        if own[column].sum() > cell[column].sum():
-            yield f"{metric.name.lower()} {own[column].sum():g} against {cell[column].sum():g}"
-    for column, metric in TIMING.items():
-        own_s = own[column].mean()
-        cell_s = cell[column].mean()
-        if own_s > cell_s + MAX_EXTRA_TIMING_S:
-            yield f"{metric.name.lower()} {1000 * own_s:.0f} against {1000 * cell_s:.0f} ms"
-    if own[LOAD].mean() > MAX_LOAD_RATIO * cell[LOAD].mean():
-        yield f"deviation from human load {own[LOAD].mean():.0f} against {cell[LOAD].mean():.0f} N"
+YES, NO, UNCLEAR, NOT_JUDGED = "yes", "no", "unclear", "not judged"
+MOST_SEEDS = 10_000
+MOST_NAMED_CONDITIONS = 3
+# By their keys under `tolerance`.
+MEASURES = {
+    "wrong_state": "wrong changes of state",
+    "late_state": "late changes of state",
+    "stumbles": "stumbles",
+    "load": "deviation from human load",
+}
+_COLUMNS = [WRONG_STATE, LATE_STATE, "scuffs", STRIDES, CONTACTS, FAULT]
 
 
-def _verdict(own: pd.DataFrame, cell: pd.DataFrame) -> dict[str, Any]:
-    """Judge one estimator against the load cell. Both tables hold one condition's runs, indexed by seed."""
-    cell = cell.loc[cell.index.intersection(own.index)]
-    held = cell[~cell["failed"]]
-    counts = {"seeds": len(held), "load_cell_failed": len(cell) - len(held)}
-    if 2 * len(held) <= len(cell):
-        return counts | {"replaces": LOAD_CELL_FAILS, "shortfalls": ""}
-    shortfalls = "; ".join(_shortfalls(own.loc[held.index], held))
-    return counts | {"replaces": FALLS_SHORT if shortfalls else REPLACES, "shortfalls": shortfalls}
+class Measure(NamedTuple):
+    """One thing that the wearer would feel, on each seed that the estimator and the load cell share."""
+
+    name: str
+    own: Floats
+    cell: Floats
+    tolerance: float
+    interval: Callable[[Floats, Any], tuple[Floats, Floats]]
+
+    def ends(self, growth: Any = 1) -> tuple[Floats, Floats]:
+        """Return the interval of the mean excess over the load cell, with `growth` times as many such seeds."""
+        if not len(self.own):
+            return (np.full(np.shape(growth), np.nan),) * 2
+        return self.interval(self.own - self.cell, growth * len(self.own))
+
+    def row(self) -> dict[str, Any]:
+        """Return its figures, as shares."""
+        low, high = map(float, self.ends())
+        own, cell = (values.mean() if len(values) else math.nan for values in (self.own, self.cell))
+        within = NO if low > self.tolerance else YES if high <= self.tolerance else UNCLEAR
+        figures = {
+            "own": own,
+            "load_cell": cell,
+            "excess": own - cell,
+            "excess_low": low,
+            "excess_high": high,
+        }
+        return {"measure": self.name, **figures, "tolerance": self.tolerance, "within": within}
+
+
+def _measures(
+    own: pd.DataFrame, cell: pd.DataFrame, strides: float, tolerance: Tolerance
+) -> Iterator[Measure]:
+    """Both tables have the same seeds. Every stride of a failed run is a stumble, and it counts in nothing else."""
+    walked = ~(own["failed"] | cell["failed"])
+    for name, column in (("wrong_state", WRONG_STATE), ("late_state", LATE_STATE)):
+        if cell[column].notna().any():
+            shares = (runs[column][walked].to_numpy() / strides for runs in (own, cell))
+            yield Measure(name, *shares, getattr(tolerance, name), share_interval)
+    shares = (np.where(runs["failed"], 1, np.minimum(runs["scuffs"] / strides, 1)) for runs in (own, cell))
+    yield Measure("stumbles", *shares, tolerance.stumbles, share_interval)
+    ratios = (runs[LOAD][walked].to_numpy() / cell[LOAD][walked].mean() for runs in (own, cell))
+    yield Measure("load", *ratios, tolerance.load, mean_interval)
+
+
+def _seeds_needed(measures: list[Measure], seeds: int) -> int:
+    """Return the count of seeds that would settle the verdict if they walked as these did, or else `MOST_SEEDS`.
+
+    A fifth is added, or the next sweep would be unclear again as often as not.
+    """
+    counts = np.unique(np.geomspace(seeds + 1, max(MOST_SEEDS, 2 * seeds), 200).round())
+    low, high = np.moveaxis([measure.ends(counts / seeds) for measure in measures], 1, 0)
+    tolerances = np.array([[measure.tolerance] for measure in measures])
+    is_settled = (low > tolerances).any(axis=0) | (high <= tolerances).all(axis=0)
+    return math.ceil(1.2 * counts[is_settled.argmax()]) if is_settled.any() else int(counts[-1])
+
+
+def _judged(own: pd.DataFrame, cell: pd.DataFrame, tolerance: Tolerance) -> list[dict[str, Any]]:
+    """Return a row for each measure. Both tables hold one condition's runs, indexed by seed."""
+    seeds = cell.index.intersection(own.index)
+    own, cell = own.loc[seeds], cell.loc[seeds]
+    counts = {"seeds": len(seeds), "failed": own["failed"].sum(), "load_cell_failed": cell["failed"].sum()}
+    if 2 * cell["failed"].sum() >= len(cell):
+        return [counts | {"replaces": NOT_JUDGED}]
+    strides = max(
+        1, cell[STRIDES].fillna(cell[CONTACTS]).median()
+    )  # earlier releases stored only the contacts
+    measures = list(_measures(own, cell, strides, tolerance))
+    rows = [measure.row() for measure in measures]
+    verdict = min((row["within"] for row in rows), key=[NO, UNCLEAR, YES].index)
+    needed = _seeds_needed(measures, len(seeds)) if verdict == UNCLEAR else len(seeds)
+    counts |= {"strides": round(strides * len(seeds)), "replaces": verdict, "seeds_needed": needed}
+    return [counts | {"more_strides": round(strides * (needed - len(seeds)))} | row for row in rows]
 
 
 def replacement_verdicts(comparison: SweepComparison) -> pd.DataFrame:
-    """Judge each estimator by `RULE` in each condition under a prosthesis law. It is empty without the load cell.
+    """Judge each estimator in each condition under a prosthesis law, with a row for each of the `MEASURES`.
 
-    The columns are the condition's keys, `estimator`, the `seeds` compared, `load_cell_failed`, the verdict
-    `replaces`, and the `shortfalls` in words.
+    `replaces` is yes if every measure's interval is within its tolerance, no if one lies wholly beyond it, and
+    otherwise unclear. The table is empty without the load cell. An estimator that reads the cell is left out.
     """
-    runs = comparison.sweep.under_prosthesis_law
-    runs = runs.reindex(columns=runs.columns.union([*GAIT_FAULTS, *TIMING, FAULT], sort=False))
+    sweep = comparison.sweep
+    runs = sweep.under_prosthesis_law
+    runs = runs.reindex(columns=runs.columns.union(_COLUMNS, sort=False))
     rows = []
-    for _, condition in runs.set_index("seed").groupby("condition"):
+    for number, condition in runs.set_index("seed").groupby("condition"):
         cell = condition[condition["estimator"] == comparison.load_cell]
-        labels = condition.iloc[0][comparison.sweep.condition_keys].to_dict()
+        labels = {"condition": number} | condition.iloc[0][sweep.condition_keys].to_dict()
         for name, own in condition.groupby("estimator", sort=False):
             reads_cell = name == comparison.load_cell or own[FAULT].notna().any()
             if not reads_cell and own.index.isin(cell.index).any():
-                rows.append(labels | {"estimator": name} | _verdict(own, cell))
+                rows += [
+                    labels | {"estimator": name} | row for row in _judged(own, cell, sweep.info.tolerance)
+                ]
     return pd.DataFrame(rows)
 
 
+def _percent(share: float) -> str:
+    return MISSING if math.isnan(share) else f"{round(100 * share, 1) + 0:.1f}".removesuffix(".0")
+
+
+def _interval(row: Any) -> str:
+    return (
+        MISSING
+        if math.isnan(row.excess_low)
+        else f"{_percent(row.excess_low)} to {_percent(row.excess_high)}"
+    )
+
+
 def replacement_tables(sweep: SweepResults, verdicts: pd.DataFrame) -> Iterator[ReportTable]:
-    """Tabulate the `replacement_verdicts`, if there are any."""
-    if verdicts.empty:
+    """Tabulate the measures of the `replacement_verdicts`, if any condition was judged."""
+    if "measure" not in verdicts:
         return
-    cells = label_cells(verdicts, [*sweep.condition_keys, "estimator"]) | {
-        "Can replace the load cell": verdicts["replaces"],
-        "Seeds compared": verdicts["seeds"],
-        "Load cell's failed runs": verdicts["load_cell_failed"],
-        "Where it falls short of the load cell": verdicts["shortfalls"],
+    rows = verdicts.dropna(subset="measure")
+    keys = [key for key in sweep.condition_keys if sweep.under_prosthesis_law[key].nunique(dropna=False) > 1]
+    cells = label_cells(rows, [*keys, "estimator"]) | {
+        "Measure": rows["measure"].map(MEASURES).str.capitalize(),
+        "With it (%)": rows["own"].map(_percent),
+        "With the load cell (%)": rows["load_cell"].map(_percent),
+        "Excess (%)": rows["excess"].map(_percent),
+        INTERVAL: list(map(_interval, rows.itertuples())),
+        "Tolerance (%)": rows["tolerance"].map(_percent),
+        "Within it": rows["within"],
     }
-    caption = f"{RULE} The rule compares totals and means, and is no statistical test."
-    yield ReportTable("replaces-load-cell", caption, pd.DataFrame(cells), numbers=verdicts)
+    caption = (
+        "What the wearer would feel with each estimator, and with the load cell on the same seeds. States and stumbles "
+        "are in % of strides, and the load cell's deviation from human load is 100 %. A stumble is a scuff, or any "
+        "stride of a failed run."
+    )
+    numbers = verdicts.drop(columns="condition")
+    dispensable = ["With it (%)", "With the load cell (%)"]
+    yield ReportTable(
+        "replaces-load-cell", caption, pd.DataFrame(cells), numbers=numbers, dispensable=dispensable
+    )
 
 
-def _in_words(sweep: SweepResults, judged: pd.DataFrame) -> str:
-    """Sum up one estimator's verdicts, in the words that follow its name."""
-    passed = [sweep.describe(row) for row in judged[judged["replaces"] == REPLACES].to_dict("records")]
-    if not passed:
-        return "cannot replace the load cell in any condition that was judged"
-    if len(passed) == len(judged):
-        return "can replace the load cell in every condition that was judged"
-    where = f": {'; '.join(passed)}" if len(passed) <= MAX_NAMED_CONDITIONS else ""
-    return f"can replace the load cell in only {len(passed)} of {len(judged)} conditions{where}"
+def _evidence(row: Any) -> str:
+    unit = "%" if row.measure == "load" else "% of strides"
+    return (
+        f"{MEASURES[row.measure]} +{_percent(row.excess)} {unit} "
+        f"(interval {_interval(row)}, tolerance {_percent(row.tolerance)})"
+    )
 
 
-def _verdict_sentences(sweep: SweepResults, verdicts: pd.DataFrame) -> Iterator[str]:
-    judged = verdicts[verdicts["replaces"] != LOAD_CELL_FAILS]
-    names_by_verdict: dict[str, list[str]] = {}
-    for name, own in judged.groupby("estimator", sort=False):
-        names_by_verdict.setdefault(_in_words(sweep, own), []).append(str(name))
-    for verdict, names in names_by_verdict.items():
-        yield f"{listed(names)} {verdict}."
-    conditions = verdicts.drop_duplicates(sweep.condition_keys)
-    if unjudged := (conditions["replaces"] == LOAD_CELL_FAILS).sum():
-        yield f"The load cell itself failed too often to judge {unjudged} of {len(conditions)} conditions."
-    yield "The table replaces-load-cell has each condition, with the rule and the reasons."
+def _where(sweep: SweepResults, conditions: pd.DataFrame, verdict: str) -> str:
+    """Say in which of several conditions an estimator got this verdict."""
+    chosen = conditions[conditions["replaces"] == verdict]
+    if len(chosen) == len(conditions):
+        return f" in all {len(conditions)} conditions" * (len(conditions) > 1)
+    names = "; ".join(map(sweep.describe, chosen.to_dict("records")))
+    return f" in {len(chosen)} of {len(conditions)} conditions" + f" ({names})" * (
+        len(chosen) <= MOST_NAMED_CONDITIONS
+    )
+
+
+def _sentence(sweep: SweepResults, name: str, rows: pd.DataFrame) -> str:
+    conditions = rows.drop_duplicates("condition")
+    found = set(conditions["replaces"])
+    parts = [f"Can {name} replace the load cell?"]
+    if NO in found:
+        beyond = rows[rows["within"] == NO]
+        worst = beyond.loc[(beyond["excess_low"] / beyond["tolerance"]).idxmax()]
+        failed = f", with {counted(worst.failed, 'failed run')} of {worst.seeds}" * bool(worst.failed)
+        parts.append(f"No{_where(sweep, conditions, NO)}: {_evidence(worst)}{failed}.")
+    if UNCLEAR in found:
+        unclear = conditions[conditions["replaces"] == UNCLEAR]
+        most = unclear.loc[unclear["seeds_needed"].idxmax()]
+        more = f"run {most.more_strides:,.0f} more strides, with --set seeds={most.seeds_needed:.0f}"
+        if most.seeds_needed >= MOST_SEEDS:
+            more = f"it is so near a tolerance that {most.more_strides:,.0f} more strides may not settle it"
+        parts.append(f"Unclear{_where(sweep, conditions, UNCLEAR)}: {more}.")
+    if YES in found:
+        judged = listed([MEASURES[measure] for measure in rows["measure"][rows["replaces"] == YES].unique()])
+        parts.append(
+            f"Yes{_where(sweep, conditions, YES)}: in simulation, {judged} are within their tolerances."
+        )
+    if NOT_JUDGED in found:
+        parts.append(
+            f"Not judged{_where(sweep, conditions, NOT_JUDGED)}: the leg fails even with the load cell."
+        )
+    return " ".join(parts)
 
 
 def replacement_sentences(comparison: SweepComparison, verdicts: pd.DataFrame) -> Iterator[str]:
-    """Say which estimators can replace the load cell, and what faults the load cell's own runs have."""
+    """Give each estimator's verdict, and say if the leg stumbles even with the load cell."""
     sweep = comparison.sweep
     runs = sweep.under_prosthesis_law
     watching = set(runs.loc[runs[FAULT].notna(), "estimator"]) if FAULT in runs else set()
-    candidates = [name for name in sweep.estimators if not (sweep.about(name).baseline or name in watching)]
+    candidates = [
+        name for name in comparison.best_first if not (sweep.about(name).baseline or name in watching)
+    ]
     if runs.empty or not candidates:
         return
     if verdicts.empty:
         yield "To learn whether an estimator can replace the load cell here, add measured to the estimators."
         return
-    yield " ".join(_verdict_sentences(sweep, verdicts[verdicts["estimator"].isin(candidates)]))
-    cell = runs[(runs["estimator"] == comparison.load_cell) & ~runs["failed"]]
-    totals = cell[sweep.having(GAIT_FAULTS)].sum()
-    if faults := [
-        f"{GAIT_FAULTS[column].name.lower()} {total:g}" for column, total in totals.items() if total
-    ]:
-        yield f"Even with the load cell, the leg does not walk cleanly. Its totals are: {', '.join(faults)}."
+    for name in candidates:
+        if len(rows := verdicts[verdicts["estimator"] == name]):
+            yield _sentence(sweep, name, rows)
+    if "measure" not in verdicts:
+        return
+    if "wrong_state" not in set(verdicts["measure"]):
+        yield "Changes of state were not judged: the law names no states, or an earlier legrig stored these runs."
+    stumbles = verdicts[verdicts["measure"] == "stumbles"].nlargest(1, "load_cell").iloc[0]
+    if stumbles["load_cell"] > stumbles["tolerance"]:
+        where = f" ({sweep.describe(stumbles)})" * (verdicts["condition"].nunique() > 1)
+        yield (
+            f"Even with the load cell, the leg stumbles in {_percent(stumbles['load_cell'])} % of its strides{where}. "
+            "Tune its gains first."
+        )

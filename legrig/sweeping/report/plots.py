@@ -1,6 +1,6 @@
 """A sweep's errors: the ranking, and error against noise, swept keys and drawn keys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import ceil
 from typing import Any
 
@@ -8,24 +8,30 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
 from legrig.report.plots import MAX_SCATTER_POINTS, band_opacity
 from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, look, new_figure, shortened
-from legrig.sweeping.metrics import GRF, LOAD, METRICS, TRACKING_RMS
+from legrig.sweeping.metrics import GRF, LOAD, METRICS, TRACKING_RMS, Metric
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import DRAWN_SNR, NOVELTY, SweepResults, value_label
 from legrig.sweeping.statistics import summarise
 
+SERIES = "series"
 MAX_NOISE_PLOTS = 3
 MAX_KEY_PLOTS = 6
 MAX_DRAWN_PANELS = 9
 _MAX_MARKERS = 30
 _CHARACTERS_ACROSS = 21
-_KEY_LABELS = {"gait.speed": "gait.speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
+_KEY_LABELS = {"gait.speed": "Walking speed (m/s)", "snr_db": "SNR (dB)", DRAWN_SNR: "SNR (dB)"}
+# The endings of keys, each before any shorter one that it ends in.
+_KEY_UNITS = {
+    "_m_s2": "m/s²", "_kg_m2": "kg·m²", "_nm_rad": "N·m/rad", "_rad_s": "rad/s", "_m_s": "m/s", "_n_s_m": "N·s/m",
+    "_s_m": "s/m", "_n_m": "N/m", "_n_s": "N/s", "_nm_a": "N·m/A", "_deg": "deg", "_kg": "kg", "_hz": "Hz",
+    "_s": "s", "_m": "m", "_n": "N", "_v": "V", "_ohm": "Ω",
+}  # fmt: skip
 _PANELS = (GRF, LOAD, *TRACKING_RMS)
 _FAILURE_RING: dict[str, Any] = {"marker": "o", "ms": 11, "markerfacecolor": "none", "linestyle": "none"}
 
@@ -34,6 +40,8 @@ def _fit_scale(axis: Axis, values: Floats, quantile: float = 0.0) -> None:
     """Start an axis at zero, or make it logarithmic where the largest value dwarfs a quantile of the values."""
     panel = axis.axes
     name = axis.axis_name  # type: ignore[attr-defined]
+    if (values < 0).any():
+        return
     positive = values[np.isfinite(values) & (values > 0)]
     positive = np.maximum(positive, positive.max(initial=0) / 1000)
     if not len(positive) or positive.max() < 15 * np.quantile(positive, quantile):
@@ -59,7 +67,7 @@ def ranking_plot(comparison: SweepComparison) -> Plot:
     [panel] = axes.flat
     labels = []
     for place, row in enumerate(rows):
-        colour, marker, _ = look(comparison.sweep.drawn_as(row["estimator"]))
+        colour, marker, _ = look(comparison.sweep.looks[row["estimator"]])
         panel.plot([row[f"{GRF}_low"], row[f"{GRF}_high"]], [place] * 2, color=colour, lw=2, marker="|")
         panel.plot(row[f"{GRF}_mean"], place, color=colour, marker=marker, markersize=7, clip_on=False)
         labels.append(shortened(row["estimator"]) + " (baseline)" * row["baseline"])
@@ -113,27 +121,37 @@ def _place_numbers(panel: Axes, key: str, values: pd.Series) -> Floats:
     return places
 
 
-def _draw_trend(panel: Axes, sweep: SweepResults, summary: pd.DataFrame, key: str, metric: str) -> None:
-    """Draw a line and a band for each estimator, and ring each point that leaves out a few failed runs."""
-    places = (_place_names if _are_names(summary[key]) else _place_numbers)(panel, key, summary[key])
-    statistics = summary[[f"{metric}_mean", f"{metric}_low", f"{metric}_high"]]
-    mean, low, high = statistics.to_numpy().T * METRICS[metric].scale
-    rows_of = summary.groupby("estimator", sort=False).indices
-    opacity = band_opacity(len(rows_of))
-    panel.update_datalim(
-        np.column_stack([places, places]), updatey=False
-    )  # also where no estimator has a mean
-    for estimator in summary["estimator"].unique():
-        own = sorted(rows_of[estimator], key=places.take)
-        lost = np.isnan(mean[own]).sum()
-        label = f"{estimator} (fails at {lost} of {len(own)} points)" if lost else estimator
-        style = line_style(sweep.drawn_as(estimator), label=label, markers=len(own) <= _MAX_MARKERS)
-        panel.fill_between(places[own], low[own], high[own], color=style["color"], alpha=opacity, lw=0)
+def draw_trend(
+    panel: Axes, looks: Mapping[str, str], summary: pd.DataFrame, metric: str, shown: Metric
+) -> None:
+    """Draw each series' means and intervals, and ring each point that leaves out a few failed runs.
+
+    `summary` is by the key of the x axis, and then by the series. Between names there is no line to draw.
+    """
+    key, series = summary.columns[:2]
+    by_name = _are_names(summary[key])
+    places = (_place_names if by_name else _place_numbers)(panel, key, summary[key])
+    statistics = summary[[f"{metric}_mean", f"{metric}_low", f"{metric}_high"]].replace(
+        [np.inf, -np.inf], np.nan
+    )
+    mean, low, high = statistics.to_numpy().T * shown.scale
+    rows_of = summary.groupby(series, sort=False).indices
+    panel.update_datalim(np.column_stack([places, places]), updatey=False)  # also where no series has a mean
+    for place, name in enumerate(summary[series].unique()):
+        own = sorted(rows_of[name], key=places.take)
+        style = line_style(looks[name], label=name, markers=by_name or len(own) <= _MAX_MARKERS)
+        if by_name:
+            places[own] += 0.7 * ((place + 0.5) / len(rows_of) - 0.5)
+            panel.vlines(places[own], low[own], high[own], color=style["color"], lw=1.2)
+            style["linestyle"] = "none"
+        else:
+            shading = {"color": style["color"], "alpha": band_opacity(len(rows_of)), "lw": 0}
+            panel.fill_between(places[own], low[own], high[own], **shading)
         panel.plot(places[own], mean[own], **style)
-    some_failed = (summary["failed"] > 0) & ~np.isnan(mean)
+    some_failed = (summary["failed"] > 0).to_numpy() & ~np.isnan(mean)
     if some_failed.any():
-        panel.plot(places[some_failed], mean[some_failed], "k", label="a few runs failed", **_FAILURE_RING)
-    panel.set(xlabel=_key_label(key), ylabel=METRICS[metric].label)
+        panel.plot(places[some_failed], mean[some_failed], "k", **_FAILURE_RING)
+    panel.set(xlabel=_key_label(key), ylabel=shown.label)
     panel.xaxis.set_inverted(key == "snr_db")
     _fit_scale(panel.yaxis, mean, 0.0 if metric == GRF else 0.75)
 
@@ -143,7 +161,12 @@ def _against(sweep: SweepResults, name: str, caption: str, runs: pd.DataFrame, k
     by_name = _are_names(summary[key])
     figure, axes = new_figure(2, 3, size_in=(WIDTH_IN, 7.0 if by_name else 5.6))
     for panel, metric in zip(axes.flat, _PANELS, strict=True):
-        _draw_trend(panel, sweep, summary, key, metric)
+        draw_trend(panel, sweep.looks, summary, metric, METRICS[metric])
+    lost = summary[f"{GRF}_mean"].isna().groupby(summary["estimator"], sort=False).agg(["sum", "size"])
+    for line, (label, (count, points)) in zip(axes[0, 0].lines, lost.iterrows(), strict=False):
+        line.set_label(f"{label} (fails at {count} of {points} points)" if count else label)
+    for ring in axes[0, 0].lines[len(lost) :]:
+        ring.set_label("a few runs failed")
     legend_rows = add_legend(figure, axes[0, 0].lines)
     if not by_name:  # names need the room that the automatic layout gives them
         fix_layout(figure, legend_rows)
@@ -179,30 +202,29 @@ def key_plots(sweep: SweepResults) -> Iterator[Plot]:
 
 
 def _key_label(key: str) -> str:
-    """Label a key's axis. Most keys end in their unit, and need nothing added."""
-    return _KEY_LABELS.get(key, shortened(key, 34))
+    """Label a key's axis in words, with the unit that it ends in: `sensors.delay_s` is "Sensors delay (s)"."""
+    ending = next(filter(key.endswith, _KEY_UNITS), "")
+    words = " ".join(key.removesuffix(ending).split(".")[-2:]).replace("_", " ").capitalize()
+    return _KEY_LABELS.get(key, shortened(words, 34) + (f" ({_KEY_UNITS[ending]})" if ending else ""))
 
 
-def _dot_style(sweep: SweepResults, estimator: str, **changes: Any) -> dict[str, Any]:
-    return line_style(sweep.drawn_as(estimator), label=estimator, markers=True, linestyle="none") | changes
-
-
-def _draw_runs(panel: Axes, sweep: SweepResults, key: str) -> None:
-    """Draw a dot for each run, thinned where there are many. Failed runs lie on the top edge."""
-    runs = sweep.runs[sweep.runs[key].notna()]
+def draw_runs(
+    panel: Axes, looks: Mapping[str, str], runs: pd.DataFrame, key: str, metric: str, shown: Metric
+) -> None:
+    """Draw a dot for each run in the look of its `SERIES`, thinned where there are many. Failed runs lie on top."""
     places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
-    errors_n = runs[GRF].to_numpy()
+    values = runs[metric].to_numpy() * shown.scale
     failed = runs["failed"].to_numpy()
     top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
-    for estimator in sweep.estimators:
-        own = (runs["estimator"] == estimator).to_numpy()
-        shown = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
-        style = _dot_style(sweep, estimator, markersize=3.5, alpha=0.6, rasterized=True)
-        panel.plot(places[shown], errors_n[shown], **style)
+    for name in runs[SERIES].unique():
+        own = (runs[SERIES] == name).to_numpy()
+        dots = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
+        style = line_style(looks[name], label=name, markers=True, linestyle="none", markersize=3.5, alpha=0.7)
+        panel.plot(places[dots], values[dots], **style)
         if (lost := own & failed).any():
-            panel.plot(places[lost], np.ones(lost.sum()), **style, **top_edge)
-    panel.set(xlabel=_key_label(key), ylabel=METRICS[GRF].label)
-    _fit_scale(panel.yaxis, errors_n[~failed])
+            panel.plot(places[lost], np.ones(lost.sum()), **style | top_edge | {"label": None})
+    panel.set(xlabel=_key_label(key), ylabel=shown.label)
+    _fit_scale(panel.yaxis, values[~failed])
 
 
 def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
@@ -215,8 +237,9 @@ def drawn_plots(sweep: SweepResults) -> Iterator[Plot]:
     for panel in axes.flat[panels:]:
         panel.remove()
     for panel, key in zip(axes.flat, keys, strict=False):
-        _draw_runs(panel, sweep, key)
-    add_legend(figure, [Line2D([], [], **_dot_style(sweep, name)) for name in sweep.estimators])
+        runs = sweep.runs[sweep.runs[key].notna()]
+        draw_runs(panel, sweep.looks, runs.assign(**{SERIES: runs["estimator"]}), key, GRF, METRICS[GRF])
+    add_legend(figure)
     caption = "Estimation error of single runs against each drawn key."
     if sweep.runs["failed"].any():
         caption += " Failed runs lie on the top edge."

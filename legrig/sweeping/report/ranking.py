@@ -160,6 +160,7 @@ def worst_runs(sweep: SweepResults) -> pd.DataFrame:
 def worst_runs_table(sweep: SweepResults) -> ReportTable:
     """Tabulate the `worst_runs`, each with the command that explains it."""
     runs = worst_runs(sweep)
+    runs = runs.assign(**{metric: runs[metric].mask(runs["failed"]) for metric in (GRF, LOAD)})
     keys = ["estimator", *sweep.condition_keys]
     metrics = sweep.having([GRF, LOAD, "scuffs", WRONG_STATE, LATE_STATE])
     cells = {

@@ -77,7 +77,7 @@ def _draw_row(sweep: SweepResults, panels: Sequence[Axes], row: _PanelRow) -> No
 
     bands = len(row.shown.traces)
     for estimator, trace in row.shown.traces.items():
-        draw(sweep.drawn_as(estimator), row.signal, trace, label=estimator, bands=bands, linewidth=1.1)
+        draw(sweep.looks[estimator], row.signal, trace, label=estimator, bands=bands, linewidth=1.1)
     if row.underlay:
         draw(*row.underlay, trace, bands=0, **_UNDERLAY)
     panels[0].set_title(shortened(row.shown.condition, 90), loc="left", fontsize=10, fontweight="bold", y=1)
@@ -156,7 +156,7 @@ def _draw_drive(panel: Axes, sweep: SweepResults, shown: TracedCondition, joint:
     reach = 0.0
     for estimator, trace in shown.traces.items():
         speed, effort = operating_points(trace, JOINTS.index(joint))
-        panel.plot(speed, effort, **line_style(sweep.drawn_as(estimator), label=estimator, linewidth=0.9))
+        panel.plot(speed, effort, **line_style(sweep.looks[estimator], label=estimator, linewidth=0.9))
         reach = max(reach, np.abs(speed).max(initial=0))
     for drive in filter(None, drives):
         fastest = 1.15 * max(reach, drive.no_load_speed or 0)
