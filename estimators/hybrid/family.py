@@ -35,7 +35,7 @@ class HybridSettings(Section):
 
     hidden: Count = key(48, 1, 512, "Width of the LSTM")
     head: Count = key(96, 1, 512, "Width of the layer that makes the gains")
-    updates: Count = key(1500, 1, 1_000_000, "BPTT updates in each round")
+    updates: Count = key(900, 1, 1_000_000, "BPTT updates in each round")
 
 
 def network_of(metadata: Metadata) -> GainNetwork:
@@ -63,7 +63,17 @@ class Hybrid(ModelFamily):
 
     Settings = HybridSettings
     sensors = CHANNELS
-    rig_plan = RigPlan(runs=384, iterations=2, seconds=6, noise_free_share=0.5, injected_noise_n=40)
+    rig_plan = RigPlan(
+        runs=256,
+        iterations=5,
+        seconds=6,
+        noise_free_share=0.6,
+        injected_noise_n=40,
+        own_laws_share=0.5,
+        own_wearer_share=0.15,
+        synthetic_share=0.85,
+        replayed_iterations=3,
+    )
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
         """Always refuses, since recordings hold no efforts."""
@@ -91,7 +101,7 @@ class Hybrid(ModelFamily):
         network = network_of(metadata)
         first = job.start.arrays if job.start else network.random_weights(generator)
         draw = partial(WindowSampler(job.training, metadata, WINDOW, WARM_UP).draw, BATCH, generator)
-        schedule = BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.004, weight_decay=0.02).within(job.span)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(network.run_in_torch, first, draw, schedule, validation, job.progress)
         return TrainedModel(metadata, weights)

@@ -54,7 +54,8 @@ class GainNetwork:
 
     def run_in_torch(self, weights: Weights, inputs: Any) -> Any:
         """`step` over whole (windows, samples, features), in torch's fused kernel."""
-        return self._apply(self.lstm.run_in_torch(weights, inputs.asinh()), inputs)
+        squashed = (inputs.abs() + (inputs.square() + 1).sqrt()).log().copysign(inputs)  # a faster asinh
+        return self._apply(self.lstm.run_in_torch(weights, squashed), inputs)
 
     def _apply(self, gains: Any, inputs: Any) -> Any:
         gains = gains.reshape(*inputs.shape[:-1], -1, self.terms + 1)

@@ -116,7 +116,7 @@ class Best(KneeAnkleFamily):
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """BPTT on windows of copies at other cadences, each with its own offsets, gains and noise."""
-        from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         metadata, settings = self.metadata(job), job.settings
         generator = np.random.default_rng(job.seed)
@@ -130,9 +130,7 @@ class Best(KneeAnkleFamily):
 
         first = job.start.arrays if job.start else network.random_weights(generator)
         if job.span:
-            schedule = BpttSchedule(
-                settings.updates, 0.01, 0.02, optimiser=MUON, span=job.span, by_window=True
-            )
+            schedule = BpttSchedule(settings.updates, 0.01, 0.02).within(job.span)
         else:
             schedule = BpttSchedule(settings.updates, 0.005 if job.start else 0.01, weight_decay=0.01)
         validation = validation_windows(job.validation, metadata)

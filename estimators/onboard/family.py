@@ -4,7 +4,6 @@ A network weighs what the physics says, and supplies the part along the shank th
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
@@ -133,7 +132,7 @@ class Onboard(ModelFamily):
 
     def fit(self, job: FitRequest) -> TrainedModel:
         """Train the gain network by BPTT on random windows."""
-        from legrig.estimators.training.bptt import MUON, BpttSchedule, fit_by_bptt
+        from legrig.estimators.training.bptt import BpttSchedule, fit_by_bptt
 
         names = job.training[0].input_names
         as_they_are = Scaling(mean=(0.0,) * len(names), scale=(1.0,) * len(names))
@@ -156,9 +155,7 @@ class Onboard(ModelFamily):
             return weighted(sampler.draw(BATCH, generator))
 
         first = job.start.arrays if job.start else network.random_weights(generator)
-        schedule = BpttSchedule(job.settings.updates, learning_rate=0.006, weight_decay=0.02)
-        if job.span:
-            schedule = replace(schedule, optimiser=MUON, span=job.span, by_window=True)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.006, weight_decay=0.02).within(job.span)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(run, first, draw, schedule, validation and weighted(validation), job.progress)
         return TrainedModel(metadata, weights)

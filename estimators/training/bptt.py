@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import cos, inf, pi
 
@@ -51,6 +51,10 @@ class BpttSchedule:
     """The fractions of the schedule at which these updates begin and end."""
     by_window: bool = False
     """Minimise the mean of the windows' RMS errors, so that a few bad windows do not drown out the rest."""
+
+    def within(self, span: tuple[float, float] | None) -> "BpttSchedule":
+        """Return the schedule for that part of one long training by Muon, or this one if there is no `span`."""
+        return replace(self, optimiser=MUON, span=span, by_window=True) if span else self
 
     def rate_at(self, update: int) -> float:
         """The learning rate of an update, counted from 1."""

@@ -140,7 +140,7 @@ def _blend(
     gaits = [gait for person in people for gait in person]
     speeds_m_s = np.array([np.mean(gait.timing[:, 2] / gait.timing[:, 0]) for gait in gaits])
     chances = np.array([1 / len(person) for person in people for _ in person])
-    chances *= np.sqrt([len(gait.timing) for gait in gaits]).clip(max=3) * speeds_m_s ** (
+    chances *= np.sqrt([len(gait.timing) for gait in gaits]).clip(max=4) * speeds_m_s ** (
         -1 if is_slow else 0
     )
     chosen = [gaits[place] for place in generator.choice(len(gaits), 3, p=chances / chances.sum())]
@@ -207,12 +207,15 @@ def _load(curves: _Curves, is_prosthesis: bool, generator: Generator) -> _Load:
     fz = np.maximum(curves.fz_bw, 0)
     both = np.maximum(fz + np.roll(fz.ravel(), len(PHASES) // 2).reshape(fz.shape), 0.1)
     share = fz / both
-    abruptness = np.where(PHASES < 0.3, *generator.lognormal(0, 0.2 if is_prosthesis else 0.1, 2))
+    abruptness = np.where(PHASES < 0.3, *generator.lognormal(0, 0.25 if is_prosthesis else 0.15, 2))
     share = share**abruptness / (share**abruptness + (1 - share) ** abruptness)
     shear, centre_m = (force / np.maximum(fz, 0.03) for force in (curves.fx_bw, curves.pressure_bwm))
     travel = generator.uniform(0.45, 1.1) if is_prosthesis else generator.lognormal(-0.03, 0.1)
     centre_m = travel * centre_m.clip(-0.1, 0.25) + generator.normal(0, 0.007)
     centre_m += _ripple(generator, strides, 0.012 if is_prosthesis else 0.006, 0.1)
+    centre_m -= generator.normal(0.005, 0.014) * (
+        1 - minimum_jerk(PHASES, 0.05, 0.2) + (PHASES > 0.9)
+    )  # the heel's
     bounce = (both - 1) * generator.lognormal(0, 0.15) + _ripple(generator, strides, 0.015)
     shear = shear.clip(-0.6, 0.6) * generator.lognormal(0, 0.15) + _ripple(generator, strides, 0.015, 0.1)
     return _Load(share, bounce, shear, centre_m)
@@ -273,13 +276,18 @@ def synthetic_walk(people: list[list[Gait]], seconds: float, generator: Generato
     if generator.random() < 0.3:
         ankle_m += _impacts_m(phase, generator)
 
-    lag = generator.normal(0, 0.004)
+    lag = (
+        generator.normal(0.004, 0.012) * pace
+    )  # heels differ in softness, and labs in their clocks and filters
     share, bounce, shear, centre_m = (np.interp(phase + lag, nodes, one.ravel()) for one in load)
     vigour = pace * stride_scale / time_scale
     fz = borne * share * (1 + vigour**1.5 * bounce) * generator.normal(1, 0.015)
     fx = fz * shear * vigour**0.5 * stride_scale**0.5
     mass_kg = generator.uniform(*MASSES_KG)
     wrench = body_weight_n(mass_kg) * np.column_stack([fx, fz, size * centre_m * fz + ANKLE_HEIGHT_M * fx])
+    if generator.random() < 0.4:
+        wrench = smoothed(wrench, RATE_HZ, generator.uniform(5, 15))
+        wrench[:, 1] = np.maximum(wrench[:, 1], 0)
     thigh_m = size * LEG_M * generator.normal(0.5, 0.012)
     angles = np.column_stack([lean + knee / 2, knee, foot - lean + knee / 2])
     body = mass_kg, thigh_m, size * LEG_M - thigh_m, speed_m_s
