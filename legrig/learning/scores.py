@@ -169,13 +169,24 @@ def explained_share(estimate: Floats, measured: Floats) -> float:
 
 
 def explained_in_series(family: ModelFamily, model: TrainedModel, series: list[Series]) -> float:
-    """Return R² of the model's vertical force, or else of its first output, as it runs freely on the first series."""
+    """Return R² of the model's vertical force, or else of its first output, on the first series.
+
+    The model runs freely, unless it was trained on the true past force.
+    """
     outputs, sensed = model.metadata.outputs, len(model.metadata.sensed)
     output = "fz_bw" if "fz_bw" in outputs else outputs[0]
     checked = [bridged(replace(one, inputs=one.inputs[:, :sensed])) for one in series[:MOST_CHECKED_SERIES]]
-    estimate = np.concatenate([run_freely(family, model, one)[:, outputs.index(output)] for one in checked])
-    measured = np.concatenate([one.targets[:, one.output_names.index(output)] for one in checked])
-    return explained_share(estimate, measured)
+    pairs = []
+    for one in checked:
+        measured = one.targets[:, one.output_names.index(output)]
+        is_forced = model.metadata.settings.get("feedback") == "measured"
+        values = family.predict_with_true_history(model, one) if is_forced else None
+        if values is None:
+            values = run_freely(family, model, one)
+        else:
+            measured = np.where(np.isnan(values).any(axis=1), np.nan, measured)
+        pairs.append((values[:, outputs.index(output)], measured))
+    return explained_share(*np.hstack(pairs))
 
 
 def check_learned(explained: float, settings: Any) -> None:

@@ -95,3 +95,9 @@ def test_a_model_trained_on_the_rig_drives_it_by_its_path(cli, tmp_path):
     assert len(record["rounds"]) == 2
     assert record["seeds"][0] >= FIRST_TRAINING_SEED
     assert grf_errors_n("paper", str(tmp_path / "mine.safetensors")) < grf_errors_n("paper", "none")
+
+
+def test_a_network_that_learned_from_the_true_past_is_judged_on_it():
+    plan = RigPlan(runs=7, iterations=1, seconds=2.5, noise_free_share=1.0, injected_noise_n=0.0)
+    model = train("narx", settings={"iterations": 20, "hidden": 3, "feedback": "measured"}, plan=plan).model
+    assert model.metadata.trained_on["rounds"][0]["median_r2"] < 0  # on its own output it is lost
