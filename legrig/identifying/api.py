@@ -15,7 +15,7 @@ from legrig.core.yaml_text import dump_yaml
 from legrig.gaitdata.read_options import ReadOptions
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.belt import fit_belt
-from legrig.identifying.diagnosis import find_fault, possible_causes
+from legrig.identifying.diagnosis import find_fault, fitted_zero_fault, possible_causes
 from legrig.identifying.findings import findings_of, parameter_frame, rejection_findings
 from legrig.identifying.logs import LogLike, open_logs, split_in_time
 from legrig.identifying.parameters import gather, scenario_keys
@@ -55,6 +55,10 @@ class Identification(ShowsFindings):
         known: dict[str, Any] = (
             {"plant.mismatch": 0.0, "plant.scale": {}} if start.plant.mismatch or start.plant.scale else {}
         )
+        if start.plant.torque_constant_sd and all(
+            f"actuators.{joint}.torque_constant_nm_a" in outcome.keys for joint in start.motor_joints
+        ):
+            known["plant.torque_constant_sd"] = 0.0
         name = f"{start.name.removesuffix('-identified')[: MAX_NAME_LENGTH - 20]}-identified"
         # The fit does not use the wearer's mass. One that is written counts as stated, so only the logs' own is.
         masses_kg = {log.wearer_mass_kg for log in outcome.logs} - {None}
@@ -124,10 +128,11 @@ def _accepted_fit(fitter: Fitter, fitted: Sequence[RigLog], tested: Sequence[Rig
     fit = fitter.fit(fitted, tested)
     if not error_shares(fit.held_out):
         raise RejectedFitError(fitted, fit.failures, fit)
-    if fit.is_suspect():
-        fault = find_fault(fitter, fitted, tested, fit)
-        if fault or fit.failures:
-            raise RejectedFitError(fitted, [*fit.failures, fault or possible_causes(fitted, fit)], fit)
+    fault = find_fault(fitter, fitted, tested, fit) if fit.is_suspect() else None
+    if not (fault or fit.failures):
+        fault = fitted_zero_fault(fit, fitter.rig.sensors.zero_sd_deg)
+    if fault or fit.failures:
+        raise RejectedFitError(fitted, [*fit.failures, fault or possible_causes(fitted, fit)], fit)
     return fit
 
 
@@ -148,7 +153,7 @@ def identify(
     in_air: bool = False,
     reading: ReadOptions | None = None,
 ) -> Identification:
-    """Fit a scenario's masses, rotors, friction, torque gains, delay and belt to logs of a rig or of a bench.
+    """Fit a scenario's masses, rotors, friction, torque gains, springs, delay and belt or foot to logs of a rig or of a bench.
 
     `logs` are paths or `RigLog`s, and `reading` says how to read a path. The last quarter of each is held out to
     judge the fit, unless there are `test` logs for that. A parameter that the logs cannot identify keeps

@@ -1,4 +1,6 @@
-"""The belt's stiffness and damping, from the logged vertical force and the depth of heel and toe.
+"""The stiffness and damping of what gives way, from the logged vertical force and the depth of heel and toe.
+
+That is the belt under a foot of points. A rolling foot is far softer than a belt, so its heel and keel are fitted.
 
 The force is the simulator's `ground_wrench`. A belt's height is seldom logged and a hip's zero seldom exact, so the
 height is fitted too, as a smooth curve. Each landing and lift-off pins that curve, and the stance
@@ -22,9 +24,8 @@ from legrig.identifying.sampling import widened
 from legrig.identifying.track import Track
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
-from legrig.simulator.model.contact import ground_wrench, nominal_surface
+from legrig.simulator.model.contact import contact_of, ground_wrench, nominal_surface, scaled_surface, sole_of
 from legrig.simulator.model.dynamics import GEOMETRY, geometry_of
-from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.settings import SAMPLE_PERIOD_S, RigSettings
 
 STIFFNESS_N_M = (5e3, 1e6)
@@ -41,16 +42,42 @@ _HEIGHT_PRIOR_M = 0.05
 _LONGEST_HEIGHT_STEP_M = 0.005
 _LOADED_N = 50.0
 _REPEATING_ERROR = 3e-4
-_ROW = Layout({"q": 4, "v": 4, "belt": 2, "surface": 4, "geometry": len(GEOMETRY)})
+_BELT_KEYS = {"belt_stiffness": "treadmill.stiffness_n_m", "belt_damping": "treadmill.damping_s_m"}
+_SOLE_KEYS = {
+    f"{part}_{name}": f"robot.sole.{part}_{name}_{unit}"
+    for part in ("heel", "keel")
+    for name, unit in (("stiffness", "n_m"), ("damping", "s_m"))
+}
+# Factors on a rolling foot's shape, with their priors. They are fitted only so as not to spoil the stiffness.
+_SHAPE_PRIORS = {"radius_m": 0.2, "foot_length_m": 0.05}
+_ANKLE = JOINTS.index("ankle")
+
+
+def contact_keys(rig: RigSettings) -> dict[str, str]:
+    """Return the scenario's key for each parameter that is fitted here."""
+    return _SOLE_KEYS if rig.robot.foot == "rolling" else _BELT_KEYS
+
+
+def contact_values(surface: Sequence[float]) -> dict[str, float]:
+    """Return the entries of a surface that are fitted here, by name."""
+    if len(surface) == 4:
+        return dict(zip(_BELT_KEYS, surface, strict=False))
+    heel, keel = sole_of(surface)[1]
+    return dict(zip(_SOLE_KEYS, (heel.stiffness, heel.damping, keel.stiffness, keel.damping), strict=True))
+
+
+def _row(surface_size: int) -> Layout:
+    return Layout({"q": 4, "v": 4, "belt": 2, "surface": surface_size, "geometry": len(GEOMETRY)})
 
 
 @cache
-def _force() -> RowFunction:
-    """A row of `_ROW` to Fz, and its slopes in the belt's height, rise, stiffness and damping."""
-    row, known = _ROW.symbols()
+def _force(surface_size: int) -> RowFunction:
+    """A `_row` to Fz, and its slopes in the ankle's angle, the belt's height and rise, and the surface."""
+    row, known = _row(surface_size).symbols()
     belt = ca.vertcat(known["belt"], 0)
     fz = ground_wrench(known["q"], known["v"], belt, known["surface"], known["geometry"])[1]
-    return RowFunction(row, ca.vertcat(fz, ca.gradient(fz, ca.vertcat(known["belt"], known["surface"][:2]))))
+    causes = ca.vertcat(known["q"][_ANKLE], known["belt"], known["surface"])
+    return RowFunction(row, ca.vertcat(fz, ca.gradient(fz, causes)))
 
 
 def _height_curves(time_s: Floats, knot_s: float) -> tuple[Floats, Floats]:
@@ -73,6 +100,22 @@ def _loaded_samples(track: Track) -> NDArray[np.int_]:
     return np.flatnonzero(is_used)[:: max(1, round(SAMPLE_PERIOD_S / track.period_s))]
 
 
+def _surface_unknowns(rig: RigSettings) -> tuple[dict[str, Unknown], Floats]:
+    """The unknowns of the surface, and its (surface, unknowns) slopes in them. It is linear in each."""
+    nominal = nominal_surface(rig)
+    unknowns, columns = {}, []
+    for name, place in contact_values(list(range(len(nominal)))).items():
+        start = nominal[int(place)]
+        is_stiffness = name.endswith("stiffness")
+        stiffness = Unknown(start, 0, *STIFFNESS_N_M, longest_step=start / 2)
+        unknowns[name] = stiffness if is_stiffness else Unknown(start, 1.0, 0.0, MOST_DAMPING_S_M, 1.0)
+        columns.append(np.eye(len(nominal))[int(place)])
+    for name, prior in _SHAPE_PRIORS.items() if rig.robot.foot == "rolling" else ():
+        unknowns[name] = Unknown(0.0, prior, longest_step=prior, is_nuisance=True)
+        columns.append(np.subtract(scaled_surface(rig, {name: 2.0}), scaled_surface(rig, {})))
+    return unknowns, np.column_stack(columns)
+
+
 class _Stances:
     """The force in a track's loaded samples. The height starts where the scenario's stiffness puts it."""
 
@@ -80,10 +123,12 @@ class _Stances:
         assert track.load
         samples = _loaded_samples(track)
         self.fz = track.load.wrench[samples, 1]
-        self._rows, self._known = _ROW.zeros(len(samples))
+        self._surface = np.array(nominal_surface(rig))
+        self._rows, self._known = _row(len(self._surface)).zeros(len(samples))
+        self._ankle = track.q[samples, _ANKLE]
+        self.unknowns, self._columns = _surface_unknowns(rig)
         self._known["q"][:] = track.q[samples]
         self._known["v"][:] = track.v[samples]
-        self._known["surface"][:] = nominal_surface(rig)
         self._known["geometry"][:] = geometry_of(rig.robot)
 
         self._first_belt = np.zeros((len(samples), 2))
@@ -95,8 +140,9 @@ class _Stances:
             self._first_belt[:, 1] = np.gradient(track.belt_height_m, track.period_s)[samples]
             self._heights = np.ones((len(samples), 1))
             self._rises = np.zeros((len(samples), 1))
-        lowest_m = leg_points(track.q[samples], np.array(geometry_of(rig.robot)))[:, -2:, 1].min(axis=1)
-        guess_m = lowest_m + np.maximum(self.fz, 0) / rig.treadmill.stiffness_n_m - self._first_belt[:, 0]
+        heights = contact_of(self._surface).heights(track.q[samples].T, self._surface, geometry_of(rig.robot))
+        stiffness, *_ = contact_values(nominal_surface(rig)).values()
+        guess_m = heights.full().min(axis=0) + np.maximum(self.fz, 0) / stiffness - self._first_belt[:, 0]
         self._first_belt += self._belt(guess_m @ self._heights / self._heights.sum(axis=0))
         self.height_names = [f"height_{index}" for index in range(self._heights.shape[1])]
 
@@ -106,16 +152,20 @@ class _Stances:
     def linearised(self, values: Values) -> Linearised:
         weights = np.array([values[name] for name in self.height_names])
         self._known["belt"][:] = self._first_belt + self._belt(weights)
-        self._known["surface"][:, :2] = values["stiffness"], values["damping"]
-        fz, by_height, by_rise, by_stiffness, by_damping = _force()(self._rows).T[..., None]
+        changes = [values[name] - unknown.start for name, unknown in self.unknowns.items()]
+        self._known["surface"][:] = self._surface + self._columns @ changes
+        self._known["q"][:, _ANKLE] = self._ankle + values.get("pitch", 0.0)
+        found = _force(len(self._surface))(self._rows)
+        fz, by_pitch, by_height, by_rise = found.T[:4, :, None]
         by_weight = by_height * self._heights + by_rise * self._rises
         slopes = dict(zip(self.height_names, by_weight.T[..., None], strict=True))
-        slopes |= {"stiffness": by_stiffness, "damping": by_damping}
+        slopes |= dict(zip(self.unknowns, (found[:, 4:] @ self._columns).T[..., None], strict=True))
+        slopes["pitch"] = by_pitch
         return Linearised(self.fz[:, None] - fz, slopes, _REPEATING_ERROR * self.fz.std(keepdims=True))
 
 
 class BeltFit(NamedTuple):
-    """`fit` holds `stiffness` and `damping`. `misfit` is a share of the force's standard deviation."""
+    """`fit` holds the parameters of `contact_keys`. `misfit` is a share of the force's standard deviation."""
 
     fit: Fit
     misfit: float
@@ -128,11 +178,9 @@ def fit_belt(tracks: Sequence[Track], rig: RigSettings) -> BeltFit | None:
     if not blocks:
         return None
     stances = _Stances(track, rig)
-    belt = rig.treadmill
-    unknowns = {
-        "stiffness": Unknown(belt.stiffness_n_m, 0, *STIFFNESS_N_M, longest_step=belt.stiffness_n_m / 2),
-        "damping": Unknown(belt.damping_s_m, 1.0, 0.0, MOST_DAMPING_S_M, longest_step=1.0),
-    }
+    unknowns = dict(stances.unknowns)
+    if zero_sd := np.radians(rig.sensors.zero_sd_deg):
+        unknowns["pitch"] = Unknown(0.0, zero_sd, longest_step=zero_sd, is_nuisance=True)
     height = Unknown(0.0, _HEIGHT_PRIOR_M, longest_step=_LONGEST_HEIGHT_STEP_M, is_nuisance=True)
     fit = regression.fit(stances.linearised, unknowns | dict.fromkeys(stances.height_names, height), blocks)
     return BeltFit(fit, float(stances.linearised(fit.values).residual.std() / stances.fz.std()))

@@ -30,6 +30,8 @@ _LEAST_ZERO_DEG = 4  # a link whose centre of mass lies off its axis looks like 
 _DELAYS_MS = (-30, -12, -4, 4, 12, 30)
 _UNIT_FACTORS = (1e-3, 1e3)
 _REFINING_STEPS = 9
+_USUAL_ZERO_SDS = 4
+_WRONG_ZERO = "The zero of {name} seems to be off: it reads {{size:+.0f}}° where it should read 0."
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ def _zeros_and_delays(joints: Sequence[str], channels: set[str]) -> Iterator[Sus
         late = f"{position} seems to be logged {{size:.0f}} ms after the other channels. Check its stamps and filter."
         yield from (Suspect(partial(_advanced, position), late, size, least_size=1) for size in _DELAYS_MS)
     for name in ("thigh_angle", "knee_angle"):
-        zero = f"The zero of {name} seems to be off: it reads {{size:+.0f}}° where it should read 0."
+        zero = _WRONG_ZERO.format(name=name)
         if name not in channels:
             zero = f"{name} is not logged and was taken as 0, which seems to be {{size:+.0f}}° off. Add that column."
         yield from (Suspect(partial(_rezeroed, name), zero, size, _LEAST_ZERO_DEG) for size in _ZEROS_DEG)
@@ -135,7 +137,7 @@ class _Screening:
 
     def _error(self, suspect: Suspect) -> float:
         try:
-            equations = self._fitter.equations(suspect.undone(self._logs), self._bands)
+            equations = self._fitter.equations(suspect.undone(self._logs), self._bands, self._fitter.start)
             values = rough_values(equations, self._fitter.rig, self._fitter.start)
         except (
             InputError,
@@ -184,6 +186,13 @@ def find_fault(
         if sentence:
             return sentence
     return None
+
+
+def fitted_zero_fault(fit: JudgedFit, zero_sd_deg: float) -> str | None:
+    """The sentence on a zero of the knee that the fit has made up for, but that is far beyond the scenario's spread."""
+    size = math.degrees(fit.motion.values["knee_zero"])
+    is_wrong = abs(size) > max(_USUAL_ZERO_SDS * zero_sd_deg, _LEAST_ZERO_DEG)
+    return _WRONG_ZERO.format(name="knee_angle").format(size=size) if is_wrong else None
 
 
 def possible_causes(logs: Sequence[RigLog], fit: JudgedFit) -> str:

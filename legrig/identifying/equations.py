@@ -1,14 +1,15 @@
 """The equations of motion over one track, as rows for `regression`.
 
-    W [k u(t + s) + offset] = W [Y(q, q', q'') θ + A q'' + F(τ, q') - Jᵀ w]
+    W [k u(t + s) + offset] = W [Y(q, q', q'') θ + A r'' + F(τ, r') - Jᵀ w]
 
 u is the logged effort, k its torque gain, and s its delay behind the positions. Y θ is the links' part, A the
 rotors' inertia, F the drives' friction under the motors' efforts τ, and w the logged wrench; all are the
-simulator's. `projection` gives W, and passes both sides through the same low-pass filter. That cannot bias an
-equation that holds at every instant.
+simulator's. `wind_up` gives the links' angles q and the rotors' r. `projection` gives W, and passes both sides
+through the same low-pass filter. That cannot bias an equation that holds at every instant.
 
 Most unknowns act linearly, and each has a regressor: the effort that one unit of it adds. k, s and the load
-friction do not, so their slopes are worked out again at each step of the fit.
+friction do not, so their slopes are worked out again at each step of the fit. The unknowns of `wind_up` move the
+other regressors, so the equations are linear in them only near the values about which they were made.
 """
 
 from functools import cache
@@ -25,6 +26,7 @@ from legrig.identifying.projection import Projection, is_in_air, without_unknown
 from legrig.identifying.regression import Linearised, Values
 from legrig.identifying.sampling import smoothed
 from legrig.identifying.track import Track
+from legrig.identifying.wind_up import COMPLIANCES, links_and_rotors, shifts
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.actuators import IDEAL, drive_friction
@@ -43,7 +45,9 @@ SLIDE_FRICTION_ERROR = 3e-4  # of the slide's friction
 REVERSAL_HZ = 1.1  # smoothing the hip's speed at f blurs its reversals, which adds (this / f)² to the last
 NOISE_ERROR = 0.5  # of the share of noise in the accelerations
 NOISE_LEFT = 0.4  # of an effort's noise stays in τ where one equation has to serve four joints
+WIND_UP_ERROR = 0.01  # of the effort that the wind-up adds
 
+_NUDGE = 0.02  # of the size of an unknown of `wind_up`, to find its slope
 _LEAST_PASSED = 0.4  # of the effort reaches the joint, whatever load friction a step of the fit tries
 _MOTION = Layout({"q": 4, "v": 4, "a": 4, "sliding_speed": 4, "geometry": len(GEOMETRY)})
 _DRIVE = Layout({"speed": 1, "friction_speed": 1})
@@ -138,6 +142,34 @@ def _drive(track: Track, joint: str, rig: RigSettings) -> _Drive:
     return _Drive(index, {f"{joint}_{name}": column for name, column in regressors.items()}, load_friction)
 
 
+class _Terms(NamedTuple):
+    """The regressors of one motion of links and rotors."""
+
+    leg: _Leg
+    drives: dict[str, _Drive]
+
+    @classmethod
+    def of(cls, links: Track, rotors: Track, rig: RigSettings, in_air: bool) -> "_Terms":
+        leg = _Leg({}) if links.bench_joint else _leg(links, rig, in_air)
+        return cls(leg, {joint: _drive(rotors, joint, rig) for joint in rotors.channels})
+
+    def efforts(self, values: Values, like: Floats) -> tuple[Floats, Floats, Floats]:
+        """What the links need, what the drives need, and the share of the motors' effort that load friction takes."""
+        of_links, of_drives, friction_share = np.zeros((3, *like.shape))
+        for name, regressor in self.leg.regressors.items():
+            of_links += values[name] * regressor
+        for joint, drive in self.drives.items():
+            for name, regressor in drive.regressors.items():
+                of_drives[:, drive.place] += values.get(name, 0.0) * regressor
+            friction_share[:, drive.place] = values[f"{joint}_load_friction"] * drive.load_friction
+        return of_links, of_drives, friction_share
+
+    def sides(self, values: Values, motor: Floats) -> tuple[Floats, Floats]:
+        """The torque in each transmission as the links need it, and as the motors give it."""
+        of_links, of_drives, friction_share = self.efforts(values, motor)
+        return of_links, motor - of_drives - friction_share * np.abs(motor)
+
+
 class _Efforts(NamedTuple):
     """The two sides of the equation for some values, as (samples, 4) efforts in N and N m, before the projection."""
 
@@ -154,20 +186,50 @@ class Equations:
     """The regression's rows for one track. A joint's term whose name is not among the given values counts as zero."""
 
     def __init__(
-        self, track: Track, rig: RigSettings, *, in_air: bool = False, rows_a_cycle: int = ROWS_A_CYCLE
+        self, track: Track, rig: RigSettings, about: Values, in_air: bool, rows_a_cycle: int = ROWS_A_CYCLE
     ) -> None:
-        self.track = track
-        self._leg = _Leg({}) if track.bench_joint else _leg(track, rig, in_air)
-        self._drives = {joint: _drive(track, joint, rig) for joint in track.channels}
-        self._projection = projection = Projection(track, rig, self._leg.load_free, rows_a_cycle)
+        self.track = rotors = track
+        """The log's track, with the links' motion at the values `about`."""
+        self.shifts = shifts(track, rig)
         self._effort_curve = CubicSpline(np.arange(len(track.q)), track.effort)
-        self._linear_slopes = {name: projection.rows(each) for name, each in self._leg.regressors.items()}
+        self._terms = _Terms.of(track, track, rig, in_air)
+        self._about = {
+            name: float(np.clip(about[name], *COMPLIANCES)) if name.endswith("compliance") else about[name]
+            for name in self.shifts
+        }
+        self._shift_regressors: dict[str, Floats] = {}
+        if self.shifts:
+            rotors = self._shift(rig, about, in_air)
+        self._leg, self._drives = self._terms
+        self._projection = projection = Projection(rotors, rig, self._leg.load_free, rows_a_cycle)
+        regressors = self._leg.regressors | self._shift_regressors
+        self._linear_slopes = {name: projection.rows(each) for name, each in regressors.items()}
         for drive in self._drives.values():
             for name, regressor in drive.regressors.items():
                 self._linear_slopes[name] = projection.joint_rows(drive.place, regressor)
         self.time_s = projection.time_s
         self.air_share = self._leg.air_share
         self.is_loaded = "load_gain" in self._leg.regressors
+
+    def _shift(self, rig: RigSettings, about: Values, in_air: bool) -> Track:
+        """Move the track and the terms to the values `about`, find the shifts' regressors, and return the rotors' track.
+
+        A transmission's torque is taken from the side whose angle is logged, and from the motor under an unknown load.
+        """
+        track, motor = self.track, self._logged(about)
+        needed, given = self._terms.sides(about, motor)
+        if (load_free := self._terms.leg.load_free) is not None:
+            needed = given + np.einsum("nij,nj->ni", load_free, needed - given)
+        carried = np.where(track.reads_rotor, given, needed)
+        self.track, rotors = links_and_rotors(track, rig, self._about, carried)
+        self._terms = _Terms.of(self.track, rotors, rig, in_air)
+        shortfall = np.subtract(*self._terms.sides(about, motor))
+        for name, unknown in self.shifts.items():
+            step = _NUDGE * (unknown.prior_std or self._about[name])
+            nudged = links_and_rotors(track, rig, self._about | {name: self._about[name] + step}, carried)
+            sides = _Terms.of(*nudged, rig, in_air).sides(about, motor)
+            self._shift_regressors[name] = (np.subtract(*sides) - shortfall) / step
+        return rotors
 
     @property
     def term_names(self) -> list[str]:
@@ -238,14 +300,10 @@ class Equations:
         So τ is the logged effort less the part of it that the model does not need.
         """
         logged = self._logged(values)
-        needed = sum(
-            (values[name] * each for name, each in self._leg.regressors.items()), np.zeros_like(logged)
-        )
-        friction_share = np.zeros_like(logged)
-        for joint, drive in self._drives.items():
-            for name, regressor in drive.regressors.items():
-                needed[:, drive.place] += values.get(name, 0.0) * regressor
-            friction_share[:, drive.place] = values[f"{joint}_load_friction"] * drive.load_friction
+        of_links, of_drives, friction_share = self._terms.efforts(values, logged)
+        needed = of_links + of_drives
+        for name, regressor in self._shift_regressors.items():
+            needed += (values[name] - self._about[name]) * regressor
         passed_share = 1 - friction_share * np.sign(logged)
         excess = self._projection.apply(passed_share * logged - needed) / np.maximum(
             passed_share, _LEAST_PASSED
@@ -261,7 +319,8 @@ class Equations:
         shares = EFFORT_ERROR + NOISE_ERROR * bands.noise_share + self.track.lag_errors
         errors = [shares * effort_rows.std(axis=0)]
         sliding_error = SLIDE_FRICTION_ERROR + (REVERSAL_HZ / bands.smoothing_hz.get("hip", np.inf)) ** 2
-        for name, share in (("load_gain", LOAD_ERROR), ("slide_friction", sliding_error)):
+        of_terms = {"load_gain": LOAD_ERROR, "slide_friction": sliding_error}
+        for name, share in (of_terms | {f"{joint}_compliance": WIND_UP_ERROR for joint in JOINTS}).items():
             if name in self._linear_slopes:
                 errors.append(share * values[name] * self._linear_slopes[name].std(axis=0))
         return np.linalg.norm(errors, axis=0)

@@ -162,9 +162,11 @@ def _notes(outcome: Outcome) -> list[str]:
         for joint in JOINTS
         if (name := f"{joint}_offset") in outcome.motion.fit.values
     ]
+    zero = f"knee_angle reads {math.degrees(values['knee_zero']):+.2f}° where it should read 0. That is not written."
     return [
-        "Each interval allows for noise that is correlated in time, and for the uncertainty in what was left alone. "
-        "It takes the lengths, the angles' zeros and the form of the model to be right.",
+        "Each interval allows for noise that is correlated in time, for the uncertainty in what was left alone, and "
+        "for zeros that are off by sensors.zero_sd_deg. It takes the lengths and the form of the model to be right.",
+        *([zero] if "knee_zero" in outcome.motion.fit.values else []),
         f"Offsets added to the logged efforts, in N or N m, and not written: {', '.join(offsets) or 'none'}.",
         *(
             f"{log.name}: {note}"

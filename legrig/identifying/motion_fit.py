@@ -14,6 +14,7 @@ from legrig.identifying import regression
 from legrig.identifying.equations import FRICTIONS, LINK_TERMS, ROWS_A_CYCLE, Equations, delay_name
 from legrig.identifying.links import base_parameters
 from legrig.identifying.regression import Fit, Linearised, Unknown, Values
+from legrig.identifying.wind_up import stiffnesses
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.settings import RigSettings, RobotSettings
 
@@ -54,10 +55,11 @@ def model_values(robot: RobotSettings, drives: Sequence[Drive]) -> Values:
 
 
 def sensor_values(rig: RigSettings) -> Values:
-    """What the scenario expects of the unknowns that describe the logging, and not the rig."""
+    """What the scenario expects of the unknowns that describe the logging, and of the drives' compliance."""
     values = {"load_gain": 1.0, "load_delay": 0.0}
+    values |= {f"{joint}_compliance": 1 / stiffness for joint, stiffness in stiffnesses(rig).items()}
     for joint in JOINTS:
-        values[f"{joint}_offset"] = values[delay_name(joint, "reading")] = 0.0
+        values[f"{joint}_zero"] = values[f"{joint}_offset"] = values[delay_name(joint, "reading")] = 0.0
         values[delay_name(joint, "command")] = -rig.sensors.delay_s - rig.controller.command_delay_s
     return values
 
@@ -150,6 +152,7 @@ def _unknowns(tracks: Sequence[Equations], rig: RigSettings, start: Values) -> d
     one_way = _one_way_joints(tracks)
     own_delay = Unknown(0.0, _DELAY_PRIOR_S, longest_step=_LONGEST_DELAY_STEP_S, is_nuisance=True)
     for each in tracks:
+        unknowns |= each.shifts
         for joint, channel in each.track.channels.items():
             name = delay_name(joint, channel.kind)
             unknowns[name] = replace(own_delay, start=start[name])

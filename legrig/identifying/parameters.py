@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from legrig.core.sensors import JOINTS
-from legrig.identifying.belt import MOST_MISFIT, BeltFit
+from legrig.identifying.belt import MOST_MISFIT, BeltFit, contact_keys, contact_values
 from legrig.identifying.equations import FRICTIONS
 from legrig.identifying.links import BASE, link_keys
 from legrig.identifying.motion_fit import GAINS, MotionFit, model_values
 from legrig.identifying.regression import Estimate, Values
 from legrig.identifying.timing import Timing, lag_of
-from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot, real_surface
+from legrig.identifying.wind_up import COMPLIANCES, stiffness_keys, stiffnesses
+from legrig.simulator.model.contact import nominal_surface
+from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot, real_surface, real_transmission
+from legrig.simulator.model.transmission import transmission_of
 from legrig.simulator.run import Run
 from legrig.simulator.settings import RigSettings
 
@@ -31,6 +34,7 @@ def _drive_labels(joint: str) -> dict[str, tuple[str, str]]:
         "load_friction": ("load friction", ""),
         "torque_gain": ("torque gain", ""),
         "lag": ("drive's lag", "s"),
+        "series_stiffness": ("stiffness of its spring, or else its belt", "N m/rad"),
     }
     return {
         f"{joint}_{name}": (f"{joint.capitalize()} {text}", unit) for name, (text, unit) in labels.items()
@@ -52,6 +56,10 @@ LABELS = {
     "delay": ("Delay, command to reading", "s"),
     "belt_stiffness": ("Belt stiffness", "N/m"),
     "belt_damping": ("Belt damping", "s/m"),
+    "heel_stiffness": ("Heel stiffness", "N/m"),
+    "heel_damping": ("Heel damping", "s/m"),
+    "keel_stiffness": ("Keel stiffness", "N/m"),
+    "keel_damping": ("Keel damping", "s/m"),
 }
 """Each parameter's description and unit, in the order of the report."""
 
@@ -68,7 +76,8 @@ class Parameter:
 def _other_values(rig: RigSettings) -> Values:
     values = {f"{joint}_lag": lag_of(rig, joint) for joint in JOINTS}
     values["delay"] = rig.sensors.delay_s + rig.controller.command_delay_s
-    return values | {"belt_stiffness": rig.treadmill.stiffness_n_m, "belt_damping": rig.treadmill.damping_s_m}
+    values |= {f"{joint}_series_stiffness": each for joint, each in stiffnesses(rig).items()}
+    return values | contact_values(nominal_surface(rig))
 
 
 def nominal_values(rig: RigSettings) -> Values:
@@ -80,7 +89,10 @@ def true_values(run: Run) -> Values:
     """All of `LABELS`, as that simulated run really has them."""
     drives = real_drives(run)
     values = model_values(real_robot(run), drives) | _other_values(run.settings)
-    values["belt_stiffness"], *_ = real_surface(run)
+    values |= contact_values(real_surface(run))
+    for joint in stiffnesses(run.settings):
+        nominal = transmission_of(getattr(run.settings.actuators, joint))
+        values[f"{joint}_series_stiffness"] *= real_transmission(run, joint).stiffness / nominal.stiffness
     return values | {f"{joint}_lag": 1 / drive.lag_rate for joint, drive in zip(JOINTS, drives, strict=True)}
 
 
@@ -99,17 +111,22 @@ def _widened(estimate: Estimate) -> Estimate:
     return Estimate(value, max(wide_low, 0) if low >= 0 else wide_low, wide_high)
 
 
+def _inverted(compliance: Estimate) -> Estimate:
+    value, high, low = (1 / min(max(each, COMPLIANCES[0]), COMPLIANCES[1]) for each in compliance)
+    return Estimate(value, low, high)
+
+
 def gather(
     rig: RigSettings, motion: MotionFit, timing: Timing, belt: BeltFit | None, *, is_walking_only: bool
 ) -> dict[str, Parameter]:
     """Every parameter on which the logs have any bearing."""
     start = nominal_values(rig)
     found = {}
-    for name in motion.fit.values.keys() & LABELS.keys():
-        estimate = motion.fit.estimates[name]
-        found[name] = Parameter(
-            start[name], _widened(estimate) if is_walking_only else estimate, name not in motion.fit.left
-        )
+    for unknown, estimate in motion.fit.estimates.items():
+        if (name := unknown.replace("_compliance", "_series_stiffness")) in LABELS:
+            wide = _widened(estimate) if is_walking_only else estimate
+            is_fitted = unknown not in motion.fit.left
+            found[name] = Parameter(start[name], wide if name == unknown else _inverted(wide), is_fitted)
     for joint, gain in timing.sensed_gains.items():
         found.setdefault(f"{joint}_torque_gain", _judged(1.0, gain, *GAINS))
     for joint, lag in timing.lags.items():
@@ -120,9 +137,8 @@ def gather(
         judged = _judged(math.inf if is_within_a_tick else start["delay"], delay, 0.0, 2 * LONGEST_DELAY_S)
         found["delay"] = Parameter(start["delay"], judged.estimate, judged.is_fitted)
     if belt and belt.misfit < MOST_MISFIT:
-        for name in ("stiffness", "damping"):
-            is_fitted = name not in belt.fit.left
-            found[f"belt_{name}"] = Parameter(start[f"belt_{name}"], belt.fit.estimates[name], is_fitted)
+        for name in belt.fit.estimates.keys() & LABELS.keys():
+            found[name] = Parameter(start[name], belt.fit.estimates[name], name not in belt.fit.left)
     return {name: found[name] for name in LABELS if name in found}
 
 
@@ -134,6 +150,8 @@ def _drive_keys(rig: RigSettings, joint: str, fitted: Mapping[str, float]) -> di
         keys["rotor_inertia_kg_m2"] = own["armature"] / drive.gear**2
     if "lag" in own:
         keys["bandwidth_hz"] = 1 / (2 * math.pi * own["lag"])
+    if "series_stiffness" in own:
+        keys |= stiffness_keys(drive, own["series_stiffness"])
     if "torque_gain" in own:
         keys["torque_constant_nm_a"] = own["torque_gain"] * drive.torque_constant_nm_a
         keys["logged_torque_constant_nm_a"] = drive.logged_torque_constant_nm_a or drive.torque_constant_nm_a
@@ -153,14 +171,8 @@ def scenario_keys(rig: RigSettings, parameters: Mapping[str, Parameter]) -> dict
     if fitted.keys() & BASE.keys():
         links = link_keys(rig.robot, nominal_values(rig) | fitted)
         keys |= {f"robot.{name}": value for name, value in links.items()}
-    for name, key in (
-        ("slide_friction", "robot.slide_friction_n"),
-        ("thigh_damping", "robot.thigh_damping_nm_s"),
-        ("belt_stiffness", "treadmill.stiffness_n_m"),
-        ("belt_damping", "treadmill.damping_s_m"),
-    ):
-        if name in fitted:
-            keys[key] = fitted[name]
+    plain = {"slide_friction": "robot.slide_friction_n", "thigh_damping": "robot.thigh_damping_nm_s"}
+    keys |= {key: fitted[name] for name, key in (plain | contact_keys(rig)).items() if name in fitted}
     if "belt_stiffness" in fitted:
         keys["treadmill.stiffness_scale"] = 1.0
     for joint in JOINTS:

@@ -101,7 +101,7 @@ def _not_identifiable_from_these_logs(outcome: Outcome) -> Iterator[tuple[str, s
     if "delay" not in parameters:
         yield "Delay and the drives' lag", "They need every command, as JOINT_command columns"
     if _has_leg(outcome) and not outcome.belt:
-        yield "Belt stiffness", "It needs walking, with load_fz and all four positions"
+        yield "Stiffness of the belt or the foot", "It needs walking, with load_fz and all four positions"
 
 
 def left_alone(outcome: Outcome) -> list[tuple[str, str]]:
@@ -127,8 +127,8 @@ def _of_the_fit(outcome: Outcome) -> Iterator[str]:
         yield f"The {joint} hardly turns back, so any offset in its logged effort counts as Coulomb friction."
     if outcome.belt and outcome.belt.misfit >= belt.MOST_MISFIT:
         yield (
-            f"A heel and a toe on a springy belt miss the logged force by {outcome.belt.misfit:.0%}, so the belt was "
-            "left alone. Check the foot's keys (robot.heel_x_m, toe_x_m, sole_z_m) and the angles' zeros."
+            f"The scenario's foot and belt miss the logged force by {outcome.belt.misfit:.0%}, so they were left "
+            "alone. Check the foot's keys (robot.foot, heel_x_m, toe_x_m, sole_z_m) and the angles' zeros."
         )
     if (share := outcome.equations[0].track.bands.noise_share) > 10 * NOISE_SHARE:
         yield f"Noise is {share:.0%} of the power of an acceleration, which makes inertias look smaller. Move faster."
@@ -191,7 +191,8 @@ def _of_each_log(outcome: Outcome) -> Iterator[str]:
         for joint in track.channels:
             effort = log.effort(joint)
             from_current = effort_from_current(log, joint, outcome.start)
-            if effort is not None and from_current is not None and track.channels[joint].has_gain:
+            is_from_current = track.channels[joint].has_gain and joint not in outcome.start.spring_sensed_joints
+            if effort is not None and from_current is not None and is_from_current:
                 scale = getattr(outcome.start.actuators, joint).logged_effort_scale
                 ratio = scale * np.nanstd(effort) / (np.nanstd(from_current) + 1e-300)
                 if abs(ratio - 1) > _OTHER_CONSTANT:

@@ -52,9 +52,12 @@ def logged_command(log: RigLog, joint: str, rig: RigSettings) -> Floats | None:
 
 
 def effort_channel(log: RigLog, joint: str, rig: RigSettings) -> EffortChannel | None:
-    """The best of: a torque sensor (`sensors.effort: applied`), the current, an effort made from it, the command."""
+    """The best of: a torque sensor (`sensors.effort: applied`), the current, an effort made from it, the command.
+
+    A spring's reading is none of them: it rests on the stiffness that is sought, and shows nothing of the rotor.
+    """
     is_motor = joint in rig.motor_joints
-    effort = log.effort(joint)
+    effort = None if joint in rig.spring_sensed_joints else log.effort(joint)
     if effort is not None and not (is_motor and rig.reads_current):
         return EffortChannel(effort, "reading", has_gain=False)
     if (from_current := effort_from_current(log, joint, rig)) is not None:
@@ -68,7 +71,20 @@ def effort_channel(log: RigLog, joint: str, rig: RigSettings) -> EffortChannel |
             f"{log.name}: {joint}_current needs the motor's constant, which the scenario lacks. "
             f"Set actuators.{joint}.torque_constant_nm_a, and actuators.{joint}.gear."
         )
+    if log.effort(joint) is not None:
+        raise InputError(
+            f"{log.name}: by sensors.effort, {joint}_effort is a spring's reading, which shows nothing of the motor. "
+            f"Log {joint}_current or {joint}_command too."
+        )
     return None
+
+
+def _reads_rotor(log: RigLog, joint: str, rig: RigSettings) -> bool:
+    """Whether the joint's angle is its rotor's, as the scenario says, or as the gate made it from the motor's."""
+    rotor, own = log.channels.get(f"{joint}_motor_angle"), log.position(joint)
+    if rotor is None or own is None or rig.sensors.from_motor == "angle-and-velocity":
+        return rig.sensors.from_motor == "angle-and-velocity"
+    return bool(np.nanmedian(np.abs(rotor / getattr(rig.actuators, joint).gear - own)) < 1e-9)
 
 
 def is_saturated(command: Floats, speed: Floats, joint: str, rig: RigSettings) -> Flags:
@@ -113,6 +129,8 @@ class Track:
     belt_height_m: Floats | None
     joints: tuple[str, ...]
     """Those with a position. The others are taken to be held at zero."""
+    reads_rotor: Flags
+    """(4,): whether each position is the rotor's, over the gear."""
     is_unusable: Flags
     """Near a gap, an end, a joint's stop, or a command that the drive could not give."""
     lag_errors: Floats
@@ -205,6 +223,7 @@ def make_track(log: RigLog, rig: RigSettings, bands: Bands) -> Track:
         load=load,
         belt_height_m=belt_height_m,
         joints=log.joints,
+        reads_rotor=np.array([_reads_rotor(log, joint, rig) for joint in JOINTS]),
         lag_errors=lag_errors,
         is_unusable=widened(clock.is_missing | is_limited, settling_s + _LONGEST_SHIFT_S, period_s),
     )

@@ -10,7 +10,7 @@ from legrig.core.sensors import JOINTS
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.equations import ROWS_A_CYCLE, Equations
 from legrig.identifying.links import BASE, base_parameters, link_keys
-from legrig.identifying.motion_fit import GAINS, MotionFit, fit_motion, sensor_values
+from legrig.identifying.motion_fit import GAINS, MotionFit, fit_motion, rough_values, sensor_values
 from legrig.identifying.parameters import LABELS, nominal_values
 from legrig.identifying.regression import Values
 from legrig.identifying.sampling import Bands, choose_bands
@@ -24,6 +24,8 @@ POOR_ERROR = 0.05
 """Above this share, a fit gets a warning, and fails unless it is better than the start."""
 
 _JUDGED_ROWS_A_CYCLE = 8
+_MOST_ROUGH_FITS = 5
+_SETTLED_SHIFT = 0.1  # of a compliance, or of a zero's standard deviation
 _SUSPECT_ERROR = 0.01
 _CHANCE_DEVIATIONS = 3
 _WORSE_THAN_START = 1.1
@@ -111,18 +113,31 @@ class Fitter:
         return nominal_values(self.rig) | sensor_values(self.rig)
 
     def equations(
-        self, logs: Sequence[RigLog], bands: Bands, rows_a_cycle: int = ROWS_A_CYCLE
+        self, logs: Sequence[RigLog], bands: Bands, about: Values, rows_a_cycle: int = ROWS_A_CYCLE
     ) -> list[Equations]:
-        """The equations of motion over each log."""
+        """The equations of motion over each log, with the wind-up and the zeros of the values `about`."""
         tracks = [make_track(log, self.rig, bands) for log in logs]
-        return [Equations(track, self.rig, in_air=self.in_air, rows_a_cycle=rows_a_cycle) for track in tracks]
+        return [Equations(track, self.rig, about, self.in_air, rows_a_cycle) for track in tracks]
+
+    def _settled_equations(self, logs: Sequence[RigLog], bands: Bands) -> list[Equations]:
+        """Rough fits move the values about which the equations are made, until the wind-up and the zeros stay."""
+        about = self.start
+        equations = self.equations(logs, bands, about)
+        shifts = {name: unknown for each in equations for name, unknown in each.shifts.items()}
+        for _ in range(_MOST_ROUGH_FITS if shifts else 0):
+            before, about = about, rough_values(equations, self.rig, self.start)
+            equations = self.equations(logs, bands, about)
+            sizes = {name: max(each.prior_std, each.start, about[name]) for name, each in shifts.items()}
+            if all(abs(about[name] - before[name]) < _SETTLED_SHIFT * size for name, size in sizes.items()):
+                break
+        return equations
 
     def fit(self, fitted: Sequence[RigLog], tested: Sequence[RigLog]) -> JudgedFit:
         """Fit the logs `fitted`, and judge the result on the logs `tested`."""
         bands = choose_bands(fitted, self.rig)
-        equations = self.equations(fitted, bands)
+        equations = self._settled_equations(fitted, bands)
         motion = fit_motion(equations, self.rig, self.start, self.load_inertia_kg_m2)
-        unseen = self.equations(tested, bands, _JUDGED_ROWS_A_CYCLE)
+        unseen = self.equations(tested, bands, motion.values, _JUDGED_ROWS_A_CYCLE)
         held_out = [predict(each, motion.values, motion.start) for each in unseen]
         failures = list(_held_out_failures(held_out)) or list(_impossible_values(motion, self.rig))
         return JudgedFit(equations, motion, held_out, failures)

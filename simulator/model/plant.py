@@ -96,8 +96,7 @@ def nominal_drives(rig: RigSettings) -> tuple[Drive, ...]:
 def sensed_drives(rig: RigSettings) -> tuple[Drive, ...]:
     """Return what lies between each effort that is read and its joint. A spring is read past the rotor's losses."""
     past_the_rotor = dict.fromkeys(("armature", "viscous_friction", "coulomb_friction", "load_friction"), 0.0)
-    springs = rig.elastic_joints if rig.sensors.effort == "spring" else ()
-    drives = enumerate(nominal_drives(rig))
+    springs, drives = rig.spring_sensed_joints, zip(JOINTS, nominal_drives(rig), strict=True)
     return tuple(drive._replace(**past_the_rotor) if joint in springs else drive for joint, drive in drives)
 
 

@@ -10,6 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from legrig.simulator.model.springs import series_force
 from legrig.simulator.settings.actuators import RotaryDriveSettings
@@ -34,11 +35,11 @@ class Transmission(NamedTuple):
         engaged = ca.fmax(ca.fabs(damped) - self.half_play, 0)
         return ca.sign(damped) * series_force(engaged, self.stiffness, self.stiffening, self.compliance)
 
-    def deflection(self, torque: float) -> float:
-        """Return the δ at which a steady torque is carried."""
-        size = abs(torque)
-        own = 2 * size / (self.stiffness + math.sqrt(self.stiffness**2 + 4 * self.stiffening * size))
-        return math.copysign(own + self.compliance * size + self.half_play * bool(size), torque)
+    def deflection(self, torque: Any) -> Any:
+        """Return the δ at which a steady torque is carried, for a number or an array."""
+        size = np.abs(torque)
+        own = 2 * size / (self.stiffness + np.sqrt(self.stiffness**2 + 4 * self.stiffening * size))
+        return np.sign(torque) * (own + self.compliance * size + self.half_play)
 
     def slope(self, torque: Any) -> Any:
         """Return the stiffness dτs / dδ while this torque is carried, for numbers or CasADi symbols."""

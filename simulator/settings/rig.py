@@ -48,6 +48,11 @@ class RigSettings(Section):
         return tuple(place for place, drive in enumerate(drives) if getattr(drive, "is_elastic", False))
 
     @property
+    def spring_sensed_joints(self) -> list[str]:
+        """The joints whose effort is read from a spring's deflection, past the rotor's inertia and friction."""
+        return [JOINTS[place] for place in self.elastic_joints if self.sensors.effort == "spring"]
+
+    @property
     def reads_current(self) -> bool:
         """Whether the efforts are read from the motors' currents, and not by torque sensors."""
         return self.sensors.effort == "current" or (self.sensors.effort == "auto" and bool(self.motor_joints))
