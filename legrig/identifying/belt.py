@@ -49,7 +49,7 @@ _SOLE_KEYS = {
     for name, unit in (("stiffness", "n_m"), ("damping", "s_m"))
 }
 # Factors on a rolling foot's shape, with their priors. They are fitted only so as not to spoil the stiffness.
-_SHAPE_PRIORS = {"radius_m": 0.2, "foot_length_m": 0.05}
+_SHAPE_PRIORS = {"radius_m": 0.2, "foot_length_m": 0.05, "foot_height_m": 0.05}
 _ANKLE = JOINTS.index("ankle")
 
 
@@ -91,8 +91,8 @@ def _height_curves(time_s: Floats, knot_s: float) -> tuple[Floats, Floats]:
 
 
 def _loaded_samples(track: Track) -> NDArray[np.int_]:
-    """Those in stance and just outside it, 10 ms apart. Depth needs all four positions."""
-    if not track.load or track.joints != JOINTS:
+    """Those in stance and just outside it, 10 ms apart. Depth needs all four positions, read at the joints."""
+    if not track.load or track.joints != JOINTS or track.reads_rotor.any():
         return np.empty(0, dtype=int)
     is_loaded = track.load.wrench[:, 1] > _LOADED_N
     is_used = widened(is_loaded, 2 * SAMPLE_PERIOD_S, track.period_s) & ~track.is_unusable

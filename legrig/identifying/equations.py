@@ -26,7 +26,7 @@ from legrig.identifying.projection import Projection, is_in_air, without_unknown
 from legrig.identifying.regression import Linearised, Values
 from legrig.identifying.sampling import smoothed
 from legrig.identifying.track import Track
-from legrig.identifying.wind_up import COMPLIANCES, links_and_rotors, shifts
+from legrig.identifying.wind_up import COMPLIANCES, links_and_rotors, shifts, through_rotors
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import RowFunction
 from legrig.simulator.model.actuators import IDEAL, drive_friction
@@ -165,9 +165,17 @@ class _Terms(NamedTuple):
         return of_links, of_drives, friction_share
 
     def sides(self, values: Values, motor: Floats) -> tuple[Floats, Floats]:
-        """The torque in each transmission as the links need it, and as the motors give it."""
+        """The torque in each transmission as the links need it, and as these motor efforts give it."""
         of_links, of_drives, friction_share = self.efforts(values, motor)
         return of_links, motor - of_drives - friction_share * np.abs(motor)
+
+    def shortfall(self, values: Values, motor: Floats) -> Floats:
+        """What the links need beyond what the motors give, in the directions that no unknown load reaches."""
+        return self.load_free(np.subtract(*self.sides(values, motor)))
+
+    def load_free(self, efforts: Floats) -> Floats:
+        """The part of these efforts that no unknown load reaches."""
+        return efforts if self.leg.load_free is None else np.einsum("nij,nj->ni", self.leg.load_free, efforts)
 
 
 class _Efforts(NamedTuple):
@@ -193,13 +201,12 @@ class Equations:
         self.shifts = shifts(track, rig)
         self._effort_curve = CubicSpline(np.arange(len(track.q)), track.effort)
         self._terms = _Terms.of(track, track, rig, in_air)
-        self._about = {
-            name: float(np.clip(about[name], *COMPLIANCES)) if name.endswith("compliance") else about[name]
-            for name in self.shifts
+        self._about = about | {
+            name: float(np.clip(about[name], *COMPLIANCES)) for name in about if name.endswith("compliance")
         }
         self._shift_regressors: dict[str, Floats] = {}
-        if self.shifts:
-            rotors = self._shift(rig, about, in_air)
+        if self.shifts or track.reads_rotor.any():
+            rotors = self._shift(rig, in_air)
         self._leg, self._drives = self._terms
         self._projection = projection = Projection(rotors, rig, self._leg.load_free, rows_a_cycle)
         regressors = self._leg.regressors | self._shift_regressors
@@ -211,24 +218,25 @@ class Equations:
         self.air_share = self._leg.air_share
         self.is_loaded = "load_gain" in self._leg.regressors
 
-    def _shift(self, rig: RigSettings, about: Values, in_air: bool) -> Track:
+    def _shift(self, rig: RigSettings, in_air: bool) -> Track:
         """Move the track and the terms to the values `about`, find the shifts' regressors, and return the rotors' track.
 
         A transmission's torque is taken from the side whose angle is logged, and from the motor under an unknown load.
         """
-        track, motor = self.track, self._logged(about)
+        track, about = self.track, self._about
+        motor = self._logged(about)
         needed, given = self._terms.sides(about, motor)
-        if (load_free := self._terms.leg.load_free) is not None:
-            needed = given + np.einsum("nij,nj->ni", load_free, needed - given)
-        carried = np.where(track.reads_rotor, given, needed)
-        self.track, rotors = links_and_rotors(track, rig, self._about, carried)
+        if self._terms.leg.load_free is not None:
+            given = through_rotors(track, rig, about, motor, given)
+        carried = given + self._terms.load_free(needed - given) * ~track.reads_rotor
+        self.track, rotors = links_and_rotors(track, rig, about, carried)
         self._terms = _Terms.of(self.track, rotors, rig, in_air)
-        shortfall = np.subtract(*self._terms.sides(about, motor))
+        shortfall = self._terms.shortfall(about, motor)
         for name, unknown in self.shifts.items():
-            step = _NUDGE * (unknown.prior_std or self._about[name])
-            nudged = links_and_rotors(track, rig, self._about | {name: self._about[name] + step}, carried)
-            sides = _Terms.of(*nudged, rig, in_air).sides(about, motor)
-            self._shift_regressors[name] = (np.subtract(*sides) - shortfall) / step
+            step = _NUDGE * (unknown.prior_std or about[name])
+            nudged = links_and_rotors(track, rig, about | {name: about[name] + step}, carried)
+            change = _Terms.of(*nudged, rig, in_air).shortfall(about, motor) - shortfall
+            self._shift_regressors[name] = change / step
         return rotors
 
     @property
@@ -251,7 +259,7 @@ class Equations:
                 delay_name(joint, channel.kind): -motor_rate[:, drive.place],
             }
             if channel.has_gain:
-                gain = self._gain(joint, values)
+                gain = self._gain(joint, values) or 1e-9  # a fit to a wrong sign steps through zero
                 columns[f"{joint}_torque_gain"] = -motor / gain
                 noisy_slopes[f"{joint}_torque_gain"] = NOISE_LEFT * unknown_load_share / gain
             slopes |= {name: self._projection.joint_rows(drive.place, each) for name, each in columns.items()}

@@ -13,7 +13,13 @@ from legrig.identifying.regression import Estimate, Values
 from legrig.identifying.timing import Timing, lag_of
 from legrig.identifying.wind_up import COMPLIANCES, stiffness_keys, stiffnesses
 from legrig.simulator.model.contact import nominal_surface
-from legrig.simulator.model.plant import nominal_drives, real_drives, real_robot, real_surface, real_transmission
+from legrig.simulator.model.plant import (
+    nominal_drives,
+    real_drives,
+    real_robot,
+    real_surface,
+    real_transmission,
+)
 from legrig.simulator.model.transmission import transmission_of
 from legrig.simulator.run import Run
 from legrig.simulator.settings import RigSettings

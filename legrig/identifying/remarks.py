@@ -101,7 +101,10 @@ def _not_identifiable_from_these_logs(outcome: Outcome) -> Iterator[tuple[str, s
     if "delay" not in parameters:
         yield "Delay and the drives' lag", "They need every command, as JOINT_command columns"
     if _has_leg(outcome) and not outcome.belt:
-        yield "Stiffness of the belt or the foot", "It needs walking, with load_fz and all four positions"
+        yield (
+            "Stiffness of the belt or the foot",
+            "It needs walking, with load_fz and all four joints' own positions",
+        )
 
 
 def left_alone(outcome: Outcome) -> list[tuple[str, str]]:
@@ -191,7 +194,9 @@ def _of_each_log(outcome: Outcome) -> Iterator[str]:
         for joint in track.channels:
             effort = log.effort(joint)
             from_current = effort_from_current(log, joint, outcome.start)
-            is_from_current = track.channels[joint].has_gain and joint not in outcome.start.spring_sensed_joints
+            is_from_current = (
+                track.channels[joint].has_gain and joint not in outcome.start.spring_sensed_joints
+            )
             if effort is not None and from_current is not None and is_from_current:
                 scale = getattr(outcome.start.actuators, joint).logged_effort_scale
                 ratio = scale * np.nanstd(effort) / (np.nanstd(from_current) + 1e-300)

@@ -82,9 +82,10 @@ def effort_channel(log: RigLog, joint: str, rig: RigSettings) -> EffortChannel |
 def _reads_rotor(log: RigLog, joint: str, rig: RigSettings) -> bool:
     """Whether the joint's angle is its rotor's, as the scenario says, or as the gate made it from the motor's."""
     rotor, own = log.channels.get(f"{joint}_motor_angle"), log.position(joint)
-    if rotor is None or own is None or rig.sensors.from_motor == "angle-and-velocity":
-        return rig.sensors.from_motor == "angle-and-velocity"
-    return bool(np.nanmedian(np.abs(rotor / getattr(rig.actuators, joint).gear - own)) < 1e-9)
+    gear = getattr(rig.actuators, joint).gear
+    is_made = rotor is not None and own is not None and np.nanmedian(np.abs(rotor / gear - own)) < 1e-9
+    is_stated = rig.sensors.from_motor == "angle-and-velocity"
+    return JOINTS.index(joint) in rig.elastic_joints and bool(is_stated or is_made)
 
 
 def is_saturated(command: Floats, speed: Floats, joint: str, rig: RigSettings) -> Flags:
@@ -130,7 +131,7 @@ class Track:
     joints: tuple[str, ...]
     """Those with a position. The others are taken to be held at zero."""
     reads_rotor: Flags
-    """(4,): whether each position is the rotor's, over the gear."""
+    """(4,): whether each position is that of a free rotor, over its gear."""
     is_unusable: Flags
     """Near a gap, an end, a joint's stop, or a command that the drive could not give."""
     lag_errors: Floats

@@ -104,6 +104,8 @@ def _rates(leg: Leg) -> Iterator[Fault]:
             if leg.means.keys() >= {velocity, position}:
                 noise = leg.noise[velocity] + _NOISE_IN_RATE * leg.noise[position]
                 pair = leg.means[velocity], rate(leg.means[position])
+                if leg.rig and leg.rig.sensors.from_motor == "velocity":
+                    noise += leg.wind_up_rad_s(joint)
                 if how := _disagreement(*pair, UNIT_OF[velocity], noise, always=joint in JOINTS):
                     yield Fault((velocity, position), f"{velocity} {how} the rate of {position}.")
 
@@ -115,6 +117,8 @@ def _gyroscope(leg: Leg) -> Iterator[Fault]:
         noise = leg.noise["shank_gyro"] + _NOISE_IN_RATE * (
             leg.noise["thigh_angle"] + leg.noise["knee_angle"]
         )
+        if leg.rig and leg.rig.sensors.from_motor == "angle-and-velocity":
+            noise += leg.wind_up_rad_s("knee")
         if how := _disagreement(leg.means["shank_gyro"], rate(leg.pitch[0]), "rad/s", noise, always=True):
             yield Fault(channels, f"shank_gyro {how} the rate of thigh_angle less knee_angle.")
 
@@ -123,7 +127,8 @@ def _drives(leg: Leg) -> Iterator[Fault]:
     """A drive's current, effort and command tell the same effort. Without its constant, they share their sign."""
     for joint in LOG_JOINTS:
         efforts, current = leg.efforts(joint), f"{joint}_current"
-        if leg.rig and not leg.rig.reads_current and current in efforts:
+        is_spring = leg.rig and leg.drive_name(joint) in leg.rig.spring_sensed_joints
+        if is_spring or (leg.rig and not leg.rig.reads_current and current in efforts):
             efforts.pop(f"{joint}_effort", None)  # a torque sensor after the gear does not feel the rotor
         first, *others = efforts or [""]
         for other in others:
@@ -137,15 +142,14 @@ def _drives(leg: Leg) -> Iterator[Fault]:
 
 
 def _gears(leg: Leg) -> Iterator[Fault]:
-    """A rotor turns with its joint, by the gear."""
+    """A rotor turns with its joint, by the gear, but for what a belt or a spring winds up."""
     for joint in LOG_JOINTS:
         rotor, own = f"{joint}_motor_angle", position_channel(joint)
         if leg.rig and leg.means.keys() >= {rotor, own}:
             geared = rate(leg.means[rotor]) / getattr(leg.rig.actuators, leg.drive_name(joint)).gear
-            if how := _disagreement(geared, rate(leg.means[own]), "rad/s"):
-                yield Fault(
-                    (rotor, own), f"The rate of {rotor}, over the scenario's gear, {how} that of {own}."
-                )
+            if how := _disagreement(geared, rate(leg.means[own]), "rad/s", leg.wind_up_rad_s(joint)):
+                rates = f"The rate of {rotor}, over the scenario's gear, {how} that of {own}"
+                yield Fault((rotor, own), f"{rates}, and no spring in the scenario explains that.")
 
 
 def _gravity(leg: Leg) -> Iterator[Fault]:

@@ -14,6 +14,7 @@ from legrig.gaitdata.rig_channels import BENCH_JOINT, position_channel
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.simulator.model.actuators import drive_of
 from legrig.simulator.model.robot import Robot
+from legrig.simulator.model.transmission import transmission_of
 from legrig.simulator.settings import RigSettings
 
 STEP_S = 0.01
@@ -132,7 +133,17 @@ class Leg:
             found[f"{joint}_command"] = np.where(is_saturated & (is_saturated.mean() < 0.5), np.nan, command)
         if current is None or not settings.torque_constant_nm_a:
             return found
-        return {f"{joint}_current": current * settings.gear * settings.torque_constant_nm_a} | found
+        from_current = {f"{joint}_current": current * settings.gear * settings.torque_constant_nm_a}
+        return found | from_current if joint in self.rig.spring_sensed_joints else from_current | found
+
+    def wind_up_rad_s(self, joint: str) -> float:
+        """Return the RMS speed at which a joint's belt and spring wind up, by its effort. It is 0 if they cannot."""
+        drive = self.rig and getattr(self.rig.actuators, self.drive_name(joint))
+        if not (drive and getattr(drive, "is_elastic", False) and (efforts := self.efforts(joint))):
+            return 0.0
+        return float(
+            np.nan_to_num(rms(rate(transmission_of(drive).deflection(next(iter(efforts.values()))))))
+        )
 
     @cached_property
     def attitude(self) -> Attitude | None:
@@ -213,7 +224,12 @@ class Leg:
         rows = rows[rows // 500 % (1 + len(rows) // MOST_MODEL_ROWS) == 0]
         efforts = np.full(q.shape, np.nan)
         if len(rows):
-            robot = Robot(actuators=self.rig.actuators, **self.rig.robot.model_dump())
+            past_rotors = {
+                joint: {} for joint in self.rig.spring_sensed_joints if f"{joint}_effort" in self.means
+            }
+            robot = Robot(
+                actuators=self.rig.actuators.model_dump() | past_rotors, **self.rig.robot.model_dump()
+            )
             efforts[rows] = robot.inverse_dynamics(q[rows], motion[1, rows], motion[2, rows], friction=True)
         return dict(list(zip(JOINTS, efforts.T, strict=True))[0 if has_hip else 2 :])
 

@@ -119,7 +119,7 @@ class LoggedSensors:
         joint = sensor.partition("_")[0]
         if sensor in VELOCITIES:
             return [sensor, position_channel(joint)]
-        if sensor not in EFFORTS:
+        if sensor not in EFFORTS or joint in self._settings.spring_sensed_joints:
             return [sensor]
         has_constant = getattr(self._settings.actuators, joint).torque_constant_nm_a
         return [*([f"{joint}_current"] if has_constant else []), sensor, f"{joint}_command"]
