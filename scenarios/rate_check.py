@@ -4,6 +4,8 @@ The sampled loop is linearised with the foot in the air. That takes no walk, and
 estimator: a run's own status and `legrig tune --check` include both.
 """
 
+from collections.abc import Mapping
+
 from legrig.controllers.registry import LAWS, law_type
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.kernel import linearise
@@ -20,7 +22,7 @@ def fastest_mode(scenario: Scenario) -> linearise.Mode:
 
 
 def _cause_and_cure(scenario: Scenario) -> tuple[str, str]:
-    def holds(changes: dict[str, int]) -> bool:
+    def holds(changes: Mapping[str, object]) -> bool:
         return fastest_mode(scenario.changed(changes)).growth_per_s < LEAST_GROWTH_PER_S
 
     control = scenario.controller
@@ -32,6 +34,8 @@ def _cause_and_cure(scenario: Scenario) -> tuple[str, str]:
             f"cannot hold {delay_ms:.3g} ms of {kind} at {control.rate_hz} Hz",
             f"shorten {' or '.join(delay_keys)}",
         )
+    if scenario.elastic_joints and holds({"sensors.from_motor": "angle-and-velocity"}):
+        return "are too high for encoders that lie beyond a belt or a spring", "set sensors.from_motor"
     if holds(_NO_DELAY | {"controller.rate_hz": _FASTEST_RATE_HZ}):
         return f"are too high for a control rate of {control.rate_hz} Hz", "raise controller.rate_hz"
     cure = "raise controller.filter.velocity_hz" if control.filter.enabled else "start from the defaults"

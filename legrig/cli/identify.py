@@ -44,8 +44,9 @@ def _write_log(scenario: Any, out: Path, motion: str, seconds: float, seed: int)
     from legrig.gaitdata.rig_logs import write_log
     from legrig.identifying.simulated import simulated_log
 
-    write_log(simulated_log(scenario, motion.strip().lower(), seconds=seconds, seed=seed), out)
-    print(f"Simulated log: {out}")
+    log = simulated_log(scenario, motion.strip().lower(), seconds=seconds, seed=seed)
+    write_log(log, out)
+    print(*log.notes, f"Simulated log: {out}", sep="\n")
 
 
 def _fit(logs: list[Path], scenario: Any, out: Path, force: bool, **settings: Any) -> None:

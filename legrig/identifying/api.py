@@ -153,7 +153,7 @@ def identify(
     in_air: bool = False,
     reading: ReadOptions | None = None,
 ) -> Identification:
-    """Fit a scenario's masses, rotors, friction, torque gains, springs, delay and belt or foot to logs of a rig or of a bench.
+    """Fit a scenario's masses, drives, springs, delay, and belt or foot to logs of a rig or of a bench.
 
     `logs` are paths or `RigLog`s, and `reading` says how to read a path. The last quarter of each is held out to
     judge the fit, unless there are `test` logs for that. A parameter that the logs cannot identify keeps

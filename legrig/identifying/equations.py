@@ -219,7 +219,7 @@ class Equations:
         self.is_loaded = "load_gain" in self._leg.regressors
 
     def _shift(self, rig: RigSettings, in_air: bool) -> Track:
-        """Move the track and the terms to the values `about`, find the shifts' regressors, and return the rotors' track.
+        """Move the track and the terms to `about`, find the shifts' regressors, and return the rotors' track.
 
         A transmission's torque is taken from the side whose angle is logged, and from the motor under an unknown load.
         """

@@ -21,9 +21,7 @@ FEWEST_ROWS = 100
 LogLike = RigLog | str | PathLike[str]
 
 
-def _check_form(log: RigLog) -> None:
-    if not log.joints:
-        raise InputError(f"{log.name}: it has no joint's position. Name the columns in a --mapping file.")
+def _check_length(log: RigLog) -> None:
     if len(log) < FEWEST_ROWS:
         raise InputError(
             f"{log.name}: it has {len(log)} rows, and a fit needs {FEWEST_ROWS} or more. Record more."
@@ -36,6 +34,8 @@ def _check_form(log: RigLog) -> None:
 
 
 def _check_motion(log: RigLog, rig: RigSettings) -> None:
+    if not log.joints:
+        raise InputError(f"{log.name}: it has no joint's position. Name the columns in a --mapping file.")
     moving = moving_joints(log)
     if not moving:
         raise InputError(
@@ -58,10 +58,10 @@ def open_logs(
         log = each if isinstance(each, RigLog) else read_log(each, reading)
         if BENCH_JOINT in log.joints and joint == "hip":
             raise InputError(f"{log.name}: its joint turns, and the hip slides. Give another --joint.")
+        _check_length(log)
         log = checked_log(log, rig, for_fitting=True, bench_joint=joint)
         if BENCH_JOINT in log.joints:
             log = log.as_joint(joint)
-        _check_form(log)
         _check_motion(log, rig)
         opened.append(log)
     samples = sum(np.minimum(np.diff(log.time_s), 0.5).sum() / log.period_s for log in opened)

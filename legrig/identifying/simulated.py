@@ -10,6 +10,7 @@ from legrig.core.errors import InputError, suggest
 from legrig.core.sensors import CAMERA, EFFORTS, ENCODERS, IMUS, JOINTS, LOAD_CELL, SENSORS
 from legrig.gaitdata.rig_logs import RigLog
 from legrig.identifying.excitation import LONGEST_S, Excitation, plan_excitation
+from legrig.learning.gate.checks import WARNING
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig, whole_numbers
@@ -17,7 +18,7 @@ from legrig.simulator.loop import Loop
 from legrig.simulator.randomness import stream
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
-from legrig.simulator.run import OK, Run
+from legrig.simulator.run import COLLAPSED, OK, RUNNING, Run
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
@@ -28,6 +29,7 @@ SHANK_IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")
 _SAMPLED = (*SHANK_IMU, *(name for name in SENSORS if name not in ENCODERS + EFFORTS + IMUS + CAMERA))
 _SAMPLED_COLUMNS = columns(_SAMPLED)
 _SHORTEST_STRIDE_S = 0.6
+_CHECK_GAINS = "Check its gains with `legrig tune --check`."
 # In the air there is no load to yield to, and no gait for a prosthesis's own law to follow.
 _IN_THE_AIR = {"controller.hip": "tracking", "controller.prosthesis": "none", "reference.source": "template"}
 
@@ -87,7 +89,7 @@ def _with_sensor_errors(run: Run, time_s: Floats, efforts: Floats) -> Floats:
     return (1 + of_each(sensors.gain_error)) * efforts + of_each(sensors.noise_std) * noise + offset
 
 
-def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats], is_walk: bool) -> RigLog:
+def _log_of(run: Run, status: str, time_s: Floats, recorded: dict[str, Floats], is_walk: bool) -> RigLog:
     rig = scenario_of(run)
     channels = dict(zip(ENCODERS, recorded["encoders"].T, strict=True))
     efforts = _with_sensor_errors(run, time_s, recorded["effort"])
@@ -102,7 +104,10 @@ def _log_of(run: Run, time_s: Floats, recorded: dict[str, Floats], is_walk: bool
     channels |= dict(zip(_SAMPLED, recorded["sampled"].T, strict=True))
     # The first row was read before any effort had been made.
     name, mass_kg = f"simulated {rig.name}, seed {run.seed}", rig.robot.wearer_mass_kg if is_walk else None
-    return RigLog(time_s, channels, name, wearer_mass_kg=mass_kg).rows(slice(1, None))
+    harmless = (OK, RUNNING) if is_walk else (OK, RUNNING, COLLAPSED)  # a leg in the air bears no load
+    failures = "; ".join(reason for reason in status.split("; ") if not reason.startswith(harmless))
+    notes = (f"{WARNING}The simulated leg failed ({failures}). {_CHECK_GAINS}",) if failures else ()
+    return RigLog(time_s, channels, name, wearer_mass_kg=mass_kg, notes=notes).rows(slice(1, None))
 
 
 def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: Sequence[int]) -> list[RigLog]:
@@ -122,12 +127,10 @@ def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: S
     time_s, recorded = _record(loop, seconds)
     for status in loop.statuses:
         if status != OK:
-            raise InputError(
-                f"{loaded.name}: the simulated run failed ({status}). Check its gains with `legrig tune --check`."
-            )
+            raise InputError(f"{loaded.name}: the simulated run failed ({status}). {_CHECK_GAINS}")
     return [
-        _log_of(run, time_s, {name: values[:, row] for name, values in recorded.items()}, is_walk)
-        for row, run in enumerate(runs)
+        _log_of(run, end.status, time_s, {name: values[:, row] for name, values in recorded.items()}, is_walk)
+        for row, (run, end) in enumerate(zip(runs, loop.results(), strict=True))
     ]
 
 

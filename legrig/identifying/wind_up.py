@@ -78,12 +78,11 @@ def shifts(track: Track, rig: RigSettings) -> dict[str, Unknown]:
 @cache
 def _rotor_step(period_s: float) -> ca.Function:
     """(τ, ω), the motor's effort, the joint's speed, and the drive's and the transmission's numbers, to the next."""
-    inputs = state, effort, speed, drive, row = [
+    state, effort, speed, drive, row = inputs = [
         ca.SX.sym("x", size) for size in (2, 1, 1, 5, TRANSMISSION_SIZE)
     ]
-    return ca.Function(
-        "rotor", inputs, [turn_rotor(Drive(*ca.vertsplit(drive)), row, state, effort, speed, period_s)[0]]
-    )
+    end, _ = turn_rotor(Drive(*ca.vertsplit(drive)), row, state, effort, speed, period_s)
+    return ca.Function("rotor", inputs, [end])
 
 
 def through_rotors(

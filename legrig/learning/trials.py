@@ -272,7 +272,7 @@ def reasons_to_doubt(
             continue
         problem = (
             f"{trial.name}: the mean of {metadata.sensed[shifts_sd.argmax()]} is {shifts_sd.max():.2g} SD from what "
-            f"{label} was trained on, as when a lab or sensor has another zero."
+            f"{label} was trained on, as when a lab has another zero, or a sensor is worn another way."
         )
         if shifts_sd.max() > REFUSED_SHIFT_SD and not is_scored:
             raise InputError(

@@ -1,4 +1,4 @@
-# The shipped networks for geared legs were trained on this rig.
+# This was `osl` in the first releases. The shipped networks for geared legs are trained on today's `osl`.
 description: A simpler Open-Source Leg, with rigid drives, a foot of two points and a perfect IMU
 estimators: [narx, best, momentum, ekf, hybrid, onboard, measured, replay, none]
 seeds: 10

@@ -94,3 +94,6 @@ controller:
     swing_ankle_lift_deg: 9
     support: 1.3
     lead: 0.063
+  passive:  # a spring strong enough never to buckle folds the knee too little, so the toe brushes the belt
+    {stance_damping: 17, extension_spring: 32, stop_deg: -5, stop_stiffness: 1000, stance_above: 0.13,
+     ankle_stiffness: 1000, ankle_damping: 13, ankle_rest_deg: 3}

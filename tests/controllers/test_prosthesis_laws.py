@@ -24,8 +24,8 @@ WEIGHT_N = 78 * 9.81
 TICK_S = 0.002
 
 
-def osl(prosthesis, **keys):
-    return legrig.load_scenario("osl", {"controller.prosthesis": prosthesis, "estimators": "measured"} | keys)
+def osl(prosthesis, start="osl", **keys):
+    return legrig.load_scenario(start, {"controller.prosthesis": prosthesis, "estimators": "measured"} | keys)
 
 
 class OnTheLeg:
@@ -110,7 +110,7 @@ def test_an_estimate_of_fz_alone_is_not_completed_from_the_clock_for_the_prosthe
 
 
 def test_the_state_machine_goes_round_its_states_and_holds_each():
-    leg = OnTheLeg("state-machine")
+    leg = OnTheLeg("state-machine", start="osl-rigid")
 
     def state_after(seconds, **readings):
         for _ in range(round(seconds / TICK_S)):
@@ -181,7 +181,7 @@ def test_a_plug_in_returns_two_torques_and_takes_the_options():
     ],
 )
 def test_gait_metrics_equal_those_worked_out_from_the_traces(name, keys, fault):
-    run = legrig.simulate(osl(name, strides=12, **keys))
+    run = legrig.simulate(osl(name, "osl-rigid", strides=12, **keys))
     assert run.metrics[fault] > 0
     traces = run.traces[run.traces["phase"] >= 0]
     stride, share = np.divmod(traces["phase"], 1)

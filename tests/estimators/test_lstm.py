@@ -71,7 +71,7 @@ def test_train_and_estimate_on_marker_files(cli, data, tmp_path):
     assert cli("estimate", "m", "--data", second, "--out", "force.csv").status == 0
     estimate, recording = pd.read_csv(tmp_path / "force.csv"), read_recording(second)
     measured = pd.Series(np.interp(estimate.time_s, recording.time_s, recording.get("right", "fz_n")))
-    assert estimate.fz_n.corr(measured) > 0.8
+    assert estimate.fz_bw.corr(measured) > 0.8
 
 
 def test_the_shipped_network_beats_feedforward_on_an_uneven_belt():

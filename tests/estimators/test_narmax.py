@@ -144,7 +144,7 @@ def test_a_sensor_timed_model_needs_no_force_file(cli, data, tmp_path):
     angles, force = (data / "wang2023" / "walk45" / name for name in ("ik.sto", "XLD.mot"))
     trained = cli("train", "narmax", "--data", angles, force, *SMALL, "--out", "m.safetensors")
     assert trained.status == 0 and "fz_bw(k) =" in trained.out and "acc_y_own(k" in trained.out
-    assert cli("estimate", "m.safetensors", "--data", angles, "--out", "f.csv").status == 0
+    assert cli("estimate", "m.safetensors", "--data", angles, "--mass", 58, "--out", "f.csv").status == 0
     estimate = np.genfromtxt(tmp_path / "f.csv", delimiter=",", names=True)
     assert np.mean(estimate["fz_n"] + estimate["other_fz_n"]) == pytest.approx(58.0 * 9.81, rel=0.03)
     refused = cli("run", "paper", "--set", "estimators=[m.safetensors]")

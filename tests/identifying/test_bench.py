@@ -10,7 +10,7 @@ from legrig.studies.hardware.bench import JOINT, bench_findings, bench_scenario,
 
 INERTIA, VISCOUS, COULOMB = 0.15, 0.9, 1.1
 DELAY_S, LAG_S = 0.0046, 0.004
-NM_PER_A = 41.5 * 0.111
+NM_PER_A = 41.5 * 0.14
 TICK_S, STEPS = 0.002, 10
 TRUTH = {
     "knee_armature": INERTIA,
@@ -72,7 +72,7 @@ def test_a_bare_motor_gives_its_inertia_friction_lag_and_delay(bare):
 
 def test_the_scale_follows_the_torque_constant_and_the_report_says_so(bare):
     fit = legrig.identify(
-        bare, legrig.load_scenario("osl", {"actuators.ankle.torque_constant_nm_a": 0.222}), joint="ankle"
+        bare, legrig.load_scenario("osl", {"actuators.ankle.torque_constant_nm_a": 0.28}), joint="ankle"
     )
     assert fit.parameters["value"]["ankle_armature"] == pytest.approx(2 * INERTIA, rel=0.01)
     assert any("in proportion to its torque constant" in warning for warning in fit.findings().warnings)

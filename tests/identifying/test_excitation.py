@@ -6,6 +6,7 @@ import pytest
 import legrig
 from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.kinematics import leg_points
+from legrig.simulator.model.plant import nominal_drives
 
 TIGHT = {
     "actuators.knee.range_deg": [0, 90],
@@ -29,7 +30,7 @@ def test_it_keeps_within_range_speed_and_effort_and_clear_of_the_belt(keys):
     for index, drive in ((2, scenario.actuators.knee), (3, scenario.actuators.ankle)):
         lowest, highest = np.radians(drive.range_deg)
         assert lowest + 0.05 < q[:, index].min() < q[:, index].max() < highest - 0.05
-        assert 0.05 < np.abs(v[:, index]).max() / drive.no_load_speed < 0.8
+        assert 0.05 < np.abs(v[:, index]).max() / nominal_drives(scenario)[index].no_load_speed < 0.8
     robot = legrig.Robot(actuators=scenario.actuators.model_dump(), **scenario.robot.model_dump())
     efforts = robot.inverse_dynamics(q, v, a, friction=True)
     assert (np.abs(efforts) < 0.85 * np.array(scenario.robot.effort_limit.values())).all()

@@ -11,9 +11,9 @@ import legrig
 from legrig.scenarios.assembly import make_run, run_together
 
 SEED = 7
-TRUE_RIG = legrig.load_scenario(
-    "osl", {"plant.mismatch": 0.3, "controller.command_delay_s": 0.0033, "treadmill.stiffness_scale": 1.25}
-)
+UNKNOWN = {"plant.mismatch": 0.3, "controller.command_delay_s": 0.0033}
+TRUE_RIG = legrig.load_scenario("osl", UNKNOWN)
+RIGID_RIG = legrig.load_scenario("osl-rigid", UNKNOWN | {"treadmill.stiffness_scale": 1.25})
 RUN = make_run(TRUE_RIG, None, SEED)
 
 
@@ -23,8 +23,8 @@ def air():
 
 
 @pytest.fixture(scope="module")
-def walk():
-    return legrig.simulated_log(TRUE_RIG, "walk", seconds=16, seed=SEED)
+def rigid_walk():
+    return legrig.simulated_log(RIGID_RIG, "walk", seconds=16, seed=SEED)
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +45,8 @@ def changed(log, **factors):
     )
 
 
-def assert_near_the_truth(fit, share):
-    table = against_truth(fit, RUN)
+def assert_near_the_truth(fit, share, run=RUN):
+    table = against_truth(fit, run)
     assert table["is_covered"].mean() > 0.8
     assert (
         table["error"][["moving_mass", "shank_inertia", "slide_friction", "knee_torque_gain"]].max() < share
@@ -56,10 +56,11 @@ def assert_near_the_truth(fit, share):
 
 
 def test_the_exciting_motion_gives_the_rig_and_its_delay(air, fit):
-    assert np.abs(air.channels["load_fz"]).max() < 8  # noise alone
+    assert np.abs(air.channels["load_fz"]).max() < 8 and not air.notes  # noise alone
     table = assert_near_the_truth(fit, 0.005)
     assert table["value"]["delay"] == pytest.approx(0.0043, abs=1e-4)
-    assert "belt_stiffness" not in table.index
+    assert table["error"]["knee_series_stiffness"] < 0.05
+    assert "keel_stiffness" not in table.index
 
 
 def test_the_written_scenario_is_the_fit_and_walks(fit, tmp_path):
@@ -89,25 +90,59 @@ def test_fitting_again_from_the_result_does_not_apply_the_gain_twice(air, fit, l
     assert again.torque_constant_nm_a == pytest.approx(
         fit.scenario.actuators.knee.torque_constant_nm_a, rel=0.01
     )
-    assert again.logged_torque_constant_nm_a == 0.111
+    assert again.logged_torque_constant_nm_a == 0.14
 
 
 def test_a_start_with_an_unknown_plant_becomes_a_known_one(air):
     start = legrig.load_scenario(TRUE_RIG, {"plant.scale": {"slide_mass_kg": 1.2}})
     plant = legrig.identify(air, start).scenario.plant
-    assert (plant.mismatch, plant.scale) == (0, {})
+    assert (plant.mismatch, plant.scale, plant.torque_constant_sd) == (0, {}, 0)
 
 
-def test_walking_with_a_force_gives_the_belt_too(walk):
-    biased = legrig.RigLog(walk.time_s, walk.channels | {"load_fz": walk.channels["load_fz"] + 25})
-    fit = legrig.identify(biased)
-    assert_near_the_truth(fit, 0.02)
+def test_walking_with_a_force_gives_the_belt_under_a_rigid_foot(rigid_walk):
+    fit = legrig.identify(moved(rigid_walk, "load_fz", by=25), "osl-rigid")
+    assert_near_the_truth(fit, 0.02, make_run(RIGID_RIG, None, SEED))
     assert fit.scenario.treadmill.stiffness_n_m == pytest.approx(1.25 * 37e3, rel=0.005)
 
 
+def test_walking_with_a_force_gives_a_planted_spring_and_the_foot():
+    def with_springs(stiffness):
+        keys = {f"actuators.{joint}.series_stiffness_nm_rad": stiffness for joint in ("knee", "ankle")}
+        return legrig.load_scenario("osl", keys | {"sensors.effort": "spring"})
+
+    planted = with_springs(750).changed({"plant": {"foot_mismatch": 0, "scale.keel_stiffness_n_m": 1.4}})
+    log = legrig.simulated_log(planted, "walk", seconds=14, seed=SEED)
+    fitted = legrig.identify(log, with_springs(500)).scenario
+    for drive in (fitted.actuators.knee, fitted.actuators.ankle):
+        assert drive.series_stiffness_nm_rad == pytest.approx(750, rel=0.06)
+        assert drive.belt_stiffness_nm_rad == 876
+    sole = fitted.robot.sole
+    assert (sole.heel_stiffness_n_m, sole.keel_stiffness_n_m) == pytest.approx((35e3, 1.4 * 38e3), rel=0.03)
+    with pytest.raises(legrig.InputError, match="Log knee_current or knee_command too"):
+        legrig.identify(without(log, "_command"), with_springs(500))
+
+
+def test_the_motors_encoders_alone_give_the_belt_of_the_knee(air):
+    own = {f"{joint}_angle": air.channels[f"{joint}_motor_angle"] / 41.5 for joint in ("knee", "ankle")}
+    fit = legrig.identify(without(air, "velocity", *own))
+    assert against_truth(fit, RUN)["error"]["knee_series_stiffness"] < 0.1
+
+
 @pytest.mark.parametrize("lacks", [("load_",), ("load_fx", "load_moment")], ids=["no force", "fz alone"])
-def test_a_load_that_is_not_logged_is_not_taken_for_mass(walk, lacks):
-    assert_near_the_truth(legrig.identify(without(walk, *lacks)), 0.06)
+def test_a_load_that_is_not_logged_is_not_taken_for_mass(rigid_walk, lacks):
+    fit = legrig.identify(without(rigid_walk, *lacks), "osl-rigid")
+    assert_near_the_truth(fit, 0.06, make_run(RIGID_RIG, None, SEED))
+
+
+def test_nor_is_it_taken_for_the_wind_up_of_a_belt():
+    walk = legrig.simulated_log(TRUE_RIG, "walk", seconds=16, seed=SEED)
+    table = assert_near_the_truth(legrig.identify(without(walk, "load_")), 0.1)
+    assert table["error"][["knee_series_stiffness", "ankle_series_stiffness"]].max() < 0.1
+
+
+def test_a_simulated_log_says_that_its_leg_rang():
+    soft = legrig.load_scenario("osl", {"actuators.knee.series_stiffness_nm_rad": 300})
+    assert "The simulated leg failed" in legrig.simulated_log(soft, seconds=4).notes[0]
 
 
 def test_gaps_glitches_uneven_stamps_and_no_velocities_do_little_harm(air):
@@ -121,7 +156,7 @@ def test_gaps_glitches_uneven_stamps_and_no_velocities_do_little_harm(air):
 
 def test_with_no_calibrated_effort_one_torque_gain_is_left_alone(air):
     fit = legrig.identify(without(air, "hip_effort", "hip_command", "thigh_effort", "thigh_command"))
-    assert fit.scenario.actuators.knee.torque_constant_nm_a == 0.111
+    assert fit.scenario.actuators.knee.torque_constant_nm_a == 0.14
     table = against_truth(fit, RUN)
     true_gain = against_truth(legrig.identify(air), RUN)["truth"]["knee_torque_gain"]
     assert table["value"]["shank_first_moment"] * true_gain == pytest.approx(
@@ -132,7 +167,7 @@ def test_with_no_calibrated_effort_one_torque_gain_is_left_alone(air):
 def test_a_knee_and_ankle_on_a_clamped_thigh():
     motion = legrig.exciting_motion("osl", seconds=12).to_numpy()
     q, v, a = (motion[:, first::3] * [0, 0, 1, 1] for first in (1, 2, 3))
-    start = legrig.load_scenario("osl", {"sensors.effort": "applied"})
+    start = legrig.load_scenario("osl-rigid", {"sensors.effort": "applied"})
     heavier = start.robot.model_dump() | {"shank_com_m": 0.22}
     efforts = legrig.Robot(actuators=start.actuators.model_dump(), **heavier).inverse_dynamics(
         q, v, a, friction=True
@@ -159,14 +194,15 @@ ANKLE = ("ankle_angle", "ankle_current", "ankle_command")
         (lambda log: changed(log, **dict.fromkeys(ANKLE, -1)), "ankle's sign seems to be reversed"),
         (lambda log: changed(log, knee_current=-1, knee_command=-1), "sign of the knee's effort"),
         (lambda log: moved(log, "thigh_angle", by=np.radians(10)), r"zero of thigh_angle.*\+(9|10|11)°"),
+        (lambda log: moved(log, "knee_angle", by=np.radians(9)), r"zero of knee_angle.*\+[789]°"),
         (lambda log: moved(log, "knee_angle", rows=10), "knee_angle seems to be logged (19|20|21) ms after"),
         (lambda log: without(log, "hip", "thigh"), "off by.*no position for the hip and thigh"),
     ],
-    ids=["joint's sign", "effort's sign", "zero", "timing", "no hip and thigh"],
+    ids=["joint's sign", "effort's sign", "thigh's zero", "knee's zero", "timing", "no hip and thigh"],
 )
 def test_a_fault_that_only_the_dynamics_show_is_named(air, spoil, message):
     with pytest.raises(legrig.InputError, match=message):
-        legrig.identify(spoil(without(air, "velocity", "shank_")).rows(slice(20, 6000)))
+        legrig.identify(spoil(without(air, "velocity", "shank_", "motor")).rows(slice(20, 6000)))
 
 
 def test_a_wrong_zero_of_the_ankle_is_named_by_the_foots_centre_of_mass(air):

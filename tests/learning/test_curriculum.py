@@ -27,7 +27,7 @@ def drawn(scenario, count=120, plan=RigPlan(), **options):  # noqa: B008
 def test_nothing_held_out_is_drawn(scenario, for_selection):
     runs = drawn(scenario, plan=RigPlan(disturbance=2), for_selection=for_selection)
     assert [found for run in runs if (found := unseen_in(run))] == []
-    osl = load_scenario("osl")
+    osl = load_scenario("osl-rigid" if scenario == "osl-rigid" else "osl")
     assert {(run.actuators, run.robot.foot_mass_kg) for run in runs} == {
         (osl.actuators, osl.robot.foot_mass_kg)
     }

@@ -9,7 +9,10 @@ import pytest
 import legrig
 from legrig.scenarios.schema import FIRST_TRAINING_SEED
 
-SCENARIO = {"noise": {"snr_db": [None, 10]}, "sweep": {"grid": {"robot.wearer_mass_kg": [60, 90]}}}
+SCENARIO = {
+    "noise": {"snr_db": [None, 10], "rate_hz": None},
+    "sweep": {"grid": {"robot.wearer_mass_kg": [60, 90]}},
+}
 
 
 @pytest.fixture(scope="module")

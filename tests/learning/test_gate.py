@@ -15,7 +15,7 @@ from legrig.gaitdata.rig_channels import UNIT_OF
 from legrig.learning.gate.checks import checked_log, examine
 from legrig.scenarios.assembly import make_run
 
-OSL = legrig.load_scenario("osl")
+OSL, RIGID = map(legrig.load_scenario, ("osl", "osl-rigid"))
 OTHER_UNIT = {
     "rad": 57.3,
     "rad/s": 57.3,
@@ -38,8 +38,8 @@ WORN = (
 
 
 @cache
-def walk(**keys):
-    scenario = legrig.load_scenario("osl", {key.replace("__", "."): value for key, value in keys.items()})
+def walk(start="osl", **keys):
+    scenario = legrig.load_scenario(start, {key.replace("__", "."): value for key, value in keys.items()})
     return legrig.simulated_log(scenario, "walk", seconds=4)
 
 
@@ -119,7 +119,6 @@ def test_a_spoilt_channel_is_refused_or_does_no_harm(estimator, is_worn, spoil, 
         ),
         ({"ankle_angle": np.negative}, "ankle_angle had the opposite sign"),
         ({"ankle_angle": lambda angle: angle + np.pi / 2}, "ankle_angle runs from"),
-        ({"ankle_angle": lambda angle: angle + 0.2}, r"the foot is \+1\d° from level"),
         ({"knee_angle": lambda angle: angle + 0.4}, "knee_angle"),
         ({"knee_current": np.negative}, "knee_current had the opposite sign"),
         ({"ankle_current": np.zeros_like}, "ankle_current is dead"),
@@ -140,12 +139,21 @@ def test_a_worn_legs_fault_is_refused_by_name(changes, words):
     [
         ({"ankle_current": np.negative}, "ankle_current, .* is -0.99.* times ankle_command"),
         ({"knee_velocity": np.degrees}, "knee_velocity is 57.* times the rate of knee_angle"),
-        ({"thigh_angle": lambda angle: angle + 0.3}, "put the shank's pitch -17°"),
     ],
 )
 def test_two_channels_that_disagree_are_both_named(changes, words):
     with pytest.raises(InputError, match=words):
         estimated(changed(walk(), **changes))
+
+
+def test_a_wrong_zero_is_named_with_its_size():
+    exact = walk("osl-rigid")
+    with pytest.raises(InputError, match=r"the foot is \+1\d° from level"):
+        checked_log(changed(only(exact, WORN), ankle_angle=lambda angle: angle + 0.2), RIGID)
+    with pytest.raises(InputError, match="put the shank's pitch -17°"):
+        checked_log(changed(exact, thigh_angle=lambda angle: angle + 0.3), RIGID)
+    with pytest.raises(InputError, match=r"the foot is \+1\d° from level"):
+        checked_log(changed(only(walk(), WORN), ankle_angle=lambda angle: angle + 0.3), OSL)
 
 
 @pytest.mark.parametrize(
@@ -198,6 +206,7 @@ def with_ordinary_errors(log, draws):
         {"controller__prosthesis": "state-machine", "gait__speed": 1.5},
         {"controller__prosthesis": "phase-variable", "gait__person": "p03"},
         {"controller__prosthesis": "passive", "gait__speed": 0.8},
+        {"controller__prosthesis": "phase-variable", "gait__speed": 0.4, "gait__start": "standing"},
     ],
 )
 def test_a_sound_log_passes_unchanged(keys):
@@ -206,6 +215,20 @@ def test_a_sound_log_passes_unchanged(keys):
         for names in (log.channels, WORN):
             mended, faults = examine(only(log, names), rig)
             assert (faults, mended.notes) == ([], ())
+
+
+def test_a_springs_reading_passes_and_is_the_effort_that_an_estimator_gets():
+    keys = {f"actuators.{joint}.series_stiffness_nm_rad": 600 for joint in ("knee", "ankle")}
+    scenario = legrig.load_scenario("osl", keys | {"sensors.effort": "spring"})
+    log = legrig.simulated_log(scenario, "walk", seconds=4)
+    currents = {f"{joint}_current": log.command(joint) / (41.5 * 0.14) for joint in ("knee", "ankle")}
+    with_currents = replace(log, channels=log.channels | currents)
+    assert examine(with_currents, scenario)[1] == []
+    pd.testing.assert_frame_equal(
+        *(legrig.estimate("ekf", one, scenario=scenario)[0] for one in (log, with_currents))
+    )
+    with pytest.raises(InputError, match="knee_effort had the opposite sign"):
+        checked_log(changed(with_currents, knee_effort=np.negative), scenario)
 
 
 def test_real_logs_of_a_bench_pass(data):
@@ -224,18 +247,19 @@ def test_real_logs_of_a_bench_pass(data):
 
 @pytest.mark.parametrize("has_thigh", [True, False])
 def test_a_load_cell_in_the_leg_is_turned_into_the_rooms_axes(has_thigh):
-    true = walk().channels
+    exact = walk("osl-rigid")
+    true = exact.channels
     in_leg = (true["load_fx"] + 1j * true["load_fz"]) * np.exp(
         -1j * (true["thigh_angle"] - true["knee_angle"])
     )
-    log = only(walk(), (*WORN, *["thigh_angle"] * has_thigh))
+    log = only(exact, (*WORN, *["thigh_angle"] * has_thigh))
     log = replace(log, channels=log.channels | {"shank_fx": in_leg.real, "shank_fz": in_leg.imag})
     assert np.abs(in_leg.imag - true["load_fz"]).max() > 40
-    assert np.nanmax(np.abs(checked_log(log, OSL).channels["load_fz"] - true["load_fz"])) < 8
+    assert np.nanmax(np.abs(checked_log(log, RIGID).channels["load_fz"] - true["load_fz"])) < 8
     with pytest.raises(InputError, match="shank_fx had the opposite sign"):
-        legrig.evaluate("onboard", changed(log, shank_fx=np.negative), scenario=OSL)
+        legrig.evaluate("onboard", changed(log, shank_fx=np.negative), scenario=RIGID)
     with pytest.raises(InputError, match="needs shank_fx too"):
-        legrig.evaluate("onboard", only(log, (*WORN, "shank_fz")), scenario=OSL)
+        legrig.evaluate("onboard", only(log, (*WORN, "shank_fz")), scenario=RIGID)
 
 
 def test_a_rotors_angle_stands_in_for_a_dead_encoder_and_must_agree_with_a_live_one():

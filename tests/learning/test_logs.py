@@ -18,7 +18,7 @@ from legrig.simulator.loop import Loop
 
 IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")
 WRENCH = ["fx_n", "fz_n", "moment_nm"]
-AMPS_PER_NM = 1 / (41.5 * 0.111)
+AMPS_PER_NM = 1 / (41.5 * 0.14)
 
 
 @cache

@@ -30,7 +30,11 @@ def warnings_of(start, keys, own_controller=False):
         ),
         ("osl", {"actuators.knee.rotor_inertia_kg_m2": 0.209}, "comes to 360 kg m²"),
         ("osl", {"controller.hip_feels": "true-load"}, "without controller.prosthesis"),
-        ("osl", {"sweep.grid": {"actuators.ankle.gear": [30, 41.5]}}, "ankle.no_load_speed is the joint's"),
+        (
+            "osl-rigid",
+            {"sweep.grid": {"actuators.ankle.gear": [30, 41.5]}},
+            "ankle.no_load_speed is the joint's",
+        ),
     ],
 )
 def test_an_idle_or_doubtful_key_gets_one_warning(start, keys, words):
@@ -81,10 +85,7 @@ def test_a_sweep_that_would_answer_another_question_is_refused(start, keys, word
         ({"ankle.range_deg": [-3, 30]}, "actuators.ankle.range_deg"),
         ({"hip.range_m": [0.5, 0.8]}, "actuators.hip.range_m"),
         ({"knee.no_load_speed": 3}, "knee must reach 6.8 rad/s"),
-        (
-            {"knee.gear": 80},
-            "no effort left at 3.7",
-        ),  # 33.3 V / (80 × 0.111 N m/A), whatever no_load_speed says
+        ({"knee.gear": 70}, "no effort left at 3.4"),  # 33.3 V / (70 × 0.14 N m/A)
     ],
 )
 def test_a_leg_that_cannot_walk_the_gait_is_refused(cli, keys, words):

@@ -38,3 +38,10 @@ def osl():
     """The scenario `osl`, two strides long, with these keys changed."""
     short = load_scenario("osl", {"strides": 2})
     return lambda keys=None: short.changed(keys or {})
+
+
+@pytest.fixture(scope="session")
+def rigid():
+    """The same for `osl-rigid`, whose drives and foot have simple closed forms."""
+    short = load_scenario("osl-rigid", {"strides": 2})
+    return lambda keys=None: short.changed(keys or {})

@@ -26,8 +26,8 @@ EVENTS = {
 }
 
 
-def run_with(keys):
-    return make_run(load_scenario("osl", CLEAN | keys))
+def run_with(keys, start="osl-rigid"):
+    return make_run(load_scenario(start, CLEAN | keys))
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +128,7 @@ def test_the_engines_agree_with_every_disturbance_at_once():
     keys = {"strides": 1, "treadmill.stops": [{"stride": 1, "stand_s": 0.1}]}
     for name in ("bump", "drop", "slip", "drift"):
         keys |= EVENTS[name]
-    runs = [run_with(keys | {"engine": engine}) for engine in ("scipy", "compiled", "interpreted")]
+    runs = [run_with(keys | {"engine": engine}, "osl") for engine in ("scipy", "compiled", "interpreted")]
     reference, *others = run_together(runs, "measured", traced=True)
     for other in others:
         np.testing.assert_allclose(other.traces["wrench"], reference.traces["wrench"], atol=1)

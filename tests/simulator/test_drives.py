@@ -1,4 +1,4 @@
-"""The drives against MuJoCo, conservation of energy and closed forms. Figures are those of `osl`."""
+"""The drives against MuJoCo, conservation of energy and closed forms. Figures are those of `osl-rigid`."""
 
 import mujoco
 import numpy as np
@@ -69,8 +69,8 @@ def peer_of(scenario):
     return peer, mujoco.MjData(peer)
 
 
-def test_inverse_dynamics_with_armature_and_damping_equal_mujoco(osl):
-    scenario = osl(NO_SLIDING | {"robot.slide_friction_n": 0})
+def test_inverse_dynamics_with_armature_and_damping_equal_mujoco(rigid):
+    scenario = rigid(NO_SLIDING | {"robot.slide_friction_n": 0})
     robot = legrig.Robot(actuators=scenario.actuators.model_dump(), **scenario.robot.model_dump())
     peer, data = peer_of(scenario)
     motions = np.random.default_rng(0).normal(size=(100, 3, 4)) * [[1], [5], [30]]
@@ -80,8 +80,8 @@ def test_inverse_dynamics_with_armature_and_damping_equal_mujoco(osl):
         np.testing.assert_allclose(effort, data.qfrc_inverse, rtol=0, atol=1e-9)
 
 
-def test_the_kernels_forward_dynamics_equal_mujoco(osl):
-    scenario = osl(NO_SLIDING | {"robot.slide_friction_n": 0})
+def test_the_kernels_forward_dynamics_equal_mujoco(rigid):
+    scenario = rigid(NO_SLIDING | {"robot.slide_friction_n": 0})
     engine = bench(scenario)
     peer, data = peer_of(scenario)
     for q, v, effort in np.random.default_rng(1).uniform(-1, 1, (50, 3, 4)) * [[0.5], [4], [100]]:
@@ -93,12 +93,12 @@ def test_the_kernels_forward_dynamics_equal_mujoco(osl):
         np.testing.assert_allclose(slope.full()[4:, 0], data.qacc, rtol=0, atol=1e-9)
 
 
-def test_energy_balances_over_a_stride(osl, walk_by_ticks):
-    _, slots = walk_by_ticks(start="osl", keys={"strides": 1})
+def test_energy_balances_over_a_stride(rigid, walk_by_ticks):
+    _, slots = walk_by_ticks(start="osl-rigid", keys={"strides": 1})
     first = np.argmax(slots["phase"][:, 0] >= 0)
     q, v, wrench = (slots[name][first:] for name in ("q", "v", "wrench"))
     effort = slots["effort"][first + 1 :]
-    robot = osl().robot
+    robot = rigid().robot
     shape = geometry_of(robot)
 
     def work(forces):
@@ -118,9 +118,9 @@ def test_energy_balances_over_a_stride(osl, walk_by_ticks):
 
 
 @pytest.mark.parametrize(("delay_slots", "gain"), [(0, 1), (1, 1), (3, 0.8)])
-def test_a_torque_step_is_delayed_then_lags(osl, delay_slots, gain):
+def test_a_torque_step_is_delayed_then_lags(rigid, delay_slots, gain):
     keys = {"controller.command_delay_s": delay_slots * SLOT_S, "plant.scale": {"ankle_torque_gain": gain}}
-    _, _, effort = hold_ankle_command(bench(osl(keys)), 10, 12)
+    _, _, effort = hold_ankle_command(bench(rigid(keys)), 10, 12)
     since_s = np.maximum(np.arange(1, 13) - delay_slots, 0) * SLOT_S
     lag_s = 1 / (2 * np.pi * 60)
     impulse = gain * 10 * (since_s - lag_s * (1 - np.exp(-since_s / lag_s)))
@@ -129,16 +129,16 @@ def test_a_torque_step_is_delayed_then_lags(osl, delay_slots, gain):
 
 @pytest.mark.parametrize(("stated", "expected"), [(6.13, 6.13), ("none", 33.3 / EFFORT_PER_AMP)])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_free_joint_runs_up_to_its_no_load_speed(osl, stated, expected, sign):
+def test_a_free_joint_runs_up_to_its_no_load_speed(rigid, stated, expected, sign):
     free = {"no_load_speed": stated, "range_deg": "none", "viscous_friction": 0}
-    engine = bench(osl(LONE_ANKLE | NO_SLIDING | {"actuators.ankle": free}))
+    engine = bench(rigid(LONE_ANKLE | NO_SLIDING | {"actuators.ankle": free}))
     _, speed, _ = hold_ankle_command(engine, sign * 145, 60)
     assert speed[-1] == pytest.approx(sign * expected, rel=1e-6)
 
 
-def test_friction_lowers_the_top_speed_as_the_motors_line_says(osl):
+def test_friction_lowers_the_top_speed_as_the_motors_line_says(rigid):
     _, speed, effort = hold_ankle_command(
-        bench(osl(LONE_ANKLE | {"actuators.ankle.range_deg": None})), 145, 60
+        bench(rigid(LONE_ANKLE | {"actuators.ankle.range_deg": None})), 145, 60
     )
     # (1 - μ) τ = c + b ω, on the line τ = τ_stall (1 - ω / ω0)
     top = (0.918 * STALL_NM - 0.79) / (0.918 * STALL_NM / 6.13 + 1.29)
@@ -147,8 +147,8 @@ def test_friction_lowers_the_top_speed_as_the_motors_line_says(osl):
 
 
 @pytest.mark.parametrize("effort_nm", [60, -120])
-def test_a_stop_gives_way_by_effort_over_stiffness(osl, effort_nm):
-    angle, _, _ = hold_ankle_command(bench(osl(LONE_ANKLE | NO_SLIDING)), effort_nm, 400)
+def test_a_stop_gives_way_by_effort_over_stiffness(rigid, effort_nm):
+    angle, _, _ = hold_ankle_command(bench(rigid(LONE_ANKLE | NO_SLIDING)), effort_nm, 400)
     assert abs(angle[-1]) - np.radians(30) == pytest.approx(abs(effort_nm) / 3000 + 0.0005, rel=1e-3)
 
 
@@ -197,8 +197,8 @@ def test_heat_runs_away_where_resistance_outgrows_the_cooling():
     assert 0 < time_to_overheat_s(HeatSettings(), 2000, PlantSettings()) < 1
 
 
-def test_mismatch_moves_each_number_of_a_drive_either_way_and_no_ideal_one(osl):
-    scenario = osl({"plant.mismatch": 0.2})
+def test_mismatch_moves_each_number_of_a_drive_either_way_and_no_ideal_one(rigid):
+    scenario = rigid({"plant.mismatch": 0.2})
     nominal = nominal_drives(scenario)
     drawn = [real_drives(make_run(scenario, seed=seed)) for seed in range(16)]
     uncertain = {
@@ -252,7 +252,7 @@ def test_drive_metrics_follow_from_the_slots(walk_by_ticks):
     gain = 0.9
     keys = {"plant.scale": {"ankle_torque_gain": gain}, "gait.shape_variation_deg": 5, "strides": 3}
     result, slots = walk_by_ticks(
-        start="osl", keys=keys | {"actuators.ankle.range_deg": [-12, 10]}, snr_db=12
+        start="osl-rigid", keys=keys | {"actuators.ankle.range_deg": [-12, 10]}, snr_db=12
     )
     scored = np.flatnonzero((slots["phase"][:-1, 0] >= 0) & (slots["phase"][:-1, 0] < 3))
     angle, speed = (slots[name][scored, ANKLE] for name in "qv")

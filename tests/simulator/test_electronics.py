@@ -47,7 +47,7 @@ def test_effort_read_from_current_is_late_and_blind_to_the_torque_gain(walk_by_t
         "strides": 4,
         "engine": "interpreted",
     }
-    result, slots = walk_by_ticks(start="osl", keys=keys, recorded=("knee_effort",))
+    result, slots = walk_by_ticks(start="osl-rigid", keys=keys, recorded=("knee_effort",))
     read = result.traces["readings"][:, 0]
     late = np.r_[0, 0, slots["effort"][1:, KNEE]][: 5 * len(read)]
     error = read - 1.05 / 0.8 * late.reshape(-1, 5).mean(axis=1)

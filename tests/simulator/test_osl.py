@@ -19,6 +19,7 @@ from legrig.sweeping.engine_check import compare_engines
 each_speed = pytest.mark.parametrize("speed", [0.75, 1.0, 1.25])
 STEADY = {"treadmill.wander_rms_m": 0}
 OFF = {"plant.mismatch": 0.2}
+NO_LOAD_RAD_S = 33.3 / (41.5 * 0.14)
 
 
 def walked(scenario, seeds, estimator="measured"):
@@ -27,10 +28,22 @@ def walked(scenario, seeds, estimator="measured"):
     return {name: np.array([result.metrics[name] for result in results]) for name in results[0].metrics}
 
 
+def test_under_the_rigs_law_the_load_is_within_50_n_of_human_and_beats_the_clock(osl):
+    measured, replay = (walked(osl({"strides": 6}), 8, name)["load_rms_n"] for name in ("measured", "replay"))
+    assert measured.max() < 50
+    assert (measured < replay).all()
+
+
+def test_the_belts_do_not_ring_on_a_plant_that_is_off_and_a_millisecond_later(osl):
+    late = osl(OFF | {"controller.command_delay_s": 0.003})
+    walked(late, 32)
+    assert fastest_mode(late).growth_per_s < 0
+
+
 @each_speed
-def test_on_a_steady_belt_it_walks_like_a_human(osl, speed):
-    exact = walked(osl(STEADY | {"gait.speed": speed}), 1)
-    off = walked(osl(STEADY | OFF | {"gait.speed": speed}), 32)
+def test_on_a_steady_belt_the_rigid_leg_walks_like_a_human(rigid, speed):
+    exact = walked(rigid(STEADY | {"gait.speed": speed}), 1)
+    off = walked(rigid(STEADY | OFF | {"gait.speed": speed}), 32)
     for found in (exact, off):
         assert max(found["knee_rms_deg"].max(), found["ankle_rms_deg"].max()) < 1.5
     assert exact["load_rms_n"] < 35
@@ -38,15 +51,15 @@ def test_on_a_steady_belt_it_walks_like_a_human(osl, speed):
 
 
 @each_speed
-def test_three_more_milliseconds_of_delay_do_not_ring(osl, speed):
-    late = osl(OFF | {"gait.speed": speed, "controller.command_delay_s": 0.005})
+def test_three_more_milliseconds_of_delay_do_not_ring_the_rigid_leg(rigid, speed):
+    late = rigid(OFF | {"gait.speed": speed, "controller.command_delay_s": 0.005})
     assert walked(late, 32)["load_rms_n"].max() < 100
     assert fastest_mode(late).growth_per_s < 0
 
 
 @each_speed
-def test_on_the_uneven_belt_the_true_load_beats_the_clock(osl, speed):
-    scenario = osl(OFF | {"gait.speed": speed, "strides": 4})
+def test_on_the_uneven_belt_the_true_load_beats_the_clock_on_the_rigid_leg(rigid, speed):
+    scenario = rigid(OFF | {"gait.speed": speed, "strides": 4})
     measured = walked(scenario, 8)["load_rms_n"]
     assert measured.max() < 70
     assert (measured < walked(scenario, 8, "replay")["load_rms_n"]).all()
@@ -60,8 +73,8 @@ def test_the_reference_stays_within_the_drives_speed_and_range(osl, speed):
     knee_deg, ankle_deg = np.degrees(evaluate_series(stride.series[:, 2:4], DENSE_PHASES)).T
     speeds = evaluate_series(stride.series[:, 2:4], DENSE_PHASES, 1) / stride.period_s
     human = template_at(speed)
-    assert np.abs(evaluate_series(human.joints[:, 2:3], DENSE_PHASES, 1)).max() / human.period_s > 0.92 * 6.13
-    assert np.abs(speeds).max() < 0.91 * 6.13
+    assert np.abs(evaluate_series(human.joints[:, 2:3], DENSE_PHASES, 1)).max() / human.period_s > 0.92 * NO_LOAD_RAD_S
+    assert np.abs(speeds).max() < 0.91 * NO_LOAD_RAD_S
     assert knee_deg.min() > 1.5
     assert ankle_deg.min() > lowest_ankle_deg + 1.5
 

@@ -99,7 +99,7 @@ def test_dropouts_hold_the_last_value_for_their_share_of_the_time():
 
 def test_estimators_get_block_means_of_what_the_encoders_read(walk):
     read, _, _ = ticks({}, 6, count=500)
-    readings = walk("replay", snr_db=6, recorded=ENCODERS).traces["readings"]
+    readings = walk("replay", {"noise.rate_hz": "none"}, snr_db=6, recorded=ENCODERS).traces["readings"]
     np.testing.assert_allclose(readings[:50], read.reshape(50, 10, 8).mean(axis=1), atol=1e-12)
 
 

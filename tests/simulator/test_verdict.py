@@ -71,8 +71,8 @@ def test_a_command_that_is_long_at_its_limit_fails_the_run(limit_nm, kind):
 
 
 @pytest.mark.parametrize(("limit", "limit_c"), [("winding_limit_c", 30), ("case_limit_c", 25.01)])
-def test_a_motor_overheats_when_its_own_current_says_so(osl, limit, limit_c):
-    run = legrig.simulate(osl({f"actuators.ankle.heat.{limit}": limit_c}), "measured")
+def test_a_motor_overheats_when_its_own_current_says_so(rigid, limit, limit_c):
+    run = legrig.simulate(rigid({f"actuators.ankle.heat.{limit}": limit_c}), "measured")
     amps = run.traces.ankle_effort_nm / (41.5 * 0.111)
 
     def slope(time_s, temperatures):
@@ -90,9 +90,9 @@ def test_a_motor_overheats_when_its_own_current_says_so(osl, limit, limit_c):
     assert run.metrics["ankle_winding_c"] == pytest.approx(curve.y[0, -1], abs=0.1)
 
 
-def test_heat_under_a_quick_drift_is_that_of_a_weaker_motor(osl):
-    drifting = osl({"plant.torque_drift": -0.25, "plant.torque_drift_s": 0.1})
-    weaker = osl({"plant.scale": {"knee_torque_gain": 0.75, "ankle_torque_gain": 0.75}})
+def test_heat_under_a_quick_drift_is_that_of_a_weaker_motor(rigid):
+    drifting = rigid({"plant.torque_drift": -0.25, "plant.torque_drift_s": 0.1})
+    weaker = rigid({"plant.scale": {"knee_torque_gain": 0.75, "ankle_torque_gain": 0.75}})
     found, expected = (legrig.simulate(each, "measured").metrics for each in (drifting, weaker))
     for name in ("ankle_overheats_after_s", "ankle_winding_c", "knee_steady_winding_c"):
         assert found[name] == pytest.approx(expected[name], rel=0.02)

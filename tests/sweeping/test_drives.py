@@ -20,7 +20,7 @@ def test_the_cost_of_the_speed_limit_is_noted(walk):
     ideal_speed = walk().traces["v_ref"][:, 2]
     assert cost.joint == "knee"
     assert cost.free_speed_rad_s == pytest.approx(np.abs(ideal_speed).max(), rel=0.02)
-    assert cost.held_speed_rad_s == pytest.approx(0.9 * 6.13, rel=0.01)
+    assert cost.held_speed_rad_s == pytest.approx(0.9 * 33.3 / (41.5 * 0.14), rel=0.01)
     assert cost.sentence(1.0) in gait_notes([scenario])
     assert limit_cost(make_run(legrig.load_scenario("paper")), 1.0) is None
 
@@ -47,7 +47,7 @@ def test_a_sweep_of_a_drives_keys_keeps_its_scenario_and_its_envelopes(tmp_path)
     assert legrig.load_scenario(tmp_path / "scenario.yaml").model_dump() == scenario.model_dump()
     record = json.loads((tmp_path / "run.json").read_text())
     stall_nm = [entry["joints"]["ankle"]["stall_effort"] for entry in record["drives"]]
-    assert stall_nm == pytest.approx([41.5 * 0.111 * 33.3 / ohm for ohm in (0.2, 0.4)])
+    assert stall_nm == pytest.approx([41.5 * 0.14 * 33.3 / ohm for ohm in (0.2, 0.4)])
     assert [entry["rows"] for entry in record["drives"]] == [[0], [1]]
     assert "without the encoders' rounding" in record["engine_check"]
     assert record["warnings"] == []

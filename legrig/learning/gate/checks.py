@@ -112,8 +112,9 @@ def _span(log: RigLog, values: Floats, start_s: float, stop_s: float, slope: flo
 
 def _moves(log: RigLog, channel: str, start_s: float, stop_s: float, least_rad: float = MOVING_RAD) -> bool:
     """Say whether, by any other channel, the leg moves between those times."""
-    others = [values for name, values in log.channels.items() if name != channel and UNIT_OF[name] == "rad"]
-    return any(_span(log, values, start_s, stop_s) > least_rad for values in others)
+    others = [name for name in log.channels if name != channel and UNIT_OF[name] == "rad"]
+    of_joints = [name for name in others if "motor" not in name]  # a geared rotor turns far for little
+    return any(_span(log, log.channels[name], start_s, stop_s) > least_rad for name in of_joints or others)
 
 
 def _repeats(log: RigLog, channel: str) -> Iterator[_Repeat]:
@@ -149,8 +150,8 @@ def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat, rig: RigSettings) -
     )
     stops_deg = getattr(getattr(rig.actuators, joint, None), "range_deg", None) or [np.degrees(repeat.value)]
     may_be_at_a_stop = repeat.from_extreme < 0.02 and np.abs(np.radians(stops_deg) - repeat.value).min() < 0.1
-    if efforts and not may_be_at_a_stop:
-        return is_driven
+    if efforts and not may_be_at_a_stop:  # in standing, a servo holds its joint still under a changing load
+        return is_driven and _moves(log, channel, repeat.start_s - AVERAGED_S, repeat.stop_s)
     return (
         is_driven
         and repeat.stop_s - repeat.start_s > LONGEST_REST_S

@@ -222,9 +222,13 @@ def _stance(leg: Leg) -> Iterator[Fault]:
         return
     (moment, channel), (pitch, of_pitch), ankle = leg.ground_moment, leg.pitch, leg.means["ankle_angle"]
     on_heel, on_toe = -percentile(moment, 2), percentile(moment, 98)
-    is_flat = (moment > 0.1 * on_toe) & (moment < 0.6 * on_toe) & (rate(moment) > 0) & (rate(pitch) < -0.3)
+    is_rolling = (rate(moment) > 0) & (rate(pitch) < -0.3)
+    is_flat = (moment > 0.1 * on_toe) & (moment < 0.6 * on_toe) & is_rolling
+    is_on_keel = (
+        (moment > 0.25 * on_toe) & (moment < 0.7 * on_toe) & is_rolling
+    )  # a soft heel keeps the toe up
     turning, if_reversed = (percentile(np.abs(rate(pitch + sign * ankle))[is_flat]) for sign in (1, -1))
-    level = np.degrees(percentile((pitch + ankle)[is_flat]))
+    level, later = (np.degrees(percentile((pitch + ankle)[rows])) for rows in (is_flat, is_on_keel))
     if on_heel > 1.5 * on_toe:
         lifting = f"By {channel}, the ankle lifts the toe with {on_heel:.0f} N m in stance"
         yield Fault((channel,), f"{lifting}, where it should push off. The joint may have the opposite sign.")
@@ -233,7 +237,7 @@ def _stance(leg: Leg) -> Iterator[Fault]:
             ("ankle_angle",),
             "By ankle_angle, the foot turns with the shank in stance, and does not lie still.",
         )
-    elif level < FOOT_LEVEL_DEG[0] or level > FOOT_LEVEL_DEG[1]:
+    elif level < FOOT_LEVEL_DEG[0] or min(level, later) > FOOT_LEVEL_DEG[1]:
         tilted = f"By ankle_angle, {', '.join(of_pitch)}, the foot is {level:+.0f}° from level in stance"
         yield Fault(("ankle_angle", *of_pitch), f"{tilted}. A zero is wrong, or the ground is not level.")
 
