@@ -6,7 +6,7 @@ import numpy as np
 class TwoStates:
     """Stiff under load. In the air, the knee folds while the thigh is behind and straightens as it comes forward."""
 
-    def __init__(self, stance_above=0.12, fold_until_deg=14.0):
+    def __init__(self, stance_above=0.12, fold_until_deg=16.0):
         self.stance_above, self.fold_until_deg = stance_above, fold_until_deg
 
     def reset(self, context):
@@ -15,6 +15,6 @@ class TwoStates:
     def step(self, signals):
         is_loaded = signals.wrench[:, 1:2] > self.stance_above * self.weight_n
         is_rising = (signals.thigh_angle < np.radians(self.fold_until_deg)) & (signals.thigh_velocity > 0)
-        rest = np.radians(np.where(is_rising, [45, 6], [8, 6]))
-        stiffness = np.where(is_loaded, np.where(is_rising, [50, 350], [400, 430]), [30, 60])
-        return stiffness * (rest - signals.q) - np.where(is_loaded, [3, 8], 3) * signals.v
+        rest = np.radians(np.where(is_rising, [60, 9], [4, 8]))
+        stiffness = np.where(is_loaded, np.where(is_rising, [50, 350], [400, 430]), [60, 60])
+        return stiffness * (rest - signals.q) - np.where(is_loaded, [15, 8], 3) * signals.v

@@ -59,9 +59,25 @@ def assert_same_runs(runs, stored, rtol):
         np.testing.assert_allclose(runs[column], expected[column], rtol=rtol, err_msg=column)
 
 
-def test_a_scenario_that_extends_osl_gives_the_runs_that_it_gave():
-    # Encoder counts make runs that differ by round-off differ by a per cent or two.
-    assert_same_runs(legrig.sweep(V2 / "scenario.yaml", jobs=1), V2 / "scenario-runs.csv", rtol=0.03)
+# Encoder counts make runs that differ by round-off differ by a per cent or two.
+WITH_COUNTS = 0.03
+
+
+def test_a_scenario_that_extends_osl_opens_and_gives_the_runs_that_it_gave_on_osl_rigid(tmp_path):
+    assert legrig.load_scenario(V2 / "scenario.yaml").robot.foot == "rolling"
+    for name in ("hybrid.safetensors", "gait.json"):
+        shutil.copy(V2 / name, tmp_path)
+    upgraded = tmp_path / "scenario.yaml"
+    upgraded.write_text((V2 / "scenario.yaml").read_text().replace("extends: osl", "extends: osl-rigid"))
+    assert_same_runs(legrig.sweep(upgraded, jobs=1), V2 / "scenario-runs.csv", WITH_COUNTS)
+
+
+@pytest.mark.parametrize("name", ["osl", "prosthesis-laws"])
+def test_a_published_scenario_with_every_key_written_out_gives_its_published_runs(name):
+    stored = V2 / "published" / f"{name}-runs.csv"
+    estimators = pd.read_csv(stored)["estimator"].unique().tolist()
+    scenario = legrig.load_scenario(V2 / "published" / f"{name}.yaml", {"seeds": 1, "estimators": estimators})
+    assert_same_runs(legrig.sweep(scenario, jobs=1), stored, WITH_COUNTS)
 
 
 def test_a_scenario_with_every_key_written_out_keeps_its_noise_at_every_tick():

@@ -28,7 +28,7 @@ tolerance: {{wrong_state: 0.02, late_state: 0.05, stumbles: 0.02, load: 0.2}}
 robot:
   wearer_mass_kg: 78
 gait:
-  speed: 1.0              # m/s, from 0.75 to 1.9
+  speed: 1.0              # m/s, from 0.4 to 1.9
   # For your own recording, give `files: [angles.mot, forces.mot]` in place of `speed`.
 
 # Your hardware goes here; these figures are the Open-Source Leg's. After changing them,
@@ -42,6 +42,7 @@ actuators:
     gear: 41.5                      # rotor turns for each turn of the joint
     rotor_inertia_kg_m2: 1.2135e-4  # at the rotor
     torque_constant_nm_a: 0.14      # at the rotor
+    series_stiffness_nm_rad: none   # a spring between the belt and the joint
     range_deg: [0, 120]
   ankle:
     <<: *drive

@@ -13,7 +13,7 @@ from legrig.controllers.prosthesis.state_machine import STATES
 from legrig.controllers.registry import PROSTHESES, prosthesis_type
 from legrig.gaitdata.fourier import evaluate_series
 from legrig.gaitdata.speeds import template_at
-from legrig.scenarios.assembly import assemble, make_run
+from legrig.scenarios.assembly import assemble, make_run, run_together
 from legrig.simulator.contacts import Contact, compare_contacts
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.kinematics import leg_points
@@ -60,6 +60,17 @@ def test_each_law_walks_fifty_strides_at_three_speeds():
     assert len(powered) == 12
     assert (powered["scuffs"] == 0).all()
     assert powered["load_rms_n"].max() < 120
+
+
+@pytest.mark.parametrize("name", ["none", "state-machine", "phase-variable"])
+def test_each_powered_law_sets_off_stops_and_walks_on_at_both_ends_of_its_range(name):
+    keys = {"strides": 4, "gait.start": "standing", "treadmill.stops": [{"stride": 2, "stand_s": 1}]}
+    walks = [
+        {"gait.speed": speed, "robot.wearer_mass_kg": mass}
+        for speed, mass in ((0.4, 130), (1, 78), (1.9, 78))
+    ]
+    results = run_together([make_run(osl(name, **keys, **walk)) for walk in walks], "measured")
+    assert [result.status for result in results] == ["ok"] * 3
 
 
 @pytest.mark.parametrize("name", PROSTHESES)
@@ -161,10 +172,10 @@ def passive_leg():
 
 
 def test_a_plug_in_returns_two_torques_and_takes_the_options():
-    keys = {"seeds": 2, "strides": 3, "sweep.grid": {"controller.options.fold_until_deg": [14, -60]}}
+    keys = {"seeds": 2, "strides": 3, "sweep.grid": {"controller.options.fold_until_deg": [16, -60]}}
     runs = legrig.sweep(osl(f"{EXAMPLES}/my_prosthesis.py:TwoStates", **keys), jobs=1, progress=False)
     folding, dragging = runs.groupby("controller.options.fold_until_deg", sort=False)["load_rms_n"].mean()
-    assert folding < 120 < dragging
+    assert folding < 90 < dragging
     four = type("Four", (), {"step": lambda self, signals: np.zeros((len(signals.q), 4))})
     assert legrig.simulate(osl("own"), controller=four()).status.startswith(
         "prosthesis returned shape (1, 4)"

@@ -10,5 +10,6 @@ def test_the_study_needs_no_recordings_and_shows_the_traps(cli, tmp_path):
     _, extrapolated_n, free_running_n = past.iloc[:, 0]
     assert extrapolated_n < free_running_n / 2
     assert feedforward.iloc[:, 0].idxmin() in ("replay", "hybrid")
-    assert feedforward["Uneven belt (N RMS)"].idxmax() == "replay"
+    uneven_n = feedforward["Uneven belt (N RMS)"]
+    assert uneven_n["replay"] > 4 * uneven_n[["best", "hybrid"]].max()
     assert stiff.iloc[:, 0].idxmin() == stiff.iloc[:, 1].idxmax() == "sliding-mode with a stiff ankle"
