@@ -16,7 +16,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.atomic import write_atomically
 from legrig.core.sensors import ENCODERS
-from legrig.exporting.c_files import Precision, c_files
+from legrig.exporting.c_files import Precision, c_files, law_state_size
 from legrig.exporting.design import Design
 from legrig.exporting.program import Program
 from legrig.exporting.recording import Recorded, tick_signals
@@ -34,27 +34,45 @@ def write_sources(folder: Path, program: Program, recorded: Recorded, precision:
         write_atomically(folder / name, text)
 
 
+def structs_of(program: Program, precision: Precision) -> tuple[type, type]:
+    """Return `legrig_inputs` and `legrig_outputs` for ctypes."""
+    real = getattr(ctypes, f"c_{precision}")
+    flags = [(name, ctypes.c_int32) for name in ("fault", "limited", "is_damping", "bad_input")]
+
+    class Inputs(ctypes.Structure):
+        _fields_ = [(name, real) for name in program.inputs]
+
+    class Outputs(ctypes.Structure):
+        _fields_ = (
+            *((name, real) for name in program.outputs),
+            *flags,
+            ("law_state", real * law_state_size(program)),
+        )
+
+    return Inputs, Outputs
+
+
 class Library:
     """A folder's built library, by the entry point that opensourceleg uses. Each object has a state of its own."""
 
     def __init__(self, folder: Path, program: Program, precision: Precision) -> None:
-        real = getattr(ctypes, f"c_{precision}")
-        flags = [("fault", ctypes.c_uint32), ("limited", ctypes.c_uint32)]
-
-        class Inputs(ctypes.Structure):
-            _fields_ = [(name, real) for name in program.inputs]
-
-        class Outputs(ctypes.Structure):
-            _fields_ = [(name, real) for name in program.outputs] + flags
-
         self.program = program
-        self.inputs = Inputs()
-        self.outputs = Outputs()
+        self.precision = precision
+        self.inputs, self.outputs = (struct() for struct in structs_of(program, precision))
         self.arguments = ctypes.byref(self.inputs), ctypes.byref(self.outputs)
         # A path is loaded only once in a process, whatever has become of its file.
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             self.functions = ctypes.CDLL(shutil.copy(folder / LIBRARY, scratch))
+        self.functions.legrig_osl_get.restype = getattr(ctypes, f"c_{precision}")
         self.functions.legrig_osl_init()
+
+    def get(self, name: str) -> float:
+        """Return a setting's value."""
+        return self.functions.legrig_osl_get(name.encode())
+
+    def set(self, name: str, value: float) -> int:
+        """Change a setting, and return 0 unless that was refused."""
+        return self.functions.legrig_osl_set(name.encode(), self.functions.legrig_osl_get.restype(value))
 
     def fill(self, signals: dict[str, float]) -> None:
         """Set every input from the signal of its name."""
@@ -105,6 +123,7 @@ class _SpreadOverTicks:
 def walk_with(
     library: Library,
     *,
+    design: Design | None = None,
     rounded: bool = True,
     guesses: Floats | None = None,
     before_step: Callable[[int, Library], None] | None = None,
@@ -112,12 +131,13 @@ def walk_with(
     """(ticks, 4): the true positions, with the library driving its joints.
 
     `rounded=False` is `Rig.unround_encoders`. `guesses` are another walk's `readings`, and change only round-off.
-    `before_step` gets each tick's number, and may change the inputs.
+    `before_step` gets each tick's number, and may change the inputs. `design` is another rig than the library's own.
     """
     program = library.program
     ticks_per_sample, left_over = divmod(program.rate_hz, SAMPLE_RATE_HZ)
     # Where the library does it all, the simulator's estimator is taken out, so that it cannot help.
-    rig = program.design.started_rig(with_estimator=not (program.design.is_whole_rig and program.estimator))
+    design = design or program.design
+    rig = design.started_rig(with_estimator=not (design.is_whole_rig and program.estimator))
     if not rounded:
         rig.unround_encoders()
     if left_over and not set(rig.sensors) <= set(ENCODERS):
@@ -125,12 +145,14 @@ def walk_with(
             f"at {program.rate_hz} Hz, a sample's last tick comes before the simulator has read it"
         )
     spread = _SpreadOverTicks(ticks_per_sample, guesses)
+    for name in set(rig.sensors) - set(rig.raw):
+        library.set(f"tolerance.{name}", 1e6)  # no real sensor makes up a difference in one tick
     positions: list[Floats] = []
     signals = rig.signals
     while not rig.done:
         tick = len(positions)
         sampled = dict(zip(rig.sensors, spread.at(tick, rig.readings[0]), strict=True))
-        library.fill(sampled | tick_signals(rig, signals))
+        library.fill(sampled | tick_signals(program, rig, signals))
         if before_step:
             before_step(tick, library)
         signals = rig.step(library.step())

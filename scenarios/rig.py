@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from legrig.core.arrays import Flags, Floats
 from legrig.core.errors import InputError
-from legrig.core.sensors import CHANNELS, JOINTS
+from legrig.core.sensors import CHANNELS, JOINTS, PROSTHESIS
 from legrig.scenarios.assembly import scenario_of
 from legrig.scenarios.cohorts import Cohorts
 from legrig.scenarios.copying import prepare_copy
@@ -239,6 +239,21 @@ class Rig:
         """
         for loop in self._loops:
             loop.engine.parameters["resolution"][:] = 0
+
+    def difference_readings(self) -> None:
+        """Make each differenced velocity exactly the rate of its encoder's readings from now on, and zero at first.
+
+        That is all that code outside the simulator can know. It takes the SNR's noise off the encoders.
+        """
+        joints = len(JOINTS)
+        for loop in self._loops:
+            state, parameters = loop.engine.state, loop.engine.parameters
+            parameters["noise_std"][:, :joints] *= parameters["encoder_noise_share"]
+            parameters["encoder_noise_share"][:] = 1
+            for field in (parameters["noise_std"], parameters["resolution"], state["encoders"]):
+                field[:, joints : 2 * joints] = 0
+            at_joints = slice(joints if loop.engine.kernel.form.from_motor == "none" else PROSTHESIS.start)
+            state["last_counts"][:, at_joints] = state["encoders"][:, at_joints]
 
     def metrics(self) -> pd.DataFrame:
         """Return a row for each run, with the columns of runs.csv. Its status is `running` until it ends or fails."""

@@ -18,7 +18,7 @@ from legrig.core.outputs import (
     write_outputs,
 )
 from legrig.exporting.c_files import EQUATIONS, Precision, c_files
-from legrig.exporting.design import Design, design_of
+from legrig.exporting.design import Design, alone, design_of
 from legrig.exporting.gains import gains_files
 from legrig.exporting.networks import NETWORK_FILE, network_of
 from legrig.exporting.page import export_findings
@@ -26,6 +26,7 @@ from legrig.exporting.program import program_of
 from legrig.exporting.recording import record
 from legrig.report.findings import Findings
 from legrig.report.publish import publish
+from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.loading import ScenarioLike, load_scenario, scenario_yaml
 from legrig.scenarios.rig_plan import name_of
 from legrig.simulator.run import OK
@@ -45,33 +46,41 @@ class Export:
     inputs: tuple[str, ...]
     """The fields of the C struct `legrig_inputs`, in order."""
     outputs: tuple[str, ...]
-    """The real numbers of `legrig_outputs`, in order. The flags `fault` and `limited` follow them."""
+    """The real numbers of `legrig_outputs`, in order. Its flags and `law_state` follow them."""
     stability: pd.DataFrame
-    """The margins that were checked, as the one row of `check_stability`."""
+    """The margins that were checked, as from `check_stability`. Several cases each have a row and a `case`."""
     findings: Findings
     """What report.html says."""
     heat: Heat
     """The `overheats_after_s`, `overheating_joint` and `wearer_mass_kg` of the worst simulated run."""
 
 
-def _check_gains(design: Design, allow_ringing: bool) -> Checked:
+def _check_case(design: Design, case: Condition, allow_ringing: bool) -> Checked:
     """Do what `legrig tune --check` does, and refuse gains that fail it. `allow_ringing` excuses ringing alone."""
     label = design.plan.label
-    scenario = design.scenario.changed({"tune.estimators": []})
+    scenario = alone(case).changed({"tune.estimators": []})
+    name = ", ".join(f"{key} = {value}".removeprefix("case = ") for key, value in case.labels.items())
+    where = f"{scenario.name} ({name})" if name else scenario.name
     checked = Tuner(scenario, {label: design.plan.source}, design.plan.controller, jobs=1).check()
     status, verdict = checked.stability[["status", "verdict"]].iloc[0]
     advice = "Nothing was written. `legrig tune` searches for gains that walk."
     if is_worse_than_ringing(status):
-        raise InputError(
-            f"{scenario.name}: with {label}, these gains fail in simulation ({status}). {advice}"
-        )
+        raise InputError(f"{where}: with {label}, these gains fail in simulation ({status}). {advice}")
     if verdict in UNSAFE and not allow_ringing:
         how = "the steady walk rings or is unstable" if status == OK else status
         raise InputError(
-            f"{scenario.name}: with {label}, these gains ring in simulation ({how}). {advice} "
+            f"{where}: with {label}, these gains ring in simulation ({how}). {advice} "
             "--allow-ringing exports these all the same."
         )
-    return checked
+    return checked._replace(stability=checked.stability.assign(case=name)) if name else checked
+
+
+def _check_gains(design: Design, allow_ringing: bool) -> Checked:
+    """Check each case and grid point by itself, so that each has margins of its own."""
+    cases = [_check_case(design, case, allow_ringing) for case in conditions_of(design.scenario)]
+    stability, runs, sentences = zip(*cases, strict=True)
+    once = dict.fromkeys(sentence for each in sentences for sentence in each)
+    return Checked(pd.concat(stability, ignore_index=True), pd.concat(runs, ignore_index=True), list(once))
 
 
 def _write(folder: Path, files: Mapping[str, str | bytes], findings: Findings) -> None:
@@ -124,7 +133,7 @@ def export(
     `estimator` is a name, a model's path or a trained model. With a prosthesis law, the code drives knee and ankle
     alone, unless `whole_rig`. `controller` is your own law in CasADi symbols. `force` replaces an earlier export,
     but never a file that you edited.
-    Gains that fail in simulation raise InputError. `allow_ringing` excuses ringing, and no other failure.
+    Gains that fail in any case of the scenario raise InputError. `allow_ringing` excuses ringing, and no other failure.
     """
     if precision not in get_args(Precision):
         raise InputError(f"precision: give 'double' or 'float', not {precision!r}.")

@@ -1,4 +1,4 @@
-"""What is exported: one condition of a scenario with one estimator. What C cannot hold is refused here."""
+"""What is exported: a scenario's one controller with one estimator. What C cannot hold is refused here."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,30 +8,33 @@ from typing import Any
 import numpy as np
 
 from legrig.core.errors import InputError
-from legrig.core.sensors import JOINTS, POSITIONS, PROSTHESIS
+from legrig.core.sensors import ENCODERS, JOINTS, PROSTHESIS, VELOCITIES
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.registry import LEARNED_ESTIMATORS, OWN_KIND, model_path, open_model
 from legrig.scenarios.assembly import NO_OWN_CONTROLLER, scenario_of, weights_rig
-from legrig.scenarios.conditions import conditions_of
+from legrig.scenarios.conditions import Condition, conditions_of
 from legrig.scenarios.model_sources import open_source
 from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, SteppingPlan, plan_rig
 from legrig.scenarios.schema import Scenario
+from legrig.scenarios.tree import flatten
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.parts import PartError, Parts, split_law
 from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, ControlLaw
 from legrig.simulator.run import Run
 
+MOST_CASES = 24
 _EVEN_TICKS = {"controller.jitter_s": 0, "controller.missed_share": 0}
+_NOT_IN_THE_CODE = {"jitter_s", "missed_share", "command_delay_s"}
 
 
 @dataclass(frozen=True)
 class Design:
-    """A controller as it was simulated. Exported code takes its ticks to be even, so here they are."""
+    """A controller as it was simulated, in the scenario's first case and with even ticks."""
 
     scenario: Scenario
-    """The scenario as the user gave it. The margins are checked on this one."""
+    """The scenario as the user gave it. The margins are checked on each of its cases."""
     plan: SteppingPlan
     run: Run
     """The run with the first seed and the first noise level."""
@@ -63,6 +66,11 @@ class Design:
         """Whether the code has a law for hip and thigh that is given the true load, as a wearer would feel it."""
         control = self.settings.controller
         return self.is_whole_rig and control.prosthesis != "none" and control.hip_feels != "estimate"
+
+    @property
+    def reads_motors(self) -> bool:
+        """Whether the velocities come from the motors' encoders, across a belt or a spring from the joints."""
+        return bool(self.settings.elastic_joints) and self.settings.sensors.from_motor != "none"
 
     @property
     def law_name(self) -> str:
@@ -99,26 +107,52 @@ class Design:
             rig.reset()
         except PartError as error:
             raise InputError(f"{self.scenario.name}: cannot be simulated, since its {error}") from None
+        if self.settings.sensors.velocity == "differenced":
+            rig.difference_readings()
         raw = rig.raw  # the code's filter starts from the first reading, and not from the reference
-        rig.nudge({"q_deviation": np.column_stack([raw[name] - raw[f"{name}_ref"] for name in POSITIONS])})
+        deviations = np.column_stack([raw[name] - raw[f"{name}_ref"] for name in ENCODERS])
+        rig.nudge(dict(zip(("q_deviation", "v_deviation"), np.hsplit(deviations, 2), strict=True)))
         return rig
 
 
-def _check_scenario(scenario: Scenario, controller: Any) -> None:
-    count = sum(1 for _ in conditions_of(scenario))
-    if count > 1:
+def alone(condition: Condition) -> Scenario:
+    """Return one case or grid point as a scenario of its own."""
+    sweep = condition.scenario.sweep.model_copy(update={"grid": {}})
+    return condition.scenario.model_copy(update={"cases": {}, "sweep": sweep})
+
+
+def differing_keys(scenario: Scenario, block: str) -> list[str]:
+    """Return the keys of a block, such as `robot`, that are not the same in all the scenario's cases."""
+    first, *others = (flatten(getattr(each.scenario, block).model_dump()) for each in conditions_of(scenario))
+    keys = dict.fromkeys(key for each in (first, *others) for key in each)
+    return [key for key in keys if any(each.get(key) != first.get(key) for each in others)]
+
+
+def _first_case(scenario: Scenario, controller: Any) -> Scenario:
+    """Return it as the code will meet it, after refusing cases that need more than one controller."""
+    first, *others = conditions_of(scenario)
+    cases = f"{scenario.name}: has {1 + len(others)} cases or grid points"
+    if keys := [key for key in differing_keys(scenario, "controller") if key not in _NOT_IN_THE_CODE]:
         raise InputError(
-            f"{scenario.name}: has {count} cases or grid points, and an export holds one controller. "
-            "Export a scenario without `sweep`, and choose its keys with --set."
+            f"{cases} that differ in controller.{keys[0]}, and an export holds one controller. Keep one value of it."
         )
-    if scenario.controller.prosthesis == "own" and controller is None:
+    if len(others) >= MOST_CASES:
+        raise InputError(f"{cases}, and an export checks {MOST_CASES} at most. Keep the hardest ones.")
+    if first.scenario.controller.prosthesis == "own" and controller is None:
         raise InputError(f"{scenario.name}: {NO_OWN_CONTROLLER}")
+    sensors = first.scenario.sensors
+    if sensors.velocity != "differenced":
+        return alone(first).changed(_EVEN_TICKS)
+    # A velocity that the code makes has no errors of its own.
+    errors = {
+        key: dict.fromkeys(getattr(sensors, key).keys() & VELOCITIES, 0) for key in ("bias", "drift_per_s")
+    }
+    return alone(first).changed(_EVEN_TICKS | {"sensors": errors | {"dropout_share": 0}})
 
 
 def _refusal(design: Design) -> str | None:
     """Say why C code cannot do what the simulator did, and how to mend that."""
     parts = design.parts
-    control = design.settings.controller
     in_python = parts.in_python.keys() if design.is_whole_rig else parts.in_python.keys() & {"prosthesis"}
     if in_python:
         return (
@@ -130,10 +164,18 @@ def _refusal(design: Design) -> str | None:
             f"the estimator {design.plan.label} is Python code, which cannot be printed as C. Choose one from "
             "`legrig list` or a model file. A torch module exports as ONNX once `legrig train` has trained it."
         )
+    return _refusal_of_signals(design)
+
+
+def _refusal_of_signals(design: Design) -> str | None:
+    parts = design.parts
+    control = design.settings.controller
     if parts.orientation:
         return (
             "sensors.joints takes the angles from IMUs, and that filter is not exported. Set it to encoders."
         )
+    if design.reads_motors and min(design.settings.elastic_joints) < PROSTHESIS.start:
+        return "only knee and ankle can give the code their motors' encoders. Set sensors.from_motor to none."
     if parts.reference and design.is_whole_rig:
         return "reference.source makes the reference online, and that is not exported. Set it to template."
     if parts.estimator is Baseline.REPLAY and not design.is_whole_rig:
@@ -150,8 +192,7 @@ def design_of(
     scenario: Scenario, estimator: Any, controller: Any = None, *, whole_rig: bool = False
 ) -> Design:
     """Plan the export, or raise InputError if C cannot hold it. With no prosthesis law, it is the whole rig."""
-    _check_scenario(scenario, controller)
-    plan = plan_rig(scenario.changed(_EVEN_TICKS), estimator, controller, FROM_SCENARIO)
+    plan = plan_rig(_first_case(scenario, controller), estimator, controller, FROM_SCENARIO)
     run = plan.run(plan.condition.scenario.first_seed)
     parts = plan.parts(scenario_of(run))
     design = Design(scenario, plan, run, parts, whole_rig or parts.prosthesis is None)

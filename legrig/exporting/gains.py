@@ -18,7 +18,7 @@ from legrig.tuning.gains import is_under, numbers_in
 GAINS_FORMAT = FileFormat()
 _ENTRY_NAMES = {"theta": PARAMETERS, "geometry": GEOMETRY}
 # The `controller.*` keys behind those of the kernel's parameters that have other names.
-_KEYS = {
+KEY_OF_PARAMETER = {
     "target_inertia": "impedance.inertia",
     "target_damping": "impedance.damping",
     "target_stiffness": "impedance.stiffness",
@@ -31,7 +31,7 @@ _KEYS = {
 def gains_in_code(program: Program) -> dict[str, float]:
     """Return the `controller.*` keys that the filter and the law read, by their dotted names."""
     control = program.design.settings.controller
-    groups = [_KEYS.get(name, name) for name in program.law.parameters]
+    groups = [KEY_OF_PARAMETER.get(name, name) for name in program.law.parameters]
     return {
         key: value
         for key, value in numbers_in(control).items()

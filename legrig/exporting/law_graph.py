@@ -39,6 +39,10 @@ class LawGraph:
     parameters: dict[str, Floats]
     """The gains and the nominal model, in the function's order, by their names in the kernel."""
 
+    def place_of(self, parameter: str) -> int:
+        """Return where a parameter starts in the function's last argument."""
+        return Layout({name: len(values) for name, values in self.parameters.items()}).slices[parameter].start
+
 
 def _memory_layout(design: Design, estimated: int) -> Layout:
     sizes = {"law_memory": design.law.memory_size}
@@ -62,13 +66,10 @@ def _switches(design: Design, estimated: int) -> dict[str, ca.DM]:
 
 def _filtered(slot: Slot, is_running: ca.SX) -> dict[str, ca.SX]:
     """A real leg does not start on its reference, so the first reading passes through."""
-    gains = {
-        name: ca.if_else(is_running, slot.parameters[name], 1) for name in ("position_gain", "velocity_gain")
-    }
-    reference = ca.vertcat(slot.state["q_ref"], slot.state["v_ref"])
-    return sensor_filter(
-        replace(slot, parameters={**slot.parameters, **gains}), slot.state["encoders"] - reference
-    )
+    deviation = slot.state["encoders"] - ca.vertcat(slot.state["q_ref"], slot.state["v_ref"])
+    filtered = sensor_filter(slot, deviation)
+    first = zip(_FILTER_STATE, ca.vertsplit(deviation, _JOINTS), strict=True)
+    return {name: ca.if_else(is_running, filtered[name], read) for name, read in first}
 
 
 def _whole_estimate(estimate: ca.SX, state: Symbols) -> tuple[ca.SX, dict[str, ca.SX]]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from legrig.exporting.c_files import Precision
+from legrig.exporting.c_files import Precision, heat_limiting
+from legrig.exporting.design import differing_keys
 from legrig.exporting.gains import gains_in_code
 from legrig.exporting.networks import NETWORK_FILE, Network
 from legrig.exporting.program import Program
@@ -33,21 +34,30 @@ RESEARCH_CODE = (
 NEVER_MODELLED = {
     "A person": "The rig's slide and thigh follow a recorded gait. Nobody balances, reacts, stumbles or falls.",
     "Anything but walking": "Motion is in one plane, on a level belt: no stairs, slopes, turns or sitting.",
-    "Starting and stopping": "Every run starts on its reference at heel strike. The code has no homing or ramp.",
-    "Give and play": "Links, gears and belt drives are rigid, with no backlash. There is no socket or shoe.",
-    "The drive's electronics": "No cogging, current ripple or battery sag. Heat never weakens a motor, and the "
-    "code does not limit heat, speed or range.",
-    "Sensors that lie": "The code catches NaN and huge values only: not a frozen reading, a wrong sign or zero, "
-    "or a late call.",
+    "A socket": "The leg is fixed rigidly to the thigh, and the links do not bend.",
+    "The drive's electronics": "No cogging, current ripple or battery sag. The code does not limit speed or range.",
+    "Sensors that lie plausibly": "The code catches impossible readings. It cannot see a wrong sign, zero or scale.",
 }
 
 
 def _stability_warnings(stability: pd.DataFrame) -> Iterator[str]:
-    (row,) = stability.itertuples()
-    if row.verdict in UNSAFE:
+    broken = dict.fromkeys(
+        name for names in stability["broken_limits"] if names for name in names.split(", ")
+    )
+    if stability["verdict"].isin(UNSAFE).any():
         yield "DO NOT USE THESE GAINS. They ring in simulation, and were exported with --allow-ringing."
-    elif row.broken_limits:
-        yield f"{faults_sentence(row.broken_limits.split(', '))} See legrig tune --check."
+    elif broken:
+        yield f"{faults_sentence(list(broken))} See legrig tune --check."
+
+
+def _case_warnings(program: Program) -> Iterator[str]:
+    scenario = program.design.scenario
+    keys = [f"{block}.{key}" for block in ("robot", "actuators") for key in differing_keys(scenario, block)]
+    if program.takes_another_wearer and "robot.wearer_mass_kg" in keys:
+        keys.remove("robot.wearer_mass_kg")
+        yield "The cases differ in the wearer's mass. The code starts with the first's: set wearer_mass_kg for another."
+    if keys:
+        yield f"The cases differ in {', '.join(keys)}. Each was checked with its own, and the code has the first's."
 
 
 def _design_warnings(program: Program) -> Iterator[str]:
@@ -139,6 +149,13 @@ def _ideal_in_scenario(program: Program) -> Iterator[tuple[str, str]]:
             f"The drive of {', '.join(ideal)}",
             "Ideal here: no rotor, friction, lag or speed limit. See the actuators.* keys.",
         )
+    if not program.design.settings.elastic_joints:
+        yield (
+            "Give and play",
+            "The drives are rigid here. See actuators.*.belt_stiffness_nm_rad and backlash_deg.",
+        )
+    if program.design.settings.gait.start != "standing":
+        yield "Starting", "Every run starts in full stride here. See gait.start."
     if not (sensors.delay_s or control.command_delay_s):
         yield "Delay", "None here, beyond the tick. See sensors.delay_s and controller.command_delay_s."
     if not (control.jitter_s or control.missed_share):
@@ -201,11 +218,13 @@ def export_findings(
         RESEARCH_CODE,
         f"The code is {design.law_name} on {', '.join(program.joints)}, with the force from {design.plan.label}, "
         f"at {program.rate_hz} Hz in {precision}. Run make check to build it and compare it with the simulator.",
-        f"{Heat.of(runs).sentence()} The code does not limit heat.",
+        f"{Heat.of(runs).sentence()} {heat_limiting(program)}",
     ]
     if network:
         answer.append(_network_sentence(program, network))
     margins = replace(stability_report(stability), section="What was checked")
+    if "case" in stability:
+        margins.frame.insert(0, "Case", stability["case"])
     return Findings(
         title=f"Export: {design.scenario.name}",
         answer=answer,
@@ -223,6 +242,7 @@ def export_findings(
             *scenario_warnings,
             *_gait_warnings(runs),
             *_design_warnings(program),
+            *_case_warnings(program),
         ],
         notes=list(_notes(program)),
     )

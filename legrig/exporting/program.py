@@ -1,17 +1,18 @@
 """All that the C code is printed from: the graphs, their constants, and the names of the structs' fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.errors import InputError
-from legrig.core.sensors import JOINTS
+from legrig.core.sensors import JOINTS, LOAD_CELL, POSITIONS, VELOCITIES
 from legrig.estimators.models.series import WRENCH_OUTPUTS
 from legrig.exporting.design import Design
 from legrig.exporting.law_graph import LawGraph, law_graph
-from legrig.exporting.signals import COMMANDS, DESCRIBED, ESTIMATES, REFERENCE
+from legrig.exporting.signals import COMMANDS, DESCRIBED, ELAPSED, ESTIMATES, MOTOR_ANGLES, REFERENCE
 from legrig.gaitdata.fourier import differentiate, evaluate_series
 from legrig.simulator.codegen.layout import dense_function
 from legrig.simulator.handovers import FAULT
@@ -22,6 +23,7 @@ from legrig.simulator.reference.fit import Reference
 from legrig.simulator.reference.grid import first_speed_m_s, reference_at
 from legrig.simulator.reference.knots import SIGNALS
 from legrig.simulator.settings import SAMPLE_RATE_HZ, RigSettings
+from legrig.simulator.settings.actuators import HeatSettings
 
 _PHASES = np.arange(20) / 20
 _FZ_ALONE = ESTIMATES[1:2]
@@ -36,6 +38,8 @@ class EstimatorGraph:
     """The nominal model and the noise that it expects, in the function's order."""
     readings: tuple[str, ...]
     state_size: int
+    with_mass: list[int] | None
+    """The places in `known` that grow with the wearer's mass, once for each power of it. None if it acts otherwise."""
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,52 @@ class Program:
         }
 
     @property
+    def heated(self) -> dict[str, tuple[float, HeatSettings]]:
+        """For each driven joint whose heat the scenario models: its watts for an effort squared, and its keys."""
+        settings = self.design.settings
+        drives = zip(self.joints, nominal_drives(settings)[self.design.joints], strict=True)
+        return {
+            joint: (drive.copper_loss, getattr(settings.actuators, joint).heat)
+            for joint, drive in drives
+            if drive.copper_loss
+        }
+
+    @property
+    def takes_another_wearer(self) -> bool:
+        """Whether the wearer's mass can be set at run time. A whole rig's reference is fitted to it."""
+        return not self.design.is_whole_rig and not (self.estimator and self.estimator.with_mass is None)
+
+    @property
+    def guarded_inputs(self) -> tuple[str, ...]:
+        """The inputs whose failure the estimator itself deals with."""
+        return LOAD_CELL if FAULT in self.estimates else ()
+
+    @property
+    def _read(self) -> set[str]:
+        return {*(self.estimator.readings if self.estimator else self.estimates), *self.law.signals}
+
+    @cached_property
+    def differenced(self) -> dict[str, tuple[str, float]]:
+        """For each velocity that the code makes itself: the input that it is the rate of, and the gear between."""
+        settings = self.design.settings
+        if settings.sensors.velocity != "differenced":
+            return {}
+        sources = {joint: (position, 1.0) for joint, position in zip(JOINTS, POSITIONS, strict=True)}
+        if self.design.reads_motors:
+            sources |= {
+                joint: (name, getattr(settings.actuators, joint).gear) for joint, name in MOTOR_ANGLES.items()
+            }
+        return {
+            name: source
+            for name, source in zip(VELOCITIES, sources.values(), strict=True)
+            if name in self._read
+        }
+
+    @cached_property
     def inputs(self) -> tuple[str, ...]:
-        """The fields of `legrig_inputs`: only what the estimator or the law reads."""
-        for_estimate = self.estimator.readings if self.estimator else self.estimates
-        read = {*for_estimate, *self.law.signals}
+        """The fields of `legrig_inputs`: the time, and only what the estimator or the law needs."""
+        sources = {source for source, _ in self.differenced.values()}
+        read = {ELAPSED, *self._read, *sources} - self.differenced.keys()
         if unknown := read - DESCRIBED.keys():
             raise TypeError(
                 f"The code would read {', '.join(sorted(unknown))}, which SENSOR_TABLE does not have."
@@ -85,7 +131,7 @@ class Program:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The real numbers of `legrig_outputs`, which its two flags follow."""
+        """The real numbers of `legrig_outputs`, which its flags follow."""
         return COMMANDS[self.design.joints] + (self.estimates if self.estimator else ())
 
     @property
@@ -97,19 +143,30 @@ class Program:
         return {name: column for name, column in zip(REFERENCE, series.T, strict=True) if name in self.inputs}
 
 
+def _places_with_mass(known: Floats, heavier: Floats) -> list[int] | None:
+    """From what an estimator knows, and what it would know of a wearer three times as heavy."""
+    powers = [np.isclose(heavier, known * 3**power, rtol=1e-9, atol=0) for power in range(3)]
+    if not np.any(powers, axis=0).all():
+        return None
+    return np.repeat(np.arange(len(known)), np.argmax(powers, axis=0)).tolist()
+
+
 def _estimator_graph(design: Design) -> EstimatorGraph:
     estimator = design.parts.estimator
     if not hasattr(estimator, "plan"):
         raise InputError(
             f"{design.plan.label}: this estimator's step is not in CasADi symbols, so it has no C form."
         )
-    plan = estimator.plan(design.started_rig().context)
+    context = design.started_rig().context
+    heavier = estimator.plan(replace(context, wearer_mass_kg=3 * context.wearer_mass_kg))
+    plan = estimator.plan(context)
+    with_mass = _places_with_mass(plan.known[0], heavier.known[0]) if heavier.step is plan.step else None
     step = plan.step
     arguments = [layout.symbols()[0] for layout in (step.state, step.known, step.readings)]
     wanted = step.state.size + step.outputs.slices.get(FAULT, step.outputs.slices["wrench"]).stop
     function = dense_function("estimator_equations", arguments, step.graph(*arguments)[:wanted])
     known = step.known.split(plan.known[0])
-    return EstimatorGraph(function, known, design.plan.estimator_sensors(), step.state.size)
+    return EstimatorGraph(function, known, design.plan.estimator_sensors(), step.state.size, with_mass)
 
 
 def _estimates(design: Design, estimator: EstimatorGraph | None) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from legrig.core.sensors import (
     JOINTS,
     LOAD_CELL,
     POSITIONS,
+    PROSTHESIS,
     VELOCITIES,
     WRENCH,
     Channel,
@@ -17,6 +18,8 @@ from legrig.simulator.kernel.tick import RAW_SIGNALS
 
 COMMANDS = tuple(f"{joint}_command" for joint in JOINTS)
 ESTIMATES = tuple(f"estimated_{name}" for name in WRENCH)
+ELAPSED = "elapsed_s"
+MOTOR_ANGLES = {joint: f"{joint}_motor_angle" for joint in JOINTS[PROSTHESIS]}
 TRUE_LOAD = tuple(f"true_{name}" for name in WRENCH)
 """What the law for hip and thigh reads under `controller.hip_feels: true-load`, where it stands in for a wearer."""
 REFERENCE = tuple(name for field in ("q_ref", "v_ref", "a_ref", "wrench_ref") for name in RAW_SIGNALS[field])
@@ -46,5 +49,21 @@ _OWN = (
     *_like(POSITIONS, RAW_SIGNALS["a_ref"], "wanted acceleration of the", per="/s^2"),
     *_like(LOAD_CELL, RAW_SIGNALS["wrench_ref"], "expected"),
 )
-DESCRIBED = CHANNELS | {signal.name: signal for signal in _OWN}
+_ELAPSED = Channel(ELAPSED, "s", "time since the last tick's readings, by a monotonic clock", is_worn=True)
+DESCRIBED = {signal.name: signal for signal in (_ELAPSED, *CHANNELS.values(), *_OWN)}
 """Every signal by its name, in the order that the fields of the C structs have."""
+
+FAULTS = {
+    "INPUT": "an input is NaN, infinite or beyond a million",
+    "ESTIMATOR": "the estimator's numbers overflowed",
+    "LAW": "the law's numbers overflowed",
+    "RANGE": "a reading is outside its range",
+    "JUMP": "a reading changed faster than it can",
+    "CURRENT": "a motor's current is more than its commands can explain",
+    "FROZEN": "a reading has stopped changing",
+    "GRAVITY": "an accelerometer does not read gravity",
+    "TIME": "elapsed_s is not above 0, or is too long",
+    "SETTING": "a setting in the struct is NaN or outside its range",
+    "HEAT": "a motor is so hot that its limit is lowered",
+}
+"""The meaning of each bit of `fault`, from the lowest."""

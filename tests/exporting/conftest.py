@@ -25,16 +25,17 @@ def make():
     return call
 
 
-@pytest.fixture
-def built(make, tmp_path):
+@pytest.fixture(scope="session")
+def built(make, tmp_path_factory):
     """The library for one stride of `osl`, which has passed its check. No margins are sought."""
 
     def build(estimator, keys=None, precision="double", **options):
+        folder = tmp_path_factory.mktemp("built")
         scenario = legrig.load_scenario("osl", ONE_STRIDE | (keys or {}))
         program = program_of(design_of(scenario, estimator, **options))
-        write_sources(tmp_path, program, record(program), precision)
-        result = make(tmp_path, "check", flags="-Wdouble-promotion")
+        write_sources(folder, program, record(program), precision)
+        result = make(folder, "check", flags="-Wdouble-promotion" if precision == "float" else "")
         assert result.returncode == 0, result.stdout + result.stderr
-        return Library(tmp_path, program, precision)
+        return Library(folder, program, precision)
 
     return build

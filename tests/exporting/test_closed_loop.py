@@ -12,6 +12,7 @@ from legrig.controllers.registry import LAWS, PROSTHESES
 from legrig.estimators.registry import BASELINES, ESTIMATORS
 from legrig.exporting.design import design_of
 from legrig.exporting.program import program_of
+from legrig.exporting.recording import tick_signals
 from legrig.exporting.signals import ESTIMATES
 
 OWN_LAW = {
@@ -19,6 +20,7 @@ OWN_LAW = {
     "controller.options": {"stiffness": 300, "damping": 2},
 }
 STATE_MACHINE = {"controller.prosthesis": "state-machine"}
+FROM_MOTORS = {"sensors.from_motor": "angle-and-velocity", "noise.snr_db": 50}
 INPUT_FAULT = 1
 
 
@@ -39,6 +41,7 @@ def apart_deg(library, **options):
         ("narx", STATE_MACHINE | {"controller.hip_feels": "estimate"}, "double", True),
         ("measured", OWN_LAW, "double", False),
         ("replay", {}, "double", False),
+        ("measured", STATE_MACHINE | FROM_MOTORS | {"gait.start": "standing"}, "double", False),
     ],
 )
 def test_it_walks_as_the_built_in_run_does(built, estimator, keys, precision, whole_rig):
@@ -77,7 +80,7 @@ def test_a_rig_that_starts_off_its_reference_is_seen_there_at_once(built):
     assert commands[1] - commands[0] == pytest.approx(10 * slope * 0.1 / 100, rel=0.02)
 
 
-def test_a_leg_damps_through_a_fault_and_walks_on(built):
+def test_the_law_rides_out_20_ms_of_bad_samples_and_then_gives_way_to_damping(built):
     library = built("onboard", STATE_MACHINE, "float")
     assert not [
         name for name in library.program.inputs if name.startswith(("hip", "thigh")) or "_ref" in name
@@ -85,13 +88,12 @@ def test_a_leg_damps_through_a_fault_and_walks_on(built):
     faults = []
 
     def spoil(tick, library):
-        faults.append(library.outputs.fault)
-        if 200 <= tick < 205:
-            library.inputs.shank_gyro = library.inputs.knee_velocity = np.nan
+        faults.append((library.outputs.fault, library.outputs.is_damping))
+        if 200 <= tick < 215:
+            library.inputs.shank_gyro = np.nan
 
-    assert 0.01 < apart_deg(library, before_step=spoil) < 5
-    assert np.flatnonzero(faults).tolist() == list(range(201, 206))
-    assert set(faults) == {0, INPUT_FAULT}
+    assert apart_deg(library, before_step=spoil) > 0.01
+    assert faults[200:217] == [(0, 0), *10 * [(INPUT_FAULT, 0)], *5 * [(INPUT_FAULT, 1)], (0, 0)]
 
 
 @pytest.mark.parametrize("scenario_keys", [{}, {"sensors.delay_s": 0.008}])
@@ -101,7 +103,7 @@ def test_damping_alone_settles_a_kicked_leg(built, scenario_keys):
     rig.nudge({"q": np.array([[0.15, 0, 0.3, 0]]), "v": np.array([[0, 2, 2, 2]])})  # clear of the belt
     speeds = []
     for _ in range(75):
-        library.fill({name: values[0] for name, values in rig.raw.items()} | {"hip_position_ref": np.inf})
+        library.fill(tick_signals(library.program, rig, rig.signals) | {"hip_position_ref": np.inf})
         rig.step(library.step())
         speeds.append(np.abs(rig.truth.v[0, 1:]).max())
     assert max(speeds[-20:]) < 0.4 * speeds[0]
@@ -113,12 +115,14 @@ def test_a_law_that_gives_nan_is_a_fault_and_not_a_full_torque(built):
         memory_size = 0
 
         def command(self, signals, parameters, memory):
-            return -100 * signals.q * (signals.q[0] + 2) ** 0.5, memory
+            return -100 * signals.q * (signals.q[0] + 0.1) ** 0.5, memory
 
     library = built("none", {"controller.prosthesis": "own"}, controller=Root)
-    library.fill({"knee_angle": -3, "ankle_angle": 0, "knee_velocity": 1, "ankle_velocity": -1e5})
-    assert library.step() == pytest.approx([-library.program.fault_damping[0], 145])
-    assert (library.outputs.fault, library.outputs.limited) == (4, 0b10)
+    for tick in range(2):
+        library.fill({"elapsed_s": 0.002, "knee_angle": -0.12 + 0.002 * tick, "ankle_angle": -0.004 * tick})
+        commands = library.step()
+    assert commands == pytest.approx(library.program.fault_damping * [-1, 2])
+    assert (library.outputs.fault, library.outputs.is_damping) == (4, 1)
 
 
 @pytest.mark.parametrize("estimator", [name for name in ESTIMATORS if name not in BASELINES])

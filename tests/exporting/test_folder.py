@@ -27,6 +27,7 @@ LEG = {
     "strides": 1,
     "seeds": 1,
     "controller.prosthesis": "state-machine",
+    "actuators.ankle.heat.case_limit_c": 40,
 }
 
 
@@ -51,14 +52,9 @@ def test_it_passes_its_check_under_the_sanitisers(exported, make):
             "knee_command",
         ),
         ("legrig.c", r"\* tick_share", "* tick_share * 1.001", "estimated_fz"),
-        (
-            "legrig.c",
-            r"value >= -largest_input && value <= largest_input",
-            "!(value > largest_input)",
-            "no fault",
-        ),
-        ("legrig.c", r"-controller->fault_damping", "controller->fault_damping", "damping only"),
-        ("legrig.c", r"> controller->effort_limit\[joint\]", "> 1e9", "passes its limit"),
+        ("legrig.c", r"if \(!is_sound\(reading\)\)", "if (reading > largest_input)", "no fault"),
+        ("legrig.c", r"-damping\[0\]", "damping[0]", "damping only"),
+        ("legrig.c", r"\) > limits\[joint\]", ") > 1e9", "passes its limit"),
         ("recorded/estimator.csv", r"[^\n]*\n$", "", "cut short"),
     ],
 )
@@ -78,8 +74,8 @@ def test_fast_maths_is_refused(exported, make):
 
 def test_the_header_gives_each_signal_a_unit_and_a_sign(exported):
     header = (exported.folder / "legrig.h").read_text()
-    assert exported.inputs == ("knee_angle", "ankle_angle", "knee_velocity", "ankle_velocity")
-    for name in exported.inputs + exported.outputs:
+    assert exported.inputs == ("elapsed_s", "knee_angle", "ankle_angle")
+    for name in exported.inputs[1:] + exported.outputs:
         assert re.search(rf"legrig_real {name}; +/\* (rad|rad/s|N|N m): .* \+", header), name
     assert "#define LEGRIG_RATE_HZ 500 " in header
     assert "#define LEGRIG_GAINS_RING 0" in header
@@ -120,8 +116,8 @@ def test_the_example_steps_the_library(exported, make, monkeypatch, capsys):
     """With a stand-in for opensourceleg, which pins an old numpy. benchmarks/export.py runs the real one."""
 
     class CompiledController:
-        def __init__(self, library_name, library_path, main_function_name, initialization_function_name, **_):
-            library = CDLL(str(Path(library_path, library_name)))
+        def __init__(self, library_name, library_path, main_function_name, initialization_function_name):
+            self.lib = library = CDLL(str(Path(library_path, library_name)))
             library[initialization_function_name]()
             self.main = library[main_function_name]
 
@@ -138,8 +134,14 @@ def test_the_example_steps_the_library(exported, make, monkeypatch, capsys):
     stand_in = SimpleNamespace(CompiledController=CompiledController)
     monkeypatch.setitem(sys.modules, "opensourceleg.control.compiled", stand_in)
     assert make(exported.folder).returncode == 0
-    runpy.run_path(str(exported.folder / "example.py"))
+    monkeypatch.syspath_prepend(exported.folder)
+    controller = runpy.run_path(str(exported.folder / "example.py"))["controller"]
+    del sys.modules["controller"]
     assert float(re.search(r"within (\S+) N m", capsys.readouterr().out)[1]) < 1e-9
+    controller.set("effort_limit.knee", 20)
+    assert controller.get("effort_limit.knee") == 20
+    with pytest.raises(ValueError, match="wearer_mass_kg cannot be -70"):
+        controller.set("wearer_mass_kg", -70)
 
 
 QUICK = ("--set", "strides=1", "--set", "seeds=1", "--set", "tune.runs=2")
@@ -219,7 +221,7 @@ def test_the_time_to_overheat_and_the_wearer_are_in_the_result_the_page_and_the_
         ("osl", "ekf", {"controller.prosthesis": "own"}, "needs the `controller=`"),
         ("osl", "ekf", {"controller.rate_hz": 333}, "multiple of 20 or of 25"),
         ("osl", "ekff", {}, "ekf"),
-        ("prosthesis-laws", "ekf", {}, "9 cases or grid points"),
+        ("prosthesis-laws", "ekf", {}, "9 cases or grid points that differ in controller.prosthesis"),
     ],
 )
 def test_what_cannot_be_exported_is_refused_with_its_reason(tmp_path, scenario, estimator, keys, message):
@@ -232,18 +234,30 @@ def test_an_estimator_that_overflows_gives_damping_until_its_next_sample(exporte
     assert make(exported.folder).returncode == 0
     library = CDLL(shutil.copy(exported.folder / "liblegrig.so", tmp_path))
     controller = np.zeros(4096)  # more than the struct needs
-    inputs, outputs = np.array([0.1, 0, 1, 1]), np.zeros(6)
+    inputs, outputs = np.array([0.002, 0.1, 0]), np.zeros(9)
 
     def fault():
+        inputs[1:] += 0.002
         library.legrig_controller_step(controller.ctypes, inputs.ctypes, outputs.ctypes)
         return outputs[5:].view(np.uint32)[0]
 
     library.legrig_controller_init(controller.ctypes)
     assert not any(fault() for _ in range(6))
-    controller[50] = np.nan  # within the network's state
+    controller[np.flatnonzero(controller == 78)[-1] + 20] = np.nan  # in the network's state, after its wearer
     assert [fault() for _ in range(5)] == [0, 0, 0, 0, 2]
     assert outputs[:2] == pytest.approx(-controller[2:4])
     assert [fault() for _ in range(5)] == [2, 2, 2, 2, 0]
+
+
+def test_every_case_of_a_tuned_scenario_is_checked(tmp_path):
+    keys = {"tune": {"runs": 2, "estimators": ["onboard"]}, "estimators": ["onboard"]}
+    tuned = LEG | keys | {"sweep.grid": {"gait.speed": [0.9, 1.1]}}
+    exported = legrig.export(tuned, "measured", out=tmp_path / "both")
+    assert exported.stability["case"].tolist() == ["gait.speed = 0.9", "gait.speed = 1.1"]
+    assert "gait.speed = 1.1" in (exported.folder / "report.html").read_text()
+    cases = {"sound": {}, "weak": {"plant.scale": {"knee_torque_gain": 0.05}}}
+    with pytest.raises(legrig.InputError, match=r"\(weak\): with measured, these gains fail"):
+        legrig.export(LEG | keys | {"cases": cases}, "measured", out=tmp_path / "one")
 
 
 def test_force_leaves_a_folder_that_is_no_export(tmp_path):
