@@ -5,7 +5,7 @@ DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people tuner-rigs verdict own-network second-opinion export identification walk.gif performance
+RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people walks tuner-rigs verdict own-network second-opinion export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
@@ -76,7 +76,7 @@ $(addprefix results/,abdelhady guo sugai tham rai): .venv/test-ready
 	$(START) && $(BIN)/legrig study $(@F) --data "$(DATA)" --open-data-only --out $(OUT) && $(KEEP)
 
 # These compare with sets that may not be passed on, and hold only pooled errors against them.
-results/wearers results/people: .venv/test-ready
+results/wearers results/people results/walks: .venv/test-ready
 	$(START) && $(BIN)/legrig study $(@F) --data "$(DATA)" --out $(OUT) && $(KEEP)
 
 # Only the tables of errors are kept: legrig ships no curve of these logs, and no fit to the GPL bench logs.

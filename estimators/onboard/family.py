@@ -116,7 +116,7 @@ class Onboard(ModelFamily):
         """Always refuses, since recordings hold no motor currents."""
         raise InputError(
             "'onboard' reads the currents of the knee's and the ankle's motors, which recordings do not hold. "
-            "Train it without --data, and score it with `legrig run`."
+            "`legrig wear` makes a leg's log of a recording. Give a log with --scenario."
         )
 
     def rig_series(self, runs: RigRuns, settings: Any) -> list[Series]:

@@ -94,7 +94,7 @@ def smoothed(values: Floats, rate_hz: float, cutoff_hz: float = CUTOFF_HZ) -> Fl
 def _bridged(values: Floats, rate_hz: float) -> tuple[Floats, Flags]:
     """Return (samples, channels) values with no gaps, and flags for the samples outside the long gaps."""
     is_usable = np.ones(len(values), dtype=bool)
-    for start, stop in runs(np.isnan(values).any(axis=1)):
+    for start, stop in runs(np.isnan(values.sum(axis=1))):
         is_usable[start:stop] = start > 0 and stop < len(values) and stop - start <= LONGEST_GAP_S * rate_hz
     return np.column_stack([bridge_gaps(column) for column in values.T]), is_usable
 

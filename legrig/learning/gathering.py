@@ -66,7 +66,9 @@ def dataset(
     sensors = checked_sensors(sensors, "sensors")
     if not sensors or len(set(sensors)) < len(sensors):
         raise InputError("sensors: name one or more of legrig.SENSORS, each once.")
-    if isinstance(scenario, Source) and data is None:
+    if isinstance(scenario, Source):
+        if data is not None:
+            raise InputError("the recordings are given twice. Give them as `data` alone.")
         scenario, data = None, scenario
     if data is not None:
         if (runs, seconds, varied, estimator, seed) != (USUAL_RUNS, USUAL_S, False, "measured", 0):

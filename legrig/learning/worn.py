@@ -103,8 +103,8 @@ def _at_rows(function: ca.Function, *arguments: Floats) -> Floats:
     held = [np.ascontiguousarray(np.broadcast_to(one, (rows, one.shape[-1])), float) for one in arguments]
     result = np.empty((rows, function.numel_out(0)))
     for place, argument in enumerate(held):
-        buffer.set_arg(place, memoryview(argument))
-    buffer.set_res(0, memoryview(result))
+        buffer.set_arg(place, argument.data)
+    buffer.set_res(0, result.data)
     evaluate()
     return result
 

@@ -99,7 +99,7 @@ def test_recordings_give_the_same_object_in_newtons(tmp_path):
         ({"runs": 10_000, "seconds": 60}, "may hold 50,000,000"),
         ({"sensors": ["knee"]}, "no sensor 'knee'"),
         ({"estimator": "replay"}, "reads sensors"),
-        ({"data": "walk.csv"}, "Leave out the scenario"),
+        ({"data": "walk.csv", "runs": 3}, "Leave out the other"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):

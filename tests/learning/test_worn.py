@@ -133,7 +133,7 @@ def test_a_worn_log_gives_back_its_readings_and_says_that_they_are_derived(simul
     assert "derived" in answer[-1]
 
 
-def test_a_module_learns_from_a_log_and_its_unseen_end_is_scored_apart(log):
+def test_a_module_learns_from_a_log_is_scored_apart_on_its_unseen_end_and_can_be_calibrated(log):
     module = torch.nn.Sequential(torch.nn.GRU(3, 8), torch.nn.Linear(8, 1))
     sensors = ("knee_angle", "ankle_angle", "ankle_effort")
     settings = {"updates": 40, "batch": 8, "learning_rate": 0.04}
@@ -141,6 +141,9 @@ def test_a_module_learns_from_a_log_and_its_unseen_end_is_scored_apart(log):
     errors_n = model.findings().items[0].frame.set_index("Part")["RMS (N)"]
     assert list(errors_n.index) == ["last 10 %", "first 90 %, seen in training"]
     assert errors_n.max() < log.channels["load_fz"].std() / 2
+    heavier = replace(log, channels=log.channels | {"load_fz": 1.4 * log.channels["load_fz"]})
+    again = legrig.calibrate(model, heavier, "osl", settings={"updates": 20}, progress=False)
+    assert again.model.metadata.outputs == ("fz_bw",)
 
 
 def test_a_calibration_helps_where_it_did_not_learn(log):

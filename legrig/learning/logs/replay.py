@@ -323,7 +323,8 @@ def refuse_without_scenario(models: Sequence[Any], data: Any) -> None:
     for model in models:
         if isinstance(model, str) and reads_efforts(model) and not Path(model).is_file():
             raise InputError(
-                f"'{model}' reads a rig's efforts or currents, which recordings do not hold. {NEEDS_SCENARIO}"
+                f"'{model}' reads a rig's efforts or currents, which recordings do not hold. "
+                f"`legrig wear` derives a leg's log from one. {NEEDS_SCENARIO}"
             )
 
 
