@@ -62,9 +62,10 @@ controller:
   command_delay_s: 0.002
   hip: yielding
   impedance:
-    hip: {mass_kg: 30, damping_n_s_m: 1600, stiffness_n_m: 2000}  # damped, or a late estimate makes it bounce
+    # With less damping a late estimate makes the hip bounce. With more it stays low through swing, and the heel trips.
+    hip: {mass_kg: 30, damping_n_s_m: 1100, stiffness_n_m: 2000}
     inertia: [0.65, 0.23]
-    damping: [7, 11]  # the joint's encoder is across the belt from the motor, so more damping would ring
+    damping: [5, 11]  # the joint's encoder is across the belt from the motor, so more damping would ring
   feedback: [220, 52, 2.6, 4.1]
   slope: [3.3, 13, 19, 21]
   compensator_pole: -5

@@ -110,7 +110,7 @@ def test_the_hip_answers_a_step_of_load_as_its_target_impedance():
 def test_the_hips_impedance_error_is_its_distance_from_the_targets_answer(walk_by_ticks):
     result, slots = walk_by_ticks("replay", start="osl")
     excess_n = (slots["wrench"] - slots["wrench_ref"])[:, 1]
-    _, target_m, _ = lsim(([1], [30, 1600, 2000]), excess_n, np.arange(len(excess_n)) * 0.002, interp=False)
+    _, target_m, _ = lsim(([1], [30, 1100, 2000]), excess_n, np.arange(len(excess_n)) * 0.002, interp=False)
     off_target_m = ((slots["q"] - slots["q_ref"])[:, 0] - target_m)[slots["phase"][:, 0] >= 0]
     assert result.metrics["hip_impedance_rms_m"] == pytest.approx(np.sqrt(np.mean(off_target_m**2)), rel=0.01)
 
