@@ -103,6 +103,11 @@ def faults(estimator: str, people: tuple[str, ...]) -> ReportTable:
     return ReportTable("faults", caption, pd.DataFrame(rows))
 
 
+def _false_contacts(results: Sequence[RunResult]) -> float:
+    """Only runs under a prosthesis law count them."""
+    return pd.Series([one.metrics.get("false_contacts", np.nan) for one in results]).sum(min_count=1)
+
+
 def false_alarms(estimator: str, people: tuple[str, ...]) -> ReportTable:
     """Whether a sound cell is kept."""
     rows = []
@@ -110,6 +115,7 @@ def false_alarms(estimator: str, people: tuple[str, ...]) -> ReportTable:
         for name, keys in SOUND.items():
             runs = runs_of(people, law, {"seeds": 12, "strides": 6} | keys)
             results = run_together(runs, estimator)
+            alone = run_together(runs, "measured")
             metrics = pd.DataFrame([one.metrics for one in results])
             rows.append(
                 {
@@ -120,9 +126,9 @@ def false_alarms(estimator: str, people: tuple[str, ...]) -> ReportTable:
                     "False alarms": (metrics["load_cell_fault"] > 0).sum(),
                     "Error (N)": metrics["grf_rms_n"].mean(),
                     "Failed runs": sum(one.status != OK for one in results),
-                    "Failed runs, cell alone": sum(
-                        one.status != OK for one in run_together(runs, "measured")
-                    ),
+                    "Failed runs, cell alone": sum(one.status != OK for one in alone),
+                    "False contacts": _false_contacts(results),
+                    "False contacts, cell alone": _false_contacts(alone),
                 }
             )
     caption = "A sound load cell. Simulated on osl, from standing."

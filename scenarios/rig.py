@@ -210,9 +210,9 @@ class Rig:
 
     @property
     def load_cell_fault(self) -> Floats:
-        """The (runs,) faults that `guarded` has found: 0 for none, 1 stuck, 2 dead, 3 reversed and 4 drifting."""
+        """The (runs,) faults that `guarded` reports now: 0 for none, 1 stuck, 2 dead, 3 reversed and 4 drifting."""
         return self._started.rows(
-            lambda loop: loop.handovers.faults if loop.handovers else np.zeros(len(loop.statuses))
+            lambda loop: loop.handovers.reported if loop.handovers else np.zeros(len(loop.statuses))
         )
 
     @property

@@ -26,15 +26,16 @@ class HandoverLog:
     """Keeps the first fault that each run's estimator reports, as a place in `LOAD_CELL_FAULTS`, and its time."""
 
     def __init__(self, reported: Floats) -> None:
-        self._reported = reported
-        self.faults = np.zeros(len(reported))
+        self.reported = reported
+        """The (runs,) faults as the estimator reports them now."""
+        self._faults = np.zeros(len(reported))
         self._times_s = np.full(len(reported), np.nan)
 
     def collect(self, time_s: float, is_active: Flags) -> None:
         """Call after each step of the estimator."""
-        is_new = is_active & (self.faults == 0) & (self._reported > 0)
-        self.faults[is_new], self._times_s[is_new] = self._reported[is_new], time_s
+        is_new = is_active & (self._faults == 0) & (self.reported > 0)
+        self._faults[is_new], self._times_s[is_new] = self.reported[is_new], time_s
 
     def metrics(self, row: int) -> dict[str, float]:
         """Return one run's fault, and the time of its hand-over, which is NaN if there was none."""
-        return {FAULT: float(self.faults[row]), HANDED_OVER: float(self._times_s[row])}
+        return {FAULT: float(self._faults[row]), HANDED_OVER: float(self._times_s[row])}

@@ -20,7 +20,8 @@ def _equations(
     weight_n = known["weight_n"]
     rates = (now["watchdog"][sensors.index(name)] for name in ("shank_gyro", "ankle_velocity"))
     before = watch.STATE.fields(state["watch"])
-    after, is_trusted = watch.watch(before, now["cell"] / weight_n, felt["wrench"][1] / weight_n, *rates)
+    sample = watch.Sample(now["cell"] / weight_n, felt["wrench"] / weight_n, *rates)
+    after, is_trusted = watch.watch(before, sample)
     # The reading is a mean over the period, so it is carried on to the period's end.
     lead = state["was_trusted"] * known["lead"] * (now["cell"] - weight_n * before["last"])
     measured = never_pulling(now["cell"] + lead - ca.vertcat(0, weight_n * after["zero"], 0))
@@ -43,7 +44,7 @@ def _step_around(watchdog: RowStep, sensors: tuple[str, ...]) -> RowStep:
 class Guarded(SteppedEstimator):
     """Reads the sensors of an `onboard` estimator, and then the load cell.
 
-    Its outputs are the `wrench`, and `load_cell_fault`: 0, or from the hand-over on the place of the cell's fault in
+    Its outputs are the `wrench`, and `load_cell_fault`: 0, or after a hand-over the place of the cell's fault in
     `LOAD_CELL_FAULTS`. The watchdog runs all the time, so it has settled when it is needed.
     """
 

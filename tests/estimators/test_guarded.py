@@ -14,7 +14,7 @@ from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RowStep, RunningStep, SteppedEstimator
 
-RIG = "osl-rigid"
+RIG = "osl"
 MASS_KG = 80.0
 WEIGHT_N = 9.81 * MASS_KG
 PHASE = np.arange(1000) % 100 / 100  # ten strides of a second
@@ -86,6 +86,27 @@ def test_a_cell_without_noise_is_not_stuck_while_the_leg_stands_still():
     fz_n, found = guard(np.tile([0, 400.0, 10], (1000, 1)), np.full(1000, 300), np.zeros(1000))
     assert not found.any()
     np.testing.assert_allclose(fz_n, 400)
+
+
+def test_a_guess_of_the_watchdog_does_not_condemn_the_cell_of_a_leg_that_hangs_still():
+    fz_n, found = guard(NOISE, np.linspace(0, WEIGHT_N, 1000), np.zeros(1000))
+    assert not found.any()
+    assert fz_n.max() < 5
+
+
+def test_a_cell_that_dies_in_standing_is_found_though_it_dies_within_a_sample():
+    cell = NOISE + np.outer(np.clip(100.3 - SAMPLES, 0, 1), [0, WEIGHT_N / 2, 0])
+    (fz_n,), (found,) = guard(cell, np.full(1000, 0.4 * WEIGHT_N), np.zeros(1000))
+    assert found[110] == LOAD_CELL_FAULTS.index("dead")
+    assert fz_n.min() > 0.1 * WEIGHT_N
+
+
+def test_a_cell_that_was_taken_for_dead_is_used_again_once_it_carries_a_load():
+    missed_step = np.where(SAMPLES[:, None] // 100 == 2, NOISE, WRENCH + NOISE)
+    (fz_n,), (found,) = guard(missed_step, 1.1 * LOAD_N)
+    assert found[299] == LOAD_CELL_FAULTS.index("dead")
+    assert not found[330:].any()
+    np.testing.assert_allclose(fz_n[330:], LOAD_N[330:], atol=3)
 
 
 def test_a_stuck_cell_is_found_though_its_force_is_turned_into_the_axes_of_the_room():
