@@ -17,17 +17,18 @@ import casadi as ca
 from legrig.core.sensors import LOAD_CELL_FAULTS
 from legrig.simulator.codegen.layout import Layout, Symbols
 
-_COUNTS = ("repeats", "pulls", "loaded_in_air", "agreements")
+_COUNTS = ("age", "repeats", "pulls", "loaded_in_air", "agreements")
 STATE = Layout(
     {"last": 3, **dict.fromkeys(("fault", "zero", "recent", "has_vanished", "missed", *_COUNTS), 1)}
 )
 
 NO_LOAD, LIGHT_LOAD, SURE_LOAD = 0.04, 0.1, 0.25  # a dead cell's noise and bias are within the first
-SURE_MOMENT = 0.015
+LEAST_TOUCH = 0.01
+NO_MOMENT, SURE_MOMENT = 0.002, 0.015
 WATCHDOG_ERROR, LARGE_ERROR = 0.12, 0.2
 SAME_FORCE, SAME_MOMENT = 1e-4, 1e-5  # far below the noise of a cell, and above single precision
 MOVING_RAD_S, SWINGING_RAD_S = 0.15, 1.0
-CONFIRMING_SAMPLES, AGREEING_SAMPLES = 5, 20
+CONFIRMING_SAMPLES, AGREEING_SAMPLES, SETTLING_SAMPLES = 5, 20, 20
 FASTEST_UNLOADING = 0.2
 # The missed load is summed. One sample counts little, since a watchdog errs most around an impact.
 MISSED_STEPS = (-0.002, 0.08)
@@ -68,7 +69,7 @@ def _watch_silence(state: Symbols, now: Sample, fz: ca.SX, is_silent: ca.SX) -> 
     was_sudden = ca.logic_or(state["has_vanished"], state["recent"] > SURE_LOAD)
     has_vanished = is_silent * was_sudden * (felt > WATCHDOG_ERROR)
     counts = (now.shank_rad_s < -MOVING_RAD_S) + (ca.fabs(moment) > SURE_MOMENT) + has_vanished > 0
-    missed = _within(counts * felt - WATCHDOG_ERROR, *MISSED_STEPS)
+    missed = _within(counts * (state["age"] >= SETTLING_SAMPLES) * felt - WATCHDOG_ERROR, *MISSED_STEPS)
     dropped = _within((state["recent"] - LIGHT_LOAD) / 2, 0, 2 * MISSED_STEPS[1])
     return {
         "recent": (1 - is_silent) * ca.fmax(fz, state["recent"] - FASTEST_UNLOADING),
@@ -113,10 +114,13 @@ def watch(state: Symbols, now: Sample) -> tuple[Symbols, ca.SX]:
     is_moving = ca.fmax(ca.fabs(now.shank_rad_s), ca.fabs(now.ankle_rad_s)) > MOVING_RAD_S
     # A sound cell without noise repeats itself in the air, so a light reading is judged only as silence.
     is_light = ca.fabs(fz) < LIGHT_LOAD
-    is_silent = ca.logic_or(ca.fmin(ca.fabs(fz), ca.fabs(now.cell[1])) < NO_LOAD, is_same * is_light)
+    # A toe that drags gives little force, but its moment shows that the cell is alive.
+    silent_below = ca.if_else(ca.fabs(now.cell[2]) < NO_MOMENT, NO_LOAD, LEAST_TOUCH)
+    is_silent = ca.logic_or(ca.fmin(ca.fabs(fz), ca.fabs(now.cell[1])) < silent_below, is_same * is_light)
     agrees = (fz > SURE_LOAD) * (ca.fabs(fz - felt) < LARGE_ERROR) * (1 - is_same)
     found = {
         "last": now.cell,
+        "age": ca.fmin(state["age"] + 1, SETTLING_SAMPLES),
         "repeats": is_same * (1 - is_light) * (state["repeats"] + is_moving),
         "pulls": (fz < -LIGHT_LOAD) * (felt > WATCHDOG_ERROR) * (state["pulls"] + 1),
         "agreements": (state["fault"] == _DEAD) * agrees * (state["agreements"] + 1),
@@ -125,5 +129,7 @@ def watch(state: Symbols, now: Sample) -> tuple[Symbols, ca.SX]:
     }
     found["fault"] = _fault(state["fault"], found)
     misses_load = (found["missed"] > 0) * (felt > SURE_LOAD) * (found["missed"] + felt > 2 * SURE_LOAD)
-    doubts = found["fault"] + found["repeats"] + found["pulls"] + found["has_vanished"] + misses_load
-    return found, doubts == 0
+    # The sample within which a cell fails still holds a part of the load.
+    has_fallen = (state["last"][1] - now.cell[1] > FASTEST_UNLOADING) * (felt - fz > LARGE_ERROR)
+    signs = (found[name] for name in ("fault", "repeats", "pulls", "has_vanished"))
+    return found, sum(signs, misses_load + has_fallen) == 0

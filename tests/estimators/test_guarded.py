@@ -94,11 +94,12 @@ def test_a_guess_of_the_watchdog_does_not_condemn_the_cell_of_a_leg_that_hangs_s
     assert fz_n.max() < 5
 
 
-def test_a_cell_that_dies_in_standing_is_found_though_it_dies_within_a_sample():
-    cell = NOISE + np.outer(np.clip(100.3 - SAMPLES, 0, 1), [0, WEIGHT_N / 2, 0])
+@pytest.mark.parametrize("dies_at", [100.1, 100.4, 100.9])
+def test_a_cell_that_dies_in_standing_is_found_though_it_dies_within_a_sample(dies_at):
+    cell = NOISE + np.outer(np.clip(dies_at - SAMPLES, 0, 1), [0, WEIGHT_N / 2, 0])
     (fz_n,), (found,) = guard(cell, np.full(1000, 0.4 * WEIGHT_N), np.zeros(1000))
     assert found[110] == LOAD_CELL_FAULTS.index("dead")
-    assert fz_n.min() > 0.1 * WEIGHT_N
+    assert fz_n.min() > 0.3 * WEIGHT_N
 
 
 def test_a_cell_that_was_taken_for_dead_is_used_again_once_it_carries_a_load():
