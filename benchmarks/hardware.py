@@ -15,15 +15,21 @@ from legrig.gaitdata.people_names import PEOPLE
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
-from legrig.scenarios.assembly import make_run, run_together
+from legrig.scenarios.assembly import assemble, make_run, run_together
+from legrig.simulator.kernel.gait_scoring import CONTACT_ON
+from legrig.simulator.loop import Loop
+from legrig.simulator.protocols import Baseline
 from legrig.simulator.reference.grid import template_of
 from legrig.sweeping.remarks import limit_cost
 
 SPEEDS_M_S = (0.75, 1.0, 1.25)
-SEEDS = 64
+SEEDS = 32
+POWERED_LAWS = {"none": "the rig's", "state-machine": "state machine", "phase-variable": "phase variable"}
+RANGE_SPEEDS_M_S, RANGE_MASSES_KG, RANGE_SEEDS = (0.4, 0.9, 1.4, 1.9), (50, 90, 130), 4
 FIRST_SEED = 1000  # the gains were chosen on seeds below 100
 STEADY = {"treadmill.wander_rms_m": 0}
 OFF = {"plant.mismatch": 0.2}
+NOMINAL = {"plant.torque_constant_sd": 0, "plant.foot_mismatch": 0, "sensors.zero_sd_deg": 0}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "steady belt": ("measured", STEADY),
     "steady belt, plant 20 % off": ("measured", STEADY | OFF),
@@ -97,12 +103,12 @@ def heat() -> ReportTable:
     }
     rows = []
     for speed_m_s in SPEEDS_M_S:
-        run = walk(speed_m_s, "measured", STEADY, seeds=1).iloc[0]
+        run = walk(speed_m_s, "measured", STEADY | NOMINAL, seeds=1).iloc[0]
         for joint in ("knee", "ankle"):
             figures = {title: run[f"{joint}_{metric}"] for title, metric in columns.items()}
             rows.append({"Speed (m/s)": f"{speed_m_s:g}", "Joint": joint, **figures})
     return ReportTable(
-        "heat", "A 78 kg wearer on a steady belt, with the measured load. Simulated.", pd.DataFrame(rows)
+        "heat", "A 78 kg wearer on the nominal leg and a steady belt, with the measured load. Simulated.", pd.DataFrame(rows)
     )
 
 
@@ -121,12 +127,69 @@ def centre_of_pressure_gaps_m(prosthesis: str) -> Floats:
     return (walked["moment_nm"] / walked["fz_n"] - moment / fz)[is_loaded].to_numpy()
 
 
+def centre_of_pressure() -> ReportTable:
+    """How near the rolling foot's centre of pressure is to people's."""
+    gaps_mm = {title: 1000 * centre_of_pressure_gaps_m(law) for law, title in POWERED_LAWS.items()}
+    rows = [
+        {
+            "Law": title,
+            "RMS (mm)": np.sqrt(np.mean(gaps**2)),
+            "Mean (mm)": gaps.mean(),
+            "Largest (mm)": abs(gaps).max(),
+        }
+        for title, gaps in gaps_mm.items()
+    ]
+    frame = pd.DataFrame(rows).assign(Bounces=[f"{bounces(law)} of 10" for law in POWERED_LAWS])
+    caption = (
+        "The simulated centre of pressure less the mean of 18 people's (Wang et al. 2023), at 1.0 m/s for 10 strides, "
+        "wherever both bear 0.3 of the weight. Bounces are further rises of the load through the contact threshold."
+    )
+    return ReportTable("centre-of-pressure", caption, frame)
+
+
+def bounces(prosthesis: str, strides: int = 10) -> int:
+    """Return how often the true load rises through the contact threshold at a control tick, beyond once a stride."""
+    scenario = legrig.load_scenario("osl", {"controller.prosthesis": prosthesis, "strides": strides})
+    loop = Loop([make_run(scenario, seed=FIRST_SEED)], assemble(scenario, Baseline.MEASURED))
+    state, threshold_n, is_loaded = (
+        loop.engine.state,
+        CONTACT_ON * GRAVITY_M_S2 * scenario.robot.wearer_mass_kg,
+        [],
+    )
+    while state["phase"].item() < strides - 0.2:  # from one mid-swing to another
+        loop.tick()
+        if state["phase"].item() > -0.2:
+            is_loaded.append(int(state["wrench"][0, 1] > threshold_n))
+    return int((np.diff(is_loaded) > 0).sum()) - strides
+
+
+def whole_range() -> ReportTable:
+    """Whether each powered law sets off, stops and walks on, from the slowest to the fastest walk."""
+    session = {"strides": 8, "gait.start": "standing", "treadmill.stops": [{"stride": 4}]}
+    rows = []
+    for law, title in POWERED_LAWS.items():
+        for mass_kg in RANGE_MASSES_KG:
+            row = {"Law": title, "Wearer (kg)": str(mass_kg)}
+            for speed_m_s in RANGE_SPEEDS_M_S:
+                keys = session | {"controller.prosthesis": law, "robot.wearer_mass_kg": mass_kg}
+                runs = walk(speed_m_s, "measured", keys, RANGE_SEEDS)
+                failed = runs["status"].str.partition(":")[0].value_counts().drop("ok", errors="ignore")
+                failures = "".join(f", {count} {status}" for status, count in failed.items())
+                row[f"{speed_m_s:g} m/s"] = f"{runs['load_rms_n'].mean():.0f}{failures}"
+            rows.append(row)
+    caption = (
+        f"Mean deviation from human load in N RMS, and the runs that failed among {RANGE_SEEDS} seeds. Each sets off "
+        "from standing with the load cell, stops for 2 s in the fourth of 8 strides, and walks on. Simulated."
+    )
+    return ReportTable("range", caption, pd.DataFrame(rows))
+
+
 def main(folder: str = "runs/hardware") -> None:
     """Measure, and write the report into `folder`."""
     findings = Findings(
         title="The Open-Source Leg on the rig",
         answer=["How the scenario `osl` walks, and what its drives cost."],
-        items=[walking(), speed_limit(), heat()],
+        items=[walking(), centre_of_pressure(), whole_range(), speed_limit(), heat()],
         command="python benchmarks/hardware.py",
     )
     publish(findings, Path(folder))

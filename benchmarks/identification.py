@@ -22,23 +22,23 @@ from legrig.scenarios.assembly import run_together
 from legrig.scenarios.rig_plan import FROM_SCENARIO, plan_rig
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.dynamics import parameters_of
-from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.model.plant import nominal_drives, nominal_transmissions
+from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.run import OK, Run, RunResult
 from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
 
-SEEDS = 40
+SEEDS = 12
 FIRST_SEED = 2000  # identify was developed on seeds below 100, and its intervals for walking on 1000 to 1039
-SECONDS = 60
+SECONDS = 30
 # The fit starts from `osl` and knows none of this.
 TRUE_RIG = {
     "plant.mismatch": 0.3,
     "sweep.draw": {
         "sensors.delay_s": {"uniform": [0.0002, 0.002]},
         "controller.command_delay_s": {"uniform": [0.0021, 0.004]},
-        "treadmill.stiffness_scale": {"uniform": [0.7, 1.3]},
     },
 }
-FAULT_LOG_S, FAULT_SEEDS = 20, 3
+FAULT_LOG_S, FAULT_SEEDS = 15, 2
 Channels = dict[str, np.ndarray]
 GAP_S, GAP_EVERY_S = 0.1, 3.3
 
@@ -143,9 +143,12 @@ class EkfOnModels(legrig.ExtendedKalmanFilter):
         """With the models' links and drives in place of the nominal ones."""
         drives = np.moveaxis([nominal_drives(model) for model in self._models], -1, 0)
         links = np.array([parameters_of(model.robot) for model in self._models])
-        super().reset(
-            replace(context, model_parameters=links, drives=dict(zip(Drive._fields, drives, strict=True)))
-        )
+        belts = np.moveaxis([nominal_transmissions(model) for model in self._models], -1, 0)
+        known = {
+            "drives": dict(zip(Drive._fields, drives, strict=True)),
+            "transmissions": dict(zip(Transmission._fields, belts, strict=True)),
+        }
+        super().reset(replace(context, model_parameters=links, **known))
 
     def step(self, readings: np.ndarray) -> np.ndarray:
         """Efforts are read from current, so they follow the model's torque constant."""
@@ -222,8 +225,10 @@ FAULTS: dict[str, tuple[Callable[[Channels], Channels], str]] = {
 
 
 def fault_table(seeds: Sequence[int]) -> ReportTable:
-    """Plants each of `FAULTS` in logs with no velocities and no IMU, so that only the dynamics can show it."""
-    logs = logs_of(Case("excitation", lacks=("_velocity", "_acc_x", "_acc_z", "_gyro")), seeds)
+    """Plants each of `FAULTS` in logs with no second sensor of a motion, so that only the dynamics can show it."""
+    logs = logs_of(
+        Case("excitation", lacks=("_velocity", "_acc_x", "_acc_z", "_gyro", "_motor_angle")), seeds
+    )
     rows = []
     for name, (plant, words) in FAULTS.items():
         messages = []
@@ -236,8 +241,8 @@ def fault_table(seeds: Sequence[int]) -> ReportTable:
         named = sum(words in message for message in messages)
         rows.append({"Fault": name, "Logs": len(logs), "Rejected": len(messages), "Named rightly": named})
     caption = (
-        f"Faults planted in {FAULT_LOG_S} s of the exciting motion, in logs with no velocities and no IMU. None of the "
-        "sound logs of the other tables is rejected. Simulated."
+        f"Faults planted in {FAULT_LOG_S} s of the exciting motion, in logs with no velocities, motor angles or IMU. "
+        "None of the sound logs of the other tables is rejected. Simulated."
     )
     return ReportTable("faults", caption, pd.DataFrame(rows))
 
@@ -261,7 +266,7 @@ def main(folder: str = "runs/identification", first_seed: int = FIRST_SEED, seed
         parameters[name] = pd.concat(tables)
         rows.append(case_row(name, pd.DataFrame(errors), parameters[name]))
     caption = (
-        f"{SECONDS} s of osl with every mass, friction, lag and torque gain 30 % off, and 2.3 to 6 ms of delay. "
+        f"{SECONDS} s of osl with every mass, friction, lag, belt and torque gain 30 % off, and 2.3 to 6 ms of delay. "
         "Errors are of the worst joint's effort on the last quarter of the log. The intervals claim 95 %. Simulated."
     )
     compared = [MAIN_CASE, "walking, with force", "walking, no force"]

@@ -42,6 +42,7 @@ _FRICTIONS = ("viscous_friction", "coulomb_friction", "load_friction")
 TRAINING_RANGES: dict[str, tuple[float, float]] = {
     "plant.mismatch": (0.0, 0.2),
     **{f"plant.scale.{joint}_{name}": (0.7, 1.5) for joint in ("knee", "ankle") for name in _FRICTIONS},
+    **{f"plant.scale.{part}_stiffness_n_m": (0.4, 1.8) for part in ("heel", "keel")},
     "controller.rate_hz": (400, 1000),
     "controller.command_delay_s": (0.0, 0.003),
     "controller.jitter_s": (0.0, 0.0005),

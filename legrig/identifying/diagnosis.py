@@ -137,7 +137,8 @@ class _Screening:
 
     def _error(self, suspect: Suspect) -> float:
         try:
-            equations = self._fitter.equations(suspect.undone(self._logs), self._bands, self._fitter.start)
+            logs = suspect.undone(self._logs)
+            equations = self._fitter.equations(logs, self._bands, self._fitter.start, seeks_shifts=False)
             values = rough_values(equations, self._fitter.rig, self._fitter.start)
         except (
             InputError,

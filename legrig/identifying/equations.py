@@ -194,18 +194,25 @@ class Equations:
     """The regression's rows for one track. A joint's term whose name is not among the given values counts as zero."""
 
     def __init__(
-        self, track: Track, rig: RigSettings, about: Values, in_air: bool, rows_a_cycle: int = ROWS_A_CYCLE
+        self,
+        track: Track,
+        rig: RigSettings,
+        about: Values,
+        in_air: bool,
+        rows_a_cycle: int,
+        seeks_shifts: bool,
     ) -> None:
         self.track = rotors = track
         """The log's track, with the links' motion at the values `about`."""
-        self.shifts = shifts(track, rig)
+        every_shift = shifts(track, rig)
+        self.shifts = every_shift if seeks_shifts else {}
         self._effort_curve = CubicSpline(np.arange(len(track.q)), track.effort)
         self._terms = _Terms.of(track, track, rig, in_air)
         self._about = about | {
             name: float(np.clip(about[name], *COMPLIANCES)) for name in about if name.endswith("compliance")
         }
         self._shift_regressors: dict[str, Floats] = {}
-        if self.shifts or track.reads_rotor.any():
+        if every_shift or track.reads_rotor.any():
             rotors = self._shift(rig, in_air)
         self._leg, self._drives = self._terms
         self._projection = projection = Projection(rotors, rig, self._leg.load_free, rows_a_cycle)

@@ -18,7 +18,7 @@ from legrig.simulator.loop import Loop
 from legrig.simulator.randomness import stream
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
-from legrig.simulator.run import COLLAPSED, OK, RUNNING, Run
+from legrig.simulator.run import OK, RUNNING, SATURATED, Run, RunResult
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
@@ -29,6 +29,7 @@ SHANK_IMU = ("shank_acc_x", "shank_acc_z", "shank_gyro")
 _SAMPLED = (*SHANK_IMU, *(name for name in SENSORS if name not in ENCODERS + EFFORTS + IMUS + CAMERA))
 _SAMPLED_COLUMNS = columns(_SAMPLED)
 _SHORTEST_STRIDE_S = 0.6
+_MOST_SATURATED_IN_AIR = 0.05  # the motion is planned within half of each effort
 _CHECK_GAINS = "Check its gains with `legrig tune --check`."
 # In the air there is no load to yield to, and no gait for a prosthesis's own law to follow.
 _IN_THE_AIR = {"controller.hip": "tracking", "controller.prosthesis": "none", "reference.source": "template"}
@@ -89,7 +90,7 @@ def _with_sensor_errors(run: Run, time_s: Floats, efforts: Floats) -> Floats:
     return (1 + of_each(sensors.gain_error)) * efforts + of_each(sensors.noise_std) * noise + offset
 
 
-def _log_of(run: Run, status: str, time_s: Floats, recorded: dict[str, Floats], is_walk: bool) -> RigLog:
+def _log_of(run: Run, end: RunResult, time_s: Floats, recorded: dict[str, Floats], is_walk: bool) -> RigLog:
     rig = scenario_of(run)
     channels = dict(zip(ENCODERS, recorded["encoders"].T, strict=True))
     efforts = _with_sensor_errors(run, time_s, recorded["effort"])
@@ -104,9 +105,11 @@ def _log_of(run: Run, status: str, time_s: Floats, recorded: dict[str, Floats], 
     channels |= dict(zip(_SAMPLED, recorded["sampled"].T, strict=True))
     # The first row was read before any effort had been made.
     name, mass_kg = f"simulated {rig.name}, seed {run.seed}", rig.robot.wearer_mass_kg if is_walk else None
-    harmless = (OK, RUNNING) if is_walk else (OK, RUNNING, COLLAPSED)  # a leg in the air bears no load
-    failures = "; ".join(reason for reason in status.split("; ") if not reason.startswith(harmless))
-    notes = (f"{WARNING}The simulated leg failed ({failures}). {_CHECK_GAINS}",) if failures else ()
+    failure = "" if end.status in (OK, RUNNING) else end.status
+    if not is_walk:  # there, the load is missing and the joints shake as they are told to
+        share = end.metrics["saturation_share"]
+        failure = f"{SATURATED} for {share:.0%} of the time" if share > _MOST_SATURATED_IN_AIR else ""
+    notes = (f"{WARNING}The simulated leg failed ({failure}). {_CHECK_GAINS}",) if failure else ()
     return RigLog(time_s, channels, name, wearer_mass_kg=mass_kg, notes=notes).rows(slice(1, None))
 
 
@@ -129,7 +132,7 @@ def simulated_logs(scenario: ScenarioLike, motion: str, seconds: float, seeds: S
         if status != OK:
             raise InputError(f"{loaded.name}: the simulated run failed ({status}). {_CHECK_GAINS}")
     return [
-        _log_of(run, end.status, time_s, {name: values[:, row] for name, values in recorded.items()}, is_walk)
+        _log_of(run, end, time_s, {name: values[:, row] for name, values in recorded.items()}, is_walk)
         for row, (run, end) in enumerate(zip(runs, loop.results(), strict=True))
     ]
 

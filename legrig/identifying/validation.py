@@ -24,7 +24,7 @@ POOR_ERROR = 0.05
 """Above this share, a fit gets a warning, and fails unless it is better than the start."""
 
 _JUDGED_ROWS_A_CYCLE = 8
-_MOST_ROUGH_FITS = 5
+_MOST_ROUGH_FITS = 3
 _SETTLED_SHIFT = 0.1  # of a compliance, or of a zero's standard deviation
 _SUSPECT_ERROR = 0.01
 _CHANCE_DEVIATIONS = 3
@@ -113,11 +113,22 @@ class Fitter:
         return nominal_values(self.rig) | sensor_values(self.rig)
 
     def equations(
-        self, logs: Sequence[RigLog], bands: Bands, about: Values, rows_a_cycle: int = ROWS_A_CYCLE
+        self,
+        logs: Sequence[RigLog],
+        bands: Bands,
+        about: Values,
+        rows_a_cycle: int = ROWS_A_CYCLE,
+        *,
+        seeks_shifts: bool = True,
     ) -> list[Equations]:
-        """The equations of motion over each log, with the wind-up and the zeros of the values `about`."""
+        """The equations of motion over each log, with the wind-up and the zeros of the values `about`.
+
+        It is quicker if those are held there, and are no unknowns.
+        """
         tracks = [make_track(log, self.rig, bands) for log in logs]
-        return [Equations(track, self.rig, about, self.in_air, rows_a_cycle) for track in tracks]
+        return [
+            Equations(track, self.rig, about, self.in_air, rows_a_cycle, seeks_shifts) for track in tracks
+        ]
 
     def _settled_equations(self, logs: Sequence[RigLog], bands: Bands) -> list[Equations]:
         """Rough fits move the values about which the equations are made, until the wind-up and the zeros stay."""

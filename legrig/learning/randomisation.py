@@ -58,7 +58,7 @@ _WORN_SPREADS = {
     "plant.torque_constant_sd": 0.12,
     "plant.foot_mismatch": 0.45,
 }
-FOOT_STIFFNESS_FACTORS = (0.4, 1.8)
+FOOT_STIFFNESS_FACTORS = TRAINING_RANGES["plant.scale.keel_stiffness_n_m"]
 GAIN_SPREAD, ANGLE_SPREAD_DEG = 0.2, 1.5  # standard deviations of the logarithm of a gain, and of an angle
 
 Changes = dict[str, Any]
@@ -239,7 +239,7 @@ def _worn_leg(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
         factor = math.exp(reach * generator.uniform(*np.log(FOOT_STIFFNESS_FACTORS)))
         changes |= {f"plant.scale.{part}_stiffness_n_m": factor for part in ("heel", "keel")}
     if generator.random() < 0.25:
-        frictions = (key for key in TRAINING_RANGES if key.startswith("plant.scale."))
+        frictions = (key for key in TRAINING_RANGES if key.endswith("_friction"))
         changes |= {key: _factor(key, plan, generator) for key in frictions}
     if generator.random() < 0.1 * reach:
         bandwidth_hz = generator.uniform(15, 60)

@@ -26,7 +26,8 @@ cases:
       plant.scale.ankle_load_friction: {log_uniform: [0.7, 1.5]}
       sensors.delay_s: {uniform: [0.0005, 0.002]}
       controller.command_delay_s: {uniform: [0.001, 0.003]}
-      treadmill.stiffness_scale: {log_uniform: [0.55, 1.85]}
+      plant.scale.heel_stiffness_n_m: {log_uniform: [0.55, 1.8]}
+      plant.scale.keel_stiffness_n_m: {log_uniform: [0.55, 1.8]}
       treadmill.friction_scale: {log_uniform: [0.7, 1.4]}
       treadmill.wander_rms_m: {uniform: [0, 0.01]}
 
@@ -45,8 +46,8 @@ cases:
                   ankle_viscous_friction: 2.5, ankle_coulomb_friction: 2.5, ankle_load_friction: 2.5}
   wrong-model:
     plant.mismatch: 0.3
-  hard-belt:
-    treadmill.stiffness_scale: 3
+  stiff-foot:
+    plant.scale: {heel_stiffness_n_m: 3, keel_stiffness_n_m: 3}
 
   scuff:
     treadmill.bumps: [{stride: 1}, {stride: 3}, {stride: 5}]

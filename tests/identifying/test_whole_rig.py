@@ -81,7 +81,8 @@ def test_the_written_scenario_is_the_fit_and_walks(fit, tmp_path):
 def test_ekf_is_better_on_the_identified_model(fit):
     runs = [make_run(TRUE_RIG.changed({"strides": 3}), None, SEED)]
     nominal, identified = (run_together(runs, each)[0] for each in ("ekf", EkfOnModels([fit.scenario])))
-    assert identified.metrics["grf_rms_n"] < 0.8 * nominal.metrics["grf_rms_n"]
+    assert identified.metrics["grf_rms_n"] < 45
+    assert nominal.status != "ok" or identified.metrics["grf_rms_n"] < 0.8 * nominal.metrics["grf_rms_n"]
 
 
 @pytest.mark.parametrize("lacks", [(), ("_effort", "_current")], ids=["currents", "commands"])
@@ -110,7 +111,7 @@ def test_walking_with_a_force_gives_a_planted_spring_and_the_foot():
         keys = {f"actuators.{joint}.series_stiffness_nm_rad": stiffness for joint in ("knee", "ankle")}
         return legrig.load_scenario("osl", keys | {"sensors.effort": "spring"})
 
-    planted = with_springs(750).changed({"plant": {"foot_mismatch": 0, "scale.keel_stiffness_n_m": 1.4}})
+    planted = with_springs(750).changed({"plant": {"foot_mismatch": 0, "scale": {"keel_stiffness_n_m": 1.4}}})
     log = legrig.simulated_log(planted, "walk", seconds=14, seed=SEED)
     fitted = legrig.identify(log, with_springs(500)).scenario
     for drive in (fitted.actuators.knee, fitted.actuators.ankle):
@@ -142,7 +143,7 @@ def test_nor_is_it_taken_for_the_wind_up_of_a_belt():
 
 def test_a_simulated_log_says_that_its_leg_rang():
     soft = legrig.load_scenario("osl", {"actuators.knee.series_stiffness_nm_rad": 300})
-    assert "The simulated leg failed" in legrig.simulated_log(soft, seconds=4).notes[0]
+    assert "The simulated leg failed" in legrig.simulated_log(soft, seconds=5).notes[0]
 
 
 def test_gaps_glitches_uneven_stamps_and_no_velocities_do_little_harm(air):

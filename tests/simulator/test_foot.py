@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hardware import centre_of_pressure_gaps_m
+from hardware import bounces, centre_of_pressure_gaps_m
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -102,11 +102,8 @@ def test_the_real_foot_can_be_scaled_and_drawn_while_the_nominal_one_stays():
     assert nominal_surface(scenario) == SURFACE
 
 
-def test_the_heel_does_not_bounce_through_the_contact_threshold(walk_by_ticks):
-    _, slots = walk_by_ticks(start="osl", keys={"strides": 4})
-    from_swing_to_swing = (slots["phase"][:, 0] > -0.2) & (slots["phase"][:, 0] < 3.8)
-    is_loaded = slots["wrench"][from_swing_to_swing, 1] > 0.15 * 9.81 * 78
-    assert (np.diff(is_loaded.astype(int)) > 0).sum() == 4
+def test_the_heel_does_not_bounce_through_the_contact_threshold():
+    assert bounces("none", strides=4) == 0
 
 
 def test_the_centre_of_pressure_travels_as_peoples_does():
