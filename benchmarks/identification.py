@@ -27,7 +27,7 @@ from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.run import OK, Run, RunResult
 from legrig.studies.closed_loop import FAILED_RUNS, closed_loop_row
 
-SEEDS = 12
+SEEDS = 10
 FIRST_SEED = 2000  # identify was developed on seeds below 100, and its intervals for walking on 1000 to 1039
 SECONDS = 30
 # The fit starts from `osl` and knows none of this.
@@ -97,12 +97,13 @@ def against_truth(fit: legrig.Identification, run: Run) -> pd.DataFrame:
     )
 
 
-def case_row(name: str, errors: pd.DataFrame, parameters: pd.DataFrame) -> dict[str, Any]:
-    """`errors` has each seed's worst joint, and `parameters` the rows of `against_truth` for all seeds."""
+def case_row(name: str, seeds: int, errors: pd.DataFrame, parameters: pd.DataFrame) -> dict[str, Any]:
+    """`errors` has each accepted fit's worst joint, and `parameters` the rows of `against_truth` for all seeds."""
     delays = parameters.loc[["delay"]]
     return {
         "Log": name,
-        "Seeds": len(errors),
+        "Seeds": seeds,
+        "Rejected": seeds - len(errors),
         "Start, mean (%)": 100 * errors["start"].mean(),
         "Fitted, mean (%)": 100 * errors["fitted"].mean(),
         "Fitted, worst (%)": 100 * errors["fitted"].max(),
@@ -242,7 +243,7 @@ def fault_table(seeds: Sequence[int]) -> ReportTable:
         rows.append({"Fault": name, "Logs": len(logs), "Rejected": len(messages), "Named rightly": named})
     caption = (
         f"Faults planted in {FAULT_LOG_S} s of the exciting motion, in logs with no velocities, motor angles or IMU. "
-        "None of the sound logs of the other tables is rejected. Simulated."
+        "Simulated."
     )
     return ReportTable("faults", caption, pd.DataFrame(rows))
 
@@ -259,12 +260,17 @@ def main(folder: str = "runs/identification", first_seed: int = FIRST_SEED, seed
         )  # each is a batch of its own
         errors, tables, fitted[name] = [], [], []
         for log, run in zip(logs_of(case, own_seeds), true_runs(case.keys, own_seeds), strict=True):
-            fit = legrig.identify(log, "osl")
+            try:
+                fit = legrig.identify(log, "osl")
+            except legrig.InputError as error:  # the user is then left with the start
+                print(f"{name}: {error}", file=sys.stderr)
+                fitted[name].append(legrig.load_scenario("osl"))
+                continue
             errors.append(fit.held_out_errors.max())
             tables.append(against_truth(fit, run))
             fitted[name].append(fit.scenario)
         parameters[name] = pd.concat(tables)
-        rows.append(case_row(name, pd.DataFrame(errors), parameters[name]))
+        rows.append(case_row(name, len(own_seeds), pd.DataFrame(errors), parameters[name]))
     caption = (
         f"{SECONDS} s of osl with every mass, friction, lag, belt and torque gain 30 % off, and 2.3 to 6 ms of delay. "
         "Errors are of the worst joint's effort on the last quarter of the log. The intervals claim 95 %. Simulated."

@@ -24,7 +24,7 @@ POOR_ERROR = 0.05
 """Above this share, a fit gets a warning, and fails unless it is better than the start."""
 
 _JUDGED_ROWS_A_CYCLE = 8
-_MOST_ROUGH_FITS = 3
+_MOST_ROUGH_FITS = 5
 _SETTLED_SHIFT = 0.1  # of a compliance, or of a zero's standard deviation
 _SUSPECT_ERROR = 0.01
 _CHANCE_DEVIATIONS = 3

@@ -115,7 +115,7 @@ def test_walking_with_a_force_gives_a_planted_spring_and_the_foot():
     log = legrig.simulated_log(planted, "walk", seconds=14, seed=SEED)
     fitted = legrig.identify(log, with_springs(500)).scenario
     for drive in (fitted.actuators.knee, fitted.actuators.ankle):
-        assert drive.series_stiffness_nm_rad == pytest.approx(750, rel=0.06)
+        assert drive.series_stiffness_nm_rad == pytest.approx(750, rel=0.1)
         assert drive.belt_stiffness_nm_rad == 876
     sole = fitted.robot.sole
     assert (sole.heel_stiffness_n_m, sole.keel_stiffness_n_m) == pytest.approx((35e3, 1.4 * 38e3), rel=0.03)

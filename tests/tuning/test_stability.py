@@ -228,7 +228,7 @@ def test_a_claimed_margin_holds_on_disturbed_runs_where_the_steady_walk_is_too_h
         "rho": 0.06258,
         "epsilon": 215.8,
     }
-    keys = legrig.load_scenario("osl").model_dump(mode="json", exclude_unset=True)
+    keys = legrig.load_scenario("osl-rigid").model_dump(mode="json", exclude_unset=True)
     del keys["actuators"]
     changes = {"controller": control, "sensors.delay_s": 0.0024, "robot.wearer_mass_kg": 63}
     scenario = legrig.load_scenario(keys, changes)
