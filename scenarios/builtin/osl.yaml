@@ -83,18 +83,20 @@ controller:
                  ankle_stiffness: 230, ankle_damping: 2, ankle_rest_deg: 11}
     push_off_at_deg: 3
   phase_variable:
-    stance_knee_stiffness: 40
-    stance_knee_damping: 20
-    stance_ankle_stiffness: 560
-    stance_ankle_damping: 19
-    swing_knee_stiffness: 340
-    swing_knee_damping: 17
+    stance_knee_stiffness: 35
+    stance_knee_damping: 12
+    stance_ankle_stiffness: 450
+    stance_ankle_damping: 16
+    swing_knee_stiffness: 180
+    swing_knee_damping: 8.5
     swing_ankle_stiffness: 130
     swing_ankle_damping: 9.6
-    swing_knee_lift_deg: 0
-    swing_ankle_lift_deg: 9
-    support: 1.3
-    lead: 0.063
+    swing_knee_lift_deg: -5
+    swing_ankle_lift_deg: 11
+    support: 0.83  # more overheats the ankle under a heavy wearer
+    lead: 0.087
+    stance_above: 0.13
+    swing_below: 0.09
   passive:  # a spring strong enough never to buckle folds the knee too little, so the toe brushes the belt
     {stance_damping: 17, extension_spring: 32, stop_deg: -5, stop_stiffness: 1000, stance_above: 0.13,
      ankle_stiffness: 1000, ankle_damping: 13, ankle_rest_deg: 3}
