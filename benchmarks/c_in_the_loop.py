@@ -57,6 +57,7 @@ class Library:
 
     def __init__(self, folder: Path, program: Program, precision: Precision) -> None:
         self.program = program
+        self.folder = folder
         self.precision = precision
         self.inputs, self.outputs = (struct() for struct in structs_of(program, precision))
         self.arguments = ctypes.byref(self.inputs), ctypes.byref(self.outputs)

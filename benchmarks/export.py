@@ -1,10 +1,11 @@
 """Exported code against the simulator, and on other compilers and processors.
 
-    python benchmarks/export.py FOLDER [closed-loop] [open-loop] [builds] [cortex-m7] [step-times]
+    python benchmarks/export.py FOLDER [NAME ...]
 
-With no name, every table is measured. `step-times` needs an idle machine. `cortex-m7` needs arm-none-eabi-gcc with
-newlib. `builds` needs clang, aarch64-linux-gnu-gcc, qemu-user, and OPENSOURCELEG_PYTHON: the Python of an environment
-that has opensourceleg, which pins an older numpy. `make results/export` sets one up.
+The names are those in `TABLES`. With none, every table is measured.
+`step-times` needs an idle machine. `cortex-m7` needs arm-none-eabi-gcc with
+newlib, and `builds` needs clang, aarch64-linux-gnu-gcc and qemu-user. `offline`, `wiring` and `builds` need
+OPENSOURCELEG_PYTHON: the Python of an environment that has opensourceleg. `make results/export` sets one up.
 """
 
 import os
@@ -19,6 +20,8 @@ from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
+import export_faults
+import export_offline
 import numpy as np
 import onnxruntime
 import pandas as pd
@@ -42,7 +45,10 @@ from legrig.simulator.codegen.compiler import find_compiler
 from legrig.simulator.row_step import RunningStep
 
 PRECISIONS: tuple[Precision, ...] = ("double", "float")
-IN_THE_LOOP = ("narx", "best", "ekf", "hybrid", "onboard")
+IN_THE_LOOP = ("best", "ekf", "onboard")
+SHORT_WALK = {"strides": 3, "warmup_strides": 0}  # the interpreter is slow
+WORN = ("measured", "guarded", "onboard")
+SPEEDS_M_S = (0.6, 1.0, 1.4)
 TIMED_PASSES = 10
 SANITISED = "CFLAGS=-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 BUILDS = {
@@ -68,10 +74,10 @@ int main(void) {
 """
 
 
-def program_for(law: str, estimator: str) -> Program:
+def program_for(law: str, estimator: str, keys: dict | None = None) -> Program:
     """Return the program for `osl`, with a law of the rig or of the prosthesis."""
     choice = {"controller.law" if law in LAWS else "controller.prosthesis": law}
-    return program_of(design_of(legrig.load_scenario("osl", choice), estimator))
+    return program_of(design_of(legrig.load_scenario("osl", choice | (keys or {})), estimator))
 
 
 @contextmanager
@@ -90,6 +96,88 @@ def call(folder: Path, *command: str) -> str:
     return result.stdout
 
 
+@contextmanager
+def built_leg(
+    estimator: str, law: str = "state-machine", keys: dict | None = None
+) -> Iterator[tuple[Path, Program]]:
+    """A folder with a knee-and-ankle export in single precision, which has passed `make check`."""
+    program = program_for(law, estimator, keys)
+    with sources(program, record(program), "float") as folder:
+        call(folder, "make", "check", "CFLAGS=-O1")
+        yield folder, program
+
+
+def offline_row(law: str, estimator: str, from_motor: str) -> dict:
+    """One walk of run_leg.py, on the hardware.py that the export writes."""
+    with built_leg(estimator, law, {"sensors.from_motor": from_motor}) as (folder, program):
+        row = export_offline.walk_row(export_offline.run_leg(folder, scenario=program.design.scenario))
+    encoders = "joints'" if from_motor == "none" else "motors'"
+    return {"Program": f"run_leg.py, {law}", "Force": estimator, "Encoders": encoders} | row
+
+
+def offline_tables() -> list[ReportTable]:
+    """Whole walks, and then each way in which a walk ends."""
+    cases = [("state-machine", name, "none") for name in WORN]
+    rows = side_by_side(offline_row, [*cases, ("phase-variable", "measured", "angle-and-velocity")])
+    dead_cell = {"extends": "osl", "sensors.load_cell": {"fault": "dead", "at_s": 3.05}}
+    with built_leg("measured") as (folder, _):
+        lab = export_offline.run_program(Path(shutil.copy(export_offline.LAB_PROGRAM, folder)))
+        ends = {
+            "Ctrl-C, standing": export_offline.run_leg(folder, strides=1),
+            "A drive overheats": export_offline.run_leg(folder, export_offline.OVERHEATS, strides=3),
+            "The load cell dies": export_offline.run_leg(folder, scenario=dead_cell, strides=3),
+        }
+    labels = {"Program": export_offline.LAB_PROGRAM.name, "Force": "the cell's fz", "Encoders": "motors'"}
+    rows.append(labels | export_offline.walk_row(lab))
+    stops = [{"Cause": cause} | export_offline.stop_row(outcome) for cause, outcome in ends.items()]
+    under = "Under opensourceleg 3.5.0, on the first seed of osl. Simulated."
+    return [
+        ReportTable(
+            "offline", f"Standing, {export_offline.STRIDES} strides and a stop. {under}", pd.DataFrame(rows)
+        ),
+        ReportTable("stops", f"How run_leg.py ends a walk with measured. {under}", pd.DataFrame(stops)),
+    ]
+
+
+def wiring_tables() -> list[ReportTable]:
+    """Plant each fault in hardware.py."""
+    with built_leg("measured") as (folder, _):
+        rows = side_by_side(
+            export_offline.wiring_row, [(folder, name) for name in export_offline.WIRING_FAULTS]
+        )
+    caption = (
+        "The check before power, under opensourceleg 3.5.0. The leg and the hand that poses it are simulated."
+    )
+    return [ReportTable("wiring", caption, pd.DataFrame(rows))]
+
+
+def fault_rows(estimator: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The trials at ten moments, and then long walks with sound sensors."""
+    with built_leg(estimator) as (folder, program):
+        library = Library(folder, program, "float")
+        spoilt = export_faults.summary(export_faults.walk_through(library, export_faults.all_trials(program)))
+        sound = export_faults.false_alarms(library, SPEEDS_M_S)
+    spoilt.insert(0, "Force", estimator)
+    return spoilt, pd.DataFrame([{"Force": estimator} | sound])
+
+
+def fault_tables() -> list[ReportTable]:
+    """The state machine with each source of force."""
+    spoilt, sound = zip(*side_by_side(fault_rows, [(name,) for name in WORN]), strict=True)
+    how = "The exported state machine in float, on osl. Simulated."
+    speeds = ", ".join(map(str, SPEEDS_M_S))
+    return [
+        ReportTable(
+            "faults", f"Each fault at ten moments of the stride. {how}", pd.concat(spoilt, ignore_index=True)
+        ),
+        ReportTable(
+            "false-alarms",
+            f"Sound sensors: standing, 10 strides and a stop, at {speeds} m/s. {how}",
+            pd.concat(sound, ignore_index=True),
+        ),
+    ]
+
+
 def apart_deg(walk: Floats, other: Floats) -> tuple[float, float]:
     """The largest difference of thigh, knee or ankle at any tick, and the largest of their RMS differences."""
     difference = np.degrees(walk - other)[:, 1:]
@@ -98,13 +186,13 @@ def apart_deg(walk: Floats, other: Floats) -> tuple[float, float]:
 
 def compiled_walk(law: str, estimator: str) -> Floats:
     """The built-in run as it usually is, compiled for this processor."""
-    return walk_built_in(program_for(law, estimator).design).q
+    return walk_built_in(program_for(law, estimator, SHORT_WALK).design).q
 
 
 def closed_loop_row(law: str, estimator: str, compiled: Floats) -> dict:
     """Compare the walks, in a process that finds no compiler. Builds are not optimised, which saves minutes."""
     assert find_compiler() is None
-    program = program_for(law, estimator)
+    program = program_for(law, estimator, SHORT_WALK)
     recorded = record(program)
     interpreted = walk_built_in(program.design)
     unrounded = walk_built_in(program.design, rounded=False).q
@@ -189,46 +277,51 @@ def open_loop_row(estimator: str) -> dict:
     return row | {"onnxruntime": "–" if np.isnan(difference) else f"{difference:.1g}"}
 
 
-def step_times_row(estimator: str, kept: Path) -> dict:
-    """Medians over the recorded walk, with the cost of a call from Python."""
-    program = program_for("robust-impedance", estimator)
-    row = {"Estimator": estimator}
-    for precision in PRECISIONS:
-        folder = kept / estimator / precision
-        library = Library(folder, program, precision)
-        step, arguments = library.functions.legrig_osl_step, library.arguments
-        times_us = []
-        for tick in pd.read_csv(folder / "recorded" / "controller.csv").to_dict("records"):
-            library.fill(tick)
-            start_ns = time.perf_counter_ns()
-            step(*arguments)
-            times_us.append((time.perf_counter_ns() - start_ns) / 1000)
-        by_period = np.reshape(times_us[1:], (-1, program.rate_hz // 100))
-        row[f"{precision}, most ticks (µs)"] = np.median(by_period[:, :-1])
-        row[f"{precision}, with the estimator (µs)"] = np.median(by_period[:, -1])
-    return row
+def tick_times_us(library: Library, ticks: list[dict]) -> list[float]:
+    """The time of each step from a fresh start, with the cost of a call from Python."""
+    library.functions.legrig_osl_init()
+    step, arguments = library.functions.legrig_osl_step, library.arguments
+    times_us = []
+    for tick in ticks:
+        library.fill(tick)
+        start_ns = time.perf_counter_ns()
+        step(*arguments)
+        times_us.append((time.perf_counter_ns() - start_ns) / 1000)
+    return times_us[1:]
 
 
-def build_library(estimator: str, kept: Path) -> None:
-    """Build the default law with this estimator in `kept`, with the Makefile's own flags."""
-    program = program_for("robust-impedance", estimator)
+def step_times_row(law: str, estimator: str) -> dict:
+    """Other work on the machine only ever adds time, so each tick counts with its least over several passes."""
+    program = program_for(law, estimator)
     recorded = record(program)
+    ticks = recorded.controller.to_dict("records")
+    missed = round(export_faults.STALL_S * program.rate_hz)
+    late = [tick | {"elapsed_s": missed / program.rate_hz} for tick in ticks[::missed]]
+    row = {"Law": law, "Estimator": estimator}
     for precision in PRECISIONS:
-        write_sources(kept / estimator / precision, program, recorded, precision)
-        call(kept / estimator / precision, "make")
+        with sources(program, recorded, precision) as folder:
+            call(folder, "make")
+            library = Library(folder, program, precision)
+        even_us, late_us = (
+            np.min([tick_times_us(library, each) for _ in range(TIMED_PASSES)], axis=0)
+            for each in (ticks, late)
+        )
+        row[f"{precision}, most ticks (µs)"] = np.median(even_us)
+        row[f"{precision}, slowest (µs)"] = even_us.max()
+    return row | {"float, after a stall of 40 ms (µs)": late_us.max()}
 
 
 def step_times_tables() -> list[ReportTable]:
-    """Time each estimator. Other work on the machine only ever adds time, so the least of several passes is kept."""
-    with tempfile.TemporaryDirectory() as kept:
-        cases = [(name, Path(kept)) for name in ESTIMATORS]
-        side_by_side(build_library, cases)
-        rows = pd.DataFrame([step_times_row(*case) for _ in range(TIMED_PASSES) for case in cases])
+    """Time the worn controllers, and the heaviest estimators on the whole rig, one at a time."""
+    cases = [
+        *product(["state-machine"], WORN),
+        *product(["robust-impedance"], ("best", "ekf", "ukf", "hybrid")),
+    ]
     caption = (
-        f"One tick of robust-impedance on four joints, by gcc -O2 on {processor()}: the median over a walk, "
-        f"in the quickest of {TIMED_PASSES} passes."
+        f"One tick by gcc -O2 on {processor()}, over a walk. Each tick has the least of its {TIMED_PASSES} passes. "
+        "The slowest ones run the estimator."
     )
-    return [ReportTable("step-times", caption, rows.groupby("Estimator", sort=False).min().reset_index())]
+    return [ReportTable("step-times", caption, pd.DataFrame([step_times_row(*case) for case in cases]))]
 
 
 def builds_row(law: str, estimator: str, precision: Precision) -> dict:
@@ -285,13 +378,17 @@ def builds_tables() -> list[ReportTable]:
 
 
 def cortex_tables() -> list[ReportTable]:
-    """Link the two wearable controllers for a microcontroller."""
-    cases = [(*pair, precision) for pair in ON_OTHER_BUILDS[:2] for precision in PRECISIONS]
+    """Link the largest wearable controllers for a microcontroller."""
+    pairs = [("state-machine", "guarded"), *ON_OTHER_BUILDS[:2]]
+    cases = [(*pair, precision) for pair in pairs for precision in PRECISIONS]
     caption = "Built for a Cortex-M7 by arm-none-eabi-gcc -O2, with libm."
     return [ReportTable("cortex-m7", caption, pd.DataFrame(side_by_side(cortex_row, cases)))]
 
 
 TABLES = {
+    "offline": offline_tables,
+    "wiring": wiring_tables,
+    "faults": fault_tables,
     "closed-loop": closed_loop_tables,
     "open-loop": open_loop_tables,
     "builds": builds_tables,
@@ -306,7 +403,7 @@ def main(folder: str = "runs/export", *names: str) -> None:
     if unknown := set(names) - set(TABLES):
         sys.exit(f"There is no table {unknown.pop()}. Choose from {', '.join(TABLES)}.")
     missing = [tool for name in names for tool in TOOLS.get(name, ()) if not shutil.which(tool)]
-    if "builds" in names and "OPENSOURCELEG_PYTHON" not in os.environ:
+    if {"builds", "offline", "wiring"} & set(names) and "OPENSOURCELEG_PYTHON" not in os.environ:
         missing.append("OPENSOURCELEG_PYTHON")
     if missing:
         sys.exit(f"Needs {', '.join(missing)}. See the top of benchmarks/export.py.")

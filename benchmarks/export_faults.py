@@ -80,7 +80,10 @@ class _Controllers:
 
 
 def walk_through(
-    library: Library, trials: Sequence[Trial], moments: Sequence[int] = range(MOMENTS)
+    library: Library,
+    trials: Sequence[Trial],
+    moments: Sequence[int] = range(MOMENTS),
+    keys: dict | None = None,
 ) -> pd.DataFrame:
     """Return a row for each trial at each moment. Moment n is (n + ½) tenths into a stride, and has seed n.
 
@@ -91,10 +94,11 @@ def walk_through(
     rows = pd.DataFrame(
         [(*trial, moment) for trial in trials for moment in moments], columns=[*Trial._fields, "moment"]
     )
-    scenario = program.design.scenario.changed({"strides": STRIDES, "warmup_strides": 2})
+    walk = {"strides": STRIDES, "warmup_strides": 2, "controller.prosthesis": "own"}
+    scenario = program.design.scenario.changed(walk | (keys or {}))
     rig = legrig.Rig(scenario, "none", seeds=rows["moment"].tolist(), sensors=SAMPLED, traces=False)
     rig.reset()
-    sensors, controllers = TickSensors(rig), _Controllers(library, len(rows))
+    sensors, controllers = TickSensors(rig, scenario.sensors.imu), _Controllers(library, len(rows))
 
     each = [trial for trial in trials for _ in moments]
     takes = np.array(
@@ -139,6 +143,16 @@ def walk_through(
         noticed_s=noticed_s,
         damping_s=damping_s,
     )
+
+
+def false_alarms(library: Library, speeds_m_s: Sequence[float]) -> dict[str, int]:
+    """Count the walks with sound sensors in which a fault was raised, on ten seeds for each speed."""
+    walk = {"strides": 11, "warmup_strides": 0, "gait.start": "standing", "treadmill.stops": [{"stride": 11}]}
+    rows = pd.concat(
+        walk_through(library, [Trial(NONE)], keys=walk | {"gait.speed": each}) for each in speeds_m_s
+    )
+    counts = {"Collapsed": rows["collapsed"].sum(), "Fault raised": rows["noticed_s"].count()}
+    return {"Runs": len(rows), **counts, "Law stopped": rows["damping_s"].count()}
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,8 @@ from .estimators.orientation.family import imu_angles as imu_angles
 from .exporting.api import Export as Export
 from .exporting.api import export as export
 from .exporting.mjcf import mjcf as mjcf
+from .exporting.offline.api import OfflineWalk as OfflineWalk
+from .exporting.offline.api import offline as offline
 from .gaitdata.gaps import hold_gaps as hold_gaps
 from .gaitdata.read import read_recording as read_recording
 from .gaitdata.read_options import ReadOptions as ReadOptions

@@ -22,6 +22,7 @@ from legrig.scenarios.warnings import DESCRIBED_DRAWS, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, training_warnings
 from legrig.simulator.kernel.tick import RAW_SIGNALS
 from legrig.simulator.loop import Loop
+from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.plugins import checked_sensors
 from legrig.simulator.protocols import Context, Signals, WornSignals
@@ -30,6 +31,7 @@ from legrig.simulator.sensing.noise import columns
 from legrig.simulator.truth import Truth
 
 MOST_RUNS = 4096
+_STALL = Drive._fields.index("stall_effort")
 
 
 def _warn(sentences: Iterable[str]) -> None:
@@ -230,6 +232,15 @@ class Rig:
         for cohort in self._started.members:
             for name, change in changes.items():
                 cohort.loop.engine.state[name][:] += np.asarray(change)[cohort.runs]
+
+    def limit_supply(self, shares: ArrayLike) -> None:
+        """Give the motors of knee and ankle these (2,) shares of `supply_v`. At 0, each brakes by its back-EMF."""
+        for cohort in self._started.members:
+            parameters = cohort.loop.engine.parameters
+            for joint, share in zip(JOINTS[PROSTHESIS], np.asarray(shares), strict=True):
+                if f"{joint}_drive" not in parameters:
+                    raise InputError(f"Rig: the {joint} has no motor. Set actuators.{joint}.supply_v.")
+                parameters[f"{joint}_real_drive"][:, _STALL] = share * parameters[f"{joint}_drive"][:, _STALL]
 
     def unround_encoders(self) -> None:
         """Make the encoders give exact positions from now on, though the estimator still expects their counts.

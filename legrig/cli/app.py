@@ -16,6 +16,7 @@ COMMANDS = (
     "run",
     "tune",
     "export",
+    "offline",
     "mjcf",
     "train",
     "calibrate",

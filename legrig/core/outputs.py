@@ -43,6 +43,7 @@ OPTIONAL_FILES: Mapping[Kind, tuple[str, ...]] = {
     ),
     "export": (
         "network.onnx",
+        *("run_leg.py", "check_leg.py", "leg_io.py"),
         *(f"recorded/{name}.csv" for name in ("controller", "estimator", "reference")),
     ),
 }

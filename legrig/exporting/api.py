@@ -17,7 +17,7 @@ from legrig.core.outputs import (
     remove_outputs,
     write_outputs,
 )
-from legrig.exporting.c_files import EQUATIONS, Precision, c_files
+from legrig.exporting.c_files import EQUATIONS, HARDWARE, Precision, c_files
 from legrig.exporting.design import Design, alone, design_of
 from legrig.exporting.gains import gains_files
 from legrig.exporting.networks import NETWORK_FILE, network_of
@@ -85,6 +85,8 @@ def _check_gains(design: Design, allow_ringing: bool) -> Checked:
 
 def _write(folder: Path, files: Mapping[str, str | bytes], findings: Findings) -> None:
     """Write the code and its page, or nothing if either would replace a file that is the user's."""
+    if (folder / HARDWARE).exists():  # it is there to be edited, and is the same for every export
+        files = {name: content for name, content in files.items() if name != HARDWARE}
     for name in files:
         check_output(folder / name, force=True)
     replaces_an_export = (folder / EQUATIONS).exists()

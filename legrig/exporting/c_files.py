@@ -12,8 +12,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from legrig import __version__
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
-from legrig.core.sensors import LINKS, VELOCITIES
+from legrig.core.sensors import LINKS, LOAD_CELL_FAULTS, VELOCITIES
 from legrig.exporting.bounds import COMMAND_MEMORY_S, SPEED_MEAN_S, current_bounds, input_bounds
+from legrig.exporting.offline.bench import POSES
 from legrig.exporting.program import Program
 from legrig.exporting.recording import Recorded
 from legrig.exporting.settings import LARGEST, settings_of
@@ -26,6 +27,8 @@ from legrig.tuning.heat import Heat
 Precision = Literal["double", "float"]
 
 TEMPLATES = ("legrig.h", "legrig.c", "legrig_osl.c", "check.c", "Makefile", "controller.py", "example.py")
+HARDWARE = "hardware.py"
+FOR_A_WORN_LEG = ("run_leg.py", "check_leg.py", "leg_io.py", HARDWARE)
 EQUATIONS = "legrig_equations.h"
 TOLERANCE = {"double": 1e-8, "float": 5e-3}
 """The RMS difference from the simulator that `make check` allows an output, as a share of its largest recorded size.
@@ -139,6 +142,8 @@ def c_files(
         and design.settings.sensors.from_motor != "angle-and-velocity",
         "heat_limiting": heat_limiting(program),
         "derating_k": DERATING_K,
+        "poses": POSES,
+        "cell_faults": LOAD_CELL_FAULTS,
         "precision": precision,
         "rings": rings,
         "heat": heat,
@@ -150,7 +155,8 @@ def c_files(
     }
     environment = _environment(precision)
     files = {EQUATIONS: _equations(program, precision)}
-    files |= {name: environment.get_template(f"{name}.j2").render(values) for name in TEMPLATES}
+    names = TEMPLATES if design.is_whole_rig else TEMPLATES + FOR_A_WORN_LEG
+    files |= {name: environment.get_template(f"{name}.j2").render(values) for name in names}
     for name, table in tables.items():
         files[f"recorded/{name}.csv"] = table.to_csv(index=False, lineterminator="\n")
     return files

@@ -105,6 +105,7 @@ def _notes(program: Program) -> Iterator[str]:
     yield STABILITY_NOTE
     if not design.is_whole_rig:
         yield f"In those walks the rig's own law, {design.settings.controller.law}, moved hip and thigh."
+        yield "run_leg.py runs this on an Open-Source Leg. Try it first on the simulated one, with legrig offline."
     if design.reads_true_load:
         yield (
             "The law for hip and thigh stands in for a wearer, so it reads the true load: give it a force plate's "

@@ -172,6 +172,16 @@ def test_force_replaces_a_folder_but_only_allow_ringing_passes_ringing_gains(exp
     assert not left & {"liblegrig.so", "network.onnx"}
 
 
+def test_a_worn_legs_programs_compile_and_a_new_export_keeps_its_hardware_file(exported, tmp_path):
+    folder = shutil.copytree(exported.folder, tmp_path / "leg")
+    for name in ("run_leg.py", "check_leg.py", "leg_io.py", "hardware.py"):
+        compile((folder / name).read_text(), name, "exec")
+    assert "UNTRIED ON A PERSON" in (folder / "run_leg.py").read_text()
+    (folder / "hardware.py").write_text("my ports")
+    legrig.export(LEG | {"tune.runs": 2}, "measured", out=folder, force=True)
+    assert (folder / "hardware.py").read_text() == "my ports"
+
+
 def test_gains_that_buckle_are_refused_even_with_allow_ringing(cli, tmp_path):
     result = cli("export", EXAMPLES / "osl_example_gains.yaml", *WITH_LOAD_CELL, *QUICK, "--allow-ringing")
     assert (result.status, "fail in simulation (collapsed" in result.err) == (2, True)

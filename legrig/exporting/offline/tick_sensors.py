@@ -8,6 +8,7 @@ from legrig.core.sensors import PROSTHESIS
 from legrig.scenarios.rig import Rig
 from legrig.simulator.model.kinematics import rotate
 from legrig.simulator.settings import SAMPLE_RATE_HZ
+from legrig.simulator.settings.imu import ImuSettings
 from legrig.simulator.truth import Truth
 
 SAMPLED = ("knee_effort", "ankle_effort", "shank_acc_x", "shank_acc_z", "shank_gyro")
@@ -19,8 +20,10 @@ class TickSensors:
     A current or an IMU's axis is its true value over the tick, plus the error that the scenario gave its last sample.
     """
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, imu: ImuSettings) -> None:
         self._rig = rig
+        ranges = (None, None, imu.acc_range_m_s2, imu.acc_range_m_s2, imu.gyro_range_rad_s)
+        self._ranges = np.array([[each or np.inf] for each in ranges])
         self._lengths_m = np.linalg.norm(np.diff(rig.leg_points[:, :3], axis=1), axis=-1).T * [[1], [0.5]]
         self.truth = rig.truth
         self._before = self._shank(self.truth)
@@ -42,8 +45,11 @@ class TickSensors:
         force = rotate((forward, upward + GRAVITY_M_S2), -(shank[2] + self._before[2]) / 2)
         return np.array([*self.truth.effort[:, PROSTHESIS].T, *force, gyro])
 
+    def _within_range(self, values: Floats) -> Floats:
+        return values.clip(-self._ranges, self._ranges)
+
     def _read(self, ideal: Floats) -> dict[str, Floats]:
-        return self._rig.raw | dict(zip(SAMPLED, ideal + self._errors, strict=True))
+        return self._rig.raw | dict(zip(SAMPLED, self._within_range(ideal + self._errors), strict=True))
 
     def update(self) -> None:
         """Take the `readings` and the `truth` after one more tick."""
@@ -54,6 +60,6 @@ class TickSensors:
         self._sums += ideal
         self._ticks += 1
         if (sample := int(self.truth.time_s.max() * SAMPLE_RATE_HZ + 1e-6)) > self._sample:
-            self._errors = self._rig.readings.T - self._sums / self._ticks
+            self._errors = self._rig.readings.T - self._within_range(self._sums / self._ticks)
             self._sample, self._ticks, self._sums[:] = sample, 0, 0
         self.readings = self._read(ideal)
