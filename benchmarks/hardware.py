@@ -1,6 +1,7 @@
 """The figures of results/hardware/README.md: python benchmarks/hardware.py results/hardware"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -108,20 +109,23 @@ def heat() -> ReportTable:
             figures = {title: run[f"{joint}_{metric}"] for title, metric in columns.items()}
             rows.append({"Speed (m/s)": f"{speed_m_s:g}", "Joint": joint, **figures})
     return ReportTable(
-        "heat", "A 78 kg wearer on the nominal leg and a steady belt, with the measured load. Simulated.", pd.DataFrame(rows)
+        "heat",
+        "A 78 kg wearer on the nominal leg and a steady belt, with the measured load. Simulated.",
+        pd.DataFrame(rows),
     )
 
 
-def centre_of_pressure_gaps_m(prosthesis: str) -> Floats:
-    """Return the simulated centre of pressure less the mean of the 18 people's, wherever both bear 0.3 of the weight.
+def centre_of_pressure_gaps_m(prosthesis: str, people: Sequence[str | None] = (None,)) -> Floats:
+    """Return the simulated centre of pressure less these people's mean, wherever both bear 0.3 of the weight.
 
-    It is the moment about the ankle over the vertical force, at 1.0 m/s. The people are those of Wang et al. (2023).
+    It is the moment about the ankle over the vertical force, at 1.0 m/s. None is the built-in gait, as it was measured
+    by Wang et al. (2023), and not as it is fitted to the rig.
     """
     scenario = legrig.load_scenario("osl", {"controller.prosthesis": prosthesis, "first_seed": FIRST_SEED})
     walked = legrig.simulate(scenario, "measured").traces.query("phase >= 0")
-    people = (template_of(make_run(scenario.changed({"gait.person": name})), 1.0) for name in PEOPLE)
+    strides = (template_of(make_run(scenario.changed({"gait.person": name})), 1.0) for name in people)
     _, fz, moment = np.mean(
-        [evaluate_series(one.wrench_per_weight, walked["phase"].to_numpy()) for one in people], axis=0
+        [evaluate_series(one.wrench_per_weight, walked["phase"].to_numpy()) for one in strides], axis=0
     ).T
     is_loaded = np.minimum(fz, walked["fz_n"] / (GRAVITY_M_S2 * scenario.robot.wearer_mass_kg)) > 0.3
     return (walked["moment_nm"] / walked["fz_n"] - moment / fz)[is_loaded].to_numpy()
@@ -129,22 +133,24 @@ def centre_of_pressure_gaps_m(prosthesis: str) -> Floats:
 
 def centre_of_pressure() -> ReportTable:
     """How near the rolling foot's centre of pressure is to people's."""
-    gaps_mm = {title: 1000 * centre_of_pressure_gaps_m(law) for law, title in POWERED_LAWS.items()}
-    rows = [
-        {
-            "Law": title,
-            "RMS (mm)": np.sqrt(np.mean(gaps**2)),
-            "Mean (mm)": gaps.mean(),
-            "Largest (mm)": abs(gaps).max(),
-        }
-        for title, gaps in gaps_mm.items()
-    ]
-    frame = pd.DataFrame(rows).assign(Bounces=[f"{bounces(law)} of 10" for law in POWERED_LAWS])
+    rows = []
+    for law, title in POWERED_LAWS.items():
+        own_mm, others_mm = (1000 * centre_of_pressure_gaps_m(law, people) for people in ((None,), PEOPLE))
+        rows.append(
+            {
+                "Law": title,
+                "From wang2023, RMS (mm)": np.sqrt(np.mean(own_mm**2)),
+                "From wang2023, largest (mm)": np.abs(own_mm).max(),
+                "From 18 others, RMS (mm)": np.sqrt(np.mean(others_mm**2)),
+                "Bounces": bounces(law),
+            }
+        )
     caption = (
-        "The simulated centre of pressure less the mean of 18 people's (Wang et al. 2023), at 1.0 m/s for 10 strides, "
-        "wherever both bear 0.3 of the weight. Bounces are further rises of the load through the contact threshold."
+        "Distance of the simulated centre of pressure from people's, over 10 strides at 1.0 m/s, wherever both bear "
+        "0.3 of the weight. The others are the mean of the 18 wearers. A bounce is a further rise of the load through "
+        "the contact threshold within a stride."
     )
-    return ReportTable("centre-of-pressure", caption, frame)
+    return ReportTable("centre-of-pressure", caption, pd.DataFrame(rows))
 
 
 def bounces(prosthesis: str, strides: int = 10) -> int:

@@ -1,6 +1,6 @@
 """Does `legrig tune` find stable gains, with 2 ms to spare, on rigs where the default gains were never tried?
 
-Each rig is `osl` with the load cell and legrig's default gains, at a drawn control rate, delay and wearer's mass,
+Each rig is `osl-rigid` with the load cell and legrig's default gains, at a drawn control rate, delay and wearer's mass,
 with its geared motors or with direct drives. Each answer is verified by runs that the tuner never made.
 """
 
@@ -46,7 +46,7 @@ class Rig(NamedTuple):
 
     def scenario(self) -> Scenario:
         """Return the rig with the default gains, and every `tune.*` key at its default."""
-        keys = legrig.load_scenario("osl").model_dump(mode="json", exclude_unset=True)
+        keys = legrig.load_scenario("osl-rigid").model_dump(mode="json", exclude_unset=True)
         if not self.is_geared:
             del keys["actuators"]
         changes = {

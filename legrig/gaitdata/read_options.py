@@ -69,14 +69,14 @@ class ReadOptions:
 
     Give its name, or `column` with any of `unit`, `sign`, `scale` and `offset`: sign × scale × column + offset.
     """
-    ignore: Sequence[str] = ()
-    """The names of columns of a rig's log that are to be left unread, such as one from a broken sensor."""
     markers: Mapping[str, str] = field(default_factory=dict)
     """A marker's name, for landmarks such as `left_heel`, `right_asis` and `sacrum`."""
     mapping: Path | None = None
-    """A YAML file that holds any of the fields above. A field given here wins over the file."""
+    """A YAML file that holds any of the fields above, or `ignore`. A field given here wins over the file."""
     with_force: bool = True
     """With False the force is not read, so that a fault in it does not stop the reading of the motion."""
+    ignore: Sequence[str] = ()
+    """The names of columns of a rig's log that are to be left unread, such as one from a broken sensor."""
 
     def __post_init__(self) -> None:
         self._check_values()

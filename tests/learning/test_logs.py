@@ -22,17 +22,17 @@ AMPS_PER_NM = 1 / (41.5 * 0.14)
 
 
 @cache
-def osl():
+def osl(start="osl"):
     """Without the noise that the loop adds only to its 10 ms means, which no row of a log could hold."""
     return legrig.load_scenario(
-        "osl", {"strides": 2, "sensors.noise_std": {"knee_effort": 0, "ankle_effort": 0}}
+        start, {"strides": 2, "sensors.noise_std": {"knee_effort": 0, "ankle_effort": 0}}
     )
 
 
 @cache
-def walked(estimator):
+def walked(estimator, start="osl"):
     """What a rig logs at each tick with that estimator in its loop, and the loop's own (periods, 3) estimates."""
-    loop = Loop([make_run(osl())], assemble(osl(), resolve_estimator(estimator)), [0], IMU)
+    loop = Loop([make_run(osl(start))], assemble(osl(start), resolve_estimator(estimator)), [0], IMU)
     state = loop.engine.state
     time_s, rows = [], []
     while loop.engine.active.any():
@@ -62,9 +62,9 @@ def kept(log, rows):
     )
 
 
-def rms_from_loop(frame):
+def rms_from_loop(frame, start="osl"):
     """Of Fz, against the loop's own ekf, where the status is ok."""
-    difference = frame["fz_n"] - walked("ekf")[1][: len(frame), 1]
+    difference = frame["fz_n"] - walked("ekf", start)[1][: len(frame), 1]
     return np.sqrt(np.mean(difference[frame["status"] == "ok"] ** 2))
 
 
@@ -98,9 +98,11 @@ def test_velocities_from_positions_and_efforts_from_currents_change_nothing():
     assert rms_from_loop(estimated(log)) < 0.5  # the loop's first difference is from before the first row
 
 
-def test_commands_stand_in_for_efforts():
-    frame, notes = legrig.estimate("ekf", without(walked("ekf")[0], *EFFORTS), scenario=osl())
-    assert rms_from_loop(frame) < 5
+# The speed limit acts on a free rotor's speed, and this log has only the joint's.
+@pytest.mark.parametrize(("start", "limit_n"), [("osl-rigid", 5), ("osl", 15)])
+def test_commands_stand_in_for_efforts(start, limit_n):
+    frame, notes = legrig.estimate("ekf", without(walked("ekf", start)[0], *EFFORTS), scenario=osl(start))
+    assert rms_from_loop(frame, start) < limit_n
     assert any("knee_effort is not logged" in note for note in notes)
 
 
