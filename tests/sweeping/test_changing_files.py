@@ -142,8 +142,9 @@ def test_a_dask_worker_is_sent_the_files_ignores_a_stale_one_and_tells_of_a_miss
         client.run(lambda: os.environ.update(CC=str(tmp_path / "no-compiler")))
         client.run(import_stale)
         client.run(hide_project)
-        with pytest.warns(UserWarning, match="3 of 3 runs used the slower interpreter"):
-            check(job.run()[0])
+        runs, warnings = job.run()
+        check(runs)
+        assert any("3 of 3 runs used the slower interpreter" in warning for warning in warnings)
         (search_path,) = client.run(lambda: list(sys.path)).values()
         assert any(entry.endswith(str(project)) and entry != str(project) for entry in search_path)
 
