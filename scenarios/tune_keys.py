@@ -56,7 +56,11 @@ class Weights(Section):
     tracking: Number = key(
         1.0, 0, 1e6, "Weight of the joints' tracking error, which is scaled by 1 mm and 1° RMS"
     )
-    load: Number = key(1.0, 0, 1e6, "Weight of the deviation from human load, which is scaled by 50 N RMS")
+    load: OrAuto[Annotated[Number, Field(ge=0, le=1e6)]] = Field(
+        None,
+        description="Weight of the deviation from human load, scaled by 50 N RMS; `auto` is 1, or 3 under a "
+        "prosthesis law",
+    )
     impedance: OrAuto[Annotated[Number, Field(ge=0, le=1e6)]] = Field(
         None,
         description="Weight of the impedance error, scaled by 1° RMS; `auto` is 1 for an impedance law, else 0",
@@ -70,12 +74,12 @@ class Weights(Section):
         1.0,
         0,
         1e6,
-        "Under a prosthesis law, weight of scuffs, buckles, missed and false contacts, scaled by 0.1 a stride",
+        "Under a prosthesis law, weight of scuffs, buckles, and wrong and late states, scaled by 0.1 a stride",
     )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not any(self.__dict__.values()):
+        if self.load is not None and not any(self.__dict__.values()):
             raise ValueError("needs one weight given above 0")
         return self
 
@@ -101,7 +105,8 @@ class LimitSettings(Section):
         0.1,
         0,
         1e6,
-        "Share by which a joint's RMS error may rise, unless the margin needs it or the objective halves",
+        "Share by which a joint's RMS error may rise, unless the margin needs it, the objective halves, or knee and "
+        "ankle have their own law",
     )
 
 

@@ -34,8 +34,8 @@ GAIT = {
     "ankle_rms_deg": "Ankle from human (°)",
     "scuffs": "Scuffs",
     "buckles": "Buckles",
-    "missed_contacts": "Missed contacts",
-    "false_contacts": "False contacts",
+    "wrong_state_strides": "Wrong states",
+    "late_state_strides": "Late states",
     "toe_clearance_m": "Toe clearance (m)",
     "push_off_work_j": "Push-off (J)",
 }

@@ -69,7 +69,8 @@ class EvaluationSet:
         - `as_given`: the main objective over the cases with no added stress.
         - `failure`: the status of the first run that failed, or "".
         - `tracking_loss`, `worst_joint`: the largest rise of a joint's RMS error on those cases, as a share of its
-          error under the starting gains. It is 0 if the starting gains fail there.
+          error under the starting gains. It is 0 if the starting gains fail there. It is 0 under a prosthesis law too,
+          where hip and thigh stand in for the wearer, and move otherwise whenever the leg walks otherwise.
         - `tracking_cost`: grows with each joint's rise beyond half of `tune.limits.tracking_loss`.
         - `ringing`: the worst `ringing` of the steady walk, probed up to the margin that `limits` need.
         - `margin_cost`: grows with the ringing beyond that, up to the margin that they want.
@@ -128,7 +129,7 @@ class EvaluationSet:
         """Each joint's error under the starting gains, on the plain cases. It is NaN if one of those runs fails."""
         plain = with_terms(results_of(self.runner, runs_of(self.cases[::2], [self.start])), self._weights)
         errors = joint_errors(plain).mean()
-        return errors * np.nan if plain["failed"].any() else errors
+        return errors * np.nan if plain["failed"].any() or "scuffs" in plain else errors
 
 
 def _mean_joint_errors(runs: pd.DataFrame) -> pd.DataFrame:

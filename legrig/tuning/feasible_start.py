@@ -19,7 +19,7 @@ from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError
 from legrig.tuning.cases import runs_of
 from legrig.tuning.evaluation import EvaluationSet
-from legrig.tuning.gains import Gain, Values, prosthesis_keys
+from legrig.tuning.gains import Gain, Values, has_prosthesis_law, prosthesis_keys
 from legrig.tuning.objective import Limits, limits_for, stated_limits
 from legrig.tuning.search import cost_of, has_levelled_off, search
 
@@ -155,14 +155,15 @@ class StartAssessment(NamedTuple):
     def limits_on(self, cases: EvaluationSet, start_score: pd.Series, feasible_score: pd.Series) -> Limits:
         """Return the limits for these cases, given the two scores on them.
 
-        Faultless starting gains set every `auto` limit. Otherwise the delay margin follows no gains, and the limits on
-        saturation and force are the higher of the two scores' figures. Gains that ring in the steady walk, and runs
-        that failed, are left out of that. At least `USUAL_SATURATION` is then allowed.
+        Faultless starting gains set every `auto` limit, except those of a prosthesis law, whose limp gains have the
+        longest margins. Otherwise the delay margin follows no gains, and the limits on saturation and force are the
+        higher of the two scores' figures. Gains that scuff or that ring in the steady walk, and runs that failed, are
+        left out of that. At least `USUAL_SATURATION` is then allowed.
         """
-        if not self.fault:
+        if not (self.fault or has_prosthesis_law(cases.scenario)):
             return limits_for(cases.scenario, start_score)
         scores = pd.DataFrame([start_score, feasible_score])
-        steady = scores[scores["margin_s"] >= cases.own_delay_s]
+        steady = scores[(scores["margin_s"] >= cases.own_delay_s) & (scores["scuffs"] == 0)]
         highest = steady[["saturation_share", "peak_force_n"]].max()
         highest["saturation_share"] = max(USUAL_SATURATION, highest["saturation_share"])  # a NaN never wins
         return limits_for(cases.scenario, highest)

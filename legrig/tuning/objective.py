@@ -36,11 +36,14 @@ TERMS = {
     "gait": {"knee_rms_deg": 5.0, "ankle_rms_deg": 5.0},
 }
 # The term `stumbles` is their sum in a stride, over this rate. It is not squared, so short runs judge as long ones do.
-STUMBLES = ["scuffs", "buckles", "missed_contacts", "false_contacts"]
+STUMBLES = ["scuffs", "buckles", "wrong_state_strides", "late_state_strides"]
 _ORDINARY_STUMBLES_IN_A_STRIDE = 0.1
 PROSTHESIS_TERMS = ("gait", "stumbles")
 TERM_NAMES = (*TERMS, "stumbles")
 _RIG_JOINTS = ["hip", "thigh"]
+_LOAD_WEIGHT_UNDER_A_PROSTHESIS_LAW = (
+    3.0  # it is what the wearer feels, and two more terms compete with it there
+)
 
 
 @dataclass(frozen=True)
@@ -112,15 +115,22 @@ def weights_of(scenario: Scenario, own_controller: Any) -> dict[str, float]:
     weights = dict(scenario.tune.weights)
     if weights["impedance"] is None:
         weights["impedance"] = float(follows_impedance(scenario, own_controller is not None))
-    if not has_prosthesis_law(scenario):
-        return {name: weight for name, weight in weights.items() if name not in PROSTHESIS_TERMS}
-    return weights
+    has_own_law = has_prosthesis_law(scenario)
+    if weights["load"] is None:
+        weights["load"] = _LOAD_WEIGHT_UNDER_A_PROSTHESIS_LAW if has_own_law else 1.0
+    if has_own_law:
+        return weights | {"impedance": 0.0}  # such a law has no target impedance
+    return {name: weight for name, weight in weights.items() if name not in PROSTHESIS_TERMS}
 
 
 def check_objective(scenario: Scenario, own_controller: Any) -> None:
     """Refuse an objective that this scenario's runs cannot give."""
     weights = weights_of(scenario, own_controller)
     missing = [name for name in scenario.tune.objective if name not in (*weights, "total")]
+    if has_prosthesis_law(scenario) and "impedance" in scenario.tune.objective:
+        raise InputError(
+            f"{scenario.name}: tune.objective: a prosthesis law has no target impedance. Choose another."
+        )
     if missing:
         raise InputError(
             f"{scenario.name}: tune.objective: {missing[0]} needs a controller.prosthesis. Set one."
@@ -162,7 +172,7 @@ def with_terms(runs: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame
     if "stumbles" in weights:
         counts = runs.reindex(columns=STUMBLES).sum(axis=1, min_count=1)
         terms["stumbles"] = counts / runs["scored_strides"] / _ORDINARY_STUMBLES_IN_A_STRIDE
-    total = sum(weight * terms[name] for name, weight in weights.items()) / sum(weights.values())
+    total = sum(weight * terms[name] for name, weight in weights.items() if weight) / sum(weights.values())
     return runs.assign(total=total, **terms, failed=runs["status"] != OK)
 
 
@@ -181,5 +191,6 @@ def summarise(runs: pd.DataFrame, by: str) -> pd.DataFrame:
             saturation_share=sound["saturation_share"].mean(),
             peak_force_n=sound["grf_peak_n"].max(),
             failed_share=groups["failed"].mean(),
+            scuffs=groups["scuffs"].sum() if "scuffs" in runs else 0.0,
         )
     )

@@ -5,7 +5,7 @@ A sampler works on positions from 0 to 1, one a gain, which `Gain.at` turns into
     log(objective) + penalty + margin_cost + tracking_cost
 """
 
-import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -76,7 +76,12 @@ def _new_study(tune: TuneSettings, plan: SearchPlan, names: Sequence[str]) -> op
     first_positions = [[0.5] * len(names)]
     sampler: optuna.samplers.BaseSampler
     if plan.sampler == "cmaes":
-        sampler = optuna.samplers.CmaEsSampler(seed=tune.seed, popsize=plan.batch)
+        # A search is too short to learn how many gains act together, but it can learn the step that suits each.
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            is_separable = len(names) > _MANY_GAINS
+            sampler = optuna.samplers.CmaEsSampler(
+                seed=tune.seed, popsize=plan.batch, use_separable_cma=is_separable
+            )
     else:
         sampler = optuna.samplers.TPESampler(seed=tune.seed, n_startup_trials=plan.batch, constant_liar=True)
         scattered = np.random.default_rng(tune.seed).normal(0.5, _FIRST_SPREAD, (plan.batch, len(names)))
@@ -123,5 +128,5 @@ def search(
 
 
 def _values_at(positions: dict[str, float], gains: Sequence[Gain], guess: Values) -> Values:
-    boldness = min(1, math.sqrt(_MANY_GAINS / len(gains)))
+    boldness = min(1, _MANY_GAINS / len(gains))
     return {gain.key: gain.at(positions[gain.name], guess[gain.key], boldness) for gain in gains}

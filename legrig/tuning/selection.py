@@ -1,6 +1,7 @@
 """Which of the search's trials is the answer, and why each of the others is not."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +17,18 @@ from legrig.tuning.search import cost_of
 
 FINALISTS, GOOD_TRIALS = 6, 40
 START, FEASIBLE_START, AVERAGE = "start", "feasible start", "average of the best"
+WIDE_AVERAGE = "average of the good"
 CHOSEN = "chosen"
+WORSE_AS_GIVEN = "scores worse than the start on the runs without added mismatch and delay"
+# By words of the outcome.
+_ADVICE = {
+    "runs fail": "More tune.runs show the search such failures, and a lower tune.mismatch makes half the runs easier.",
+    "rings in": "Lower the top of the gains' ranges in tune.gains.",
+    "outside the ranges": "Widen them.",
+    WORSE_AS_GIVEN: "If your model is better than tune.mismatch, lower that.",
+    "wanted delay margin": "To accept less, set tune.limits.delay_margin_s.",
+    "tracks": "To allow that, raise tune.limits.tracking_loss.",
+}
 
 
 class Choice(NamedTuple):
@@ -59,7 +71,7 @@ def pareto_front(trials: pd.DataFrame, objectives: Sequence[str]) -> pd.DataFram
 
 
 def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -> dict[str, Values]:
-    """Return the best trials by name. With one objective, add their average, which owes less to luck."""
+    """Return the best trials by name. With one objective, add two averages, which owe less to luck."""
     has_front = len(tune.objective) > 1
     if has_front and is_allowed(trials).any():
         trials = pareto_front(trials, tune.objective)
@@ -79,9 +91,11 @@ def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -
     chosen = pd.concat([best, least_saturated, lowest])
     named = {f"trial {row['trial']}": row for row in chosen.to_dict("records")}
     found = {name: {key: row[key] for key in keys} for name, row in named.items()}
-    if not has_front and len(best) == FINALISTS:
-        found[AVERAGE] = {
-            gain.key: gain.at_share(float(best[gain.key].map(gain.share_of).mean())) for gain in gains
+    if has_front or len(best) < FINALISTS:
+        return found
+    for name, rows in ((AVERAGE, best), (WIDE_AVERAGE, good.head(len(trials) // 8 + 1))):
+        found[name] = {
+            gain.key: gain.at_share(float(rows[gain.key].map(gain.share_of).mean())) for gain in gains
         }
     return found
 
@@ -120,7 +134,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
             is_worse=is_worse and start_keeps_limits,
             lacks_wanted_margin=not row["margin_s"] >= limits.wanted_margin_s,
             loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss and not is_far_better,
-            cost=row[objective] * math.exp(row["tracking_cost"]),
+            cost=row[objective],
         )
         found.append(standing)
     return found
@@ -144,21 +158,22 @@ def _why_it_lost(score: Mapping[str, Any], standing: Standing, winner: Standing,
     if standing.breaks_limits:
         return _broken_limit_text(score, limits)
     if standing.is_worse:
-        return "scores worse than the start, overall or as given"
+        return WORSE_AS_GIVEN if standing.cost < winner.cost else "scores worse than the start"
     if standing.lacks_wanted_margin > winner.lacks_wanted_margin:
         return f"lacks the wanted delay margin of {limits.wanted_margin_s * 1000:.4g} ms"
-    tracking = (
-        f"the {score['worst_joint']} tracks {score['tracking_loss'] * 100:.0f} % worse than at the start"
-    )
     if standing.loses_tracking > winner.loses_tracking:
-        return tracking
-    if standing.cost == winner.cost:
-        return "no better"
-    return (
-        f"scores worse once its loss of tracking is counted: {tracking}"
-        if score["tracking_cost"]
-        else "scores worse"
-    )
+        return (
+            f"the {score['worst_joint']} tracks {score['tracking_loss'] * 100:.0f} % worse than at the start"
+        )
+    return "no better" if standing.cost == winner.cost else "scores worse"
+
+
+def advice_on(outcome: str) -> str:
+    """Name the key that would let a finalist with this outcome win, or else what might mend it."""
+    limits = [f"tune.limits.{name}" for name in re.findall(r"(\w+) is \S+, and the limit", outcome)]
+    if limits:
+        return f"To allow that, set {' and '.join(limits)}."
+    return next((advice for words, advice in _ADVICE.items() if words in outcome), "")
 
 
 def outcomes_of(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list[str]:
@@ -206,6 +221,7 @@ def final_choice(
         "finalist": list(named),
         "outcome": outcomes,
         "objective": _sound_objective(scores, tune.main_objective),
+        "objective_as_given": _sound_objective(scores, "as_given"),
         "search_objective": _sound_objective(search_set.score(candidates), tune.main_objective),
         "spare_delay_s": (scores["margin_s"] - final_set.own_delay_s).round(9).where(is_sound),
         "tracking_loss": scores["tracking_loss"].where(is_sound),

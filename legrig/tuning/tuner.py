@@ -23,7 +23,7 @@ from legrig.tuning.checks import AFTER, BEFORE, importance, run_checks, walk_str
 from legrig.tuning.comparison import as_given
 from legrig.tuning.evaluation import EvaluationSet
 from legrig.tuning.feasible_start import StartAssessment, assess_start, find_feasible_start
-from legrig.tuning.gains import Gain, gains_to_tune, has_plug_in
+from legrig.tuning.gains import Gain, gains_to_tune, has_plug_in, has_prosthesis_law
 from legrig.tuning.objective import STABILITY, Limits, check_objective, stated_limits, summarise
 from legrig.tuning.outcome import Tuning
 from legrig.tuning.search import has_levelled_off, plan_search, search
@@ -162,7 +162,7 @@ class Tuner:
         return scenario_warnings(self.scenario, own_controller=self.controller is not None)
 
     def _start_warnings(self, start: StartAssessment) -> Iterator[str]:
-        if start.fault:
+        if start.fault and not has_prosthesis_law(self.scenario):
             yield f"{start.fault} So the tuned gains need not match their delay margin, saturation or peak force."
         if has_plug_in(self.scenario, self.controller is not None) and not self.scenario.controller.options:
             yield "Your controller itself was not tuned. List its gains in controller.options."

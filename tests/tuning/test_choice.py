@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.cases import Stage, deal_cases
 from legrig.tuning.checks import run_checks
 from legrig.tuning.evaluation import EvaluationSet
+from legrig.tuning.feasible_start import StartAssessment
 from legrig.tuning.gains import Gain
 from legrig.tuning.objective import TERMS, Limits, limits_for, summarise, weights_of, with_terms
+from legrig.tuning.report.answer import _what_blocked
 from legrig.tuning.search import has_levelled_off, search
 from legrig.tuning.selection import outcomes_of, pareto_front
 
@@ -56,13 +59,15 @@ def test_a_yielding_hip_is_judged_by_its_target_and_not_by_the_reference():
 
 
 def test_under_a_prosthesis_law_knee_and_ankle_are_judged_by_the_gait_and_not_by_tracking():
-    stumbles = {"scuffs": 1, "buckles": 2, "missed_contacts": 0, "false_contacts": 1, "scored_strides": 20}
-    runs = pd.DataFrame([ORDINARY | stumbles | {"knee_rms_deg": 15.0, "ankle_rms_deg": 5.0}])
+    stumbles = {"scuffs": 1, "buckles": 2, "late_state_strides": 1, "false_contacts": 7, "scored_strides": 20}
+    no_target = {"knee_impedance_rms_deg": math.nan, "ankle_impedance_rms_deg": math.nan}
+    runs = pd.DataFrame([ORDINARY | stumbles | no_target | {"knee_rms_deg": 15.0, "ankle_rms_deg": 5.0}])
     weights = weights_of(legrig.load_scenario("osl", {"controller.prosthesis": "passive"}), None)
     (row,) = with_terms(runs, weights).to_dict("records")
     assert (row["tracking"], row["gait"], row["stumbles"], weights["impedance"]) == pytest.approx(
         (1, 5, 2, 0)
     )
+    assert row["total"] == pytest.approx((1 + 3 * 1 + 1 + 1 + 5 + 2) / 8)
 
 
 def test_a_run_that_rings_fails_and_sets_no_limit():
@@ -85,7 +90,7 @@ def test_a_run_that_rings_fails_and_sets_no_limit():
         ({}, WORSE | {"margin_s": 0.004}, ("chosen", "worse than the start")),
         ({}, BETTER | {"tracking_loss": 0.11}, ("chosen", "the thigh tracks 11 % worse")),
         ({}, {"total": 0.4, "as_given": 0.4, "tracking_loss": 0.4}, ("scores worse", "chosen")),
-        ({}, BETTER | {"tracking_loss": 0.09}, ("scores worse", "chosen")),
+        ({}, BETTER | {"tracking_loss": 0.09, "tracking_cost": 1.0}, ("scores worse", "chosen")),
         ({}, BETTER | {"tracking_loss": 0.5, "margin_s": 0.002}, ("lacks the wanted delay margin", "chosen")),
         (RINGS, WORSE, ("runs fail", "chosen")),
         (RINGS, WORSE | RINGS | {"failed_share": 0.25}, ("chosen", "runs fail")),
@@ -95,6 +100,34 @@ def test_a_run_that_rings_fails_and_sets_no_limit():
 def test_a_better_score_never_buys_out_a_limit_and_the_loser_is_told_why(start, other, outcomes):
     found = outcomes_of(pd.DataFrame([FINE | start, FINE | other]), LIMITS, TuneSettings())
     assert all(part in text for part, text in zip(outcomes, found, strict=True)), found
+
+
+@pytest.mark.parametrize(
+    ("fault", "key"),
+    [
+        ({"peak_force_n": 1600}, "tune.limits.peak_force_n"),
+        ({"margin_s": 0.0005}, "tune.limits.delay_margin_s"),
+        ({"tracking_loss": 0.2}, "tune.limits.tracking_loss"),
+        ({"as_given": 1.1}, "tune.mismatch"),
+        (RINGS, "tune.runs"),
+    ],
+)
+def test_the_advice_names_what_barred_a_better_finalist(fault, key):
+    outcomes = outcomes_of(pd.DataFrame([FINE, FINE | BETTER | fault]), LIMITS, TuneSettings())
+    final = math.nan if fault is RINGS else 0.8
+    table = {"finalist": ["start", "trial 9"], "outcome": outcomes, "objective": [1, final]}
+    said = _what_blocked(SimpleNamespace(finalists=pd.DataFrame(table).assign(search_objective=[2, 1.6])))
+    assert "'trial 9' scored 20 % better" in said
+    assert key in said
+
+
+def test_gains_that_scuff_set_no_limit():
+    scenario = legrig.load_scenario("osl", {"controller.prosthesis": "passive"})
+    drags = pd.Series({"scuffs": 8, "margin_s": 0.008, "saturation_share": 0.2, "peak_force_n": 4000.0})
+    walks = pd.Series({"scuffs": 0, "margin_s": 0.008, "saturation_share": 0.0, "peak_force_n": 1600.0})
+    cases = SimpleNamespace(scenario=scenario, own_delay_s=0.001)
+    limits = StartAssessment(None, drags, walks, "").limits_on(cases, drags, walks)
+    assert limits == Limits({"failed_share": 0, "saturation_share": 0.05, "peak_force_n": 1600}, 0.001, 0.003)
 
 
 def test_the_user_can_allow_a_joint_to_track_worse():

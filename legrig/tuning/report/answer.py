@@ -18,7 +18,7 @@ from legrig.tuning.comparison import (
     overall,
 )
 from legrig.tuning.objective import STABILITY, STUMBLES, joint_errors
-from legrig.tuning.selection import pareto_front
+from legrig.tuning.selection import CHOSEN, advice_on, pareto_front
 from legrig.tuning.stability.verdict import SOUND
 
 LITTLE_PERCENT = 10.0
@@ -50,11 +50,29 @@ def _verdict(tuning: TuningData) -> Iterator[str]:
         yield f"DO NOT USE THESE GAINS. {faults_sentence(tuning.broken_limits)} They are only the nearest found."
         return
     if (tuning.gains[BEFORE] == tuning.gains[AFTER]).all():
-        yield "No candidate beat the starting gains, so they are kept."
+        yield "The starting gains are kept."
     if lacks_wanted_margin(tuning):
         yield "The gains walk in simulation, but with less delay to spare than was aimed for."
     else:
         yield "The gains walk in simulation, and keep every limit."
+
+
+def _what_blocked(tuning: TuningData) -> str:
+    """Name what barred a finalist that scored clearly better than the winner, if there is one."""
+    if tuning.finalists.empty:
+        return ""
+    finalists = tuning.finalists
+    # One whose final runs failed has only its score in the search.
+    scores = finalists[["objective", "search_objective"]]
+    ratios = scores / scores[finalists["outcome"] == CHOSEN].iloc[0]
+    ratios = ratios["objective"].fillna(ratios["search_objective"].where(finalists["objective"].isna()))
+    if not ratios.min() < 1 - LITTLE_PERCENT / 100:
+        return ""
+    best = finalists.loc[ratios.idxmin()]
+    return (
+        f"The finalist '{best['finalist']}' scored {100 * (1 - ratios.min()):.0f} % better, and was barred: "
+        f"{best['outcome']}. {advice_on(best['outcome'])}"
+    ).rstrip()
 
 
 def _why_so_little(tuning: TuningData) -> str:
@@ -63,8 +81,8 @@ def _why_so_little(tuning: TuningData) -> str:
         promised_percent = 100 * (1 - pd.Series(others, dtype=float).min() / at_start)
         if promised_percent > 2 * LITTLE_PERCENT:
             return (
-                f"One candidate scored {promised_percent:.0f} % better in the search, and the table of finalists "
-                "says why it lost. More tune.runs leave less to luck."
+                f"One candidate scored {promised_percent:.0f} % better in the search, but that did not hold on other "
+                "seeds. More tune.runs leave less to luck."
             )
     if len(tuning.trials) < ENOUGH_TRIALS_PER_GAIN * len(tuning.gains):
         return "The search was short for this many gains. Try more trials."
@@ -84,7 +102,9 @@ def _objective_sentences(tuning: TuningData) -> Iterator[str]:
     if tuning.broken_limits:
         return
     percent = change_percent(means, objective).item()
-    if percent > 0:
+    if blocked := _what_blocked(tuning):
+        yield blocked
+    elif percent > 0:
         yield "The table of finalists says why the starting gains were not kept."
     elif percent > -LITTLE_PERCENT:
         yield _why_so_little(tuning)
@@ -127,9 +147,13 @@ def _limit_warnings(tuning: TuningData) -> Iterator[str]:
     scores = finished[tuning.start.tune.main_objective]
     allowed = scores[finished["penalty"] == 0]
     if len(allowed) >= ENOUGH_TRIALS and scores.min() < COSTLY_LIMITS * allowed.min():
+        best = finished.loc[scores.idxmin()]
+        broken = [name for name, limit in tuning.limits.items() if best.get(name, 0) > limit] or [
+            "delay_margin_s"
+        ]
         yield (
             f"The limits are costly: in the search, the best within them scored {format_number(allowed.min())} "
-            f"and one outside them {format_number(scores.min())}. See tune.limits."
+            f"and one outside them {format_number(scores.min())}. It broke tune.limits: {', '.join(broken)}."
         )
 
 

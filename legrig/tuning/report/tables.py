@@ -154,12 +154,13 @@ def finalists_table(tuning: TuningData) -> ReportTable:
     table = tuning.finalists
     columns = {
         "Finalist": table["finalist"],
-        "In the search": _objective_cells(table["search_objective"]),
-        "Final": _objective_cells(table["objective"]),
+        "Objective": _objective_cells(table["objective"]),
         "Spare delay (ms)": _margin_cells(1000 * table["spare_delay_s"], [False] * len(table)),
         "Outcome": table["outcome"],
     }
-    caption = "The finalists' objective in the search and on the final runs, and why each lost"
+    caption = (
+        "The finalists on the final runs. The lowest objective wins, unless its outcome names what barred it"
+    )
     return ReportTable("finalists", caption, pd.DataFrame(columns), numbers=table)
 
 
