@@ -130,6 +130,6 @@ def watch(state: Symbols, now: Sample) -> tuple[Symbols, ca.SX]:
     found["fault"] = _fault(state["fault"], found)
     misses_load = (found["missed"] > 0) * (felt > SURE_LOAD) * (found["missed"] + felt > 2 * SURE_LOAD)
     # The sample within which a cell fails still holds a part of the load.
-    has_fallen = (state["last"][1] - now.cell[1] > FASTEST_UNLOADING) * (felt - fz > LARGE_ERROR)
+    has_fallen = (state["last"][1] - now.cell[1] > FASTEST_UNLOADING) * (felt - fz > WATCHDOG_ERROR)
     signs = (found[name] for name in ("fault", "repeats", "pulls", "has_vanished"))
     return found, sum(signs, misses_load + has_fallen) == 0
