@@ -143,7 +143,7 @@ def test_the_exported_equations_of_every_estimator_give_the_simulators_estimates
         simulated["load_cell_fault"] = rig.load_cell_fault[0]
         assert wrench == pytest.approx([simulated[name] for name in program.estimates], abs=1e-6)
     assert abs(simulated["estimated_fz"]) > 50
-    assert set(graph.readings) <= set(program.inputs)
+    assert set(graph.readings) <= {*program.inputs, *program.differenced}
 
 
 @pytest.mark.parametrize("law", [*LAWS, *PROSTHESES])
