@@ -2,10 +2,10 @@
 
     python benchmarks/export.py FOLDER [NAME ...]
 
-The names are those in `TABLES`. With none, every table is measured.
-`step-times` needs an idle machine. `cortex-m7` needs arm-none-eabi-gcc with
-newlib, and `builds` needs clang, aarch64-linux-gnu-gcc and qemu-user. `offline`, `wiring` and `builds` need
-OPENSOURCELEG_PYTHON: the Python of an environment that has opensourceleg. `make results/export` sets one up.
+The names are those in `TABLES`. With none, every table is measured. `step-times` needs an idle machine. `cortex-m7`
+needs arm-none-eabi-gcc with newlib, and `builds` needs clang, aarch64-linux-gnu-gcc and qemu-user. `offline`, `stops`,
+`wiring` and `builds` need OPENSOURCELEG_PYTHON: the Python of an environment that has opensourceleg, which pins an
+older numpy. `make results/export` sets one up.
 """
 
 import os
@@ -49,6 +49,7 @@ IN_THE_LOOP = ("best", "ekf", "onboard")
 SHORT_WALK = {"strides": 3, "warmup_strides": 0}  # the interpreter is slow
 WORN = ("measured", "guarded", "onboard")
 SPEEDS_M_S = (0.6, 1.0, 1.4)
+OFFLINE = "Under opensourceleg 3.5.0, on the first seed of osl. Simulated."
 TIMED_PASSES = 10
 SANITISED = "CFLAGS=-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 BUILDS = {
@@ -116,27 +117,30 @@ def offline_row(law: str, estimator: str, from_motor: str) -> dict:
 
 
 def offline_tables() -> list[ReportTable]:
-    """Whole walks, and then each way in which a walk ends."""
+    """Whole walks of run_leg.py, and of a lab's own program."""
     cases = [("state-machine", name, "none") for name in WORN]
     rows = side_by_side(offline_row, [*cases, ("phase-variable", "measured", "angle-and-velocity")])
-    dead_cell = {"extends": "osl", "sensors.load_cell": {"fault": "dead", "at_s": 3.05}}
-    with built_leg("measured") as (folder, _):
+    with tempfile.TemporaryDirectory() as folder:
         lab = export_offline.run_program(Path(shutil.copy(export_offline.LAB_PROGRAM, folder)))
-        ends = {
-            "Ctrl-C, standing": export_offline.run_leg(folder, strides=1),
-            "A drive overheats": export_offline.run_leg(folder, export_offline.OVERHEATS, strides=3),
-            "The load cell dies": export_offline.run_leg(folder, scenario=dead_cell, strides=3),
-        }
     labels = {"Program": export_offline.LAB_PROGRAM.name, "Force": "the cell's fz", "Encoders": "motors'"}
     rows.append(labels | export_offline.walk_row(lab))
-    stops = [{"Cause": cause} | export_offline.stop_row(outcome) for cause, outcome in ends.items()]
-    under = "Under opensourceleg 3.5.0, on the first seed of osl. Simulated."
-    return [
-        ReportTable(
-            "offline", f"Standing, {export_offline.STRIDES} strides and a stop. {under}", pd.DataFrame(rows)
-        ),
-        ReportTable("stops", f"How run_leg.py ends a walk with measured. {under}", pd.DataFrame(stops)),
-    ]
+    caption = f"Standing, {export_offline.STRIDES} strides and a stop. {OFFLINE}"
+    return [ReportTable("offline", caption, pd.DataFrame(rows))]
+
+
+def stop_tables() -> list[ReportTable]:
+    """Each way in which a walk ends."""
+    dead_cell = {"extends": "osl", "sensors.load_cell": {"fault": "dead", "at_s": 3.05}}
+    with built_leg("measured") as (folder, _):
+        ends = {
+            "Ctrl-C, standing": export_offline.run_leg(folder, strides=1),
+            "A drive overheats in mid-stance": export_offline.run_leg(
+                folder, export_offline.OVERHEATS, strides=3
+            ),
+            "The load cell dies in mid-stance": export_offline.run_leg(folder, scenario=dead_cell, strides=3),
+        }
+    rows = [{"Cause": cause} | export_offline.stop_row(outcome) for cause, outcome in ends.items()]
+    return [ReportTable("stops", f"How run_leg.py ends a walk with measured. {OFFLINE}", pd.DataFrame(rows))]
 
 
 def wiring_tables() -> list[ReportTable]:
@@ -387,6 +391,7 @@ def cortex_tables() -> list[ReportTable]:
 
 TABLES = {
     "offline": offline_tables,
+    "stops": stop_tables,
     "wiring": wiring_tables,
     "faults": fault_tables,
     "closed-loop": closed_loop_tables,
@@ -403,7 +408,7 @@ def main(folder: str = "runs/export", *names: str) -> None:
     if unknown := set(names) - set(TABLES):
         sys.exit(f"There is no table {unknown.pop()}. Choose from {', '.join(TABLES)}.")
     missing = [tool for name in names for tool in TOOLS.get(name, ()) if not shutil.which(tool)]
-    if {"builds", "offline", "wiring"} & set(names) and "OPENSOURCELEG_PYTHON" not in os.environ:
+    if {"builds", "offline", "stops", "wiring"} & set(names) and "OPENSOURCELEG_PYTHON" not in os.environ:
         missing.append("OPENSOURCELEG_PYTHON")
     if missing:
         sys.exit(f"Needs {', '.join(missing)}. See the top of benchmarks/export.py.")

@@ -24,6 +24,7 @@ STALL_S = 0.04
 SAME_TIME_S = 0.05
 STRIDES = 3  # the fault comes in the first, after the warm-up
 NONE, STALL, WILD, DEAD = "none", "a stall of 40 ms", "one wild sample", "a dead sensor"
+NOISY = "a sensor that reads only noise"
 # By a word of the input's name: values that the sensor could give, and then one that it could not.
 WILD_VALUES = {
     "elapsed": (1e-6, 0.09, 1e3),
@@ -35,26 +36,38 @@ WILD_VALUES = {
     "load_f": (-800, 1600, 1e5),
     "moment": (-200, 200, 1e5),
 }
-SENSORS = ("knee_angle", "ankle_angle", "knee_effort", "ankle_effort", "shank", "load")
+SENSOR_NOISE = {
+    "knee_angle": 2e-4,
+    "ankle_angle": 2e-4,
+    "knee_effort": 0.5,
+    "ankle_effort": 0.5,
+    "shank": 0.05,
+    "load": 1.2,
+}
 _STRUCT_BYTES = 1 << 14  # more than a legrig_controller needs
 
 
 class Trial(NamedTuple):
-    """One fault. It takes the inputs whose names start with `inputs`, and a `value` of None freezes them."""
+    """One fault. It takes the inputs whose names start with `inputs`, and a `value` of None freezes them.
+
+    `noise` is the standard deviation about that value.
+    """
 
     kind: str
     inputs: str = ""
     value: float | None = None
+    noise: float = 0.0
 
 
 def all_trials(program: Program) -> list[Trial]:
-    """Return an undisturbed walk, the stall, five wild values of each input, and three deaths of each sensor."""
+    """Return an undisturbed walk, the stall, five wild values of each input, and four deaths of each sensor."""
     trials = [Trial(NONE), Trial(STALL)]
     for name in program.inputs:
         (values,) = (values for word, values in WILD_VALUES.items() if word in name)
         trials += [Trial(WILD, name, value) for value in (math.nan, 0.0, *values)]
-    sensors = [sensor for sensor in SENSORS if any(name.startswith(sensor) for name in program.inputs)]
-    return trials + [Trial(DEAD, *death) for death in product(sensors, (None, 0.0, math.nan))]
+    sensors = [sensor for sensor in SENSOR_NOISE if any(name.startswith(sensor) for name in program.inputs)]
+    trials += [Trial(DEAD, *death) for death in product(sensors, (None, 0.0, math.nan))]
+    return trials + [Trial(NOISY, sensor, 0.0, SENSOR_NOISE[sensor]) for sensor in sensors]
 
 
 class _Controllers:
@@ -105,8 +118,9 @@ def walk_through(
         [[bool(trial.inputs) and name.startswith(trial.inputs) for name in program.inputs] for trial in each]
     )
     freezes = np.array([trial.value is None for trial in each])
-    values = rows["value"].to_numpy(float)[:, None]
-    lasts = np.where(rows["kind"] == DEAD, np.inf, 1)
+    means, noise = (rows[name].to_numpy(float)[:, None] for name in ("value", "noise"))
+    draws = np.random.default_rng(0)
+    lasts = np.where(rows["kind"] == WILD, 1, np.inf)
     stalls = np.where(rows["kind"] == STALL, round(STALL_S * program.rate_hz), 0)
     phases = (rows["moment"].to_numpy() + 0.5) / MOMENTS
 
@@ -117,6 +131,7 @@ def walk_through(
         ticks_in += sensors.truth.phase >= phases
         elapsed_s += rig.period_s
         read = np.column_stack([elapsed_s, *(sensors.readings[name] for name in program.inputs[1:])])
+        values = means + noise * draws.standard_normal(len(program.inputs))
         spoilt = takes & ((ticks_in > 0) & (ticks_in <= lasts))[:, None]
         controllers.inputs[:] = np.where(spoilt, np.where(freezes[:, None], controllers.inputs, values), read)
         is_called = rig.running & ~((ticks_in > 0) & (ticks_in <= stalls))

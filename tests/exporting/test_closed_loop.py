@@ -101,6 +101,8 @@ def test_damping_alone_settles_a_kicked_leg(built, scenario_keys):
     library = built("none", scenario_keys)
     rig = library.program.design.started_rig()
     rig.nudge({"q": np.array([[0.15, 0, 0.3, 0]]), "v": np.array([[0, 2, 2, 2]])})  # clear of the belt
+    for name in library.program.inputs:
+        library.set(f"tolerance.{name}", 100)  # no real leg is moved so at once
     speeds = []
     for _ in range(75):
         library.fill(tick_signals(library.program, rig, rig.signals) | {"hip_position_ref": np.inf})

@@ -95,6 +95,12 @@ def test_a_frozen_encoder_stops_the_law_and_is_not_damped_by(leg):
     assert commands[-1] == pytest.approx([0, -leg.program.fault_damping[1] * 0.3 * math.cos(0.357)], abs=1e-3)
 
 
+def test_a_cell_that_dies_under_load_and_still_has_noise_stops_the_law(leg):
+    for tick in range(200):
+        step(leg, tick, load_fz=700 * (tick < 20) + math.sin(tick))
+        assert leg.outputs.is_damping == (tick >= 30)
+
+
 def test_a_leg_that_stands_still_is_not_frozen(leg):
     for tick in range(1000):
         step(leg, tick, knee_angle=0.1 + 3.8e-4 * (tick % 3 == 0), ankle_angle=0)
