@@ -158,14 +158,17 @@ class StartAssessment(NamedTuple):
         Faultless starting gains set every `auto` limit, except those of a prosthesis law, whose limp gains have the
         longest margins. Otherwise the delay margin follows no gains, and the limits on saturation and force are the
         higher of the two scores' figures. Gains that scuff or that ring in the steady walk, and runs that failed, are
-        left out of that. At least `USUAL_SATURATION` is then allowed.
+        left out of that. At least `USUAL_SATURATION` is then allowed, and twice that under a prosthesis law.
         """
         if not (self.fault or has_prosthesis_law(cases.scenario)):
             return limits_for(cases.scenario, start_score)
         scores = pd.DataFrame([start_score, feasible_score])
-        steady = scores[(scores["margin_s"] >= cases.own_delay_s) & (scores["scuffs"] == 0)]
+        steady = scores[(scores["margin_s"] >= cases.own_delay_s) & (scores["scuff_share"] == 0)]
         highest = steady[["saturation_share", "peak_force_n"]].max()
-        highest["saturation_share"] = max(USUAL_SATURATION, highest["saturation_share"])  # a NaN never wins
+        usual = USUAL_SATURATION * (
+            2 if has_prosthesis_law(cases.scenario) else 1
+        )  # each switch steps the command
+        highest["saturation_share"] = max(usual, highest["saturation_share"])  # a NaN never wins
         return limits_for(cases.scenario, highest)
 
 

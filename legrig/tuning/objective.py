@@ -191,6 +191,6 @@ def summarise(runs: pd.DataFrame, by: str) -> pd.DataFrame:
             saturation_share=sound["saturation_share"].mean(),
             peak_force_n=sound["grf_peak_n"].max(),
             failed_share=groups["failed"].mean(),
-            scuffs=groups["scuffs"].sum() if "scuffs" in runs else 0.0,
+            scuff_share=groups["scuffs"].sum() / groups["scored_strides"].sum() if "scuffs" in runs else 0.0,
         )
     )

@@ -16,6 +16,9 @@ from legrig.tuning.objective import STABILITY, Limits
 from legrig.tuning.search import cost_of
 
 FINALISTS, GOOD_TRIALS = 6, 40
+RARE_SCUFFS = (
+    0.05  # as a share of strides; to scuff more often is graver than to lack some of the wanted margin
+)
 START, FEASIBLE_START, AVERAGE = "start", "feasible start", "average of the best"
 WIDE_AVERAGE = "average of the good"
 CHOSEN = "chosen"
@@ -27,6 +30,7 @@ _ADVICE = {
     "outside the ranges": "Widen them.",
     WORSE_AS_GIVEN: "If your model is better than tune.mismatch, lower that.",
     "wanted delay margin": "To accept less, set tune.limits.delay_margin_s.",
+    "scuffs in": "Raise tune.weights.stumbles.",
     "tracks": "To allow that, raise tune.limits.tracking_loss.",
 }
 
@@ -51,6 +55,7 @@ class Standing(NamedTuple):
     failed_share: float
     excess: float
     is_worse: bool
+    stumbles: bool
     lacks_wanted_margin: bool
     loses_tracking: bool
     cost: float
@@ -132,6 +137,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
             failed_share=row["failed_share"],
             excess=sum(excesses.values()),
             is_worse=is_worse and start_keeps_limits,
+            stumbles=row["scuff_share"] > RARE_SCUFFS,
             lacks_wanted_margin=not row["margin_s"] >= limits.wanted_margin_s,
             loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss and not is_far_better,
             cost=row[objective],
@@ -159,6 +165,8 @@ def _why_it_lost(score: Mapping[str, Any], standing: Standing, winner: Standing,
         return _broken_limit_text(score, limits)
     if standing.is_worse:
         return WORSE_AS_GIVEN if standing.cost < winner.cost else "scores worse than the start"
+    if standing.stumbles > winner.stumbles:
+        return f"scuffs in {100 * score['scuff_share']:.0f} % of its strides"
     if standing.lacks_wanted_margin > winner.lacks_wanted_margin:
         return f"lacks the wanted delay margin of {limits.wanted_margin_s * 1000:.4g} ms"
     if standing.loses_tracking > winner.loses_tracking:

@@ -28,6 +28,7 @@ FINE = {
     "as_given": 1.0,
     "failed_share": 0.0,
     "failure": "",
+    "scuff_share": 0.0,
     "peak_force_n": 900.0,
     "margin_s": 0.001,
     "holds": True,
@@ -92,6 +93,7 @@ def test_a_run_that_rings_fails_and_sets_no_limit():
         ({}, {"total": 0.4, "as_given": 0.4, "tracking_loss": 0.4}, ("scores worse", "chosen")),
         ({}, BETTER | {"tracking_loss": 0.09, "tracking_cost": 1.0}, ("scores worse", "chosen")),
         ({}, BETTER | {"tracking_loss": 0.5, "margin_s": 0.002}, ("lacks the wanted delay margin", "chosen")),
+        ({"scuff_share": 0.5, "margin_s": 0.004}, BETTER, ("scuffs in 50 % of its strides", "chosen")),
         (RINGS, WORSE, ("runs fail", "chosen")),
         (RINGS, WORSE | RINGS | {"failed_share": 0.25}, ("chosen", "runs fail")),
         ({"in_range": False}, WORSE, ("outside the ranges", "chosen")),
@@ -123,11 +125,11 @@ def test_the_advice_names_what_barred_a_better_finalist(fault, key):
 
 def test_gains_that_scuff_set_no_limit():
     scenario = legrig.load_scenario("osl", {"controller.prosthesis": "passive"})
-    drags = pd.Series({"scuffs": 8, "margin_s": 0.008, "saturation_share": 0.2, "peak_force_n": 4000.0})
-    walks = pd.Series({"scuffs": 0, "margin_s": 0.008, "saturation_share": 0.0, "peak_force_n": 1600.0})
+    drags = pd.Series({"scuff_share": 1, "margin_s": 0.008, "saturation_share": 0.2, "peak_force_n": 4000.0})
+    walks = pd.Series({"scuff_share": 0, "margin_s": 0.008, "saturation_share": 0.0, "peak_force_n": 1600.0})
     cases = SimpleNamespace(scenario=scenario, own_delay_s=0.001)
     limits = StartAssessment(None, drags, walks, "").limits_on(cases, drags, walks)
-    assert limits == Limits({"failed_share": 0, "saturation_share": 0.05, "peak_force_n": 1600}, 0.001, 0.003)
+    assert limits == Limits({"failed_share": 0, "saturation_share": 0.1, "peak_force_n": 1600}, 0.001, 0.003)
 
 
 def test_the_user_can_allow_a_joint_to_track_worse():

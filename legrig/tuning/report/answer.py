@@ -102,11 +102,9 @@ def _objective_sentences(tuning: TuningData) -> Iterator[str]:
     if tuning.broken_limits:
         return
     percent = change_percent(means, objective).item()
-    if blocked := _what_blocked(tuning):
-        yield blocked
-    elif percent > 0:
+    if percent > 0:
         yield "The table of finalists says why the starting gains were not kept."
-    elif percent > -LITTLE_PERCENT:
+    elif percent > -LITTLE_PERCENT and not _what_blocked(tuning):
         yield _why_so_little(tuning)
     if tuning.noise_share > MOSTLY and change_percent(means, "tracking").item() > -LITTLE_TRACKING_PERCENT:
         yield (
@@ -119,6 +117,8 @@ def answer(tuning: TuningData) -> Iterator[str]:
     """Yield the verdict, the change in the objective, and the time until a motor overheats."""
     yield from _verdict(tuning)
     yield from _objective_sentences(tuning)
+    if not tuning.broken_limits and (blocked := _what_blocked(tuning)):
+        yield blocked
     yield tuning.heat.sentence()
     if len(tuning.start.tune.objective) == 1:
         return
