@@ -147,9 +147,9 @@ class ContactLog:
 
     def _read_law_state(self) -> Any:
         law = self._law
-        if not isinstance(law, type):
+        if not isinstance(self._law, type):
             return np.ravel(law.state_index)
-        own_memory = self._state["law_memory"][:, -law.memory_size :]  # type: ignore[attr-defined]
+        own_memory = self._state["law_memory"][:, -law.memory_size :]
         return np.nan_to_num(own_memory[:, getattr(law, "state_memory", 0)]).round()
 
     def collect(self) -> None:

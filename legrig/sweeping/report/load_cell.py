@@ -68,12 +68,14 @@ def _measures(
     walked = ~(own["failed"] | cell["failed"])
     for name, column in (("wrong_state", WRONG_STATE), ("late_state", LATE_STATE)):
         if cell[column].notna().any():
-            shares = (runs[column][walked].to_numpy() / strides for runs in (own, cell))
-            yield Measure(name, *shares, getattr(tolerance, name), share_interval)
-    shares = (np.where(runs["failed"], 1, np.minimum(runs["scuffs"] / strides, 1)) for runs in (own, cell))
-    yield Measure("stumbles", *shares, tolerance.stumbles, share_interval)
-    ratios = (runs[LOAD][walked].to_numpy() / cell[LOAD][walked].mean() for runs in (own, cell))
-    yield Measure("load", *ratios, tolerance.load, mean_interval)
+            with_it, with_cell = (runs[column][walked].to_numpy() / strides for runs in (own, cell))
+            yield Measure(name, with_it, with_cell, getattr(tolerance, name), share_interval)
+    with_it, with_cell = (
+        np.where(runs["failed"], 1, np.minimum(runs["scuffs"] / strides, 1)) for runs in (own, cell)
+    )
+    yield Measure("stumbles", with_it, with_cell, tolerance.stumbles, share_interval)
+    with_it, with_cell = (runs[LOAD][walked].to_numpy() / cell[LOAD][walked].mean() for runs in (own, cell))
+    yield Measure("load", with_it, with_cell, tolerance.load, mean_interval)
 
 
 def _seeds_needed(measures: list[Measure], seeds: int) -> int:
@@ -82,7 +84,7 @@ def _seeds_needed(measures: list[Measure], seeds: int) -> int:
     A fifth is added, or the next sweep would be unclear again as often as not.
     """
     counts = np.unique(np.geomspace(seeds + 1, max(MOST_SEEDS, 2 * seeds), 200).round())
-    low, high = np.moveaxis([measure.ends(counts / seeds) for measure in measures], 1, 0)
+    low, high = np.array([measure.ends(counts / seeds) for measure in measures]).swapaxes(0, 1)
     tolerances = np.array([[measure.tolerance] for measure in measures])
     is_settled = (low > tolerances).any(axis=0) | (high <= tolerances).all(axis=0)
     return math.ceil(1.2 * counts[is_settled.argmax()]) if is_settled.any() else int(counts[-1])

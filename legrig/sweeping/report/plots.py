@@ -215,14 +215,14 @@ def draw_runs(
     places = _place_names(panel, key, runs[key]) if _are_names(runs[key]) else runs[key].to_numpy()
     values = runs[metric].to_numpy() * shown.scale
     failed = runs["failed"].to_numpy()
-    top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+    top_edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False, "label": None}
     for name in runs[SERIES].unique():
         own = (runs[SERIES] == name).to_numpy()
         dots = np.flatnonzero(own & ~failed)[:: len(runs) // MAX_SCATTER_POINTS + 1]
         style = line_style(looks[name], label=name, markers=True, linestyle="none", markersize=3.5, alpha=0.7)
         panel.plot(places[dots], values[dots], **style)
         if (lost := own & failed).any():
-            panel.plot(places[lost], np.ones(lost.sum()), **style | top_edge | {"label": None})
+            panel.plot(places[lost], np.ones(lost.sum()), **style | top_edge)
     panel.set(xlabel=_key_label(key), ylabel=shown.label)
     _fit_scale(panel.yaxis, values[~failed])
 
