@@ -28,7 +28,7 @@ from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RunningStep, StepPlan
 
-WINDOW, BATCH = 96, 32
+WINDOW, BATCH, LEARNING_RATE = 96, 32, 0.006
 SETTLING_SAMPLES = 20  # a window that begins in the middle of a run counts in full after these
 # The features come scaled. These weigh the errors of Fx, Fz and the moment against each other.
 OUTPUT_SCALING = Scaling(mean=(0.0, 0.0, 0.0), scale=(0.4, 0.3, 0.08))
@@ -155,7 +155,7 @@ class Onboard(ModelFamily):
             return weighted(sampler.draw(BATCH, generator))
 
         first = job.start.arrays if job.start else network.random_weights(generator)
-        schedule = BpttSchedule(job.settings.updates, learning_rate=0.006, weight_decay=0.02).within(job.span)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=LEARNING_RATE, weight_decay=0.02).within(job.span)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(run, first, draw, schedule, validation and weighted(validation), job.progress)
         return TrainedModel(metadata, weights)

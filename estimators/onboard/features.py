@@ -12,7 +12,7 @@ from legrig.core.constants import GRAVITY_M_S2
 from legrig.estimators.onboard import tracking
 from legrig.estimators.onboard.attitude import ATTITUDE, foot_velocity, hip_velocity, swing_velocity
 from legrig.estimators.onboard.free_body import Sizes
-from legrig.estimators.onboard.stride_memory import MEANS, MEMORY, Motion, remember
+from legrig.estimators.onboard.stride_memory import MEANS, MEMORY, Motion, flatness, remember
 from legrig.estimators.onboard.tracking import KNOWN, READINGS, Sample, sample_of, track, turning
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.model.dynamics import clip, smooth_sign
@@ -27,7 +27,7 @@ EVIDENCE = {
     "gain_correction": 2,  # what the motors' gains, as found in the air, add to the joints' efforts
     "share_of_peak": 1,  # the moment over its peak in the last strides
     "tilt": 1,  # the foot's pitch, from where it usually rests
-    "sinking": 1,  # the ankle's vertical velocity, from where it usually rests
+    "sinking": 1,  # the vertical velocity of the part of the sole that would touch the ground
     "sunk": 1,  # its fading integral, which follows the foot's deflection
     "inertial": 2,
     "hip_acceleration": 1,
@@ -69,7 +69,8 @@ SPEED_M_S, DEFLECTION_M, CHANGE_GAIN, GAIN_ERROR = 0.2, 0.02, 4.0, 0.15
 MOST_BODY_WEIGHTS, MOST_GAIN_ERROR = 3.0, 0.4
 USUAL_PEAK_M, LEAST_PEAK_M = 0.12, 0.04  # the moment over the weight
 LEAST_EFFORT_NM = 2.0  # a smaller effort in the air is mostly friction, and shows no gain
-DRIFT_GAINS = (2.0, 1.2)  # 1/s and 1/s², slow beside the hip's rise and fall
+DRIFT_GAINS = (4.0, 2.5)  # 1/s and 1/s²
+HIP_SHARE = 0.08  # the hip's climb counts a little too, for a leg that never stands
 SUNK_MEMORY_S, HIP_MEMORY_S, YOUTH_S = 0.25, 0.05, 0.5
 
 
@@ -97,7 +98,7 @@ def _averaged(leg: Symbols, sample: Sample, sizes: Sizes, ankle_velocity: ca.SX)
             "foot_pitch_square": foot_pitch**2,
             "rocking": foot_pitch * moment,
             "moment": moment,
-            "velocity": ankle_velocity,
+            "speed": ankle_velocity[0],
         },
         "air": {"residual_by_effort": from_ground * effort, "effort_square": effort**2},
     }
@@ -108,7 +109,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
     leg = track(state, known, sample, period_s)
     sizes, weight_n = Sizes.of(known["geometry"]), known["weight_n"]
     attitude = ATTITUDE.fields(leg["attitude"])
-    # The hip stays at one height on average, so a lasting climb is the accelerometer's bias along the shank.
+    # A flat foot stays at one height, so a lasting climb is the accelerometer's bias along the shank.
     drift_m_s, drift_m_s2 = ca.vertsplit(state["drift"])
     attitude["velocity"] -= ca.vertcat(0, drift_m_s)
     ankle_velocity, sole_velocity = foot_velocity(attitude, now, sizes)
@@ -116,7 +117,8 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
     foot_rate = now["gyro"] + now["rates"][1]
     reach_rate = state["reach_rate"] + sample.trust * (_reach_rate(leg, now, sizes) - state["reach_rate"])
     averaged = _averaged(leg, sample, sizes, ankle_velocity)
-    memory = remember(state, Motion(reach_rate, foot_rate, leg["stillness"]), averaged, period_s)
+    flat_share = flatness(foot_rate, leg["smooth_load"][1] / weight_n)
+    memory = remember(state, Motion(reach_rate, flat_share, leg["stillness"]), averaged, period_s)
     moving, flat, air = (layout.fields(memory[f"{gate}_means"]) for gate, layout in MEANS.items())
 
     in_weights = ca.DM([1, 1 / LEVER_M]) / weight_n
@@ -126,9 +128,11 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         memory["strides"], ca.fmax(memory["peak_moment"] / weight_n, LEAST_PEAK_M), USUAL_PEAK_M
     )
     tilt = averaged["flat"]["foot_pitch"] - flat["foot_pitch"]
-    sinking = ankle_velocity[1] - flat["velocity"][1] * (1 - leg["stillness"])
-    sunk_m = state["sunk_m"] + period_s * (sinking - state["sunk_m"] / SUNK_MEMORY_S)
+    touching = sizes.middle[0] - sizes.sole / 2 * smooth_sign(tilt, TILT_RAD), sizes.middle[1]
+    sinking = ankle_velocity[1] + swing_velocity(touching, tilt, foot_rate)[1]
+    sunk_m = state["sunk_m"] + period_s * (clip(sinking, 2 * SPEED_M_S) - state["sunk_m"] / SUNK_MEMORY_S)
     sunk_m = (1 - memory["is_swinging"]) * sunk_m
+    climb_m_s = ca.fmax(flat_share, leg["stillness"]) * sinking + HIP_SHARE * hip[1]
     hip_acceleration = state["started"] * (hip[1] - state["hip_rise_m_s"]) / HIP_MEMORY_S
     imu_force = tuple(ca.vertsplit(now["imu_force"]))
     evidence = {
@@ -142,7 +146,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         "gain_correction": gain_errors * leg["net"] / (LEVER_M * weight_n),
         "share_of_peak": leg["smooth_load"][1] / (peak_m * weight_n),
         "tilt": tilt / TILT_RAD,
-        "sinking": sinking / (2 * SPEED_M_S),
+        "sinking": sinking / SPEED_M_S,
         "sunk": sunk_m / DEFLECTION_M,
         "inertial": ca.vertcat(*rotate(imu_force, leg["pitch"], ca)) / GRAVITY_M_S2 - ca.DM([0, 1]),
         "hip_acceleration": hip_acceleration / GRAVITY_M_S2,
@@ -161,7 +165,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         "directions": smooth_sign(now["rates"], SLOW_RAD_S),
         "imu_across": imu_force[0] / (ANGLE_RAD * GRAVITY_M_S2),
         "imu_change": CHANGE_GAIN * sample.change["imu_force"] / GRAVITY_M_S2,
-        "foot_velocity": ca.vertcat(ankle_velocity[0] - flat["velocity"][0], sole_velocity[1, :].T)
+        "foot_velocity": ca.vertcat(ankle_velocity[0] - flat["speed"], sole_velocity[1, :].T)
         / SPEED_M_S,
         "hip_velocity": hip / SPEED_M_S,
         "reach_rate": reach_rate,
@@ -174,7 +178,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         "usual_load": ca.vertcat(
             ca.DM([15, 4]) * in_weights * moving["load"], 3 * ca.log(peak_m / USUAL_PEAK_M)
         ),
-        "usual_motion": ca.vertcat(ca.sqrt(moving["gyro_square"]) - 2, 2 * flat["velocity"][0] + 2),
+        "usual_motion": ca.vertcat(ca.sqrt(moving["gyro_square"]) - 2, 2 * flat["speed"] + 2),
         "usual_rocking": ca.vertcat(ca.sqrt(pitch_variance), 2 * rocking) / FLAT_RAD,
         "gain_errors": gain_errors / GAIN_ERROR,
         "strides": memory["strides"] - 2,
@@ -189,7 +193,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         "hip_rise_m_s": ca.if_else(
             state["started"], state["hip_rise_m_s"] + period_s * hip_acceleration, hip[1]
         ),
-        "drift": state["drift"] + period_s * (ca.DM(DRIFT_GAINS) * hip[1] + ca.vertcat(drift_m_s2, 0)),
+        "drift": state["drift"] + period_s * (ca.DM(DRIFT_GAINS) * climb_m_s + ca.vertcat(drift_m_s2, 0)),
         "age": ca.fmin(state["age"] + period_s / YOUTH_S, 1),
     }
     evidence = {name: clip(value, MOST_BODY_WEIGHTS) for name, value in evidence.items()}

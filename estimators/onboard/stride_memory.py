@@ -17,7 +17,7 @@ from legrig.simulator.codegen.layout import Layout, Symbols
 # The quantities that are averaged under each weight: while the leg moves, its foot is flat, or it is in the air.
 MEANS = {
     "moving": Layout({"load": 2, "angles": 2, "pitch": 1, "gyro_square": 1}),
-    "flat": Layout({"foot_pitch": 1, "foot_pitch_square": 1, "rocking": 1, "moment": 1, "velocity": 2}),
+    "flat": Layout({"foot_pitch": 1, "foot_pitch_square": 1, "rocking": 1, "moment": 1, "speed": 1}),
     "air": Layout({"residual_by_effort": 2, "effort_square": 2}),
 }
 MEMORY = {
@@ -36,24 +36,29 @@ LEAST_WEIGHT_S = 0.01
 SWING_FROM_M_S, STANCE_FROM_M_S = 0.3, -0.1  # the ankle's speed ahead of the hip's
 SHORTEST_PART_S, SHORTEST_STANCE_S, LONGEST_PART_S = 0.15, 0.4, 2.0
 AIRBORNE_M_S = (0.5, 1.0)
-FLAT_RAD_S = 0.5
+FLAT_RAD_S, LOADED_BWM = 0.7, 0.02
 
 
 class Motion(NamedTuple):
-    """What tells the parts of a stride apart, with no use of the load."""
+    """What tells the parts of a stride apart. None of it needs a true zero or gain."""
 
     reach_rate_m_s: ca.SX
     """The ankle's forward speed less the hip's."""
-    foot_rate_rad_s: ca.SX
+    flatness: ca.SX
     stillness: ca.SX
 
 
-def _weights(motion: Motion, is_swinging: ca.SX) -> dict[str, ca.SX]:
+def flatness(foot_rate_rad_s: ca.SX, moment_bwm: ca.SX) -> ca.SX:
+    """Return a share that is near 1 while the foot hardly turns and the ankle bears a clear moment."""
+    return moment_bwm**2 / (moment_bwm**2 + LOADED_BWM**2) / (1 + (foot_rate_rad_s / FLAT_RAD_S) ** 4)
+
+
+def _weights(motion: Motion) -> dict[str, ca.SX]:
     moving = 1 - motion.stillness  # or a long stand would wipe out what walking taught
     slowest, fastest = AIRBORNE_M_S
     return {
         "moving": moving,
-        "flat": moving * (1 - is_swinging) / (1 + (motion.foot_rate_rad_s / FLAT_RAD_S) ** 4),
+        "flat": moving * motion.flatness,
         "air": ca.fmin(ca.fmax((motion.reach_rate_m_s - slowest) / (fastest - slowest), 0), 1),
     }
 
@@ -80,7 +85,7 @@ def remember(state: Symbols, motion: Motion, values: dict[str, Symbols], period_
         "peak_moment": state["peak_moment"] + lifts * (highest - state["peak_moment"]) / ca.fmax(strides, 1),
         "strides": strides,
     }
-    for gate, weight in _weights(motion, is_swinging).items():
+    for gate, weight in _weights(motion).items():
         sums = state[f"{gate}_sums"] + period_s * weight * ca.vertcat(1, MEANS[gate].join(values[gate]))
         means = sums[1:] / (sums[0] + LEAST_WEIGHT_S)
         memory[f"{gate}_means"] = ca.if_else(lifts, means, state[f"{gate}_means"])
