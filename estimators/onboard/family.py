@@ -28,7 +28,7 @@ from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RunningStep, StepPlan
 
-WINDOW, BATCH, LEARNING_RATE = 96, 32, 0.006
+WINDOW, BATCH = 80, 32
 SETTLING_SAMPLES = 20  # a window that begins in the middle of a run counts in full after these
 # The features come scaled. These weigh the errors of Fx, Fz and the moment against each other.
 OUTPUT_SCALING = Scaling(mean=(0.0, 0.0, 0.0), scale=(0.4, 0.3, 0.08))
@@ -45,7 +45,7 @@ class OnboardSettings(Section):
     )
     hidden: Count = key(64, 1, 512, "Width of the LSTM")
     head: Count = key(80, 1, 512, "Width of the layer that makes the gains")
-    updates: Count = key(800, 1, 1_000_000, "BPTT updates in each round")
+    updates: Count = key(600, 1, 1_000_000, "BPTT updates in each round")
 
     @property
     def features(self) -> ModuleType:
@@ -102,14 +102,14 @@ class Onboard(ModelFamily):
     rig_plan = RigPlan(
         runs=256,
         iterations=8,
-        seconds=8,
+        seconds=7,
         noise_free_share=0.85,
         injected_noise_n=50,
         own_laws_share=0.4,
         own_wearer_share=0.1,
         synthetic_share=0.9,
         replayed_iterations=4,
-        walks_per_run=1.0,
+        walks_per_run=0.8,
     )
 
     def read(self, files: Sequence[Path], request: ReadRequest) -> list[Trial]:
@@ -155,7 +155,7 @@ class Onboard(ModelFamily):
             return weighted(sampler.draw(BATCH, generator))
 
         first = job.start.arrays if job.start else network.random_weights(generator)
-        schedule = BpttSchedule(job.settings.updates, learning_rate=LEARNING_RATE, weight_decay=0.02).within(job.span)
+        schedule = BpttSchedule(job.settings.updates, learning_rate=0.008, weight_decay=0.05).within(job.span)
         validation = validation_windows(job.validation, metadata)
         weights = fit_by_bptt(run, first, draw, schedule, validation and weighted(validation), job.progress)
         return TrainedModel(metadata, weights)

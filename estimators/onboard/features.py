@@ -165,8 +165,7 @@ def _equations(period_s: float, state: Symbols, known: Symbols, now: Symbols) ->
         "directions": smooth_sign(now["rates"], SLOW_RAD_S),
         "imu_across": imu_force[0] / (ANGLE_RAD * GRAVITY_M_S2),
         "imu_change": CHANGE_GAIN * sample.change["imu_force"] / GRAVITY_M_S2,
-        "foot_velocity": ca.vertcat(ankle_velocity[0] - flat["speed"], sole_velocity[1, :].T)
-        / SPEED_M_S,
+        "foot_velocity": ca.vertcat(ankle_velocity[0] - flat["speed"], sole_velocity[1, :].T) / SPEED_M_S,
         "hip_velocity": hip / SPEED_M_S,
         "reach_rate": reach_rate,
         "clock": ca.vertcat(

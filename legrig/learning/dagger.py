@@ -18,7 +18,8 @@ from legrig.learning.curriculum import Curriculum
 from legrig.learning.randomisation import draw_runs, training_seeds
 from legrig.learning.rig_runs import LARGEST_BATCH, collect, vertical_errors_n, vertical_forces_n
 from legrig.learning.scores import LEAST_EXPLAINED, check_learned, explained_in_series, explained_share
-from legrig.learning.synthetic_walks import Gait, gaits_by_person, synthetic_walk
+from legrig.learning.stride_blends import Gait, gaits_by_person
+from legrig.learning.synthetic_walks import synthetic_walk
 from legrig.learning.worn import worn_runs
 from legrig.report.findings import Findings, ReportTable
 from legrig.scenarios.assembly import run_together

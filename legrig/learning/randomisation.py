@@ -31,7 +31,7 @@ LOUD_DB, QUIET_DB = (3, 12), (12, 50)
 LOUD_SHARE_ONE_GAIT, LOUD_SHARE_ACROSS_SUBJECTS = 0.7, 0.3
 LOUDEST_COLOURED_DB = 15.0  # no filter averages coloured noise away, and louder saturates the actuators
 
-RUNS_PER_SYNTHETIC_SUBJECT, MOST_SYNTHETIC_SUBJECTS = 30, 240  # each costs a reference fit
+RUNS_PER_SYNTHETIC_SUBJECT, MOST_SYNTHETIC_SUBJECTS = 30, 400  # each costs a reference fit
 SUBJECT_SPEED_RANGE_M_S = 0.4  # either side of the usual speed; each 0.2 m/s costs one more reference fit
 OTHER_MASS_FACTORS = (60 / 78, 96 / 78)
 
@@ -55,7 +55,7 @@ _WORN_SPREADS = {
     "sensors.imu.scale_sd": 0.02,
     "sensors.imu.position_sd_m": 0.04,
     "sensors.zero_sd_deg": 3.0,
-    "plant.torque_constant_sd": 0.12,
+    "plant.torque_constant_sd": 0.11,
     "plant.foot_mismatch": 0.45,
 }
 FOOT_STIFFNESS_FACTORS = TRAINING_RANGES["plant.scale.keel_stiffness_n_m"]
@@ -231,11 +231,12 @@ def _rig_errors(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
 def _worn_leg(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
     """A leg that is worn has its own friction, sensor errors, foot and gains, and often starts from standing."""
     reach = min(plan.disturbance, 1)
-    severity = reach * generator.uniform(0.1, 1)
+    severity = reach * generator.triangular(0.1, 0.3, 1)
     changes: Changes = {key: severity * spread for key, spread in _WORN_SPREADS.items()}
+    changes["plant.mismatch_draw"] = "uniform"
     if law.robot.foot != "rolling":
         del changes["plant.foot_mismatch"]
-    elif generator.random() < 0.4:
+    elif generator.random() < 0.3:
         factor = math.exp(reach * generator.uniform(*np.log(FOOT_STIFFNESS_FACTORS)))
         changes |= {f"plant.scale.{part}_stiffness_n_m": factor for part in ("heel", "keel")}
     if generator.random() < 0.25:
@@ -250,12 +251,12 @@ def _worn_leg(law: Scenario, plan: RigPlan, generator: Generator) -> Changes:
 
 
 def _other_gains(law: Scenario, reach: float, generator: Generator) -> Changes:
-    """The springs, dampers and angles of the law of knee and ankle are tuned to each wearer."""
+    """A lab tunes the springs, dampers and angles of the law of knee and ankle, and the yield of the rig's hip."""
     section = law.controller.prosthesis.replace("-", "_")
     changes: Changes = {}
-    for key, value in flatten(law.controller.model_dump(include={section})).items():
+    for key, value in flatten(law.controller.model_dump(include={section, "impedance"})).items():
         if key.endswith("_deg"):
             changes[f"controller.{key}"] = value + reach * generator.normal(0, ANGLE_SPREAD_DEG)
-        elif key.endswith(("stiffness", "damping")):
+        elif ("stiffness" in key or "damping" in key) and isinstance(value, float):
             changes[f"controller.{key}"] = value * generator.lognormal(0, reach * GAIN_SPREAD)
     return changes
