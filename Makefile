@@ -6,7 +6,7 @@ DATA ?= $(LEGRIG_DATA)
 unexport PYTHONDONTWRITEBYTECODE
 
 RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people walks tuner-rigs tuner-wearers verdict own-network second-opinion export identification walk.gif performance
-SHIPPED := narx ddrnn som-ffnn best hybrid onboard narmax lstm rai
+SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
 .PHONY: run test pytest test-lowest lint types docs results weights $(addprefix results/,$(RESULTS))
@@ -118,10 +118,13 @@ weights: .venv/run-ready
 	$(BIN)/legrig train tham --data "$(DATA)/gaitmap/imu_sample.csv" --rate 204.8 --set sensor=left \
 		--split 100/0/0 --out estimators/weights/tham.safetensors --force
 	for name in $(SHIPPED); do $(BIN)/legrig train $$name --out estimators/weights/$$name.safetensors --force || exit; done
+	$(BIN)/legrig train onboard --set physics=exact --out estimators/weights/onboard.safetensors --force
 	for name in $(SHIPPED_FOR_OSL); do \
 		$(BIN)/legrig train $$name --scenario osl --out estimators/weights/osl/$$name.safetensors --force || exit; done
 	$(BIN)/legrig train best --scenario osl --rounds 48 --runs 320 --set hidden=80 --set updates=400 \
 		--out estimators/weights/osl/best.safetensors --force
+	$(BIN)/legrig train onboard --scenario osl --walks "$(DATA)" --rounds 44 --runs 560 --set updates=900 \
+		--out estimators/weights/osl/onboard.safetensors --force
 	$(BIN)/python tools/make_people_weights.py "$(DATA)"
 
 $(BIN)/python:

@@ -21,6 +21,9 @@ from legrig.simulator.run import OK, RunResult, reached_its_end
 ENGINES = {"auto": "ours", "mujoco": "MuJoCo"}
 LAWS = {"none": "the rig's", "state-machine": "state machine", "phase-variable": "phase variable"}
 WALKERS = [*product((0.5, 0.9, 1.3), (60, 110)), (1.0, 78)]  # speed in m/s, and mass in kg
+WORLDS = {"ours": "Our simulator", "MuJoCo": "MuJoCo"}
+REAL_WALKS = Path(__file__).parents[1] / "results" / "walks" / "tables" / "ranking.csv"
+CLOCK = "a clock"
 FIRST_SEED = 100  # the gains were chosen on seeds below 100, and from 1,000 up
 
 
@@ -105,6 +108,28 @@ def side_by_side(figures: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
+def three_worlds(force: pd.DataFrame) -> ReportTable:
+    """Put the closed loops' errors beside those of `legrig study walks`, in the order of the real walks."""
+    real = pd.read_csv(REAL_WALKS, index_col="Method", encoding="utf-8-sig").rename({"reset clock": CLOCK})
+    looped = force.replace({"replay": CLOCK}).groupby("Estimator")
+    columns = {
+        **{
+            f"{title} (N)": looped[f"Force error, {engine} (N)"].mean(skipna=False)
+            for engine, title in WORLDS.items()
+        },
+        "Real walks (N)": real["All sets (N)"],
+        "Of which the amputee (N)": real["Amputee (N)"],
+        "Failed runs": looped[list(force.filter(like="Failed"))].sum().sum(axis=1),
+    }
+    frame = pd.concat(columns, axis=1, join="inner").sort_values("Real walks (N)")
+    caption = (
+        "RMS error of the estimated vertical force on people that no model has learned from. The two simulators run "
+        "in closed loop, under the rig's law and the state machine, and their errors leave out the runs that failed. "
+        "On the real walks the sensors are derived, and the clock is reset at each heel strike."
+    )
+    return ReportTable("three-worlds", caption, frame.rename_axis("Estimator").reset_index())
+
+
 def estimators(strides: int = 10, seeds: int = 2 * len(HELD_OUT_PEOPLE)) -> list[ReportTable]:
     """Close the loop with each wearable estimator, on the held-out wearers."""
     keys = {
@@ -134,14 +159,16 @@ def estimators(strides: int = 10, seeds: int = 2 * len(HELD_OUT_PEOPLE)) -> list
         "Toe-off, {} (ms)": 1000 * means["toe_off_error_s"],
         "Missed or false, {}": wrong_contacts.groupby(by, sort=False).sum().astype(int),
     }
+    errors = side_by_side(pd.DataFrame(force))
     size = f"{seeds} simulated runs of {strides} strides on the held-out wearers"
     return [
         ReportTable(
             "estimators",
             f"In closed loop, over {size}. The force error is the RMS of the estimated less the true vertical force, "
             "and the load error that of the true force less a human's. Both are means over the runs that did not fail.",
-            side_by_side(pd.DataFrame(force)),
+            errors,
         ),
+        three_worlds(errors),
         ReportTable(
             "contact-timing",
             f"Under the state machine, over {size}. Timing errors are RMS, as means over the runs that did not fail. "

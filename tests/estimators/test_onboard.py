@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from legrig.estimators.models.model_file import load_model, save_model
-from legrig.estimators.onboard.family import FAMILY
-from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, LEVER_M
+from legrig.estimators.onboard.family import FAMILY, OnboardSettings, plan_physics
+from legrig.estimators.onboard.features import ANGLE_RAD, FEATURES, GAIN_ERROR, LEVER_M, TILT_RAD
 from legrig.estimators.onboard.tracking import SENSORS
 from legrig.estimators.registry import load_estimator, model_path
 from legrig.gaitdata.fourier import evaluate_series
@@ -25,6 +25,8 @@ from legrig.simulator.row_step import RunningStep
 
 G, WEIGHT_N, HEEL_M, TOE_M, SOLE_M = 9.81, 78 * 9.81, -0.06, 0.15, -0.07
 OSL = load_scenario("osl").changed({"strides": 4})
+RIGID = load_scenario("osl-rigid").changed({"strides": 4})  # where `physics: exact` holds
+EXACT, SHIPPED = model_path("onboard"), model_path("onboard", "osl")
 
 
 def osl_runs(snr_db=None):
@@ -34,13 +36,17 @@ def osl_runs(snr_db=None):
 @pytest.fixture(scope="module")
 def walk():
     """The readings, and after them the true thigh angle, which only the tests may see."""
-    batch = collect(osl_runs(), (*SENSORS, "thigh_angle"), 3)[0]
+    batch = collect([make_run(RIGID, None, seed) for seed in range(3)], (*SENSORS, "thigh_angle"), 3)[0]
     pitch = batch.readings[..., -1] - batch.readings[..., SENSORS.index("knee_angle")]
     return replace(batch, readings=batch.readings[..., :-1]), pitch
 
 
-def estimates(context, readings):
-    estimator = load_estimator("onboard")
+def physics_of(batch):
+    return RunningStep(plan_physics(batch.context, OnboardSettings())).over(batch.readings)["features"]
+
+
+def estimates(context, readings, model=EXACT):
+    estimator = load_estimator(model)
     estimator.reset(context)
     return np.stack([estimator.step(sample) for sample in readings.swapaxes(0, 1)], axis=1)
 
@@ -51,7 +57,7 @@ def ahead(x, z, pitch):
 
 def at_rest(shank_deg, foot_deg, fz, pressure_at_m):
     """The readings of a leg at rest under a vertical force, by moments about the ankle and the knee."""
-    robot = OSL.robot
+    robot = RIGID.robot
     shank, foot = np.radians([shank_deg, foot_deg])
     foot_weight = robot.foot_mass_kg * G
     ankle = foot_weight * ahead(robot.foot_com_x_m, robot.foot_com_z_m, foot)
@@ -71,7 +77,7 @@ def at_rest(shank_deg, foot_deg, fz, pressure_at_m):
 
 def flat(shank_deg, foot_deg, fz):
     """Heel and toe on springs of the default belt's stiffness."""
-    more_on_heel = OSL.treadmill.stiffness_n_m * (TOE_M - HEEL_M) * np.sin(np.radians(foot_deg))
+    more_on_heel = RIGID.treadmill.stiffness_n_m * (TOE_M - HEEL_M) * np.sin(np.radians(foot_deg))
     heel_share = (fz + more_on_heel) / 2 / fz
     return shank_deg, foot_deg, fz, heel_share * HEEL_M + (1 - heel_share) * TOE_M
 
@@ -89,7 +95,7 @@ def flat(shank_deg, foot_deg, fz):
         flat(-3, 1, 500),
     ],
 )
-def test_a_leg_at_rest_is_weighed_rightly_whatever_came_before(walk, pose):
+def test_exact_physics_weigh_a_leg_at_rest_rightly_whatever_came_before(walk, pose):
     batch, _ = walk
     rest = np.tile(at_rest(*pose), (3, 400, 1))
     fz = pose[2]
@@ -119,30 +125,42 @@ def test_a_flat_foot_that_is_held_still_in_the_loop_does_not_chatter():
     def errors_n(model):
         return vertical_errors_n(collect(runs, SENSORS, 3, FAMILY.estimator(model)))
 
-    model = load_model(model_path("onboard", "osl"))
+    model = load_model(SHIPPED)
     assert errors_n(model).max() < 0.07 * WEIGHT_N
 
 
-def test_the_poses_that_it_learns_from_balance_about_the_ankle_and_the_knee(walk):
-    context = walk[0].context
-    quiet = {name: 0 * std for name, std in context.noise_std.items()}
-    context = replace(context, noise_std=quiet, differenced_over_s=0.0)
-    readings, wrench = draw_poses(context, 1, np.random.default_rng(1))
-    assert wrench[:, 1].any()
-    for row, (fx, fz, moment) in zip(readings[:, 0], wrench, strict=True):
-        read = dict(zip(SENSORS, row, strict=True))
-        shank = np.arctan2(read["shank_acc_x"], read["shank_acc_z"])
-        in_air = dict(
-            zip(SENSORS, at_rest(*np.degrees([shank, shank + read["ankle_angle"]]), 0, 0), strict=True)
-        )
-        about_knee = moment + OSL.robot.shank_length_m * (fx * np.cos(shank) + fz * np.sin(shank))
-        assert read["ankle_effort"] == pytest.approx(in_air["ankle_effort"] - moment, abs=0.01)
-        assert read["knee_effort"] == pytest.approx(in_air["knee_effort"] + about_knee, abs=0.01)
+@pytest.mark.parametrize("law", ["none", "state-machine"])
+def test_it_is_right_from_the_first_sample_of_a_standing_start(law):
+    standing = OSL.changed({"gait.start": "standing", "controller.prosthesis": law})
+    runs = [make_run(standing, None, seed) for seed in range(6)]
+    (batch,) = collect(runs, SENSORS, 1, load_estimator(SHIPPED))
+    assert batch.applied[:, 1:, 1] == pytest.approx(batch.wrench[:, :-1, 1], abs=0.15 * WEIGHT_N)
+
+
+def features_with(keys):
+    """Over the last second of six, on a leg with no errors but these."""
+    (batch,) = collect([make_run(RIGID.changed({"strides": 6} | keys))], SENSORS, 6)
+    return FEATURES.split(physics_of(batch)[0, -100:]), batch.wrench[0, -100:, 1]
+
+
+@pytest.mark.parametrize("gain", [0.85, 1.15])
+def test_the_leg_in_the_air_shows_the_knee_motors_gain(gain):
+    features, _ = features_with({"plant.scale.knee_torque_gain": gain})
+    assert GAIN_ERROR * features["gain_errors"][-1, 0] == pytest.approx(gain - 1, abs=0.04)
+
+
+def test_the_foot_on_the_ground_shows_the_imus_mounting_and_bias():
+    true, fz = features_with({})
+    askew, _ = features_with({"sensors.imu": {"mounting_deg": 3, "acc_bias_m_s2": {"x": 0.3, "z": 0.3}}})
+    is_loaded = fz > WEIGHT_N / 2
+    assert ANGLE_RAD * abs(askew["pitches"] - true["pitches"])[is_loaded, 0].min() > np.radians(4)
+    assert TILT_RAD * abs(askew["tilt"] - true["tilt"])[is_loaded].max() < np.radians(0.5)
+    assert abs(askew["sinking"] - true["sinking"])[is_loaded].max() < 0.25  # 0.05 m/s
 
 
 def test_the_physics_alone_finds_the_pitch_and_two_parts_of_the_wrench_in_walking(walk):
     batch, pitch = walk
-    features = FEATURES.split(features_of(batch.context, batch.readings)[:, 101:])
+    features = FEATURES.split(physics_of(batch)[:, 101:])
     pitch = (pitch[:, 100:-1] + pitch[:, 101:]) / 2
     fx, fz, moment = np.moveaxis(batch.wrench[:, 100:-1], -1, 0)
     across = fx * np.cos(pitch) + fz * np.sin(pitch)
@@ -154,7 +172,7 @@ def test_the_physics_alone_finds_the_pitch_and_two_parts_of_the_wrench_in_walkin
 @pytest.mark.parametrize("snr_db", [None, 6])
 def test_slow_walking_is_never_taken_for_standing(snr_db):
     batch = collect([make_run(OSL.changed({"gait.speed": 0.75}), snr_db, 0)], SENSORS, 4)[0]
-    assert not RunningStep(plan_physics(batch.context)).over(batch.readings)["stillness"].any()
+    assert not FEATURES.split(physics_of(batch))["stillness"].any()
 
 
 def test_an_estimate_depends_neither_on_the_future_nor_on_other_runs(walk):
@@ -162,7 +180,7 @@ def test_an_estimate_depends_neither_on_the_future_nor_on_other_runs(walk):
     changed = batch.readings.copy()
     changed[0, 150:] = 0
     changed[1] = np.random.default_rng(0).normal(0, 1e3, changed[1].shape)
-    before, after = estimates(batch.context, batch.readings), estimates(batch.context, changed)
+    before, after = (estimates(batch.context, readings, SHIPPED) for readings in (batch.readings, changed))
     assert np.isfinite(after).all()
     assert (after[0, :150] == before[0, :150]).all()
     assert (after[0, 150] != before[0, 150]).any()
@@ -191,7 +209,7 @@ def test_it_walks_the_ideal_rig_too():
 
 def test_a_short_training_already_walks(tmp_path):
     plan = replace(FAMILY.rig_plan, runs=4, iterations=1, seconds=3, noise_free_share=1, disturbance=0.5)
-    settings = {"hidden": 8, "head": 16, "updates": 120}
+    settings = {"physics": "exact", "hidden": 8, "head": 16, "updates": 120}
     save_model(
         train("onboard", Scenario(name="t"), settings=settings, plan=plan).model, tmp_path / "m.safetensors"
     )
@@ -203,4 +221,4 @@ def test_recordings_are_refused_with_the_way_out(cli, tmp_path):
     (tmp_path / "walk.csv").write_text("time,knee\n0,0\n0.01,1\n")
     finished = cli("train", "onboard", "--data", "walk.csv", "--out", "model.safetensors")
     assert finished.status == 2
-    assert "without --data" in " ".join(finished.err.split())
+    assert "legrig wear" in " ".join(finished.err.split())

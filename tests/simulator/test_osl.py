@@ -73,7 +73,10 @@ def test_the_reference_stays_within_the_drives_speed_and_range(osl, speed):
     knee_deg, ankle_deg = np.degrees(evaluate_series(stride.series[:, 2:4], DENSE_PHASES)).T
     speeds = evaluate_series(stride.series[:, 2:4], DENSE_PHASES, 1) / stride.period_s
     human = template_at(speed)
-    assert np.abs(evaluate_series(human.joints[:, 2:3], DENSE_PHASES, 1)).max() / human.period_s > 0.92 * NO_LOAD_RAD_S
+    assert (
+        np.abs(evaluate_series(human.joints[:, 2:3], DENSE_PHASES, 1)).max() / human.period_s
+        > 0.92 * NO_LOAD_RAD_S
+    )
     assert np.abs(speeds).max() < 0.91 * NO_LOAD_RAD_S
     assert knee_deg.min() > 1.5
     assert ankle_deg.min() > lowest_ankle_deg + 1.5
