@@ -1,3 +1,5 @@
+import gc
+import io
 import os
 import sys
 from dataclasses import dataclass
@@ -11,8 +13,34 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("LEGRIG_CACHE", str(Path(__file__).parents[1] / "build" / "test-cache"))
 
+# With torch, pandas and matplotlib loaded, Python's default of 700 makes the collector a tenth of the time.
+gc.set_threshold(100_000)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+_DRAWN = {}
+
+
+@pytest.fixture(autouse=True)
+def _draw_each_kind_of_figure_once(request, monkeypatch):
+    """Drawing is most of a short command's time. The tests of the report, which look at figures, draw them all."""
+    from matplotlib.figure import Figure
+
+    draw = Figure.savefig
+
+    def draw_once(figure, target, **options):
+        if not isinstance(target, io.BytesIO):
+            return draw(figure, target, **options)
+        kind = options.get("format"), *((panel.get_xlabel(), panel.get_ylabel()) for panel in figure.axes)
+        if kind in _DRAWN:
+            return target.write(_DRAWN[kind])
+        draw(figure, target, **options)
+        _DRAWN[kind] = target.getvalue()
+
+    if request.path.parent.name != "report":
+        monkeypatch.setattr(Figure, "savefig", draw_once)
 
 
 @pytest.fixture(scope="session")
