@@ -5,7 +5,7 @@ DATA ?= $(LEGRIG_DATA)
 # pip compiles nothing here, so without cached bytecode every new process would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people walks tuner-rigs tuner-wearers verdict own-network second-opinion export identification walk.gif performance
+RESULTS := paper benchmark hardware hardware-logs osl prosthesis-laws osl-benchmark tuning traps abdelhady guo sugai tham rai wearers people walks onboard guarded tuner-rigs tuner-wearers verdict own-network second-opinion export identification walk.gif performance
 SHIPPED := narx ddrnn som-ffnn best hybrid narmax lstm rai
 SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 
@@ -84,8 +84,11 @@ results/hardware-logs: TABLES = $(foreach name,hopper bench-errors,tables/$(name
 results/hardware-logs: .venv/run-ready
 	$(START) && $(BIN)/legrig study hardware --data "$(DATA)" --out $(OUT) && $(KEEP)
 
-$(addprefix results/,hardware identification verdict tuner-wearers own-network): .venv/run-ready
+$(addprefix results/,hardware identification onboard verdict tuner-wearers own-network): .venv/run-ready
 	$(START) && $(BIN)/python benchmarks/$(subst -,_,$(@F)).py $(OUT) && $(KEEP)
+
+results/guarded: .venv/test-ready
+	$(START) && $(BIN)/python benchmarks/guarded.py $(OUT) --data "$(DATA)" && $(KEEP)
 
 # PART=laws or PART=estimators makes that part's tables alone, and leaves the others.
 results/second-opinion: .venv/test-ready
