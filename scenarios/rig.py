@@ -213,9 +213,7 @@ class Rig:
     @property
     def load_cell_fault(self) -> Floats:
         """The (runs,) faults that `guarded` reports now: 0 for none, 1 stuck, 2 dead, 3 reversed and 4 drifting."""
-        return self._started.rows(
-            lambda loop: loop.handovers.reported if loop.handovers else np.zeros(len(loop.statuses))
-        )
+        return self._started.rows(lambda loop: loop.engine.sampled["load_cell_fault"][:, 0])
 
     @property
     def truth(self) -> Truth:

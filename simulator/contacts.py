@@ -1,17 +1,20 @@
 """Heel strikes and toe-offs as the estimated load and the law's own state show them, against the true load's."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from legrig.core.arrays import Flags, Floats
+from legrig.core.arrays import Flags, Floats, Indices
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.periods import Table
 from legrig.simulator.parts import blame
 
 SHORTEST_STANCE_S = 0.15  # a briefer touch is a scuff or a bounce, and no stance to be found
 SHORTEST_SWING_S = 0.05  # a briefer lift does not end a stance
 ON_TIME_S = 0.05  # a change of state may be this far from its heel strike or toe-off
 STUCK_STRIDES = 1.0  # in the wrong state without a change: more than one missed stance, and less than two
+_EDGES, _CLOCK, _PHASE = 2, 4, 5  # columns of `ContactLog.table`. The clock times an edge of the law's state
 
 
 class Contact(NamedTuple):
@@ -121,53 +124,64 @@ class ContactLog:
     The kernel's state holds only the last edge of each load. `law` is the class or object that drives knee and ankle.
     """
 
-    def __init__(self, state: Mapping[str, Floats], law: Any) -> None:
-        self._state = state
+    def __init__(self, engine: Engine, law: Any, periods: int) -> None:
+        runs = len(engine.active)
+        self._state = engine.state
         self._law = law
         self.state_names = tuple(map(str, getattr(law, "state_names", ())))
         self._is_stance = np.array(["stance" in name.lower() for name in self.state_names])
-        self.law_state = np.zeros(len(state["in_contact"]), dtype=int)
+        kept = engine.columns("in_contact", "edge_s", "clock_s", "phase")
+        if self.state_names and isinstance(law, type):
+            own_memory = engine.columns("law_memory")[-law.memory_size :]
+            kept = np.append(kept, own_memory[getattr(law, "state_memory", 0)])
+        self.table = Table(kept, periods, range(runs), runs)
+        self.law_state = np.zeros(runs, dtype=int)
         """(runs,): each run's place in `state_names`."""
-        self._in_contact = np.zeros((len(self.law_state), 3), dtype=bool)
-        self._edges_s: list[list[list[float]]] = [[[], [], []] for _ in self._in_contact]
+        self._in_contact = np.zeros((runs, 3), dtype=bool)
+        self._edges_s: list[list[list[float]]] = [[[], [], []] for _ in range(runs)]
         self.stuck: dict[int, str] = {}
         """By row, how and when a law stopped following the walk. Such a run has failed."""
-        self._phase = np.full(len(self.law_state), np.inf)
-        self._wrong_strides = np.zeros(len(self.law_state))
+        self._phase = np.full(runs, np.inf)
+        self._wrong_strides = np.zeros(runs)
 
-    def _watch_for_stuck(self, now: Flags, has_changed: Flags) -> None:
+    def _watch_for_stuck(self, kept: Floats, now: Flags, has_changed: Flags, was_walking: Flags) -> None:
         """A leg that is stiff enough in swing can stay upright with a law that never leaves that state."""
-        phase = self._state["phase"][:, 0].copy()
-        self._wrong_strides += (now[:, 0] != now[:, 2]) * np.fmax(phase - self._phase, 0)
-        self._wrong_strides[has_changed] = 0
-        self._phase = phase
-        for row in np.flatnonzero(self._wrong_strides > STUCK_STRIDES).tolist():
-            state, time_s = "stance" if now[row, 2] else "swing", self._state["clock_s"][row, 0]
-            self.stuck.setdefault(row, f"the law was stuck in {state} at {time_s:.2f} s")
+        phase = np.concatenate([self._phase[None], kept[..., _PHASE]])
+        is_wrong = (now[..., 0] != now[..., 2]) & was_walking
+        total = self._wrong_strides + np.cumsum(is_wrong * np.fmax(phase[1:] - phase[:-1], 0), axis=0)
+        wrong_strides = total - np.maximum.accumulate(total * has_changed)
+        self._phase, self._wrong_strides = phase[-1], wrong_strides[-1]
+        for period, row in zip(*np.nonzero(wrong_strides > STUCK_STRIDES), strict=True):
+            if row not in self.stuck:
+                state, time_s = "stance" if now[period, row, 2] else "swing", kept[period, row, _CLOCK]
+                self.stuck[int(row)] = f"the law was stuck in {state} at {time_s:.2f} s"
 
-    def _read_law_state(self) -> Any:
-        law = self._law
-        if not isinstance(self._law, type):
-            return np.ravel(law.state_index)
-        own_memory = self._state["law_memory"][:, -law.memory_size :]
-        return np.nan_to_num(own_memory[:, getattr(law, "state_memory", 0)]).round()
+    def _are_in_stance(self, kept: Floats, was_walking: Flags) -> Flags:
+        """A law in Python has one period collected at a time."""
+        with blame("the prosthesis law's state"):
+            if isinstance(self._law, type):
+                states = np.where(was_walking & np.isfinite(kept[..., -1]), kept[..., -1], 0).round().astype(int)
+                self.law_state[:] = states[-1]
+                return self._is_stance[states]
+            self.law_state[:] = np.ravel(self._law.state_index)
+            return self._is_stance[self.law_state]
 
-    def collect(self) -> None:
-        """Call after each sample period. A contact that begins and ends within one goes unseen."""
-        now = self._in_contact.copy()
-        now[:, :2] = self._state["in_contact"]
-        if self._is_stance.size:
-            with blame("the prosthesis law's state"):
-                self.law_state[:] = self._read_law_state()
-                now[:, 2] = self._is_stance[self.law_state]
-        changed = now != self._in_contact
+    def collect(self, samples: Indices, was_walking: Flags) -> None:
+        """Read these periods in `table`, with (periods, runs) flags. A contact within one period goes unseen."""
+        kept = self.table.of_period(samples)
+        history = np.zeros((len(samples) + 1, *self._in_contact.shape), dtype=bool)
+        now = history[1:]
+        history[0], now[..., :2] = self._in_contact, kept[..., :2]
+        if self.state_names:
+            now[..., 2] = self._are_in_stance(kept, was_walking)
+        changed = (now != history[:-1]) & was_walking[..., None]
         if self._is_stance.any():
-            self._watch_for_stuck(now, changed[:, 2])
-        if changed.any():
-            times_s = np.hstack([self._state["edge_s"], self._state["clock_s"]])
-            for row, kind in np.argwhere(changed).tolist():
-                self._edges_s[row][kind].append(times_s[row, kind])
-            self._in_contact = now
+            self._watch_for_stuck(kept, now, changed[..., 2], was_walking)
+        periods, rows, kinds = np.nonzero(changed)
+        times_s = kept[periods, rows, _EDGES + kinds]
+        for row, kind, time_s in zip(rows.tolist(), kinds.tolist(), times_s.tolist(), strict=True):
+            self._edges_s[row][kind].append(time_s)
+        self._in_contact = now[-1]
 
     def _contacts(self, row: int) -> list[list[Contact]]:
         end_s = self._state["clock_s"][row, 0]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from legrig.core.arrays import Flags, Floats
+from legrig.core.arrays import Flags, Floats, Indices
 from legrig.core.sensors import LOAD_CELL_FAULTS
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.periods import Table
 from legrig.simulator.protocols import Estimator
 from legrig.simulator.row_step import SteppedEstimator
+from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 FAULT, HANDED_OVER = "load_cell_fault", "handed_over_s"
 
@@ -25,16 +28,18 @@ def describe_handover(fault: float, time_s: float) -> str:
 class HandoverLog:
     """Keeps the first fault that each run's estimator reports, as a place in `LOAD_CELL_FAULTS`, and its time."""
 
-    def __init__(self, reported: Floats) -> None:
-        self.reported = reported
-        """The (runs,) faults as the estimator reports them now."""
-        self._faults = np.zeros(len(reported))
-        self._times_s = np.full(len(reported), np.nan)
+    def __init__(self, engine: Engine, periods: int) -> None:
+        runs = len(engine.active)
+        self.table = Table(engine.columns(FAULT), periods, range(runs), runs)
+        self._faults = np.zeros(runs)
+        self._times_s = np.full(runs, np.nan)
 
-    def collect(self, time_s: float, is_active: Flags) -> None:
-        """Call after each step of the estimator."""
-        is_new = is_active & (self._faults == 0) & (self.reported > 0)
-        self._faults[is_new], self._times_s[is_new] = self.reported[is_new], time_s
+    def collect(self, samples: Indices, was_walking: Flags) -> None:
+        """Read these periods in `table`. `was_walking` is (periods, runs)."""
+        reported = self.table.of_period(samples)[..., 0] * was_walking
+        for row in np.flatnonzero((self._faults == 0) & reported.any(axis=0)):
+            first = np.argmax(reported[:, row] > 0)
+            self._faults[row], self._times_s[row] = reported[first, row], samples[first] * SAMPLE_PERIOD_S
 
     def metrics(self, row: int) -> dict[str, float]:
         """Return one run's fault, and the time of its hand-over, which is NaN if there was none."""

@@ -1,4 +1,4 @@
-"""The closed loop for a batch of runs in lock-step: one estimator call, then a sample period in the engine."""
+"""The closed loop for a batch of runs in lock-step. It returns to Python only for the parts that are written in it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,12 +8,12 @@ import numpy as np
 from legrig.core.arrays import Flags, Floats
 from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.changing_plant import ChangingPlant
+from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import context_of
 from legrig.simulator.handovers import HandoverLog, reported_faults
-from legrig.simulator.kernel.engines import CompiledEngine
-from legrig.simulator.kernel.estimate import complete_wrenches
-from legrig.simulator.kernel.periods import PeriodRunner, runs_in_kernel
+from legrig.simulator.kernel.estimate import FZ_ALONE, complete_wrenches, estimator_links
+from legrig.simulator.kernel.periods import Periods, Table
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
 from legrig.simulator.kernel.tick import controller_signals, worn_signals
@@ -31,11 +31,12 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.simulator.truth import Truth, truth_in
 from legrig.simulator.verdict import failures, have_failed
 
-# Noise is drawn this many samples ahead: enough to spread Python's cost, little enough to stay in cache.
-NOISE_SAMPLES = 20
+# The reference and the noise are made a stretch ahead: long enough to spread Python's cost, short enough to stay in
+# cache. Each stretch is a whole number of `draws.NOISE_SAMPLES`.
+_LONG_STRETCH, _SHORT_STRETCH, _MOST_RUNS_IN_LONG = 200, 20, 16
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
+_NOT_FINITE = "{} returned NaN or infinity"
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")
-_FZ_ALONE = (0, 1, 0)
 
 
 class Loop:
@@ -65,21 +66,23 @@ class Loop:
         self._wearer_mass_kg = np.array([run.settings.robot.wearer_mass_kg for run in runs])
         self.sample = 0
         self._slot = 0  # within the sample period
-        self._period_is_loaded = False
-        self._drawn_until = 0  # the first sample that has no noise yet
+        self._has_begun = False  # whether that period has its estimate and its reference
+        self._stretch = _LONG_STRETCH if len(runs) <= _MOST_RUNS_IN_LONG else _SHORT_STRETCH
         self.statuses = [OK] * len(runs)
         self.last_sample = np.array([motion.samples for motion in self._reference.motions])
-        self._ending_samples = set(self.last_sample.tolist())
+        self._is_walking = np.ones(len(runs), dtype=bool)  # as far as the statuses know
 
-        buffer_slots = NOISE_SAMPLES * self._structure.slots_per_sample
+        buffer_slots = self._stretch * self._structure.slots_per_sample
         self.engine = load_engine(runs, parts, self._structure, buffer_slots)
         self._plant = ChangingPlant(runs, self._reference.motions, self.engine)
         place_on_reference(self.engine, self._reference.knot(0))
         self._connect_sensors(traced, recorded)
-        self.contacts = ContactLog(self.engine.state, parts.prosthesis) if parts.prosthesis else None
         self._reset_parts()
-        reported = reported_faults(self._estimator)
-        self.handovers = None if reported is None else HandoverLog(reported)
+        self.contacts = ContactLog(self.engine, parts.prosthesis, self._stretch) if parts.prosthesis else None
+        reports_faults = reported_faults(self._estimator) is not None
+        self.handovers = HandoverLog(self.engine, self._stretch) if reports_faults else None
+        self._logs = [log for log in (self.contacts, self.handovers) if log]
+        self.periods = self._connect_periods()
 
     def _connect_sensors(self, traced: Sequence[int], recorded: tuple[str, ...] | None) -> None:
         for_estimator = tuple(self._estimator.sensors) if self._estimator else ()
@@ -94,6 +97,22 @@ class Loop:
             self._runs, strides, self.engine, self._structure, wanted, self._parts.orientation
         )
         self._recorder = TraceRecorder(self.engine, traced, self.last_sample.max(), recorded)
+
+    def _connect_periods(self) -> Periods:
+        engine, runs = self.engine, len(self._runs)
+        fed = {"knot": engine.columns("end_knot"), "plant": self._plant.columns, **self.sensors.fed_columns}
+        self._fed_layout = Layout({name: len(places) for name, places in fed.items()})
+        estimating = estimator_links(self._estimator, engine, self._estimator_columns)
+        self._estimator_in_python = None if estimating else self._estimator
+        return Periods(
+            engine,
+            self._structure.slots_per_sample,
+            (estimating, self.sensors.links()),
+            Table(np.concatenate(list(fed.values())), self._stretch, range(runs), runs),
+            [self._recorder.table, *(log.table for log in self._logs)],
+            self.last_sample,
+            self._largest_error,
+        )
 
     def context(self, period_s: float | None = None) -> Context:
         """Return a fresh `Context` of nominal values: an estimator's, or a controller's with this `period_s`."""
@@ -122,37 +141,14 @@ class Loop:
 
     def finish(self) -> None:
         """Walk every run to its end, and leave the results to be asked for."""
-        runner = self._period_runner()
+        parts = self._parts
+        needs_python = self._in_python or self._estimator_in_python or parts.reference or parts.orientation
         while self.engine.active.any():
-            if runner and self.sample and not self._period_is_loaded:
-                self._run_ahead(runner)
+            if needs_python:
+                self.step()
             else:
-                self.step()
-
-    def _period_runner(self) -> PeriodRunner | None:
-        """Return what runs many periods in one call of C, or None if Python is needed between them."""
-        engine, estimator = self.engine, self._estimator
-        needs_python = self._in_python or self.contacts or self._parts.reference or self._plant.changes
-        if needs_python or not (self.sensors.are_in_kernel and isinstance(engine, CompiledEngine)):
-            return None
-        if estimator is None:
-            return PeriodRunner(engine, None, self._largest_error)
-        return PeriodRunner(engine, estimator, self._largest_error) if runs_in_kernel(estimator) else None
-
-    def _run_ahead(self, runner: PeriodRunner) -> None:
-        """Run as far as the noise is drawn, or until a run ends. If one must be stopped, go period by period."""
-        self._draw_noise()
-        end = min(self._drawn_until, int(self.last_sample[self.engine.active].min()))
-        knots = self._reference.knots(self.sample + 1, end)
-        knots = knots.reshape(len(knots), len(self._runs), -1)
-        slots = self._structure.slots_per_sample
-        history = self._recorder.before_periods(self.sample, knots)
-        if not runner.advance(self.sample % NOISE_SAMPLES * slots, slots, knots, history):
-            while self.sample < end and self.engine.active.any():
-                self.step()
-            return
-        self._recorder.after_periods(self.sample, knots, history)
-        self._reach(end)
+                periods = self._stretch - self.sample % self._stretch
+                self._advance(periods * self._structure.slots_per_sample - self._slot)
 
     def results(self) -> list[RunResult]:
         """Return each run's status, metrics and traces so far."""
@@ -206,10 +202,10 @@ class Loop:
 
     def step(self) -> None:
         """Advance to the end of this sample period, under the runs' own laws."""
-        self._begin_period()
         if not self._in_python:
             self._advance(self._structure.slots_per_sample - self._slot)
             return
+        self._begin_period()
         for _ in range(self._slot, self._structure.slots_per_sample):
             if self._is_tick_due():
                 self._command_from_python()
@@ -227,7 +223,6 @@ class Loop:
         self._advance(1)
         inputs["is_overridden"][:] = 0
         while not self._is_tick_due() and self.engine.active.any():
-            self._begin_period()
             self._advance(1)
 
     def _is_tick_due(self) -> bool:
@@ -235,38 +230,53 @@ class Loop:
         return not self._structure.form.skips_slots or bool(engine.state["tick_due"][engine.active].any())
 
     def _begin_period(self) -> None:
-        """Call the estimator and load the period, once. The first runs on a zero estimate, as nothing has been read."""
-        if self._period_is_loaded or not self.engine.active.any():
-            return
-        self._period_is_loaded = True
-        if self.sample and self._estimator:
-            self._estimate(self._estimator)
-        self._load_period()
-        self._recorder.before_period(self.sample, self.sensors.readings)
-        self.engine.state_rows[:, self.engine.kernel.sample_state] = 0
+        if not self._has_begun:
+            self._advance(0)
 
     def _advance(self, slots: int) -> None:
-        per_sample = self._structure.slots_per_sample
-        self.engine.advance(self.sample % NOISE_SAMPLES * per_sample + self._slot, slots)
-        self._slot += slots
-        if self._slot == per_sample:
-            self._end_period()
+        """Run so many slots, which must end within this stretch, or within this period if Python has a part."""
+        if not (self._has_begun or self._prepare_period()):
+            return
+        per_sample, first = self._structure.slots_per_sample, self.sample
+        self.periods.advance(first * per_sample + self._slot, slots, has_begun=self._has_begun)
+        periods, self._slot = divmod(self._slot + slots, per_sample)
+        has_crossed = periods or not self._has_begun
+        self._has_begun = bool(self._slot) or not periods
+        if periods:
+            self.sample = max(min(first + periods, int(self.last_sample.max())), first + 1)
+            samples = np.arange(first, self.sample)
+            for log in self._logs:
+                log.collect(samples, samples[:, None] < self.last_sample)
+        if has_crossed and (self._is_walking > self.engine.active).any():
+            self._explain_stops()
 
-    def _end_period(self) -> None:
-        if self._period_is_loaded:
-            self._recorder.after_period(self.sample)
-        if self.contacts:
-            self.contacts.collect()
-        self._reach(self.sample + 1)
+    def _prepare_period(self) -> bool:
+        """Do Python's share of beginning a period. Return False if every run has ended."""
+        if not self.engine.active.any():
+            return False
+        parts, readings = self._parts, self.sensors.readings
+        if self.sample % self._stretch == 0:
+            self._feed_stretch()
+        if self.sample and self._estimator_in_python:
+            self._estimate(self._estimator_in_python)
+        if self.sample and (parts.orientation or parts.reference):
+            fed = self._fed_layout.split(self.periods.fed.of_period(self.sample))
+            if parts.orientation:
+                fed["sensor_offset"] += self.sensors.imu_angle_errors(parts.orientation)
+            if parts.reference:
+                online = parts.reference.step(readings.take(self._reference_columns, axis=1))
+                knot = fed["knot"].reshape(len(readings), -1, SIGNALS.size)
+                SIGNALS.split(knot)["q"][..., PROSTHESIS] = self._finite("reference source", online)
+        return True
 
-    def _reach(self, sample: int) -> None:
-        self.sample = sample
-        self._slot = 0
-        self._period_is_loaded = False
-        self._stop_diverged()
-        self.sensors.read(self.sample)
-        if self.sample in self._ending_samples:
-            self.engine.active &= self.last_sample > self.sample
+    def _feed_stretch(self) -> None:
+        """Make the reference, the plant's changes, the noise and the faults of the stretch that starts now."""
+        fed = self._fed_layout.split(self.periods.fed.values)
+        knots = self._reference.knots(self.sample + 1, self.sample + self._stretch)
+        fed["knot"][:] = knots.reshape(fed["knot"].shape)
+        self._plant.fill(fed["plant"], self.sample)
+        self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
+        self.sensors.fill(fed, self.sample)
 
     def _estimate(self, estimator: Estimator) -> None:
         runs = len(self._runs)
@@ -275,28 +285,8 @@ class Loop:
         wrench = self._finite("estimator", checked("estimator", result, (runs, 3), (runs, 1)))
         if wrench.shape[1] == 1:
             wrench = complete_wrenches(wrench, self.engine.state["wrench_ref"])
-            self.engine.parameters["is_estimated"][:] = _FZ_ALONE
+            self.engine.parameters["is_estimated"][:] = FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
-        if self.handovers:
-            self.handovers.collect(self.time_s, self.engine.active)
-
-    def _draw_noise(self) -> None:
-        if self.sample == self._drawn_until:
-            self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
-            self._drawn_until += NOISE_SAMPLES
-
-    def _load_period(self) -> None:
-        """Give the engine the coming period's plant, noise, faults and reference."""
-        self._plant.update(self.sample)
-        self._draw_noise()
-        self.sensors.apply_faults(self.sample)
-        knot = self._reference.knot(self.sample + 1)
-        if self._parts.reference and self.sample:
-            online = self._parts.reference.step(self.sensors.readings.take(self._reference_columns, axis=1))
-            SIGNALS.split(knot)["q"][..., PROSTHESIS] = self._finite("reference source", online)
-        inputs = self.engine.inputs
-        inputs["start_knot"][:] = inputs["end_knot"]
-        inputs["end_knot"][:] = knot.reshape(len(knot), -1)
 
     def _signals_of_wearer(self) -> Signals:
         """What the law of hip and thigh gets, as in `tick.run_law`, when knee and ankle are driven apart."""
@@ -322,22 +312,28 @@ class Loop:
         if np.isfinite(values).all():
             return values
         is_sound = np.isfinite(values).reshape(len(values), -1).all(axis=1)
-        self._stop(~is_sound, f"{role} returned NaN or infinity")
+        for row in np.flatnonzero(~is_sound & self.engine.active):
+            self.engine.active[row], self.last_sample[row] = False, self.sample
+            self._note_stop(row, _NOT_FINITE.format(role))
         return np.nan_to_num(values, posinf=0, neginf=0)
 
-    def _stop_diverged(self) -> None:
-        state = self.engine.state
-        bounded = np.abs(state["q"] - state["q_ref"]) < self._largest_error
-        if bounded.all():
-            return
-        self._stop(~np.isfinite(state["q"]).all(axis=1), f"{DIVERGED}: the state is not finite")
-        for joint, limit, within in zip(JOINTS, _DIVERGED_TEXT, bounded.T, strict=True):
-            self._stop(~within, f"{DIVERGED}: {joint} error passed {limit}")
-        # The other runs go on, and parts must not meet these rows' NaN or overflow.
-        self.engine.state_rows[~bounded.all(axis=1)] = 0
+    def _explain_stops(self) -> None:
+        """Give a status to each run that `Periods` has just stopped for a fault."""
+        engine = self.engine
+        stopped = np.flatnonzero(self._is_walking > engine.active)
+        self._is_walking[stopped] = False
+        for row in stopped:
+            q = engine.state["q"][row]
+            is_near = np.abs(q - engine.state["q_ref"][row]) < self._largest_error
+            # The other runs go on, and parts must not meet this row's NaN or overflow.
+            if not np.isfinite(engine.inputs["estimate"][row]).all():
+                self._note_stop(row, _NOT_FINITE.format("estimator"))
+                engine.inputs["estimate"][row] = 0
+            elif not is_near.all():
+                strayed = f"{JOINTS[is_near.argmin()]} error passed {_DIVERGED_TEXT[is_near.argmin()]}"
+                self._note_stop(row, f"{DIVERGED}: {strayed if np.isfinite(q).all() else 'the state is not finite'}")
+                engine.state_rows[row] = self.sensors.readings[row] = 0
 
-    def _stop(self, rows: Flags | np.bool, reason: str) -> None:
-        for row in np.flatnonzero(rows & self.engine.active):
-            self.statuses[row] = f"{reason} at {self.sample * SAMPLE_PERIOD_S:.2f} s"
-            self.engine.active[row] = False
-            self.last_sample[row] = self.sample
+    def _note_stop(self, row: np.intp, reason: str) -> None:
+        self._is_walking[row] = False
+        self.statuses[row] = f"{reason} at {self.last_sample[row] * SAMPLE_PERIOD_S:.2f} s"

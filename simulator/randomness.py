@@ -21,7 +21,6 @@ class BatchStream:
         self._first_with_seed = [first_runs.setdefault(seed, run) for run, seed in enumerate(seeds)]
         self._generators = {run: stream(seed, name) for seed, run in first_runs.items()}
         self._width = width
-        self._rows: list[Floats] = []
 
     def fill(self, draws: Floats) -> Floats:
         """Overwrite (runs, ...) `draws`, whose rows are contiguous."""
@@ -32,12 +31,9 @@ class BatchStream:
                 draws[run] = draws[first]
         return draws
 
-    def row(self) -> Floats:
-        """The next (runs, width) draws. It draws ahead, so do not mix it with `fill`."""
-        if not self._rows:
-            ahead = self.fill(np.empty((len(self._first_with_seed), 100, self._width)))
-            self._rows = list(ahead.swapaxes(0, 1)[::-1])
-        return self._rows.pop()
+    def rows(self, samples: int) -> Floats:
+        """The next (samples, runs, width) draws. They are the same however many are taken at a time."""
+        return self.fill(np.empty((len(self._first_with_seed), samples, self._width))).swapaxes(0, 1)
 
 
 class Wander:

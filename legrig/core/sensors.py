@@ -31,11 +31,15 @@ class Channel(NamedTuple):
 
 
 class TruePeriod(Protocol):
-    """What really happened in the sample period that has just ended. Every array has a row for each run."""
+    """What really happened in the sample period that has just ended. Every array has a row for each run.
+
+    The loop compiles a sensor's `read`, by calling it on arrays of symbols. So keep it to NumPy's indexing, stacking and
+    arithmetic, with `sqrt`, `sin` and `cos`.
+    """
 
     @property
     def state(self) -> Mapping[str, Floats]:
-        """The kernel's fields at its end, such as the plant states `q` and `v`, and the ground's `wrench`."""
+        """The plant states at its end, such as `q` and `v`, the ground's `wrench`, and the period's `effort_mean`."""
 
     @property
     def before(self) -> Mapping[str, Floats]:

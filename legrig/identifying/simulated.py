@@ -46,7 +46,7 @@ class _ExcitingReference(BatchReference):
     def knots(self, first: int, last: int) -> Floats:
         knots = super().knots(first, last)
         signals = SIGNALS.split(knots)
-        signals["q"][:] = self._joint_knots[first : last + 1, None]
+        signals["q"][:] = self._joint_knots.take(np.arange(first, last + 1), axis=0, mode="clip")[:, None]
         signals["wrench"][:] = 0
         return knots
 

@@ -198,9 +198,7 @@ def _add_noise(readings: Floats, run: Run, rows: int) -> Floats:
 
 
 def _drop_out(readings: Floats, runs: Sequence[Run]) -> None:
-    dropouts, dropped = Dropouts(runs), np.zeros((len(runs), len(ENCODERS)))
-    for row in range(1, readings.shape[1]):
-        dropouts.update(dropped)
+    for row, dropped in enumerate(Dropouts(runs).flags(readings.shape[1] - 1), start=1):
         readings[:, row, _ENCODERS] = np.where(
             dropped, *readings[:, row - 1 : row + 1, _ENCODERS].swapaxes(0, 1)
         )
@@ -221,8 +219,8 @@ def worn_runs(walks: Sequence[Walk], runs: Sequence[Run], sensors: Sequence[str]
 
     readings = np.array(list(map(padded, map(_ideal, walks, runs, imus.place_m))))
     imu_span = slice(_IMUS[0], _IMUS[-1] + 1)
-    for row in range(rows):
-        readings[:, row, imu_span] = imus.distort(readings[:, row, imu_span])
+    for row, bias in enumerate(imus.biases(rows)):
+        readings[:, row, imu_span] = imus.respond(readings[:, row, imu_span]) + bias
     noise_std = np.array(list(map(_add_noise, readings, runs, map(len, walks))))
     noise_std[:, imu_span] = np.hypot(noise_std[:, imu_span], imus.noise_std)
     for own, run, std in zip(readings, runs, noise_std, strict=True):

@@ -79,16 +79,16 @@ class Library:
         self.constants = constants.ctypes.data
 
     def function(self, name: str, pointers: int, counts: int) -> Any:
-        """The C function that takes so many addresses, `constants` among them, and then so many `long`."""
+        """The C function that takes so many addresses, `constants` among them, and then so many counts."""
         function = self._code[name]
-        function.argtypes = [ctypes.c_void_p] * pointers + [ctypes.c_long] * counts
-        function.restype = ctypes.c_long
+        function.argtypes = [ctypes.c_void_p] * pointers + [ctypes.c_int64] * counts
+        function.restype = None
         return function
 
     def apply_to_rows(self, name: str, rows: Floats, result: Floats, count: int) -> None:
         """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
         addresses = map(ctypes.c_void_p, (self.constants, rows.ctypes.data, result.ctypes.data))
-        getattr(self._code, f"{name}_rows")(*addresses, ctypes.c_long(count))
+        getattr(self._code, f"{name}_rows")(*addresses, ctypes.c_int64(count))
 
 
 def _interpret(function: ca.Function, rows: Floats) -> Floats:

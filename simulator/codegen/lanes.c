@@ -11,6 +11,7 @@
 
 typedef double real __attribute__((vector_size(8 * LANES)));
 typedef double weight;
+typedef long long integer; /* as in NumPy, where `long` would be shorter on Windows */
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE static inline __attribute__((always_inline))
@@ -129,28 +130,32 @@ INLINE real lanes_asinh(real x) {
   return result;
 }
 
-/* A row's `width` values are `stride` apart. Lanes past the last row repeat it. */
-INLINE void gather(real *to, const double *rows, long width, long stride, long count) {
+/* A row's `width` values are `stride` apart, and rows are `row_size` apart. Lanes past the last row repeat it. */
+INLINE void gather(real *to, const double *rows, integer width, integer stride, integer row_size, integer count) {
+  if (count == 1) {
+    for (integer column = 0; column < width; column++) to[column] = lanes_all(rows[column * stride]);
+    return;
+  }
   const double *row[LANES];
-  EACH_LANE row[lane] = rows + (lane < count ? lane : count - 1) * width * stride;
-  for (long column = 0; column < width; column++) {
+  EACH_LANE row[lane] = rows + (lane < count ? lane : count - 1) * row_size;
+  for (integer column = 0; column < width; column++) {
     real value;
     _Pragma("GCC unroll 8") EACH_LANE value[lane] = row[lane][column * stride];
     to[column] = value;
   }
 }
 
-INLINE void scatter(double *row, const real *from, long width, int lane) {
-  for (long column = 0; column < width; column++) row[column] = from[column][lane];
+INLINE void scatter(double *row, const real *from, integer width, int lane) {
+  for (integer column = 0; column < width; column++) row[column] = from[column][lane];
 }
 
 /* Defines NAME_rows. The arguments after RESULT are those of NAME, as places in `input`. */
 #define ROWS_ENTRY(NAME, INPUTS, OUTPUTS, RESULT, ...)                                   \
-  void NAME##_rows(const weight *constants, const double *inputs, double *outputs, long rows) { \
+  void NAME##_rows(const weight *constants, const double *inputs, double *outputs, integer rows) { \
     real input[INPUTS], output[OUTPUTS];                                                 \
-    for (long first = 0; first < rows; first += LANES) {                                 \
-      long count = rows - first < LANES ? rows - first : LANES;                          \
-      gather(input, inputs + first * INPUTS, INPUTS, 1, count);                          \
+    for (integer first = 0; first < rows; first += LANES) {                                 \
+      integer count = rows - first < LANES ? rows - first : LANES;                          \
+      gather(input, inputs + first * INPUTS, INPUTS, 1, INPUTS, count);                  \
       NAME(constants, __VA_ARGS__, RESULT);                                              \
       for (int lane = 0; lane < count; lane++)                                           \
         scatter(outputs + (first + lane) * OUTPUTS, RESULT, OUTPUTS, lane);              \

@@ -11,13 +11,13 @@ void step_lanes(const weight *constants, real *state, const real *known, const r
 
 /* The same for a batch, with a row of each array for each run. */
 void step_runs(const weight *constants, double *states, const double *knowns, const double *readings,
-               double *outputs, long runs) {
+               double *outputs, integer runs) {
   real state[STATE], known[KNOWN], reading[READINGS], output[OUTPUTS];
-  for (long first = 0; first < runs; first += LANES) {
-    long count = runs - first < LANES ? runs - first : LANES;
-    gather(state, states + first * STATE, STATE, 1, count);
-    gather(known, knowns + first * KNOWN, KNOWN, 1, count);
-    gather(reading, readings + first * READINGS, READINGS, 1, count);
+  for (integer first = 0; first < runs; first += LANES) {
+    integer count = runs - first < LANES ? runs - first : LANES;
+    gather(state, states + first * STATE, STATE, 1, STATE, count);
+    gather(known, knowns + first * KNOWN, KNOWN, 1, KNOWN, count);
+    gather(reading, readings + first * READINGS, READINGS, 1, READINGS, count);
     step_lanes(constants, state, known, reading, output);
     for (int lane = 0; lane < count; lane++) {
       scatter(states + (first + lane) * STATE, state, STATE, lane);

@@ -9,14 +9,17 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Floats, Indices
 from legrig.core.constants import GRAVITY_M_S2
 from legrig.core.errors import InputError
 from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.compiler import Library, defines, find_compiler, load_library
+from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.codegen.row_function import BufferedFunction
+from legrig.simulator.kernel.fields import SAMPLED
 from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.kernel.tick import Kernel
@@ -27,21 +30,39 @@ from legrig.simulator.run import Run
 SCIPY_TOLERANCES = {"rtol": 1e-6, "atol": 1e-7}
 _FEWEST_MUJOCO_STEPS_HZ = 2000
 _OLDEST_MUJOCO = (4, 2)
-_FIELDS_IN_C = ("steps_left", "q", "q_ref", "encoder_mean", "estimate", "start_knot", "end_knot")
+_FIELDS_IN_C = ("steps_left", "q", "q_ref", "estimate", "start_knot", "end_knot")
+_SAMPLED = Layout(SAMPLED)
+
+
+@cache
+def _row_layout(kernel: Kernel) -> tuple[Layout, dict[str, Indices]]:
+    """The parts of a run's row, and the columns of each of their fields."""
+    parts = {"state": kernel.state, "inputs": kernel.inputs, "parameters": kernel.parameters, "sampled": _SAMPLED}
+    row = Layout({name: part.size for name, part in parts.items()})
+    columns = row.split(np.arange(row.size))
+    fields = {field: own for name, part in parts.items() for field, own in part.split(columns[name]).items()}
+    return row, fields
 
 
 class Engine:
-    """Holds a batch's arrays, one row a run, and advances the rows that are `active`."""
+    """Holds a batch's `rows`, one a run, and advances those that are `active`. Its other arrays are views of them."""
 
     name: str
 
     def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
         self.kernel = kernel
-        self.state_rows, self.state = kernel.state.zeros(runs)
-        self.input_rows, self.inputs = kernel.inputs.zeros(runs)
-        self.parameter_rows, self.parameters = kernel.parameters.zeros(runs)
+        self.rows, parts = _row_layout(kernel)[0].zeros(runs)
+        self.state_rows, self.input_rows, self.parameter_rows, sampled_rows = parts.values()
+        self.state = kernel.state.split(self.state_rows)
+        self.inputs = kernel.inputs.split(self.input_rows)
+        self.parameters = kernel.parameters.split(self.parameter_rows)
+        self.sampled = _SAMPLED.split(sampled_rows)
         self.draws = np.zeros((runs, kernel.draws.size, buffer_slots))
         self.active = np.ones(runs, dtype=bool)
+
+    def columns(self, *fields: str) -> Indices:
+        """Return where these fields are in `rows`, one after the other."""
+        return np.concatenate([_row_layout(self.kernel)[1][field] for field in fields])
 
     def build_plants(self, runs: Sequence[Run]) -> None:
         """Get ready for these runs. Our own plant needs nothing but its parameters."""
@@ -58,28 +79,27 @@ class Engine:
 
 
 def c_fields(pointers: str, counts: str) -> list[tuple[str, Any]]:
-    """The fields of a C struct of pointers and then `long`, from their names."""
+    """The fields of a C struct of pointers and then counts, from their names."""
     addresses = [(name, ctypes.c_void_p) for name in pointers.split()]
-    return [*addresses, *((name, ctypes.c_long) for name in counts.split())]
+    return [*addresses, *((name, ctypes.c_int64) for name in counts.split())]
 
 
 class _Batch(ctypes.Structure):
-    _fields_ = c_fields("states inputs parameters draws active", "runs buffer_slots")
+    _fields_ = c_fields("rows draws active", "runs buffer_slots")
 
 
 @cache
 def _compile(kernel: Kernel) -> Library | None:
+    row, columns = _row_layout(kernel)
     sizes = {
-        "STATE": kernel.state.size,
-        "INPUTS": kernel.inputs.size,
-        "PARAMETERS": kernel.parameters.size,
+        "ROW": row.size,
+        **{f"{part.upper()}_AT": span.start for part, span in row.slices.items()},
         "DRAWS": kernel.draws.size,
         "SAMPLE_STATE": kernel.sample_state.stop,
         "KNOT": KNOT_SIZE,
         "JOINTS": len(JOINTS),
     }
-    fields = kernel.state.slices | kernel.inputs.slices
-    places = {name.upper(): fields[name].start for name in _FIELDS_IN_C}
+    places = {name.upper(): columns[name][0] for name in _FIELDS_IN_C}
     drivers = [Path(__file__).with_name(name).read_text() for name in ("ticks.c", "periods.c")]
     return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), in_place=True)
 
@@ -94,7 +114,7 @@ class CompiledEngine(Engine):
         library = _compile(kernel)
         assert library is not None
         self.library = library
-        arrays = (self.state_rows, self.input_rows, self.parameter_rows, self.draws, self.active)
+        arrays = (self.rows, self.draws, self.active)
         self.batch = _Batch(*(array.ctypes.data for array in arrays), runs, buffer_slots)
         advance = library.function("advance", pointers=2, counts=2)
         self._advance = partial(advance, library.constants, ctypes.addressof(self.batch))
@@ -105,6 +125,15 @@ class CompiledEngine(Engine):
         self._advance(first_slot, slots)
 
 
+@cache
+def _on_rows(kernel: Kernel, stage: int) -> ca.Function:
+    """A stage as a function of a whole row and the draws."""
+    layout = _row_layout(kernel)[0]
+    row, draws = ca.MX.sym("row", layout.size), ca.MX.sym("draws", kernel.draws.size)
+    state, inputs, parameters, _ = (row[span] for span in layout.slices.values())
+    return ca.Function("on_rows", [row, draws], [kernel.stages[stage](state, inputs, parameters, draws)])
+
+
 class InterpretedEngine(Engine):
     """The same steps in CasADi's interpreter, for machines without a C compiler."""
 
@@ -112,15 +141,16 @@ class InterpretedEngine(Engine):
 
     def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
         super().__init__(kernel, runs, buffer_slots)
-        self._command, self._substep, self._observe = (BufferedFunction(s.map(runs)) for s in kernel.stages)
-        self._next = np.empty_like(self.state_rows)
+        stages = (_on_rows(kernel, stage).map(runs) for stage in range(len(kernel.stages)))
+        self._command, self._substep, self._observe = map(BufferedFunction, stages)
+        self._next = np.empty(self.state_rows.shape)
 
     def _apply(self, stage: BufferedFunction, draws: Floats) -> None:
-        stage(self._next, self.state_rows, self.input_rows, self.parameter_rows, draws)
+        stage(self._next, self.rows, draws)
         np.copyto(self.state_rows, self._next, where=self.active[:, None])
 
     def _integrate(self, draws: Floats) -> None:
-        while (self.state["steps_left"] > 0).any():
+        while (self.state["steps_left"][self.active] > 0).any():
             self._apply(self._substep, draws)
 
     def advance(self, first_slot: int, slots: int) -> None:

@@ -1,4 +1,4 @@
-"""What the controller is given by an estimator that knows only the vertical force."""
+"""How an estimate reaches the controller, and what it is given by an estimator of the vertical force alone."""
 
 from functools import cache
 
@@ -7,7 +7,15 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import WRENCH
-from legrig.simulator.codegen.row_function import RowFunction
+from legrig.simulator.codegen.layout import Layout, Symbols
+from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.fields import SAMPLED
+from legrig.simulator.kernel.periods import DROPPED, Link
+from legrig.simulator.protocols import Estimator
+from legrig.simulator.row_step import RowStep, RunningStep, SteppedEstimator
+
+FZ_ALONE = (0, 1, 0)
+"""The parameter `is_estimated` under such an estimator."""
 
 
 def complete_wrench(fz: ca.SX, wrench_ref: ca.SX) -> ca.SX:
@@ -21,11 +29,35 @@ def complete_wrench(fz: ca.SX, wrench_ref: ca.SX) -> ca.SX:
 
 
 @cache
-def _for_rows() -> RowFunction:
-    row = ca.SX.sym("row", 1 + len(WRENCH))
-    return RowFunction(row, complete_wrench(row[0], row[1:]))
+def _completing_step() -> RowStep:
+    def equations(state: Symbols, _: Symbols, given: Symbols) -> tuple[Symbols, Symbols]:
+        return state, {"wrench": complete_wrench(given["fz"], given["wrench_ref"])}
+
+    return RowStep(Layout({}), Layout({}), Layout({"fz": 1, "wrench_ref": len(WRENCH)}), equations)
+
+
+def _completion(runs: int) -> RunningStep:
+    return RunningStep(_completing_step().plan(runs, {}))
 
 
 def complete_wrenches(fz: Floats, wrench_ref: Floats) -> Floats:
     """`complete_wrench` for a (runs, 1) Fz and a (runs, 3) reference."""
-    return _for_rows()(np.hstack([fz, wrench_ref]))
+    return _completion(len(fz))(np.hstack([fz, wrench_ref]))
+
+
+def estimator_links(estimator: Estimator | None, engine: Engine, channels: list[int]) -> list[Link]:
+    """Return what takes a started estimator from these readings to the estimate, or nothing if it needs Python."""
+    if not (isinstance(estimator, SteppedEstimator) and type(estimator).step is SteppedEstimator.step):
+        return []
+    outputs, estimate = estimator.running.step.outputs, engine.columns("estimate")
+    targets = np.full(outputs.size, DROPPED)
+    link = Link(estimator.running, engine.columns("readings")[channels], targets)
+    for name in outputs.slices.keys() & SAMPLED.keys():
+        targets[outputs.slices[name]] = engine.columns(name)
+    wrench = outputs.split(targets)["wrench"]
+    if len(wrench) == len(WRENCH):
+        wrench[:] = estimate
+        return [link]
+    wrench[:] = estimate[WRENCH.index("fz")]
+    engine.parameters["is_estimated"][:] = FZ_ALONE
+    return [link, Link(_completion(len(engine.active)), np.r_[wrench, engine.columns("wrench_ref")], estimate)]

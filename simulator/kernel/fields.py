@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from legrig.core.sensors import ENCODERS, JOINTS, LOAD_CELL
+from legrig.core.sensors import CHANNELS, ENCODERS, JOINTS, LOAD_CELL
 from legrig.simulator.codegen.layout import Symbols
 from legrig.simulator.kernel.structure import KernelForm
 from legrig.simulator.model.actuators import IDEAL, Drive
@@ -44,6 +44,13 @@ INPUTS = {
     "external_effort": _JOINTS,
     "is_overridden": _JOINTS,  # whether a joint takes `external_effort` in place of what its law asks
 }
+SAMPLED = {
+    "readings": len(CHANNELS),
+    "reading_offset": len(CHANNELS),  # this period's noise, bias and drift
+    "has_new_frame": 1,
+    "load_cell_fault": 1,
+}
+"""What the sensors and the estimator pass on once a sample period. The kernel's stages do not see it."""
 _PARAMETERS = {
     "plant": len(PARAMETERS),
     "gear": _JOINTS,

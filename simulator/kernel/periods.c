@@ -1,58 +1,120 @@
-/* A compiled estimator of the encoders. `periods._Estimator` has the same fields. */
+/* `Periods._advance_in_python` on vectors of runs. periods.py has these three structs, with the same fields. */
+
+/* A compiled step between columns of the runs' rows, or without `step` a copy. A negative target drops an output. */
 typedef struct {
   void (*step)(const weight *constants, real *state, const real *known, const real *readings, real *outputs);
   const weight *constants;
   double *states;
   const double *knowns;
-  const long *encoders;
-  long state_size, known_size, readings, outputs;
-} Estimator;
+  const integer *sources, *targets;
+  integer state_size, known_size, readings, outputs;
+} Link;
 
-/* `periods._Periods` has the same fields. */
+/* (periods, runs, width) `values` of some columns. `places` has each run's place, which is negative if it has none. */
 typedef struct {
-  const double *knots;         /* (count, runs, KNOT): where each period ends */
-  const double *largest_error; /* of each joint */
-  double *history;             /* (count, runs, STATE), for the state at each end; or null */
-  long first_slot, slots, count;
+  double *values;
+  const integer *columns, *places;
+  integer periods, runs, width;
+} Table;
+
+typedef struct {
+  const Link *links; /* those that begin a period, and then those that end it */
+  const Table *fed, *kept;
+  const double *largest_error;
+  integer *last_sample;
+  integer beginning_links, link_count, kept_count, slots_per_sample;
 } Periods;
 
-/* Whether every active run is near its reference, with a finite estimate. */
-static int is_ordinary(const Lanes *lanes, const Batch *batch, const double *largest_error) {
-  bits is_sound = (bits)(lanes->input[ESTIMATE] * 0 == lanes_all(0));
-  for (int joint = 0; joint < JOINTS; joint++)
-    is_sound &= (bits)(lanes_fabs(lanes->state[Q + joint] - lanes->state[Q_REF + joint]) < largest_error[joint]);
-  for (int lane = 0; lane < lanes->count; lane++)
-    if (batch->active[lanes->first + lane] && !is_sound[lane]) return 0;
-  return 1;
+static double *row_in(const Table *table, integer sample, integer run) {
+  return table->values + (sample % table->periods * table->runs + run) * table->width;
 }
 
-/* Whole sample periods, as `Loop.step` makes them. False, with the batch half done, if a run must be stopped. */
-long advance_periods(const weight *constants, const Batch *batch, const Periods *periods, const Estimator *estimator) {
-  Lanes lanes;
-  real memory[estimator->state_size + 1], known[estimator->known_size + 1];
-  real readings[estimator->readings + 1], outputs[estimator->outputs + 1];
-  for (long first = 0; first < batch->runs; first += LANES) {
-    if (!load_lanes(&lanes, batch, first)) continue;
-    gather(memory, estimator->states + first * estimator->state_size, estimator->state_size, 1, lanes.count);
-    gather(known, estimator->knowns + first * estimator->known_size, estimator->known_size, 1, lanes.count);
-    for (long period = 0; period < periods->count; period++) {
-      if (estimator->step) {
-        for (long index = 0; index < estimator->readings; index++)
-          readings[index] = lanes.state[ENCODER_MEAN + estimator->encoders[index]];
-        estimator->step(estimator->constants, memory, known, readings, outputs);
-        for (int index = 0; index < 3; index++) lanes.input[ESTIMATE + index] = outputs[index];
-      }
-      for (int index = 0; index < KNOT; index++) lanes.input[START_KNOT + index] = lanes.input[END_KNOT + index];
-      gather(lanes.input + END_KNOT, periods->knots + (period * batch->runs + first) * KNOT, KNOT, 1, lanes.count);
-      for (int index = 0; index < SAMPLE_STATE; index++) lanes.state[index] = lanes_all(0);
-      run_slots(constants, &lanes, batch, periods->first_slot + period * periods->slots, periods->slots);
-      if (!is_ordinary(&lanes, batch, periods->largest_error)) return 0;
-      if (periods->history)
-        store_lanes(&lanes, batch, periods->history + period * batch->runs * STATE, lanes.state, STATE);
-    }
-    store_lanes(&lanes, batch, batch->states, lanes.state, STATE);
-    store_lanes(&lanes, batch, batch->inputs, lanes.input, INPUTS);
-    store_lanes(&lanes, batch, estimator->states, memory, estimator->state_size);
+/* `memory` has the link's state and then what it knows. */
+static void follow(const Link *link, real *memory, real *row) {
+  real readings[link->readings + 1], outputs[link->outputs + 1];
+  for (integer index = 0; index < link->readings; index++) readings[index] = row[link->sources[index]];
+  if (link->step) link->step(link->constants, memory, memory + link->state_size, readings, outputs);
+  for (integer index = 0; index < link->outputs; index++)
+    if (link->targets[index] >= 0) row[link->targets[index]] = link->step ? outputs[index] : readings[index];
+}
+
+/* Each active run that is not `going_on` is left as it is now. */
+static void stop(Lanes *lanes, const Batch *batch, const Periods *periods, bits going_on, integer sample) {
+  EACH_LANE if (lanes->is_active[lane] && !going_on[lane]) {
+    integer run = lanes->first + lane;
+    scatter(batch->rows + run * ROW, lanes->row, ROW, lane);
+    lanes->is_active[lane] = batch->active[run] = 0;
+    periods->last_sample[run] = sample;
   }
-  return 1;
+}
+
+static void begin_period(Lanes *lanes, const Batch *batch, const Periods *periods, real **memories, integer sample) {
+  real *row = lanes->row;
+  for (integer index = 0; sample && index < periods->beginning_links; index++)
+    follow(periods->links + index, memories[index], row);
+  real overflow = (row[ESTIMATE] + row[ESTIMATE + 1] + row[ESTIMATE + 2]) * 0;
+  stop(lanes, batch, periods, (bits)(overflow == lanes_all(0)), sample);
+
+  const Table *fed = periods->fed;
+  real values[fed->width];
+  gather(values, row_in(fed, sample, lanes->first), fed->width, 1, fed->width, lanes->count);
+  for (int index = 0; index < KNOT; index++) row[START_KNOT + index] = row[END_KNOT + index];
+  for (integer index = 0; index < fed->width; index++) row[fed->columns[index]] = values[index];
+  for (int index = 0; index < SAMPLE_STATE; index++) row[index] = lanes_all(0);
+}
+
+static void end_period(Lanes *lanes, const Batch *batch, const Periods *periods, real **memories, integer sample) {
+  real *row = lanes->row;
+  for (integer index = periods->beginning_links; index < periods->link_count; index++)
+    follow(periods->links + index, memories[index], row);
+  bits going_on = {0};
+  EACH_LANE if (lanes->is_active[lane]) {
+    for (const Table *table = periods->kept; table < periods->kept + periods->kept_count; table++) {
+      integer place = table->places[lanes->first + lane];
+      if (place < 0) continue;
+      double *values = row_in(table, sample, place);
+      for (integer index = 0; index < table->width; index++) values[index] = row[table->columns[index]][lane];
+    }
+    going_on[lane] = periods->last_sample[lanes->first + lane] > sample + 1;
+  }
+  for (int joint = 0; joint < JOINTS; joint++)
+    going_on &= (bits)(lanes_fabs(row[Q + joint] - row[Q_REF + joint]) < periods->largest_error[joint]);
+  stop(lanes, batch, periods, going_on, sample + 1);
+}
+
+/* `first_slot` counts from the start of the run. Unless `has_begun`, it begins a period, even if `slots` is 0. */
+void advance_periods(const weight *constants, const Batch *batch, const Periods *periods, integer first_slot, integer slots,
+                     integer has_begun) {
+  const integer per_sample = periods->slots_per_sample, end = first_slot + slots;
+  const integer first_link = has_begun && end <= (first_slot / per_sample + 1) * per_sample ? periods->beginning_links : 0;
+  integer size = 1;
+  for (integer index = 0; index < periods->link_count; index++)
+    size += periods->links[index].state_size + periods->links[index].known_size;
+  real memory[size], *memories[periods->link_count + 1];
+  memories[0] = memory;
+  Lanes lanes;
+  for (integer first = 0; first < batch->runs; first += LANES) {
+    if (!load_lanes(&lanes, batch, first, ROW)) continue;
+    for (integer index = 0; index < periods->link_count; index++) {
+      const integer states = periods->links[index].state_size, knowns = periods->links[index].known_size;
+      memories[index + 1] = memories[index] + states + knowns;
+      if (index < first_link) continue;
+      gather(memories[index], periods->links[index].states + first * states, states, 1, states, lanes.count);
+      gather(memories[index] + states, periods->links[index].knowns + first * knowns, knowns, 1, knowns, lanes.count);
+    }
+    integer slot = first_slot;
+    do {
+      const integer sample = slot / per_sample, boundary = (sample + 1) * per_sample;
+      const integer until = end < boundary ? end : boundary;
+      if (slot > first_slot || !has_begun) begin_period(&lanes, batch, periods, memories, sample);
+      run_slots(constants, &lanes, batch, slot % batch->buffer_slots, until - slot);
+      if (until == boundary) end_period(&lanes, batch, periods, memories, sample);
+      slot = until;
+    } while (slot < end && any_positive(lanes.is_active));
+    store_lanes(&lanes, batch->rows, ROW, lanes.row, ROW);
+    for (integer index = first_link; index < periods->link_count; index++) {
+      const Link *link = periods->links + index;
+      store_lanes(&lanes, link->states, link->state_size, memories[index], link->state_size);
+    }
+  }
 }

@@ -1,83 +1,195 @@
-"""Many sample periods in one call of the compiled kernel, with the estimator called from C (periods.c).
+"""An engine's slots, grouped into sample periods, with what happens between them.
 
-It gives the very numbers that a step at a time does. A single run would otherwise spend most of its time in Python.
+A period begins with the estimator's step, and is then fed its reference, noise and faults. It ends with the sensors'
+step, and some columns are kept. Where every part is compiled, periods.c does all that without returning to Python.
 """
 
 import ctypes
-from typing import TypeGuard
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from legrig.core.arrays import Floats
-from legrig.core.sensors import ENCODERS
-from legrig.simulator.kernel.engines import CompiledEngine, c_fields
-from legrig.simulator.protocols import Estimator
-from legrig.simulator.row_step import RunningStep, SteppedEstimator
+from legrig.core.arrays import Floats, Indices
+from legrig.simulator.kernel.engines import CompiledEngine, Engine, c_fields
+from legrig.simulator.row_step import RunningStep
+
+DROPPED = -1
 
 
-class _Estimator(ctypes.Structure):
-    _fields_ = c_fields("step constants states knowns encoders", "state_size known_size readings outputs")
+class Link(NamedTuple):
+    """A step from the columns `sources` of an engine's rows to the columns `targets`, or with no step a copy.
+
+    An output whose target is `DROPPED` goes nowhere.
+    """
+
+    running: RunningStep | None
+    sources: Indices
+    targets: Indices
+
+    def follow(self, rows: Floats) -> None:
+        """Take one step for every run, in place."""
+        outputs = self.running(rows[:, self.sources]) if self.running else rows[:, self.sources]
+        is_wanted = self.targets != DROPPED
+        rows[:, self.targets[is_wanted]] = outputs[:, is_wanted]
+
+
+class Table:
+    """The (periods, runs, columns) `values` of some `columns` of an engine's rows, for the listed `runs`.
+
+    Sample period k is at k modulo `periods`, so a short table is written over and over.
+    """
+
+    def __init__(self, columns: Indices, periods: int, runs: Sequence[int], batch_size: int) -> None:
+        self.columns = columns
+        self.runs = np.array(runs, dtype=int)
+        self.places = np.full(batch_size, DROPPED)
+        self.places[self.runs] = np.arange(len(runs))
+        self.values = np.zeros((periods, len(runs), len(columns)))
+
+    def of_period(self, sample: int | Indices) -> Floats:
+        """Return a (runs, columns) view of the period that starts at `sample`, or a copy of several."""
+        return self.values[sample % len(self.values)]
+
+
+class _Link(ctypes.Structure):
+    _fields_ = c_fields("step constants states knowns sources targets", "state_size known_size readings outputs")
+
+
+class _Table(ctypes.Structure):
+    _fields_ = c_fields("values columns places", "periods runs width")
 
 
 class _Periods(ctypes.Structure):
-    _fields_ = c_fields("knots largest_error history", "first_slot slots count")
+    _fields_ = c_fields(
+        "links fed kept largest_error last_sample", "beginning_links link_count kept_count slots_per_sample"
+    )
 
 
-def runs_in_kernel(estimator: Estimator) -> TypeGuard[SteppedEstimator]:
-    """Whether it is compiled, has no Python around its step, and gives the whole wrench from the encoders."""
-    if not (isinstance(estimator, SteppedEstimator) and type(estimator).step is SteppedEstimator.step):
-        return False
-    step = estimator.running.step
-    gives_wrench = step.outputs.slices["wrench"] == slice(0, 3)
-    return step.library is not None and gives_wrench and set(estimator.sensors) <= set(ENCODERS)
+def _link_in_c(link: Link) -> _Link:
+    wiring = link.sources.ctypes.data, link.targets.ctypes.data
+    if link.running is None:
+        return _Link(None, None, None, None, *wiring, 0, 0, len(link.sources), len(link.targets))
+    step = link.running.step
+    assert step.library is not None
+    return _Link(
+        ctypes.cast(step.library.function("step_lanes", pointers=5, counts=0), ctypes.c_void_p),
+        step.library.constants,
+        link.running.state_rows.ctypes.data,
+        link.running.known_rows.ctypes.data,
+        *wiring,
+        *(layout.size for layout in (step.state, step.known, step.readings, step.outputs)),
+    )
 
 
-class PeriodRunner:
-    """Advances `engine` with an estimator that `runs_in_kernel`, or with none.
+def _table_in_c(table: Table) -> _Table:
+    return _Table(*(array.ctypes.data for array in (table.values, table.columns, table.places)), *table.values.shape)
 
-    A run is ordinary while it is within `largest_error` of its reference, and its estimate is finite.
+
+class Periods:
+    """Advances `engine`, with the links that begin and end each period, the table `fed` and the tables `kept`.
+
+    A run stops at its `last_sample`. It stops earlier, and that becomes its last sample, if its estimate is not
+    finite or it is `largest_error` or more from its reference. The first period has no estimate, as nothing has been read.
     """
 
     def __init__(
-        self, engine: CompiledEngine, estimator: SteppedEstimator | None, largest_error: Floats
+        self,
+        engine: Engine,
+        slots_per_sample: int,
+        links: tuple[list[Link], list[Link]],
+        fed: Table,
+        kept: list[Table],
+        last_sample: Indices,
+        largest_error: Floats,
     ) -> None:
         self._engine = engine
-        self._advance = engine.library.function("advance_periods", pointers=4, counts=0)
-        self._largest_error = np.ascontiguousarray(largest_error, dtype=float)
-        self._changed = [engine.state_rows, engine.input_rows]
-        self._estimator = _Estimator()
-        if estimator:
-            self._encoders = (ctypes.c_long * len(estimator.sensors))(*map(ENCODERS.index, estimator.sensors))
-            self._changed.append(estimator.running.state_rows)
-            self._estimator = self._described(estimator.running)
+        self._slots_per_sample = slots_per_sample
+        self._beginning, self._ending = links
+        self.fed = fed
+        self._kept = kept
+        self._last_sample = last_sample
+        self._largest_error = largest_error
+        steps = [link.running.step for link in self._beginning + self._ending if link.running]
+        self.is_compiled = isinstance(engine, CompiledEngine) and all(step.library for step in steps)
 
-    def _described(self, running: RunningStep) -> _Estimator:
-        step = running.step
-        assert step.library is not None
-        return _Estimator(
-            ctypes.cast(step.library.function("step_lanes", pointers=5, counts=0), ctypes.c_void_p),
-            step.library.constants,
-            running.state_rows.ctypes.data,
-            running.known_rows.ctypes.data,
-            ctypes.addressof(self._encoders),
-            *(layout.size for layout in (step.state, step.known, step.readings, step.outputs)),
-        )
+    def advance(self, first_slot: int, slots: int, *, has_begun: bool) -> None:
+        """Run `slots` from the run's `first_slot`, no further than the engine's draws and `fed` reach.
 
-    def advance(self, first_slot: int, slots: int, knots: Floats, history: Floats | None) -> bool:
-        """A period of `slots` for each of the (periods, runs, knot) `knots`, from `first_slot` of the draws.
-
-        `history`, if any, gets the (periods, runs, state) at their ends. If a run does not stay ordinary, the
-        answer is False and the batch is as it was.
+        Unless its period `has_begun`, that slot begins one, even if `slots` is 0.
         """
-        assert first_slot + slots * len(knots) <= self._engine.draws.shape[-1]
-        before = [rows.copy() for rows in self._changed]
-        kept = None if history is None else history.ctypes.data
+        in_buffer = first_slot % self._engine.draws.shape[-1]
+        assert in_buffer + slots <= self._engine.draws.shape[-1]
+        if has_begun and first_slot % self._slots_per_sample + slots < self._slots_per_sample:
+            self._engine.advance(in_buffer, slots)
+        elif self.is_compiled:
+            self._in_c[0](first_slot, slots, has_begun)
+        else:
+            self._advance_in_python(first_slot, first_slot + slots, has_begun)
+
+    @cached_property
+    def _in_c(self) -> tuple[Any, ...]:
+        """The call, and the structs whose addresses it holds."""
+        engine, links = self._engine, self._beginning + self._ending
+        assert isinstance(engine, CompiledEngine)
+        arrays = [
+            (_Link * len(links))(*map(_link_in_c, links)),
+            _table_in_c(self.fed),
+            (_Table * len(self._kept))(*map(_table_in_c, self._kept)),
+        ]
         periods = _Periods(
-            knots.ctypes.data, self._largest_error.ctypes.data, kept, first_slot, slots, len(knots)
+            *map(ctypes.addressof, arrays),
+            *(array.ctypes.data for array in (self._largest_error, self._last_sample)),
+            *map(len, (self._beginning, links, self._kept)),
+            self._slots_per_sample,
         )
-        arguments = map(ctypes.byref, (self._engine.batch, periods, self._estimator))
-        if self._advance(self._engine.library.constants, *arguments):
-            return True
-        for rows, old in zip(self._changed, before, strict=True):
-            rows[:] = old
-        return False
+        call = engine.library.function("advance_periods", pointers=3, counts=3)
+        addresses = map(ctypes.addressof, (engine.batch, periods))
+        return partial(call, engine.library.constants, *addresses), periods, arrays
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has arrays of its own, at other addresses."""
+        return {name: value for name, value in vars(self).items() if name != "_in_c"}
+
+    def _advance_in_python(self, first_slot: int, end: int, has_begun: bool) -> None:
+        engine, per_sample = self._engine, self._slots_per_sample
+        for sample in range(first_slot // per_sample, max(end - 1, first_slot) // per_sample + 1):
+            slot, boundary = max(first_slot, sample * per_sample), (sample + 1) * per_sample
+            if slot > first_slot or not has_begun:
+                self._begin(sample)
+            if not engine.active.any():
+                return
+            engine.advance(slot % engine.draws.shape[-1], min(end, boundary) - slot)
+            if end >= boundary:
+                self._end(sample)
+
+    def _begin(self, sample: int) -> None:
+        engine = self._engine
+        rows = self._followed(self._beginning if sample else [])
+        self._stop(np.isfinite(engine.inputs["estimate"]).all(axis=1), sample)
+        rows[:, engine.columns("start_knot")] = engine.inputs["end_knot"]
+        rows[:, self.fed.columns] = self.fed.of_period(sample)
+        rows[:, engine.kernel.sample_state] = 0
+        np.copyto(engine.rows, rows, where=engine.active[:, None])
+
+    def _end(self, sample: int) -> None:
+        engine = self._engine
+        rows = self._followed(self._ending)
+        is_near = np.abs(engine.state["q"] - engine.state["q_ref"]) < self._largest_error
+        for table in self._kept:
+            is_active = engine.active[table.runs, None]
+            np.copyto(table.of_period(sample), rows[table.runs[:, None], table.columns], where=is_active)
+        self._stop(is_near.all(axis=1) & (self._last_sample > sample + 1), sample + 1)
+
+    def _followed(self, links: list[Link]) -> Floats:
+        """Follow the links for the active runs, and return a copy of the rows."""
+        rows = self._engine.rows.copy()
+        for link in links:
+            link.follow(rows)
+        np.copyto(self._engine.rows, rows, where=self._engine.active[:, None])
+        return rows
+
+    def _stop(self, going_on: Any, sample: int) -> None:
+        self._last_sample[self._engine.active & ~going_on] = sample
+        self._engine.active &= going_on

@@ -9,7 +9,7 @@ from legrig.simulator.reference.trajectory import Motion, motion_identity
 from legrig.simulator.run import Run
 
 # Knots are made this many samples ahead: enough to spread Python's cost, few enough to stay in cache.
-# A multiple of `loop.NOISE_SAMPLES`, since the loop may ask twice for the knots between two draws of noise.
+# It is a multiple of the loop's stretches.
 _SAMPLES_AHEAD = 200
 
 
@@ -30,7 +30,7 @@ class BatchReference:
         self._knots = np.stack(knots, axis=1)
 
     def knots(self, first: int, last: int) -> Floats:
-        """A fresh (samples, runs, 3, signals) array, with both ends. Ask in rising order, within one draw of noise."""
+        """A fresh (samples, runs, 3, signals) array, with both ends. Ask in rising order, within one stretch."""
         if last > self._first_sample + _SAMPLES_AHEAD:
             self._make_knots(self._first_sample + _SAMPLES_AHEAD)
         start = first - self._first_sample

@@ -17,6 +17,8 @@ from legrig.simulator.settings import SAMPLE_RATE_HZ
 # The names are those of their random streams.
 _NOISE_GROUPS = {"encoders": slice(len(ENCODERS)), "load cell": slice(len(ENCODERS), len(TICK_CHANNELS))}
 _PERIODS_AT_A_TIME = 256
+NOISE_SAMPLES = 20
+"""Each channel draws this many sample periods of noise in turn, however long the buffer is."""
 
 
 class TickClock:
@@ -70,7 +72,8 @@ class SlotDraws:
     def __init__(self, runs: Sequence[Run], engine: Engine, structure: Structure, noise_std: Floats) -> None:
         self._draws = {name: engine.draws[:, span] for name, span in engine.kernel.draws.slices.items()}
         self._slots_hz = structure.slots_per_sample * SAMPLE_RATE_HZ
-        self._noise_rate_hz = structure.noise_rate_hz
+        self._noise_rate_hz = structure.noise_rate_hz or self._slots_hz
+        self._block_slots = NOISE_SAMPLES * structure.slots_per_sample
         seeds = [run.seed for run in runs]
         noisy = {name: span for name, span in _NOISE_GROUPS.items() if noise_std[:, span].any()}
         self._streams = [
@@ -83,22 +86,20 @@ class SlotDraws:
 
     def refill(self, first_slot: int) -> None:
         """For the slots from `first_slot` on, as many as the buffer holds."""
-        if self._noise_rate_hz:
-            self._draw_and_hold(first_slot, self._noise_rate_hz)
-        else:
-            for noise, source in self._streams:
-                source.fill(noise)
+        self._draw_and_hold(first_slot)
         for row, clock in enumerate(self._clocks):
             clock.fill(first_slot, self._draws["tick_follows"][row, 0])
         if len(self._clocks) == 1:
             self._draws["tick_follows"][1:] = self._draws["tick_follows"][0]
 
-    def _draw_and_hold(self, first_slot: int, rate_hz: int) -> None:
+    def _draw_and_hold(self, first_slot: int) -> None:
         slots = first_slot + np.arange(-1, self._draws["noise"].shape[-1])
-        draw_numbers = slots * rate_hz // self._slots_hz
-        self._draws["is_fresh"][:] = np.diff(draw_numbers) > 0
+        draw_numbers = slots * self._noise_rate_hz // self._slots_hz
+        if "is_fresh" in self._draws:
+            self._draws["is_fresh"][:] = np.diff(draw_numbers) > 0
         # Place 0 is the draw still held from the last buffer.
         places = draw_numbers[1:] - draw_numbers[0]
+        counts = np.diff(draw_numbers[:: self._block_slots])
         for noise, source in self._streams:
-            fresh = source.fill(np.empty((*noise.shape[:2], places[-1])))
-            np.concatenate([noise[..., -1:], fresh], axis=-1).take(places, axis=-1, out=noise, mode="clip")
+            fresh = [source.fill(np.empty((*noise.shape[:2], count))) for count in counts]
+            noise[:] = np.concatenate([noise[..., -1:], *fresh], axis=-1).take(places, axis=-1)

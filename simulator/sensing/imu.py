@@ -4,7 +4,8 @@ It works on 10 ms means, so a peak that is shorter than that is clipped less tha
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,53 +48,73 @@ def drawn_errors(imu: ImuSettings, seed: int) -> dict[str, Floats]:
         "walk": _by_axis(imu.acc_bias_walk_m_s2, imu.acc_bias_walk_m_s2, imu.gyro_bias_walk_rad_s)[None],
         "noise": _by_axis(imu.acc_noise_m_s2, imu.acc_noise_m_s2, imu.gyro_noise_rad_s)[None],
         "range": _by_axis(acc_range, acc_range, gyro_range, math.inf)[None],
-        "gain": _by_axis(acc_gain, acc_gain, gyro_gain, 1)[None],
+        "lag_gain": _by_axis(acc_gain, acc_gain, gyro_gain, 1)[None],
     }
 
 
+def imu_response(errors: Mapping[str, Any], filtered: Any, has_started: Any, ideal: Any) -> tuple[Any, Any]:
+    """Return (runs, `IMUS`) readings before their bias, noise and range, and the next (ages, runs, `IMUS`) `filtered`.
+
+    `errors` are those of `RealImus`. `has_started` is 0 for the first sample, and then 1. Arrays may hold symbols.
+    """
+    acc_x, acc_z, gyro, mag_x, mag_z = np.moveaxis(ideal.reshape(-1, *_SHAPE), -1, 0)
+    turn = errors["turn"]
+    turned = np.stack([*rotate((acc_x, acc_z), turn), gyro, *rotate((mag_x, mag_z), turn)], axis=-1)
+    scaled = errors["scale"] * turned.reshape(ideal.shape)
+    filtered = has_started * filtered + (1 - has_started) * scaled
+    newest = filtered[0] + errors["lag_gain"] * (scaled - filtered[0])
+    filtered = np.concatenate([newest[None], filtered[:-1]])
+    return np.sum(errors["taps"].T[..., None] * filtered, axis=0), filtered
+
+
 class RealImus:
-    """The IMUs of a batch. Readings are (runs, `IMUS`), and `distort` must get every sample in turn."""
+    """The IMUs of a batch. Readings are (runs, `IMUS`), and `respond` or `distort` must get every sample in turn."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
         rows = [drawn_errors(run.settings.sensors.imu, run.seed) for run in runs]
-        errors = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        self.place_m = errors.pop("place_m")
+        drawn = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        self.place_m = drawn.pop("place_m")
         """(runs, links, 2): each IMU's place from the middle of its link."""
-        self._turn = -errors.pop("mounting_rad")[..., 0]
-        self._errors = {
+        turn = -drawn.pop("mounting_rad")[..., 0]
+        delays = np.array([[run.settings.sensors.imu.delay_s] for run in runs]) / SAMPLE_PERIOD_S
+        taps = np.maximum(0, 1 - np.abs(np.arange(math.ceil(delays.max()) + 1) - delays))
+        self.errors = {"turn": turn, "taps": taps, "place_m": self.place_m.reshape(len(runs), -1)} | {
             name: np.broadcast_to(value, (len(runs), *_SHAPE)).reshape(len(runs), -1)
-            for name, value in errors.items()
+            for name, value in drawn.items()
         }
-        self.noise_std = self._errors["noise"]
+        """Each has a row for each run."""
+        self.noise_std = self.errors["noise"]
         """(runs, `IMUS`): the sensors' own white noise, which the caller adds."""
-        self._bias = self._errors["bias"].copy()
+        self._bias = self.errors["bias"]
         self._steps = BatchStream([run.seed for run in runs], "imu bias walk", self._bias.shape[1])
-        delays = np.array([run.settings.sensors.imu.delay_s for run in runs]) / SAMPLE_PERIOD_S
-        self._taps = np.maximum(0, 1 - np.abs(np.arange(math.ceil(delays.max()) + 1)[:, None] - delays))[
-            ..., None
-        ]
-        self._filtered: Floats | None = None  # (ages, runs, `IMUS`), the newest first
+        self._filtered = np.zeros((taps.shape[1], *self._bias.shape))
+        self._has_started = 0
 
     @staticmethod
     def are_needed(runs: Sequence[Run]) -> bool:
         """Say whether any run's IMUs are less than perfect."""
         return any(run.settings.sensors.imu != _PERFECT for run in runs)
 
+    def biases(self, samples: int) -> Floats:
+        """Return the (samples, runs, `IMUS`) biases of the next samples."""
+        if not self.errors["walk"].any():
+            return np.broadcast_to(self._bias, (samples, *self._bias.shape))
+        steps = math.sqrt(SAMPLE_PERIOD_S) * self.errors["walk"] * self._steps.rows(samples)
+        steps[0] += self._bias
+        biases = np.cumsum(steps, axis=0)
+        self._bias = biases[-1]
+        return biases
+
+    def respond(self, ideal: Floats) -> Floats:
+        """Return what the IMUs read before their bias, noise and range."""
+        response, self._filtered = imu_response(self.errors, self._filtered, self._has_started, ideal)
+        self._has_started = 1
+        return response
+
     def distort(self, ideal: Floats) -> Floats:
         """Return what the IMUs read before their noise and their range."""
-        acc_x, acc_z, gyro, mag_x, mag_z = np.moveaxis(ideal.reshape(-1, *_SHAPE), -1, 0)
-        turned = np.stack(
-            [*rotate((acc_x, acc_z), self._turn), gyro, *rotate((mag_x, mag_z), self._turn)], axis=-1
-        )
-        scaled = self._errors["scale"] * turned.reshape(ideal.shape)
-        if self._filtered is None:
-            self._filtered = np.repeat(scaled[None], len(self._taps), axis=0)
-        newest = self._filtered[0] + self._errors["gain"] * (scaled - self._filtered[0])
-        self._filtered = np.concatenate([newest[None], self._filtered[:-1]])
-        if self._errors["walk"].any():
-            self._bias += math.sqrt(SAMPLE_PERIOD_S) * self._errors["walk"] * self._steps.row()
-        return np.sum(self._taps * self._filtered, axis=0) + self._bias
+        return self.respond(ideal) + self.biases(1)[0]
 
     def clipped(self, readings: Floats) -> Floats:
         """Return the readings within the sensors' range."""
-        return np.clip(readings, -self._errors["range"], self._errors["range"])
+        return np.clip(readings, -self.errors["range"], self.errors["range"])

@@ -5,19 +5,20 @@ from statistics import NormalDist
 
 import numpy as np
 
-from legrig.core.arrays import Flags, Floats
+from legrig.core.arrays import Flags, Floats, Indices
 from legrig.core.sensors import (
     CAMERA,
-    CHANNELS,
     ENCODERS,
     IMU_AXES,
     IMUS,
-    LOAD_CELL,
     POSITIONS,
     SENSOR_TABLE,
     VELOCITIES,
 )
+from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.kernel.engines import Engine
+from legrig.simulator.kernel.periods import Link
+from legrig.simulator.row_step import RunningStep
 from legrig.simulator.kernel.fields import TICK_CHANNELS
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.kinematics import joint_angles, link_pitches
@@ -30,11 +31,10 @@ from legrig.simulator.sensing.imu import RealImus
 from legrig.simulator.sensing.noise import (
     by_channel,
     columns,
-    ideal_readings,
     noise_std_per_draw,
     signal_sizes,
 )
-from legrig.simulator.sensing.virtual_sensors import Period
+from legrig.simulator.sensing.sampling import sampling_step
 from legrig.simulator.settings import SAMPLE_PERIOD_S, SAMPLE_RATE_HZ
 
 
@@ -43,7 +43,7 @@ def _span(group: tuple[str, ...]) -> slice:
 
 
 _TICK = columns(TICK_CHANNELS)
-_ENCODERS, _IMUS, _CAMERA, _LOAD_CELL = map(_span, (ENCODERS, IMUS, CAMERA, LOAD_CELL))
+_ENCODERS, _IMUS, _CAMERA = map(_span, (ENCODERS, IMUS, CAMERA))
 _POSITIONS = _span(POSITIONS)
 _VELOCITIES = _span(VELOCITIES)
 _ANGLES = _span(POSITIONS[1:])
@@ -65,10 +65,19 @@ class Dropouts:
             rows.append([threshold(returns * share / (1 - share)), threshold(1 - returns)])
         self._drops, self._stays = np.array(rows).T[:, :, None]
         self._draws = BatchStream([run.seed for run in runs], "dropouts", len(ENCODERS))
+        self._dropped = np.zeros((1, len(runs), len(ENCODERS)), dtype=bool)
 
-    def update(self, dropped: Floats) -> None:
-        """Step the (runs, encoders) flags in place."""
-        dropped[:] = self._draws.row() < np.where(dropped, self._stays, self._drops)
+    def flags(self, samples: int) -> Flags:
+        """Return whether each encoder is out in each of the next samples, as (samples, runs, encoders)."""
+        draws = self._draws.rows(samples)
+        if_out, if_in = (np.concatenate([self._dropped, draws < limit]) for limit in (self._stays, self._drops))
+        # Where the two agree, the past does not matter. From there on, each other draw keeps the state or flips it.
+        order = np.arange(samples + 1)[:, None, None]
+        settled = np.maximum.accumulate((if_out == if_in) * order)
+        flips = np.logical_xor.accumulate(if_in > if_out)
+        dropped = flips ^ np.take_along_axis(if_in ^ flips, settled, axis=0)
+        self._dropped = dropped[-1:]
+        return dropped[1:]
 
 
 class LoadCellFaults:
@@ -82,20 +91,20 @@ class LoadCellFaults:
         self._gain_error = np.select([faults == "dead", faults == "reversed"], [-1.0, -2.0])
         self._drift_n_s = (faults == "drifting") * np.array([cell.drift_n_s for cell in cells])
 
-    def update(self, inputs: Mapping[str, Floats], time_s: float) -> None:
-        """Set the kernel's inputs for the period from `time_s`. The drift is added to the offset that they hold."""
+    def fill(self, fed: Mapping[str, Floats], time_s: Floats) -> None:
+        """Set the kernel's inputs for the periods from (periods, 1) `time_s`. The drift is added to their offset."""
         has_failed = time_s > self._at_s - 1e-9
-        inputs["load_cell_held"][:, 0] = has_failed & self._is_stuck
-        inputs["load_cell_gain_error"][:, 0] = has_failed * self._gain_error
+        fed["load_cell_held"][..., 0] = has_failed & self._is_stuck
+        fed["load_cell_gain_error"][..., 0] = has_failed * self._gain_error
         drift_n = has_failed * self._drift_n_s * (time_s - self._at_s)
-        inputs["sensor_offset"][:, TICK_CHANNELS.index("load_fz")] += drift_n
+        fed["sensor_offset"][..., TICK_CHANNELS.index("load_fz")] += drift_n
 
 
 class Sensors:
     """The sensors of `core.sensors.SENSOR_TABLE`, with a scenario's errors.
 
-    `readings` is the latest (runs, `CHANNELS`) sample, and `reading_std` is the white noise in it. Only the encoders,
-    the load cell and the sensors with a `wanted` channel are read. `strides` are the references that size the noise.
+    `reading_std` is the white noise in `readings`. Only the encoders, the load cell and the sensors with a `wanted`
+    channel are read. `strides` are the references that size the noise.
     """
 
     def __init__(
@@ -116,8 +125,7 @@ class Sensors:
         draws_per_sample = (structure.noise_rate_hz or structure.rate_hz) / SAMPLE_RATE_HZ
         self.reading_std = noise_std / np.sqrt(draws_per_sample)
         self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
-        self.readings = np.zeros((len(runs), len(CHANNELS)))
-        self._before = self._plant_now()
+        self._pitches = np.array(link_pitches(engine.state["q"].T))
         self._imus = None
         if RealImus.are_needed(runs):
             self._imus = RealImus(runs)
@@ -126,19 +134,20 @@ class Sensors:
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
-        self._wants_load_cell = not wanted.isdisjoint(LOAD_CELL)
-        self._sampled = [
-            (sensor, _span(sensor.names), BatchStream(self._seeds, sensor.name, len(sensor.channels)))
+        self._sampled = {
+            sensor: BatchStream(self._seeds, sensor.name, len(sensor.channels))
             for sensor in SENSOR_TABLE
             if sensor.read and wanted.intersection(sensor.names)
-        ]
+        }
+        self._channels = [column for sensor in self._sampled for column in columns(sensor.names)]
+        self.fed_columns = self._list_fed()
+        """By name, the columns of the engine's rows that get new values in each period, from `fill`."""
 
     def _set_faults(self, runs: Sequence[Run]) -> None:
         settings = [run.settings.sensors for run in runs]
         self._bias = np.array([by_channel(sensors.bias) for sensors in settings])
         self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
         self._gain = 1 + np.array([by_channel(sensors.gain_error) for sensors in settings])
-        self._imu_error = np.zeros((len(runs), len(TICK_CHANNELS)))
         has_fault = any(sensors.load_cell.fault != "none" for sensors in settings)
         self._load_cell_faults = LoadCellFaults(runs) if has_fault else None
         self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation or has_fault)
@@ -161,67 +170,75 @@ class Sensors:
         if self._orientation:
             parameters["noise_std"][:, _ANGLES] = parameters["noise_std"][:, _ANGLE_RATES] = 0
         if parameters["noise_memory"].any():
-            self._engine.state["coloured_noise"][:] = BatchStream(
-                self._seeds, "first coloured", len(ENCODERS)
-            ).row()
+            first = BatchStream(self._seeds, "first coloured", len(ENCODERS))
+            self._engine.state["coloured_noise"][:] = first.rows(1)[0]
 
     @property
-    def are_in_kernel(self) -> bool:
-        """Whether only the encoders are read, with no fault to be set between periods."""
-        return not (self._sampled or self._wants_load_cell or self._has_offset or self._dropouts)
+    def readings(self) -> Floats:
+        """The (runs, `CHANNELS`) means of the last sample period."""
+        return self._engine.sampled["readings"]
 
-    def _plant_now(self) -> dict[str, Floats]:
-        plant = self._engine.kernel.plant
-        return plant.split(self._engine.state_rows[:, self._engine.kernel.plant_state].copy())
-
-    def apply_faults(self, sample: int) -> None:
-        """For the period that starts at `sample`."""
-        if self._has_offset:
-            offset = self._bias[:, _TICK] + self._drift[:, _TICK] * (sample * SAMPLE_PERIOD_S)
-            self._engine.inputs["sensor_offset"][:] = offset + self._imu_error
-        if self._load_cell_faults:
-            self._load_cell_faults.update(self._engine.inputs, sample * SAMPLE_PERIOD_S)
-        if self._dropouts:
-            self._dropouts.update(self._engine.inputs["dropped"])
-
-    def read(self, sample: int) -> None:
-        """Take the readings of the period that ends at `sample`."""
+    def links(self) -> list[Link]:
+        """Return what takes the readings at the end of each period."""
         engine = self._engine
-        self.readings[:, _ENCODERS] = engine.state["encoder_mean"]
-        self.readings[:, _LOAD_CELL] = engine.state["load_cell_mean"]
+        readings = engine.columns("readings")
+        links = [Link(None, engine.columns("encoder_mean", "load_cell_mean"), readings[_TICK])]
         if not self._sampled:
-            return
-        parameters = engine.parameters
-        rig = parameters["geometry"], parameters["gear"], engine.kernel.form.elastic
-        period = Period(self._before, engine.state, *rig, self._imus.place_m if self._imus else None)
-        for sensor, span, noise in self._sampled:
-            ideal = ideal_readings(sensor, period)
-            imus = self._imus if span == _IMUS else None
-            values = imus.distort(ideal) if imus else self._gain[:, span] * ideal
+            return links
+        plant = tuple(engine.kernel.plant.slices)
+        means = tuple(name for name in ("wrench", "effort_mean", "current_mean") if name in engine.state)
+        sizes = (tuple((name, engine.state[name].shape[1]) for name in names) for names in (plant, means))
+        errors = self._imus.errors if self._imus and _IMUS.start in self._channels else {}
+        taps = errors["taps"].shape[1] if errors else 0
+        step = sampling_step(tuple(self._sampled), *sizes, engine.kernel.form.elastic, taps)
+        known = {**engine.parameters, **errors, "gain": self._gain[:, self._channels]}
+        running = RunningStep(step.plan(len(self._seeds), known))
+        for name in plant:
+            running.state[name][:] = engine.state[name]
+        sources = np.r_[engine.columns(*plant, *means), self.fed_columns["offset"], engine.columns("has_new_frame")]
+        return [*links, Link(running, sources, readings[self._channels])]
+
+    def _list_fed(self) -> dict[str, Indices]:
+        names = ["sensor_offset"] * self._has_offset + ["dropped"] * bool(self._dropouts)
+        names += ["load_cell_held", "load_cell_gain_error"] * bool(self._load_cell_faults)
+        names += ["has_new_frame"] * (_CAMERA.start in self._channels)
+        fed = {name: self._engine.columns(name) for name in names}
+        return fed | {"offset": self._engine.columns("reading_offset")[self._channels]}
+
+    def fill(self, fed: Mapping[str, Floats], first_sample: int) -> None:
+        """Fill the (periods, runs, size) fields of `fed_columns`, for the periods from `first_sample` on."""
+        periods = len(fed["offset"])
+        samples = first_sample + np.arange(periods)[:, None]
+        start_s, end_s = samples * SAMPLE_PERIOD_S, (samples + 1) * SAMPLE_PERIOD_S
+        if self._has_offset:
+            fed["sensor_offset"][:] = self._bias[:, _TICK] + self._drift[:, _TICK] * start_s[..., None]
+        if self._load_cell_faults:
+            self._load_cell_faults.fill(fed, start_s)
+        if self._dropouts:
+            fed["dropped"][:] = self._dropouts.flags(periods)
+        if "has_new_frame" in fed:  # a run keeps its camera's last frame until the next one is due
+            last, this = (np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (samples - 1, samples))
+            fed["has_new_frame"][..., 0] = this > last
+        offsets = Layout({sensor.name: len(sensor.channels) for sensor in self._sampled}).split(fed["offset"])
+        for sensor, noise in self._sampled.items():
+            span, offset = _span(sensor.names), offsets[sensor.name]
+            offset[:] = self._bias[:, span]
+            if self._drift[:, span].any():
+                offset += self._drift[:, span] * end_s[..., None]
             if self.reading_std[:, span].any():
-                values += self.reading_std[:, span] * noise.row()
-            values = values + self._bias[:, span] + self._drift[:, span] * (sample * SAMPLE_PERIOD_S)
-            values = imus.clipped(values) if imus else values
-            np.copyto(
-                self.readings[:, span], values, where=self._has_new_frame(sample) if span == _CAMERA else True
-            )
-            if self._orientation and span == _IMUS:
-                self._replace_encoders(self._orientation, ideal)
-        self._before = self._plant_now()
+                offset += self.reading_std[:, span] * noise.rows(periods)
+            if self._imus and span == _IMUS:
+                offset += self._imus.biases(periods)
 
-    def _has_new_frame(self, sample: int) -> Flags:
-        """(runs, 1). A run keeps its camera's last frame until the next one is due."""
-        last, this = (
-            np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (sample - 2, sample - 1)
-        )
-        return (this > last)[:, None]
+    def imu_angle_errors(self, orientation: OrientationFilter) -> Floats:
+        """Step the filter on the last readings, and return the (runs, `TICK_CHANNELS`) errors of its angles and rates.
 
-    def _replace_encoders(self, orientation: OrientationFilter, ideal: Floats) -> None:
-        """The IMUs' errors are held until the next sample: between samples, the gyros carry the angles."""
-        q = self._engine.state["q"]
-        imus, ideal = (
-            values.reshape(len(q), -1, len(IMU_AXES))[:, 1:] for values in (self.readings[:, _IMUS], ideal)
-        )
-        pitch_error = orientation.step(imus.copy()).T - np.array(link_pitches(q.T))
-        self._imu_error[:, _ANGLES] = np.column_stack(joint_angles(pitch_error))
-        self._imu_error[:, _ANGLE_RATES] = np.column_stack(joint_angles((imus - ideal)[:, :, _GYRO].T))
+        They are held until the next sample: between samples, the gyros carry the angles.
+        """
+        before, self._pitches = self._pitches, np.array(link_pitches(self._engine.state["q"].T))
+        imus = self.readings[:, _IMUS].reshape(len(self._seeds), -1, len(IMU_AXES))[:, 1:]
+        errors = np.zeros((len(self._seeds), len(TICK_CHANNELS)))
+        errors[:, _ANGLES] = np.column_stack(joint_angles(orientation.step(imus.copy()).T - self._pitches))
+        rates = (self._pitches - before) / SAMPLE_PERIOD_S
+        errors[:, _ANGLE_RATES] = np.column_stack(joint_angles(imus[:, :, _GYRO].T - rates))
+        return errors

@@ -11,12 +11,11 @@ from legrig.simulator.model.kinematics import leg_points, link_pitches, rotate
 from legrig.simulator.settings import SAMPLE_PERIOD_S
 
 MAGNETIC_DIP_RAD = np.radians(60)
-_COMPLEX_STEP = 1e-20
 _HIP, _KNEE, _ANKLE, _HEEL, _TOE = range(5)  # as `leg_points` orders them
 
 
 def _pitches(q: Floats) -> Floats:
-    return np.column_stack([np.zeros(len(q)), *link_pitches(q.T)])
+    return np.column_stack([0 * q[:, 0], *link_pitches(q.T)])
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,17 @@ class Period:
 
     def _imu_velocity(self, plant: Mapping[str, Floats]) -> Floats:
         """(runs, links, 2). Unless moved, the IMUs are on the hip and amid thigh, shank and foot (ankle to toe)."""
-        # A complex step differentiates the kinematics exactly, with no second set of equations.
-        points = leg_points(plant["q"] + 1j * _COMPLEX_STEP * plant["v"], self.geometry).imag / _COMPLEX_STEP
-        middles = (points[:, [_HIP, _HIP, _KNEE, _ANKLE]] + points[:, [_HIP, _KNEE, _ANKLE, _TOE]]) / 2
+        points = leg_points(plant["q"], self.geometry)[:, [_HIP, _HIP, _KNEE, _ANKLE, _TOE]]
+        rates = _pitches(plant["v"])
+
+        def swing(x: Floats, z: Floats) -> Floats:
+            return np.stack([-z * rates, x * rates], axis=-1)
+
+        of_ends = swing(*np.moveaxis(np.diff(points, axis=1), -1, 0))
+        middles = plant["v"][:, None, :1] * [0, 1] + np.cumsum(of_ends, axis=1) - of_ends / 2
         if self.imu_places_m is None:
             return middles
-        x, z = rotate((self.imu_places_m[..., 0], self.imu_places_m[..., 1]), _pitches(plant["q"]))
-        return middles + _pitches(plant["v"])[..., None] * np.stack([-z, x], axis=-1)
+        return middles + swing(*rotate((self.imu_places_m[..., 0], self.imu_places_m[..., 1]), _pitches(plant["q"])))
 
     def link_imus(self) -> Floats:
         """Return the (runs, `IMUS`) means over the period."""

@@ -22,7 +22,7 @@ def walk_by_ticks():
                 inputs.append(engine.input_rows[0].copy())
                 advance(tick, 1)
 
-        engine.advance = tick_by_tick
+        engine.advance, loop.periods.is_compiled = tick_by_tick, False
         while engine.active.any():
             loop.step()
         (result,) = loop.results()

@@ -23,7 +23,7 @@ def ticks(keys, snr_db=None, seed=0, estimator=Baseline.REPLAY, count=4600):
             advance(tick, 1)
             rows.append(np.hstack([state[name][0] for name in ("encoders", "q", "v", "q_ref", "v_ref")]))
 
-    loop.engine.advance = tick_by_tick
+    loop.engine.advance, loop.periods.is_compiled = tick_by_tick, False
     while len(rows) < count:
         loop.step()
     return np.split(np.array(rows), 3, axis=1)
@@ -85,8 +85,8 @@ def test_dropouts_hold_the_last_value_for_their_share_of_the_time():
     scenario = load_scenario({"sensors": {"dropout_share": 0.1, "dropout_s": 0.03}})
     loop = Loop([make_run(scenario, None, seed) for seed in range(50)], assemble(scenario, Baseline.REPLAY))
     history, dropped = [], loop.engine.inputs["dropped"]
-    for sample in range(300):
-        loop.sensors.apply_faults(sample)
+    for _ in range(300):
+        loop.step()
         history.append(dropped.copy())
     out = np.array(history[20:])
     assert out.mean() == pytest.approx(0.1, rel=0.06)
