@@ -82,9 +82,9 @@ class Cohorts:
 
     def fields(self, fields_of: Callable[[Loop], Fields]) -> Fields:
         """Return a dataclass of arrays with a row for each run, from one such dataclass for each loop."""
-        first, *_ = pieces = [fields_of(cohort.loop) for cohort in self.members]
         if self.is_one_batch:
-            return first
+            return fields_of(self.members[0].loop)
+        first, *_ = pieces = [fields_of(cohort.loop) for cohort in self.members]
         return type(first)(
             *(self._gathered([getattr(piece, name) for piece in pieces]) for name in vars(first))
         )

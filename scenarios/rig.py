@@ -103,16 +103,17 @@ class Rig:
         thigh, or None for the scenario's law. The rig limits and delays it as it does any command.
         """
         efforts = None if effort is None else self._checked_effort(effort)
-        walking = [cohort for cohort in self._started.members if cohort.loop.engine.active.any()]
+        cohorts = self._started
+        walking = [cohort for cohort in cohorts.members if cohort.loop.engine.is_running]
         if not walking:
             raise InputError("Rig: every run has ended. Test `done` before `step`, or call `reset`.")
         for cohort in walking:
             stepper = cohort.recorder or cohort.loop
-            stepper.tick(None if efforts is None else efforts[cohort.runs])
-        return self.signals
+            stepper.tick(efforts if efforts is None or cohorts.is_one_batch else efforts[cohort.runs])
+        return cohorts.fields(Loop.signals)
 
     def _checked_effort(self, effort: ArrayLike) -> Floats:
-        efforts = np.atleast_2d(effort)
+        efforts = np.array(effort, ndmin=2, copy=None)
         runs = len(self._runs)
         if efforts.shape not in ((runs, len(JOINTS)), (runs, 2)) or efforts.dtype.kind not in "fiu":
             found = f"{efforts.dtype} of shape {np.shape(effort)}"
@@ -122,7 +123,7 @@ class Rig:
     def step_sample(self) -> None:
         """Advance to the next 10 ms sample under the scenario's law. It is faster, and `traces` skips these ticks."""
         for loop in self._loops:
-            if loop.engine.active.any():
+            if loop.engine.is_running:
                 loop.step()
 
     def finish(self) -> list[RunResult]:
@@ -156,7 +157,7 @@ class Rig:
     @property
     def done(self) -> bool:
         """Whether every run has reached its end or has been stopped."""
-        return not any(loop.engine.active.any() for loop in self._loops)
+        return not any(loop.engine.is_running for loop in self._loops)
 
     @property
     def running(self) -> Flags:

@@ -1,6 +1,8 @@
 """Heel strikes and toe-offs as the estimated load and the law's own state show them, against the true load's."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,11 +40,10 @@ def _stances(touches: Sequence[Contact]) -> list[Contact]:
     return [stance for stance in joined if stance.end_s - stance.start_s >= SHORTEST_STANCE_S]
 
 
-def _overlapping(contacts: Floats, other: Contact) -> list[Contact]:
-    """From (contacts, 2) in time order, by bisection, so that a long run costs no more for each stride."""
-    first = np.searchsorted(contacts[:, 1], other.start_s, side="right")
-    last = np.searchsorted(contacts[:, 0], other.end_s, side="left")
-    return [Contact(*row) for row in contacts[first:last].tolist()]
+def _overlapping(contacts: Sequence[Contact], other: Contact) -> Sequence[Contact]:
+    """From `contacts` in time order, by bisection, so that a long run costs no more for each stride."""
+    first = bisect_right(contacts, other.start_s, key=attrgetter("end_s"))
+    return contacts[first : bisect_left(contacts, other.end_s, key=attrgetter("start_s"))]
 
 
 def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: Contact) -> dict[str, float]:
@@ -51,18 +52,17 @@ def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: C
     A stance is missed if no seen contact begins for it. A seen contact is false if the foot was not loaded then,
     or if it is one more than the true load shows. The timing errors are left out if every stance was missed.
     """
-    true_rows, seen_rows = (np.reshape(contacts, (-1, 2)) for contacts in (true, seen))
     errors_s = []
     stances = 0
-    false = sum(not _overlapping(true_rows, each) for each in seen if scored.start_s <= each.start_s)
+    false = sum(not _overlapping(true, each) for each in seen if scored.start_s <= each.start_s)
     taken = None
     for stance in _stances(true):
-        matches = [each for each in _overlapping(seen_rows, stance) if each != taken]
+        matches = [each for each in _overlapping(seen, stance) if each != taken]
         taken = matches[-1] if matches else taken
         if not scored.start_s <= stance.end_s < scored.end_s:
             continue
         stances += 1
-        false += max(0, len(matches) - len(_overlapping(true_rows, stance)))
+        false += max(0, len(matches) - len(_overlapping(true, stance)))
         if matches:
             # A foot that stood on the belt from the start had no heel strike to time.
             strike_s = matches[0].start_s - stance.start_s if stance.start_s > 0 else np.nan
@@ -94,15 +94,14 @@ def _mistimed(change_s: float, due_s: float, change: str, event: str) -> Iterato
 def state_faults(true: Sequence[Contact], law: Sequence[Contact]) -> list[StateFault]:
     """Compare the spans in which the law is in a stance state with the true contacts, and list the faults in order."""
     stances = _stances(true)
-    stance_rows, law_rows = (np.reshape(contacts, (-1, 2)) for contacts in (stances, law))
     faults = [
         StateFault(span.start_s, False, "the law changed to stance during a swing")
         for span in law
-        if not _overlapping(stance_rows, span)
+        if not _overlapping(stances, span)
     ]
     toe_off_s = 0.0
     for stance in stances:
-        spans = _overlapping(law_rows, stance)
+        spans = _overlapping(law, stance)
         if not spans:
             faults.append(StateFault(stance.start_s, False, "the law stayed in swing through a stance"))
         elif spans[0].start_s < toe_off_s:
@@ -160,7 +159,9 @@ class ContactLog:
         """A law in Python has one period collected at a time."""
         with blame("the prosthesis law's state"):
             if isinstance(self._law, type):
-                states = np.where(was_walking & np.isfinite(kept[..., -1]), kept[..., -1], 0).round().astype(int)
+                states = (
+                    np.where(was_walking & np.isfinite(kept[..., -1]), kept[..., -1], 0).round().astype(int)
+                )
                 self.law_state[:] = states[-1]
                 return self._is_stance[states]
             self.law_state[:] = np.ravel(self._law.state_index)

@@ -92,7 +92,7 @@ def watch(run: Run, parts: Parts, weight_n: float) -> WatchedRun:
     history = {name: [state[name][0].copy()] for name in _COUNTERS if name in state}
     law_states, error, first_scored_s = [], "", np.inf
     try:
-        while loop.engine.active.any():
+        while loop.engine.is_running:
             loop.step()
             for name, sums in history.items():
                 sums.append(state[name][0].copy())

@@ -143,7 +143,7 @@ class Loop:
         """Walk every run to its end, and leave the results to be asked for."""
         parts = self._parts
         needs_python = self._in_python or self._estimator_in_python or parts.reference or parts.orientation
-        while self.engine.active.any():
+        while self.engine.is_running:
             if needs_python:
                 self.step()
             else:
@@ -183,7 +183,7 @@ class Loop:
 
     def signals(self) -> Signals:
         """Return what the controller sees at the coming tick."""
-        self._begin_period()
+        self.begin_period()
         return controller_signals(self.engine.state, self.engine.inputs, self.engine.parameters)
 
     def worn_signals(self) -> WornSignals:
@@ -205,7 +205,7 @@ class Loop:
         if not self._in_python:
             self._advance(self._structure.slots_per_sample - self._slot)
             return
-        self._begin_period()
+        self.begin_period()
         for _ in range(self._slot, self._structure.slots_per_sample):
             if self._is_tick_due():
                 self._command_from_python()
@@ -213,23 +213,25 @@ class Loop:
 
     def tick(self, effort: Floats | None = None) -> None:
         """Advance one control tick. `effort` replaces the laws', and is (runs, 4), or (runs, 2) for knee and ankle."""
-        self._begin_period()
-        self._command_from_python(is_apart=effort is not None)
+        self.begin_period()
+        if self._in_python:
+            self._command_from_python(is_apart=effort is not None)
         inputs = self.engine.inputs
         if effort is not None:
             joints = slice(-effort.shape[1], None)
             inputs["external_effort"][:, joints] = self._finite("the caller", effort)
             inputs["is_overridden"][:, joints] = 1
         self._advance(1)
-        inputs["is_overridden"][:] = 0
-        while not self._is_tick_due() and self.engine.active.any():
+        inputs["is_overridden"].fill(0)
+        while not self._is_tick_due() and self.engine.is_running:
             self._advance(1)
 
     def _is_tick_due(self) -> bool:
         engine = self.engine
         return not self._structure.form.skips_slots or bool(engine.state["tick_due"][engine.active].any())
 
-    def _begin_period(self) -> None:
+    def begin_period(self) -> None:
+        """Make the estimate and the reference of the coming tick, if it is the first of its period."""
         if not self._has_begun:
             self._advance(0)
 
@@ -242,17 +244,16 @@ class Loop:
         periods, self._slot = divmod(self._slot + slots, per_sample)
         has_crossed = periods or not self._has_begun
         self._has_begun = bool(self._slot) or not periods
-        if periods:
-            self.sample = max(min(first + periods, int(self.last_sample.max())), first + 1)
+        self.sample += periods if periods < 2 else min(periods, int(self.last_sample.max()) - first)
+        for log in self._logs if self.sample > first else ():
             samples = np.arange(first, self.sample)
-            for log in self._logs:
-                log.collect(samples, samples[:, None] < self.last_sample)
-        if has_crossed and (self._is_walking > self.engine.active).any():
+            log.collect(samples, samples[:, None] < self.last_sample)
+        if has_crossed and np.count_nonzero(self._is_walking > self.engine.active):
             self._explain_stops()
 
     def _prepare_period(self) -> bool:
         """Do Python's share of beginning a period. Return False if every run has ended."""
-        if not self.engine.active.any():
+        if not self.engine.is_running:
             return False
         parts, readings = self._parts, self.sensors.readings
         if self.sample % self._stretch == 0:
@@ -309,7 +310,7 @@ class Loop:
 
     def _finite(self, role: str, values: Floats) -> Floats:
         """Return `values`, after stopping the runs whose row holds NaN or infinity."""
-        if np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) == values.size:
             return values
         is_sound = np.isfinite(values).reshape(len(values), -1).all(axis=1)
         for row in np.flatnonzero(~is_sound & self.engine.active):
@@ -331,7 +332,9 @@ class Loop:
                 engine.inputs["estimate"][row] = 0
             elif not is_near.all():
                 strayed = f"{JOINTS[is_near.argmin()]} error passed {_DIVERGED_TEXT[is_near.argmin()]}"
-                self._note_stop(row, f"{DIVERGED}: {strayed if np.isfinite(q).all() else 'the state is not finite'}")
+                self._note_stop(
+                    row, f"{DIVERGED}: {strayed if np.isfinite(q).all() else 'the state is not finite'}"
+                )
                 engine.state_rows[row] = self.sensors.readings[row] = 0
 
     def _note_stop(self, row: np.intp, reason: str) -> None:

@@ -4,14 +4,18 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from legrig import __version__
 from legrig.core.arrays import Floats
+from legrig.core.cache import cached_file, digest
 from legrig.core.errors import InputError
 from legrig.core.sensors import SENSORS
 from legrig.estimators.models.family import OpenedModel
+from legrig.estimators.registry import METHODS
 
 NETWORK_FILE = "network.onnx"
 OPSET = 18
@@ -54,8 +58,8 @@ def _quietly() -> Iterator[None]:
         logging.disable(logging.NOTSET)
 
 
-def _traced(opened: OpenedModel) -> tuple[Any, int]:
-    """Return the ONNX model, and the size of its state."""
+def _traced(opened: OpenedModel) -> bytes:
+    """Return the ONNX file, which has been proved."""
     import torch
 
     from legrig.exporting.torch_steps import ExplicitState
@@ -68,7 +72,18 @@ def _traced(opened: OpenedModel) -> tuple[Any, int]:
     proto = program.model_proto
     for part in (*proto.graph.node, *proto.graph.value_info, proto.graph):
         del part.metadata_props[:]  # stack traces, with the paths of this machine
-    return proto, module.state_size
+    _prove(opened, proto, module.state_size)
+    return bytes(proto.SerializeToString())
+
+
+def _onnx_file(opened: OpenedModel) -> bytes:
+    """Tracing takes seconds. A built-in network follows from its model file alone, so it is cached."""
+    if opened.model.metadata.kind not in METHODS:
+        return _traced(opened)
+    model = opened.model
+    weights = {name: digest(array.tobytes()) for name, array in model.arrays.items()}
+    inputs = f"{__version__} {OPSET} {model.metadata.model_dump_json()} {weights}"
+    return cached_file(inputs, ".onnx", partial(_traced, opened)).read_bytes()
 
 
 def _prove(opened: OpenedModel, proto: Any, state_size: int) -> None:
@@ -95,15 +110,17 @@ def network_of(opened: OpenedModel | None) -> Network | None:
         return None
     try:
         with _quietly():
-            proto, state_size = _traced(opened)
-            _prove(opened, proto, state_size)
+            content = _onnx_file(opened)
     except (RuntimeError, ValueError, TypeError) as error:
         reason = str(error.__cause__ or error).strip().partition("\n")[0][:200]
         raise InputError(
             f"{opened.name}: cannot be written as ONNX ({reason}). Its forward must not branch on a tensor's "
             "values, and its state must be tensors of fixed sizes."
         ) from None
-    metadata = opened.model.metadata
+    import onnx  # slow to import
+
+    metadata, proto = opened.model.metadata, onnx.load_from_string(content)
+    state_size = proto.graph.input[1].type.tensor_type.shape.dim[1].dim_value
     for key, names in (("inputs", metadata.sensed), ("outputs", metadata.outputs)):
         proto.metadata_props.add(key=key, value=",".join(names))
     proto.metadata_props.add(key="rate_hz", value=f"{metadata.rate_hz:g}")

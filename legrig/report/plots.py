@@ -15,7 +15,8 @@ from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
 from legrig.gaitdata import metrics
 from legrig.report.findings import Findings, Plot, ReportTable
-from legrig.report.style import PALETTE, add_legend, line_style, look, new_figure
+from legrig.report.looks import look
+from legrig.report.style import PALETTE, add_legend, line_style, new_figure
 
 MAX_SCATTER_POINTS = 4000
 _UNDERLAY = "#cccccc"

@@ -3,6 +3,7 @@
 import platform
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -70,7 +71,8 @@ def _engine_warnings(finished: RunTable) -> list[str]:
         return []
     return [
         f"{finished.fallen_back} of {len(finished.engines)} runs used the slower interpreter, not the compiled "
-        "engine. Every worker needs a working C compiler (CC), and a LEGRIG_CACHE from which code may run."
+        "engine. Every worker needs a working C compiler, which legrig's `compiler` extra installs, and a "
+        "LEGRIG_CACHE from which code may run."
     ]
 
 
@@ -113,6 +115,9 @@ def _describe_drives(plan: Plan) -> list[dict[str, Any]]:
     return list(entries.values())
 
 
+_version = cache(version)
+
+
 def make_record(
     plan: Plan,
     finished: RunTable,
@@ -127,7 +132,7 @@ def make_record(
     warnings = [*warnings, *_engine_warnings(finished)]
     if difference and difference.is_large:
         fix = "Lower max_step_s. If that does not help, the loop is chattering."
-        warnings.append(f"The engines disagree. {difference.sentence()} {fix}")
+        warnings.append(f"The integrator's steps are too long. {difference.sentence()} {fix}")
     swept_keys = [key for condition in plan.conditions for key in condition.labels if key != "case"]
     drawn_keys = [key for condition in plan.conditions for key in condition.scenario.sweep.draw]
     libraries = [*_LIBRARIES, *{"mujoco"}.intersection(finished.engines)]
@@ -136,7 +141,7 @@ def make_record(
         "name": scenario.name,
         "description": scenario.description,
         "command": command,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in libraries},
+        "versions": {"python": platform.python_version()} | {name: _version(name) for name in libraries},
         **_describe_engines(finished.engines),
         "seeds": {"first": scenario.first_seed, "count": scenario.seeds},
         "swept_keys": list(dict.fromkeys(swept_keys)),

@@ -19,6 +19,7 @@ from legrig.core.sensors import CAMERA, CHANNELS
 from legrig.core.versioned import Content, FileFormat
 from legrig.estimators.registry import BASELINES
 from legrig.report.csv_files import read_csv
+from legrig.report.looks import distinct_names
 from legrig.report.manifest import read_manifest
 from legrig.scenarios.schema import Tolerance
 from legrig.simulator.protocols import Baseline
@@ -230,8 +231,6 @@ class SweepResults:
     @cached_property
     def looks(self) -> dict[str, str]:
         """For each label, the name whose `report.style.look` it gets. No two are alike."""
-        from legrig.report.style import distinct_names  # needs matplotlib
-
         return distinct_names({label: self._usual_look(label) for label in self.estimators})
 
     def _usual_look(self, label: str) -> str:
@@ -311,7 +310,8 @@ def _refuse_first(source: str, wrong: pd.Series, problem: str) -> None:
 
 def _checked(runs: pd.DataFrame, info: RunInfo, source: str) -> pd.DataFrame:
     runs = _named_columns(runs, info, source)
-    for column in ("snr_db", "seed", *runs.columns.intersection(list(ALL_METRICS))):
+    numeric = {"snr_db", "seed", *ALL_METRICS}
+    for column in [name for name, kind in runs.dtypes.items() if name in numeric and kind != np.float64]:
         numbers = pd.to_numeric(runs[column], errors="coerce")
         is_text = numbers.isna() & runs[column].notna()
         _refuse_first(
@@ -319,11 +319,10 @@ def _checked(runs: pd.DataFrame, info: RunInfo, source: str) -> pd.DataFrame:
         )
         runs[column] = numbers if column == "seed" else numbers.astype(float)
     is_ok = runs["status"].astype(str).str.normalize("NFKC").str.strip(" .").str.lower() == OK
-    for column in (*_LABELS, *METRICS):
-        is_needed = (is_ok & (column not in IMPEDANCE)) | (column in _LABELS)
-        _refuse_first(
-            source, runs[column].isna() & is_needed, f": {column} is empty. Run the scenario again."
-        )
+    is_empty = runs[[*_LABELS, *(name for name in METRICS if name not in IMPEDANCE)]].isna()
+    for column in is_empty.columns[is_empty.any()]:
+        is_needed = is_ok | (column in _LABELS)
+        _refuse_first(source, is_empty[column] & is_needed, f": {column} is empty. Run the scenario again.")
     runs.loc[is_ok, "status"] = OK
     runs.loc[is_ok & ~np.isfinite(runs[GRF]), "status"] = f"{DIVERGED}: the estimation error is not finite"
     return runs.astype({"estimator": str, "status": str})

@@ -91,13 +91,15 @@ class SweepJob:
         runs = plan.labelled(finished.frame())
         return runs, sweep_warnings(results_of(runs, RunInfo(**record)))
 
-    def publish(self, folder: Path, command: str, *, force: bool = False) -> Findings:
+    def publish(self, folder: Path, command: str, *, force: bool = False, figures: bool = True) -> Findings:
         """`write` the runs and then their report, keeping other writers out of `folder` throughout."""
         with claim_folder(folder):
             has_run = self.write(folder, command, force=force)
-            from legrig.sweeping.report.findings import publish_sweep  # matplotlib is slow to import
+            from legrig.sweeping.report.findings import (
+                publish_sweep,  # a sweep with no folder needs none of it
+            )
 
-            findings = publish_sweep(folder)
+            findings = publish_sweep(folder, figures=figures)
         if not has_run:
             fix = "--force (in Python, force=True) runs them again."
             findings.warnings.append(f"{folder} holds these runs already. {fix}")
@@ -183,7 +185,7 @@ class SweepJob:
         return finished, make_record(plan, finished, estimators, difference, command, self.warnings())
 
     def _execute(self, plan: Plan, journal: Journal | None) -> tuple[RunTable, EngineDifference | None]:
-        """Run every batch. A result folder also gets the engine check, which is slow, and so starts first."""
+        """Run every batch. A result folder also gets the check of the integrator's steps."""
         checks = engine_check_pieces(plan) if journal else []
         batches = {f"runs-{rows[0]:07d}": rows for rows in plan.batches}
         pieces = checks + [Piece(name, summarise_task, partial(plan.task, batches[name])) for name in batches]

@@ -4,6 +4,7 @@ import ctypes
 import os
 import shlex
 import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
@@ -65,8 +66,9 @@ def _probe(command_line: str) -> Compiler | None:
 
 
 def find_compiler() -> Compiler | None:
-    """The one that `CC` names, or else the first of the usual ones that works."""
-    commands = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
+    """The one that `CC` names, or else the first that works of the usual ones and that of the `compiler` extra."""
+    from_extra = shlex.join([sys.executable, "-m", "ziglang", "cc"])
+    commands = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang", from_extra]
     return next(filter(None, map(_probe, commands)), None)
 
 

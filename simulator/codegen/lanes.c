@@ -130,6 +130,24 @@ INLINE real lanes_asinh(real x) {
   return result;
 }
 
+/* `dense` for a lone run, which fills every lane: the lanes take an output each, and sum in the same order. False for a batch. */
+static inline int dense_of_one(const weight *weights, int inputs, int outputs, const real *x, real *y) {
+  typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
+  bits differs = {0};
+  for (int input = 0; input < inputs; input++) differs |= (bits)x[input] ^ (bits)lanes_all(x[input][0]);
+  EACH_LANE if (differs[lane] || outputs < 4 * LANES) return 0;
+  for (int next = 0; next < outputs; next += 4 * LANES) {
+    const int first = next + 4 * LANES < outputs ? next : outputs - 4 * LANES;
+    real sums[4] = {{0}};
+    for (int input = 0; input < inputs; input++) {
+      const unaligned *w = (const unaligned *)(weights + input * outputs + first);
+      _Pragma("GCC unroll 4") for (int part = 0; part < 4; part++) sums[part] += x[input] * w[part];
+    }
+    for (int output = 0; output < 4 * LANES; output++) y[first + output] = lanes_all(sums[output / LANES][output % LANES]);
+  }
+  return 1;
+}
+
 /* A row's `width` values are `stride` apart, and rows are `row_size` apart. Lanes past the last row repeat it. */
 INLINE void gather(real *to, const double *rows, integer width, integer stride, integer row_size, integer count) {
   if (count == 1) {

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.simulator.codegen.blocks import DENSE
 from legrig.simulator.codegen.c_printer import ARITHMETIC, Printer, forms_of, literal, source_of
 
 # lanes.c has these on whole vectors.
@@ -49,6 +50,10 @@ class _VectorPrinter(Printer):
             return f"lanes_all({literal(value)})"
         self.constants.append(value)
         return f"lanes_all(constants[{len(self.constants) - 1}])"
+
+    def loop(self, kind: str, *arguments: object) -> str:
+        call = super().loop(kind, *arguments)
+        return f"if (!dense_of_one({', '.join(map(str, arguments))})) {call}" if kind == DENSE else call
 
     def table(self, weights: Floats) -> str:
         start = len(self.constants)

@@ -37,7 +37,12 @@ _SAMPLED = Layout(SAMPLED)
 @cache
 def _row_layout(kernel: Kernel) -> tuple[Layout, dict[str, Indices]]:
     """The parts of a run's row, and the columns of each of their fields."""
-    parts = {"state": kernel.state, "inputs": kernel.inputs, "parameters": kernel.parameters, "sampled": _SAMPLED}
+    parts = {
+        "state": kernel.state,
+        "inputs": kernel.inputs,
+        "parameters": kernel.parameters,
+        "sampled": _SAMPLED,
+    }
     row = Layout({name: part.size for name, part in parts.items()})
     columns = row.split(np.arange(row.size))
     fields = {field: own for name, part in parts.items() for field, own in part.split(columns[name]).items()}
@@ -59,6 +64,11 @@ class Engine:
         self.sampled = _SAMPLED.split(sampled_rows)
         self.draws = np.zeros((runs, kernel.draws.size, buffer_slots))
         self.active = np.ones(runs, dtype=bool)
+
+    @property
+    def is_running(self) -> bool:
+        """Whether any run is active. Stepping by hand asks at every tick, and `any` takes longer."""
+        return bool(np.count_nonzero(self.active))
 
     def columns(self, *fields: str) -> Indices:
         """Return where these fields are in `rows`, one after the other."""

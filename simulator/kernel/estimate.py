@@ -60,4 +60,7 @@ def estimator_links(estimator: Estimator | None, engine: Engine, channels: list[
         return [link]
     wrench[:] = estimate[WRENCH.index("fz")]
     engine.parameters["is_estimated"][:] = FZ_ALONE
-    return [link, Link(_completion(len(engine.active)), np.r_[wrench, engine.columns("wrench_ref")], estimate)]
+    return [
+        link,
+        Link(_completion(len(engine.active)), np.r_[wrench, engine.columns("wrench_ref")], estimate),
+    ]

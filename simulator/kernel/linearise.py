@@ -55,14 +55,13 @@ def _tick_matrix(kernel: Kernel, parameters: Floats, engine_name: str) -> Floats
     columns = np.r_[tuple(kernel.state.slices[name] for name in kernel.loop_state)]
     named = kernel.parameters.split(parameters)
     slots = round(named["tick_s"].item() / named["slot_s"].item())
-    engine = engine_type(engine_name, kernel)(kernel, 2 * len(columns), slots)
-    engine.parameter_rows[:] = parameters
-    engine.parameters["resolution"][:] = 0
+    first, engine = (engine_type(engine_name, kernel)(kernel, runs, slots) for runs in (1, 2 * len(columns)))
+    first.parameter_rows[:] = parameters
+    first.parameters["resolution"][:] = 0
     for joint in kernel.form.elastic:  # inside its play a drive would seem to have no effect
-        engine.parameters[f"{JOINTS[joint]}_real_transmission"][
-            :, Transmission._fields.index("half_play")
-        ] = 0
-    _start_in_swing(engine)
+        first.parameters[f"{JOINTS[joint]}_real_transmission"][:, Transmission._fields.index("half_play")] = 0
+    _start_in_swing(first)
+    engine.rows[:] = first.rows
     if kernel.form.skips_slots:
         engine.draws[:, kernel.draws.slices["tick_follows"], -1] = 1
     engine.state_rows[:, columns] += _NUDGE * np.vstack([np.eye(len(columns)), -np.eye(len(columns))])

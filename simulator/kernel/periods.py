@@ -54,7 +54,9 @@ class Table:
 
 
 class _Link(ctypes.Structure):
-    _fields_ = c_fields("step constants states knowns sources targets", "state_size known_size readings outputs")
+    _fields_ = c_fields(
+        "step constants states knowns sources targets", "state_size known_size readings outputs"
+    )
 
 
 class _Table(ctypes.Structure):
@@ -84,7 +86,9 @@ def _link_in_c(link: Link) -> _Link:
 
 
 def _table_in_c(table: Table) -> _Table:
-    return _Table(*(array.ctypes.data for array in (table.values, table.columns, table.places)), *table.values.shape)
+    return _Table(
+        *(array.ctypes.data for array in (table.values, table.columns, table.places)), *table.values.shape
+    )
 
 
 class Periods:

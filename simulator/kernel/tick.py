@@ -66,19 +66,23 @@ class Kernel:
         return self.command, self.substep, self.observe
 
 
+def given_wrench(state: Mapping[str, Any], inputs: Mapping[str, Any], parameters: Mapping[str, Any]) -> Any:
+    """What the controller takes for the ground's wrench. The load cell and the replayed one are fresh at every tick."""
+    measured = parameters["load_cell_weight"] * state["load_cell"]
+    return inputs["estimate"] + (measured + parameters["replay_weight"] * state["wrench_ref"])
+
+
 def controller_signals(
     state: Mapping[str, Any], inputs: Mapping[str, Any], parameters: Mapping[str, Any]
 ) -> Signals:
-    """For symbols, or as new arrays. The load cell and the replayed wrench are fresh at every tick."""
-    measured = parameters["load_cell_weight"] * state["load_cell"]
-    replayed = parameters["replay_weight"] * state["wrench_ref"]
+    """For symbols, or as new arrays."""
     return Signals(
         q=state["q_ref"] + state["q_deviation"],
         v=state["v_ref"] + state["v_deviation"],
-        q_ref=1 * state["q_ref"],
-        v_ref=1 * state["v_ref"],
-        a_ref=1 * state["a_ref"],
-        wrench=inputs["estimate"] + (measured + replayed),
+        q_ref=+state["q_ref"],
+        v_ref=+state["v_ref"],
+        a_ref=+state["a_ref"],
+        wrench=given_wrench(state, inputs, parameters),
         wrench_ref=parameters["wrench_ref_weight"] * state["wrench_ref"],
     )
 

@@ -25,8 +25,9 @@ _STENCILS = np.array([np.eye(2 * MARGIN + 1)[MARGIN], _SLOPE, _CURVATURE])
 
 def knots_from_values(values: Floats) -> Floats:
     """(samples + 2 MARGIN, signals) to (samples, 3, signals)."""
-    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * MARGIN + 1, axis=0)
-    return _STENCILS @ windows.swapaxes(1, 2)
+    values = np.ascontiguousarray(values)
+    shape = len(values) - 2 * MARGIN, 2 * MARGIN + 1, values.shape[1]
+    return _STENCILS @ np.ndarray(shape, float, values, strides=(values.strides[0], *values.strides))
 
 
 def interpolate(start: ca.SX, end: ca.SX, share: ca.SX) -> list[dict[str, ca.SX]]:

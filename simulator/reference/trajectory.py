@@ -1,6 +1,7 @@
 """What a run is asked to do over time: the reference stride after stride, and the belt under it."""
 
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from legrig.simulator.model.dynamics import geometry_of
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
+from legrig.simulator.reference.fit import Reference
 from legrig.simulator.reference.grid import Grid, first_speed_m_s, reference_at, speed_grid
 from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
 from legrig.simulator.reference.standing import (
@@ -48,6 +50,12 @@ def motion_identity(run: Run) -> Hashable:
         run.stride,
         seed,
     )
+
+
+@lru_cache(maxsize=32)
+def _along_stride(stride: Reference, phase: bytes, order: int) -> Floats:
+    """Runs that differ only in their belts and legs ask for the same phases, one after the other."""
+    return evaluate_series(stride.series, np.frombuffer(phase), order)
 
 
 def _speeds_to_fit(speeds: set[float], grid: Grid) -> list[float]:
@@ -162,7 +170,7 @@ class Motion:
     def _follow_gait(self, time_s: Floats, phase: Floats, order: int = 0) -> Floats:
         """The columns of a `Reference`'s series, or their derivatives of that order with respect to phase."""
         if len(self._strides) == 1:
-            return evaluate_series(self.first_stride.series, phase, order)
+            return _along_stride(self.first_stride, phase.tobytes(), order).copy()
         speed_m_s = self._gait_speed_m_s(time_s)
         values = np.zeros((len(phase), self.first_stride.series.shape[1]))
         for stride, only_this in zip(self._strides, np.eye(len(self._strides)), strict=True):

@@ -67,4 +67,6 @@ def sampling_step(
             outputs[sensor.name] = values
         return kept, outputs
 
-    return RowStep(Layout({name: size for name, size in state.items() if size}), Layout(known), Layout(read), equations)
+    return RowStep(
+        Layout({name: size for name, size in state.items() if size}), Layout(known), Layout(read), equations
+    )

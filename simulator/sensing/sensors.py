@@ -17,14 +17,14 @@ from legrig.core.sensors import (
 )
 from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.kernel.engines import Engine
-from legrig.simulator.kernel.periods import Link
-from legrig.simulator.row_step import RunningStep
 from legrig.simulator.kernel.fields import TICK_CHANNELS
+from legrig.simulator.kernel.periods import Link
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.model.kinematics import joint_angles, link_pitches
 from legrig.simulator.protocols import OrientationFilter
 from legrig.simulator.randomness import BatchStream
 from legrig.simulator.reference.fit import Reference
+from legrig.simulator.row_step import RunningStep
 from legrig.simulator.run import Run
 from legrig.simulator.sensing.draws import SlotDraws
 from legrig.simulator.sensing.imu import RealImus
@@ -70,7 +70,9 @@ class Dropouts:
     def flags(self, samples: int) -> Flags:
         """Return whether each encoder is out in each of the next samples, as (samples, runs, encoders)."""
         draws = self._draws.rows(samples)
-        if_out, if_in = (np.concatenate([self._dropped, draws < limit]) for limit in (self._stays, self._drops))
+        if_out, if_in = (
+            np.concatenate([self._dropped, draws < limit]) for limit in (self._stays, self._drops)
+        )
         # Where the two agree, the past does not matter. From there on, each other draw keeps the state or flips it.
         order = np.arange(samples + 1)[:, None, None]
         settled = np.maximum.accumulate((if_out == if_in) * order)
@@ -195,7 +197,9 @@ class Sensors:
         running = RunningStep(step.plan(len(self._seeds), known))
         for name in plant:
             running.state[name][:] = engine.state[name]
-        sources = np.r_[engine.columns(*plant, *means), self.fed_columns["offset"], engine.columns("has_new_frame")]
+        sources = np.r_[
+            engine.columns(*plant, *means), self.fed_columns["offset"], engine.columns("has_new_frame")
+        ]
         return [*links, Link(running, sources, readings[self._channels])]
 
     def _list_fed(self) -> dict[str, Indices]:
@@ -217,7 +221,9 @@ class Sensors:
         if self._dropouts:
             fed["dropped"][:] = self._dropouts.flags(periods)
         if "has_new_frame" in fed:  # a run keeps its camera's last frame until the next one is due
-            last, this = (np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (samples - 1, samples))
+            last, this = (
+                np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (samples - 1, samples)
+            )
             fed["has_new_frame"][..., 0] = this > last
         offsets = Layout({sensor.name: len(sensor.channels) for sensor in self._sampled}).split(fed["offset"])
         for sensor, noise in self._sampled.items():

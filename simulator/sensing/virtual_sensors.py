@@ -49,7 +49,9 @@ class Period:
         middles = plant["v"][:, None, :1] * [0, 1] + np.cumsum(of_ends, axis=1) - of_ends / 2
         if self.imu_places_m is None:
             return middles
-        return middles + swing(*rotate((self.imu_places_m[..., 0], self.imu_places_m[..., 1]), _pitches(plant["q"])))
+        return middles + swing(
+            *rotate((self.imu_places_m[..., 0], self.imu_places_m[..., 1]), _pitches(plant["q"]))
+        )
 
     def link_imus(self) -> Floats:
         """Return the (runs, `IMUS`) means over the period."""

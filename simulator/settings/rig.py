@@ -12,6 +12,8 @@ from legrig.simulator.settings.robot import PlantSettings, RobotSettings
 from legrig.simulator.settings.sensing import NoiseSettings, SensorSettings
 from legrig.simulator.settings.walk import GaitSettings, TreadmillSettings
 
+SHORTEST_STEP_S = 1e-5
+
 
 class RigSettings(Section):
     """All that the simulator needs for a run, apart from its noise level and seed."""
@@ -23,7 +25,7 @@ class RigSettings(Section):
         description="`auto` and `compiled` fall back on `interpreted` without a C compiler. `mujoco` "
         "is a second opinion, with MuJoCo's contact, friction and integrator as the plant",
     )
-    max_step_s: Annotated[Annotated[Number, Field(ge=1e-5, le=1e-2)] | None, NoneWord] = Field(
+    max_step_s: Annotated[Annotated[Number, Field(ge=SHORTEST_STEP_S, le=1e-2)] | None, NoneWord] = Field(
         None,
         description="Longest step of RK4 or MuJoCo; RK4's also shorten by themselves as the foot is loaded",
     )

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 from legrig.report.findings import Plot
-from legrig.report.style import LOOKS
+from legrig.report.looks import LOOKS
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping.report.findings import compare
 from legrig.sweeping.results import read_sweep

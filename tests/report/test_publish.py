@@ -7,9 +7,10 @@ from matplotlib.colors import to_hex
 
 from legrig.estimators.registry import ESTIMATORS
 from legrig.report.findings import Findings, Plot, ReportTable
+from legrig.report.looks import LOOKS, look
 from legrig.report.plots import bland_altman, cut_strides, mean_stride
 from legrig.report.publish import publish
-from legrig.report.style import LOOKS, add_legend, line_style, look, new_figure
+from legrig.report.style import add_legend, line_style, new_figure
 
 
 def findings_with_a_plot():

@@ -27,7 +27,7 @@ def loop_for(keys):
 
 
 def test_engines_agree_over_ten_noisy_strides():
-    difference = compare_engines(make_run(load_scenario("paper"), 3.5), strides=10)
+    difference = compare_engines(make_run(load_scenario("paper"), 3.5), 10, {"engine": "scipy"})
     assert 0 < difference.angle_deg < 0.01
     assert 0 < difference.force_n < 1
 

@@ -119,7 +119,9 @@ def test_the_hips_impedance_error_is_its_distance_from_the_targets_answer(walk_b
 
 
 def test_all_three_engines_agree(osl):
-    difference = compare_engines(make_run(osl(OFF), 20))
+    difference = compare_engines(make_run(osl(OFF), 20), 1, {"engine": "scipy"})
+    on_shorter_steps = compare_engines(make_run(osl(OFF), 20))
+    assert on_shorter_steps.force_n == pytest.approx(difference.force_n, rel=0.5)
     assert 0 < difference.angle_deg < 0.01
     assert 0 < difference.force_n < 1
     short = osl(OFF | {"strides": 1, "warmup_strides": 0})

@@ -1,31 +1,21 @@
-"""Many periods in one call of the kernel, against one period at a time."""
+"""Many periods in one call of compiled code, against one at a time in Python."""
+
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from legrig.estimators.models.model_file import TrainedModel
 from legrig.estimators.registry import make_estimator, open_model
 from legrig.scenarios.assembly import assemble, make_run, scenario_of
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.codegen.compiler import find_compiler
-from legrig.simulator.kernel.periods import PeriodRunner
 from legrig.simulator.loop import Loop
+from legrig.simulator.randomness import stream
+from legrig.simulator.sensing.sensors import Dropouts
 
 pytestmark = pytest.mark.skipif(find_compiler() is None, reason="needs a C compiler")
-
-
-@pytest.fixture
-def stretches(monkeypatch):
-    """Whether each stretch that was given to the kernel stayed ordinary."""
-    answers = []
-    advance = PeriodRunner.advance
-
-    def watched(*arguments):
-        answers.append(advance(*arguments))
-        return answers[-1]
-
-    monkeypatch.setattr(PeriodRunner, "advance", watched)
-    return answers
 
 
 def both_ways(runs, estimator):
@@ -33,6 +23,8 @@ def both_ways(runs, estimator):
     parts = assemble(scenario_of(runs[0]), estimator)
     traced = range(0, len(runs), 2)
     stepped = Loop(runs, parts, traced)
+    assert stepped.periods.is_compiled
+    stepped.periods.is_compiled = False
     while stepped.engine.active.any():
         stepped.step()
     expected = stepped.results()
@@ -42,27 +34,35 @@ def both_ways(runs, estimator):
     return found
 
 
-@pytest.mark.parametrize(("scenario", "name"), [("paper", "narx"), ("osl", "best"), ("paper", "measured")])
-def test_runs_of_different_lengths_give_the_same_numbers(stretches, scenario, name):
+FAULTS = {
+    "controller.prosthesis": "state-machine",
+    "sensors.load_cell": {"fault": "dead", "at_s": 1},
+    "sensors.dropout_share": 0.02,
+    "plant.torque_drift": 0.1,
+}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "name"),
+    [("paper", "narx"), ("paper", "lstm"), ("paper", "measured"), ({"extends": "osl", **FAULTS}, "guarded")],
+)
+def test_runs_of_different_lengths_give_the_same_numbers(scenario, name):
     speeds = np.linspace(0.8, 1.2, 3)
     walks = [load_scenario(scenario, {"strides": 1, "gait.speed": speed}) for speed in speeds]
     results = both_ways(
         [make_run(walk, 20, seed) for walk in walks for seed in range(3)], make_estimator(name)
     )
     assert len({len(result.traces["time_s"]) for result in results[::2]}) == len(speeds)
-    assert len(stretches) > 10
-    assert all(stretches)
 
 
-def test_a_run_that_diverges_is_stopped_at_the_same_instant(stretches):
+def test_a_run_that_diverges_is_stopped_at_the_same_instant():
     weak = {"robot.effort_limit": [100, 1, 1, 1]}
     walks = [load_scenario("paper", {"strides": 1, **keys}) for keys in ({}, weak, {})]
     results = both_ways([make_run(walk, 20, 0) for walk in walks], make_estimator("narx"))
     assert [result.status.partition(":")[0] for result in results] == ["ok", "diverged", "ok"]
-    assert stretches.count(False) == 1
 
 
-def test_an_estimate_that_overflows_stops_its_run(stretches):
+def test_an_estimate_that_overflows_stops_its_run():
     family, model = open_model("ddrnn")
     arrays = {name: array.astype(float) for name, array in model.arrays.items()}
     states = model.metadata.settings["states"]
@@ -71,4 +71,34 @@ def test_an_estimate_that_overflows_stops_its_run(stretches):
     runs = [make_run(load_scenario("paper", {"strides": 1}), None, 0)]
     (result,) = both_ways(runs, family.estimator(TrainedModel(model.metadata, arrays)))
     assert result.status.startswith("estimator returned NaN or infinity at 0.3")
-    assert stretches == [True, False]
+
+
+def test_a_run_gives_the_same_numbers_alone_and_in_a_large_batch():
+    scenario = load_scenario("osl", {"strides": 2, "controller.prosthesis": "state-machine"})
+    runs = [make_run(scenario, 30, seed) for seed in range(17)]
+    alone, together = (
+        Loop(batch, assemble(scenario, make_estimator("onboard")), [0]).run()[0] for batch in (runs[:1], runs)
+    )
+    np.testing.assert_equal(vars(alone), vars(together))
+
+
+def test_built_in_parts_return_to_python_only_once_a_stretch(monkeypatch):
+    scenario = load_scenario("osl", {"strides": 3, **FAULTS})
+    loop = Loop([make_run(scenario)], assemble(scenario, make_estimator("guarded")))
+    advance = Mock(wraps=loop.periods.advance)
+    monkeypatch.setattr(loop.periods, "advance", advance)
+    loop.finish()
+    assert loop.sample > 400
+    assert advance.call_count == 3
+
+
+@pytest.mark.parametrize("dropout_s", [0.01, 0.012, 0.05])
+def test_dropouts_in_stretches_follow_the_chain_sample_by_sample(dropout_s):
+    runs = [make_run(load_scenario({"sensors": {"dropout_share": 0.4, "dropout_s": dropout_s}}))]
+    chances = norm.cdf(stream(0, "dropouts").standard_normal((60, 8)))
+    returns, expected = 0.01 / dropout_s, [np.zeros(8, dtype=bool)]
+    for chance in chances:
+        expected.append(chance < np.where(expected[-1], 1 - returns, returns * 0.4 / 0.6))
+    dropouts = Dropouts(runs)
+    found = np.concatenate([dropouts.flags(samples) for samples in (1, 39, 20)])
+    np.testing.assert_array_equal(found[:, 0], expected[1:])

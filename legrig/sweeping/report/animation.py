@@ -7,7 +7,7 @@ import pandas as pd
 from legrig.core.errors import InputError, suggest
 from legrig.report.clips import cut_clip
 from legrig.report.gif import render_gif
-from legrig.report.style import estimate_colour
+from legrig.report.looks import estimate_colour
 from legrig.scenarios.run_warnings import cause_of
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import SweepResults, noise_label, read_sweep

@@ -3,19 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from legrig.core.outputs import claim_folder, keeping_inputs
 from legrig.report.cells import counted
-from legrig.report.clips import clip_data, cut_clip, player_data
 from legrig.report.findings import Findings, Plot, ReportTable
 from legrig.report.publish import publish
-from legrig.report.style import estimate_colour
-from legrig.scenarios.run_warnings import cause_of
 from legrig.sweeping.opening import open_sweep
-from legrig.sweeping.report import plots, tables
+from legrig.sweeping.report import tables
 from legrig.sweeping.report.answer import answer
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.controllers import swept_controllers
@@ -27,23 +23,14 @@ from legrig.sweeping.report.ranking import (
     ranking_table,
     worst_runs_table,
 )
-from legrig.sweeping.report.strides import (
-    TRACE_FIGURES,
-    TracedCondition,
-    shown_conditions,
-    stride_plots,
-    torque_speed_plots,
-)
+from legrig.sweeping.report.traced import TRACE_FIGURES, TracedCondition, player_clips, shown_conditions
 from legrig.sweeping.report.two_sweeps import two_sweeps
 from legrig.sweeping.results import TRACES, SweepResults, read_sweep
 from legrig.sweeping.statistics import MAX_FAILURE_RATE
 from legrig.sweeping.warnings import sweep_remarks, sweep_warnings
 
-MAX_CLIPS = 26
-MAX_FAILED_CLIPS = 4
 MAX_TERMINAL_ROWS = 24
 _UNSEEN_ONLY = "It covers the ranking's unseen cases only."
-_CLIP_STRIDES = 2
 _POOLED = (
     "ranking-unseen",
     "paired-differences",
@@ -79,26 +66,38 @@ def _asks_for_a_verdict(sweep: SweepResults) -> bool:
     return len(sweep.under_prosthesis_law) == len(sweep.runs)
 
 
+def _figures(comparison: SweepComparison, shown: list[TracedCondition]) -> tuple[list[Plot], ...]:
+    """Draw the ranking, the trends and the mean stride."""
+    from legrig.sweeping.report import plots, strides  # matplotlib is slow to import
+
+    sweep = comparison.sweep
+    return (
+        [plots.ranking_plot(comparison)],
+        [*plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)],
+        [*strides.stride_plots(sweep, shown), *strides.torque_speed_plots(sweep, shown)],
+    )
+
+
 def _items(
     comparison: SweepComparison,
     verdicts: pd.DataFrame,
     controllers: list[ReportTable],
-    shown: list[TracedCondition],
+    shown: list[TracedCondition] | None,
 ) -> list[ReportTable | Plot]:
-    """List the tables and figures in reading order."""
+    """List the tables and figures in reading order. With `shown` as None, there are no figures."""
     sweep = comparison.sweep
     failures = [failures_table(sweep)] if sweep.runs["failed"].any() else []
     if sweep.runs["failed"].all():
         return [*failures, worst_runs_table(sweep), ranking_table(comparison)]
-    trends = [*plots.noise_plots(sweep), *plots.key_plots(sweep), *plots.drawn_plots(sweep)]
+    ranks, trends, strides = ([], [], []) if shown is None else _figures(comparison, shown)
     verdict = _section("Replacing the load cell", *replacement_tables(sweep, verdicts))
-    ranking = _section("Ranking", *_leading_tables(comparison), *controllers, plots.ranking_plot(comparison))
+    ranking = _section("Ranking", *_leading_tables(comparison), *controllers, *ranks)
     return [
         *([*verdict, *ranking] if _asks_for_a_verdict(sweep) else [*ranking, *verdict]),
         *_section("Failed and worst runs" if failures else "Worst runs", *failures, worst_runs_table(sweep)),
         *_section("The prosthesis law", *tables.gait_tables(sweep)),
         *_section("Trends", *tables.key_tables(sweep), *trends),
-        *_section("The mean stride", *stride_plots(sweep, shown), *torque_speed_plots(sweep, shown)),
+        *_section("The mean stride", *strides),
         *_section("Tracking", *tables.tracking_tables(comparison)),
         *_section("Estimation error", *tables.force_tables(comparison)),
         *_section("Paired differences", *tables.difference_tables(comparison)),
@@ -122,31 +121,6 @@ def _for_terminal(item: ReportTable | Plot) -> ReportTable | Plot:
     return replace(item, in_terminal=answers and len(item.frame) <= MAX_TERMINAL_ROWS)
 
 
-def _animation(comparison: SweepComparison, shown: list[TracedCondition]) -> dict[str, Any] | None:
-    """Collect the player's clips: the shown runs, best first, and then a failed run of some estimators."""
-    sweep = comparison.sweep
-    walks = [
-        (f"{name}, {condition}", name, traces[name])
-        for name in comparison.best_first
-        for condition, traces, _ in shown
-        if name in traces
-    ]
-    failed = sweep.traced[sweep.traced["failed"]].drop_duplicates("estimator").head(MAX_FAILED_CLIPS)
-    falls = [
-        (
-            f"{run['estimator']}, {sweep.describe(run)} (failed: {cause_of(run['status'])})",
-            run["estimator"],
-            trace,
-        )
-        for run, trace in zip(failed.to_dict("records"), sweep.traces(failed), strict=True)
-    ]
-    clips = []
-    for title, name, trace in [*walks[:MAX_CLIPS], *falls]:
-        if clip := cut_clip(trace, _CLIP_STRIDES):
-            clips.append(clip_data(title, estimate_colour(sweep.looks[name]), clip))
-    return player_data(clips) if clips else None
-
-
 def _notes(sweep: SweepResults) -> Iterator[str]:
     runs = sweep.runs
     yield (
@@ -168,13 +142,15 @@ def _notes(sweep: SweepResults) -> Iterator[str]:
         yield f"Versions: {', '.join(f'{package} {version}' for package, version in versions.items())}."
 
 
-def _findings(sweep: SweepResults) -> Findings:
+def _findings(sweep: SweepResults, *, figures: bool = True) -> Findings:
     info = sweep.info
     comparison = SweepComparison(sweep)
     verdicts = replacement_verdicts(comparison)
     shown = shown_conditions(sweep)
     controllers = list(filter(None, [swept_controllers(sweep)]))
-    items = _items(comparison, verdicts, [ranking.table for ranking in controllers], shown)
+    items = _items(
+        comparison, verdicts, [ranking.table for ranking in controllers], shown if figures else None
+    )
     items = [item if item.name == "failures" and item is items[0] else _for_terminal(item) for item in items]
     verdict = list(replacement_sentences(comparison, verdicts))
     ranks = [*answer(comparison), *(ranking.sentence for ranking in controllers)]
@@ -188,13 +164,13 @@ def _findings(sweep: SweepResults) -> Findings:
         command=info.command,
         warnings=sweep_warnings(sweep),
         notes=list(_notes(sweep)) if sweep.folder else [],
-        animation=_animation(comparison, shown),
+        animation=player_clips(comparison, shown),
     )
 
 
-def publish_sweep(folder: Path, *, vector: bool = False) -> Findings:
+def publish_sweep(folder: Path, *, vector: bool = False, figures: bool = True) -> Findings:
     """Write the report into the sweep's folder. `vector` adds PDF and SVG, which take longer than the rest."""
-    findings = _findings(read_sweep(folder))
+    findings = _findings(read_sweep(folder), figures=figures)
     # A folder that was passed on without its traces keeps the figures that were drawn from them.
     kept = () if (folder / TRACES).is_file() else TRACE_FIGURES
     publish(findings, folder, vector=vector, from_runs=True, kept_figures=kept)

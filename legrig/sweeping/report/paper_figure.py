@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 
 from legrig.core.errors import InputError, suggest
 from legrig.core.outputs import check_output, keeping_inputs, write_output
+from legrig.report.looks import distinct_names
 from legrig.report.manifest import FIGURE_FORMATS
-from legrig.report.style import distinct_names, keep_text_literal, new_figure, render, shortened
+from legrig.report.style import keep_text_literal, new_figure, render, shortened
 from legrig.sweeping.metrics import ALL_METRICS, BODY_WEIGHT, GRF, Metric
 from legrig.sweeping.opening import open_sweep
 from legrig.sweeping.report.plots import SERIES, draw_runs, draw_trend

@@ -12,8 +12,9 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodF
 
 from legrig.core.arrays import Floats
 from legrig.report.findings import Plot
+from legrig.report.looks import look
 from legrig.report.plots import MAX_SCATTER_POINTS, band_opacity
-from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, look, new_figure, shortened
+from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, new_figure, shortened
 from legrig.sweeping.metrics import GRF, LOAD, METRICS, TRACKING_RMS, Metric
 from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.results import DRAWN_SNR, NOVELTY, SweepResults, value_label

@@ -14,10 +14,9 @@ from legrig.report.plots import cut_strides, mean_stride
 from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, new_figure, shortened
 from legrig.simulator.model.actuators import IDEAL, within_speed_limit
 from legrig.simulator.traces import Trace
+from legrig.sweeping.report.traced import TracedCondition
 from legrig.sweeping.results import DriveEnvelope, SweepResults
-from legrig.sweeping.statistics import fails_often
 
-TRACE_FIGURES = ("joints", "force", "effort", "torque-speed")
 _JOINT_SCALE = np.array([1e3, *[np.degrees(1)] * 3])
 _JOINT_UNITS = ("mm", "deg", "deg", "deg")
 _EFFORT_UNITS = ("N", "N·m", "N·m", "N·m")
@@ -30,15 +29,6 @@ TraceSignal = Callable[[Trace], Floats]
 """From a trace to (samples, panels)."""
 
 
-class TracedCondition(NamedTuple):
-    """One condition in words, with the trace of one run of each estimator that walks in it."""
-
-    condition: str
-    traces: dict[str, Trace]
-    rows: list[int]
-    """Of runs.csv, one a trace."""
-
-
 class _PanelRow(NamedTuple):
     """A row of panels, one for each column of the signal. A named `underlay` is drawn beneath in grey."""
 
@@ -46,27 +36,6 @@ class _PanelRow(NamedTuple):
     labels: Sequence[str]
     signal: TraceSignal
     underlay: tuple[str, TraceSignal] | None = None
-
-
-def shown_conditions(sweep: SweepResults) -> list[TracedCondition]:
-    """Choose two traced conditions in which most estimators walk: the first, and the noisiest or else the last.
-
-    An estimator that fails often in a condition is left out of it, since its traced run would be a lucky one.
-    """
-    failed = sweep.runs.groupby(["condition", "estimator"])["failed"]
-    is_unfit = sweep.runs["failed"] | fails_often(failed.transform("sum"), failed.transform("size"))
-    runs = sweep.traced[~is_unfit[sweep.traced.index]].drop_duplicates(["condition", "estimator"])
-    if runs.empty:
-        return []
-    estimators = runs.groupby("condition")["estimator"].transform("size")
-    candidates = runs[2 * estimators > estimators.max()]
-    noisiest = candidates[~(candidates["snr_db"] > candidates["snr_db"].min())]  # a drawn SNR is NaN
-    shown = []
-    for condition in dict.fromkeys([candidates["condition"].iloc[0], noisiest["condition"].iloc[-1]]):
-        chosen = runs[runs["condition"] == condition]
-        traces = dict(zip(chosen["estimator"], sweep.traces(chosen), strict=True))
-        shown.append(TracedCondition(sweep.describe(chosen.iloc[0]), traces, list(chosen.index)))
-    return shown
 
 
 def _draw_row(sweep: SweepResults, panels: Sequence[Axes], row: _PanelRow) -> None:
