@@ -115,6 +115,7 @@ results/walk.gif: .venv/run-ready
 	cp $(OUT)/walk.gif $@
 
 results/performance: .venv/test-ready
+	$(INSTALL) --editable ".[compiler]"
 	$(START) && $(BIN)/python benchmarks/run.py $(OUT) && $(KEEP)
 
 weights: .venv/run-ready

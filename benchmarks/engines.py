@@ -1,8 +1,10 @@
-"""Simulated seconds for each CPU second, on one core: legrig's engines, plain solve_ivp and MuJoCo."""
+"""Simulated seconds for each CPU second, on one core: legrig's engines and compilers, and MuJoCo."""
 
+import os
 import time
 from collections.abc import Callable
 from functools import partial
+from multiprocessing import get_context
 from unittest.mock import patch
 
 import mujoco
@@ -11,13 +13,14 @@ import pandas as pd
 from mujoco_leg import mujoco_leg
 
 import legrig
-from legrig.core.arrays import Floats
 from legrig.gaitdata.speeds import template_at
 from legrig.report.findings import ReportTable
-from legrig.simulator.kernel.engines import ScipyEngine
+from legrig.simulator.codegen.compiler import find_compiler
 from legrig.simulator.settings import RobotSettings
 
-REPEATS = 5
+REPEATS = 3
+_BATCH = 64
+WHOLE_MUJOCO = "mujoco, 8 runs"
 MUJOCO_IN_AIR = "MuJoCo, bare physics in the air"
 
 
@@ -27,22 +30,32 @@ def speed(work: Callable[[], float]) -> float:
     return work() / (time.process_time() - start)
 
 
-def closed_loop(engine: str, runs: int, strides: int, scenario: str = "paper") -> float:
-    """A whole `legrig.sweep` call with NARX at 6 dB. Every run has its own seed, so no noise is shared."""
-    keys = {"estimators": "narx", "noise.snr_db": 6, "engine": engine, "seeds": runs, "strides": strides}
-    table = legrig.sweep(legrig.load_scenario(scenario, keys), jobs=1, progress=False)
-    assert (table["status"] == "ok").all()
-    return runs * (strides + 1) * template_at(1.0).period_s
+def closed_loop(engine: str, runs: int, strides: int) -> float:
+    """A whole `legrig.sweep` of `osl` with `onboard` under the state machine."""
+    return len(_walked(engine, runs, strides)) * (strides + 1) * template_at(1.0).period_s
 
 
-def plain_solve_ivp() -> float:
-    """The same loop, with the model called as an ordinary CasADi function."""
+def _walked(engine: str, runs: int, strides: int) -> pd.DataFrame:
+    keys = {"estimators": "onboard", "controller.prosthesis": "state-machine", "engine": engine}
+    table = legrig.sweep(
+        {"extends": "osl", "seeds": runs, "strides": strides, **keys}, jobs=1, progress=False
+    )
+    assert table["load_rms_n"].notna().all()
+    return table
 
-    def derivative(engine: ScipyEngine, *arguments: Floats) -> Floats:
-        return np.ravel(engine.kernel.derivative(*arguments).full())
 
-    with patch.object(ScipyEngine, "derivative", derivative):
-        return closed_loop("scipy", 1, 1)
+def _speed_and_loads() -> tuple[float, pd.Series]:
+    compiler = find_compiler()
+    assert compiler and "ziglang" in compiler.command, "Install legrig's `compiler` extra."
+    loads_n = _walked("compiled", _BATCH, 10)["load_rms_n"]
+    return max(speed(partial(closed_loop, "compiled", _BATCH, 10)) for _ in range(REPEATS)), loads_n
+
+
+def with_the_extra() -> tuple[float, float]:
+    """Return the speed with no compiler on the path, and the largest change in a run's load error, in N."""
+    with patch.dict(os.environ, PATH="", CC=""), get_context("spawn").Pool(1) as pool:
+        rate, loads_n = pool.apply(_speed_and_loads)
+    return rate, float((loads_n - _walked("compiled", _BATCH, 10)["load_rms_n"]).abs().max())
 
 
 def bare_mujoco(hip_height_m: float, steps: int = 40_000) -> float:
@@ -55,29 +68,30 @@ def bare_mujoco(hip_height_m: float, steps: int = 40_000) -> float:
 
 
 def measure() -> ReportTable:
-    """The table of engines, fastest first."""
+    """The table of engines."""
     works: dict[str, Callable[[], float]] = {
-        "compiled, 256 runs": partial(closed_loop, "compiled", 256, 10),
-        "compiled, 256 runs of osl": partial(closed_loop, "compiled", 256, 10, "osl"),
+        f"compiled, {_BATCH} runs": partial(closed_loop, "compiled", _BATCH, 10),
         "compiled, 1 run": partial(closed_loop, "compiled", 1, 10),
-        "interpreted (no C compiler), 16 runs": partial(closed_loop, "interpreted", 16, 3),
-        "scipy engine, 1 run": partial(closed_loop, "scipy", 1, 1),
-        "plain solve_ivp, 1 run": plain_solve_ivp,
+        "interpreted, 16 runs": partial(closed_loop, "interpreted", 16, 1),
+        "scipy, 1 run": partial(closed_loop, "scipy", 1, 1),
+        WHOLE_MUJOCO: partial(closed_loop, "mujoco", 8, 2),
         MUJOCO_IN_AIR: partial(bare_mujoco, 1e4),
-        "MuJoCo, bare physics on the floor": partial(bare_mujoco, 0.93),
     }
     # In turns, so that a slow spell of the machine does not fall on one engine; the best turn has warm caches.
     values = np.max([[speed(work) for work in works.values()] for _ in range(REPEATS)], axis=0)
+    zig_rate, change_n = with_the_extra()
+    rates = pd.Series(
+        {f"compiled by the extra's Zig, {_BATCH} runs": zig_rate, **dict(zip(works, values, strict=True))}
+    )
     frame = pd.DataFrame(
         {
-            "Engine": list(works),
-            "Simulated s per CPU s": values,
-            "µs per simulated ms": 1000 / values,
-            "Speed against MuJoCo in the air": values / values[list(works).index(MUJOCO_IN_AIR)],
+            "Simulated s per CPU s": rates,
+            "Against bare MuJoCo": rates / rates[MUJOCO_IN_AIR],
+            "Against engine: mujoco": rates / rates[WHOLE_MUJOCO],
         }
     )
     caption = (
-        f"One core, best of {REPEATS}. legrig's rows are the whole loop (controller, noise, NARX, metrics); "
+        f"Whole sweeps of osl with onboard under the state machine, on one core, as the best of {REPEATS}. "
+        f"Zig changes no run's load error by more than {change_n:.1g} N."
     )
-    caption += "they run the scenario paper unless they say osl. MuJoCo steps 0.5 ms."
-    return ReportTable("engines", caption, frame)
+    return ReportTable("engines", caption, frame.reset_index(names="Engine"))

@@ -5,12 +5,12 @@ import re
 import sys
 from pathlib import Path
 
-import commands
 import engines
 import estimator_steps
 import frols
+import interfaces
 import reading
-import stepping
+import scaling
 from threadpoolctl import threadpool_limits
 
 from legrig.execution.workers import available_cores
@@ -29,13 +29,13 @@ def processor() -> str:
 def main(folder: str = "runs/performance") -> None:
     """Measure, and write the report into `folder`."""
     with threadpool_limits(1):
-        tables = [engines.measure(), stepping.measure(), estimator_steps.measure(), frols.measure()]
+        tables = [engines.measure(), estimator_steps.measure(), frols.measure()]
     findings = Findings(
         title="Performance",
         answer=[
             f"Measured on {available_cores()} cores of an {processor()}, Python {platform.python_version()}."
         ],
-        items=[*tables, *commands.measure(), reading.measure()],
+        items=[interfaces.measure(), *tables, scaling.measure(), reading.measure()],
         command="python benchmarks/run.py",
     )
     publish(findings, Path(folder))

@@ -33,8 +33,8 @@ class Channel(NamedTuple):
 class TruePeriod(Protocol):
     """What really happened in the sample period that has just ended. Every array has a row for each run.
 
-    The loop compiles a sensor's `read`, by calling it on arrays of symbols. So keep it to NumPy's indexing, stacking and
-    arithmetic, with `sqrt`, `sin` and `cos`.
+    The loop compiles a sensor's `read`, by calling it on arrays of symbols. So keep it to NumPy's indexing, stacking
+    and arithmetic, with `sqrt`, `sin` and `cos`.
     """
 
     @property

@@ -351,7 +351,15 @@ def _with_novelty(runs: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
 def results_of(runs: pd.DataFrame, info: RunInfo, folder: Path | None = None) -> SweepResults:
     """Check a table with the columns of runs.csv, and sort it for the report. Damage is an InputError."""
     source = str(folder / RUNS) if folder else "runs"
-    runs = _with_verdicts(_checked(runs, info, source), info)
+    results = sorted_results(_checked(runs, info, source), info, folder)
+    repeated = results.runs.duplicated(["condition", "estimator", "seed"])
+    _refuse_first(source, repeated, " repeats an earlier run. Remove it.")
+    return results
+
+
+def sorted_results(runs: pd.DataFrame, info: RunInfo, folder: Path | None = None) -> SweepResults:
+    """Sort a table for the report. It must be sound, as one that a sweep has just made is."""
+    runs = _with_verdicts(runs, info)
     runs["stated_db"] = runs["snr_db"]
     if DRAWN_SNR in runs:
         is_drawn = runs[DRAWN_SNR].notna()
@@ -367,8 +375,6 @@ def results_of(runs: pd.DataFrame, info: RunInfo, folder: Path | None = None) ->
     estimator_order = pd.factorize(runs["estimator"])[0]
     runs = runs.iloc[np.lexsort((runs["seed"], estimator_order, -runs["snr_db"], runs["setting"]))]
     runs = runs.assign(condition=_numbered(runs, ["setting", "snr_db"]))
-    repeated = runs.duplicated(["condition", "estimator", "seed"])
-    _refuse_first(source, repeated, " repeats an earlier run. Remove it.")
     return SweepResults(info, _with_novelty(runs, info), folder)
 
 

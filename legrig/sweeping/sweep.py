@@ -31,7 +31,7 @@ from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, make_record
 from legrig.sweeping.remarks import gait_notes
-from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, results_of
+from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, sorted_results
 from legrig.sweeping.warnings import sweep_warnings
 
 
@@ -89,7 +89,7 @@ class SweepJob:
             plan.estimators = _with_models(plan.estimators, dict(self._train(self._names_to_train(plan))))
             finished, record = self._run_and_record(plan, estimators, None, "")
         runs = plan.labelled(finished.frame())
-        return runs, sweep_warnings(results_of(runs, RunInfo(**record)))
+        return runs, sweep_warnings(sorted_results(runs, RunInfo(**record)))
 
     def publish(self, folder: Path, command: str, *, force: bool = False, figures: bool = True) -> Findings:
         """`write` the runs and then their report, keeping other writers out of `folder` throughout."""

@@ -95,7 +95,7 @@ class Periods:
     """Advances `engine`, with the links that begin and end each period, the table `fed` and the tables `kept`.
 
     A run stops at its `last_sample`. It stops earlier, and that becomes its last sample, if its estimate is not
-    finite or it is `largest_error` or more from its reference. The first period has no estimate, as nothing has been read.
+    finite or it is `largest_error` or more from its reference. The first period has no estimate: nothing has been read.
     """
 
     def __init__(

@@ -97,9 +97,8 @@ class SlotDraws:
         draw_numbers = slots * self._noise_rate_hz // self._slots_hz
         if "is_fresh" in self._draws:
             self._draws["is_fresh"][:] = np.diff(draw_numbers) > 0
-        # Place 0 is the draw still held from the last buffer.
-        places = draw_numbers[1:] - draw_numbers[0]
+        holds = np.bincount(draw_numbers[1:] - draw_numbers[0])  # the first is the last buffer's last draw
         counts = np.diff(draw_numbers[:: self._block_slots])
         for noise, source in self._streams:
             fresh = [source.fill(np.empty((*noise.shape[:2], count))) for count in counts]
-            noise[:] = np.concatenate([noise[..., -1:], *fresh], axis=-1).take(places, axis=-1)
+            noise[:] = np.concatenate([noise[..., -1:], *fresh], axis=-1).repeat(holds, axis=-1)

@@ -225,7 +225,11 @@ class Sensors:
                 np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (samples - 1, samples)
             )
             fed["has_new_frame"][..., 0] = this > last
-        offsets = Layout({sensor.name: len(sensor.channels) for sensor in self._sampled}).split(fed["offset"])
+        self._fill_offsets(fed["offset"], end_s)
+
+    def _fill_offsets(self, fed: Floats, end_s: Floats) -> None:
+        periods = len(fed)
+        offsets = Layout({sensor.name: len(sensor.channels) for sensor in self._sampled}).split(fed)
         for sensor, noise in self._sampled.items():
             span, offset = _span(sensor.names), offsets[sensor.name]
             offset[:] = self._bias[:, span]

@@ -15,7 +15,8 @@ from legrig.simulator.sensing.noise import ideal_readings
 from legrig.simulator.sensing.virtual_sensors import Period
 
 TILT = Channel("shank_tilt", "rad", "pitch of the shank, lower end forward +", is_worn=True)
-TRIAL_ROW = f"""    Sensor("tilt", ({TILT!r},), lambda period: period.state["q"][:, 1:2] - period.state["q"][:, 2:3], True),\n"""
+READ_TILT = 'lambda period: period.state["q"][:, 1:2] - period.state["q"][:, 2:3]'
+TRIAL_ROW = f'    Sensor("tilt", ({TILT!r},), {READ_TILT}, True),\n'
 # The table is read when legrig is imported, so the edited copy runs in a process of its own.
 WITH_TRIAL_SENSOR = """
 import sys, types
