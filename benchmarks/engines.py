@@ -80,9 +80,7 @@ def measure() -> ReportTable:
     # In turns, so that a slow spell of the machine does not fall on one engine; the best turn has warm caches.
     values = np.max([[speed(work) for work in works.values()] for _ in range(REPEATS)], axis=0)
     zig_rate, change_n = with_the_extra()
-    rates = pd.Series(
-        {f"compiled by the extra's Zig, {_BATCH} runs": zig_rate, **dict(zip(works, values, strict=True))}
-    )
+    rates = pd.Series([zig_rate, *values], [f"compiled by the extra's Zig, {_BATCH} runs", *works])
     frame = pd.DataFrame(
         {
             "Simulated s per CPU s": rates,

@@ -93,7 +93,9 @@ def from_standing(estimator: str, people: tuple[str, ...]) -> ReportTable:
             "estimator", sort=False
         )
     ]
-    caption = "From standing under the state machine, simulated on osl. Errors and timing are RMS, over the runs that walk."
+    caption = (
+        "From standing under the state machine, simulated on osl. Figures are RMS, over the runs that walk."
+    )
     return ReportTable("from-standing", caption, pd.DataFrame(rows))
 
 

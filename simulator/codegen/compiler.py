@@ -22,7 +22,15 @@ from legrig.simulator.codegen.vector_c import Program, print_program
 
 # lanes.c rounds by adding and subtracting a constant, and the loop looks for NaN. Fast maths undoes both.
 SAFE_MATHS = ("-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only")
-FLAGS = ("-O2", *SAFE_MATHS, "-fno-math-errno", "-fno-tree-vectorize", "-shared", "-fPIC")
+FLAGS = (
+    "-O2",
+    *SAFE_MATHS,
+    "-ffp-contract=fast",
+    "-fno-math-errno",
+    "-fno-tree-vectorize",
+    "-shared",
+    "-fPIC",
+)
 # These passes of GCC take most of its time on long straight code, and find nothing in ours. Clang has none of them.
 _GCC_FLAGS = (
     "-fno-tree-dse",

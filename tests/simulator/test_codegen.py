@@ -1,6 +1,8 @@
 """Printed C against NumPy, SciPy and CasADi's own interpreter."""
 
 import ctypes
+import os
+import shutil
 import subprocess
 
 import casadi as ca
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from legrig.simulator.codegen import compiler
 from legrig.simulator.codegen.blocks import dense, each_column, subroutine, triangular_root
 from legrig.simulator.codegen.c_printer import UnprintableError
 from legrig.simulator.codegen.compiler import find_compiler
@@ -144,3 +147,19 @@ def test_other_weights_need_no_other_source():
     first, second = (print_program([dense_function("row", [x], output)], "") for x, output, _ in graphs)
     assert first.source == second.source
     assert (first.constants != second.constants).all()
+
+
+def test_without_a_compiler_on_the_path_the_extra_is_found(monkeypatch, tmp_path):
+    """The extra is large, so a package of its name stands in for it, and hands over to this machine's compiler."""
+    if (real := shutil.which("cc")) is None:
+        pytest.skip("needs a C compiler")
+    handover = (
+        f"import os, sys\nos.execve({real!r}, [{real!r}, *sys.argv[2:]], {{'PATH': {os.environ['PATH']!r}}})"
+    )
+    (tmp_path / "ziglang.py").write_text(handover)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(compiler, "_probe", compiler._probe.__wrapped__)
+    assert "ziglang" in compiler.find_compiler().command
+    assert RowFunction(X, X**2).is_compiled
