@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 import legrig
-from legrig.core.sensors import CHANNELS
-from legrig.estimators.registry import BASELINES, ESTIMATORS, make_estimator
 from legrig.report.findings import Findings, ReportTable
 from legrig.report.publish import publish
 from legrig.report.terminal import print_findings
@@ -17,6 +15,7 @@ from legrig.scenarios.assembly import make_run, run_together
 from legrig.scenarios.held_out import HELD_OUT_PEOPLE
 from legrig.simulator.kernel.gait_scoring import MID_SWING
 from legrig.simulator.run import OK, RunResult, reached_its_end
+from legrig.studies.walks.experiment import wearable_estimators
 
 ENGINES = {"auto": "ours", "mujoco": "MuJoCo"}
 LAWS = {"none": "the rig's", "state-machine": "state machine", "phase-variable": "phase variable"}
@@ -92,12 +91,6 @@ def laws(strides: int = 50, seeds: int = 3) -> list[ReportTable]:
     ]
 
 
-def wearable_estimators() -> list[str]:
-    """Return the built-in estimators that read only what a worn leg has."""
-    names = (name for name in ESTIMATORS if name not in BASELINES)
-    return [name for name in names if all(CHANNELS[each].is_worn for each in make_estimator(name).sensors)]
-
-
 def side_by_side(figures: pd.DataFrame) -> pd.DataFrame:
     """Give each figure a column for each engine, in place of {}. The rows are indexed by engine first."""
     columns = {
@@ -133,7 +126,7 @@ def three_worlds(force: pd.DataFrame) -> ReportTable:
 def estimators(strides: int = 10, seeds: int = 2 * len(HELD_OUT_PEOPLE)) -> list[ReportTable]:
     """Close the loop with each wearable estimator, on the held-out wearers."""
     keys = {
-        "estimators": [*wearable_estimators(), "measured", "replay"],
+        "estimators": [*wearable_estimators(), "hybrid", "measured", "replay"],
         "strides": strides,
         "seeds": seeds,
         "first_seed": FIRST_SEED,
