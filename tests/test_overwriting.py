@@ -27,6 +27,11 @@ FILE_COMMANDS = {
     "identify --simulate walk --out mine.csv": "mine.csv",
     "inspect log.csv --plot mine.png": "mine.png",
     "animate sweep --out mine.gif": "mine.gif",
+    f"calibrate onboard {LOG} --out mine.safetensors": "mine.safetensors",
+    "wear log.csv --scenario short.yaml --out mine.csv": "mine.csv",
+    "mjcf short.yaml --out mine.xml": "mine.xml",
+    "explain sweep --row 0 --out mine.html": "mine.html",
+    "plot sweep --metric load_rms_n --against estimator --out mine.pdf": "mine.pdf",
 }
 # Each command that writes the folder `out`, with the kind of its result.
 FOLDER_COMMANDS = {
@@ -35,6 +40,7 @@ FOLDER_COMMANDS = {
     "export short.yaml --estimator measured --out out": "export",
     f"evaluate ekf {LOG} --out out": "report",
     "study traps --quick --out out": "report",
+    "compare sweep sweep --out out": "report",
     "identify log.csv --out out.yaml": "report",
 }
 FOLDER_FUNCTIONS = {
@@ -44,6 +50,9 @@ FOLDER_FUNCTIONS = {
 }
 SAVERS = {
     "write_log": ("mine.csv", lambda path: legrig.write_log(legrig.read_log("log.csv"), path)),
+    "mjcf": ("mine.xml", lambda path: legrig.mjcf("short.yaml", out=path, force=True)),
+    "explain": ("mine.html", lambda path: legrig.explain("sweep", 0, out=path)),
+    "plot": ("mine.png", lambda path: legrig.plot("sweep", against="estimator", out=path, force=True)),
     "Trained.save": ("mine.safetensors", lambda path: legrig.load_model("narx").save(path, force=True)),
     "Identification.save": ("mine.yaml", lambda path: identification().save(path, force=True)),
     "Tuning.save_tables": ("trials.csv", lambda path: tuning().save_tables(path.parent)),
@@ -103,7 +112,7 @@ def refuses(cli):
 
 def test_every_command_and_function_that_writes_is_tried_here():
     tried = {command.split()[0] for command in (*FILE_COMMANDS, *FOLDER_COMMANDS)}
-    assert tried | {"report", "list"} == set(COMMANDS)
+    assert tried | {"report", "list", "offline"} == set(COMMANDS)
     public = {name: getattr(legrig, name) for name in legrig.__all__}
     functions = {name for name, each in public.items() if inspect.isfunction(each)}
     writers = {
@@ -113,7 +122,7 @@ def test_every_command_and_function_that_writes_is_tried_here():
         writers |= {
             f"{name}.{member}" for member in dir(public[name]) if member.startswith(("save", "write"))
         }
-    assert writers == {*FOLDER_FUNCTIONS, *SAVERS}
+    assert writers == {*FOLDER_FUNCTIONS, *SAVERS, "compare"}  # the command `compare` only calls it
 
 
 @pytest.mark.parametrize("force", ["", " --force"])
@@ -196,7 +205,9 @@ def test_init_replaces_its_scenario_until_the_user_edits_it(cli, refuses):
     put(Path("legrig.schema.json"))
     assert [cli("init").status, cli("init").status, cli("init", "--force").status] == [0, 2, 0]
     assert Path("legrig.schema.json").read_text() == "mine"
-    Path("scenario.yaml").write_bytes(Path("scenario.yaml").read_bytes().replace(b"seeds: 5", b"seeds: 9"))
+    Path("scenario.yaml").write_bytes(
+        Path("scenario.yaml").read_bytes().replace(b"strides: 5", b"strides: 9")
+    )
     refuses("init --force", "edited since")
 
 

@@ -13,6 +13,7 @@ CHANGED = (
     "legrig.Source.read",
     "noise.rate_hz = ",
     "sensors.effort = ",
+    "tune.weights.load = ",
     "onboard: minds_tremor",
 )
 

@@ -91,8 +91,8 @@ controller:
     swing_knee_damping: 8.5
     swing_ankle_stiffness: 130
     swing_ankle_damping: 9.6
-    swing_knee_lift_deg: -5
-    swing_ankle_lift_deg: 11
+    swing_knee_lift_deg: 1
+    swing_ankle_lift_deg: 14
     support: 0.83  # more overheats the ankle under a heavy wearer
     lead: 0.087
     stance_above: 0.13

@@ -79,9 +79,8 @@ def test_a_law_walks_the_same_outside_the_kernel_where_there_is_no_clock(name):
     compiled = legrig.simulate(osl(name, **smooth))
     outside = legrig.simulate(osl("own", **smooth), controller=OnTheLeg(name))
     assert outside.status == "ok"
-    assert outside.metrics.to_dict() == pytest.approx(
-        compiled.metrics.to_dict(), rel=1e-5, abs=1e-9, nan_ok=True
-    )
+    of_any_law = compiled.metrics.drop(["wrong_state_strides", "late_state_strides"], errors="ignore")
+    assert outside.metrics.to_dict() == pytest.approx(of_any_law.to_dict(), rel=1e-5, abs=1e-9, nan_ok=True)
 
 
 @pytest.mark.parametrize("name", PROSTHESES)
@@ -209,7 +208,7 @@ def test_gait_metrics_equal_those_worked_out_from_the_traces(name, keys, fault):
 
 def test_a_late_load_cell_shows_as_that_much_timing_error():
     late = {"strides": 3, "sensors.delay_s": 0.006, "sensors.noise_std": {}}
-    metrics = legrig.simulate(osl("state-machine", **late)).metrics
+    metrics = legrig.simulate(osl("state-machine", "osl-rigid", **late)).metrics
     assert metrics[["heel_strike_error_s", "toe_off_error_s"]].tolist() == pytest.approx([0.006, 0.006])
     blind = legrig.simulate(osl("passive", strides=3, **{"controller.hip": "tracking"}), "none").metrics
     assert blind["missed_contacts"] == blind["contacts"] > 0

@@ -98,4 +98,4 @@ def test_recordings_are_refused_with_the_way_out(cli, tmp_path):
     (tmp_path / "walk.csv").write_text("time,knee\n0,0\n0.01,1\n")
     finished = cli("train", "hybrid", "--data", "walk.csv", "--out", "model.safetensors")
     assert finished.status == 2
-    assert "without --data" in " ".join(finished.err.split())
+    assert "`legrig wear` derives" in " ".join(finished.err.split())

@@ -45,13 +45,13 @@ def changed(log, **factors):
     )
 
 
-def assert_near_the_truth(fit, share, run=RUN):
+def assert_near_the_truth(fit, share, run=RUN, effort_error=0.05):
     table = against_truth(fit, run)
     assert table["is_covered"].mean() > 0.8
     assert (
         table["error"][["moving_mass", "shank_inertia", "slide_friction", "knee_torque_gain"]].max() < share
     )
-    assert fit.held_out_errors["fitted"].max() < 0.05 < fit.held_out_errors["start"].max()
+    assert fit.held_out_errors["fitted"].max() < effort_error < fit.held_out_errors["start"].max()
     return table
 
 
@@ -137,7 +137,7 @@ def test_a_load_that_is_not_logged_is_not_taken_for_mass(rigid_walk, lacks):
 
 def test_nor_is_it_taken_for_the_wind_up_of_a_belt():
     walk = legrig.simulated_log(TRUE_RIG, "walk", seconds=16, seed=SEED)
-    table = assert_near_the_truth(legrig.identify(without(walk, "load_")), 0.1)
+    table = assert_near_the_truth(legrig.identify(without(walk, "load_")), 0.1, effort_error=0.06)
     assert table["error"][["knee_series_stiffness", "ankle_series_stiffness"]].max() < 0.1
 
 

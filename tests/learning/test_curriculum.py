@@ -45,9 +45,10 @@ def test_those_who_select_are_not_learned_from():
     assert learned == {None, *TRAINING_PEOPLE} - set(SELECTION_SUBJECTS)
 
 
-def test_a_geared_leg_learns_both_laws_on_erring_drives_at_the_true_snr():
+def test_a_geared_leg_learns_the_powered_laws_on_erring_drives_at_the_true_snr():
     runs = drawn("osl", 90)
-    assert [run.controller.prosthesis for run in runs] == ["none"] * 60 + ["state-machine"] * 30
+    laws = ["none"] * 60 + ["state-machine"] * 15 + ["phase-variable"] * 15
+    assert [run.controller.prosthesis for run in runs] == laws
     assert {run.noise.rate_hz for run in runs} == {100}
     assert any(run.plant.mismatch for run in runs)
     assert any(run.plant.scale for run in runs)

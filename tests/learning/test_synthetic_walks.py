@@ -37,10 +37,13 @@ def test_a_leg_carries_half_the_weight(walks):
 
 
 def test_a_loaded_foot_moves_with_the_ground(walks):
+    """The ankle is a little slower than the ground, since the foot rolls forward under it."""
+    shares = []
     for walk in steady(walks):
         is_loaded = walk.wrench[1:, 1] > 0.7 * 9.81 * walk.mass_kg
-        speed_m_s = -np.median(np.diff(walk.ankle_m[:, 0])[is_loaded]) * 100
-        assert speed_m_s == pytest.approx(walk.speed_m_s, abs=0.1, rel=0.15)
+        shares.append(-np.median(np.diff(walk.ankle_m[:, 0])[is_loaded]) * 100 / walk.speed_m_s)
+    assert np.median(shares) == pytest.approx(0.95, abs=0.06)
+    assert shares == pytest.approx([0.95] * len(shares), abs=0.25)
 
 
 def test_some_are_slower_and_roll_less_far_than_any_source(walks):

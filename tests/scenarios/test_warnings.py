@@ -28,7 +28,7 @@ def warnings_of(start, keys, own_controller=False):
             {"controller.prosthesis": "passive", "controller.impedance.damping.knee": 3},
             "while controller.prosthesis drives",
         ),
-        ("osl", {"actuators.knee.rotor_inertia_kg_m2": 0.209}, "comes to 360 kg m²"),
+        ("osl-rigid", {"actuators.knee.rotor_inertia_kg_m2": 0.209}, "comes to 360 kg m²"),
         ("osl", {"controller.hip_feels": "true-load"}, "without controller.prosthesis"),
         (
             "osl-rigid",

@@ -7,6 +7,7 @@ from legrig.scenarios.loading import load_scenario
 from legrig.simulator.loop import Loop
 from legrig.simulator.model.kinematics import leg_points
 from legrig.simulator.protocols import Baseline
+from legrig.simulator.sensing.sensors import Dropouts
 from legrig.simulator.sensing.virtual_sensors import Period
 
 GEOMETRY = np.array([0.425, 0.43, -0.06, 0.15, -0.07])
@@ -83,12 +84,7 @@ def test_a_delay_between_ticks():
 
 def test_dropouts_hold_the_last_value_for_their_share_of_the_time():
     scenario = load_scenario({"sensors": {"dropout_share": 0.1, "dropout_s": 0.03}})
-    loop = Loop([make_run(scenario, None, seed) for seed in range(50)], assemble(scenario, Baseline.REPLAY))
-    history, dropped = [], loop.engine.inputs["dropped"]
-    for _ in range(300):
-        loop.step()
-        history.append(dropped.copy())
-    out = np.array(history[20:])
+    out = Dropouts([make_run(scenario, None, seed) for seed in range(50)]).flags(300)[20:].astype(int)
     assert out.mean() == pytest.approx(0.1, rel=0.06)
     assert out.sum() / (np.diff(out, axis=0) > 0).sum() == pytest.approx(3, rel=0.06)
     read, true, _ = ticks({"sensors.dropout_share": 0.02}, count=1500)

@@ -34,8 +34,11 @@ class Springs:
         return 400 * (self.rest - signals.q) - 6 * signals.v
 
 
-def test_an_estimator_under_which_the_leg_collapses_fails_and_has_no_error(osl):
-    run = legrig.simulate(osl(STATE_MACHINE), Zero())
+def test_an_estimator_under_which_the_leg_collapses_fails_and_has_no_error(osl, rigid):
+    assert legrig.simulate(osl(STATE_MACHINE), Zero()).status.startswith(
+        "collapsed: the law was stuck in swing"
+    )
+    run = legrig.simulate(rigid(STATE_MACHINE), Zero())
     scored = run.traces.query("phase >= 0")
     has_buckled = (np.degrees(scored.knee_rad - scored.knee_ref_rad) > 20) & (scored.phase % 1 < 0.45)
     assert run.status.startswith("collapsed: the knee buckled at ")

@@ -150,7 +150,8 @@ def _cannot_rest(log: RigLog, channel: str, repeat: _Repeat, rig: RigSettings) -
     )
     stops_deg = getattr(getattr(rig.actuators, joint, None), "range_deg", None) or [np.degrees(repeat.value)]
     may_be_at_a_stop = repeat.from_extreme < 0.02 and np.abs(np.radians(stops_deg) - repeat.value).min() < 0.1
-    if efforts and not may_be_at_a_stop:  # in standing, a servo holds its joint still under a changing load
+    # A servo can hold its joint still under a changing load: any in standing, and the rig's stiff ones in a slow walk.
+    if efforts and not may_be_at_a_stop and channel not in _POSITIONS[:2]:
         return is_driven and _moves(log, channel, repeat.start_s - AVERAGED_S, repeat.stop_s)
     return (
         is_driven

@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from cmaes import CMA
+from cmaes import SepCMA
 from scipy.ndimage import gaussian_filter1d
 
 from legrig.core.arrays import Floats
@@ -118,9 +118,9 @@ def offline_force(motion: Motion, hopper: Hopper) -> Floats:
 
 
 def _search(start: Any, motion: Motion, hopper: Hopper) -> Any:
-    """By CMA-ES, from the tuning of the observer `start`."""
+    """By CMA-ES from the tuning of `start`. A full covariance's eigenvectors would differ between processors."""
     target = offline_force(motion, hopper)
-    search = CMA(unscaled(start.tuning), sigma=0.7, seed=0)
+    search = SepCMA(unscaled(start.tuning), sigma=0.7, seed=0)
     for _ in range(GENERATIONS):
         points = [search.ask() for _ in range(search.population_size)]
         observers = [type(start)(scaled(start.tuning, point)) for point in points]
