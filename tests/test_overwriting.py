@@ -30,7 +30,6 @@ FILE_COMMANDS = {
     f"calibrate onboard {LOG} --out mine.safetensors": "mine.safetensors",
     "wear log.csv --scenario short.yaml --out mine.csv": "mine.csv",
     "mjcf short.yaml --out mine.xml": "mine.xml",
-    "explain sweep --row 0 --out mine.html": "mine.html",
     "plot sweep --metric load_rms_n --against estimator --out mine.pdf": "mine.pdf",
 }
 # Each command that writes the folder `out`, with the kind of its result.
@@ -112,7 +111,7 @@ def refuses(cli):
 
 def test_every_command_and_function_that_writes_is_tried_here():
     tried = {command.split()[0] for command in (*FILE_COMMANDS, *FOLDER_COMMANDS)}
-    assert tried | {"report", "list", "offline"} == set(COMMANDS)
+    assert tried | {"report", "list", "offline", "explain"} == set(COMMANDS)  # `explain` is among `SAVERS`
     public = {name: getattr(legrig, name) for name in legrig.__all__}
     functions = {name for name, each in public.items() if inspect.isfunction(each)}
     writers = {
