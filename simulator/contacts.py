@@ -131,7 +131,7 @@ class ContactLog:
         self._is_stance = np.array(["stance" in name.lower() for name in self.state_names])
         kept = engine.columns("in_contact", "edge_s", "clock_s", "phase")
         if self.state_names and isinstance(law, type):
-            own_memory = engine.columns("law_memory")[-law.memory_size :]
+            own_memory = engine.columns("law_memory")[-self._law.memory_size :]
             kept = np.append(kept, own_memory[getattr(law, "state_memory", 0)])
         self.table = Table(kept, periods, range(runs), runs)
         self.law_state = np.zeros(runs, dtype=int)

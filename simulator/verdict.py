@@ -29,7 +29,7 @@ def have_failed(engine: Engine, snr_seen_db: Floats, stuck: Mapping[int, str]) -
     `stuck` is that of `contacts.ContactLog`.
     """
     happened = [engine.state[name] > 0 for name in _FAILURE_TIMES]
-    failed = np.hstack([*happened, _ringing(engine, snr_seen_db)]).any(axis=1)
+    failed = np.count_nonzero(np.hstack([*happened, _ringing(engine, snr_seen_db)]), axis=1) > 0
     failed[list(stuck)] = True
     return failed
 

@@ -17,7 +17,7 @@ import casadi as ca
 from legrig.core.sensors import LOAD_CELL_FAULTS
 from legrig.simulator.codegen.layout import Layout, Symbols
 
-_COUNTS = ("age", "repeats", "pulls", "loaded_in_air", "agreements")
+_COUNTS = ("age", "since_load", "repeats", "pulls", "loaded_in_air", "agreements")
 STATE = Layout(
     {"last": 3, **dict.fromkeys(("fault", "zero", "recent", "has_vanished", "missed", *_COUNTS), 1)}
 )
@@ -29,6 +29,7 @@ WATCHDOG_ERROR, LARGE_ERROR = 0.12, 0.2
 SAME_FORCE, SAME_MOMENT = 1e-4, 1e-5  # far below the noise of a cell, and above single precision
 MOVING_RAD_S, SWINGING_RAD_S = 0.15, 1.0
 CONFIRMING_SAMPLES, AGREEING_SAMPLES, SETTLING_SAMPLES = 5, 20, 20
+SHORTEST_SWING_SAMPLES, LONGEST_SWING_SAMPLES = 30, 150
 FASTEST_UNLOADING = 0.2
 # The missed load is summed. One sample counts little, since a watchdog errs most around an impact.
 MISSED_STEPS = (-0.002, 0.08)
@@ -64,15 +65,20 @@ def _watch_silence(state: Symbols, now: Sample, fz: ca.SX, is_silent: ca.SX) -> 
 
     No joint feels a load along a straight leg at rest, so there the watchdog guesses. Its word counts only if the shank
     rolls over the foot, the ankle carries a moment, or the cell's load has vanished faster than a foot can shed it.
+    A leg that halts in swing sways as if it rolled, and is lowered slowly afterwards. So the roll counts only when a
+    heel strike is due.
     """
     _, felt, moment = ca.vertsplit(now.felt)
     was_sudden = ca.logic_or(state["has_vanished"], state["recent"] > SURE_LOAD)
     has_vanished = is_silent * was_sudden * (felt > WATCHDOG_ERROR)
-    counts = (now.shank_rad_s < -MOVING_RAD_S) + (ca.fabs(moment) > SURE_MOMENT) + has_vanished > 0
+    has_halted = state["since_load"] >= LONGEST_SWING_SAMPLES
+    is_due = (state["since_load"] > SHORTEST_SWING_SAMPLES) * (felt > 2 * SURE_LOAD * has_halted)
+    counts = is_due * (now.shank_rad_s < -MOVING_RAD_S) + (ca.fabs(moment) > SURE_MOMENT) + has_vanished > 0
     missed = _within(counts * (state["age"] >= SETTLING_SAMPLES) * felt - WATCHDOG_ERROR, *MISSED_STEPS)
     dropped = _within((state["recent"] - LIGHT_LOAD) / 2, 0, 2 * MISSED_STEPS[1])
     return {
         "recent": (1 - is_silent) * ca.fmax(fz, state["recent"] - FASTEST_UNLOADING),
+        "since_load": (fz < SURE_LOAD) * ca.fmin(state["since_load"] + 1, LONGEST_SWING_SAMPLES),
         "has_vanished": has_vanished,
         "missed": is_silent * _within(state["missed"] + missed + dropped, 0, 1),
     }

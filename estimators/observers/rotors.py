@@ -42,7 +42,7 @@ def with_wind_up(context: Context) -> Context:
     """Return the context with the belts' wind-up as further noise, if it is the rotors' velocities that are read."""
     if context.from_motor == "none":
         return context
-    is_elastic = transmission_rows(context).any(axis=2)
+    is_elastic = np.asarray(transmission_rows(context).any(axis=2))
     errors = dict(zip(VELOCITIES, WIND_UP_RAD_S * is_elastic.T, strict=True))
     errors |= dict.fromkeys(("thigh_effort", "knee_effort"), WIND_UP_NM * is_elastic.any(axis=1))
     noisier = {name: np.hypot(context.noise_std[name], error) for name, error in errors.items()}

@@ -68,7 +68,9 @@ def _of_joints(program: Program) -> dict[str, Bounds]:
         )
         if joint in MOTOR_ANGLES:
             gear = getattr(settings.actuators, joint).gear
-            bounds[MOTOR_ANGLES[joint]] = Bounds(0, NO_BOUND, *(gear * rate for rate in rates), FROZEN_S)
+            bounds[MOTOR_ANGLES[joint]] = Bounds(0, NO_BOUND, *(gear * rate for rate in rates))._replace(
+                frozen_s=FROZEN_S
+            )
     return bounds
 
 

@@ -192,7 +192,7 @@ def blended_run(rig: Scenario, subjects: tuple[str, ...], count: int, generator:
         series[:, _FORCES] /= subject.body.mass_kg
         strides.append(series)
     body = Body(*(shares @ [subject.body for subject in blended]).tolist())
-    series = np.tensordot(shares, strides, axes=1)
+    series = np.tensordot(shares, strides, axes=1).astype(float)
     series[:, _FORCES] *= body.mass_kg
 
     # The stride's length goes with its angles, so that the foot does not slip at any cadence.

@@ -1,14 +1,16 @@
 """Named fields in a flat vector, shared by the symbolic kernel and the arrays that feed it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
 
 Symbols = Mapping[str, ca.SX]
+Number = TypeVar("Number", bound=np.generic)
 
 
 def dense_function(name: str, inputs: list[ca.SX], *outputs: ca.SX) -> ca.Function:
@@ -45,7 +47,7 @@ class Layout:
         array = np.zeros((runs, self.size))
         return array, self.split(array)
 
-    def split(self, rows: Floats) -> dict[str, Floats]:
+    def split(self, rows: NDArray[Number]) -> dict[str, NDArray[Number]]:
         """A (..., field size) view of each field of (..., size) `rows`."""
         return {name: rows[..., span] for name, span in self.slices.items()}
 

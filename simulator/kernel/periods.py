@@ -145,7 +145,9 @@ class Periods:
         periods = _Periods(
             *map(ctypes.addressof, arrays),
             *(array.ctypes.data for array in (self._largest_error, self._last_sample)),
-            *map(len, (self._beginning, links, self._kept)),
+            len(self._beginning),
+            len(links),
+            len(self._kept),
             self._slots_per_sample,
         )
         call = engine.library.function("advance_periods", pointers=3, counts=3)

@@ -32,6 +32,7 @@ class Period:
 
     def motor_angles(self) -> Floats:
         """Return the (runs, 4) angles of the rotors at the period's end, before their gears."""
+        assert self.gears is not None
         angles = self.state["q"].copy()
         if self.elastic:
             angles[:, self.elastic] = self.state["rotor_q"]

@@ -79,7 +79,7 @@ class Bench:
             self.place(goal)
             return
         shares = minimum_jerk(
-            np.arange(0, _REACTION_S + _MOVING_S + 0.01, self._tick_s), _REACTION_S, _MOVING_S
+            np.arange(0, _REACTION_S + _MOVING_S + 0.01, self._tick_s, dtype=float), _REACTION_S, _MOVING_S
         )
         self._path = list(self.pose + shares[::-1, None] * (goal - self.pose))
 

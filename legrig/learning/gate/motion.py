@@ -224,7 +224,7 @@ class Leg:
         rows = rows[rows // 500 % (1 + len(rows) // MOST_MODEL_ROWS) == 0]
         efforts = np.full(q.shape, np.nan)
         if len(rows):
-            past_rotors = {
+            past_rotors: dict[str, dict[str, float]] = {
                 joint: {} for joint in self.rig.spring_sensed_joints if f"{joint}_effort" in self.means
             }
             robot = Robot(
