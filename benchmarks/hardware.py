@@ -181,7 +181,7 @@ def whole_range() -> ReportTable:
                 runs = walk(speed_m_s, "measured", keys, RANGE_SEEDS)
                 failed = runs["status"].str.partition(":")[0].value_counts().drop("ok", errors="ignore")
                 failures = "".join(f", {count} {status}" for status, count in failed.items())
-                row[f"{speed_m_s:g} m/s"] = f"{runs['load_rms_n'].mean():.0f}{failures}"
+                row[f"{speed_m_s:g} m/s"] = f"{runs['load_rms_n'].mean():.0f}{failures}".removeprefix("nan, ")
             rows.append(row)
     caption = (
         f"Mean deviation from human load in N RMS, and the runs that failed among {RANGE_SEEDS} seeds. Each sets off "
