@@ -95,9 +95,10 @@ def test_a_frozen_encoder_stops_the_law_and_is_not_damped_by(leg):
     assert commands[-1] == pytest.approx([0, -leg.program.fault_damping[1] * 0.3 * math.cos(0.357)], abs=1e-3)
 
 
-def test_a_cell_that_dies_under_load_and_still_has_noise_stops_the_law(leg):
+@pytest.mark.parametrize("on_the_way_n", [0, 350])
+def test_a_cell_that_dies_under_load_and_still_has_noise_stops_the_law(leg, on_the_way_n):
     for tick in range(200):
-        step(leg, tick, load_fz=700 * (tick < 20) + math.sin(tick))
+        step(leg, tick, load_fz=700 * (tick < 20) + on_the_way_n * (tick == 20) + math.sin(tick))
         assert leg.outputs.is_damping == (tick >= 30)
 
 
