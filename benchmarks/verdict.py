@@ -21,8 +21,8 @@ from legrig.sweeping.report.comparison import SweepComparison
 from legrig.sweeping.report.load_cell import NO, UNCLEAR, YES, replacement_verdicts
 
 BLOCKS = 10
-BIASES_M_S2 = (0, 1, 2, 4, 8, 16)
-BIAS = "sensors.imu.acc_bias_m_s2.x"
+BIASES_M_S2 = (0, 2, 4, 8, 16, 32, 64)
+BIAS = "sensors.bias.shank_acc_x"
 PERFECT = {
     "sensors.imu": dict.fromkeys(("mounting_sd_deg", "acc_bias_sd_m_s2", "gyro_bias_sd_rad_s"), 0),
     "sensors.zero_sd_deg": 0,

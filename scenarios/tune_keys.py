@@ -147,7 +147,7 @@ class TuneSettings(Section):
     )
     trials: OrAuto[Annotated[Count, Field(ge=1, le=MAX_TRIALS)]] = Field(
         None,
-        description="Candidates to try; `auto` is 50 for each gain, 640 at most, and ends once it levels off",
+        description="Candidates to try; `auto` is 50 for each gain, 896 at most, and ends once it levels off",
     )
     batch: OrAuto[Annotated[Count, Field(ge=4, le=1000)]] = Field(
         None, description="Candidates that run side by side; `auto` is 8, or 16 for over six gains"

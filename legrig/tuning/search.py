@@ -18,7 +18,7 @@ from legrig.scenarios.tune_keys import TuneSettings
 from legrig.tuning.gains import Gain, Values
 from legrig.tuning.objective import Limits
 
-TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 640
+TRIALS_PER_GAIN, MOST_DEFAULT_TRIALS = 50, 896
 LEAST_PATIENCE = 6  # batches
 NEXT_TO_NOTHING = 0.05  # in log(objective)
 _FIRST_SPREAD = 1 / 6  # of the positions in TPE's first batch, as in CMA-ES's

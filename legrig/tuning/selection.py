@@ -56,7 +56,8 @@ class Standing(NamedTuple):
     excess: float
     is_worse: bool
     stumbles: bool
-    lacks_wanted_margin: bool
+    lacks_wanted_margin: int
+    """1 if it gets at least halfway there from the least that is allowed, and 2 if not."""
     loses_tracking: bool
     cost: float
 
@@ -125,6 +126,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
     rows = scores.fillna({objective: math.inf}).to_dict("records")
     start = rows[0]
     start_keeps_limits = start["in_range"] and not excesses_of(start, limits)
+    wanted_s = limits.wanted_margin_s, (limits.wanted_margin_s + limits.margin_s) / 2
     found = []
     for row in rows:
         excesses = excesses_of(row, limits)
@@ -138,7 +140,7 @@ def _standings(scores: pd.DataFrame, limits: Limits, tune: TuneSettings) -> list
             excess=sum(excesses.values()),
             is_worse=is_worse and start_keeps_limits,
             stumbles=row["scuff_share"] > RARE_SCUFFS,
-            lacks_wanted_margin=not row["margin_s"] >= limits.wanted_margin_s,
+            lacks_wanted_margin=sum(not row["margin_s"] >= least_s for least_s in wanted_s),
             loses_tracking=row["tracking_loss"] > tune.limits.tracking_loss and not is_far_better,
             cost=row[objective],
         )

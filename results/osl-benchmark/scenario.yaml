@@ -11,6 +11,7 @@ warmup_strides: 1
 engine: auto
 max_step_s: null
 gait:
+  start: walking
   person: null
   speed_trend: logarithmic
   files: []
@@ -24,15 +25,18 @@ robot:
   thigh_mass_kg: 8.57
   thigh_com_m: 0.09
   thigh_inertia_kg_m2: 0.138
-  shank_mass_kg: 3.6
-  shank_com_m: 0.17
-  shank_inertia_kg_m2: 0.09
-  foot_mass_kg: 1.8
-  foot_com_x_m: 0.05
-  foot_com_z_m: -0.035
-  foot_inertia_kg_m2: 0.02
-  heel_x_m: -0.06
-  toe_x_m: 0.15
+  shank_mass_kg: 3.8
+  shank_com_m: 0.178
+  shank_inertia_kg_m2: 0.087
+  foot_mass_kg: 0.6
+  foot_com_x_m: 0.06
+  foot_com_z_m: -0.045
+  foot_inertia_kg_m2: 0.004
+  foot: rolling
+  sole: {radius_m: 0.12, heel_flat_x_m: 0.0, keel_flat_x_m: 0.11, heel_stiffness_n_m: 35000.0, keel_stiffness_n_m: 38000.0,
+    stiffening_per_m: 25.0, heel_damping_s_m: 1.0, keel_damping_s_m: 0.4, shear_m: 0.005}
+  heel_x_m: -0.03
+  toe_x_m: 0.19
   sole_z_m: -0.07
   slide_friction_n: 83.3
   slide_friction_speed_m_s: 0.01
@@ -73,6 +77,11 @@ actuators:
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: null
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: null
+    belt_stiffening_nm_rad2: 0.0
+    series_damping_s: 0.001
+    backlash_deg: 0.0
   knee:
     gear: 41.5
     rotor_inertia_kg_m2: 0.00012135
@@ -81,8 +90,8 @@ actuators:
     load_friction: 0.082
     friction_speed: 0.05
     bandwidth_hz: 60.0
-    no_load_speed: 6.13
-    torque_constant_nm_a: 0.111
+    no_load_speed: null
+    torque_constant_nm_a: 0.14
     logged_torque_constant_nm_a: null
     resistance_ohm: 0.376
     supply_v: 33.3
@@ -90,6 +99,11 @@ actuators:
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: [0.0, 120.0]
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: 876.0
+    belt_stiffening_nm_rad2: 14913.0
+    series_damping_s: 0.001
+    backlash_deg: 0.043
   ankle:
     gear: 41.5
     rotor_inertia_kg_m2: 0.00012135
@@ -98,8 +112,8 @@ actuators:
     load_friction: 0.082
     friction_speed: 0.05
     bandwidth_hz: 60.0
-    no_load_speed: 6.13
-    torque_constant_nm_a: 0.111
+    no_load_speed: null
+    torque_constant_nm_a: 0.14
     logged_torque_constant_nm_a: null
     resistance_ohm: 0.376
     supply_v: 33.3
@@ -107,17 +121,24 @@ actuators:
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: [-30.0, 30.0]
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: 876.0
+    belt_stiffening_nm_rad2: 14913.0
+    series_damping_s: 0.001
+    backlash_deg: 0.043
 plant:
   mismatch: 0.0
   mismatch_draw: corners
   scale: {}
+  foot_mismatch: 0.15
+  torque_constant_sd: 0.05
   torque_drift: 0.0
   torque_drift_s: 5.0
 treadmill:
-  stiffness_n_m: 37000.0
+  stiffness_n_m: 500000.0
   damping_s_m: 1.0
-  friction: 0.5
-  slip_speed_m_s: 0.1
+  friction: 0.9
+  slip_speed_m_s: 0.01
   stiffness_scale: 1.0
   friction_scale: 1.0
   height_m: 0.0
@@ -143,6 +164,30 @@ sensors:
   gain_error: {}
   velocity: differenced
   effort: current
+  from_motor: none
+  zero_sd_deg: 1.0
+  imu:
+    position_m: {forward: 0.0, up: 0.0}
+    position_sd_m: 0.0
+    mounting_deg: 0.0
+    mounting_sd_deg: 2.0
+    acc_bias_m_s2: {x: 0.0, z: 0.0}
+    acc_bias_sd_m_s2: 0.1
+    acc_bias_walk_m_s2: 0.0
+    gyro_bias_rad_s: 0.0
+    gyro_bias_sd_rad_s: 0.005
+    gyro_bias_walk_rad_s: 0.0
+    acc_scale_error: 0.0
+    gyro_scale_error: 0.0
+    scale_sd: 0.0
+    acc_noise_m_s2: 0.08
+    gyro_noise_rad_s: 0.004
+    acc_range_m_s2: 39.2
+    gyro_range_rad_s: 17.45
+    acc_bandwidth_hz: null
+    gyro_bandwidth_hz: null
+    delay_s: 0.0
+  load_cell: {fault: none, at_s: 3.0, drift_n_s: 20.0}
   delay_s: 0.001
   dropout_share: 0.0
   dropout_s: 0.02
@@ -155,20 +200,21 @@ controller:
   jitter_s: 0.0
   missed_share: 0.0
   hip: yielding
+  hip_feels: auto
   prosthesis: none
-  filter: {enabled: true, position_hz: 1.5, velocity_hz: 250.0}
+  filter: {enabled: true, position_hz: 4.0, velocity_hz: 92.0}
   impedance:
-    inertia: {knee: 1.0, ankle: 0.3}
-    damping: {knee: 40.0, ankle: 15.0}
+    inertia: {knee: 0.65, ankle: 0.23}
+    damping: {knee: 5.0, ankle: 11.0}
     stiffness: {knee: 600.0, ankle: 400.0}
-    hip: {mass_kg: 30.0, damping_n_s_m: 1600.0, stiffness_n_m: 2000.0}
+    hip: {mass_kg: 30.0, damping_n_s_m: 1100.0, stiffness_n_m: 2000.0}
     reference_wrench: true
   law: robust-impedance
-  slope: {hip: 3.0, thigh: 13.0, knee: 10.0, ankle: 25.0}
-  feedback: {hip: 300.0, thigh: 50.0, knee: 10.0, ankle: 6.0}
+  slope: {hip: 3.3, thigh: 13.0, knee: 19.0, ankle: 21.0}
+  feedback: {hip: 220.0, thigh: 52.0, knee: 2.6, ankle: 4.1}
   compensator_pole: -5.0
   rho: 0.25
-  epsilon: 25.0
+  epsilon: 40.0
   adaptation_rate: 0.5
   adaptation_limit: 0.5
   switching: {hip: 600.0, thigh: 120.0, knee: 60.0, ankle: 30.0}
@@ -176,27 +222,27 @@ controller:
   bandwidth: {hip: 45.0, thigh: 45.0, knee: 45.0, ankle: 45.0}
   damping_ratio: 1.0
   state_machine:
-    early_stance: {knee_stiffness: 400.0, knee_damping: 5.5, knee_rest_deg: 8.0, ankle_stiffness: 430.0,
-      ankle_damping: 9.6, ankle_rest_deg: 2.0}
-    late_stance: {knee_stiffness: 54.0, knee_damping: 0.71, knee_rest_deg: 29.0, ankle_stiffness: 350.0,
-      ankle_damping: 6.2, ankle_rest_deg: -7.0}
-    early_swing: {knee_stiffness: 17.0, knee_damping: 1.5, knee_rest_deg: 61.0, ankle_stiffness: 50.0,
-      ankle_damping: 4.6, ankle_rest_deg: 3.0}
-    late_swing: {knee_stiffness: 26.0, knee_damping: 5.4, knee_rest_deg: 9.0, ankle_stiffness: 63.0, ankle_damping: 1.1,
-      ankle_rest_deg: 8.0}
+    early_stance: {knee_stiffness: 470.0, knee_damping: 22.0, knee_rest_deg: 11.0, ankle_stiffness: 500.0,
+      ankle_damping: 10.0, ankle_rest_deg: -1.4}
+    late_stance: {knee_stiffness: 40.0, knee_damping: 1.1, knee_rest_deg: 24.0, ankle_stiffness: 500.0,
+      ankle_damping: 2.7, ankle_rest_deg: -3.0}
+    early_swing: {knee_stiffness: 8.5, knee_damping: 0.87, knee_rest_deg: 71.0, ankle_stiffness: 40.0,
+      ankle_damping: 5.7, ankle_rest_deg: 7.5}
+    late_swing: {knee_stiffness: 98.0, knee_damping: 1.9, knee_rest_deg: 3.0, ankle_stiffness: 230.0,
+      ankle_damping: 2.0, ankle_rest_deg: 11.0}
     stance_above: 0.15
     swing_below: 0.1
-    push_off_at_deg: 6.0
+    push_off_at_deg: 3.0
     extend_at_deg: 62.0
     shortest_state_s: 0.08
     for_mass_kg: 78.0
-  phase_variable: {stance_knee_stiffness: 190.0, stance_knee_damping: 15.0, stance_ankle_stiffness: 420.0,
-    stance_ankle_damping: 16.0, swing_knee_stiffness: 110.0, swing_knee_damping: 25.0, swing_ankle_stiffness: 200.0,
-    swing_ankle_damping: 7.6, swing_knee_lift_deg: 19.0, swing_ankle_lift_deg: 6.0, support: 1.1, lead: 0.033,
-    stance_above: 0.15, swing_below: 0.1}
-  passive: {stance_damping: 10.0, flexion_damping: 0.22, extension_damping: 0.15, extension_spring: 15.0,
-    stop_deg: 0.0, stop_stiffness: 1300.0, stance_above: 0.1, release_at_deg: 9.0, ankle_stiffness: 1100.0,
-    ankle_damping: 20.0, ankle_rest_deg: 6.0}
+  phase_variable: {stance_knee_stiffness: 35.0, stance_knee_damping: 12.0, stance_ankle_stiffness: 450.0,
+    stance_ankle_damping: 16.0, swing_knee_stiffness: 180.0, swing_knee_damping: 8.5, swing_ankle_stiffness: 130.0,
+    swing_ankle_damping: 9.6, swing_knee_lift_deg: 1.0, swing_ankle_lift_deg: 14.0, support: 0.83, lead: 0.087,
+    stance_above: 0.13, swing_below: 0.09}
+  passive: {stance_damping: 17.0, flexion_damping: 0.22, extension_damping: 0.15, extension_spring: 32.0,
+    stop_deg: -5.0, stop_stiffness: 1000.0, stance_above: 0.13, release_at_deg: 9.0, ankle_stiffness: 1000.0,
+    ankle_damping: 13.0, ankle_rest_deg: 3.0}
   options: {}
 reference: {source: template}
 sweep:
@@ -231,6 +277,10 @@ cases:
               log_uniform: [0.7, 1.5]
             ankle_load_friction:
               log_uniform: [0.7, 1.5]
+            heel_stiffness_n_m:
+              log_uniform: [0.55, 1.8]
+            keel_stiffness_n_m:
+              log_uniform: [0.55, 1.8]
         sensors:
           delay_s:
             uniform: [0.0005, 0.002]
@@ -238,8 +288,6 @@ cases:
           command_delay_s:
             uniform: [0.001, 0.003]
         treadmill:
-          stiffness_scale:
-            log_uniform: [0.55, 1.85]
           friction_scale:
             log_uniform: [0.7, 1.4]
           wander_rms_m:
@@ -266,8 +314,9 @@ cases:
         ankle_coulomb_friction: 2.5, ankle_load_friction: 2.5}
   wrong-model:
     plant: {mismatch: 0.3}
-  hard-belt:
-    treadmill: {stiffness_scale: 3.0}
+  stiff-foot:
+    plant:
+      scale: {heel_stiffness_n_m: 3.0, keel_stiffness_n_m: 3.0}
   scuff:
     treadmill:
       bumps:
@@ -294,10 +343,11 @@ cases:
       - {stride: 2, foot: lifted}
   drift:
     plant: {torque_drift: -0.25, torque_drift_s: 3.0}
+tolerance: {wrong_state: 0.02, late_state: 0.05, stumbles: 0.02, load: 0.2}
 tune:
   gains: {}
   objective: [total]
-  weights: {tracking: 1.0, load: 1.0, impedance: auto, effort: 1.0, chatter: 1.0, gait: 1.0, stumbles: 1.0}
+  weights: {tracking: 1.0, load: auto, impedance: auto, effort: 1.0, chatter: 1.0, gait: 1.0, stumbles: 1.0}
   limits: {saturation_share: auto, peak_force_n: auto, effort_share: auto, delay_margin_s: auto, tracking_loss: 0.1}
   estimators: []
   mismatch: 0.2

@@ -10,6 +10,7 @@ engine: auto
 max_step_s: null
 gait:
   speed: 1.0
+  start: walking
   person: null
   speed_trend: logarithmic
   files: []
@@ -33,6 +34,9 @@ robot:
   foot_com_x_m: 0.05
   foot_com_z_m: -0.035
   foot_inertia_kg_m2: 0.018
+  foot: points
+  sole: {radius_m: 0.12, heel_flat_x_m: 0.0, keel_flat_x_m: 0.11, heel_stiffness_n_m: 35000.0, keel_stiffness_n_m: 38000.0,
+    stiffening_per_m: 25.0, heel_damping_s_m: 1.0, keel_damping_s_m: 0.4, shear_m: 0.005}
   heel_x_m: -0.06
   toe_x_m: 0.15
   sole_z_m: -0.07
@@ -51,6 +55,7 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
@@ -67,12 +72,18 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: null
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: null
+    belt_stiffening_nm_rad2: 0.0
+    series_damping_s: 0.001
+    backlash_deg: 0.0
   knee:
     gear: 1.0
     rotor_inertia_kg_m2: 0.0
@@ -83,12 +94,18 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: null
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: null
+    belt_stiffening_nm_rad2: 0.0
+    series_damping_s: 0.001
+    backlash_deg: 0.0
   ankle:
     gear: 1.0
     rotor_inertia_kg_m2: 0.0
@@ -99,16 +116,24 @@ actuators:
     bandwidth_hz: null
     no_load_speed: null
     torque_constant_nm_a: null
+    logged_torque_constant_nm_a: null
     resistance_ohm: null
     supply_v: null
     heat: {winding_j_k: 16.29, case_j_k: 512.2, winding_to_case_k_w: 1.07, case_to_air_k_w: 1.941, air_c: 25.0,
       resistance_at_c: 65.0, resistance_rise_per_k: 0.00393, winding_limit_c: 110.0, case_limit_c: 80.0}
     range_deg: null
     stop_stiffness_nm_rad: 3000.0
+    series_stiffness_nm_rad: null
+    belt_stiffness_nm_rad: null
+    belt_stiffening_nm_rad2: 0.0
+    series_damping_s: 0.001
+    backlash_deg: 0.0
 plant:
   mismatch: 0.0
   mismatch_draw: corners
   scale: {}
+  foot_mismatch: 0.0
+  torque_constant_sd: 0.0
   torque_drift: 0.0
   torque_drift_s: 5.0
 treadmill:
@@ -131,7 +156,7 @@ noise:
   snr_db: [null, 6.0, 3.5]
   channels: {}
   power: variance
-  rate_hz: null
+  rate_hz: 100
   correlation_s: 0.0
 sensors:
   noise_std: {}
@@ -140,7 +165,31 @@ sensors:
   resolution: {}
   gain_error: {}
   velocity: sensor
-  effort: applied
+  effort: auto
+  from_motor: none
+  zero_sd_deg: 0.0
+  imu:
+    position_m: {forward: 0.0, up: 0.0}
+    position_sd_m: 0.0
+    mounting_deg: 0.0
+    mounting_sd_deg: 0.0
+    acc_bias_m_s2: {x: 0.0, z: 0.0}
+    acc_bias_sd_m_s2: 0.0
+    acc_bias_walk_m_s2: 0.0
+    gyro_bias_rad_s: 0.0
+    gyro_bias_sd_rad_s: 0.0
+    gyro_bias_walk_rad_s: 0.0
+    acc_scale_error: 0.0
+    gyro_scale_error: 0.0
+    scale_sd: 0.0
+    acc_noise_m_s2: 0.0
+    gyro_noise_rad_s: 0.0
+    acc_range_m_s2: null
+    gyro_range_rad_s: null
+    acc_bandwidth_hz: null
+    gyro_bandwidth_hz: null
+    delay_s: 0.0
+  load_cell: {fault: none, at_s: 3.0, drift_n_s: 20.0}
   delay_s: 0.0
   dropout_share: 0.0
   dropout_s: 0.02
@@ -153,8 +202,9 @@ controller:
   jitter_s: 0.0
   missed_share: 0.0
   hip: tracking
+  hip_feels: auto
   prosthesis: none
-  filter: {enabled: true, position_hz: 2.255, velocity_hz: 32.7}
+  filter: {enabled: true, position_hz: 2.463, velocity_hz: 49.96}
   impedance:
     inertia: {knee: 1.0, ankle: 0.3}
     damping: {knee: 40.0, ankle: 15.0}
@@ -162,11 +212,11 @@ controller:
     hip: {mass_kg: 30.0, damping_n_s_m: 600.0, stiffness_n_m: 3000.0}
     reference_wrench: true
   law: robust-impedance
-  slope: {hip: 36.36, thigh: 18.05, knee: 22.02, ankle: 19.39}
-  feedback: {hip: 1506.0, thigh: 53.33, knee: 5.683, ankle: 5.004}
-  compensator_pole: -20.75
-  rho: 0.273
-  epsilon: 12.12
+  slope: {hip: 26.26, thigh: 15.68, knee: 13.99, ankle: 33.17}
+  feedback: {hip: 1745.0, thigh: 75.33, knee: 7.835, ankle: 5.065}
+  compensator_pole: -16.53
+  rho: 0.2373
+  epsilon: 8.165
   adaptation_rate: 0.5
   adaptation_limit: 0.5
   switching: {hip: 600.0, thigh: 120.0, knee: 60.0, ankle: 30.0}
@@ -201,10 +251,11 @@ sweep:
   grid: {}
   draw: {}
 cases: {}
+tolerance: {wrong_state: 0.02, late_state: 0.05, stumbles: 0.02, load: 0.2}
 tune:
   gains: {}
   objective: [total]
-  weights: {tracking: 1.0, load: 1.0, impedance: auto, effort: 1.0, chatter: 1.0, gait: 1.0, stumbles: 1.0}
+  weights: {tracking: 1.0, load: auto, impedance: auto, effort: 1.0, chatter: 1.0, gait: 1.0, stumbles: 1.0}
   limits: {saturation_share: auto, peak_force_n: auto, effort_share: auto, delay_margin_s: auto, tracking_loss: 0.1}
   estimators: []
   mismatch: 0.2
