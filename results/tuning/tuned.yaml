@@ -204,7 +204,7 @@ controller:
   hip: tracking
   hip_feels: auto
   prosthesis: none
-  filter: {enabled: true, position_hz: 2.463, velocity_hz: 49.96}
+  filter: {enabled: true, position_hz: 1.965, velocity_hz: 49.98}
   impedance:
     inertia: {knee: 1.0, ankle: 0.3}
     damping: {knee: 40.0, ankle: 15.0}
@@ -212,11 +212,11 @@ controller:
     hip: {mass_kg: 30.0, damping_n_s_m: 600.0, stiffness_n_m: 3000.0}
     reference_wrench: true
   law: robust-impedance
-  slope: {hip: 26.26, thigh: 15.68, knee: 13.99, ankle: 33.17}
-  feedback: {hip: 1745.0, thigh: 75.33, knee: 7.835, ankle: 5.065}
-  compensator_pole: -16.53
-  rho: 0.2373
-  epsilon: 8.165
+  slope: {hip: 30.49, thigh: 21.11, knee: 19.77, ankle: 45.71}
+  feedback: {hip: 1718.0, thigh: 74.8, knee: 14.09, ankle: 3.978}
+  compensator_pole: -22.27
+  rho: 0.2138
+  epsilon: 26.17
   adaptation_rate: 0.5
   adaptation_limit: 0.5
   switching: {hip: 600.0, thigh: 120.0, knee: 60.0, ankle: 30.0}
