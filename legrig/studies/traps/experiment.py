@@ -103,7 +103,7 @@ def _feedforward(rig: NoiseFreeRig) -> ReportTable:
             row |= closed_loop_row(run_together(rig.runs(keys), name), headings)
         rows.append(row)
     caption = "Trap 3, a steady treadmill. Fz error in closed loop; replay is feedforward, with no sensor."
-    return ReportTable("feedforward", caption, pd.DataFrame(rows))
+    return ReportTable("clock", caption, pd.DataFrame(rows))
 
 
 def _stiff_joint(rig: NoiseFreeRig) -> ReportTable:
