@@ -5,7 +5,7 @@ def test_the_study_needs_no_recordings_and_shows_the_traps(cli, tmp_path):
     assert cli("study", "traps", "--quick", "--out", "traps").status == 0
     past, feedforward, stiff = (
         pd.read_csv(tmp_path / "traps" / "tables" / f"{name}.csv", index_col=0)
-        for name in ("true-past", "feedforward", "stiff-joint")
+        for name in ("true-past", "clock", "stiff-joint")
     )
     _, extrapolated_n, free_running_n = past.iloc[:, 0]
     assert extrapolated_n < free_running_n / 2
