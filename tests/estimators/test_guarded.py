@@ -168,3 +168,13 @@ def test_a_log_with_a_broken_cell_is_read_and_the_fault_is_reported(after):
     np.testing.assert_allclose(found["fz_n"], alone["fz_n"][found.index], atol=1e-6)
     with pytest.raises(legrig.InputError, match="cannot be scored against it"):
         legrig.evaluate("guarded", log, scenario=RIG)
+
+
+def test_a_leg_that_sways_just_after_toe_off_does_not_condemn_its_cell():
+    has_halted = SAMPLES >= 260
+    sways = has_halted & (SAMPLES < 280)
+    cell = NOISE + WRENCH * ~has_halted[:, None]
+    felt_n = np.where(has_halted, 0.35 * WEIGHT_N * sways, LOAD_N)
+    (fz_n,), found = guard(cell, felt_n, np.where(has_halted, -1.0 * sways, SHANK_RAD_S))
+    assert not found.any()
+    assert fz_n[265:].max() < 5

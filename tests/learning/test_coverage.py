@@ -32,8 +32,8 @@ def gaps(model, scenario, keys=None):
     ("keys", "expected"),
     [
         ({"gait.person": HELD_OUT_PEOPLE[0], "gait.speed": 1.9, "plant.mismatch": 0.3}, []),
-        ({"controller.prosthesis": "state-machine", "controller.feedback.knee": 13}, []),
-        ({"controller.rate_hz": 400, "robot.foot_mass_kg": 2, "robot.wearer_mass_kg": 110}, []),
+        ({"controller.prosthesis": "state-machine", "controller.feedback.knee": 3.4}, []),
+        ({"controller.rate_hz": 400, "robot.foot_mass_kg": 0.67, "robot.wearer_mass_kg": 110}, []),
         ({"controller.hip": "tracking"}, ["this rig (controller.hip)"]),
         ({"controller.command_delay_s": 0.006}, ["this rig (its delay)"]),
         ({"actuators.knee.gear": 80}, ["this rig (actuators.knee.gear)"]),
