@@ -254,3 +254,13 @@ def test_no_command_replaces_a_file_that_the_user_wrote(cli, runs_of, folder_of,
     done = cli(command[0], folder, *command[1:])
     assert (done.status, mine.read_text()) == (2, "mine")
     assert mine.name in done.err
+
+
+def test_figures_can_be_left_for_later(cli, tmp_path):
+    keys = ("estimators=replay", "seeds=1", "strides=1", "noise.snr_db=none")
+    finished = cli("run", "paper", *(f"--set={key}" for key in keys), "--no-figures", "--out", "out")
+    assert "For the figures: legrig report out" in finished.out
+    assert (tmp_path / "out/tables/ranking.csv").is_file()
+    assert not list(tmp_path.glob("out/figures/*"))
+    cli("report", "out")
+    assert (tmp_path / "out/figures/force.png").is_file()
