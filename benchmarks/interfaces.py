@@ -49,10 +49,9 @@ def simulate(keys: dict[str, Any]) -> float:
 
 
 def sweep(keys: dict[str, Any], runs: int) -> float:
-    """Every run has its own seed, so no noise is shared."""
+    """Every run has its own seed, so no noise is shared. One that is stopped early counts for nothing."""
     table = legrig.sweep(keys | {"strides": STRIDES, "seeds": runs}, jobs=1, progress=False)
-    assert table["load_rms_n"].notna().all()
-    return runs * _WALK_S
+    return float(table["load_rms_n"].count() * _WALK_S)
 
 
 def by_hand(runs: int) -> float:

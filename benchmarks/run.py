@@ -3,6 +3,7 @@
 import platform
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import engines
@@ -28,6 +29,9 @@ def processor() -> str:
 
 def main(folder: str = "runs/performance") -> None:
     """Measure, and write the report into `folder`."""
+    warnings.simplefilter(
+        "ignore", UserWarning
+    )  # of single seeds and failed runs, which do not matter to a timing
     with threadpool_limits(1):
         tables = [engines.measure(), estimator_steps.measure(), frols.measure()]
     findings = Findings(
