@@ -4,7 +4,8 @@ Importing this module registers it. It needs legrig's `gym` extra.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -118,13 +119,16 @@ class _Episodes:
         truth = self.rig.truth
         return tuple(map(draw_leg, self.rig.leg_points, truth.belt_height_m, truth.wrench))
 
-    def _torques(self, actions: Floats) -> Floats:
+    def _torques(self, actions: Floats) -> Iterator[Floats]:
+        """Yield the torques of each tick for which the actions are held."""
         if self._gives_torque:
-            return actions * self._torque_limits
+            yield from repeat(actions * self._torque_limits, self._ticks)
+            return
         impedance = LOWEST_IMPEDANCE + (actions + 1) / 2 * (HIGHEST_IMPEDANCE - LOWEST_IMPEDANCE)
         stiffness, damping, rest = impedance[:, :2], impedance[:, 2:4], impedance[:, 4:]
-        worn = self.rig.worn
-        return stiffness * (rest - worn.q) - damping * worn.v
+        for _ in range(self._ticks):
+            worn = self.rig.worn
+            yield stiffness * (rest - worn.q) - damping * worn.v
 
     def step(self, actions: Any) -> tuple[Floats, Flags, Flags]:
         """The rewards, and which episodes were terminated and truncated."""
@@ -133,10 +137,9 @@ class _Episodes:
             raise InputError(
                 f"legrig/Prosthesis-v0: an action has {shape[1]} numbers, for each of {shape[0]} runs."
             )
-        actions = np.clip(actions, -1, 1)
-        for _ in range(self._ticks):
+        for torques in self._torques(np.clip(actions, -1, 1)):
             if not self.rig.done:
-                self.rig.step(self._torques(actions))
+                self.rig.advance(torques)
         self._steps += 1
         is_walking = self.rig.running & ~self.rig.failed
         rewards = np.where(is_walking, self._reward(self.rig.truth), 0.0)

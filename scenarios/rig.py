@@ -102,6 +102,11 @@ class Rig:
         `effort` is (runs, 4) in N and N m, or (runs, 2) for knee and ankle while the scenario's law keeps hip and
         thigh, or None for the scenario's law. The rig limits and delays it as it does any command.
         """
+        self.advance(effort)
+        return self._cohorts.fields(Loop.signals)
+
+    def advance(self, effort: ArrayLike | None = None) -> None:
+        """Do as `step` does, but return nothing, which is faster if you read `worn` or `truth` instead."""
         efforts = None if effort is None else self._checked_effort(effort)
         cohorts = self._started
         walking = [cohort for cohort in cohorts.members if cohort.loop.engine.is_running]
@@ -110,7 +115,6 @@ class Rig:
         for cohort in walking:
             stepper = cohort.recorder or cohort.loop
             stepper.tick(efforts if efforts is None or cohorts.is_one_batch else efforts[cohort.runs])
-        return cohorts.fields(Loop.signals)
 
     def _checked_effort(self, effort: ArrayLike) -> Floats:
         efforts = np.array(effort, ndmin=2, copy=None)

@@ -16,7 +16,7 @@ from legrig.simulator.kernel.estimate import FZ_ALONE, complete_wrenches, estima
 from legrig.simulator.kernel.periods import Periods, Table
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
-from legrig.simulator.kernel.tick import controller_signals, worn_signals
+from legrig.simulator.kernel.tick import controller_signals, given_wrench, worn_signals
 from legrig.simulator.metrics import ESTIMATION_ERRORS, metrics_of, snr_seen_db
 from legrig.simulator.model.kinematics import link_pitches
 from legrig.simulator.parts import PartError, Parts, blame, checked
@@ -188,7 +188,10 @@ class Loop:
 
     def worn_signals(self) -> WornSignals:
         """Return what a controller of knee and ankle alone sees at the coming tick."""
-        return worn_signals(self.engine.state["encoders"], self.signals().wrench, self.engine.parameters)
+        self.begin_period()
+        engine = self.engine
+        wrench = given_wrench(engine.state, engine.inputs, engine.parameters)
+        return worn_signals(engine.state["encoders"], wrench, engine.parameters)
 
     @property
     def time_s(self) -> float:

@@ -187,7 +187,8 @@ def _of_each_log(outcome: Outcome) -> Iterator[str]:
         if not (track.bench_joint or track.load) and equations.air_share < 1:
             yield (
                 f"{log.name} has no force, and its foot is clear of the belt {equations.air_share:.0%} of the time. "
-                "Elsewhere, only what no load can reach was fitted and judged. If it never touched, add --in-air."
+                "Elsewhere, only what no load can reach was fitted and judged, so belts and springs are found only "
+                "roughly, and the intervals may be too narrow. If it never touched, add --in-air."
             )
         if (lost := track.is_unusable.mean()) > 0.5:
             yield f"{lost:.0%} of {log.name} is near a gap, a joint's stop or a saturated command, and was not used."

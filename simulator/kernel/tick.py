@@ -32,6 +32,10 @@ RAW_SIGNALS = {
     "wrench_ref": tuple(f"{name}_ref" for name in WRENCH),
 }
 """The fields of the state that reach the filter and the laws from outside at each tick, and their entries' names."""
+_WORN_ENCODERS = [
+    slice(ENCODERS.index(first), ENCODERS.index(first) + count)
+    for first, count in (("knee_angle", 2), ("knee_velocity", 2), ("thigh_angle", 1), ("thigh_velocity", 1))
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +96,10 @@ def worn_signals(encoders: Any, wrench: Any, parameters: Mapping[str, Any]) -> W
 
     What the loop filled in from the reference, for an estimator of Fz alone, is taken out again.
     """
-
-    def pick(*names: str) -> Any:
-        places = [ENCODERS.index(name) for name in names]
-        return encoders[places] if isinstance(encoders, ca.SX) else encoders.take(places, axis=1)
-
-    return WornSignals(
-        q=pick("knee_angle", "ankle_angle"),
-        v=pick("knee_velocity", "ankle_velocity"),
-        thigh_angle=pick("thigh_angle"),
-        thigh_velocity=pick("thigh_velocity"),
-        wrench=parameters["is_estimated"] * wrench,
-    )
+    is_symbolic = isinstance(encoders, ca.SX)
+    read = [encoders[span] if is_symbolic else encoders[:, span].copy() for span in _WORN_ENCODERS]
+    q, v, thigh_angle, thigh_velocity = read
+    return WornSignals(q, v, thigh_angle, thigh_velocity, parameters["is_estimated"] * wrench)
 
 
 def run_law(

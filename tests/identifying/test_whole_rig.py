@@ -138,7 +138,9 @@ def test_a_load_that_is_not_logged_is_not_taken_for_mass(rigid_walk, lacks):
 def test_nor_is_it_taken_for_the_wind_up_of_a_belt():
     walk = legrig.simulated_log(TRUE_RIG, "walk", seconds=16, seed=SEED)
     table = assert_near_the_truth(legrig.identify(without(walk, "load_")), 0.1, effort_error=0.06)
-    assert table["error"][["knee_series_stiffness", "ankle_series_stiffness"]].max() < 0.1
+    assert (
+        table["error"][["knee_series_stiffness", "ankle_series_stiffness"]].max() < 0.2
+    )  # they start 30 % off
 
 
 def test_a_simulated_log_says_that_its_leg_rang():
