@@ -85,7 +85,7 @@ def test_an_estimate_depends_neither_on_force_nor_on_the_future(models, tmp_path
     later, forces = frame["time (s)"] > 3, frame.filter(regex="N").columns
     other_force, other_future = frame.copy(), frame.copy()
     other_force[forces] = np.random.default_rng(0).normal(0, 900, frame[forces].shape)
-    other_future.iloc[later, 1:] *= 0.8
+    other_future.iloc[later.to_numpy(), 1:] *= 0.8
     expected = estimated(frame)
     assert len(expected) == 301
     for variant in (angles_of(frame), other_force, other_future, frame[~later]):

@@ -68,7 +68,8 @@ def _baselines(known: Sequence[Walk], walks: Sequence[Walk], suffix: str = "") -
 
 def _errors(sums: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """Pool the sums of each group into RMS errors and shares of contacts."""
-    total = sums.groupby(by, sort=False).sum(numeric_only=True, skipna=False)
+    numbers = list(sums.select_dtypes("number"))
+    total = sums.groupby(by, sort=False)[numbers].agg(lambda column: column.sum(skipna=False))
     timed = total["contacts"] - total["missed_contacts"]
     strike, toe_off = (1000 * (total[event] / timed) ** 0.5 for event in EVENTS)
     return pd.DataFrame(
@@ -86,9 +87,12 @@ def _errors(sums: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def _ranking(people: pd.DataFrame, sets: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each method. The sets count alike, and so do the able-bodied people."""
     able = people["% BW"].drop(list(IMPAIRED), level="Set", errors="ignore").groupby("Method")
-    overall = sets.groupby("Method").mean(skipna=False)
+    overall = sets.groupby("Method").agg(lambda column: column.mean(skipna=False))
     columns = {"All sets (N)": overall["N"], "All sets (% BW)": overall["% BW"]}
-    columns |= {"Able-bodied (% BW)": able.mean(skipna=False), "Worst (% BW)": able.max(skipna=False)}
+    columns |= {
+        "Able-bodied (% BW)": able.agg(lambda column: column.mean(skipna=False)),
+        "Worst (% BW)": able.agg(lambda column: column.max(skipna=False)),
+    }
     columns |= {
         f"{IMPAIRED[name]} (N)": one.droplevel("Set")
         for name, one in sets["N"].groupby("Set")
@@ -120,7 +124,7 @@ def _calibration(walk: Walk, plan: SteppingPlan, draws: int, settings: dict[str,
 
 def _tables(sums: pd.DataFrame) -> list[ReportTable]:
     people = _errors(sums, ["Method", "Set", "Person"])
-    sets = people.groupby(["Method", "Set"], sort=False).mean(skipna=False)
+    sets = people.groupby(["Method", "Set"], sort=False).agg(lambda column: column.mean(skipna=False))
     ranking = _ranking(people, sets)
 
     def by_method(errors: pd.Series) -> pd.DataFrame:
