@@ -1,4 +1,6 @@
+import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import h5py
 import hdf5storage
@@ -250,3 +252,13 @@ def test_real_visual3d_structs(data, settings):
         left = struct["Force"]["force1"][::10, 2]
         np.testing.assert_allclose(np.degrees(recording.require("right", "knee_rad")), knee)
         assert np.nanmedian(np.abs(recording.require("left", "fz_n")[: len(left)] - left)) < 3
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_bytes_that_fail_in_the_trial_are_not_read_again(walker, tmp_path, monkeypatch):
+    savemat(tmp_path / "a.mat", {"t": walker.time})
+    reader = Mock(side_effect=ValueError)
+    monkeypatch.setattr("matio.load_from_mat", reader)
+    with pytest.raises(InputError, match="cannot be read"):
+        read_recording(tmp_path / "a.mat")
+    reader.assert_not_called()  # the copy of the process counts its call for itself

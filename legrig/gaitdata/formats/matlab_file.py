@@ -5,6 +5,7 @@ import os
 import signal
 import struct
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -170,8 +171,11 @@ def _check_size(path: Path, is_hdf5: bool) -> None:
         raise InputError(f"{path}: this is over the limit of {MAX_VALUES:,} values. Save fewer variables.")
 
 
-def _crashes(load: Any, path: Path) -> bool:
-    """The native reader can end the whole process on damaged bytes, so a copy of the process tries first."""
+def _fails_in_a_copy(load: Any, path: Path) -> bool:
+    """The native reader can end the whole process on damaged bytes, so a copy of the process tries first.
+
+    It then reads stray memory, so bytes that only raise an error in the copy may still crash the original.
+    """
     if not hasattr(os, "fork"):
         return False
     child = os.fork()
@@ -181,8 +185,9 @@ def _crashes(load: Any, path: Path) -> bool:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.alarm(LONGEST_LOAD_S)
             load(path)
-        finally:
             os._exit(0)
+        finally:
+            os._exit(1)
     return os.waitpid(child, 0)[1] != 0
 
 
@@ -194,9 +199,10 @@ def load_variables(path: Path, start: bytes) -> dict[str, Any]:
 
         try:
             _check_size(path, start.startswith(b"MATLAB") and start[124:128] in _HDF5_VERSIONS)
-            if _crashes(load_from_mat, path):
-                raise ValueError("its bytes are damaged")
-            return _plain(load_from_mat(path, add_table_attrs=True))
+            load = partial(load_from_mat, add_table_attrs=True)
+            if _fails_in_a_copy(load, path):
+                raise ValueError("its bytes are damaged, or of a kind that mat-io does not read")
+            return _plain(load(path))
         except InputError:
             raise
         except Exception as error:  # the library raises a dozen kinds on a damaged file
