@@ -22,13 +22,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import legrig
+from legrig.gaitdata.speeds import template_at
 from legrig.report.findings import ReportTable
 
 RELEASE = "0d008e9"
 ROOT = Path(__file__).parents[1]
 TURNS = 3
 STRIDES = 10
-_WALK_S = (STRIDES + 1) * 1.146  # with the warm-up, at the built-in gait's 1 m/s
+_WALK_S = (STRIDES + 1) * template_at(1.0).period_s  # with the warm-up
 _GYM_STEPS = 500
 
 PAPER = {"extends": "paper", "estimators": "narx", "noise.snr_db": 6}

@@ -29,8 +29,8 @@ from legrig.simulator.settings import (
 )
 
 
-def _taps(delay_slots: float, line_slots: int) -> Floats:
-    """Weights on the present and each past slot, which blend the two nearest to the delay."""
+def delay_taps(delay_slots: float | Floats, line_slots: int) -> Floats:
+    """Return weights on the present and each past slot, blending the two nearest to a delay or (runs, 1) delays."""
     return np.maximum(0, 1 - np.abs(np.arange(line_slots + 1) - delay_slots))
 
 
@@ -96,8 +96,8 @@ def kernel_parameters(run: Run, structure: Structure, gains: Iterable[str]) -> d
         "effort_limit": rig.robot.effort_limit.values(),
         "noise_memory": math.exp(-draw_s / rig.noise.correlation_s) if rig.noise.correlation_s else 0.0,
         "resolution": [rig.sensors.resolution.get(name, 0.0) for name in ENCODERS],
-        "delay_taps": _taps(rig.sensors.delay_s * slots_hz, form.sensor_delay_slots),
-        "command_taps": _taps(control.command_delay_s * slots_hz, form.command_delay_slots),
+        "delay_taps": delay_taps(rig.sensors.delay_s * slots_hz, form.sensor_delay_slots),
+        "command_taps": delay_taps(control.command_delay_s * slots_hz, form.command_delay_slots),
         "position_gain": filter_gain(control.filter.position_hz),
         "velocity_gain": filter_gain(control.filter.velocity_hz),
         "wrench_ref_weight": float(control.impedance.reference_wrench),

@@ -11,6 +11,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import IMU_AXES, LINKS
+from legrig.simulator.kernel.parameters import delay_taps
 from legrig.simulator.model.kinematics import rotate
 from legrig.simulator.randomness import BatchStream, stream
 from legrig.simulator.run import Run
@@ -77,7 +78,7 @@ class RealImus:
         """(runs, links, 2): each IMU's place from the middle of its link."""
         turn = -drawn.pop("mounting_rad")[..., 0]
         delays = np.array([[run.settings.sensors.imu.delay_s] for run in runs]) / SAMPLE_PERIOD_S
-        taps = np.maximum(0, 1 - np.abs(np.arange(math.ceil(delays.max()) + 1) - delays))
+        taps = delay_taps(delays, math.ceil(delays.max()))
         self.errors = {"turn": turn, "taps": taps, "place_m": self.place_m.reshape(len(runs), -1)} | {
             name: np.broadcast_to(value, (len(runs), *_SHAPE)).reshape(len(runs), -1)
             for name, value in drawn.items()
