@@ -47,7 +47,7 @@ def _twin(original: Engine | RunningStep, memo: dict[int, Any]) -> None:
         raise InputError("Rig: a run with `engine: mujoco` cannot be copied. Use the default engine.")
     twin: Any
     if isinstance(original, Engine):
-        twin = type(original)(original.kernel, len(original.active), original.draws.shape[-1])
+        twin = type(original)(original.kernel, len(original.active), len(original.draw_of_slot))
     else:
         twin = copy.copy(original)
     memo[id(original)] = twin

@@ -71,27 +71,41 @@ class Printer(ABC):
     def table(self, weights: Floats) -> str:
         """An expression that points to these values, flattened, of type `weight`."""
 
-    def add(self, function: ca.Function, name: str, *, in_place: bool = False) -> None:
-        """An SX function with one dense output, as `void NAME(const real *in0, ..., real *out)`.
+    def body(self, function: ca.Function) -> "Body":
+        """Return what prints the statements of this function."""
+        return Body(self, function)
 
-        With `in_place`, the caller passes the first argument's array as `out`, so unchanged entries are not stored.
-        """
-        inputs = [f"in{index}" for index in range(function.n_in())]
-        arguments = [self.context, *(f"const real *{array}" for array in inputs), "real *out"]
-        statements = [f"(void){array};" for array in inputs] + _Body(self, function, in_place).statements
-        header = f"{self.qualifiers} void {name}({', '.join(filter(None, arguments))}) {{"
+    def define(self, name: str, arguments: Sequence[str], statements: Sequence[str]) -> None:
+        """Add a C function that takes `context` and then these arguments."""
+        header = f"{self.qualifiers} void {name}({', '.join(filter(None, [self.context, *arguments]))}) {{"
         self.definitions.append("\n  ".join([header, *statements]) + "\n}")
 
-    def call(self, function: ca.Function, *arrays: str) -> str:
-        """The statement that calls an SX function, which is printed the first time."""
+    def add(self, function: ca.Function, name: str) -> None:
+        """An SX function with one dense output, as `void NAME(const real *in0, ..., real *out)`."""
+        inputs = [f"in{index}" for index in range(function.n_in())]
+        statements = [f"(void){array};" for array in inputs] + self.body(function).printed()
+        self.define(name, [*(f"const real *{array}" for array in inputs), "real *out"], statements)
+
+    def name_of(self, function: ca.Function) -> str:
+        """Return the name in C of an SX function, which is printed the first time."""
         if not function.is_a("SXFunction") or function.n_out() != 1:
             raise UnprintableError(f"the call of {function.name()} has no C form")
         if hash(function) not in self._subroutines:
             name = f"{function.name()}_{len(self._subroutines)}"
             self._subroutines[hash(function)] = function, name
             self.add(function, name)
+        return self._subroutines[hash(function)][1]
+
+    def call(self, function: ca.Function, *arrays: str) -> str:
+        """The statement that calls an SX function."""
         passed_on = self.context.rpartition(" ")[2]
-        return f"{self._subroutines[hash(function)][1]}({', '.join(filter(None, [passed_on, *arrays]))});"
+        return f"{self.name_of(function)}({', '.join(filter(None, [passed_on, *arrays]))});"
+
+    def each_column(self, block: ca.Function, shared: str, columns: str, result: str) -> str:
+        """Return the loop for an `each_column` block."""
+        height, count = block.size_in(1)
+        places = f"{columns} + i * {height}", f"{result} + i * {block.size1_out(0)}"
+        return f"for (int i = 0; i < {count}; i++) {self.call(blocks.body_of(block), shared, *places)}"
 
     def loop(self, kind: str, *arguments: object) -> str:
         """The statement that calls a block's own C, which is in a file of its name."""
@@ -101,19 +115,22 @@ class Printer(ABC):
         return f"{kind}({', '.join(map(str, arguments))});"
 
 
-class _Value(NamedTuple):
-    """A C expression and, if that is its value, the array and index at which it stands."""
+class Value(NamedTuple):
+    """A C expression and, if that is its value, the array and index at which it stands, with what made it."""
 
     text: str
     array: str = ""
     place: int = 0
+    operation: int = ca.OP_INPUT
+    operands: tuple["Value", ...] = ()
 
 
-def _element(array: str, place: int) -> _Value:
-    return _Value(f"{array}[{place}]", array, place)
+def element(array: str, place: int) -> Value:
+    """Return the value that stands there."""
+    return Value(f"{array}[{place}]", array, place)
 
 
-def _runs(values: Mapping[int, _Value]) -> Iterator[list[int]]:
+def _runs(values: Mapping[int, Value]) -> Iterator[list[int]]:
     """The places of `values`, in groups that are neighbours both here and in the array that they come from."""
     run: list[int] = []
     for place, value in sorted(values.items()):
@@ -127,23 +144,23 @@ def _runs(values: Mapping[int, _Value]) -> Iterator[list[int]]:
         yield run
 
 
-class _Body:
-    """The `statements` of one function. Each value is assigned once, and all stores come last."""
+class Body:
+    """Prints the statements of one function. Each value is assigned once, and all stores come last."""
 
-    def __init__(self, printer: Printer, function: ca.Function, in_place: bool) -> None:
+    def __init__(self, printer: Printer, function: ca.Function) -> None:
         self.statements: list[str] = []
         self._printer = printer
         self._function = function
-        self._in_place = in_place
         self._nodes = function.instructions_sx()
-        self._in_slot: dict[int, _Value] = {}
-        self._outputs: dict[int, _Value] = {}
-        for step in range(function.n_instructions()):
+        self._in_slot: dict[int, Value] = {}
+        self._outputs: dict[int, Value] = {}
+
+    def printed(self) -> list[str]:
+        """Return the statements."""
+        for step in range(self._function.n_instructions()):
             self._print(step)
-        if in_place:
-            changed = {place: value for place, value in self._outputs.items() if value[1:] != ("in0", place)}
-            self._outputs = {place: _Value(value.text) for place, value in changed.items()}
         self._copy("out", self._outputs)
+        return self.statements
 
     def _print(self, step: int) -> None:
         function = self._function
@@ -151,30 +168,41 @@ class _Body:
         sources = function.instruction_input(step)
         targets = function.instruction_output(step)
         if operation == ca.OP_OUTPUT:
-            self._outputs[targets[1]] = self._in_slot[sources[0]]
+            self._write(targets[1], self._in_slot[sources[0]])
         elif operation == ca.OP_CALL:
             self._print_call(step, [self._in_slot[source] for source in sources], targets)
         elif operation == ca.OP_INPUT:
-            value = _element(f"in{sources[0]}", sources[1])
-            # In place, a store may overwrite it.
-            text = self._assign(step, value.text) if self._in_place else value.text
-            self._in_slot[targets[0]] = value._replace(text=text)
+            self._in_slot[targets[0]] = self._read(*sources)
         elif operation == ca.OP_CONST:
-            self._in_slot[targets[0]] = _Value(self._printer.constant(function.instruction_constant(step)))
+            text = self._printer.constant(function.instruction_constant(step))
+            self._in_slot[targets[0]] = Value(text, operation=operation)
         elif operation in self._printer.forms:
-            operands = [self._in_slot[source].text for source in sources]
-            expression = self._printer.forms[operation].format(*operands, all=", ".join(operands))
-            self._in_slot[targets[0]] = _Value(self._assign(step, expression))
+            self._in_slot[targets[0]] = self._operate(step, operation, *map(self._in_slot.__getitem__, sources))
         else:
             raise UnprintableError(
                 f"{function.name()} uses CasADi operation {operation}, which has no C form"
             )
 
-    def _assign(self, step: int, expression: str) -> str:
-        self.statements.append(f"const real v{step} = {expression};")
-        return f"v{step}"
+    def _read(self, argument: int, place: int) -> Value:
+        return element(f"in{argument}", place)
 
-    def _copy(self, array: str, values: Mapping[int, _Value]) -> None:
+    def _write(self, place: int, value: Value) -> None:
+        self._outputs[place] = value
+
+    def _operate(self, step: int, operation: int, *operands: Value) -> Value:
+        return self._apply(operation, *operands)
+
+    def _apply(self, operation: int, *operands: Value) -> Value:
+        texts = [operand.text for operand in operands]
+        expression = self._printer.forms[operation].format(*texts, all=", ".join(texts))
+        return self._assign(expression, operands)._replace(operation=operation, operands=operands)
+
+    def _assign(self, expression: str, operands: Sequence[Value]) -> Value:
+        name = f"v{len(self.statements)}"
+        self.statements.append(f"const real {name} = {expression};")
+        return Value(name)
+
+    def _copy(self, array: str, values: Mapping[int, Value]) -> None:
         for run in _runs(values):
             first = values[run[0]]
             if len(run) < _SHORTEST_LOOP:
@@ -183,7 +211,7 @@ class _Body:
                 copy = f"{array}[{run[0]} + i] = {first.array}[{first.place} + i];"
                 self.statements.append(f"for (int i = 0; i < {len(run)}; i++) {copy}")
 
-    def _pointer(self, name: str, values: Sequence[_Value], *, own_copy: bool) -> str:
+    def _pointer(self, name: str, values: Sequence[Value], *, own_copy: bool) -> str:
         """To `values` side by side: where they stand if they already are, or else in a new array of that name."""
         by_place = dict(enumerate(values))
         if not values:
@@ -194,7 +222,7 @@ class _Body:
         self._copy(name, by_place)
         return name
 
-    def _print_call(self, step: int, operands: list[_Value], targets: Sequence[int]) -> None:
+    def _print_call(self, step: int, operands: list[Value], targets: Sequence[int]) -> None:
         callee = self._nodes[step].which_function()
         arrays = []
         for index in range(callee.n_in()):
@@ -204,7 +232,7 @@ class _Body:
             arrays.append(self._pointer(f"a{step}_{index}", values, own_copy=is_used_up))
         result = f"r{step}"
         self.statements += [f"real {result}[{len(targets)}];", self._call(callee, arrays, result)]
-        self._in_slot |= {slot: _element(result, place) for place, slot in enumerate(targets) if slot >= 0}
+        self._in_slot |= {slot: element(result, place) for place, slot in enumerate(targets) if slot >= 0}
 
     def _call(self, callee: ca.Function, arrays: list[str], result: str) -> str:
         printer, kind = self._printer, callee.name()
@@ -214,10 +242,5 @@ class _Body:
         if kind == blocks.TRIANGULAR_ROOT:
             return printer.loop(kind, *callee.size_in(0), *arrays, result)
         if kind == blocks.EACH_COLUMN:
-            shared, columns = arrays
-            height, count = callee.size_in(1)
-            places = f"{columns} + i * {height}", f"{result} + i * {callee.size1_out(0)}"
-            return (
-                f"for (int i = 0; i < {count}; i++) {printer.call(blocks.body_of(callee), shared, *places)}"
-            )
+            return printer.each_column(callee, arrays[0], arrays[1], result)
         return printer.call(callee, *arrays, result)

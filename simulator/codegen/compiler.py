@@ -18,7 +18,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.cache import cache_folder, cached_file
 from legrig.simulator.codegen.c_printer import UnprintableError
-from legrig.simulator.codegen.vector_c import Program, print_program
+from legrig.simulator.codegen.vector_c import CACHE_LINE, Program, print_program
 
 # lanes.c rounds by adding and subtracting a constant, and the loop looks for NaN. Fast maths undoes both.
 SAFE_MATHS = ("-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only")
@@ -37,6 +37,8 @@ _GCC_FLAGS = (
     "-fno-dse",
     "-fno-gcse",
     "-fno-rerun-cse-after-loop",
+    "-fschedule-insns",
+    "-fsched-pressure",
     "--param=max-cselib-memory-locations=20",
     "--param=sccvn-max-alias-queries-per-access=50",
 )
@@ -85,8 +87,11 @@ class Library:
 
     def __init__(self, path: Path, constants: Floats) -> None:
         self._code = ctypes.CDLL(str(path))
-        self._constants = constants  # the address does not keep them alive
-        self.constants = constants.ctypes.data
+        # A vector of weights that lies across two cache lines takes twice as long to load.
+        room = np.empty(len(constants) + CACHE_LINE)
+        self._constants = room[-room.ctypes.data // room.itemsize % CACHE_LINE :][: len(constants)]
+        self._constants[:] = constants
+        self.constants = self._constants.ctypes.data
 
     def function(self, name: str, pointers: int, counts: int) -> Any:
         """The C function that takes so many addresses, `constants` among them, and then so many counts."""
@@ -145,14 +150,14 @@ def defines(sizes: Mapping[str, int]) -> str:
 
 
 def load_library(
-    functions: Sequence[ca.Function], driver: str = "", *, in_place: bool = False
+    functions: Sequence[ca.Function], driver: str = "", *, parameters: int | None = None
 ) -> Library | None:
     """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly."""
     compiler = find_compiler()
     if compiler is None:
         return None
     try:
-        program = print_program(functions, driver, in_place=in_place)
+        program = print_program(functions, driver, parameters=parameters)
         inputs = f"{compiler.command}{FLAGS}{compiler.macros}{program.source}"
         path = cached_file(inputs, ".so", lambda: _build(compiler, program, functions))
         return Library(path, program.constants)

@@ -3,19 +3,24 @@
 
 #if defined(__AVX512F__)
 #define LANES 8
+#define IN_TURNS(first) first, first + 8, first + 1, first + 9, first + 2, first + 10, first + 3, first + 11
 #elif defined(__AVX__)
 #define LANES 4
+#define IN_TURNS(first) first, first + 4, first + 1, first + 5
 #else
 #define LANES 2
+#define IN_TURNS(first) first, first + 2
 #endif
 
 typedef double real __attribute__((vector_size(8 * LANES)));
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef double weight;
 typedef long long integer; /* as in NumPy, where `long` would be shorter on Windows */
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE static inline __attribute__((always_inline))
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+#define UNROLLED _Pragma("GCC unroll 16")
 
 INLINE real lanes_all(double x) { return x - (real){0}; }
 INLINE real lanes_keep(bits mask, real x) { return (real)(mask & (bits)x); }
@@ -23,6 +28,10 @@ INLINE real lanes_lt(real a, real b) { return lanes_keep((bits)(a < b), lanes_al
 INLINE real lanes_le(real a, real b) { return lanes_keep((bits)(a <= b), lanes_all(1)); }
 INLINE real lanes_eq(real a, real b) { return lanes_keep((bits)(a == b), lanes_all(1)); }
 INLINE real lanes_if_else_zero(real test, real x) { return lanes_keep((bits)(test != lanes_all(0)), x); }
+INLINE real lanes_if_else(real test, real a, real b) {
+  const bits mask = (bits)(test != lanes_all(0));
+  return (real)((mask & (bits)a) | (~mask & (bits)b));
+}
 INLINE real lanes_ne(real a, real b) { return lanes_keep((bits)(a != b), lanes_all(1)); }
 INLINE real lanes_not(real x) { return lanes_eq(x, lanes_all(0)); }
 INLINE real lanes_and(real a, real b) { return lanes_not(lanes_not(a) + lanes_not(b)); }
@@ -44,6 +53,19 @@ INLINE real lanes_fmax(real a, real b) { return -lanes_fmin(-a, -b); }
 #endif
 
 #define SQUARE_ROOT lanes_sqrt
+
+#if LANES == 8
+/* The divider is slow on so wide a vector. Its estimate has 14 bits, and one step of fourth order gives the rest.
+   At zero and infinity the error is NaN, and the minimum keeps the estimate. */
+INLINE real lanes_inverse_root(real x) {
+  real root;
+  __asm__("vrsqrt14pd %1, %0" : "=v"(root) : "v"(x));
+  const real error = lanes_fmin(1 - (x * root) * root, lanes_all(1));
+  return root + (root * error) * (0.5 + error * (0.375 + error * 0.3125));
+}
+#else
+INLINE real lanes_inverse_root(real x) { return 1 / lanes_sqrt(x); }
+#endif
 
 INLINE real each_of_one(double (*f)(double), real x) { EACH_LANE x[lane] = f(x[lane]); return x; }
 INLINE real each_of_two(double (*f)(double, double), real a, real b) { EACH_LANE a[lane] = f(a[lane], b[lane]); return a; }
@@ -123,59 +145,9 @@ INLINE real lanes_asinh(real x) {
   bits exponent = ((bits)(whole * 1.4142135623730951) >> 52) - 1023;
   real k = (real)(exponent + (bits)lanes_all(ROUNDER)) - ROUNDER, m = (real)((bits)whole - (exponent << 52));
   real s = (m - 1) / (m + 1), z = s * s, sum = lanes_all(1 / 21.);
-  _Pragma("GCC unroll 10") for (int power = 19; power > 0; power -= 2) sum = sum * z + 1. / power;
+  UNROLLED for (int power = 19; power > 0; power -= 2) sum = sum * z + 1. / power;
   real lost = (u - (whole - 1)) / whole;
   real result = with_sign_of(x, k * LOG_2_HIGH + (2 * s * sum + (k * LOG_2_LOW + lost)));
   if (!is_ordinary) EACH_LANE if (!(size[lane] < 1e150)) result[lane] = asinh(x[lane]);
   return result;
 }
-
-/* `dense` for a lone run, which fills every lane: the lanes take an output each, and sum in the same order. False for a batch. */
-static inline int dense_of_one(const weight *weights, int inputs, int outputs, const real *x, real *y) {
-  typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
-  bits differs = {0};
-  for (int input = 0; input < inputs; input++) differs |= (bits)x[input] ^ (bits)lanes_all(x[input][0]);
-  EACH_LANE if (differs[lane] || outputs < 4 * LANES) return 0;
-  for (int next = 0; next < outputs; next += 4 * LANES) {
-    const int first = next + 4 * LANES < outputs ? next : outputs - 4 * LANES;
-    real sums[4] = {{0}};
-    for (int input = 0; input < inputs; input++) {
-      const unaligned *w = (const unaligned *)(weights + input * outputs + first);
-      _Pragma("GCC unroll 4") for (int part = 0; part < 4; part++) sums[part] += x[input] * w[part];
-    }
-    for (int output = 0; output < 4 * LANES; output++) y[first + output] = lanes_all(sums[output / LANES][output % LANES]);
-  }
-  return 1;
-}
-
-/* A row's `width` values are `stride` apart, and rows are `row_size` apart. Lanes past the last row repeat it. */
-INLINE void gather(real *to, const double *rows, integer width, integer stride, integer row_size, integer count) {
-  if (count == 1) {
-    for (integer column = 0; column < width; column++) to[column] = lanes_all(rows[column * stride]);
-    return;
-  }
-  const double *row[LANES];
-  EACH_LANE row[lane] = rows + (lane < count ? lane : count - 1) * row_size;
-  for (integer column = 0; column < width; column++) {
-    real value;
-    _Pragma("GCC unroll 8") EACH_LANE value[lane] = row[lane][column * stride];
-    to[column] = value;
-  }
-}
-
-INLINE void scatter(double *row, const real *from, integer width, int lane) {
-  for (integer column = 0; column < width; column++) row[column] = from[column][lane];
-}
-
-/* Defines NAME_rows. The arguments after RESULT are those of NAME, as places in `input`. */
-#define ROWS_ENTRY(NAME, INPUTS, OUTPUTS, RESULT, ...)                                   \
-  void NAME##_rows(const weight *constants, const double *inputs, double *outputs, integer rows) { \
-    real input[INPUTS], output[OUTPUTS];                                                 \
-    for (integer first = 0; first < rows; first += LANES) {                                 \
-      integer count = rows - first < LANES ? rows - first : LANES;                          \
-      gather(input, inputs + first * INPUTS, INPUTS, 1, INPUTS, count);                  \
-      NAME(constants, __VA_ARGS__, RESULT);                                              \
-      for (int lane = 0; lane < count; lane++)                                           \
-        scatter(outputs + (first + lane) * OUTPUTS, RESULT, OUTPUTS, lane);              \
-    }                                                                                    \
-  }

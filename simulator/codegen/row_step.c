@@ -14,14 +14,12 @@ void step_runs(const weight *constants, double *states, const double *knowns, co
                double *outputs, integer runs) {
   real state[STATE], known[KNOWN], reading[READINGS], output[OUTPUTS];
   for (integer first = 0; first < runs; first += LANES) {
-    integer count = runs - first < LANES ? runs - first : LANES;
-    gather(state, states + first * STATE, STATE, 1, STATE, count);
-    gather(known, knowns + first * KNOWN, KNOWN, 1, KNOWN, count);
-    gather(reading, readings + first * READINGS, READINGS, 1, READINGS, count);
+    const integer count = runs - first;
+    gather(state, states + first * STATE, STATE, STATE, count);
+    gather(known, knowns + first * KNOWN, KNOWN, KNOWN, count);
+    gather(reading, readings + first * READINGS, READINGS, READINGS, count);
     step_lanes(constants, state, known, reading, output);
-    for (int lane = 0; lane < count; lane++) {
-      scatter(states + (first + lane) * STATE, state, STATE, lane);
-      scatter(outputs + (first + lane) * OUTPUTS, output, OUTPUTS, lane);
-    }
+    scatter(states + first * STATE, state, STATE, STATE, first_lanes(count));
+    scatter(outputs + first * OUTPUTS, output, OUTPUTS, OUTPUTS, first_lanes(count));
   }
 }

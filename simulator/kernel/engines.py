@@ -50,7 +50,10 @@ def _row_layout(kernel: Kernel) -> tuple[Layout, dict[str, Indices]]:
 
 
 class Engine:
-    """Holds a batch's `rows`, one a run, and advances those that are `active`. Its other arrays are views of them."""
+    """Holds a batch's `rows`, one a run, and advances those that are `active`. Its fields are views of them.
+
+    `draws` is a (runs, slots, draws) buffer, and `draw_of_slot` says which of its entries each slot takes.
+    """
 
     name: str
 
@@ -62,7 +65,8 @@ class Engine:
         self.inputs = kernel.inputs.split(self.input_rows)
         self.parameters = kernel.parameters.split(self.parameter_rows)
         self.sampled = _SAMPLED.split(sampled_rows)
-        self.draws = np.zeros((runs, kernel.draws.size, buffer_slots))
+        self.draws = np.zeros((runs, buffer_slots, kernel.draws.size))
+        self.draw_of_slot = np.arange(buffer_slots)
         self.active = np.ones(runs, dtype=bool)
 
     @property
@@ -84,7 +88,7 @@ class Engine:
         self.state["wrench"][:] = contact_of(surface).wrench(*motion, surface, geometry).full().T
 
     def advance(self, first_slot: int, slots: int) -> None:
-        """Run `slots` slots in place. `first_slot` is their place in the (runs, draws, slots) buffer."""
+        """Run `slots` slots in place. `first_slot` is their place in `draw_of_slot`."""
         raise NotImplementedError
 
 
@@ -95,7 +99,7 @@ def c_fields(pointers: str, counts: str) -> list[tuple[str, Any]]:
 
 
 class _Batch(ctypes.Structure):
-    _fields_ = c_fields("rows draws active", "runs buffer_slots")
+    _fields_ = c_fields("rows draws draw_of_slot active", "runs buffer_slots")
 
 
 @cache
@@ -111,7 +115,7 @@ def _compile(kernel: Kernel) -> Library | None:
     }
     places = {name.upper(): columns[name][0] for name in _FIELDS_IN_C}
     drivers = [Path(__file__).with_name(name).read_text() for name in ("ticks.c", "periods.c")]
-    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), in_place=True)
+    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), parameters=2)
 
 
 class CompiledEngine(Engine):
@@ -124,14 +128,14 @@ class CompiledEngine(Engine):
         library = _compile(kernel)
         assert library is not None
         self.library = library
-        arrays = (self.rows, self.draws, self.active)
+        arrays = (self.rows, self.draws, self.draw_of_slot, self.active)
         self.batch = _Batch(*(array.ctypes.data for array in arrays), runs, buffer_slots)
         advance = library.function("advance", pointers=2, counts=2)
         self._advance = partial(advance, library.constants, ctypes.addressof(self.batch))
 
     def advance(self, first_slot: int, slots: int) -> None:
         """One call into C for all runs and slots."""
-        assert 0 <= first_slot <= self.draws.shape[-1] - slots
+        assert 0 <= first_slot <= len(self.draw_of_slot) - slots
         self._advance(first_slot, slots)
 
 
@@ -165,8 +169,8 @@ class InterpretedEngine(Engine):
 
     def advance(self, first_slot: int, slots: int) -> None:
         """Each stage is mapped over the runs."""
-        for slot in range(first_slot, first_slot + slots):
-            draws = np.ascontiguousarray(self.draws[:, :, slot])
+        for draw in self.draw_of_slot[first_slot : first_slot + slots]:
+            draws = np.ascontiguousarray(self.draws[:, draw])
             self._apply(self._command, draws)
             self._integrate(draws)
             self._apply(self._observe, draws)
@@ -199,7 +203,7 @@ class ScipyEngine(Engine):
             state, inputs, parameters = self.state_rows[run], self.input_rows[run], self.parameter_rows[run]
             slot_s = self.parameters["slot_s"][run, 0]
             options = {"args": (held, parameters), "first_step": slot_s, **SCIPY_TOLERANCES}
-            for draws in self.draws[run, :, first_slot : first_slot + slots].T.copy():
+            for draws in self.draws[run, self.draw_of_slot[first_slot : first_slot + slots]]:
                 self._command(held, state, inputs, parameters, draws)
                 if not np.isfinite(held).all():
                     state[plant] = np.nan

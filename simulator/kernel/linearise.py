@@ -63,7 +63,7 @@ def _tick_matrix(kernel: Kernel, parameters: Floats, engine_name: str) -> Floats
     _start_in_swing(first)
     engine.rows[:] = first.rows
     if kernel.form.skips_slots:
-        engine.draws[:, kernel.draws.slices["tick_follows"], -1] = 1
+        engine.draws[:, -1, kernel.draws.slices["tick_follows"]] = 1
     engine.state_rows[:, columns] += _NUDGE * np.vstack([np.eye(len(columns)), -np.eye(len(columns))])
     engine.advance(0, slots)
     up, down = np.split(engine.state_rows[:, columns], 2)

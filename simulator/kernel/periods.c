@@ -40,15 +40,16 @@ static void follow(const Link *link, real *memory, real *row) {
 
 /* Each active run that is not `going_on` is left as it is now. */
 static void stop(Lanes *lanes, const Batch *batch, const Periods *periods, bits going_on, integer sample) {
-  EACH_LANE if (lanes->is_active[lane] && !going_on[lane]) {
+  EACH_LANE if (!going_on[lane] && lanes->is_active[lane]) {
     integer run = lanes->first + lane;
-    scatter(batch->rows + run * ROW, lanes->row, ROW, lane);
+    for (int column = 0; column < ROW; column++) batch->rows[run * ROW + column] = lanes->row[column][lane];
     lanes->is_active[lane] = batch->active[run] = 0;
     periods->last_sample[run] = sample;
   }
 }
 
-static void begin_period(Lanes *lanes, const Batch *batch, const Periods *periods, real **memories, integer sample) {
+static void begin_period(const weight *constants, Lanes *lanes, const Batch *batch, const Periods *periods, real **memories,
+                         integer sample) {
   real *row = lanes->row;
   for (integer index = 0; sample && index < periods->beginning_links; index++)
     follow(periods->links + index, memories[index], row);
@@ -57,9 +58,14 @@ static void begin_period(Lanes *lanes, const Batch *batch, const Periods *period
 
   const Table *fed = periods->fed;
   real values[fed->width];
-  gather(values, row_in(fed, sample, lanes->first), fed->width, 1, fed->width, lanes->count);
+  gather(values, row_in(fed, sample, lanes->first), fed->width, fed->width, lanes->count);
   for (int index = 0; index < KNOT; index++) row[START_KNOT + index] = row[END_KNOT + index];
-  for (integer index = 0; index < fed->width; index++) row[fed->columns[index]] = values[index];
+  int feeds_parameters = 0;
+  for (integer index = 0; index < fed->width; index++) {
+    row[fed->columns[index]] = values[index];
+    feeds_parameters |= fed->columns[index] >= PARAMETERS_AT && fed->columns[index] < SAMPLED_AT;
+  }
+  if (feeds_parameters) fix_parameters(constants, lanes);
   for (int index = 0; index < SAMPLE_STATE; index++) row[index] = lanes_all(0);
 }
 
@@ -94,19 +100,19 @@ void advance_periods(const weight *constants, const Batch *batch, const Periods 
   memories[0] = memory;
   Lanes lanes;
   for (integer first = 0; first < batch->runs; first += LANES) {
-    if (!load_lanes(&lanes, batch, first, ROW)) continue;
+    if (!load_lanes(constants, &lanes, batch, first, ROW)) continue;
     for (integer index = 0; index < periods->link_count; index++) {
       const integer states = periods->links[index].state_size, knowns = periods->links[index].known_size;
       memories[index + 1] = memories[index] + states + knowns;
       if (index < first_link) continue;
-      gather(memories[index], periods->links[index].states + first * states, states, 1, states, lanes.count);
-      gather(memories[index] + states, periods->links[index].knowns + first * knowns, knowns, 1, knowns, lanes.count);
+      gather(memories[index], periods->links[index].states + first * states, states, states, lanes.count);
+      gather(memories[index] + states, periods->links[index].knowns + first * knowns, knowns, knowns, lanes.count);
     }
     integer slot = first_slot;
     do {
       const integer sample = slot / per_sample, boundary = (sample + 1) * per_sample;
       const integer until = end < boundary ? end : boundary;
-      if (slot > first_slot || !has_begun) begin_period(&lanes, batch, periods, memories, sample);
+      if (slot > first_slot || !has_begun) begin_period(constants, &lanes, batch, periods, memories, sample);
       run_slots(constants, &lanes, batch, slot % batch->buffer_slots, until - slot);
       if (until == boundary) end_period(&lanes, batch, periods, memories, sample);
       slot = until;

@@ -123,8 +123,9 @@ class Periods:
 
         Unless its period `has_begun`, that slot begins one, even if `slots` is 0.
         """
-        in_buffer = first_slot % self._engine.draws.shape[-1]
-        assert in_buffer + slots <= self._engine.draws.shape[-1]
+        buffer_slots = len(self._engine.draw_of_slot)
+        in_buffer = first_slot % buffer_slots
+        assert in_buffer + slots <= buffer_slots
         if has_begun and first_slot % self._slots_per_sample + slots < self._slots_per_sample:
             self._engine.advance(in_buffer, slots)
         elif self.is_compiled:
@@ -166,7 +167,7 @@ class Periods:
                 self._begin(sample)
             if not engine.active.any():
                 return
-            engine.advance(slot % engine.draws.shape[-1], min(end, boundary) - slot)
+            engine.advance(slot % len(engine.draw_of_slot), min(end, boundary) - slot)
             if end >= boundary:
                 self._end(sample)
 

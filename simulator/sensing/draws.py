@@ -67,17 +67,18 @@ class TickClock:
 
 
 class SlotDraws:
-    """Refills the engine's (runs, draws, slots) buffer. Noise is drawn only for sensors that have any."""
+    """Refills the engine's `draws` and `draw_of_slot`. Noise is drawn only for sensors that have any."""
 
     def __init__(self, runs: Sequence[Run], engine: Engine, structure: Structure, noise_std: Floats) -> None:
-        self._draws = {name: engine.draws[:, span] for name, span in engine.kernel.draws.slices.items()}
+        self._draws = engine.kernel.draws.split(engine.draws)
+        self._draw_of_slot = engine.draw_of_slot
         self._slots_hz = structure.slots_per_sample * SAMPLE_RATE_HZ
         self._noise_rate_hz = structure.noise_rate_hz or self._slots_hz
         self._block_slots = NOISE_SAMPLES * structure.slots_per_sample
         seeds = [run.seed for run in runs]
         noisy = {name: span for name, span in _NOISE_GROUPS.items() if noise_std[:, span].any()}
         self._streams = [
-            (self._draws["noise"][:, span], BatchStream(seeds, name)) for name, span in noisy.items()
+            (self._draws["noise"][..., span], BatchStream(seeds, name)) for name, span in noisy.items()
         ]
         clocked = runs if structure.has_random_ticks else runs[:1]
         self._clocks = (
@@ -88,17 +89,23 @@ class SlotDraws:
         """For the slots from `first_slot` on, as many as the buffer holds."""
         self._draw_and_hold(first_slot)
         for row, clock in enumerate(self._clocks):
-            clock.fill(first_slot, self._draws["tick_follows"][row, 0])
+            clock.fill(first_slot, self._draws["tick_follows"][row, :, 0])
         if len(self._clocks) == 1:
             self._draws["tick_follows"][1:] = self._draws["tick_follows"][0]
 
     def _draw_and_hold(self, first_slot: int) -> None:
-        slots = first_slot + np.arange(-1, self._draws["noise"].shape[-1])
+        last_used = self._draw_of_slot[-1]
+        slots = first_slot + np.arange(-1, len(self._draw_of_slot))
         draw_numbers = slots * self._noise_rate_hz // self._slots_hz
+        is_fresh = np.diff(draw_numbers) > 0
+        # The slots in which one draw is held are all alike, unless only some of them have a tick.
+        differs = is_fresh | np.r_[True, is_fresh[:-1]] | bool(self._clocks)
+        self._draw_of_slot[:] = np.cumsum(differs) - 1
+        taken = draw_numbers[1:][differs] - draw_numbers[0]  # 0 is the last buffer's last draw
         if "is_fresh" in self._draws:
-            self._draws["is_fresh"][:] = np.diff(draw_numbers) > 0
-        holds = np.bincount(draw_numbers[1:] - draw_numbers[0])  # the first is the last buffer's last draw
+            self._draws["is_fresh"][:, : len(taken), 0] = is_fresh[differs]
         counts = np.diff(draw_numbers[:: self._block_slots])
         for noise, source in self._streams:
-            fresh = [source.fill(np.empty((*noise.shape[:2], count))) for count in counts]
-            noise[:] = np.concatenate([noise[..., -1:], *fresh], axis=-1).repeat(holds, axis=-1)
+            runs, _, channels = noise.shape
+            fresh = [source.fill(np.empty((runs, channels, count))).swapaxes(1, 2) for count in counts]
+            noise[:, : len(taken)] = np.concatenate([noise[:, last_used, None], *fresh], axis=1)[:, taken]
