@@ -93,33 +93,33 @@ INLINE real reduce_angle(real x, bits *flip) {
   return (x - turns * 3.141592653589793) - turns * 1.2246467991473532e-16;
 }
 
-/* The sum of (-y)^k / (2k + odd)! for k up to 10, which reaches round-off for y up to (pi/2)^2.
-   Even and odd k are summed apart, to halve the chain of dependent operations. */
-INLINE real taylor(real y, int odd) {
-  static const double factorial[] = {
-      1., 1., 2., 6., 24., 120., 720., 5040., 40320., 362880., 3628800., 39916800., 479001600., 6227020800.,
-      87178291200., 1307674368000., 20922789888000., 355687428096000., 6402373705728000.,
-      121645100408832000., 2432902008176640000., 51090942171709440000.};
-#define TERM(k) (1 / factorial[2 * k + odd])
-  real z = y * y;
-  real even_k = TERM(0) + z * (TERM(2) + z * (TERM(4) + z * (TERM(6) + z * (TERM(8) + z * TERM(10)))));
-  real odd_k = TERM(1) + z * (TERM(3) + z * (TERM(5) + z * (TERM(7) + z * TERM(9))));
-  return even_k - y * odd_k;
+/* The sum of c[k] y^k. Even and odd k are summed apart, to halve the chain of dependent operations. */
+INLINE real polynomial(real y, const double c[8]) {
+  const real z = y * y;
+  return (c[0] + z * (c[2] + z * (c[4] + z * c[6]))) + y * (c[1] + z * (c[3] + z * (c[5] + z * c[7])));
 }
+
+/* These interpolate (sin r / r - 1) / r^2 and (cos r - 1) / r^2 at the Chebyshev nodes of r^2 up to (pi/2)^2. */
+static const double OF_SINE[] = {-0.16666666666666666,    0.008333333333333316,   -0.00019841269841254974, 2.7557319219163234e-06,
+                                 -2.5052107616996182e-08, 1.6058977312464087e-10, -7.643970296798572e-13,  2.7314447669863995e-15};
+static const double OF_COSINE[] = {-0.5,                   0.04166666666666634,    -0.0013888888888860709,  2.4801587292446213e-05,
+                                   -2.755731776732053e-07, 2.0876630867422994e-09, -1.1464689885720029e-11, 4.6276759850181716e-14};
 
 INLINE real lanes_sin(real x) {
   bits flip;
-  real r = reduce_angle(x, &flip);
-  return (real)((bits)(r * taylor(r * r, 1)) ^ flip);
+  const real r = reduce_angle(x, &flip), y = r * r;
+  return (real)((bits)(r + r * y * polynomial(y, OF_SINE)) ^ flip);
 }
 
 INLINE real lanes_cos(real x) {
   bits flip;
-  real r = reduce_angle(x, &flip);
-  return (real)((bits)taylor(r * r, 0) ^ flip);
+  const real r = reduce_angle(x, &flip), y = r * r;
+  return (real)((bits)(1 + y * polynomial(y, OF_COSINE)) ^ flip);
 }
 
 INLINE real with_sign_of(real x, real size) { return (real)((bits)size | ((bits)x & (bits)lanes_all(-0.0))); }
+
+INLINE real lanes_copysign(real size, real x) { return with_sign_of(x, lanes_fabs(size)); }
 
 #define LOG_2_HIGH 6.93147180369123816490e-01
 #define LOG_2_LOW 1.90821492927058770002e-10

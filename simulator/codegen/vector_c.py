@@ -13,10 +13,10 @@ from legrig.simulator.codegen.blocks import DENSE, body_of
 from legrig.simulator.codegen.c_printer import ARITHMETIC, Body, Printer, Value, element, forms_of, literal, source_of
 
 # lanes.c has these on whole vectors.
-_ON_VECTORS = "sqrt sin cos tanh asinh fmin fmax fabs floor lt le eq ne not and or sign if_else_zero"
+_ON_VECTORS = "sqrt sin cos tanh asinh fmin fmax fabs floor lt le eq ne not and or sign copysign if_else_zero"
 # The C library has these, and they are called lane by lane.
 _LIBRARY_OF_ONE = "exp expm1 log log1p tan asin acos atan sinh cosh acosh atanh ceil erf erfinv"
-_LIBRARY_OF_TWO = "pow atan2 fmod remainder copysign hypot"
+_LIBRARY_OF_TWO = "pow atan2 fmod remainder hypot"
 _INVERSE_ROOT, _IF_ELSE = -1, -2  # CasADi makes each of these from several operations
 _FORMS = {
     _INVERSE_ROOT: "lanes_inverse_root({all})",

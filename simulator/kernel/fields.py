@@ -198,7 +198,8 @@ class Slot:
 
     def transmission(self, joint: int, kind: str = "real_transmission") -> Transmission:
         """Return the real or the nominal (`kind="transmission"`) transmission of an elastic drive."""
-        return Transmission(*ca.vertsplit(self.parameters[f"{JOINTS[joint]}_{kind}"]))
+        numbers = Transmission(*ca.vertsplit(self.parameters[f"{JOINTS[joint]}_{kind}"]))
+        return numbers if self.form.has_two_springs else numbers._replace(compliance=0)
 
     def of_motors(self, field: str, plant: Symbols | None = None) -> ca.SX:
         """Return `q` or `v` of the four motors, over their gears. A rigid drive's is its joint's."""

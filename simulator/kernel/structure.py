@@ -11,6 +11,7 @@ from typing import NamedTuple
 from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import IDEAL
 from legrig.simulator.model.plant import nominal_drives
+from legrig.simulator.model.transmission import transmission_of
 from legrig.simulator.run import Run
 from legrig.simulator.settings import SAMPLE_RATE_HZ, ControlSettings, RigSettings
 
@@ -37,6 +38,8 @@ class KernelForm(NamedTuple):
     foot_rolls: bool = False
     elastic: tuple[int, ...] = ()
     """The joints whose rotor moves apart from the joint. They are among `driven`."""
+    has_two_springs: bool = False
+    """Whether one of those has both a belt and a spring."""
     from_motor: str = "none"
     reads_spring: bool = False
     is_given_wrench: bool = False
@@ -98,6 +101,9 @@ def structure_of(rig: RigSettings) -> Structure:
         skips_slots=has_random_ticks or slots_hz != control.rate_hz,
         foot_rolls=rig.robot.foot == "rolling",
         elastic=rig.elastic_joints,
+        has_two_springs=any(
+            transmission_of(getattr(rig.actuators, JOINTS[joint])).compliance for joint in rig.elastic_joints
+        ),
         from_motor=rig.sensors.from_motor if rig.elastic_joints else "none",
         reads_spring=rig.sensors.effort == "spring",
         is_given_wrench=rig.engine == "mujoco",

@@ -112,9 +112,13 @@ def effort_to_deliver(drive: Drive, net_effort: Any, speed: Any) -> Any:
     return unloaded / (1 - lost_share * ca.sign(unloaded))
 
 
+def stop_depth(drive: Drive, position: Any) -> Any:
+    """How far the joint is into its nearer stop, which is negative inside the range."""
+    return ca.fmax(drive.lowest - position, position - drive.highest)
+
+
 def stop_effort(drive: Drive, position: Any, speed: Any) -> Any:
     """S, which is exactly zero inside the range and only ever pushes back into it."""
-    softness = drive.stop_stiffness, STOP_DAMPING_S, STOP_SOFTNESS
-    from_below = pressing_force(drive.lowest - position, -speed, *softness)
-    from_above = pressing_force(position - drive.highest, speed, *softness)
-    return from_below - from_above
+    inward = ca.copysign(1, (drive.lowest + drive.highest) / 2 - position)
+    depth = stop_depth(drive, position)
+    return inward * pressing_force(depth, inward * speed, drive.stop_stiffness, -STOP_DAMPING_S, STOP_SOFTNESS)

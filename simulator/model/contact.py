@@ -19,7 +19,7 @@ import casadi as ca
 
 from legrig.core.sensors import JOINTS
 from legrig.simulator.model.dynamics import GEOMETRY, clip, smooth_sign
-from legrig.simulator.model.kinematics import chain_points, link_pitches
+from legrig.simulator.model.kinematics import Point, link_pitches, rotate
 from legrig.simulator.model.springs import pressing_force, series_force, soft_ramp, squeeze
 from legrig.simulator.settings import RigSettings, RobotSettings, TreadmillSettings
 
@@ -119,31 +119,35 @@ def sole_of(surface: Any) -> tuple[_Sole, list[_Arc]]:
 
 
 class Touch(NamedTuple):
-    """The lowest point of heel or keel, as a place in the room and as a point of the foot that has a velocity."""
+    """The lowest point of heel or keel: how far it is ahead of the ankle and above it, its height and its velocity."""
 
     x: Any
     z: Any
+    height: Any
     x_rate: Any
     z_rate: Any
 
 
-def touches(q: ca.SX, rate: ca.SX, surface: ca.SX, geometry: ca.SX) -> Iterator[Touch]:
-    """Yield the heel's and then the toe's or keel's. `q` is a purely symbolic vector."""
-    _, _, (ankle_x, ankle_z), *points = chain_points(q, geometry, ca)
-    if surface.numel() == _BELT_SIZE:
-        for x, z in points:
-            yield Touch(x, z, *ca.vertsplit(ca.jtimes(ca.vertcat(x, z), q, rate)))
-        return
-    ankle_x_rate, ankle_z_rate = ca.vertsplit(ca.jtimes(ca.vertcat(ankle_x, ankle_z), q, rate))
-    pitch, spin = link_pitches(q)[-1], link_pitches(rate)[-1]
-    sin, cos = ca.sin(pitch), ca.cos(pitch)
-    sole, arcs = sole_of(ca.vertsplit(surface))
-    for arc in arcs:
-        along = ca.fmin(ca.fmax(-sole.radius * sin, arc.back_x - arc.flat_x), arc.front_x - arc.flat_x)
-        rise = sole.radius - ca.sqrt(ca.fmax(sole.radius**2 - along**2, 1e-9))
-        ahead, above = arc.flat_x + along, sole.z + rise
-        x, z = ahead * cos - above * sin, ahead * sin + above * cos
-        yield Touch(ankle_x + x, ankle_z + z, ankle_x_rate - spin * z, ankle_z_rate + spin * x)
+def _lowest_on_arc(sole: _Sole, arc: _Arc, pitch: ca.SX) -> Point:
+    """In the foot's own frame."""
+    along = ca.fmin(ca.fmax(-sole.radius * ca.sin(pitch), arc.back_x - arc.flat_x), arc.front_x - arc.flat_x)
+    return arc.flat_x + along, sole.z + sole.radius - ca.sqrt(ca.fmax(sole.radius**2 - along**2, 1e-9))
+
+
+def _touches(q: ca.SX, rate: ca.SX, surface: ca.SX, geometry: ca.SX) -> Iterator[Touch]:
+    """Yield the heel's and then the toe's or keel's."""
+    *lengths, heel_x, toe_x, sole_z, _ = ca.vertsplit(geometry)
+    (*pitches, pitch), (*spins, spin) = link_pitches(q), link_pitches(rate)
+    height, x_rate, z_rate = q[0], 0, rate[0]
+    for length, own_pitch, own_spin in zip(lengths, pitches, spins, strict=True):
+        x, z = rotate((0, -length), own_pitch, ca)
+        height, x_rate, z_rate = height + z, x_rate - own_spin * z, z_rate + own_spin * x
+    points = [(heel_x, sole_z), (toe_x, sole_z)]
+    if surface.numel() > _BELT_SIZE:
+        sole, arcs = sole_of(ca.vertsplit(surface))
+        points = [_lowest_on_arc(sole, arc, pitch) for arc in arcs]
+    for x, z in (rotate(point, pitch, ca) for point in points):
+        yield Touch(x, z, height + z, x_rate - spin * z, z_rate + spin * x)
 
 
 def _normal_forces(found: Sequence[Touch], belt: ca.SX, surface: ca.SX) -> Iterator[ca.SX]:
@@ -152,12 +156,12 @@ def _normal_forces(found: Sequence[Touch], belt: ca.SX, surface: ca.SX) -> Itera
     if len(numbers) == _BELT_SIZE:
         for touch in found:
             yield pressing_force(
-                belt_height - touch.z, belt_rise - touch.z_rate, stiffness, damping, SOFT_DEPTH_M
+                belt_height - touch.height, belt_rise - touch.z_rate, stiffness, damping, SOFT_DEPTH_M
             )
         return
     sole, arcs = sole_of(numbers)
     for touch, arc in zip(found, arcs, strict=True):
-        depth = soft_ramp(belt_height - touch.z, SOFT_DEPTH_M)
+        depth = soft_ramp(belt_height - touch.height, SOFT_DEPTH_M)
         spring = series_force(depth, arc.stiffness, arc.stiffness * sole.stiffening, 1 / stiffness)
         yield spring * squeeze(belt_rise - touch.z_rate, arc.damping)
 
@@ -180,15 +184,14 @@ def _contact(size: int) -> Contact:
     sizes = {"q": len(JOINTS), "rate": len(JOINTS), "belt": 3, "surface": size, "geometry": len(GEOMETRY)}
     q, rate, belt, surface, geometry = inputs = [ca.SX.sym(name, size) for name, size in sizes.items()]
     _, _, friction, slip_speed, *_ = ca.vertsplit(surface)
-    _, _, (ankle_x, ankle_z), *_ = chain_points(q, geometry, ca)
-    found = list(touches(q, rate, surface, geometry))
+    found = list(_touches(q, rate, surface, geometry))
     normal = list(_normal_forces(found, belt, surface))
 
     def wrench_with(grips: ca.SX) -> ca.SX:
         wrench = ca.SX.zeros(3)
         for touch, fz, grip in zip(found, normal, ca.vertsplit(grips), strict=True):
             fx = -friction * fz * grip
-            wrench += ca.vertcat(fx, fz, (touch.x - ankle_x) * fz - (touch.z - ankle_z) * fx)
+            wrench += ca.vertcat(fx, fz, touch.x * fz - touch.z * fx)
         return wrench
 
     slip = ca.vertcat(*(touch.x_rate + belt[2] for touch in found))
@@ -196,9 +199,8 @@ def _contact(size: int) -> Contact:
     shear = ca.SX.sym("shear", CONTACTS * (size > _BELT_SIZE))
     sheared = [wrench_with(steady), shear]
     if shear.numel():
-        shear_rate = (slip - shear * ca.sqrt(slip**2 + slip_speed**2)) / sole_of(ca.vertsplit(surface))[
-            0
-        ].shear
+        sole, _ = sole_of(ca.vertsplit(surface))
+        shear_rate = (slip - shear * ca.sqrt(slip**2 + slip_speed**2)) / sole.shear
         sheared = [wrench_with(clip(shear + SHEAR_DAMPING_S * shear_rate, 1)), shear_rate]
     options = {"cse": True}
     return Contact(
@@ -206,7 +208,7 @@ def _contact(size: int) -> Contact:
         sheared_wrench=ca.Function("sheared_wrench", [*inputs, shear], sheared, options),
         steady_shear=ca.Function("steady_shear", inputs, [steady], options),
         heights=ca.Function(
-            "heights", [q, surface, geometry], [ca.vertcat(*(touch.z for touch in found))], options
+            "heights", [q, surface, geometry], [ca.vertcat(*(touch.height for touch in found))], options
         ),
     )
 

@@ -1,4 +1,4 @@
-"""The one model of the leg, derived from its energies.
+"""The one model of the leg. Each of its functions follows from one pass of Newton and Euler's equations.
 
     M(q) q'' + C(q, q') q' + g(q) + R(q') = u + J(q)ᵀ w
 
@@ -9,7 +9,7 @@ the ankle. The left side is linear in the 13 `PARAMETERS`.
 from dataclasses import dataclass
 from functools import cache
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -98,88 +98,120 @@ def _named(names: tuple[str, ...], vector: ca.SX) -> SimpleNamespace:
     return SimpleNamespace(**dict(zip(names, ca.vertsplit(vector), strict=True)))
 
 
-def _energies(pose: ca.SX, rate: ca.SX, theta: ca.SX, geometry: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Kinetic and potential energy, from the hip height and the three link pitches.
+class _Link(NamedTuple):
+    """A link that carries the mass beyond it at its far end. Both vectors start at its joint, and are in the room."""
 
-    Each link carries the mass beyond it at its far end. That leaves no sin² + cos² for CasADi to miss.
-    """
-    known = _named(PARAMETERS, theta)
-    size = _named(GEOMETRY, geometry)
+    reach: ca.SX
+    first_moment: ca.SX
+    inertia: ca.SX
+
+
+def _links(q: ca.SX, theta: ca.SX, geometry: ca.SX) -> tuple[ca.SX, list[_Link]]:
+    """The whole mass, and thigh, shank and foot."""
+    known, size = _named(PARAMETERS, theta), _named(GEOMETRY, geometry)
     beyond_knee = known.shank_mass + known.foot_mass
-    links = (
+    in_own_frames = (
         (size.thigh_length_m, beyond_knee, 0, -known.thigh_first_moment, known.thigh_inertia),
         (size.shank_length_m, known.foot_mass, 0, -known.shank_first_moment, known.shank_inertia),
         (0, 0, known.foot_first_moment_x, known.foot_first_moment_z, known.foot_inertia),
     )
-    total_mass = known.slide_mass + known.thigh_mass + known.shank_mass + known.foot_mass
-    kinetic = total_mass * rate[0] ** 2 / 2
-    mass_times_height = total_mass * pose[0]
-    joint_x_rate, joint_z_rate = 0, rate[0]
-    for (length, mass_beyond, first_moment_x, first_moment_z, inertia), pitch, spin in zip(
-        links, ca.vertsplit(pose[1:]), ca.vertsplit(rate[1:]), strict=True
-    ):
-        moment_x, moment_z = rotate((first_moment_x, first_moment_z - mass_beyond * length), pitch, ca)
-        kinetic += (inertia + mass_beyond * length**2) * spin**2 / 2
-        kinetic += spin * (moment_x * joint_z_rate - moment_z * joint_x_rate)
-        mass_times_height += moment_z
-        reach_x, reach_z = rotate((0, -length), pitch, ca)
-        joint_x_rate, joint_z_rate = joint_x_rate - spin * reach_z, joint_z_rate + spin * reach_x
-    return kinetic, GRAVITY_M_S2 * mass_times_height
+    links = [
+        _Link(
+            ca.vertcat(*rotate((0, -length), pitch, ca)),
+            ca.vertcat(*rotate((moment_x, moment_z - beyond * length), pitch, ca)),
+            inertia + beyond * length**2,
+        )
+        for (length, beyond, moment_x, moment_z, inertia), pitch in zip(
+            in_own_frames, link_pitches(q), strict=True
+        )
+    ]
+    return known.slide_mass + known.thigh_mass + beyond_knee, links
+
+
+def _turned(vector: ca.SX) -> ca.SX:
+    """A quarter turn on: the velocity of a vector that spins at 1 rad/s."""
+    return ca.vertcat(-vector[1], vector[0])
+
+
+def _energies(q: ca.SX, rate: ca.SX, mass: ca.SX, links: list[_Link]) -> tuple[ca.SX, ca.SX]:
+    kinetic, velocity = mass * rate[0] ** 2 / 2, ca.vertcat(0, rate[0])
+    for link, spin in zip(links, link_pitches(rate), strict=True):
+        kinetic += link.inertia * spin**2 / 2 + spin * ca.dot(_turned(link.first_moment), velocity)
+        velocity += spin * _turned(link.reach)
+    return kinetic, GRAVITY_M_S2 * (mass * q[0] + sum(link.first_moment[1] for link in links))
 
 
 def _pose(q: ca.SX) -> ca.SX:
+    """The hip's height and the three pitches, in which the equations are shortest."""
     return ca.vertcat(q[0], *link_pitches(q))
 
 
-def _acceleration(q: ca.SX, rate: ca.SX, force: ca.SX, theta: ca.SX, geometry: ca.SX, armature: Any) -> ca.SX:
-    """q'' under the generalised `force`. Lagrange's equation is solved for the pitches, where it is shortest."""
-    pose, pose_rate = ca.SX.sym("pose", 4), ca.SX.sym("pose_rate", 4)
-    kinetic, potential = _energies(pose, pose_rate, theta, geometry)
-    momentum = ca.gradient(kinetic, pose_rate)
-    to_joints = ca.jacobian(ca.vertcat(pose[0], *joint_angles(pose[1:])), pose)
-    net = to_joints.T @ force - ca.jtimes(momentum, pose, pose_rate) + ca.gradient(kinetic - potential, pose)
-    rotors = to_joints.T @ ca.diag(armature) @ to_joints
-    mass = ca.jacobian(momentum, pose_rate, {"symmetric": True}) + rotors
-    acceleration = to_joints @ ca.ldl_solve(net, *ca.ldl(mass, False))
-    return ca.substitute(acceleration, ca.vertcat(pose, pose_rate), ca.vertcat(_pose(q), _pose(rate)))
+def _on_pose(mass: ca.SX, links: list[_Link], whirls: ca.SX, a: ca.SX, wrench: ca.SX) -> ca.SX:
+    """Return the efforts on `_pose` that give it the acceleration `a`, against gravity and the ground's wrench.
+
+    A link's whirl is its spin squared. The product of its spins under q' and v gives the Christoffel form, C(q, q') v.
+    """
+
+    def swung(vector: ca.SX, link: int) -> ca.SX:
+        return a[1 + link] * _turned(vector) - whirls[link] * vector
+
+    rise = a[0] + GRAVITY_M_S2
+    at_joints = [ca.vertcat(0, rise)]
+    for index, link in enumerate(links[:-1]):
+        at_joints.append(at_joints[-1] + swung(link.reach, index))
+    beyond, moments = -wrench[:2], []
+    for index, link in reversed(list(enumerate(links))):
+        own = link.inertia * a[1 + index] + ca.dot(_turned(link.first_moment), at_joints[index])
+        moments.append(own + ca.dot(_turned(link.reach), beyond))
+        beyond += swung(link.first_moment, index)
+    of_foot, of_shank, of_thigh = moments
+    return ca.vertcat(mass * rise + beyond[1], of_thigh, of_shank, of_foot - wrench[2])
 
 
 @cache
 def model() -> LegDynamics:
-    """Derive the leg's functions from its energies, once in a process."""
+    """Derive the leg's functions, once in a process."""
     q, rate, v, a, u, armature = (ca.SX.sym(name, 4) for name in ("q", "rate", "v", "a", "u", "armature"))
     wrench = ca.SX.sym("w", 3)
     theta, geometry = ca.SX.sym("theta", len(PARAMETERS)), ca.SX.sym("geometry", len(GEOMETRY))
+    leg = _links(q, theta, geometry)
+    none = ca.SX.zeros(4)
 
-    kinetic, potential = _energies(_pose(q), _pose(rate), theta, geometry)
-    momentum = ca.cse(ca.gradient(kinetic, rate))
-    mass = ca.cse(ca.jacobian(momentum, rate, {"symmetric": True}))
-    gravity = ca.gradient(potential, q)
-    # The Christoffel sum in matrix form, with N = ∂(M q')/∂q.
-    momentum_slope = ca.jacobian(momentum, q)
-    mass_rate = ca.reshape(ca.jtimes(ca.vec(mass), q, rate), 4, 4)
-    coriolis = (mass_rate + momentum_slope - momentum_slope.T) / 2
-    known = _named(PARAMETERS, theta)
-    sliding = smooth_sign(v[0], _named(GEOMETRY, geometry).slide_friction_speed_m_s)
-    friction = ca.vertcat(known.slide_friction * sliding, known.thigh_damping * v[1], 0, 0)
+    def friction_at(v: ca.SX) -> ca.SX:
+        known = _named(PARAMETERS, theta)
+        sliding = smooth_sign(v[0], _named(GEOMETRY, geometry).slide_friction_speed_m_s)
+        return ca.vertcat(known.slide_friction * sliding, known.thigh_damping * v[1], 0, 0)
+
+    def whirls(v: ca.SX) -> ca.SX:
+        return _pose(rate)[1:] * _pose(v)[1:]
+
+    def needed(v: ca.SX, a: ca.SX) -> ca.SX:
+        return ca.jtimes(_pose(q), q, _on_pose(*leg, whirls(v), _pose(a), none), True)
+
+    def acceleration(armature: ca.SX) -> ca.SX:
+        to_joints = ca.jacobian(ca.vertcat(a[0], *joint_angles(a[1:])), a)
+        mass = ca.triu2symm(ca.triu(ca.jacobian(_on_pose(*leg, none, a, none), a)))
+        rotors = to_joints.T @ ca.diag(armature) @ to_joints
+        net = to_joints.T @ (u - friction_at(rate)) - _on_pose(*leg, whirls(rate), none, wrench)
+        return to_joints @ ca.ldl_solve(net, *ca.ldl(mass + rotors, False))
+
     _, _, ankle, _, _ = chain_points(q, geometry, ca)
     _, _, foot_pitch = link_pitches(q)
-    jacobian = ca.jacobian(ca.vertcat(*ankle, foot_pitch), q)
-    effort = mass @ a + coriolis @ v + gravity + friction
-    net_force = u + jacobian.T @ wrench - ca.substitute(friction, v, rate)
-    acceleration = _acceleration(q, rate, net_force, theta, geometry, ca.SX(4, 1))
-    geared = _acceleration(q, rate, net_force, theta, geometry, armature)
+    effort = needed(v, a) + friction_at(v)
+    rig, pushed = [theta, geometry], [q, rate, u, wrench]
     return LegDynamics(
-        energy=dense_function("energy", [q, rate, theta, geometry], kinetic, potential),
-        mass=dense_function("mass", [q, theta, geometry], mass),
-        coriolis=dense_function("coriolis", [q, rate, theta, geometry], coriolis),
-        gravity=dense_function("gravity", [q, theta, geometry], gravity),
-        friction=dense_function("friction", [v, theta, geometry], friction),
-        jacobian=dense_function("jacobian", [q, geometry], jacobian),
-        effort=dense_function("effort", [q, rate, v, a, theta, geometry], effort),
-        regressor=dense_function("regressor", [q, rate, v, a, geometry], ca.jacobian(effort, theta)),
-        acceleration=dense_function("acceleration", [q, rate, u, wrench, theta, geometry], acceleration),
-        geared_acceleration=dense_function("geared", [q, rate, u, wrench, theta, geometry, armature], geared),
+        energy=dense_function("energy", [q, rate, *rig], *_energies(q, rate, *leg)),
+        mass=dense_function("mass", [q, *rig], ca.triu2symm(ca.triu(ca.jacobian(needed(none, a), a)))),
+        coriolis=dense_function("coriolis", [q, rate, *rig], ca.jacobian(needed(v, none), v)),
+        gravity=dense_function("gravity", [q, *rig], needed(none, none)),
+        friction=dense_function("friction", [v, *rig], friction_at(v)),
+        jacobian=dense_function("jacobian", [q, geometry], ca.jacobian(ca.vertcat(*ankle, foot_pitch), q)),
+        effort=dense_function("effort", [q, rate, v, a, *rig], effort),
+        regressor=dense_function(
+            "regressor", [q, rate, v, a, geometry], ca.jacobian(effort, theta, {"allow_reverse": False})
+        ),
+        acceleration=dense_function("acceleration", [*pushed, *rig], acceleration(none)),
+        geared_acceleration=dense_function("geared", [*pushed, *rig, armature], acceleration(armature)),
     )
 
 

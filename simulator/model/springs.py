@@ -28,6 +28,6 @@ def series_force(deflection: Any, stiffness: Any, stiffening: Any, compliance: A
 
     `deflection` is that of both, x + C F, and is not negative.
     """
-    linear = 1 + compliance * stiffness
-    own = 2 * deflection / (linear + ca.sqrt(linear**2 + 4 * compliance * stiffening * deflection))
+    half = (1 + compliance * stiffness) / 2
+    own = deflection / (half + ca.sqrt(half**2 + compliance * stiffening * deflection))
     return own * (stiffness + stiffening * own)

@@ -33,7 +33,7 @@ class Transmission(NamedTuple):
         """Return τs, for numbers or CasADi symbols."""
         damped = deflection + self.damping_s * rate
         engaged = ca.fmax(ca.fabs(damped) - self.half_play, 0)
-        return ca.sign(damped) * series_force(engaged, self.stiffness, self.stiffening, self.compliance)
+        return ca.copysign(series_force(engaged, self.stiffness, self.stiffening, self.compliance), damped)
 
     def deflection(self, torque: Any) -> Any:
         """Return the δ at which a steady torque is carried, for a number or an array."""
