@@ -100,6 +100,10 @@ class Library:
         function.restype = None
         return function
 
+    def address_of(self, name: str) -> int | None:
+        """Return where a function is, for other C code to call."""
+        return ctypes.cast(self._code[name], ctypes.c_void_p).value
+
     def apply_to_rows(self, name: str, rows: Floats, result: Floats, count: int) -> None:
         """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
         addresses = map(ctypes.c_void_p, (self.constants, rows.ctypes.data, result.ctypes.data))
@@ -150,12 +154,16 @@ def defines(sizes: Mapping[str, int]) -> str:
 
 
 def load_library(
-    functions: Sequence[ca.Function], driver: str = "", *, parameters: int | None = None
+    functions: Sequence[ca.Function], driver: str = "", *, parameters: int | None = None, is_lone: bool = False
 ) -> Library | None:
-    """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly."""
+    """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly.
+
+    `parameters` is as for `print_program`. If a run `is_lone`, the narrowest vectors give the same numbers sooner.
+    """
     compiler = find_compiler()
     if compiler is None:
         return None
+    compiler = compiler._replace(command=compiler.command + ["-DLONE_RUN"] * is_lone)
     try:
         program = print_program(functions, driver, parameters=parameters)
         inputs = f"{compiler.command}{FLAGS}{compiler.macros}{program.source}"

@@ -1,10 +1,11 @@
 /* Arithmetic on one vector register of doubles, a run in each lane. Needs GCC or Clang. */
 #include <math.h>
 
-#if defined(__AVX512F__)
+/* A program for one run defines LONE_RUN: it would only pay for wider vectors. */
+#if defined(__AVX512VL__) && !defined(LONE_RUN)
 #define LANES 8
 #define IN_TURNS(first) first, first + 8, first + 1, first + 9, first + 2, first + 10, first + 3, first + 11
-#elif defined(__AVX__)
+#elif defined(__AVX__) && !defined(LONE_RUN)
 #define LANES 4
 #define IN_TURNS(first) first, first + 4, first + 1, first + 5
 #else
@@ -54,8 +55,21 @@ INLINE real lanes_fmax(real a, real b) { return -lanes_fmin(-a, -b); }
 
 #define SQUARE_ROOT lanes_sqrt
 
-#if LANES == 8
-/* The divider is slow on so wide a vector. Its estimate has 14 bits, and one step of fourth order gives the rest.
+/* a b + c. Left to itself, each compiler would choose other products to fuse, and so round otherwise. */
+INLINE real lanes_fma(real a, real b, real c) {
+#if defined(__clang__) || !defined(__FMA__)
+  return a * b + c;
+#elif LANES == 8
+  return __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4);
+#elif LANES == 4
+  return __builtin_ia32_vfmaddpd256(a, b, c);
+#else
+  return __builtin_ia32_vfmaddpd(a, b, c);
+#endif
+}
+
+#ifdef __AVX512VL__
+/* The divider is slow on wide vectors. The processor's estimate has 14 bits, and one step of fourth order gives the rest.
    At zero and infinity the error is NaN, and the minimum keeps the estimate. */
 INLINE real lanes_inverse_root(real x) {
   real root;

@@ -40,8 +40,9 @@ static __attribute__((noinline)) void gather(real *to, const double *rows, integ
 
 /* The inverse of `gather`, for the lanes that are marked in `wanted`. */
 static __attribute__((noinline)) void scatter(double *rows, const real *from, integer width, integer row_size, bits wanted) {
-  integer column = 0;
-  for (; column + LANES <= width; column += LANES) {
+  integer column = 0, count = 0;
+  EACH_LANE count += wanted[lane] != 0;
+  for (; count > 1 && column + LANES <= width; column += LANES) {
     real square[LANES];
     UNROLLED EACH_LANE square[lane] = from[column + lane];
     transpose(square);

@@ -17,10 +17,14 @@ _ON_VECTORS = "sqrt sin cos tanh asinh fmin fmax fabs floor lt le eq ne not and 
 # The C library has these, and they are called lane by lane.
 _LIBRARY_OF_ONE = "exp expm1 log log1p tan asin acos atan sinh cosh acosh atanh ceil erf erfinv"
 _LIBRARY_OF_TWO = "pow atan2 fmod remainder hypot"
-_INVERSE_ROOT, _IF_ELSE = -1, -2  # CasADi makes each of these from several operations
+# CasADi makes each of these from several operations.
+_INVERSE_ROOT, _IF_ELSE, _PRODUCT_PLUS, _PRODUCT_LESS, _LESS_PRODUCT = range(-5, 0)
 _FORMS = {
     _INVERSE_ROOT: "lanes_inverse_root({all})",
     _IF_ELSE: "lanes_if_else({all})",
+    _PRODUCT_PLUS: "lanes_fma({0}, {1}, {2})",
+    _PRODUCT_LESS: "lanes_fma({0}, {1}, -{2})",
+    _LESS_PRODUCT: "lanes_fma(-{0}, {1}, {2})",
     **ARITHMETIC,
     ca.OP_CONSTPOW: "each_of_two(pow, {all})",
     **forms_of(_ON_VECTORS, "lanes_NAME({all})"),
@@ -68,11 +72,21 @@ class _VectorBody(Body):
             last.operation == ca.OP_SQRT or self._is_fixed(last) or step in self._share_a_divisor
         ):
             return self._apply(ca.OP_MUL, first, self._inverse(last))
-        if operation == ca.OP_ADD and first.operation == last.operation == ca.OP_IF_ELSE_ZERO:
+        if operation in (ca.OP_ADD, ca.OP_SUB):
+            return self._sum(operation, first, last)
+        return self._apply(operation, *operands)
+
+    def _sum(self, operation: int, first: Value, last: Value) -> Value:
+        adds = operation == ca.OP_ADD
+        for product, rest, fused in (last, first, _LESS_PRODUCT), (first, last, _PRODUCT_LESS):
+            if product.operation in (ca.OP_MUL, ca.OP_SQ) and not self._is_fixed(product):
+                factors = product.operands[0], product.operands[-1]
+                return self._apply(_PRODUCT_PLUS if adds else fused, *factors, rest)
+        if adds and first.operation == last.operation == ca.OP_IF_ELSE_ZERO:
             for (test, if_true), (other, if_false) in permutations([first.operands, last.operands]):
                 if other.operation == ca.OP_NOT and other.operands[0] is test:
                     return self._apply(_IF_ELSE, test, if_true, if_false)
-        return self._apply(operation, *operands)
+        return self._apply(operation, first, last)
 
 
 class _StageBody(_VectorBody):

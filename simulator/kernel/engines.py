@@ -103,7 +103,7 @@ class _Batch(ctypes.Structure):
 
 
 @cache
-def _compile(kernel: Kernel) -> Library | None:
+def _compile(kernel: Kernel, is_lone: bool) -> Library | None:
     row, columns = _row_layout(kernel)
     sizes = {
         "ROW": row.size,
@@ -115,7 +115,7 @@ def _compile(kernel: Kernel) -> Library | None:
     }
     places = {name.upper(): columns[name][0] for name in _FIELDS_IN_C}
     drivers = [Path(__file__).with_name(name).read_text() for name in ("ticks.c", "periods.c")]
-    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), parameters=2)
+    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), parameters=2, is_lone=is_lone)
 
 
 class CompiledEngine(Engine):
@@ -125,7 +125,7 @@ class CompiledEngine(Engine):
 
     def __init__(self, kernel: Kernel, runs: int, buffer_slots: int) -> None:
         super().__init__(kernel, runs, buffer_slots)
-        library = _compile(kernel)
+        library = _compile(kernel, runs == 1)
         assert library is not None
         self.library = library
         arrays = (self.rows, self.draws, self.draw_of_slot, self.active)
@@ -278,10 +278,8 @@ def engine_name(setting: str) -> str:
     return setting
 
 
-def engine_type(name: str, kernel: Kernel) -> type[Engine]:
-    """The engine that the `engine` key asks for, or the interpreter where `kernel` cannot be compiled."""
-    if name == "scipy":
-        return ScipyEngine
-    if name == "mujoco":
-        return MujocoEngine
-    return CompiledEngine if name != "interpreted" and _compile(kernel) else InterpretedEngine
+def make_engine(name: str, kernel: Kernel, runs: int, buffer_slots: int) -> Engine:
+    """Return the engine that the `engine` key asks for, or the interpreter where `kernel` cannot be compiled."""
+    named = {"scipy": ScipyEngine, "mujoco": MujocoEngine, "interpreted": InterpretedEngine}.get(name)
+    kind = named or (CompiledEngine if _compile(kernel, runs == 1) else InterpretedEngine)
+    return kind(kernel, runs, buffer_slots)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
-from legrig.simulator.kernel.engines import Engine, engine_type
+from legrig.simulator.kernel.engines import Engine, make_engine
 from legrig.simulator.kernel.start import parameter_row, place_on_reference
 from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import Kernel, build_kernel
@@ -55,7 +55,7 @@ def _tick_matrix(kernel: Kernel, parameters: Floats, engine_name: str) -> Floats
     columns = np.r_[tuple(kernel.state.slices[name] for name in kernel.loop_state)]
     named = kernel.parameters.split(parameters)
     slots = round(named["tick_s"].item() / named["slot_s"].item())
-    first, engine = (engine_type(engine_name, kernel)(kernel, runs, slots) for runs in (1, 2 * len(columns)))
+    first, engine = Engine(kernel, 1, slots), make_engine(engine_name, kernel, 2 * len(columns), slots)
     first.parameter_rows[:] = parameters
     first.parameters["resolution"][:] = 0
     for joint in kernel.form.elastic:  # inside its play a drive would seem to have no effect

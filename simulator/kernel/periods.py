@@ -55,7 +55,7 @@ class Table:
 
 class _Link(ctypes.Structure):
     _fields_ = c_fields(
-        "step constants states knowns sources targets", "state_size known_size readings outputs"
+        "step step_runs constants states knowns sources targets", "state_size known_size readings outputs"
     )
 
 
@@ -72,11 +72,12 @@ class _Periods(ctypes.Structure):
 def _link_in_c(link: Link) -> _Link:
     wiring = link.sources.ctypes.data, link.targets.ctypes.data
     if link.running is None:
-        return _Link(None, None, None, None, *wiring, 0, 0, len(link.sources), len(link.targets))
+        return _Link(None, None, None, None, None, *wiring, 0, 0, len(link.sources), len(link.targets))
     step = link.running.step
     assert step.library is not None
     return _Link(
-        ctypes.cast(step.library.function("step_lanes", pointers=5, counts=0), ctypes.c_void_p),
+        step.library.address_of("step_lanes"),
+        step.library.address_of("step_runs"),
         step.library.constants,
         link.running.state_rows.ctypes.data,
         link.running.known_rows.ctypes.data,

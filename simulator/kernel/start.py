@@ -6,7 +6,7 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
-from legrig.simulator.kernel.engines import Engine, engine_type
+from legrig.simulator.kernel.engines import Engine, make_engine
 from legrig.simulator.kernel.parameters import kernel_parameters
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.kernel.tick import Kernel, build_kernel
@@ -30,7 +30,7 @@ def parameter_row(kernel: Kernel, run: Run, structure: Structure, law: type[Cont
 def load_engine(runs: Sequence[Run], parts: Parts, structure: Structure, buffer_slots: int) -> Engine:
     """An engine with one row of parameters a run, and room for `buffer_slots` of draws."""
     kernel = build_kernel(parts.law, structure.form)
-    engine = engine_type(structure.engine, kernel)(kernel, len(runs), buffer_slots)
+    engine = make_engine(structure.engine, kernel, len(runs), buffer_slots)
     for row, run in zip(engine.parameter_rows, runs, strict=True):
         row[:] = parameter_row(kernel, run, structure, parts.law)
     engine.parameters["load_cell_weight"][:] = parts.estimator is Baseline.MEASURED
