@@ -33,7 +33,7 @@ from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.parts import PartError, Parts
 from legrig.simulator.plugins import Plugin
 from legrig.simulator.protocols import Baseline, Estimator, ReferenceSource
-from legrig.simulator.run import Run, RunResult
+from legrig.simulator.run import Run, RunResult, for_any_seed
 
 NO_OWN_CONTROLLER = (
     "controller.prosthesis is `own`, which needs the `controller=` of a Python call. "
@@ -99,12 +99,12 @@ def batch_identity(scenario: Scenario) -> BatchIdentity:
     return structure_of(scenario), parts
 
 
-def lock_step_groups(runs: Sequence[Run], indices: Iterable[int]) -> list[tuple[Scenario, list[int]]]:
+def lock_step_groups(runs: Sequence[Run], indices: Sequence[int]) -> list[tuple[Scenario, list[int]]]:
     """Those runs by `batch_identity`, each group with a scenario from which to assemble its parts."""
     groups: dict[BatchIdentity, tuple[Scenario, list[int]]] = {}
-    for index in indices:
-        scenario = scenario_of(runs[index])
-        groups.setdefault(batch_identity(scenario), (scenario, []))[1].append(index)
+    identities = for_any_seed(lambda run: batch_identity(scenario_of(run)), [runs[index] for index in indices])
+    for index, identity in zip(indices, identities, strict=True):
+        groups.setdefault(identity, (scenario_of(runs[index]), []))[1].append(index)
     return list(groups.values())
 
 

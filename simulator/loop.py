@@ -8,7 +8,6 @@ import numpy as np
 from legrig.core.arrays import Flags, Floats
 from legrig.core.sensors import JOINTS, PROSTHESIS
 from legrig.simulator.changing_plant import ChangingPlant
-from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import context_of
 from legrig.simulator.handovers import HandoverLog, reported_faults
@@ -31,9 +30,9 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.simulator.truth import Truth, truth_in
 from legrig.simulator.verdict import failures, have_failed
 
-# The reference and the noise are made a stretch ahead: long enough to spread Python's cost, short enough to stay in
-# cache. Each stretch is a whole number of `draws.NOISE_SAMPLES`.
-_LONG_STRETCH, _SHORT_STRETCH, _MOST_RUNS_IN_LONG = 200, 20, 16
+# The reference and the noise are made a stretch ahead, which spreads Python's cost. It is the longest of these that
+# has no more slots of all runs together than that, and a whole number of `draws.NOISE_SAMPLES`.
+_STRETCHES, _MOST_SLOTS_AHEAD = (20, 100, 200), 128_000
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
 _NOT_FINITE = "{} returned NaN or infinity"
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")
@@ -67,7 +66,8 @@ class Loop:
         self.sample = 0
         self._slot = 0  # within the sample period
         self._has_begun = False  # whether that period has its estimate and its reference
-        self._stretch = _LONG_STRETCH if len(runs) <= _MOST_RUNS_IN_LONG else _SHORT_STRETCH
+        longest = max(_MOST_SLOTS_AHEAD // (len(runs) * self._structure.slots_per_sample), min(_STRETCHES))
+        self._stretch = max(stretch for stretch in _STRETCHES if stretch <= longest)
         self.statuses = [OK] * len(runs)
         self.last_sample = np.array([motion.samples for motion in self._reference.motions])
         self._is_walking = np.ones(len(runs), dtype=bool)  # as far as the statuses know
@@ -75,7 +75,7 @@ class Loop:
         buffer_slots = self._stretch * self._structure.slots_per_sample
         self.engine = load_engine(runs, parts, self._structure, buffer_slots)
         self._plant = ChangingPlant(runs, self._reference.motions, self.engine)
-        place_on_reference(self.engine, self._reference.knot(0))
+        place_on_reference(self.engine, self._reference.first_knot())
         self._connect_sensors(traced, recorded)
         self._reset_parts()
         self.contacts = ContactLog(self.engine, parts.prosthesis, self._stretch) if parts.prosthesis else None
@@ -100,15 +100,19 @@ class Loop:
 
     def _connect_periods(self) -> Periods:
         engine, runs = self.engine, len(self._runs)
-        fed = {"knot": engine.columns("end_knot"), "plant": self._plant.columns, **self.sensors.fed_columns}
-        self._fed_layout = Layout({name: len(places) for name, places in fed.items()})
+        knot, reference = engine.columns("end_knot"), self._reference
+        gaits = 1 if reference.has_one_motion and not self._parts.reference else runs
+        own = {"wander": knot[reference.wandering], "plant": self._plant.columns, **self.sensors.fed_columns}
+        self._fed = {"knot": Table(knot, self._stretch, range(gaits), runs)} | {
+            name: Table(places, self._stretch, range(runs), runs) for name, places in own.items()
+        }
         estimating = estimator_links(self._estimator, engine, self._estimator_columns)
         self._estimator_in_python = None if estimating else self._estimator
         return Periods(
             engine,
             self._structure.slots_per_sample,
             (estimating, self.sensors.links()),
-            Table(np.concatenate(list(fed.values())), self._stretch, range(runs), runs),
+            [table for table in self._fed.values() if len(table.columns)],
             [self._recorder.table, *(log.table for log in self._logs)],
             self.last_sample,
             self._largest_error,
@@ -120,7 +124,7 @@ class Loop:
 
     def _reset_parts(self) -> None:
         parts = self._parts
-        first_motion = SIGNALS.split(self._reference.knot(0))["q"]
+        first_motion = SIGNALS.split(self._reference.first_knot())["q"]
         if self._estimator:
             with blame("estimator"):
                 self._estimator.reset(self.context())
@@ -263,24 +267,22 @@ class Loop:
             self._feed_stretch()
         if self.sample and self._estimator_in_python:
             self._estimate(self._estimator_in_python)
-        if self.sample and (parts.orientation or parts.reference):
-            fed = self._fed_layout.split(self.periods.fed.of_period(self.sample))
-            if parts.orientation:
-                fed["sensor_offset"] += self.sensors.imu_angle_errors(parts.orientation)
-            if parts.reference:
-                online = parts.reference.step(readings.take(self._reference_columns, axis=1))
-                knot = fed["knot"].reshape(len(readings), -1, SIGNALS.size)
-                SIGNALS.split(knot)["q"][..., PROSTHESIS] = self._finite("reference source", online)
+        if self.sample and parts.orientation:
+            offset = self._fed["sensor_offset"].of_period(self.sample)
+            offset += self.sensors.imu_angle_errors(parts.orientation)
+        if self.sample and parts.reference:
+            online = parts.reference.step(readings.take(self._reference_columns, axis=1))
+            knot = self._fed["knot"].of_period(self.sample).reshape(len(readings), -1, SIGNALS.size)
+            SIGNALS.split(knot)["q"][..., PROSTHESIS] = self._finite("reference source", online)
         return True
 
     def _feed_stretch(self) -> None:
         """Make the reference, the plant's changes, the noise and the faults of the stretch that starts now."""
-        fed = self._fed_layout.split(self.periods.fed.values)
-        knots = self._reference.knots(self.sample + 1, self.sample + self._stretch)
-        fed["knot"][:] = knots.reshape(fed["knot"].shape)
+        fed = {name: table.values for name, table in self._fed.items()}
+        fed["knot"][:], fed["wander"][:] = self._reference.knots(self.sample + 1, self.sample + self._stretch)
         self._plant.fill(fed["plant"], self.sample)
         self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
-        self.sensors.fill(fed, self.sample)
+        self.sensors.fill(fed, self.sample, self._stretch)
 
     def _estimate(self, estimator: Estimator) -> None:
         runs = len(self._runs)

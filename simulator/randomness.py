@@ -37,12 +37,12 @@ class BatchStream:
 
 
 class Wander:
-    """Smooth random signals of unit RMS: sines spread over the band below a cutoff."""
+    """Smooth random signals of unit RMS, so many for each seed: sines spread over the band below a cutoff."""
 
     TONES = 12
 
-    def __init__(self, seed: int, name: str, cutoff_hz: float, signals: int = 1) -> None:
-        place, turn = stream(seed, name).random((2, signals, self.TONES))
+    def __init__(self, seeds: Sequence[int], name: str, cutoff_hz: float, signals: int = 1) -> None:
+        place, turn = np.hstack([stream(seed, name).random((2, signals, self.TONES)) for seed in seeds])
         self._rate = 2 * np.pi * cutoff_hz * (np.arange(self.TONES) + place) / self.TONES
         self._start = 2 * np.pi * turn
 

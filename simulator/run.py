@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from legrig.simulator.settings import RigSettings
 
 if TYPE_CHECKING:
     from legrig.core.arrays import Floats
     from legrig.gaitdata.template import GaitTemplate
+
+Found = TypeVar("Found")
 
 OK = "ok"
 RUNNING = "running"  # only of a rig that is stepped by hand
@@ -52,6 +54,13 @@ class Run:
     """The user's own gait; without it, the built-in gait at `settings.gait.speed`."""
     stride: FittedStride | None = None
     """In place of fitting `template` to the rig: a stride that already suits this rig, wearer and speed."""
+
+
+def for_any_seed(function: Callable[[Run], Found], runs: Sequence[Run]) -> list[Found]:
+    """Return `function` of each run, where it does not depend on the seed. Runs that differ only in that share a call."""
+    keys = [(id(run.settings), run.snr_db, id(run.template), id(run.stride)) for run in runs]
+    found = {key: function(run) for key, run in dict(zip(keys, runs, strict=True)).items()}
+    return [found[key] for key in keys]
 
 
 @dataclass(frozen=True)

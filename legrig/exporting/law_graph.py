@@ -14,7 +14,7 @@ from legrig.simulator.kernel import fields
 from legrig.simulator.kernel.electronics import sensor_filter
 from legrig.simulator.kernel.estimate import complete_wrench
 from legrig.simulator.kernel.fields import Slot
-from legrig.simulator.kernel.parameters import kernel_parameters
+from legrig.simulator.kernel.parameters import stated_parameters
 from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import RAW_SIGNALS, controller_signals, run_law
 from legrig.simulator.protocols import Baseline
@@ -127,7 +127,7 @@ def law_graph(design: Design, estimated: int) -> LawGraph:
     used = {symbol.name() for symbol in ca.symvar(result)}
     signals = tuple(name for name in raw if name in used or name in own_encoders)
     kept = [name for name, vector in parameters.items() if used & {each.name() for each in ca.symvar(vector)}]
-    numbers = kernel_parameters(design.run, structure, design.law.gains) | {NOT_OVERRIDDEN: 0}
+    numbers = stated_parameters(design.run.settings, structure, design.law.gains) | {NOT_OVERRIDDEN: 0}
     arguments = [
         memory_vector,
         ca.vertcat(*(raw[name] for name in signals)),

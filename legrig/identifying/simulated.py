@@ -32,19 +32,24 @@ _SHORTEST_STRIDE_S = 0.6
 _MOST_SATURATED_IN_AIR = 0.05  # the motion is planned within half of each effort
 _CHECK_GAINS = "Check its gains with `legrig tune --check`."
 # In the air there is no load to yield to, and no gait for a prosthesis's own law to follow.
-_IN_THE_AIR = {"controller.hip": "tracking", "controller.prosthesis": "none", "reference.source": "template"}
+_IN_THE_AIR = {
+    "controller.hip": "tracking",
+    "controller.prosthesis": "none",
+    "reference.source": "template",
+    "gait.start": "walking",
+}
 
 
 class _ExcitingReference(BatchReference):
     """Has the rig's law follow an `Excitation` above the belt, in place of the gait."""
 
     def __init__(self, runs: Sequence[Run], excitation: Excitation) -> None:
-        super().__init__(runs)
         samples = np.arange(-MARGIN, excitation.seconds / SAMPLE_PERIOD_S + 2 * MARGIN)
         self._joint_knots = knots_from_values(excitation.positions(samples * SAMPLE_PERIOD_S))
+        super().__init__(runs)
 
-    def knots(self, first: int, last: int) -> Floats:
-        knots = super().knots(first, last)
+    def _gait_knots(self, first: int, last: int) -> Floats:
+        knots = super()._gait_knots(first, last)
         signals = SIGNALS.split(knots)
         signals["q"][:] = self._joint_knots.take(np.arange(first, last + 1), axis=0, mode="clip")[:, None]
         signals["wrench"][:] = 0

@@ -46,7 +46,8 @@ INPUTS = {
 }
 SAMPLED = {
     "readings": len(CHANNELS),
-    "reading_offset": len(CHANNELS),  # this period's noise, bias and drift
+    "reading_offset": len(CHANNELS),  # this period's bias and drift
+    "reading_noise": len(CHANNELS),  # standard normal
     "has_new_frame": 1,
     "load_cell_fault": 1,
 }
@@ -165,6 +166,7 @@ def parameter_sizes(form: KernelForm) -> Sizes:
         "hip_target": 3 * form.hip_yields,
         "wearer_mass_kg": 1 * form.has_prosthesis_law,
         "is_estimated": 3,
+        "steps_at_stop": len(form.elastic),
     }
     for joint in form.driven:
         sizes |= {f"{JOINTS[joint]}_drive": DRIVE_SIZE, f"{JOINTS[joint]}_real_drive": DRIVE_SIZE}

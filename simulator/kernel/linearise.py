@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine, make_engine
-from legrig.simulator.kernel.start import parameter_row, place_on_reference
+from legrig.simulator.kernel.start import parameter_rows, place_on_reference
 from legrig.simulator.kernel.structure import structure_of
 from legrig.simulator.kernel.tick import Kernel, build_kernel
 from legrig.simulator.model.transmission import Transmission
@@ -101,7 +101,7 @@ def fastest_mode(run: Run, law: type[ControlLaw]) -> Mode:
     """The oscillation that grows fastest, or decays slowest. Noise, counts, backlash and jitter are left out."""
     structure = structure_of(run.settings)
     kernel = build_kernel(law, structure.form)
-    parameters = parameter_row(kernel, run, structure, law)
+    parameters = parameter_rows(kernel, [run], structure, law)
     # SciPy's adaptive steps would drown the nudges, and so would MuJoCo's solver.
     engine_name = "interpreted" if structure.engine in ("scipy", "mujoco") else structure.engine
     return _fastest_mode(kernel, parameters.tobytes(), structure.rate_hz, engine_name)

@@ -7,11 +7,12 @@ import casadi as ca
 from legrig.core.sensors import JOINTS
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.kernel.fields import Slot, delayed
-from legrig.simulator.model.actuators import drive_friction, stop_effort, within_speed_limit
+from legrig.simulator.model.actuators import drive_friction, stop_depth, stop_effort, within_speed_limit
 from legrig.simulator.model.dynamics import model
 
 MOST_STEPS = 1000
 _STEPS_WITH_NO_LOAD = 1.65  # before rounding down, so the second step comes at a light load
+_NEAR_STOP_RAD = 0.05  # about as far as the full torque throws a foot in one slot
 
 
 def actuate(slot: Slot, command: ca.SX) -> dict[str, ca.SX]:
@@ -40,10 +41,15 @@ def actuate(slot: Slot, command: ca.SX) -> dict[str, ca.SX]:
 
 
 def plan_steps(slot: Slot) -> dict[str, ca.SX]:
-    """How many RK4 steps this slot takes, which follows the load on the foot."""
+    """How many RK4 steps this slot takes, which follows the load on the foot, and rises as an elastic joint nears a stop."""
     parameters = slot.parameters
     loaded_steps = ca.floor(slot.state["wrench"][1] * parameters["steps_per_newton"] + _STEPS_WITH_NO_LOAD)
-    steps = ca.fmin(ca.fmax(loaded_steps, parameters["fewest_steps"]), MOST_STEPS)
+    steps = ca.fmax(loaded_steps, parameters["fewest_steps"])
+    for place, joint in enumerate(slot.form.elastic):
+        reach_rad = _NEAR_STOP_RAD + ca.fabs(slot.state["v"][joint]) * parameters["slot_s"]
+        is_near = stop_depth(slot.drive(joint), slot.state["q"][joint]) > -reach_rad
+        steps = ca.fmax(steps, is_near * parameters["steps_at_stop"][place])
+    steps = ca.fmin(steps, MOST_STEPS)
     return {"steps_left": steps, "step_s": parameters["slot_s"] / steps}
 
 

@@ -12,11 +12,11 @@ typedef struct {
   integer state_size, known_size, readings, outputs;
 } Link;
 
-/* (periods, runs, width) `values` of some columns. `places` has each run's place, which is negative if it has none. */
+/* (runs, periods, width) `rows` of some columns. `places` has each run's place, which is negative if it has none. */
 typedef struct {
-  double *values;
+  double *rows;
   const integer *columns, *places;
-  integer periods, runs, width;
+  integer runs, periods, width;
 } Table;
 
 typedef struct {
@@ -24,11 +24,11 @@ typedef struct {
   const Table *fed, *kept;
   const double *largest_error;
   integer *last_sample;
-  integer beginning_links, link_count, kept_count, slots_per_sample;
+  integer beginning_links, link_count, fed_count, kept_count, slots_per_sample;
 } Periods;
 
 static double *row_in(const Table *table, integer sample, integer run) {
-  return table->values + (sample % table->periods * table->runs + run) * table->width;
+  return table->rows + (run * table->periods + sample % table->periods) * table->width;
 }
 
 /* `memory` has the link's state and then what it knows. A lone run has none: the step's vectors are wider than its own. */
@@ -64,14 +64,14 @@ static void begin_period(const weight *constants, Lanes *lanes, const Batch *bat
   real overflow = (row[ESTIMATE] + row[ESTIMATE + 1] + row[ESTIMATE + 2]) * 0;
   stop(lanes, batch, periods, (bits)(overflow == lanes_all(0)), sample);
 
-  const Table *fed = periods->fed;
-  real values[fed->width];
-  gather(values, row_in(fed, sample, lanes->first), fed->width, fed->width, lanes->count);
   for (int index = 0; index < KNOT; index++) row[START_KNOT + index] = row[END_KNOT + index];
   int feeds_parameters = 0;
-  for (integer index = 0; index < fed->width; index++) {
-    row[fed->columns[index]] = values[index];
-    feeds_parameters |= fed->columns[index] >= PARAMETERS_AT && fed->columns[index] < SAMPLED_AT;
+  for (const Table *fed = periods->fed; fed < periods->fed + periods->fed_count; fed++) {
+    const integer is_own = fed->runs > 1, width = fed->width;
+    real values[width];
+    gather(values, row_in(fed, sample, is_own * lanes->first), width, is_own * fed->periods * width, lanes->count);
+    for (integer index = 0; index < width; index++) row[fed->columns[index]] = values[index];
+    feeds_parameters |= fed->columns[0] >= PARAMETERS_AT && fed->columns[0] < SAMPLED_AT;
   }
   if (feeds_parameters) fix_parameters(constants, lanes);
   for (int index = 0; index < SAMPLE_STATE; index++) row[index] = lanes_all(0);

@@ -38,7 +38,8 @@ class Link(NamedTuple):
 class Table:
     """The (periods, runs, columns) `values` of some `columns` of an engine's rows, for the listed `runs`.
 
-    Sample period k is at k modulo `periods`, so a short table is written over and over.
+    Sample period k is at k modulo `periods`, so a short table is written over and over. In `rows`, each run's
+    values lie together. A table that is fed lists every run, or one whose values all runs get.
     """
 
     def __init__(self, columns: Indices, periods: int, runs: Sequence[int], batch_size: int) -> None:
@@ -46,7 +47,12 @@ class Table:
         self.runs = np.array(runs, dtype=int)
         self.places = np.full(batch_size, DROPPED)
         self.places[self.runs] = np.arange(len(runs))
-        self.values = np.zeros((periods, len(runs), len(columns)))
+        self.rows = np.zeros((len(runs), periods, len(columns)))
+
+    @property
+    def values(self) -> Floats:
+        """A view of `rows`, period by period."""
+        return self.rows.swapaxes(0, 1)
 
     def of_period(self, sample: int | Indices) -> Floats:
         """Return a (runs, columns) view of the period that starts at `sample`, or a copy of several."""
@@ -60,12 +66,12 @@ class _Link(ctypes.Structure):
 
 
 class _Table(ctypes.Structure):
-    _fields_ = c_fields("values columns places", "periods runs width")
+    _fields_ = c_fields("rows columns places", "runs periods width")
 
 
 class _Periods(ctypes.Structure):
     _fields_ = c_fields(
-        "links fed kept largest_error last_sample", "beginning_links link_count kept_count slots_per_sample"
+        "links fed kept largest_error last_sample", "beginning_links link_count fed_count kept_count slots_per_sample"
     )
 
 
@@ -88,12 +94,12 @@ def _link_in_c(link: Link) -> _Link:
 
 def _table_in_c(table: Table) -> _Table:
     return _Table(
-        *(array.ctypes.data for array in (table.values, table.columns, table.places)), *table.values.shape
+        *(array.ctypes.data for array in (table.rows, table.columns, table.places)), *table.rows.shape
     )
 
 
 class Periods:
-    """Advances `engine`, with the links that begin and end each period, the table `fed` and the tables `kept`.
+    """Advances `engine`, with the links that begin and end each period, and the tables `fed` and `kept`.
 
     A run stops at its `last_sample`. It stops earlier, and that becomes its last sample, if its estimate is not
     finite or it is `largest_error` or more from its reference. The first period has no estimate: nothing has been read.
@@ -104,7 +110,7 @@ class Periods:
         engine: Engine,
         slots_per_sample: int,
         links: tuple[list[Link], list[Link]],
-        fed: Table,
+        fed: list[Table],
         kept: list[Table],
         last_sample: Indices,
         largest_error: Floats,
@@ -112,7 +118,7 @@ class Periods:
         self._engine = engine
         self._slots_per_sample = slots_per_sample
         self._beginning, self._ending = links
-        self.fed = fed
+        self._fed = fed
         self._kept = kept
         self._last_sample = last_sample
         self._largest_error = largest_error
@@ -141,14 +147,14 @@ class Periods:
         assert isinstance(engine, CompiledEngine)
         arrays = [
             (_Link * len(links))(*map(_link_in_c, links)),
-            _table_in_c(self.fed),
-            (_Table * len(self._kept))(*map(_table_in_c, self._kept)),
+            *((_Table * len(tables))(*map(_table_in_c, tables)) for tables in (self._fed, self._kept)),
         ]
         periods = _Periods(
             *map(ctypes.addressof, arrays),
             *(array.ctypes.data for array in (self._largest_error, self._last_sample)),
             len(self._beginning),
             len(links),
+            len(self._fed),
             len(self._kept),
             self._slots_per_sample,
         )
@@ -177,7 +183,8 @@ class Periods:
         rows = self._followed(self._beginning if sample else [])
         self._stop(np.isfinite(engine.inputs["estimate"]).all(axis=1), sample)
         rows[:, engine.columns("start_knot")] = engine.inputs["end_knot"]
-        rows[:, self.fed.columns] = self.fed.of_period(sample)
+        for table in self._fed:
+            rows[:, table.columns] = table.of_period(sample)
         rows[:, engine.kernel.sample_state] = 0
         np.copyto(engine.rows, rows, where=engine.active[:, None])
 

@@ -7,7 +7,7 @@ import numpy as np
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine, make_engine
-from legrig.simulator.kernel.parameters import kernel_parameters
+from legrig.simulator.kernel.parameters import drawn_parameters, stated_parameters
 from legrig.simulator.kernel.structure import Structure
 from legrig.simulator.kernel.tick import Kernel, build_kernel
 from legrig.simulator.model.contact import contact_of
@@ -16,23 +16,31 @@ from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.parts import Parts
 from legrig.simulator.protocols import Baseline, ControlLaw
 from legrig.simulator.reference.knots import SIGNALS
-from legrig.simulator.run import Run
+from legrig.simulator.run import Run, for_any_seed
 
 
-def parameter_row(kernel: Kernel, run: Run, structure: Structure, law: type[ControlLaw] | None) -> Floats:
-    """One run's parameters, in the kernel's layout."""
-    numbers = kernel_parameters(run, structure, law.gains if law else ())
-    return kernel.parameters.pack(
-        {name: numbers[name] for name in numbers.keys() & kernel.parameters.slices.keys()}
-    )
+def parameter_rows(
+    kernel: Kernel, runs: Sequence[Run], structure: Structure, law: type[ControlLaw] | None
+) -> Floats:
+    """Return each run's parameters, in the kernel's layout."""
+    layout = kernel.parameters
+
+    def stated(run: Run) -> Floats:
+        numbers = stated_parameters(run.settings, structure, law.gains if law else ())
+        return layout.pack({name: numbers[name] for name in numbers.keys() & layout.slices.keys()})
+
+    rows = np.array(for_any_seed(stated, runs))
+    drawn = [drawn_parameters(run, structure) for run in runs]
+    for name in drawn[0].keys() & layout.slices.keys():
+        rows[:, layout.slices[name]] = np.reshape([numbers[name] for numbers in drawn], (len(runs), -1))
+    return rows
 
 
 def load_engine(runs: Sequence[Run], parts: Parts, structure: Structure, buffer_slots: int) -> Engine:
     """An engine with one row of parameters a run, and room for `buffer_slots` of draws."""
     kernel = build_kernel(parts.law, structure.form)
     engine = make_engine(structure.engine, kernel, len(runs), buffer_slots)
-    for row, run in zip(engine.parameter_rows, runs, strict=True):
-        row[:] = parameter_row(kernel, run, structure, parts.law)
+    engine.parameter_rows[:] = parameter_rows(kernel, runs, structure, parts.law)
     engine.parameters["load_cell_weight"][:] = parts.estimator is Baseline.MEASURED
     engine.parameters["replay_weight"][:] = parts.estimator is Baseline.REPLAY
     engine.build_plants(runs)
@@ -44,13 +52,14 @@ def _wind_rotors(engine: Engine) -> Floats:
     state, parameters = engine.state, engine.parameters
     motors = state["q"].copy()
     elastic = list(engine.kernel.form.elastic)
-    for row in range(len(motors) if elastic else 0):
-        loads = model().jacobian(state["q"][row], parameters["geometry"][row]).full().T @ state["wrench"][row]
-        for joint in elastic:
-            transmission = Transmission(*parameters[f"{JOINTS[joint]}_real_transmission"][row])
-            motors[row, joint] += transmission.deflection(-loads[joint])
-    if elastic:
-        state["rotor_q"][:], state["rotor_v"][:] = motors[:, elastic], state["v"][:, elastic]
+    if not elastic:
+        return motors
+    jacobians = model().jacobian(state["q"].T, parameters["geometry"].T).full().reshape(3, len(motors), -1)
+    loads = np.sum(state["wrench"].T[..., None] * jacobians, axis=0)
+    for joint in elastic:
+        transmission = Transmission(*parameters[f"{JOINTS[joint]}_real_transmission"].T)
+        motors[:, joint] += transmission.deflection(-loads[:, joint])
+    state["rotor_q"][:], state["rotor_v"][:] = motors[:, elastic], state["v"][:, elastic]
     return motors
 
 

@@ -1,14 +1,15 @@
 """How many RK4 steps a second a rig needs. RK4 chatters without warning if they are too long."""
 
 import math
+from typing import NamedTuple
 
 from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import IDEAL, STOP_DAMPING_S, Drive
 from legrig.simulator.model.contact import SHEAR_DAMPING_S, sole_of
-from legrig.simulator.model.plant import real_drives, real_robot, real_surface, real_transmission
+from legrig.simulator.model.plant import RealPlant, real_plant
 from legrig.simulator.model.transmission import Transmission
 from legrig.simulator.run import Run
-from legrig.simulator.settings import UNCERTAIN_KEYS, RobotSettings, TreadmillSettings
+from legrig.simulator.settings import UNCERTAIN_KEYS, RigSettings, RobotSettings, TreadmillSettings
 
 # For the default rig: steps a second in the air, and for each newton on the foot.
 _FREE_STEP_RATE_HZ = 1000
@@ -19,8 +20,19 @@ _DISTAL_KEYS = [name for name in UNCERTAIN_KEYS if name.startswith(("shank", "fo
 # RK4 is stable on a decay of up to 2.78 a step. These rates are worst cases, so they may use most of that.
 _DECAY_PER_STEP = 2.0
 _RADIANS_PER_STEP = 1.0  # of an oscillation
+_RADIANS_ACROSS_PLAY = 0.5  # backlash has corners, at which RK4 loses its order
 _USUAL_LOAD_N = 1000.0
 _FASTEST_SLIP_M_S = 6.0
+
+
+class StepRates(NamedTuple):
+    """Steps a second. A slot takes the largest of those that apply to it."""
+
+    fewest_hz: float
+    per_newton_hz: float
+    """For each newton on the foot."""
+    at_stop_hz: list[float]
+    """For each elastic drive, while its joint is near a stop, on which the bare link would land."""
 
 
 def _rigid_drive_hz(drive: Drive, link_inertia: float, effort_limit: float) -> float:
@@ -32,13 +44,17 @@ def _rigid_drive_hz(drive: Drive, link_inertia: float, effort_limit: float) -> f
     return max(decay_hz / _DECAY_PER_STEP, 2 * math.sqrt(drive.stop_stiffness / inertia))
 
 
-def _elastic_drive_hz(drive: Drive, spring: Transmission, link_inertia: float, effort_limit: float) -> float:
-    """Friction acts on the rotor alone and the stop on the link alone, and the two swing against each other."""
+def _elastic_drive_hz(
+    drive: Drive, spring: Transmission, link_inertia: float, effort_limit: float
+) -> tuple[float, float]:
+    """Away from the stops, and at one. Friction acts on the rotor alone, and the stop on the link alone."""
     of_rotor = _rigid_drive_hz(drive._replace(stop_stiffness=0), 0, effort_limit)
     squared_rate = spring.slope(effort_limit) * (1 / link_inertia + 1 / drive.armature)
     at_stop = math.sqrt(squared_rate + drive.stop_stiffness / link_inertia) / _RADIANS_PER_STEP
     landing = STOP_DAMPING_S * effort_limit * bool(drive.stop_stiffness) / link_inertia
-    return max(of_rotor, at_stop, (spring.damping_s * squared_rate + landing) / _DECAY_PER_STEP)
+    decay_hz = spring.damping_s * squared_rate
+    swinging = max(of_rotor, math.sqrt(squared_rate) / _RADIANS_ACROSS_PLAY, decay_hz / _DECAY_PER_STEP)
+    return swinging, max(at_stop, (decay_hz + landing) / _DECAY_PER_STEP)
 
 
 def _points_hz(surface: list[float], plant: RobotSettings, rotors: list[float]) -> tuple[float, float]:
@@ -73,11 +89,9 @@ def _rolling_hz(surface: list[float], plant: RobotSettings, foot_inertia: float)
     return max(_FREE_STEP_RATE_HZ, free_hz, _FASTEST_SLIP_M_S / sole.shear / _DECAY_PER_STEP), per_newton_hz
 
 
-def step_rates_hz(run: Run) -> tuple[float, float]:
-    """Return the fewest steps a second, and the steps a second for each newton on the foot."""
-    rig = run.settings
-    plant, drives, surface = real_robot(run), real_drives(run), real_surface(run)
-    elastic = rig.elastic_joints
+def step_rates(rig: RigSettings, real: RealPlant) -> StepRates:
+    """Return the rates that this plant needs."""
+    plant, drives, surface, elastic = real
     rotors = [0.0 if joint in elastic else drive.armature for joint, drive in enumerate(drives)]
     at_centre = (
         plant.slide_mass_kg,
@@ -97,10 +111,19 @@ def step_rates_hz(run: Run) -> tuple[float, float]:
         plant.slide_friction_n / plant.slide_friction_speed_m_s / plant.slide_mass_kg,
         1 / rig.max_step_s if rig.max_step_s else 0,
     ]
+    at_stop_hz = []
     for joint, (drive, limit) in enumerate(zip(drives, plant.effort_limit.values(), strict=True)):
         if joint in elastic:
             inertia = foot_inertia if JOINTS[joint] == "ankle" else at_centre[joint]
-            rates_hz.append(_elastic_drive_hz(drive, real_transmission(run, JOINTS[joint]), inertia, limit))
+            swinging_hz, landing_hz = _elastic_drive_hz(drive, elastic[joint], inertia, limit)
+            rates_hz.append(swinging_hz)
+            at_stop_hz.append(landing_hz)
         elif drive != IDEAL:
             rates_hz.append(_rigid_drive_hz(drive, at_centre[joint], limit))
-    return max(rates_hz), per_newton_hz
+    return StepRates(max(rates_hz), per_newton_hz, at_stop_hz)
+
+
+def step_rates_hz(run: Run) -> tuple[float, float]:
+    """Return the steps a second that suit every pose with no load, and those for each newton on the foot."""
+    fewest_hz, per_newton_hz, at_stop_hz = step_rates(run.settings, real_plant(run))
+    return max([fewest_hz, *at_stop_hz]), per_newton_hz

@@ -12,7 +12,7 @@ from legrig.core.sensors import JOINTS
 from legrig.simulator.model.actuators import IDEAL
 from legrig.simulator.model.plant import nominal_drives
 from legrig.simulator.model.transmission import transmission_of
-from legrig.simulator.run import Run
+from legrig.simulator.run import Run, for_any_seed
 from legrig.simulator.settings import SAMPLE_RATE_HZ, ControlSettings, RigSettings
 
 # A rate that needs more slots a tick than this to fit exactly gets the smaller number, and rounded times.
@@ -116,8 +116,7 @@ def structure_of(rig: RigSettings) -> Structure:
 
 def shared_structure(runs: Sequence[Run]) -> Structure:
     """The one structure of a batch."""
-    distinct_rigs = {id(run.settings): run.settings for run in runs}.values()
-    structures = {structure_of(rig) for rig in distinct_rigs}
+    structures = set(for_any_seed(lambda run: structure_of(run.settings), runs))
     if len(structures) != 1:
         raise ValueError(f"the runs of a batch must share one structure, not {structures}")
     return structures.pop()

@@ -1,6 +1,7 @@
 """The rig as its controller knows it, and as it really is for one seed."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,7 +55,8 @@ def sole_scales(run: Run) -> dict[str, float]:
     plant = run.settings.plant
     scales = {name: plant.scale.get(name, 1.0) for name in SCALED_SOLE_KEYS}
     if plant.foot_mismatch:
-        for name, draw in zip(scales, stream(run.seed, "foot").uniform(-1, 1, len(scales)), strict=True):
+        draws = stream(run.seed, "foot").uniform(-1, 1, len(scales)).tolist()
+        for name, draw in zip(scales, draws, strict=True):
             scales[name] *= 1 + plant.foot_mismatch * draw * (_LENGTH_SHARE if name.startswith("foot") else 1)
     return scales
 
@@ -127,6 +129,21 @@ def real_drives(run: Run) -> tuple[Drive, ...]:
         }
         drives.append(_scaled(drive, factors))
     return tuple(drives)
+
+
+class RealPlant(NamedTuple):
+    """All that one seed simulates. `transmissions` has those of the elastic drives, by their places in `JOINTS`."""
+
+    robot: RobotSettings
+    drives: tuple[Drive, ...]
+    surface: list[float]
+    transmissions: dict[int, Transmission]
+
+
+def real_plant(run: Run) -> RealPlant:
+    """Draw the run's plant."""
+    transmissions = {joint: real_transmission(run, JOINTS[joint]) for joint in run.settings.elastic_joints}
+    return RealPlant(real_robot(run), real_drives(run), real_surface(run), transmissions)
 
 
 def _scaled(drive: Drive, factors: dict[str, float]) -> Drive:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.simulator.randomness import Wander
 from legrig.simulator.settings import TreadmillSettings
 from legrig.simulator.settings.disturbances import Slip
 
@@ -36,12 +35,11 @@ def _follow_changes(time_s: Floats, level: float, changes: Iterable[tuple[float,
 
 
 class Treadmill:
-    """One run's belt, which starts at `speed_m_s`. Its wander depends on the seed alone."""
+    """A belt that starts at `speed_m_s`, without the wander that `reference.batch` adds for each seed."""
 
-    def __init__(self, settings: TreadmillSettings, speed_m_s: float, seed: int) -> None:
+    def __init__(self, settings: TreadmillSettings, speed_m_s: float) -> None:
         self._settings = settings
         self._first_speed_m_s = speed_m_s
-        self._wander = Wander(seed, "belt", settings.wander_cutoff_hz) if settings.wander_rms_m else None
 
     def speed_m_s(self, time_s: Floats) -> Floats:
         """Backward speed at each time."""
@@ -51,10 +49,7 @@ class Treadmill:
     def height_m(self, time_s: Floats) -> Floats:
         """Height above the nominal surface at each time."""
         steps = ((step.at_s, step.ramp_s, step.height_m) for step in self._settings.steps)
-        height = _follow_changes(time_s, self._settings.height_m, steps)
-        if self._wander:
-            height += self._settings.wander_rms_m * self._wander.at(time_s)[:, 0]
-        return height
+        return _follow_changes(time_s, self._settings.height_m, steps)
 
 
 class Mishaps:

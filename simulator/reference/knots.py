@@ -5,6 +5,7 @@ A knot is (3, `SIGNALS.size`): the value of each signal and its first two time d
 
 import casadi as ca
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from legrig.core.arrays import Floats
 from legrig.core.sensors import JOINTS
@@ -28,6 +29,12 @@ def knots_from_values(values: Floats) -> Floats:
     values = np.ascontiguousarray(values)
     shape = len(values) - 2 * MARGIN, 2 * MARGIN + 1, values.shape[1]
     return _STENCILS @ np.ndarray(shape, float, values, strides=(values.strides[0], *values.strides))
+
+
+def knots_of_each(values: Floats) -> Floats:
+    """(samples + 2 MARGIN, runs) to (samples, runs, 3). No run's round-off depends on how many there are."""
+    windows = sliding_window_view(np.ascontiguousarray(values.T), 2 * MARGIN + 1, axis=1)
+    return (windows @ _STENCILS.T).swapaxes(0, 1)
 
 
 def interpolate(start: ca.SX, end: ca.SX, share: ca.SX) -> list[dict[str, ca.SX]]:

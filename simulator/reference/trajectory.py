@@ -16,7 +16,7 @@ from legrig.simulator.model.treadmill import Mishaps, Treadmill
 from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.reference.grid import Grid, first_speed_m_s, reference_at, speed_grid
-from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values
+from legrig.simulator.reference.knots import MARGIN, SIGNALS, knots_from_values, knots_of_each
 from legrig.simulator.reference.standing import (
     RESTING_PHASE,
     SLOWING_STRIDES,
@@ -35,10 +35,8 @@ _JOINTS = SIGNALS.slices["q"]
 
 
 def motion_identity(run: Run) -> Hashable:
-    """Equal for runs that can share one `Motion`."""
+    """Equal for runs that can share one `Motion`, if their seeds are equal too or the gait does not vary."""
     rig = run.settings
-    is_random = rig.treadmill.wander_rms_m or rig.gait.timing_variation or rig.gait.shape_variation_deg
-    seed = run.seed if is_random else None
     return (
         rig.gait,
         rig.robot,
@@ -48,7 +46,6 @@ def motion_identity(run: Run) -> Hashable:
         rig.warmup_strides,
         run.template,
         run.stride,
-        seed,
     )
 
 
@@ -88,9 +85,9 @@ class Motion:
         speed_m_s = first_speed_m_s(run)
         self._rig = rig
         self._gait = rig.gait
-        self._treadmill = Treadmill(rig.treadmill, speed_m_s, run.seed)
+        self._treadmill = Treadmill(rig.treadmill, speed_m_s)
         self._shape = (
-            Wander(run.seed, "shape", VARIATION_CUTOFF_HZ, 3) if rig.gait.shape_variation_deg else None
+            Wander([run.seed], "shape", VARIATION_CUTOFF_HZ, 3) if rig.gait.shape_variation_deg else None
         )
         self.first_stride = reference_at(run, speed_m_s)
         self._speeds = _speeds_to_fit(
@@ -121,7 +118,7 @@ class Motion:
         time_s = np.arange(-MARGIN, longest_s / SAMPLE_PERIOD_S + 2 * MARGIN) * SAMPLE_PERIOD_S
         cadence_hz = 1 / np.interp(self._gait_speed_m_s(time_s), self._speeds, periods_s)
         if rig.gait.timing_variation:
-            wander = Wander(run.seed, "timing", VARIATION_CUTOFF_HZ)
+            wander = Wander([run.seed], "timing", VARIATION_CUTOFF_HZ)
             cadence_hz *= 1 + rig.gait.timing_variation * wander.at(time_s)[:, 0]
         phase = np.cumsum(cadence_hz) * SAMPLE_PERIOD_S
         at_zero = phase[MARGIN]
@@ -209,8 +206,15 @@ class Motion:
         """The factor that `treadmill.slips` put on the belt's friction at each time."""
         return self._mishaps.friction_scale(self._clock.walking_time_s(time_s))
 
+    def wander_knots(self, wander: Wander, first_sample: int, count: int) -> Floats:
+        """Return the (count, seeds, 3, 2) knots of what the belt's wander adds to its height, and to the hip's."""
+        time_s = np.arange(first_sample - MARGIN, first_sample + count + MARGIN) * SAMPLE_PERIOD_S
+        height_m = self._rig.treadmill.wander_rms_m * wander.at(self._clock.walking_time_s(time_s))
+        heights_m = [height_m, self._start.resting_share(time_s)[:, None] * height_m] if self._start else [height_m]
+        return np.stack(list(map(knots_of_each, heights_m)), axis=-1)
+
     def knots(self, first_sample: int, count: int) -> Floats:
-        """(count, 3, signals). Past the run's end, the pose is held."""
+        """(count, 3, signals), without the belt's wander. Past the run's end, the pose is held."""
         index = np.arange(first_sample - MARGIN, first_sample + count + MARGIN)
         time_s = index * SAMPLE_PERIOD_S
         walked_s = self._clock.walking_time_s(time_s)

@@ -80,6 +80,7 @@ class SlotDraws:
         self._streams = [
             (self._draws["noise"][..., span], BatchStream(seeds, name)) for name, span in noisy.items()
         ]
+        self._is_coloured = bool(engine.parameters["noise_memory"].any())
         clocked = runs if structure.has_random_ticks else runs[:1]
         self._clocks = (
             [TickClock(run, self._slots_hz) for run in clocked] if structure.form.skips_slots else []
@@ -95,17 +96,26 @@ class SlotDraws:
 
     def _draw_and_hold(self, first_slot: int) -> None:
         last_used = self._draw_of_slot[-1]
-        slots = first_slot + np.arange(-1, len(self._draw_of_slot))
-        draw_numbers = slots * self._noise_rate_hz // self._slots_hz
-        is_fresh = np.diff(draw_numbers) > 0
-        # The slots in which one draw is held are all alike, unless only some of them have a tick.
-        differs = is_fresh | np.r_[True, is_fresh[:-1]] | bool(self._clocks)
+        slots = np.arange(first_slot - 1, first_slot + len(self._draw_of_slot))
+        numbers = slots * self._noise_rate_hz // self._slots_hz
+        numbers -= numbers[0]  # so 0 is the last buffer's last draw
+        is_fresh = numbers[1:] > numbers[:-1]
+        # While a draw is held its slots share an entry, unless their ticks differ. Coloured noise must know the first.
+        differs = is_fresh | bool(self._clocks)
+        differs[1:] |= is_fresh[:-1] & self._is_coloured
+        differs[0] = True
         self._draw_of_slot[:] = np.cumsum(differs) - 1
-        taken = draw_numbers[1:][differs] - draw_numbers[0]  # 0 is the last buffer's last draw
+        taken = numbers[1:][differs]
         if "is_fresh" in self._draws:
             self._draws["is_fresh"][:, : len(taken), 0] = is_fresh[differs]
-        counts = np.diff(draw_numbers[:: self._block_slots])
+        # A stream gives block after block, and within a block channel after channel.
+        firsts = np.concatenate([[0], numbers[:: self._block_slots] + 1])
+        block = np.searchsorted(firsts, taken, side="right")[:, None] - 1
+        first, count = firsts[block], firsts[block + 1] - firsts[block]
         for noise, source in self._streams:
             runs, _, channels = noise.shape
-            fresh = [source.fill(np.empty((runs, channels, count))).swapaxes(1, 2) for count in counts]
-            noise[:, : len(taken)] = np.concatenate([noise[:, last_used, None], *fresh], axis=1)[:, taken]
+            drawn = np.empty((runs, firsts[-1] * channels))
+            drawn[:, :channels] = noise[:, last_used]
+            source.fill(drawn[:, channels:])
+            places = first * channels + count * np.arange(channels) + taken[:, None] - first
+            noise[:, : len(taken)] = drawn.take(places, axis=1)

@@ -87,7 +87,8 @@ class RealImus:
         self.noise_std = self.errors["noise"]
         """(runs, `IMUS`): the sensors' own white noise, which the caller adds."""
         self._bias = self.errors["bias"]
-        self._steps = BatchStream([run.seed for run in runs], "imu bias walk", self._bias.shape[1])
+        seeds = [run.seed for run in runs if self.do_biases_walk]
+        self._steps = BatchStream(seeds, "imu bias walk", self._bias.shape[1])
         self._filtered = np.zeros((taps.shape[1], *self._bias.shape))
         self._has_started = 0
 
@@ -96,9 +97,14 @@ class RealImus:
         """Say whether any run's IMUs are less than perfect."""
         return any(run.settings.sensors.imu != _PERFECT for run in runs)
 
+    @property
+    def do_biases_walk(self) -> bool:
+        """Whether any bias changes during a run."""
+        return bool(self.errors["walk"].any())
+
     def biases(self, samples: int) -> Floats:
         """Return the (samples, runs, `IMUS`) biases of the next samples."""
-        if not self.errors["walk"].any():
+        if not self.do_biases_walk:
             return np.broadcast_to(self._bias, (samples, *self._bias.shape))
         steps = math.sqrt(SAMPLE_PERIOD_S) * self.errors["walk"] * self._steps.rows(samples)
         steps[0] += self._bias

@@ -35,16 +35,16 @@ def sampling_step(
 ) -> RowStep:
     """Return the step whose outputs are the readings of `sensors`, one after the other.
 
-    It reads the `plant` states and the `means` at the period's end, then each channel's offset, and whether the camera
+    It reads the `plant` states and the `means` at the period's end, then each channel's offset and noise, and whether the camera
     has a new frame. `imu_taps` is the length of the IMUs' delay line, or 0 for perfect IMUs.
     """
     channels = sum(len(sensor.channels) for sensor in sensors)
     state = {**dict(plant), "frame": len(CAMERA), "filtered": imu_taps * len(IMUS), "has_started": 1}
-    known = {"geometry": len(GEOMETRY), "gear": len(JOINTS), "gain": channels}
+    known = {"geometry": len(GEOMETRY), "gear": len(JOINTS), "gain": channels, "noise_std": channels}
     if imu_taps:
         known |= {"place_m": 2 * len(LINKS), "turn": len(LINKS), "taps": imu_taps}
         known |= dict.fromkeys(("scale", "lag_gain", "range"), len(IMUS))
-    read = {**dict(plant), **dict(means), "offset": channels, "has_new_frame": 1}
+    read = {**dict(plant), **dict(means), "offset": channels, "noise": channels, "has_new_frame": 1}
 
     def equations(last: Symbols, rig: Symbols, now: Symbols) -> tuple[Symbols, Symbols]:
         before, errors, true = map(_as_arrays, (last, rig, now))
@@ -52,7 +52,7 @@ def sampling_step(
         period = Period(before, true, errors["geometry"], errors["gear"], elastic, places_m)
         kept = {**last, **{name: now[name] for name, _ in plant}, "has_started": ca.SX(1)}
         spans = Layout({sensor.name: len(sensor.channels) for sensor in sensors})
-        gains, offsets = spans.fields(rig["gain"]), spans.fields(now["offset"])
+        gains, offsets = spans.fields(rig["gain"]), spans.fields(now["offset"] + rig["noise_std"] * now["noise"])
         outputs = {}
         for sensor in sensors:
             ideal, offset = ideal_readings(sensor, period), offsets[sensor.name]

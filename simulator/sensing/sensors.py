@@ -15,7 +15,6 @@ from legrig.core.sensors import (
     SENSOR_TABLE,
     VELOCITIES,
 )
-from legrig.simulator.codegen.layout import Layout
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.fields import TICK_CHANNELS
 from legrig.simulator.kernel.periods import Link
@@ -25,7 +24,7 @@ from legrig.simulator.protocols import OrientationFilter
 from legrig.simulator.randomness import BatchStream
 from legrig.simulator.reference.fit import Reference
 from legrig.simulator.row_step import RunningStep
-from legrig.simulator.run import Run
+from legrig.simulator.run import Run, for_any_seed
 from legrig.simulator.sensing.draws import SlotDraws
 from legrig.simulator.sensing.imu import RealImus
 from legrig.simulator.sensing.noise import (
@@ -49,6 +48,11 @@ _VELOCITIES = _span(VELOCITIES)
 _ANGLES = _span(POSITIONS[1:])
 _ANGLE_RATES = _span(VELOCITIES[1:])
 _GYRO = list(IMU_AXES).index("gyro")
+
+
+def _of_channels(runs: Sequence[Run], key: str) -> Floats:
+    """The (runs, `CHANNELS`) values of a key under `sensors`."""
+    return np.array(for_any_seed(lambda run: by_channel(getattr(run.settings.sensors, key)), runs))
 
 
 class Dropouts:
@@ -121,9 +125,14 @@ class Sensors:
         self._engine = engine
         self._orientation = orientation
         self._seeds = [run.seed for run in runs]
-        sizes = np.array(list(map(signal_sizes, runs, strides)))
+        stride_of = dict(zip(map(id, runs), strides, strict=True))
+
+        def sizes_and_noise(run: Run) -> Floats:
+            sizes = signal_sizes(run, stride_of[id(run)])
+            return np.array([sizes, noise_std_per_draw(run, sizes)])
+
+        sizes, noise_std = np.stack(for_any_seed(sizes_and_noise, runs), axis=1)
         self.encoder_sizes = sizes[:, _ENCODERS]
-        noise_std = np.array(list(map(noise_std_per_draw, runs, sizes)))
         draws_per_sample = (structure.noise_rate_hz or structure.rate_hz) / SAMPLE_RATE_HZ
         self.reading_std = noise_std / np.sqrt(draws_per_sample)
         self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
@@ -136,20 +145,22 @@ class Sensors:
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
-        self._sampled = {
-            sensor: BatchStream(self._seeds, sensor.name, len(sensor.channels))
-            for sensor in SENSOR_TABLE
-            if sensor.read and wanted.intersection(sensor.names)
-        }
+        self._sampled = [sensor for sensor in SENSOR_TABLE if sensor.read and wanted.intersection(sensor.names)]
         self._channels = [column for sensor in self._sampled for column in columns(sensor.names)]
+        noisy = [sensor for sensor in self._sampled if self.reading_std[:, _span(sensor.names)].any()]
+        self._noise = {sensor: BatchStream(self._seeds, sensor.name) for sensor in noisy}
+        self._reads_real_imus = self._imus and _IMUS.start in self._channels
+        biases_walk = self._imus and self._reads_real_imus and self._imus.do_biases_walk
+        self._offsets_change = bool(self._drift[:, self._channels].any() or biases_walk)
+        if not self._offsets_change:
+            engine.sampled["reading_offset"][:] = self._offsets(np.zeros((1, 1)))[0]
         self.fed_columns = self._list_fed()
         """By name, the columns of the engine's rows that get new values in each period, from `fill`."""
 
     def _set_faults(self, runs: Sequence[Run]) -> None:
         settings = [run.settings.sensors for run in runs]
-        self._bias = np.array([by_channel(sensors.bias) for sensors in settings])
-        self._drift = np.array([by_channel(sensors.drift_per_s) for sensors in settings])
-        self._gain = 1 + np.array([by_channel(sensors.gain_error) for sensors in settings])
+        self._bias, self._drift = _of_channels(runs, "bias"), _of_channels(runs, "drift_per_s")
+        self._gain = 1 + _of_channels(runs, "gain_error")
         has_fault = any(sensors.load_cell.fault != "none" for sensors in settings)
         self._load_cell_faults = LoadCellFaults(runs) if has_fault else None
         self._has_offset = bool(self._bias.any() or self._drift.any() or self._orientation or has_fault)
@@ -162,7 +173,7 @@ class Sensors:
         parameters = self._engine.parameters
         parameters["noise_std"][:] = noise_std
         if "encoder_noise_share" in parameters:
-            own_std = np.array([by_channel(run.settings.sensors.noise_std)[_POSITIONS] for run in runs])
+            own_std = _of_channels(runs, "noise_std")[:, _POSITIONS]
             np.divide(
                 own_std, noise_std[:, _POSITIONS], out=parameters["encoder_noise_share"], where=own_std > 0
             )
@@ -190,16 +201,16 @@ class Sensors:
         plant = tuple(engine.kernel.plant.slices)
         means = tuple(name for name in ("wrench", "effort_mean", "current_mean") if name in engine.state)
         sizes = (tuple((name, engine.state[name].shape[1]) for name in names) for names in (plant, means))
-        errors = self._imus.errors if self._imus and _IMUS.start in self._channels else {}
+        errors = self._imus.errors if self._imus and self._reads_real_imus else {}
         taps = errors["taps"].shape[1] if errors else 0
         step = sampling_step(tuple(self._sampled), *sizes, engine.kernel.form.elastic, taps)
-        known = {**engine.parameters, **errors, "gain": self._gain[:, self._channels]}
+        own = {"gain": self._gain[:, self._channels], "noise_std": self.reading_std[:, self._channels]}
+        known = {**engine.parameters, **errors, **own}
         running = RunningStep(step.plan(len(self._seeds), known))
         for name in plant:
             running.state[name][:] = engine.state[name]
-        sources = np.r_[
-            engine.columns(*plant, *means), self.fed_columns["offset"], engine.columns("has_new_frame")
-        ]
+        added = (engine.columns(name)[self._channels] for name in ("reading_offset", "reading_noise"))
+        sources = np.concatenate([engine.columns(*plant, *means), *added, engine.columns("has_new_frame")])
         return [*links, Link(running, sources, readings[self._channels])]
 
     def _list_fed(self) -> dict[str, Indices]:
@@ -207,11 +218,13 @@ class Sensors:
         names += ["load_cell_held", "load_cell_gain_error"] * bool(self._load_cell_faults)
         names += ["has_new_frame"] * (_CAMERA.start in self._channels)
         fed = {name: self._engine.columns(name) for name in names}
-        return fed | {"offset": self._engine.columns("reading_offset")[self._channels]}
+        if self._offsets_change:
+            fed["offset"] = self._engine.columns("reading_offset")[self._channels]
+        noise = self._engine.columns("reading_noise")
+        return fed | {f"{sensor.name} noise": noise[_span(sensor.names)] for sensor in self._noise}
 
-    def fill(self, fed: Mapping[str, Floats], first_sample: int) -> None:
-        """Fill the (periods, runs, size) fields of `fed_columns`, for the periods from `first_sample` on."""
-        periods = len(fed["offset"])
+    def fill(self, fed: Mapping[str, Floats], first_sample: int, periods: int) -> None:
+        """Fill the `Table.values` of each of `fed_columns`, for the periods from `first_sample` on."""
         samples = first_sample + np.arange(periods)[:, None]
         start_s, end_s = samples * SAMPLE_PERIOD_S, (samples + 1) * SAMPLE_PERIOD_S
         if self._has_offset:
@@ -225,20 +238,17 @@ class Sensors:
                 np.floor(n * SAMPLE_PERIOD_S * self._frame_rate_hz + 1e-9) for n in (samples - 1, samples)
             )
             fed["has_new_frame"][..., 0] = this > last
-        self._fill_offsets(fed["offset"], end_s)
+        if self._offsets_change:
+            fed["offset"][:] = self._offsets(end_s)[..., self._channels]
+        for sensor, noise in self._noise.items():
+            noise.fill(fed[f"{sensor.name} noise"].swapaxes(0, 1))
 
-    def _fill_offsets(self, fed: Floats, end_s: Floats) -> None:
-        periods = len(fed)
-        offsets = Layout({sensor.name: len(sensor.channels) for sensor in self._sampled}).split(fed)
-        for sensor, noise in self._sampled.items():
-            span, offset = _span(sensor.names), offsets[sensor.name]
-            offset[:] = self._bias[:, span]
-            if self._drift[:, span].any():
-                offset += self._drift[:, span] * end_s[..., None]
-            if self.reading_std[:, span].any():
-                offset += self.reading_std[:, span] * noise.rows(periods)
-            if self._imus and span == _IMUS:
-                offset += self._imus.biases(periods)
+    def _offsets(self, end_s: Floats) -> Floats:
+        """The (periods, runs, `CHANNELS`) bias and drift of the next periods, which end at (periods, 1) `end_s`."""
+        offsets = self._bias + self._drift * end_s[..., None]
+        if self._imus and self._reads_real_imus:
+            offsets[..., _IMUS] += self._imus.biases(len(end_s))
+        return offsets
 
     def imu_angle_errors(self, orientation: OrientationFilter) -> Floats:
         """Step the filter on the last readings, and return the (runs, `TICK_CHANNELS`) errors of its angles and rates.

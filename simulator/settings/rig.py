@@ -46,8 +46,8 @@ class RigSettings(Section):
     @property
     def elastic_joints(self) -> tuple[int, ...]:
         """The places in `JOINTS` of the drives whose rotor can move apart from the joint."""
-        drives = (getattr(self.actuators, joint) for joint in JOINTS)
-        return tuple(place for place, drive in enumerate(drives) if getattr(drive, "is_elastic", False))
+        rotary = enumerate(JOINTS[1:], start=1)
+        return tuple(place for place, joint in rotary if getattr(self.actuators, joint).is_elastic)
 
     @property
     def spring_sensed_joints(self) -> list[str]:

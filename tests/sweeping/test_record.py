@@ -26,8 +26,7 @@ def fall_backs(record):
 def kernels_do_not_load():
     """As when the compiler fails, or the cache's disk may not execute: a compiler is still found."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(engines, "engine_type", lambda *_: engines.InterpretedEngine)
-        patch.setattr("legrig.simulator.kernel.start.engine_type", engines.engine_type)
+        patch.setattr(engines, "_compile", lambda *_: None)
         yield
 
 

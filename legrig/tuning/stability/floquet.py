@@ -24,7 +24,7 @@ from legrig.core.sensors import JOINTS
 from legrig.execution.tasks import Task, exclusively
 from legrig.gaitdata.template import GaitTemplate
 from legrig.scenarios.assembly import assemble, resolve_estimator, scenario_of
-from legrig.simulator.kernel.parameters import step_rates_hz
+from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.loop import Loop
 from legrig.simulator.parts import PartError, Parts
