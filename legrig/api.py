@@ -92,7 +92,7 @@ def simulate(
     except PartError as error:
         result = failed_result(error)
         _warn(run_warnings([result.status], {}, np.array([np.nan]), str))
-    traces = trace_table(result.traces, rig.sensors).set_index("time_s")
+    traces = trace_table(result.traces, rig.sensors, by_time=True)
     return Simulation(result.status, pd.Series(result.metrics), traces)
 
 

@@ -1,6 +1,7 @@
 """From a name, a YAML file or a mapping to a checked scenario."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,10 @@ def _up_to_date(keys: Mapping[str, Any], source: str) -> Tree:
 
 def _read(path: Path, depth: int) -> Tree:
     """The keys that a file states or inherits. `depth` counts the files that led here by `extends`."""
+    return (_read_built_in if path == BUILT_IN.get(path.stem) else _read_file)(path, depth)
+
+
+def _read_file(path: Path, depth: int) -> Tree:
     if depth > MAX_EXTENDS_DEPTH:
         raise InputError(f"{path}: scenarios extend each other in a circle. Remove one `extends`.")
     keys = parse_yaml(read_text(path, MAX_BYTES), str(path))
@@ -51,6 +56,9 @@ def _read(path: Path, depth: int) -> Tree:
         raise InputError(f"{path}: {problem}. `legrig init` writes one.")
     tree = {"name": path.stem[:MAX_NAME_LENGTH]} | _up_to_date(keys, str(path))
     return _resolve(tree, {}, path.parent, str(path), depth)
+
+
+_read_built_in = cache(_read_file)  # no caller changes a tree in place
 
 
 def _resolve(tree: Tree, base: Tree, folder: Path, source: str, depth: int) -> Tree:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.sensors import JOINTS
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.contact import SURFACE_FRICTION
@@ -21,6 +22,9 @@ class ChangingPlant:
 
     def __init__(self, runs: Sequence[Run], motions: Sequence[Motion], engine: Engine) -> None:
         self._engine = engine
+        driven = engine.kernel.form.driven
+        self.first_drives = {joint: engine.parameters[f"{JOINTS[joint]}_real_drive"].copy() for joint in driven}
+        """The (runs, fields of `Drive`) of each driven joint, before any change."""
         samples = max(motion.samples for motion in motions)
         middles_s = (np.arange(samples + 1) + 0.5) * SAMPLE_PERIOD_S
         scales = [self._scales(run, motion, middles_s) for run, motion in zip(runs, motions, strict=True)]

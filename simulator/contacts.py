@@ -1,5 +1,6 @@
 """Heel strikes and toe-offs as the estimated load and the law's own state show them, against the true load's."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
@@ -65,15 +66,14 @@ def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: C
         false += max(0, len(matches) - len(_overlapping(true, stance)))
         if matches:
             # A foot that stood on the belt from the start had no heel strike to time.
-            strike_s = matches[0].start_s - stance.start_s if stance.start_s > 0 else np.nan
+            strike_s = matches[0].start_s - stance.start_s if stance.start_s > 0 else math.nan
             errors_s.append((strike_s, matches[-1].end_s - stance.end_s))
     found = {"contacts": stances, "missed_contacts": stances - len(errors_s), "false_contacts": false}
     if not errors_s:
         return dict(found)
-    timed = zip(("heel_strike_error_s", "toe_off_error_s"), np.square(errors_s).T, strict=True)
-    return found | {
-        name: float(np.sqrt(np.nanmean(squares))) for name, squares in timed if not np.isnan(squares).all()
-    }
+    timed = zip(("heel_strike_error_s", "toe_off_error_s"), zip(*errors_s, strict=True), strict=True)
+    squares = {name: [error**2 for error in errors if not math.isnan(error)] for name, errors in timed}
+    return found | {name: math.sqrt(sum(each) / len(each)) for name, each in squares.items() if each}
 
 
 class StateFault(NamedTuple):
@@ -185,21 +185,21 @@ class ContactLog:
         self._in_contact = now[-1]
 
     def _contacts(self, row: int) -> list[list[Contact]]:
-        end_s = self._state["clock_s"][row, 0]
+        end_s = self._state["clock_s"][row].item()
         return [list(map(Contact, edges[::2], [*edges[1::2], end_s])) for edges in self._edges_s[row]]
 
     def faults(self, row: int, scored: Contact) -> list[StateFault]:
         """Return one run's `state_faults` in the scored strides. A law that names no stance state has none."""
         true, _, law = self._contacts(row)
         # A run ends near a heel strike, too soon to tell a stance from a scuff, so each stride begins a little early.
-        start_s, end_s = np.subtract(scored, SHORTEST_STANCE_S + ON_TIME_S)
+        start_s, end_s = (float(time_s) - (SHORTEST_STANCE_S + ON_TIME_S) for time_s in scored)
         faults = state_faults(true, law) if self._is_stance.any() else []
         return [fault for fault in faults if start_s <= fault.time_s < end_s]
 
     def metrics(self, row: int, scored_s: float, strides: int) -> dict[str, float]:
         """Return the contact and state metrics of a run whose last `scored_s` are its scored `strides`."""
-        end_s = self._state["clock_s"][row, 0]
-        scored = Contact(end_s - scored_s, end_s)
+        end_s = self._state["clock_s"][row].item()
+        scored = Contact(end_s - float(scored_s), end_s)
         true, seen, _ = self._contacts(row)
         found = compare_contacts(true, seen, scored) | {"scored_strides": strides}
         if not self._is_stance.any():

@@ -157,7 +157,7 @@ class Loop:
     def results(self) -> list[RunResult]:
         """Return each run's status, metrics and traces so far."""
         failed = failures(self.engine, *self._evidence())
-        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self.contacts)
+        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self.contacts, self._plant.first_drives)
         results = []
         for row, metrics in enumerate(all_metrics):
             status = self.statuses[row]

@@ -13,8 +13,8 @@ from legrig.simulator.handovers import FAULT, HANDED_OVER
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.gait_scoring import CLEARANCE_FROM_M
 from legrig.simulator.kernel.ringing import ringing_shares
+from legrig.simulator.model.actuators import Drive
 from legrig.simulator.model.heat import steady_winding_c, time_to_overheat_s
-from legrig.simulator.model.plant import real_drives
 from legrig.simulator.run import Run
 
 _JOINT_UNITS = dict(zip(JOINTS, ("m", "deg", "deg", "deg"), strict=True))
@@ -42,6 +42,7 @@ _OF_EACH_DRIVE = (
     "overheats_after_s",
 )
 
+_OF_DRIVES = ("sum_slots", "sum_power", "sum_at_stop", "sum_speed_limited", "sum_effort", "winding_rise_k")
 _CONTACTS = ("heel_strike_error_s", "toe_off_error_s", "contacts", "missed_contacts", "false_contacts")
 _GAIT = ("toe_clearance_m", "scuffs", "push_off_work_j")
 
@@ -129,22 +130,20 @@ def _common_metrics(engine: Engine, encoder_sizes: Floats) -> dict[str, Floats]:
 
 
 def _drive_metrics(
-    run: Run, driven: Sequence[int], sums: Mapping[str, Floats], slot_s: float
+    run: Run, drives: Mapping[int, Drive], sums: Mapping[str, list[float]], slot_s: float
 ) -> dict[str, float]:
-    """From one run's row of each sum."""
+    """From one run's real drives, by their joints, and its row of each of `_OF_DRIVES`."""
     rig = run.settings
-    slots = max(sums["sum_slots"].item(), 1)
-    drives = real_drives(run)
+    slots = max(sums["sum_slots"][0], 1)
     metrics: dict[str, float] = {}
-    for place, joint in enumerate(driven):
-        drive = drives[joint]
+    for place, (joint, drive) in enumerate(drives.items()):
         found = {"energy_j": sums["sum_power"][place] * slot_s / rig.strides}
         if drive.stop_stiffness:
             found["stop_share"] = sums["sum_at_stop"][place] / slots
         if drive.back_emf:
             found["speed_limit_share"] = sums["sum_speed_limited"][place] / slots
-        loss_w = drive.loss_w(np.sqrt(sums["sum_effort"][joint] / slots))
-        if drive.copper_loss and np.isfinite(loss_w):
+        loss_w = drive.loss_w(1) * sums["sum_effort"][joint] / slots
+        if drive.copper_loss and math.isfinite(loss_w):
             heat = getattr(rig.actuators, JOINTS[joint]).heat
             found["winding_c"] = heat.air_c + sums["winding_rise_k"][place]
             found["steady_winding_c"] = steady_winding_c(heat, loss_w / (1 + rig.plant.torque_drift) ** 2)
@@ -154,21 +153,27 @@ def _drive_metrics(
 
 
 def metrics_of(
-    runs: Sequence[Run], engine: Engine, encoder_sizes: Floats, contacts: ContactLog | None
+    runs: Sequence[Run],
+    engine: Engine,
+    encoder_sizes: Floats,
+    contacts: ContactLog | None,
+    first_drives: Mapping[int, Floats],
 ) -> list[dict[str, float]]:
     """Each run's `METRICS`, then those of `OPTIONAL_METRICS` that it has.
 
-    `encoder_sizes` is (runs, 8): the size of each encoder's signal, against which the SNR is set.
+    `encoder_sizes` is (runs, 8): the size of each encoder's signal, against which the SNR is set. `first_drives` has
+    the (runs, fields of `Drive`) of each driven joint, before any drift.
     """
     columns = {name: values.tolist() for name, values in _common_metrics(engine, encoder_sizes).items()}
-    driven = engine.kernel.form.driven
     rows = []
     for row, run in enumerate(runs):
         found = {name: values[row] for name, values in columns.items()}
         found["body_weight_n"] = GRAVITY_M_S2 * run.settings.robot.wearer_mass_kg
         slot_s = engine.parameters["slot_s"][row, 0]
-        if driven:
-            found |= _drive_metrics(run, driven, engine.kernel.state.split(engine.state_rows[row]), slot_s)
+        if first_drives:
+            drives = {joint: Drive(*numbers[row].tolist()) for joint, numbers in first_drives.items()}
+            sums = {name: engine.state[name][row].tolist() for name in _OF_DRIVES}
+            found |= _drive_metrics(run, drives, sums, slot_s)
         if contacts:
             found |= contacts.metrics(row, slot_s * engine.state["sum_slots"][row, 0], run.settings.strides)
         rows.append({name: found[name] for name in METRICS + OPTIONAL_METRICS if name in found})

@@ -45,7 +45,14 @@ class Wander:
         place, turn = np.hstack([stream(seed, name).random((2, signals, self.TONES)) for seed in seeds])
         self._rate = 2 * np.pi * cutoff_hz * (np.arange(self.TONES) + place) / self.TONES
         self._start = 2 * np.pi * turn
+        self._since_s, self._tones = np.empty(0), np.empty(0)
 
     def at(self, time_s: Floats) -> Floats:
-        """(times, signals)."""
-        return np.sin(time_s[:, None, None] * self._rate + self._start).sum(axis=-1) * np.sqrt(2 / self.TONES)
+        """(times, signals). A run asks for one span after another, evenly spaced alike, and those share their sines."""
+        since_s = time_s - time_s[0]
+        if since_s.shape != self._since_s.shape or np.abs(since_s - self._since_s).max() > 1e-12:
+            turned = since_s[:, None] * self._rate[:, None]
+            self._since_s, self._tones = since_s, np.concatenate([np.sin(turned), np.cos(turned)], axis=-1)
+        first = time_s[0] * self._rate + self._start
+        shares = np.sqrt(2 / self.TONES) * np.hstack([np.cos(first), np.sin(first)])
+        return (self._tones @ shares[..., None])[..., 0].T

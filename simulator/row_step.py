@@ -5,7 +5,6 @@ The loop compiles that one graph for a batch of runs, and `legrig export` prints
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -38,6 +37,7 @@ class RowStep:
         self.outputs = Layout({name: value.numel() for name, value in outputs.items()})
         result = ca.vertcat(state.join(next_state), self.outputs.join(outputs))
         self.graph = subroutine("step", list(vectors), result)
+        self._libraries: dict[bool, Library | None] = {}
 
     def __call__(self, state: ca.SX, known: ca.SX, readings: ca.SX) -> tuple[ca.SX, dict[str, ca.SX]]:
         """As a part of another step: the next state as one vector, and the outputs by name."""
@@ -46,9 +46,10 @@ class RowStep:
         )
         return next_state, self.outputs.fields(outputs)
 
-    @cached_property
-    def library(self) -> Library | None:
-        """`codegen/row_step.c` for this step, or None without a compiler."""
+    def library(self, *, is_lone: bool) -> Library | None:
+        """Return `codegen/row_step.c` for this step, or None without a compiler."""
+        if is_lone in self._libraries:
+            return self._libraries[is_lone]
         layouts = {
             "STATE": self.state,
             "KNOWN": self.known,
@@ -56,11 +57,12 @@ class RowStep:
             "OUTPUTS": self.outputs,
         }
         sizes = {name: layout.size for name, layout in layouts.items()}
-        return load_library([self.graph], defines(sizes) + source_of("row_step.c"))
+        driver = defines(sizes) + source_of("row_step.c")
+        return self._libraries.setdefault(is_lone, load_library([self.graph], driver, is_lone=is_lone))
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process loads the library for itself."""
-        return {name: value for name, value in vars(self).items() if name != "library"}
+        return vars(self) | {"_libraries": {}}
 
     def __deepcopy__(self, memo: Any) -> "RowStep":
         """Nothing in it changes."""
@@ -96,16 +98,17 @@ class RunningStep:
         self._readings = np.zeros((runs, step.readings.size))
         self._outputs, self.outputs = step.outputs.zeros(runs)
         arrays = self.state_rows, self.known_rows, self._readings, self._outputs
-        if step.library:
-            self._step_rows = step.library.function("step_runs", pointers=5, counts=1)
-            self._arguments = step.library.constants, *(array.ctypes.data for array in arrays), runs
+        self.library = step.library(is_lone=runs == 1)
+        if self.library:
+            self._step_rows = self.library.function("step_runs", pointers=5, counts=1)
+            self._arguments = self.library.constants, *(array.ctypes.data for array in arrays), runs
         else:
             self._interpreted = BufferedFunction(step.graph.map(runs))
 
     def __call__(self, readings: Floats) -> Floats:
         """(runs, readings) to (runs, outputs). A run whose numbers overflow gives NaN, and then starts afresh."""
         self._readings[:] = readings
-        if self.step.library:
+        if self.library:
             self._step_rows(*self._arguments)
         else:
             self._interpret()

@@ -53,5 +53,5 @@ class TickRecorder:
         fields["wrench_estimate"] = given_wrench(fields, fields, fields)
         belt_height_m, _, belt_speed_m_s = fields["belt"].T
         fields |= {"time_s": time_s[walked], "belt_height_m": belt_height_m, "belt_speed_m_s": belt_speed_m_s}
-        table = trace_table(fields | {"readings": fields["encoders"]}, ENCODERS)
-        return table.assign(fz_human_n=fields["fz_human"][:, 0]).set_index("time_s")
+        table = trace_table(fields | {"readings": fields["encoders"]}, ENCODERS, by_time=True)
+        return table.assign(fz_human_n=fields["fz_human"][:, 0])

@@ -41,15 +41,18 @@ _EXPORTED_AS = {"hip_m": "hip_height_m", "hip_ref_m": "hip_height_ref_m"}
 _OPTIONAL_FIELDS = ("v", "command")
 
 
-def trace_table(traces: Mapping[str, Floats], sensors: Sequence[str] = ()) -> pd.DataFrame:
+def trace_table(traces: Mapping[str, Floats], sensors: Sequence[str] = (), *, by_time: bool = False) -> pd.DataFrame:
     """One row a sample, and a column for each component of the fields given. Names end in their unit.
 
     `sensors` names the columns of the field `readings`. With no fields, the table has every column and no row.
+    `by_time` makes `time_s` the index.
     """
     columns_of = TRACE_COLUMNS | {"readings": [f"read_{name}" for name in sensors]}
     fields = [name for name in columns_of if name in traces or not traces]
+    index = pd.Index(traces.get(fields.pop(0), ()), name="time_s") if by_time else None
     values = np.column_stack([traces[name] for name in fields]) if traces else None
-    return pd.DataFrame(values, columns=[column for name in fields for column in columns_of[name]])
+    columns = [column for name in fields for column in columns_of[name]]
+    return pd.DataFrame(values, index, columns, copy=False)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,6 @@ class Printer(ABC):
 
     forms: Mapping[int, str]
     """Each operation as C, with `{0}`, `{1}` or `{all}` for its operands."""
-    qualifiers = "static"
     context = ""
     """A first argument that every function takes and passes on, with its type."""
 
@@ -71,13 +70,17 @@ class Printer(ABC):
     def table(self, weights: Floats) -> str:
         """An expression that points to these values, flattened, of type `weight`."""
 
+    def qualifiers(self, name: str) -> str:
+        """Return what comes before the type of the function of that name."""
+        return "static"
+
     def body(self, function: ca.Function) -> "Body":
         """Return what prints the statements of this function."""
         return Body(self, function)
 
     def define(self, name: str, arguments: Sequence[str], statements: Sequence[str]) -> None:
         """Add a C function that takes `context` and then these arguments."""
-        header = f"{self.qualifiers} void {name}({', '.join(filter(None, [self.context, *arguments]))}) {{"
+        header = f"{self.qualifiers(name)} void {name}({', '.join(filter(None, [self.context, *arguments]))}) {{"
         self.definitions.append("\n  ".join([header, *statements]) + "\n}")
 
     def add(self, function: ca.Function, name: str) -> None:

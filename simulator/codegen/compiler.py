@@ -100,10 +100,6 @@ class Library:
         function.restype = None
         return function
 
-    def address_of(self, name: str) -> int | None:
-        """Return where a function is, for other C code to call."""
-        return ctypes.cast(self._code[name], ctypes.c_void_p).value
-
     def apply_to_rows(self, name: str, rows: Floats, result: Floats, count: int) -> None:
         """Fill `count` rows of `result` from `rows`, which has the arguments side by side. Both are contiguous."""
         addresses = map(ctypes.c_void_p, (self.constants, rows.ctypes.data, result.ctypes.data))

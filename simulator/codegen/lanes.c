@@ -96,8 +96,14 @@ static inline double erfinv(double y) {
 #define ROUNDER 6755399441055744.0
 
 INLINE real lanes_floor(real x) {
-  real nearest = (x + ROUNDER) - ROUNDER;
-  return nearest - lanes_lt(x, nearest);
+#if LANES == 8
+  __asm__("vrndscalepd $9, %1, %0" : "=v"(x) : "v"(x));
+#elif defined(__AVX__)
+  __asm__("vroundpd $9, %1, %0" : "=x"(x) : "x"(x));
+#else
+  EACH_LANE x[lane] = __builtin_floor(x[lane]);
+#endif
+  return x;
 }
 
 /* x less the nearest multiple of pi; `flip` gets a sign bit where that multiple is odd. */
@@ -147,21 +153,17 @@ INLINE real lanes_tanh(real x) {
   real even = 1 / 2. + z * (1 / 24. + z * (1 / 720. + z * (1 / 40320. + z * (1 / 3628800. + z * (1 / 479001600.)))));
   real power = (real)(((bits)shifted + 1023) << 52);
   real m = power * (r * odd + z * even) + (power - 1);
-  return with_sign_of(x, m / (m + 2)) + lanes_keep((bits)(x != x), x);
+  return with_sign_of(x, m / (m + 2));
 }
 
-/* asinh |x| = log(1 + u). With 1 + u = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1)), from its series. */
+/* asinh |x| = log(1 + u). With 1 + u = 2^k (1 + f) and f near 0, log(1 + f) = 2 atanh(f / (2 + f)), from its series. */
 INLINE real lanes_asinh(real x) {
-  real size = lanes_fabs(x), square = size * size;
-  int is_ordinary = 1;
-  EACH_LANE is_ordinary &= size[lane] < 1e150;
-  real u = size + square / (1 + lanes_sqrt(1 + square)), whole = 1 + u;
-  bits exponent = ((bits)(whole * 1.4142135623730951) >> 52) - 1023;
-  real k = (real)(exponent + (bits)lanes_all(ROUNDER)) - ROUNDER, m = (real)((bits)whole - (exponent << 52));
-  real s = (m - 1) / (m + 1), z = s * s, sum = lanes_all(1 / 21.);
+  const real size = lanes_fmin(lanes_all(4e307), lanes_fabs(x)), squarable = lanes_fmin(lanes_all(1e150), size);
+  const real u = size + size * (squarable / (1 + lanes_sqrt(1 + squarable * squarable))), whole = 1 + u;
+  const bits exponent = ((bits)(whole * 1.4142135623730951) >> 52) - 1023;
+  const real k = (real)(exponent + (bits)lanes_all(ROUNDER)) - ROUNDER;
+  const real f = lanes_if_else(k, (real)((bits)whole - (exponent << 52)) - 1, u), s = f / (2 + f), z = s * s;
+  real sum = lanes_all(1 / 21.);
   UNROLLED for (int power = 19; power > 0; power -= 2) sum = sum * z + 1. / power;
-  real lost = (u - (whole - 1)) / whole;
-  real result = with_sign_of(x, k * LOG_2_HIGH + (2 * s * sum + (k * LOG_2_LOW + lost)));
-  if (!is_ordinary) EACH_LANE if (!(size[lane] < 1e150)) result[lane] = asinh(x[lane]);
-  return result;
+  return lanes_if_else(x - x, x, with_sign_of(x, k * LOG_2_HIGH + (2 * s * sum + k * LOG_2_LOW)));
 }

@@ -40,9 +40,8 @@ static __attribute__((noinline)) void gather(real *to, const double *rows, integ
 
 /* The inverse of `gather`, for the lanes that are marked in `wanted`. */
 static __attribute__((noinline)) void scatter(double *rows, const real *from, integer width, integer row_size, bits wanted) {
-  integer column = 0, count = 0;
-  EACH_LANE count += wanted[lane] != 0;
-  for (; count > 1 && column + LANES <= width; column += LANES) {
+  integer column = 0;
+  for (; column + LANES <= width; column += LANES) {
     real square[LANES];
     UNROLLED EACH_LANE square[lane] = from[column + lane];
     transpose(square);
@@ -58,21 +57,20 @@ INLINE bits first_lanes(integer count) {
   return marked;
 }
 
-/* Whether every lane has the same values, as a lone run has. */
-INLINE int are_alike(const real *values, int count) {
-  bits differs = {0};
-  for (int index = 0; index < count; index++) differs |= (bits)values[index] ^ (bits)lanes_all(values[index][0]);
-  EACH_LANE if (differs[lane]) return 0;
-  return 1;
-}
+#ifdef LONE_RUN
+#define ROWS_AT_ONCE 1
+#else
+#define ROWS_AT_ONCE LANES
+#endif
 
 /* Defines NAME_rows, which does STATEMENTS for each row. They read `input`, and leave their result in RESULT. */
 #define ROWS_ENTRY(NAME, INPUTS, OUTPUTS, RESULT, STATEMENTS)                                      \
   void NAME##_rows(const weight *constants, const double *inputs, double *outputs, integer rows) { \
     real input[INPUTS], output[OUTPUTS];                                                           \
-    for (integer first = 0; first < rows; first += LANES) {                                        \
-      gather(input, inputs + first * INPUTS, INPUTS, INPUTS, rows - first);                        \
+    for (integer first = 0; first < rows; first += ROWS_AT_ONCE) {                                 \
+      const integer count = rows - first < ROWS_AT_ONCE ? rows - first : ROWS_AT_ONCE;             \
+      gather(input, inputs + first * INPUTS, INPUTS, INPUTS, count);                               \
       STATEMENTS                                                                                   \
-      scatter(outputs + first * OUTPUTS, RESULT, OUTPUTS, OUTPUTS, first_lanes(rows - first));     \
+      scatter(outputs + first * OUTPUTS, RESULT, OUTPUTS, OUTPUTS, first_lanes(count));            \
     }                                                                                              \
   }

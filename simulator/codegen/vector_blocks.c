@@ -1,20 +1,42 @@
 /* Faster forms of `blocks`, in which the lanes take an output each. They give the very same numbers. */
 
-/* `dense` for a lone run: four vectors of sums at a time. */
-static void dense_of_one(const weight *weights, int inputs, int outputs, const real *x, real *y) {
-  for (int next = 0; next < outputs; next += 4 * LANES) {
-    const int first = next + 4 * LANES < outputs ? next : outputs - 4 * LANES;
-    real sums[4] = {{0}};
+#ifdef LONE_RUN
+/* `dense` for a lone run. False, with nothing done, for a layer that has too few outputs. */
+static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
+  typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+  if (outputs < 32) return 0;
+  for (int next = 0; next < outputs; next += 32) {
+    const int first = next + 32 < outputs ? next : outputs - 32;
+    four sums[8] = {{0}};
     for (int input = 0; input < inputs; input++) {
-      const unaligned *w = (const unaligned *)(weights + input * outputs + first);
-      UNROLLED for (int part = 0; part < 4; part++) sums[part] += x[input] * w[part];
+      const four *w = (const four *)(weights + input * outputs + first);
+      UNROLLED for (int part = 0; part < 8; part++) sums[part] += x[input][0] * w[part];
     }
-    for (int output = 0; output < 4 * LANES; output++) y[first + output] = lanes_all(sums[output / LANES][output % LANES]);
+    for (int output = 0; output < 32; output++) y[first + output] = lanes_all(sums[output / 4][output % 4]);
   }
+  return 1;
 }
 
+/* `each_column` for a lone run, two columns at a time. */
+INLINE int wide_columns(void (*body)(const weight *, const real *, const real *, real *), const weight *constants,
+                        const real *shared, const real *columns, int height, real *results, int result_size, int count) {
+  for (int first = 0; first < count; first += 2) {
+    const int second = first + 1 < count ? first + 1 : first;
+    real column[height], result[result_size];
+    for (int row = 0; row < height; row++) column[row] = (real){columns[first * height + row][0], columns[second * height + row][0]};
+    body(constants, shared, column, result);
+    for (int row = 0; row < result_size; row++) {
+      results[first * result_size + row] = lanes_all(result[row][0]);
+      results[second * result_size + row] = lanes_all(result[row][1]);
+    }
+  }
+  return 1;
+}
+
+#else
 /* `dense` for a batch. Each weight that is loaded serves every run, so the multipliers do not wait for memory. */
-static void dense_of_many(const weight *weights, int inputs, int outputs, const real *x, real *y) {
+static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
+  if (outputs < 2 * LANES) return 0;
   for (int next = 0; next < outputs; next += 2 * LANES) {
     const int first = next + 2 * LANES < outputs ? next : outputs - 2 * LANES;
     real low[LANES] = {{0}}, high[LANES] = {{0}};
@@ -31,30 +53,8 @@ static void dense_of_many(const weight *weights, int inputs, int outputs, const 
     transpose(high);
     UNROLLED EACH_LANE y[first + lane] = low[lane], y[first + LANES + lane] = high[lane];
   }
-}
-
-/* False, with nothing done, for a layer that has too few outputs. */
-static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
-  if (outputs < 2 * LANES) return 0;
-  (outputs >= 4 * LANES && are_alike(x, inputs) ? dense_of_one : dense_of_many)(weights, inputs, outputs, x, y);
   return 1;
 }
 
-/* `each_column` of a lone run. False, with nothing done, for a batch. */
-static int columns_of_one(void (*body)(const weight *, const real *, const real *, real *), const weight *constants,
-                          const real *shared, int shared_size, const real *columns, int height, real *results,
-                          int result_size, int count) {
-  if (!are_alike(columns, height) || !are_alike(shared, shared_size) || !are_alike(columns, height * count)) return 0;
-  for (int first = 0; first < count; first += LANES) {
-    real column[height], result[result_size];
-    for (int row = 0; row < height; row++) {
-      real values;
-      UNROLLED EACH_LANE values[lane] = columns[(first + lane < count ? first + lane : first) * height + row][0];
-      column[row] = values;
-    }
-    body(constants, shared, column, result);
-    for (int lane = 0; lane < LANES && first + lane < count; lane++)
-      for (int row = 0; row < result_size; row++) results[(first + lane) * result_size + row] = lanes_all(result[row][lane]);
-  }
-  return 1;
-}
+#define wide_columns(...) 0
+#endif

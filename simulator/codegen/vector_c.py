@@ -123,7 +123,6 @@ class _StageBody(_VectorBody):
 
 class _VectorPrinter(Printer):
     forms = _FORMS
-    qualifiers = "static __attribute__((noinline))"
     context = "const weight *restrict constants"
 
     def __init__(self) -> None:
@@ -143,6 +142,10 @@ class _VectorPrinter(Printer):
         self.constants += weights.ravel().tolist()
         return f"constants + {start}"
 
+    def qualifiers(self, name: str) -> str:
+        """The compiler is slow on long functions, but a column's short one gains from its loop's constants."""
+        return "static" if name.startswith("column") else "static __attribute__((noinline))"
+
     def body(self, function: ca.Function) -> Body:
         return _VectorBody(self, function)
 
@@ -152,8 +155,8 @@ class _VectorPrinter(Printer):
 
     def each_column(self, block: ca.Function, shared: str, columns: str, result: str) -> str:
         height, count = block.size_in(1)
-        arrays = f"{shared}, {block.numel_in(0)}, {columns}, {height}, {result}, {block.size1_out(0)}"
-        of_one = f"columns_of_one({self.name_of(body_of(block))}, constants, {arrays}, {count})"
+        arrays = f"{shared}, {columns}, {height}, {result}, {block.size1_out(0)}"
+        of_one = f"wide_columns({self.name_of(body_of(block))}, constants, {arrays}, {count})"
         return f"if (!{of_one}) {super().each_column(block, shared, columns, result)}"
 
     def add_stage(self, function: ca.Function, parameters: int) -> None:

@@ -3,8 +3,6 @@
 /* A compiled step between columns of the runs' rows, or without `step` a copy. A negative target drops an output. */
 typedef struct {
   void (*step)(const weight *constants, real *state, const real *known, const real *readings, real *outputs);
-  void (*step_runs)(const weight *constants, double *state, const double *known, const double *readings, double *outputs,
-                    integer runs);
   const weight *constants;
   double *states;
   const double *knowns;
@@ -31,19 +29,13 @@ static double *row_in(const Table *table, integer sample, integer run) {
   return table->rows + (run * table->periods + sample % table->periods) * table->width;
 }
 
-/* `memory` has the link's state and then what it knows. A lone run has none: the step's vectors are wider than its own. */
+/* `memory` has the link's state and then what it knows. */
 static void follow(const Link *link, real *memory, real *row) {
-#ifdef LONE_RUN
-  double readings[link->readings + 1], outputs[link->outputs + 1];
-  for (integer index = 0; index < link->readings; index++) readings[index] = row[link->sources[index]][0];
-  if (link->step) link->step_runs(link->constants, link->states, link->knowns, readings, outputs, 1);
-#else
   real readings[link->readings + 1], outputs[link->outputs + 1];
   for (integer index = 0; index < link->readings; index++) readings[index] = row[link->sources[index]];
   if (link->step) link->step(link->constants, memory, memory + link->state_size, readings, outputs);
-#endif
   for (integer index = 0; index < link->outputs; index++)
-    if (link->targets[index] >= 0) row[link->targets[index]] = (link->step ? outputs : readings)[index] - (real){0};
+    if (link->targets[index] >= 0) row[link->targets[index]] = link->step ? outputs[index] : readings[index];
 }
 
 /* Each active run that is not `going_on` is left as it is now. */
@@ -100,11 +92,7 @@ static void end_period(Lanes *lanes, const Batch *batch, const Periods *periods,
 void advance_periods(const weight *constants, const Batch *batch, const Periods *periods, integer first_slot, integer slots,
                      integer has_begun) {
   const integer per_sample = periods->slots_per_sample, end = first_slot + slots;
-#ifdef LONE_RUN
-  const integer first_link = periods->link_count;
-#else
   const integer first_link = has_begun && end <= (first_slot / per_sample + 1) * per_sample ? periods->beginning_links : 0;
-#endif
   integer size = 1;
   for (integer index = 0; index < periods->link_count; index++)
     size += periods->links[index].state_size + periods->links[index].known_size;

@@ -61,7 +61,7 @@ class Table:
 
 class _Link(ctypes.Structure):
     _fields_ = c_fields(
-        "step step_runs constants states knowns sources targets", "state_size known_size readings outputs"
+        "step constants states knowns sources targets", "state_size known_size readings outputs"
     )
 
 
@@ -78,13 +78,12 @@ class _Periods(ctypes.Structure):
 def _link_in_c(link: Link) -> _Link:
     wiring = link.sources.ctypes.data, link.targets.ctypes.data
     if link.running is None:
-        return _Link(None, None, None, None, None, *wiring, 0, 0, len(link.sources), len(link.targets))
-    step = link.running.step
-    assert step.library is not None
+        return _Link(None, None, None, None, *wiring, 0, 0, len(link.sources), len(link.targets))
+    step, library = link.running.step, link.running.library
+    assert library is not None
     return _Link(
-        step.library.address_of("step_lanes"),
-        step.library.address_of("step_runs"),
-        step.library.constants,
+        ctypes.cast(library.function("step_lanes", pointers=5, counts=0), ctypes.c_void_p),
+        library.constants,
         link.running.state_rows.ctypes.data,
         link.running.known_rows.ctypes.data,
         *wiring,
@@ -122,7 +121,7 @@ class Periods:
         self._kept = kept
         self._last_sample = last_sample
         self._largest_error = largest_error
-        steps = [link.running.step for link in self._beginning + self._ending if link.running]
+        steps = [link.running for link in self._beginning + self._ending if link.running]
         self.is_compiled = isinstance(engine, CompiledEngine) and all(step.library for step in steps)
 
     def advance(self, first_slot: int, slots: int, *, has_begun: bool) -> None:

@@ -92,15 +92,19 @@ def time_to_overheat_s(heat: HeatSettings, loss_w: float, plant: PlantSettings) 
 
     `loss_w` is the mean loss at the first torque constant. The walk needs the same torque as that constant drifts.
     """
+    # The case is never hotter than the winding.
+    most_w = loss_w / min(1, 1 + plant.torque_drift) ** 2
+    if steady_winding_c(heat, most_w) <= min(heat.winding_limit_c, heat.case_limit_c):
+        return math.inf
     starts_s = plant.torque_drift_s * _DRIFT_STEPS if plant.torque_drift else np.zeros(1)
-    spans_s = np.diff(starts_s, append=starts_s[-1] + _SEARCHED_S[-1])
+    spans_s = np.append(starts_s[1:] - starts_s[:-1], _SEARCHED_S[-1])
     limits_k = np.array([heat.winding_limit_c, heat.case_limit_c]) - heat.air_c
     start_k = np.zeros(2)
     scales = torque_constant_scale(plant, starts_s + spans_s / 2)
     for start_s, span_s, scale in zip(starts_s, spans_s, scales, strict=True):
         time_s = np.append(_SEARCHED_S[span_s > _SEARCHED_S], span_s)
         rises = rises_k(heat, loss_w / scale**2, time_s, start_k)
-        excess_k = np.maximum.accumulate(np.max(rises - limits_k, axis=1))
+        excess_k = np.maximum.accumulate(np.maximum(rises[:, 0] - limits_k[0], rises[:, 1] - limits_k[1]))
         if excess_k[-1] > 0:
             return float(start_s + np.interp(0, excess_k, time_s))
         start_k = rises[-1]
