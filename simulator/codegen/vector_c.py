@@ -154,10 +154,13 @@ class _VectorPrinter(Printer):
         return f"if (!wide_dense({', '.join(map(str, arguments))})) {call}" if kind == DENSE else call
 
     def each_column(self, block: ca.Function, shared: str, columns: str, result: str) -> str:
+        loop = super().each_column(block, shared, columns, result)
+        if body_of(block).find_functions():  # the blocks within would take two columns for one run
+            return loop
         height, count = block.size_in(1)
         arrays = f"{shared}, {columns}, {height}, {result}, {block.size1_out(0)}"
         of_one = f"wide_columns({self.name_of(body_of(block))}, constants, {arrays}, {count})"
-        return f"if (!{of_one}) {super().each_column(block, shared, columns, result)}"
+        return f"if (!{of_one}) {loop}"
 
     def add_stage(self, function: ca.Function, parameters: int) -> None:
         """As `NAME(in0, ..., fixed)`, with `NAME_fix(parameters, fixed)` to fill `NAME_FIXED` values before it."""
