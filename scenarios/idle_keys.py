@@ -76,8 +76,9 @@ def _of_the_prosthesis(scenarios: Sequence[Scenario]) -> Iterator[IdleKey]:
     for name in sorted(PROSTHESES.keys() - chosen):
         block = name.replace("-", "_")
         # `osl` carries its own gains for these laws, ready for when one is chosen.
-        usual = (getattr(_osl_gains(), block), ControllerSettings.model_fields[block].default)
-        if any(getattr(each.controller, block) not in usual for each in scenarios):
+        changed = {getattr(each.controller, block) for each in scenarios}
+        changed.discard(ControllerSettings.model_fields[block].default)
+        if changed and changed != {getattr(_osl_gains(), block)}:
             yield IdleKey(f"controller.{block}", f"unless controller.prosthesis is {name}")
     if "none" not in chosen:
         for name in ("inertia", "damping", "stiffness"):

@@ -143,11 +143,13 @@ def _keys_from_subject(scenario: Scenario) -> Iterable[str]:
     return ("robot.wearer_mass_kg", "gait.speed") if scenario.gait.files else ()
 
 
+def keys_left_to_subject(scenario: Scenario) -> list[str]:
+    """Return those that the scenario does not state."""
+    keys = {key for condition in conditions_of(scenario) for key in _keys_from_subject(condition.scenario)}
+    return sorted(key for key in keys if not scenario.states(key))
+
+
 def scenario_yaml(scenario: Scenario) -> str:
     """Every key, defaults included, so that the file means the same in later releases."""
-    tree = scenario.model_dump(mode="json")
-    from_subjects = {
-        key for condition in conditions_of(scenario) for key in _keys_from_subject(condition.scenario)
-    }
-    tree = without(tree, nest({key: None for key in from_subjects if not scenario.states(key)}))
+    tree = without(scenario.model_dump(mode="json"), nest(dict.fromkeys(keys_left_to_subject(scenario))))
     return dump_yaml({name: tree[name] for name in (*LEADING_KEYS, *tree)})

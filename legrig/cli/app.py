@@ -1,5 +1,6 @@
 """The `legrig` command: its sub-commands and its exit status."""
 
+import atexit
 import gc
 import io
 import sys
@@ -69,7 +70,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command. Bad input exits with 2 and a fault of the system with 1, each with a message alone."""
-    gc.set_threshold(100_000)  # at Python's default, collecting takes a tenth of the time that imports do
+    # At Python's defaults, looking for garbage among the imports takes a tenth of a short command, and as long at exit.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode must not stop a command

@@ -21,12 +21,12 @@ def command(
     retrain: Annotated[
         bool, typer.Option("--retrain", help="First train each learned estimator for this scenario.")
     ] = False,
-    no_figures: Annotated[
-        bool, typer.Option("--no-figures", help="Leave the figures for `legrig report` to draw.")
+    figures: Annotated[
+        bool, typer.Option("--figures", help="Draw the figures now, as `legrig report` can later.")
     ] = False,
     force: options.Force = False,
 ) -> None:
-    """Run a scenario, and write its tables, plots and report.
+    """Run a scenario, and write its tables and report.
 
     If it is stopped, the same command resumes it.
 
@@ -48,14 +48,14 @@ def command(
     folder = out or options.default_folder(loaded.name, sweep.fingerprint())
     command_line = options.command_line("run", scenario, assignments, *(["--retrain"] if retrain else []))
     with options.resumable(folder):
-        findings = sweep.publish(folder, command_line, force=force, figures=not no_figures)
+        findings = sweep.publish(folder, command_line, force=force, figures=figures)
 
     from legrig.report.terminal import print_findings
 
     print_findings(findings)
     print(f"\nReport: {folder / 'report.html'}")
     named = shlex.quote(str(folder))
-    print(f"For {'the figures' if no_figures else 'figures as PDF and SVG'}: legrig report {named}")
+    print(f"For {'figures as PDF and SVG' if figures else 'the figures'}: legrig report {named}")
     print(
         f"To look into the worst run: legrig explain {named} --row {findings.table('worst-runs')['row'][0]}"
     )

@@ -18,7 +18,7 @@ import cloudpickle
 from legrig.core.cache import digest
 from legrig.core.errors import InputError
 from legrig.estimators.registry import ESTIMATORS
-from legrig.scenarios.loading import scenario_yaml
+from legrig.scenarios.loading import keys_left_to_subject
 from legrig.scenarios.plugin_files import is_installed, modules_beside, own_modules
 from legrig.scenarios.schema import Scenario
 from legrig.scenarios.snapshot import take_snapshot
@@ -125,7 +125,8 @@ class FrozenInputs:
     def fingerprint(self, extra: str) -> str:
         """Return a digest of the scenario, its files, the user's objects, legrig itself and `extra`."""
         parts = [(label, _part_digest(part)) for label, part in self._parts]
-        return digest(f"{scenario_yaml(self._scenario)}{self._snapshot.version}{parts}{code_digest()}{extra}")
+        keys = [self._scenario.model_dump_json(), keys_left_to_subject(self._scenario)]
+        return digest(f"{keys}{self._snapshot.version}{parts}{code_digest()}{extra}")
 
     def in_use(self) -> AbstractContextManager[None]:
         """Within this block, a `Runner` stops if one of the files changes, and sends them to its workers."""

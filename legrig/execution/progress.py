@@ -4,16 +4,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 
 @contextmanager
 def progress_bar(label: str, total: int, *, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields a function that adds to the count."""
     console = Console(stderr=True)
-    shown = shown and (console.is_terminal or console.is_jupyter)
+    if not (shown and (console.is_terminal or console.is_jupyter)):
+        yield lambda count: None
+        return
+    from rich.progress import MofNCompleteColumn, Progress  # slow to import
+
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)
 

@@ -183,7 +183,7 @@ def check_jobs(jobs: int | None) -> None:
 def open_workers(jobs: int | None, scheduler: str | None = None, tasks: int = MAX_JOBS) -> Iterator[Workers]:
     """Start `jobs` processes (by default one for each core, and at most `tasks`), or join a Dask cluster."""
     check_jobs(jobs)
-    count = min(jobs or available_cores(), tasks)
+    count = min(jobs or available_cores(), tasks) if tasks > 1 else 1
     local = _Processes(count) if count > 1 else Workers()
     with closing(_Cluster(scheduler) if scheduler else local) as workers:
         yield workers

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -129,6 +130,7 @@ def markdown_table(caption: str, rows: list[list[str]]) -> str:
     return f"{paragraph}\n\n{''.join(lines)}"
 
 
+@lru_cache(maxsize=4096)
 def escape_latex(text: str) -> str:
     """Return ASCII source that LaTeX sets as `text`. A character with no command becomes its code, [U+6F22]."""
     return re.sub("-(?=-)", "-{}", _LATEX.unicode_to_latex(text))  # two hyphens would join into a dash

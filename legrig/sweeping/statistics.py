@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, stdtrit
 
 from legrig.core.arrays import Floats
 from legrig.sweeping.metrics import GRF
@@ -45,6 +44,14 @@ class _Groups:
         return np.bincount(self.of_row[parts.first_rows])
 
 
+def _student_975(degrees_of_freedom: Any) -> Floats:
+    if not np.any(degrees_of_freedom > 0):
+        return degrees_of_freedom * nan
+    from scipy.special import stdtrit  # a tenth of the time of a run with one seed, which needs none
+
+    return stdtrit(degrees_of_freedom, 0.975)
+
+
 @np.errstate(invalid="ignore")
 def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list[Floats]:
     """The `STATISTICS` of (runs, metrics) `values`, each (groups, metrics). `summarise` has the equations."""
@@ -67,7 +74,7 @@ def _statistics(finished: pd.DataFrame, values: Floats, groups: _Groups) -> list
     # One seed has no degrees of freedom, and so no spread. Identical seeds are one sample, and give no interval.
     degrees_of_freedom = groups.reduce(runs_in_condition, np.minimum, np.inf) - 1
     standard_error = np.where(degrees_of_freedom > 0, standard_error, nan)
-    half_width = stdtrit(degrees_of_freedom, 0.975) * np.where(standard_error > 0, standard_error, nan)
+    half_width = _student_975(degrees_of_freedom) * np.where(standard_error > 0, standard_error, nan)
     spread = standard_error * np.sqrt(groups.count(seeds))[:, None]
     return [mean, spread, mean - half_width, mean + half_width, groups.reduce(values, np.fmax, nan)]
 
@@ -132,6 +139,8 @@ def summarise(
 
 def _beta_quantile(shares: Floats, unseen: float, seeds: Any, quantile: float) -> Floats:
     """Of the mean of `seeds` values like `shares` and the one `unseen`, under uniformly random weights."""
+    from scipy.special import betaincinv
+
     least = min(0.0, shares.min())
     shares, unseen = (shares - least) / (1 - least), (unseen - least) / (1 - least)
     mean = (seeds * shares.mean() + unseen) / (seeds + 1)
@@ -160,7 +169,7 @@ def share_interval(shares: Floats, seeds: Any) -> tuple[Floats, Floats]:
 def mean_interval(values: Floats, seeds: Any) -> tuple[Floats, Floats]:
     """Return Student's 95 % interval for the mean, with `seeds` as in `share_interval`. One seed gives NaN."""
     spread = values.std(ddof=1) if len(values) > 1 else 0.0
-    half_width = stdtrit(np.subtract(seeds, 1), 0.975) * spread / np.sqrt(seeds)
+    half_width = _student_975(np.subtract(seeds, 1)) * spread / np.sqrt(seeds)
     return values.mean() - half_width, values.mean() + half_width
 
 

@@ -27,12 +27,16 @@ from legrig.scenarios.loading import scenario_yaml
 from legrig.scenarios.schema import Scenario, listed_estimators
 from legrig.scenarios.warnings import sample_settings, scenario_warnings
 from legrig.scenarios.weights_in_use import describe_models, retrained_file
+from legrig.simulator.kernel.engines import engine_name
 from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, make_record
 from legrig.sweeping.remarks import gait_notes
 from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, sorted_results
 from legrig.sweeping.warnings import sweep_warnings
+
+
+_BRIEF_STRIDES = 2000
 
 
 def _is_as_noted(path: Path, noted_digest: str | None) -> bool:
@@ -184,6 +188,13 @@ class SweepJob:
         finished, difference = self._execute(plan, journal)
         return finished, make_record(plan, finished, estimators, difference, command, self.warnings())
 
+    def _is_brief(self, plan: Plan) -> bool:
+        """Whether the runs are likely to be over before new processes would have started."""
+        strides = sum(run.condition.scenario.strides + run.condition.scenario.warmup_strides for run in plan.runs)
+        is_built_in = not (self._inputs.paths or self.estimators or self.controller)
+        engines = {engine_name(condition.scenario.engine) for condition in plan.conditions}
+        return self.jobs is None and strides <= _BRIEF_STRIDES and is_built_in and engines == {"compiled"}
+
     def _execute(self, plan: Plan, journal: Journal | None) -> tuple[RunTable, EngineDifference | None]:
         """Run every batch. A result folder also gets the check of the integrator's steps."""
         checks = engine_check_pieces(plan) if journal else []
@@ -196,7 +207,7 @@ class SweepJob:
         finished = RunTable(len(plan.runs))
         difference = None
         with (
-            open_workers(self.jobs, self.scheduler, len(pending)) as workers,
+            open_workers(self.jobs, self.scheduler, 1 if self._is_brief(plan) else len(pending)) as workers,
             progress_bar("Runs", len(plan.runs), shown=self.progress) as advance,
         ):
             for index, result in Runner(workers, plan.estimators, plan.controller, journal).complete(pieces):

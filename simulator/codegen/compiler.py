@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.cache import cache_folder, cached_file
+from legrig.core.cache import cache_folder, cached_file, digest
 from legrig.simulator.codegen.c_printer import UnprintableError
 from legrig.simulator.codegen.vector_c import CACHE_LINE, Program, print_program
 
@@ -144,6 +144,24 @@ def _build(compiler: Compiler, program: Program, functions: Sequence[ca.Function
         return path.read_bytes()
 
 
+@cache
+def _printer_code() -> str:
+    paths = sorted(path for path in Path(__file__).parent.iterdir() if path.suffix in (".py", ".c"))
+    return digest(b"".join(map(Path.read_bytes, paths)))
+
+
+def _printed(functions: Sequence[ca.Function], driver: str, parameters: int | None) -> Program:
+    """`print_program` through the cache, since printing takes as long as a few runs."""
+
+    def build() -> bytes:
+        program = print_program(functions, driver, parameters=parameters)
+        return program.source.encode() + b"\0" + program.constants.tobytes()
+
+    inputs = f"{_printer_code()}{parameters}{driver}{''.join(function.serialize() for function in functions)}"
+    source, _, constants = cached_file(inputs, ".program", build).read_bytes().partition(b"\0")
+    return Program(source.decode(), np.frombuffer(constants))
+
+
 def defines(sizes: Mapping[str, int]) -> str:
     """The lines that give a driver its sizes."""
     return "".join(f"#define {name} {size}\n" for name, size in sizes.items())
@@ -161,7 +179,7 @@ def load_library(
         return None
     compiler = compiler._replace(command=compiler.command + ["-DLONE_RUN"] * is_lone)
     try:
-        program = print_program(functions, driver, parameters=parameters)
+        program = _printed(functions, driver, parameters)
         inputs = f"{compiler.command}{FLAGS}{compiler.macros}{program.source}"
         path = cached_file(inputs, ".so", lambda: _build(compiler, program, functions))
         return Library(path, program.constants)
