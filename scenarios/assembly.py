@@ -1,7 +1,7 @@
 """Builds the parts that a scenario names, and runs them in the loop."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -102,7 +102,9 @@ def batch_identity(scenario: Scenario) -> BatchIdentity:
 def lock_step_groups(runs: Sequence[Run], indices: Sequence[int]) -> list[tuple[Scenario, list[int]]]:
     """Those runs by `batch_identity`, each group with a scenario from which to assemble its parts."""
     groups: dict[BatchIdentity, tuple[Scenario, list[int]]] = {}
-    identities = for_any_seed(lambda run: batch_identity(scenario_of(run)), [runs[index] for index in indices])
+    identities = for_any_seed(
+        lambda run: batch_identity(scenario_of(run)), [runs[index] for index in indices]
+    )
     for index, identity in zip(indices, identities, strict=True):
         groups.setdefault(identity, (scenario_of(runs[index]), []))[1].append(index)
     return list(groups.values())

@@ -23,7 +23,9 @@ class ChangingPlant:
     def __init__(self, runs: Sequence[Run], motions: Sequence[Motion], engine: Engine) -> None:
         self._engine = engine
         driven = engine.kernel.form.driven
-        self.first_drives = {joint: engine.parameters[f"{JOINTS[joint]}_real_drive"].copy() for joint in driven}
+        self.first_drives = {
+            joint: engine.parameters[f"{JOINTS[joint]}_real_drive"].copy() for joint in driven
+        }
         """The (runs, fields of `Drive`) of each driven joint, before any change."""
         samples = max(motion.samples for motion in motions)
         middles_s = (np.arange(samples + 1) + 0.5) * SAMPLE_PERIOD_S

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from legrig.simulator.changing_plant import ChangingPlant
 from legrig.simulator.contacts import ContactLog
 from legrig.simulator.context import context_of
 from legrig.simulator.handovers import HandoverLog, reported_faults
-from legrig.simulator.kernel.estimate import FZ_ALONE, complete_wrenches, estimator_links
+from legrig.simulator.kernel.estimate import FZ_ALONE, completion, estimator_links
 from legrig.simulator.kernel.periods import Periods, Table
 from legrig.simulator.kernel.start import load_engine, place_on_reference
 from legrig.simulator.kernel.structure import shared_structure
@@ -23,6 +24,7 @@ from legrig.simulator.protocols import Baseline, Context, Estimator, Signals, Wo
 from legrig.simulator.recorder import TraceRecorder
 from legrig.simulator.reference.batch import BatchReference
 from legrig.simulator.reference.knots import SIGNALS
+from legrig.simulator.row_step import RunningStep
 from legrig.simulator.run import DIVERGED, OK, RUNNING, Run, RunResult
 from legrig.simulator.sensing.noise import columns
 from legrig.simulator.sensing.sensors import Sensors
@@ -157,7 +159,9 @@ class Loop:
     def results(self) -> list[RunResult]:
         """Return each run's status, metrics and traces so far."""
         failed = failures(self.engine, *self._evidence())
-        all_metrics = metrics_of(self._runs, self.engine, self.sensors.encoder_sizes, self.contacts, self._plant.first_drives)
+        all_metrics = metrics_of(
+            self._runs, self.engine, self.sensors.encoder_sizes, self.contacts, self._plant.first_drives
+        )
         results = []
         for row, metrics in enumerate(all_metrics):
             status = self.statuses[row]
@@ -284,13 +288,17 @@ class Loop:
         self.sensors.draws.refill(self.sample * self._structure.slots_per_sample)
         self.sensors.fill(fed, self.sample, self._stretch)
 
+    @cached_property
+    def _completion(self) -> RunningStep:
+        return completion(len(self._runs))
+
     def _estimate(self, estimator: Estimator) -> None:
         runs = len(self._runs)
         with blame("estimator"):
             result = estimator.step(self.sensors.readings.take(self._estimator_columns, axis=1))
         wrench = self._finite("estimator", checked("estimator", result, (runs, 3), (runs, 1)))
         if wrench.shape[1] == 1:
-            wrench = complete_wrenches(wrench, self.engine.state["wrench_ref"])
+            wrench = self._completion(np.concatenate([wrench, self.engine.state["wrench_ref"]], axis=1))
             self.engine.parameters["is_estimated"][:] = FZ_ALONE
         self.engine.inputs["estimate"][:] = wrench
 

@@ -57,7 +57,7 @@ class Run:
 
 
 def for_any_seed(function: Callable[[Run], Found], runs: Sequence[Run]) -> list[Found]:
-    """Return `function` of each run, where it does not depend on the seed. Runs that differ only in that share a call."""
+    """Return `function` of each run, where it ignores the seed. Runs that differ only in that share a call."""
     keys = [(id(run.settings), run.snr_db, id(run.template), id(run.stride)) for run in runs]
     found = {key: function(run) for key, run in dict(zip(keys, runs, strict=True)).items()}
     return [found[key] for key in keys]

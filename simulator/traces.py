@@ -41,7 +41,9 @@ _EXPORTED_AS = {"hip_m": "hip_height_m", "hip_ref_m": "hip_height_ref_m"}
 _OPTIONAL_FIELDS = ("v", "command")
 
 
-def trace_table(traces: Mapping[str, Floats], sensors: Sequence[str] = (), *, by_time: bool = False) -> pd.DataFrame:
+def trace_table(
+    traces: Mapping[str, Floats], sensors: Sequence[str] = (), *, by_time: bool = False
+) -> pd.DataFrame:
     """One row a sample, and a column for each component of the fields given. Names end in their unit.
 
     `sensors` names the columns of the field `readings`. With no fields, the table has every column and no row.

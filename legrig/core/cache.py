@@ -51,9 +51,18 @@ def _fetch(entry: Path, build: Callable[[], bytes]) -> Path:
     return entry
 
 
+def _entry_name(inputs: str, suffix: str) -> str:
+    return digest(inputs)[:32] + suffix
+
+
+def is_cached(inputs: str, suffix: str) -> bool:
+    """Tell whether `cached_file` has an entry for these, without checking it."""
+    return os.access(cache_folder() / _entry_name(inputs, suffix), os.R_OK)
+
+
 def cached_file(inputs: str, suffix: str, build: Callable[[], bytes]) -> Path:
     """Return the file that `build` makes from `inputs`. It is built only if it is missing or damaged."""
-    name = digest(inputs)[:32] + suffix
+    name = _entry_name(inputs, suffix)
     build = functools.cache(build)
     try:
         return _fetch(cache_folder() / name, build)

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, on local processes, or on a Dask cluster."""
 
+import gc
 import os
 import signal
 import threading
@@ -100,6 +101,7 @@ def _follow_parent(parent_id: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # at Python's default, collecting takes a tenth of the time that imports do
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -114,6 +116,10 @@ class _Processes(_Pool):
 
         parent = (os.getpid(),)
         return ProcessPoolExecutor(self._count, initializer=_follow_parent, initargs=parent, env=_ONE_THREAD)
+
+    def begin(self, call: AnyCall) -> None:
+        self._executor = self._start()
+        self._executor.submit(call)
 
     def _recover_from(self, error: Exception) -> bool:
         self.close()
@@ -170,6 +176,15 @@ def available_cores() -> int:
     from loky import cpu_count
 
     return int(cpu_count())
+
+
+@contextmanager
+def meanwhile(call: AnyCall) -> Iterator[None]:
+    """Begin a call on a spare core, and stop it with the block. It suits one that only fills the cache."""
+    with closing(_Processes(1)) as helper:
+        if available_cores() > 1:
+            helper.begin(call)
+        yield
 
 
 def check_jobs(jobs: int | None) -> None:

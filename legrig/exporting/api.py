@@ -20,7 +20,7 @@ from legrig.core.outputs import (
 from legrig.exporting.c_files import EQUATIONS, HARDWARE, Precision, c_files
 from legrig.exporting.design import Design, alone, design_of
 from legrig.exporting.gains import gains_files
-from legrig.exporting.networks import NETWORK_FILE, network_of
+from legrig.exporting.networks import NETWORK_FILE, network_of, tracing_ahead
 from legrig.exporting.page import export_findings
 from legrig.exporting.program import program_of
 from legrig.exporting.recording import record
@@ -102,17 +102,18 @@ def export_design(
     design: Design, folder: Path, precision: Precision, allow_ringing: bool, command: str
 ) -> Export:
     """Check the gains, and write the claimed folder. The page gives `command` as the way to make it again."""
-    program = program_of(design)
-    checked = _check_gains(design, allow_ringing)
-    rings = bool(checked.stability["verdict"].isin(UNSAFE).any())
-    heat = Heat.of(checked.runs)
-    files: dict[str, str | bytes] = {
-        **c_files(program, record(program), precision, rings=rings, heat=heat),
-        **gains_files(program),
-        "scenario.yaml": scenario_yaml(design.scenario),
-    }
-    if network := network_of(design.model):
-        files[NETWORK_FILE] = network.content
+    with tracing_ahead(design.model):
+        program = program_of(design)
+        checked = _check_gains(design, allow_ringing)
+        rings = bool(checked.stability["verdict"].isin(UNSAFE).any())
+        heat = Heat.of(checked.runs)
+        files: dict[str, str | bytes] = {
+            **c_files(program, record(program), precision, rings=rings, heat=heat),
+            **gains_files(program),
+            "scenario.yaml": scenario_yaml(design.scenario),
+        }
+        if network := network_of(design.model):
+            files[NETWORK_FILE] = network.content
     findings = export_findings(program, precision, checked, network, command)
     _write(folder, files, findings)
     return Export(folder, program.inputs, program.outputs, checked.stability, findings, heat)

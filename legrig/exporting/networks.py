@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from legrig import __version__
 from legrig.core.arrays import Floats
-from legrig.core.cache import cached_file, digest
+from legrig.core.cache import cached_file, digest, is_cached
 from legrig.core.errors import InputError
 from legrig.core.sensors import SENSORS
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.registry import METHODS
+from legrig.execution.workers import meanwhile
 
 NETWORK_FILE = "network.onnx"
 OPSET = 18
@@ -76,14 +77,26 @@ def _traced(opened: OpenedModel) -> bytes:
     return bytes(proto.SerializeToString())
 
 
-def _onnx_file(opened: OpenedModel) -> bytes:
+def _cache_key(opened: OpenedModel) -> str | None:
     """Tracing takes seconds. A built-in network follows from its model file alone, so it is cached."""
-    if opened.model.metadata.kind not in METHODS:
-        return _traced(opened)
     model = opened.model
+    if model.metadata.kind not in METHODS:
+        return None
     weights = {name: digest(array.tobytes()) for name, array in model.arrays.items()}
-    inputs = f"{__version__} {OPSET} {model.metadata.model_dump_json()} {weights}"
-    return cached_file(inputs, ".onnx", partial(_traced, opened)).read_bytes()
+    return f"{__version__} {OPSET} {model.metadata.model_dump_json()} {weights}"
+
+
+def _onnx_file(opened: OpenedModel) -> bytes:
+    with _quietly():
+        key = _cache_key(opened)
+        return cached_file(key, ".onnx", partial(_traced, opened)).read_bytes() if key else _traced(opened)
+
+
+def tracing_ahead(opened: OpenedModel | None) -> AbstractContextManager[None]:
+    """Return a block in which another process traces the network, if `network_of` can then take it from the cache."""
+    if opened and opened.family.is_network and (key := _cache_key(opened)) and not is_cached(key, ".onnx"):
+        return meanwhile(partial(_onnx_file, opened))
+    return nullcontext()
 
 
 def _prove(opened: OpenedModel, proto: Any, state_size: int) -> None:
@@ -109,8 +122,7 @@ def network_of(opened: OpenedModel | None) -> Network | None:
     if opened is None or not opened.family.is_network:
         return None
     try:
-        with _quietly():
-            content = _onnx_file(opened)
+        content = _onnx_file(opened)
     except (RuntimeError, ValueError, TypeError) as error:
         reason = str(error.__cause__ or error).strip().partition("\n")[0][:200]
         raise InputError(

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from legrig.core.arrays import Floats
 from legrig.estimators.models.series import RigRuns, body_weight_n
 from legrig.scenarios.assembly import assemble, lock_step_groups, scenario_of
-from legrig.simulator.kernel.estimate import complete_wrenches
+from legrig.simulator.kernel.estimate import completion
 from legrig.simulator.loop import Loop
 from legrig.simulator.protocols import Context, Estimator
 from legrig.simulator.reference.grid import first_speed_m_s
@@ -50,6 +50,7 @@ class _LoggingEstimator:
     def reset(self, context: Context) -> None:
         self.context = context
         self._applied = np.zeros((context.runs, 3))
+        self._completion = completion(context.runs)
         if self._driver:
             self._driver.reset(context)
 
@@ -62,7 +63,7 @@ class _LoggingEstimator:
             self._driver.step(readings.take(self._driver_columns, axis=1)) if self._driver else truth.wrench
         )
         if estimate.shape[1] == 1:
-            estimate = complete_wrenches(estimate, truth.wrench_ref)
+            estimate = self._completion(np.hstack([estimate, truth.wrench_ref]))
         # Estimates err most in stance, and a free foot is thrown about by an error that a loaded one absorbs.
         share = np.clip(estimate[:, FZ, None] / FULL_INJECTION_N, 0.25, 1)
         self._applied = estimate + share * self._injected[:, self.calls]

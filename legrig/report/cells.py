@@ -2,8 +2,8 @@
 
 import math
 import re
-from functools import lru_cache
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 

@@ -16,8 +16,8 @@ from legrig.core.sensors import ENCODERS
 from legrig.execution.runner import Piece
 from legrig.execution.tasks import Task, run_task
 from legrig.scenarios.assembly import make_run, scenario_of
-from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.ringing import RINGING_SHARE
+from legrig.simulator.kernel.step_rate import step_rates_hz
 from legrig.simulator.kernel.structure import slot_rate_hz
 from legrig.simulator.run import Run, reached_its_end
 from legrig.simulator.settings.rig import SHORTEST_STEP_S

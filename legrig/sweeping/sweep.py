@@ -35,7 +35,6 @@ from legrig.sweeping.remarks import gait_notes
 from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, sorted_results
 from legrig.sweeping.warnings import sweep_warnings
 
-
 _BRIEF_STRIDES = 2000
 
 
@@ -190,7 +189,9 @@ class SweepJob:
 
     def _is_brief(self, plan: Plan) -> bool:
         """Whether the runs are likely to be over before new processes would have started."""
-        strides = sum(run.condition.scenario.strides + run.condition.scenario.warmup_strides for run in plan.runs)
+        strides = sum(
+            run.condition.scenario.strides + run.condition.scenario.warmup_strides for run in plan.runs
+        )
         is_built_in = not (self._inputs.paths or self.estimators or self.controller)
         engines = {engine_name(condition.scenario.engine) for condition in plan.conditions}
         return self.jobs is None and strides <= _BRIEF_STRIDES and is_built_in and engines == {"compiled"}

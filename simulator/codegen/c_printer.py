@@ -80,7 +80,9 @@ class Printer(ABC):
 
     def define(self, name: str, arguments: Sequence[str], statements: Sequence[str]) -> None:
         """Add a C function that takes `context` and then these arguments."""
-        header = f"{self.qualifiers(name)} void {name}({', '.join(filter(None, [self.context, *arguments]))}) {{"
+        header = (
+            f"{self.qualifiers(name)} void {name}({', '.join(filter(None, [self.context, *arguments]))}) {{"
+        )
         self.definitions.append("\n  ".join([header, *statements]) + "\n}")
 
     def add(self, function: ca.Function, name: str) -> None:
@@ -180,7 +182,9 @@ class Body:
             text = self._printer.constant(function.instruction_constant(step))
             self._in_slot[targets[0]] = Value(text, operation=operation)
         elif operation in self._printer.forms:
-            self._in_slot[targets[0]] = self._operate(step, operation, *map(self._in_slot.__getitem__, sources))
+            self._in_slot[targets[0]] = self._operate(
+                step, operation, *map(self._in_slot.__getitem__, sources)
+            )
         else:
             raise UnprintableError(
                 f"{function.name()} uses CasADi operation {operation}, which has no C form"

@@ -168,7 +168,11 @@ def defines(sizes: Mapping[str, int]) -> str:
 
 
 def load_library(
-    functions: Sequence[ca.Function], driver: str = "", *, parameters: int | None = None, is_lone: bool = False
+    functions: Sequence[ca.Function],
+    driver: str = "",
+    *,
+    parameters: int | None = None,
+    is_lone: bool = False,
 ) -> Library | None:
     """`functions` and the C source that calls them, or None where they cannot be compiled and run rightly.
 

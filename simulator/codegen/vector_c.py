@@ -10,7 +10,16 @@ import numpy as np
 
 from legrig.core.arrays import Floats
 from legrig.simulator.codegen.blocks import DENSE, body_of
-from legrig.simulator.codegen.c_printer import ARITHMETIC, Body, Printer, Value, element, forms_of, literal, source_of
+from legrig.simulator.codegen.c_printer import (
+    ARITHMETIC,
+    Body,
+    Printer,
+    Value,
+    element,
+    forms_of,
+    literal,
+    source_of,
+)
 
 # lanes.c has these on whole vectors.
 _ON_VECTORS = "sqrt sin cos tanh asinh fmin fmax fabs floor lt le eq ne not and or sign copysign if_else_zero"
@@ -49,7 +58,9 @@ class _VectorBody(Body):
 
     def __init__(self, printer: Printer, function: ca.Function) -> None:
         super().__init__(printer, function)
-        steps = [step for step in range(function.n_instructions()) if function.instruction_id(step) == ca.OP_DIV]
+        steps = [
+            step for step in range(function.n_instructions()) if function.instruction_id(step) == ca.OP_DIV
+        ]
         divisors = {step: self._nodes[step].dep(1).element_hash() for step in steps}
         counts = Counter(divisors.values())
         self._share_a_divisor = {step for step in steps if counts[divisors[step]] > 1}
@@ -60,7 +71,9 @@ class _VectorBody(Body):
 
     def _inverse(self, value: Value) -> Value:
         if value.text not in self._inverses:
-            made_from = (_INVERSE_ROOT, *value.operands) if value.operation == ca.OP_SQRT else (ca.OP_INV, value)
+            made_from = (
+                (_INVERSE_ROOT, *value.operands) if value.operation == ca.OP_SQRT else (ca.OP_INV, value)
+            )
             self._inverses[value.text] = self._apply(*made_from)
         return self._inverses[value.text]
 

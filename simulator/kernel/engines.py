@@ -115,7 +115,9 @@ def _compile(kernel: Kernel, is_lone: bool) -> Library | None:
     }
     places = {name.upper(): columns[name][0] for name in _FIELDS_IN_C}
     drivers = [Path(__file__).with_name(name).read_text() for name in ("ticks.c", "periods.c")]
-    return load_library(kernel.stages, "\n".join([defines(sizes | places), *drivers]), parameters=2, is_lone=is_lone)
+    return load_library(
+        kernel.stages, "\n".join([defines(sizes | places), *drivers]), parameters=2, is_lone=is_lone
+    )
 
 
 class CompiledEngine(Engine):

@@ -5,7 +5,6 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from legrig.core.arrays import Floats
 from legrig.core.sensors import WRENCH
 from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.kernel.engines import Engine
@@ -36,13 +35,9 @@ def _completing_step() -> RowStep:
     return RowStep(Layout({}), Layout({}), Layout({"fz": 1, "wrench_ref": len(WRENCH)}), equations)
 
 
-def _completion(runs: int) -> RunningStep:
+def completion(runs: int) -> RunningStep:
+    """Return `complete_wrench` as a step from (runs, 4) rows of Fz and the reference's wrench."""
     return RunningStep(_completing_step().plan(runs, {}))
-
-
-def complete_wrenches(fz: Floats, wrench_ref: Floats) -> Floats:
-    """`complete_wrench` for a (runs, 1) Fz and a (runs, 3) reference."""
-    return _completion(len(fz))(np.hstack([fz, wrench_ref]))
 
 
 def estimator_links(estimator: Estimator | None, engine: Engine, channels: list[int]) -> list[Link]:
@@ -62,5 +57,5 @@ def estimator_links(estimator: Estimator | None, engine: Engine, channels: list[
     engine.parameters["is_estimated"][:] = FZ_ALONE
     return [
         link,
-        Link(_completion(len(engine.active)), np.r_[wrench, engine.columns("wrench_ref")], estimate),
+        Link(completion(len(engine.active)), np.r_[wrench, engine.columns("wrench_ref")], estimate),
     ]

@@ -41,7 +41,7 @@ def actuate(slot: Slot, command: ca.SX) -> dict[str, ca.SX]:
 
 
 def plan_steps(slot: Slot) -> dict[str, ca.SX]:
-    """How many RK4 steps this slot takes, which follows the load on the foot, and rises as an elastic joint nears a stop."""
+    """How many RK4 steps this slot takes: more as the foot is loaded, or as an elastic joint nears a stop."""
     parameters = slot.parameters
     loaded_steps = ca.floor(slot.state["wrench"][1] * parameters["steps_per_newton"] + _STEPS_WITH_NO_LOAD)
     steps = ca.fmax(loaded_steps, parameters["fewest_steps"])

@@ -59,7 +59,7 @@ def _drive_parameters(rig: RigSettings, driven: tuple[int, ...], slot_s: float) 
 
 
 def stated_parameters(rig: RigSettings, structure: Structure, gains: Iterable[str]) -> dict[str, Any]:
-    """Return the others, but for the noise's size and the baseline's weights. A kernel takes those that its form has."""
+    """Return the others, but for the noise's size and the baseline's weights. A kernel takes those that it has."""
     control = rig.controller
     form = structure.form
     tick_s = 1 / control.rate_hz

@@ -71,7 +71,8 @@ class _Table(ctypes.Structure):
 
 class _Periods(ctypes.Structure):
     _fields_ = c_fields(
-        "links fed kept largest_error last_sample", "beginning_links link_count fed_count kept_count slots_per_sample"
+        "links fed kept largest_error last_sample",
+        "beginning_links link_count fed_count kept_count slots_per_sample",
     )
 
 

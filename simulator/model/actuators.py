@@ -121,4 +121,6 @@ def stop_effort(drive: Drive, position: Any, speed: Any) -> Any:
     """S, which is exactly zero inside the range and only ever pushes back into it."""
     inward = ca.copysign(1, (drive.lowest + drive.highest) / 2 - position)
     depth = stop_depth(drive, position)
-    return inward * pressing_force(depth, inward * speed, drive.stop_stiffness, -STOP_DAMPING_S, STOP_SOFTNESS)
+    return inward * pressing_force(
+        depth, inward * speed, drive.stop_stiffness, -STOP_DAMPING_S, STOP_SOFTNESS
+    )

@@ -57,7 +57,9 @@ class BatchReference:
 
     def _make_knots(self, first_sample: int) -> None:
         self._first_sample, count = first_sample, _SAMPLES_AHEAD + 1
-        self._knots = self._gait_knots(first_sample, first_sample + _SAMPLES_AHEAD).reshape(count, -1, KNOT_SIZE)
+        self._knots = self._gait_knots(first_sample, first_sample + _SAMPLES_AHEAD).reshape(
+            count, -1, KNOT_SIZE
+        )
         heights = self._knots[..., self._heights].take(self._motion_of_run, axis=1)
         for rows, motion, wander in self._wanders:
             added = motion.wander_knots(wander, first_sample, count)
@@ -72,7 +74,9 @@ class BatchReference:
         if last > self._first_sample + _SAMPLES_AHEAD:
             self._make_knots(self._first_sample + _SAMPLES_AHEAD)
         span = slice(first - self._first_sample, last - self._first_sample + 1)
-        knots = self._knots[span] if self.has_one_motion else self._knots[span].take(self._motion_of_run, axis=1)
+        knots = (
+            self._knots[span] if self.has_one_motion else self._knots[span].take(self._motion_of_run, axis=1)
+        )
         return knots, self._wandered[span]
 
     def first_knot(self) -> Floats:

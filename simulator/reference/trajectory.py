@@ -210,7 +210,9 @@ class Motion:
         """Return the (count, seeds, 3, 2) knots of what the belt's wander adds to its height, and to the hip's."""
         time_s = np.arange(first_sample - MARGIN, first_sample + count + MARGIN) * SAMPLE_PERIOD_S
         height_m = self._rig.treadmill.wander_rms_m * wander.at(self._clock.walking_time_s(time_s))
-        heights_m = [height_m, self._start.resting_share(time_s)[:, None] * height_m] if self._start else [height_m]
+        heights_m = (
+            [height_m, self._start.resting_share(time_s)[:, None] * height_m] if self._start else [height_m]
+        )
         return np.stack(list(map(knots_of_each, heights_m)), axis=-1)
 
     def knots(self, first_sample: int, count: int) -> Floats:

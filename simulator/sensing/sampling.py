@@ -35,8 +35,8 @@ def sampling_step(
 ) -> RowStep:
     """Return the step whose outputs are the readings of `sensors`, one after the other.
 
-    It reads the `plant` states and the `means` at the period's end, then each channel's offset and noise, and whether the camera
-    has a new frame. `imu_taps` is the length of the IMUs' delay line, or 0 for perfect IMUs.
+    It reads the `plant` states and the `means` at the period's end, then each channel's offset and noise, and whether
+    the camera has a new frame. `imu_taps` is the length of the IMUs' delay line, or 0 for perfect IMUs.
     """
     channels = sum(len(sensor.channels) for sensor in sensors)
     state = {**dict(plant), "frame": len(CAMERA), "filtered": imu_taps * len(IMUS), "has_started": 1}
@@ -52,7 +52,10 @@ def sampling_step(
         period = Period(before, true, errors["geometry"], errors["gear"], elastic, places_m)
         kept = {**last, **{name: now[name] for name, _ in plant}, "has_started": ca.SX(1)}
         spans = Layout({sensor.name: len(sensor.channels) for sensor in sensors})
-        gains, offsets = spans.fields(rig["gain"]), spans.fields(now["offset"] + rig["noise_std"] * now["noise"])
+        gains, offsets = (
+            spans.fields(rig["gain"]),
+            spans.fields(now["offset"] + rig["noise_std"] * now["noise"]),
+        )
         outputs = {}
         for sensor in sensors:
             ideal, offset = ideal_readings(sensor, period), offsets[sensor.name]

@@ -145,7 +145,9 @@ class Sensors:
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
             wanted = wanted | set(IMUS)
-        self._sampled = [sensor for sensor in SENSOR_TABLE if sensor.read and wanted.intersection(sensor.names)]
+        self._sampled = [
+            sensor for sensor in SENSOR_TABLE if sensor.read and wanted.intersection(sensor.names)
+        ]
         self._channels = [column for sensor in self._sampled for column in columns(sensor.names)]
         noisy = [sensor for sensor in self._sampled if self.reading_std[:, _span(sensor.names)].any()]
         self._noise = {sensor: BatchStream(self._seeds, sensor.name) for sensor in noisy}

@@ -11,8 +11,9 @@ from legrig.scenarios.assembly import make_run
 from legrig.scenarios.loading import load_scenario
 from legrig.simulator.model.dynamics import geometry_of, model
 from legrig.simulator.model.plant import real_robot
-from legrig.simulator.model.treadmill import Treadmill
+from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.knots import SIGNALS, interpolate, knots_from_values
+from legrig.simulator.reference.trajectory import Motion
 from legrig.simulator.settings import UNCERTAIN_KEYS
 
 
@@ -81,7 +82,8 @@ def test_knots_interpolate_a_sine_and_its_derivatives():
 
 def test_belt_wander_has_its_rms_and_its_band():
     time_s = np.arange(0, 2000, 0.1)
-    height = Treadmill(load_scenario("uneven-belt").treadmill, 1.0, seed=3).height_m(time_s)
+    motion = Motion(make_run(load_scenario("uneven-belt")))
+    height = motion.wander_knots(Wander([3], "belt", 0.4), 0, 10 * len(time_s))[::10, 0, 0, 0]
     frequency, power = periodogram(height, 10, "hann")
     assert height.std() == pytest.approx(0.006, rel=0.03)
     assert power[frequency > 0.405].sum() < 1e-6 * power.sum()
