@@ -33,12 +33,12 @@ def context_of(runs: Sequence[Run], reading_std: Floats, period_s: float | None 
         geometry=of_rigs(lambda rig: geometry_of(rig.robot)),
         wearer_mass_kg=np.array([rig.robot.wearer_mass_kg for rig in rigs]),
         noise_std=dict(zip(SENSORS, reading_std.T.copy(), strict=False)),
-        drives=dict(zip(Drive._fields, np.moveaxis(drives, -1, 0), strict=True)),
+        drives=dict(zip(Drive._fields, drives.transpose(2, 0, 1), strict=True)),
         differenced_over_s=tick_s if rigs[0].sensors.velocity == "differenced" else 0.0,
         resolution={
             name: np.array([rig.sensors.resolution.get(name, 0.0) for rig in rigs]) for name in POSITIONS
         },
         tick_s=tick_s,
         from_motor=rigs[0].sensors.from_motor,
-        transmissions=dict(zip(Transmission._fields, np.moveaxis(transmissions, -1, 0), strict=True)),
+        transmissions=dict(zip(Transmission._fields, transmissions.transpose(2, 0, 1), strict=True)),
     )

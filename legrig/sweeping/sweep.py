@@ -95,14 +95,18 @@ class SweepJob:
         return runs, sweep_warnings(sorted_results(runs, RunInfo(**record)))
 
     def publish(self, folder: Path, command: str, *, force: bool = False, figures: bool = True) -> Findings:
-        """`write` the runs and then their report, keeping other writers out of `folder` throughout."""
+        """`write` the runs and then their report, keeping other writers out of `folder` throughout.
+
+        Without `figures`, it draws them only if the folder has those of the same runs already.
+        """
         with claim_folder(folder):
             has_run = self.write(folder, command, force=force)
             from legrig.sweeping.report.findings import (
                 publish_sweep,  # a sweep with no folder needs none of it
             )
 
-            findings = publish_sweep(folder, figures=figures)
+            were_drawn = not has_run and any(folder.glob("figures/*.png"))
+            findings = publish_sweep(folder, figures=figures or were_drawn)
         if not has_run:
             fix = "--force (in Python, force=True) runs them again."
             findings.warnings.append(f"{folder} holds these runs already. {fix}")

@@ -57,7 +57,10 @@ INLINE real lanes_fmax(real a, real b) { return -lanes_fmin(-a, -b); }
 
 /* a b + c. Left to itself, each compiler would choose other products to fuse, and so round otherwise. */
 INLINE real lanes_fma(real a, real b, real c) {
-#if defined(__clang__) || !defined(__FMA__)
+#ifdef __clang__
+#pragma clang fp contract(on)
+  return a * b + c;
+#elif !defined(__FMA__)
   return a * b + c;
 #elif LANES == 8
   return __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4);
@@ -66,6 +69,17 @@ INLINE real lanes_fma(real a, real b, real c) {
 #else
   return __builtin_ia32_vfmaddpd(a, b, c);
 #endif
+}
+
+/* a b, kept from being fused into a sum. */
+INLINE real lanes_rounded_product(real a, real b) {
+  real product = a * b;
+#ifdef __AVX__
+  __asm__("" : "+v"(product));
+#elif defined(__aarch64__)
+  __asm__("" : "+w"(product));
+#endif
+  return product;
 }
 
 #ifdef __AVX512VL__
@@ -152,7 +166,7 @@ INLINE real lanes_tanh(real x) {
   real odd = 1 + z * (1 / 6. + z * (1 / 120. + z * (1 / 5040. + z * (1 / 362880. + z * (1 / 39916800. + z * (1 / 6227020800.))))));
   real even = 1 / 2. + z * (1 / 24. + z * (1 / 720. + z * (1 / 40320. + z * (1 / 3628800. + z * (1 / 479001600.)))));
   real power = (real)(((bits)shifted + 1023) << 52);
-  real m = power * (r * odd + z * even) + (power - 1);
+  real m = power * lanes_fma(r, odd, z * even) + (power - 1);
   return with_sign_of(x, m / (m + 2));
 }
 
@@ -165,5 +179,5 @@ INLINE real lanes_asinh(real x) {
   const real f = lanes_if_else(k, (real)((bits)whole - (exponent << 52)) - 1, u), s = f / (2 + f), z = s * s;
   real sum = lanes_all(1 / 21.);
   UNROLLED for (int power = 19; power > 0; power -= 2) sum = sum * z + 1. / power;
-  return lanes_if_else(x - x, x, with_sign_of(x, k * LOG_2_HIGH + (2 * s * sum + k * LOG_2_LOW)));
+  return lanes_if_else(x - x, x, with_sign_of(x, k * LOG_2_HIGH + lanes_fma(2 * s, sum, k * LOG_2_LOW)));
 }

@@ -27,14 +27,17 @@ _ON_VECTORS = "sqrt sin cos tanh asinh fmin fmax fabs floor lt le eq ne not and 
 _LIBRARY_OF_ONE = "exp expm1 log log1p tan asin acos atan sinh cosh acosh atanh ceil erf erfinv"
 _LIBRARY_OF_TWO = "pow atan2 fmod remainder hypot"
 # CasADi makes each of these from several operations.
-_INVERSE_ROOT, _IF_ELSE, _PRODUCT_PLUS, _PRODUCT_LESS, _LESS_PRODUCT = range(-5, 0)
+_INVERSE_ROOT, _IF_ELSE, _PRODUCT_PLUS, _PRODUCT_LESS, _LESS_PRODUCT, _QUOTIENT = range(-6, 0)
 _FORMS = {
+    **ARITHMETIC,
     _INVERSE_ROOT: "lanes_inverse_root({all})",
     _IF_ELSE: "lanes_if_else({all})",
+    ca.OP_MUL: "lanes_rounded_product({all})",
+    ca.OP_SQ: "lanes_rounded_product({0}, {0})",
+    _QUOTIENT: "lanes_rounded_product({all})",  # never fused, so that equal quotients still cancel
     _PRODUCT_PLUS: "lanes_fma({0}, {1}, {2})",
     _PRODUCT_LESS: "lanes_fma({0}, {1}, -{2})",
     _LESS_PRODUCT: "lanes_fma(-{0}, {1}, {2})",
-    **ARITHMETIC,
     ca.OP_CONSTPOW: "each_of_two(pow, {all})",
     **forms_of(_ON_VECTORS, "lanes_NAME({all})"),
     **forms_of(_LIBRARY_OF_ONE, "each_of_one(NAME, {all})"),
@@ -84,7 +87,7 @@ class _VectorBody(Body):
         if operation == ca.OP_DIV and (
             last.operation == ca.OP_SQRT or self._is_fixed(last) or step in self._share_a_divisor
         ):
-            return self._apply(ca.OP_MUL, first, self._inverse(last))
+            return self._apply(_QUOTIENT, first, self._inverse(last))
         if operation in (ca.OP_ADD, ca.OP_SUB):
             return self._sum(operation, first, last)
         return self._apply(operation, *operands)

@@ -36,8 +36,8 @@ def _difference(
         ]  # a motor's encoder has as many counts a turn as the joint's
     counts = _quantise(exact + own_noise + offset, count)
     counts = ca.if_else(slot.inputs["dropped"][:_JOINTS], slot.state["last_counts"], counts)
-    velocity = (counts - slot.state["last_counts"]) * (1 / elapsed_s)
-    exact_velocity = (exact - slot.state["last_exact"]) * (1 / elapsed_s)
+    velocity = (counts - slot.state["last_counts"]) / elapsed_s
+    exact_velocity = (exact - slot.state["last_exact"]) / elapsed_s
     return velocity, exact_velocity, {"last_counts": counts, "last_exact": exact}
 
 

@@ -145,7 +145,7 @@ class Periods:
         """The call, and the structs whose addresses it holds."""
         engine, links = self._engine, self._beginning + self._ending
         assert isinstance(engine, CompiledEngine)
-        arrays = [
+        arrays: list[Any] = [
             (_Link * len(links))(*map(_link_in_c, links)),
             *((_Table * len(tables))(*map(_table_in_c, tables)) for tables in (self._fed, self._kept)),
         ]

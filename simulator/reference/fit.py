@@ -44,6 +44,9 @@ SWING_CLEARANCE_M = 0.015
 
 # The fit holds the reference within its bounds to about these errors.
 _LIMIT_SCALE = np.array([1e-4, 5e-4, 5e-4, 5e-4, 1e-3, 5e-3, 5e-3, 5e-3])  # for q, then q'
+# A rolling foot has several fits that are nearly as good, and from afar round-off would choose among them. So it is
+# first fitted with a stronger pull to the human angles.
+_ROLLING_PULLS = (10, 1)
 
 _JOINTS = len(JOINTS)
 _MOTION = 2 * _JOINTS
@@ -190,11 +193,12 @@ def _pull_to_human(template: GaitTemplate) -> Floats:
 def _fit(template: GaitTemplate, mass_kg: float, rig: FittedRig) -> Floats:
     weight_n = mass_kg * GRAVITY_M_S2
     data = _point_data(template, weight_n, rig)
-    known = np.r_[
-        data.ravel(), template.joints.ravel(), _pull_to_human(template).ravel(), 1 / template.period_s
-    ]
     solver = _solver(rig.bounds is not None, len(rig.surface))
-    joints = solver(x0=human_motion(template, rig).ravel(), p=known)["x"].full().reshape(-1, _JOINTS)
+    joints = human_motion(template, rig)
+    for pull in _ROLLING_PULLS if len(rig.surface) == contact.surface_size(is_rolling=True) else (1,):
+        stiffness = pull * _pull_to_human(template)
+        known = np.r_[data.ravel(), template.joints.ravel(), stiffness.ravel(), 1 / template.period_s]
+        joints = solver(x0=joints.ravel(), p=known)["x"].full().reshape(-1, _JOINTS)
     status = solver.stats()
     # The last iterate is usable even at the iteration limit: a sweep reports how far it is from the human force.
     if not status["success"] and status["return_status"] != "Maximum_Iterations_Exceeded":

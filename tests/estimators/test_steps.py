@@ -47,7 +47,7 @@ def test_a_traced_network_equals_its_numpy_equations(walk, name):
 def test_the_interpreter_gives_the_compiled_estimates(walk, name, monkeypatch):
     estimator = make_estimator(name)
     compiled = estimates(estimator, walk)
-    monkeypatch.setattr(estimator.running.step, "library", None)
+    monkeypatch.setattr(estimator.running.step, "library", lambda is_lone: None)
     np.testing.assert_allclose(estimates(estimator, walk), compiled, atol=1e-6)
 
 

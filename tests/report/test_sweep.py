@@ -256,11 +256,17 @@ def test_no_command_replaces_a_file_that_the_user_wrote(cli, runs_of, folder_of,
     assert mine.name in done.err
 
 
-def test_figures_can_be_left_for_later(cli, tmp_path):
+@pytest.mark.parametrize("asks_again", [False, True])
+def test_figures_are_drawn_when_they_are_asked_for(cli, tmp_path, asks_again):
     keys = ("estimators=replay", "seeds=1", "strides=1", "noise.snr_db=none")
-    finished = cli("run", "paper", *(f"--set={key}" for key in keys), "--no-figures", "--out", "out")
+    command = "run", "paper", *(f"--set={key}" for key in keys), "--out", "out"
+    finished = cli(*command)
     assert "For the figures: legrig report out" in finished.out
     assert (tmp_path / "out/tables/ranking.csv").is_file()
     assert not list(tmp_path.glob("out/figures/*"))
-    cli("report", "out")
-    assert (tmp_path / "out/figures/force.png").is_file()
+    assert "To add the figures" in (tmp_path / "out/report.html").read_text()
+    cli(*command, "--figures") if asks_again else cli("report", "out")
+    drawn = (tmp_path / "out/figures/force.png").read_bytes()
+    cli(*command)
+    assert (tmp_path / "out/figures/force.png").read_bytes() == drawn
+    assert "To add the figures" not in (tmp_path / "out/report.html").read_text()

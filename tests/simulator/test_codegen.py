@@ -13,7 +13,7 @@ from scipy import special
 from legrig.simulator.codegen import compiler
 from legrig.simulator.codegen.blocks import dense, each_column, subroutine, triangular_root
 from legrig.simulator.codegen.c_printer import UnprintableError
-from legrig.simulator.codegen.compiler import find_compiler
+from legrig.simulator.codegen.compiler import find_compiler, load_library
 from legrig.simulator.codegen.layout import dense_function
 from legrig.simulator.codegen.plain_c import print_plain
 from legrig.simulator.codegen.row_function import RowFunction
@@ -142,11 +142,41 @@ def test_blocks_equal_numpy(dialect, tmp_path):
     np.testing.assert_allclose(found, list(map(peer, rows)), atol=1e-5 if dialect == "float" else 1e-13)
 
 
+@pytest.mark.parametrize("outputs", [3, 16, 19, 32, 45])
+def test_a_lone_run_gets_the_very_numbers_of_a_batch(outputs):
+    generator = np.random.default_rng(0)
+    x, output, peer = with_blocks(*generator.normal(size=(2, 15, outputs)))
+    column = ca.SX.sym("column", 3)
+    nested = each_column(column, dense(column, generator.normal(size=(3, 32))), ca.reshape(x, 3, 5))
+    function = dense_function("row", [x], ca.vertcat(output, ca.vec(nested)))
+    rows, found = generator.normal(size=(11, 15)), np.empty((2, 11, function.numel_out()))
+    for is_lone in (False, True):
+        load_library([function], is_lone=is_lone).apply_to_rows("row", rows, found[int(is_lone)], len(rows))
+    np.testing.assert_array_equal(*found)
+    np.testing.assert_allclose(found[0, :, : output.numel()], list(map(peer, rows)), atol=1e-13)
+
+
+def test_a_quotient_of_a_root_is_exact_to_round_off_at_every_size():
+    sizes = np.r_[np.geomspace(1e-300, 1e300, 4001), 0, np.inf, np.nan, -1]
+    found = RowFunction(X, X[0] / ca.sqrt(X[1]))(np.column_stack([np.full_like(sizes, 3), sizes]))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(found[:, 0], 3 / np.sqrt(sizes), rtol=5e-16)
+
+
+def test_a_stage_may_swap_its_state_in_place():
+    state, gains = ca.SX.sym("state", 4), ca.SX.sym("gains", 2)
+    following = ca.vertcat(state[2], state[1], state[3] / (gains[0] * gains[1]), state[0] + ca.sqrt(gains[0]))
+    library = load_library([dense_function("stage", [state, gains], following)], parameters=1)
+    found = np.empty((1, 4))
+    library.apply_to_rows("stage", np.array([[1.0, 2, 3, 40, 4, 2]]), found, 1)
+    assert found.tolist() == [[3, 2, 5, 3]]
+
+
 def test_other_weights_need_no_other_source():
     graphs = [with_blocks(*np.random.default_rng(seed).normal(size=(2, 15, 19))) for seed in range(2)]
     first, second = (print_program([dense_function("row", [x], output)], "") for x, output, _ in graphs)
     assert first.source == second.source
-    assert (first.constants != second.constants).all()
+    assert (first.constants != second.constants).sum() == 2 * 15 * 19 + 19
 
 
 def test_without_a_compiler_on_the_path_the_extra_is_found(monkeypatch, tmp_path):

@@ -7,10 +7,13 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import legrig
+from legrig.gaitdata.speeds import template_at
 from legrig.scenarios.assembly import make_run
 from legrig.simulator.model.contact import SOFT_DEPTH_M, contact_of, ground_wrench, nominal_surface, sole_of
 from legrig.simulator.model.dynamics import geometry_of
-from legrig.simulator.model.plant import real_surface
+from legrig.simulator.model.plant import nominal_drives, real_surface
+from legrig.simulator.reference.fit import FittedRig, fit_reference
+from legrig.simulator.reference.limits import motion_bounds
 
 OSL = legrig.load_scenario("osl")
 SURFACE, GEOMETRY = nominal_surface(OSL), geometry_of(OSL.robot)
@@ -108,3 +111,13 @@ def test_the_heel_does_not_bounce_through_the_contact_threshold():
 
 def test_the_centre_of_pressure_travels_as_peoples_does():
     assert np.sqrt(np.mean(centre_of_pressure_gaps_m("none") ** 2)) < 0.025
+
+
+@pytest.mark.parametrize("scenario", ["osl", "paper"])
+def test_round_off_does_not_choose_the_reference(scenario):
+    rig = legrig.load_scenario(scenario)
+    bounds = motion_bounds(nominal_drives(rig))
+    leg = FittedRig(tuple(geometry_of(rig.robot)), tuple(nominal_surface(rig)), bounds)
+    first, *others = (fit_reference(template_at(1.0), 78 + nudge * 1e-13, leg) for nudge in range(4))
+    for other in others:
+        np.testing.assert_allclose(other.series[:, :4], first.series[:, :4], rtol=0, atol=1e-10)

@@ -171,3 +171,22 @@ def test_scipy_and_the_compiled_engine_agree_on_the_whole_leg(osl):
 def test_a_spring_without_a_rotor_or_a_sensor_without_a_spring_is_refused(keys, words):
     with pytest.raises(legrig.InputError, match=words):
         legrig.load_scenario(keys)
+
+
+def test_the_steps_shorten_for_a_hard_landing_on_a_stop_and_only_then(osl):
+    """The full torque throws the bare foot at its stop, which is the fastest motion that the leg has."""
+
+    def thrown(keys):
+        rig = legrig.Rig(osl({"treadmill.height_m": -0.1, **keys}), "none", may_stray=True)
+        rig.reset()
+        angles_rad, steps = [], []
+        for _ in range(100):
+            rig.step([[0, 145]])
+            angles_rad.append(rig.truth.q[0, 3])
+            steps.append(round(rig.period_s / rig._state("step_s").item()))
+        return np.degrees(angles_rad), steps
+
+    (angles_deg, steps), (exact_deg, _) = thrown({}), thrown({"max_step_s": 2e-5})
+    assert angles_deg.max() > 32
+    assert (steps[0], steps[-1]) == (3, 5)
+    np.testing.assert_allclose(angles_deg, exact_deg, atol=0.02)

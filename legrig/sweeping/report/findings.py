@@ -45,8 +45,8 @@ _METHOD_NOTES = (
     f"No mean is given where more than {100 * MAX_FAILURE_RATE:g} % of its runs failed, or all the runs of one of its "
     "conditions, because the runs that are left would flatter the estimator.",
     "The stated SNR is that of the motion sensors. Efforts and the load cell have only the noise of sensors.noise_std.",
-    "Each table is also in tables/ as Markdown and LaTeX. The command legrig report DIR adds PDF and SVG figures, "
-    "and with --export the traces as CSV, .mat and OpenSim .mot.",
+    "Each table is also in tables/ as Markdown and LaTeX. The command legrig report DIR draws the figures as PNG, PDF "
+    "and SVG, and with --export writes the traces as CSV, .mat and OpenSim .mot.",
 )
 
 
