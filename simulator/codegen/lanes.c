@@ -71,15 +71,14 @@ INLINE real lanes_fma(real a, real b, real c) {
 #endif
 }
 
-/* a b, kept from being fused into a sum. */
-INLINE real lanes_rounded_product(real a, real b) {
-  real product = a * b;
+/* x, which the compiler may not fold into the operation that uses it. */
+INLINE real in_register(real x) {
 #ifdef __AVX__
-  __asm__("" : "+v"(product));
+  __asm__("" : "+v"(x));
 #elif defined(__aarch64__)
-  __asm__("" : "+w"(product));
+  __asm__("" : "+w"(x));
 #endif
-  return product;
+  return x;
 }
 
 #ifdef __AVX512VL__

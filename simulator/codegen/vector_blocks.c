@@ -36,22 +36,20 @@ INLINE int wide_columns(void (*body)(const weight *, const real *, const real *,
 #else
 /* `dense` for a batch. Each weight that is loaded serves every run, so the multipliers do not wait for memory. */
 static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
-  if (outputs < 2 * LANES) return 0;
-  for (int next = 0; next < outputs; next += 2 * LANES) {
-    const int first = next + 2 * LANES < outputs ? next : outputs - 2 * LANES;
-    real low[LANES] = {{0}}, high[LANES] = {{0}};
+  if (outputs < 3 * LANES) return 0;
+  for (int next = 0; next < outputs; next += 3 * LANES) {
+    const int first = next + 3 * LANES < outputs ? next : outputs - 3 * LANES;
+    real sums[3][LANES] = {{{0}}};
     const weight *w = weights + first;
-    for (const double *values = (const double *)x; values < (const double *)(x + inputs); values += LANES, w += outputs) {
-      __builtin_prefetch(w + 4 * outputs);
-      __builtin_prefetch(w + 4 * outputs + LANES);
+    for (const double *values = (const double *)x; values < (const double *)(x + inputs); values += LANES, w += outputs)
       UNROLLED EACH_LANE {
-        low[lane] += values[lane] * *(const unaligned *)w;
-        high[lane] += values[lane] * *(const unaligned *)(w + LANES);
+        const real value = in_register(lanes_all(values[lane]));
+        UNROLLED for (int part = 0; part < 3; part++) sums[part][lane] += value * ((const unaligned *)w)[part];
       }
+    UNROLLED for (int part = 0; part < 3; part++) {
+      transpose(sums[part]);
+      UNROLLED EACH_LANE y[first + part * LANES + lane] = sums[part][lane];
     }
-    transpose(low);
-    transpose(high);
-    UNROLLED EACH_LANE y[first + lane] = low[lane], y[first + LANES + lane] = high[lane];
   }
   return 1;
 }

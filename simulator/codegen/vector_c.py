@@ -32,9 +32,9 @@ _FORMS = {
     **ARITHMETIC,
     _INVERSE_ROOT: "lanes_inverse_root({all})",
     _IF_ELSE: "lanes_if_else({all})",
-    ca.OP_MUL: "lanes_rounded_product({all})",
-    ca.OP_SQ: "lanes_rounded_product({0}, {0})",
-    _QUOTIENT: "lanes_rounded_product({all})",  # never fused, so that equal quotients still cancel
+    ca.OP_MUL: "in_register({0} * {1})",
+    ca.OP_SQ: "in_register({0} * {0})",
+    _QUOTIENT: "in_register({0} * {1})",  # never fused, so that equal quotients still cancel
     _PRODUCT_PLUS: "lanes_fma({0}, {1}, {2})",
     _PRODUCT_LESS: "lanes_fma({0}, {1}, -{2})",
     _LESS_PRODUCT: "lanes_fma(-{0}, {1}, {2})",
@@ -160,7 +160,7 @@ class _VectorPrinter(Printer):
 
     def qualifiers(self, name: str) -> str:
         """The compiler is slow on long functions, but a column's short one gains from its loop's constants."""
-        return "static" if name.startswith("column") else "static __attribute__((noinline))"
+        return "static inline" if name.startswith("column") else "static __attribute__((noinline))"
 
     def body(self, function: ca.Function) -> Body:
         return _VectorBody(self, function)
