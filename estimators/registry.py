@@ -179,7 +179,8 @@ def load_estimator(name_or_path: str | Path) -> Estimator:
 
 
 @cache
-def _shipped_model(name: str, rig: str) -> TrainedModel:
+def shipped_model(name: str, rig: str) -> TrainedModel:
+    """Return the weights that a learned estimator's name stands for on that rig, shared by all who ask."""
     return open_model(model_path(name, rig))[1]
 
 
@@ -188,7 +189,7 @@ def _shipped_model_for(name: str, context: Context) -> TrainedModel:
     rigs = {nearest_rig(row) for row in context.drives.get("armature", ())} or {IDEAL_RIG}
     if len(rigs) > 1:
         raise ValueError("this batch has geared and ideal drives, which need different weights")
-    return _shipped_model(name, rigs.pop())
+    return shipped_model(name, rigs.pop())
 
 
 def watchdog_of(source: object) -> str | None:
@@ -219,7 +220,7 @@ def make_estimator(name_or_path: str) -> Estimator | Baseline:
         return load_estimator(name_or_path)
     if part := ESTIMATORS[name_or_path].part:
         return _load(part)()
-    estimator = model_family(name_or_path).estimator(_shipped_model(name_or_path, IDEAL_RIG))
+    estimator = model_family(name_or_path).estimator(shipped_model(name_or_path, IDEAL_RIG))
     assert isinstance(estimator, ModelEstimator)
     estimator.model_for_rig = partial(_shipped_model_for, name_or_path)
     return estimator

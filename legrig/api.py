@@ -18,7 +18,7 @@ from legrig.scenarios.rig import Rig
 from legrig.scenarios.rig_plan import FROM_SCENARIO, labelled_estimators, name_of
 from legrig.scenarios.run_warnings import run_warnings
 from legrig.simulator.parts import PartError
-from legrig.simulator.traces import trace_table
+from legrig.simulator.traces import labels, trace_table
 from legrig.sweeping.results import RUN_INFO, read_runs, read_sweep
 from legrig.sweeping.rows import case_of, run_in_folder, run_of_row
 from legrig.sweeping.sweep import SweepJob
@@ -93,7 +93,8 @@ def simulate(
         result = failed_result(error)
         _warn(run_warnings([result.status], {}, np.array([np.nan]), str))
     traces = trace_table(result.traces, rig.sensors, by_time=True)
-    return Simulation(result.status, pd.Series(result.metrics), traces)
+    metrics = pd.Series(np.fromiter(result.metrics.values(), float), labels(tuple(result.metrics)))
+    return Simulation(result.status, metrics, traces)
 
 
 @keeping_inputs()

@@ -53,6 +53,7 @@ _RECORDED = "recorded"
 _SAME_DELAY_S = 0.002
 _SAME_GAIN_FACTOR = 2.0
 _SAME_SPEED_M_S = 0.05
+_SECTIONS = {"robot", "actuators", "treadmill", "sensors", "controller", "reference"}
 _LAW_KEYS = ("controller.prosthesis", "controller.law", "reference.source")
 # The first release had none of these keys, so a model of that time was trained with their defaults.
 _LATER_KEYS = ("actuators.*", "controller.hip", "controller.prosthesis", "sensors.velocity")
@@ -75,12 +76,7 @@ class Coverage(Section):
 
 @cache
 def _defaults() -> Keys:
-    return _all_keys(Scenario())
-
-
-def _all_keys(scenario: Scenario) -> Keys:
-    sections = {"robot", "actuators", "treadmill", "sensors", "controller", "reference"}
-    return flatten(scenario.model_dump(include=sections, mode="json"))
+    return flatten(Scenario().model_dump(include=_SECTIONS, mode="json"))
 
 
 def _matches(key: str, patterns: Iterable[str]) -> bool:
@@ -106,7 +102,8 @@ def _gait_of(run: Run) -> str:
 
 def _changed_keys(scenario: Scenario, controller: Any) -> tuple[Keys, Keys]:
     """Those of the rig and those of the law. A plug-in goes by its class, since its folder may move."""
-    keys = {key: value for key, value in _all_keys(scenario).items() if value != _defaults().get(key)}
+    stated = flatten(scenario.model_dump(include=_SECTIONS & scenario.model_fields_set, mode="json"))
+    keys = {key: value for key, value in stated.items() if value != _defaults().get(key)}
     if controller is not None:
         key = "controller.prosthesis" if scenario.controller.prosthesis == "own" else "controller.law"
         keys[key] = getattr(controller, "__name__", type(controller).__name__)

@@ -47,6 +47,8 @@ class IdleKey(NamedTuple):
 
 def _is_changed(scenarios: Sequence[Scenario], key: str) -> bool:
     """Whether any of them has another value than the default. A slide has no `range_deg`, and so on."""
+    if not any(key.partition(".")[0] in each.model_fields_set for each in scenarios):
+        return False
     block_key, _, name = key.rpartition(".")
     blocks = list(map(attrgetter(block_key), scenarios))
     field = type(blocks[0]).model_fields.get(name)

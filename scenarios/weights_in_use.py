@@ -6,7 +6,14 @@ from typing import Any
 
 from legrig.estimators.models.family import OpenedModel
 from legrig.estimators.models.model_file import TrainedModel, load_model
-from legrig.estimators.registry import ESTIMATORS, LEARNED_ESTIMATORS, WEIGHTS, model_path, watchdog_of
+from legrig.estimators.registry import (
+    ESTIMATORS,
+    LEARNED_ESTIMATORS,
+    WEIGHTS,
+    model_path,
+    shipped_model,
+    watchdog_of,
+)
 from legrig.scenarios.assembly import weights_rig
 from legrig.scenarios.coverage import Coverage, coverage_of_run, describe_training, gaps_in_training
 from legrig.scenarios.schema import Scenario
@@ -35,7 +42,7 @@ def _weights_on(rig: str, source: str | TrainedModel | OpenedModel) -> tuple[str
         return f"{source.name}, given from Python", source.model
     if source in LEARNED_ESTIMATORS:
         path = model_path(source, rig)
-        return path.relative_to(WEIGHTS).with_suffix("").as_posix(), load_model(path)
+        return path.relative_to(WEIGHTS).with_suffix("").as_posix(), shipped_model(source, rig)
     file = split_weights(source)[1] or source
     return Path(file).name, load_model(Path(unchanged(file)))
 

@@ -47,9 +47,9 @@ class TraceRecorder:
         """The fields of `traces.TRACE_COLUMNS` for one run, up to its last sample; none if it is not traced."""
         if (place := self.table.places[row]) == DROPPED:
             return {}
-        at_ends = self._layout.split(self.table.values[:samples, place])
-        traces = {name: field[:-1].copy() for name, field in at_ends.items()}
-        traces["wrench_estimate"] = at_ends["wrench_estimate"][1:].copy()  # the next period applies it
+        at_ends = self._layout.split(self.table.rows[place, :samples].copy())
+        traces = {name: field[:-1] for name, field in at_ends.items()}
+        traces["wrench_estimate"] = at_ends["wrench_estimate"][1:]  # the next period applies it
         belt_height_m, _, belt_speed_m_s = traces.pop("belt").T
         traces["effort"] = traces.pop("effort_mean")
         traces["command"] = traces.pop("command_mean")

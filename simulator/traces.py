@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,14 @@ _EXPORTED_AS = {"hip_m": "hip_height_m", "hip_ref_m": "hip_height_ref_m"}
 _OPTIONAL_FIELDS = ("v", "command")
 
 
+_index_of = lru_cache(maxsize=64)(pd.Index)
+
+
+def labels(names: tuple[str, ...]) -> pd.Index:
+    """Return these names as an index. pandas takes longer to make one anew than the rest of a run's table."""
+    return _index_of(names).copy()
+
+
 def trace_table(
     traces: Mapping[str, Floats], sensors: Sequence[str] = (), *, by_time: bool = False
 ) -> pd.DataFrame:
@@ -53,7 +62,7 @@ def trace_table(
     fields = [name for name in columns_of if name in traces or not traces]
     index = pd.Index(traces.get(fields.pop(0), ()), name="time_s") if by_time else None
     values = np.column_stack([traces[name] for name in fields]) if traces else None
-    columns = [column for name in fields for column in columns_of[name]]
+    columns = labels(tuple(column for name in fields for column in columns_of[name]))
     return pd.DataFrame(values, index, columns, copy=False)
 
 

@@ -95,7 +95,7 @@ class Library:
 
     def function(self, name: str, pointers: int, counts: int) -> Any:
         """The C function that takes so many addresses, `constants` among them, and then so many counts."""
-        function = self._code[name]
+        function = getattr(self._code, name)
         function.argtypes = [ctypes.c_void_p] * pointers + [ctypes.c_int64] * counts
         function.restype = None
         return function

@@ -20,7 +20,8 @@ _DISTAL_KEYS = [name for name in UNCERTAIN_KEYS if name.startswith(("shank", "fo
 # RK4 is stable on a decay of up to 2.78 a step. These rates are worst cases, so they may use most of that.
 _DECAY_PER_STEP = 2.0
 _RADIANS_PER_STEP = 1.0  # of an oscillation
-_RADIANS_ACROSS_PLAY = 0.5  # backlash has corners, at which RK4 loses its order
+# Backlash has corners, at which RK4 loses its order. Across a wide play the teeth meet harder.
+_RADIANS_ACROSS_PLAY, _RADIANS_ACROSS_WIDE_PLAY, _WIDE_PLAY_RAD = 0.5, 0.3, math.radians(0.1)
 _USUAL_LOAD_N = 1000.0
 _FASTEST_SLIP_M_S = 6.0
 
@@ -53,7 +54,8 @@ def _elastic_drive_hz(
     at_stop = math.sqrt(squared_rate + drive.stop_stiffness / link_inertia) / _RADIANS_PER_STEP
     landing = STOP_DAMPING_S * effort_limit * bool(drive.stop_stiffness) / link_inertia
     decay_hz = spring.damping_s * squared_rate
-    swinging = max(of_rotor, math.sqrt(squared_rate) / _RADIANS_ACROSS_PLAY, decay_hz / _DECAY_PER_STEP)
+    radians = _RADIANS_ACROSS_WIDE_PLAY if 2 * spring.half_play > _WIDE_PLAY_RAD else _RADIANS_ACROSS_PLAY
+    swinging = max(of_rotor, math.sqrt(squared_rate) / radians, decay_hz / _DECAY_PER_STEP)
     return swinging, max(at_stop, (decay_hz + landing) / _DECAY_PER_STEP)
 
 

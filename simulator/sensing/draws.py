@@ -1,11 +1,13 @@
 """What is new in each slot of a batch: noise, held or fresh, and whether the controller ticks."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from legrig.core.arrays import Floats
+from legrig.core.arrays import Flags, Floats, Indices
 from legrig.core.sensors import ENCODERS
 from legrig.simulator.kernel.engines import Engine
 from legrig.simulator.kernel.fields import TICK_CHANNELS
@@ -66,6 +68,39 @@ class TickClock:
         follows[due - first_slot - 1] = 1
 
 
+class _Holds(NamedTuple):
+    """Which draw each entry of a buffer holds. Draw 0 is the last buffer's last, and is a block by itself.
+
+    A stream gives block after block, and within a block channel after channel.
+    """
+
+    entry_of_slot: Indices
+    is_fresh: Flags
+    draws: int
+    first: Indices
+    """(entries, 1): the first draw of each entry's block, which has `count` draws. The entry's own is `within` it."""
+    count: Indices
+    within: Indices
+
+
+@lru_cache(maxsize=16)
+def _holds(
+    first_slot: int, slots: int, noise_hz: int, slots_hz: int, has_ticks: bool, is_coloured: bool
+) -> _Holds:
+    numbers = np.arange(first_slot - 1, first_slot + slots) * noise_hz // slots_hz
+    numbers -= numbers[0]
+    is_fresh = numbers[1:] > numbers[:-1]
+    # While a draw is held its slots share an entry, unless their ticks differ. Coloured noise must know the first.
+    differs = is_fresh | has_ticks
+    differs[1:] |= is_fresh[:-1] & is_coloured
+    differs[0] = True
+    taken = numbers[1:][differs, None]
+    firsts = np.r_[0, numbers[:: NOISE_SAMPLES * slots_hz // SAMPLE_RATE_HZ] + 1]
+    block = np.searchsorted(firsts, taken, side="right") - 1
+    first, count = firsts[block], np.diff(firsts)[block]
+    return _Holds(np.cumsum(differs) - 1, is_fresh[differs], int(firsts[-1]), first, count, taken - first)
+
+
 class SlotDraws:
     """Refills the engine's `draws` and `draw_of_slot`. Noise is drawn only for sensors that have any."""
 
@@ -74,13 +109,12 @@ class SlotDraws:
         self._draw_of_slot = engine.draw_of_slot
         self._slots_hz = structure.slots_per_sample * SAMPLE_RATE_HZ
         self._noise_rate_hz = structure.noise_rate_hz or self._slots_hz
-        self._block_slots = NOISE_SAMPLES * structure.slots_per_sample
         seeds = [run.seed for run in runs]
         noisy = {name: span for name, span in _NOISE_GROUPS.items() if noise_std[:, span].any()}
         self._streams = [
             (self._draws["noise"][..., span], BatchStream(seeds, name)) for name, span in noisy.items()
         ]
-        self._is_coloured = bool(engine.parameters["noise_memory"].any())
+        self._kind = structure.form.skips_slots, bool(engine.parameters["noise_memory"].any())
         clocked = runs if structure.has_random_ticks else runs[:1]
         self._clocks = (
             [TickClock(run, self._slots_hz) for run in clocked] if structure.form.skips_slots else []
@@ -96,26 +130,16 @@ class SlotDraws:
 
     def _draw_and_hold(self, first_slot: int) -> None:
         last_used = self._draw_of_slot[-1]
-        slots = np.arange(first_slot - 1, first_slot + len(self._draw_of_slot))
-        numbers = slots * self._noise_rate_hz // self._slots_hz
-        numbers -= numbers[0]  # so 0 is the last buffer's last draw
-        is_fresh = numbers[1:] > numbers[:-1]
-        # While a draw is held its slots share an entry, unless their ticks differ. Coloured noise must know the first.
-        differs = is_fresh | bool(self._clocks)
-        differs[1:] |= is_fresh[:-1] & self._is_coloured
-        differs[0] = True
-        self._draw_of_slot[:] = np.cumsum(differs) - 1
-        taken = numbers[1:][differs]
+        rates_hz = self._noise_rate_hz, self._slots_hz
+        # The pattern repeats at least once a second.
+        holds = _holds(first_slot % self._slots_hz, len(self._draw_of_slot), *rates_hz, *self._kind)
+        self._draw_of_slot[:], entries = holds.entry_of_slot, len(holds.is_fresh)
         if "is_fresh" in self._draws:
-            self._draws["is_fresh"][:, : len(taken), 0] = is_fresh[differs]
-        # A stream gives block after block, and within a block channel after channel.
-        firsts = np.concatenate([[0], numbers[:: self._block_slots] + 1])
-        block = np.searchsorted(firsts, taken, side="right")[:, None] - 1
-        first, count = firsts[block], firsts[block + 1] - firsts[block]
+            self._draws["is_fresh"][:, :entries, 0] = holds.is_fresh
         for noise, source in self._streams:
             runs, _, channels = noise.shape
-            drawn = np.empty((runs, firsts[-1] * channels))
+            drawn = np.empty((runs, holds.draws * channels))
             drawn[:, :channels] = noise[:, last_used]
             source.fill(drawn[:, channels:])
-            places = first * channels + count * np.arange(channels) + taken[:, None] - first
-            noise[:, : len(taken)] = drawn.take(places, axis=1)
+            places = holds.first * channels + holds.count * np.arange(channels) + holds.within
+            noise[:, :entries] = drawn.take(places, axis=1)

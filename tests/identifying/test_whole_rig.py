@@ -113,10 +113,14 @@ def test_walking_with_a_force_gives_a_planted_spring_and_the_foot():
 
     planted = with_springs(750).changed({"plant": {"foot_mismatch": 0, "scale": {"keel_stiffness_n_m": 1.4}}})
     log = legrig.simulated_log(planted, "walk", seconds=14, seed=SEED)
-    fitted = legrig.identify(log, with_springs(500)).scenario
-    for drive in (fitted.actuators.knee, fitted.actuators.ankle):
-        assert drive.series_stiffness_nm_rad == pytest.approx(750, rel=0.1)
-        assert drive.belt_stiffness_nm_rad == 876
+    fit = legrig.identify(log, with_springs(500))
+    fitted = fit.scenario
+    assert fitted.actuators.ankle.series_stiffness_nm_rad == pytest.approx(750, rel=0.02)
+    # A walk hardly loads the knee. A belt raised by a nanometre moves its estimate by a tenth.
+    knee = fit.parameters.loc["knee_series_stiffness"]
+    assert knee["low"] < 750 < knee["high"]
+    assert knee["value"] == pytest.approx(750, rel=0.25)
+    assert fitted.actuators.knee.belt_stiffness_nm_rad == fitted.actuators.ankle.belt_stiffness_nm_rad == 876
     sole = fitted.robot.sole
     assert (sole.heel_stiffness_n_m, sole.keel_stiffness_n_m) == pytest.approx((35e3, 1.4 * 38e3), rel=0.03)
     with pytest.raises(legrig.InputError, match="Log knee_current or knee_command too"):

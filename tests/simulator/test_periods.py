@@ -102,3 +102,21 @@ def test_dropouts_in_stretches_follow_the_chain_sample_by_sample(dropout_s):
     dropouts = Dropouts(runs)
     found = np.concatenate([dropouts.flags(samples) for samples in (1, 39, 20)])
     np.testing.assert_array_equal(found[:, 0], expected[1:])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"noise.rate_hz": 137},
+        {"noise.rate_hz": 250, "noise.correlation_s": 0.02},
+        {"controller.rate_hz": 250, "treadmill.wander_rms_m": 0.004, "gait.start": "standing"},
+    ],
+)
+def test_the_length_of_a_stretch_changes_no_number(keys, monkeypatch):
+    scenario = load_scenario("paper", {"strides": 2, **keys})
+    runs, found = [make_run(scenario, 20, seed) for seed in range(2)], []
+    for stretch in (20, 100, 200):
+        monkeypatch.setattr("legrig.simulator.loop._STRETCHES", (stretch,))
+        found.append(vars(Loop(runs, assemble(scenario, make_estimator("narx")), [1]).run()[1]))
+        np.testing.assert_equal(found[-1], found[0])
+    assert found[0]["metrics"]["snr_seen_db"] < 30
