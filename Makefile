@@ -12,7 +12,7 @@ SHIPPED_FOR_OSL := $(filter-out rai best,$(SHIPPED))
 .PHONY: run test pytest test-lowest lint types docs results weights $(addprefix results/,$(RESULTS))
 
 run: .venv/run-ready
-	$(BIN)/legrig run paper
+	$(BIN)/legrig run paper --figures
 
 # Side by side, since ruff and mypy alone would leave a core idle.
 test: .venv/test-ready

@@ -27,7 +27,7 @@ from legrig.report.findings import ReportTable
 
 RELEASE = "0d008e9"
 ROOT = Path(__file__).parents[1]
-TURNS = 3
+TURNS = 5
 STRIDES = 10
 _WALK_S = (STRIDES + 1) * template_at(1.0).period_s  # with the warm-up
 _GYM_STEPS = 500
@@ -99,10 +99,11 @@ WORKS: dict[tuple[str, str], Callable[[], float]] = {
 COMMANDS = {
     "--help": "--help",
     "the smallest run": SMALLEST,
-    "the smallest run, --no-figures": f"{SMALLEST} --no-figures",
+    "the smallest run, --figures": f"{SMALLEST} --figures",
     "run paper": "run paper",
-    "run paper --no-figures": "run paper --no-figures",
+    "run paper --figures": "run paper --figures",
     "export osl with best": "export osl --estimator best --out leg",
+    "export osl with best, network not yet cached": "export osl --estimator best --out leg",
     "run paper, empty cache": "run paper",
     "export osl with best, empty cache": "export osl --estimator best --out leg",
 }
@@ -151,20 +152,24 @@ def _in_python(trees: list[Path]) -> list[tuple[Any, ...]]:
     return rows
 
 
-def _wall_s(tree: Path, arguments: str, *, is_cold: bool) -> float:
+def _wall_s(tree: Path, arguments: str, cache: Path, forgotten: str | None) -> float:
+    for entry in cache.glob(forgotten) if forgotten else ():
+        entry.unlink()
     with tempfile.TemporaryDirectory() as folder:
-        environment = _environment(tree) | ({"LEGRIG_CACHE": f"{folder}/cache"} if is_cold else {})
+        environment = _environment(tree) | {"LEGRIG_CACHE": str(cache)}
         command, start = [sys.executable, "-m", "legrig", *arguments.split()], time.perf_counter()
         subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
         return time.perf_counter() - start
 
 
-def _commands(now: Path, release: Path) -> list[tuple[Any, ...]]:
+def _commands(now: Path, release: Path, cache: Path) -> list[tuple[Any, ...]]:
     rows = []
     for name, arguments in COMMANDS.items():
-        is_cold = "empty cache" in name
-        both = (now, arguments), (release, arguments.removesuffix(" --no-figures"))
-        turns = [[_wall_s(*each, is_cold=is_cold) for each in both] for _ in range(1 if is_cold else TURNS)]
+        forgotten = {"empty cache": "*", "network not yet cached": "*.onnx"}.get(name.partition(", ")[2])
+        both = (now, arguments), (release, arguments.removesuffix(" --figures"))
+        turns = [
+            [_wall_s(*each, cache, forgotten) for each in both] for _ in range(2 if forgotten else TURNS)
+        ]
         now_s, before_s = np.min(turns, axis=0)
         rows.append(("Command", name, now_s, np.nan, before_s / now_s))
     return rows
@@ -178,10 +183,10 @@ def measure() -> ReportTable:
         ).stdout
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(release, filter="data")
-        rows = _in_python([ROOT, Path(release)]) + _commands(ROOT, Path(release))
+        rows = _in_python([ROOT, Path(release)]) + _commands(ROOT, Path(release), Path(release, "cache"))
     columns = ["Interface", "Work", "Time (s)", "Speed against MuJoCo", "Speed against 0.1"]
     caption = (
-        f"The best of {TURNS} turns. A run has {STRIDES} strides. Python's rows are CPU time on one core, with all "
+        f"The best of {TURNS} turns, or of 2 with less in the cache. A run has {STRIDES} strides. Python's rows are CPU time on one core, with all "
         "set-up, and commands are wall time on all cores. MuJoCo steps a rigid leg in the air, with nothing else. "
         "Release 0.1 has a simpler osl and a smaller onboard, and always draws its figures."
     )

@@ -119,8 +119,9 @@ def sweep(
     labels to them. With `out`, it also writes the result folder and its report, and can resume;
     `force` replaces other results there. `controller` is your own object, in place of `controller.law`.
 
-    `jobs` is the number of processes, one a core by default. `scheduler` is a Dask scheduler's address, whose
-    workers are used instead. Neither changes the results. `progress` shows a bar in a terminal or a notebook.
+    `jobs` is the number of processes: by default one a core, or this one alone for a brief sweep. `scheduler` is a
+    Dask scheduler's address, whose workers are used instead. Neither changes the results. `progress` shows a bar in
+    a terminal or a notebook.
 
     `retrain` first trains each learned estimator that is listed by name for this scenario, which takes minutes
     unless the cache has it. A warning tells of any that runs outside what it was trained on.
