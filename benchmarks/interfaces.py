@@ -186,8 +186,9 @@ def measure() -> ReportTable:
         rows = _in_python([ROOT, Path(release)]) + _commands(ROOT, Path(release), Path(release, "cache"))
     columns = ["Interface", "Work", "Time (s)", "Speed against MuJoCo", "Speed against 0.1"]
     caption = (
-        f"The best of {TURNS} turns, or of 2 with less in the cache. A run has {STRIDES} strides. Python's rows are CPU time on one core, with all "
-        "set-up, and commands are wall time on all cores. MuJoCo steps a rigid leg in the air, with nothing else. "
+        f"The best of {TURNS} turns, or of 2 with less in the cache. A run has {STRIDES} strides. "
+        "Python's rows are CPU time on one core, with all set-up, and commands are wall time on all cores. "
+        "MuJoCo steps a rigid leg in the air, with nothing else. "
         "Release 0.1 has a simpler osl and a smaller onboard, and always draws its figures."
     )
     return ReportTable("interfaces", caption, pd.DataFrame(rows, columns=columns))

@@ -32,9 +32,10 @@ from legrig.simulator.settings import SAMPLE_PERIOD_S
 from legrig.simulator.truth import Truth, truth_in
 from legrig.simulator.verdict import failures, have_failed
 
-# The reference and the noise are made a stretch ahead, which spreads Python's cost. It is the longest of these that
-# has no more slots of all runs together than that, and a whole number of `draws.NOISE_SAMPLES`.
-_STRETCHES, _MOST_SLOTS_AHEAD = (20, 100, 200), 128_000
+# The reference and the noise are made a stretch of sample periods ahead, which spreads Python's cost. Each stretch is
+# a whole number of `draws.NOISE_SAMPLES`.
+_STRETCHES = (20, 100, 200)
+_MOST_SLOTS_AHEAD = 128_000  # of all runs together, which bounds the memory
 DIVERGED_ERROR = np.array([0.3, *np.radians([90, 90, 90])])
 _NOT_FINITE = "{} returned NaN or infinity"
 _DIVERGED_TEXT = ("0.3 m", "90°", "90°", "90°")

@@ -37,10 +37,11 @@ _GCC_FLAGS = (
     "-fno-dse",
     "-fno-gcse",
     "-fno-rerun-cse-after-loop",
-    "-fschedule-insns",
-    "-fsched-pressure",
     "--param=max-cselib-memory-locations=20",
     "--param=sccvn-max-alias-queries-per-access=50",
+    # These two it leaves off by default. They interleave a step's chains of operations, and so save a tenth of it.
+    "-fschedule-insns",
+    "-fsched-pressure",
 )
 # Dropped from CC, since a later flag does not undo all that they do.
 _UNSAFE_FLAGS = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations", "-fsingle-precision-constant")

@@ -207,12 +207,12 @@ class Motion:
         return self._mishaps.friction_scale(self._clock.walking_time_s(time_s))
 
     def wander_knots(self, wander: Wander, first_sample: int, count: int) -> Floats:
-        """Return the (count, seeds, 3, 2) knots of what the belt's wander adds to its height, and to the hip's."""
+        """Return the (count, seeds, 3, 1) knots of the belt's wander. A standing start has the hip's beside them."""
         time_s = np.arange(first_sample - MARGIN, first_sample + count + MARGIN) * SAMPLE_PERIOD_S
         height_m = self._rig.treadmill.wander_rms_m * wander.at(self._clock.walking_time_s(time_s))
-        heights_m = (
-            [height_m, self._start.resting_share(time_s)[:, None] * height_m] if self._start else [height_m]
-        )
+        heights_m = [height_m]
+        if self._start:
+            heights_m.append(self._start.resting_share(time_s)[:, None] * height_m)
         return np.stack(list(map(knots_of_each, heights_m)), axis=-1)
 
     def knots(self, first_sample: int, count: int) -> Floats:

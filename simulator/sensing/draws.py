@@ -78,8 +78,8 @@ class _Holds(NamedTuple):
     is_fresh: Flags
     draws: int
     first: Indices
-    """(entries, 1): the first draw of each entry's block, which has `count` draws. The entry's own is `within` it."""
-    count: Indices
+    """(entries, 1): the first draw of each entry's block, which has `size` draws. The entry's own is `within` it."""
+    size: Indices
     within: Indices
 
 
@@ -97,8 +97,8 @@ def _holds(
     taken = numbers[1:][differs, None]
     firsts = np.r_[0, numbers[:: NOISE_SAMPLES * slots_hz // SAMPLE_RATE_HZ] + 1]
     block = np.searchsorted(firsts, taken, side="right") - 1
-    first, count = firsts[block], np.diff(firsts)[block]
-    return _Holds(np.cumsum(differs) - 1, is_fresh[differs], int(firsts[-1]), first, count, taken - first)
+    first, size = firsts[block], np.diff(firsts)[block]
+    return _Holds(np.cumsum(differs) - 1, is_fresh[differs], int(firsts[-1]), first, size, taken - first)
 
 
 class SlotDraws:
@@ -141,5 +141,5 @@ class SlotDraws:
             drawn = np.empty((runs, holds.draws * channels))
             drawn[:, :channels] = noise[:, last_used]
             source.fill(drawn[:, channels:])
-            places = holds.first * channels + holds.count * np.arange(channels) + holds.within
+            places = holds.first * channels + holds.size * np.arange(channels) + holds.within
             noise[:, :entries] = drawn.take(places, axis=1)

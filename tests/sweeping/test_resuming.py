@@ -5,14 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import partial
+from unittest.mock import Mock
 
 import pandas as pd
+import psutil
 import pytest
 
 import legrig
 from legrig.execution import journal as journal_module
-from legrig.execution import tasks
+from legrig.execution import tasks, workers
 from legrig.execution.workers import WorkersLostError, open_workers
 from legrig.sweeping.sweep import SweepJob
 
@@ -145,10 +148,10 @@ def dies_once(marker):
 
 def test_a_lost_worker_is_replaced(tmp_path, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
-    with open_workers(None) as workers:
-        assert dict(workers.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
+    with open_workers(None) as pool:
+        assert dict(pool.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
         with pytest.raises(WorkersLostError):
-            list(workers.map([(0, partial(os._exit, 1))]))
+            list(pool.map([(0, partial(os._exit, 1))]))
     assert (tmp_path / "died").exists()
 
 
@@ -162,8 +165,8 @@ def test_a_dask_cluster_gives_the_same_runs_and_survives_a_lost_worker(project, 
         pd.testing.assert_frame_equal(
             legrig.sweep(scenario, scheduler=address), legrig.sweep(scenario, jobs=1)
         )
-        with open_workers(None, address) as workers:
-            assert dict(workers.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
+        with open_workers(None, address) as pool:
+            assert dict(pool.map(dies_once(tmp_path / "died"))) == {n: 2 * n for n in range(8)}
     assert (tmp_path / "died").exists()
 
 
@@ -185,3 +188,38 @@ print(SweepJob(legrig.load_scenario(), {"mine": Mine(1.0)}).fingerprint())
     first, second = (subprocess.check_output([sys.executable, "-c", script]).split() for _ in "12")
     assert first == second
     assert len(set(first)) == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "jobs", "processes"),
+    [
+        ({}, None, 0),
+        ({}, 2, 2),
+        ({"warmup_strides": 1, "strides": 1000}, None, 2),
+        ({"engine": "scipy"}, None, 2),
+    ],
+)
+def test_only_a_brief_sweep_starts_no_workers(keys, jobs, processes, monkeypatch):
+    class StartedError(Exception):
+        pass
+
+    monkeypatch.setattr(workers, "available_cores", lambda: 2)
+    monkeypatch.setattr(workers, "_Processes", Mock(side_effect=StartedError))
+    with suppress(StartedError):
+        legrig.sweep({"estimators": ["replay", "measured"], "seeds": 1, "strides": 1, **keys}, jobs=jobs)
+    assert sum(call.args[0] for call in workers._Processes.call_args_list) == processes
+
+
+def test_a_call_on_the_spare_core_goes_on_beside_the_block_and_ends_with_it(monkeypatch, tmp_path):
+    def note_and_wait():
+        (tmp_path / "partial").write_text(str(os.getpid()))
+        (tmp_path / "partial").rename(tmp_path / "helper")
+        time.sleep(600)
+
+    monkeypatch.setattr(workers, "available_cores", lambda: 2)
+    deadline = time.monotonic() + 60
+    with workers.meanwhile(note_and_wait):
+        while not (tmp_path / "helper").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert psutil.pid_exists(helper := int((tmp_path / "helper").read_text()))
+    assert not psutil.pid_exists(helper)
