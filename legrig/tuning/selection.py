@@ -21,6 +21,7 @@ RARE_SCUFFS = (
 )
 START, FEASIBLE_START, AVERAGE = "start", "feasible start", "average of the best"
 WIDE_AVERAGE = "average of the good"
+_SHARES_OF_THE_WAY = (0.75, 0.5, 0.25)
 CHOSEN = "chosen"
 WORSE_AS_GIVEN = "scores worse than the start on the runs without added mismatch and delay"
 # By words of the outcome.
@@ -104,6 +105,23 @@ def finalists(trials: pd.DataFrame, gains: Sequence[Gain], tune: TuneSettings) -
             gain.key: gain.at_share(float(rows[gain.key].map(gain.share_of).mean())) for gain in gains
         }
     return found
+
+
+def part_way(start: Values, found: Mapping[str, Values], gains: Sequence[Gain]) -> dict[str, Values]:
+    """Return gains between `start` and the average of the best, if the finalists have one.
+
+    A search can end at the brink of failure, so that every finalist fails on other seeds. A step back keeps some of
+    what it gained.
+    """
+
+    def between(gain: Gain, share: float) -> float:
+        first, last = (gain.share_of(values[gain.key]) for values in (start, found[AVERAGE]))
+        return gain.at_share(first + share * (last - first))
+
+    return {
+        f"{100 * share:g} % of the way to the best": {gain.key: between(gain, share) for gain in gains}
+        for share in (_SHARES_OF_THE_WAY if AVERAGE in found else ())
+    }
 
 
 def excesses_of(score: Mapping[str, Any], limits: Limits) -> dict[str, float]:

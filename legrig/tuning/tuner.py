@@ -27,7 +27,7 @@ from legrig.tuning.gains import Gain, gains_to_tune, has_plug_in, has_prosthesis
 from legrig.tuning.objective import STABILITY, Limits, check_objective, stated_limits, summarise
 from legrig.tuning.outcome import Tuning
 from legrig.tuning.search import has_levelled_off, plan_search, search
-from legrig.tuning.selection import excesses_of, final_choice, finalists
+from legrig.tuning.selection import excesses_of, final_choice, finalists, part_way
 from legrig.tuning.stability.verdict import SOUND, UNSAFE, stability_table
 from legrig.tuning.steady import longest_delay_s
 
@@ -129,7 +129,10 @@ class Tuner:
             scenario.tune, gains, feasible.values, limits, search_set.score, advance, self._is_done
         )
         found = finalists(trials, gains, scenario.tune)
-        choice = final_choice(cases_for(Stage.FINAL), search_set, gains, start, found)
+        choose = partial(final_choice, cases_for(Stage.FINAL), search_set, gains, start)
+        choice = choose(found)
+        if choice.values == start_values and (steps_back := part_way(start_values, found, gains)):
+            choice = choose(found | steps_back)
 
         compared = {BEFORE: start_values, AFTER: choice.values}
         checks = run_checks(scenario, runner, compared, on_variants=estimators)

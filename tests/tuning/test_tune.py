@@ -184,3 +184,15 @@ class Broken:
 def test_a_part_that_always_raises_is_refused_before_the_search_whatever_its_message(small):
     with pytest.raises(legrig.InputError, match="every run fails: estimator raised KeyError"):
         legrig.tune(small(), Broken(), jobs=1)
+
+
+def test_a_search_that_ends_past_the_brink_steps_back(small, monkeypatch):
+    """The one finalist rings, and the start is too soft, so the answer lies between them."""
+    key = "controller.feedback.hip"
+    monkeypatch.setattr("legrig.tuning.feasible_start._first_guesses", lambda *_: [{key: 100.0}])
+    monkeypatch.setattr("legrig.tuning.tuner.finalists", lambda *_: {selection.AVERAGE: {key: 100_000.0}})
+    tune = {"gains": {"feedback.hip": [100, 100_000]}, "runs": 2, "trials": 2}
+    scenario = small(tune={}, noise__snr_db=None, **{key: 100}).changed({"tune": tune})
+    outcomes = legrig.tune(scenario, jobs=1).finalists.set_index("finalist")["outcome"]
+    assert "fail" in outcomes[selection.AVERAGE]
+    assert outcomes.index[outcomes == "chosen"].item().endswith("of the way to the best")
