@@ -8,6 +8,7 @@ import pytest
 import legrig
 from legrig.scenarios.plugin_files import with_options
 from legrig.tuning import cases, checks, selection
+from legrig.tuning.feasible_start import FeasibleStart
 from legrig.tuning.outcome import load_tuning
 from legrig.tuning.report.tables import comparison_tables, summary_table
 from legrig.tuning.stability import margins
@@ -186,13 +187,22 @@ def test_a_part_that_always_raises_is_refused_before_the_search_whatever_its_mes
         legrig.tune(small(), Broken(), jobs=1)
 
 
-def test_a_search_that_ends_past_the_brink_steps_back(small, monkeypatch):
-    """The one finalist rings, and the start is too soft, so the answer lies between them."""
+def test_a_search_that_ends_past_the_brink_steps_back(monkeypatch):
+    """The one finalist stands no delay, and the start is too soft for a slide that is heavier than its model."""
     key = "controller.feedback.hip"
-    monkeypatch.setattr("legrig.tuning.feasible_start._first_guesses", lambda *_: [{key: 100.0}])
-    monkeypatch.setattr("legrig.tuning.tuner.finalists", lambda *_: {selection.AVERAGE: {key: 100_000.0}})
-    tune = {"gains": {"feedback.hip": [100, 100_000]}, "runs": 2, "trials": 2}
-    scenario = small(tune={}, noise__snr_db=None, **{key: 100}).changed({"tune": tune})
-    outcomes = legrig.tune(scenario, jobs=1).finalists.set_index("finalist")["outcome"]
-    assert "fail" in outcomes[selection.AVERAGE]
-    assert outcomes.index[outcomes == "chosen"].item().endswith("of the way to the best")
+    monkeypatch.setattr(
+        "legrig.tuning.tuner.find_feasible_start", lambda *_: FeasibleStart({key: 100.0}, False, 1)
+    )
+    monkeypatch.setattr("legrig.tuning.tuner.finalists", lambda *_: {selection.AVERAGE: {key: 1e6}})
+    rig = {
+        "estimators": "measured",
+        "noise.snr_db": None,
+        "seeds": 1,
+        "strides": 1,
+        "plant.scale.slide_mass_kg": 1.3,
+    }
+    tune = {"gains": {"feedback.hip": [100, 1e6]}, "runs": 2, "trials": 2, "mismatch": 0, "delay_s": 0}
+    finalists = legrig.tune({**rig, key: 100, "tune": tune}, jobs=1).finalists.set_index("finalist")
+    assert finalists[key].tolist() == [100, 1e6, 1e5, 1e4, 1e3]
+    assert "delay_margin_s is 0" in finalists["outcome"][selection.AVERAGE]
+    assert finalists.index[finalists["outcome"] == "chosen"].item().endswith("of the way to the best")
