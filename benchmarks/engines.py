@@ -90,6 +90,6 @@ def measure() -> ReportTable:
     )
     caption = (
         f"Whole sweeps of osl with onboard under the state machine, on one core, as the best of {REPEATS}. "
-        f"Zig changes no run's load error by more than {change_n:.1g} N."
+        f"The largest difference in a run's load error between the two compilers is {change_n:.1g} N."
     )
     return ReportTable("engines", caption, frame.reset_index(names="Engine"))

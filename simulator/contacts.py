@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ SHORTEST_STANCE_S = 0.15  # a briefer touch is a scuff or a bounce, and no stanc
 SHORTEST_SWING_S = 0.05  # a briefer lift does not end a stance
 ON_TIME_S = 0.05  # a change of state may be this far from its heel strike or toe-off
 STUCK_STRIDES = 1.0  # in the wrong state without a change: more than one missed stance, and less than two
+_START, _END = itemgetter(0), itemgetter(1)  # of a `Contact`
 _EDGES, _CLOCK, _PHASE = 2, 4, 5  # columns of `ContactLog.table`. The clock times an edge of the law's state
 
 
@@ -43,8 +44,8 @@ def _stances(touches: Sequence[Contact]) -> list[Contact]:
 
 def _overlapping(contacts: Sequence[Contact], other: Contact) -> Sequence[Contact]:
     """From `contacts` in time order, by bisection, so that a long run costs no more for each stride."""
-    first = bisect_right(contacts, other.start_s, key=attrgetter("end_s"))
-    return contacts[first : bisect_left(contacts, other.end_s, key=attrgetter("start_s"))]
+    first = bisect_right(contacts, other.start_s, key=_END)
+    return contacts[first : bisect_left(contacts, other.end_s, first, key=_START)]
 
 
 def compare_contacts(true: Sequence[Contact], seen: Sequence[Contact], scored: Contact) -> dict[str, float]:
@@ -169,7 +170,7 @@ class ContactLog:
 
     def collect(self, samples: Indices, was_walking: Flags) -> None:
         """Read these periods in `table`, with (periods, runs) flags. A contact within one period goes unseen."""
-        kept = self.table.of_period(samples)
+        kept = self.table.of_periods(samples)
         history = np.zeros((len(samples) + 1, *self._in_contact.shape), dtype=bool)
         now = history[1:]
         history[0], now[..., :2] = self._in_contact, kept[..., :2]

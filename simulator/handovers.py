@@ -36,7 +36,7 @@ class HandoverLog:
 
     def collect(self, samples: Indices, was_walking: Flags) -> None:
         """Read these periods in `table`. `was_walking` is (periods, runs)."""
-        reported = self.table.of_period(samples)[..., 0] * was_walking
+        reported = self.table.of_periods(samples)[..., 0] * was_walking
         for row in np.flatnonzero((self._faults == 0) & reported.any(axis=0)):
             first = np.argmax(reported[:, row] > 0)
             self._faults[row], self._times_s[row] = reported[first, row], samples[first] * SAMPLE_PERIOD_S

@@ -1,5 +1,6 @@
 """The base of every block of scenario keys, and the value types they share."""
 
+import copy
 import math
 from typing import Annotated, Any, Self
 
@@ -46,9 +47,10 @@ class Section(BaseModel):
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         """Each check of a scenario copies its defaults. Blocks that hold nothing changeable can be shared."""
-        memo = {} if memo is None else memo
-        memo.update({id(value): value for value in vars(self).values() if _is_fixed(value)})
-        return super().__deepcopy__(memo)
+        twin = copy.copy(self)
+        changeable = {name: value for name, value in vars(self).items() if not _is_fixed(value)}
+        vars(twin).update({name: copy.deepcopy(value, memo) for name, value in changeable.items()})
+        return twin
 
 
 def _is_fixed(value: Any) -> bool:
@@ -56,7 +58,7 @@ def _is_fixed(value: Any) -> bool:
         hash(value)
     except TypeError:
         return False
-    return isinstance(value, Section)
+    return True
 
 
 class PerJoint(Section):

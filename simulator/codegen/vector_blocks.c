@@ -34,22 +34,29 @@ INLINE int wide_columns(void (*body)(const weight *, const real *, const real *,
 }
 
 #else
-/* `dense` for a batch. Each weight that is loaded serves every run, so the multipliers do not wait for memory. */
-static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
-  if (outputs < 3 * LANES) return 0;
-  for (int next = 0; next < outputs; next += 3 * LANES) {
-    const int first = next + 3 * LANES < outputs ? next : outputs - 3 * LANES;
-    real sums[3][LANES] = {{{0}}};
-    const weight *w = weights + first;
-    for (const double *values = (const double *)x; values < (const double *)(x + inputs); values += LANES, w += outputs)
-      UNROLLED EACH_LANE {
-        const real value = in_register(lanes_all(values[lane]));
-        UNROLLED for (int part = 0; part < 3; part++) sums[part][lane] += value * ((const unaligned *)w)[part];
-      }
-    UNROLLED for (int part = 0; part < 3; part++) {
-      transpose(sums[part]);
-      UNROLLED EACH_LANE y[first + part * LANES + lane] = sums[part][lane];
+/* So many vectors of outputs for every run. Each weight that is loaded serves them all, so no multiplier waits for it. */
+INLINE void dense_tile(const int parts, const weight *w, int inputs, int outputs, const real *x, real *y) {
+  real sums[3][LANES] = {{{0}}};
+  for (const double *values = (const double *)x; values < (const double *)(x + inputs); values += LANES, w += outputs)
+    UNROLLED EACH_LANE {
+      const real value = in_register(lanes_all(values[lane]));
+      UNROLLED for (int part = 0; part < parts; part++) sums[part][lane] += value * ((const unaligned *)w)[part];
     }
+  UNROLLED for (int part = 0; part < parts; part++) {
+    transpose(sums[part]);
+    UNROLLED EACH_LANE y[part * LANES + lane] = sums[part][lane];
+  }
+}
+
+/* `dense` for a batch. The last tile may overlap the one before. */
+static __attribute__((noinline)) int wide_dense(const weight *weights, int inputs, int outputs, const real *x, real *y) {
+  if (outputs < 2 * LANES) return 0;
+  int next = 0;
+  for (; outputs - next > 4 * LANES || outputs - next == 3 * LANES; next += 3 * LANES)
+    dense_tile(3, weights + next, inputs, outputs, x, y + next);
+  for (; next < outputs; next += 2 * LANES) {
+    const int first = next + 2 * LANES < outputs ? next : outputs - 2 * LANES;
+    dense_tile(2, weights + first, inputs, outputs, x, y + first);
   }
   return 1;
 }

@@ -54,9 +54,14 @@ class Table:
         """A view of `rows`, period by period."""
         return self.rows.swapaxes(0, 1)
 
-    def of_period(self, sample: int | Indices) -> Floats:
-        """Return a (runs, columns) view of the period that starts at `sample`, or a copy of several."""
-        return self.values[sample % len(self.values)]
+    def of_period(self, sample: int) -> Floats:
+        """Return a (runs, columns) view of the period that starts at `sample`."""
+        return self.rows[:, sample % self.rows.shape[1]]
+
+    def of_periods(self, samples: Indices) -> Floats:
+        """Return a (samples, runs, columns) view of periods that follow each other, and do not wrap round."""
+        first = samples[0] % self.rows.shape[1]
+        return self.values[first : first + len(samples)]
 
 
 class _Link(ctypes.Structure):

@@ -1,6 +1,8 @@
 """The references of a batch of runs, served a stretch at a time."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,14 +17,29 @@ from legrig.simulator.run import Run, for_any_seed
 _SAMPLES_AHEAD = 200
 
 
-def _sharing_a_motion(runs: Sequence[Run]) -> list[list[int]]:
+_knots_of = lru_cache(maxsize=32)(Motion.knots)
+
+
+@lru_cache(maxsize=16)
+def _cache_slot(identity: Hashable) -> list[Motion]:
+    """A place for the motion of a gait that does not vary, so that the next batch need not make it again."""
+    return []
+
+
+def _rows_by_motion(runs: Sequence[Run]) -> dict[Motion, list[int]]:
     numbers: dict[Hashable, int] = {}
     kinds = for_any_seed(lambda run: numbers.setdefault(motion_identity(run), len(numbers)), runs)
-    groups: dict[Hashable, list[int]] = {}
+    identities, groups = list(numbers), defaultdict(list)
     for row, (run, kind) in enumerate(zip(runs, kinds, strict=True)):
         varies = run.settings.gait.timing_variation or run.settings.gait.shape_variation_deg
-        groups.setdefault((kind, run.seed if varies else None), []).append(row)
-    return list(groups.values())
+        groups[kind, run.seed if varies else None].append(row)
+    found = {}
+    for (kind, seed), rows in groups.items():
+        slot = _cache_slot(identities[kind]) if seed is None else []
+        if not slot:
+            slot.append(Motion(runs[rows[0]]))
+        found[slot[0]] = rows
+    return found
 
 
 class BatchReference:
@@ -32,12 +49,12 @@ class BatchReference:
     """
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        groups = _sharing_a_motion(runs)
+        groups = _rows_by_motion(runs)
         self.has_one_motion = len(groups) == 1
-        self._distinct = [Motion(runs[rows[0]]) for rows in groups]
+        self._distinct = list(groups)
         self._motion_of_run = np.zeros(len(runs), dtype=int)
         self._wanders = []
-        for place, rows in enumerate(groups):
+        for place, rows in enumerate(groups.values()):
             self._motion_of_run[rows] = place
             belt = runs[rows[0]].settings.treadmill
             if belt.wander_rms_m:
@@ -53,7 +70,7 @@ class BatchReference:
 
     def _gait_knots(self, first: int, last: int) -> Floats:
         """(samples, distinct motions, 3, signals), with both ends."""
-        return np.stack([motion.knots(first, last - first + 1) for motion in self._distinct], axis=1)
+        return np.stack([_knots_of(motion, first, last - first + 1) for motion in self._distinct], axis=1)
 
     def _make_knots(self, first_sample: int) -> None:
         self._first_sample, count = first_sample, _SAMPLES_AHEAD + 1

@@ -142,7 +142,7 @@ def test_blocks_equal_numpy(dialect, tmp_path):
     np.testing.assert_allclose(found, list(map(peer, rows)), atol=1e-5 if dialect == "float" else 1e-13)
 
 
-@pytest.mark.parametrize("outputs", [3, 19, 24, 32, 45])
+@pytest.mark.parametrize("outputs", [3, 19, 24, 33, 80])
 def test_a_lone_run_gets_the_very_numbers_of_a_batch(outputs):
     generator = np.random.default_rng(0)
     x, output, peer = with_blocks(*generator.normal(size=(2, 15, outputs)))
