@@ -3,13 +3,19 @@
 import gc
 import os
 import signal
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import closing, contextmanager
 from itertools import islice
+from subprocess import DEVNULL
 from typing import Any, TypeVar
+
+import cloudpickle
 
 from legrig.core.errors import InputError
 from legrig.execution.fingerprint import code_digest
@@ -117,10 +123,6 @@ class _Processes(_Pool):
         parent = (os.getpid(),)
         return ProcessPoolExecutor(self._count, initializer=_follow_parent, initargs=parent, env=_ONE_THREAD)
 
-    def begin(self, call: AnyCall) -> None:
-        self._executor = self._start()
-        self._executor.submit(call)
-
     def _recover_from(self, error: Exception) -> bool:
         self.close()
         return isinstance(error, BrokenExecutor)
@@ -180,11 +182,24 @@ def available_cores() -> int:
 
 @contextmanager
 def meanwhile(call: AnyCall) -> Iterator[None]:
-    """Begin a call on a spare core, and stop it with the block. It suits one that only fills the cache."""
-    with closing(_Processes(1)) as helper:
-        if available_cores() > 1:
-            helper.begin(call)
+    """Begin a call on a spare core, and stop it with the block. Nothing comes back, so it suits filling the cache."""
+    if available_cores() == 1:
         yield
+        return
+    command = [
+        sys.executable,
+        "-P",
+        "-c",
+        "import gc, pickle, sys; gc.disable(); pickle.load(sys.stdin.buffer)()",
+    ]
+    with tempfile.TemporaryFile() as pickled:
+        cloudpickle.dump(call, pickled)
+        pickled.seek(0)
+        with subprocess.Popen(command, stdin=pickled, stdout=DEVNULL, stderr=DEVNULL) as helper:
+            try:
+                yield
+            finally:
+                helper.kill()
 
 
 def check_jobs(jobs: int | None) -> None:

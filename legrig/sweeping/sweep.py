@@ -105,8 +105,8 @@ class SweepJob:
                 publish_sweep,  # a sweep with no folder needs none of it
             )
 
-            were_drawn = not has_run and any(folder.glob("figures/*.png"))
-            findings = publish_sweep(folder, figures=figures or were_drawn)
+            drawn = set() if has_run else {path.suffix for path in folder.glob("figures/*")}
+            findings = publish_sweep(folder, vector=".pdf" in drawn, figures=figures or ".png" in drawn)
         if not has_run:
             fix = "--force (in Python, force=True) runs them again."
             findings.warnings.append(f"{folder} holds these runs already. {fix}")

@@ -266,7 +266,8 @@ def test_figures_are_drawn_when_they_are_asked_for(cli, tmp_path, asks_again):
     assert not list(tmp_path.glob("out/figures/*"))
     assert "To add the figures" in (tmp_path / "out/report.html").read_text()
     cli(*command, "--figures") if asks_again else cli("report", "out")
-    drawn = (tmp_path / "out/figures/force.png").read_bytes()
+    drawn = {path.name: path.read_bytes() for path in tmp_path.glob("out/figures/force.*")}
+    assert len(drawn) == (1 if asks_again else 3)
     cli(*command)
-    assert (tmp_path / "out/figures/force.png").read_bytes() == drawn
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("out/figures/force.*")} == drawn
     assert "To add the figures" not in (tmp_path / "out/report.html").read_text()
