@@ -193,12 +193,14 @@ class SweepJob:
 
     def _is_brief(self, plan: Plan) -> bool:
         """Whether the runs are likely to be over before new processes would have started."""
-        strides = sum(
-            run.condition.scenario.strides + run.condition.scenario.warmup_strides for run in plan.runs
-        )
-        is_built_in = not (self._inputs.paths or self.estimators or self.controller)
-        engines = {engine_name(condition.scenario.engine) for condition in plan.conditions}
-        return self.jobs is None and strides <= _BRIEF_STRIDES and is_built_in and engines == {"compiled"}
+        if self.jobs or self._inputs.paths or self.estimators or self.controller is not None:
+            return False
+        scenarios = [condition.scenario for condition in plan.conditions]
+        # Each draw may need a fit of its own.
+        if any(each.sweep.draw or engine_name(each.engine) != "compiled" for each in scenarios):
+            return False
+        walks = (run.condition.scenario for run in plan.runs)
+        return sum(each.strides + each.warmup_strides for each in walks) <= _BRIEF_STRIDES
 
     def _execute(self, plan: Plan, journal: Journal | None) -> tuple[RunTable, EngineDifference | None]:
         """Run every batch. A result folder also gets the check of the integrator's steps."""

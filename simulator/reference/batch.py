@@ -16,7 +16,6 @@ from legrig.simulator.run import Run, for_any_seed
 # It is a multiple of the loop's stretches.
 _SAMPLES_AHEAD = 200
 
-
 _knots_of = lru_cache(maxsize=32)(Motion.knots)
 
 
