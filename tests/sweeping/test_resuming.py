@@ -197,7 +197,7 @@ print(SweepJob(legrig.load_scenario(), {"mine": Mine(1.0)}).fingerprint())
         ({}, 2, 2),
         ({"warmup_strides": 1, "strides": 1000}, None, 2),
         ({"engine": "scipy"}, None, 2),
-        ({"sweep.draw": {"robot.wearer_mass_kg": [73, 77]}}, None, 2),
+        ({"sweep.draw": {"robot.wearer_mass_kg": {"uniform": [73, 77]}}}, None, 2),
     ],
 )
 def test_only_a_brief_sweep_starts_no_workers(keys, jobs, processes, monkeypatch):
