@@ -137,10 +137,9 @@ class Sensors:
         self.reading_std = noise_std / np.sqrt(draws_per_sample)
         self.draws = SlotDraws(runs, engine, structure, noise_std[:, _TICK])
         self._pitches = np.array(link_pitches(engine.state["q"].T))
-        self._imus = None
-        if RealImus.are_needed(runs):
-            self._imus = RealImus(runs)
-            self.reading_std[:, _IMUS] = np.hypot(self.reading_std[:, _IMUS], self._imus.noise_std)
+        imus = RealImus(runs) if RealImus.are_needed(runs) else None
+        if imus:
+            self.reading_std[:, _IMUS] = np.hypot(self.reading_std[:, _IMUS], imus.noise_std)
         self._set_faults(runs)
         self._set_tick_noise(runs, noise_std[:, _TICK])
         if orientation:
@@ -151,8 +150,8 @@ class Sensors:
         self._channels = [column for sensor in self._sampled for column in columns(sensor.names)]
         noisy = [sensor for sensor in self._sampled if self.reading_std[:, _span(sensor.names)].any()]
         self._noise = {sensor: BatchStream(self._seeds, sensor.name) for sensor in noisy}
-        self._reads_real_imus = self._imus and _IMUS.start in self._channels
-        biases_walk = self._imus and self._reads_real_imus and self._imus.do_biases_walk
+        self._imus = imus if _IMUS.start in self._channels else None
+        biases_walk = self._imus and self._imus.do_biases_walk
         self._offsets_change = bool(self._drift[:, self._channels].any() or biases_walk)
         if not self._offsets_change:
             engine.sampled["reading_offset"][:] = self._offsets(np.zeros((1, 1)))[0]
@@ -203,7 +202,7 @@ class Sensors:
         plant = tuple(engine.kernel.plant.slices)
         means = tuple(name for name in ("wrench", "effort_mean", "current_mean") if name in engine.state)
         sizes = (tuple((name, engine.state[name].shape[1]) for name in names) for names in (plant, means))
-        errors = self._imus.errors if self._imus and self._reads_real_imus else {}
+        errors = self._imus.errors if self._imus else {}
         taps = errors["taps"].shape[1] if errors else 0
         step = sampling_step(tuple(self._sampled), *sizes, engine.kernel.form.elastic, taps)
         own = {"gain": self._gain[:, self._channels], "noise_std": self.reading_std[:, self._channels]}
@@ -248,7 +247,7 @@ class Sensors:
     def _offsets(self, end_s: Floats) -> Floats:
         """The (periods, runs, `CHANNELS`) bias and drift of the next periods, which end at (periods, 1) `end_s`."""
         offsets = self._bias + self._drift * end_s[..., None]
-        if self._imus and self._reads_real_imus:
+        if self._imus:
             offsets[..., _IMUS] += self._imus.biases(len(end_s))
         return offsets
 
