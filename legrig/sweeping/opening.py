@@ -8,7 +8,8 @@ from legrig.core.errors import InputError
 from legrig.estimators.registry import BASELINES
 from legrig.scenarios.schema import Scenario
 from legrig.simulator.protocols import Baseline
-from legrig.sweeping.results import EstimatorInfo, RunInfo, SweepResults, read_sweep, results_of
+from legrig.sweeping.results import SweepResults, read_sweep, results_of
+from legrig.sweeping.run_info import EstimatorInfo, RunInfo
 
 
 def _is_drawn(runs: pd.DataFrame, key: str) -> bool:

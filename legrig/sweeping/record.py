@@ -24,7 +24,7 @@ from legrig.simulator.run import Run
 from legrig.sweeping.engine_check import EngineDifference
 from legrig.sweeping.plan import Plan
 from legrig.sweeping.remarks import gait_notes
-from legrig.sweeping.results import RUN_INFO_FORMAT, DriveEnvelope
+from legrig.sweeping.run_info import RUN_INFO_FORMAT, DriveEnvelope
 
 _LIBRARIES = ("legrig", "casadi", "numpy", "scipy", "torch")
 

@@ -32,7 +32,8 @@ from legrig.sweeping.engine_check import EngineDifference, engine_check_pieces
 from legrig.sweeping.plan import Plan, plan_sweep
 from legrig.sweeping.record import describe_estimators, make_record
 from legrig.sweeping.remarks import gait_notes
-from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, RunInfo, sorted_results
+from legrig.sweeping.results import RUN_INFO, RUNS, SCENARIO, TRACES, sorted_results
+from legrig.sweeping.run_info import RunInfo
 from legrig.sweeping.warnings import sweep_warnings
 
 _BRIEF_STRIDES = 2000

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from legrig.sweeping.report.findings import compare
-from legrig.sweeping.results import EstimatorInfo
+from legrig.sweeping.run_info import EstimatorInfo
 
 UNSEEN = {"drop": ["disturbance"], "usual": [], "strangers": ["person"], "slip": ["disturbance"]}
 ERRORS_N = {

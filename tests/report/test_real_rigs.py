@@ -11,7 +11,8 @@ from rich.console import Console
 from legrig.report.terminal import print_findings
 from legrig.sweeping.report.findings import compare
 from legrig.sweeping.report.strides import envelope
-from legrig.sweeping.results import DriveEnvelope, RunInfo, read_sweep, results_of
+from legrig.sweeping.results import read_sweep, results_of
+from legrig.sweeping.run_info import DriveEnvelope, RunInfo
 from legrig.sweeping.warnings import sweep_remarks, sweep_warnings
 
 INF = np.inf

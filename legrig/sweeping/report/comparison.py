@@ -8,7 +8,8 @@ import pandas as pd
 from legrig.simulator.protocols import Baseline
 from legrig.sweeping import statistics
 from legrig.sweeping.metrics import AVERAGED, GRF, LOAD, METRICS
-from legrig.sweeping.results import NEEDS, NOVELTY, SEEN, SweepResults
+from legrig.sweeping.results import NOVELTY, SEEN, SweepResults
+from legrig.sweeping.run_info import NEEDS
 
 
 def _like_for_like(sweep: SweepResults, runs: pd.DataFrame) -> pd.DataFrame:

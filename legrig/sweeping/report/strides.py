@@ -15,7 +15,8 @@ from legrig.report.style import WIDTH_IN, add_legend, fix_layout, line_style, ne
 from legrig.simulator.model.actuators import IDEAL, within_speed_limit
 from legrig.simulator.traces import Trace
 from legrig.sweeping.report.traced import TracedCondition
-from legrig.sweeping.results import DriveEnvelope, SweepResults
+from legrig.sweeping.results import SweepResults
+from legrig.sweeping.run_info import DriveEnvelope
 
 _JOINT_SCALE = np.array([1e3, *[np.degrees(1)] * 3])
 _JOINT_UNITS = ("mm", "deg", "deg", "deg")
