@@ -1,14 +1,14 @@
 """A trained force model as an estimator in the loop: compiled where it can be, and otherwise stepped in Python."""
 
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import casadi as ca
 import numpy as np
 
 from legrig.core.arrays import Floats
-from legrig.core.cache import digest
+from legrig.core.cache import MemoryCache, digest
 from legrig.core.errors import InputError
 from legrig.core.sensors import SENSORS
 from legrig.estimators.models.model_file import TrainedModel
@@ -19,7 +19,8 @@ from legrig.simulator.codegen.layout import Layout, Symbols
 from legrig.simulator.protocols import Context
 from legrig.simulator.row_step import RowStep, SteppedEstimator, StepPlan
 
-_CACHED_STEPS = 32
+# A model that is opened again is not traced again.
+_STEPS = MemoryCache[RowStep](32)
 
 
 def _check_rate(model: TrainedModel, context: Context) -> None:
@@ -45,12 +46,6 @@ def _checked_sensors(model: TrainedModel) -> tuple[str, ...]:
     if unknown := [name for name in metadata.sensed if name not in SENSORS]:
         raise InputError(f"this model reads '{unknown[0]}', which the rig does not sense.")
     return metadata.sensed
-
-
-@lru_cache(_CACHED_STEPS)
-def _cache_slot(identity: Hashable) -> list[RowStep]:
-    """A place for the step of that identity, so that a model that is opened again is not traced again."""
-    return []
 
 
 @lru_cache
@@ -94,11 +89,10 @@ class ModelEstimator(SteppedEstimator):
             self.model = self.model_for_rig(context)
         _check_rate(self.model, context)
         physics = self.physics(context)
-        slot = _cache_slot((type(self), physics.step, self._content()))
-        if not slot:
-            slot.append(self._step_behind(physics.step))
+        identity = type(self), physics.step, self._content()
+        step = _STEPS.get(identity, partial(self._step_behind, physics.step))
         known = {"physics": physics.known, "weight_n": body_weight_n(context.wearer_mass_kg)[:, None]}
-        return slot[0].plan(context.runs, known)
+        return step.plan(context.runs, known)
 
     def _content(self) -> str:
         arrays = {name: digest(array.tobytes()) for name, array in self.model.arrays.items()}

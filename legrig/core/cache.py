@@ -1,4 +1,4 @@
-"""A disk cache, keyed by content, for compiled kernels and fitted references. Safe to share and to delete."""
+"""Caches that are keyed by content. The one on disk, of kernels and references, is safe to share and to delete."""
 
 import atexit
 import functools
@@ -6,10 +6,27 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from legrig.core.atomic import write_atomically
+
+Made = TypeVar("Made")
+
+
+class MemoryCache(Generic[Made]):
+    """Keeps the `size` things that were used last, where what they are made from cannot be hashed."""
+
+    def __init__(self, size: int) -> None:
+        self._slot: Callable[[Hashable], list[Made]] = functools.lru_cache(size)(lambda _: [])
+
+    def get(self, identity: Hashable, build: Callable[[], Made]) -> Made:
+        """Return the thing of that identity, which `build` makes if it is not kept."""
+        slot = self._slot(identity)
+        if not slot:
+            slot.append(build())
+        return slot[0]
 
 
 def digest(content: str | bytes) -> str:

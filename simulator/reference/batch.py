@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from legrig.core.arrays import Floats
+from legrig.core.cache import MemoryCache
 from legrig.simulator.randomness import Wander
 from legrig.simulator.reference.knots import KNOT_SIZE, SIGNALS
 from legrig.simulator.reference.trajectory import Motion, motion_identity
@@ -17,12 +18,8 @@ from legrig.simulator.run import Run, for_any_seed
 _SAMPLES_AHEAD = 200
 
 _knots_of = lru_cache(maxsize=32)(Motion.knots)
-
-
-@lru_cache(maxsize=16)
-def _cache_slot(identity: Hashable) -> list[Motion]:
-    """A place for the motion of a gait that does not vary, so that the next batch need not make it again."""
-    return []
+# The next batch need not make the motion of a gait that does not vary again.
+_STEADY_MOTIONS = MemoryCache[Motion](16)
 
 
 def _rows_by_motion(runs: Sequence[Run]) -> dict[Motion, list[int]]:
@@ -34,10 +31,9 @@ def _rows_by_motion(runs: Sequence[Run]) -> dict[Motion, list[int]]:
         groups[kind, run.seed if varies else None].append(row)
     found = {}
     for (kind, seed), rows in groups.items():
-        slot = _cache_slot(identities[kind]) if seed is None else []
-        if not slot:
-            slot.append(Motion(runs[rows[0]]))
-        found[slot[0]] = rows
+        build = partial(Motion, runs[rows[0]])
+        motion = _STEADY_MOTIONS.get(identities[kind], build) if seed is None else build()
+        found[motion] = rows
     return found
 
 
